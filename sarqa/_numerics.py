@@ -1,0 +1,37 @@
+"""Array types, decibels and the one way kernels are compiled."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.complex64]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a hot loop.
+
+    Kernels are serial, because workers are processes. Sums may be reordered so that they
+    vectorise, but NaN and infinity keep their meaning: both mark invalid pixels. A kernel calls
+    only kernels of its own module, since numba's cache does not notice edits to other files.
+    """
+    compiler = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
+    )
+    return cast(_Function, compiler(function))
+
+
+def to_db(power: float) -> float:
+    return 10 * math.log10(power) if power > 0 else -math.inf
+
+
+def from_db(level_db: float) -> float:
+    return math.pow(10, level_db / 10)

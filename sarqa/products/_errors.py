@@ -1,0 +1,26 @@
+"""What goes wrong with a product, as opposed to with the program."""
+
+import os
+from collections.abc import Sequence
+
+
+class ProductError(ValueError):
+    """A product cannot be used. The message names the cause and, when it is known, the file."""
+
+    def __init__(self, cause: str, path: str | os.PathLike[str] | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.path = path
+
+    def __str__(self) -> str:
+        return self.cause if self.path is None else f"{os.fspath(self.path)}: {self.cause}"
+
+
+class MetadataError(ProductError):
+    """Metadata is wrong, or lacks the keys in `missing`."""
+
+    def __init__(
+        self, cause: str, path: str | os.PathLike[str] | None = None, missing: Sequence[str] = ()
+    ) -> None:
+        super().__init__(cause, path)
+        self.missing = tuple(missing)

@@ -1,0 +1,63 @@
+"""A complex image in memory, ready to be measured."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sarqa._numerics import Mask, Pixels
+from sarqa.products._blocks import Blocks, sum_blocks
+from sarqa.products._calibration import Calibration
+from sarqa.products._errors import ProductError
+from sarqa.products._metadata import Metadata
+from sarqa.products._validity import find_valid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Image:
+    """Pixels in the file's own axes, with what is known about them.
+
+    Make one with `read_image` or `Image.from_array`.
+    """
+
+    pixels: Pixels
+    metadata: Metadata
+    calibration: Calibration
+    valid: Mask | None
+    """False where a pixel is fill. None when there is no fill."""
+
+    @classmethod
+    def from_array(cls, pixels: ArrayLike, metadata: Metadata | None = None) -> Self:
+        """Wrap a two-dimensional complex array. Row-major complex64 is not copied."""
+        array = np.asarray(pixels)
+        if array.ndim != 2 or array.size == 0 or array.dtype.kind != "c":
+            raise ProductError(
+                f"an image is a 2-D complex array, not {array.dtype} of shape {array.shape}"
+            )
+        metadata = metadata or Metadata()
+        single = np.ascontiguousarray(array, dtype=np.complex64)
+        return cls(
+            pixels=single,
+            metadata=metadata,
+            calibration=Calibration.of(metadata),
+            valid=find_valid(single),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, cols = self.pixels.shape
+        return rows, cols
+
+    @property
+    def valid_pct(self) -> float:
+        if self.valid is None:
+            return 100.0
+        return 100 * int(np.count_nonzero(self.valid)) / self.valid.size
+
+
+def sigma0_blocks(image: Image, size: tuple[int, int]) -> Blocks:
+    """σ0 summed over blocks, with the calibration taken at each block's centre."""
+    blocks = sum_blocks(image.pixels, image.valid, size)
+    scale = image.calibration.scale.on_grid(blocks.centres(0), blocks.centres(1))
+    return replace(blocks, power=blocks.power * scale)

@@ -1,0 +1,122 @@
+"""The one model behind request bodies, sidecars, file headers and `--set`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from sarqa.products._errors import MetadataError
+from sarqa.products._fields import (
+    Decibels,
+    Label,
+    Moment,
+    Number,
+    PathText,
+    ProductId,
+    StrictModel,
+    explain,
+)
+
+GEOMETRY_KEYS = (
+    "range_resolution_m",
+    "azimuth_resolution_m",
+    "range_spacing_m",
+    "azimuth_spacing_m",
+    "grazing_deg",
+)
+SERVICE_KEYS = ("radar_id", "scene_id", "patch_id", "pass_id")
+_CALIBRATION_KEYS = ("calibration", "sigma0_scale")
+
+_Length = Annotated[Number, Field(ge=1e-6, le=1e9)]
+_Factor = Annotated[Number, Field(ge=1e-100, le=1e100)]
+_Angle = Annotated[Number, Field(ge=-360, le=360)]
+
+
+class Metadata(StrictModel):
+    """What is known about one product. Every key is optional; each check asks for what it needs."""
+
+    product_id: ProductId | None = None
+    """The sender's id for the product. The service derives one if it is absent."""
+    path: PathText | None = None
+    """The image file, under one of the service's product roots."""
+    radar_id: Label | None = None
+    scene_id: Label | None = None
+    patch_id: Label | None = None
+    """A piece of ground that is imaged again on every pass over the scene."""
+    pass_id: Label | None = None
+    collected_at: Moment | None = None
+    """Orders the passes. A time without a zone is taken as UTC."""
+    mode: Label | None = None
+    """Baselines and noise histories never mix across modes."""
+    polarization: Label | None = None
+    """Baselines and noise histories never mix across polarizations."""
+
+    range_resolution_m: _Length | None = None
+    """In slant range."""
+    azimuth_resolution_m: _Length | None = None
+    range_spacing_m: _Length | None = None
+    """In slant range."""
+    azimuth_spacing_m: _Length | None = None
+    grazing_deg: Annotated[Number, Field(gt=0, lt=90)] | None = None
+    range_axis: Annotated[int, Field(ge=0, le=1)] | None = None
+    """The array axis along which range grows: 0 (rows, the default) or 1."""
+
+    calibration: _Factor | None = None
+    """The amplitude factor C that makes |C·z|² a radar cross-section in m²."""
+    sigma0_scale: _Factor | None = None
+    """The power factor s in σ0 = s·|z|²."""
+    expected_ner_db: Decibels | None = None
+    """Wins over the radar's profile."""
+
+    wavelength_m: _Length | None = None
+    bearing_deg: _Angle | None = None
+    """From the scene to the radar, clockwise from north."""
+    squint_deg: _Angle | None = None
+    """Zero at broadside, positive when looking ahead."""
+    pitch_deg: _Angle | None = None
+    slant_range_m: _Length | None = None
+    prf_hz: _Factor | None = None
+
+    coregistered: bool | None = None
+    """True if the image is already on its reference's pixel grid. False by default."""
+    reference_id: ProductId | None = None
+    """An earlier product of the same patch to pair with, in place of the latest good one."""
+    coherence_path: PathText | None = None
+    """The radar's own CCD image. It is recorded, but not read."""
+
+    @model_validator(mode="after")
+    def _one_calibration(self) -> Self:
+        if self.calibration is not None and self.sigma0_scale is not None:
+            raise ValueError("give calibration or sigma0_scale, not both")
+        return self
+
+    @classmethod
+    def parse(cls, values: object) -> Self:
+        """Validate a mapping, raising `MetadataError` with a one-line message."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise MetadataError(explain(error.errors())) from None
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that have a value, ready for JSON."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def over(self, weaker: "Metadata") -> Self:
+        """This metadata, with its gaps filled from `weaker`.
+
+        The two ways to state calibration count as one key.
+        """
+        shadowed = set(_CALIBRATION_KEYS) if self.calibration or self.sigma0_scale else set()
+        inherited = weaker.model_dump(exclude_none=True, exclude=shadowed)
+        return self.model_copy(update=inherited | self.model_dump(exclude_none=True))
+
+    def lacks(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is None]
+
+    def require(self, *keys: str, to: str) -> list[Any]:
+        """The values of `keys`, or a `MetadataError` that says which are needed, and what for."""
+        if missing := self.lacks(*keys):
+            raise MetadataError(
+                f"metadata lacks {', '.join(missing)}, needed to {to}", missing=missing
+            )
+        return [getattr(self, key) for key in keys]
