@@ -1,0 +1,129 @@
+"""Coherence beside sarpy, and NER beside the published steps in OpenCV, on 2048 × 2048 images.
+
+Run with `python -m benchmarks.kernels`. It exits with 1 if a target is missed.
+"""
+
+import math
+import statistics
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from sarqa.ccd import measure_ccd
+from sarqa.noise import measure_ner
+from sarqa.products import Image
+from sarqa.simulate import Radar, Scene
+
+with warnings.catch_warnings(action="ignore"):  # sarpy announces its own deprecation.
+    from sarpy.processing.sicd.ccd import mem
+
+SIZE = 2048
+ROUNDS = 9
+RADAR = Radar()
+
+
+@dataclass(frozen=True)
+class Race:
+    """Two ways to one figure, which must agree within `tolerance`."""
+
+    name: str
+    ours: Callable[[], float | None]
+    peer: Callable[[], float]
+    tolerance: float
+    target: float | None = None
+
+
+def sarpy_coherence(a: Image, b: Image, window_px: int) -> float:
+    return float(np.abs(mem(a.pixels, b.pixels, window_px)[0]).mean())
+
+
+def opencv_ner(image: Image) -> float:
+    """The paper's steps. medianBlur takes windows over 5 only in 8 bits, so half-dB steps."""
+    cos_grazing = math.cos(math.radians(RADAR.grazing_deg))
+    cell_m2 = RADAR.range_resolution_m * RADAR.azimuth_resolution_m / cos_grazing
+    sigma0 = np.square(np.abs(image.pixels)) * np.float32(RADAR.calibration**2 / cell_m2)
+    steps = np.clip(20 * np.log10(sigma0 / sigma0.mean()) + 128, 0, 255).astype(np.uint8)
+    dark = (cv2.medianBlur(steps, 15) < 128).astype(np.uint8)
+    distance = cv2.distanceTransform(dark, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+    row, col = np.unravel_index(distance.argmax(), distance.shape)
+    half = math.ceil(math.sqrt(4000 * cell_m2) / RADAR.azimuth_spacing_m / 2)
+    return 10 * math.log10(sigma0[row - half : row + half, col - half : col + half].mean())
+
+
+def races() -> list[Race]:
+    scene = Scene.uniform((SIZE, SIZE)).painted(np.s_[500:1100, 600:1300], sigma0_db=-math.inf)
+    a, b = (RADAR.image(scene, pass_number=number) for number in (1, 2))
+
+    def fresh(image: Image) -> Image:
+        """From the bare array, as the peers start: the search for fill is on our clock."""
+        return Image.from_array(image.pixels, image.metadata)
+
+    return [
+        Race(
+            "coherence and metrics, 5 × 5 / sarpy",
+            lambda: measure_ccd(fresh(a), fresh(b), window_px=5).mean_coherence,
+            lambda: sarpy_coherence(a, b, 5),
+            tolerance=0.002,
+            target=20,
+        ),
+        Race(
+            "coherence and metrics, 7 × 7 / sarpy",
+            lambda: measure_ccd(fresh(a), fresh(b), window_px=7).mean_coherence,
+            lambda: sarpy_coherence(a, b, 7),
+            tolerance=0.002,
+            target=20,
+        ),
+        Race(
+            "NER / OpenCV",
+            lambda: measure_ner(fresh(a)).ner_db,
+            lambda: opencv_ner(a),
+            tolerance=0.4,
+            target=5,
+        ),
+        Race(
+            "NER, paper method / OpenCV",
+            lambda: measure_ner(fresh(a), method="paper").ner_db,
+            lambda: opencv_ner(a),
+            tolerance=0.4,
+        ),
+    ]
+
+
+def median_ms(race: Race) -> tuple[float, float]:
+    """The two take turns, so that a busy machine slows both."""
+    ours, peer = race.ours(), race.peer()
+    if ours is None or abs(ours - peer) > race.tolerance:
+        sys.exit(f"{race.name}: the results disagree, {ours} against {peer}")
+    times: tuple[list[float], list[float]] = ([], [])
+    for _ in range(ROUNDS):
+        for run, taken in zip((race.ours, race.peer), times, strict=True):
+            start = time.perf_counter()
+            run()
+            taken.append(1000 * (time.perf_counter() - start))
+    return statistics.median(times[0]), statistics.median(times[1])
+
+
+def main() -> None:
+    cv2.setNumThreads(1)
+    table = Table("", "sarqa, ms", "peer, ms", "ratio", "target", box=None)
+    missed = False
+    for race in races():
+        ours_ms, peer_ms = median_ms(race)
+        ratio, verdict = peer_ms / ours_ms, "none"
+        if race.target:
+            missed |= ratio < race.target
+            verdict = f"{race.target:g}× " + ("met" if ratio >= race.target else "MISSED")
+        table.add_row(race.name, f"{ours_ms:.1f}", f"{peer_ms:.0f}", f"{ratio:.1f}×", verdict)
+    Console().print(table)
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()

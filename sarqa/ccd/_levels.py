@@ -1,0 +1,54 @@
+"""Where low SNR begins in an image, in the terms that the kernel works in."""
+
+import math
+
+import numpy as np
+
+from sarqa._numerics import Floats, from_db
+from sarqa.products import Image
+from sarqa.products._blocks import sum_blocks
+
+_STRIPS = 128
+_SAMPLES_PER_AXIS = 64
+_OVER_DARKEST_DB = 6.0
+_UNDER_CLUTTER_DB = 5.0
+
+
+def unit_gain(image: Image) -> float:
+    """A power of two that brings typical amplitudes near 1, and so changes no digit."""
+    sample = tuple(slice(None, None, max(size // _SAMPLES_PER_AXIS, 1)) for size in image.shape)
+    amplitudes = np.abs(image.pixels[sample])
+    usable = np.isfinite(amplitudes) & (amplitudes > 0)
+    if image.valid is not None:
+        usable &= image.valid[sample]
+    if not usable.any():
+        return 1.0
+    return math.ldexp(1, -max(math.frexp(np.median(amplitudes[usable]))[1], -126))
+
+
+def dark_weight(
+    image: Image, gain: float, dark_threshold_db: float | None, window: tuple[int, int]
+) -> Floats:
+    """What turns gained pixel power into multiples of the dark threshold, by strip and column.
+
+    With no threshold in σ0, it comes from the image's own levels.
+    """
+    rows, cols = image.shape
+    if dark_threshold_db is None:
+        weight = np.full((1, cols), 1 / _relative_threshold(image, window))
+    else:
+        strips = _STRIPS if len(image.calibration.scale.coefficients) > 1 else 1
+        centres = (np.arange(strips) + 0.5) * rows / strips - 0.5
+        scale = image.calibration.scale.on_grid(centres, np.arange(cols))
+        weight = scale / from_db(dark_threshold_db)
+    return np.asarray(np.clip(weight / gain**2, 1e-20, 1e20), dtype=np.float32)
+
+
+def _relative_threshold(image: Image, window: tuple[int, int]) -> float:
+    """A little over the darkest ground, but well under the clutter in case nothing is dark."""
+    blocks = sum_blocks(image.pixels, image.valid, (2 * window[0], 2 * window[1]))
+    usable = (blocks.pixels >= blocks.pixels.max() / 2) & (blocks.power > 0)
+    if not usable.any():
+        return 1.0
+    darkest, clutter = np.quantile(blocks.power[usable] / blocks.pixels[usable], [0.01, 0.8])
+    return float(min(darkest * from_db(_OVER_DARKEST_DB), clutter / from_db(_UNDER_CLUTTER_DB)))

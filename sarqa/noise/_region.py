@@ -1,0 +1,45 @@
+"""What a search for a dark region finds."""
+
+from dataclasses import dataclass
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Box:
+    """A rectangle of pixels in the file's axes, from its top left corner."""
+
+    row: int
+    col: int
+    rows: int
+    cols: int
+
+    @classmethod
+    def around(
+        cls, centre: tuple[float, float], size: tuple[int, int], within: tuple[int, int]
+    ) -> Self:
+        """A box about `centre`, moved and if need be shrunk to lie within an image's shape."""
+        rows, cols = min(size[0], within[0]), min(size[1], within[1])
+        row = min(max(round(centre[0] - (rows - 1) / 2), 0), within[0] - rows)
+        col = min(max(round(centre[1] - (cols - 1) / 2), 0), within[1] - cols)
+        return cls(row, col, rows, cols)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return self.row + (self.rows - 1) / 2, self.col + (self.cols - 1) / 2
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """`pixels[box.slices]` is the box's content."""
+        return slice(self.row, self.row + self.rows), slice(self.col, self.col + self.cols)
+
+
+class NoDarkRegionError(Exception):
+    """A search declines. The message says why, as a sentence."""
+
+
+def too_small(largest_cells: float, min_cells: int) -> NoDarkRegionError:
+    return NoDarkRegionError(
+        f"No dark region is large enough: the best has room for a box of about "
+        f"{min(int(largest_cells), min_cells - 1):,} resolution cells with its margin, "
+        f"and {min_cells:,} are needed."
+    )

@@ -1,0 +1,74 @@
+"""Repeated passes over a row of patches."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from sarqa.products import Image, Metadata, write_sidecar
+from sarqa.simulate._radar import Fault, Radar
+from sarqa.simulate._scene import Scene
+
+_PATCH_TIME = timedelta(seconds=2)
+_TURN_TIME = timedelta(minutes=10)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedProduct:
+    """An image, with the ids that the service needs, and the fault that was put into it."""
+
+    image: Image
+    fault: Fault | None
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Save it as `.npy` with a sidecar, in a folder that exists."""
+        metadata = self.image.metadata
+        path = Path(folder, f"pass{metadata.pass_id:0>2}-patch{metadata.patch_id:0>3}.npy")
+        write_sidecar(path, metadata)
+        np.save(path, self.image.pixels)
+        return path
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flight:
+    """Iterating gives the products in the order flown. Passes and patches count from 1."""
+
+    patches: Sequence[Scene]
+    passes: int
+    faults: Mapping[tuple[int, int], Fault] = field(default_factory=dict)
+    """By (pass, patch)."""
+    radar: Radar = field(default_factory=Radar)
+    radar_id: str = "sim-1"
+    scene_id: str = "survey"
+    start: datetime = datetime(2026, 1, 1, 9, tzinfo=UTC)
+    seed: int = 0
+
+    def __len__(self) -> int:
+        return self.passes * len(self.patches)
+
+    def __iter__(self) -> Iterator[SimulatedProduct]:
+        for pass_number in range(1, self.passes + 1):
+            for patch_number in range(1, len(self.patches) + 1):
+                yield self.product(pass_number, patch_number)
+
+    def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
+        fault = self.faults.get((pass_number, patch_number))
+        image = self.radar.image(
+            self.patches[patch_number - 1],
+            seed=self.seed * len(self.patches) + patch_number,
+            pass_number=pass_number,
+            fault=fault,
+        )
+        lap = _TURN_TIME + len(self.patches) * _PATCH_TIME
+        ids = Metadata(
+            product_id=f"{self.radar_id}-{self.scene_id}-pass{pass_number}-patch{patch_number}",
+            radar_id=self.radar_id,
+            scene_id=self.scene_id,
+            patch_id=str(patch_number),
+            pass_id=str(pass_number),
+            collected_at=self.start + (pass_number - 1) * lap + (patch_number - 1) * _PATCH_TIME,
+        )
+        return SimulatedProduct(replace(image, metadata=ids.over(image.metadata)), fault)

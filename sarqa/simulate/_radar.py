@@ -1,0 +1,107 @@
+"""The sensor: bandwidth, weighting, noise and calibration, and what can go wrong with them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from sarqa._numerics import Doubles, Pixels, from_db
+from sarqa.products import Image, Metadata
+from sarqa.products._calibration import Calibration
+from sarqa.simulate._scene import Scene, white
+
+# A window as the coefficients of 1 + Σ cₘ·cos(πmu) over the band −1 ≤ u ≤ 1, and the half-power
+# width of its impulse response times the bandwidth. Taylor's is for −35 dB sidelobes and n̄ = 4.
+_WINDOWS: dict[str, tuple[tuple[float, ...], float]] = {
+    "uniform": ((), 0.886),
+    "taylor": ((0.683795, -0.029993, 0.007458), 1.184),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault:
+    """What is wrong with the radar while it makes one image."""
+
+    noise_rise_db: float = 0.0
+    power_loss_db: float = 0.0
+    defocus_rad: float = 0.0
+    """The quadratic phase error at the ends of the aperture."""
+    shift_px: tuple[float, float] = (0.0, 0.0)
+    """Misregistration in range and azimuth."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radar:
+    """By default, a fine-resolution Ku-band radar."""
+
+    range_resolution_m: float = 0.1
+    azimuth_resolution_m: float = 0.1
+    range_spacing_m: float = 0.08
+    azimuth_spacing_m: float = 0.08
+    grazing_deg: float = 30.0
+    wavelength_m: float = 0.018
+    ner_db: float = -35.0
+    calibration: float = 1e-4
+    weighting: Literal["taylor", "uniform"] = "taylor"
+    range_axis: Literal[0, 1] = 0
+
+    @property
+    def metadata(self) -> Metadata:
+        return Metadata(
+            range_resolution_m=self.range_resolution_m,
+            azimuth_resolution_m=self.azimuth_resolution_m,
+            range_spacing_m=self.range_spacing_m,
+            azimuth_spacing_m=self.azimuth_spacing_m,
+            grazing_deg=self.grazing_deg,
+            wavelength_m=self.wavelength_m,
+            range_axis=self.range_axis,
+            calibration=self.calibration,
+            expected_ner_db=self.ner_db,
+            coregistered=True,
+        )
+
+    def image(
+        self, scene: Scene, *, seed: int = 0, pass_number: int = 1, fault: Fault | None = None
+    ) -> Image:
+        """Image a scene. Passes with one `seed` see the same ground."""
+        fault = fault or Fault()
+        passing = np.random.default_rng([seed, 1, pass_number])
+        echo = scene.reflectivity(np.random.default_rng([seed, 0]), passing)
+        echo *= math.sqrt(from_db(-fault.power_loss_db))
+        echo += white(passing, echo.shape) * math.sqrt(from_db(self.ner_db + fault.noise_rise_db))
+
+        rows, cols = echo.shape
+        range_spacing_cells = self.range_spacing_m / self.range_resolution_m
+        azimuth_spacing_cells = self.azimuth_spacing_m / self.azimuth_resolution_m
+        spectrum = fft.fft2(echo)
+        spectrum *= self._response(rows, range_spacing_cells, fault.shift_px[0], 0)[:, np.newaxis]
+        spectrum *= self._response(
+            cols, azimuth_spacing_cells, fault.shift_px[1], fault.defocus_rad
+        )
+
+        metadata = self.metadata
+        pixels = fft.ifft2(spectrum) / math.sqrt(Calibration.of(metadata).scale.at(0, 0))
+        return Image.from_array(pixels.T if self.range_axis == 1 else pixels, metadata)
+
+    def _response(
+        self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float
+    ) -> Pixels:
+        """One axis's transfer function, scaled to leave the power of clutter and noise alone."""
+        coefficients, broadening = _WINDOWS[self.weighting]
+        band = broadening * spacing_cells
+        if band > 1:
+            raise ValueError(
+                f"with {self.weighting} weighting, resolution must be at least "
+                f"{broadening} × spacing"
+            )
+        frequency = fft.fftfreq(size)
+        u = 2 * frequency / band
+        weights: Doubles = np.ones(size)
+        for order, coefficient in enumerate(coefficients, start=1):
+            weights += coefficient * np.cos(np.pi * order * u)
+        weights[np.abs(u) > 1] = 0
+        phase = defocus_rad * u**2 - 2 * np.pi * frequency * shift_px
+        response = weights / np.sqrt(np.mean(weights**2)) * np.exp(1j * phase)
+        return np.asarray(response, dtype=np.complex64)

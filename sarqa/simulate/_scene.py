@@ -1,0 +1,55 @@
+"""The ground: how strongly each pixel scatters, and how much of that repeats."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sarqa._numerics import Floats, Mask, Pixels, from_db
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Maps of σ0 (linear) and of the coherence between any two passes. Rows are range."""
+
+    sigma0: Floats
+    coherence: Floats
+
+    @classmethod
+    def uniform(
+        cls, shape: tuple[int, int], *, sigma0_db: float = -15.0, coherence: float = 0.97
+    ) -> Self:
+        return cls(
+            np.full(shape, from_db(sigma0_db), np.float32), np.full(shape, coherence, np.float32)
+        )
+
+    def painted(
+        self,
+        where: Mask | tuple[slice, slice],
+        *,
+        sigma0_db: float | None = None,
+        coherence: float | None = None,
+    ) -> "Scene":
+        """A copy with other ground in one region. A shadow has `sigma0_db=-math.inf`."""
+        scene = Scene(self.sigma0.copy(), self.coherence.copy())
+        if sigma0_db is not None:
+            scene.sigma0[where] = from_db(sigma0_db)
+        if coherence is not None:
+            scene.coherence[where] = coherence
+        return scene
+
+    def reflectivity(self, lasting: np.random.Generator, passing: np.random.Generator) -> Pixels:
+        """One pass's complex reflectivity: √σ0·(√γ·lasting + √(1 − γ)·passing).
+
+        Passes over the same ground share the seed of `lasting`.
+        """
+        shape = self.sigma0.shape
+        field = np.sqrt(self.coherence) * white(lasting, shape)
+        field += np.sqrt(1 - self.coherence) * white(passing, shape)
+        return np.asarray(field * np.sqrt(self.sigma0), dtype=np.complex64)
+
+
+def white(rng: np.random.Generator, shape: tuple[int, ...]) -> Pixels:
+    """Circular Gaussian samples of unit power."""
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
+    return parts.view(np.complex64)[..., 0]
