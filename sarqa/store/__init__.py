@@ -1,0 +1,9 @@
+"""Tables and queries: the only place with SQL. It serves the service and is not a public API.
+
+Each module's functions take a `Transaction` and never commit.
+"""
+
+from sarqa.store.database import Database, DatabaseError, Transaction, describe
+from sarqa.store.migrate import SchemaError, migrate
+
+__all__ = ["Database", "DatabaseError", "SchemaError", "Transaction", "describe", "migrate"]

@@ -1,0 +1,241 @@
+"""The schema. Every change here needs a migration; a test holds the two equal."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    text,
+)
+
+schema = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite forgets the zone, and PostgreSQL answers in the session's."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+_Key = BigInteger().with_variant(Integer(), "sqlite")
+_Json = JSON(none_as_null=True)
+
+
+def _id() -> Column[int]:
+    return Column("id", _Key, primary_key=True)
+
+
+def _required(name: str, kind: Any, *constraints: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, *constraints, nullable=False, **options)
+
+
+def _partial(name: str, *columns: str, where: str) -> Index:
+    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
+
+
+product_roots = Table("product_roots", schema, Column("path", Text, primary_key=True))
+
+radars = Table(
+    "radars",
+    schema,
+    _id(),
+    _required("radar_id", Text, unique=True),
+    _required("profile", _Json),
+)
+
+# An absent mode or polarization is '', so that it compares equal to itself.
+products = Table(
+    "products",
+    schema,
+    _id(),
+    _required("product_id", Text, unique=True),
+    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    _required("scene_id", Text),
+    _required("patch_id", Text),
+    _required("pass_id", Text),
+    _required("mode", Text),
+    _required("polarization", Text),
+    _required("collected_at", UtcTime),
+    _required("request", _Json),
+    _required("metadata", _Json),
+    _required("status", Text),
+    _required("received_at", UtcTime),
+    Column("finished_at", UtcTime),
+    Column("error", Text),
+    _required("warnings", _Json),
+    Column("ner", _Json),
+    Column("ner_verdict", Text),
+    Column("ner_excess_db", Double),
+    Column("ccd", _Json),
+    Column("ccd_verdict", Text),
+    _required("in_baseline", Boolean),
+    _required("trusted", Boolean),
+    Index("ix_products_status", "status"),
+    Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
+    _partial(
+        "ix_products_unfinished",
+        *("radar_id", "scene_id", "patch_id", "finished_at", "collected_at", "product_id"),
+        where="finished_at IS NULL",
+    ),
+    _partial(
+        "ix_products_noise",
+        *("radar_id", "mode", "polarization", "collected_at", "product_id"),
+        where="ner_excess_db IS NOT NULL",
+    ),
+    _partial("ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"),
+)
+
+# A row lives only while its work is owed. Ids are never reused, since they fence off old claims.
+jobs = Table(
+    "jobs",
+    schema,
+    _id(),
+    _required("product", _Key, ForeignKey("products.id"), unique=True),
+    _required("collected_at", UtcTime),
+    _required("attempt", Integer),
+    Column("leased_until", UtcTime),
+    Column("published_at", UtcTime),
+    Index("ix_jobs_order", "collected_at", "id"),
+    _partial("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
+    sqlite_autoincrement=True,
+)
+
+pairs = Table(
+    "pairs",
+    schema,
+    Column("product", _Key, ForeignKey("products.id"), primary_key=True),
+    Column("reference", _Key, ForeignKey("products.id"), primary_key=True),
+    Column("result", _Json),
+    Column("error", Text),
+)
+
+baselines = Table(
+    "baselines",
+    schema,
+    _id(),
+    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    _required("scene_id", Text),
+    _required("patch_id", Text),
+    _required("mode", Text),
+    _required("polarization", Text),
+    _required("pairs", Integer),
+    _required("mean_coherence", Double),
+    _required("mean_coherence_std", Double),
+    _required("high_snr_low_ccd_pct", Double),
+    _required("high_snr_low_ccd_pct_std", Double),
+    _required("low_snr_pct", Double),
+    _required("low_snr_pct_std", Double),
+    UniqueConstraint("radar_id", "scene_id", "patch_id", "mode", "polarization"),
+)
+
+noise_histories = Table(
+    "noise_histories",
+    schema,
+    Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
+    Column("mode", Text, primary_key=True),
+    Column("polarization", Text, primary_key=True),
+    _required("state", Text),
+    _required("excess_db", Double),
+)
+
+alerts = Table(
+    "alerts",
+    schema,
+    _id(),
+    _required("alert_id", Text, unique=True),
+    _required("kind", Text),
+    _required("state", Text),
+    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    _required("mode", Text),
+    _required("scene_id", Text),
+    _required("pass_id", Text),
+    _required("summary", Text),
+    _required("fired_at", UtcTime),
+    _required("updated_at", UtcTime),
+    Column("resolved_at", UtcTime),
+    Index("ix_alerts_radar", "radar_id", "state"),
+)
+
+alert_products = Table(
+    "alert_products",
+    schema,
+    Column("alert", _Key, ForeignKey("alerts.id"), primary_key=True),
+    Column("product", _Key, ForeignKey("products.id"), primary_key=True),
+    _required("recovered", Boolean),
+)
+
+alert_events = Table(
+    "alert_events",
+    schema,
+    _id(),
+    _required("alert", _Key, ForeignKey("alerts.id")),
+    _required("type", Text),
+    _required("at", UtcTime),
+    _required("summary", Text),
+    Index("ix_alert_events_alert", "alert"),
+)
+
+webhooks = Table(
+    "webhooks",
+    schema,
+    _id(),
+    _required("webhook_id", Text, unique=True),
+    _required("url", Text),
+    _required("secret", Text),
+    _required("created_at", UtcTime),
+)
+
+outbox = Table(
+    "outbox",
+    schema,
+    _id(),
+    _required("message_id", Text, unique=True),
+    _required("webhook", _Key, ForeignKey("webhooks.id", ondelete="CASCADE")),
+    _required("alert", _Key, ForeignKey("alerts.id")),
+    _required("type", Text),
+    Column("body", Text),
+    _required("attempt", Integer),
+    _required("created_at", UtcTime),
+    Column("due_at", UtcTime),  # Null once the message is sent or given up.
+    Column("leased_until", UtcTime),
+    Column("sent_at", UtcTime),
+    Index("ix_outbox_alert", "alert", "webhook"),
+    _partial("ix_outbox_due", "due_at", where="due_at IS NOT NULL"),
+)
+
+delivery_attempts = Table(
+    "delivery_attempts",
+    schema,
+    _id(),
+    _required("message", _Key, ForeignKey("outbox.id", ondelete="CASCADE")),
+    _required("at", UtcTime),
+    Column("error", Text),
+    Index("ix_delivery_attempts_message", "message"),
+)

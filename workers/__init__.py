@@ -1,0 +1,1 @@
+"""Everything that runs in the background: jobs, their two runners, the sweeper and delivery."""
