@@ -1,0 +1,11 @@
+FROM python:3.12-slim
+
+ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/sarqa
+COPY . /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
+    && useradd --system --uid 10001 sarqa \
+    && install --directory --owner sarqa /var/cache/sarqa
+
+USER sarqa
+EXPOSE 8000
+CMD ["sarqa", "--help"]

@@ -1,0 +1,35 @@
+"""What every route needs."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+from pydantic import Field
+
+from sarqa.products import ProductRoots
+from sarqa.products._fields import StrictModel
+from sarqa.store import Database
+from workers.outbound import Outbound
+
+
+@dataclass(frozen=True)
+class Context:
+    database: Database
+    roots: ProductRoots
+    outbound: Outbound
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Service = Annotated[Context, Depends(_context)]
+
+
+class Paging(StrictModel):
+    """The base of every list's query. A mistyped filter is refused, and not ignored."""
+
+    cursor: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """The `next` of the page before."""
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100

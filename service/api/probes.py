@@ -1,0 +1,36 @@
+"""Routes for supervisors and load balancers."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from fastapi.responses import RedirectResponse
+from pydantic import BaseModel
+
+from sarqa.store import roots
+from service.api import problems
+from service.api.context import Service
+
+router = APIRouter(tags=["probes"])
+
+
+class Up(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/healthz")
+async def alive() -> Up:
+    """The process answers."""
+    return Up()
+
+
+@router.get("/readyz", responses=problems.documented(503))
+def ready(service: Service) -> Up:
+    """The database answers, so products can be accepted. That takes no broker."""
+    with service.database.read() as tx:
+        roots.get(tx)
+    return Up()
+
+
+@router.get("/", include_in_schema=False)
+async def home() -> RedirectResponse:
+    return RedirectResponse("docs")

@@ -1,0 +1,158 @@
+"""Posting products, and reading their results."""
+
+from http import HTTPStatus
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Body, HTTPException, Query, Response
+from pydantic import BaseModel, Field, SkipValidation
+
+from sarqa.health import CcdVerdict
+from sarqa.noise._ner import NerVerdict
+from sarqa.products import Metadata
+from sarqa.products._fields import Label, Moment, ProductId, StrictModel
+from sarqa.store import products
+from sarqa.store.paging import Page
+from sarqa.store.products import storable
+from service.api import problems
+from service.api.context import Paging, Service
+from service.api.views import STATUSES, ProductView, PublicStatus, public_status
+from service.ingest import Accepted, Refused, ingest
+
+router = APIRouter(tags=["products"])
+
+MAX_BATCH = 1000
+
+_SICD = {
+    "product_id": "n42-p6-011",
+    "path": "/data/products/pass06/patch011.nitf",
+    "radar_id": "n42",
+    "scene_id": "valley",
+    "patch_id": "11",
+    "pass_id": "6",
+    "coregistered": True,
+}
+_ARRAY = _SICD | {
+    "path": "/data/products/pass06/patch011.npy",
+    "collected_at": "2026-03-04T10:15:00Z",
+    "range_resolution_m": 0.1,
+    "azimuth_resolution_m": 0.1,
+    "range_spacing_m": 0.08,
+    "azimuth_spacing_m": 0.08,
+    "grazing_deg": 30,
+    "calibration": 0.0001,
+    "expected_ner_db": -35,
+}
+
+
+class Batch(StrictModel):
+    # Each item is checked on its own, so that a bad one does not sink the rest.
+    products: Annotated[list[SkipValidation[Metadata]], Field(max_length=MAX_BATCH)]
+
+
+class BatchItem(BaseModel):
+    """`status` if the product was accepted, and `error` if it was not."""
+
+    product_id: str | None = None
+    status: PublicStatus | None = None
+    error: str | None = None
+    code: int = Field(description="The HTTP status that the product would have got on its own.")
+
+
+class BatchAnswer(BaseModel):
+    items: list[BatchItem]
+
+
+class ProductQuery(Paging):
+    radar_id: Label | None = None
+    scene_id: Label | None = None
+    patch_id: Label | None = None
+    pass_id: Label | None = None
+    mode: Label | None = None
+    polarization: Label | None = None
+    status: PublicStatus | None = None
+    verdict: CcdVerdict | None = None
+    """The verdict on the product's pair."""
+    ner_verdict: NerVerdict | None = None
+    since: Moment | None = None
+    """Collected at this time or later."""
+    until: Moment | None = None
+    """Collected before this time."""
+
+
+@router.post(
+    "/products",
+    status_code=HTTPStatus.ACCEPTED,
+    responses={200: {"model": ProductView, "description": "Posted before"}}
+    | problems.documented(409),
+)
+def post_product(
+    posted: Annotated[
+        Metadata,
+        Body(
+            openapi_examples={
+                "sicd": {"summary": "A SICD, whose header has the rest", "value": _SICD},
+                "array": {"summary": "A bare array", "value": _ARRAY},
+            }
+        ),
+    ],
+    service: Service,
+    response: Response,
+) -> ProductView:
+    """Queue a product. It needs `path`, and the four ids here or in its sidecar."""
+    (outcome,) = ingest(service.database, service.roots, [posted])
+    if isinstance(outcome, Refused):
+        raise HTTPException(outcome.status, outcome.error)
+    response.status_code = _code(outcome)
+    response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
+    return ProductView.of(outcome.product)
+
+
+@router.post("/products/batch", status_code=HTTPStatus.ACCEPTED, response_model_exclude_none=True)
+def post_batch(
+    batch: Annotated[Batch, Body(examples=[{"products": [_SICD]}])], service: Service
+) -> BatchAnswer:
+    """Queue up to 1,000 products. The answer has an item for each, in order."""
+    outcomes = ingest(service.database, service.roots, batch.products)
+    return BatchAnswer(items=list(map(_item, batch.products, outcomes)))
+
+
+@router.get("/products")
+def list_products(query: Annotated[ProductQuery, Query()], service: Service) -> Page[ProductView]:
+    """Products in their order of arrival."""
+    with service.database.read() as tx:
+        found = products.search(
+            tx,
+            statuses=STATUSES[query.status] if query.status else None,
+            ccd_verdict=query.verdict,
+            **query.model_dump(exclude={"status", "verdict"}),
+        )
+    return Page([ProductView.of(product) for product in found.items], found.next)
+
+
+@router.get("/products/{product_id:path}", responses=problems.documented(404))
+def get_product(product_id: ProductId, service: Service) -> ProductView:
+    """A product's status and results."""
+    with service.database.read() as tx:
+        product = products.find(tx, [product_id]).get(product_id)
+    if product is None:
+        raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no product {product_id!r}")
+    return ProductView.of(product)
+
+
+def _code(outcome: Accepted) -> HTTPStatus:
+    return HTTPStatus.ACCEPTED if outcome.new else HTTPStatus.OK
+
+
+def _item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
+    if isinstance(outcome, Accepted):
+        product = outcome.product
+        return BatchItem(
+            product_id=product.product_id, status=public_status(product), code=_code(outcome)
+        )
+    named = posted.get("product_id") if isinstance(posted, dict) else None
+    return BatchItem(
+        product_id=storable(named) if isinstance(named, str) else None,
+        error=storable(outcome.error),
+        code=outcome.status,
+    )

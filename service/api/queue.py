@@ -1,0 +1,27 @@
+"""How much work is outstanding."""
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from sarqa.store import products
+from service.api.context import Service
+from service.api.views import STATUSES
+
+router = APIRouter(tags=["products"])
+
+
+class Queue(BaseModel):
+    queued: int
+    running: int
+    done: int
+    failed: int
+
+
+@router.get("/queue")
+def get_queue(service: Service) -> Queue:
+    """When `queued` and `running` are both 0, every verdict, baseline and alert is current."""
+    with service.database.read() as tx:
+        counts = products.count_by_status(tx)
+    return Queue.model_validate(
+        {name: sum(counts.get(status, 0) for status in group) for name, group in STATUSES.items()}
+    )

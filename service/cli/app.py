@@ -1,0 +1,31 @@
+"""The list of subcommands. Those that need the service import it only when they run."""
+
+from typing import Annotated
+
+import typer
+
+from sarqa import __version__
+from service.cli import ccd, demo, inspect, ner, serve, simulate, submit, worker
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for command in (inspect.inspect, ner.ner, ccd.ccd, simulate.simulate):
+    app.command(rich_help_panel="On files")(command)
+for service_command in (demo.demo, serve.serve, worker.worker, submit.submit):
+    app.command(rich_help_panel="With the service")(service_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sarqa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def sarqa(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Watch the health of imaging radars through their own products."""

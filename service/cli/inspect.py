@@ -1,0 +1,65 @@
+"""`sarqa inspect`"""
+
+from pathlib import Path
+
+from sarqa.products import Metadata, MetadataError, ProductFile, open_product
+from sarqa.products._metadata import GEOMETRY_KEYS, SERVICE_KEYS
+from service.cli.options import AsJson, Assignments, Files, stated_metadata
+from service.cli.output import HOW_TO_GIVE, Report, report_each
+
+_PURPOSES = {"checks": "to measure", "calibration": "for absolute levels", "service": "to submit"}
+
+
+def inspect(files: Files, assignments: Assignments = None, as_json: AsJson = False) -> None:
+    """Show what is known about each image, and what is missing."""
+    stated = stated_metadata(assignments)
+    inputs = ({"file": file} for file in files)
+    report_each(inputs, lambda file: _describe(file, stated), _lines, as_json=as_json)
+
+
+def _describe(path: Path, stated: Metadata) -> Report:
+    file = open_product(path, stated)
+    metadata = _at_centre(file) | file.metadata.stated()
+    calibrated = "calibration" in metadata or "sigma0_scale" in metadata
+    return {
+        "format": file.format,
+        "shape": file.shape,
+        "metadata": metadata,
+        "calibrated": calibrated,
+        "missing": {
+            "checks": file.metadata.lacks(*GEOMETRY_KEYS),
+            "calibration": [] if calibrated else ["calibration", "sigma0_scale"],
+            "service": file.metadata.lacks(*SERVICE_KEYS),
+        },
+        "warnings": file.warnings,
+    }
+
+
+def _at_centre(file: ProductFile) -> dict[str, float]:
+    """The values of the file's calibration and noise polynomials in the middle of the image."""
+    try:
+        calibration = file.calibration
+    except MetadataError:  # What it lacks is listed as missing.
+        return {}
+    centre = (file.shape[0] - 1) / 2, (file.shape[1] - 1) / 2
+    values = {}
+    if calibration.source == "file":
+        values["sigma0_scale"] = calibration.scale.at(*centre)
+    if (ner_db := calibration.stated_ner_db(*centre)) is not None:
+        values["expected_ner_db"] = ner_db
+    return values
+
+
+def _lines(report: Report) -> dict[str, str]:
+    lines = {"format": report["format"], "shape": "{} × {}".format(*report["shape"])}
+    for key, value in report["metadata"].items():
+        lines[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
+    for purpose, keys in report["missing"].items():
+        if keys:
+            joint = " or " if purpose == "calibration" else ", "
+            lines[f"missing {_PURPOSES[purpose]}"] = joint.join(keys)
+    if any(report["missing"].values()):
+        lines[""] = HOW_TO_GIVE
+    if report["warnings"]:
+        lines["warnings"] = "\n".join(report["warnings"])
+    return lines

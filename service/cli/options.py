@@ -1,0 +1,73 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from sarqa.products import Metadata, MetadataError
+from sarqa.products._fields import explain
+
+if TYPE_CHECKING:
+    from service.settings import Settings
+
+
+class Method(StrEnum):
+    GUARDED = "guarded"
+    PAPER = "paper"
+
+
+# Whether a file can be read is the command's finding (status 1), not a matter of usage (2).
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False, show_default=False)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object for each input.")]
+MethodOption = Annotated[
+    Method, typer.Option(help="'paper' runs the published steps as written, for comparison.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Metadata, which wins over sidecar and header. Repeatable.",
+    ),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="The folder of the SQLite database.", show_default="sarqa-data"),
+]
+DatabaseUrl = Annotated[
+    str | None, typer.Option(help="postgresql://USER:PASSWORD@HOST/DATABASE, in place of SQLite.")
+]
+BrokerUrl = Annotated[str | None, typer.Option(help="redis://HOST:6379/0, to run jobs on Celery.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Worker processes.", show_default="one a core, up to 8")
+]
+
+
+def stated_metadata(assignments: list[str] | None) -> Metadata:
+    values = {}
+    for assignment in assignments or []:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise typer.BadParameter(f"{assignment!r} is not KEY=VALUE", param_hint="--set")
+        values[key.strip()] = value.strip()
+    try:
+        return Metadata.parse(values)
+    except MetadataError as error:
+        raise typer.BadParameter(str(error), param_hint="--set") from None
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def settings_from(**flags: Any) -> "Settings":
+    """Flags win over `SARQA_*` variables."""
+    from service.settings import Settings
+
+    try:
+        return Settings(**given(**flags))
+    except ValidationError as error:
+        raise typer.BadParameter(explain(error.errors())) from None

@@ -1,0 +1,52 @@
+"""`sarqa simulate`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarqa.products import Metadata, MetadataError
+from sarqa.simulate import survey_flight
+from sarqa.simulate._survey import MIN_PATCHES
+from service.cli.output import out, progress_bar, stop
+
+
+def simulate(
+    folder: Annotated[Path, typer.Argument(file_okay=False, help="Made if it does not exist.")],
+    patches: Annotated[int, typer.Option(min=MIN_PATCHES, max=999)] = 48,
+    passes: Annotated[int, typer.Option(min=1, max=99)] = 6,
+    autofocus_fault: Annotated[
+        bool, typer.Option(help="Defocus one patch of the last pass.")
+    ] = True,
+    noise_rise_db: Annotated[
+        float, typer.Option(min=-40, max=40, help="Raise the noise in the last pass.")
+    ] = 0.0,
+    radar_id: Annotated[str, typer.Option(help="Also begins each product's id.")] = "sim-1",
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write a repeat-pass flight with known faults, as .npy files with sidecars."""
+    try:
+        Metadata.parse({"radar_id": radar_id})
+    except MetadataError as error:
+        raise typer.BadParameter(str(error), param_hint="--radar-id") from None
+    flight = survey_flight(
+        patches=patches,
+        passes=passes,
+        autofocus_fault=autofocus_fault,
+        noise_rise_db=noise_rise_db,
+        seed=seed,
+    )
+    faults = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with progress_bar() as bar:
+            for product in bar.track(replace(flight, radar_id=radar_id), description="Simulating"):
+                path = product.write(folder)
+                if product.fault and product.fault.defocus_rad:
+                    faults.append(f"Autofocus fails in {path.name}.")
+    except OSError as error:
+        stop(f"cannot write to {folder}: {error.strerror or error}")
+    if noise_rise_db:
+        faults.append(f"The noise changes by {noise_rise_db:+g} dB in pass {passes}.")
+    out.print(f"Wrote {len(flight)} products to {folder}.", *faults, soft_wrap=True)

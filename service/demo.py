@@ -1,0 +1,103 @@
+"""The demo's surroundings: a service of its own, and a crew's webhook receiver."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any, Self
+
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from service.client import Client, ServiceError
+
+_HOST = "127.0.0.1"
+_USUAL_PORT = 8000
+_START_S = 120
+
+
+class Receiver(ThreadingHTTPServer):
+    """Keeps the messages whose signature holds. It serves on loopback within a `with` block."""
+
+    def __init__(self) -> None:
+        super().__init__((_HOST, 0), _Handler)
+        self.url = f"http://{_HOST}:{self.server_port}/alerts"
+        self.secret = ""
+        self.messages: list[Any] = []
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def receive(self, body: bytes, headers: dict[str, str]) -> int:
+        try:
+            self.messages.append(Webhook(self.secret).verify(body, headers))
+        except WebhookVerificationError:
+            return HTTPStatus.UNAUTHORIZED
+        return HTTPStatus.NO_CONTENT
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Receiver
+
+    def do_POST(self) -> None:
+        body = self.rfile.read(int(self.headers.get("content-length", 0)))
+        self.send_response(self.server.receive(body, dict(self.headers)))
+        self.end_headers()
+
+    def log_message(self, *_arguments: object) -> None:
+        """Keep the demo's output clear."""
+
+
+@contextmanager
+def local_service(folder: Path, port: int | None) -> Iterator[Client]:
+    """Run `sarqa serve` with its database, its log and its only product root in `folder`."""
+    port = _free_port(port)
+    # The user's own settings must not lead a simulated flight into a real database.
+    environment = {key: value for key, value in os.environ.items() if key[:6].upper() != "SARQA_"}
+    command = [sys.executable, "-P", "-m", "service", "serve", f"--port={port}"]
+    command += [f"--data-dir={folder}", f"--product-root={folder}", f"--webhook-allow={_HOST}/32"]
+    log = folder / "service.log"
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(command, env=environment, stdout=output, stderr=output) as process,
+        closing(Client(f"http://{_HOST}:{port}")) as client,
+    ):
+        try:
+            deadline = time.monotonic() + _START_S
+            while not _ready(client):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise ServiceError(f"the service did not start:\n{log.read_text()}")
+                time.sleep(0.1)
+            yield client
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def _ready(client: Client) -> bool:
+    try:
+        client.get("/readyz")
+    except ServiceError:
+        return False
+    return True
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in (wanted,) if wanted else (_USUAL_PORT, 0):
+        try:
+            with socket.create_server((_HOST, port)) as probe:
+                return int(probe.getsockname()[1])
+        except OSError as error:
+            cause = error.strerror
+    raise ServiceError(f"cannot listen on port {port}: {cause}")

@@ -1,0 +1,84 @@
+"""Accepting products: check them, then store each with its job. No image is read here."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from http import HTTPStatus
+
+from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, read_sidecar
+from sarqa.products._metadata import SERVICE_KEYS
+from sarqa.store import Database, jobs, products
+from sarqa.store.products import Product
+
+
+@dataclass(frozen=True)
+class Accepted:
+    product: Product
+    new: bool
+
+
+@dataclass(frozen=True)
+class Refused:
+    status: HTTPStatus
+    error: str
+
+
+def ingest(
+    database: Database, roots: ProductRoots, posted: Sequence[object]
+) -> list[Accepted | Refused]:
+    """One outcome for each item, in order. All that are accepted commit together."""
+    checked = [_check(item, roots) for item in posted]
+    arrivals = [item for item in checked if not isinstance(item, Refused)]
+    with database.write() as tx:
+        added = products.add(tx, arrivals)
+        jobs.add(tx, added)
+        stored = products.find(tx, [str(metadata.product_id) for _, metadata in arrivals])
+
+    new = {product.product_id for product in added}
+    outcomes: list[Accepted | Refused] = []
+    for item in checked:
+        if isinstance(item, Refused):
+            outcomes.append(item)
+            continue
+        request, metadata = item
+        product = stored[str(metadata.product_id)]
+        outcomes.append(_conflict(product, request) or Accepted(product, product.product_id in new))
+        new.discard(product.product_id)
+    return outcomes
+
+
+def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata] | Refused:
+    """The request with its path made absolute, and the request over the sidecar."""
+    try:
+        request = Metadata.parse(item)
+        (path,) = request.require("path", to="find the image")
+        request = Metadata.parse(request.stated() | {"path": str(roots.locate(path))})
+        metadata = request.over(_sidecar(request, roots))
+        ids = metadata.require(*SERVICE_KEYS, to="place the product")
+    except ProductError as error:
+        return Refused(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
+    digest = hashlib.sha256(json.dumps([*ids, request.path]).encode()).hexdigest()
+    return request, metadata.over(Metadata(product_id=f"product_{digest[:24]}"))
+
+
+def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:
+    try:
+        return read_sidecar(str(request.path), roots=roots)
+    except MetadataError:
+        if request.lacks(*SERVICE_KEYS):
+            raise
+        return Metadata()  # The product has a place, so its job can put the failure on record.
+
+
+def _conflict(product: Product, request: Metadata) -> Refused | None:
+    first, again = product.request, request.stated()
+    differing = sorted(
+        key for key in (first | again).keys() - {"product_id"} if first.get(key) != again.get(key)
+    )
+    if not differing:
+        return None
+    return Refused(
+        HTTPStatus.CONFLICT,
+        f"product {product.product_id!r} already exists with another {', '.join(differing)}",
+    )

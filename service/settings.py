@@ -1,0 +1,76 @@
+"""Settings, from flags or `SARQA_*` variables."""
+
+import os
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AliasChoices, BeforeValidator, Field, IPvAnyNetwork, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from sarqa.store.database import parse_url, sqlite_url
+
+
+def _split(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return [item.strip() for item in value.split(",") if item.strip()]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SARQA_",
+        env_ignore_empty=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        validate_by_name=True,
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    data_dir: Path = Path("sarqa-data")
+    """Holds the SQLite database, and the default product root."""
+    product_roots: Annotated[list[Path], NoDecode, BeforeValidator(_split)] = Field(
+        [], validation_alias=AliasChoices("sarqa_product_roots", "sarqa_product_root")
+    )
+    """The only folders that products may be read from."""
+    database_url: str | None = None
+    broker_url: str | None = None
+    """With a Redis URL, Celery workers do the jobs and the service starts none of its own."""
+    workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=0, le=1024)
+    webhook_allow: Annotated[list[IPvAnyNetwork], NoDecode] = []
+    """The private or loopback ranges that webhooks may be sent to."""
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str | None) -> str | None:
+        if url is not None:
+            parse_url(url)
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
+            raise ValueError("must be a Redis URL such as redis://HOST:6379/0")
+        return url
+
+    @field_validator("webhook_allow", mode="before")
+    @classmethod
+    def _ranges(cls, value: object) -> object:
+        items = _split(value)
+        return (
+            [ip_network(item, strict=False) for item in items] if isinstance(items, list) else items
+        )
+
+    @property
+    def sqlite_file(self) -> Path:
+        return self.data_dir.absolute() / "sarqa.db"
+
+    @property
+    def database(self) -> str:
+        return self.database_url or sqlite_url(self.sqlite_file)
