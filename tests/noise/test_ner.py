@@ -1,0 +1,153 @@
+"""The guarded search, on scenes with clutter at −15 dB and a true NER of −35 dB."""
+
+import math
+
+import numpy as np
+import pytest
+
+from sarqa.noise import measure_ner
+from sarqa.products import MetadataError
+from sarqa.simulate import Fault, Radar, Scene
+from tests.support.scenes import SHADOW, altered, shadowed
+
+RADAR = Radar()
+CLUTTER = Scene.uniform((512, 512))
+FIELD = np.s_[270:510, 20:500]
+
+
+def dotted(scene, size, sigma0_db):
+    for corner in range(20, 260, 60):
+        scene = scene.painted(np.s_[corner : corner + size, 400 : 400 + size], sigma0_db=sigma0_db)
+    return scene
+
+
+MEASURABLE = {
+    "one shadow": shadowed(),
+    "a larger dim field": shadowed().painted(FIELD, sigma0_db=-24),
+    "a larger field just over the noise": shadowed().painted(FIELD, sigma0_db=-38),
+    "a bright building": shadowed().painted(np.s_[400:410, 400:410], sigma0_db=30),
+    "tree shadows too": dotted(shadowed(), 20, SHADOW),
+    "a shadow in the corner": CLUTTER.painted(np.s_[:200, :200], sigma0_db=SHADOW),
+    "sea with one island": Scene.uniform((512, 512), sigma0_db=SHADOW).painted(
+        np.s_[20:120, 20:140], sigma0_db=-12
+    ),
+    "a boat in the middle of the lake": CLUTTER.painted(
+        np.s_[60:460, 60:460], sigma0_db=SHADOW
+    ).painted(np.s_[257:263, 255:265], sigma0_db=5),
+}
+UNMEASURABLE = {
+    "plain clutter": (CLUTTER, "clearly darker"),
+    "clutter and buildings": (dotted(CLUTTER, 14, 30), "clearly darker"),
+    "nothing but noise": (Scene.uniform((512, 512), sigma0_db=SHADOW), "clearly darker"),
+    "a small shadow": (CLUTTER.painted(np.s_[50:170, 50:170], sigma0_db=SHADOW), "large enough"),
+    "a narrow river": (CLUTTER.painted(np.s_[:, 200:310], sigma0_db=SHADOW), "large enough"),
+    "a dim field and tree shadows": (
+        dotted(CLUTTER.painted(FIELD, sigma0_db=-24), 16, SHADOW),
+        "dim ground",
+    ),
+    "a tiny image": (Scene.uniform((40, 40)), "too small"),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", MEASURABLE)
+def test_the_floor_is_found(name, seed):
+    result = measure_ner(RADAR.image(MEASURABLE[name], seed=seed))
+    assert (result.status, result.verdict) == ("measured", "ok"), result.reason
+    assert result.ner_db == pytest.approx(-35, abs=0.35)
+    assert not MEASURABLE[name].sigma0[result.box.slices].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", UNMEASURABLE)
+def test_it_declines_and_says_why(name, seed):
+    scene, reason = UNMEASURABLE[name]
+    result = measure_ner(RADAR.image(scene, seed=seed))
+    assert (result.status, result.verdict) == ("no_dark_region", "unknown")
+    assert (result.ner_db, result.uncertainty_db, result.box) == (None, None, None)
+    assert reason in result.reason
+
+
+@pytest.mark.parametrize("fill", [0, np.nan, 1e-9])
+def test_fill_is_neither_measured_nor_averaged(fill):
+    def bordered(scene):
+        image = RADAR.image(scene)
+        pixels = image.pixels.copy()
+        pixels[:, 300:] *= fill
+        return measure_ner(altered(image, pixels))
+
+    assert bordered(shadowed()).ner_db == pytest.approx(-35, abs=0.35)
+    plain = bordered(CLUTTER)
+    assert plain.status == "no_dark_region"
+    assert plain.scene_mean_db == pytest.approx(-14.96, abs=0.1)
+    assert plain.valid_pct == pytest.approx(100 * 300 / 512, abs=1)
+
+
+@pytest.mark.parametrize("range_axis", [0, 1])
+def test_the_box_is_square_on_the_ground_and_in_the_files_axes(range_axis):
+    radar = Radar(
+        range_resolution_m=3,
+        range_spacing_m=1.5,
+        azimuth_resolution_m=20,
+        azimuth_spacing_m=14,
+        grazing_deg=60,
+        range_axis=range_axis,
+    )
+    scene = Scene.uniform((700, 200)).painted(np.s_[50:600, 20:150], sigma0_db=SHADOW)
+
+    result = measure_ner(radar.image(scene))
+
+    side_m = math.sqrt(4000 * 6 * 20)
+    size = (math.ceil(side_m / 3), math.ceil(side_m / 14))
+    assert (result.box.rows, result.box.cols) == (size[::-1] if range_axis else size)
+    assert not (scene.sigma0.T if range_axis else scene.sigma0)[result.box.slices].any()
+    assert result.ner_db == pytest.approx(-35, abs=0.35)
+
+
+@pytest.mark.parametrize(("min_cells", "size"), [(4000, 288), (100, 64)])
+def test_it_is_unbiased_and_its_interval_covers_the_truth_as_claimed(min_cells, size):
+    lake = np.s_[size // 8 : -size // 8, size // 8 : -size // 8]
+    # Dim clutter, whose sidelobes add nothing to the truth.
+    scene = Scene.uniform((size, size), sigma0_db=-24).painted(lake, sigma0_db=SHADOW)
+    results = [measure_ner(RADAR.image(scene, seed=n), min_cells=min_cells) for n in range(200)]
+    errors = np.array([result.ner_db + 35 for result in results])
+    covered = np.abs(errors) <= [result.uncertainty_db for result in results]
+    assert abs(errors.mean()) < 0.3 * errors.std()
+    assert 0.90 <= covered.mean() <= 0.99
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e12])
+def test_the_scale_of_the_data_does_not_matter(factor):
+    image = RADAR.image(shadowed())
+    scaled = altered(image, image.pixels * factor, calibration=RADAR.calibration / factor)
+    assert measure_ner(scaled).box == measure_ner(image).box
+    assert measure_ner(scaled).ner_db == pytest.approx(measure_ner(image).ner_db, abs=1e-4)
+
+
+@pytest.mark.parametrize(("rise_db", "verdict"), [(2, "ok"), (5, "high"), (-5, "low")])
+def test_the_verdict_looks_both_ways(rise_db, verdict):
+    result = measure_ner(RADAR.image(shadowed(), fault=Fault(noise_rise_db=rise_db)))
+    assert result.ner_db == pytest.approx(-35 + rise_db, abs=0.35)
+    assert result.verdict == verdict
+
+
+def test_an_uncalibrated_image_gets_relative_levels_and_no_verdict():
+    result = measure_ner(altered(RADAR.image(shadowed()), calibration=None))
+    dark_share = (220 / 512) ** 2
+    contrast_db = 10 * math.log10(100 * (1 - dark_share) + 1)
+    assert (result.status, result.calibrated, result.verdict) == ("measured", False, "unknown")
+    assert result.scene_mean_db - result.ner_db == pytest.approx(contrast_db, abs=0.35)
+
+
+def test_noise_that_was_subtracted_is_not_measured():
+    image = RADAR.image(shadowed())
+    power = np.abs(image.pixels) ** 2
+    noise = power[100:200, 100:200].mean()
+    pixels = image.pixels * np.sqrt(np.maximum(power - noise / 4, 0) / power)
+    result = measure_ner(altered(image, pixels))
+    assert result.status == "no_dark_region"
+
+
+def test_missing_geometry_is_named():
+    with pytest.raises(MetadataError, match="lacks range_spacing_m, needed"):
+        measure_ner(altered(RADAR.image(shadowed()), range_spacing_m=None))

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from sarqa.products import ProductError, ProductRoots, open_product
+from tests.support.scenes import speckle
+
+
+@pytest.fixture
+def outside(tmp_path):
+    """Its name begins as the root's does."""
+    (folder := tmp_path / "products-elsewhere").mkdir()
+    np.save(folder / "image.npy", speckle((8, 8)))
+    return folder
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "{outside}/image.npy",
+        "{root}/../products-elsewhere/image.npy",
+        "../products-elsewhere/image.npy",
+        "{root}/file-link",
+        "{root}/folder-link/image.npy",
+        "{root}/folder-link/not-there-yet.npy",
+        "{root}/missing/../folder-link/image.npy",
+        "{root}/loop/../folder-link/image.npy",
+    ],
+)
+def test_a_path_that_leads_outside_is_refused(root, outside, path):
+    (root / "file-link").symlink_to(outside / "image.npy")
+    (root / "folder-link").symlink_to(outside)
+    (root / "loop").symlink_to(root / "loop")
+    with pytest.raises(ProductError, match="outside the product roots"):
+        ProductRoots([root]).locate(path.format(root=root, outside=outside))
+
+
+def test_a_root_may_itself_be_a_link(tmp_path, outside):
+    (link := tmp_path / "link").symlink_to(outside)
+    assert ProductRoots([link]).confine(link / "image.npy") == outside.resolve() / "image.npy"
+
+
+def test_a_relative_path_is_found_in_the_root_that_has_it(root, outside):
+    roots = ProductRoots([root, outside])
+    assert roots.locate("image.npy") == outside.resolve() / "image.npy"
+    assert roots.locate("other.npy") == root / "other.npy"
+
+
+def test_a_sidecar_may_not_lead_outside_either(root, outside):
+    np.save(root / "image.npy", speckle((8, 8)))
+    (outside / "private.json").write_text("{}")
+    (root / "image.npy.json").symlink_to(outside / "private.json")
+    with pytest.raises(ProductError, match=r"image\.npy\.json: leads outside"):
+        open_product(root / "image.npy", roots=ProductRoots([root]))

@@ -1,0 +1,65 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from sarqa.products import Image
+from sarqa.products._blocks import sum_blocks
+from sarqa.products._validity import _outside_zero_runs
+from tests.support.scenes import speckle
+
+shapes = st.tuples(st.integers(1, 40), st.integers(1, 40))
+seeds = st.integers(0, 10**6)
+
+
+@given(shape=shapes, size=st.tuples(st.integers(1, 9), st.integers(1, 9)), seed=seeds)
+def test_block_sums_equal_their_slow_twin(shape, size, seed):
+    pixels = np.round(speckle(shape, seed) * 2)
+    valid = np.random.default_rng(seed).random(shape) < 0.8 if seed % 2 else None
+
+    blocks = sum_blocks(pixels, valid, size)
+
+    for i, j in itertools.product(*map(range, blocks.power.shape)):
+        where = np.s_[i * size[0] : (i + 1) * size[0], j * size[1] : (j + 1) * size[1]]
+        kept = pixels[where].ravel() if valid is None else pixels[where][valid[where]]
+        assert blocks.power[i, j] == (kept.real**2 + kept.imag**2).sum()
+        assert blocks.pixels[i, j] == kept.size
+        assert blocks.zeros[i, j] == (kept == 0).sum()
+    assert blocks.pixels.sum() == (pixels.size if valid is None else valid.sum())
+
+
+@given(shape=shapes, run=st.integers(2, 6), seed=seeds)
+def test_zero_runs_equal_their_slow_twin(shape, run, seed):
+    zero = np.random.default_rng(seed).random(shape) < 0.6
+    pixels = np.where(zero, 0, 1j).astype(np.complex64)
+    fill = ndimage.binary_opening(zero, np.ones((1, run)))
+    fill |= ndimage.binary_opening(zero, np.ones((run, 1)))
+    np.testing.assert_array_equal(_outside_zero_runs(pixels.view(np.float32), run), ~fill)
+
+
+@pytest.mark.parametrize("fill", [0, np.nan, np.inf])
+@pytest.mark.parametrize("where", [np.s_[:, :37], np.s_[99:, :], np.s_[30:50, 40:45]])
+def test_fill_is_masked_to_the_pixel(fill, where):
+    pixels = speckle((100, 120))
+    pixels[where] = fill
+    expected = np.ones(pixels.shape, bool)
+    expected[where] = False
+    np.testing.assert_array_equal(Image.from_array(pixels).valid, expected)
+
+
+def test_lone_zeros_in_integer_data_are_data():
+    pixels = np.round(speckle((200, 200)) * 2)
+    assert np.mean(pixels == 0) > 0.05
+    assert Image.from_array(pixels).valid is None
+
+
+def test_a_near_zero_border_is_fill_but_a_deep_shadow_is_not():
+    pixels = speckle((200, 200))
+    pixels[:, :50] *= 1e-4
+    pixels[:, 150:] *= 10 ** (-35 / 20)
+    valid = Image.from_array(pixels).valid
+    assert not valid[:, :50].any()
+    assert valid[:, 64:].all()

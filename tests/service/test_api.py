@@ -1,0 +1,222 @@
+"""The routes, on one running service for each database. Each test has a radar of its own."""
+
+import json
+import uuid
+from datetime import datetime
+from urllib.parse import quote
+
+import pytest
+
+from sarqa.simulate import Flight
+from tests.support.processes import serving
+from tests.support.station import FIELD
+
+pytestmark = pytest.mark.xdist_group("api")
+
+
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+def api(request, tmp_path_factory):
+    variables = {}
+    if request.param == "postgresql":
+        variables["SARQA_DATABASE_URL"] = request.getfixturevalue("postgres").new_database()
+    folder = tmp_path_factory.mktemp("api").resolve()
+    with serving(folder, "--workers=1", **variables) as service:
+        service.root = folder / "data" / "products"
+        yield service
+
+
+@pytest.fixture
+def radar_id():
+    return uuid.uuid4().hex
+
+
+@pytest.fixture
+def bodies(api, radar_id):
+    """Two passes over two patches, with all their metadata in the request."""
+    (folder := api.root / radar_id).mkdir()
+    found = []
+    for product in Flight(patches=[FIELD] * 2, passes=2, radar_id=radar_id):
+        path = product.write(folder)
+        path.with_suffix(".npy.json").unlink()
+        found.append(product.image.metadata.stated() | {"path": str(path)})
+    return found
+
+
+def problem(response, status):
+    assert response.status_code == response.json()["status"] == status
+    assert response.headers["content-type"] == "application/problem+json"
+    return response.json()["detail"]
+
+
+def test_posting_is_idempotent_and_other_content_conflicts(api, bodies):
+    first = api.post("/v1/products", json=bodies[0])
+    assert (first.status_code, first.json()["status"]) == (202, "queued")
+    assert api.post("/v1/products", json=bodies[0] | {"patch_id": 1}).status_code == 200
+    other = api.post("/v1/products", json=bodies[0] | {"grazing_deg": 31})
+    assert "another grazing_deg" in problem(other, 409)
+    assert api.read(first.headers["location"])["metadata"]["grazing_deg"] == 30
+
+
+def test_a_missing_id_is_derived_the_same_each_time(api, bodies):
+    for body in bodies:
+        del body["product_id"]
+    ids = [api.post("/v1/products", json=bodies[n]).json()["product_id"] for n in (0, 0, 1)]
+    assert ids[0] == ids[1] != ids[2]
+
+
+@pytest.mark.parametrize(
+    ("change", "detail"),
+    [
+        ({"grazing": 30}, "did you mean 'grazing_deg'"),
+        ({"grazing_deg": "steep"}, "grazing_deg: Input should be a valid number"),
+        ({"scene_id": None}, "lacks scene_id"),
+        ({"path": None}, "lacks path"),
+        ({"path": "../sarqa.db"}, "outside the product roots"),
+        ({"path": "a\0b"}, "control characters"),
+        ({"radar_id": "\ud800"}, "radar_id"),
+        ({"expected_ner_db": float("inf")}, "expected_ner_db"),
+    ],
+)
+def test_a_bad_field_is_refused_by_name(api, bodies, change, detail):
+    content = json.dumps(bodies[0] | change)
+    answer = api.post("/v1/products", content=content, headers={"content-type": "application/json"})
+    assert detail in problem(answer, 422)
+    assert api.get(f"/v1/products/{bodies[0]['product_id']}").status_code == 404
+
+
+def test_a_link_out_of_the_roots_is_refused(api, bodies, tmp_path):
+    (link := api.root / uuid.uuid4().hex).symlink_to(tmp_path)
+    answer = api.post("/v1/products", json=bodies[0] | {"path": f"{link}/image.npy"})
+    assert "outside the product roots" in problem(answer, 422)
+
+
+def test_other_mistakes_are_problems_too(api):
+    broken = api.post("/v1/products", content="{", headers={"content-type": "application/json"})
+    assert "not valid JSON" in problem(broken, 422)
+    assert "application/json" in problem(api.post("/v1/products", data={"path": "a"}), 422)
+    assert "did you mean 'radar_id'" in problem(api.get("/v1/alerts?radar=n42"), 422)
+    assert "cursor" in problem(api.get("/v1/products?cursor=x"), 422)
+    assert "control characters" in problem(api.get("/v1/products/a%00b"), 422)
+    assert "no alert" in problem(api.get("/v1/alerts/none"), 404)
+    assert problem(api.get("/v1/nothing"), 404)
+    assert problem(api.delete("/v1/queue"), 405)
+
+
+def test_a_batch_answers_for_each_item_in_order(api, bodies):
+    items = api.submit(
+        [bodies[1], bodies[0] | {"oops": 1}, 7, bodies[1], bodies[1] | {"mode": "x"}, bodies[0]]
+    )
+    assert [item["code"] for item in items] == [202, 422, 422, 200, 409, 202]
+    assert items[0] == {"product_id": bodies[1]["product_id"], "status": "queued", "code": 202}
+    assert items[1] == {
+        "product_id": bodies[0]["product_id"],
+        "error": "unknown key 'oops'",
+        "code": 422,
+    }
+    assert api.submit([]) == []
+
+
+def test_a_batch_holds_up_to_a_thousand(api, bodies):
+    assert len(api.submit([bodies[0]] * 1000)) == 1000
+    answer = api.post("/v1/products/batch", json={"products": [bodies[0]] * 1001})
+    assert "at most 1000" in problem(answer, 422)
+
+
+def test_products_are_filtered_and_paged(api, bodies, radar_id):
+    api.submit(bodies)
+    api.drain()
+
+    def listed(**query):
+        found = api.items("/v1/products", radar_id=radar_id, **query)
+        return [(product["pass_id"], product["patch_id"]) for product in found]
+
+    assert (
+        listed(limit=3) == listed(status="done") == [("1", "1"), ("1", "2"), ("2", "1"), ("2", "2")]
+    )
+    assert listed(patch_id=2, pass_id=1) == [("1", "2")]
+    assert (
+        listed(verdict="ok") == listed(since=bodies[2]["collected_at"]) == [("2", "1"), ("2", "2")]
+    )
+    assert listed(until="2026-01-01T10:00:01+01:00") == [("1", "1")]
+    assert listed(status="failed") == listed(ner_verdict="high") == []
+    assert api.read("/v1/products", radar_id=radar_id, limit=4)["next"] is None
+
+    product = api.read(f"/v1/products/{bodies[2]['product_id']}")
+    assert product["ccd"]["reference_id"] == bodies[0]["product_id"]
+    assert datetime.fromisoformat(product["received_at"]).utcoffset().total_seconds() == 0
+    (baseline,) = api.items("/v1/baselines", radar_id=radar_id, patch_id=1)
+    assert (baseline["pairs"], baseline["mode"]) == (1, None)
+    assert baseline["mean_coherence"] == product["ccd"]["mean_coherence"]
+
+
+@pytest.mark.parametrize("text", ["a/b c?d#e%20", "'; DROP TABLE products; --", "<b>雷达</b>"])
+def test_ids_stay_text(api, bodies, text):
+    api.submit([bodies[0] | {"product_id": text, "radar_id": text}])
+    assert api.read(f"/v1/products/{quote(text, safe='')}")["radar_id"] == text
+    assert api.read(f"/v1/radars/{quote(text, safe='')}/health")["radar_id"] == text
+    assert len(api.items("/v1/products", radar_id=text)) == 1
+
+
+def test_the_longest_ids_fit_the_databases_indexes(api, bodies):
+    def incompressible(length):
+        return "".join(chr(0x20000 + uuid.uuid4().int % 40000) for _ in range(length))
+
+    keys = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
+    labels = {key: incompressible(100) for key in keys}
+    api.submit([bodies[n] | labels | {"product_id": incompressible(200)} for n in (0, 2)])
+    api.drain()
+    assert len(api.items("/v1/baselines", radar_id=labels["radar_id"])) == 1
+
+
+def test_a_profile_starts_with_defaults_and_is_replaced_whole(api, radar_id):
+    route = f"/v1/radars/{radar_id}"
+    defaults = api.read(route)
+    assert (defaults["ner_tolerance_db"], defaults["required_coherence"]) == (3, 0.6)
+
+    assert api.put(route, json=defaults | {"min_cells": 16}).json()["min_cells"] == 16
+    api.put(route, json={"expected_ner_db": -31})
+    assert api.read(route) == defaults | {"expected_ner_db": -31}
+    assert "did you mean 'ner_tolerance_db'" in problem(
+        api.put(route, json={"tolerance_db": 1}), 422
+    )
+    assert "must not exceed" in problem(api.put(route, json={"min_baseline_pairs": 99}), 422)
+
+
+def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
+    def health():
+        api.drain()
+        found = api.read(f"/v1/radars/{radar_id}/health")
+        return found["state"], found["noise"], found["coherence"]
+
+    assert health() == ("unknown", "unknown", "unknown")
+    api.submit([bodies[0], bodies[2] | {"path": bodies[0]["path"]}])
+    assert health() == ("unknown", "unknown", "unknown")
+    api.submit([bodies[1], bodies[3]])
+    assert health() == ("ok", "unknown", "ok")
+    assert radar_id in [radar["radar_id"] for radar in api.items("/v1/radars", limit=2)]
+
+
+def test_a_webhooks_secret_is_shown_once(api, receiver):
+    created = api.post("/v1/webhooks", json={"url": receiver.url}).json()
+    assert created["secret"].startswith("whsec_")
+    listing = api.get("/v1/webhooks").text
+    assert created["webhook_id"] in listing
+    assert created["secret"] not in listing + api.log.read_text()
+
+    route = f"/v1/webhooks/{created['webhook_id']}"
+    assert (api.delete(route).status_code, api.delete(route).status_code) == (204, 404)
+    refused = api.post("/v1/webhooks", json={"url": f"http://[::1]:{receiver.server_port}/"})
+    assert "SARQA_WEBHOOK_ALLOW" in problem(refused, 422)
+
+
+def test_probes_answer_and_the_openapi_examples_are_valid(api):
+    assert api.read("/healthz") == api.read("/readyz") == {"status": "ok"}
+    spec = api.read("/openapi.json")
+    post = spec["paths"]["/v1/products"]["post"]
+    assert set(post["responses"]) == {"200", "202", "409", "422", "503"}
+    grazing = spec["components"]["schemas"]["Metadata"]["properties"]["grazing_deg"]["anyOf"][0]
+    assert grazing == {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 90}
+
+    for name, example in post["requestBody"]["content"]["application/json"]["examples"].items():
+        body = example["value"] | {"product_id": name, "path": "example"}
+        assert api.post("/v1/products", json=body).status_code == 202

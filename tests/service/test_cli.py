@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from sarqa.simulate import Flight
+from service.cli.app import app
+from tests.support.files import noise_level, polynomial, write_sicd
+from tests.support.processes import json_lines, serving
+from tests.support.scenes import shadowed, speckle
+from tests.support.servers import free_port
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), env={"COLUMNS": "200"})
+    assert result.exception is None or isinstance(result.exception, SystemExit)
+    return result
+
+
+@pytest.fixture
+def passes(root):
+    return [product.write(root) for product in Flight(patches=[shadowed(400)], passes=2)]
+
+
+@pytest.fixture
+def bare(tmp_path):
+    np.save(path := tmp_path / "[bold]bare.npy", speckle((30, 20)))
+    return path
+
+
+def test_inspect_says_what_is_missing_and_how_to_give_it(bare):
+    result = run("inspect", bare, "--set", "grazing_deg=30", "--json")
+    (report,) = json_lines(result.stdout)
+    assert result.exit_code == 0
+    assert (report["shape"], report["metadata"]) == ([30, 20], {"grazing_deg": 30})
+    assert "range_spacing_m" in report["missing"]["checks"]
+    assert "grazing_deg" not in report["missing"]["checks"]
+
+    text = run("inspect", bare).stdout
+    assert "[bold]bare.npy" in text
+    assert "--set KEY=VALUE" in text
+
+
+def test_inspect_shows_a_sicds_polynomials_at_its_centre(tmp_path):
+    radiometric = noise_level({(0, 0): -20}) + polynomial("SigmaZeroSFPoly", {(0, 0): 0.1})
+    path = write_sicd(tmp_path / "a.nitf", speckle((9, 9)), radiometric=radiometric)
+    (report,) = json_lines(run("inspect", path, "--json").stdout)
+    assert report["metadata"]["sigma0_scale"] == 0.1
+    assert report["metadata"]["expected_ner_db"] == pytest.approx(-30)
+
+
+def test_ner_prints_a_line_for_each_input_in_order_whatever_fails(passes, bare, tmp_path):
+    result = run("ner", passes[0], tmp_path / "gone.npy", bare, passes[1], "--json")
+
+    first, gone, lacking, last = json_lines(result.stdout)
+    assert result.exit_code == 1
+    assert first["ner_db"] == pytest.approx(-35, abs=0.35)
+    assert set(first["box"]) == {"row", "col", "rows", "cols"}
+    assert (last["file"], last["verdict"]) == (str(passes[1]), "ok")
+    assert gone["error"].endswith("gone.npy: no such file")
+    assert "bare.npy: metadata lacks range_resolution_m" in lacking["error"]
+    assert gone["error"] in result.stderr
+
+
+def test_a_finding_is_not_a_failure(passes):
+    high = run("ner", passes[0], "--set", "expected_ner_db=-45")
+    absent = run("ner", passes[0], "--min-cells", 20000)
+    assert (high.exit_code, absent.exit_code) == (0, 0)
+    assert "high" in high.stdout
+    assert "no dark region" in absent.stdout
+
+
+def test_ccd_takes_its_options(passes):
+    (report,) = json_lines(run("ccd", *passes, "--window", 9, "--json").stdout)
+    assert (report["window_px"], report["single_pass"], report["cause"]) == ([9, 9], "ok", None)
+    assert report["low_snr_pct"] == pytest.approx(100 * (220 / 400) ** 2, abs=2)
+    assert "phenomenology" in run("ccd", *passes, "--required-coherence", 0.8).stdout
+    assert "duplicates" in run("ccd", passes[0], passes[0], "--method", "paper").stdout
+
+
+def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
+    result = run("ccd", passes[0], bare)
+    assert result.exit_code == 1
+    assert f"{passes[0]} and {bare}: the images are not on one grid" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["ner"], "Missing argument"),
+        (["ner", "a", "--set", "grazing=3"], "did you mean 'grazing_deg'"),
+        (["ner", "a", "--set", "grazing_deg"], "not KEY=VALUE"),
+        (["ner", "a", "--method", "best"], "'guarded', 'paper'"),
+        (["ner", "a", "--filter", "4"], "must be odd"),
+        (["ner", "a", "--min-cells", "0"], "--min-cells"),
+        (["ccd", "a", "b", "--low-coherence", "60"], "low_coherence"),
+    ],
+)
+def test_wrong_usage_exits_with_2(arguments, message):
+    result = run(*arguments, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root, passes):
+    (root / "notes.txt").write_text("not an image")
+    (root / "deep").mkdir()
+    np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
+    with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
+        first = run("submit", root, "--url", service.url)
+        ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
+        named = run("submit", root / "deep", "--url", service.url, *ids, "--json")
+        (root / "deep" / "nameless.npy").unlink()
+        again = run("submit", root, "--url", service.url)
+        assert service.read("/v1/queue")["queued"] == 3
+
+    assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
+    assert first.stdout.startswith("2 queued, 0 already known, 1 refused.")
+    assert "nameless.npy: metadata lacks radar_id" in first.stderr
+    assert json_lines(named.stdout)[0]["status"] == "queued"
+    assert again.stdout.startswith("0 queued, 2 already known, 0 refused.")
+
+
+def test_submit_says_when_there_is_no_service_or_nothing_to_send(root, passes, tmp_path):
+    url = f"--url=http://127.0.0.1:{free_port()}"
+    (tmp_path / "empty").mkdir()
+    assert "cannot reach sarqa at" in run("submit", root, url).stderr
+    assert "holds no SICD" in run("submit", tmp_path / "empty", url).stderr

@@ -1,0 +1,72 @@
+"""The compose file, without Docker: its schema, and its own commands and variables."""
+
+import re
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+import yaml
+
+from sarqa.simulate import Flight
+from tests.support.processes import Service, environment, running
+from tests.support.servers import Valkey, free_port, wait_for
+from tests.support.station import FIELD
+
+
+@pytest.fixture
+def compose_file(pytestconfig):
+    return pytestconfig.rootpath / "docker-compose.yml"
+
+
+def test_it_meets_the_compose_schema(compose_file):
+    command = ["check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose_file]
+    assert subprocess.run(command, env=environment()).returncode == 0
+    services = yaml.safe_load(compose_file.read_text())["services"]
+    assert all("healthcheck" in service for service in services.values())
+    assert [name for name, service in services.items() if "ports" in service] == ["api"]
+
+
+def test_its_commands_check_a_pair_and_pass_their_health_checks(
+    compose_file, postgres, tmp_path, root
+):
+    redis = yaml.safe_load(compose_file.read_text())["services"]["redis"]
+    valkey = Valkey(tmp_path, redis["command"][1:])
+    given = {"POSTGRES_PASSWORD": "p@ss/word", "SARQA_PRODUCTS": str(root)}
+    on_loopback = {
+        "postgres:5432": f"127.0.0.1:{postgres.port}",
+        "redis:6379": f"127.0.0.1:{valkey.port}",
+        "--port=5432": f"--port={postgres.port}",
+        "0.0.0.0": "127.0.0.1",
+        "8000": str(free_port()),
+    }
+    text = re.sub(
+        "|".join(on_loopback), lambda match: on_loopback[match[0]], compose_file.read_text()
+    )
+    text = re.sub(r"\$\{(\w+):[?-][^}]*\}", lambda match: f'"{given.get(match[1], "")}"', text)
+    services = yaml.safe_load(text)["services"]
+    account = services["postgres"]["environment"]
+    postgres.execute(f"CREATE USER {account['POSTGRES_USER']}")
+    postgres.execute(f"CREATE DATABASE {account['POSTGRES_DB']} OWNER {account['POSTGRES_USER']}")
+
+    def healthy(name):
+        variables = environment(**services[name]["environment"])
+        variables["PATH"] += f":{postgres.binaries}"
+        return not subprocess.run(
+            services[name]["healthcheck"]["test"][1:], env=variables
+        ).returncode
+
+    def start(name):
+        log = tmp_path / f"{name}.log"
+        return running(services[name]["command"], log, tmp_path, **services[name]["environment"])
+
+    with ExitStack() as stack:
+        stack.callback(valkey.start().kill)
+        assert healthy("postgres")
+        assert not healthy("api")
+        api = stack.enter_context(Service(stack.enter_context(start("api")), tmp_path / "api.log"))
+        stack.enter_context(start("worker"))
+        wait_for(lambda: healthy("api") and healthy("worker"), "the health checks")
+
+        api.submit([{"path": str(it.write(root))} for it in Flight(patches=[FIELD], passes=2)])
+        assert api.drain()["done"] == 2
+        assert len(api.items("/v1/products", verdict="ok")) == 1

@@ -1,0 +1,66 @@
+"""Installed as users install it, into an empty environment away from the checkout."""
+
+import shutil
+import signal
+import subprocess
+import sys
+
+import httpx
+import psutil
+import pytest
+
+from tests.support.processes import environment, logged, running
+from tests.support.servers import free_port
+
+SOURCES = ["README.md", "pyproject.toml", "migrations", "sarqa", "service", "workers"]
+
+
+def run(*command, cwd):
+    subprocess.run(command, cwd=cwd, env=environment(), check=True)
+
+
+def wheel(source):
+    run("uv", "build", "--quiet", "--python", sys.executable, cwd=source)
+    return next(source.glob("dist/*.whl"))
+
+
+def git_url(source):
+    run("git", "init", "--quiet", cwd=source)
+    run("git", "add", ".", cwd=source)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    run("git", *author, "commit", "--quiet", "--no-gpg-sign", "-m", "All", cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_the_demo_runs(package, pytestconfig, tmp_path):
+    checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
+    source.mkdir()
+    home.mkdir()
+    for name in SOURCES:
+        if (checkout / name).is_dir():
+            shutil.copytree(checkout / name, source / name, ignore=lambda *_: ["__pycache__"])
+        else:
+            shutil.copy(checkout / name, source)
+    run("uv", "venv", "--quiet", "--python", sys.executable, cwd=home)
+    install = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
+    run(*install, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
+    shutil.rmtree(source)
+
+    log, elsewhere = tmp_path / "demo.log", f"sqlite:///{tmp_path}/real.db"
+    command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
+    with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:
+        url = logged(demo, log, r"The service is up at (\S+) ")[1]
+        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 288
+        (service,) = psutil.Process(demo.pid).children()
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(60) == 0
+
+    printed = log.read_text()
+    assert (
+        printed.count("alert.firing ccd_deviation") == printed.count("alert.firing ner_drift") == 1
+    )
+    assert not service.is_running()
+    assert not (tmp_path / "real.db").exists()
+    assert [path.name for path in home.iterdir()] == [".venv"]
+    shutil.rmtree(home)

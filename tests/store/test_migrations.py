@@ -1,0 +1,70 @@
+import multiprocessing
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import inspect, text
+
+from sarqa.health import RadarProfile
+from sarqa.store import Database, DatabaseError, SchemaError, migrate, radars
+from sarqa.store.database import sqlite_url, wal_is_safe
+from sarqa.store.tables import schema
+
+
+def test_the_migrations_build_the_declared_schema(database):
+    with database.read() as tx:
+        assert compare_metadata(MigrationContext.configure(tx), schema) == []
+
+
+def test_migrating_again_keeps_the_data(database):
+    with database.write() as tx:
+        radars.set_profile(tx, "n42", RadarProfile(expected_ner_db=-31))
+    migrate(database)
+    with database.read() as tx:
+        assert radars.profile(tx, "n42").expected_ner_db == -31
+
+
+def _migrate_together(url, barrier):
+    barrier.wait()
+    migrate(Database(url))
+
+
+def test_several_processes_may_start_on_an_empty_database(database_url):
+    spawn = multiprocessing.get_context("spawn")
+    barrier = spawn.Barrier(3)
+    starters = [
+        spawn.Process(target=_migrate_together, args=(database_url, barrier)) for _ in range(3)
+    ]
+    for starter in starters:
+        starter.start()
+    for starter in starters:
+        starter.join()
+    assert [starter.exitcode for starter in starters] == [0, 0, 0]
+
+
+def test_a_migration_that_fails_leaves_nothing_behind(database_url):
+    with closing(Database(database_url)) as database:
+        with database.write() as tx:
+            tx.execute(text("CREATE TABLE jobs (name TEXT)"))
+        with pytest.raises(DatabaseError):
+            migrate(database)
+        assert inspect(database.engine).get_table_names() == ["jobs"]
+
+
+def test_a_newer_database_is_refused(database):
+    with database.write() as tx:
+        tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(SchemaError, match="newer sarqa"):
+        migrate(database)
+
+
+def test_a_sqlite_file_may_have_any_name(tmp_path):
+    with closing(Database(sqlite_url(file := tmp_path / "vol à 100%?.db"))) as database:
+        migrate(database)
+    assert file.stat().st_size > 0
+
+
+def test_the_write_ahead_log_is_used_only_where_it_is_fixed():
+    assert all(map(wal_is_safe, [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 53, 0)]))
+    assert not any(map(wal_is_safe, [(3, 40, 1), (3, 45, 1), (3, 50, 6), (3, 51, 2)]))

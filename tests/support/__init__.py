@@ -1,0 +1,1 @@
+"""Real servers, synthetic files and other things that several tests need."""

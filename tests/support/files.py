@@ -1,0 +1,142 @@
+"""Writers for the formats that sarqa reads."""
+
+import struct
+import warnings
+
+import numpy as np
+import sarkit.sicd
+import tifffile
+from lxml import etree
+
+SICD_METADATA = {
+    "collected_at": "2026-03-04T10:15:00Z",
+    "mode": "SPOTLIGHT",
+    "polarization": "VV",
+    "range_axis": 0,
+    "range_resolution_m": 0.1,
+    "azimuth_resolution_m": 0.125,
+    "range_spacing_m": 0.08,
+    "azimuth_spacing_m": 0.1,
+    "grazing_deg": 30.0,
+    "bearing_deg": 270.0,
+    "squint_deg": 2.0,
+    "slant_range_m": 10000.0,
+    "wavelength_m": 0.0299792458,
+}
+
+
+def polynomial(name, terms):
+    """`terms` maps (row exponent, column exponent) to a coefficient."""
+    orders = np.max(list(terms), axis=0)
+    coefficients = "".join(
+        f'<Coef exponent1="{i}" exponent2="{j}">{value!r}</Coef>' for (i, j), value in terms.items()
+    )
+    return f'<{name} order1="{orders[0]}" order2="{orders[1]}">{coefficients}</{name}>'
+
+
+def noise_level(terms, kind="ABSOLUTE"):
+    poly = polynomial("NoisePoly", terms)
+    return f"<NoiseLevel><NoiseLevelType>{kind}</NoiseLevelType>{poly}</NoiseLevel>"
+
+
+def write_sicd(
+    path,
+    raw,
+    *,
+    pixel_type="RE32F_IM32F",
+    radiometric="",
+    image_data="",
+    weights="",
+    first=(0, 0),
+    plane="SLANT",
+    start="2026-03-04T10:15:00Z",
+):
+    """A SICD whose scene centre point is full-image pixel (10, 20). It states `SICD_METADATA`."""
+
+    def xyz(name, x, y, z):
+        return f"<{name}><X>{x}</X><Y>{y}</Y><Z>{z}</Z></{name}>"
+
+    def grid(name, unit, spacing, width):
+        return (
+            f"<{name}>{xyz('UVectECF', *unit)}<SS>{spacing}</SS><ImpRespWid>{width}</ImpRespWid>"
+            f"<ImpRespBW>{1.184 / width}</ImpRespBW>{weights}</{name}>"
+        )
+
+    corners = "".join(
+        f'<ICP index="{index}"><Lat>{lat}</Lat><Lon>{lon}</Lon></ICP>'
+        for index, lat, lon in [
+            ("1:FRFC", -0.001, -0.001),
+            ("2:FRLC", 0.001, -0.001),
+            ("3:LRLC", 0.001, 0.001),
+            ("4:LRFC", -0.001, 0.001),
+        ]
+    )
+    xml = f"""<SICD xmlns="urn:SICD:1.2.1">
+      <CollectionInfo><CollectorName>test</CollectorName><CoreName>test</CoreName>
+        <RadarMode><ModeType>SPOTLIGHT</ModeType></RadarMode></CollectionInfo>
+      <ImageData><PixelType>{pixel_type}</PixelType>
+        <NumRows>{raw.shape[0]}</NumRows><NumCols>{raw.shape[1]}</NumCols>
+        <FirstRow>{first[0]}</FirstRow><FirstCol>{first[1]}</FirstCol>
+        <SCPPixel><Row>10</Row><Col>20</Col></SCPPixel>{image_data}</ImageData>
+      <GeoData><SCP>{xyz("ECF", 6378137, 0, 0)}<LLH><Lat>0</Lat><Lon>0</Lon><HAE>0</HAE></LLH></SCP>
+        <ImageCorners>{corners}</ImageCorners></GeoData>
+      <Grid><ImagePlane>{plane}</ImagePlane>
+        {grid("Row", (-0.5, 0.866, 0), 0.08, 0.1)}{grid("Col", (0, 0, 1), 0.1, 0.125)}</Grid>
+      <Timeline><CollectStart>{start}</CollectStart></Timeline>
+      <ImageFormation><TxRcvPolarizationProc>V:V</TxRcvPolarizationProc>
+        <TxFrequencyProc><MinProc>9e9</MinProc><MaxProc>11e9</MaxProc></TxFrequencyProc>
+      </ImageFormation>
+      <SCPCOA>{xyz("ARPPos", 6383137, -8660, 0)}{xyz("ARPVel", 0, 0, 100)}
+        <SideOfTrack>R</SideOfTrack><SlantRange>10000</SlantRange>
+        <DopplerConeAng>88</DopplerConeAng><GrazeAng>30</GrazeAng><SlopeAng>31</SlopeAng>
+        <AzimAng>270</AzimAng></SCPCOA>
+      <Radiometric>{radiometric}</Radiometric>
+    </SICD>"""
+    security = {"security": {"clas": "U"}}
+    metadata = sarkit.sicd.NitfMetadata(
+        xmltree=etree.fromstring(xml).getroottree(),
+        file_header_part={"ostaid": "test"} | security,
+        im_subheader_part={"isorce": "test"} | security,
+        de_subheader_part=security,
+    )
+    with warnings.catch_warnings(), path.open("wb") as file:
+        warnings.simplefilter("ignore", UserWarning)  # The XML has only the fields that are read.
+        with sarkit.sicd.NitfWriter(file, metadata) as writer:
+            writer.write_image(raw)
+    return path
+
+
+def write_mstar(path, pixels, native_header=b""):
+    header = f"""
+[PhoenixHeaderVer01.04]
+PhoenixHeaderLength= #####
+native_header_length= {len(native_header)}
+NumberOfColumns= {pixels.shape[1]}
+NumberOfRows= {pixels.shape[0]}
+MeasuredDepression= 17.5
+CollectionDate= 20260304
+CollectionTime= 101500
+CenterFrequency= 10.0 GHz
+RangeResolution= 0.3
+CrossRangeResolution= 0.32
+RangePixelSpacing= 0.2
+CrossRangePixelSpacing= 0.21
+Polarization= HH
+[EndofPhoenixHeader]
+"""
+    planes = np.array([np.abs(pixels), np.angle(pixels) % (2 * np.pi)], dtype=">f4")
+    header = header.replace("#####", f"{len(header):05}")
+    path.write_bytes(header.encode() + native_header + planes.tobytes())
+    return path
+
+
+def write_cint16_tiff(path, pixels, **options):
+    """tifffile writes no complex integers, so write 32-bit integers and relabel them."""
+    pairs = np.stack([pixels.real, pixels.imag], axis=-1).astype("<i2")
+    tifffile.imwrite(path, pairs.view("<i4")[..., 0], **options)
+    with tifffile.TiffFile(path) as tiff:
+        offset = tiff.pages.first.tags["SampleFormat"].valueoffset
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(struct.pack("<H", tifffile.SAMPLEFORMAT.COMPLEXINT))
+    return path

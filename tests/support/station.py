@@ -1,0 +1,89 @@
+"""Ingest and jobs on a real database, one step at a time, so that a test decides their order."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from sarqa.health import RadarProfile
+from sarqa.products import ProductRoots
+from sarqa.simulate import Fault, Flight, Scene
+from sarqa.store import alerts, baselines, jobs, products, radars, roots
+from service.ingest import Accepted, ingest
+from tests.support.scenes import SHADOW, write_product
+from workers.job import run_job
+
+FIELD = Scene.uniform((64, 64))
+CROPS = Scene.uniform((64, 64), coherence=0.1)
+LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)
+DEFOCUS = Fault(defocus_rad=60)
+
+
+class Station:
+    """Its radar measures noise in 400 cells, so that small images will do."""
+
+    def __init__(self, database, folder):
+        self.database, self.folder, self.roots = database, folder, ProductRoots([folder])
+        with database.write() as tx:
+            roots.replace(tx, self.roots)
+        self.set_profile()
+
+    def set_profile(self, **values):
+        with self.database.write() as tx:
+            radars.set_profile(tx, "sim-1", RadarProfile(min_cells=400, **values))
+
+    def write(self, patches, passes, faults=None, **metadata):
+        """What to post for a flight, by (pass, patch)."""
+        flight = Flight(patches=patches, passes=passes, faults=faults or {})
+        return {
+            (lap, patch): write_product(flight, self.folder, lap, patch, **metadata)
+            for lap in range(1, passes + 1)
+            for patch in range(1, len(patches) + 1)
+        }
+
+    def post(self, *requests):
+        outcomes = ingest(self.database, self.roots, requests)
+        assert all(isinstance(outcome, Accepted) for outcome in outcomes), outcomes
+
+    def work(self):
+        """Do every job, and say how many there were."""
+        done = 0
+        while run_job(self.database):
+            done += 1
+        return done
+
+    def run(self, *requests):
+        self.post(*requests)
+        return self.work()
+
+    def claim(self, lease_s=60):
+        with self.database.write() as tx:
+            return jobs.claim(tx, timedelta(seconds=lease_s))
+
+    def products(self):
+        """By (pass, patch)."""
+        with self.database.read() as tx:
+            page = products.search(
+                tx, statuses=None, since=None, until=None, cursor=None, limit=999
+            )
+        return {(int(item.pass_id), int(item.patch_id)): item for item in page.items}
+
+    def verdicts(self, patch=1):
+        found = sorted(item for item in self.products().items() if item[0][1] == patch)
+        return [product.ccd and product.ccd["verdict"] for _, product in found]
+
+    def baselines(self):
+        with self.database.read() as tx:
+            found = baselines.search(tx, cursor=None, limit=999).items
+        return sorted(found, key=lambda item: (item.patch_id, item.mode or ""))
+
+    def alerts(self):
+        with self.database.read() as tx:
+            return alerts.search(tx, limit=999).items[::-1]
+
+    def events(self, alert):
+        with self.database.read() as tx:
+            return [event.type for event in alerts.with_history(tx, alert.alert_id)[1]]
+
+
+def product_id(pass_number, patch_number=1):
+    return f"sim-1-survey-pass{pass_number}-patch{patch_number}"

@@ -1,0 +1,45 @@
+"""The manual's examples work, and its links lead somewhere."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from sarqa.health import RadarProfile
+from sarqa.products import Metadata
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def read(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(name), re.DOTALL)
+
+
+def test_the_library_examples_run():
+    examples = blocks("library.md", "python")
+    assert examples
+    for example in examples:
+        exec(example, {})
+
+
+def test_the_sidecar_example_is_valid():
+    assert Metadata.parse(json.loads(blocks("products.md", "json")[0])).patch_id == "11"
+
+
+@pytest.mark.parametrize(("model", "page"), [(Metadata, "products.md"), (RadarProfile, "api.md")])
+def test_every_key_is_described(model, page):
+    assert [key for key in model.model_fields if f"`{key}`" not in read(page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_page_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        text = (page.parent / (name or page.name)).read_text("utf-8")
+        headings = [it.lower().replace(" ", "-") for it in re.findall(r"^#+ (.*)", text, re.M)]
+        assert not anchor or anchor in headings

@@ -1,0 +1,80 @@
+"""Public radar data, against values that were measured independently."""
+
+import numpy as np
+import pytest
+
+from sarqa.ccd import map_ccd, measure_ccd
+from sarqa.noise import measure_ner
+from sarqa.products import Metadata, open_product, read_image
+from tests.support.processes import json_lines, sarqa, serving
+from tests.support.scenes import altered
+
+
+@pytest.fixture
+def frankfurt(real_data):
+    return [real_data / "frankfurt" / f"{day}.npy" for day in ("20180813", "20180819")]
+
+
+def test_the_azores_sea(real_data):
+    (result,) = json_lines(sarqa("ner", real_data / "azores/sea.tiff", "--json").stdout)
+    assert -28.7 <= result["ner_db"] <= -26.5
+    assert result["box"]["row"] > 300
+
+
+def test_mstar_shadows_are_measured_only_when_a_small_box_is_asked_for(real_data):
+    chips = sorted((real_data / "mstar").iterdir())
+    small = json_lines(sarqa("ner", *chips, "--min-cells", 16, "--json").stdout)
+    default = json_lines(sarqa("ner", *chips, "--json").stdout)
+    assert [result["status"] for result in default] == ["no_dark_region"] * 3
+    assert [-32 <= result["ner_db"] <= -27.5 for result in small] == [True] * 3
+    for box in (result["box"] for result in small):
+        assert 25 <= box["row"] <= 55 - box["rows"]
+        assert 52 <= box["col"] <= 70 - box["cols"]
+
+
+def test_the_frankfurt_pair(frankfurt):
+    result = sarqa("ccd", *frankfurt, "--method", "paper", "--window", 5, "--json")
+    assert json_lines(result.stdout)[0]["mean_coherence"] == pytest.approx(0.578, abs=0.0005)
+
+    a, b = map(read_image, frankfurt)
+    apart = measure_ccd(altered(a, a.pixels[40:]), altered(b, b.pixels[:-40]), window_px=5)
+    assert apart.mean_coherence < 0.25
+    assert apart.single_pass == "suspect"
+    maps = map_ccd(a, b)
+    assert maps.low_snr[np.s_[345:360, 98:106]].mean() > 0.9  # A bend of the river.
+
+
+def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):
+    file = open_product(real_data / "sicd/sicd_50x50.nitf")
+    assert file.metadata.grazing_deg == pytest.approx(52.0, abs=0.05)
+    assert file.calibration.stated_ner_db(1353, 9612) == pytest.approx(-33.0, abs=0.05)
+    assert measure_ner(file.read()).status == "no_dark_region"
+
+
+@pytest.mark.parametrize("version", ["100", "101", "110", "120", "extra_des"])
+def test_older_sicds_are_read(real_data, version):
+    assert read_image(real_data / f"sicd/cropped_sicd_{version}.nitf").shape == (5, 5)
+
+
+def test_near_zero_fill_is_not_measured(real_data):
+    geometry = Metadata.parse(open_product(real_data / "azores/sea.tiff").metadata.stated())
+    image = read_image(real_data / "fill/cint16.tif", geometry)
+    assert not image.valid[:, :56].any()
+    assert image.valid[:, 72:].all()
+    assert measure_ner(image, min_cells=16).status == "no_dark_region"
+
+
+def test_real_products_through_the_service(real_data, frankfurt, tmp_path):
+    ids = {"radar_id": "sentinel-1", "patch_id": 1}
+    sea = {"scene_id": "azores", "pass_id": 1, "path": str(real_data / "azores/sea.tiff")}
+    pair = [{"scene_id": "frankfurt", "pass_id": it.stem, "path": str(it)} for it in frankfurt]
+    with serving(tmp_path, f"--product-root={real_data}") as service:
+        items = service.submit([ids | product for product in (sea, *pair[::-1])])
+        assert service.drain()["done"] == 3
+        sea, repeat, first = (service.read(f"/v1/products/{it['product_id']}") for it in items)
+        assert service.items("/v1/alerts") == []
+
+    assert -28.7 <= sea["ner"]["ner_db"] <= -26.5
+    assert (first["ccd"], first["ner"]["calibrated"]) == (None, False)
+    assert repeat["ccd"]["reference_id"] == first["product_id"]
+    assert repeat["ccd"]["mean_coherence"] == pytest.approx(0.578, abs=0.02)

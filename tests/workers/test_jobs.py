@@ -1,0 +1,88 @@
+"""Leases, attempts and the sweeper."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+
+from tests.support.station import FIELD, product_id
+from workers import job
+from workers.measure import measure
+from workers.sweeper import MAX_ATTEMPTS, sweep
+
+
+def test_no_job_is_claimed_twice(station):
+    station.post(*station.write([FIELD] * 10, 2).values())
+    with ThreadPoolExecutor(4) as workers:
+        claims = list(workers.map(lambda _: station.claim(), range(24)))
+    taken = [claim.product.product_id for claim in claims if claim]
+    assert len(taken) == len(set(taken)) == 20
+
+
+def test_the_work_of_a_lapsed_claim_is_dropped(station):
+    station.post(*station.write([FIELD], 1).values())
+    lapsed = station.claim(lease_s=-1)
+    sweep(station.database)
+    assert station.products()[1, 1].status == "queued"
+    current = station.claim()
+
+    job.commit(station.database, lapsed, measure(station.database, lapsed.product))
+    job.fail(station.database, lapsed, "too late")
+    assert station.products()[1, 1].status == "running"
+
+    job.commit(station.database, current, measure(station.database, current.product))
+    assert station.products()[1, 1].status == "done"
+
+
+def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(station):
+    flight = station.write([FIELD], 3)
+    station.run(flight[1, 1])
+    station.post(flight[2, 1], flight[3, 1])
+    for _ in range(MAX_ATTEMPTS):
+        assert station.claim(lease_s=-1).product.product_id == product_id(2)
+        station.work()
+        sweep(station.database)
+    station.work()
+
+    products = station.products()
+    assert products[2, 1].status == "failed"
+    assert "worker died" in products[2, 1].error
+    assert products[3, 1].ccd["reference_id"] == product_id(1)
+
+
+def test_a_slow_job_keeps_its_lease(station, monkeypatch):
+    def slowly(database, product):
+        time.sleep(3)
+        sweep(database)
+        return measure(database, product)
+
+    monkeypatch.setattr(job, "measure", slowly)
+    station.post(*station.write([FIELD], 1).values())
+    job.run_job(station.database, lease=timedelta(seconds=2))
+    assert station.products()[1, 1].status == "done"
+
+
+def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
+    monkeypatch.setattr("workers.measure.measure_ner", lambda *_, **__: {}["nul\0"] or 1 / 0)
+    station.run(*station.write([FIELD], 1).values())
+    assert station.products()[1, 1].error.startswith("internal error (KeyError")
+
+
+def test_a_commit_that_breaks_off_stores_nothing(station, monkeypatch):
+    station.post(*station.write([FIELD], 1).values())
+    monkeypatch.setattr("workers.settle.follow_verdict", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        job.run_job(station.database)
+    product = station.products()[1, 1]
+    assert (product.status, product.ner) == ("running", None)
+
+
+def test_a_link_put_in_after_ingest_is_not_followed_outside(station, tmp_path):
+    (request,) = station.write([FIELD], 1).values()
+    station.post(request)
+    path = Path(request["path"])
+    path.symlink_to(path.rename(tmp_path / "private.npy"))
+    station.work()
+    assert "outside the product roots" in station.products()[1, 1].error
