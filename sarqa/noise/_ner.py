@@ -1,62 +1,86 @@
 """Measuring the noise floor, and comparing it with what is expected."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
-from sarqa._numerics import to_db
+from sarqa._numerics import from_db, to_db
 from sarqa.noise import _guarded, _paper
-from sarqa.noise._region import Box, NoDarkRegionError
-from sarqa.noise._speckle import effective_looks, uncertainty_db
-from sarqa.products import Image, ProductError
+from sarqa.noise._bound import bound_noise
+from sarqa.noise._budget import total_noise_db
+from sarqa.noise._grid import Grid, sigma0_in
+from sarqa.noise._guards import CONTRAST_DB
+from sarqa.noise._limits import Limits, NerVerdict
+from sarqa.noise._region import Box, Found, NoDarkRegionError
+from sarqa.noise._shadow import detect_shadow
+from sarqa.noise._uncertainty import uncertainty_db
+from sarqa.products import Image
 from sarqa.products._calibration import CalibrationSource
-from sarqa.products._image import sigma0_blocks
-from sarqa.products._sampling import GroundSampling
 
 MIN_CELLS = 4000
 TOLERANCE_DB = 3.0
 FILTER_PX = 15
 
-NerVerdict = Literal["ok", "high", "low", "unknown"]
+Method = Literal["guarded", "paper"]
+ExpectedSource = Literal["product", "profile", "file", "history"]
 
 _PLAUSIBLE_SCENE_DB = (-60.0, 25.0)
-_MAX_ZERO_SHARE = 0.1
+_MNR_DOUBT_DB = 0.5
+_LEAST_ADDITIVE_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class NerResult:
     """One image's noise floor. A dark region may still scatter, so it is an upper bound."""
 
-    status: Literal["measured", "no_dark_region"]
-    ner_db: float | None
-    uncertainty_db: float | None
-    """Half the width of the 95% interval that speckle leaves."""
-    box: Box | None
+    status: Literal["measured", "no_dark_region"] = "no_dark_region"
+    ner_db: float | None = None
+    """`total_noise_db`, less the multiplicative noise if an MNR is stated."""
+    uncertainty_db: float | None = None
+    """Half the width of the 95% interval."""
+    total_noise_db: float | None = None
+    """The box's mean σ0."""
+    box: Box | None = None
+    excluded_pct: float | None = None
+    """How much of the box was cut out as bright targets, their sidelobes or stray fill."""
+    contrast_db: float | None = None
+    """How much brighter the terrain is."""
+    largest_cells: int | None = None
+    """Without a dark region: the box that the best one has room for."""
+    upper_bound_db: float | None = None
+    """Without a dark region: what the noise cannot exceed, going by the darkest spots."""
+    shadow_detectable: bool | None = None
+    """Whether a shadow at the expected noise would stand out from this scene at all."""
     scene_mean_db: float
     valid_pct: float
     calibrated: bool
     """If false, levels are in dB of raw pixel power."""
     calibration_source: CalibrationSource | None
-    expected_ner_db: float | None
-    verdict: NerVerdict
-    reason: str
-    method: Literal["guarded", "paper"]
+    expected_ner_db: float | None = None
+    expected_source: ExpectedSource | None = None
+    verdict: NerVerdict = "unknown"
+    reason: str = ""
+    trustworthy: bool = False
+    """The reading or the bound is absolute and sound, and so may be held against the radar."""
+    method: Method
 
 
 def measure_ner(
     image: Image,
     *,
     min_cells: int = MIN_CELLS,
-    method: Literal["guarded", "paper"] = "guarded",
+    method: Method = "guarded",
     expected_ner_db: float | None = None,
+    learned_ner_db: float | None = None,
     tolerance_db: float = TOLERANCE_DB,
+    max_ner_db: float | None = None,
+    mnr_db: float | None = None,
     filter_px: int = FILTER_PX,
 ) -> NerResult:
     """Find a box of `min_cells` resolution cells in a dark region and average its σ0.
 
     The expectation is the image's own `expected_ner_db`, else the argument, else the noise
-    polynomial of the file. `filter_px` is the paper method's median filter.
+    polynomial of the file, else `learned_ner_db`. `filter_px` is the paper method's median filter.
     """
     if min_cells < 1 or not tolerance_db > 0:
         raise ValueError("min_cells and tolerance_db must be positive")
@@ -65,100 +89,149 @@ def measure_ner(
     if method not in ("guarded", "paper"):
         raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
 
-    ground = GroundSampling.of(image.metadata)
-    blocks = sigma0_blocks(image, _guarded.block_size(ground, min_cells))
-    if not blocks.power.sum() > 0:
-        raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
-    scene_mean = float(blocks.power.sum() / blocks.pixels.sum(dtype=np.float64))
-
-    box = ner_db = spread_db = None
-    try:
-        if method == "paper":
-            found = _paper.find_box(image, ground, min_cells, scene_mean, filter_px)
-        else:
-            found = _guarded.find_box(blocks, ground, min_cells, scene_mean, image.shape)
-        ner_db, spread_db = _measure(image, found, ground)
-        box = found
-    except NoDarkRegionError as declined:
-        reason = str(declined)
-
-    expected_db, doubt = _expectation(image, box, to_db(scene_mean), expected_ner_db)
-    verdict: NerVerdict = "unknown"
-    if ner_db is not None:
-        verdict, reason = _judge(ner_db, expected_db, doubt, tolerance_db)
-    return NerResult(
-        status="no_dark_region" if box is None else "measured",
-        ner_db=ner_db,
-        uncertainty_db=spread_db,
-        box=box,
-        scene_mean_db=to_db(scene_mean),
+    grid = Grid.of(image, min_cells)
+    result = NerResult(
+        scene_mean_db=to_db(grid.scene_mean),
         valid_pct=image.valid_pct,
         calibrated=image.calibration.calibrated,
         calibration_source=image.calibration.source,
-        expected_ner_db=expected_db,
-        verdict=verdict,
-        reason=reason,
         method=method,
+    )
+    try:
+        if method == "paper":
+            found = _paper.find_box(image, grid, min_cells, filter_px)
+        else:
+            found = _guarded.find_box(image, grid, min_cells)
+        result = _measured(result, image, grid, found)
+    except NoDarkRegionError as declined:
+        result = _declined(result, grid, min_cells, str(declined))
+
+    result, remark = _with_expectation(result, image, expected_ner_db, learned_ner_db)
+    doubt = _doubt_of_levels(result)
+    result = replace(result, trustworthy=doubt is None)
+    if result.expected_ner_db is not None and doubt is None:
+        result = _with_detectability(result, grid, result.expected_ner_db, mnr_db)
+    limits = Limits(result.expected_ner_db, tolerance_db, max_ner_db)
+    result = _judged(result, limits, mnr_db, doubt)
+    return replace(result, reason=f"{result.reason} {remark}".strip())
+
+
+def clutter_db(scene_mean_db: float, noise_db: float) -> float:
+    """σ̄0: an image's mean, less the noise that it holds."""
+    mean = from_db(scene_mean_db)
+    return to_db(max(mean - from_db(noise_db), mean / 1000))
+
+
+def _measured(result: NerResult, image: Image, grid: Grid, found: Found) -> NerResult:
+    """The mean of σ0 over the original pixels, and never of amplitudes or decibels."""
+    total = float(sigma0_in(image, found.box)[found.kept].mean())
+    return replace(
+        result,
+        status="measured",
+        ner_db=to_db(total),
+        total_noise_db=to_db(total),
+        uncertainty_db=uncertainty_db(image, grid, found, total),
+        box=found.box,
+        excluded_pct=100 - 100 * float(found.kept.mean()),
+        contrast_db=found.contrast_db,
     )
 
 
-def _measure(image: Image, box: Box, ground: GroundSampling) -> tuple[float, float]:
-    """The mean of σ0 over the original pixels, never of amplitudes or decibels, and its spread."""
-    pixels = image.pixels[box.slices]
-    if not np.isfinite(pixels).all() or np.mean(pixels == 0) > _MAX_ZERO_SHARE:
-        raise NoDarkRegionError(
-            "The darkest region is largely zeros or NaN: fill, noise that was subtracted, or "
-            "noise lost to rounding."
+def _declined(result: NerResult, grid: Grid, min_cells: int, reason: str) -> NerResult:
+    if (bound := bound_noise(grid, min_cells)) is None:
+        return replace(result, reason=reason)
+    if bound.largest_cells:
+        reason += f" The darkest region has room for about {bound.largest_cells:,} cells."
+    return replace(
+        result,
+        largest_cells=bound.largest_cells,
+        upper_bound_db=bound.upper_bound_db,
+        reason=f"{reason} The noise is at most {bound.upper_bound_db:.1f} dB.",
+    )
+
+
+def _with_expectation(
+    result: NerResult, image: Image, profile_db: float | None, learned_db: float | None
+) -> tuple[NerResult, str]:
+    """Also a remark, if the file's own noise figure had to be passed over."""
+    file_db = image.calibration.stated_ner_db(*(result.box or Box(0, 0, *image.shape)).centre)
+    remark = ""
+    highest_db = min(result.scene_mean_db + TOLERANCE_DB, _PLAUSIBLE_SCENE_DB[1])
+    if file_db is not None and not -100 < file_db < highest_db:
+        remark = (
+            f"The file's noise level of {file_db:.1f} dB is bad metadata, in a scene that averages "
+            f"{result.scene_mean_db:.1f} dB."
         )
-    scale = image.calibration.scale.on_grid(*(np.r_[axis] for axis in box.slices))
-    sigma0 = np.square(np.abs(pixels), dtype=np.float64) * scale
-    oversampling = np.divide(ground.resolution_m, ground.spacing_m)
-    looks = effective_looks(pixels, (oversampling[0], oversampling[1]))
-    return to_db(float(sigma0.mean())), uncertainty_db(looks)
+        file_db = None
+    sources: dict[ExpectedSource, float | None] = {
+        "product": image.metadata.expected_ner_db,
+        "profile": profile_db,
+        "file": file_db,
+        "history": learned_db,
+    }
+    for source, expected_db in sources.items():
+        if expected_db is not None:
+            return replace(result, expected_ner_db=expected_db, expected_source=source), remark
+    return result, remark
 
 
-def _expectation(
-    image: Image, box: Box | None, scene_mean_db: float, fallback_db: float | None
-) -> tuple[float | None, str | None]:
-    """The expected NER, and any reason not to hold the radar to it."""
-    stated_db = image.metadata.expected_ner_db
-    expected_db = fallback_db if stated_db is None else stated_db
-    if not image.calibration.calibrated:
-        return expected_db, "the image is uncalibrated, so the level is relative"
-    if not _PLAUSIBLE_SCENE_DB[0] < scene_mean_db < _PLAUSIBLE_SCENE_DB[1]:
-        return expected_db, (
-            f"no terrain averages {scene_mean_db:.1f} dB, so the calibration is bad metadata"
-        )
-    if expected_db is not None:
-        return expected_db, None
-
-    where = box or Box(0, 0, *image.shape)
-    expected_db = image.calibration.stated_ner_db(*where.centre)
-    if expected_db is not None and not -100 < expected_db < scene_mean_db + TOLERANCE_DB:
-        return None, (
-            f"the file states a noise level of {expected_db:.1f} dB in a scene that averages "
-            f"{scene_mean_db:.1f} dB, which is bad metadata"
-        )
-    return expected_db, None
+def _doubt_of_levels(result: NerResult) -> str | None:
+    if not result.calibrated:
+        return "the image is uncalibrated, so the level is relative"
+    if not _PLAUSIBLE_SCENE_DB[0] < result.scene_mean_db < _PLAUSIBLE_SCENE_DB[1]:
+        return f"no terrain averages {result.scene_mean_db:.1f} dB: the calibration is bad metadata"
+    return None
 
 
-def _judge(
-    ner_db: float, expected_db: float | None, doubt: str | None, tolerance_db: float
-) -> tuple[NerVerdict, str]:
-    reading = f"The darkest region reads {ner_db:.1f} dB"
+def _with_detectability(
+    result: NerResult, grid: Grid, expected_db: float, mnr_db: float | None
+) -> NerResult:
+    shadow_db = total_noise_db(expected_db, mnr_db, clutter_db(result.scene_mean_db, expected_db))
+    pixels = math.prod(_guarded.median_filter(grid, 0))
+    detection = detect_shadow(
+        shadow_db, result.scene_mean_db, pixels=pixels, looks=grid.looks(), pfa=0.01
+    )
+    stands_out = detection.pd >= 0.99 and result.scene_mean_db - shadow_db >= CONTRAST_DB
+    if stands_out or result.box:
+        return replace(result, shadow_detectable=True)
+    reason = f"{result.reason} A shadow at the expected noise would not stand out in this scene."
+    return replace(result, shadow_detectable=False, reason=reason)
+
+
+def _judged(
+    result: NerResult, limits: Limits, mnr_db: float | None, doubt: str | None
+) -> NerResult:
+    if (total_db := result.total_noise_db) is None or result.uncertainty_db is None:
+        return result
+    ner_db, reading = total_db, f"The darkest region reads {total_db:.1f} dB"
+    if mnr_db is not None:
+        share = from_db(mnr_db + clutter_db(result.scene_mean_db, total_db) - total_db)
+        if share > 1 - _LEAST_ADDITIVE_SHARE:
+            doubt = doubt or "multiplicative noise explains it all, and hides the NER"
+        else:
+            ner_db = total_db + to_db(1 - share)
+            reading = f"Without multiplicative noise, the darkest region reads {ner_db:.1f} dB"
+            result = replace(
+                result, ner_db=ner_db, uncertainty_db=result.uncertainty_db / (1 - share)
+            )
+            if not _holds_if_mnr_is_off(limits, total_db, share):
+                doubt = (
+                    doubt
+                    or f"an MNR only {_MNR_DOUBT_DB} dB from the stated one would explain that"
+                )
     if doubt:
-        return "unknown", f"{reading}, but {doubt}."
-    if expected_db is None:
-        return "unknown", f"{reading}, but no expected_ner_db is set to compare it with."
-    excess_db = ner_db - expected_db
-    if excess_db > tolerance_db:
-        return "high", (
-            f"{reading}, {excess_db:.1f} dB over the expected {expected_db:.1f} dB. "
-            "In one image, dim ground can look the same."
-        )
-    if excess_db < -tolerance_db:
-        return "low", (
-            f"{reading}, {-excess_db:.1f} dB under the expected {expected_db:.1f} dB, "
-            "which points to gain or calibration."
-        )
-    return "ok", f"{reading}, within {tolerance_db:g} dB of the expected {expected_db:.1f} dB."
+        return replace(result, trustworthy=False, reason=f"{reading}, but {doubt}.")
+
+    verdict = limits.verdict(ner_db)
+    ending = {
+        "high": " In one image, dim ground can look the same.",
+        "low": " That points to gain or calibration.",
+    }.get(verdict, "")
+    return replace(result, verdict=verdict, reason=f"{reading}, {limits.compare(ner_db)}.{ending}")
+
+
+def _holds_if_mnr_is_off(limits: Limits, total_db: float, share: float) -> bool:
+    """A reading that is out of limits must stay so with a little more, or less, subtracted."""
+    shares = (share * from_db(error_db) for error_db in (0, -_MNR_DOUBT_DB, _MNR_DOUBT_DB))
+    stated, *others = (limits.verdict(total_db + to_db(1 - it)) for it in shares)
+    return stated == "ok" or set(others) == {stated}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+from sarqa._numerics import Mask
+
 
 @dataclass(frozen=True)
 class Box:
@@ -33,13 +35,22 @@ class Box:
         return slice(self.row, self.row + self.rows), slice(self.col, self.col + self.cols)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Found:
+    box: Box
+    kept: Mask
+    """The box's pixels that count."""
+    looks_per_pixel: float
+    contrast_db: float | None = None
+    """How much brighter the terrain around the region is."""
+
+
 class NoDarkRegionError(Exception):
     """A search declines. The message says why, as a sentence."""
 
-
-def too_small(largest_cells: float, min_cells: int) -> NoDarkRegionError:
-    return NoDarkRegionError(
-        f"No dark region is large enough: the best has room for a box of about "
-        f"{min(int(largest_cells), min_cells - 1):,} resolution cells with its margin, "
-        f"and {min_cells:,} are needed."
-    )
+    @classmethod
+    def too_small(cls, min_cells: int) -> Self:
+        return cls(
+            f"No dark region is large enough for a box of {min_cells:,} resolution cells and its "
+            "margin."
+        )

@@ -1,9 +1,12 @@
 """How far an average of speckle strays by chance."""
 
+from typing import Any, TypeVar, cast
+
 import numpy as np
 from scipy import special
 
-from sarqa._numerics import Pixels, to_db
+from sarqa._numerics import Doubles, Pixels
+from sarqa.products._sampling import GroundSampling
 
 LOOKS_PER_CELL = 0.5
 """A cautious count of the independent samples in a resolution cell.
@@ -11,10 +14,14 @@ LOOKS_PER_CELL = 0.5
 Unweighted data have 0.79, and data with a −35 dB Taylor window 0.53.
 """
 
+_Looks = TypeVar("_Looks", float, Doubles)
 
-def upper_factor(looks: float, chance: float) -> float:
+
+def upper_factor(looks: _Looks, chance: float) -> _Looks:
     """The multiple of its true value that a mean power exceeds with the given chance."""
-    return float(special.gammainccinv(looks, chance)) / looks
+    distinct, index = np.unique(looks, return_inverse=True)
+    factor: Any = (special.gammainccinv(distinct, chance) / distinct)[index]
+    return cast(_Looks, factor)
 
 
 def lower_factor(looks: float, chance: float) -> float:
@@ -22,21 +29,17 @@ def lower_factor(looks: float, chance: float) -> float:
     return float(special.gammaincinv(looks, chance)) / looks
 
 
-def uncertainty_db(looks: float) -> float:
-    """Half the width of the 95% interval of a mean power."""
-    return to_db(upper_factor(looks, 0.025) / lower_factor(looks, 0.025)) / 2
-
-
-def effective_looks(pixels: Pixels, pixels_per_cell: tuple[float, float]) -> float:
-    """The number of independent samples that the mean power of noise pixels is worth.
+def looks_per_pixel(pixels: Pixels, ground: GroundSampling) -> float:
+    """The share of an independent sample that each pixel of noise adds to a mean power.
 
     The powers of two pixels whose complex correlation is ρ correlate by |ρ|², so each axis
     divides the pixel count by Σ|ρ(lag)|².
     """
     samples = pixels.astype(np.complex128)
-    energy = np.vdot(samples, samples).real
-    looks = float(samples.size)
-    for lines, oversampling in zip((samples, samples.T.copy()), pixels_per_cell, strict=True):
-        lags = range(1, min(int(3 * oversampling) + 2, len(lines)))
-        looks /= 1 + 2 * sum(abs(np.vdot(lines[:-lag], lines[lag:]) / energy) ** 2 for lag in lags)
-    return max(looks, 1.0)
+    energy = np.vdot(samples, samples).real or 1.0
+    share = 1.0
+    for axis, lines in enumerate((samples, samples.T.copy())):
+        reach = int(3 * ground.resolution_m[axis] / ground.spacing_m[axis]) + 2
+        lags = range(1, min(reach, len(lines)))
+        share /= 1 + 2 * sum(abs(np.vdot(lines[:-lag], lines[lag:]) / energy) ** 2 for lag in lags)
+    return float(share)

@@ -19,11 +19,6 @@ class Blocks:
     pixels: Floats
     zeros: Floats
 
-    @property
-    def whole(self) -> Mask:
-        """Blocks of full size with no invalid pixel."""
-        return np.asarray(self.pixels == self.size[0] * self.size[1])
-
     def centres(self, axis: int) -> Doubles:
         """Where the blocks' centres lie along an axis, in pixels."""
         return (np.arange(self.power.shape[axis], dtype=np.float64) + 0.5) * self.size[axis] - 0.5

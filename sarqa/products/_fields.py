@@ -58,6 +58,10 @@ ProductId = Annotated[
     _FromNumber,
 ]
 PathText = Annotated[str, StringConstraints(min_length=1, max_length=4096), Printable]
+Comment = Annotated[
+    str,
+    StringConstraints(min_length=1, max_length=4000, strip_whitespace=True, pattern=r"^[^\x00]*$"),
+]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
 Moment = Annotated[datetime, BeforeValidator(_iso_8601)]

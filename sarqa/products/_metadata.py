@@ -74,6 +74,7 @@ class Metadata(StrictModel):
     """Zero at broadside, positive when looking ahead."""
     pitch_deg: _Angle | None = None
     slant_range_m: _Length | None = None
+    """A noise budget, or an expectation that was learned, follows it."""
     prf_hz: _Factor | None = None
 
     coregistered: bool | None = None

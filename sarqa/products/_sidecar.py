@@ -20,17 +20,26 @@ def read_sidecar(image: str | os.PathLike[str], *, roots: ProductRoots | None = 
     path = sidecar_path(image)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return Metadata()
-    target = roots.confine(path) if roots else path
+    values = read_json_object(roots.confine(path) if roots else path)
     try:
-        with target.open("rb") as file:
+        return Metadata.parse(values)
+    except MetadataError as error:
+        error.path = path
+        raise
+
+
+def read_json_object(path: Path) -> dict[str, object]:
+    """A small file that a person wrote. Raises `MetadataError`."""
+    try:
+        with path.open("rb") as file:
             content = file.read(_MAX_BYTES + 1)
         if len(content) > _MAX_BYTES:
-            raise MetadataError("larger than the 1 MiB that a sidecar may be")
+            raise MetadataError("larger than the limit of 1 MiB")
         # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart and skips a byte-order mark.
         values = json.loads(content, object_pairs_hook=_without_repeats)
-        if not isinstance(values, dict):
-            raise MetadataError("must hold one JSON object")
-        return Metadata.parse(values)
+        if isinstance(values, dict):
+            return values
+        cause = "must hold one JSON object"
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
     except UnicodeDecodeError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from sarqa._numerics import Doubles, Pixels, from_db
@@ -42,7 +43,15 @@ class Radar:
     azimuth_spacing_m: float = 0.08
     grazing_deg: float = 30.0
     wavelength_m: float = 0.018
+    slant_range_m: float | None = None
     ner_db: float = -35.0
+    """In the middle of the image."""
+    ner_slope_db: float = 0.0
+    """How much higher the noise is at the far edge than at the near one."""
+    mnr_db: float | None = None
+    """Noise in proportion to the scene's mean σ0, spread evenly and new on every pass."""
+    ambiguity_db: float | None = None
+    """A ghost of the scene, half an image away in azimuth."""
     calibration: float = 1e-4
     weighting: Literal["taylor", "uniform"] = "taylor"
     range_axis: Literal[0, 1] = 0
@@ -56,6 +65,7 @@ class Radar:
             azimuth_spacing_m=self.azimuth_spacing_m,
             grazing_deg=self.grazing_deg,
             wavelength_m=self.wavelength_m,
+            slant_range_m=self.slant_range_m,
             range_axis=self.range_axis,
             calibration=self.calibration,
             expected_ner_db=self.ner_db,
@@ -69,10 +79,16 @@ class Radar:
         fault = fault or Fault()
         passing = np.random.default_rng([seed, 1, pass_number])
         echo = scene.reflectivity(np.random.default_rng([seed, 0]), passing)
-        echo *= math.sqrt(from_db(-fault.power_loss_db))
-        echo += white(passing, echo.shape) * math.sqrt(from_db(self.ner_db + fault.noise_rise_db))
-
         rows, cols = echo.shape
+        if self.ambiguity_db is not None:
+            echo += np.roll(echo, cols // 2, axis=1) * math.sqrt(from_db(self.ambiguity_db))
+        power = from_db(-fault.power_loss_db)
+        noise = 10 ** ((self.ner_db_at(np.arange(rows), rows) + fault.noise_rise_db) / 10)
+        if self.mnr_db is not None:
+            noise += from_db(self.mnr_db) * power * scene.sigma0.mean(dtype=np.float64)
+        echo *= math.sqrt(power)
+        echo += white(passing, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
+
         range_spacing_cells = self.range_spacing_m / self.range_resolution_m
         azimuth_spacing_cells = self.azimuth_spacing_m / self.azimuth_resolution_m
         spectrum = fft.fft2(echo)
@@ -84,6 +100,11 @@ class Radar:
         metadata = self.metadata
         pixels = fft.ifft2(spectrum) / math.sqrt(Calibration.of(metadata).scale.at(0, 0))
         return Image.from_array(pixels.T if self.range_axis == 1 else pixels, metadata)
+
+    def ner_db_at(self, range_px: ArrayLike, range_size: int) -> Doubles:
+        """The true NER at a range line of an image that has `range_size` of them."""
+        across = (np.asarray(range_px, dtype=np.float64) + 0.5) / range_size - 0.5
+        return np.asarray(self.ner_db + self.ner_slope_db * across)
 
     def _response(
         self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import fft, ndimage
 
 from sarqa._numerics import Floats, Mask, Pixels, from_db
 
@@ -37,6 +38,13 @@ class Scene:
         if coherence is not None:
             scene.coherence[where] = coherence
         return scene
+
+    def textured(self, spread_db: float, grain_px: float, *, seed: int = 0) -> "Scene":
+        """A copy whose σ0 varies log-normally about its mean, smoothly over `grain_px`."""
+        rough = np.random.default_rng([seed, 2]).standard_normal(self.sigma0.shape)
+        smooth = fft.ifft2(ndimage.fourier_gaussian(fft.fft2(rough), grain_px)).real
+        texture = 10 ** (spread_db * smooth / smooth.std() / 10)
+        return Scene((self.sigma0 * texture / texture.mean()).astype(np.float32), self.coherence)
 
     def reflectivity(self, lasting: np.random.Generator, passing: np.random.Generator) -> Pixels:
         """One pass's complex reflectivity: √σ0·(√γ·lasting + √(1 − γ)·passing).

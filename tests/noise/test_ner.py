@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.hard_scenes import KINDS, hard_scene
 from sarqa.noise import measure_ner
 from sarqa.products import MetadataError
 from sarqa.simulate import Fault, Radar, Scene
@@ -13,6 +14,7 @@ from tests.support.scenes import SHADOW, altered, shadowed
 RADAR = Radar()
 CLUTTER = Scene.uniform((512, 512))
 FIELD = np.s_[270:510, 20:500]
+TEXTURED_FIELD = CLUTTER.painted(FIELD, sigma0_db=-24).textured(2.5, grain_px=0.7)
 
 
 def dotted(scene, size, sigma0_db):
@@ -26,6 +28,8 @@ MEASURABLE = {
     "a larger dim field": shadowed().painted(FIELD, sigma0_db=-24),
     "a larger field just over the noise": shadowed().painted(FIELD, sigma0_db=-38),
     "a bright building": shadowed().painted(np.s_[400:410, 400:410], sigma0_db=30),
+    "a sidelobe across the shadow": shadowed().painted(np.s_[145:155, 400:410], sigma0_db=30),
+    "a boat on a small lake": shadowed().painted(np.s_[147:153, 165:175], sigma0_db=5),
     "tree shadows too": dotted(shadowed(), 20, SHADOW),
     "a shadow in the corner": CLUTTER.painted(np.s_[:200, :200], sigma0_db=SHADOW),
     "sea with one island": Scene.uniform((512, 512), sigma0_db=SHADOW).painted(
@@ -45,7 +49,8 @@ UNMEASURABLE = {
         dotted(CLUTTER.painted(FIELD, sigma0_db=-24), 16, SHADOW),
         "dim ground",
     ),
-    "a tiny image": (Scene.uniform((40, 40)), "too small"),
+    "a dim field with texture": (TEXTURED_FIELD, "texture"),
+    "a tiny image": (Scene.uniform((30, 30)), "too small"),
 }
 
 
@@ -55,7 +60,10 @@ def test_the_floor_is_found(name, seed):
     result = measure_ner(RADAR.image(MEASURABLE[name], seed=seed))
     assert (result.status, result.verdict) == ("measured", "ok"), result.reason
     assert result.ner_db == pytest.approx(-35, abs=0.35)
-    assert not MEASURABLE[name].sigma0[result.box.slices].any()
+    if "small lake" in name:
+        assert result.excluded_pct > 0
+    else:
+        assert not MEASURABLE[name].sigma0[result.box.slices].any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,3 +159,63 @@ def test_noise_that_was_subtracted_is_not_measured():
 def test_missing_geometry_is_named():
     with pytest.raises(MetadataError, match="lacks range_spacing_m, needed"):
         measure_ner(altered(RADAR.image(shadowed()), range_spacing_m=None))
+
+
+@pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+def test_hard_scenes_are_right_or_honestly_absent(seed):
+    scene = hard_scene(seed)
+    result = measure_ner(scene.image)
+    assert (result.status == "measured") == scene.qualifies, f"{scene.kind}: {result.reason}"
+    if scene.qualifies:
+        assert result.ner_db == pytest.approx(scene.true_ner_db(result.box), abs=0.5)
+    else:
+        assert result.upper_bound_db > scene.radar.ner_db
+
+
+def test_a_shadow_that_is_too_small_gives_its_size_and_a_bound():
+    result = measure_ner(RADAR.image(CLUTTER.painted(np.s_[50:170, 50:170], sigma0_db=SHADOW)))
+    half_width_m, cell_m2 = 60 * 0.08, 0.1 * 0.1 / math.cos(math.radians(30))
+    assert result.largest_cells == pytest.approx(half_width_m**2 / cell_m2, rel=0.25)
+    assert -35 < result.upper_bound_db < -34
+    assert f"at most {result.upper_bound_db:.1f} dB" in result.reason
+    assert measure_ner(RADAR.image(CLUTTER)).largest_cells == 0
+
+
+@pytest.mark.parametrize(("ner_db", "detectable"), [(-35, True), (-16, False)])
+def test_it_says_whether_a_shadow_could_be_seen_at_all(ner_db, detectable):
+    result = measure_ner(Radar(ner_db=ner_db).image(CLUTTER))
+    assert result.shadow_detectable == detectable
+    assert ("would not stand out" in result.reason) != detectable
+
+
+@pytest.mark.parametrize(("maximum_db", "verdict"), [(-20, "ok"), (-36, "high")])
+def test_a_plain_maximum_needs_no_expectation(maximum_db, verdict):
+    image = altered(RADAR.image(shadowed()), expected_ner_db=None)
+    result = measure_ner(image, max_ner_db=maximum_db)
+    assert result.verdict == verdict
+    assert f"the maximum of {maximum_db}.0 dB" in result.reason
+
+
+def test_a_stated_mnr_is_subtracted():
+    image = Radar(mnr_db=-16).image(shadowed())
+    clutter = 10**-1.5 * (1 - (220 / 512) ** 2)
+    total_db = 10 * math.log10(10**-3.5 + 10**-1.6 * clutter)
+
+    plain, stated = measure_ner(image), measure_ner(image, mnr_db=-16)
+
+    assert (plain.ner_db, plain.verdict) == (pytest.approx(total_db, abs=0.3), "high")
+    assert (stated.total_noise_db, stated.verdict) == (plain.ner_db, "ok")
+    assert abs(stated.ner_db + 35) < stated.uncertainty_db < 4 * plain.uncertainty_db
+
+
+@pytest.mark.parametrize("stated_db", [-14.9, -10])
+def test_an_mnr_that_is_overstated_does_not_make_the_radar_look_faulty(stated_db):
+    result = measure_ner(Radar(mnr_db=-16).image(shadowed()), mnr_db=stated_db)
+    assert (result.status, result.verdict, result.trustworthy) == ("measured", "unknown", False)
+
+
+def test_the_interval_allows_for_the_sidelobes_of_unweighted_data():
+    radar = Radar(weighting="uniform")
+    results = [measure_ner(radar.image(shadowed(), seed=seed)) for seed in range(10)]
+    assert all(result.ner_db > -34.6 for result in results)
+    assert sum(result.ner_db - result.uncertainty_db < -35 for result in results) >= 9

@@ -107,8 +107,8 @@ def test_ner_follows_a_scale_that_varies_with_range(path, sigma0):
 @pytest.mark.parametrize(
     ("scale", "noise", "verdict", "expected_db", "reason"),
     [
-        (0.1, noise_level({(0, 0): -25}), "ok", -35, "within 3 dB"),
-        (0.1, noise_level({(0, 0): -30}), "high", -40, "over the expected"),
+        (0.1, noise_level({(0, 0): -25}), "ok", -35, "the expected -35.0 dB"),
+        (0.1, noise_level({(0, 0): -30}), "high", -40, "above the expected -40.0 dB"),
         (0.1, noise_level({(0, 0): -25}, "RELATIVE"), "unknown", None, "no expected_ner_db"),
         (0.1, noise_level({(0, 0): 0}), "unknown", None, "no expected_ner_db"),
         (0.1, noise_level({(0, 0): 30}), "unknown", None, "bad metadata"),

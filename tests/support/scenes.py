@@ -10,6 +10,22 @@ from sarqa.simulate import Scene
 
 SHADOW = -math.inf
 
+# The example radar of Raynal et al., "Shadow probability of detection and false alarm", Table 2.
+TABLE_2 = {
+    "average_power_w": 100,
+    "antenna_gain_db": 30,
+    "velocity_m_per_s": 100,
+    "noise_figure_db": 4,
+    "wavelength_m": 0.02,
+    "bandwidth_hz": 1.75e9,
+    "radar_loss_db": 2,
+    "atmospheric_loss_db_per_km": 0.05,
+    "range_loss_db": 1,
+    "azimuth_loss_db": 1,
+    "range_window_factor": 1.1822,
+    "azimuth_window_factor": 1.1822,
+}
+
 
 def speckle(shape, seed=0):
     """Independent pixels of unit power."""

@@ -1,0 +1,102 @@
+"""An image as block means of σ0, relative to the scene's mean: what the search runs on."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sarqa._numerics import Doubles, Floats, Mask
+from sarqa.noise._kernels import window_sum
+from sarqa.noise._region import Box
+from sarqa.noise._speckle import LOOKS_PER_CELL
+from sarqa.products import Image, ProductError
+from sarqa.products._image import sigma0_blocks
+from sarqa.products._sampling import GroundSampling
+
+Window = tuple[int, int]
+
+GUIDE_CELLS = 64
+"""A smaller area is too noisy to say what its level is."""
+
+_BLOCKS_PER_SIDE = 16
+_LEAST_LOOKS = 4
+_VALID_SHARE = 0.75
+"""A dropped line or a stray NaN does not end a dark region."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid:
+    level: Floats
+    """Infinite where a block is fill, so that no window over it is ever dark."""
+    block: Window
+    ground: GroundSampling
+    scene_mean: float
+    looks_per_pixel: float
+
+    @classmethod
+    def of(cls, image: Image, min_cells: int) -> Self:
+        """Blocks that are nearly square on the ground, and small beside the box."""
+        ground = GroundSampling.of(image.metadata)
+        side_m = ground.side_m(min_cells) / _BLOCKS_PER_SIDE
+        rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
+        blocks = sigma0_blocks(image, (rows, cols))
+        if not (power := blocks.power.sum()) > 0:
+            raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
+        scene_mean = float(power / blocks.pixels.sum(dtype=np.float64))
+        level = (blocks.power / np.maximum(blocks.pixels, 1) / scene_mean).astype(np.float32)
+        level[blocks.pixels < _VALID_SHARE * rows * cols] = np.inf
+        return cls(
+            level=level,
+            block=(rows, cols),
+            ground=ground,
+            scene_mean=scene_mean,
+            looks_per_pixel=min(ground.cells(1, 1) * LOOKS_PER_CELL, 1),
+        )
+
+    @cached_property
+    def usable(self) -> Mask:
+        return np.isfinite(self.level)
+
+    @property
+    def step_m(self) -> tuple[float, float]:
+        return self.block[0] * self.ground.spacing_m[0], self.block[1] * self.ground.spacing_m[1]
+
+    def window(self, cells: float) -> Window:
+        """The blocks that make a square of about this many resolution cells."""
+        rows, cols = (max(round(self.ground.side_m(cells) / step), 1) for step in self.step_m)
+        return rows, cols
+
+    def odd_window(self, cells: float) -> Window:
+        rows, cols = self.window(cells)
+        return max(rows | 1, 3), max(cols | 1, 3)
+
+    def windows_up_to(self, cells: float) -> list[Window]:
+        """Windows of many sizes. In too few looks, a lone zero would pass for a shadow."""
+        sizes = (self.window(max(cells, GUIDE_CELLS) / shrink**2) for shrink in (1, 2, 4, 5, 8, 16))
+        return [size for size in dict.fromkeys(sizes) if self.looks(size) >= _LEAST_LOOKS]
+
+    def looks(self, window: Window = (1, 1)) -> float:
+        return max(math.prod(window) * math.prod(self.block) * self.looks_per_pixel, 1)
+
+    def means(self, window: Window) -> Floats:
+        """The mean level of every window that fits, by its top left corner."""
+        return window_sum(self.level, *window) / np.float32(math.prod(window))
+
+    def to_pixel(self, index: tuple[int, int]) -> tuple[float, float]:
+        """Where a block's centre lies."""
+        row, col = ((at + 0.5) * size - 0.5 for at, size in zip(index, self.block, strict=True))
+        return row, col
+
+
+def centred_means(values: Floats, window: Window, beyond: float) -> Floats:
+    """The mean of an odd window about each element, with `beyond` outside the array."""
+    margins = ((window[0] // 2,) * 2, (window[1] // 2,) * 2)
+    padded = np.pad(values, margins, constant_values=beyond)
+    return window_sum(padded, *window) / np.float32(math.prod(window))
+
+
+def sigma0_in(image: Image, box: Box) -> Doubles:
+    scale = image.calibration.scale.on_grid(*(np.r_[axis] for axis in box.slices))
+    return np.asarray(np.square(np.abs(image.pixels[box.slices]), dtype=np.float64) * scale)
