@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from sarqa.health import RadarProfile
+from sarqa.noise import NoiseBudget
 from sarqa.products import Metadata
 
 ROOT = Path(__file__).parents[1]
@@ -32,7 +33,10 @@ def test_the_sidecar_example_is_valid():
     assert Metadata.parse(json.loads(blocks("products.md", "json")[0])).patch_id == "11"
 
 
-@pytest.mark.parametrize(("model", "page"), [(Metadata, "products.md"), (RadarProfile, "api.md")])
+@pytest.mark.parametrize(
+    ("model", "page"),
+    [(Metadata, "products.md"), (RadarProfile, "api.md"), (NoiseBudget, "budget.md")],
+)
 def test_every_key_is_described(model, page):
     assert [key for key in model.model_fields if f"`{key}`" not in read(page)] == []
 

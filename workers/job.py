@@ -6,7 +6,7 @@ from datetime import timedelta
 from sarqa.products import ProductError
 from sarqa.store import Database, DatabaseError, jobs, patches, products, radars
 from sarqa.store.jobs import Claim
-from workers.drift import follow_drift
+from workers.drift import record_noise
 from workers.loop import in_background
 from workers.measure import Measurement, measure
 from workers.settle import settle_patch
@@ -52,10 +52,9 @@ def commit(database: Database, claim: Claim, measurement: Measurement) -> None:
         if not jobs.close(tx, claim):
             return
         if measurement.ner:
-            products.record_image(tx, product, measurement.ner, measurement.excess_db)
+            products.record_image(tx, product, measurement.ner)
+            record_noise(tx, product, measurement.ner, measurement.coherent_share, profile)
             patches.reopen_after(tx, product)
-        if measurement.excess_db is not None:
-            follow_drift(tx, product, profile)
         if measurement.pair:
             patches.record_pair(tx, product, measurement.pair)
         products.set_status(tx, product.id, "measured")

@@ -77,12 +77,24 @@ def upgrade() -> None:
         ),
     )
     op.create_table(
+        "maintenance",
+        sa.Column("id", KEY, nullable=False),
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("comment", sa.Text(), nullable=False),
+        sa.Column("performed_at", TIME, nullable=False),
+        sa.Column("history_after", TIME),
+        sa.ForeignKeyConstraint(["radar_id"], ["radars.radar_id"], name="fk_maintenance_radar_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_maintenance"),
+    )
+    with op.batch_alter_table("maintenance") as batch_op:
+        batch_op.create_index("ix_maintenance_radar", ["radar_id", "history_after"])
+
+    op.create_table(
         "noise_histories",
         sa.Column("radar_id", sa.Text(), nullable=False),
         sa.Column("mode", sa.Text(), nullable=False),
         sa.Column("polarization", sa.Text(), nullable=False),
-        sa.Column("state", sa.Text(), nullable=False),
-        sa.Column("excess_db", sa.Double(), nullable=False),
+        sa.Column("history", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(
             ["radar_id"], ["radars.radar_id"], name="fk_noise_histories_radar_id"
         ),
@@ -108,7 +120,6 @@ def upgrade() -> None:
         sa.Column("warnings", sa.JSON(), nullable=False),
         sa.Column("ner", sa.JSON()),
         sa.Column("ner_verdict", sa.Text()),
-        sa.Column("ner_excess_db", sa.Double()),
         sa.Column("ccd", sa.JSON()),
         sa.Column("ccd_verdict", sa.Text()),
         sa.Column("in_baseline", sa.Boolean(), nullable=False),
@@ -118,17 +129,12 @@ def upgrade() -> None:
         sa.UniqueConstraint("product_id", name="uq_products_product_id"),
     )
     with op.batch_alter_table("products") as batch_op:
+        batch_op.create_index("ix_products_flown", ["radar_id", "collected_at"])
         batch_op.create_index(
             "ix_products_judged",
             ["radar_id", "collected_at"],
             sqlite_where=sa.text("ccd_verdict IS NOT NULL"),
             postgresql_where=sa.text("ccd_verdict IS NOT NULL"),
-        )
-        batch_op.create_index(
-            "ix_products_noise",
-            ["radar_id", "mode", "polarization", "collected_at", "product_id"],
-            sqlite_where=sa.text("ner_excess_db IS NOT NULL"),
-            postgresql_where=sa.text("ner_excess_db IS NOT NULL"),
         )
         batch_op.create_index(
             "ix_products_patch", ["radar_id", "scene_id", "patch_id", "collected_at", "product_id"]
@@ -184,6 +190,39 @@ def upgrade() -> None:
             postgresql_where=sa.text("leased_until IS NOT NULL"),
         )
         batch_op.create_index("ix_jobs_order", ["collected_at", "id"])
+
+    op.create_table(
+        "noise_readings",
+        sa.Column("product_id", sa.Text(), nullable=False),
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("mode", sa.Text(), nullable=False),
+        sa.Column("polarization", sa.Text(), nullable=False),
+        sa.Column("scene_id", sa.Text(), nullable=False),
+        sa.Column("patch_id", sa.Text(), nullable=False),
+        sa.Column("collected_at", TIME, nullable=False),
+        sa.Column("ner_db", sa.Double(), nullable=False),
+        sa.Column("total_noise_db", sa.Double(), nullable=False),
+        sa.Column("clutter_db", sa.Double(), nullable=False),
+        sa.Column("contrast_db", sa.Double(), nullable=False),
+        sa.Column("expected_db", sa.Double()),
+        sa.Column("geometry_db", sa.Double()),
+        sa.Column("coherent_share", sa.Double()),
+        sa.Column("rise_db", sa.Double(), nullable=False),
+        sa.Column("fall_db", sa.Double(), nullable=False),
+        sa.Column("clutter", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["product_id"], ["products.product_id"], name="fk_noise_readings_product_id"
+        ),
+        sa.PrimaryKeyConstraint("product_id", name="pk_noise_readings"),
+    )
+    with op.batch_alter_table("noise_readings") as batch_op:
+        batch_op.create_index(
+            "ix_noise_readings_patch",
+            ["radar_id", "mode", "polarization", "scene_id", "patch_id", "ner_db"],
+        )
+        batch_op.create_index(
+            "ix_noise_readings_time", ["radar_id", "mode", "polarization", "collected_at"]
+        )
 
     op.create_table(
         "outbox",

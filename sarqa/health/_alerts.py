@@ -1,13 +1,14 @@
 """Alerts, and the sentences that a technician reads in them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from sarqa.ccd._pair import Cause
+from sarqa.health._drift import NoiseHistory
 
-AlertKind = Literal["ner_drift", "ccd_deviation"]
+AlertKind = Literal["ner_drift", "ner_trend", "ccd_deviation"]
 AlertState = Literal["firing", "resolved"]
 EventType = Literal["alert.firing", "alert.updated", "alert.resolved"]
 
@@ -50,24 +51,40 @@ class AlertEvent:
     summary: str
 
 
-def drift_summary(
-    radar_id: str, mode: str, drifts: Sequence[tuple[str, float]], tolerance_db: float
+def drift_summary(radar_id: str, mode: str, histories: Mapping[str, NoiseHistory]) -> str | None:
+    """`histories` are by polarization. None if none of them drifts."""
+    findings = {
+        f"{_floor(polarization)} is {it.floor_db:.1f} dB, {it.limits.compare(it.floor_db)}"
+        + _if_learned(it): it.state
+        for polarization, it in sorted(histories.items())
+        if it.drifting and it.limits and it.floor_db is not None
+    }
+    return _noise_summary(radar_id, mode, findings)
+
+
+def trend_summary(radar_id: str, mode: str, histories: Mapping[str, NoiseHistory]) -> str | None:
+    findings = {
+        f"{_floor(polarization)} is {'rising' if trend.db_per_h > 0 else 'falling'} by "
+        f"{abs(trend.db_per_h):.3g} dB an hour, and at that rate leaves its tolerance in "
+        f"{_duration(trend.hours_left)}": "high" if trend.db_per_h > 0 else "low"
+        for polarization, history in sorted(histories.items())
+        if (trend := history.trend)
+    }
+    return _noise_summary(radar_id, mode, findings)
+
+
+def noise_ended_summary(
+    kind: AlertKind, radar_id: str, mode: str, history: NoiseHistory, *, maintained: bool
 ) -> str:
-    """`drifts` holds each drifting polarization with its floor's excess over the expectation."""
-    amounts = " and ".join(
-        f"{abs(excess_db):.1f} dB {'above' if excess_db > 0 else 'below'} expected"
-        + (f" in {polarization}" if polarization else "")
-        for polarization, excess_db in drifts
-    )
-    checks = dict.fromkeys(_CHECK_NOISE["high" if excess > 0 else "low"] for _, excess in drifts)
-    return (
-        f"{_radar(radar_id, mode)}: the noise floor is {amounts} (tolerance {tolerance_db:g} dB). "
-        + " ".join(checks)
-    )
-
-
-def drift_ended_summary(radar_id: str, mode: str) -> str:
-    return f"{_radar(radar_id, mode)}: the noise floor is back within tolerance."
+    if maintained:
+        ending = "maintenance was recorded, so the noise history starts anew"
+    elif kind == "ner_drift":
+        ending = "the noise floor is back within tolerance"
+    elif history.drifting:
+        ending = "the noise floor has left its tolerance, and a ner_drift alert takes over"
+    else:
+        ending = "the noise floor has stopped creeping"
+    return f"{_radar(radar_id, mode)}: {ending}."
 
 
 def deviation_summary(
@@ -95,6 +112,26 @@ def deviation_ended_summary(radar_id: str, scene_id: str, pass_id: str, *, withd
         else "every patch that lost coherence was as usual again on a later pass"
     )
     return f"{_pass(radar_id, scene_id, pass_id)}: {ending}."
+
+
+def _noise_summary(radar_id: str, mode: str, findings: Mapping[str, str]) -> str | None:
+    """`findings` maps each clause to whether it tells of a high or a low floor."""
+    checks = " ".join(dict.fromkeys(_CHECK_NOISE[side] for side in findings.values()))
+    return f"{_radar(radar_id, mode)}: {'; '.join(findings)}. {checks}" if findings else None
+
+
+def _floor(polarization: str) -> str:
+    return "the noise floor" + (f" in {polarization}" if polarization else "")
+
+
+def _if_learned(history: NoiseHistory) -> str:
+    return " that was learned from its first products" if history.learned else ""
+
+
+def _duration(hours: float) -> str:
+    if hours < 1 / 60:
+        return "under a minute"
+    return f"about {60 * hours:.0f} min" if hours < 2 else f"about {hours:.0f} h"
 
 
 def _radar(radar_id: str, mode: str) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from sarqa.health._alerts import Alert, AlertKind
-from sarqa.health._drift import NoiseState
+from sarqa.health._drift import NoiseHistory, NoiseState
 from sarqa.health._verdict import CcdVerdict
+from sarqa.noise import NoiseSeparation
 
 State = Literal["ok", "degraded", "unknown"]
 
@@ -14,50 +15,103 @@ RECENT_PAIRS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
+class NoiseReport:
+    """The noise in one mode and polarization, since the last maintenance."""
+
+    mode: str | None
+    polarization: str | None
+    state: NoiseState
+    stale: bool
+    """There has been no reading for longer than the profile's `noise_stale_h`."""
+    floor_db: float | None
+    """The lower envelope of the latest readings."""
+    expected_ner_db: float | None
+    trend_db_per_h: float | None
+    """Null unless the floor creeps steadily towards a limit."""
+    ner_db: float | None = None
+    """This and the MNR are told apart over scenes of different brightness."""
+    ner_interval_db: tuple[float | None, float | None] = (None, None)
+    mnr_db: float | None = None
+    mnr_interval_db: tuple[float | None, float | None] = (None, None)
+    readings: int = 0
+    """How many readings those two rest on."""
+
+    @classmethod
+    def of(
+        cls,
+        mode: str,
+        polarization: str,
+        history: NoiseHistory,
+        separation: NoiseSeparation | None,
+        *,
+        stale: bool,
+    ) -> Self:
+        return cls(
+            mode=mode or None,
+            polarization=polarization or None,
+            state="unknown" if stale and not history.drifting else history.state,
+            stale=stale,
+            floor_db=history.floor_db,
+            expected_ner_db=history.limits.expected_db if history.limits else None,
+            trend_db_per_h=history.trend.db_per_h if history.trend else None,
+            **(vars(separation) if separation else {}),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class RadarHealth:
-    """`degraded` while an alert fires, `ok` if either check vouches for the radar."""
+    """`degraded` while a fault's alert fires, else `ok` if either check vouches for the radar."""
 
     radar_id: str
     state: State
     noise: State
     coherence: State
     reasons: list[str]
+    noise_histories: list[NoiseReport]
 
 
 def assess(
     radar_id: str,
     firing: Sequence[Alert],
-    noise_states: Sequence[NoiseState],
+    noise_reports: list[NoiseReport],
     verdicts: Sequence[CcdVerdict],
 ) -> RadarHealth:
-    """`noise_states` has one entry a mode and polarization; `verdicts` are the latest pairs'."""
+    """`verdicts` are the latest pairs'."""
+
+    def summaries(kind: AlertKind) -> list[str]:
+        return [alert.summary for alert in firing if alert.kind == kind]
 
     def unless_firing(kind: AlertKind, quiet: tuple[State, str]) -> tuple[State, list[str]]:
-        summaries = [alert.summary for alert in firing if alert.kind == kind]
-        return ("degraded", summaries) if summaries else (quiet[0], [quiet[1]])
+        return ("degraded", summaries(kind)) if summaries(kind) else (quiet[0], [quiet[1]])
 
-    noise, noise_reasons = unless_firing("ner_drift", _noise(noise_states))
+    noise, noise_reasons = unless_firing("ner_drift", _noise(noise_reports))
     coherence, coherence_reasons = unless_firing("ccd_deviation", _coherence(verdicts))
+    gravest_first: tuple[State, ...] = ("degraded", "ok", "unknown")
     return RadarHealth(
         radar_id=radar_id,
-        state="degraded" if firing else "ok" if "ok" in (noise, coherence) else "unknown",
+        state=min(noise, coherence, key=gravest_first.index),
         noise=noise,
         coherence=coherence,
-        reasons=noise_reasons + coherence_reasons,
+        reasons=noise_reasons + summaries("ner_trend") + coherence_reasons,
+        noise_histories=noise_reports,
     )
 
 
-def _noise(states: Sequence[NoiseState]) -> tuple[State, str]:
-    if not states:
-        return "unknown", (
-            "Noise is unknown: no product has had a dark region, a calibration and an expected NER."
+def _noise(reports: Sequence[NoiseReport]) -> tuple[State, str]:
+    read = [report for report in reports if report.floor_db is not None]
+    current = [report for report in read if not report.stale]
+    if not read:
+        why = (
+            "it takes calibrated products with a dark region, and an expected NER that is stated "
+            "or has been learned from them"
         )
-    if "unknown" in states:
-        return "unknown", (
-            "Noise is unknown: the latest readings are out of tolerance, but too few to blame the "
-            "radar."
-        )
-    return "ok", "The noise floor is within tolerance."
+    elif not current:
+        why = "no product has had a dark region for a long time"
+    elif any(report.state == "unknown" for report in current):
+        why = "the latest readings are out of tolerance, but dim ground could explain them"
+    else:
+        return "ok", "The noise floor is within tolerance."
+    return "unknown", f"Noise is unknown: {why}."
 
 
 def _coherence(verdicts: Sequence[CcdVerdict]) -> tuple[State, str]:

@@ -5,7 +5,9 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sarqa.ccd import CcdThresholds
+from sarqa.noise import NoiseBudget
 from sarqa.noise._ner import MIN_CELLS, TOLERANCE_DB
+from sarqa.products import Metadata
 from sarqa.products._fields import Decibels, Label, Number
 
 
@@ -15,7 +17,15 @@ class RadarProfile(CcdThresholds):
     expected_ner_db: Decibels | None = None
     """For products that state none. It wins over a file's noise polynomial."""
     expected_ner_db_by_mode: dict[Label, Decibels] = Field(default_factory=dict)
-    """Wins over `expected_ner_db` in the modes that it names."""
+    """Wins over the budget and `expected_ner_db` in the modes that it names."""
+    budget: NoiseBudget | None = None
+    """Wins over `expected_ner_db` for products that state their range."""
+    max_ner_db: Decibels | None = None
+    """A plain maximum, which holds beside any expectation. With it, none is learned."""
+    mnr_db: Annotated[Number, Field(ge=-100, le=0)] | None = None
+    """The multiplicative noise ratio. If it is given, MNR·σ̄0 is subtracted from each reading."""
+    noise_stale_h: Annotated[Number, Field(gt=0, le=1e6)] = 2.0
+    """With no reading for this long, the noise is `unknown`."""
     ner_tolerance_db: Annotated[Number, Field(gt=0, le=100)] = TOLERANCE_DB
     """How far the noise floor may lie from its expectation, either way."""
     min_cells: Annotated[int, Field(ge=1, le=10**8)] = MIN_CELLS
@@ -33,5 +43,9 @@ class RadarProfile(CcdThresholds):
             raise ValueError("min_baseline_pairs must not exceed max_baseline_pairs")
         return self
 
-    def expected_ner_db_in(self, mode: str | None) -> float | None:
-        return self.expected_ner_db_by_mode.get(mode or "", self.expected_ner_db)
+    def expected_ner_db_for(self, metadata: Metadata) -> float | None:
+        if metadata.mode in self.expected_ner_db_by_mode:
+            return self.expected_ner_db_by_mode[metadata.mode]
+        if self.budget and not self.budget.lacks(metadata):
+            return self.budget.ner_db(metadata)
+        return self.expected_ner_db

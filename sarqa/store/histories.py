@@ -1,50 +1,31 @@
 """What a radar's latest products say about it."""
 
-from dataclasses import asdict, dataclass
+from datetime import datetime
 
+from pydantic import TypeAdapter
 from sqlalchemy import select
 
-from sarqa.health import CcdVerdict, NoiseState
+from sarqa.health import CcdVerdict, NoiseHistory
 from sarqa.store.database import Transaction, upsert
 from sarqa.store.paging import matching
-from sarqa.store.patches import LATEST_FIRST
-from sarqa.store.products import Product
+from sarqa.store.readings import Channel
 from sarqa.store.tables import noise_histories, products
 
-
-@dataclass(frozen=True)
-class NoiseHistory:
-    radar_id: str
-    mode: str
-    polarization: str
-    state: NoiseState
-    excess_db: float
-    """The floor minus its expectation, when the state last changed."""
+_HISTORY = TypeAdapter(NoiseHistory)
 
 
-def noise_readings(tx: Transaction, member: Product, limit: int) -> dict[int, float]:
-    """The latest readings in a product's mode and polarization, by product, oldest first."""
-    query = select(products.c.id, products.c.ner_excess_db).where(
-        products.c.radar_id == member.radar_id,
-        products.c.mode == member.mode,
-        products.c.polarization == member.polarization,
-        products.c.ner_excess_db.is_not(None),
-    )
-    rows = tx.execute(query.order_by(*LATEST_FIRST).limit(limit)).all()
-    return {row.id: row.ner_excess_db for row in reversed(rows)}
-
-
-def noise(tx: Transaction, radar_id: str, mode: str | None = None) -> list[NoiseHistory]:
+def noise(tx: Transaction, radar_id: str, mode: str | None = None) -> dict[Channel, NoiseHistory]:
     query = select(noise_histories).where(*matching(noise_histories, radar_id=radar_id, mode=mode))
-    return [NoiseHistory(*row) for row in tx.execute(query.order_by(*noise_histories.primary_key))]
+    return {
+        Channel(row.radar_id, row.mode, row.polarization): _HISTORY.validate_python(row.history)
+        for row in tx.execute(query.order_by(*noise_histories.primary_key))
+    }
 
 
-def save_noise(tx: Transaction, history: NoiseHistory) -> None:
-    statement = upsert(tx, noise_histories).on_conflict_do_update(
-        index_elements=list(noise_histories.primary_key),
-        set_={"state": history.state, "excess_db": history.excess_db},
-    )
-    tx.execute(statement, asdict(history))
+def save_noise(tx: Transaction, channel: Channel, history: NoiseHistory) -> None:
+    stored = {"history": _HISTORY.dump_python(history, mode="json")}
+    statement = upsert(tx, noise_histories).values(vars(channel) | stored)
+    tx.execute(statement.on_conflict_do_update(index_elements=list(vars(channel)), set_=stored))
 
 
 def pair_verdicts(tx: Transaction, radar_id: str, limit: int) -> list[CcdVerdict]:
@@ -54,3 +35,12 @@ def pair_verdicts(tx: Transaction, radar_id: str, limit: int) -> list[CcdVerdict
     )
     rows = tx.execute(query.order_by(products.c.collected_at.desc()).limit(limit))
     return [row.ccd_verdict for row in rows if row.in_baseline or row.ccd_verdict != "ok"]
+
+
+def last_flown(tx: Transaction, radar_id: str) -> tuple[datetime, datetime] | None:
+    """When the radar's latest product that has not failed was collected, and received."""
+    query = select(products.c.collected_at, products.c.received_at).where(
+        products.c.radar_id == radar_id, products.c.status != "failed"
+    )
+    row = tx.execute(query.order_by(products.c.collected_at.desc()).limit(1)).first()
+    return None if row is None else (row.collected_at, row.received_at)

@@ -15,7 +15,7 @@ from sarqa.store.products import Product, first, select_products, storable
 from sarqa.store.tables import pairs, products
 
 IN_ORDER = (products.c.collected_at, products.c.product_id)
-LATEST_FIRST = tuple(column.desc() for column in IN_ORDER)
+_LATEST_FIRST = tuple(column.desc() for column in IN_ORDER)
 
 _RESULT = TypeAdapter(CcdResult)
 
@@ -43,7 +43,7 @@ def reference_for(tx: Transaction, product: Product) -> Product | None:
     if named := product.metadata.get("reference_id"):
         return first(tx, query.where(products.c.product_id == named, products.c.status != "failed"))
     query = query.where(products.c.trusted, products.c.pass_id != product.pass_id)
-    return first(tx, query.order_by(*LATEST_FIRST))
+    return first(tx, query.order_by(*_LATEST_FIRST))
 
 
 def usual_pairs(tx: Transaction, product: Product, limit: int) -> list[CcdResult]:
@@ -51,7 +51,7 @@ def usual_pairs(tx: Transaction, product: Product, limit: int) -> list[CcdResult
     query = select(products.c.ccd).where(
         series_of(product), before(product), products.c.in_baseline
     )
-    stored = tx.scalars(query.order_by(*LATEST_FIRST).limit(limit))
+    stored = tx.scalars(query.order_by(*_LATEST_FIRST).limit(limit))
     return [_RESULT.validate_python(figures) for figures in stored]
 
 

@@ -130,10 +130,8 @@ def set_status(tx: Transaction, key: int, status: Status) -> None:
     _set(tx, key, status=status)
 
 
-def record_image(
-    tx: Transaction, product: Product, ner: NerResult, excess_db: float | None
-) -> None:
-    """Store what reading the file gave. `excess_db` enters the radar's noise history."""
+def record_image(tx: Transaction, product: Product, ner: NerResult) -> None:
+    """Store what reading the file gave."""
     _set(
         tx,
         product.id,
@@ -144,7 +142,6 @@ def record_image(
         warnings=product.warnings,
         ner=asdict(ner),
         ner_verdict=ner.verdict,
-        ner_excess_db=excess_db,
     )
 
 

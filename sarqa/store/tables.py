@@ -92,7 +92,6 @@ products = Table(
     _required("warnings", _Json),
     Column("ner", _Json),
     Column("ner_verdict", Text),
-    Column("ner_excess_db", Double),
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
     _required("in_baseline", Boolean),
@@ -104,11 +103,7 @@ products = Table(
         *("radar_id", "scene_id", "patch_id", "finished_at", "collected_at", "product_id"),
         where="finished_at IS NULL",
     ),
-    _partial(
-        "ix_products_noise",
-        *("radar_id", "mode", "polarization", "collected_at", "product_id"),
-        where="ner_excess_db IS NOT NULL",
-    ),
+    Index("ix_products_flown", "radar_id", "collected_at"),
     _partial("ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"),
 )
 
@@ -161,8 +156,45 @@ noise_histories = Table(
     Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
     Column("mode", Text, primary_key=True),
     Column("polarization", Text, primary_key=True),
-    _required("state", Text),
-    _required("excess_db", Double),
+    _required("history", _Json),
+)
+
+noise_readings = Table(
+    "noise_readings",
+    schema,
+    Column("product_id", Text, ForeignKey("products.product_id"), primary_key=True),
+    _required("radar_id", Text),
+    _required("mode", Text),
+    _required("polarization", Text),
+    _required("scene_id", Text),
+    _required("patch_id", Text),
+    _required("collected_at", UtcTime),
+    _required("ner_db", Double),
+    _required("total_noise_db", Double),
+    _required("clutter_db", Double),
+    _required("contrast_db", Double),
+    Column("expected_db", Double),
+    Column("geometry_db", Double),
+    Column("coherent_share", Double),
+    _required("rise_db", Double),
+    _required("fall_db", Double),
+    _required("clutter", Boolean),
+    Index("ix_noise_readings_time", "radar_id", "mode", "polarization", "collected_at"),
+    Index(
+        "ix_noise_readings_patch",
+        *("radar_id", "mode", "polarization", "scene_id", "patch_id", "ner_db"),
+    ),
+)
+
+maintenance = Table(
+    "maintenance",
+    schema,
+    _id(),
+    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    _required("comment", Text),
+    _required("performed_at", UtcTime),
+    Column("history_after", UtcTime),
+    Index("ix_maintenance_radar", "radar_id", "history_after"),
 )
 
 alerts = Table(

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
 from sarqa.health import CcdVerdict
-from sarqa.noise._ner import NerVerdict
+from sarqa.noise._limits import NerVerdict
 from sarqa.products import Metadata
 from sarqa.products._fields import Label, Moment, ProductId, StrictModel
 from sarqa.store import products

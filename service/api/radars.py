@@ -6,15 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 
 from sarqa.health import RadarProfile
-from sarqa.health._overall import RECENT_PAIRS, RadarHealth, assess
+from sarqa.health._overall import RadarHealth
 from sarqa.products._fields import Label
-from sarqa.store import Transaction, alerts, histories, radars
+from sarqa.store import radars
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service
+from service.radar_health import radar_health
 
 router = APIRouter(tags=["radars"])
-
-_MAX_REASONS = 20
 
 
 class Profile(RadarProfile):
@@ -29,14 +28,14 @@ def list_radars(query: Annotated[Paging, Query()], service: Service) -> Page[Rad
     """The health of every radar that has a product or a profile."""
     with service.database.read() as tx:
         found = radars.search(tx, cursor=query.cursor, limit=query.limit)
-        return Page([_health(tx, radar_id) for radar_id in found.items], found.next)
+        return Page([radar_health(tx, radar_id) for radar_id in found.items], found.next)
 
 
 @router.get("/radars/{radar_id:path}/health")
 def get_health(radar_id: Label, service: Service) -> RadarHealth:
     """Whether the radar is well, and why."""
     with service.database.read() as tx:
-        return _health(tx, radar_id)
+        return radar_health(tx, radar_id)
 
 
 @router.get("/radars/{radar_id:path}")
@@ -59,16 +58,3 @@ def put_profile(
     with service.database.write() as tx:
         radars.set_profile(tx, radar_id, stated)
     return profile.model_copy(update={"radar_id": radar_id})
-
-
-def _health(tx: Transaction, radar_id: str) -> RadarHealth:
-    firing = [
-        alert
-        for kind in ("ner_drift", "ccd_deviation")
-        for alert in alerts.search(
-            tx, limit=_MAX_REASONS, radar_id=radar_id, kind=kind, state="firing"
-        ).items
-    ]
-    noise_states = [history.state for history in histories.noise(tx, radar_id)]
-    verdicts = histories.pair_verdicts(tx, radar_id, RECENT_PAIRS)
-    return assess(radar_id, firing, noise_states, verdicts)

@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from sarqa import __version__
-from service.cli import ccd, demo, inspect, ner, serve, simulate, submit, worker
+from service.cli import budget, ccd, demo, inspect, ner, serve, simulate, submit, worker
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (inspect.inspect, ner.ner, ccd.ccd, simulate.simulate):
-    app.command(rich_help_panel="On files")(command)
+for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, simulate.simulate):
+    app.command(rich_help_panel="On their own")(command)
 for service_command in (demo.demo, serve.serve, worker.worker, submit.submit):
     app.command(rich_help_panel="With the service")(service_command)
 

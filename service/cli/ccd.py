@@ -5,12 +5,10 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
 from sarqa.ccd import CcdThresholds, measure_ccd
 from sarqa.products import open_product
-from sarqa.products._fields import explain
-from service.cli.options import AsJson, Assignments, Method, MethodOption, stated_metadata
+from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
 from service.cli.output import Report, report_each
 
 _DEFAULTS = CcdThresholds()
@@ -48,15 +46,13 @@ def ccd(
 ) -> None:
     """Measure the coherence of two registered passes."""
     stated = stated_metadata(assignments)
-    try:
-        thresholds = CcdThresholds(
-            dark_threshold_db=dark_threshold_db,
-            low_coherence=low_coherence,
-            required_coherence=required_coherence,
-            share_threshold_pct=share_threshold_pct,
-        )
-    except ValidationError as error:
-        raise typer.BadParameter(explain(error.errors())) from None
+    thresholds = checked(
+        CcdThresholds,
+        dark_threshold_db=dark_threshold_db,
+        low_coherence=low_coherence,
+        required_coherence=required_coherence,
+        share_threshold_pct=share_threshold_pct,
+    )
 
     def check(*paths: Path) -> Report:
         earlier, later = (open_product(path, stated) for path in paths)

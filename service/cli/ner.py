@@ -6,10 +6,19 @@ from typing import Annotated
 
 import typer
 
+from sarqa.health import RadarProfile
 from sarqa.noise import measure_ner
 from sarqa.noise._ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB
 from sarqa.products import open_product
-from service.cli.options import AsJson, Assignments, Files, Method, MethodOption, stated_metadata
+from service.cli.options import (
+    AsJson,
+    Assignments,
+    Files,
+    Method,
+    MethodOption,
+    checked,
+    stated_metadata,
+)
 from service.cli.output import Report, report_each
 
 
@@ -22,6 +31,12 @@ def ner(
     tolerance_db: Annotated[
         float, typer.Option(help="How far NER may lie from expected_ner_db.")
     ] = TOLERANCE_DB,
+    max_ner_db: Annotated[
+        float | None, typer.Option(help="A plain maximum, with or without an expectation.")
+    ] = None,
+    mnr_db: Annotated[
+        float | None, typer.Option(help="Subtract this multiplicative noise ratio times σ̄0.")
+    ] = None,
     filter_px: Annotated[
         int,
         typer.Option(
@@ -35,8 +50,7 @@ def ner(
     stated = stated_metadata(assignments)
     if filter_px % 2 == 0:
         raise typer.BadParameter("must be odd", param_hint="--filter")
-    if not tolerance_db > 0:
-        raise typer.BadParameter("must be positive", param_hint="--tolerance-db")
+    checked(RadarProfile, ner_tolerance_db=tolerance_db, max_ner_db=max_ner_db, mnr_db=mnr_db)
 
     def check(path: Path) -> Report:
         file = open_product(path, stated)
@@ -45,6 +59,8 @@ def ner(
             min_cells=min_cells,
             method=method.value,
             tolerance_db=tolerance_db,
+            max_ner_db=max_ner_db,
+            mnr_db=mnr_db,
             filter_px=filter_px,
         )
         return asdict(result) | {"warnings": file.warnings}
@@ -58,6 +74,8 @@ def _lines(report: Report) -> dict[str, str]:
     if report["box"]:
         lines["NER"] = f"{report['ner_db']:.2f} ± {report['uncertainty_db']:.2f} {unit}"
         lines["box"] = "{rows} × {cols} pixels from row {row}, column {col}".format(**report["box"])
+        if report["excluded_pct"]:
+            lines["box"] += f", less {report['excluded_pct']:.0f}% that is targets or fill"
     lines["scene mean"] = f"{report['scene_mean_db']:.2f} {unit}"
     if report["valid_pct"] < 100:
         lines["valid"] = f"{report['valid_pct']:.1f}%"

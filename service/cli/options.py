@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from pydantic import ValidationError
@@ -12,6 +13,8 @@ from sarqa.products._fields import explain
 
 if TYPE_CHECKING:
     from service.settings import Settings
+
+_Model = TypeVar("_Model")
 
 
 class Method(StrEnum):
@@ -46,15 +49,19 @@ Workers = Annotated[
 ]
 
 
-def stated_metadata(assignments: list[str] | None) -> Metadata:
+def assigned(assignments: list[str] | None) -> dict[str, str]:
     values = {}
     for assignment in assignments or []:
         key, equals, value = assignment.partition("=")
         if not equals:
             raise typer.BadParameter(f"{assignment!r} is not KEY=VALUE", param_hint="--set")
         values[key.strip()] = value.strip()
+    return values
+
+
+def stated_metadata(assignments: list[str] | None) -> Metadata:
     try:
-        return Metadata.parse(values)
+        return Metadata.parse(assigned(assignments))
     except MetadataError as error:
         raise typer.BadParameter(str(error), param_hint="--set") from None
 
@@ -63,11 +70,16 @@ def given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
+def checked(model: Callable[..., _Model], **flags: Any) -> _Model:
+    """A model made of the flags that were given. What it refuses is wrong usage."""
+    try:
+        return model(**given(**flags))
+    except ValidationError as error:
+        raise typer.BadParameter(explain(error.errors())) from None
+
+
 def settings_from(**flags: Any) -> "Settings":
     """Flags win over `SARQA_*` variables."""
     from service.settings import Settings
 
-    try:
-        return Settings(**given(**flags))
-    except ValidationError as error:
-        raise typer.BadParameter(explain(error.errors())) from None
+    return checked(Settings, **flags)

@@ -7,9 +7,10 @@ from urllib.parse import quote
 
 import pytest
 
-from sarqa.simulate import Flight
+from sarqa.simulate import Fault, Flight
 from tests.support.processes import serving
-from tests.support.station import FIELD
+from tests.support.scenes import write_product
+from tests.support.station import FIELD, LAKE
 
 pytestmark = pytest.mark.xdist_group("api")
 
@@ -194,6 +195,34 @@ def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
     api.submit([bodies[1], bodies[3]])
     assert health() == ("ok", "unknown", "ok")
     assert radar_id in [radar["radar_id"] for radar in api.items("/v1/radars", limit=2)]
+
+
+def test_maintenance_starts_a_new_noise_history(api, radar_id):
+    route = f"/v1/radars/{radar_id}"
+    api.put(route, json={"min_cells": 400})
+    (folder := api.root / radar_id).mkdir()
+    faults = {(lap, 1): Fault(noise_rise_db=5) for lap in range(1, 11)}
+    flight = Flight(patches=[LAKE], passes=10, faults=faults, radar_id=radar_id)
+
+    def states_after(*laps):
+        api.submit([write_product(flight, folder, lap, 1) for lap in laps])
+        api.drain()
+        alerts = api.items("/v1/alerts", radar_id=radar_id)
+        return api.read(f"{route}/health")["noise"], [alert["state"] for alert in alerts]
+
+    assert states_after(1, 2, 3, 4, 5) == ("degraded", ["firing"])
+    assert (
+        api.post(f"{route}/maintenance", json={"comment": "New LNA.\nTested."}).status_code == 201
+    )
+    assert states_after() == ("unknown", ["resolved"])
+    assert states_after(6, 7, 8, 9) == ("unknown", ["resolved"])
+    assert states_after(10) == ("degraded", ["firing", "resolved"])
+
+    earlier = {"comment": "Washed the radome.", "performed_at": "2025-01-01"}
+    api.post(f"{route}/maintenance", json=earlier)
+    assert states_after() == ("degraded", ["firing", "resolved"])
+    log = api.items(f"{route}/maintenance")
+    assert [entry["comment"] for entry in log] == ["Washed the radome.", "New LNA.\nTested."]
 
 
 def test_a_webhooks_secret_is_shown_once(api, receiver):

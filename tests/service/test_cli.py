@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -6,7 +8,7 @@ from sarqa.simulate import Flight
 from service.cli.app import app
 from tests.support.files import noise_level, polynomial, write_sicd
 from tests.support.processes import json_lines, serving
-from tests.support.scenes import shadowed, speckle
+from tests.support.scenes import TABLE_2, shadowed, speckle
 from tests.support.servers import free_port
 
 
@@ -83,6 +85,23 @@ def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
     assert f"{passes[0]} and {bare}: the images are not on one grid" in result.stderr
 
 
+def test_budget_gives_the_papers_table_from_a_profile(tmp_path):
+    profile = tmp_path / "radar.json"
+    profile.write_text(json.dumps({"radar_id": "n42", "mnr_db": -18.2, "budget": TABLE_2}))
+    view = ["--grazing-deg=10", "--range-m=5000", "--range-m=20000"]
+    clutter = ["--clutter-db=-24.5", "--clutter-db=-16.5", "--pfa=0.001"]
+
+    cases = json_lines(run("budget", profile, *view, *clutter, "--json").stdout)
+    halved = json_lines(run("budget", profile, *view, "--set=average_power_w=50", "--json").stdout)
+
+    totals_db = [case["total_noise_db"] for case in cases]
+    assert totals_db == pytest.approx([-41.7, -34.5, -29.6, -28.6], abs=0.1)
+    assert [case["pfa"] for case in cases] == pytest.approx([0.001] * 4)
+    assert halved[0]["ner_db"] - cases[0]["ner_db"] == pytest.approx(3.01, abs=0.001)
+    assert "-41.7" in run("budget", profile, *view, *clutter).stdout
+    assert run("budget", tmp_path / "none.json", *view).exit_code == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -92,6 +111,10 @@ def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
         (["ner", "a", "--method", "best"], "'guarded', 'paper'"),
         (["ner", "a", "--filter", "4"], "must be odd"),
         (["ner", "a", "--min-cells", "0"], "--min-cells"),
+        (["ner", "a", "--mnr-db", "18"], "mnr_db"),
+        (["budget"], "or --ner-db"),
+        (["budget", "--set", "power_w=1"], "did you mean 'average_power_w'"),
+        (["budget", "--ner-db", "-30", "--clutter-db", "-20", "--pd", "90"], "between 0 and 1"),
         (["ccd", "a", "b", "--low-coherence", "60"], "low_coherence"),
     ],
 )

@@ -9,6 +9,7 @@ from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Scene
 from sarqa.store import alerts, baselines, jobs, products, radars, roots
 from service.ingest import Accepted, ingest
+from service.radar_health import radar_health
 from tests.support.scenes import SHADOW, write_product
 from workers.job import run_job
 
@@ -29,7 +30,7 @@ class Station:
 
     def set_profile(self, **values):
         with self.database.write() as tx:
-            radars.set_profile(tx, "sim-1", RadarProfile(min_cells=400, **values))
+            radars.set_profile(tx, "sim-1", RadarProfile(**{"min_cells": 400} | values))
 
     def write(self, patches, passes, faults=None, **metadata):
         """What to post for a flight, by (pass, patch)."""
@@ -79,6 +80,10 @@ class Station:
     def alerts(self):
         with self.database.read() as tx:
             return alerts.search(tx, limit=999).items[::-1]
+
+    def health(self):
+        with self.database.read() as tx:
+            return radar_health(tx, "sim-1")
 
     def events(self, alert):
         with self.database.read() as tx:

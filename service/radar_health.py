@@ -1,0 +1,44 @@
+"""Gathering what a radar's health rests on."""
+
+from datetime import timedelta
+from typing import get_args
+
+from sarqa.health._alerts import AlertKind
+from sarqa.health._overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
+from sarqa.store import Transaction, alerts, histories, maintenance, radars
+from sarqa.store.database import now
+from workers.drift import separation
+
+_REASONS_OF_A_KIND = 20
+
+
+def radar_health(tx: Transaction, radar_id: str) -> RadarHealth:
+    firing = [
+        alert
+        for kind in get_args(AlertKind)
+        for alert in alerts.search(
+            tx, limit=_REASONS_OF_A_KIND, radar_id=radar_id, kind=kind, state="firing"
+        ).items
+    ]
+    verdicts = histories.pair_verdicts(tx, radar_id, RECENT_PAIRS)
+    return assess(radar_id, firing, _noise_reports(tx, radar_id), verdicts)
+
+
+def _noise_reports(tx: Transaction, radar_id: str) -> list[NoiseReport]:
+    if (flown := histories.last_flown(tx, radar_id)) is None:
+        return []
+    # The radar's own clock, run on since its last product, so that a replayed flight is not stale.
+    collected_at, received_at = flown
+    silence = now() - received_at
+    stale_after = timedelta(hours=radars.profile(tx, radar_id).noise_stale_h)
+    since = maintenance.history_after(tx, radar_id)
+    return [
+        NoiseReport.of(
+            channel.mode,
+            channel.polarization,
+            history,
+            separation(tx, channel, since),
+            stale=bool(history.read_at and collected_at - history.read_at + silence > stale_after),
+        )
+        for channel, history in histories.noise(tx, radar_id).items()
+    ]
