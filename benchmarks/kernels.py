@@ -1,4 +1,4 @@
-"""Coherence beside sarpy, and NER beside the published steps in OpenCV, on 2048 × 2048 images.
+"""Coherence beside sarpy, NER beside OpenCV and registration beside an FFT, at 2048 × 2048.
 
 Run with `python -m benchmarks.kernels`. It exits with 1 if a target is missed.
 """
@@ -10,16 +10,18 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
 from rich.console import Console
 from rich.table import Table
+from scipy import fft
 
-from sarqa.ccd import measure_ccd
+from sarqa.ccd import measure_ccd, register
 from sarqa.noise import measure_ner
 from sarqa.products import Image
-from sarqa.simulate import Radar, Scene
+from sarqa.simulate import Fault, Radar, Scene
 
 with warnings.catch_warnings(action="ignore"):  # sarpy announces its own deprecation.
     from sarpy.processing.sicd.ccd import mem
@@ -31,12 +33,12 @@ RADAR = Radar()
 
 @dataclass(frozen=True)
 class Race:
-    """Two ways to one figure, which must agree within `tolerance`."""
+    """If there is a `tolerance`, both give one figure, and must agree within it."""
 
     name: str
-    ours: Callable[[], float | None]
-    peer: Callable[[], float]
-    tolerance: float
+    ours: Callable[[], Any]
+    peer: Callable[[], Any]
+    tolerance: float | None = None
     target: float | None = None
 
 
@@ -65,7 +67,24 @@ def races() -> list[Race]:
         """From the bare array, as the peers start: the search for fill is on our clock."""
         return Image.from_array(image.pixels, image.metadata)
 
+    def registering(fault: Fault, ffts: int, name: str) -> Race:
+        moved = RADAR.image(scene, pass_number=2, fault=fault)
+        aligned = register(a, moved)
+        regained = measure_ccd(aligned.reference, aligned.repeat).mean_coherence
+        if regained < 0.95 * measure_ccd(a, b).mean_coherence:
+            sys.exit(f"registering a {name} pair regained only {regained:.3f}")
+
+        def transforms() -> None:
+            for _ in range(ffts):
+                fft.fft2(a.pixels)
+
+        return Race(
+            f"registering, {name} / {ffts} FFTs", lambda: register(a, moved), transforms, target=1
+        )
+
     return [
+        registering(Fault(shift_px=(31.4, -22.6)), 8, "shifted"),
+        registering(Fault(shift_px=(31.4, -22.6), rotation_deg=0.5, warp_px=2), 25, "warped"),
         Race(
             "coherence and metrics, 5 × 5 / sarpy",
             lambda: measure_ccd(fresh(a), fresh(b), window_px=5).mean_coherence,
@@ -99,7 +118,7 @@ def races() -> list[Race]:
 def median_ms(race: Race) -> tuple[float, float]:
     """The two take turns, so that a busy machine slows both."""
     ours, peer = race.ours(), race.peer()
-    if ours is None or abs(ours - peer) > race.tolerance:
+    if race.tolerance and (ours is None or abs(ours - peer) > race.tolerance):
         sys.exit(f"{race.name}: the results disagree, {ours} against {peer}")
     times: tuple[list[float], list[float]] = ([], [])
     for _ in range(ROUNDS):

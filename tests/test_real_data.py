@@ -1,11 +1,12 @@
 """Public radar data, against values that were measured independently."""
 
+import h5py
 import numpy as np
 import pytest
 
 from sarqa.ccd import map_ccd, measure_ccd
 from sarqa.noise import measure_ner
-from sarqa.products import Metadata, open_product, read_image
+from sarqa.products import Image, Metadata, open_product, read_image
 from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import altered
 
@@ -39,9 +40,48 @@ def test_the_frankfurt_pair(frankfurt):
     a, b = map(read_image, frankfurt)
     apart = measure_ccd(altered(a, a.pixels[40:]), altered(b, b.pixels[:-40]), window_px=5)
     assert apart.mean_coherence < 0.25
-    assert apart.single_pass == "suspect"
+    assert (apart.single_pass, apart.cause) == ("suspect", "misregistration")
     maps = map_ccd(a, b)
     assert maps.low_snr[np.s_[345:360, 98:106]].mean() > 0.9  # A bend of the river.
+
+
+def test_the_frankfurt_pair_cropped_apart_regains_its_coherence(frankfurt):
+    a, b = map(read_image, frankfurt)
+    common = np.s_[40:450, 27:470]
+    aligned = measure_ccd(altered(a, a.pixels[common]), altered(b, b.pixels[common]))
+    result = measure_ccd(
+        altered(a, a.pixels[40:, :470]), altered(b, b.pixels[:450, 27:], coregistered=None)
+    )
+    assert result.registration.shift_px == pytest.approx((40, -27), abs=0.05)
+    assert result.mean_coherence >= 0.95 * aligned.mean_coherence
+
+
+def nisar(path):
+    with h5py.File(path) as file:
+        return file["science/LSAR/SLC/swaths/frequencyA/HH"][()]
+
+
+def test_a_warped_envisat_image_is_registered(real_data):
+    original = Image.from_array(nisar(real_data / "nisar/envisat.h5"))
+    warped = Image.from_array(
+        np.fromfile(real_data / "flat/warped_envisat.slc", "<c8").reshape(500, 500)
+    )
+    delivered = measure_ccd(original, altered(warped, coregistered=True), window_px=5)
+    assert delivered.mean_coherence == pytest.approx(0.393, abs=0.005)
+    assert measure_ccd(original, warped, window_px=5).mean_coherence >= 0.95
+
+
+def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
+    def band(name, spacing_m):
+        sampling = {"range_spacing_m": spacing_m, "range_resolution_m": 1.2 * spacing_m}
+        sampling |= {"range_axis": 1, "azimuth_spacing_m": 6.0, "azimuth_resolution_m": 7.0}
+        return Image.from_array(nisar(real_data / f"nisar/{name}.h5"), Metadata(**sampling))
+
+    narrow, wide = band("SanAnd_129", 6.245676208), band("SanAnd_138", 3.122838104)
+    for pair in ((narrow, wide), (wide, narrow)):
+        result = measure_ccd(*pair)
+        assert result.trimmed
+        assert result.mean_coherence >= 0.95
 
 
 def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):

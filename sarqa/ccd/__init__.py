@@ -1,6 +1,27 @@
-"""Coherence between two registered passes, and what its dark regions say about the radar."""
+"""Coherence between two passes: registering them, measuring it, and finding why it was lost."""
 
-from sarqa.ccd._pair import CcdMaps, CcdResult, map_ccd, measure_ccd
+from sarqa.ccd._focus import Focused, autofocus, match_focus
+from sarqa.ccd._geometry import Geometry, compare_geometry, noise_coherence
+from sarqa.ccd._pair import map_ccd, measure_ccd
+from sarqa.ccd._register import Registered, Registration, register
+from sarqa.ccd._result import CcdMaps, CcdResult
+from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd._thresholds import CcdThresholds
 
-__all__ = ["CcdMaps", "CcdResult", "CcdThresholds", "map_ccd", "measure_ccd"]
+__all__ = [
+    "CcdMaps",
+    "CcdResult",
+    "CcdThresholds",
+    "Focused",
+    "Geometry",
+    "Registered",
+    "Registration",
+    "autofocus",
+    "compare_geometry",
+    "map_ccd",
+    "match_focus",
+    "measure_ccd",
+    "noise_coherence",
+    "register",
+    "trim_to_common_band",
+]

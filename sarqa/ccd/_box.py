@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sarqa._numerics import Doubles
-from sarqa.ccd._pair import CcdResult
+from sarqa.ccd._result import CcdResult
 from sarqa.noise import Box
 from sarqa.products import Image
 

@@ -1,11 +1,12 @@
 """The steady phase ramp that a small difference in viewing angle lays over a pair."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy import fft
 
-from sarqa._numerics import Mask, Pixels
+from sarqa._numerics import Floats, Mask, Pixels
 
 _TILE_PX = 96
 _TILES_PER_AXIS = 4
@@ -31,7 +32,18 @@ def find_fringe(reference: Pixels, repeat: Pixels, valid: Mask | None) -> tuple[
     if not spectrum.max() > _PEAK_OVER_MEAN * spectrum.mean():
         return 0.0, 0.0
     row, col = np.unravel_index(spectrum.argmax(), spectrum.shape)
-    return float(fft.fftfreq(spectrum.shape[0])[row]), float(fft.fftfreq(spectrum.shape[1])[col])
+    amplitude = np.sqrt(np.maximum(spectrum - 3 * spectrum.mean(), 0))
+    return _peak_rate(amplitude[:, col], int(row)), _peak_rate(amplitude[row], int(col))
+
+
+def _peak_rate(amplitude: Floats, peak: int) -> float:
+    """A tone between two bins shares its amplitude between them by how near it is to each."""
+    before, after = amplitude[peak - 1], amplitude[(peak + 1) % len(amplitude)]
+    neighbour = max(before, after)
+    between = 0.0
+    if neighbour > 2 * min(before, after):  # Else the peak is just broad.
+        between = math.copysign(neighbour / (neighbour + amplitude[peak]), after - before)
+    return float(fft.fftfreq(len(amplitude))[peak] + between / len(amplitude))
 
 
 def _spans(size: int) -> list[slice]:

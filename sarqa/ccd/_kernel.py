@@ -22,6 +22,7 @@ def scan(
     weights: tuple[Floats, Floats],
     smooth: bool,
     low_coherence: float,
+    delivered: Floats,
     coherence_out: Floats,
     class_out: NDArray[np.uint8],
 ) -> tuple[Doubles, Doubles, Doubles]:
@@ -32,8 +33,8 @@ def scan(
     `gains` bring the amplitudes near 1, where single precision has room. A weight turns an
     image's gained power into multiples of its dark threshold, with one row for each equal strip
     of the image; it applies to the window's mean power if `smooth`, else to its centre pixel.
-    Invalid pixels become NaN, which spoils just the windows that touch them. `valid` and the two
-    outputs may be empty.
+    Invalid pixels become NaN, which spoils just the windows that touch them. A `delivered`
+    coherence image takes the place of γ. It, `valid` and the two outputs may be empty.
 
     Returns the count of windows and the sum of γ for each class, and each image's summed level.
     """
@@ -71,6 +72,8 @@ def scan(
         _coherence(boxes.reshape(4, cols), coherence)
 
         middle = row - height + 1 + height // 2
+        if delivered.size:
+            coherence[:] = delivered[middle, left:right] + 0 * coherence  # NaN stays NaN.
         power = boxes if smooth else lines[middle % height, left:]
         for image, weight in enumerate(weights):
             levels[image] += _weigh(

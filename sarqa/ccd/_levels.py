@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sarqa._numerics import Floats, from_db
+from sarqa._numerics import Floats, from_db, to_db
 from sarqa.products import Image
 from sarqa.products._blocks import sum_blocks
 
@@ -16,14 +16,22 @@ _UNDER_CLUTTER_DB = 5.0
 
 def unit_gain(image: Image) -> float:
     """A power of two that brings typical amplitudes near 1, and so changes no digit."""
+    return math.ldexp(1, -max(math.frexp(_typical_amplitude(image))[1], -126))
+
+
+def typical_sigma0_db(image: Image) -> float:
+    """The mean of the speckle whose median is the image's, which bright targets do not move."""
+    scale = image.calibration.scale.at(image.shape[0] / 2, image.shape[1] / 2)
+    return to_db(_typical_amplitude(image) ** 2 * scale / math.log(2))
+
+
+def _typical_amplitude(image: Image) -> float:
     sample = tuple(slice(None, None, max(size // _SAMPLES_PER_AXIS, 1)) for size in image.shape)
     amplitudes = np.abs(image.pixels[sample])
     usable = np.isfinite(amplitudes) & (amplitudes > 0)
     if image.valid is not None:
         usable &= image.valid[sample]
-    if not usable.any():
-        return 1.0
-    return math.ldexp(1, -max(math.frexp(np.median(amplitudes[usable]))[1], -126))
+    return float(np.median(amplitudes[usable])) if usable.any() else 1.0
 
 
 def dark_weight(

@@ -1,64 +1,24 @@
-"""Measuring one pair, and the decision that one pair allows."""
+"""A pair from start to finish: align it if need be, measure it, and explain a shortfall."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sarqa._numerics import Floats, Mask, to_db
-from sarqa.ccd._fringe import find_fringe
-from sarqa.ccd._kernel import COHERENT, HIGH_SNR_LOW_CCD, LOW_SNR, scan
-from sarqa.ccd._levels import dark_weight, unit_gain
+from sarqa._numerics import Floats
+from sarqa.ccd._diagnosis import Diagnosis, diagnose
+from sarqa.ccd._figures import NO_IMAGE, Meter, size_of
+from sarqa.ccd._geometry import compare_geometry, noise_coherence
+from sarqa.ccd._kernel import HIGH_SNR_LOW_CCD, LOW_SNR
+from sarqa.ccd._levels import typical_sigma0_db
+from sarqa.ccd._register import register
+from sarqa.ccd._result import CcdMaps, CcdResult, Method
+from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd._thresholds import CcdThresholds
-from sarqa.products import Image, Metadata, ProductError
-from sarqa.products._blocks import ALL_VALID
-
-Method = Literal["guarded", "paper"]
-SinglePass = Literal["ok", "phenomenology", "suspect"]
-Cause = Literal["geometry", "misregistration", "defocus", "low_power", "noise", "unknown"]
+from sarqa.products import Image, ProductError
 
 _MIN_WINDOW_PX = 5
-_DUPLICATE_COHERENCE = 0.99999
-
-
-@dataclass(frozen=True, kw_only=True)
-class CcdResult:
-    """One pair's figures. Means and shares are over the windows that touch no fill."""
-
-    mean_coherence: float
-    coherence_without_low_snr: float | None
-    """None if the mask leaves nothing."""
-    coherence_without_high_snr_low_ccd: float | None
-    low_snr_pct: float
-    """Incoherent and dark: shadow, water, road."""
-    high_snr_low_ccd_pct: float
-    """Incoherent although bright: change on the ground, or a fault."""
-    valid_pct: float
-    single_pass: SinglePass
-    geometry: None = None
-    """Always None: the passes' viewing angles are not compared."""
-    cause: Cause | None
-    """None for a pair that meets the requirement."""
-    brightness_change_db: float | None
-    """The repeat's mean σ0 over the reference's, if both are calibrated."""
-    calibrated: bool
-    duplicate: bool
-    """The two images hold the same data, which says nothing about the radar."""
-    window_px: tuple[int, int]
-    fringe_cycles_per_px: tuple[float, float]
-    method: Method
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CcdMaps:
-    """A pair's figures with the images behind them, in the inputs' shape."""
-
-    result: CcdResult
-    coherence: Floats
-    """NaN where the window touches fill or the image's edge."""
-    low_snr: Mask
-    high_snr_low_ccd: Mask
 
 
 def measure_ccd(
@@ -68,10 +28,18 @@ def measure_ccd(
     window_px: int | None = None,
     method: Method = "guarded",
     thresholds: CcdThresholds | None = None,
+    coherence: ArrayLike | None = None,
+    ner_db: float | None = None,
+    mnr_db: float | None = None,
 ) -> CcdResult:
-    """Compare two images that lie on one pixel grid. Raises `ProductError` if they cannot be."""
-    nowhere = np.empty((0, 0), np.float32), np.empty((0, 0), np.uint8)
-    return _measure(reference, repeat, window_px, method, thresholds or CcdThresholds(), *nowhere)
+    """Compare two passes. Raises `ProductError` if they cannot be compared.
+
+    Unless the repeat is marked `coregistered`, the pair is first registered and trimmed to its
+    common band. `coherence` is the radar's own CCD image, to judge in place of a computed one.
+    `ner_db` (if the repeat states none) and `mnr_db` only go into `allowed_coherence`.
+    """
+    pair = ImagePair(reference, repeat, window_px, method, thresholds, coherence)
+    return pair.measure(ner_db, mnr_db)
 
 
 def map_ccd(
@@ -81,151 +49,118 @@ def map_ccd(
     window_px: int | None = None,
     method: Method = "guarded",
     thresholds: CcdThresholds | None = None,
+    coherence: ArrayLike | None = None,
+    ner_db: float | None = None,
+    mnr_db: float | None = None,
 ) -> CcdMaps:
     """As `measure_ccd`, but keep the coherence image and both masks."""
-    coherence = np.full(repeat.shape, np.nan, np.float32)
-    classes = np.zeros(repeat.shape, np.uint8)
-    thresholds = thresholds or CcdThresholds()
+    pair = ImagePair(reference, repeat, window_px, method, thresholds, coherence)
+    image = np.full(pair.repeat.shape, np.nan, np.float32)
+    classes = np.zeros(pair.repeat.shape, np.uint8)
     return CcdMaps(
-        result=_measure(reference, repeat, window_px, method, thresholds, coherence, classes),
-        coherence=coherence,
+        result=pair.measure(ner_db, mnr_db, coherence_out=image, class_out=classes),
+        coherence=image,
         low_snr=classes == LOW_SNR,
         high_snr_low_ccd=classes == HIGH_SNR_LOW_CCD,
     )
 
 
-def _measure(
-    reference: Image,
-    repeat: Image,
-    window_px: int | None,
-    method: Method,
-    thresholds: CcdThresholds,
-    coherence_out: Floats,
-    class_out: NDArray[np.uint8],
-) -> CcdResult:
-    if method not in ("guarded", "paper"):
-        raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
-    guarded = method == "guarded"
-    window = _window(repeat.metadata.over(reference.metadata), window_px, method, thresholds)
-    _require_one_grid(reference, repeat, window)
+class ImagePair:
+    """Two images made ready to compare, as `reference` and `repeat`."""
 
-    valid = _valid_in_both(reference, repeat) if guarded else None
-    fringe = find_fringe(reference.pixels, repeat.pixels, valid) if guarded else (0.0, 0.0)
-    calibrated = reference.calibration.calibrated and repeat.calibration.calibrated
-    dark_db = thresholds.dark_threshold_db if calibrated else None
-    gains = unit_gain(reference), unit_gain(repeat)
-    counts, sums, levels = scan(
-        reference.pixels.view(np.float32),
-        repeat.pixels.view(np.float32),
-        ALL_VALID if valid is None else valid,
-        gains,
-        fringe,
-        window,
-        (
-            dark_weight(reference, gains[0], dark_db, window),
-            dark_weight(repeat, gains[1], dark_db, window),
-        ),
-        guarded,
-        float(thresholds.low_coherence),
-        coherence_out,
-        class_out,
-    )
-    windows = float(counts.sum())
-    if not windows or not levels.all():
-        raise ProductError("the two images have no valid area in common")
-
-    def mean_of(*classes: int) -> float | None:
-        count = counts[list(classes)].sum()
-        return float(sums[list(classes)].sum() / count) if count else None
-
-    mean = float(sums.sum()) / windows
-    without_low_snr = mean_of(COHERENT, HIGH_SNR_LOW_CCD)
-    low_snr_pct = 100 * float(counts[LOW_SNR]) / windows
-    high_snr_pct = 100 * float(counts[HIGH_SNR_LOW_CCD]) / windows
-    decision = _decide(mean, without_low_snr, low_snr_pct, high_snr_pct, method, thresholds)
-    fitting = (repeat.shape[0] - window[0] + 1) * (repeat.shape[1] - window[1] + 1)
-    return CcdResult(
-        mean_coherence=mean,
-        coherence_without_low_snr=without_low_snr,
-        coherence_without_high_snr_low_ccd=mean_of(COHERENT, LOW_SNR),
-        low_snr_pct=low_snr_pct,
-        high_snr_low_ccd_pct=high_snr_pct,
-        valid_pct=100 * windows / fitting,
-        single_pass=decision,
-        cause=None if decision == "ok" else "unknown",
-        brightness_change_db=to_db(levels[1] / levels[0]) if calibrated else None,
-        calibrated=calibrated,
-        duplicate=mean > _DUPLICATE_COHERENCE,
-        window_px=window,
-        fringe_cycles_per_px=fringe,
-        method=method,
-    )
-
-
-def _decide(
-    mean: float,
-    without_low_snr: float | None,
-    low_snr_pct: float,
-    high_snr_pct: float,
-    method: Method,
-    thresholds: CcdThresholds,
-) -> SinglePass:
-    """The paper has one test cue the other. By default either is enough, or a fault could hide
-    in a patch that is mostly river."""
-    if mean >= thresholds.required_coherence:
-        return "ok"
-    tests = (
-        without_low_snr is not None and without_low_snr < thresholds.required_coherence,
-        high_snr_pct > max(low_snr_pct, thresholds.share_threshold_pct),
-    )
-    return "suspect" if (all if method == "paper" else any)(tests) else "phenomenology"
-
-
-def _window(
-    metadata: Metadata, window_px: int | None, method: Method, thresholds: CcdThresholds
-) -> tuple[int, int]:
-    if window_px is not None:
-        if window_px < 2:
+    def __init__(
+        self,
+        reference: Image,
+        repeat: Image,
+        window_px: int | None = None,
+        method: Method = "guarded",
+        thresholds: CcdThresholds | None = None,
+        coherence: ArrayLike | None = None,
+    ) -> None:
+        if method not in ("guarded", "paper"):
+            raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
+        if window_px is not None and window_px < 2:
             raise ValueError("window_px must be at least 2")
-        return window_px, window_px
-    if method == "paper":
-        return _MIN_WINDOW_PX, _MIN_WINDOW_PX
-    range_resolution, range_spacing, azimuth_resolution, azimuth_spacing = metadata.require(
-        "range_resolution_m",
-        "range_spacing_m",
-        "azimuth_resolution_m",
-        "azimuth_spacing_m",
-        to="size the coherence window",
-    )
-    in_range, in_azimuth = (
-        max(int(thresholds.window_cells * pixels_per_cell) | 1, _MIN_WINDOW_PX)
-        for pixels_per_cell in (
-            range_resolution / range_spacing,
-            azimuth_resolution / azimuth_spacing,
+        self._delivered = reference, repeat
+        self._own_ccd = NO_IMAGE if coherence is None else _fitted(coherence, repeat.shape)
+        self._registration, self._trimmed = None, False
+        if coherence is not None and not (
+            repeat.metadata.coregistered and reference.shape == repeat.shape
+        ):
+            reference = repeat  # It is needed only for its shadows, which the repeat shares.
+        elif method == "guarded" and not repeat.metadata.coregistered:
+            aligned = register(reference, repeat)
+            self._registration = aligned.registration
+            reference, repeat = aligned.reference, aligned.repeat
+            if aligned.registration.status == "registered":
+                reference, repeat = trim_to_common_band(reference, repeat)
+                self._trimmed = repeat is not aligned.repeat
+        self.reference, self.repeat = reference, repeat
+        thresholds = thresholds or CcdThresholds()
+        side = window_px or (_MIN_WINDOW_PX if method == "paper" else None)
+        window = (side, side) if side else _window(reference, repeat, thresholds.window_cells)
+        self._meter = Meter(window, method, thresholds)
+
+    def measure(
+        self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
+    ) -> CcdResult:
+        reference, repeat = self._delivered
+        result = self._meter.measure(
+            self.reference, self.repeat, delivered=self._own_ccd, **outputs
         )
-    )
+        geometry = (
+            None if reference is repeat else compare_geometry(reference.metadata, repeat.metadata)
+        )
+        result = replace(
+            result, geometry=geometry, registration=self._registration, trimmed=self._trimmed
+        )
+        result = replace(result, allowed_coherence=_allowed(repeat, result, ner_db, mnr_db))
+        if result.single_pass == "ok":
+            return result
+        found = Diagnosis("unknown", "no repair was tried")
+        if result.off_track or (result.method == "guarded" and not result.own_ccd):
+            found = diagnose(self._delivered, (self.reference, self.repeat), result, self._meter)
+        return replace(result, **vars(found))
+
+
+def _window(reference: Image, repeat: Image, cells: float) -> tuple[int, int]:
+    """In cells of the coarser image."""
+    metadata = repeat.metadata.over(reference.metadata)
+    keys = "range_resolution_m", "range_spacing_m", "azimuth_resolution_m", "azimuth_spacing_m"
+    known = dict(zip(keys, metadata.require(*keys, to="size the coherence window"), strict=True))
+
+    def side(resolution: str, spacing: str) -> int:
+        coarser_m = max(known[resolution], getattr(reference.metadata, resolution) or 0)
+        return max(int(cells * coarser_m / known[spacing]) | 1, _MIN_WINDOW_PX)
+
+    in_range, in_azimuth = side(*keys[:2]), side(*keys[2:])
     return (in_azimuth, in_range) if metadata.range_axis == 1 else (in_range, in_azimuth)
 
 
-def _require_one_grid(reference: Image, repeat: Image, window: tuple[int, int]) -> None:
-    if reference.shape != repeat.shape:
+def _fitted(coherence: ArrayLike, shape: tuple[int, int]) -> Floats:
+    """A CCD image on the product's pixels. A multi-looked one is coarser by whole factors."""
+    image = np.asarray(coherence, dtype=np.float32)
+    if image.ndim != 2 or not image.size:
+        raise ProductError("a CCD image is a 2-D array")
+    looks = [max(round(size / own), 1) for size, own in zip(shape, image.shape, strict=True)]
+    if any(
+        abs(own * n - size) >= n for own, n, size in zip(image.shape, looks, shape, strict=True)
+    ):
         raise ProductError(
-            f"the images are not on one grid: the reference is {_size(reference.shape)} pixels "
-            f"and the repeat {_size(repeat.shape)}"
+            f"the CCD image ({size_of(image.shape)}) does not cover the product ({size_of(shape)})"
         )
-    if {reference.metadata.range_axis, repeat.metadata.range_axis} == {0, 1}:
-        raise ProductError("the images are not on one grid: their range_axis differs")
-    if window[0] > repeat.shape[0] or window[1] > repeat.shape[1]:
-        raise ProductError(
-            f"the images ({_size(repeat.shape)}) are smaller than the window ({_size(window)})"
-        )
+    rows, cols = (
+        np.minimum(np.arange(size) // n, own - 1)
+        for own, n, size in zip(image.shape, looks, shape, strict=True)
+    )
+    return np.ascontiguousarray(image[np.ix_(rows, cols)], dtype=np.float32)
 
 
-def _size(shape: tuple[int, int]) -> str:
-    return f"{shape[0]} × {shape[1]}"
-
-
-def _valid_in_both(reference: Image, repeat: Image) -> Mask | None:
-    if reference.valid is None:
-        return repeat.valid
-    return reference.valid if repeat.valid is None else reference.valid & repeat.valid
+def _allowed(
+    repeat: Image, result: CcdResult, ner_db: float | None, mnr_db: float | None
+) -> float | None:
+    ner_db = ner_db if repeat.metadata.expected_ner_db is None else repeat.metadata.expected_ner_db
+    limits = [result.geometry.coherence_limit] if result.geometry else []
+    if ner_db is not None and repeat.calibration.calibrated:
+        limits.append(noise_coherence(typical_sigma0_db(repeat), ner_db=ner_db, mnr_db=mnr_db))
+    return float(np.prod(limits)) if limits else None

@@ -1,5 +1,6 @@
 """SAR products: their metadata, pixels, calibration and valid area."""
 
+from sarqa.products._coherence_file import read_coherence
 from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products._file import ProductFile, open_product, read_image
 from sarqa.products._image import Image
@@ -15,6 +16,7 @@ __all__ = [
     "ProductFile",
     "ProductRoots",
     "open_product",
+    "read_coherence",
     "read_image",
     "read_sidecar",
     "write_sidecar",

@@ -39,7 +39,7 @@ class ProductFile:
 
     def read(self) -> Image:
         outline = self._header.valid_polygon
-        with _blaming(self.path):
+        with blaming(self.path):
             calibration = self.calibration
             if math.prod(self.shape) > MAX_PIXELS:
                 raise ProductError(
@@ -66,10 +66,8 @@ def open_product(
     """
     path = Path(path)
     target = roots.confine(path) if roots else path
-    with _blaming(path):
-        # Opening a pipe or a device could block for ever.
-        if not stat.S_ISREG(mode := target.stat().st_mode):
-            raise ProductError("a folder, not a file" if stat.S_ISDIR(mode) else "not a plain file")
+    with blaming(path):
+        require_plain_file(target)
         header = read_header(target)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
@@ -82,8 +80,14 @@ def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -
     return open_product(path, metadata).read()
 
 
+def require_plain_file(path: Path) -> None:
+    """Opening a pipe or a device could block for ever."""
+    if not stat.S_ISREG(mode := path.stat().st_mode):
+        raise ProductError("a folder, not a file" if stat.S_ISDIR(mode) else "not a plain file")
+
+
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path) -> Iterator[None]:
     """Turn whatever reading a file raises into a `ProductError` that names the file."""
     try:
         yield

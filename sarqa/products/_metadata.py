@@ -71,18 +71,18 @@ class Metadata(StrictModel):
     bearing_deg: _Angle | None = None
     """From the scene to the radar, clockwise from north."""
     squint_deg: _Angle | None = None
-    """Zero at broadside, positive when looking ahead."""
+    """From the track to the line of sight: 90 is broadside to the right, and −90 to the left."""
     pitch_deg: _Angle | None = None
     slant_range_m: _Length | None = None
     """A noise budget, or an expectation that was learned, follows it."""
     prf_hz: _Factor | None = None
 
     coregistered: bool | None = None
-    """True if the image is already on its reference's pixel grid. False by default."""
+    """True if the image is already on its reference's pixel grid. Else it is registered first."""
     reference_id: ProductId | None = None
     """An earlier product of the same patch to pair with, in place of the latest good one."""
     coherence_path: PathText | None = None
-    """The radar's own CCD image. It is recorded, but not read."""
+    """The radar's own CCD image, to judge in place of a computed one."""
 
     @model_validator(mode="after")
     def _one_calibration(self) -> Self:

@@ -25,6 +25,20 @@ class Surface:
     def times(self, factor: float) -> "Surface":
         return Surface(self.coefficients * factor, self.origin, self.step)
 
+    def transposed(self) -> "Surface":
+        return Surface(self.coefficients.T, self.origin[::-1], self.step[::-1])
+
+    def regridded(
+        self, *, offset: tuple[float, float] = (0, 0), zoom: tuple[float, float] = (1, 1)
+    ) -> "Surface":
+        """The same surface on a grid whose pixel n lies at n / zoom + offset of this one."""
+        row, col = (
+            (at - by) * times for at, by, times in zip(self.origin, offset, zoom, strict=True)
+        )
+        return Surface(
+            self.coefficients, (row, col), (self.step[0] / zoom[0], self.step[1] / zoom[1])
+        )
+
     def on_grid(self, rows: ArrayLike, cols: ArrayLike) -> Doubles:
         """The values at every pairing of `rows` and `cols`."""
         x, y = (

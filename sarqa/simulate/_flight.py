@@ -40,6 +40,8 @@ class Flight:
     passes: int
     faults: Mapping[tuple[int, int], Fault] = field(default_factory=dict)
     """By (pass, patch)."""
+    changes: Mapping[tuple[int, int], Scene] = field(default_factory=dict)
+    """By (pass, patch): the ground as it is from that pass on."""
     radar: Radar = field(default_factory=Radar)
     radar_id: str = "sim-1"
     scene_id: str = "survey"
@@ -56,8 +58,11 @@ class Flight:
 
     def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
         fault = self.faults.get((pass_number, patch_number))
+        scene = self.patches[patch_number - 1]
+        for earlier in range(1, pass_number + 1):
+            scene = self.changes.get((earlier, patch_number), scene)
         image = self.radar.image(
-            self.patches[patch_number - 1],
+            scene,
             seed=self.seed * len(self.patches) + patch_number,
             pass_number=pass_number,
             fault=fault,

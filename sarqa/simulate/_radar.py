@@ -1,12 +1,12 @@
 """The sensor: bandwidth, weighting, noise and calibration, and what can go wrong with them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, ndimage
 
 from sarqa._numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
@@ -31,6 +31,14 @@ class Fault:
     """The quadratic phase error at the ends of the aperture."""
     shift_px: tuple[float, float] = (0.0, 0.0)
     """Misregistration in range and azimuth."""
+    rotation_deg: float = 0.0
+    warp_px: float = 0.0
+    """The height of a smooth misregistration, as relief gives, with two hills across the image."""
+    grazing_offset_deg: float = 0.0
+    """Off the track: the aperture moves over the scene's spectrum, and the metadata say so."""
+    bearing_offset_deg: float = 0.0
+    phase_noise_rad: float = 0.0
+    """New at each pixel, so that no correction undoes it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +51,7 @@ class Radar:
     azimuth_spacing_m: float = 0.08
     grazing_deg: float = 30.0
     wavelength_m: float = 0.018
+    bearing_deg: float = 0.0
     slant_range_m: float | None = None
     ner_db: float = -35.0
     """In the middle of the image."""
@@ -54,6 +63,8 @@ class Radar:
     """A ghost of the scene, half an image away in azimuth."""
     calibration: float = 1e-4
     weighting: Literal["taylor", "uniform"] = "taylor"
+    band_centre: tuple[float, float] = (0.0, 0.0)
+    """In cycles a pixel, in range and azimuth."""
     range_axis: Literal[0, 1] = 0
 
     @property
@@ -65,6 +76,7 @@ class Radar:
             azimuth_spacing_m=self.azimuth_spacing_m,
             grazing_deg=self.grazing_deg,
             wavelength_m=self.wavelength_m,
+            bearing_deg=self.bearing_deg,
             slant_range_m=self.slant_range_m,
             range_axis=self.range_axis,
             calibration=self.calibration,
@@ -78,8 +90,11 @@ class Radar:
         """Image a scene. Passes with one `seed` see the same ground."""
         fault = fault or Fault()
         passing = np.random.default_rng([seed, 1, pass_number])
-        echo = scene.reflectivity(np.random.default_rng([seed, 0]), passing)
+        echo = scene.reflectivity(seed, passing)
         rows, cols = echo.shape
+        echo *= _ramp(echo.shape, self._aperture_offset(fault))
+        if fault.phase_noise_rad:
+            echo *= np.exp(1j * passing.normal(0, fault.phase_noise_rad, echo.shape))
         if self.ambiguity_db is not None:
             echo += np.roll(echo, cols // 2, axis=1) * math.sqrt(from_db(self.ambiguity_db))
         power = from_db(-fault.power_loss_db)
@@ -97,14 +112,32 @@ class Radar:
             cols, azimuth_spacing_cells, fault.shift_px[1], fault.defocus_rad
         )
 
-        metadata = self.metadata
-        pixels = fft.ifft2(spectrum) / math.sqrt(Calibration.of(metadata).scale.at(0, 0))
+        pixels = (
+            _warped(spectrum, fault) if fault.rotation_deg or fault.warp_px else fft.ifft2(spectrum)
+        )
+
+        metadata = replace(
+            self,
+            grazing_deg=self.grazing_deg + fault.grazing_offset_deg,
+            bearing_deg=(self.bearing_deg + fault.bearing_offset_deg) % 360,
+        ).metadata
+        pixels *= _ramp(echo.shape, self.band_centre)
+        pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0))
         return Image.from_array(pixels.T if self.range_axis == 1 else pixels, metadata)
 
     def ner_db_at(self, range_px: ArrayLike, range_size: int) -> Doubles:
         """The true NER at a range line of an image that has `range_size` of them."""
         across = (np.asarray(range_px, dtype=np.float64) + 0.5) / range_size - 0.5
         return np.asarray(self.ner_db + self.ner_slope_db * across)
+
+    def _aperture_offset(self, fault: Fault) -> tuple[float, float]:
+        """In cycles a pixel. A critical difference moves it by one over the resolution."""
+        grazing = math.radians(self.grazing_deg)
+        in_range = math.radians(fault.grazing_offset_deg) * math.tan(grazing) * self.range_spacing_m
+        in_azimuth = (
+            math.radians(fault.bearing_offset_deg) * math.cos(grazing) * self.azimuth_spacing_m
+        )
+        return 2 * in_range / self.wavelength_m, 2 * in_azimuth / self.wavelength_m
 
     def _response(
         self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float
@@ -126,3 +159,28 @@ class Radar:
         phase = defocus_rad * u**2 - 2 * np.pi * frequency * shift_px
         response = weights / np.sqrt(np.mean(weights**2)) * np.exp(1j * phase)
         return np.asarray(response, dtype=np.complex64)
+
+
+def _ramp(shape: tuple[int, ...], cycles_per_px: tuple[float, float]) -> Pixels:
+    down, across = (
+        np.exp(2j * np.pi * it * np.arange(n)) for n, it in zip(shape, cycles_per_px, strict=True)
+    )
+    return np.outer(down.astype(np.complex64), across.astype(np.complex64))
+
+
+def _warped(spectrum: Pixels, fault: Fault) -> Pixels:
+    """By splines on a grid twice as fine, which shares nothing with the product's resampler."""
+    rows, cols = spectrum.shape
+    padded = np.zeros((2 * rows, 2 * cols), np.complex64)
+    padded[np.ix_(*(np.round(fft.fftfreq(n) * n).astype(int) for n in (rows, cols)))] = 4 * spectrum
+    row, col = np.indices((rows, cols), dtype=np.float64)
+    hills = np.sin(4 * np.pi * row / rows) * np.cos(2 * np.pi * col / cols)
+    turned = (row - rows / 2 + 1j * (col - cols / 2)) * np.exp(
+        1j * math.radians(fault.rotation_deg)
+    )
+    source = turned + (rows + 1j * cols) / 2 + fault.warp_px * hills * (0.8 + 0.6j)
+    places = [2 * source.real, 2 * source.imag]
+    return np.asarray(
+        ndimage.map_coordinates(fft.ifft2(padded), places, order=3, mode="grid-wrap"),
+        dtype=np.complex64,
+    )

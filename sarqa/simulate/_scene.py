@@ -1,12 +1,14 @@
 """The ground: how strongly each pixel scatters, and how much of that repeats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import fft, ndimage
 
 from sarqa._numerics import Floats, Mask, Pixels, from_db
+
+Region = Mask | tuple[slice, slice]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +17,7 @@ class Scene:
 
     sigma0: Floats
     coherence: Floats
+    disturbances: tuple[Region, ...] = ()
 
     @classmethod
     def uniform(
@@ -26,13 +29,13 @@ class Scene:
 
     def painted(
         self,
-        where: Mask | tuple[slice, slice],
+        where: Region,
         *,
         sigma0_db: float | None = None,
         coherence: float | None = None,
     ) -> "Scene":
         """A copy with other ground in one region. A shadow has `sigma0_db=-math.inf`."""
-        scene = Scene(self.sigma0.copy(), self.coherence.copy())
+        scene = replace(self, sigma0=self.sigma0.copy(), coherence=self.coherence.copy())
         if sigma0_db is not None:
             scene.sigma0[where] = from_db(sigma0_db)
         if coherence is not None:
@@ -44,15 +47,23 @@ class Scene:
         rough = np.random.default_rng([seed, 2]).standard_normal(self.sigma0.shape)
         smooth = fft.ifft2(ndimage.fourier_gaussian(fft.fft2(rough), grain_px)).real
         texture = 10 ** (spread_db * smooth / smooth.std() / 10)
-        return Scene((self.sigma0 * texture / texture.mean()).astype(np.float32), self.coherence)
+        return replace(self, sigma0=(self.sigma0 * texture / texture.mean()).astype(np.float32))
 
-    def reflectivity(self, lasting: np.random.Generator, passing: np.random.Generator) -> Pixels:
+    def disturbed(self, where: Region) -> "Scene":
+        """A copy whose scatterers have been rearranged for good in one region, as by a plough."""
+        return replace(self, disturbances=(*self.disturbances, where))
+
+    def reflectivity(self, seed: int, passing: np.random.Generator) -> Pixels:
         """One pass's complex reflectivity: √σ0·(√γ·lasting + √(1 − γ)·passing).
 
-        Passes over the same ground share the seed of `lasting`.
+        Passes over the same ground share the `seed` of what lasts.
         """
         shape = self.sigma0.shape
-        field = np.sqrt(self.coherence) * white(lasting, shape)
+        lasting = np.random.default_rng([seed, 0])
+        field = white(lasting, shape)
+        for where in self.disturbances:
+            field[where] = white(lasting, shape)[where]
+        field *= np.sqrt(self.coherence)
         field += np.sqrt(1 - self.coherence) * white(passing, shape)
         return np.asarray(field * np.sqrt(self.sigma0), dtype=np.complex64)
 

@@ -4,12 +4,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+import tifffile
 import typer
+from numpy.typing import ArrayLike
 
-from sarqa.ccd import CcdThresholds, measure_ccd
-from sarqa.products import open_product
+from sarqa.ccd import CcdMaps, CcdThresholds, Registration, map_ccd
+from sarqa.ccd._diagnosis import describe_movement
+from sarqa.products import open_product, read_coherence
+from sarqa.products._coherence_file import coherence_file
 from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
-from service.cli.output import Report, report_each
+from service.cli.output import Report, report_each, stop
 
 _DEFAULTS = CcdThresholds()
 _MEANINGS = {
@@ -21,7 +26,7 @@ _MEANINGS = {
 
 def ccd(
     reference: Annotated[Path, typer.Argument(readable=False, help="The earlier image.")],
-    repeat: Annotated[Path, typer.Argument(readable=False, help="The later one, on its grid.")],
+    repeat: Annotated[Path, typer.Argument(readable=False, help="The later one.")],
     window: Annotated[
         int | None,
         typer.Option(
@@ -41,10 +46,21 @@ def ccd(
     share_threshold_pct: Annotated[
         float, typer.Option(help="The share of bright but incoherent pixels that is suspect.")
     ] = _DEFAULTS.share_threshold_pct,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            file_okay=False,
+            help="Write the coherence image and both masks there, as TIFF.",
+        ),
+    ] = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the coherence of two registered passes."""
+    """Measure the coherence of two passes, and find why it falls short.
+
+    Unless the repeat is marked coregistered, the pair is registered first.
+    """
     stated = stated_metadata(assignments)
     thresholds = checked(
         CcdThresholds,
@@ -56,21 +72,48 @@ def ccd(
 
     def check(*paths: Path) -> Report:
         earlier, later = (open_product(path, stated) for path in paths)
-        result = measure_ccd(
+        own_ccd = later.metadata.coherence_path
+        maps = map_ccd(
             earlier.read(),
             later.read(),
             window_px=window,
             method=method.value,
             thresholds=thresholds,
+            coherence=read_coherence(coherence_file(later.path, own_ccd)) if own_ccd else None,
         )
+        if output:
+            _write(maps, output)
+        result = maps.result
         warnings = [*earlier.warnings, *later.warnings]
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
-        if result.single_pass != "ok" and not later.metadata.coregistered:
-            warnings.append("The repeat is not marked coregistered, and was compared as it lies.")
         return asdict(result) | {"warnings": warnings}
 
     report_each([{"reference": reference, "repeat": repeat}], check, _lines, as_json=as_json)
+
+
+def _write(maps: CcdMaps, folder: Path) -> None:
+    images: dict[str, ArrayLike] = {
+        "coherence": maps.coherence,
+        "low_snr": maps.low_snr * np.uint8(255),
+        "high_snr_low_ccd": maps.high_snr_low_ccd * np.uint8(255),
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, image in images.items():
+            tifffile.imwrite(folder / f"{name}.tif", image)
+    except OSError as error:
+        stop(f"cannot write to {folder}: {error.strerror or error}")
+
+
+def _alignment(report: Report) -> str:
+    registration = report["registration"]
+    if registration is None:
+        return "judged as delivered"
+    if registration["status"] == "failed":
+        return "failed: no offset makes the images agree, so they were compared as they lie"
+    moved = describe_movement(Registration(**registration))
+    return f"removed {moved}" + (", and trimmed to the common band" if report["trimmed"] else "")
 
 
 def _lines(report: Report) -> dict[str, str]:
@@ -86,6 +129,15 @@ def _lines(report: Report) -> dict[str, str]:
         "valid": f"{report['valid_pct']:.1f}%",
         "single pass": f"{report['single_pass']}: {_MEANINGS[report['single_pass']]}",
     }
+    if report["cause"]:
+        lines["cause"] = f"{report['cause']}: {report['evidence']}"
+    lines["registration"] = _alignment(report)
+    if report["geometry"]:
+        lines["geometry"] = (
+            "within" if report["geometry"]["within_tolerance"] else "out of"
+        ) + " tolerance"
+    if report["allowed_coherence"] is not None:
+        lines["allowed"] = f"{report['allowed_coherence']:.2f}, by geometry and any stated noise"
     if not report["calibrated"]:
         lines["levels"] = "uncalibrated, so low SNR is relative to each image's darkest ground"
     if report["warnings"]:

@@ -64,6 +64,7 @@ def test_the_scan_equals_its_twin(shape, window, fringe, smooth, seed):
         weights,
         smooth,
         0.6,
+        np.empty((0, 0), np.float32),
         coherence,
         classes,
     )

@@ -42,7 +42,7 @@ def test_coherence_is_change_times_the_share_of_signal(sigma0_db, change):
         (FIELD, None, "ok", None),
         (RIVER, None, "phenomenology", "unknown"),
         (CROPS, None, "suspect", "unknown"),
-        (FIELD, Fault(defocus_rad=60), "suspect", "unknown"),
+        (FIELD, Fault(phase_noise_rad=2), "suspect", "unknown"),
     ],
 )
 def test_the_single_pass_decision(scene, fault, decision, cause, method):

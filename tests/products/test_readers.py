@@ -6,7 +6,7 @@ import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sarqa.products import ProductError, open_product, read_image
+from sarqa.products import ProductError, open_product, read_coherence, read_image
 from tests.support.files import write_cint16_tiff, write_mstar, write_sicd
 from tests.support.scenes import speckle
 
@@ -115,3 +115,17 @@ def test_an_mstar_header_gives_geometry_and_calibration(tmp_path):
         "calibration": 1,
         "wavelength_m": pytest.approx(0.0299792458),
     }
+
+
+@pytest.mark.parametrize(
+    "stored", [np.float64(0.6), np.complex64(0.6j), np.uint8(153), np.uint16(39321)], ids=repr
+)
+def test_a_ccd_image_may_be_real_complex_or_scaled_to_integers(tmp_path, stored):
+    tifffile.imwrite(path := tmp_path / "ccd", np.full((5, 7), stored))
+    np.testing.assert_allclose(read_coherence(path), np.full((5, 7), 0.6), rtol=1e-6)
+
+
+def test_a_ccd_image_in_percent_is_refused(tmp_path):
+    save(path := tmp_path / "ccd", np.full((5, 7), 60.0))
+    with pytest.raises(ProductError, match="ccd: not a CCD image"):
+        read_coherence(path)

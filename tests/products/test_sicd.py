@@ -31,6 +31,11 @@ def test_a_ground_plane_image_is_stated_in_slant_range(path):
     assert metadata.azimuth_resolution_m == 0.125
 
 
+def test_a_left_looking_squint_is_negative(path):
+    path.write_bytes(write_sicd(path, PIXELS).read_bytes().replace(b"Track>R<", b"Track>L<"))
+    assert open_product(path).metadata.squint_deg == -88
+
+
 def test_integer_pixels_at_full_scale(path):
     raw = np.full((20, 20), np.array((32767, -32768), PIXEL_TYPES["RE16I_IM16I"]["dtype"]))
     image = read_image(write_sicd(path, raw, pixel_type="RE16I_IM16I"))

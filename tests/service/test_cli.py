@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import tifffile
 from typer.testing import CliRunner
 
 from sarqa.simulate import Flight
@@ -80,9 +81,23 @@ def test_ccd_takes_its_options(passes):
 
 
 def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
-    result = run("ccd", passes[0], bare)
+    result = run("ccd", passes[0], bare, "--set", "coregistered=true")
     assert result.exit_code == 1
     assert f"{passes[0]} and {bare}: the images are not on one grid" in result.stderr
+
+
+def test_ccd_registers_and_writes_the_coherence_and_the_masks(passes, tmp_path):
+    np.save(passes[1], np.load(passes[1])[12:, :380])
+
+    result = run("ccd", *passes, "--set=coregistered=false", "--output", tmp_path / "maps")
+
+    assert "removed a shift of -12.0, 0.0 pixels" in result.stdout
+    coherence, dark = (
+        tifffile.imread(tmp_path / f"maps/{it}.tif") for it in ("coherence", "low_snr")
+    )
+    assert coherence.shape == dark.shape == (388, 380)
+    assert np.nanmean(coherence[300:]) == pytest.approx(0.96, abs=0.01)
+    assert (dark[40:240, 70:270].mean() > 250, dark[300:].any()) == (True, False)
 
 
 def test_budget_gives_the_papers_table_from_a_profile(tmp_path):

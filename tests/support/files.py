@@ -19,7 +19,7 @@ SICD_METADATA = {
     "azimuth_spacing_m": 0.1,
     "grazing_deg": 30.0,
     "bearing_deg": 270.0,
-    "squint_deg": 2.0,
+    "squint_deg": 88.0,
     "slant_range_m": 10000.0,
     "wavelength_m": 0.0299792458,
 }

@@ -7,19 +7,19 @@ from sarqa.products._errors import ProductError
 from sarqa.products._readers import mstar, npy, sicd, tiff
 from sarqa.products._readers.header import Header
 
-__all__ = ["Header", "is_product", "read_header"]
+__all__ = ["Header", "first_bytes", "is_product", "read_header"]
 
 _READERS: dict[tuple[bytes, ...], Callable[[Path], Header]] = {
-    (b"NITF", b"NSIF"): sicd.read_header,
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): tiff.read_header,
-    (b"[PhoenixHeader",): mstar.read_header,
-    (b"\x93NUMPY",): npy.read_header,
+    sicd.SIGNATURES: sicd.read_header,
+    tiff.SIGNATURES: tiff.read_header,
+    mstar.SIGNATURES: mstar.read_header,
+    npy.SIGNATURES: npy.read_header,
 }
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
 
 
 def read_header(path: Path) -> Header:
-    start = _first_bytes(path)
+    start = first_bytes(path)
     for signatures, reader in _READERS.items():
         if start.startswith(signatures):
             return reader(path)
@@ -32,9 +32,9 @@ def read_header(path: Path) -> Header:
 
 def is_product(path: Path) -> bool:
     """Whether a file begins as one of the formats does."""
-    return any(map(_first_bytes(path).startswith, _READERS))
+    return any(map(first_bytes(path).startswith, _READERS))
 
 
-def _first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(64).lstrip()

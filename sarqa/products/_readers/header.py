@@ -12,6 +12,9 @@ from sarqa._numerics import Doubles, Pixels
 from sarqa.products._errors import ProductError
 from sarqa.products._surface import Surface
 
+Layout = Callable[[tuple[int, ...], np.dtype[Any]], tuple[int, int]]
+"""Gives the rows and columns of an array that it accepts, and raises for any other."""
+
 
 @dataclass(frozen=True, eq=False)
 class Header:

@@ -10,6 +10,8 @@ from sarqa._numerics import Pixels
 from sarqa.products._errors import ProductError
 from sarqa.products._readers.header import Header, from_parts, require_size
 
+SIGNATURES = (b"[PhoenixHeader",)
+
 _END = "[EndofPhoenixHeader]"
 _MAX_HEADER_BYTES = 1 << 16
 _KEYS = {

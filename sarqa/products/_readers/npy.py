@@ -7,10 +7,12 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.header import Header, require_complex, require_size
+from sarqa.products._readers.header import Header, Layout, require_complex, require_size
+
+SIGNATURES = (b"\x93NUMPY",)
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, require: Layout = require_complex) -> Header:
     with path.open("rb") as file:
         try:
             if npy_format.read_magic(file) == (1, 0):
@@ -20,6 +22,6 @@ def read_header(path: Path) -> Header:
         except ValueError as error:
             raise ProductError(f"its .npy header is truncated or damaged ({error})") from error
         offset = file.tell()
-    image_shape = require_complex(shape, dtype)
+    image_shape = require(shape, dtype)
     require_size(path, offset + math.prod(shape) * dtype.itemsize)
     return Header("NumPy", image_shape, lambda: np.load(path, allow_pickle=False))

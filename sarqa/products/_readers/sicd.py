@@ -12,6 +12,8 @@ from sarqa.products._errors import ProductError
 from sarqa.products._readers.header import Header, from_parts, require_size
 from sarqa.products._readers.sicd_xml import SicdXml
 
+SIGNATURES = (b"NITF", b"NSIF")
+
 _FILE_LENGTH = slice(342, 354)  # The FL field of a NITF header.
 _UNKNOWN_LENGTH = b"9" * 12
 

@@ -41,6 +41,7 @@ class SicdXml:
         low = self._number("ImageFormation/TxFrequencyProc/MinProc")
         high = self._number("ImageFormation/TxFrequencyProc/MaxProc")
         cone_deg = self._number("SCPCOA/DopplerConeAng")
+        looks_left = self._text("SCPCOA/SideOfTrack") == "L"
         polarization = self._text("ImageFormation/TxRcvPolarizationProc")
         if polarization and len(polarization) == len("H:V"):
             polarization = polarization.replace(":", "")
@@ -55,7 +56,7 @@ class SicdXml:
             "azimuth_spacing_m": self._number("Grid/Col/SS"),
             "grazing_deg": grazing_deg,
             "bearing_deg": self._number("SCPCOA/AzimAng"),
-            "squint_deg": None if cone_deg is None else 90 - cone_deg,
+            "squint_deg": cone_deg and (-cone_deg if looks_left else cone_deg),
             "slant_range_m": self._number("SCPCOA/SlantRange"),
             "wavelength_m": 2 * speed_of_light / (low + high) if low and high else None,
         }

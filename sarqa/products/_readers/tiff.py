@@ -7,10 +7,12 @@ from pathlib import Path
 import tifffile
 
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.header import Header, require_complex, require_size
+from sarqa.products._readers.header import Header, Layout, require_complex, require_size
+
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, require: Layout = require_complex) -> Header:
     try:
         with tifffile.TiffFile(path) as tiff:
             page = tiff.pages.first
@@ -19,6 +21,6 @@ def read_header(path: Path) -> Header:
         raise ProductError(f"its TIFF directory is truncated or damaged ({error})") from error
     if page.dtype is None:
         raise ProductError(f"its TIFF sample format ({page.sampleformat}) cannot be decoded")
-    shape = require_complex(page.shape, page.dtype)
+    shape = require(page.shape, page.dtype)
     require_size(path, end)
     return Header("TIFF", shape, lambda: tifffile.imread(path, key=0, maxworkers=1))

@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sarqa.ccd import measure_ccd, register, trim_to_common_band
+from sarqa.ccd._resample import resample, shift
+from sarqa.ccd._warp import Warp
+from sarqa.simulate import Fault, Radar, Scene
+from tests.support.scenes import SHADOW, altered
+
+SCENE = Scene.uniform((320, 320), coherence=0.9).painted(np.s_[100:200, :150], sigma0_db=SHADOW)
+RADARS = {
+    "plain": Radar(),
+    "band at half the sampling rate": Radar(weighting="uniform", band_centre=(0.5, 0.5)),
+    "range along columns": Radar(range_resolution_m=0.2, band_centre=(0.1, -0.3), range_axis=1),
+}
+FAULTS = {
+    "tens of pixels": Fault(shift_px=(31.4, -22.6)),
+    "half a pixel": Fault(shift_px=(0.5, 0.5)),
+    "rotation": Fault(rotation_deg=0.5),
+    "terrain": Fault(warp_px=2),
+    "all at once": Fault(shift_px=(12.3, 20), rotation_deg=0.5, warp_px=2),
+}
+
+
+def loose(image, pixels=None):
+    return altered(image, pixels, coregistered=None)
+
+
+def passes(radar=RADARS["plain"], fault=None):
+    return radar.image(SCENE), loose(radar.image(SCENE, pass_number=2, fault=fault))
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("radar", RADARS)
+def test_it_regains_the_aligned_pairs_coherence(radar, fault):
+    reference, repeat = passes(RADARS[radar], FAULTS[fault])
+    row, col = np.indices(repeat.shape)
+    fringed = loose(repeat, repeat.pixels * np.exp(2j * np.pi * (0.03 * row - 0.1 * col)))
+    aligned = measure_ccd(reference, RADARS[radar].image(SCENE, pass_number=2))
+
+    result = measure_ccd(reference, fringed)
+
+    assert result.coherence_without_low_snr >= 0.97 * aligned.coherence_without_low_snr
+    assert result.mean_coherence >= 0.95 * aligned.mean_coherence
+
+
+@pytest.mark.parametrize("radar", RADARS)
+def test_a_pair_that_was_flown_apart_is_trimmed_to_its_common_band(radar):
+    off_track = Fault(bearing_offset_deg=2.5, grazing_offset_deg=1)
+    reference, repeat = passes(RADARS[radar], off_track)
+    result = measure_ccd(reference, repeat)
+    assert measure_ccd(reference, altered(repeat, coregistered=True)).mean_coherence < 0.6
+    assert (result.trimmed, result.off_track) == (True, True)
+    assert result.coherence_without_low_snr == pytest.approx(0.9 * 0.99, abs=0.04)
+    assert result.brightness_change_db == pytest.approx(0, abs=0.2)
+
+
+def test_it_reports_the_movement_and_leaves_an_aligned_pair_alone():
+    moved = register(*passes(fault=FAULTS["tens of pixels"])).registration
+    assert (moved.model, moved.shift_px) == ("shift", pytest.approx((31.4, -22.6), abs=0.03))
+    assert register(*passes(fault=FAULTS["terrain"])).registration.warp_px == pytest.approx(
+        2, abs=0.3
+    )
+
+    reference, repeat = passes()
+    assert register(reference, repeat).reference is reference
+    assert trim_to_common_band(reference, repeat)[1] is repeat
+
+
+@pytest.mark.parametrize("fill", [0, np.nan])
+def test_different_sizes_partial_overlap_and_fill(fill):
+    reference, repeat = passes(fault=Fault(shift_px=(0.3, 0)))
+    cut = reference.pixels[:200, 60:].copy()
+    cut[:, 200:] = fill
+
+    result = measure_ccd(loose(reference, cut), loose(repeat, repeat.pixels[20:, 160:]))
+
+    assert result.registration.shift_px == pytest.approx((-19.7, -100), abs=0.05)
+    assert result.mean_coherence == pytest.approx(0.9 * 0.99, abs=0.01)
+    assert result.valid_pct == pytest.approx(100 * 168 * 88 / (294 * 154), abs=2)
+
+
+def test_a_reference_stored_the_other_way_round_is_turned():
+    reference, repeat = passes()
+    turned = altered(reference, reference.pixels.T, range_axis=1)
+    assert (
+        measure_ccd(turned, repeat).mean_coherence == measure_ccd(reference, repeat).mean_coherence
+    )
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_pair_that_cannot_be_registered_says_so(seed):
+    elsewhere = loose(Radar().image(Scene.uniform((300, 280)), seed=seed))
+    result = measure_ccd(Radar().image(SCENE), elsewhere)
+    assert (result.registration.status, result.cause) == ("failed", "unknown")
+    assert "cannot be registered" in result.evidence
+
+
+@given(
+    centre=st.tuples(st.floats(-0.5, 0.5), st.floats(-0.5, 0.5)),
+    offset=st.tuples(st.floats(-3, 3), st.floats(-3, 3)),
+    seed=st.integers(0, 10**6),
+)
+def test_both_resamplers_equal_the_waves_that_they_sample(centre, offset, seed):
+    rng = np.random.default_rng(seed)
+    waves = centre + rng.uniform(-0.4, 0.4, (5, 2))
+    points = np.moveaxis(np.indices((40, 50), dtype=float), 0, -1)
+    tilt = rng.uniform(-0.02, 0.02, (2, 2))
+
+    def signal(at):
+        return np.exp(2j * np.pi * at @ waves.T).mean(axis=-1).astype(np.complex64)
+
+    warp = Warp.affine((40, 50), np.vstack([offset, tilt]))
+    fraction = np.subtract(offset, np.round(offset))
+    for found, true in (
+        (resample(signal(points), warp, (40, 50), centre), signal(points + offset + points @ tilt)),
+        (shift(signal(points), fraction, centre), signal(points + fraction)),
+    ):
+        assert np.isfinite(found[12:-12, 12:-12]).all()
+        assert np.nanmax(np.abs(found - true)) < 0.06
