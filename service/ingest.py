@@ -5,8 +5,10 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
+from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, read_sidecar
+from sarqa.products._coherence_file import coherence_file
 from sarqa.products._metadata import SERVICE_KEYS
 from sarqa.store import Database, jobs, products
 from sarqa.store.products import Product
@@ -55,6 +57,8 @@ def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata] | Ref
         (path,) = request.require("path", to="find the image")
         request = Metadata.parse(request.stated() | {"path": str(roots.locate(path))})
         metadata = request.over(_sidecar(request, roots))
+        if metadata.coherence_path:
+            roots.confine(coherence_file(Path(str(request.path)), metadata.coherence_path))
         ids = metadata.require(*SERVICE_KEYS, to="place the product")
     except ProductError as error:
         return Refused(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))

@@ -1,17 +1,28 @@
 """The part of a job that reads files and computes. It writes nothing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
-from sarqa.ccd import measure_ccd
 from sarqa.ccd._box import coherent_share
+from sarqa.ccd._pair import ImagePair
 from sarqa.health import RadarProfile
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise._budget import geometry_db_of
-from sarqa.products import Image, Metadata, ProductError, ProductFile, ProductRoots, open_product
-from sarqa.store import Database, histories, patches, radars, roots
+from sarqa.products import (
+    Image,
+    Metadata,
+    ProductError,
+    ProductFile,
+    ProductRoots,
+    open_product,
+    read_coherence,
+)
+from sarqa.products._coherence_file import coherence_file
+from sarqa.store import Database, histories, radars, roots
 from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 from sarqa.store.readings import Channel
+from workers.pairing import Owed, Pairing
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,7 @@ def measure(database: Database, product: Product) -> Measurement:
         image = file.read()
         product = replace(product.placed_by(file.metadata), warnings=_warnings(file, profile))
     with database.read() as tx:
-        reference = patches.reference_for(tx, product)
+        choice = Pairing(tx, product, profile).choose()
         history = histories.noise(tx, product.radar_id, product.mode).get(Channel.of(product))
 
     alone = Measurement(product)
@@ -51,7 +62,9 @@ def measure(database: Database, product: Product) -> Measurement:
             mnr_db=profile.mnr_db,
         )
         alone = Measurement(product, ner)
-    return _with_pair(alone, image, reference, allowed, profile) if reference else alone
+    if not isinstance(choice, Owed):
+        return alone
+    return _with_pair(alone, image, choice.reference, allowed, profile)
 
 
 def _with_pair(
@@ -61,15 +74,28 @@ def _with_pair(
     allowed: ProductRoots,
     profile: RadarProfile,
 ) -> Measurement:
+    product, own_ccd = alone.product, reference.id == alone.product.id
     try:
-        repeat = image or _open(alone.product, allowed).read()
-        earlier = _open(reference, allowed).read()
-        result = measure_ccd(earlier, repeat, thresholds=profile)
+        repeat = image or _open(product, allowed).read()
+        if own_ccd:
+            path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
+            pair = ImagePair(
+                repeat, repeat, thresholds=profile, coherence=read_coherence(path, roots=allowed)
+            )
+        else:
+            pair = ImagePair(_open(reference, allowed).read(), repeat, thresholds=profile)
+        ner = asdict(alone.ner) if alone.ner else product.ner or {}
+        # What was learned depends on the timing, and a pair's figures must not.
+        stated_db = None if ner["expected_source"] == "history" else ner["expected_ner_db"]
+        result = pair.measure(stated_db, profile.mnr_db)
     except ProductError as error:
+        if own_ccd:
+            raise
         # A reference that is still to be read may yet fail or mend. Ask again when it has.
         return replace(alone, pair=Pair(reference, error=str(error))) if reference.ner else alone
-    box = alone.ner.box if alone.ner else None
-    share = coherent_share(earlier, repeat, box, result) if box else None
+
+    box = alone.ner.box if alone.ner and not own_ccd and pair.repeat.shape == repeat.shape else None
+    share = coherent_share(pair.reference, pair.repeat, box, result) if box else None
     return replace(alone, pair=Pair(reference, result), coherent_share=share)
 
 
@@ -82,8 +108,6 @@ def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:
     warnings = list(file.warnings)
     if file.metadata.collected_at is None:
         warnings.append("No collected_at is given, so passes are taken in their order of arrival.")
-    if file.metadata.coherence_path is not None:
-        warnings.append("coherence_path is not read: coherence is computed from the two images.")
     if profile.budget and (missing := profile.budget.lacks(file.metadata)):
         warnings.append(f"The radar's noise budget cannot be applied without {', '.join(missing)}.")
     return warnings

@@ -1,74 +1,113 @@
 """Judging a patch's products strictly in the order flown, however they were measured.
 
-A verdict rests on the verdicts before it, through the reference and the baseline. So workers
-measure in any order, and whoever finishes a patch's earliest open product judges all that were
-waiting for it.
+A first judgement rests only on the ones before it, through the reference and the baseline. So
+workers measure in any order, and whoever finishes a patch's earliest open product judges all that
+were waiting for it. The verdict that is shown adds hindsight, which never feeds back.
 """
 
-from dataclasses import asdict
-from datetime import timedelta
+from dataclasses import asdict, replace
 from typing import Any
 
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
+from sarqa.health._baseline import usual
+from sarqa.health._verdict import with_hindsight
 from sarqa.store import Transaction, baselines, jobs, patches, products
-from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 from workers.deviation import follow_verdict
+from workers.pairing import Judged, Owed, Pairing
+from workers.sag import follow_sag
+
+_SPARE_PAIRS = 3
+"""Early pairs are judged against the patch's first pairs: the least that will do, and these."""
 
 
 def settle_patch(tx: Transaction, member: Product, profile: RadarProfile) -> None:
     """The caller holds the radar's lock."""
     while (product := patches.first_unfinished(tx, member)) and product.status == "measured":
-        reference = patches.reference_for(tx, product)
-        pair = patches.find_pair(tx, product, reference) if reference else None
-        if reference and not pair:
-            # The reference that it was measured against has since been blamed, or overtaken.
+        pairing = Pairing(tx, product, profile)
+        choice = pairing.choose()
+        if isinstance(choice, Owed):
             products.set_status(tx, product.id, "queued")
             jobs.add(tx, [product])
             return
-        _judge(tx, product, pair, profile)
+        _finish(pairing, choice)
 
 
-def _judge(tx: Transaction, product: Product, pair: Pair | None, profile: RadarProfile) -> None:
-    usual = patches.usual_pairs(tx, product, profile.max_baseline_pairs)
-    baseline = Baseline.of(usual)
-    judgement = _judgement(product, pair, baseline, profile)
-    report = _report(product, pair, baseline, judgement) if judgement else None
-    products.finish(tx, product, judgement, report)
-    if judgement and judgement.in_baseline and pair and pair.result:
-        baseline = Baseline.of([pair.result, *usual][: profile.max_baseline_pairs])
-    baselines.save(tx, product, baseline)
-    follow_verdict(tx, product, judgement)
+def _finish(pairing: Pairing, judged: Judged | None) -> None:
+    tx, before, profile = pairing.tx, pairing.product, pairing.profile
+    pair = judged.pair if judged else None
+    reference = pair.reference if pair and pair.reference.id != before.id else None
+    if judged:
+        product = products.finish(
+            tx, before, judged.judgement, reference.id if reference else None, judged.sag
+        )
+        product = replace(product, ccd=_figures(product, judged, reference, pairing.baseline))
+    else:
+        product = replace(products.finish(tx, before, None, None, None), ccd=None)
+    _publish(tx, product, profile, shown=before.ccd)
+
+    pairs = pairing.earlier_pairs
+    if product.in_baseline and pair and pair.result:
+        pairs = [pair.result, *pairs][: profile.max_baseline_pairs]
+    baselines.save(tx, product, Baseline.of(usual(pairs, profile)))
+    follow_sag(tx, product, profile)
+
+    # What this product says may change the verdicts on earlier ones.
+    earlier = {it.id: it for it in [reference] if it}
+    if before.reference not in (None, product.reference):
+        earlier[before.reference] = products.get(tx, before.reference)
+    young = len(pairing.earlier_pairs) <= profile.min_baseline_pairs + _SPARE_PAIRS
+    if young and (product.in_baseline or before.in_baseline):
+        earlier |= {it.id: it for it in patches.early(tx, product)}
+    for other in earlier.values():
+        if other.status == "done" and (other.early or not other.trusted):
+            _publish(tx, other, profile, shown=other.ccd)
 
 
-def _report(
-    product: Product, pair: Pair | None, baseline: Baseline | None, judgement: Judgement
+def _figures(
+    product: Product, judged: Judged, reference: Product | None, baseline: Baseline | None
 ) -> dict[str, Any]:
-    return (asdict(pair.result) if pair and pair.result else {}) | {
-        "reference_id": pair.reference.product_id if pair else product.metadata["reference_id"],
-        "verdict": judgement.verdict,
-        "reason": judgement.reason,
-        "cause": judgement.cause,
+    result = judged.pair.result if judged.pair else None
+    return (asdict(result) if result else {}) | {
+        "reference_id": reference.product_id if reference else product.metadata.get("reference_id"),
         "baseline": asdict(baseline) if baseline else None,
     }
 
 
-def _judgement(
-    product: Product, pair: Pair | None, baseline: Baseline | None, profile: RadarProfile
-) -> Judgement | None:
-    if pair is None:
-        if "reference_id" not in product.metadata:
-            return None
-        return Judgement(
-            "undecided",
-            "reference_id names no usable, earlier product of this patch, mode and polarization.",
+def _publish(
+    tx: Transaction, product: Product, profile: RadarProfile, shown: dict[str, Any] | None
+) -> None:
+    """Store the verdict that a product has with hindsight, and tell of it."""
+    judgement, ccd = product.first_judgement, product.ccd
+    if judgement and ccd:
+        if judgement.early or not judgement.trusted:
+            judgement, ccd = _in_hindsight(tx, product, judgement, ccd, profile)
+        ccd = ccd | {
+            "verdict": judgement.verdict,
+            "reason": judgement.reason,
+            "cause": judgement.cause,
+        }
+    products.set_ccd(tx, product, ccd)
+    was_blamed = shown is not None and shown["verdict"] == "radar_issue"
+    follow_verdict(tx, product, judgement, was_blamed=was_blamed)
+
+
+def _in_hindsight(
+    tx: Transaction,
+    product: Product,
+    judgement: Judgement,
+    ccd: dict[str, Any],
+    profile: RadarProfile,
+) -> tuple[Judgement, dict[str, Any]]:
+    result = patches.result_of(ccd)
+    if judgement.early:
+        others = patches.first_pairs(tx, product, profile.min_baseline_pairs + _SPARE_PAIRS)
+        baseline = Baseline.of(usual(others, profile))
+        judgement = judge_pair(result, baseline, profile)
+        ccd = ccd | {"baseline": asdict(baseline) if baseline else None}
+    if patches.vouched_for(tx, product):
+        reference = products.get(tx, product.reference) if product.reference else None
+        judgement = with_hindsight(
+            judgement, result, reference.first_judgement if reference else None
         )
-    if pair.result is None:
-        return Judgement("undecided", f"The pair cannot be compared: {pair.error}.")
-    return judge_pair(
-        pair.result,
-        baseline,
-        profile,
-        coregistered=product.metadata.get("coregistered", False),
-        gap_h=(product.collected_at - pair.reference.collected_at) / timedelta(hours=1),
-    )
+    return judgement, ccd

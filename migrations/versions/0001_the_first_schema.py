@@ -122,9 +122,16 @@ def upgrade() -> None:
         sa.Column("ner_verdict", sa.Text()),
         sa.Column("ccd", sa.JSON()),
         sa.Column("ccd_verdict", sa.Text()),
+        sa.Column("bearing_deg", sa.Double()),
+        sa.Column("reference", KEY),
+        sa.Column("sag", sa.Double()),
+        sa.Column("first_judgement", sa.JSON()),
         sa.Column("in_baseline", sa.Boolean(), nullable=False),
         sa.Column("trusted", sa.Boolean(), nullable=False),
+        sa.Column("vouches", sa.Boolean(), nullable=False),
+        sa.Column("early", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["radar_id"], ["radars.radar_id"], name="fk_products_radar_id"),
+        sa.ForeignKeyConstraint(["reference"], ["products.id"], name="fk_products_reference"),
         sa.PrimaryKeyConstraint("id", name="pk_products"),
         sa.UniqueConstraint("product_id", name="uq_products_product_id"),
     )
@@ -137,8 +144,12 @@ def upgrade() -> None:
             postgresql_where=sa.text("ccd_verdict IS NOT NULL"),
         )
         batch_op.create_index(
+            "ix_products_pass", ["radar_id", "scene_id", "pass_id", "patch_id", "collected_at"]
+        )
+        batch_op.create_index(
             "ix_products_patch", ["radar_id", "scene_id", "patch_id", "collected_at", "product_id"]
         )
+        batch_op.create_index("ix_products_reference", ["reference"])
         batch_op.create_index("ix_products_status", ["status"])
         batch_op.create_index(
             "ix_products_unfinished",

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from sarqa.ccd._pair import Cause
+from sarqa.ccd._result import Cause
 from sarqa.health._drift import NoiseHistory
 
-AlertKind = Literal["ner_drift", "ner_trend", "ccd_deviation"]
+AlertKind = Literal["ner_drift", "ner_trend", "ccd_deviation", "ccd_sag"]
 AlertState = Literal["firing", "resolved"]
 EventType = Literal["alert.firing", "alert.updated", "alert.resolved"]
 
@@ -19,11 +19,15 @@ _CHECK_NOISE = {
     "and for interference.",
     "low": "Check the receiver gain and the calibration factor.",
 }
-_CHECK_POWER = "Check the transmitter, its cables and the antenna pointing."
-_CHECK_COHERENCE = (
-    "Unless the ground was disturbed, check autofocus, registration, motion measurement and the "
-    "track flown."
-)
+_CHECK_COHERENCE: dict[Cause, str] = {
+    "geometry": "Check the track flown, and the navigation.",
+    "misregistration": "Check the processor's registration, and the motion measurement.",
+    "defocus": "Check autofocus, and the motion measurement.",
+    "low_power": "Check the transmitter, its cables and the antenna pointing.",
+    "noise": _CHECK_NOISE["high"],
+    "unknown": "If the ground was disturbed, the next pass will show it. Else check the "
+    "oscillator, the timing and the motion measurement.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +105,7 @@ def deviation_summary(
     if patch_count > 1:
         more = ", …" if patch_count > len(patch_ids) else ""
         patches = f"{patch_count} patches ({', '.join(patch_ids)}{more}). Patch {patch_ids[0]}: "
-    check = _CHECK_POWER if cause == "low_power" else _CHECK_COHERENCE
+    check = f"Cause: {cause or 'unknown'}. {_CHECK_COHERENCE[cause or 'unknown']}"
     return f"{_pass(radar_id, scene_id, pass_id)}: coherence was lost on {patches}{reason} {check}"
 
 
@@ -112,6 +116,20 @@ def deviation_ended_summary(radar_id: str, scene_id: str, pass_id: str, *, withd
         else "every patch that lost coherence was as usual again on a later pass"
     )
     return f"{_pass(radar_id, scene_id, pass_id)}: {ending}."
+
+
+def sag_summary(
+    radar_id: str, scene_id: str, pass_id: str, sagging: int, judged: int, drop: float
+) -> str:
+    return (
+        f"{_pass(radar_id, scene_id, pass_id)}: {sagging} of {judged} normally good pairs lie "
+        f"under their baselines, typically by {drop:.2f} in coherence. Unless the weather has "
+        "changed, check focus, motion measurement and transmit power."
+    )
+
+
+def sag_ended_summary(radar_id: str, scene_id: str, pass_id: str) -> str:
+    return f"{_pass(radar_id, scene_id, pass_id)}: most patches are as coherent as usual."
 
 
 def _noise_summary(radar_id: str, mode: str, findings: Mapping[str, str]) -> str | None:

@@ -7,6 +7,11 @@ from typing import Self
 import numpy as np
 
 from sarqa.ccd import CcdResult
+from sarqa.ccd._result import Cause
+from sarqa.health._profile import RadarProfile
+
+_POWER_LOSS_DB = 3.0
+_LEAST_SAG = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +45,60 @@ class Baseline:
             low_snr_pct=mean[2],
             low_snr_pct_std=std[2],
         )
+
+
+def usual(pairs: Sequence[CcdResult], profile: RadarProfile) -> list[CcdResult]:
+    """The pairs that show how a patch behaves.
+
+    One that came before there was any history may turn out, beside good ones, not to.
+    """
+    good = [pair for pair in pairs if pair.single_pass == "ok"]
+    if len(good) == len(pairs) or len(good) < max(len(pairs) / 2, 2):
+        return list(pairs)
+    baseline = Baseline.of(good)
+    return [
+        pair
+        for pair in pairs
+        if pair.single_pass == "ok" or not (baseline and deviation(pair, baseline, profile))
+    ]
+
+
+def deviation(
+    pair: CcdResult, baseline: Baseline, profile: RadarProfile
+) -> tuple[Cause, str] | None:
+    """The cause and a clause that says how, if the pair is clearly worse than a baseline."""
+    if pair.mean_coherence >= baseline.mean_coherence:
+        return None
+    usually = f"the patch usually gives {baseline.mean_coherence:.2f}"
+    cause = pair.cause or "unknown"
+    brighter_pct = pair.high_snr_low_ccd_pct - baseline.high_snr_low_ccd_pct
+    if brighter_pct > profile.share_threshold_pct:
+        return cause, (
+            f"{usually}, and {pair.high_snr_low_ccd_pct:.0f}% of it is bright but incoherent, "
+            f"against a usual {baseline.high_snr_low_ccd_pct:.0f}%"
+        )
+    # Lost transmit power makes everything low-SNR, which looks natural in a single pass.
+    dimmer = cause == "low_power" or (pair.brightness_change_db or 0.0) < -_POWER_LOSS_DB
+    darker_pct = pair.low_snr_pct - baseline.low_snr_pct
+    if dimmer and darker_pct + max(brighter_pct, 0) > profile.share_threshold_pct:
+        return "low_power", (
+            f"{usually}, and the image is dimmer: {pair.low_snr_pct:.0f}% of it is dark, against "
+            f"a usual {baseline.low_snr_pct:.0f}%"
+        )
+    return None
+
+
+def sag(pair: CcdResult, usual_pairs: Sequence[CcdResult], profile: RadarProfile) -> float | None:
+    """How far a pair lies under a good patch's median, or 0 if that is within its scatter.
+
+    None for a patch that is not known to be good.
+    """
+    if len(usual_pairs) < profile.min_baseline_pairs:
+        return None
+    coherences = np.array([it.mean_coherence for it in usual_pairs])
+    median = float(np.median(coherences))
+    if median < profile.required_coherence:
+        return None
+    scatter = 1.48 * float(np.median(np.abs(coherences - median)))
+    drop = median - pair.mean_coherence
+    return drop if drop > max(_LEAST_SAG, 2 * scatter) else 0.0

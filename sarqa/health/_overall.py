@@ -92,7 +92,7 @@ def assess(
         state=min(noise, coherence, key=gravest_first.index),
         noise=noise,
         coherence=coherence,
-        reasons=noise_reasons + summaries("ner_trend") + coherence_reasons,
+        reasons=noise_reasons + summaries("ner_trend") + coherence_reasons + summaries("ccd_sag"),
         noise_histories=noise_reports,
     )
 

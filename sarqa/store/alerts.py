@@ -21,7 +21,8 @@ class Subject:
     radar_id: str
     mode: str = ""
     scene_id: str = ""
-    pass_id: str = ""
+    pass_id: str | None = ""
+    """None matches any, in a search."""
 
 
 def latest(tx: Transaction, subject: Subject, state: AlertState | None = None) -> int | None:

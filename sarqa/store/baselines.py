@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import Row, delete, insert, select, update
+from sqlalchemy import Row, delete, distinct, func, insert, select, update
 
 from sarqa.health import Baseline
 from sarqa.store.database import Transaction
@@ -31,6 +31,13 @@ def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
         tx.execute(delete(baselines).where(*own))
     elif not tx.execute(update(baselines).where(*own), asdict(baseline)).rowcount:
         tx.execute(insert(baselines), series | asdict(baseline))
+
+
+def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: float) -> int:
+    """How many of a scene's patches are usually coherent."""
+    own = matching(baselines, radar_id=radar_id, scene_id=scene_id)
+    query = select(func.count(distinct(baselines.c.patch_id)))
+    return tx.execute(query.where(*own, baselines.c.mean_coherence >= least_coherence)).scalar_one()
 
 
 def search(

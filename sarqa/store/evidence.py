@@ -11,9 +11,11 @@ from sarqa.store.products import Product, select_products
 from sarqa.store.tables import alert_products, alerts, products
 
 
-def cite(tx: Transaction, alert: int, product_keys: Iterable[int]) -> bool:
+def cite(
+    tx: Transaction, alert: int, product_keys: Iterable[int], *, recovered: bool = False
+) -> bool:
     """Whether any of the products is new to the alert."""
-    rows = [{"alert": alert, "product": key, "recovered": False} for key in product_keys]
+    rows = [{"alert": alert, "product": key, "recovered": recovered} for key in product_keys]
     statement = upsert(tx, alert_products).on_conflict_do_nothing()
     return bool(tx.execute(statement.returning(alert_products.c.product), rows).all())
 

@@ -11,7 +11,6 @@ from sarqa.store import products
 from sarqa.store.database import Transaction, now
 from sarqa.store.products import Product
 from sarqa.store.tables import jobs
-from sarqa.store.tables import products as product_rows
 
 
 @dataclass(frozen=True)
@@ -92,5 +91,4 @@ def _still(held: Claim) -> list[ColumnElement[bool]]:
 
 
 def _claim(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Claim:
-    query = products.select_products().where(product_rows.c.id == row.product)
-    return Claim(row.id, row.attempt, Product.of(tx.execute(query).one()))
+    return Claim(row.id, row.attempt, products.get(tx, row.product))

@@ -11,7 +11,9 @@ from typing import Any, Literal, Self
 
 from sqlalchemy import Row, Select, func, select, update
 
+from sarqa.ccd._result import Cause
 from sarqa.health import Judgement
+from sarqa.health._verdict import GROUND_LIKE
 from sarqa.noise import NerResult
 from sarqa.products import Metadata
 from sarqa.store import radars
@@ -45,10 +47,36 @@ class Product:
     warnings: list[str]
     ner: dict[str, Any] | None
     ccd: dict[str, Any] | None
+    """The pair's figures, with the verdict that is shown."""
+    bearing_deg: float | None
+    reference: int | None
+    sag: float | None
+    first_judgement: Judgement | None
+    """Without hindsight: from what came before alone."""
+
+    in_baseline: bool
+    trusted: bool
+    early: bool
+
+    @property
+    def cause(self) -> Cause | None:
+        return self.first_judgement.cause if self.first_judgement else None
+
+    @property
+    def proven(self) -> bool:
+        """It has agreed with the image before it."""
+        return self.first_judgement is not None and self.first_judgement.agrees
+
+    @property
+    def may_show_new_ground(self) -> bool:
+        """It is in doubt, for a cause that a change on the ground could also have."""
+        return not self.trusted and self.cause in GROUND_LIKE
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
-        return cls(**row._mapping)
+        values = row._asdict()
+        values["first_judgement"] = row.first_judgement and Judgement(**row.first_judgement)
+        return cls(**values)
 
     def placed_by(self, metadata: Metadata) -> Self:
         """With the mode, polarization and time that may be known only from the file's header."""
@@ -83,8 +111,7 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
             "status": "queued",
             "received_at": received_at,
             "warnings": [],
-            "in_baseline": False,
-            "trusted": True,
+            **_flags(None),
         }
         rows.setdefault(metadata.product_id, row)
 
@@ -94,6 +121,10 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
     statement = upsert(tx, products).on_conflict_do_nothing()
     added = tx.execute(statement.returning(*select_products().selected_columns), in_order)
     return [Product.of(row) for row in added]
+
+
+def get(tx: Transaction, key: int) -> Product:
+    return Product.of(tx.execute(select_products().where(products.c.id == key)).one())
 
 
 def find(tx: Transaction, product_ids: Sequence[str]) -> dict[str, Product]:
@@ -138,6 +169,7 @@ def record_image(tx: Transaction, product: Product, ner: NerResult) -> None:
         mode=product.mode,
         polarization=product.polarization,
         collected_at=product.collected_at,
+        bearing_deg=product.bearing_deg,
         metadata=product.metadata,
         warnings=product.warnings,
         ner=asdict(ner),
@@ -146,30 +178,29 @@ def record_image(tx: Transaction, product: Product, ner: NerResult) -> None:
 
 
 def finish(
-    tx: Transaction, product: Product, judgement: Judgement | None, ccd: dict[str, Any] | None
-) -> None:
-    _set(
-        tx,
-        product.id,
-        status="done",
-        finished_at=now(),
-        ccd=ccd,
-        ccd_verdict=judgement.verdict if judgement else None,
-        in_baseline=judgement.in_baseline if judgement else False,
-        trusted=judgement.trusted if judgement else True,
-    )
+    tx: Transaction,
+    product: Product,
+    judgement: Judgement | None,
+    reference: int | None,
+    sag: float | None,
+) -> Product:
+    """Store a product's first judgement, and return the product as it now stands."""
+    values = {
+        "reference": reference,
+        "sag": sag,
+        "first_judgement": judgement and asdict(judgement),
+    }
+    _set(tx, product.id, status="done", finished_at=now(), **values, **_flags(judgement))
+    return get(tx, product.id)
+
+
+def set_ccd(tx: Transaction, product: Product, ccd: dict[str, Any] | None) -> None:
+    _set(tx, product.id, ccd=ccd, ccd_verdict=ccd["verdict"] if ccd else None)
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:
-    _set(
-        tx,
-        product.id,
-        status="failed",
-        finished_at=now(),
-        error=storable(error),
-        in_baseline=False,
-        trusted=False,
-    )
+    flags = _flags(None) | {"trusted": False}
+    _set(tx, product.id, status="failed", finished_at=now(), error=storable(error), **flags)
 
 
 def storable(message: str) -> str:
@@ -181,9 +212,15 @@ def _set(tx: Transaction, key: int, **values: object) -> None:
     tx.execute(update(products).where(products.c.id == key), values)
 
 
+def _flags(judgement: Judgement | None) -> dict[str, bool]:
+    flags = asdict(judgement or Judgement("undecided", ""))
+    return {name: flags[name] for name in ("in_baseline", "trusted", "vouches", "early")}
+
+
 def _placement(metadata: Metadata, received_at: datetime) -> dict[str, Any]:
     return {
         "mode": metadata.mode or "",
         "polarization": metadata.polarization or "",
         "collected_at": metadata.collected_at or received_at,
+        "bearing_deg": None if metadata.bearing_deg is None else metadata.bearing_deg % 360,
     }

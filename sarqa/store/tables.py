@@ -94,8 +94,17 @@ products = Table(
     Column("ner_verdict", Text),
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
+    Column("bearing_deg", Double),
+    Column("reference", _Key, ForeignKey("products.id")),
+    Column("sag", Double),
+    Column("first_judgement", _Json),
+    # These repeat flags of the first judgement, for queries.
     _required("in_baseline", Boolean),
     _required("trusted", Boolean),
+    _required("vouches", Boolean),
+    _required("early", Boolean),
+    Index("ix_products_reference", "reference"),
+    Index("ix_products_pass", "radar_id", "scene_id", "pass_id", "patch_id", "collected_at"),
     Index("ix_products_status", "status"),
     Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
     _partial(

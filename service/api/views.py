@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from sarqa.ccd._pair import Cause, SinglePass
+from sarqa.ccd import Geometry, Registration
+from sarqa.ccd._result import Cause, SinglePass
 from sarqa.health import Baseline, CcdVerdict
 from sarqa.noise import NerResult
 from sarqa.store.products import Product, Status
@@ -30,7 +31,8 @@ class CcdView(BaseModel):
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    reference_id: str
+    reference_id: str | None
+    """Null only for the radar's own CCD image, if its reference is not known."""
     verdict: CcdVerdict
     reason: str
     cause: Cause | None
@@ -43,7 +45,13 @@ class CcdView(BaseModel):
     high_snr_low_ccd_pct: float | None = None
     valid_pct: float | None = None
     single_pass: SinglePass | None = None
-    geometry: None = None
+    geometry: Geometry | None = None
+    allowed_coherence: float | None = None
+    evidence: str | None = None
+    restored_coherence: float | None = None
+    registration: Registration | None = None
+    trimmed: bool | None = None
+    own_ccd: bool | None = None
     brightness_change_db: float | None = None
     calibrated: bool | None = None
     duplicate: bool | None = None

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from sarqa.ccd import CcdResult
@@ -62,10 +64,11 @@ def test_lost_power_is_named():
 
 
 @pytest.mark.parametrize(
-    ("doubt", "reason"), [({"gap_h": 400}, "400 hours apart"), ({"coregistered": False}, "aligned")]
+    ("gap_h", "valid_pct", "reason"), [(400, 100, "400 hours apart"), (1, 10, "only 10%")]
 )
-def test_a_pair_that_could_not_be_coherent_is_never_blamed(doubt, reason):
-    judgement = judge_pair(BROKEN, Baseline.of([GOOD] * 3), PROFILE, **doubt)
+def test_a_pair_that_the_baseline_says_nothing_of_is_never_blamed(gap_h, valid_pct, reason):
+    latest = replace(BROKEN, valid_pct=valid_pct)
+    judgement = judge_pair(latest, Baseline.of([GOOD] * 3), PROFILE, gap_h=gap_h)
     assert (judgement.verdict, judgement.in_baseline) == ("undecided", False)
     assert reason in judgement.reason
 

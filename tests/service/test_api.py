@@ -73,6 +73,7 @@ def test_a_missing_id_is_derived_the_same_each_time(api, bodies):
         ({"scene_id": None}, "lacks scene_id"),
         ({"path": None}, "lacks path"),
         ({"path": "../sarqa.db"}, "outside the product roots"),
+        ({"coherence_path": "../../sarqa.db"}, "outside the product roots"),
         ({"path": "a\0b"}, "control characters"),
         ({"radar_id": "\ud800"}, "radar_id"),
         ({"expected_ner_db": float("inf")}, "expected_ner_db"),

@@ -16,7 +16,9 @@ from workers.job import run_job
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
 LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)
-DEFOCUS = Fault(defocus_rad=60)
+DEFOCUS = Fault(defocus_rad=30)
+GARBLED = Fault(phase_noise_rad=2)
+EVERYWHERE = np.s_[:, :]
 
 
 class Station:
@@ -32,9 +34,9 @@ class Station:
         with self.database.write() as tx:
             radars.set_profile(tx, "sim-1", RadarProfile(**{"min_cells": 400} | values))
 
-    def write(self, patches, passes, faults=None, **metadata):
+    def write(self, patches, passes, faults=None, changes=None, **metadata):
         """What to post for a flight, by (pass, patch)."""
-        flight = Flight(patches=patches, passes=passes, faults=faults or {})
+        flight = Flight(patches=patches, passes=passes, faults=faults or {}, changes=changes or {})
         return {
             (lap, patch): write_product(flight, self.folder, lap, patch, **metadata)
             for lap in range(1, passes + 1)
@@ -60,13 +62,14 @@ class Station:
         with self.database.write() as tx:
             return jobs.claim(tx, timedelta(seconds=lease_s))
 
+    def listed(self, **equal):
+        with self.database.read() as tx:
+            filters = {"statuses": None, "since": None, "until": None} | equal
+            return products.search(tx, cursor=None, limit=999, **filters).items
+
     def products(self):
         """By (pass, patch)."""
-        with self.database.read() as tx:
-            page = products.search(
-                tx, statuses=None, since=None, until=None, cursor=None, limit=999
-            )
-        return {(int(item.pass_id), int(item.patch_id)): item for item in page.items}
+        return {(int(item.pass_id), int(item.patch_id)): item for item in self.listed()}
 
     def verdicts(self, patch=1):
         found = sorted(item for item in self.products().items() if item[0][1] == patch)

@@ -72,7 +72,7 @@ def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
 
 def test_a_commit_that_breaks_off_stores_nothing(station, monkeypatch):
     station.post(*station.write([FIELD], 1).values())
-    monkeypatch.setattr("workers.settle.follow_verdict", lambda *_: 1 / 0)
+    monkeypatch.setattr("workers.settle.follow_verdict", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         job.run_job(station.database)
     product = station.products()[1, 1]

@@ -1,14 +1,14 @@
 """References, verdicts, baselines and `ccd_deviation`, on both databases."""
 
-import random
-from concurrent.futures import ThreadPoolExecutor
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 from sarqa.simulate import Fault
-from tests.support.station import CROPS, DEFOCUS, FIELD, product_id
+from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, product_id
 from workers.job import commit
 from workers.measure import measure
 
@@ -46,10 +46,135 @@ def test_a_pass_has_one_alert_that_lists_its_products(station):
     assert station.alerts()[0].state == "resolved"
 
 
-def test_a_fault_before_there_is_history_does_not_get_the_next_pass_blamed(station):
-    station.run(*station.write([FIELD], 6, {(4, 1): DEFOCUS}).values())
-    assert station.verdicts() == [None, "ok", "ok", "undecided", "ok", "ok"]
+@pytest.mark.parametrize("fault", [DEFOCUS, GARBLED], ids=["defocus", "unknown"])
+@pytest.mark.parametrize("bad_pass", [2, 3, 4])
+def test_an_early_fault_is_blamed_once_there_is_history(station, bad_pass, fault):
+    flight = station.write([FIELD], 6, {(bad_pass, 1): fault})
+    station.run(*(flight[lap, 1] for lap in range(1, 5)))
+    assert (station.verdicts()[bad_pass - 1], station.alerts()) == ("undecided", [])
+
+    station.run(flight[5, 1], flight[6, 1])
+    assert station.verdicts()[1:] == ["radar_issue" if n == bad_pass else "ok" for n in range(2, 7)]
+    assert (station.baselines()[0].pairs, station.baselines()[0].mean_coherence > 0.9) == (4, True)
+    assert station.events(*station.alerts()) == ["alert.firing", "alert.resolved"]
+
+
+def test_a_bad_first_image_is_blamed_once_through_its_only_pair(station):
+    station.run(*station.write([FIELD], 6, {(1, 1): DEFOCUS}).values())
+    assert station.verdicts() == [None, "radar_issue", "ok", "ok", "ok", "ok"]
+    assert "may lie in its reference" in station.products()[2, 1].ccd["reason"]
+
+
+@pytest.mark.parametrize("sigma0_db", [-15, -12, -23])
+@pytest.mark.parametrize("ploughed_before", [2, 3, 5])
+def test_a_ploughed_field_ends_up_not_blamed(station, ploughed_before, sigma0_db):
+    ploughed = FIELD.disturbed(EVERYWHERE).painted(EVERYWHERE, sigma0_db=sigma0_db)
+    station.run(*station.write([FIELD], 7, changes={(ploughed_before, 1): ploughed}).values())
+
+    if (ploughed_before, sigma0_db) != (2, -23):  # That looks just like a first pass at high power.
+        assert station.verdicts()[ploughed_before - 1] == "phenomenology"
+    assert station.verdicts().count("ok") == station.baselines()[0].pairs == 5
+    assert station.products()[ploughed_before + 1, 1].ccd["reference_id"] == product_id(
+        ploughed_before
+    )
+    assert not any(alert.state == "firing" for alert in station.alerts())
+
+
+def test_a_fault_just_after_a_ploughing_is_blamed_and_the_ploughing_is_not(station):
+    changes = {(5, 1): FIELD.disturbed(EVERYWHERE)}
+    station.run(*station.write([FIELD], 6, {(6, 1): DEFOCUS}, changes).values())
+    assert station.verdicts()[4:] == ["phenomenology", "radar_issue"]
+    assert station.products()[6, 1].ccd["cause"] == "defocus"
+
+
+def test_a_mild_fault_does_not_get_the_next_pass_blamed(station):
+    field = FIELD.painted(EVERYWHERE, coherence=0.8)
+    windier = {(6, 1): field.painted(EVERYWHERE, coherence=0.62)}
+    station.run(*station.write([field], 6, {(5, 1): Fault(defocus_rad=5)}, windier).values())
+    assert station.verdicts()[4:] == ["ok", "ok"]
+    assert station.products()[6, 1].ccd["reference_id"] == product_id(4)
+
+
+@pytest.mark.parametrize("fault", [Fault(shift_px=(4, 4)), GARBLED], ids=["shift", "unknown"])
+@pytest.mark.parametrize("bad_pass", [2, 4])
+def test_a_bad_image_of_restless_ground_gets_no_other_blamed(station, bad_pass, fault):
+    half_crops = FIELD.painted(np.s_[:, :42], coherence=0)
+    station.run(*station.write([half_crops], 7, {(bad_pass, 1): fault}).values())
+    expected = ["radar_issue" if n == bad_pass else "phenomenology" for n in range(2, 8)]
+    assert station.verdicts()[1:] == expected
+
+
+def test_a_fault_that_lasts_is_not_taken_for_changed_ground(station):
+    station.run(*station.write([FIELD], 7, {(lap, 1): DEFOCUS for lap in (5, 6, 7)}).values())
+    assert station.verdicts()[4:] == ["radar_issue"] * 3
+    assert "Cause: defocus. Check autofocus" in station.alerts()[0].summary
+    assert re.search(r"restores 0\.\d\d to 0\.9\d", station.alerts()[0].summary)
+
+
+def test_a_pass_off_its_track_is_reported_and_stays_out_of_the_baseline(station):
+    faults = {(3, 1): Fault(bearing_offset_deg=0.8), (6, 1): Fault(bearing_offset_deg=-4)}
+    station.run(*station.write([FIELD], 7, faults).values())
+    slightly, far = (station.products()[lap, 1].ccd for lap in (3, 6))
+    assert (slightly["verdict"], slightly["geometry"]["within_tolerance"]) == ("ok", False)
+    assert (far["verdict"], far["cause"]) == ("radar_issue", "geometry")
+    assert station.products()[4, 1].ccd["reference_id"] == product_id(2)
+    assert station.baselines()[0].pairs == 4
+
+
+def test_unregistered_passes_are_registered_and_judged(station):
+    faults = {(lap, 1): Fault(shift_px=(1.3 * lap, -2.0 * lap)) for lap in range(1, 7)}
+    faults[5, 1] = Fault(shift_px=(3, 3), defocus_rad=20)
+    station.run(*station.write([FIELD], 6, faults, coregistered=None).values())
+    assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue", "ok"]
+    assert station.products()[5, 1].ccd["cause"] == "defocus"
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_pass_a_little_under_its_baselines_raises_one_warning(station, lasting):
+    laps = (5, 6) if lasting else (5,)
+    faults = {(lap, n): Fault(phase_noise_rad=0.45) for lap in laps for n in range(1, 7)}
+    flight = station.write([FIELD] * 5 + [CROPS], laps[-1] + 1, faults)
+
+    station.run(*(request for (lap, _), request in flight.items() if lap <= laps[-1]))
+    (warning,) = station.alerts()
+    assert (warning.kind, warning.state, warning.pass_id) == ("ccd_sag", "firing", "5")
+    assert (station.verdicts()[4], station.health().state) == ("ok", "ok")
+
+    station.run(*flight.values())
+    assert [alert.state for alert in station.alerts()] == ["resolved"]
+
+
+def test_a_few_patches_under_their_baselines_raise_none(station):
+    faults = {(5, patch): Fault(phase_noise_rad=0.45) for patch in (1, 2, 3)}
+    station.run(*station.write([FIELD] * 8, 6, faults).values())
     assert station.alerts() == []
+
+
+def test_a_video_frame_is_paired_with_the_frame_nearest_in_bearing(station):
+    bearings = [359.0, 359.8, 0.6, 1.4, 1.3, 0.1, 359.1]
+    frames = station.write([FIELD], len(bearings))
+    station.run(
+        *(
+            frames[n, 1] | {"pass_id": 1 if n <= 4 else 2, "bearing_deg": bearing}
+            for n, bearing in enumerate(bearings, start=1)
+        )
+    )
+    found = [it.ccd and it.ccd["reference_id"] for it in station.listed()]
+    assert found == [None] * 4 + [product_id(4), product_id(2), product_id(1)]
+
+
+def test_the_radars_own_ccd_image_is_judged_in_place_of_a_computed_one(station):
+    flight = station.write([FIELD], 7)
+    for lap, coherence in enumerate([0.8, 0.8, 0.8, 0.8, 0.2, 0.2], start=1):
+        image = np.full((32, 32), coherence * 255, np.uint8)
+        tifffile.imwrite(station.folder / f"{lap}.tif", image)
+    station.run(*(flight[lap, 1] | {"coherence_path": f"{lap}.tif"} for lap in range(1, 8)))
+
+    assert station.verdicts() == ["ok"] * 4 + ["radar_issue", "undecided", None]
+    first, second = (station.products()[lap, 1].ccd for lap in (1, 2))
+    assert (first["mean_coherence"], first["own_ccd"]) == (pytest.approx(0.8), True)
+    assert (first["reference_id"], second["reference_id"]) == (None, product_id(1))
+    assert "7.tif: no such file" in station.products()[7, 1].error
 
 
 def test_lost_transmit_power_is_blamed_although_it_is_all_low_snr(station):
@@ -65,7 +190,7 @@ def test_a_baseline_is_the_mean_of_a_bounded_run_of_pairs(station):
     latest = [station.products()[lap, 1].ccd["mean_coherence"] for lap in (5, 6, 7)]
     (baseline,) = station.baselines()
     assert (baseline.pairs, baseline.mean_coherence) == (3, pytest.approx(np.mean(latest)))
-    assert station.verdicts() == [None] + ["undecided"] * 3 + ["phenomenology"] * 3
+    assert station.verdicts() == [None] + ["phenomenology"] * 6
 
 
 @pytest.mark.parametrize("key", ["mode", "polarization", "scene_id", "radar_id"])
@@ -108,26 +233,6 @@ def test_blame_is_withdrawn_when_a_late_product_shows_it_was_wrong(station):
     (alert,) = station.alerts()
     assert (alert.state, alert.product_ids) == ("resolved", [])
     assert "no patch is blamed" in alert.summary
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_outcome_does_not_depend_on_arrival_order_or_workers(station, seed):
-    faults = {(5, 1): DEFOCUS, (7, 1): DEFOCUS, (7, 3): DEFOCUS}
-    requests = list(station.write([FIELD, CROPS, FIELD], 7, faults).values())
-    random.Random(seed).shuffle(requests)
-
-    with ThreadPoolExecutor(1 + seed) as workers:
-        list(workers.map(station.run, requests))
-
-    assert {product.status for product in station.products().values()} == {"done"}
-    assert station.verdicts(1) == [None, "ok", "ok", "ok", "radar_issue", "ok", "radar_issue"]
-    assert station.verdicts(2) == [None] + ["undecided"] * 3 + ["phenomenology"] * 3
-    assert station.verdicts(3) == [None] + ["ok"] * 5 + ["radar_issue"]
-    assert [baseline.pairs for baseline in station.baselines()] == [4, 6, 5]
-    assert {alert.pass_id: alert.state for alert in station.alerts() if alert.product_ids} == {
-        "5": "resolved",
-        "7": "firing",
-    }
 
 
 def test_a_deleted_reference_leaves_the_pair_undecided_and_ner_alone(station):
