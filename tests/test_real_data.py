@@ -91,7 +91,7 @@ def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):
     assert measure_ner(file.read()).status == "no_dark_region"
 
 
-@pytest.mark.parametrize("version", ["100", "101", "110", "120", "extra_des"])
+@pytest.mark.parametrize("version", ["040", "041", "050", "100", "101", "110", "120", "extra_des"])
 def test_older_sicds_are_read(real_data, version):
     assert read_image(real_data / f"sicd/cropped_sicd_{version}.nitf").shape == (5, 5)
 

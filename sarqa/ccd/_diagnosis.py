@@ -73,7 +73,7 @@ def _repairs(
 
     def coherence(reference: Image, repeat: Image) -> float:
         try:
-            return meter.measure(reference, repeat).mean_coherence
+            return meter.figures(meter.tally(reference, repeat)).mean_coherence
         except ProductError:  # A false match may leave no overlap.
             return 0.0
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from sarqa._numerics import Floats, Mask, Pixels
+from sarqa._numerics import Floats, Mask, Pixels, kernel
 
 _TILE_PX = 96
 _TILES_PER_AXIS = 4
@@ -20,15 +20,17 @@ def find_fringe(reference: Pixels, repeat: Pixels, valid: Mask | None) -> tuple[
     It is the peak of the interferogram's spectrum, summed over tiles spread across the image.
     Only phase counts, so that a bright target cannot outvote the ground.
     """
-    tiles = list(itertools.product(*map(_spans, reference.shape)))
-    a, b = (np.stack([pixels[tile] for tile in tiles]) for pixels in (reference, repeat))
-    with np.errstate(all="ignore"):
-        phasors = (a * (1 / np.abs(a))) * np.conj(b * (1 / np.abs(b)))
-    phasors[~np.isfinite(phasors)] = 0
-    if valid is not None:
-        phasors *= np.stack([valid[tile] for tile in tiles])
+    (tops, height), (lefts, width) = map(_starts, reference.shape)
+    phasors = np.empty((len(tops) * len(lefts), height, width), np.complex64)
+    a, b = reference.view(np.float32), repeat.view(np.float32)
+    for tile, (top, left) in zip(phasors, itertools.product(tops, lefts), strict=True):
+        _unit_phasors(a, b, top, left, tile.view(np.float32))
+        if valid is not None:
+            tile *= valid[top : top + height, left : left + width]
 
-    spectrum = np.square(np.abs(fft.fft2(phasors, overwrite_x=True))).sum(axis=0)
+    parts = fft.fft2(phasors, overwrite_x=True).view(np.float32)
+    powers = np.einsum("tij,tij->ij", parts, parts)
+    spectrum = powers[:, 0::2] + powers[:, 1::2]
     if not spectrum.max() > _PEAK_OVER_MEAN * spectrum.mean():
         return 0.0, 0.0
     row, col = np.unravel_index(spectrum.argmax(), spectrum.shape)
@@ -46,8 +48,23 @@ def _peak_rate(amplitude: Floats, peak: int) -> float:
     return float(fft.fftfreq(len(amplitude))[peak] + between / len(amplitude))
 
 
-def _spans(size: int) -> list[slice]:
+def _starts(size: int) -> tuple[list[int], int]:
+    """Of the tiles along an axis, and their length."""
     length = min(size, _TILE_PX)
     count = min(size // length, _TILES_PER_AXIS)
-    centres = ((2 * index + 1) * size // (2 * count) for index in range(count))
-    return [slice(centre - length // 2, centre - length // 2 + length) for centre in centres]
+    return [(2 * index + 1) * size // (2 * count) - length // 2 for index in range(count)], length
+
+
+@kernel
+def _unit_phasors(a: Floats, b: Floats, top: int, left: int, tile: Floats) -> None:
+    """a·b*/|a·b*|, and 0 where that is not defined. All three interleave I and Q."""
+    for row in range(tile.shape[0]):
+        x, y, out = a[top + row, 2 * left :], b[top + row, 2 * left :], tile[row]
+        for col in range(out.size // 2):
+            xi, xq = np.float64(x[2 * col]), np.float64(x[2 * col + 1])
+            real = xi * y[2 * col] + xq * y[2 * col + 1]
+            imag = xq * y[2 * col] - xi * y[2 * col + 1]
+            size = np.sqrt(real * real + imag * imag)
+            defined, scale = 0 < size < np.inf, 1 / size
+            out[2 * col] = real * scale if defined else 0.0
+            out[2 * col + 1] = imag * scale if defined else 0.0

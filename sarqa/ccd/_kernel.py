@@ -72,8 +72,8 @@ def scan(
         _coherence(boxes.reshape(4, cols), coherence)
 
         middle = row - height + 1 + height // 2
-        if delivered.size:
-            coherence[:] = delivered[middle, left:right] + 0 * coherence  # NaN stays NaN.
+        for col in range(fits if delivered.size else 0):  # Slices would take seconds to compile.
+            coherence[col] = delivered[middle, left + col] + 0 * coherence[col]  # NaN stays NaN.
         power = boxes if smooth else lines[middle % height, left:]
         for image, weight in enumerate(weights):
             levels[image] += _weigh(
@@ -85,9 +85,9 @@ def scan(
             )
         _classify(coherence, level[0], level[1], np.float32(low_coherence), classes)
         _tally(coherence, classes, counts, sums)
-        if coherence_out.size:
-            coherence_out[middle, left:right] = coherence
-            class_out[middle, left:right] = classes
+        for col in range(fits if coherence_out.size else 0):
+            coherence_out[middle, left + col] = coherence[col]
+            class_out[middle, left + col] = classes[col]
     return counts, sums, levels
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sarqa._numerics import Floats, from_db, to_db
+from sarqa._numerics import Doubles, Floats, from_db, to_db
 from sarqa.products import Image
 from sarqa.products._blocks import sum_blocks
 
@@ -31,28 +31,29 @@ def _typical_amplitude(image: Image) -> float:
     usable = np.isfinite(amplitudes) & (amplitudes > 0)
     if image.valid is not None:
         usable &= image.valid[sample]
-    return float(np.median(amplitudes[usable])) if usable.any() else 1.0
+    middle = np.count_nonzero(usable) // 2
+    return float(np.partition(amplitudes[usable], middle)[middle]) if usable.any() else 1.0
 
 
-def dark_weight(
-    image: Image, gain: float, dark_threshold_db: float | None, window: tuple[int, int]
-) -> Floats:
-    """What turns gained pixel power into multiples of the dark threshold, by strip and column.
-
-    With no threshold in σ0, it comes from the image's own levels.
-    """
+def absolute_weight(image: Image, gain: float, dark_threshold_db: float) -> Floats:
+    """What turns gained pixel power into multiples of the dark threshold, by strip and column."""
     rows, cols = image.shape
-    if dark_threshold_db is None:
-        weight = np.full((1, cols), 1 / _relative_threshold(image, window))
-    else:
-        strips = _STRIPS if len(image.calibration.scale.coefficients) > 1 else 1
-        centres = (np.arange(strips) + 0.5) * rows / strips - 0.5
-        scale = image.calibration.scale.on_grid(centres, np.arange(cols))
-        weight = scale / from_db(dark_threshold_db)
+    strips = _STRIPS if len(image.calibration.scale.coefficients) > 1 else 1
+    centres = (np.arange(strips) + 0.5) * rows / strips - 0.5
+    scale = image.calibration.scale.on_grid(centres, np.arange(cols))
+    return _gained(scale / from_db(dark_threshold_db), gain)
+
+
+def relative_weight(image: Image, gain: float, dark_power: float) -> Floats:
+    """The same for a threshold in pixel power."""
+    return _gained(np.full((1, image.shape[1]), 1 / dark_power), gain)
+
+
+def _gained(weight: Doubles, gain: float) -> Floats:
     return np.asarray(np.clip(weight / gain**2, 1e-20, 1e20), dtype=np.float32)
 
 
-def _relative_threshold(image: Image, window: tuple[int, int]) -> float:
+def relative_threshold(image: Image, window: tuple[int, int]) -> float:
     """A little over the darkest ground, but well under the clutter in case nothing is dark."""
     blocks = sum_blocks(image.pixels, image.valid, (2 * window[0], 2 * window[1]))
     usable = (blocks.pixels >= blocks.pixels.max() / 2) & (blocks.power > 0)

@@ -19,7 +19,7 @@ from sarqa.products._blocks import sum_blocks
 
 Indices = NDArray[np.intp]
 
-_COARSE_SIDE = 256
+COARSE_SIDE = 256
 _LEAST_OVERLAP = 0.1
 _COARSE_SIGMAS = 6.5
 _TRIAL_PX = np.linspace(-1, 1, 17)
@@ -47,7 +47,7 @@ def coarse_offset(reference: Image, repeat: Image) -> tuple[Doubles, int] | None
     It correlates block means, so any offset that leaves a tenth in common is within reach.
     """
     block = [
-        math.ceil(max(sizes) / _COARSE_SIDE)
+        math.ceil(max(sizes) / COARSE_SIDE)
         for sizes in zip(reference.shape, repeat.shape, strict=True)
     ]
     a, b = (_detail(image, (block[0], block[1])) for image in (reference, repeat))

@@ -47,17 +47,24 @@ class Registered:
     registration: Registration
 
 
-def register(reference: Image, repeat: Image, *, whole_pixels: bool = False) -> Registered:
+def register(
+    reference: Image,
+    repeat: Image,
+    *,
+    whole_pixels: bool = False,
+    expected_shift_px: tuple[float, float] = (0, 0),
+) -> Registered:
     """Resample the reference onto the repeat. Where they do not overlap, it is not valid.
 
     With `whole_pixels` it is only moved, which leaves a phase error in either image as it was.
+    `expected_shift_px` is where to look, and where to lay it, if no shift stands out.
     """
     reference, repeat = on_one_spacing(reference, repeat)
     a, b = filled(reference, reference.valid), filled(repeat, repeat.valid)
     matcher = _Matcher(a, b, band_centre(a))
     coarse = coarse_offset(reference, repeat)
     # Even with no coarse offset, tiles may match in place: a small coherent corner is enough.
-    offset, precision_px = coarse or (np.zeros(2), 1)
+    offset, precision_px = coarse or (-np.round(expected_shift_px), 1)
     overlap = _overlap(reference.shape, repeat.shape, offset)
     extent = int(np.diff(overlap).min())
     size = min(max(min(_SPARSE_TILE_PX, extent // 5), 32, 8 * precision_px), extent * 2 // 3)

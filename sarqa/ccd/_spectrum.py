@@ -10,7 +10,7 @@ from sarqa._numerics import Doubles, Pixels
 from sarqa.ccd._arrays import filled, ramp, rebuilt, valid_in_both
 from sarqa.ccd._fringe import find_fringe
 from sarqa.products import Image, ProductError
-from sarqa.products._file import MAX_PIXELS
+from sarqa.products._file import MAX_HELD_PIXELS
 
 _SAMPLE_LINES = 128
 _LEAST_CORRELATION = 0.03
@@ -121,7 +121,7 @@ def _upsampled(image: Image, axis: int, key: str, spacing_m: float) -> Image:
     """To a whole number of pixels. The warp takes up the fraction of one that is left."""
     size = image.shape[axis]
     finer = round(size * getattr(image.metadata, key) / spacing_m)
-    if finer * image.shape[1 - axis] > MAX_PIXELS or finer > 16 * size:
+    if finer * image.shape[1 - axis] > MAX_HELD_PIXELS or finer > 16 * size:
         raise ProductError(f"the images' {key} differ too much to compare them")
     pixels = filled(image, image.valid)
     bins = np.round(frequencies(size, band_centre(pixels)[axis]) * size).astype(np.intp)

@@ -9,10 +9,9 @@ import numpy as np
 
 from sarqa._numerics import Doubles, Floats, Mask
 from sarqa.noise._kernels import window_sum
-from sarqa.noise._region import Box
 from sarqa.noise._speckle import LOOKS_PER_CELL
 from sarqa.products import Image, ProductError
-from sarqa.products._image import sigma0_blocks
+from sarqa.products._raster import Raster, block_count, blocks_of
 from sarqa.products._sampling import GroundSampling
 
 Window = tuple[int, int]
@@ -21,6 +20,8 @@ GUIDE_CELLS = 64
 """A smaller area is too noisy to say what its level is."""
 
 _BLOCKS_PER_SIDE = 16
+_MOST_BLOCKS = 11_000_000
+"""The search takes about 40 bytes a block."""
 _LEAST_LOOKS = 4
 _VALID_SHARE = 0.75
 """A dropped line or a stray NaN does not end a dark region."""
@@ -33,25 +34,35 @@ class Grid:
     block: Window
     ground: GroundSampling
     scene_mean: float
+    valid_pct: float
     looks_per_pixel: float
 
     @classmethod
-    def of(cls, image: Image, min_cells: int) -> Self:
-        """Blocks that are nearly square on the ground, and small beside the box."""
+    def of(cls, image: Raster, min_cells: int) -> Self:
         ground = GroundSampling.of(image.metadata)
-        side_m = ground.side_m(min_cells) / _BLOCKS_PER_SIDE
-        rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
-        blocks = sigma0_blocks(image, (rows, cols))
-        if not (power := blocks.power.sum()) > 0:
+        block = _block(ground, image.shape, min_cells)
+        means = np.empty(block_count(image.shape, block))
+        power = pixels = 0.0
+        for place, blocks in blocks_of(image, block):
+            centres = (
+                (np.r_[span] + 0.5) * size - 0.5 for span, size in zip(place, block, strict=True)
+            )
+            sigma0 = blocks.power * image.calibration.scale.on_grid(*centres)
+            power += float(sigma0.sum())
+            pixels += float(blocks.pixels.sum(dtype=np.float64))
+            sigma0 /= np.maximum(blocks.pixels, 1)
+            sigma0[blocks.pixels < _VALID_SHARE * math.prod(block)] = np.inf
+            means[place] = sigma0
+        if not power > 0:
             raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
-        scene_mean = float(power / blocks.pixels.sum(dtype=np.float64))
-        level = (blocks.power / np.maximum(blocks.pixels, 1) / scene_mean).astype(np.float32)
-        level[blocks.pixels < _VALID_SHARE * rows * cols] = np.inf
+        scene_mean = power / pixels
+        means /= scene_mean
         return cls(
-            level=level,
-            block=(rows, cols),
+            level=means.astype(np.float32),
+            block=block,
             ground=ground,
             scene_mean=scene_mean,
+            valid_pct=100 * pixels / math.prod(image.shape),
             looks_per_pixel=min(ground.cells(1, 1) * LOOKS_PER_CELL, 1),
         )
 
@@ -90,6 +101,16 @@ class Grid:
         return row, col
 
 
+def _block(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Window:
+    """Nearly square on the ground, and small beside the box unless that makes too many."""
+    side_m = ground.side_m(min_cells) / _BLOCKS_PER_SIDE
+    while True:
+        rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
+        if math.prod(block_count(shape, (rows, cols))) <= _MOST_BLOCKS:
+            return rows, cols
+        side_m *= 1.05
+
+
 def centred_means(values: Floats, window: Window, beyond: float) -> Floats:
     """The mean of an odd window about each element, with `beyond` outside the array."""
     margins = ((window[0] // 2,) * 2, (window[1] // 2,) * 2)
@@ -97,6 +118,6 @@ def centred_means(values: Floats, window: Window, beyond: float) -> Floats:
     return window_sum(padded, *window) / np.float32(math.prod(window))
 
 
-def sigma0_in(image: Image, box: Box) -> Doubles:
-    scale = image.calibration.scale.on_grid(*(np.r_[axis] for axis in box.slices))
-    return np.asarray(np.square(np.abs(image.pixels[box.slices]), dtype=np.float64) * scale)
+def sigma0_of(image: Image) -> Doubles:
+    scale = image.calibration.scale.on_grid(*map(np.arange, image.shape))
+    return np.asarray(np.square(np.abs(image.pixels), dtype=np.float64) * scale)

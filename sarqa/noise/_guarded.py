@@ -9,13 +9,13 @@ from scipy import ndimage
 
 from sarqa._numerics import Floats, Mask, from_db
 from sarqa.noise import _guards
-from sarqa.noise._grid import GUIDE_CELLS, Grid, Window, centred_means, sigma0_in
+from sarqa.noise._grid import GUIDE_CELLS, Grid, Window, centred_means, sigma0_of
 from sarqa.noise._kernels import depth, majority
 from sarqa.noise._region import Box, Found, NoDarkRegionError
 from sarqa.noise._shadow import MAX_FILTER_SIDE, size_filter
 from sarqa.noise._speckle import looks_per_pixel, lower_factor, upper_factor
 from sarqa.noise._targets import clear_of_targets
-from sarqa.products import Image
+from sarqa.products._raster import Raster
 
 DARK_MARGIN_DB = 3.0
 """Dark means within this of the darkest large area."""
@@ -25,14 +25,15 @@ _LEAST_DEPTH = 0.75
 _LEAST_KEPT = 0.4
 
 
-def find_box(image: Image, grid: Grid, min_cells: int) -> Found:
+def find_box(image: Raster, grid: Grid, min_cells: int) -> Found:
     side_m = grid.ground.side_m(min_cells)
     dark, depth_m, threshold = _dark_region(grid, min_cells)
     centre, region = _cleanest_centre(grid, dark, depth_m / side_m, threshold, min_cells)
     box = Box.around(grid.to_pixel(centre), grid.ground.square_px(side_m), image.shape)
 
-    sigma0 = sigma0_in(image, box)
-    valid = np.ones(sigma0.shape, np.bool_) if image.valid is None else image.valid[box.slices]
+    inside = image.crop(box.slices)
+    sigma0 = sigma0_of(inside)
+    valid = np.ones(sigma0.shape, np.bool_) if inside.valid is None else inside.valid
     kept = clear_of_targets(sigma0, valid, grid.block, grid.looks_per_pixel)
     if kept.mean() < _LEAST_KEPT:
         raise NoDarkRegionError(
@@ -41,7 +42,7 @@ def find_box(image: Image, grid: Grid, min_cells: int) -> Found:
         )
 
     # From here on the guards know how independent the pixels really are.
-    density = looks_per_pixel(np.where(kept, image.pixels[box.slices], 0), grid.ground)
+    density = looks_per_pixel(np.where(kept, inside.pixels, 0), grid.ground)
     grid = replace(grid, looks_per_pixel=density)
     level = float(sigma0[kept].mean()) / grid.scene_mean
     _guards.refuse_zeros(sigma0[kept])
@@ -50,7 +51,7 @@ def find_box(image: Image, grid: Grid, min_cells: int) -> Found:
     _guards.refuse_hollow(grid, level, region, centre, min_cells)
     _guards.refuse_darker_areas(grid, level, region, centre, min_cells)
     contrast_db = _guards.contrast_db(grid, level)
-    return Found(box=box, kept=kept, looks_per_pixel=density, contrast_db=contrast_db)
+    return Found(box=box, sigma0=sigma0[kept], looks_per_pixel=density, contrast_db=contrast_db)
 
 
 def median_filter(grid: Grid, cells: float) -> Window:

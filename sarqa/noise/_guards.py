@@ -89,12 +89,13 @@ def refuse_darker_areas(
         means = grid.means(window)
         if not means.size:
             continue
-        relative = means / np.expand_dims(least[window[axis] // 2 :][: means.shape[axis]], 1 - axis)
+        floor = np.expand_dims(least[window[axis] // 2 :][: means.shape[axis]], 1 - axis)
         looks = grid.looks(window)
-        darker = relative.min() < lower_factor(looks, _CHANCE / trials)
+        darkest = means.min(axis=1 - axis, keepdims=True)
+        darker = bool(np.any(darkest < floor * lower_factor(looks, _CHANCE / trials)))
         if window == (1, 1) and not darker:  # Many shadows, each too small to be sure of.
-            count = np.count_nonzero(relative < lower_factor(looks, 1 / trials))
-            darker = count > 0 and special.gammainc(count, 1) < _CHANCE
+            count = np.count_nonzero(means < floor * lower_factor(looks, 1 / trials))
+            darker = bool(count and special.gammainc(count, 1) < _CHANCE)
         if darker:
             raise NoDarkRegionError(
                 "Smaller areas are clearly darker than the largest dark region, so that region is "

@@ -8,14 +8,14 @@ from sarqa._numerics import from_db, to_db
 from sarqa.noise import _guarded, _paper
 from sarqa.noise._bound import bound_noise
 from sarqa.noise._budget import total_noise_db
-from sarqa.noise._grid import Grid, sigma0_in
+from sarqa.noise._grid import Grid
 from sarqa.noise._guards import CONTRAST_DB
 from sarqa.noise._limits import Limits, NerVerdict
 from sarqa.noise._region import Box, Found, NoDarkRegionError
 from sarqa.noise._shadow import detect_shadow
 from sarqa.noise._uncertainty import uncertainty_db
-from sarqa.products import Image
 from sarqa.products._calibration import CalibrationSource
+from sarqa.products._raster import Raster, loaded
 
 MIN_CELLS = 4000
 TOLERANCE_DB = 3.0
@@ -66,7 +66,7 @@ class NerResult:
 
 
 def measure_ner(
-    image: Image,
+    image: Raster,
     *,
     min_cells: int = MIN_CELLS,
     method: Method = "guarded",
@@ -81,6 +81,7 @@ def measure_ner(
 
     The expectation is the image's own `expected_ner_db`, else the argument, else the noise
     polynomial of the file, else `learned_ner_db`. `filter_px` is the paper method's median filter.
+    The default method reads a large file a tile at a time.
     """
     if min_cells < 1 or not tolerance_db > 0:
         raise ValueError("min_cells and tolerance_db must be positive")
@@ -89,17 +90,18 @@ def measure_ner(
     if method not in ("guarded", "paper"):
         raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
 
+    image = image.read() if method == "paper" else loaded(image)
     grid = Grid.of(image, min_cells)
     result = NerResult(
         scene_mean_db=to_db(grid.scene_mean),
-        valid_pct=image.valid_pct,
+        valid_pct=grid.valid_pct,
         calibrated=image.calibration.calibrated,
         calibration_source=image.calibration.source,
         method=method,
     )
     try:
         if method == "paper":
-            found = _paper.find_box(image, grid, min_cells, filter_px)
+            found = _paper.find_box(image.read(), grid, min_cells, filter_px)
         else:
             found = _guarded.find_box(image, grid, min_cells)
         result = _measured(result, image, grid, found)
@@ -122,9 +124,9 @@ def clutter_db(scene_mean_db: float, noise_db: float) -> float:
     return to_db(max(mean - from_db(noise_db), mean / 1000))
 
 
-def _measured(result: NerResult, image: Image, grid: Grid, found: Found) -> NerResult:
+def _measured(result: NerResult, image: Raster, grid: Grid, found: Found) -> NerResult:
     """The mean of σ0 over the original pixels, and never of amplitudes or decibels."""
-    total = float(sigma0_in(image, found.box)[found.kept].mean())
+    total = float(found.sigma0.mean())
     return replace(
         result,
         status="measured",
@@ -132,7 +134,7 @@ def _measured(result: NerResult, image: Image, grid: Grid, found: Found) -> NerR
         total_noise_db=to_db(total),
         uncertainty_db=uncertainty_db(image, grid, found, total),
         box=found.box,
-        excluded_pct=100 - 100 * float(found.kept.mean()),
+        excluded_pct=100 - 100 * found.kept,
         contrast_db=found.contrast_db,
     )
 
@@ -151,7 +153,7 @@ def _declined(result: NerResult, grid: Grid, min_cells: int, reason: str) -> Ner
 
 
 def _with_expectation(
-    result: NerResult, image: Image, profile_db: float | None, learned_db: float | None
+    result: NerResult, image: Raster, profile_db: float | None, learned_db: float | None
 ) -> tuple[NerResult, str]:
     """Also a remark, if the file's own noise figure had to be passed over."""
     file_db = image.calibration.stated_ner_db(*(result.box or Box(0, 0, *image.shape)).centre)

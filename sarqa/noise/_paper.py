@@ -3,7 +3,7 @@
 import numpy as np
 
 from sarqa._numerics import Mask
-from sarqa.noise._grid import Grid, sigma0_in
+from sarqa.noise._grid import Grid, sigma0_of
 from sarqa.noise._guards import refuse_zeros
 from sarqa.noise._kernels import distance_transform, majority
 from sarqa.noise._region import Box, Found, NoDarkRegionError
@@ -25,14 +25,15 @@ def find_box(image: Image, grid: Grid, min_cells: int, filter_px: int) -> Found:
         raise NoDarkRegionError.too_small(min_cells)
 
     box = Box.around((int(row), int(col)), grid.ground.square_px(side_m), image.shape)
-    refuse_zeros(sigma0_in(image, box))  # Where the published steps would report −∞ dB.
-    density = looks_per_pixel(image.pixels[box.slices], grid.ground)
-    return Found(box=box, kept=np.ones((box.rows, box.cols), np.bool_), looks_per_pixel=density)
+    inside = image.crop(box.slices)
+    sigma0 = sigma0_of(inside).ravel()
+    refuse_zeros(sigma0)  # Where the published steps would report −∞ dB.
+    return Found(
+        box=box, sigma0=sigma0, looks_per_pixel=looks_per_pixel(inside.pixels, grid.ground)
+    )
 
 
 def _above(image: Image, sigma0: float) -> Mask:
-    rows, cols = image.shape
-    strips = (
-        Box(row, 0, min(_STRIP_ROWS, rows - row), cols) for row in range(0, rows, _STRIP_ROWS)
-    )
-    return np.concatenate([sigma0_in(image, strip) > sigma0 for strip in strips])
+    tops = range(0, image.shape[0], _STRIP_ROWS)
+    strips = (image.crop(np.s_[top : top + _STRIP_ROWS, :]) for top in tops)
+    return np.concatenate([sigma0_of(strip) > sigma0 for strip in strips])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sarqa._numerics import Mask
+from sarqa._numerics import Doubles
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,16 @@ class Box:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Found:
     box: Box
-    kept: Mask
-    """The box's pixels that count."""
+    sigma0: Doubles
+    """Of the box's pixels that count."""
     looks_per_pixel: float
     contrast_db: float | None = None
     """How much brighter the terrain around the region is."""
+
+    @property
+    def kept(self) -> float:
+        """The share of the box that counts."""
+        return self.sigma0.size / (self.box.rows * self.box.cols)
 
 
 class NoDarkRegionError(Exception):

@@ -19,8 +19,8 @@ _Looks = TypeVar("_Looks", float, Doubles)
 
 def upper_factor(looks: _Looks, chance: float) -> _Looks:
     """The multiple of its true value that a mean power exceeds with the given chance."""
-    distinct, index = np.unique(looks, return_inverse=True)
-    factor: Any = (special.gammainccinv(distinct, chance) / distinct)[index]
+    distinct, index = np.unique(looks, return_inverse=True) if np.ndim(looks) else (looks, ())
+    factor: Any = np.asarray(special.gammainccinv(distinct, chance) / distinct)[index]
     return cast(_Looks, factor)
 
 
@@ -35,11 +35,21 @@ def looks_per_pixel(pixels: Pixels, ground: GroundSampling) -> float:
     The powers of two pixels whose complex correlation is ρ correlate by |ρ|², so each axis
     divides the pixel count by Σ|ρ(lag)|².
     """
-    samples = pixels.astype(np.complex128)
+    # With zeros after each row, a step along either axis is a step along the flattened array.
+    reaches = [
+        min(int(3 * resolution / spacing) + 2, size)
+        for resolution, spacing, size in zip(
+            ground.resolution_m, ground.spacing_m, pixels.shape, strict=True
+        )
+    ]
+    padded = np.zeros((pixels.shape[0], pixels.shape[1] + reaches[1]), np.complex128)
+    padded[:, : pixels.shape[1]] = pixels
+    samples = padded.ravel()
     energy = np.vdot(samples, samples).real or 1.0
     share = 1.0
-    for axis, lines in enumerate((samples, samples.T.copy())):
-        reach = int(3 * ground.resolution_m[axis] / ground.spacing_m[axis]) + 2
-        lags = range(1, min(reach, len(lines)))
-        share /= 1 + 2 * sum(abs(np.vdot(lines[:-lag], lines[lag:]) / energy) ** 2 for lag in lags)
+    for step, reach in zip((padded.shape[1], 1), reaches, strict=True):
+        lags = range(step, reach * step, step)
+        share /= 1 + 2 * sum(
+            abs(np.vdot(samples[:-lag], samples[lag:]) / energy) ** 2 for lag in lags
+        )
     return float(share)

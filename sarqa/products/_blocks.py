@@ -19,10 +19,6 @@ class Blocks:
     pixels: Floats
     zeros: Floats
 
-    def centres(self, axis: int) -> Doubles:
-        """Where the blocks' centres lie along an axis, in pixels."""
-        return (np.arange(self.power.shape[axis], dtype=np.float64) + 0.5) * self.size[axis] - 0.5
-
 
 def sum_blocks(pixels: Pixels, valid: Mask | None, size: tuple[int, int]) -> Blocks:
     mask = ALL_VALID if valid is None else valid

@@ -1,7 +1,7 @@
 """From pixel power to σ0."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from sarqa._numerics import to_db
@@ -47,6 +47,15 @@ class Calibration:
     @property
     def calibrated(self) -> bool:
         return self.source is not None
+
+    def from_pixel(self, row: float, col: float) -> Self:
+        """For a part of the image that starts there."""
+        scale, noise = self.scale, self.noise_power_db
+        return replace(
+            self,
+            scale=scale.regridded(offset=(row, col)),
+            noise_power_db=noise and noise.regridded(offset=(row, col)),
+        )
 
     def stated_ner_db(self, row: float, col: float) -> float | None:
         """The file's own noise figure at a pixel, as σ0."""

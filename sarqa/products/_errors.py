@@ -5,12 +5,18 @@ from collections.abc import Sequence
 
 
 class ProductError(ValueError):
-    """A product cannot be used. The message names the cause and, when it is known, the file."""
+    """A product cannot be used. The message names the cause and, when it is known, the file.
 
-    def __init__(self, cause: str, path: str | os.PathLike[str] | None = None) -> None:
+    Unless it is `permanent`, a file that is still being written may give the same error.
+    """
+
+    def __init__(
+        self, cause: str, path: str | os.PathLike[str] | None = None, *, permanent: bool = False
+    ) -> None:
         super().__init__(cause)
         self.cause = cause
         self.path = path
+        self.permanent = permanent
 
     def __str__(self) -> str:
         return self.cause if self.path is None else f"{os.fspath(self.path)}: {self.cause}"

@@ -1,7 +1,7 @@
 """Field types and a base class for models that people write by hand."""
 
 import difflib
-import unicodedata
+import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, get_args
@@ -13,10 +13,10 @@ from pydantic import (
     ConfigDict,
     Field,
     StringConstraints,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def _number_as_text(value: object) -> object:
@@ -26,7 +26,7 @@ def _number_as_text(value: object) -> object:
 
 
 def _printable(text: str) -> str:
-    if any(unicodedata.category(character) == "Cc" for character in text):
+    if _CONTROL.search(text):
         raise ValueError("must not hold control characters")
     return text
 
@@ -74,20 +74,15 @@ class StrictModel(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
+    def _refuse_slips(cls, values: Any) -> Any:
         if isinstance(values, Mapping):
-            unknown = [str(key) for key in values if key not in cls.model_fields]
-            if unknown:
-                raise ValueError("; ".join(_suggest(key, cls.model_fields) for key in unknown[:5]))
+            known = cls.model_fields
+            if unknown := [str(key) for key in values if key not in known]:
+                raise ValueError("; ".join(_suggest(key, known) for key in unknown[:5]))
+            for key in (key for key, value in values.items() if isinstance(value, bool)):
+                if bool not in (known[key].annotation, *get_args(known[key].annotation)):
+                    raise ValueError(f"{key}: cannot be true or false")
         return values
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_flags_as_numbers(cls, value: object, info: ValidationInfo) -> object:
-        kind = cls.model_fields[str(info.field_name)].annotation
-        if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
-            raise ValueError("cannot be true or false")
-        return value
 
 
 def _suggest(key: str, known: Iterable[str]) -> str:

@@ -2,13 +2,12 @@
 
 import math
 import os
-import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
+from sarqa._numerics import Pixels
+from sarqa.products import _tiles
 from sarqa.products._calibration import Calibration
 from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products._image import Image
@@ -16,42 +15,88 @@ from sarqa.products._metadata import Metadata
 from sarqa.products._readers import Header, read_header
 from sarqa.products._roots import ProductRoots
 from sarqa.products._sidecar import read_sidecar
-from sarqa.products._validity import find_valid, inside_polygon
+from sarqa.products._source import Source, blaming
+from sarqa.products._surface import Surface
+from sarqa.products._tiles import Window, resolved, shape_of, whole
+from sarqa.products._validity import find_valid, inside_polygon, scene_power
 
-MAX_PIXELS = 1 << 28
+MAX_PIXELS = 1 << 31
+MAX_HELD_PIXELS = 1 << 28
+
+_CHIP_PX, _CHIPS = 64, 16
 
 
 class ProductFile:
     """A file whose header has been read. Make one with `open_product`."""
 
-    def __init__(self, path: Path, header: Header, stated: Metadata) -> None:
+    def __init__(self, source: Source, header: Header, stated: Metadata) -> None:
         from_header, refused = _usable(header.metadata, stated)
-        self.path = path
+        self.path = source.path
         self.format = header.format
         self.shape = header.shape
         self.metadata = stated.over(from_header)
         self.warnings = (*header.warnings, *refused)
+        self.modified_s = source.modified_s
         self._header = header
 
-    @property
+    @cached_property
     def calibration(self) -> Calibration:
-        return Calibration.of(self.metadata, self._header.sigma0_scale, self._header.noise_power_db)
+        with blaming(self.path):
+            return Calibration.of(
+                self.metadata, self._header.sigma0_scale, self._header.noise_power_db
+            )
 
     def read(self) -> Image:
-        outline = self._header.valid_polygon
-        with blaming(self.path):
-            calibration = self.calibration
-            if math.prod(self.shape) > MAX_PIXELS:
-                raise ProductError(
-                    f"{self.shape[0]} × {self.shape[1]} is over the limit of {MAX_PIXELS:,} pixels"
-                )
-            with np.errstate(all="ignore"):  # What does not fit becomes infinite, so invalid.
-                pixels = np.ascontiguousarray(self._header.read_pixels(), dtype=np.complex64)
-            declared = None if outline is None else inside_polygon(outline, self.shape)
-        valid = find_valid(pixels, declared)
-        if valid is not None and not valid.any():
+        """The whole image."""
+        image = self.crop(whole(self.shape))
+        if image.valid is not None and not image.valid.any():
             raise ProductError("holds no data: every pixel is zero, NaN or fill", self.path)
+        return image
+
+    def crop(self, window: Window) -> Image:
+        """Read the rows and columns of two slices, and no more. They may be all fill."""
+        window = resolved(window, self.shape)
+        corner, shape = (window[0].start, window[1].start), shape_of(window)
+        calibration, pixels = self.calibration.from_pixel(*corner), self._pixels(window)
+        outline = self._header.valid_polygon
+        declared = None if outline is None else inside_polygon(outline - corner, shape)
+        # Near-zero fill is told by the whole scene's level, which a part of it may not show.
+        valid = find_valid(pixels, declared, None if shape == self.shape else self._scene_power)
         return Image(pixels=pixels, metadata=self.metadata, calibration=calibration, valid=valid)
+
+    @cached_property
+    def sample(self) -> Image:
+        """A mosaic of chips from all over the image, which has its levels but not its layout."""
+        (down, height), (across, width) = map(_chips, self.shape)
+        if height * self.shape[1] <= _tiles.WHOLE_PX:  # Whole rows are decoded only once.
+            columns = np.add.outer(across, np.arange(width)).ravel()
+            rows = [
+                self._pixels(np.s_[top : top + height, 0 : self.shape[1]]).take(columns, axis=1)
+                for top in down
+            ]
+        else:
+            rows = [
+                np.hstack(
+                    [self._pixels(np.s_[top : top + height, at : at + width]) for at in across]
+                )
+                for top in down
+            ]
+        pixels = np.vstack(rows)
+        scale = Surface.constant(self.calibration.scale.at(self.shape[0] / 2, self.shape[1] / 2))
+        calibration = Calibration(self.calibration.source, scale)
+        return Image(
+            pixels=pixels, metadata=self.metadata, calibration=calibration, valid=find_valid(pixels)
+        )
+
+    @cached_property
+    def _scene_power(self) -> float | None:
+        return scene_power(self.sample.pixels, self.sample.valid)
+
+    def _pixels(self, window: Window) -> Pixels:
+        # What does not fit single precision becomes infinite, and so invalid.
+        with blaming(self.path), np.errstate(all="ignore"):
+            _require_at_most(shape_of(window), MAX_HELD_PIXELS, "pixels in memory")
+            return np.ascontiguousarray(self._header.read(window), dtype=np.complex64)
 
 
 def open_product(
@@ -64,15 +109,14 @@ def open_product(
 
     With `roots`, neither file may lead outside them. Raises `ProductError`.
     """
-    path = Path(path)
-    target = roots.confine(path) if roots else path
-    with blaming(path):
-        require_plain_file(target)
-        header = read_header(target)
+    source = Source(path, roots)
+    with blaming(source.path):
+        header = read_header(source)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
+        _require_at_most(header.shape, MAX_PIXELS, "pixels")
     stated = (metadata or Metadata()).over(read_sidecar(path, roots=roots))
-    return ProductFile(path, header, stated)
+    return ProductFile(source, header, stated)
 
 
 def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:
@@ -80,28 +124,18 @@ def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -
     return open_product(path, metadata).read()
 
 
-def require_plain_file(path: Path) -> None:
-    """Opening a pipe or a device could block for ever."""
-    if not stat.S_ISREG(mode := path.stat().st_mode):
-        raise ProductError("a folder, not a file" if stat.S_ISDIR(mode) else "not a plain file")
+def _require_at_most(shape: tuple[int, int], limit: int, what: str) -> None:
+    if math.prod(shape) > limit:
+        raise ProductError(
+            f"{shape[0]} × {shape[1]} is over the limit of {limit:,} {what}", permanent=True
+        )
 
 
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Turn whatever reading a file raises into a `ProductError` that names the file."""
-    try:
-        yield
-    except ProductError as error:
-        error.path = path
-        raise
-    except FileNotFoundError:
-        raise ProductError("no such file", path) from None
-    except OSError as error:
-        raise ProductError(f"cannot be read: {error.strerror or error}", path) from error
-    except MemoryError:
-        raise ProductError("too large for the memory that is free", path) from None
-    except Exception as error:  # The format libraries raise almost anything on a damaged file.
-        raise ProductError(f"damaged ({type(error).__name__}: {error})", path) from error
+def _chips(size: int) -> tuple[list[int], int]:
+    """Where along an axis the sample's chips start, and their length."""
+    length = min(size, _CHIP_PX)
+    starts = np.linspace(0, size - length, min(size // length, _CHIPS))
+    return [round(start) for start in starts], length
 
 
 def _usable(values: dict[str, object], stated: Metadata) -> tuple[Metadata, list[str]]:

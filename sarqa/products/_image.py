@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sarqa._numerics import Mask, Pixels
-from sarqa.products._blocks import Blocks, sum_blocks
 from sarqa.products._calibration import Calibration
 from sarqa.products._errors import ProductError
 from sarqa.products._metadata import Metadata
+from sarqa.products._tiles import Window, resolved, shape_of
 from sarqa.products._validity import find_valid
 
 
@@ -55,9 +55,18 @@ class Image:
             return 100.0
         return 100 * int(np.count_nonzero(self.valid)) / self.valid.size
 
+    def read(self) -> Self:
+        """So that an image can stand wherever a `ProductFile` can."""
+        return self
 
-def sigma0_blocks(image: Image, size: tuple[int, int]) -> Blocks:
-    """σ0 summed over blocks, with the calibration taken at each block's centre."""
-    blocks = sum_blocks(image.pixels, image.valid, size)
-    scale = image.calibration.scale.on_grid(blocks.centres(0), blocks.centres(1))
-    return replace(blocks, power=blocks.power * scale)
+    def crop(self, window: Window) -> Self:
+        """The rows and columns of two slices, with the calibration that they have there."""
+        rows, cols = window = resolved(window, self.shape)
+        if shape_of(window) == self.shape:
+            return self
+        return replace(
+            self,
+            pixels=np.ascontiguousarray(self.pixels[window]),
+            calibration=self.calibration.from_pixel(rows.start, cols.start),
+            valid=None if self.valid is None else np.ascontiguousarray(self.valid[window]),
+        )

@@ -107,9 +107,10 @@ class Metadata(StrictModel):
 
         The two ways to state calibration count as one key.
         """
-        shadowed = set(_CALIBRATION_KEYS) if self.calibration or self.sigma0_scale else set()
-        inherited = weaker.model_dump(exclude_none=True, exclude=shadowed)
-        return self.model_copy(update=inherited | self.model_dump(exclude_none=True))
+        shadowed = _CALIBRATION_KEYS if self.calibration or self.sigma0_scale else ()
+        gaps = (key for key, value in vars(self).items() if value is None and key not in shadowed)
+        inherited = {key: it for key in gaps if (it := getattr(weaker, key)) is not None}
+        return self.model_copy(update=inherited)
 
     def lacks(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is None]

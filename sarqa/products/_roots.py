@@ -6,6 +6,9 @@ from pathlib import Path
 
 from sarqa.products._errors import ProductError
 
+# O_PATH passes through a folder that may be entered but not listed.
+_STEP = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+
 
 class ProductRoots:
     """A set of folders, and the test that a path really leads into one of them."""
@@ -30,5 +33,18 @@ class ProductRoots:
         settled = target == Path(os.path.realpath(target))
         if not (settled and any(target.is_relative_to(folder) for folder in self.folders)):
             roots = ", ".join(map(str, self.folders))
-            raise ProductError(f"leads outside the product roots ({roots})", path)
+            raise ProductError(f"leads outside the product roots ({roots})", path, permanent=True)
         return target
+
+
+def open_confined(target: Path, flags: int) -> int:
+    """Open what `confine` has returned. A link that was put in since is refused, not followed."""
+    anchor, *folders, name = target.parts
+    parent = os.open(anchor, _STEP)
+    try:
+        for folder in folders:
+            parent, above = os.open(folder, _STEP, dir_fd=parent), parent
+            os.close(above)
+        return os.open(name, flags | os.O_NOFOLLOW, dir_fd=parent)
+    finally:
+        os.close(parent)

@@ -7,6 +7,7 @@ from pathlib import Path
 from sarqa.products._errors import MetadataError
 from sarqa.products._metadata import Metadata
 from sarqa.products._roots import ProductRoots
+from sarqa.products._source import Source
 
 _MAX_BYTES = 1 << 20
 
@@ -20,7 +21,7 @@ def read_sidecar(image: str | os.PathLike[str], *, roots: ProductRoots | None = 
     path = sidecar_path(image)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return Metadata()
-    values = read_json_object(roots.confine(path) if roots else path)
+    values = read_json_object(path, roots)
     try:
         return Metadata.parse(values)
     except MetadataError as error:
@@ -28,11 +29,11 @@ def read_sidecar(image: str | os.PathLike[str], *, roots: ProductRoots | None = 
         raise
 
 
-def read_json_object(path: Path) -> dict[str, object]:
-    """A small file that a person wrote. Raises `MetadataError`."""
+def read_json_object(path: Path, roots: ProductRoots | None = None) -> dict[str, object]:
+    """A small file that a person wrote. Raises `ProductError`."""
+    with Source(path, roots).open() as file:
+        content = file.read(_MAX_BYTES + 1)
     try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
         if len(content) > _MAX_BYTES:
             raise MetadataError("larger than the limit of 1 MiB")
         # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart and skips a byte-order mark.
@@ -46,8 +47,6 @@ def read_json_object(path: Path) -> dict[str, object]:
         cause = "not Unicode text; save it as UTF-8"
     except RecursionError:
         cause = "nested too deeply"
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
     except ValueError as error:
         cause = str(error)
     raise MetadataError(cause, path)

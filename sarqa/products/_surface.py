@@ -41,6 +41,8 @@ class Surface:
 
     def on_grid(self, rows: ArrayLike, cols: ArrayLike) -> Doubles:
         """The values at every pairing of `rows` and `cols`."""
+        if self.coefficients.size == 1:
+            return np.full((np.size(rows), np.size(cols)), self.coefficients.item())
         x, y = (
             polyvander((np.asarray(indices, dtype=np.float64) - origin) * step, terms - 1)
             for indices, origin, step, terms in zip(

@@ -16,8 +16,13 @@ _STARVED_DB = -35.0
 _STARVED_ZEROS = 3
 
 
-def find_valid(pixels: Pixels, declared: Mask | None = None) -> Mask | None:
-    """Mask out NaN, infinity, runs of zeros and near-zero borders. None means all is valid."""
+def find_valid(
+    pixels: Pixels, declared: Mask | None = None, scene: float | None = None
+) -> Mask | None:
+    """Mask out NaN, infinity, runs of zeros and near-zero borders. None means all is valid.
+
+    `scene` is the `scene_power` of a larger image that this is a part of.
+    """
     blocks = sum_blocks(pixels, declared, (_BLOCK_PX, _BLOCK_PX))
     valid = declared
     # A run of zeros leaves at least half of itself in one block.
@@ -27,7 +32,7 @@ def find_valid(pixels: Pixels, declared: Mask | None = None) -> Mask | None:
             valid &= declared
         blocks = sum_blocks(pixels, valid, blocks.size)
 
-    border = _near_zero_border(blocks)
+    border = _near_zero_border(blocks, scene)
     if border.any():
         kept = (~border).repeat(_BLOCK_PX, axis=0).repeat(_BLOCK_PX, axis=1)
         kept = np.ascontiguousarray(kept[: pixels.shape[0], : pixels.shape[1]])
@@ -35,7 +40,20 @@ def find_valid(pixels: Pixels, declared: Mask | None = None) -> Mask | None:
     return None if valid is None or valid.all() else valid
 
 
-def _near_zero_border(blocks: Blocks) -> Mask:
+def scene_power(pixels: Pixels, valid: Mask | None) -> float | None:
+    """The pixel power of an image's bright ground. None if it is all fill."""
+    blocks = sum_blocks(pixels, valid, (_BLOCK_PX, _BLOCK_PX))
+    occupied = blocks.pixels > 0
+    return _bright(blocks.power[occupied] / blocks.pixels[occupied]) if occupied.any() else None
+
+
+def _bright(means: Doubles) -> float:
+    means = means[:: means.size // 4096 | 1]
+    rank = int(0.9 * (means.size - 1))
+    return float(np.partition(means, rank)[rank])
+
+
+def _near_zero_border(blocks: Blocks, scene: float | None) -> Mask:
     """Blocks far fainter than any shadow that reach the image's edge, with one block of margin.
 
     Resampling leaves such ringing where there was fill. In integer data it rounds to a sprinkle
@@ -45,7 +63,7 @@ def _near_zero_border(blocks: Blocks) -> Mask:
     if not occupied.any():
         return np.zeros_like(occupied)
     mean = blocks.power / np.maximum(blocks.pixels, 1)
-    scene = np.quantile(mean[occupied], 0.9, method="lower")
+    scene = scene or _bright(mean[occupied])
     starved = (mean < scene * from_db(_STARVED_DB)) & (blocks.zeros >= _STARVED_ZEROS)
     faint: Mask = occupied & ((mean < scene * from_db(_FAINT_DB)) | starved)
     if not faint.any():
@@ -85,14 +103,28 @@ def _outside_zero_runs(iq: Floats, run: int) -> Mask:
 
 def inside_polygon(vertices: Doubles, shape: tuple[int, int]) -> Mask | None:
     """Pixels in or on a polygon of (row, col) vertices. None means all of them."""
-    inside = np.zeros(shape, dtype=np.bool_)
-    (row0, col0), (row1, col1) = vertices.T, np.roll(vertices, -1, axis=0).T
-    low, high = np.minimum(row0, row1), np.maximum(row0, row1)
-    slope = (col1 - col0) / np.where(low == high, 1, row1 - row0)
-    for row in range(shape[0]):
-        crossing = col0 + (row - row0) * slope
-        # Scanning just after the row and just before it takes in the polygon's level edges.
-        for edges in ((low <= row) & (row < high), (low < row) & (row <= high)):
-            for start, stop in np.sort(crossing[edges]).reshape(-1, 2):
-                inside[row, max(int(np.ceil(start)), 0) : max(int(np.floor(stop)) + 1, 0)] = True
+    inside = _scan_polygon(np.ascontiguousarray(vertices, dtype=np.float64), *shape)
     return None if inside.all() else inside
+
+
+@kernel
+def _scan_polygon(vertices: Doubles, rows: int, cols: int) -> Mask:
+    inside = np.zeros((rows, cols), np.bool_)
+    crossings = np.empty(len(vertices), np.float64)
+    for row in range(rows):
+        # Scanning just after the row and just before it takes in the polygon's level edges.
+        for scan in (row + 1e-6, row - 1e-6):
+            count = 0
+            for index in range(len(vertices)):
+                row0, col0 = vertices[index - 1, 0], vertices[index - 1, 1]
+                row1, col1 = vertices[index, 0], vertices[index, 1]
+                if (row0 < scan) != (row1 < scan):
+                    crossing, at = col0 + (row - row0) * (col1 - col0) / (row1 - row0), count
+                    while at and crossings[at - 1] > crossing:
+                        crossings[at], at = crossings[at - 1], at - 1
+                    crossings[at], count = crossing, count + 1
+            for index in range(0, count - 1, 2):
+                start = min(max(np.ceil(crossings[index]), 0), cols)
+                stop = min(max(np.floor(crossings[index + 1]) + 1, 0), cols)
+                inside[row, int(start) : int(stop)] = True
+    return inside

@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from sarqa.products import ProductError, open_product, read_coherence, read_image
@@ -29,6 +29,7 @@ WRITERS = {
     "tiff tiled lzw": lambda path: write_cint16_tiff(
         path, PIXELS, tile=(16, 16), compression="lzw"
     ),
+    "tiff strips": lambda path: tifffile.imwrite(path, PIXELS, rowsperstrip=5, compression="zlib"),
     "mstar": lambda path: write_mstar(path, PIXELS),
     "mstar native header": lambda path: write_mstar(path, PIXELS, native_header=bytes(512)),
     "sicd": lambda path: write_sicd(path, PIXELS),
@@ -46,6 +47,33 @@ def whole(request, tmp_path_factory):
 def test_every_format_gives_the_pixels_that_were_written(whole):
     assert open_product(whole).shape == (24, 40)
     np.testing.assert_allclose(read_image(whole).pixels, PIXELS, atol=0.01)
+
+
+@given(rows=st.slices(24), cols=st.slices(40))
+def test_a_crop_is_that_part_of_the_image(whole, rows, cols):
+    window = slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+    assume(PIXELS[window].size)
+    np.testing.assert_allclose(open_product(whole).crop(window).pixels, PIXELS[window], atol=0.01)
+
+
+def test_a_file_that_changes_under_its_reader_is_refused(whole, tmp_path):
+    (path := tmp_path / "image.dat").write_bytes(whole.read_bytes())
+    file = open_product(path)
+    path.write_bytes(whole.read_bytes() + b"more")
+    with pytest.raises(ProductError, match="changed while it was being read"):
+        file.read()
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "sprung"),)
+
+    save(path := tmp_path / "image.npy", np.array([[Trap()]]))
+    for read in (read_image, read_coherence):
+        with pytest.raises(ProductError, match="holds object"):
+            read(path)
+    assert not (tmp_path / "sprung").exists()
 
 
 @pytest.mark.parametrize("kept", [0.01, 0.3, 0.9, 0.999])

@@ -51,3 +51,14 @@ def test_a_sidecar_may_not_lead_outside_either(root, outside):
     (root / "image.npy.json").symlink_to(outside / "private.json")
     with pytest.raises(ProductError, match=r"image\.npy\.json: leads outside"):
         open_product(root / "image.npy", roots=ProductRoots([root]))
+
+
+@pytest.mark.parametrize("swapped", ["flight", "flight/image.npy"])
+def test_a_link_put_in_after_the_check_is_not_followed(root, outside, swapped):
+    (root / "flight").mkdir()
+    np.save(root / "flight/image.npy", speckle((8, 8)))
+    file = open_product(root / "flight/image.npy", roots=ProductRoots([root]))
+    # It is the very same file, so only the way to it can give the swap away.
+    (root / swapped).symlink_to((root / swapped).rename(outside / "moved"))
+    with pytest.raises(ProductError, match="cannot be read"):
+        file.read()

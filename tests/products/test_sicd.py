@@ -163,8 +163,8 @@ def test_other_versions_are_read(path, version):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"urn:SICD", b"urn:SIDD", "not a SICD"),
-        (b"<NumRows>30", b"<NumRows>90", "declares 36,000 bytes of pixels"),
+        (b"<SICD", b"<SIDD", "not a SICD"),
+        (b"<NumRows>30", b"<NumRows>90", "declares 90 × 50 pixels in 36,000 bytes"),
         (b"RE32F_IM32F", b"RE64F_IM64F", "not a SICD pixel type"),
         (b"<GrazeAng>30", b"<GrazeAng>xx", "GrazeAng is 'xx', not a number"),
     ],
@@ -173,3 +173,14 @@ def test_one_broken_field_is_named(path, old, new, message):
     path.write_bytes(write_sicd(path, PIXELS).read_bytes().replace(old, new))
     with pytest.raises(ProductError, match=message):
         read_image(path)
+
+
+def test_an_entity_is_refused_and_never_expanded(path, tmp_path):
+    (private := tmp_path / "private.txt").write_text("SECRET")
+    entity = f'<!DOCTYPE SICD [<!ENTITY e SYSTEM "{private.as_uri()}">]>'.encode()
+    room = "x" * len(entity)
+    content = write_sicd(path, PIXELS, radiometric=room).read_bytes().replace(room.encode(), b"")
+    content = content.replace(b"<SICD", entity + b"<SICD").replace(b"SPOTLIGHT", b"&e;      ")
+    path.write_bytes(content)
+    with pytest.raises(ProductError, match="entities are not allowed"):
+        open_product(path)

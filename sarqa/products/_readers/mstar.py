@@ -1,14 +1,16 @@
 """MSTAR chips: a Phoenix text header, then big-endian magnitudes, then phases."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 from scipy.constants import speed_of_light
 
 from sarqa._numerics import Pixels
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.header import Header, from_parts, require_size
+from sarqa.products._readers.header import Header, from_parts
+from sarqa.products._readers.raw import RawArray
+from sarqa.products._source import Source
+from sarqa.products._tiles import Window
 
 SIGNATURES = (b"[PhoenixHeader",)
 
@@ -25,8 +27,8 @@ _KEYS = {
 }
 
 
-def read_header(path: Path) -> Header:
-    with path.open("rb") as file:
+def read_header(source: Source) -> Header:
+    with source.open() as file:
         text, end, _ = file.read(_MAX_HEADER_BYTES).decode("latin-1").partition(_END)
     if not end:
         raise ProductError(f"truncated: its MSTAR header has no {_END}")
@@ -38,14 +40,14 @@ def read_header(path: Path) -> Header:
         offset = int(fields["PhoenixHeaderLength"]) + int(fields.get("native_header_length", 0))
     except KeyError as error:
         raise ProductError(f"its MSTAR header lacks {error}") from None
-    count = 2 * shape[0] * shape[1]
-    require_size(path, offset + 4 * count)
+    magnitudes = RawArray(source, offset, np.dtype(">f4"), shape)
+    phases = RawArray(source, offset + 4 * shape[0] * shape[1], np.dtype(">f4"), shape)
 
-    def read_pixels() -> Pixels:
-        magnitude, phase = np.fromfile(path, ">f4", count, offset=offset).reshape(2, *shape)
+    def read(window: Window) -> Pixels:
+        magnitude, phase = magnitudes.read(window), phases.read(window)
         return from_parts(magnitude * np.cos(phase), magnitude * np.sin(phase))
 
-    return Header("MSTAR", shape, read_pixels, _metadata(fields))
+    return Header("MSTAR", shape, read, _metadata(fields))
 
 
 def _metadata(fields: dict[str, str]) -> dict[str, object]:

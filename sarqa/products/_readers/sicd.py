@@ -1,33 +1,42 @@
-"""SICD in a NITF container, read through sarkit."""
+"""SICD in a NITF container."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.header import Header, from_parts, require_size
+from sarqa.products._readers import nitf
+from sarqa.products._readers.header import Header, as_complex
+from sarqa.products._readers.raw import RawArray
 from sarqa.products._readers.sicd_xml import SicdXml
+from sarqa.products._readers.xml import MAX_XML_BYTES, parse_xml
+from sarqa.products._source import Source
+from sarqa.products._tiles import Window, clipped
 
-SIGNATURES = (b"NITF", b"NSIF")
+SIGNATURES = nitf.SIGNATURES
 
-_FILE_LENGTH = slice(342, 354)  # The FL field of a NITF header.
-_UNKNOWN_LENGTH = b"9" * 12
+_ROOT = re.compile(rb"<(\w+:)?SICD\s")
+_PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
+    "RE32F_IM32F": np.dtype(">c8"),
+    "RE16I_IM16I": np.dtype([("real", ">i2"), ("imag", ">i2")]),
+    "AMP8I_PHS8I": np.dtype([("amp", "u1"), ("phase", "u1")]),
+}
 
 
-def read_header(path: Path) -> Header:
-    _require_whole(path)
-    with _reader(path) as reader:
-        xml = SicdXml(reader.metadata.xmltree)
-        _require_pixels(reader, xml)
+def read_header(source: Source) -> Header:
+    with source.open() as file:
+        segments = nitf.segments(source, file)
+        xml = _xml(file, segments)
+        arrays = _arrays(source, file, segments, xml)
     scale, warnings = xml.sigma0_scale()
     return Header(
         format=f"SICD {xml.version}",
         shape=xml.shape,
-        read_pixels=lambda: _read_pixels(path, xml),
+        read=partial(_read, arrays, xml),
         metadata=xml.metadata(),
         sigma0_scale=scale,
         noise_power_db=xml.noise_power_db(),
@@ -36,61 +45,53 @@ def read_header(path: Path) -> Header:
     )
 
 
-def _require_whole(path: Path) -> None:
-    with path.open("rb") as file:
-        length = file.read(_FILE_LENGTH.stop)[_FILE_LENGTH]
-    require_size(path, _FILE_LENGTH.stop)
-    if length.isdigit() and length != _UNKNOWN_LENGTH:
-        require_size(path, int(length))
+def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
+    """Versions label its segment differently, so it is told by its content."""
+    for segment in (it for it in segments if it.kind == "extension"):
+        file.seek(segment.offset)
+        content = file.read(min(segment.size, MAX_XML_BYTES + 1)).strip(b"\0 \r\n")
+        if b"<SIDD" in content[:4096]:
+            raise ProductError("a SIDD, which is a display picture and not a SICD", permanent=True)
+        if _ROOT.search(content, 0, 4096):
+            return SicdXml(parse_xml(content))
+    raise ProductError("a NITF file that is not a SICD: it has no SICD metadata")
 
 
-@contextmanager
-def _reader(path: Path) -> Iterator[Any]:
-    import sarkit.sicd  # Slow to import, and only this format needs it.
-
-    with path.open("rb") as file:
-        try:
-            reader = sarkit.sicd.NitfReader(file)
-        except (LookupError, ValueError) as error:
-            raise ProductError(
-                "a NITF file without readable SICD metadata (it is not a SICD, is older than "
-                "SICD 1.0, or is damaged)"
-            ) from error
-        yield reader
-
-
-def _require_pixels(reader: Any, xml: SicdXml) -> None:
-    """sarkit would leave rows that no segment holds as uninitialised memory."""
-    from sarkit.sicd import PIXEL_TYPES
-
-    if xml.pixel_type not in PIXEL_TYPES:
+def _arrays(
+    source: Source, file: BinaryIO, segments: Sequence[nitf.Segment], xml: SicdXml
+) -> list[RawArray]:
+    """From the top of the image down."""
+    if (dtype := _PIXEL_TYPES.get(xml.pixel_type)) is None:
         raise ProductError(f"{xml.pixel_type!r} is not a SICD pixel type")
-    needed = xml.shape[0] * xml.shape[1] * PIXEL_TYPES[xml.pixel_type]["bytes"]
-    held = sum(
-        segment["Data"].size
-        for segment in reader.jbp["ImageSegments"]
-        if segment["subheader"]["IID1"].value.startswith("SICD")
-    )
-    if held != needed:
+    images = [(nitf.image_subheader(file, it), it) for it in segments if it.kind == "image"]
+    # The earliest versions did not name their segments.
+    named = [image for image in images if image[0].name.startswith("SICD")]
+    images = sorted(named, key=lambda image: image[0].name) or images
+    if any(subheader.compressed for subheader, _ in images):
+        raise ProductError("its image segments are compressed or masked", permanent=True)
+
+    rows, cols = xml.shape
+    sizes, row_bytes = [it.size for _, it in images], max(cols, 1) * dtype.itemsize
+    if sum(sizes) != rows * row_bytes or any(subheader.shape[1] != cols for subheader, _ in images):
         raise ProductError(
-            f"its SICD metadata declares {needed:,} bytes of pixels, but its segments hold {held:,}"
+            f"its SICD metadata declares {rows} × {cols} pixels in {rows * row_bytes:,} bytes, but "
+            f"its segments hold {sum(sizes):,} bytes, or another width"
         )
+    return [RawArray(source, it.offset, dtype, (it.size // row_bytes, cols)) for _, it in images]
 
 
-def _read_pixels(path: Path, xml: SicdXml) -> NDArray[Any]:
-    from sarkit.sicd import VERSION_INFO
+def _read(segments: Sequence[RawArray], xml: SicdXml, window: Window) -> NDArray[Any]:
+    rows, cols = window
+    parts, top = [], 0
+    for segment in segments:
+        own = clipped((slice(rows.start - top, rows.stop - top), cols), segment.shape)
+        if own[0].start < own[0].stop:
+            parts.append(segment.read(own))
+        top += segment.shape[0]
+    raw = parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    with _reader(path) as reader:
-        # sarkit refuses versions that it has no schema for, though they all lay out pixels alike.
-        if f"urn:SICD:{xml.version}" not in VERSION_INFO:
-            for element in reader.metadata.xmltree.iter("{*}*"):
-                element.tag = "{urn:SICD:1.2.1}" + element.tag.rpartition("}")[2]
-        raw: NDArray[Any] = reader.read_image()
-
-    if xml.pixel_type == "RE16I_IM16I":
-        return from_parts(raw["real"], raw["imag"])
     if xml.pixel_type == "AMP8I_PHS8I":
         phasors = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
         pixels: NDArray[Any] = xml.amplitude_table()[raw["amp"]] * phasors[raw["phase"]]
         return pixels
-    return raw
+    return as_complex(raw)

@@ -20,8 +20,8 @@ _NOISE_BANDWIDTH = (1.0, 1.234, 1.363, 1.5)
 class SicdXml:
     """Reads by path and ignores the namespace, so that every SICD version looks the same."""
 
-    def __init__(self, tree: Any) -> None:
-        self._root = tree.getroot()
+    def __init__(self, root: Any) -> None:
+        self._root = root
         self.version = self._root.tag.partition("}")[0].rpartition(":")[2]
         self.pixel_type = self._text("ImageData/PixelType")
         self.shape = (

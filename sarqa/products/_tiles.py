@@ -1,0 +1,52 @@
+"""Cutting an image that is too large for memory into pieces that are not."""
+
+import itertools
+import math
+
+Window = tuple[slice, slice]
+"""Rows and columns, each with its start and its stop."""
+
+WHOLE_PX = 1 << 23
+"""A file with more pixels than this is read a tile at a time."""
+TILE_SIDE = 2048
+
+
+def whole(shape: tuple[int, ...]) -> Window:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
+def shape_of(window: Window) -> tuple[int, int]:
+    rows, cols = (max(span.stop - span.start, 0) for span in window)
+    return rows, cols
+
+
+def resolved(window: Window, shape: tuple[int, int]) -> Window:
+    """Slices as NumPy takes them, with their starts and stops spelled out."""
+    rows, cols = (range(size)[span] for span, size in zip(window, shape, strict=True))
+    if not (rows and cols and rows.step == cols.step == 1):
+        raise ValueError(f"{window} is no rectangle within {shape[0]} × {shape[1]} pixels")
+    return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+
+
+def clipped(window: Window, shape: tuple[int, int]) -> Window:
+    rows, cols = (
+        slice(min(max(span.start, 0), size), min(max(span.stop, 0), size))
+        for span, size in zip(window, shape, strict=True)
+    )
+    return rows, cols
+
+
+def tiles(shape: tuple[int, int], multiple: tuple[int, int] = (1, 1)) -> list[Window]:
+    """Windows of about equal size that cover an image, each starting on a `multiple`."""
+    if math.prod(shape) <= WHOLE_PX:
+        return [whole(shape)]
+    longest = TILE_SIDE**2 // min(*shape, TILE_SIDE)  # A narrow image has long tiles.
+    rows, cols = (_spans(size, longest, step) for size, step in zip(shape, multiple, strict=True))
+    return list(itertools.product(rows, cols))
+
+
+def _spans(size: int, longest: int, multiple: int) -> list[slice]:
+    steps = math.ceil(size / multiple)
+    count = min(math.ceil(size / longest), steps)
+    edges = [min(index * steps // count * multiple, size) for index in range(count + 1)]
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
