@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PIP := $(BIN)/python -m pip
+PINNED := --quiet --constraint constraints.txt
+
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test lint bench pins clean
 
@@ -11,18 +14,21 @@ demo: $(VENV)/.sarqa
 	$(BIN)/sarqa demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.flights
+	$(BIN)/python -m benchmarks.throughput
+	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.scale
 
 pins: $(VENV)/.dev
 	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras \
@@ -37,9 +43,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.sarqa: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(PIP) install $(PINNED) --editable .
 	@touch $@
 
+# uv takes seconds over the many tools, where pip takes minutes.
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[$*]'
+	$(PIP) install $(PINNED) uv
+	$(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable '.[$*]'
 	@touch $@ $(VENV)/.sarqa

@@ -1,4 +1,6 @@
-# POSTGRES_PASSWORD=... SARQA_PRODUCTS=/absolute/folder docker compose up --build
+# export POSTGRES_PASSWORD=... SARQA_PRODUCTS=/absolute/folder
+# docker compose run --build --rm api sarqa keys create --role admin
+# docker compose up --wait
 name: sarqa
 
 x-sarqa: &sarqa

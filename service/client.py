@@ -1,7 +1,9 @@
 """Talking to a running service, for the commands that do."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -13,10 +15,13 @@ class ServiceError(Exception):
 
 
 class Client:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, api_key: str | None = None) -> None:
         self.url = url.rstrip("/")
+        # Quoted, a mistyped key is refused by the service, and never shows in an error here.
+        headers = {"authorization": f"Bearer {quote(api_key.strip())}"} if api_key else {}
         # A proxy from the environment is for the internet, not for the station's own service.
-        self._http = httpx.Client(timeout=_TIMEOUT_S, trust_env=self.url.startswith("https:"))
+        proxied = self.url.startswith("https:")
+        self._http = httpx.Client(timeout=_TIMEOUT_S, headers=headers, trust_env=proxied)
 
     def close(self) -> None:
         self._http.close()
@@ -36,6 +41,10 @@ class Client:
     def _request(self, method: str, route: str, body: object = None) -> Any:
         try:
             response = self._http.request(method, self.url + route, json=body)
+            while response.status_code == httpx.codes.TOO_MANY_REQUESTS:
+                pause = response.headers.get("retry-after", "")
+                time.sleep(int(pause) if pause.isdecimal() else 10)
+                response = self._http.request(method, self.url + route, json=body)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ServiceError(f"cannot reach sarqa at {self.url}: {error}") from error
         try:
@@ -43,6 +52,8 @@ class Client:
             if response.is_success:
                 return answer
             detail = answer["detail"]
+            if response.status_code == httpx.codes.UNAUTHORIZED:
+                detail = "set SARQA_API_KEY to a key that has not been revoked"
         except (ValueError, LookupError, TypeError):
             detail = "that is not a sarqa service"
         raise ServiceError(f"{self.url}{route} answered {response.status_code}: {detail}")

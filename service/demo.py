@@ -25,8 +25,9 @@ _START_S = 120
 class Receiver(ThreadingHTTPServer):
     """Keeps the messages whose signature holds. It serves on loopback within a `with` block."""
 
-    def __init__(self) -> None:
-        super().__init__((_HOST, 0), _Handler)
+    def __init__(self, port: int = 0) -> None:
+        super().__init__((_HOST, port), _Handler)
+        self.answer_headers: dict[str, str] = {}
         self.url = f"http://{_HOST}:{self.server_port}/alerts"
         self.secret = ""
         self.messages: list[Any] = []
@@ -53,6 +54,8 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
         self.send_response(self.server.receive(body, dict(self.headers)))
+        for header in self.server.answer_headers.items():
+            self.send_header(*header)
         self.end_headers()
 
     def log_message(self, *_arguments: object) -> None:

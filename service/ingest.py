@@ -2,16 +2,25 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 
-from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, read_sidecar
+from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
 from sarqa.products._coherence_file import coherence_file
 from sarqa.products._metadata import SERVICE_KEYS
 from sarqa.store import Database, jobs, products
 from sarqa.store.products import Product
+
+log = logging.getLogger(__name__)
+
+MAX_BACKLOG = 200_000
+
+
+class BacklogError(Exception):
+    """The workers are too far behind. Nothing of the request was stored."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +36,30 @@ class Refused:
 
 
 def ingest(
-    database: Database, roots: ProductRoots, posted: Sequence[object]
+    database: Database,
+    roots: ProductRoots,
+    posted: Sequence[object],
+    max_backlog: int = MAX_BACKLOG,
 ) -> list[Accepted | Refused]:
     """One outcome for each item, in order. All that are accepted commit together."""
     checked = [_check(item, roots) for item in posted]
     arrivals = [item for item in checked if not isinstance(item, Refused)]
     with database.write() as tx:
-        added = products.add(tx, arrivals)
+        # A batch may overshoot the limit, or one that is larger than it could never get in.
+        full = jobs.more_than(tx, max_backlog - 1)
+        added = [] if full else products.add(tx, arrivals)
         jobs.add(tx, added)
-        stored = products.find(tx, [str(metadata.product_id) for _, metadata in arrivals])
+        stored = {product.product_id: product for product in added}
+        new = set(stored)
+        if known := {str(metadata.product_id) for _, metadata in arrivals} - new:
+            stored |= products.find(tx, list(known))
+    if full and not known.issubset(stored):
+        raise BacklogError(
+            f"the backlog is at its limit of {max_backlog:,} products; send this again later"
+        )
 
-    new = {product.product_id for product in added}
+    for product in added:
+        log.debug("accepted", extra={"fields": {"product_id": product.product_id}})
     outcomes: list[Accepted | Refused] = []
     for item in checked:
         if isinstance(item, Refused):
@@ -69,8 +91,8 @@ def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata] | Ref
 def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:
     try:
         return read_sidecar(str(request.path), roots=roots)
-    except MetadataError:
-        if request.lacks(*SERVICE_KEYS):
+    except ProductError as error:
+        if error.permanent or request.lacks(*SERVICE_KEYS):
             raise
         return Metadata()  # The product has a place, so its job can put the failure on record.
 

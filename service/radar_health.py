@@ -1,9 +1,7 @@
 """Gathering what a radar's health rests on."""
 
 from datetime import timedelta
-from typing import get_args
 
-from sarqa.health._alerts import AlertKind
 from sarqa.health._overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
 from sarqa.store import Transaction, alerts, histories, maintenance, radars
 from sarqa.store.database import now
@@ -13,13 +11,7 @@ _REASONS_OF_A_KIND = 20
 
 
 def radar_health(tx: Transaction, radar_id: str) -> RadarHealth:
-    firing = [
-        alert
-        for kind in get_args(AlertKind)
-        for alert in alerts.search(
-            tx, limit=_REASONS_OF_A_KIND, radar_id=radar_id, kind=kind, state="firing"
-        ).items
-    ]
+    firing = alerts.firing_summaries(tx, radar_id, _REASONS_OF_A_KIND)
     verdicts = histories.pair_verdicts(tx, radar_id, RECENT_PAIRS)
     return assess(radar_id, firing, _noise_reports(tx, radar_id), verdicts)
 

@@ -3,7 +3,8 @@
 import logging
 import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from datetime import timedelta
 from functools import partial
 from ipaddress import ip_address
 
@@ -11,30 +12,29 @@ import uvicorn
 from fastapi import FastAPI
 
 from sarqa.products import ProductRoots
-from sarqa.store import Database, DatabaseError, SchemaError, describe, migrate, roots
+from sarqa.store import Database, keys, roots
 from service.api import create_app
 from service.api.context import Context
+from service.database import StartupError, open_database
 from service.settings import Settings
-from workers.broker import Dispatcher
 from workers.delivery import delivering
 from workers.local import local_pool
-from workers.loop import in_background
+from workers.loop import Step, in_background
 from workers.outbound import Outbound
-from workers.sweeper import sweep
+from workers.sweeper import expire, sweep
+from workers.vigil import QueueWatch, watch_silence
 
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_S = 10
-
-
-class StartupError(Exception):
-    """The service cannot start, for a reason that its operator can mend."""
+_RETENTION_S = 600
 
 
 def serve(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
-    with _listen(settings.host, settings.port) as listener, open_database(settings) as database:
-        context = Context(database, _product_roots(settings), Outbound(settings.webhook_allow))
+    with open_database(settings) as database, _listen(settings, database) as listener:
+        outbound = Outbound(settings.webhook_allow)
+        context = Context(database, _product_roots(settings), outbound, settings.max_backlog)
         with database.write() as tx:
             roots.replace(tx, context.roots)
 
@@ -48,53 +48,60 @@ def serve(settings: Settings) -> None:
             create_app(context, lifespan),
             log_config=None,
             access_log=False,
+            server_header=False,
             timeout_graceful_shutdown=_SHUTDOWN_S,
         )
         uvicorn.Server(config).run(sockets=[listener])
 
 
 @contextmanager
-def open_database(settings: Settings) -> Iterator[Database]:
-    """Connect and migrate."""
-    with closing(Database(settings.database)) as database:
-        try:
-            if settings.database_url is None:
-                # The database holds the webhooks' secrets.
-                settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            migrate(database)
-        except OSError as error:
-            raise StartupError(f"cannot make {settings.data_dir}: {error.strerror}") from error
-        except DatabaseError as error:
-            raise StartupError(f"cannot use the database: {describe(error)}") from error
-        except SchemaError as error:
-            raise StartupError(str(error)) from error
-        yield database
-
-
-@contextmanager
 def _background(settings: Settings, context: Context) -> Iterator[None]:
     database = context.database
     with ExitStack() as running:
-        running.enter_context(in_background("sweeper", partial(sweep, database), 1.0))
+
+        def every(idle_s: float, name: str, step: Step, busy_s: float = 0) -> None:
+            running.enter_context(in_background(name, step, idle_s, busy_s=busy_s))
+
+        every(1, "sweeper", partial(sweep, database))
+        every(1, "queue watch", QueueWatch(database, settings.stall_s).step)
+        every(2, "silence watch", partial(watch_silence, database))
+        if settings.retention_days:
+            retained = timedelta(days=settings.retention_days)
+            idle_s = min(retained.total_seconds() / 2, _RETENTION_S)
+            every(idle_s, "retention", partial(expire, database, retained), busy_s=0.2)
         running.enter_context(delivering(database, context.outbound))
         if settings.broker_url:
-            dispatcher = Dispatcher(database, settings.broker_url)
-            running.enter_context(in_background("dispatcher", dispatcher.step, 0.1))
+            from workers.broker import Dispatcher  # Celery is slow to import.
+
+            every(0.1, "dispatcher", Dispatcher(database, settings.broker_url).step)
         else:
-            running.enter_context(local_pool(settings.database, settings.workers))
+            running.enter_context(local_pool(settings.worker_setup, settings.workers))
         yield
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(settings: Settings, database: Database) -> socket.socket:
+    host, port = settings.host, settings.port
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
-    except OSError as error:
-        raise StartupError(f"cannot listen on {host}, port {port}: {error.strerror}") from error
+        address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
+        if not ip_address(address[0]).is_loopback:
+            _require_key(database, host)
+        listener = socket.create_server(address, family=family)
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise StartupError(f"cannot listen on {host}, port {port}: {cause}") from error
     # Connections inherit this. Without it, each answer's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+def _require_key(database: Database, host: str) -> None:
+    with database.read() as tx:
+        if all(key.revoked_at for key in keys.every(tx)):
+            raise StartupError(
+                f"{host} is not a loopback address, so the service needs an API key. Make one in "
+                "the same database with `sarqa keys create --role admin`"
+            )
 
 
 def _product_roots(settings: Settings) -> ProductRoots:
@@ -112,5 +119,3 @@ def _greet(listener: socket.socket, allowed: ProductRoots) -> None:
     folders = ", ".join(map(str, allowed.folders))
     shown = f"[{host}]" if ":" in host else host
     log.info("sarqa listens on http://%s:%d and reads products under %s", shown, port, folders)
-    if not ip_address(host).is_loopback:
-        log.warning("the API asks for no key: anyone who can reach this port can use it")

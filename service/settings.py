@@ -8,7 +8,12 @@ from typing import Annotated
 from pydantic import AliasChoices, BeforeValidator, Field, IPvAnyNetwork, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from sarqa.products._fields import Number
 from sarqa.store.database import parse_url, sqlite_url
+from service.ingest import MAX_BACKLOG
+from workers.limits import JobLimits
+from workers.logs import LogFormat, LogLevel
+from workers.setup import WorkerSetup
 
 
 def _split(value: object) -> object:
@@ -44,6 +49,16 @@ class Settings(BaseSettings):
     workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=0, le=1024)
     webhook_allow: Annotated[list[IPvAnyNetwork], NoDecode] = []
     """The private or loopback ranges that webhooks may be sent to."""
+    max_backlog: int = Field(MAX_BACKLOG, ge=1)
+    """With this many products waiting, new ones are answered with 429."""
+    file_wait_s: Number = Field(JobLimits.file_wait_s, ge=0, le=1e6)
+    job_timeout_s: Number = Field(JobLimits.timeout_s, ge=1, le=1e6)
+    stall_s: Number = Field(120, ge=1)
+    """A queue that has not moved for this long raises `queue_stalled`."""
+    retention_days: Annotated[Number, Field(gt=0, le=1e5)] | None = None
+    """Products and resolved alerts are deleted after this long. None keeps them all."""
+    log_format: LogFormat = "auto"
+    log_level: LogLevel = "info"
 
     @field_validator("database_url")
     @classmethod
@@ -58,6 +73,11 @@ class Settings(BaseSettings):
         if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
             raise ValueError("must be a Redis URL such as redis://HOST:6379/0")
         return url
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
 
     @field_validator("webhook_allow", mode="before")
     @classmethod
@@ -74,3 +94,12 @@ class Settings(BaseSettings):
     @property
     def database(self) -> str:
         return self.database_url or sqlite_url(self.sqlite_file)
+
+    @property
+    def worker_setup(self) -> WorkerSetup:
+        return WorkerSetup(
+            database_url=self.database,
+            limits=JobLimits(file_wait_s=self.file_wait_s, timeout_s=self.job_timeout_s),
+            log_format=self.log_format,
+            log_level=self.log_level,
+        )

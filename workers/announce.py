@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from sarqa.health._alerts import EventType
 from sarqa.store import Transaction, alerts, outbox
+from sarqa.store.alerts import Subject
 
 # A fault often spoils a whole pass. Waiting a little makes that one message and a few updates.
 _DELAY: dict[EventType, timedelta] = {
@@ -11,6 +12,13 @@ _DELAY: dict[EventType, timedelta] = {
     "alert.updated": timedelta(seconds=60),
     "alert.resolved": timedelta(0),
 }
+
+
+def raise_for(tx: Transaction, subject: Subject, summary: str) -> int:
+    """Update the alert that fires for a subject, or else fire a new one."""
+    alert = alerts.latest(tx, subject, "firing") or alerts.create(tx, subject)
+    fire(tx, alert, summary)
+    return alert
 
 
 def fire(tx: Transaction, alert: int, summary: str) -> None:

@@ -1,27 +1,31 @@
-"""The Celery runner. Messages carry only a job's id, so losing or doubling one does no harm."""
+"""The Celery runner. A message only wakes a worker, which then takes jobs from the table.
+
+So the table alone decides their order, and losing or doubling a message does no harm.
+"""
 
 import functools
 import logging
 import socket
-from datetime import timedelta
+import time
 from typing import Any
 
-from celery import Celery
+from celery import Celery, signals
 from kombu.exceptions import ChannelError, OperationalError
 from redis import RedisError
 
-from sarqa.store import Database, jobs
-from sarqa.store.database import now
+from sarqa.store import OUTAGES, Database, describe, jobs
 from workers.job import run_job
+from workers.setup import WorkerSetup
 
 log = logging.getLogger(__name__)
 
-_TASK = "sarqa.run_job"
+_TASK = "sarqa.work"
 _QUEUE = "sarqa"
 _SOCKET_TIMEOUT_S = 5
-_AHEAD = 200
-"""Only the next few jobs are published, so that the table decides their order."""
-_LOST_AFTER = timedelta(seconds=10)
+_MOST_MESSAGES = 32
+_SHIFT_S = 2.0
+"""A woken worker goes on for this long, which is also how soon it heeds a call to stop."""
+_GRACE_S = 60
 
 BrokerError = (OperationalError, RedisError, OSError)
 
@@ -29,6 +33,7 @@ BrokerError = (OperationalError, RedisError, OSError)
 def celery_app(broker_url: str) -> Celery:
     app = Celery("sarqa", broker=broker_url, set_as_current=False)
     app.conf.update(
+        accept_content=["json"],
         task_default_queue=_QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
@@ -38,20 +43,26 @@ def celery_app(broker_url: str) -> Celery:
             "socket_timeout": _SOCKET_TIMEOUT_S,
             "socket_connect_timeout": _SOCKET_TIMEOUT_S,
         },
-        worker_prefetch_multiplier=2,
-        worker_hijack_root_logger=False,
+        worker_prefetch_multiplier=1,
     )
     return app
 
 
-def run_worker(broker_url: str, database_url: str, size: int) -> None:
+def run_worker(broker_url: str, setup: WorkerSetup, size: int) -> None:
     """Serve jobs until the process is told to stop."""
     app = celery_app(broker_url)
-    database = functools.cache(lambda: Database(database_url))  # First called after the fork.
+    database = functools.cache(setup.start)  # First called after the fork.
+    # With a receiver, however idle, Celery leaves logging and the standard streams alone.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
 
-    @app.task(name=_TASK)
-    def run(job_id: int) -> None:
-        run_job(database(), job_id)
+    # A job ends itself at its limit. This is for a worker that is too frozen to.
+    @app.task(name=_TASK, time_limit=int(setup.limits.timeout_s) + _GRACE_S)
+    def work() -> None:
+        end_s = time.monotonic() + _SHIFT_S
+        try:
+            run_job(database(), setup.limits, go_on=lambda: time.monotonic() < end_s)
+        except OUTAGES as error:
+            log.warning("the database failed (%s)", describe(error))
 
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     app.worker_main(["--quiet", "worker", f"--concurrency={size}", f"--hostname={_node()}", *quiet])
@@ -69,49 +80,41 @@ def worker_answers(broker_url: str) -> bool:
 
 
 class Dispatcher:
-    """Tells the broker of waiting jobs, and tells it again when it has forgotten them."""
+    """Keeps a message in the broker for each waiting job, up to a few."""
 
     def __init__(self, database: Database, broker_url: str) -> None:
         self._database = database
         self._app = celery_app(broker_url)
+        self._connection = self._app.connection_for_write()
         self._reachable = True
 
     def step(self) -> bool:
         with self._database.read() as tx:
-            waiting = jobs.waiting(tx, _AHEAD)
-        new = [job for job, published_at in waiting if published_at is None]
-        overdue = [job for job, at in waiting if at is not None and at < now() - _LOST_AFTER]
-        if not new and not overdue:
-            return False
+            wanted = jobs.count_waiting(tx, _MOST_MESSAGES)
         try:
-            published = self._publish(new, overdue)
+            if wanted:
+                self._top_up(wanted)
+                self._reachable = True
         except BrokerError as error:
             if self._reachable:
                 log.warning("the broker cannot be reached (%s); jobs wait in the database", error)
             self._reachable = False
-            return False
-        self._reachable = True
-        if published:
-            with self._database.write() as tx:
-                jobs.mark_published(tx, published)
+            self._connection.collect()
+            self._connection = self._app.connection_for_write()
         return False
 
-    def _publish(self, new: list[int], overdue: list[int]) -> list[int]:
-        with self._app.connection_for_write() as connection:
-            connection.ensure_connection(max_retries=0)
-            # While the broker still holds messages, more copies would only pile up behind them.
-            job_ids = overdue + new if overdue and _empty(connection.default_channel) else new
-            producer = self._app.amqp.Producer(connection)
-            for job_id in job_ids:
-                self._app.send_task(_TASK, (job_id,), producer=producer)
-        return job_ids
+    def _top_up(self, wanted: int) -> None:
+        self._connection.ensure_connection(max_retries=0)
+        producer = self._app.amqp.Producer(self._connection)
+        for _ in range(wanted - _length(self._connection.default_channel)):
+            self._app.send_task(_TASK, producer=producer)
 
 
-def _empty(channel: Any) -> bool:
+def _length(channel: Any) -> int:
     try:
-        return not channel.queue_declare(_QUEUE, passive=True).message_count
+        return int(channel.queue_declare(_QUEUE, passive=True).message_count)
     except ChannelError:  # In Redis an empty queue does not exist.
-        return True
+        return 0
 
 
 def _node() -> str:

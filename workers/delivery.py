@@ -17,17 +17,19 @@ from workers.outbound import TIMEOUT_S, DeliveryError, Outbound
 
 log = logging.getLogger(__name__)
 
-_LEASE = timedelta(seconds=2.5 * TIMEOUT_S)
+MAX_RECEIVERS = 100
+
+_LEASE = timedelta(seconds=2 * TIMEOUT_S)
 _GIVE_UP_AFTER = timedelta(days=7)
-_LONGEST_WAIT_S = 600.0
-_AT_ONCE = 32
+_EAGER_FOR = timedelta(hours=1)
+_LONGEST_EAGER_WAIT_S, _LONGEST_WAIT_S = 15.0, 600.0
 _IDLE_S = 0.2
 
 
 @contextmanager
 def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
     """Send in the background, each receiver in its own thread, so that none delays another."""
-    with ThreadPoolExecutor(_AT_ONCE, thread_name_prefix="delivery") as senders:
+    with ThreadPoolExecutor(MAX_RECEIVERS, thread_name_prefix="delivery") as senders:
 
         def step() -> bool:
             if message := take(database):
@@ -47,15 +49,17 @@ def take(database: Database) -> Message | None:
 
 
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
-    error = retry_at = None
+    error, retry_at, rest = None, None, False
     try:
         outbound.post(message.url, message.body, _headers(message))
     except DeliveryError as failure:
         error, retry_at = str(failure), _retry_at(message, failure)
+        rest = failure.retry_after_s > 0
         outlook = "it will be tried again" if retry_at else "it is given up"
-        log.warning("%s to %s: %s; %s", message.message_id, message.webhook_id, error, outlook)
+        ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
+        log.warning("a message was not taken: %s; %s", error, outlook, extra={"fields": ids})
     with database.write() as tx:
-        outbox.record_attempt(tx, message, error=error, retry_at=retry_at)
+        outbox.record_attempt(tx, message, error=error, retry_at=retry_at, rest=rest)
 
 
 def _headers(message: Message) -> dict[str, str]:
@@ -70,9 +74,11 @@ def _headers(message: Message) -> dict[str, str]:
 
 
 def _retry_at(message: Message, failure: DeliveryError) -> datetime | None:
-    if failure.permanent or now() - message.created_at > _GIVE_UP_AFTER:
+    age = now() - message.created_at
+    if failure.permanent or age > _GIVE_UP_AFTER:
         return None
-    backoff_s = 1.5 ** min(message.attempt - 1, 20)
+    longest_s = _LONGEST_EAGER_WAIT_S if age < _EAGER_FOR else _LONGEST_WAIT_S
+    backoff_s = min(1.5 ** min(message.attempt - 1, 20), longest_s)
     return now() + timedelta(seconds=min(max(backoff_s, failure.retry_after_s), _LONGEST_WAIT_S))
 
 

@@ -39,7 +39,7 @@ def _summary(tx: Transaction, alert: int, subject: Subject) -> str:
     blamed = evidence.earliest(tx, alert, NAMED_PATCHES)
     ccd = blamed[0].ccd or {}
     return deviation_summary(
-        subject.radar_id,
+        blamed[0].radar_id,
         subject.scene_id,
         blamed[0].pass_id,
         patch_ids=list(dict.fromkeys(product.patch_id for product in blamed)),
@@ -51,7 +51,7 @@ def _summary(tx: Transaction, alert: int, subject: Subject) -> str:
 
 def _resolve(tx: Transaction, alert: int, subject: Subject) -> None:
     summary = deviation_ended_summary(
-        subject.radar_id,
+        str(subject.radar_id),
         subject.scene_id,
         str(subject.pass_id),
         withdrawn=not evidence.patch_count(tx, alert),

@@ -21,8 +21,6 @@ from sarqa.store.products import Product
 from sarqa.store.readings import Channel
 from workers import announce
 
-_SEPARATION_READINGS = 500
-
 
 def record_noise(
     tx: Transaction,
@@ -57,7 +55,7 @@ def restart_histories(tx: Transaction, radar_id: str, profile: RadarProfile) -> 
 
 
 def separation(tx: Transaction, channel: Channel, since: datetime | None) -> NoiseSeparation | None:
-    return separate(readings.latest(tx, channel, since, _SEPARATION_READINGS, clutter=True))
+    return separate(readings.latest(tx, channel, since, readings.MOST_IN_USE, clutter=True))
 
 
 def _reading(

@@ -1,5 +1,6 @@
 """Running a one-step function again and again."""
 
+import contextvars
 import logging
 import threading
 from collections.abc import Callable, Iterator
@@ -12,14 +13,14 @@ log = logging.getLogger(__name__)
 Step = Callable[[], bool]
 """Does one piece of work, and says whether there may be more at once."""
 
-_AFTER_ERROR_S = 2.0
+_AFTER_ERROR_S = 1.0
 
 
-def repeat(name: str, step: Step, idle_s: float, stop: threading.Event) -> None:
+def repeat(name: str, step: Step, idle_s: float, stop: threading.Event, busy_s: float = 0) -> None:
     """An error must not end the loop: what the step left undone is still in the database."""
     while not stop.is_set():
         try:
-            pause_s = 0.0 if step() else idle_s
+            pause_s = busy_s if step() else idle_s
         except DatabaseError as error:
             log.warning("%s: the database failed (%s); trying again", name, describe(error))
             pause_s = _AFTER_ERROR_S
@@ -31,16 +32,18 @@ def repeat(name: str, step: Step, idle_s: float, stop: threading.Event) -> None:
 
 @contextmanager
 def in_background(
-    name: str, step: Step, idle_s: float, *, wait_first: bool = False
+    name: str, step: Step, idle_s: float, *, busy_s: float = 0, wait_first: bool = False
 ) -> Iterator[None]:
     """Repeat a step in a thread. Leaving the block lets the step under way finish."""
     stop = threading.Event()
 
     def run() -> None:
         stop.wait(idle_s if wait_first else 0)
-        repeat(name, step, idle_s, stop)
+        repeat(name, step, idle_s, stop, busy_s)
 
-    thread = threading.Thread(target=run, name=name, daemon=True)
+    thread = threading.Thread(
+        target=contextvars.copy_context().run, args=(run,), name=name, daemon=True
+    )
     thread.start()
     try:
         yield

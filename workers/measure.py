@@ -1,28 +1,25 @@
 """The part of a job that reads files and computes. It writes nothing."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sarqa.ccd._box import coherent_share
-from sarqa.ccd._pair import ImagePair
-from sarqa.health import RadarProfile
+from sarqa.ccd._figures import Meter
+from sarqa.ccd._measure import pair_of
+from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise._budget import geometry_db_of
-from sarqa.products import (
-    Image,
-    Metadata,
-    ProductError,
-    ProductFile,
-    ProductRoots,
-    open_product,
-    read_coherence,
-)
-from sarqa.products._coherence_file import coherence_file
+from sarqa.products import Metadata, ProductError, ProductFile, ProductRoots, open_product
+from sarqa.products._coherence_file import CoherenceFile, coherence_file
+from sarqa.products._raster import Raster, loaded
 from sarqa.store import Database, histories, radars, roots
+from sarqa.store.jobs import Claim
 from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 from sarqa.store.readings import Channel
+from workers.limits import JobLimits
 from workers.pairing import Owed, Pairing
+from workers.stopwatch import Stopwatch
+from workers.waiting import require_settled
 
 
 @dataclass(frozen=True)
@@ -35,73 +32,89 @@ class Measurement:
     """Of the noise box, with the reference."""
 
 
-def measure(database: Database, product: Product) -> Measurement:
+def measure(
+    database: Database, claim: Claim, limits: JobLimits, stopwatch: Stopwatch
+) -> Measurement:
     """Raises `ProductError` for the product's own file only, never for its reference's."""
-    with database.read() as tx:
-        profile, allowed = radars.profile(tx, product.radar_id), roots.get(tx)
+    product = claim.product
+    with stopwatch("sql"), database.read() as tx:
+        bench = _Bench(radars.profile(tx, product.radar_id), roots.get(tx), limits, stopwatch)
 
     image = None
     if product.ner is None:
-        file = _open(product, allowed)
-        image = file.read()
-        product = replace(product.placed_by(file.metadata), warnings=_warnings(file, profile))
-    with database.read() as tx:
-        choice = Pairing(tx, product, profile).choose()
+        file, image = bench.read(product)
+        warnings = _warnings(file, bench.profile)
+        product = replace(product.placed_by(file.metadata), warnings=warnings)
+    with stopwatch("sql"), database.read() as tx:
+        choice = Pairing(tx, product, bench.profile).choose()
         history = histories.noise(tx, product.radar_id, product.mode).get(Channel.of(product))
 
-    alone = Measurement(product)
-    if image:
-        learned = history.learned if history and profile.max_ner_db is None else None
-        ner = measure_ner(
-            image,
-            min_cells=profile.min_cells,
-            expected_ner_db=profile.expected_ner_db_for(image.metadata),
-            learned_ner_db=learned.at(geometry_db_of(image.metadata)) if learned else None,
-            tolerance_db=profile.ner_tolerance_db,
-            max_ner_db=profile.max_ner_db,
-            mnr_db=profile.mnr_db,
-        )
-        alone = Measurement(product, ner)
+    alone = Measurement(product, bench.ner(image, history) if image else None)
     if not isinstance(choice, Owed):
         return alone
-    return _with_pair(alone, image, choice.reference, allowed, profile)
+    # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
+    suspect = claim.losses and choice.reference.ner is None and choice.reference.id != product.id
+    return alone if suspect else bench.with_pair(alone, image, choice.reference)
 
 
-def _with_pair(
-    alone: Measurement,
-    image: Image | None,
-    reference: Product,
-    allowed: ProductRoots,
-    profile: RadarProfile,
-) -> Measurement:
-    product, own_ccd = alone.product, reference.id == alone.product.id
-    try:
-        repeat = image or _open(product, allowed).read()
-        if own_ccd:
-            path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
-            pair = ImagePair(
-                repeat, repeat, thresholds=profile, coherence=read_coherence(path, roots=allowed)
+@dataclass(frozen=True)
+class _Bench:
+    profile: RadarProfile
+    roots: ProductRoots
+    limits: JobLimits
+    stopwatch: Stopwatch
+
+    def read(self, product: Product) -> tuple[ProductFile, Raster]:
+        """The roots are checked again: a link may have been put in since it was accepted."""
+        with self.stopwatch("read"):
+            stated = Metadata.parse(product.request)
+            file = open_product(product.request["path"], stated, roots=self.roots)
+            image = loaded(file)
+        if product.ner is None:
+            require_settled(file, image, self.limits)
+        return file, image
+
+    def ner(self, image: Raster, history: NoiseHistory | None) -> NerResult:
+        profile = self.profile
+        learned = history.learned if history and profile.max_ner_db is None else None
+        with self.stopwatch("ner"):
+            return measure_ner(
+                image,
+                min_cells=profile.min_cells,
+                expected_ner_db=profile.expected_ner_db_for(image.metadata),
+                learned_ner_db=learned.at(geometry_db_of(image.metadata)) if learned else None,
+                tolerance_db=profile.ner_tolerance_db,
+                max_ner_db=profile.max_ner_db,
+                mnr_db=profile.mnr_db,
             )
-        else:
-            pair = ImagePair(_open(reference, allowed).read(), repeat, thresholds=profile)
-        ner = asdict(alone.ner) if alone.ner else product.ner or {}
+
+    def with_pair(
+        self, alone: Measurement, image: Raster | None, reference: Product
+    ) -> Measurement:
+        product, own_ccd = alone.product, reference.id == alone.product.id
+        ner = vars(alone.ner) if alone.ner else product.ner or {}
         # What was learned depends on the timing, and a pair's figures must not.
         stated_db = None if ner["expected_source"] == "history" else ner["expected_ner_db"]
-        result = pair.measure(stated_db, profile.mnr_db)
-    except ProductError as error:
-        if own_ccd:
-            raise
-        # A reference that is still to be read may yet fail or mend. Ask again when it has.
-        return replace(alone, pair=Pair(reference, error=str(error))) if reference.ner else alone
+        try:
+            repeat = image or self.read(product)[1]
+            earlier = repeat if own_ccd else self.read(reference)[1]
+            with self.stopwatch("ccd"):
+                coherence = self._own_ccd(product) if own_ccd else None
+                pair = pair_of(earlier, repeat, Meter("guarded", self.profile), coherence)
+                result = pair.measure(stated_db, self.profile.mnr_db)
+                box = alone.ner and alone.ner.box
+                share = pair.coherent_share(box, result) if box and not own_ccd else None
+        except ProductError as error:
+            if own_ccd or (image and error.path == Path(product.request["path"])):
+                raise
+            # A reference that is still to be read may yet fail or mend. Ask again when it has.
+            unread = reference.ner is None
+            return alone if unread else replace(alone, pair=Pair(reference, error=str(error)))
+        return replace(alone, pair=Pair(reference, result), coherent_share=share)
 
-    box = alone.ner.box if alone.ner and not own_ccd and pair.repeat.shape == repeat.shape else None
-    share = coherent_share(pair.reference, pair.repeat, box, result) if box else None
-    return replace(alone, pair=Pair(reference, result), coherent_share=share)
-
-
-def _open(product: Product, allowed: ProductRoots) -> ProductFile:
-    # The roots are checked again: a link may have been put in since the product was accepted.
-    return open_product(product.request["path"], Metadata.parse(product.request), roots=allowed)
+    def _own_ccd(self, product: Product) -> CoherenceFile:
+        path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
+        return CoherenceFile(path, self.roots)
 
 
 def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:

@@ -1,10 +1,13 @@
 """The one door for outbound HTTP, and the rule on where it may lead."""
 
+import asyncio
 import functools
 import socket
 import ssl
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import httpx
@@ -13,6 +16,10 @@ Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 
 TIMEOUT_S = 10.0
+"""For the whole of one attempt, so that an answer that trickles in cannot hold it up."""
+
+_CONNECT_S = 3.0
+_NAT64 = IPv6Network("64:ff9b::/96")
 
 
 class DeliveryError(Exception):
@@ -46,9 +53,11 @@ class Outbound:
             found = [_unmapped(ip_address(address)) for address in self.resolver(host)]
         except (OSError, UnicodeError):
             raise UnresolvedHostError(f"the name {host} cannot be resolved") from None
+        if not found:
+            raise UnresolvedHostError(f"the name {host} has no address")
         if permitted := [address for address in found if self._permits(address)]:
             return permitted
-        if found[0].is_link_local:
+        if _behind(found[0]).is_link_local:
             raise DeliveryError(f"{found[0]} is link-local, which is never allowed")
         raise DeliveryError(
             f"{found[0]} is not a public address; to allow it, add its range to SARQA_WEBHOOK_ALLOW"
@@ -56,15 +65,14 @@ class Outbound:
 
     def post(self, url: str, body: str, headers: Mapping[str, str]) -> None:
         """Returns only after a 2xx. Redirects are not followed."""
-        cause = ""
-        for address in self.addresses(url):
-            try:
-                return _post(_parse(url), address, body, headers)
-            except httpx.HTTPError as error:
-                cause = f"{type(error).__name__}: {error}"
-        raise DeliveryError(f"the receiver cannot be reached ({cause})")
+        addresses = self.addresses(url)
+        try:
+            asyncio.run(asyncio.wait_for(_post(_parse(url), addresses, body, headers), TIMEOUT_S))
+        except TimeoutError:
+            raise DeliveryError(f"the receiver did not answer in {TIMEOUT_S:g} seconds") from None
 
     def _permits(self, address: Address) -> bool:
+        address = _behind(address)
         if address.is_link_local or address.is_multicast or address.is_unspecified:
             return False
         return address.is_global or any(address in network for network in self.allowed)
@@ -85,25 +93,50 @@ def _unmapped(address: Address) -> Address:
     return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
 
 
-def _post(url: httpx.URL, address: Address, body: str, headers: Mapping[str, str]) -> None:
-    """Connect to the very address that was checked, so that a second look-up cannot differ."""
-    with (
-        httpx.Client(timeout=TIMEOUT_S, verify=_tls(), trust_env=False) as client,
-        client.stream(
-            "POST",
-            url.copy_with(host=str(address)),
-            content=body,
-            headers={**headers, "host": url.netloc.decode()},
-            extensions={"sni_hostname": url.raw_host.decode()},
-        ) as response,
-    ):
-        if not response.is_success:
-            retry_after = response.headers.get("retry-after", "")
-            raise DeliveryError(
-                f"the receiver answered {response.status_code}",
-                permanent=response.status_code == httpx.codes.GONE,
-                retry_after_s=float(retry_after) if retry_after.isdecimal() else 0,
-            )
+def _behind(address: Address) -> Address:
+    """Where a NAT64 or a 6to4 gateway would send it on to."""
+    if isinstance(address, IPv4Address):
+        return address
+    return IPv4Address(address.packed[-4:]) if address in _NAT64 else address.sixtofour or address
+
+
+async def _post(
+    url: httpx.URL, addresses: Sequence[Address], body: str, headers: Mapping[str, str]
+) -> None:
+    """Connect to the very addresses that were checked, so that a second look-up cannot differ."""
+    timeout, cause = httpx.Timeout(None, connect=_CONNECT_S), ""
+    async with httpx.AsyncClient(timeout=timeout, verify=_tls(), trust_env=False) as client:
+        for address in addresses:
+            try:
+                async with client.stream(
+                    "POST",
+                    url.copy_with(host=str(address)),
+                    content=body,
+                    headers={**headers, "host": url.netloc.decode()},
+                    extensions={"sni_hostname": url.raw_host.decode()},
+                ) as response:
+                    return _require_success(response)
+            except httpx.HTTPError as error:
+                cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+    raise DeliveryError(f"the receiver cannot be reached ({cause})")
+
+
+def _require_success(response: httpx.Response) -> None:
+    if not response.is_success:
+        raise DeliveryError(
+            f"the receiver answered {response.status_code}",
+            permanent=response.status_code == httpx.codes.GONE,
+            retry_after_s=_seconds(response.headers.get("retry-after", "")),
+        )
+
+
+def _seconds(retry_after: str) -> float:
+    """The header gives seconds, or a date."""
+    try:
+        date = parsedate_tz(retry_after)
+        return max(mktime_tz(date) - time.time() if date else int(retry_after[:9]), 0)
+    except (ValueError, OverflowError):
+        return 0
 
 
 @functools.cache

@@ -10,11 +10,11 @@ from datetime import timedelta
 from functools import cached_property
 from itertools import islice
 
-from sarqa.ccd import CcdResult, compare_geometry
+from sarqa.ccd import compare_geometry
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
-from sarqa.health._baseline import sag, usual
+from sarqa.health._baseline import PairFigures, sag, usual
 from sarqa.products import Metadata
-from sarqa.store import Transaction, patches, products, references
+from sarqa.store import Transaction, baselines, patches, products, references
 from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 
@@ -54,12 +54,16 @@ class Pairing:
     profile: RadarProfile
 
     @cached_property
-    def earlier_pairs(self) -> list[CcdResult]:
-        return patches.pairs_before(self.tx, self.product, self.profile.max_baseline_pairs)
+    def earlier_pairs(self) -> list[PairFigures]:
+        return baselines.pairs_before(self.tx, self.product, self.profile.max_baseline_pairs)
+
+    @cached_property
+    def usual_pairs(self) -> list[PairFigures]:
+        return usual(self.earlier_pairs, self.profile)
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        return Baseline.of(usual(self.earlier_pairs, self.profile))
+        return Baseline.of(self.usual_pairs)
 
     def choose(self) -> Owed | Judged | None:
         """None if there is nothing to pair the product with."""
@@ -120,9 +124,9 @@ class Pairing:
         for step in range(_PASSES_BACK):
             flawed = earlier.sag or earlier.cause not in (None, "unknown")
             unexplained = earlier.early and not step and not first.judgement.agrees
-            if not ((flawed or unexplained) and earlier.reference):
+            if not ((flawed or unexplained) and (own := products.kept(self.tx, earlier.reference))):
                 break
-            earlier = products.get(self.tx, earlier.reference)
+            earlier = own
         if earlier is not reference:
             yield earlier
 
@@ -155,6 +159,4 @@ class Pairing:
         judgement = judge_pair(pair.result, self.baseline, self.profile, gap_h=gap_h)
         if not judgement.in_baseline:
             return Judged(pair, judgement)
-        return Judged(
-            pair, judgement, sag(pair.result, usual(self.earlier_pairs, self.profile), self.profile)
-        )
+        return Judged(pair, judgement, sag(pair.result, self.usual_pairs, self.profile))

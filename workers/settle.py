@@ -5,11 +5,12 @@ workers measure in any order, and whoever finishes a patch's earliest open produ
 were waiting for it. The verdict that is shown adds hindsight, which never feeds back.
 """
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
-from sarqa.health._baseline import usual
+from sarqa.health._baseline import PairFigures, usual
 from sarqa.health._verdict import with_hindsight
 from sarqa.store import Transaction, baselines, jobs, patches, products
 from sarqa.store.products import Product
@@ -33,35 +34,46 @@ def settle_patch(tx: Transaction, member: Product, profile: RadarProfile) -> Non
         _finish(pairing, choice)
 
 
+def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> None:
+    if product.in_baseline:
+        _set_pair(tx, product, None, profile)
+
+
+def _set_pair(
+    tx: Transaction, product: Product, figures: PairFigures | None, profile: RadarProfile
+) -> None:
+    baselines.set_pair(tx, product, figures)
+    latest = baselines.latest_pairs(tx, product, profile.max_baseline_pairs)
+    baselines.save(tx, product, Baseline.of(usual(latest, profile)))
+
+
 def _finish(pairing: Pairing, judged: Judged | None) -> None:
     tx, before, profile = pairing.tx, pairing.product, pairing.profile
     pair = judged.pair if judged else None
     reference = pair.reference if pair and pair.reference.id != before.id else None
     if judged:
-        product = products.finish(
-            tx, before, judged.judgement, reference.id if reference else None, judged.sag
-        )
+        product = before.judged(judged.judgement, reference.id if reference else None, judged.sag)
         product = replace(product, ccd=_figures(product, judged, reference, pairing.baseline))
     else:
-        product = replace(products.finish(tx, before, None, None, None), ccd=None)
-    _publish(tx, product, profile, shown=before.ccd)
+        product = replace(before.judged(None, None, None), ccd=None)
+    _publish(tx, product, profile, shown=before.ccd, store=products.finish)
 
-    pairs = pairing.earlier_pairs
     if product.in_baseline and pair and pair.result:
-        pairs = [pair.result, *pairs][: profile.max_baseline_pairs]
-    baselines.save(tx, product, Baseline.of(usual(pairs, profile)))
+        _set_pair(tx, product, PairFigures.of(pair.result), profile)
+    else:
+        leave_baseline(tx, before, profile)
     follow_sag(tx, product, profile)
 
     # What this product says may change the verdicts on earlier ones.
     earlier = {it.id: it for it in [reference] if it}
-    if before.reference not in (None, product.reference):
-        earlier[before.reference] = products.get(tx, before.reference)
+    if before.reference != product.reference and (former := products.kept(tx, before.reference)):
+        earlier[former.id] = former
     young = len(pairing.earlier_pairs) <= profile.min_baseline_pairs + _SPARE_PAIRS
     if young and (product.in_baseline or before.in_baseline):
         earlier |= {it.id: it for it in patches.early(tx, product)}
     for other in earlier.values():
         if other.status == "done" and (other.early or not other.trusted):
-            _publish(tx, other, profile, shown=other.ccd)
+            _publish(tx, other, profile, shown=other.ccd, store=products.set_ccd)
 
 
 def _figures(
@@ -70,12 +82,16 @@ def _figures(
     result = judged.pair.result if judged.pair else None
     return (asdict(result) if result else {}) | {
         "reference_id": reference.product_id if reference else product.metadata.get("reference_id"),
-        "baseline": asdict(baseline) if baseline else None,
+        "baseline": vars(baseline) if baseline else None,
     }
 
 
 def _publish(
-    tx: Transaction, product: Product, profile: RadarProfile, shown: dict[str, Any] | None
+    tx: Transaction,
+    product: Product,
+    profile: RadarProfile,
+    shown: dict[str, Any] | None,
+    store: Callable[[Transaction, Product], None],
 ) -> None:
     """Store the verdict that a product has with hindsight, and tell of it."""
     judgement, ccd = product.first_judgement, product.ccd
@@ -87,7 +103,7 @@ def _publish(
             "reason": judgement.reason,
             "cause": judgement.cause,
         }
-    products.set_ccd(tx, product, ccd)
+    store(tx, replace(product, ccd=ccd))
     was_blamed = shown is not None and shown["verdict"] == "radar_issue"
     follow_verdict(tx, product, judgement, was_blamed=was_blamed)
 
@@ -101,12 +117,12 @@ def _in_hindsight(
 ) -> tuple[Judgement, dict[str, Any]]:
     result = patches.result_of(ccd)
     if judgement.early:
-        others = patches.first_pairs(tx, product, profile.min_baseline_pairs + _SPARE_PAIRS)
+        others = baselines.first_pairs(tx, product, profile.min_baseline_pairs + _SPARE_PAIRS)
         baseline = Baseline.of(usual(others, profile))
         judgement = judge_pair(result, baseline, profile)
-        ccd = ccd | {"baseline": asdict(baseline) if baseline else None}
+        ccd = ccd | {"baseline": vars(baseline) if baseline else None}
     if patches.vouched_for(tx, product):
-        reference = products.get(tx, product.reference) if product.reference else None
+        reference = products.kept(tx, product.reference)
         judgement = with_hindsight(
             judgement, result, reference.first_judgement if reference else None
         )

@@ -8,7 +8,15 @@ from typing import Literal
 from sarqa.ccd._result import Cause
 from sarqa.health._drift import NoiseHistory
 
-AlertKind = Literal["ner_drift", "ner_trend", "ccd_deviation", "ccd_sag"]
+AlertKind = Literal[
+    "ner_drift",
+    "ner_trend",
+    "ccd_deviation",
+    "ccd_sag",
+    "product_failures",
+    "radar_silent",
+    "queue_stalled",
+]
 AlertState = Literal["firing", "resolved"]
 EventType = Literal["alert.firing", "alert.updated", "alert.resolved"]
 
@@ -37,7 +45,8 @@ class Alert:
     alert_id: str
     kind: AlertKind
     state: AlertState
-    radar_id: str
+    radar_id: str | None
+    """Null if the alert is about the service itself."""
     mode: str | None
     scene_id: str | None
     pass_id: str | None
@@ -130,6 +139,38 @@ def sag_summary(
 
 def sag_ended_summary(radar_id: str, scene_id: str, pass_id: str) -> str:
     return f"{_pass(radar_id, scene_id, pass_id)}: most patches are as coherent as usual."
+
+
+def failures_summary(radar_id: str, failures: int, error: str) -> str:
+    return (
+        f"Radar {radar_id}: {failures} products have failed in a run, so the radar is not being "
+        f"watched. The latest: {error.rstrip('.')}. Check the sender, its metadata and the product "
+        "folder, and then retry the failed products."
+    )
+
+
+def failures_ended_summary(radar_id: str) -> str:
+    return f"Radar {radar_id}: its products can be read again."
+
+
+def silence_summary(radar_id: str, silence_s: float | None) -> str:
+    """None once the silence is over."""
+    if silence_s is None:
+        return f"Radar {radar_id}: it is no longer overdue."
+    return (
+        f"Radar {radar_id}: no product has arrived for {_duration(silence_s / 3600)}. If it should "
+        "be imaging, check the data link and the ground station's sender."
+    )
+
+
+def stall_summary(waiting: int, stall_s: float | None) -> str:
+    """None once the stall is over."""
+    if stall_s is None:
+        return "The queue is moving again."
+    return (
+        f"No product has been checked for {_duration(stall_s / 3600)}, and {waiting:,} are "
+        "waiting, so no radar is being watched. Check the workers and the broker."
+    )
 
 
 def _noise_summary(radar_id: str, mode: str, findings: Mapping[str, str]) -> str | None:

@@ -1,17 +1,37 @@
 """How a patch usually behaves."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from sarqa.ccd import CcdResult
-from sarqa.ccd._result import Cause
+from sarqa.ccd._result import Cause, SinglePass
 from sarqa.health._profile import RadarProfile
 
 _POWER_LOSS_DB = 3.0
 _LEAST_SAG = 0.03
+
+
+class PairFigures(NamedTuple):
+    """As much of a pair as a baseline needs."""
+
+    mean_coherence: float
+    high_snr_low_ccd_pct: float
+    low_snr_pct: float
+    single_pass: SinglePass
+    cause: Cause | None
+    brightness_change_db: float | None
+
+    @classmethod
+    def of(cls, pair: CcdResult) -> Self:
+        return cls._make(getattr(pair, name) for name in cls._fields)
+
+
+Figures = CcdResult | PairFigures
+_Figures = TypeVar("_Figures", bound=Figures)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +47,7 @@ class Baseline:
     low_snr_pct_std: float
 
     @classmethod
-    def of(cls, pairs: Sequence[CcdResult]) -> Self | None:
+    def of(cls, pairs: Sequence[Figures]) -> Self | None:
         """None if there are no pairs."""
         if not pairs:
             return None
@@ -47,7 +67,7 @@ class Baseline:
         )
 
 
-def usual(pairs: Sequence[CcdResult], profile: RadarProfile) -> list[CcdResult]:
+def usual(pairs: Sequence[_Figures], profile: RadarProfile) -> list[_Figures]:
     """The pairs that show how a patch behaves.
 
     One that came before there was any history may turn out, beside good ones, not to.
@@ -63,9 +83,7 @@ def usual(pairs: Sequence[CcdResult], profile: RadarProfile) -> list[CcdResult]:
     ]
 
 
-def deviation(
-    pair: CcdResult, baseline: Baseline, profile: RadarProfile
-) -> tuple[Cause, str] | None:
+def deviation(pair: Figures, baseline: Baseline, profile: RadarProfile) -> tuple[Cause, str] | None:
     """The cause and a clause that says how, if the pair is clearly worse than a baseline."""
     if pair.mean_coherence >= baseline.mean_coherence:
         return None
@@ -88,17 +106,16 @@ def deviation(
     return None
 
 
-def sag(pair: CcdResult, usual_pairs: Sequence[CcdResult], profile: RadarProfile) -> float | None:
+def sag(pair: CcdResult, usual_pairs: Sequence[Figures], profile: RadarProfile) -> float | None:
     """How far a pair lies under a good patch's median, or 0 if that is within its scatter.
 
     None for a patch that is not known to be good.
     """
     if len(usual_pairs) < profile.min_baseline_pairs:
         return None
-    coherences = np.array([it.mean_coherence for it in usual_pairs])
-    median = float(np.median(coherences))
+    median = statistics.median(it.mean_coherence for it in usual_pairs)
     if median < profile.required_coherence:
         return None
-    scatter = 1.48 * float(np.median(np.abs(coherences - median)))
+    scatter = 1.48 * statistics.median(abs(it.mean_coherence - median) for it in usual_pairs)
     drop = median - pair.mean_coherence
     return drop if drop > max(_LEAST_SAG, 2 * scatter) else 0.0

@@ -1,10 +1,10 @@
 """One word for a radar's state, with its reasons."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from sarqa.health._alerts import Alert, AlertKind
+from sarqa.health._alerts import AlertKind
 from sarqa.health._drift import NoiseHistory, NoiseState
 from sarqa.health._verdict import CcdVerdict
 from sarqa.noise import NoiseSeparation
@@ -72,14 +72,14 @@ class RadarHealth:
 
 def assess(
     radar_id: str,
-    firing: Sequence[Alert],
+    firing: Mapping[AlertKind, list[str]],
     noise_reports: list[NoiseReport],
     verdicts: Sequence[CcdVerdict],
 ) -> RadarHealth:
-    """`verdicts` are the latest pairs'."""
+    """`firing` has the summaries of its alerts, and `verdicts` are the latest pairs'."""
 
     def summaries(kind: AlertKind) -> list[str]:
-        return [alert.summary for alert in firing if alert.kind == kind]
+        return firing.get(kind, [])
 
     def unless_firing(kind: AlertKind, quiet: tuple[State, str]) -> tuple[State, list[str]]:
         return ("degraded", summaries(kind)) if summaries(kind) else (quiet[0], [quiet[1]])
@@ -87,12 +87,15 @@ def assess(
     noise, noise_reasons = unless_firing("ner_drift", _noise(noise_reports))
     coherence, coherence_reasons = unless_firing("ccd_deviation", _coherence(verdicts))
     gravest_first: tuple[State, ...] = ("degraded", "ok", "unknown")
+    state = min(noise, coherence, key=gravest_first.index)
+    unwatched = summaries("product_failures") + summaries("radar_silent")
+    warnings = summaries("ner_trend") + summaries("ccd_sag")
     return RadarHealth(
         radar_id=radar_id,
-        state=min(noise, coherence, key=gravest_first.index),
+        state="unknown" if unwatched and state == "ok" else state,
         noise=noise,
         coherence=coherence,
-        reasons=noise_reasons + summaries("ner_trend") + coherence_reasons + summaries("ccd_sag"),
+        reasons=unwatched + noise_reasons + coherence_reasons + warnings,
         noise_histories=noise_reports,
     )
 

@@ -36,6 +36,8 @@ class RadarProfile(CcdThresholds):
     """A baseline rests on this many of the latest pairs at most."""
     max_pair_gap_h: Annotated[Number, Field(gt=0)] = 14 * 24
     """All ground decorrelates in time, so a pair further apart is never blamed."""
+    max_silence_s: Annotated[Number, Field(gt=0, le=1e9)] | None = None
+    """If it is given, a radar that sends no product for this long raises `radar_silent`."""
 
     @model_validator(mode="after")
     def _baseline_can_fill(self) -> Self:

@@ -3,7 +3,15 @@
 Each module's functions take a `Transaction` and never commit.
 """
 
-from sarqa.store.database import Database, DatabaseError, Transaction, describe
+from sarqa.store.database import OUTAGES, Database, DatabaseError, Transaction, describe
 from sarqa.store.migrate import SchemaError, migrate
 
-__all__ = ["Database", "DatabaseError", "SchemaError", "Transaction", "describe", "migrate"]
+__all__ = [
+    "OUTAGES",
+    "Database",
+    "DatabaseError",
+    "SchemaError",
+    "Transaction",
+    "describe",
+    "migrate",
+]

@@ -1,14 +1,15 @@
 """Alerts and their histories."""
 
+import functools
 import uuid
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import Row, insert, select, update
+from sqlalchemy import Row, Select, bindparam, func, insert, select, update
 
 from sarqa.health._alerts import Alert, AlertEvent, AlertKind, AlertState, EventType
 from sarqa.store.database import Transaction, now
-from sarqa.store.paging import Page, matching, page, public_values
+from sarqa.store.paging import Page, page, public_values
 from sarqa.store.patches import IN_ORDER
 from sarqa.store.tables import alert_events, alert_products, alerts, products
 
@@ -18,7 +19,7 @@ class Subject:
     """What an alert is about. At most one alert fires for a subject."""
 
     kind: AlertKind
-    radar_id: str
+    radar_id: str | None
     mode: str = ""
     scene_id: str = ""
     pass_id: str | None = ""
@@ -26,9 +27,26 @@ class Subject:
 
 
 def latest(tx: Transaction, subject: Subject, state: AlertState | None = None) -> int | None:
-    query = select(alerts.c.id).where(*matching(alerts, state=state, **asdict(subject)))
-    key: int | None = tx.scalar(query.order_by(alerts.c.id.desc()).limit(1))
+    given = {key: it for key, it in (vars(subject) | {"state": state}).items() if it is not None}
+    key: int | None = tx.scalar(_latest_by(*given), given)
     return key
+
+
+@functools.cache
+def _latest_by(*keys: str) -> Select[int | None]:
+    return select(func.max(alerts.c.id + 0)).where(
+        *(alerts.c[key] == bindparam(key) for key in keys)
+    )
+
+
+def radars_firing(tx: Transaction, kind: AlertKind) -> set[str]:
+    firing = alerts.c.state == "firing", alerts.c.kind + "" == kind
+    return set(tx.scalars(select(alerts.c.radar_id).where(*firing)))
+
+
+def count_firing(tx: Transaction) -> dict[AlertKind, int]:
+    query = select(alerts.c.kind, func.count()).where(alerts.c.state == "firing")
+    return {row.kind: row[1] for row in tx.execute(query.group_by(alerts.c.kind))}
 
 
 def create(tx: Transaction, subject: Subject) -> int:
@@ -87,12 +105,24 @@ def with_history(tx: Transaction, alert_id: str) -> tuple[Alert, list[AlertEvent
 
 
 def search(
-    tx: Transaction, *, cursor: int | None = None, limit: int, **equal: str | None
+    tx: Transaction, *, cursor: str | None = None, limit: int, **equal: str | None
 ) -> Page[Alert]:
-    query = select(alerts).where(*matching(alerts, **equal))
+    few_fire = ("state",) if equal.get("state") == "firing" else ()
+    filters = {alerts.c[key]: equal.get(key) for key in (*few_fire, "radar_id", "kind", "state")}
+    make = functools.partial(_alert, tx)
     return page(
-        tx, query, lambda row: _alert(tx, row), cursor=cursor, limit=limit, newest_first=True
+        tx, select(alerts), make, cursor=cursor, limit=limit, filters=filters, newest_first=True
     )
+
+
+def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKind, list[str]]:
+    """The latest few of each kind."""
+    summaries: dict[AlertKind, list[str]] = {}
+    firing = alerts.c.radar_id == radar_id, alerts.c.state == "firing"
+    query = select(alerts.c.kind, alerts.c.summary).where(*firing)
+    for kind, summary in tx.execute(query.order_by((alerts.c.id + 0).desc())):
+        summaries.setdefault(kind, []).append(summary)
+    return {kind: latest_first[:limit] for kind, latest_first in summaries.items()}
 
 
 def _alert(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Alert:

@@ -1,15 +1,32 @@
-"""Each series' current baseline."""
+"""Each series' current baseline, and the pairs that it rests on. Both outlive their products."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Row, delete, distinct, func, insert, select, update
+from sqlalchemy import (
+    Row,
+    Select,
+    bindparam,
+    delete,
+    distinct,
+    func,
+    select,
+    tuple_,
+)
 
 from sarqa.health import Baseline
-from sarqa.store.database import Transaction
+from sarqa.health._baseline import PairFigures
+from sarqa.store.database import Transaction, limited, replacing
 from sarqa.store.paging import Page, matching, page, public_values
+from sarqa.store.patches import SERIES_KEYS, position, same_series, series
 from sarqa.store.products import Product
-from sarqa.store.tables import baselines
+from sarqa.store.tables import baseline_pairs, baselines
+
+_ORDER = baseline_pairs.c.collected_at, baseline_pairs.c.product_id
+_PAIRS = select(*baseline_pairs.c[PairFigures._fields]).where(same_series(baseline_pairs))
+_LATEST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
+_BEFORE = _LATEST.where(tuple_(*_ORDER) < position(baseline_pairs))
+_FIRST = _PAIRS.where(baseline_pairs.c.product_id != bindparam("the_product_id")).order_by(*_ORDER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,14 +40,35 @@ class PatchBaseline(Baseline):
     polarization: str | None
 
 
+def latest_pairs(tx: Transaction, member: Product, limit: int) -> list[PairFigures]:
+    return _figures(tx, _LATEST, member, limit)
+
+
+def pairs_before(tx: Transaction, product: Product, limit: int) -> list[PairFigures]:
+    """Latest first."""
+    return _figures(tx, _BEFORE, product, limit)
+
+
+def first_pairs(tx: Transaction, product: Product, limit: int) -> list[PairFigures]:
+    """The first pairs that entered the baseline, but for the product's own."""
+    return _figures(tx, _FIRST, product, limit)
+
+
+def set_pair(tx: Transaction, product: Product, figures: PairFigures | None) -> None:
+    """Put a product's pair into its baseline, or take it out."""
+    if figures is None:
+        tx.execute(delete(baseline_pairs).where(baseline_pairs.c.product_id == product.product_id))
+    else:
+        place = {key: getattr(product, key) for key in (*SERIES_KEYS, "collected_at", "product_id")}
+        tx.execute(replacing(tx, baseline_pairs), place | figures._asdict())
+
+
 def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
-    keys = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
-    series = {key: getattr(member, key) for key in keys}
-    own = matching(baselines, **series)
+    own = {key: getattr(member, key) for key in SERIES_KEYS}
     if baseline is None:
-        tx.execute(delete(baselines).where(*own))
-    elif not tx.execute(update(baselines).where(*own), asdict(baseline)).rowcount:
-        tx.execute(insert(baselines), series | asdict(baseline))
+        tx.execute(delete(baselines).where(*matching(baselines, **own)))
+    else:
+        tx.execute(replacing(tx, baselines, *SERIES_KEYS), own | vars(baseline))
 
 
 def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: float) -> int:
@@ -41,10 +79,17 @@ def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: f
 
 
 def search(
-    tx: Transaction, *, cursor: int | None, limit: int, **equal: str | None
+    tx: Transaction, *, cursor: str | None, limit: int, **equal: str | None
 ) -> Page[PatchBaseline]:
-    query = select(baselines).where(*matching(baselines, **equal))
-    return page(tx, query, _baseline, cursor=cursor, limit=limit)
+    narrowest_first = ("patch_id", "scene_id", "radar_id", "mode", "polarization")
+    filters = {baselines.c[key]: equal.get(key) for key in narrowest_first}
+    return page(tx, select(baselines), _baseline, cursor=cursor, limit=limit, filters=filters)
+
+
+def _figures(
+    tx: Transaction, query: Select[*tuple[Any, ...]], product: Product, limit: int
+) -> list[PairFigures]:
+    return list(map(PairFigures._make, tx.execute(limited(query, limit), series(product))))
 
 
 def _baseline(row: Row[*tuple[Any, ...]]) -> PatchBaseline:

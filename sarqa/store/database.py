@@ -1,21 +1,56 @@
 """Connections and transactions, made to behave alike on SQLite and PostgreSQL."""
 
+import functools
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, make_url
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    Insert,
+    Select,
+    Table,
+    create_engine,
+    event,
+    func,
+    literal_column,
+    make_url,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import (
+    ArgumentError,
+    DBAPIError,
+    DisconnectionError,
+    InterfaceError,
+    InternalError,
+    OperationalError,
+)
 
 Transaction = Connection
 DatabaseError = DBAPIError
+OUTAGES = (OperationalError, InterfaceError, InternalError)
+"""The errors that pass: the database is away, full or busy. Any other is a bug."""
 
 _BUSY_TIMEOUT_S = 60
-_CONNECT_TIMEOUT_S = 5
+_POLLS, _POLL_S = 400, 0.0004
+_PRAGMAS = ("synchronous=FULL", "foreign_keys=ON", f"journal_size_limit={8 << 20}")
+_PING_AFTER_S = 0.5
+_IDLE_IN_TRANSACTION_S = 20
+"""PostgreSQL takes the locks of a frozen process away after this long."""
+_NOTICE_A_DEAD_HOST = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
 
 
 class Database:
@@ -39,9 +74,14 @@ class Database:
             yield transaction
 
     @contextmanager
-    def write(self) -> Iterator[Transaction]:
-        """Commits on success and rolls back on an exception."""
+    def write(self, *, durable: bool = True) -> Iterator[Transaction]:
+        """Commits on success and rolls back on an exception.
+
+        What is not `durable` may be undone, as a whole, if the database's host loses power.
+        """
         with self._writer.begin() as transaction:
+            if not durable and transaction.dialect.name == "postgresql":
+                transaction.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield transaction
 
     def close(self) -> None:
@@ -75,9 +115,35 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def upsert(tx: Transaction, table: Table) -> postgresql.Insert | sqlite.Insert:
-    """An INSERT that takes an ON CONFLICT clause."""
-    return (sqlite if tx.dialect.name == "sqlite" else postgresql).insert(table)  # type: ignore[no-any-return]
+@functools.lru_cache
+def limited(query: Select[*tuple[Any, ...]], rows: int) -> Select[*tuple[Any, ...]]:
+    """With a parameter for the limit, PostgreSQL would plan the query anew each time."""
+    return query.limit(literal_column(f"{rows:d}"))
+
+
+def adding(tx: Transaction, table: Table) -> Insert:
+    """An INSERT that passes over the rows that are there already."""
+    return _upsert(tx.dialect.name, table, None)
+
+
+def replacing(tx: Transaction, table: Table, *key: str) -> Insert:
+    """An INSERT that overwrites the row with the same key, by default the primary one."""
+    return _upsert(tx.dialect.name, table, key or tuple(table.primary_key.columns.keys()))
+
+
+@functools.cache
+def _upsert(dialect: str, table: Table, key: tuple[str, ...] | None) -> Insert:
+    statement: Any = (sqlite if dialect == "sqlite" else postgresql).insert(table)
+    if key is None:
+        return cast(Insert, statement.on_conflict_do_nothing())
+    rest = {it.name: it for it in statement.excluded if it.name not in ("id", *key)}
+    return cast(Insert, statement.on_conflict_do_update(index_elements=key, set_=rest))
+
+
+def lock_service(tx: Transaction) -> None:
+    """For a change that no radar's lock covers. On SQLite every writer has the whole database."""
+    if tx.dialect.name == "postgresql":
+        tx.execute(select(func.pg_advisory_xact_lock(int.from_bytes(b"sarqa"))))
 
 
 def wal_is_safe(version: tuple[int, ...]) -> bool:
@@ -88,12 +154,30 @@ def wal_is_safe(version: tuple[int, ...]) -> bool:
 
 
 def _postgresql_engine(url: URL) -> Engine:
-    return create_engine(
+    engine = create_engine(
         url,
-        pool_pre_ping=True,
+        pool_use_lifo=True,
+        max_overflow=-1,
         hide_parameters=True,
-        connect_args={"connect_timeout": _CONNECT_TIMEOUT_S},
+        connect_args={key: it for key, it in _NOTICE_A_DEAD_HOST.items() if key not in url.query},
     )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        connection.execute(f"SET idle_in_transaction_session_timeout = '{_IDLE_IN_TRANSACTION_S}s'")
+        connection.commit()
+
+    @event.listens_for(engine, "checkout")
+    def ping_if_idle(connection: Any, record: Any, _proxy: Any) -> None:
+        """The server may have been restarted. A busy connection would have noticed."""
+        used_s, record.info["used_s"] = record.info.get("used_s"), time.monotonic()
+        if used_s is not None and time.monotonic() - used_s > _PING_AFTER_S:
+            try:
+                engine.dialect.do_ping(connection)
+            except connection.Error as error:
+                raise DisconnectionError from error
+
+    return engine
 
 
 def _sqlite_engine(url: URL) -> Engine:
@@ -106,14 +190,33 @@ def _sqlite_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: Any) -> None:
-        journal = "WAL" if wal_is_safe(sqlite3.sqlite_version_info) else "DELETE"
-        for pragma in (f"journal_mode={journal}", "synchronous=FULL", "foreign_keys=ON"):
+        # A journal that stays makes each commit cheaper than one that is made and deleted.
+        journal = "WAL" if wal_is_safe(sqlite3.sqlite_version_info) else "PERSIST"
+        for pragma in (f"journal_mode={journal}", *_PRAGMAS):
             connection.execute(f"PRAGMA {pragma}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
         # A transaction that asks for the write lock halfway fails at once instead of waiting.
         writing = connection.get_execution_options().get("writing")
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+        driver = cast(sqlite3.Connection, connection.connection.driver_connection)
+        if not writing:
+            driver.execute("BEGIN")
+        if not _soon(driver, "BEGIN IMMEDIATE" if writing else "PRAGMA schema_version") and writing:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
 
     return engine
+
+
+def _soon(connection: sqlite3.Connection, locking: str) -> bool:
+    """Try for a lock often and briefly. SQLite's own pauses last longer than a transaction."""
+    connection.execute("PRAGMA busy_timeout=0")
+    try:
+        for _ in range(_POLLS):
+            with suppress(sqlite3.DatabaseError):
+                connection.execute(locking).fetchall()
+                return True
+            time.sleep(_POLL_S)
+        return False
+    finally:
+        connection.execute(f"PRAGMA busy_timeout={1000 * _BUSY_TIMEOUT_S}")

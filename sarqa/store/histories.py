@@ -6,26 +6,31 @@ from pydantic import TypeAdapter
 from sqlalchemy import select
 
 from sarqa.health import CcdVerdict, NoiseHistory
-from sarqa.store.database import Transaction, upsert
-from sarqa.store.paging import matching
+from sarqa.store.database import Transaction, replacing
+from sarqa.store.patches import same
 from sarqa.store.readings import Channel
 from sarqa.store.tables import noise_histories, products
 
 _HISTORY = TypeAdapter(NoiseHistory)
+_OF_RADAR = (
+    select(noise_histories)
+    .where(same(noise_histories, "radar_id"))
+    .order_by(*noise_histories.primary_key)
+)
+_OF_MODE = _OF_RADAR.where(same(noise_histories, "mode"))
 
 
 def noise(tx: Transaction, radar_id: str, mode: str | None = None) -> dict[Channel, NoiseHistory]:
-    query = select(noise_histories).where(*matching(noise_histories, radar_id=radar_id, mode=mode))
+    query = _OF_RADAR if mode is None else _OF_MODE
     return {
         Channel(row.radar_id, row.mode, row.polarization): _HISTORY.validate_python(row.history)
-        for row in tx.execute(query.order_by(*noise_histories.primary_key))
+        for row in tx.execute(query, {"the_radar_id": radar_id, "the_mode": mode})
     }
 
 
 def save_noise(tx: Transaction, channel: Channel, history: NoiseHistory) -> None:
     stored = {"history": _HISTORY.dump_python(history, mode="json")}
-    statement = upsert(tx, noise_histories).values(vars(channel) | stored)
-    tx.execute(statement.on_conflict_do_update(index_elements=list(vars(channel)), set_=stored))
+    tx.execute(replacing(tx, noise_histories), vars(channel) | stored)
 
 
 def pair_verdicts(tx: Transaction, radar_id: str, limit: int) -> list[CcdVerdict]:

@@ -5,12 +5,29 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, delete, insert, select, update
+from sqlalchemy import Row, bindparam, delete, func, insert, select, update
 
 from sarqa.store import products
-from sarqa.store.database import Transaction, now
+from sarqa.store.database import Transaction, limited, now
 from sarqa.store.products import Product
 from sarqa.store.tables import jobs
+
+_WAITING = (
+    select(jobs)
+    .where(jobs.c.leased_until.is_(None), jobs.c.ready_at <= bindparam("now"))
+    .order_by(jobs.c.collected_at, jobs.c.id)
+)
+_NEXT = limited(_WAITING, 1).with_for_update(skip_locked=True)
+_AHEAD = _WAITING.with_only_columns(jobs.c.id)
+_ENDS = select(*(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max)))
+_ADD = insert(jobs)
+_LEASE = update(jobs).where(jobs.c.id == bindparam("job"))
+_STILL_HELD = (
+    jobs.c.id == bindparam("job"),
+    jobs.c.attempt == bindparam("held"),
+    jobs.c.leased_until.is_not(None),
+)
+_CHANGE, _CLOSE = update(jobs).where(*_STILL_HELD), delete(jobs).where(*_STILL_HELD)
 
 
 @dataclass(frozen=True)
@@ -20,75 +37,80 @@ class Claim:
     job_id: int
     attempt: int
     product: Product
+    queued_at: datetime
+    losses: int
+    """How many workers have died or hung over it."""
+
+    @property
+    def _fence(self) -> dict[str, int]:
+        return {"job": self.job_id, "held": self.attempt}
 
 
 def add(tx: Transaction, queued: Sequence[Product]) -> None:
-    rows = [
-        {"product": product.id, "collected_at": product.collected_at, "attempt": 0}
-        for product in queued
-    ]
+    blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": now()}
+    rows = [blank | {"product": it.id, "collected_at": it.collected_at} for it in queued]
     if rows:
-        tx.execute(insert(jobs), rows)
+        tx.execute(_ADD, rows)
 
 
-def waiting(tx: Transaction, limit: int) -> list[tuple[int, datetime | None]]:
-    """The next unclaimed jobs, each with the time when it was last sent to a broker."""
-    rows = tx.execute(_waiting(jobs.c.id, jobs.c.published_at).limit(limit))
-    return [(row.id, row.published_at) for row in rows]
+def count_waiting(tx: Transaction, at_most: int) -> int:
+    """Those that may be claimed now."""
+    return len(tx.execute(limited(_AHEAD, at_most), {"now": now()}).all())
 
 
-def claim(tx: Transaction, lease: timedelta, job_id: int | None = None) -> Claim | None:
-    """Claim one job, or else the unclaimed job whose product was collected first."""
-    query = _waiting(jobs.c.id, jobs.c.product, (jobs.c.attempt + 1).label("attempt"))
-    if job_id is None:
-        row = tx.execute(query.limit(1).with_for_update(skip_locked=True)).first()
-    else:  # Its row may be locked just to be marked as published: wait for that.
-        row = tx.execute(query.where(jobs.c.id == job_id).with_for_update()).first()
+def count(tx: Transaction) -> int:
+    return tx.execute(select(func.count()).select_from(jobs)).scalar_one()
+
+
+def more_than(tx: Transaction, limit: int) -> bool:
+    """The ids usually settle it without a count."""
+    first, last = tx.execute(_ENDS).one()
+    return first is not None and last - first >= limit and count(tx) > limit
+
+
+def any_running(tx: Transaction) -> bool:
+    return tx.scalar(select(jobs.c.id).where(jobs.c.leased_until > now()).limit(1)) is not None
+
+
+def oldest_queued_at(tx: Transaction) -> datetime | None:
+    at: datetime | None = tx.scalar(select(jobs.c.queued_at).order_by(jobs.c.id).limit(1))
+    return at
+
+
+def claim(tx: Transaction, lease: timedelta) -> Claim | None:
+    """Claim the waiting job whose product was collected first."""
+    row = tx.execute(_NEXT, {"now": now()}).first()
     if row is None:
         return None
-    leased = {"attempt": row.attempt, "leased_until": now() + lease}
-    tx.execute(update(jobs).where(jobs.c.id == row.id), leased)
-    products.set_status(tx, row.product, "running")
-    return _claim(tx, row)
+    tx.execute(_LEASE, {"job": row.id, "attempt": row.attempt + 1, "leased_until": now() + lease})
+    return _claim(row, row.attempt + 1, products.set_status(tx, row.product, "running"))
 
 
 def renew(tx: Transaction, held: Claim, lease: timedelta) -> None:
-    tx.execute(update(jobs).where(*_still(held)).values(leased_until=now() + lease))
+    tx.execute(_CHANGE, held._fence | {"leased_until": now() + lease})
 
 
 def close(tx: Transaction, held: Claim) -> bool:
     """Remove the job. False means that the claim has lapsed, and its work must be dropped."""
-    return tx.execute(delete(jobs).where(*_still(held))).rowcount == 1
+    return tx.execute(_CLOSE, held._fence).rowcount == 1
 
 
-def requeue(tx: Transaction, held: Claim) -> None:
-    released = update(jobs).where(*_still(held)).values(leased_until=None, published_at=None)
-    if tx.execute(released).rowcount:
+def requeue(tx: Transaction, held: Claim, *, pause_s: float = 0, lost: bool = False) -> bool:
+    """False if the claim has lapsed."""
+    released = {
+        "leased_until": None,
+        "ready_at": now() + timedelta(seconds=pause_s),
+        "losses": held.losses + lost,
+    }
+    if still_held := tx.execute(_CHANGE, held._fence | released).rowcount == 1:
         products.set_status(tx, held.product.id, "queued")
+    return still_held
 
 
 def expired(tx: Transaction) -> list[Claim]:
     rows = tx.execute(select(jobs).where(jobs.c.leased_until < now())).all()
-    return [_claim(tx, row) for row in rows]
+    return [_claim(row, row.attempt, products.get(tx, row.product)) for row in rows]
 
 
-def mark_published(tx: Transaction, job_ids: Sequence[int]) -> None:
-    free = select(jobs.c.id).where(jobs.c.id.in_(job_ids)).with_for_update(skip_locked=True)
-    tx.execute(update(jobs).where(jobs.c.id.in_(free)).values(published_at=now()))
-
-
-def _waiting(*columns: ColumnElement[Any]) -> Select[*tuple[Any, ...]]:
-    unclaimed = select(*columns).where(jobs.c.leased_until.is_(None))
-    return unclaimed.order_by(jobs.c.collected_at, jobs.c.id)
-
-
-def _still(held: Claim) -> list[ColumnElement[bool]]:
-    return [
-        jobs.c.id == held.job_id,
-        jobs.c.attempt == held.attempt,
-        jobs.c.leased_until.is_not(None),
-    ]
-
-
-def _claim(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Claim:
-    return Claim(row.id, row.attempt, products.get(tx, row.product))
+def _claim(row: Row[*tuple[Any, ...]], attempt: int, product: Product) -> Claim:
+    return Claim(row.id, attempt, product, row.queued_at, row.losses)

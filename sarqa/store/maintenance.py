@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import func, insert, select
+from sqlalchemy import bindparam, func, insert, select
 
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, page, public_values
 from sarqa.store.tables import maintenance
+
+_AFTER = select(func.max(maintenance.c.history_after)).where(
+    maintenance.c.radar_id == bindparam("radar")
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,12 +28,11 @@ def add(tx: Transaction, action: Maintenance) -> None:
 
 
 def history_after(tx: Transaction, radar_id: str) -> datetime | None:
-    query = select(func.max(maintenance.c.history_after))
-    after: datetime | None = tx.scalar(query.where(maintenance.c.radar_id == radar_id))
+    after: datetime | None = tx.scalar(_AFTER, {"radar": radar_id})
     return after
 
 
-def search(tx: Transaction, radar_id: str, *, cursor: int | None, limit: int) -> Page[Maintenance]:
+def search(tx: Transaction, radar_id: str, *, cursor: str | None, limit: int) -> Page[Maintenance]:
     return page(
         tx,
         select(maintenance).where(maintenance.c.radar_id == radar_id),

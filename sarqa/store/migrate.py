@@ -2,15 +2,7 @@
 
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import func, select
-
-from sarqa.store.database import Database
-
-_LOCK = int.from_bytes(b"sarqa")
+from sarqa.store.database import Database, lock_service
 
 
 class SchemaError(Exception):
@@ -19,12 +11,17 @@ class SchemaError(Exception):
 
 def migrate(database: Database) -> None:
     """Upgrade in one transaction, under a lock, so that any number of processes may start."""
+    # Imported here, since workers never migrate and would each start later for it.
+    from alembic import command
+    from alembic.config import Config
+    from alembic.runtime.migration import MigrationContext
+    from alembic.script import ScriptDirectory
+
     config = Config()
     config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
     scripts = ScriptDirectory.from_config(config)
     with database.write() as tx:
-        if tx.dialect.name == "postgresql":
-            tx.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+        lock_service(tx)
         current = MigrationContext.configure(tx).get_current_revision()
         if current not in {None, *(script.revision for script in scripts.walk_revisions())}:
             raise SchemaError(

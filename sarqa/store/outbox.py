@@ -4,19 +4,20 @@ A message's body is filled in when it is first sent and never changes after that
 waits a little tells of every product that has joined its alert in the meantime.
 """
 
+import functools
 import uuid
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Select, and_, delete, exists, insert, or_, select, update
+from sqlalchemy import Select, and_, bindparam, delete, exists, func, insert, or_, select, update
 
 from sarqa.health._alerts import EventType
 from sarqa.store import alerts
 from sarqa.store.database import Transaction, now
 from sarqa.store.products import storable
-from sarqa.store.tables import delivery_attempts, outbox, webhooks
+from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,15 +62,17 @@ def seal(tx: Transaction, alert: int) -> None:
 
 
 def any_due(tx: Transaction) -> bool:
-    return tx.execute(_due()).first() is not None
+    return tx.execute(_due(), {"now": now()}).first() is not None
 
 
 def claim(tx: Transaction, lease: timedelta) -> Message | None:
-    if (candidate := tx.execute(_due()).first()) is None:
+    if (candidate := tx.execute(_due(), {"now": now()}).first()) is None:
         return None
     alerts.lock(tx, candidate.alert)
     # Another service may have taken it while this one waited for the lock.
-    if (row := tx.execute(_due().where(outbox.c.id == candidate.id)).first()) is None:
+    if (
+        row := tx.execute(_due().where(outbox.c.id == candidate.id), {"now": now()}).first()
+    ) is None:
         return None
     body = row.body or _body(tx, row.alert, row.type)
     leased = {"body": body, "attempt": row.attempt + 1, "leased_until": now() + lease}
@@ -87,19 +90,35 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
 
 
 def record_attempt(
-    tx: Transaction, message: Message, *, error: str | None = None, retry_at: datetime | None = None
+    tx: Transaction,
+    message: Message,
+    *,
+    error: str | None = None,
+    retry_at: datetime | None = None,
+    rest: bool = False,
 ) -> None:
-    """Without an error the message is sent. With one and no `retry_at`, it is given up."""
+    """Without an error the message is sent. With one and no `retry_at`, it is given up.
+
+    With `rest`, the receiver's other messages wait until `retry_at` too.
+    """
     outcome = {"leased_until": None, "due_at": retry_at, "sent_at": None if error else now()}
     own = outbox.c.message_id == message.message_id, outbox.c.sent_at.is_(None)
     if tx.execute(update(outbox).where(*own), outcome).rowcount:
         attempt = {"message": message.id, "at": now(), "error": error and storable(error)}
         tx.execute(insert(delivery_attempts), attempt)
+        receiver = {"last_error": attempt["error"], "resting_until": retry_at if rest else None}
+        tx.execute(update(webhooks).where(webhooks.c.webhook_id == message.webhook_id), receiver)
 
 
+def count_owed(tx: Transaction) -> int:
+    owed = select(func.count()).where(outbox.c.due_at.is_not(None))
+    return tx.execute(owed).scalar_one()
+
+
+@functools.cache
 def _due() -> Select[*tuple[Any, ...]]:
     """A receiver gets one message at a time, and those of one alert in order."""
-    at, other = now(), outbox.alias()
+    at, other = bindparam("now", type_=UtcTime), outbox.alias()
     in_the_way = exists().where(
         other.c.webhook == outbox.c.webhook,
         other.c.due_at.is_not(None),
@@ -109,7 +128,9 @@ def _due() -> Select[*tuple[Any, ...]]:
         ),
     )
     query = select(outbox, webhooks.c.webhook_id, webhooks.c.url, webhooks.c.secret).join(webhooks)
-    return query.where(outbox.c.due_at <= at, ~in_the_way).order_by(outbox.c.due_at).limit(1)
+    rested = or_(webhooks.c.resting_until.is_(None), webhooks.c.resting_until <= at)
+    due = query.where(outbox.c.due_at <= at, rested, ~in_the_way)
+    return due.order_by(outbox.c.due_at).limit(1)
 
 
 def _body(tx: Transaction, alert: int, event: EventType) -> str:

@@ -1,6 +1,8 @@
 """A patch's products in the order flown, and the pairs measured between them.
 
-A series is the products of one patch that share a mode and a polarization.
+A series is the products of one patch that share a mode and a polarization. The queries that every
+job runs are built once, because building one costs more than running it. `series` gives their
+parameters.
 """
 
 from collections.abc import Sequence
@@ -8,18 +10,75 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Row, Select, and_, select, tuple_, update
+from sqlalchemy import (
+    ColumnElement,
+    Row,
+    Table,
+    Tuple,
+    and_,
+    bindparam,
+    delete,
+    insert,
+    literal_column,
+    select,
+    tuple_,
+    update,
+)
 
 from sarqa.ccd import CcdResult
-from sarqa.store.database import Transaction, upsert
-from sarqa.store.paging import matching
-from sarqa.store.products import Product, first, select_products, storable
+from sarqa.store import radars
+from sarqa.store.database import Transaction
+from sarqa.store.products import ALL, Product, first, storable
 from sarqa.store.tables import pairs, products
+
+SERIES_KEYS = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
+_PLACE_KEYS = (*SERIES_KEYS, "pass_id", "collected_at", "product_id", "id")
+
+
+def series(product: Product) -> dict[str, Any]:
+    """The parameters for a product's series, and for its place in it."""
+    return {f"the_{key}": getattr(product, key) for key in _PLACE_KEYS}
+
+
+def same(table: Table, *keys: str) -> ColumnElement[bool]:
+    return and_(*(table.c[key] == bindparam(f"the_{key}") for key in keys))
+
+
+def same_series(table: Table) -> ColumnElement[bool]:
+    return same(table, *SERIES_KEYS)
+
+
+def position(table: Table) -> Tuple:
+    keys = ("collected_at", "product_id")
+    return tuple_(*(bindparam(f"the_{key}", type_=table.c[key].type) for key in keys))
+
 
 IN_ORDER = (products.c.collected_at, products.c.product_id)
 LATEST_FIRST = tuple(column.desc() for column in IN_ORDER)
+IN_SERIES = same_series(products)
+BEFORE, AFTER = tuple_(*IN_ORDER) < position(products), tuple_(*IN_ORDER) > position(products)
+OTHER_PASS = products.c.pass_id != bindparam("the_pass_id")
 
-_MOST_SAGS = 2000
+_FIRST_UNFINISHED = ALL.where(
+    same(products, "radar_id", "scene_id", "patch_id"), products.c.finished_at.is_(None)
+).order_by(*IN_ORDER)
+_EARLY = ALL.where(IN_SERIES, BEFORE, products.c.early).order_by(*IN_ORDER)
+_VOUCHING = select(products.c.id).where(products.c.vouches).limit(1)
+_VOUCHING_FOR = _VOUCHING.where(products.c.reference == bindparam("the_id"))
+_WELL_SINCE = _VOUCHING.where(IN_SERIES, AFTER, OTHER_PASS, products.c.in_baseline)
+_SAGS = (
+    select(products.c.id, products.c.patch_id, products.c.sag)
+    .where(same(products, "radar_id", "scene_id", "pass_id"), products.c.sag.is_not(None))
+    .limit(2000)
+)
+_REOPEN = (
+    update(products)
+    .where(IN_SERIES, AFTER, products.c.status == literal_column("'done'"))
+    .values(status="measured", finished_at=None)
+)
+_THE_PAIR = pairs.c.product == bindparam("the_id"), pairs.c.reference == bindparam("other")
+_FIND_PAIR, _ADD_PAIR = select(pairs).where(*_THE_PAIR), insert(pairs)
+
 _RESULT = TypeAdapter(CcdResult)
 
 
@@ -42,54 +101,32 @@ class Pair:
 
 
 def first_unfinished(tx: Transaction, member: Product) -> Product | None:
-    query = select_products().where(_patch_of(member), products.c.finished_at.is_(None))
-    return first(tx, query.order_by(*IN_ORDER))
-
-
-def pairs_before(tx: Transaction, product: Product, limit: int) -> list[CcdResult]:
-    """The baseline's pairs from before a product, latest first."""
-    query = _in_baseline(product).where(before(product)).order_by(*LATEST_FIRST)
-    return [result_of(figures) for figures in tx.scalars(query.limit(limit))]
-
-
-def first_pairs(tx: Transaction, product: Product, limit: int) -> list[CcdResult]:
-    """The first pairs that entered the baseline, but for the product's own."""
-    query = _in_baseline(product).where(products.c.id != product.id).order_by(*IN_ORDER)
-    return [result_of(figures) for figures in tx.scalars(query.limit(limit))]
+    return first(tx, _FIRST_UNFINISHED, series(member))
 
 
 def early(tx: Transaction, product: Product) -> list[Product]:
     """Those before a product that had too little history when they were judged."""
-    query = select_products().where(series_of(product), before(product), products.c.early)
-    return [Product.of(row) for row in tx.execute(query.order_by(*IN_ORDER))]
+    return [Product.of(row) for row in tx.execute(_EARLY, series(product))]
 
 
 def vouched_for(tx: Transaction, product: Product) -> bool:
     """Whether a later image has agreed with this one, as it was or once repaired."""
-    query = select(products.c.id).where(products.c.reference == product.id, products.c.vouches)
-    return tx.scalar(query.limit(1)) is not None
+    return tx.scalar(_VOUCHING_FOR, series(product)) is not None
 
 
 def well_since(tx: Transaction, product: Product) -> bool:
     """Whether a later pass has shown the patch as usual."""
-    later = series_of(product), after(product), products.c.pass_id != product.pass_id
-    query = select(products.c.id).where(*later, products.c.vouches, products.c.in_baseline)
-    return tx.scalar(query.limit(1)) is not None
+    return tx.scalar(_WELL_SINCE, series(product)) is not None
 
 
 def sags_of_pass(tx: Transaction, member: Product) -> Sequence[Row[int, str, float]]:
     """The `id`, `patch_id` and `sag` of a pass's products that have one."""
-    own = matching(
-        products, radar_id=member.radar_id, scene_id=member.scene_id, pass_id=member.pass_id
-    )
-    query = select(products.c.id, products.c.patch_id, products.c.sag)
-    return tx.execute(query.where(*own, products.c.sag.is_not(None)).limit(_MOST_SAGS)).all()
+    return tx.execute(_SAGS, series(member)).all()
 
 
 def reopen_after(tx: Transaction, product: Product) -> None:
     """A late arrival may change the reference and the baseline of everything after it."""
-    query = update(products).where(series_of(product), after(product), products.c.status == "done")
-    tx.execute(query.values(status="measured", finished_at=None))
+    radars.count(tx, product.radar_id, done=-tx.execute(_REOPEN, series(product)).rowcount)
 
 
 def result_of(figures: dict[str, Any]) -> CcdResult:
@@ -97,10 +134,8 @@ def result_of(figures: dict[str, Any]) -> CcdResult:
 
 
 def find_pair(tx: Transaction, product: Product, reference: Product) -> Pair | None:
-    query = select(pairs).where(pairs.c.product == product.id, pairs.c.reference == reference.id)
-    if (row := tx.execute(query).first()) is None:
-        return None
-    return Pair(reference, row.result and result_of(row.result), row.error)
+    row = tx.execute(_FIND_PAIR, {"the_id": product.id, "other": reference.id}).first()
+    return None if row is None else Pair(reference, row.result and result_of(row.result), row.error)
 
 
 def record_pair(tx: Transaction, product: Product, pair: Pair) -> None:
@@ -110,36 +145,12 @@ def record_pair(tx: Transaction, product: Product, pair: Pair) -> None:
         "result": pair.result and asdict(pair.result),
         "error": pair.error and storable(pair.error),
     }
-    tx.execute(upsert(tx, pairs).on_conflict_do_nothing(), row)
+    tx.execute(_ADD_PAIR, row)
 
 
-def series_of(product: Product) -> ColumnElement[bool]:
-    return and_(
-        _patch_of(product),
-        products.c.mode == product.mode,
-        products.c.polarization == product.polarization,
-    )
-
-
-def before(product: Product) -> ColumnElement[bool]:
-    return tuple_(*IN_ORDER) < _position(product)
-
-
-def after(product: Product) -> ColumnElement[bool]:
-    return tuple_(*IN_ORDER) > _position(product)
-
-
-def _in_baseline(member: Product) -> Select[Any]:
-    return select(products.c.ccd).where(series_of(member), products.c.in_baseline)
-
-
-def _position(product: Product) -> tuple[Any, ...]:
-    return product.collected_at, product.product_id
-
-
-def _patch_of(product: Product) -> ColumnElement[bool]:
-    return and_(
-        products.c.radar_id == product.radar_id,
-        products.c.scene_id == product.scene_id,
-        products.c.patch_id == product.patch_id,
-    )
+def forget_pairs(tx: Transaction, product: Product) -> None:
+    """Those that its file went into, on either side."""
+    later = select(products.c.id).where(IN_SERIES, AFTER)
+    as_reference = and_(pairs.c.product.in_(later), pairs.c.reference == product.id)
+    tx.execute(delete(pairs).where(as_reference), series(product))
+    tx.execute(delete(pairs).where(pairs.c.product == product.id))

@@ -4,12 +4,13 @@ A product is `queued`, then `running`, then `measured` until every earlier produ
 is finished, and then `done`. Or it ends `failed`.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime, timedelta
 from typing import Any, Literal, Self
 
-from sqlalchemy import Row, Select, func, select, update
+from sqlalchemy import Insert, Row, Select, bindparam, func, select, update
 
 from sarqa.ccd._result import Cause
 from sarqa.health import Judgement
@@ -17,8 +18,8 @@ from sarqa.health._verdict import GROUND_LIKE
 from sarqa.noise import NerResult
 from sarqa.products import Metadata
 from sarqa.store import radars
-from sarqa.store.database import Transaction, now, upsert
-from sarqa.store.paging import Page, matching, page
+from sarqa.store.database import Transaction, adding, limited, now
+from sarqa.store.paging import Page, page_in_time
 from sarqa.store.tables import products
 
 Status = Literal["queued", "running", "measured", "done", "failed"]
@@ -74,9 +75,18 @@ class Product:
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
-        values = row._asdict()
-        values["first_judgement"] = row.first_judgement and Judgement(**row.first_judgement)
+        values = dict(zip(row._fields, row, strict=True))
+        values["first_judgement"] = (stored := values["first_judgement"]) and Judgement(**stored)
         return cls(**values)
+
+    def judged(self, judgement: Judgement | None, reference: int | None, sag: float | None) -> Self:
+        flags = {name: it for name, it in _flags(judgement).items() if name != "vouches"}
+        outcome: dict[str, Any] = {
+            "first_judgement": judgement,
+            "reference": reference,
+            "sag": sag,
+        } | flags
+        return replace(self, status="done", finished_at=now(), **outcome)
 
     def placed_by(self, metadata: Metadata) -> Self:
         """With the mode, polarization and time that may be known only from the file's header."""
@@ -84,12 +94,24 @@ class Product:
         return replace(self, metadata=self.metadata | metadata.stated(), **placement)
 
 
-def select_products() -> Select[*tuple[Any, ...]]:
-    return select(*(products.c[field.name] for field in fields(Product)))
+ALL = select(*(products.c[field.name] for field in fields(Product)))
+
+_IT = products.c.id == bindparam("key")
+_GET, _SET = ALL.where(_IT), update(products).where(_IT)
+_SET_AND_GET = _SET.returning(*ALL.selected_columns)
+_FIND = ALL.where(products.c.product_id.in_(bindparam("ids", expanding=True)))
+_UNFINISHED: tuple[Status, ...] = ("queued", "running", "measured")
+_COMMON: dict[str, list[object]] = {
+    "status": [("done",)],
+    "ccd_verdict": ["ok"],
+    "ner_verdict": ["ok", "unknown"],
+}
 
 
-def first(tx: Transaction, query: Select[*tuple[Any, ...]]) -> Product | None:
-    row = tx.execute(query.limit(1)).first()
+def first(
+    tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
+) -> Product | None:
+    row = tx.execute(limited(query, 1), parameters).first()
     return None if row is None else Product.of(row)
 
 
@@ -118,89 +140,135 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
     radars.ensure(tx, (row["radar_id"] for row in rows.values()))
     # Overlapping batches that insert in one order cannot deadlock.
     in_order = sorted(rows.values(), key=lambda row: str(row["product_id"]))
-    statement = upsert(tx, products).on_conflict_do_nothing()
-    added = tx.execute(statement.returning(*select_products().selected_columns), in_order)
-    return [Product.of(row) for row in added]
+    return [Product.of(row) for row in tx.execute(_returning(adding(tx, products)), in_order)]
+
+
+@functools.cache
+def _returning(statement: Insert) -> Insert:
+    return statement.returning(*ALL.selected_columns)
 
 
 def get(tx: Transaction, key: int) -> Product:
-    return Product.of(tx.execute(select_products().where(products.c.id == key)).one())
+    return Product.of(tx.execute(_GET, {"key": key}).one())
+
+
+def kept(tx: Transaction, key: int | None) -> Product | None:
+    """A reference, unless retention has deleted it."""
+    return None if key is None else first(tx, _GET, {"key": key})
 
 
 def find(tx: Transaction, product_ids: Sequence[str]) -> dict[str, Product]:
-    rows = tx.execute(select_products().where(products.c.product_id.in_(product_ids)))
-    return {row.product_id: Product.of(row) for row in rows}
+    return {row.product_id: Product.of(row) for row in tx.execute(_FIND, {"ids": product_ids})}
 
 
 def search(
     tx: Transaction,
     *,
-    statuses: Sequence[Status] | None,
-    since: datetime | None,
-    until: datetime | None,
-    cursor: int | None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    cursor: str | None = None,
     limit: int,
-    **equal: str | None,
+    **equal: str | tuple[str, ...] | None,
 ) -> Page[Product]:
-    query = select_products().where(*matching(products, **equal))
-    if statuses:
-        query = query.where(products.c.status.in_(statuses))
-    if since:
-        query = query.where(products.c.collected_at >= since)
-    if until:
-        query = query.where(products.c.collected_at < until)
-    return page(tx, query, Product.of, cursor=cursor, limit=limit)
+    """In the order flown. `status` is a tuple, of which any will do."""
+    rare = [key for key, common in _COMMON.items() if equal.get(key) not in common]
+    narrowest_first = (*rare, "patch_id", "pass_id", "scene_id", "radar_id", "mode", "polarization")
+    return page_in_time(
+        tx,
+        ALL,
+        Product.of,
+        time=products.c.collected_at,
+        since=since,
+        until=until,
+        cursor=cursor,
+        limit=limit,
+        filters={products.c[key]: equal.get(key) for key in (*narrowest_first, *_COMMON)},
+    )
 
 
 def count_by_status(tx: Transaction) -> dict[Status, int]:
-    rows = tx.execute(select(products.c.status, func.count()).group_by(products.c.status))
-    return {status: count for status, count in rows}  # noqa: C416 (dict() would call rows.keys)
+    unfinished = select(products.c.status, func.count()).where(products.c.status.in_(_UNFINISHED))
+    counts = {row.status: row[1] for row in tx.execute(unfinished.group_by(products.c.status))}
+    return counts | dict(zip(("done", "failed"), radars.finished(tx), strict=True))
 
 
-def set_status(tx: Transaction, key: int, status: Status) -> None:
-    _set(tx, key, status=status)
+def latest_failed(tx: Transaction, radar_id: str, limit: int) -> list[int]:
+    failed = products.c.status == "failed", products.c.radar_id + "" == radar_id
+    latest = select(products.c.id).where(*failed).order_by(products.c.finished_at.desc())
+    return list(tx.scalars(latest.limit(limit)))
 
 
-def record_image(tx: Transaction, product: Product, ner: NerResult) -> None:
-    """Store what reading the file gave."""
+def last_received_at(tx: Transaction, radar_id: str) -> datetime | None:
+    latest = select(func.max(products.c.received_at)).where(products.c.radar_id == radar_id)
+    at: datetime | None = tx.scalar(latest)
+    return at
+
+
+def set_status(tx: Transaction, key: int, status: Status) -> Product:
+    """For a product that is not finished, before or after."""
+    return Product.of(tx.execute(_SET_AND_GET, {"key": key, "status": status}).one())
+
+
+def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> None:
+    _set(tx, product.id, warnings=list(map(storable, warnings)))
+
+
+def record_image(tx: Transaction, before: Product, product: Product, ner: NerResult) -> None:
+    """Store what reading the file gave. The product is `measured` then."""
+    # Every index holds the time, so setting it only if it has changed saves rewriting them all.
+    placement = ("mode", "polarization", "collected_at", "bearing_deg")
+    moved = {
+        key: getattr(product, key)
+        for key in placement
+        if getattr(product, key) != getattr(before, key)
+    }
     _set(
         tx,
         product.id,
-        mode=product.mode,
-        polarization=product.polarization,
-        collected_at=product.collected_at,
-        bearing_deg=product.bearing_deg,
+        status="measured",
         metadata=product.metadata,
         warnings=product.warnings,
         ner=asdict(ner),
         ner_verdict=ner.verdict,
+        **moved,
     )
 
 
-def finish(
-    tx: Transaction,
-    product: Product,
-    judgement: Judgement | None,
-    reference: int | None,
-    sag: float | None,
-) -> Product:
-    """Store a product's first judgement, and return the product as it now stands."""
-    values = {
-        "reference": reference,
-        "sag": sag,
-        "first_judgement": judgement and asdict(judgement),
-    }
-    _set(tx, product.id, status="done", finished_at=now(), **values, **_flags(judgement))
-    return get(tx, product.id)
+def finish(tx: Transaction, product: Product) -> None:
+    """Store a product that has been `judged`."""
+    judgement = product.first_judgement
+    _set(
+        tx,
+        product.id,
+        status=product.status,
+        finished_at=product.finished_at,
+        reference=product.reference,
+        sag=product.sag,
+        first_judgement=judgement and vars(judgement),
+        **_flags(judgement),
+        **_shown(product.ccd),
+    )
+    radars.count(tx, product.radar_id, done=1)
 
 
-def set_ccd(tx: Transaction, product: Product, ccd: dict[str, Any] | None) -> None:
-    _set(tx, product.id, ccd=ccd, ccd_verdict=ccd["verdict"] if ccd else None)
+def set_ccd(tx: Transaction, product: Product) -> None:
+    _set(tx, product.id, **_shown(product.ccd))
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:
     flags = _flags(None) | {"trusted": False}
     _set(tx, product.id, status="failed", finished_at=now(), error=storable(error), **flags)
+    if product.ner is None:  # Its only warning is that its file was being waited for.
+        set_warnings(tx, product, [])
+    radars.count(tx, product.radar_id, failed=1)
+
+
+def revive(tx: Transaction, product: Product) -> bool:
+    """Make a failed product `queued`. False if it has not failed."""
+    values = {"key": product.id, "status": "queued", "finished_at": None, "error": None}
+    revived = tx.execute(_SET.where(products.c.status == "failed"), values | _flags(None)).rowcount
+    radars.count(tx, product.radar_id, failed=-revived)
+    return bool(revived)
 
 
 def storable(message: str) -> str:
@@ -209,11 +277,15 @@ def storable(message: str) -> str:
 
 
 def _set(tx: Transaction, key: int, **values: object) -> None:
-    tx.execute(update(products).where(products.c.id == key), values)
+    tx.execute(_SET, values | {"key": key})
 
 
-def _flags(judgement: Judgement | None) -> dict[str, bool]:
-    flags = asdict(judgement or Judgement("undecided", ""))
+def _shown(ccd: dict[str, Any] | None) -> dict[str, Any]:
+    return {"ccd": ccd, "ccd_verdict": ccd["verdict"] if ccd else None}
+
+
+def _flags(judgement: Judgement | None) -> dict[str, Any]:
+    flags = vars(judgement or Judgement("undecided", ""))
     return {name: flags[name] for name in ("in_baseline", "trusted", "vouches", "early")}
 
 

@@ -1,37 +1,91 @@
-"""Radars and their profiles."""
+"""Radars, their profiles, and the counts of their finished products."""
 
 from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Self
 
-from sqlalchemy import select, update
+from sqlalchemy import Row, bindparam, func, select, update
 
 from sarqa.health import RadarProfile
-from sarqa.store.database import Transaction, upsert
+from sarqa.health._failures import FailureRun
+from sarqa.store.database import Transaction, adding, now
 from sarqa.store.paging import Page, page
 from sarqa.store.tables import radars
 
+_IT = radars.c.radar_id == bindparam("radar")
+_PROFILE = select(radars.c.profile).where(_IT)
+# FOR NO KEY UPDATE: ingest, which only refers to the row, need not wait.
+_LOCK = select(radars).where(_IT).with_for_update(key_share=True)
+_CHANGE = update(radars).where(_IT)
+_COUNT = _CHANGE.values(
+    done=radars.c.done + bindparam("more_done"), failed=radars.c.failed + bindparam("more_failed")
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radar:
+    radar_id: str
+    profile: RadarProfile
+    profile_set_at: datetime
+    done: int
+    failed: int
+    failure_run: FailureRun
+
+    @classmethod
+    def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
+        return cls(
+            radar_id=row.radar_id,
+            profile=RadarProfile.model_validate(row.profile),
+            profile_set_at=row.profile_set_at,
+            done=row.done,
+            failed=row.failed,
+            failure_run=FailureRun(row.failures, row.successes),
+        )
+
 
 def ensure(tx: Transaction, radar_ids: Iterable[str]) -> None:
-    if rows := [{"radar_id": radar_id, "profile": {}} for radar_id in sorted(set(radar_ids))]:
-        tx.execute(upsert(tx, radars).on_conflict_do_nothing(), rows)
+    blank = {"profile": {}, "profile_set_at": now(), "done": 0, "failed": 0} | asdict(FailureRun())
+    if rows := [blank | {"radar_id": radar_id} for radar_id in sorted(set(radar_ids))]:
+        tx.execute(adding(tx, radars), rows)
 
 
-def profile(tx: Transaction, radar_id: str, *, lock: bool = False) -> RadarProfile:
-    """An unknown radar has the defaults.
+def lock(tx: Transaction, radar_id: str) -> Radar:
+    """Whoever changes a radar's verdicts, baselines or alerts takes this lock before any other."""
+    return Radar.of(tx.execute(_LOCK, {"radar": radar_id}).one())
 
-    Whoever changes a radar's verdicts, baselines or alerts takes this lock before any other.
-    """
-    query = select(radars.c.profile).where(radars.c.radar_id == radar_id)
-    # FOR NO KEY UPDATE: ingest, which only refers to the row, need not wait.
-    stored = tx.scalar(query.with_for_update(key_share=True) if lock else query)
-    return RadarProfile.model_validate(stored or {})
+
+def profile(tx: Transaction, radar_id: str) -> RadarProfile:
+    """An unknown radar has the defaults."""
+    return RadarProfile.model_validate(tx.scalar(_PROFILE, {"radar": radar_id}) or {})
 
 
 def set_profile(tx: Transaction, radar_id: str, new: RadarProfile) -> None:
     ensure(tx, [radar_id])
     stored = new.model_dump(mode="json", exclude_unset=True)
-    tx.execute(update(radars).where(radars.c.radar_id == radar_id).values(profile=stored))
+    tx.execute(_CHANGE, {"radar": radar_id, "profile": stored, "profile_set_at": now()})
 
 
-def search(tx: Transaction, *, cursor: int | None, limit: int) -> Page[str]:
+def set_failure_run(tx: Transaction, radar_id: str, run: FailureRun) -> None:
+    tx.execute(_CHANGE, {"radar": radar_id} | asdict(run))
+
+
+def count(tx: Transaction, radar_id: str, *, done: int = 0, failed: int = 0) -> None:
+    """Keep the counts in step with the products, which are too many to count when asked."""
+    if done or failed:
+        tx.execute(_COUNT, {"radar": radar_id, "more_done": done, "more_failed": failed})
+
+
+def finished(tx: Transaction) -> tuple[int, int]:
+    """How many products are done, and how many have failed."""
+    done, failed = tx.execute(select(func.sum(radars.c.done), func.sum(radars.c.failed))).one()
+    return int(done or 0), int(failed or 0)
+
+
+def every(tx: Transaction) -> list[Radar]:
+    return [Radar.of(row) for row in tx.execute(select(radars).order_by(radars.c.radar_id))]
+
+
+def search(tx: Transaction, *, cursor: str | None, limit: int) -> Page[str]:
     query = select(radars.c.id, radars.c.radar_id)
     return page(tx, query, lambda row: str(row.radar_id), cursor=cursor, limit=limit)

@@ -1,19 +1,31 @@
 """Noise readings, by the channel that they belong to."""
 
+import functools
 from dataclasses import dataclass, fields
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Self
 
-from sqlalchemy import Select, func, insert, select
+from sqlalchemy import Select, bindparam, func, select
 
 from sarqa.health import NoiseReading
-from sarqa.store.database import Transaction
-from sarqa.store.paging import matching
+from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.patches import same, same_series, series
 from sarqa.store.products import Product
 from sarqa.store.tables import noise_readings
 
-_COLUMNS = [noise_readings.c[field.name] for field in fields(NoiseReading)]
+MOST_IN_USE = 500
+"""No rule looks further back than this many readings."""
+
+_NAMES = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
+# As two subqueries, each is one step in the index.
+_EXTREMES = select(
+    *(
+        select(end(noise_readings.c.ner_db)).where(same_series(noise_readings)).scalar_subquery()
+        for end in (func.min, func.max)
+    )
+)
+_ALWAYS = datetime.min.replace(tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -28,19 +40,20 @@ class Channel:
     def of(cls, product: Product) -> Self:
         return cls(product.radar_id, product.mode, product.polarization)
 
+    @property
+    def parameters(self) -> dict[str, str]:
+        return {f"the_{key}": value for key, value in vars(self).items()}
+
 
 def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, clutter: bool) -> None:
     """`clutter` keeps a reading out of the drift's sight, where many would hide all the others."""
-    tx.execute(insert(noise_readings), vars(channel) | vars(reading) | {"clutter": clutter})
+    # A product that retention has deleted may be posted again, and have left its reading behind.
+    tx.execute(replacing(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": clutter})
 
 
 def patch_extremes(tx: Transaction, product: Product) -> tuple[float, float] | None:
     """The lowest and the highest reading that a product's patch has given."""
-    place = {"scene_id": product.scene_id, "patch_id": product.patch_id}
-    own = matching(noise_readings, **vars(Channel.of(product)), **place)
-    # As two subqueries, each is one step in the index.
-    ends = (select(end(noise_readings.c.ner_db)).where(*own) for end in (func.min, func.max))
-    lowest, highest = tx.execute(select(*(end.scalar_subquery() for end in ends))).one()
+    lowest, highest = tx.execute(_EXTREMES, series(product)).one()
     return None if lowest is None else (lowest, highest)
 
 
@@ -48,18 +61,32 @@ def latest(
     tx: Transaction, channel: Channel, since: datetime | None, limit: int, *, clutter: bool = False
 ) -> list[NoiseReading]:
     """Oldest first."""
-    query = _readings(channel, since, clutter).order_by(*(it.desc() for it in _IN_ORDER))
-    return [NoiseReading(**row._mapping) for row in tx.execute(query.limit(limit))][::-1]
+    return _readings(tx, _query(backwards=True, clutter=clutter), channel, since, limit)[::-1]
 
 
 def earliest(
     tx: Transaction, channel: Channel, since: datetime | None, limit: int
 ) -> list[NoiseReading]:
-    query = _readings(channel, since, clutter=False).order_by(*_IN_ORDER)
-    return [NoiseReading(**row._mapping) for row in tx.execute(query.limit(limit))]
+    return _readings(tx, _query(backwards=False, clutter=False), channel, since, limit)
 
 
-def _readings(channel: Channel, since: datetime | None, clutter: bool) -> Select[*tuple[Any, ...]]:
-    query = select(*_COLUMNS).where(*matching(noise_readings, **vars(channel)))
+def _readings(
+    tx: Transaction,
+    query: Select[*tuple[Any, ...]],
+    channel: Channel,
+    since: datetime | None,
+    limit: int,
+) -> list[NoiseReading]:
+    rows = tx.execute(limited(query, limit), channel.parameters | {"since": since or _ALWAYS})
+    return [NoiseReading(**dict(zip(_NAMES, row, strict=True))) for row in rows.all()]
+
+
+@functools.cache
+def _query(*, backwards: bool, clutter: bool) -> Select[*tuple[Any, ...]]:
+    query = select(*noise_readings.c[*_NAMES]).where(
+        same(noise_readings, "radar_id", "mode", "polarization"),
+        noise_readings.c.collected_at > bindparam("since"),
+    )
     query = query if clutter else query.where(~noise_readings.c.clutter)
-    return query if since is None else query.where(noise_readings.c.collected_at > since)
+    order = (column.desc() if backwards else column for column in _IN_ORDER)
+    return query.order_by(*order)

@@ -60,6 +60,27 @@ def _partial(name: str, *columns: str, where: str) -> Index:
     return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
+def _lists(table: str, filters: str, *order: str) -> list[Index]:
+    """An index for each filter of a list, which goes on with the list's order."""
+    return [Index(f"ix_{table}_by_{name}", name, *order) for name in filters.split()]
+
+
+def _series() -> list[Column[str]]:
+    others = (_required(name, Text) for name in ("scene_id", "patch_id", "mode", "polarization"))
+    return [_required("radar_id", Text, ForeignKey("radars.radar_id")), *others]
+
+
+api_keys = Table(
+    "api_keys",
+    schema,
+    Column("key_id", Text, primary_key=True),
+    _required("name", Text),
+    _required("role", Text),
+    _required("hash", Text, unique=True),
+    _required("created_at", UtcTime),
+    Column("revoked_at", UtcTime),
+)
+
 product_roots = Table("product_roots", schema, Column("path", Text, primary_key=True))
 
 radars = Table(
@@ -68,6 +89,11 @@ radars = Table(
     _id(),
     _required("radar_id", Text, unique=True),
     _required("profile", _Json),
+    _required("profile_set_at", UtcTime),
+    _required("done", BigInteger),
+    _required("failed", BigInteger),
+    _required("failures", BigInteger),
+    _required("successes", Integer),
 )
 
 # An absent mode or polarization is '', so that it compares equal to itself.
@@ -76,12 +102,8 @@ products = Table(
     schema,
     _id(),
     _required("product_id", Text, unique=True),
-    _required("radar_id", Text, ForeignKey("radars.radar_id")),
-    _required("scene_id", Text),
-    _required("patch_id", Text),
+    *_series(),
     _required("pass_id", Text),
-    _required("mode", Text),
-    _required("polarization", Text),
     _required("collected_at", UtcTime),
     _required("request", _Json),
     _required("metadata", _Json),
@@ -95,7 +117,7 @@ products = Table(
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
     Column("bearing_deg", Double),
-    Column("reference", _Key, ForeignKey("products.id")),
+    Column("reference", _Key),  # Retention may have deleted it, here and in `pairs`.
     Column("sag", Double),
     Column("first_judgement", _Json),
     # These repeat flags of the first judgement, for queries.
@@ -105,15 +127,26 @@ products = Table(
     _required("early", Boolean),
     Index("ix_products_reference", "reference"),
     Index("ix_products_pass", "radar_id", "scene_id", "pass_id", "patch_id", "collected_at"),
-    Index("ix_products_status", "status"),
     Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
     _partial(
         "ix_products_unfinished",
         *("radar_id", "scene_id", "patch_id", "finished_at", "collected_at", "product_id"),
         where="finished_at IS NULL",
     ),
-    Index("ix_products_flown", "radar_id", "collected_at"),
+    _partial(
+        "ix_products_done",
+        *("radar_id", "scene_id", "patch_id", "status", "collected_at", "product_id"),
+        where="status = 'done'",
+    ),
+    Index("ix_products_received", "radar_id", "received_at"),
+    Index("ix_products_flown", "collected_at", "id"),
+    *_lists(
+        "products",
+        "radar_id scene_id patch_id pass_id mode polarization status ccd_verdict ner_verdict",
+        *("collected_at", "id"),
+    ),
     _partial("ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"),
+    sqlite_autoincrement=True,
 )
 
 # A row lives only while its work is owed. Ids are never reused, since they fence off old claims.
@@ -123,9 +156,11 @@ jobs = Table(
     _id(),
     _required("product", _Key, ForeignKey("products.id"), unique=True),
     _required("collected_at", UtcTime),
+    _required("queued_at", UtcTime),
+    _required("ready_at", UtcTime),
     _required("attempt", Integer),
+    _required("losses", Integer),
     Column("leased_until", UtcTime),
-    Column("published_at", UtcTime),
     Index("ix_jobs_order", "collected_at", "id"),
     _partial("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
     sqlite_autoincrement=True,
@@ -134,8 +169,8 @@ jobs = Table(
 pairs = Table(
     "pairs",
     schema,
-    Column("product", _Key, ForeignKey("products.id"), primary_key=True),
-    Column("reference", _Key, ForeignKey("products.id"), primary_key=True),
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    Column("reference", _Key, primary_key=True),
     Column("result", _Json),
     Column("error", Text),
 )
@@ -144,11 +179,7 @@ baselines = Table(
     "baselines",
     schema,
     _id(),
-    _required("radar_id", Text, ForeignKey("radars.radar_id")),
-    _required("scene_id", Text),
-    _required("patch_id", Text),
-    _required("mode", Text),
-    _required("polarization", Text),
+    *_series(),
     _required("pairs", Integer),
     _required("mean_coherence", Double),
     _required("mean_coherence_std", Double),
@@ -157,6 +188,25 @@ baselines = Table(
     _required("low_snr_pct", Double),
     _required("low_snr_pct_std", Double),
     UniqueConstraint("radar_id", "scene_id", "patch_id", "mode", "polarization"),
+    *_lists("baselines", "radar_id scene_id patch_id mode polarization", "id"),
+)
+
+baseline_pairs = Table(
+    "baseline_pairs",
+    schema,
+    Column("product_id", Text, primary_key=True),
+    *_series(),
+    _required("collected_at", UtcTime),
+    _required("mean_coherence", Double),
+    _required("high_snr_low_ccd_pct", Double),
+    _required("low_snr_pct", Double),
+    _required("single_pass", Text),
+    Column("cause", Text),
+    Column("brightness_change_db", Double),
+    Index(
+        "ix_baseline_pairs_patch",
+        *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
+    ),
 )
 
 noise_histories = Table(
@@ -171,12 +221,8 @@ noise_histories = Table(
 noise_readings = Table(
     "noise_readings",
     schema,
-    Column("product_id", Text, ForeignKey("products.product_id"), primary_key=True),
-    _required("radar_id", Text),
-    _required("mode", Text),
-    _required("polarization", Text),
-    _required("scene_id", Text),
-    _required("patch_id", Text),
+    Column("product_id", Text, primary_key=True),
+    *_series(),
     _required("collected_at", UtcTime),
     _required("ner_db", Double),
     _required("total_noise_db", Double),
@@ -213,7 +259,7 @@ alerts = Table(
     _required("alert_id", Text, unique=True),
     _required("kind", Text),
     _required("state", Text),
-    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    Column("radar_id", Text, ForeignKey("radars.radar_id")),  # Null if it is about the service.
     _required("mode", Text),
     _required("scene_id", Text),
     _required("pass_id", Text),
@@ -221,22 +267,27 @@ alerts = Table(
     _required("fired_at", UtcTime),
     _required("updated_at", UtcTime),
     Column("resolved_at", UtcTime),
-    Index("ix_alerts_radar", "radar_id", "state"),
+    Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
+    Index("ix_alerts_state", "radar_id", "state", "kind"),
+    *_lists("alerts", "radar_id state kind", "id"),
 )
 
 alert_products = Table(
     "alert_products",
     schema,
-    Column("alert", _Key, ForeignKey("alerts.id"), primary_key=True),
-    Column("product", _Key, ForeignKey("products.id"), primary_key=True),
+    Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE"), primary_key=True),
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    _required("patch_id", Text),
     _required("recovered", Boolean),
+    Index("ix_alert_products_patch", "alert", "recovered", "patch_id"),
+    Index("ix_alert_products_product", "product"),
 )
 
 alert_events = Table(
     "alert_events",
     schema,
     _id(),
-    _required("alert", _Key, ForeignKey("alerts.id")),
+    _required("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),
     _required("type", Text),
     _required("at", UtcTime),
     _required("summary", Text),
@@ -251,6 +302,8 @@ webhooks = Table(
     _required("url", Text),
     _required("secret", Text),
     _required("created_at", UtcTime),
+    Column("last_error", Text),
+    Column("resting_until", UtcTime),  # It has asked to be left alone.
 )
 
 outbox = Table(
@@ -259,7 +312,7 @@ outbox = Table(
     _id(),
     _required("message_id", Text, unique=True),
     _required("webhook", _Key, ForeignKey("webhooks.id", ondelete="CASCADE")),
-    _required("alert", _Key, ForeignKey("alerts.id")),
+    _required("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),
     _required("type", Text),
     Column("body", Text),
     _required("attempt", Integer),
@@ -269,6 +322,7 @@ outbox = Table(
     Column("sent_at", UtcTime),
     Index("ix_outbox_alert", "alert", "webhook"),
     _partial("ix_outbox_due", "due_at", where="due_at IS NOT NULL"),
+    _partial("ix_outbox_unsent", "webhook", where="sent_at IS NULL"),
 )
 
 delivery_attempts = Table(

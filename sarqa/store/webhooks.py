@@ -10,7 +10,7 @@ from sqlalchemy import delete, func, insert, select
 
 from sarqa.store.database import Transaction, now
 from sarqa.store.paging import Page, page, public_values
-from sarqa.store.tables import delivery_attempts, outbox, webhooks
+from sarqa.store.tables import outbox, webhooks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,17 +33,19 @@ def add(tx: Transaction, url: str) -> tuple[str, str]:
     return webhook_id, secret
 
 
+def count(tx: Transaction) -> int:
+    return tx.execute(select(func.count()).select_from(webhooks)).scalar_one()
+
+
 def remove(tx: Transaction, webhook_id: str) -> bool:
     return tx.execute(delete(webhooks).where(webhooks.c.webhook_id == webhook_id)).rowcount == 1
 
 
-def search(tx: Transaction, *, cursor: int | None, limit: int) -> Page[Receiver]:
+def search(tx: Transaction, *, cursor: str | None, limit: int) -> Page[Receiver]:
     own = outbox.c.webhook == webhooks.c.id
     undelivered = select(func.count()).where(own, outbox.c.sent_at.is_(None))
-    last_error = select(delivery_attempts.c.error).join_from(delivery_attempts, outbox).where(own)
     query = select(
-        *webhooks.c["id", "webhook_id", "url", "created_at"],
+        *webhooks.c["id", "webhook_id", "url", "created_at", "last_error"],
         undelivered.label("undelivered"),
-        last_error.order_by(delivery_attempts.c.id.desc()).limit(1).label("last_error"),
     )
     return page(tx, query, lambda row: Receiver(**public_values(row)), cursor=cursor, limit=limit)

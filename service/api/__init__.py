@@ -1,37 +1,60 @@
 """The HTTP API, a file for each resource."""
 
-from fastapi import FastAPI
+from typing import Any
+
+from fastapi import Depends, FastAPI
 from starlette.types import Lifespan
 
 from sarqa import __version__
 from service.api import (
+    access,
     alerts,
     baselines,
+    limits,
     maintenance,
+    metrics,
     probes,
     problems,
     products,
     queue,
     radars,
+    retry,
     webhooks,
 )
 from service.api.context import Context
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Keys are checked ahead of the routes, so the routes cannot tell of them."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}, {}]
+        return schema
+
+
 def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
-    app = FastAPI(
+    app = _App(
         title="sarqa",
         version=__version__,
         summary="Watches the health of imaging radars through their own products.",
         lifespan=lifespan,
         redoc_url=None,
+        dependencies=[Depends(access.authorize)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    # A radar's id may hold slashes, so the longer routes under it come first.
-    for resource in (products, queue, maintenance, radars, baselines, alerts, webhooks):
-        app.include_router(resource.router, prefix="/v1", responses=problems.documented(422, 503))
+    app.state.registry = metrics.new_registry(context.database)
+    # Ids may hold slashes, so the longer routes under them come first.
+    for resource in (retry, products, queue, maintenance, radars, baselines, alerts, webhooks):
+        usual = problems.documented(400, 401, 403, 413, 422, 503)
+        app.include_router(resource.router, prefix="/v1", responses=usual)
     app.include_router(probes.router)
+    app.include_router(metrics.router)
     app.webhooks.include_router(webhooks.outgoing)
     problems.install(app)
+    # The last to be added is the first to see a request.
+    app.add_middleware(limits.BodyLimits)
+    app.add_middleware(access.Gate, context.database)
+    app.add_middleware(metrics.CountRequests, app.state.registry)
     return app

@@ -9,6 +9,7 @@ from pydantic import Field
 from sarqa.products import ProductRoots
 from sarqa.products._fields import StrictModel
 from sarqa.store import Database
+from sarqa.store.paging import CURSOR_PATTERN
 from workers.outbound import Outbound
 
 
@@ -17,6 +18,7 @@ class Context:
     database: Database
     roots: ProductRoots
     outbound: Outbound
+    max_backlog: int
 
 
 async def _context(request: Request) -> Context:
@@ -30,6 +32,6 @@ Service = Annotated[Context, Depends(_context)]
 class Paging(StrictModel):
     """The base of every list's query. A mistyped filter is refused, and not ignored."""
 
-    cursor: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    cursor: Annotated[str, Field(pattern=CURSOR_PATTERN)] | None = None
     """The `next` of the page before."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 100

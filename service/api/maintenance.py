@@ -32,7 +32,7 @@ def post_maintenance(
     """Start a new noise history. Its alerts resolve, and fire again if the fault is still there."""
     with service.database.write() as tx:
         radars.ensure(tx, [radar_id])
-        profile = radars.profile(tx, radar_id, lock=True)
+        profile = radars.lock(tx, radar_id).profile
         flown = histories.last_flown(tx, radar_id)
         action = Maintenance(
             radar_id=radar_id,

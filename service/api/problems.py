@@ -14,15 +14,21 @@ from starlette.exceptions import HTTPException
 from sarqa.products._fields import explain
 from sarqa.store import DatabaseError, describe
 from sarqa.store.products import storable
+from service.ingest import BacklogError
 
 log = logging.getLogger(__name__)
 
 _MEDIA_TYPE = "application/problem+json"
 _EXAMPLES = {
+    400: "There was an error parsing the body",
+    401: "send an API key that has not been revoked, as 'Authorization: Bearer KEY'",
+    403: "this takes the role admin, not read",
     404: "there is no product 'n42-p6-011'",
     409: "product 'n42-p6-011' already exists with another path",
+    413: "the body is over the limit of 8 MiB",
     422: "unknown key 'grazing', did you mean 'grazing_deg'?",
-    503: "the database cannot be reached; send the request again",
+    429: "the backlog is at its limit of 200,000 products; send this again later",
+    503: "the database cannot be reached, or its disk is full; send the request again",
 }
 
 
@@ -52,31 +58,43 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     def refused(_request: Request, error: HTTPException) -> JSONResponse:
-        return _response(error.status_code, error.detail, error.headers)
+        return response(error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
     def invalid(_request: Request, error: RequestValidationError) -> JSONResponse:
         first = error.errors()[0]
         if first["type"] == "json_invalid":
             cause = f"{first['ctx']['error']} at character {first['loc'][-1]}"
-            return _response(422, f"the body is not valid JSON: {cause}")
+            return response(422, f"the body is not valid JSON: {cause}")
+        if first["type"] == "too_long" and first["loc"] == ("body", "products"):
+            return response(
+                422, f"the batch is over the limit of {first['ctx']['max_length']:,} products"
+            )
         if first["loc"] == ("body",) and not isinstance(error.body, dict):
-            return _response(422, "the body must be a JSON object, sent as application/json")
-        return _response(422, explain({**it, "loc": it["loc"][1:]} for it in error.errors()[:20]))
+            return response(422, "the body must be a JSON object, sent as application/json")
+        return response(422, explain({**it, "loc": it["loc"][1:]} for it in error.errors()[:20]))
 
     @app.exception_handler(DatabaseError)
-    def unavailable(_request: Request, error: DatabaseError) -> JSONResponse:
-        log.warning("a request met a database failure: %s", describe(error))
-        return _response(503, _EXAMPLES[503], {"retry-after": "5"})
+    def away(_request: Request, error: DatabaseError) -> JSONResponse:
+        return unavailable(error)
+
+    @app.exception_handler(BacklogError)
+    def behind(_request: Request, error: BacklogError) -> JSONResponse:
+        return response(429, str(error), {"retry-after": "10"})
 
     @app.exception_handler(Exception)
     def broken(_request: Request, _error: Exception) -> JSONResponse:
-        return _response(500, "an internal error; the service's log has the details")
+        return response(500, "an internal error; the service's log has the details")
+
+
+def unavailable(error: DatabaseError) -> JSONResponse:
+    log.warning("a request met a database failure: %s", describe(error))
+    return response(503, _EXAMPLES[503], {"retry-after": "5"})
 
 
 def _problem(status: int, detail: str) -> dict[str, Any]:
     return Problem(title=HTTPStatus(status).phrase, status=status, detail=detail).model_dump()
 
 
-def _response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+def response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     return JSONResponse(_problem(status, storable(detail)), status, headers, _MEDIA_TYPE)

@@ -13,9 +13,9 @@ from sarqa.products import Metadata
 from sarqa.products._fields import Label, Moment, ProductId, StrictModel
 from sarqa.store import products
 from sarqa.store.paging import Page
-from sarqa.store.products import storable
+from sarqa.store.products import Product, storable
 from service.api import problems
-from service.api.context import Paging, Service
+from service.api.context import Context, Paging, Service
 from service.api.views import STATUSES, ProductView, PublicStatus, public_status
 from service.ingest import Accepted, Refused, ingest
 
@@ -63,28 +63,42 @@ class BatchAnswer(BaseModel):
     items: list[BatchItem]
 
 
-class ProductQuery(Paging):
+class ProductFilter(StrictModel):
     radar_id: Label | None = None
     scene_id: Label | None = None
     patch_id: Label | None = None
     pass_id: Label | None = None
     mode: Label | None = None
     polarization: Label | None = None
-    status: PublicStatus | None = None
-    verdict: CcdVerdict | None = None
-    """The verdict on the product's pair."""
-    ner_verdict: NerVerdict | None = None
     since: Moment | None = None
     """Collected at this time or later."""
     until: Moment | None = None
     """Collected before this time."""
 
 
+class ResultFilter(ProductFilter):
+    status: PublicStatus | None = None
+    verdict: CcdVerdict | None = None
+    """The verdict on the product's pair."""
+    ner_verdict: NerVerdict | None = None
+
+    def for_search(self) -> dict[str, Any]:
+        statuses = STATUSES[self.status] if self.status else None
+        return self.model_dump(exclude={"verdict"}) | {
+            "status": statuses,
+            "ccd_verdict": self.verdict,
+        }
+
+
+class ProductQuery(ResultFilter, Paging):
+    pass
+
+
 @router.post(
     "/products",
     status_code=HTTPStatus.ACCEPTED,
     responses={200: {"model": ProductView, "description": "Posted before"}}
-    | problems.documented(409),
+    | problems.documented(409, 429),
 )
 def post_product(
     posted: Annotated[
@@ -100,7 +114,7 @@ def post_product(
     response: Response,
 ) -> ProductView:
     """Queue a product. It needs `path`, and the four ids here or in its sidecar."""
-    (outcome,) = ingest(service.database, service.roots, [posted])
+    (outcome,) = ingest(service.database, service.roots, [posted], service.max_backlog)
     if isinstance(outcome, Refused):
         raise HTTPException(outcome.status, outcome.error)
     response.status_code = _code(outcome)
@@ -108,36 +122,40 @@ def post_product(
     return ProductView.of(outcome.product)
 
 
-@router.post("/products/batch", status_code=HTTPStatus.ACCEPTED, response_model_exclude_none=True)
+@router.post(
+    "/products/batch",
+    status_code=HTTPStatus.ACCEPTED,
+    response_model_exclude_none=True,
+    responses=problems.documented(429),
+)
 def post_batch(
     batch: Annotated[Batch, Body(examples=[{"products": [_SICD]}])], service: Service
 ) -> BatchAnswer:
     """Queue up to 1,000 products. The answer has an item for each, in order."""
-    outcomes = ingest(service.database, service.roots, batch.products)
+    outcomes = ingest(service.database, service.roots, batch.products, service.max_backlog)
     return BatchAnswer(items=list(map(_item, batch.products, outcomes)))
 
 
 @router.get("/products")
 def list_products(query: Annotated[ProductQuery, Query()], service: Service) -> Page[ProductView]:
-    """Products in their order of arrival."""
+    """Products in the order flown."""
     with service.database.read() as tx:
-        found = products.search(
-            tx,
-            statuses=STATUSES[query.status] if query.status else None,
-            ccd_verdict=query.verdict,
-            **query.model_dump(exclude={"status", "verdict"}),
-        )
+        found = products.search(tx, **query.for_search())
     return Page([ProductView.of(product) for product in found.items], found.next)
 
 
 @router.get("/products/{product_id:path}", responses=problems.documented(404))
 def get_product(product_id: ProductId, service: Service) -> ProductView:
     """A product's status and results."""
+    return ProductView.of(stored_product(service, product_id))
+
+
+def stored_product(service: Context, product_id: str) -> Product:
     with service.database.read() as tx:
         product = products.find(tx, [product_id]).get(product_id)
     if product is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no product {product_id!r}")
-    return ProductView.of(product)
+    return product
 
 
 def _code(outcome: Accepted) -> HTTPStatus:

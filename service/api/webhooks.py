@@ -14,6 +14,7 @@ from sarqa.store.paging import Page
 from sarqa.store.webhooks import Receiver
 from service.api import problems
 from service.api.context import Paging, Service
+from workers.delivery import MAX_RECEIVERS
 from workers.outbound import DeliveryError, UnresolvedHostError
 
 router = APIRouter(tags=["webhooks"])
@@ -49,6 +50,9 @@ def post_webhook(
     except DeliveryError as error:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
     with service.database.write() as tx:
+        if webhooks.count(tx) >= MAX_RECEIVERS:
+            detail = f"the service is at its limit of {MAX_RECEIVERS} webhooks"
+            raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, detail)
         webhook_id, secret = webhooks.add(tx, webhook.url)
     return CreatedWebhook(webhook_id=webhook_id, url=webhook.url, secret=secret)
 

@@ -5,7 +5,19 @@ from typing import Annotated
 import typer
 
 from sarqa import __version__
-from service.cli import budget, ccd, demo, inspect, ner, serve, simulate, submit, worker
+from service.cli import (
+    backup,
+    budget,
+    ccd,
+    demo,
+    inspect,
+    keys,
+    ner,
+    serve,
+    simulate,
+    submit,
+    worker,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -13,6 +25,9 @@ for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, simulate.simul
     app.command(rich_help_panel="On their own")(command)
 for service_command in (demo.demo, serve.serve, worker.worker, submit.submit):
     app.command(rich_help_panel="With the service")(service_command)
+app.add_typer(keys.keys, name="keys", rich_help_panel="On the service's database")
+for database_command in (backup.backup, backup.restore):
+    app.command(rich_help_panel="On the service's database")(database_command)
 
 
 def _print_version(asked: bool) -> None:

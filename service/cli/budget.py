@@ -13,7 +13,7 @@ from rich.table import Table
 from sarqa.health import RadarProfile
 from sarqa.noise import FilteredSpeckle, detect_shadow, size_filter, total_noise_db
 from sarqa.noise._budget import NoiseBudget
-from sarqa.products import Metadata, MetadataError
+from sarqa.products import Metadata, ProductError
 from sarqa.products._fields import explain
 from sarqa.products._sidecar import read_json_object
 from service.cli.options import assigned, given
@@ -120,7 +120,7 @@ def _profile(
             values = read_json_object(file)
             values.pop("radar_id", None)  # As the service adds it.
             stored = RadarProfile.model_validate(values)
-        except MetadataError as error:
+        except ProductError as error:
             stop(str(error))
         except ValidationError as error:
             stop(f"{file}: {explain(error.errors())}")

@@ -9,10 +9,10 @@ import tifffile
 import typer
 from numpy.typing import ArrayLike
 
-from sarqa.ccd import CcdMaps, CcdThresholds, Registration, map_ccd
+from sarqa.ccd import CcdMaps, CcdThresholds, Registration, map_ccd, measure_ccd
 from sarqa.ccd._diagnosis import describe_movement
-from sarqa.products import open_product, read_coherence
-from sarqa.products._coherence_file import coherence_file
+from sarqa.products import open_product
+from sarqa.products._coherence_file import CoherenceFile, coherence_file
 from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
 from service.cli.output import Report, report_each, stop
 
@@ -73,17 +73,17 @@ def ccd(
     def check(*paths: Path) -> Report:
         earlier, later = (open_product(path, stated) for path in paths)
         own_ccd = later.metadata.coherence_path
-        maps = map_ccd(
-            earlier.read(),
-            later.read(),
+        result = (map_ccd if output else measure_ccd)(
+            earlier,
+            later,
             window_px=window,
             method=method.value,
             thresholds=thresholds,
-            coherence=read_coherence(coherence_file(later.path, own_ccd)) if own_ccd else None,
+            coherence=CoherenceFile(coherence_file(later.path, own_ccd)) if own_ccd else None,
         )
-        if output:
-            _write(maps, output)
-        result = maps.result
+        if output and isinstance(result, CcdMaps):
+            _write(result, output)
+        result = result.result if isinstance(result, CcdMaps) else result
         warnings = [*earlier.warnings, *later.warnings]
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")

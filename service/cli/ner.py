@@ -55,7 +55,7 @@ def ner(
     def check(path: Path) -> Report:
         file = open_product(path, stated)
         result = measure_ner(
-            file.read(),
+            file,
             min_cells=min_cells,
             method=method.value,
             tolerance_db=tolerance_db,

@@ -47,6 +47,24 @@ BrokerUrl = Annotated[str | None, typer.Option(help="redis://HOST:6379/0, to run
 Workers = Annotated[
     int | None, typer.Option(help="Worker processes.", show_default="one a core, up to 8")
 ]
+FileWait = Annotated[
+    float | None,
+    typer.Option(help="How long a missing or unfinished file is waited for.", show_default="20"),
+]
+JobTimeout = Annotated[
+    float | None, typer.Option(help="The longest that one product may take.", show_default="900")
+]
+LogFormat = Annotated[
+    str | None, typer.Option(metavar="json|text", show_default="text on a terminal, else json")
+]
+LogLevel = Annotated[
+    str | None, typer.Option(metavar="debug|info|warning|error", show_default="info")
+]
+ServiceUrl = Annotated[str, typer.Option(envvar="SARQA_URL", help="Where the service listens.")]
+ApiKey = Annotated[
+    str | None,
+    typer.Option(envvar="SARQA_API_KEY", help="Prefer the variable: others can see a flag."),
+]
 
 
 def assigned(assignments: list[str] | None) -> dict[str, str]:

@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import BrokerUrl, DatabaseUrl, DataDir, Workers, settings_from
+from service.cli.options import (
+    BrokerUrl,
+    DatabaseUrl,
+    DataDir,
+    FileWait,
+    JobTimeout,
+    LogFormat,
+    LogLevel,
+    Workers,
+    settings_from,
+)
 from service.cli.output import stop
 from workers.logs import configure_logging
 
@@ -35,12 +45,29 @@ def serve(
         str | None,
         typer.Option(metavar="CIDR,...", help="Private or loopback ranges that receivers are in."),
     ] = None,
+    max_backlog: Annotated[
+        int | None,
+        typer.Option(help="With this many products waiting, answer 429.", show_default="200000"),
+    ] = None,
+    stall_s: Annotated[
+        float | None,
+        typer.Option(help="Alert if the queue stands still this long.", show_default="120"),
+    ] = None,
+    retention_days: Annotated[
+        float | None,
+        typer.Option(help="Delete older products. Baselines are kept.", show_default="keep all"),
+    ] = None,
+    file_wait_s: FileWait = None,
+    job_timeout_s: JobTimeout = None,
+    log_format: LogFormat = None,
+    log_level: LogLevel = None,
 ) -> None:
     """Run the API, the sweeper and alert delivery, and local workers unless a broker is set.
 
     Every flag can also be a variable: --database-url is SARQA_DATABASE_URL.
     """
     from service import server
+    from service.database import StartupError
 
     settings = settings_from(
         host=host,
@@ -51,10 +78,17 @@ def serve(
         database_url=database_url,
         broker_url=broker_url,
         webhook_allow=webhook_allow,
+        max_backlog=max_backlog,
+        stall_s=stall_s,
+        retention_days=retention_days,
+        file_wait_s=file_wait_s,
+        job_timeout_s=job_timeout_s,
+        log_format=log_format,
+        log_level=log_level,
     )
-    configure_logging()
+    configure_logging(settings.log_format, settings.log_level)
     try:
         with suppress(KeyboardInterrupt):
             server.serve(settings)
-    except server.StartupError as error:
+    except StartupError as error:
         stop(str(error))

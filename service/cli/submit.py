@@ -12,7 +12,8 @@ import typer
 from sarqa.products import ProductError, read_sidecar
 from sarqa.products._readers import is_product
 from sarqa.products._sidecar import sidecar_path
-from service.cli.options import AsJson, Assignments, stated_metadata
+from sarqa.products._source import Source
+from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl, stated_metadata
 from service.cli.output import err, out, progress_bar, stop
 from service.client import Client, ServiceError
 
@@ -26,9 +27,8 @@ def submit(
     folder: Annotated[
         Path, typer.Argument(readable=False, help="Under one of the service's product roots.")
     ],
-    url: Annotated[
-        str, typer.Option(envvar="SARQA_URL", help="Where the service listens.")
-    ] = "http://127.0.0.1:8000",
+    url: ServiceUrl = "http://127.0.0.1:8000",
+    api_key: ApiKey = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
@@ -41,7 +41,7 @@ def submit(
         stop(f"{folder}: holds no SICD, TIFF, MSTAR or .npy file")
 
     codes: Counter[int] = Counter()
-    with closing(Client(url)) as client, progress_bar() as bar:
+    with closing(Client(url, api_key)) as client, progress_bar() as bar:
         task = bar.add_task("Submitting", total=len(images))
         for start in range(0, len(images), _BATCH):
             batch = images[start : start + _BATCH]
@@ -81,8 +81,8 @@ def _is_image(path: Path) -> bool:
         return False
     try:
         named_so = path.suffix.lower() in _IMAGE_SUFFIXES or sidecar_path(path).exists()
-        return named_so or is_product(path)
-    except OSError:
+        return named_so or is_product(Source(path))
+    except (OSError, ProductError):
         return True  # The service may be able to read it, and will say so if it cannot.
 
 

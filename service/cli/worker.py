@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import BrokerUrl, DatabaseUrl, DataDir, Workers, settings_from
+from service.cli.database import connected
+from service.cli.options import (
+    BrokerUrl,
+    DatabaseUrl,
+    DataDir,
+    FileWait,
+    JobTimeout,
+    LogFormat,
+    LogLevel,
+    Workers,
+    settings_from,
+)
 from service.cli.output import stop
 from service.cli.signals import idle, until_stopped
 from workers.logs import configure_logging
@@ -18,17 +29,27 @@ def worker(
     database_url: DatabaseUrl = None,
     broker_url: BrokerUrl = None,
     data_dir: DataDir = None,
+    file_wait_s: FileWait = None,
+    job_timeout_s: JobTimeout = None,
+    log_format: LogFormat = None,
+    log_level: LogLevel = None,
     check: Annotated[
         bool, typer.Option("--check", help="Only test that this host's Celery worker answers.")
     ] = False,
 ) -> None:
     """Do jobs for a service: on Celery if a broker is set, else straight from the database."""
-    from service.server import StartupError, open_database
     from workers.broker import run_worker, worker_answers
     from workers.local import local_pool
 
     settings = settings_from(
-        workers=workers, database_url=database_url, broker_url=broker_url, data_dir=data_dir
+        workers=workers,
+        database_url=database_url,
+        broker_url=broker_url,
+        data_dir=data_dir,
+        file_wait_s=file_wait_s,
+        job_timeout_s=job_timeout_s,
+        log_format=log_format,
+        log_level=log_level,
     )
     if check:
         if not settings.broker_url:
@@ -38,20 +59,12 @@ def worker(
         return
     if settings.workers < 1:
         raise typer.BadParameter("must be at least 1", param_hint="--workers")
-    if not settings.database_url and not settings.sqlite_file.exists():
-        stop(
-            f"there is no database at {settings.sqlite_file}; give the service's own with "
-            "--database-url or --data-dir"
-        )
 
-    configure_logging()
-    try:
-        with open_database(settings):
-            log.info("starting %d workers", settings.workers)
-    except StartupError as error:
-        stop(str(error))
+    configure_logging(settings.log_format, settings.log_level)
+    with connected(settings):
+        log.info("starting %d workers", settings.workers)
     if settings.broker_url:
-        run_worker(settings.broker_url, settings.database, settings.workers)
+        run_worker(settings.broker_url, settings.worker_setup, settings.workers)
     else:
-        with until_stopped(), local_pool(settings.database, settings.workers):
+        with until_stopped(), local_pool(settings.worker_setup, settings.workers):
             idle()

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from sarqa.simulate import Fault, Flight
-from tests.support.processes import serving
+from tests.support.processes import problem, serving
 from tests.support.scenes import write_product
 from tests.support.station import FIELD, LAKE
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.xdist_group("api")
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def api(request, tmp_path_factory):
-    variables = {}
+    variables = {"SARQA_FILE_WAIT_S": "0"}
     if request.param == "postgresql":
         variables["SARQA_DATABASE_URL"] = request.getfixturevalue("postgres").new_database()
     folder = tmp_path_factory.mktemp("api").resolve()
@@ -41,12 +41,6 @@ def bodies(api, radar_id):
         path.with_suffix(".npy.json").unlink()
         found.append(product.image.metadata.stated() | {"path": str(path)})
     return found
-
-
-def problem(response, status):
-    assert response.status_code == response.json()["status"] == status
-    assert response.headers["content-type"] == "application/problem+json"
-    return response.json()["detail"]
 
 
 def test_posting_is_idempotent_and_other_content_conflicts(api, bodies):
@@ -121,7 +115,7 @@ def test_a_batch_answers_for_each_item_in_order(api, bodies):
 def test_a_batch_holds_up_to_a_thousand(api, bodies):
     assert len(api.submit([bodies[0]] * 1000)) == 1000
     answer = api.post("/v1/products/batch", json={"products": [bodies[0]] * 1001})
-    assert "at most 1000" in problem(answer, 422)
+    assert "limit of 1,000 products" in problem(answer, 422)
 
 
 def test_products_are_filtered_and_paged(api, bodies, radar_id):
@@ -149,6 +143,23 @@ def test_products_are_filtered_and_paged(api, bodies, radar_id):
     (baseline,) = api.items("/v1/baselines", radar_id=radar_id, patch_id=1)
     assert (baseline["pairs"], baseline["mode"]) == (1, None)
     assert baseline["mean_coherence"] == product["ccd"]["mean_coherence"]
+
+
+def test_failed_products_are_listed_and_retried(api, bodies, radar_id):
+    folder = api.root / radar_id
+    away = folder.rename(folder.with_suffix(".away"))
+    api.submit(bodies)
+    api.drain()
+    failed = api.items("/v1/products", radar_id=radar_id, status="failed")
+    assert ["no such file" in product["error"] for product in failed] == [True] * 4
+
+    away.rename(folder)
+    route = f"/v1/products/{bodies[2]['product_id']}/retry"
+    assert api.post(route).status_code == 202
+    assert "not failed" in problem(api.post(route), 409)
+    assert api.post("/v1/products/retry", params={"radar_id": radar_id}).json() == {"queued": 3}
+    api.drain()
+    assert len(api.items("/v1/products", radar_id=radar_id, verdict="ok")) == 2
 
 
 @pytest.mark.parametrize("text", ["a/b c?d#e%20", "'; DROP TABLE products; --", "<b>雷达</b>"])
@@ -243,7 +254,7 @@ def test_probes_answer_and_the_openapi_examples_are_valid(api):
     assert api.read("/healthz") == api.read("/readyz") == {"status": "ok"}
     spec = api.read("/openapi.json")
     post = spec["paths"]["/v1/products"]["post"]
-    assert set(post["responses"]) == {"200", "202", "409", "422", "503"}
+    assert set(post["responses"]) >= {"200", "202", "401", "409", "422", "429", "503"}
     grazing = spec["components"]["schemas"]["Metadata"]["properties"]["grazing_deg"]["anyOf"][0]
     assert grazing == {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 90}
 

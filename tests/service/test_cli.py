@@ -3,20 +3,12 @@ import json
 import numpy as np
 import pytest
 import tifffile
-from typer.testing import CliRunner
 
 from sarqa.simulate import Flight
-from service.cli.app import app
 from tests.support.files import noise_level, polynomial, write_sicd
-from tests.support.processes import json_lines, serving
+from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import TABLE_2, shadowed, speckle
 from tests.support.servers import free_port
-
-
-def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), env={"COLUMNS": "200"})
-    assert result.exception is None or isinstance(result.exception, SystemExit)
-    return result
 
 
 @pytest.fixture
@@ -31,14 +23,14 @@ def bare(tmp_path):
 
 
 def test_inspect_says_what_is_missing_and_how_to_give_it(bare):
-    result = run("inspect", bare, "--set", "grazing_deg=30", "--json")
+    result = sarqa("inspect", bare, "--set", "grazing_deg=30", "--json")
     (report,) = json_lines(result.stdout)
     assert result.exit_code == 0
     assert (report["shape"], report["metadata"]) == ([30, 20], {"grazing_deg": 30})
     assert "range_spacing_m" in report["missing"]["checks"]
     assert "grazing_deg" not in report["missing"]["checks"]
 
-    text = run("inspect", bare).stdout
+    text = sarqa("inspect", bare).stdout
     assert "[bold]bare.npy" in text
     assert "--set KEY=VALUE" in text
 
@@ -46,13 +38,13 @@ def test_inspect_says_what_is_missing_and_how_to_give_it(bare):
 def test_inspect_shows_a_sicds_polynomials_at_its_centre(tmp_path):
     radiometric = noise_level({(0, 0): -20}) + polynomial("SigmaZeroSFPoly", {(0, 0): 0.1})
     path = write_sicd(tmp_path / "a.nitf", speckle((9, 9)), radiometric=radiometric)
-    (report,) = json_lines(run("inspect", path, "--json").stdout)
+    (report,) = json_lines(sarqa("inspect", path, "--json").stdout)
     assert report["metadata"]["sigma0_scale"] == 0.1
     assert report["metadata"]["expected_ner_db"] == pytest.approx(-30)
 
 
 def test_ner_prints_a_line_for_each_input_in_order_whatever_fails(passes, bare, tmp_path):
-    result = run("ner", passes[0], tmp_path / "gone.npy", bare, passes[1], "--json")
+    result = sarqa("ner", passes[0], tmp_path / "gone.npy", bare, passes[1], "--json")
 
     first, gone, lacking, last = json_lines(result.stdout)
     assert result.exit_code == 1
@@ -65,23 +57,23 @@ def test_ner_prints_a_line_for_each_input_in_order_whatever_fails(passes, bare, 
 
 
 def test_a_finding_is_not_a_failure(passes):
-    high = run("ner", passes[0], "--set", "expected_ner_db=-45")
-    absent = run("ner", passes[0], "--min-cells", 20000)
+    high = sarqa("ner", passes[0], "--set", "expected_ner_db=-45")
+    absent = sarqa("ner", passes[0], "--min-cells", 20000)
     assert (high.exit_code, absent.exit_code) == (0, 0)
     assert "high" in high.stdout
     assert "no dark region" in absent.stdout
 
 
 def test_ccd_takes_its_options(passes):
-    (report,) = json_lines(run("ccd", *passes, "--window", 9, "--json").stdout)
+    (report,) = json_lines(sarqa("ccd", *passes, "--window", 9, "--json").stdout)
     assert (report["window_px"], report["single_pass"], report["cause"]) == ([9, 9], "ok", None)
     assert report["low_snr_pct"] == pytest.approx(100 * (220 / 400) ** 2, abs=2)
-    assert "phenomenology" in run("ccd", *passes, "--required-coherence", 0.8).stdout
-    assert "duplicates" in run("ccd", passes[0], passes[0], "--method", "paper").stdout
+    assert "phenomenology" in sarqa("ccd", *passes, "--required-coherence", 0.8).stdout
+    assert "duplicates" in sarqa("ccd", passes[0], passes[0], "--method", "paper").stdout
 
 
 def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
-    result = run("ccd", passes[0], bare, "--set", "coregistered=true")
+    result = sarqa("ccd", passes[0], bare, "--set", "coregistered=true")
     assert result.exit_code == 1
     assert f"{passes[0]} and {bare}: the images are not on one grid" in result.stderr
 
@@ -89,7 +81,7 @@ def test_ccd_names_both_files_when_they_do_not_match(passes, bare):
 def test_ccd_registers_and_writes_the_coherence_and_the_masks(passes, tmp_path):
     np.save(passes[1], np.load(passes[1])[12:, :380])
 
-    result = run("ccd", *passes, "--set=coregistered=false", "--output", tmp_path / "maps")
+    result = sarqa("ccd", *passes, "--set=coregistered=false", "--output", tmp_path / "maps")
 
     assert "removed a shift of -12.0, 0.0 pixels" in result.stdout
     coherence, dark = (
@@ -106,15 +98,17 @@ def test_budget_gives_the_papers_table_from_a_profile(tmp_path):
     view = ["--grazing-deg=10", "--range-m=5000", "--range-m=20000"]
     clutter = ["--clutter-db=-24.5", "--clutter-db=-16.5", "--pfa=0.001"]
 
-    cases = json_lines(run("budget", profile, *view, *clutter, "--json").stdout)
-    halved = json_lines(run("budget", profile, *view, "--set=average_power_w=50", "--json").stdout)
+    cases = json_lines(sarqa("budget", profile, *view, *clutter, "--json").stdout)
+    halved = json_lines(
+        sarqa("budget", profile, *view, "--set=average_power_w=50", "--json").stdout
+    )
 
     totals_db = [case["total_noise_db"] for case in cases]
     assert totals_db == pytest.approx([-41.7, -34.5, -29.6, -28.6], abs=0.1)
     assert [case["pfa"] for case in cases] == pytest.approx([0.001] * 4)
     assert halved[0]["ner_db"] - cases[0]["ner_db"] == pytest.approx(3.01, abs=0.001)
-    assert "-41.7" in run("budget", profile, *view, *clutter).stdout
-    assert run("budget", tmp_path / "none.json", *view).exit_code == 1
+    assert "-41.7" in sarqa("budget", profile, *view, *clutter).stdout
+    assert sarqa("budget", tmp_path / "none.json", *view).exit_code == 1
 
 
 @pytest.mark.parametrize(
@@ -134,7 +128,7 @@ def test_budget_gives_the_papers_table_from_a_profile(tmp_path):
     ],
 )
 def test_wrong_usage_exits_with_2(arguments, message):
-    result = run(*arguments, "--json")
+    result = sarqa(*arguments, "--json")
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
 
@@ -144,11 +138,11 @@ def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root, passes)
     (root / "deep").mkdir()
     np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
     with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
-        first = run("submit", root, "--url", service.url)
+        first = sarqa("submit", root, "--url", service.url)
         ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
-        named = run("submit", root / "deep", "--url", service.url, *ids, "--json")
+        named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
         (root / "deep" / "nameless.npy").unlink()
-        again = run("submit", root, "--url", service.url)
+        again = sarqa("submit", root, "--url", service.url)
         assert service.read("/v1/queue")["queued"] == 3
 
     assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
@@ -161,5 +155,5 @@ def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root, passes)
 def test_submit_says_when_there_is_no_service_or_nothing_to_send(root, passes, tmp_path):
     url = f"--url=http://127.0.0.1:{free_port()}"
     (tmp_path / "empty").mkdir()
-    assert "cannot reach sarqa at" in run("submit", root, url).stderr
-    assert "holds no SICD" in run("submit", tmp_path / "empty", url).stderr
+    assert "cannot reach sarqa at" in sarqa("submit", root, url).stderr
+    assert "holds no SICD" in sarqa("submit", tmp_path / "empty", url).stderr

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from sarqa.simulate import Flight
-from tests.support.processes import Service, environment, running
+from tests.support.processes import Service, environment, running, sarqa
 from tests.support.servers import Valkey, free_port, wait_for
 from tests.support.station import FIELD
 
@@ -24,6 +24,8 @@ def test_it_meets_the_compose_schema(compose_file):
     services = yaml.safe_load(compose_file.read_text())["services"]
     assert all("healthcheck" in service for service in services.values())
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
+    passwords = re.findall(r"PASSWORD: (.*)", compose_file.read_text())
+    assert {it.partition("?")[0] for it in passwords} == {"${POSTGRES_PASSWORD:"}
 
 
 def test_its_commands_check_a_pair_and_pass_their_health_checks(
@@ -63,10 +65,12 @@ def test_its_commands_check_a_pair_and_pass_their_health_checks(
         stack.callback(valkey.start().kill)
         assert healthy("postgres")
         assert not healthy("api")
+        variables = services["api"]["environment"]
+        key = sarqa("keys", "create", "--role", "admin", **variables).stdout.strip()
         api = stack.enter_context(Service(stack.enter_context(start("api")), tmp_path / "api.log"))
+        api.headers["authorization"] = f"Bearer {key}"
         stack.enter_context(start("worker"))
-        wait_for(lambda: healthy("api") and healthy("worker"), "the health checks")
-
         api.submit([{"path": str(it.write(root))} for it in Flight(patches=[FIELD], passes=2)])
         assert api.drain()["done"] == 2
         assert len(api.items("/v1/products", verdict="ok")) == 1
+        wait_for(lambda: healthy("api") and healthy("worker"), "the health checks")

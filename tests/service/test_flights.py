@@ -16,9 +16,9 @@ from tests.support.station import DEFOCUS, FIELD, product_id
 
 def test_the_papers_experiment(service, root, receiver):
     service.subscribe(receiver)
-    assert sarqa("simulate", root / "flight").returncode == 0
+    assert sarqa("simulate", root / "flight").exit_code == 0
     submitted = sarqa("submit", root / "flight", "--url", service.url)
-    assert (submitted.returncode, submitted.stdout[:10]) == (0, "288 queued")
+    assert (submitted.exit_code, submitted.stdout[:10]) == (0, "288 queued")
 
     assert service.drain() == {"queued": 0, "running": 0, "done": 288, "failed": 0}
     shutil.rmtree(root / "flight")
@@ -55,6 +55,7 @@ def test_the_papers_experiment(service, root, receiver):
     assert alert["summary"] in health["reasons"]
 
 
+@pytest.mark.parametrize("service", ["local"], indirect=True)
 def test_a_noise_rise_fires_within_five_measurable_products(service, root, receiver):
     service.subscribe(receiver)
     flight = survey_flight(patches=32, passes=2, autofocus_fault=False, noise_rise_db=5)
@@ -76,6 +77,7 @@ def test_a_noise_rise_fires_within_five_measurable_products(service, root, recei
     assert [message["data"]["kind"] for message in receiver.messages] == ["ner_drift"]
 
 
+@pytest.mark.parametrize("service", ["celery"], indirect=True)
 def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
     flight = Flight(patches=[FIELD], passes=9)
     requests = [write_product(flight, root, lap, 1) for lap in range(1, 10)]
@@ -109,6 +111,7 @@ def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
     assert service.items("/v1/alerts") == []
 
 
+@pytest.mark.parametrize("service", ["local"], indirect=True)
 def test_sicds_are_placed_by_their_headers_alone(service, root):
     flight = survey_flight(patches=12, passes=5)
     flight = replace(flight, patches=flight.patches[:1], faults={(5, 1): DEFOCUS})

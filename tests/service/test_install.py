@@ -7,7 +7,6 @@ import sys
 
 import httpx
 import psutil
-import pytest
 
 from tests.support.processes import environment, logged, running
 from tests.support.servers import free_port
@@ -32,8 +31,8 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_the_demo_runs(package, pytestconfig, tmp_path):
+def install(package, pytestconfig, tmp_path):
+    """Returns the folder that holds the new environment."""
     checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
     source.mkdir()
     home.mkdir()
@@ -43,10 +42,21 @@ def test_the_demo_runs(package, pytestconfig, tmp_path):
         else:
             shutil.copy(checkout / name, source)
     run("uv", "venv", "--quiet", "--python", sys.executable, cwd=home)
-    install = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
-    run(*install, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
+    command = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
+    run(*command, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
     shutil.rmtree(source)
+    return home
 
+
+def test_from_a_git_url_it_can_make_its_database(pytestconfig, tmp_path):
+    home = install(git_url, pytestconfig, tmp_path)
+    run(home / ".venv/bin/sarqa", "keys", "create", "--role=read", cwd=home)
+    assert (home / "sarqa-data/sarqa.db").stat().st_size
+    shutil.rmtree(home)
+
+
+def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
+    home = install(wheel, pytestconfig, tmp_path)
     log, elsewhere = tmp_path / "demo.log", f"sqlite:///{tmp_path}/real.db"
     command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
     with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:

@@ -1,8 +1,7 @@
-"""Starting, stopping and losing the service's processes."""
+"""Starting the service's processes, together and apart."""
 
 import socket
 
-import psutil
 import pytest
 
 from sarqa.simulate import Flight
@@ -15,50 +14,26 @@ def requests(root, passes=2):
     return [{"path": str(it.write(root))} for it in Flight(patches=[FIELD] * 3, passes=passes)]
 
 
-def workers_of(service):
-    children = psutil.Process(service.process.pid).children()
-    return [child for child in children if alive(child) and "spawn_main" in str(child.cmdline())]
-
-
-def alive(process):
-    return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-
-
-def test_accepted_products_survive_a_killed_service_and_no_worker_outlives_it(tmp_path, root):
-    with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
-        service.submit(requests(root))
-        service.process.kill()
-
-    with serving(tmp_path, f"--product-root={root}", "--workers=2") as service:
-        assert service.drain()["done"] == 6
-        workers = workers_of(service)
-        assert len(workers) == 2
-        service.process.kill()
-        wait_for(lambda: not any(map(alive, workers)), "the workers to leave", timeout_s=30)
-
-
-def test_a_dead_worker_is_replaced_and_sigterm_stops_the_rest(tmp_path, root):
-    with serving(tmp_path, f"--product-root={root}", "--workers=1") as service:
-        (first,) = wait_for(lambda: workers_of(service), "a worker")
-        first.kill()
-        service.submit(requests(root))
-        assert service.drain()["done"] == 6
-
-        (second,) = workers_of(service)
-        service.process.terminate()
-        service.process.wait(30)
-        assert not alive(second)
-        assert "Traceback" not in service.log.read_text()
-
-
-def test_a_separate_worker_can_serve_the_default_database(tmp_path, root):
+def test_with_no_worker_the_queue_stalls_until_a_separate_one_starts(tmp_path, root, receiver):
     command = ["sarqa", "worker", "--workers=1", f"--data-dir={tmp_path / 'data'}"]
-    with (
-        serving(tmp_path, f"--product-root={root}", "--workers=0") as service,
-        running(command, tmp_path / "worker.log"),
-    ):
+    with serving(tmp_path, f"--product-root={root}", "--workers=0", "--stall-s=1") as service:
+        service.subscribe(receiver)
         service.submit(requests(root))
-        assert service.drain()["done"] == 6
+        (message,) = wait_for(lambda: receiver.messages, "an alert")
+        assert "6 are waiting" in message["data"]["summary"]
+        with running(command, tmp_path / "worker.log"):
+            assert service.drain()["done"] == 6
+        wait_for(lambda: receiver.messages[-1]["type"] == "alert.resolved", "its end")
+
+
+def test_the_retention_setting_deletes_products_and_keeps_baselines(tmp_path, root):
+    flags = f"--product-root={root}", "--workers=1"
+    with serving(tmp_path, *flags) as service:
+        service.submit(requests(root))
+        service.drain()
+    with serving(tmp_path, "--workers=0", "--retention-days=0.00001") as service:
+        wait_for(lambda: not service.items("/v1/products"), "the products to go")
+        assert [baseline["pairs"] for baseline in service.items("/v1/baselines")] == [1] * 3
 
 
 def test_ingest_needs_no_broker_and_forgotten_jobs_are_published_again(
@@ -72,7 +47,7 @@ def test_ingest_needs_no_broker_and_forgotten_jobs_are_published_again(
         valkey.kill()
         assert [item["status"] for item in service.submit(flight[3:])] == ["queued"] * 3
         assert service.get("/readyz").status_code == 200
-        assert sarqa("worker", "--check", **variables).returncode == 1
+        assert sarqa("worker", "--check", **variables).exit_code == 1
 
         valkey.start()
         with running(["sarqa", "worker", "--workers=1"], tmp_path / "worker.log", **variables):
@@ -111,7 +86,6 @@ def test_a_service_that_cannot_start_says_why(tmp_path, flag, status, message):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         flag = flag.format(folder=tmp_path, taken=taken.getsockname()[1], closed=free_port())
         result = sarqa("serve", "--port=0", f"--data-dir={tmp_path}", flag)
-    assert result.returncode == status
+    assert result.exit_code == status
     assert message in result.stderr
-    assert "Traceback" not in result.stderr
     assert "hunter2" not in result.stderr

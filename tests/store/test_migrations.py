@@ -1,5 +1,6 @@
-import multiprocessing
-from contextlib import closing
+import sys
+from contextlib import ExitStack, closing
+from subprocess import PIPE, Popen
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -10,6 +11,14 @@ from sarqa.health import RadarProfile
 from sarqa.store import Database, DatabaseError, SchemaError, migrate, radars
 from sarqa.store.database import sqlite_url, wal_is_safe
 from sarqa.store.tables import schema
+from tests.support.processes import environment
+
+STARTER = """
+import sys, alembic.command, sarqa.store as store
+print("ready", flush=True)
+sys.stdin.read()
+store.migrate(store.Database(sys.argv[1]))
+"""
 
 
 def test_the_migrations_build_the_declared_schema(database):
@@ -25,22 +34,18 @@ def test_migrating_again_keeps_the_data(database):
         assert radars.profile(tx, "n42").expected_ner_db == -31
 
 
-def _migrate_together(url, barrier):
-    barrier.wait()
-    migrate(Database(url))
-
-
 def test_several_processes_may_start_on_an_empty_database(database_url):
-    spawn = multiprocessing.get_context("spawn")
-    barrier = spawn.Barrier(3)
-    starters = [
-        spawn.Process(target=_migrate_together, args=(database_url, barrier)) for _ in range(3)
-    ]
-    for starter in starters:
-        starter.start()
-    for starter in starters:
-        starter.join()
-    assert [starter.exitcode for starter in starters] == [0, 0, 0]
+    command = [sys.executable, "-c", STARTER, database_url]
+    with ExitStack() as stack:
+        starters = [
+            stack.enter_context(Popen(command, stdin=PIPE, stdout=PIPE, env=environment()))
+            for _ in range(3)
+        ]
+        for starter in starters:
+            starter.stdout.readline()
+        for starter in starters:
+            starter.stdin.close()
+    assert [starter.returncode for starter in starters] == [0, 0, 0]
 
 
 def test_a_migration_that_fails_leaves_nothing_behind(database_url):
@@ -52,11 +57,13 @@ def test_a_migration_that_fails_leaves_nothing_behind(database_url):
         assert inspect(database.engine).get_table_names() == ["jobs"]
 
 
-def test_a_newer_database_is_refused(database):
-    with database.write() as tx:
-        tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
-    with pytest.raises(SchemaError, match="newer sarqa"):
+def test_a_newer_database_is_refused(database_url):
+    with closing(Database(database_url)) as database:
         migrate(database)
+        with database.write() as tx:
+            tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+        with pytest.raises(SchemaError, match="newer sarqa"):
+            migrate(database)
 
 
 def test_a_sqlite_file_may_have_any_name(tmp_path):

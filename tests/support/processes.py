@@ -10,23 +10,27 @@ from pathlib import Path
 
 import httpx
 import psutil
+from typer.testing import CliRunner
 
+from service.cli.app import app
 from tests.support.servers import wait_for
 
 BIN = Path(sys.executable).parent
 
 
 def environment(**variables):
-    inherited = {key: value for key, value in os.environ.items() if not key.startswith("SARQA_")}
+    # Many processes start, and each would compile every module anew.
+    dropped = ("SARQA_", "PYTHONDONTWRITEBYTECODE")
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith(dropped)}
     path = os.pathsep.join([str(BIN), os.environ["PATH"]])
     return inherited | {"PATH": path, "COLUMNS": "200"} | variables
 
 
 def sarqa(*arguments, **variables):
-    command = ["sarqa", *map(str, arguments)]
-    return subprocess.run(
-        command, env=environment(**variables), capture_output=True, text=True, timeout=300
-    )
+    """A command that ends by itself, run in this process, which saves seconds of importing."""
+    unset = dict.fromkeys(key for key in os.environ if key.startswith("SARQA_"))
+    variables = unset | {"COLUMNS": "200"} | variables
+    return CliRunner().invoke(app, list(map(str, arguments)), env=variables, catch_exceptions=False)
 
 
 def json_lines(text):
@@ -55,7 +59,8 @@ def running(command, log, cwd=None, **variables):
             with suppress(psutil.NoSuchProcess):
                 leftover.kill()
         process.wait()
-        print(f"--- {log.name}\n{log.read_text()}")
+        if "PYTEST_CURRENT_TEST" in os.environ:
+            print(f"--- {log.name}\n{log.read_text()[-20_000:]}")
 
 
 def logged(process, log, pattern):
@@ -89,12 +94,12 @@ class Service(httpx.Client):
         assert answer.status_code == 202
         return answer.json()["items"]
 
-    def drain(self):
+    def drain(self, timeout_s=240):
         def idle():
             queue = self.read("/v1/queue")
             return queue if queue["queued"] == queue["running"] == 0 else None
 
-        return wait_for(idle, "the queue to drain", timeout_s=240)
+        return wait_for(idle, "the queue to drain", timeout_s)
 
     def subscribe(self, receiver):
         answer = self.post("/v1/webhooks", json={"url": receiver.url})
@@ -111,8 +116,18 @@ class Service(httpx.Client):
 def serving(folder, *arguments, **variables):
     log = folder / "serve.log"
     command = ["sarqa", "serve", "--port=0", f"--data-dir={folder / 'data'}", *arguments]
-    with (
-        running(command, log, SARQA_WEBHOOK_ALLOW="127.0.0.0/8", **variables) as process,
-        Service(process, log) as service,
-    ):
+    variables = {"SARQA_WEBHOOK_ALLOW": "127.0.0.0/8"} | variables
+    with running(command, log, **variables) as process, Service(process, log) as service:
         yield service
+
+
+def log_entries(log):
+    """Every line must be JSON."""
+    return json_lines(log.read_text())
+
+
+def problem(response, status):
+    """The detail of an answer that must be a problem with this status."""
+    assert response.status_code == response.json()["status"] == status
+    assert response.headers["content-type"] == "application/problem+json"
+    return response.json()["detail"]

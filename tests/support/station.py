@@ -11,13 +11,18 @@ from sarqa.store import alerts, baselines, jobs, products, radars, roots
 from service.ingest import Accepted, ingest
 from service.radar_health import radar_health
 from tests.support.scenes import SHADOW, write_product
+from workers import outcome
 from workers.job import run_job
+from workers.limits import JobLimits
+from workers.measure import measure
+from workers.stopwatch import Stopwatch
 
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
 LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)
 DEFOCUS = Fault(defocus_rad=30)
 GARBLED = Fault(phase_noise_rad=2)
+IMPATIENT = JobLimits(file_wait_s=0)
 EVERYWHERE = np.s_[:, :]
 
 
@@ -50,7 +55,7 @@ class Station:
     def work(self):
         """Do every job, and say how many there were."""
         done = 0
-        while run_job(self.database):
+        while run_job(self.database, IMPATIENT):
             done += 1
         return done
 
@@ -62,10 +67,12 @@ class Station:
         with self.database.write() as tx:
             return jobs.claim(tx, timedelta(seconds=lease_s))
 
+    def finish(self, claim):
+        outcome.commit(self.database, claim, measure(self.database, claim, IMPATIENT, Stopwatch()))
+
     def listed(self, **equal):
         with self.database.read() as tx:
-            filters = {"statuses": None, "since": None, "until": None} | equal
-            return products.search(tx, cursor=None, limit=999, **filters).items
+            return products.search(tx, limit=999, **equal).items
 
     def products(self):
         """By (pass, patch)."""

@@ -1,7 +1,8 @@
 """The outbox, against real receivers on loopback."""
 
-import threading
+import time
 from datetime import timedelta
+from email.utils import formatdate
 from ipaddress import ip_network
 
 import pytest
@@ -9,28 +10,13 @@ import pytest
 from sarqa.store import alerts, outbox, radars, webhooks
 from sarqa.store.alerts import Subject
 from sarqa.store.database import now
-from service.demo import Receiver
+from tests.support.receivers import Moody
 from tests.support.servers import wait_for
 from workers import announce
 from workers.delivery import deliver, delivering, take
 from workers.outbound import Outbound
 
 LOOPBACK = Outbound([ip_network("127.0.0.0/8")])
-
-
-class Moody(Receiver):
-    """Answers with the given statuses, and after them as a good receiver."""
-
-    def __init__(self, *statuses):
-        super().__init__()
-        self.statuses, self.requests = list(statuses), []
-        self.awake = threading.Event()
-        self.awake.set()
-
-    def receive(self, body, headers):
-        self.requests.append((headers["webhook-id"], body))
-        self.awake.wait()
-        return self.statuses.pop(0) if self.statuses else super().receive(body, headers)
 
 
 @pytest.fixture
@@ -49,10 +35,10 @@ def subscribe(database, *receivers):
             _, receiver.secret = webhooks.add(tx, receiver.url)
 
 
-def fire(database, summary="The noise is up."):
-    subject = Subject("ner_drift", "n42")
+def fire(database, summary="The noise is up.", radar_id="n42"):
+    subject = Subject("ner_drift", radar_id)
     with database.write() as tx:
-        radars.ensure(tx, ["n42"])
+        radars.ensure(tx, [radar_id])
         alert = alerts.latest(tx, subject) or alerts.create(tx, subject)
         announce.fire(tx, alert, summary)
     return alert
@@ -137,3 +123,53 @@ def test_a_receiver_that_is_gone_is_given_up_on_record(database, later):
         send_what_is_due(database)
     assert len(receiver.requests) == 1
     assert standing(database) == (1, "the receiver answered 410")
+
+
+def test_a_receiver_that_was_down_gets_its_message_and_delayed_no_other(database, receiver, caplog):
+    with Moody() as down:
+        down.url += "?token=hunter2"
+    subscribe(database, down, receiver)
+    fire(database)
+    with delivering(database, LOOPBACK):
+        wait_for(lambda: receiver.messages and "cannot be reached" in caplog.text, "both attempts")
+        with Moody(port=down.server_port) as back:
+            back.secret = down.secret
+            assert wait_for(lambda: back.messages, "the retry") == receiver.messages
+    assert "hunter2" not in caplog.text
+    assert down.secret not in caplog.text
+
+
+@pytest.mark.parametrize("pause", [lambda: "3", lambda: formatdate(time.time() + 6, usegmt=True)])
+def test_a_429_is_heeded_for_every_message_to_that_receiver(database, pause):
+    with Moody(429, headers={"retry-after": pause()}) as receiver:
+        subscribe(database, receiver)
+        fire(database)
+        fire(database, radar_id="n43")
+        with delivering(database, LOOPBACK):
+            wait_for(lambda: len(receiver.messages) == 2, "both messages")
+    assert len(receiver.requests) == 3
+    assert receiver.times_s[1] - receiver.times_s[0] >= 3
+
+
+def test_a_redirect_is_not_followed(database, receiver, later):
+    with Moody(307, headers={"location": receiver.url}) as redirecting:
+        subscribe(database, redirecting)
+        receiver.secret = redirecting.secret
+        fire(database)
+        later(seconds=2)
+        deliver(database, LOOPBACK, take(database))
+    assert (receiver.messages, standing(database)) == ([], (1, "the receiver answered 307"))
+
+
+def test_a_receiver_that_never_answers_is_tried_again(database, monkeypatch):
+    monkeypatch.setattr("workers.outbound.TIMEOUT_S", 1)
+    with Moody() as slow:
+        slow.awake.clear()
+        subscribe(database, slow)
+        fire(database)
+        with delivering(database, LOOPBACK):
+            wait_for(lambda: len(slow.requests) > 1, "a second attempt")
+            assert standing(database) == (1, "the receiver did not answer in 1 seconds")
+            slow.awake.set()
+            wait_for(lambda: standing(database) == (0, None), "the delivery")
+    assert len(set(slow.requests)) == 1

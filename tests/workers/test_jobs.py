@@ -5,12 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
-from tests.support.station import FIELD, product_id
-from workers import job
+from tests.support.station import FIELD, IMPATIENT, product_id
+from workers import job, outcome
 from workers.measure import measure
-from workers.sweeper import MAX_ATTEMPTS, sweep
+from workers.sweeper import sweep
 
 
 def test_no_job_is_claimed_twice(station):
@@ -28,11 +30,11 @@ def test_the_work_of_a_lapsed_claim_is_dropped(station):
     assert station.products()[1, 1].status == "queued"
     current = station.claim()
 
-    job.commit(station.database, lapsed, measure(station.database, lapsed.product))
-    job.fail(station.database, lapsed, "too late")
+    station.finish(lapsed)
+    outcome.fail(station.database, lapsed, "too late")
     assert station.products()[1, 1].status == "running"
 
-    job.commit(station.database, current, measure(station.database, current.product))
+    station.finish(current)
     assert station.products()[1, 1].status == "done"
 
 
@@ -40,7 +42,7 @@ def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(statio
     flight = station.write([FIELD], 3)
     station.run(flight[1, 1])
     station.post(flight[2, 1], flight[3, 1])
-    for _ in range(MAX_ATTEMPTS):
+    for _ in range(outcome.MAX_LOSSES):
         assert station.claim(lease_s=-1).product.product_id == product_id(2)
         station.work()
         sweep(station.database)
@@ -53,14 +55,15 @@ def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(statio
 
 
 def test_a_slow_job_keeps_its_lease(station, monkeypatch):
-    def slowly(database, product):
-        time.sleep(3)
+    def slowly(database, *arguments):
+        for _ in range(25):  # Not one long sleep, which would be a hang.
+            time.sleep(0.1)
         sweep(database)
-        return measure(database, product)
+        return measure(database, *arguments)
 
     monkeypatch.setattr(job, "measure", slowly)
     station.post(*station.write([FIELD], 1).values())
-    job.run_job(station.database, lease=timedelta(seconds=2))
+    job.run_job(station.database, IMPATIENT, lease=timedelta(seconds=2))
     assert station.products()[1, 1].status == "done"
 
 
@@ -70,19 +73,21 @@ def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
     assert station.products()[1, 1].error.startswith("internal error (KeyError")
 
 
-def test_a_commit_that_breaks_off_stores_nothing(station, monkeypatch):
+def test_a_commit_that_breaks_off_stores_nothing_but_the_failure(station, monkeypatch):
     station.post(*station.write([FIELD], 1).values())
     monkeypatch.setattr("workers.settle.follow_verdict", lambda *_, **__: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        job.run_job(station.database)
-    product = station.products()[1, 1]
-    assert (product.status, product.ner) == ("running", None)
-
-
-def test_a_link_put_in_after_ingest_is_not_followed_outside(station, tmp_path):
-    (request,) = station.write([FIELD], 1).values()
-    station.post(request)
-    path = Path(request["path"])
-    path.symlink_to(path.rename(tmp_path / "private.npy"))
     station.work()
-    assert "outside the product roots" in station.products()[1, 1].error
+    product = station.products()[1, 1]
+    assert (product.status, product.ner) == ("failed", None)
+    assert "ZeroDivisionError" in product.error
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npy.json", ".ccd"])
+def test_a_link_put_in_after_ingest_is_not_followed_outside(station, tmp_path, suffix):
+    (request,) = station.write([FIELD], 1, coherence_path="pass01-patch001.ccd").values()
+    path = Path(request["path"]).with_suffix(suffix)
+    tifffile.imwrite(path.with_name("pass01-patch001.ccd"), np.full((64, 64), 0.9))
+    station.post(request)
+    path.symlink_to(path.rename(tmp_path / "private"))
+    station.work()
+    assert f"{suffix}: leads outside the product roots" in station.products()[1, 1].error

@@ -22,7 +22,10 @@ def test_a_private_address_needs_allowing(address):
     assert resolving(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
 
 
-@pytest.mark.parametrize("address", ["169.254.1.1", "fe80::1", "::ffff:169.254.1.1"])
+@pytest.mark.parametrize(
+    "address",
+    ["169.254.1.1", "fe80::1", "::ffff:169.254.1.1", "64:ff9b::a9fe:101", "2002:a9fe:101::"],
+)
 def test_link_local_is_never_allowed(address):
     with pytest.raises(DeliveryError, match="link-local"):
         resolving(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
@@ -62,3 +65,14 @@ def test_a_failure_does_not_repeat_the_url():
     with pytest.raises(DeliveryError, match="cannot be reached") as failure:
         outbound.post(f"http://crew.example:{free_port()}/token-123", "{}", {})
     assert "token-123" not in str(failure.value)
+
+
+def test_a_name_is_looked_up_once_for_each_message_and_checked_each_time():
+    answers = iter(["127.0.0.1", "127.0.0.2"])
+    outbound = Outbound([ip_network("127.0.0.1")], lambda _host: [next(answers)])
+    with Recording() as receiver:
+        url = f"http://crew.example:{receiver.server_port}/hook"
+        outbound.post(url, "{}", {})
+        with pytest.raises(DeliveryError, match=r"127\.0\.0\.2 is not a public address"):
+            outbound.post(url, "{}", {})
+    assert len(receiver.messages) == 1

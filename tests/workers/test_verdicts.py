@@ -9,8 +9,6 @@ import tifffile
 
 from sarqa.simulate import Fault
 from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, product_id
-from workers.job import commit
-from workers.measure import measure
 
 
 def test_one_bad_image_is_blamed_once_and_a_good_pass_resolves_the_alert(station):
@@ -212,7 +210,7 @@ def test_a_verdict_waits_for_the_pass_before_it(station):
     assert station.products()[6, 1].status == "measured"
     assert station.alerts() == []
 
-    commit(station.database, slow, measure(station.database, slow.product))
+    station.finish(slow)
     assert station.work() == 1
     assert station.verdicts()[4:] == ["radar_issue", "ok"]
 

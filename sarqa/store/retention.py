@@ -1,0 +1,81 @@
+"""Deleting what is old, a little at a time. Baselines, and what they rest on, are kept."""
+
+from collections import Counter
+from datetime import datetime
+
+from sqlalchemy import delete, exists, func, select, tuple_
+
+from sarqa.health._learning import EARLY_READINGS
+from sarqa.store import histories, maintenance, radars, readings
+from sarqa.store.database import Transaction
+from sarqa.store.paging import matching
+from sarqa.store.patches import SERIES_KEYS
+from sarqa.store.radars import Radar
+from sarqa.store.tables import (
+    alert_products,
+    alerts,
+    baseline_pairs,
+    noise_readings,
+    outbox,
+    products,
+)
+
+_BATCH = 200
+
+
+def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
+    """Some of those that were finished before a time. The caller holds the radar's lock."""
+    evidence = exists().select_from(alert_products.join(alerts))
+    evidence = evidence.where(alert_products.c.product == products.c.id, alerts.c.state == "firing")
+    old = select(products.c.id, products.c.status, *products.c[SERIES_KEYS]).where(
+        products.c.radar_id == radar.radar_id,
+        products.c.received_at < before,
+        products.c.finished_at < before,
+        ~evidence,
+    )
+    rows = tx.execute(old.order_by(products.c.received_at).limit(_BATCH)).all()
+    tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
+    gone = Counter(row.status for row in rows)
+    radars.count(tx, radar.radar_id, done=-gone["done"], failed=-gone["failed"])
+    for series in {tuple(row[2:]) for row in rows}:
+        _trim_pairs(
+            tx, dict(zip(SERIES_KEYS, series, strict=True)), radar.profile.max_baseline_pairs
+        )
+    return len(rows)
+
+
+def drop_readings(tx: Transaction, radar_id: str) -> int:
+    """Some of those from before the radar's earliest product, but for the ones that are in use."""
+    own = products.c.radar_id == radar_id
+    earliest_product = tx.scalar(select(func.min(products.c.collected_at)).where(own))
+    since, dropped = maintenance.history_after(tx, radar_id), 0
+    for channel in histories.noise(tx, radar_id):
+        in_use = readings.earliest(tx, channel, since, EARLY_READINGS)
+        in_use += readings.latest(tx, channel, None, readings.MOST_IN_USE)
+        spare = select(noise_readings.c.product_id).where(
+            *matching(noise_readings, **vars(channel)),
+            noise_readings.c.product_id.not_in([reading.product_id for reading in in_use]),
+        )
+        if earliest_product:
+            spare = spare.where(noise_readings.c.collected_at < earliest_product)
+        some = noise_readings.c.product_id.in_(spare.limit(10 * _BATCH))
+        dropped += tx.execute(delete(noise_readings).where(some)).rowcount
+    return dropped
+
+
+def drop_alerts(tx: Transaction, before: datetime) -> int:
+    """Some of those that were resolved before a time, unless a message is still owed."""
+    owed = exists().where(outbox.c.alert == alerts.c.id, outbox.c.due_at.is_not(None))
+    old = select(alerts.c.id).where(alerts.c.resolved_at < before, ~owed).limit(_BATCH)
+    # Asked again of each row, since an alert may fire anew while this waits for it.
+    still = alerts.c.id.in_(old), alerts.c.state == "resolved"
+    return tx.execute(delete(alerts).where(*still)).rowcount
+
+
+def _trim_pairs(tx: Transaction, series: dict[str, str], kept: int) -> None:
+    """Those of deleted products that are too far back to count."""
+    own, order = matching(baseline_pairs, **series), baseline_pairs.c["collected_at", "product_id"]
+    latest_first = select(*order).where(*own).order_by(*(column.desc() for column in order))
+    if last_spare := tx.execute(latest_first.offset(kept).limit(1)).first():
+        orphan = ~exists().where(products.c.product_id == baseline_pairs.c.product_id)
+        tx.execute(delete(baseline_pairs).where(*own, tuple_(*order) <= tuple(last_spare), orphan))

@@ -1,0 +1,103 @@
+"""Who may come in, and what each role may do."""
+
+from http import HTTPStatus
+from ipaddress import ip_address
+
+from fastapi import HTTPException, Request, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from sarqa.store import Database, DatabaseError, keys
+from sarqa.store.keys import ApiKey, Role
+from service.api import problems
+
+OPEN_PATHS = frozenset({"/healthz", "/readyz", "/openapi.json", "/docs"})
+"""They tell nothing of any radar."""
+
+_READING = ("GET", "HEAD")
+# By default a route that reads is for `read`, and any other for `admin` alone.
+_OTHER_ROLES: dict[str, set[Role]] = {
+    "post_product": {"ingest"},
+    "post_batch": {"ingest"},
+    "get_product": {"ingest", "read"},
+    "get_queue": {"ingest", "read"},
+    "list_webhooks": set(),  # Their URLs may hold tokens.
+}
+
+
+class Gate:
+    """Turns a stranger away before any of the body is read. Leaves the key in `request.state`."""
+
+    def __init__(self, app: ASGIApp, database: Database) -> None:
+        self._app, self._database = app, database
+        self._keyed = False
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = await self._refusal(Request(scope)) if scope["type"] == "http" else None
+        await (refusal or self._app)(scope, receive, send)
+
+    async def _refusal(self, request: Request) -> Response | None:
+        request.state.key = None
+        is_open, local = (
+            request.scope["path"] in OPEN_PATHS,
+            _local(request.headers.get("host", "")),
+        )
+        if is_open and (local or self._keyed or not _local(request.scope["server"][0])):
+            return None
+        try:
+            request.state.key = await run_in_threadpool(self._find, _offered(request))
+        except DatabaseError as error:
+            return problems.unavailable(error)
+        if request.state.key or (is_open and self._keyed):
+            return None
+        if self._keyed:
+            detail = "send an API key that has not been revoked, as 'Authorization: Bearer KEY'"
+            return problems.response(
+                HTTPStatus.UNAUTHORIZED, detail, {"www-authenticate": "Bearer"}
+            )
+
+        # With no key to ask for, a web page must not get in through its visitor's browser.
+        if not (local and _local(request.scope["server"][0])):
+            detail = "without an API key, the Host header must be localhost or a loopback address"
+            return problems.response(HTTPStatus.FORBIDDEN, detail)
+        if request.method not in _READING and _cross_site(request):
+            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
+        return None
+
+    def _find(self, offered: str | None) -> ApiKey | None:
+        with self._database.read() as tx:
+            self._keyed = self._keyed or keys.ever_made(tx)
+            return keys.find(tx, offered) if offered and self._keyed else None
+
+
+async def authorize(request: Request) -> None:
+    """A dependency of every route."""
+    key: ApiKey | None = request.state.key
+    usual: set[Role] = {"read"} if request.method in _READING else set()
+    roles = _OTHER_ROLES.get(request.scope["route"].name, usual) | {"admin"}
+    if key and key.role not in roles:
+        needed = " or ".join(sorted(roles, reverse=True))
+        raise HTTPException(HTTPStatus.FORBIDDEN, f"this takes the role {needed}, not {key.role}")
+
+
+def _offered(request: Request) -> str | None:
+    scheme, _, key = request.headers.get("authorization", "").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" else request.headers.get("x-api-key")
+
+
+def _local(host: str) -> bool:
+    """An address, or a Host header. Any name but localhost could have been pointed here."""
+    if host.count(":") < 2 or host.startswith("["):
+        host = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _cross_site(request: Request) -> bool:
+    """Browsers set these headers, and pages cannot. Other clients send neither."""
+    if (site := request.headers.get("sec-fetch-site")) is not None:
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    return origin is not None and origin.partition("://")[2] != request.headers.get("host")

@@ -1,0 +1,51 @@
+"""`sarqa backup` and `sarqa restore`"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.database import connected
+from service.cli.options import DatabaseUrl, DataDir, settings_from
+from service.cli.output import out, stop
+
+_File = Annotated[Path, typer.Argument(metavar="FILE", readable=False, show_default=False)]
+
+
+def backup(file: _File, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Copy the whole database into one new file. The service may go on running."""
+    from sarqa.store.backup import back_up
+
+    settings = settings_from(data_dir=data_dir, database_url=database_url)
+    with connected(settings) as database, _explained(f"cannot back up to {file}"):
+        back_up(database, file)
+    out.print(f"Wrote {file}. It holds the webhooks' secrets.", soft_wrap=True)
+
+
+def restore(file: _File, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Fill an empty database from a backup, which may be of the other kind of database."""
+    from sarqa.store import backup as backups
+
+    settings = settings_from(data_dir=data_dir, database_url=database_url)
+    with connected(settings, create=True) as database, _explained(f"cannot restore {file}"):
+        backups.restore(file, database)
+    out.print(f"Restored {file}.", soft_wrap=True)
+
+
+@contextmanager
+def _explained(failure: str) -> Iterator[None]:
+    import sqlite3
+
+    from sarqa.store import DatabaseError, SchemaError, describe
+    from sarqa.store.backup import BackupError
+
+    try:
+        yield
+    except OSError as error:
+        stop(f"{failure}: {error.strerror or error}")
+    except DatabaseError as error:
+        stop(f"{failure}: {describe(error)}")
+    except (BackupError, SchemaError, sqlite3.Error) as error:
+        stop(f"{failure}: {error}")

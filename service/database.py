@@ -1,0 +1,36 @@
+"""Opening the service's database, for every command that needs it."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from sarqa.store import Database, DatabaseError, SchemaError, describe, migrate
+from service.settings import Settings
+
+
+class StartupError(Exception):
+    """A command cannot start, for a reason that its operator can mend."""
+
+
+@contextmanager
+def open_database(settings: Settings, *, create: bool = True) -> Iterator[Database]:
+    """Connect and migrate."""
+    if not (create or settings.database_url or settings.sqlite_file.exists()):
+        raise StartupError(
+            f"there is no database at {settings.sqlite_file}; give the service's own with "
+            "--database-url or --data-dir"
+        )
+    with closing(Database(settings.database)) as database:
+        try:
+            if settings.database_url is None:
+                # The database holds the webhooks' secrets.
+                settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if not settings.sqlite_file.exists():
+                    settings.sqlite_file.touch(mode=0o600)
+            migrate(database)
+        except OSError as error:
+            raise StartupError(f"cannot write in {settings.data_dir}: {error.strerror}") from error
+        except DatabaseError as error:
+            raise StartupError(f"cannot use the database: {describe(error)}") from error
+        except SchemaError as error:
+            raise StartupError(str(error)) from error
+        yield database

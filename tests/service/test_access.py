@@ -1,0 +1,141 @@
+"""Keys, roles, and the guards of a service that has no key."""
+
+import re
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from sarqa.simulate import Flight
+from tests.support.processes import json_lines, log_entries, problem, sarqa, serving
+from tests.support.scenes import write_product
+from tests.support.station import FIELD
+
+pytestmark = pytest.mark.xdist_group("access")
+
+OPEN = {"GET /healthz", "GET /readyz"}
+INGEST = {
+    "POST /v1/products",
+    "POST /v1/products/batch",
+    "GET /v1/products/x",
+    "GET /v1/queue",
+}
+
+
+def keys(folder, *arguments):
+    return sarqa("keys", *arguments, f"--data-dir={folder / 'data'}")
+
+
+def bearer(key):
+    return {"authorization": f"Bearer {key}"}
+
+
+@pytest.fixture(scope="module")
+def keyed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keyed").resolve()
+    made = {
+        role: keys(folder, "create", "--role", role).stdout.strip()
+        for role in ("ingest", "read", "admin")
+    }
+    with serving(folder, "--workers=0", "--log-level=debug") as service:
+        service.folder, service.keys = folder, made
+        yield service
+
+
+@pytest.fixture(scope="module")
+def keyless(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("keyless"), "--workers=0") as service:
+        yield service
+
+
+def test_each_role_reaches_its_routes_and_no_other(keyed):
+    routes = {
+        f"{method.upper()} {re.sub('{.*}', 'x', path)}"
+        for path, methods in keyed.read("/openapi.json")["paths"].items()
+        for method in methods
+    }
+
+    def reached(headers):
+        answers = {it: keyed.request(*it.split(), headers=headers).status_code for it in routes}
+        return {route for route, status in answers.items() if status not in (401, 403)}
+
+    reading = {it for it in routes if it.startswith("GET") and "/webhooks" not in it}
+    assert reached({}) == reached(bearer("sarqa_wrong")) == OPEN
+    assert reached(bearer(keyed.keys["ingest"])) == OPEN | INGEST
+    assert reached({"x-api-key": keyed.keys["read"]}) == reading
+    assert reached(bearer(keyed.keys["admin"])) == routes
+
+
+def test_a_refusal_says_what_is_needed(keyed):
+    stranger = keyed.get("/v1/nothing")
+    assert "Authorization: Bearer" in problem(stranger, 401)
+    assert stranger.headers["www-authenticate"] == "Bearer"
+    reader = keyed.put("/v1/radars/n42", json={}, headers=bearer(keyed.keys["read"]))
+    assert problem(reader, 403) == "this takes the role admin, not read"
+
+
+def test_submit_takes_its_key_from_the_environment(keyed):
+    write_product(Flight(patches=[FIELD], passes=1), root := keyed.folder / "data/products", 1, 1)
+    refused = sarqa("submit", root, "--url", keyed.url)
+    assert (refused.exit_code, "SARQA_API_KEY" in refused.stderr) == (1, True)
+    assert not sarqa(
+        "submit", root, "--url", keyed.url, SARQA_API_KEY=keyed.keys["ingest"]
+    ).exit_code
+    accepted = [it for it in log_entries(keyed.log) if it["message"] == "accepted"]
+    assert [it["product_id"] for it in accepted] == ["sim-1-survey-pass1-patch1"]
+
+
+def test_no_key_is_stored_or_logged(keyed):
+    keyed.get("/v1/queue", headers=bearer(keyed.keys["admin"])).raise_for_status()
+    with closing(sqlite3.connect(keyed.folder / "data/sarqa.db")) as connection:
+        written = "".join(connection.iterdump()) + keyed.log.read_text()
+    written += keys(keyed.folder, "list").stdout
+    assert [role for role, key in keyed.keys.items() if key[6:] in written] == []
+
+
+def test_the_first_key_shuts_the_door_and_revoking_the_last_keeps_it_shut(tmp_path):
+    with serving(tmp_path, "--workers=0") as service:
+        assert service.get("/v1/queue").status_code == 200
+        (made,) = json_lines(keys(tmp_path, "create", "van", "--role=read", "--json").stdout)
+        assert service.get("/v1/queue").status_code == 401
+        assert service.get("/v1/queue", headers=bearer(made["key"])).status_code == 200
+
+        assert keys(tmp_path, "revoke", "van").stdout == f"Revoked {made['key_id']}.\n"
+        assert service.get("/v1/queue", headers=bearer(made["key"])).status_code == 401
+        assert service.get("/v1/queue").status_code == 401
+
+
+def test_off_loopback_it_will_not_start_without_a_key(tmp_path):
+    result = sarqa("serve", "--host=0.0.0.0", "--port=0", f"--data-dir={tmp_path}")
+    assert result.exit_code == 1
+    assert "sarqa keys create" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((host, 200) for host in ("localhost", "LOCALHOST:8000", "127.0.0.1", "[::1]:8000")),
+        *((host, 403) for host in ("page.example", "localhost.example", "127.0.0.1.example:80")),
+    ],
+)
+def test_without_keys_the_host_header_must_be_this_machine(keyless, host, status):
+    assert keyless.get("/v1/queue", headers={"host": host}).status_code == status
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"origin": "http://localhost:8000"}, 200),
+        ({"sec-fetch-site": "same-origin"}, 200),
+        ({"origin": "https://page.example"}, 403),
+        ({"origin": "http://localhost:3000"}, 403),
+        ({"origin": "null"}, 403),
+        ({"sec-fetch-site": "cross-site"}, 403),
+        ({"sec-fetch-site": "same-site"}, 403),
+    ],
+)
+def test_without_keys_another_site_may_not_write(keyless, headers, status):
+    answer = keyless.put("/v1/radars/n42", json={}, headers={"host": "localhost:8000"} | headers)
+    assert answer.status_code == status
+    assert "access-control-allow-origin" not in answer.headers

@@ -1,0 +1,204 @@
+"""Real processes are killed, frozen and starved in the middle of a flight."""
+
+import signal
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from sarqa.store import Database, jobs, migrate
+from tests.support.deployment import deployed
+from tests.support.receivers import Moody
+from tests.support.servers import alive, kill_tree, wait_for
+from tests.support.station import CROPS, DEFOCUS, FIELD, Station
+
+RESUMES_WITHIN_S = 30
+
+
+def await_end(processes):
+    wait_for(lambda: not any(map(alive, processes)), "the workers to leave", RESUMES_WITHIN_S)
+
+
+def kill_the_api(deployment):
+    orphans = [] if deployment.celery else deployment.workers()
+    deployment.api.process.kill()
+    deployment.api.process.wait()
+    await_end(orphans)
+
+
+def kill_a_worker(deployment):
+    deployment.workers()[0].kill()
+
+
+def kill_the_workers_parent(deployment):
+    orphans = deployment.workers()
+    deployment.pool.kill()
+    deployment.pool.wait()
+    await_end(orphans)
+
+
+def kill_the_whole_service(deployment):
+    for process in {deployment.api.process, deployment.pool}:
+        kill_tree(process)
+
+
+def kill_redis(deployment):
+    deployment.valkey.kill()
+    time.sleep(3)
+
+
+def kill_postgresql(deployment):
+    deployment.postgres.kill()
+    assert deployment.api.get("/readyz").status_code == 503
+
+
+def freeze_redis(deployment):
+    deployment.valkey.process.send_signal(signal.SIGSTOP)
+    time.sleep(7)  # Longer than its clients wait.
+    assert deployment.api.get("/readyz").status_code == 200
+    deployment.valkey.process.send_signal(signal.SIGCONT)
+
+
+def freeze_a_worker(deployment):
+    """Until its job has been done by another. Then it wakes, and tries to commit."""
+    (frozen := deployment.workers()[0]).suspend()
+    deployment.api.drain()
+    with suppress(psutil.NoSuchProcess):
+        frozen.resume()
+
+
+def fill_the_disk(deployment):
+    """No process that keeps the database can write a byte to any file."""
+    keeper = psutil.Process((deployment.postgres or deployment.api).process.pid)
+
+    def limit_files(size):  # As their own user, since a container's root may not.
+        with suppress(psutil.NoSuchProcess):
+            for process in (keeper, *keeper.children()):
+                command = ["prlimit", f"--pid={process.pid}", f"--fsize={size}:"]
+                subprocess.run(command, user=keeper.uids().real)
+
+    limit_files(0)
+    refused = deployment.api.put("/v1/radars/latecomer", json={})
+    assert (refused.status_code, refused.headers["retry-after"]) == (503, "5")
+    time.sleep(3)
+    limit_files("unlimited")
+
+
+def terminate(deployment):
+    workers = deployment.workers()
+    deployment.pool.terminate()
+    assert deployment.pool.wait(60) in (0, -signal.SIGTERM)
+    assert not any(map(alive, workers))
+    with closing(Database(deployment.database_url)) as database, database.read() as tx:
+        assert not jobs.any_running(tx)
+
+
+ON_BOTH = [kill_the_api, kill_a_worker, kill_the_whole_service, freeze_a_worker, terminate]
+ON_BOTH += [fill_the_disk] if psutil.LINUX else []
+ON_CELERY = [kill_the_workers_parent, kill_redis, freeze_redis, kill_postgresql]
+
+
+def on(runner, *faults):
+    group = pytest.mark.xdist_group(f"faults-{runner}")
+    return [pytest.param(runner, it, id=f"{runner}-{it.__name__}", marks=group) for it in faults]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """A flight whose last pass has a fault, done one job at a time."""
+    folder = tmp_path_factory.mktemp("flight").resolve()
+    with closing(Database(f"sqlite:///{folder / 'sarqa.db'}")) as database:
+        migrate(database)
+        station = Station(database, folder)
+        station.flight = station.write([FIELD] * 7 + [CROPS], 6, {(6, 2): DEFOCUS})
+        station.run(*station.flight.values())
+        yield station
+
+
+@pytest.fixture(scope="module")
+def deployment(request, tmp_path_factory, undisturbed):
+    postgres = request.getfixturevalue("postgres") if request.param == "celery" else None
+    folder = tmp_path_factory.mktemp(request.param)
+    with deployed(folder, undisturbed.folder, postgres) as deployment, Moody() as receiver:
+        deployment.api.subscribe(receiver)
+        deployment.receiver = receiver
+        yield deployment
+
+
+@pytest.mark.parametrize(
+    ("deployment", "fault"),
+    on("local", *ON_BOTH) + on("celery", *ON_BOTH, *ON_CELERY),
+    indirect=["deployment"],
+    scope="module",
+)
+def test_a_fault_under_load_changes_no_result(deployment, fault, undisturbed):
+    radar_id = fault.__name__
+    requests = [
+        request | {"radar_id": radar_id, "product_id": f"{radar_id}-{place}"}
+        for place, request in undisturbed.flight.items()
+    ]
+
+    def count(status):
+        return len(deployment.api.items("/v1/products", radar_id=radar_id, status=status))
+
+    def send_the_rest():
+        for request in requests[32:-1]:
+            deployment.post(request)
+            time.sleep(0.1)
+
+    deployment.start()
+    deployment.api.submit(requests[:32])
+    wait_for(lambda: count("done") > 8, "the workers to be busy")
+    with ThreadPoolExecutor(1) as sender:
+        sending = sender.submit(send_the_rest)
+        try:
+            fault(deployment)
+        finally:
+            deployment.start()
+        sending.result()
+    wait_for(lambda: deployment.api.get("/readyz").is_success, "the database")
+    done = count("done")
+    deployment.post(requests[-1])
+    wait_for(lambda: count("done") > done, "work to resume", RESUMES_WITHIN_S)
+    deployment.api.drain()
+
+    products = deployment.api.items("/v1/products", radar_id=radar_id)
+    assert [(it["status"], it["ccd"] and it["ccd"]["verdict"]) for it in products] == [
+        ("done", it.ccd and it.ccd["verdict"]) for it in undisturbed.listed()
+    ]
+    figures = ("patch_id", "pairs", "mean_coherence", "high_snr_low_ccd_pct")
+    baselines = deployment.api.items("/v1/baselines", radar_id=radar_id)
+    assert sorted([it[key] for key in figures] for it in baselines) == [
+        [getattr(it, key) for key in figures] for it in undisturbed.baselines()
+    ]
+    (alert,) = deployment.api.items("/v1/alerts", radar_id=radar_id)
+    assert alert["product_ids"] == [f"{radar_id}-(6, 2)"]
+    deployment.api.await_delivery()
+    sent = {it for it in deployment.receiver.requests if alert["alert_id"].encode() in it[1]}
+    assert len(sent) == 1
+    assert "met a bug" not in deployment.logs()
+
+
+@pytest.mark.parametrize("runner", ["local", "celery"])
+def test_products_that_kill_or_hang_their_worker_fail_alone(runner, request, tmp_path, undisturbed):
+    flight = dict(undisturbed.flight)
+    for place, name in {(2, 1): "kills", (2, 3): "hangs"}.items():
+        original = Path(flight[place]["path"])
+        flight[place] = {"path": str(original.with_name(f"{runner}-{name}.npy"))}
+        for suffix in ("", ".json"):
+            Path(flight[place]["path"] + suffix).hardlink_to(f"{original}{suffix}")
+
+    postgres = request.getfixturevalue("postgres") if runner == "celery" else None
+    with deployed(tmp_path, undisturbed.folder, postgres) as deployment:
+        deployment.api.submit(list(flight.values()))
+        assert deployment.api.drain() == {"queued": 0, "running": 0, "done": 46, "failed": 2}
+        killer, hanger = deployment.api.items("/v1/products", status="failed")
+        baselines = deployment.api.items("/v1/baselines")
+    assert killer["error"] == "it was tried 4 times, and the last worker died"
+    assert hanger["error"] == "it was tried 4 times, and the last worker hung for 15 seconds"
+    usual = {it.patch_id: it.pairs for it in undisturbed.baselines()}
+    assert {it["patch_id"]: it["pairs"] for it in baselines} == usual | {"1": 4, "3": 4}

@@ -1,0 +1,66 @@
+from contextlib import closing
+
+import pytest
+from sqlalchemy import select
+
+from sarqa.store import Database, keys, migrate, tables, webhooks
+from sarqa.store.backup import BackupError, back_up, restore
+from tests.support.processes import sarqa, serving
+from tests.support.station import DEFOCUS, FIELD, LAKE, Station
+
+
+def contents(database):
+    with database.read() as tx:
+        return {
+            table.name: sorted(map(repr, tx.execute(select(table))))
+            for table in tables.schema.sorted_tables
+        }
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_a_backup_restores_whole_into_either_database_and_work_goes_on(
+    station, kind, request, tmp_path
+):
+    with station.database.write() as tx:
+        webhooks.add(tx, "https://crew.example/hook")
+        keys.create(tx, "van", "ingest")
+    flight = station.write([LAKE, FIELD], 6, {(5, 2): DEFOCUS})
+    *early, queued, late = flight.values()
+    station.run(*early)
+    station.post(queued)
+
+    back_up(station.database, file := tmp_path / "backup.db")
+    assert file.stat().st_mode & 0o777 == 0o600
+
+    url = f"sqlite:///{tmp_path / 'restored.db'}"
+    url = url if kind == "sqlite" else request.getfixturevalue("postgres").new_database()
+    with closing(Database(url)) as database:
+        migrate(database)
+        restore(file, database)
+        assert contents(database) == contents(station.database)
+
+        restored = Station(database, station.folder)
+        assert restored.run(late) == 2
+        assert [baseline.pairs for baseline in restored.baselines()] == [5, 4]
+        assert [alert.state for alert in restored.alerts()] == ["resolved"]
+
+
+def test_nothing_is_overwritten(station, tmp_path):
+    back_up(station.database, file := tmp_path / "backup.db")
+    with pytest.raises(BackupError, match="exists already"):
+        back_up(station.database, file)
+    with pytest.raises(BackupError, match="not empty: it has radars"):
+        restore(file, station.database)
+
+
+def test_the_commands_copy_a_running_service(tmp_path):
+    file, moved = tmp_path / "backup.db", f"--data-dir={tmp_path / 'moved'}"
+    with serving(tmp_path, "--workers=0") as service:
+        service.put("/v1/radars/n42", json={"min_cells": 16})
+        assert sarqa("backup", file, f"--data-dir={tmp_path / 'data'}").exit_code == 0
+
+    wrong = sarqa("restore", service.log, moved)
+    assert (wrong.exit_code, "serve.log: file is not a database" in wrong.stderr) == (1, True)
+    assert sarqa("restore", file, moved).exit_code == 0
+    with serving(tmp_path, "--workers=0", moved) as service:
+        assert service.read("/v1/radars/n42")["min_cells"] == 16

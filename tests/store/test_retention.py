@@ -1,0 +1,53 @@
+from datetime import timedelta
+
+from sarqa.store import products, retention
+from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
+from workers.sweeper import expire
+
+
+def expire_all(station, retained=timedelta(0)):
+    while expire(station.database, retained):
+        pass
+
+
+def test_products_go_and_baselines_stay_and_go_on_judging(station, monkeypatch):
+    monkeypatch.setattr(retention, "_BATCH", 3)
+    flight = station.write([FIELD, CROPS], 7, {(7, 1): DEFOCUS})
+    station.run(*(request for (lap, _), request in flight.items() if lap <= 5))
+    baselines = station.baselines()
+
+    expire_all(station, timedelta(hours=1))
+    assert len(station.listed()) == 10
+    expire_all(station)
+    assert station.listed() == []
+    assert station.baselines() == baselines
+    with station.database.read() as tx:
+        assert products.count_by_status(tx) == {"done": 0, "failed": 0}
+
+    station.run(*(request for (lap, _), request in flight.items() if lap > 5))
+    assert station.verdicts(1) == [None, "radar_issue"]
+    assert station.verdicts(2) == [None, "phenomenology"]
+    assert [baseline.pairs for baseline in station.baselines()] == [4, 5]
+
+
+def test_a_firing_alert_keeps_its_evidence_and_a_resolved_one_goes(station):
+    flight = station.write([FIELD], 8, {(5, 1): DEFOCUS})
+    station.run(*(flight[lap, 1] for lap in range(1, 6)))
+    expire_all(station)
+    assert [product.product_id for product in station.listed()] == [product_id(5)]
+    assert [alert.product_ids for alert in station.alerts()] == [[product_id(5)]]
+
+    station.run(*(flight[lap, 1] for lap in range(6, 9)))
+    assert [alert.state for alert in station.alerts()] == ["resolved"]
+    expire_all(station)
+    assert station.alerts() == station.listed() == []
+
+
+def test_unfinished_products_and_the_learned_noise_floor_stay(station):
+    flight = station.write([LAKE], 10, expected_ner_db=None)
+    station.run(*(flight[lap, 1] for lap in range(1, 10)))
+    station.post(flight[10, 1])
+    expire_all(station)
+    assert station.work() == 1
+    (product,) = station.listed()
+    assert (product.ner["expected_source"], product.ner["verdict"]) == ("history", "ok")
