@@ -28,6 +28,7 @@ from sarqa.store import Database, migrate, products, roots
 from sarqa.store.database import sqlite_url
 from service.ingest import ingest
 from workers.job import run_job
+from workers.limits import JobLimits
 
 PATCHES, PASSES, SIZE, FAULTS_A_FLIGHT = 12, 9, 128, 10
 REQUIRED = 0.6
@@ -128,12 +129,10 @@ def _through_the_service(flight: Flight) -> dict[Place, Any]:
         with database.write() as tx:
             roots.replace(tx, allowed)
         ingest(database, allowed, [{"path": str(product.write(folder))} for product in flight])
-        while run_job(database):
+        while run_job(database, JobLimits(file_wait_s=0)):
             pass
         with database.read() as tx:
-            found = products.search(
-                tx, statuses=None, since=None, until=None, cursor=None, limit=len(flight)
-            )
+            found = products.search(tx, limit=len(flight))
     return {(int(it.pass_id), int(it.patch_id)): it.ccd for it in found.items}
 
 

@@ -1,0 +1,117 @@
+"""A worker's peak memory on a pair that is far larger than it.
+
+Run with `python -m benchmarks.large`, on Linux. It exits with 1 if the target is missed.
+"""
+
+import argparse
+import math
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from benchmarks.stack import RUNNERS, Stack, stack
+from sarqa.simulate import Fault, Radar, Scene
+
+TARGET_MB = 1000
+SIDE = 2048
+SHIFT_PX = (301, -187)
+PLAIN = Scene.uniform((SIDE, SIDE))
+GROUNDS = {
+    "lakes": PLAIN.painted(np.s_[500:900, 600:1100], sigma0_db=-math.inf),
+    "no shadow": PLAIN,
+    "sea": PLAIN.painted(np.s_[:, 200:], sigma0_db=-math.inf),
+}
+# Whether the second pass is shifted, and its fault.
+REPEATS = {
+    "registered": (False, None),
+    "shifted": (True, None),
+    "shifted and defocused": (True, Fault(defocus_rad=30)),
+}
+CASES = [*(("lakes", it) for it in REPEATS), ("no shadow", "registered"), ("sea", "registered")]
+
+
+def write(
+    path: Path, side: int, ground: str, pass_number: int, shift: bool, fault: Fault | None
+) -> None:
+    """A mosaic of four scenes, laid at random so that only one offset makes two passes agree."""
+    scenes = [GROUNDS[ground], *[GROUNDS[ground] if ground == "sea" else PLAIN] * 3]
+    pieces = [
+        Radar().image(scene, seed=seed, pass_number=pass_number, fault=fault).pixels
+        for seed, scene in enumerate(scenes)
+    ]
+    count = side // SIDE + 2
+    layout = np.random.default_rng(0).integers(len(pieces), size=(count, count))
+    top, left = np.subtract(SIDE, SHIFT_PX) if shift else (SIDE, SIDE)
+    with path.open("wb") as file:
+        header = {"descr": "<c8", "fortran_order": False, "shape": (side, side)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for row, choices in enumerate(layout):
+            strip = np.hstack([pieces[choice] for choice in choices])
+            strip[:, : SIDE + 500] = 0  # A border of fill.
+            rows = slice(max(top - row * SIDE, 0), max(top + side - row * SIDE, 0))
+            file.write(strip[rows, left : left + side].tobytes())
+
+
+def peak_mb(service: Stack) -> float:
+    """The kernel's high-water mark of resident memory, for the worker that has the highest."""
+    workers = service.workers[0].children(recursive=True)
+    reports = (Path(f"/proc/{worker.pid}/status").read_text() for worker in workers)
+    return max(int(kb) for it in reports for kb in re.findall(r"VmHWM:\s+(\d+)", it)) * 1024 / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=16384, help="a multiple of 2048")
+    parser.add_argument("--runner", choices=RUNNERS, default="local")
+    options = parser.parse_args()
+
+    stated = Radar().image(Scene.uniform((64, 64))).metadata.stated()
+    table = Table(
+        "pair", "NER", "coherence", "cause", "shift", "seconds", "peak MB", "of the pair", box=None
+    )
+    missed = False
+    with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name:
+        paths = [Path(name, "first.npy"), Path(name, "second.npy")]
+        for ground, repeat in CASES:
+            shift, fault = REPEATS[repeat]
+            write(paths[0], options.side, ground, 1, False, None)
+            write(paths[1], options.side, ground, 2, shift, fault)
+            ids = {"radar_id": "r", "scene_id": "s", "patch_id": "p", "coregistered": not shift}
+            with stack(options.runner, Path(name), workers=1) as service:
+                for number, path in enumerate(paths):
+                    start = time.perf_counter()
+                    service.api.submit([stated | ids | {"pass_id": number, "path": str(path)}])
+                    service.api.drain(timeout_s=1800)
+                taken_s, used_mb = time.perf_counter() - start, peak_mb(service)
+                product = service.api.items("/v1/products")[-1]
+            missed |= used_mb > TARGET_MB
+            share = used_mb * 1e6 / sum(path.stat().st_size for path in paths)
+            table.add_row(
+                f"{ground}, {repeat}",
+                *_findings(product),
+                f"{taken_s:.0f}",
+                f"{used_mb:.0f}",
+                f"{share:.0%}",
+            )
+    Console(width=120).print(table, f"target: {TARGET_MB} MB " + ("MISSED" if missed else "met"))
+    sys.exit(missed)
+
+
+def _findings(product: dict[str, Any]) -> tuple[str, ...]:
+    if product["error"]:
+        sys.exit(product["error"])
+    ccd = product["ccd"]
+    shift = "{:.1f}, {:.1f}".format(*ccd["registration"]["shift_px"]) if ccd["registration"] else ""
+    ner_db = product["ner"]["ner_db"]
+    return f"{ner_db or math.nan:.2f}", f"{ccd['mean_coherence']:.3f}", ccd["cause"] or "", shift
+
+
+if __name__ == "__main__":
+    main()

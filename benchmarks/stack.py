@@ -1,0 +1,72 @@
+"""The whole service on either runner, as the benchmarks of speed and scale run it."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sarqa.store import Database, migrate
+from sarqa.store.backup import restore
+from tests.support.processes import log_entries, running, serving
+from tests.support.servers import Valkey, running_postgres
+
+RUNNERS = ("local", "celery")
+
+
+@dataclass(frozen=True)
+class Stack:
+    api: Any
+    database_url: str
+    logs: list[Path]
+    workers: list[psutil.Process]
+    """The parents of the workers."""
+    others: list[psutil.Process]
+
+    def jobs(self) -> list[dict[str, Any]]:
+        """The log's entry for each job, in the order finished."""
+        entries = [it for log in self.logs for it in log_entries(log) if "sql_ms" in it]
+        return sorted(entries, key=lambda entry: entry["time"])
+
+    def processes(self) -> list[psutil.Process]:
+        parents = self.workers + self.others
+        return list({it for parent in parents for it in (parent, *parent.children(recursive=True))})
+
+    def cpu_s(self) -> float:
+        return sum(sum(it.cpu_times()[:4]) for it in self.processes())
+
+
+@contextmanager
+def stack(runner: str, root: Path, workers: int = 2, backup: Path | None = None) -> Iterator[Stack]:
+    """On two cores, which the servers and the sender share. Commits reach the disk."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    with ExitStack() as started:
+        folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="sarqa-bench-")))
+        url = f"sqlite:///{folder / 'sarqa.db'}"
+        variables, logs, servers = {"SARQA_WORKERS": str(workers)}, [], []
+        if runner == "celery":
+            postgres = started.enter_context(running_postgres(durable=True))
+            valkey = Valkey(folder).start()
+            started.callback(valkey.kill)
+            url = postgres.new_database()
+            variables |= {"SARQA_DATABASE_URL": url, "SARQA_BROKER_URL": valkey.url}
+            logs.append(folder / "worker.log")
+            worker = started.enter_context(running(["sarqa", "worker"], logs[0], **variables))
+            servers = [worker, postgres.process, valkey.process]
+        variables["SARQA_DATABASE_URL"] = url
+        if backup:
+            _restore(backup, url)
+        api = started.enter_context(serving(folder, f"--product-root={root}", **variables))
+        parent, *others = (psutil.Process(it.pid) for it in [*servers, api.process])
+        yield Stack(api, url, [*logs, api.log], [parent], others)
+
+
+def _restore(backup: Path, url: str) -> None:
+    with closing(Database(url)) as database:
+        migrate(database)
+        restore(backup, database)

@@ -1,0 +1,120 @@
+"""Products a second, through HTTP to the stored verdict, and where each one's time goes.
+
+Run with `python -m benchmarks.throughput`. It exits with 1 if a target is missed.
+"""
+
+import argparse
+import math
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from scipy import ndimage
+
+from benchmarks.stack import RUNNERS, Stack, stack
+from sarqa.simulate import Flight, Scene
+
+TARGETS = {1024: 30, 2048: 10}
+PATCHES = {1024: 100, 2048: 30}
+PASSES = 7
+"""The first, which has no pairs, warms the workers up and is not timed."""
+STAGES = ("read", "ner", "ccd", "sql")
+
+Request = dict[str, Any]
+
+
+def write_flight(folder: Path, side: int) -> list[Request]:
+    """Every patch shows the same ground, but each product is a file of its own."""
+    scene = Scene.uniform((side, side)).painted(np.s_[200:500, 300:620], sigma0_db=-math.inf)
+    requests = []
+    for product in Flight(patches=[scene], passes=PASSES):
+        stated = product.image.metadata.stated()
+        np.save(original := folder / "original.npy", product.image.pixels)
+        for patch in range(PATCHES[side]):
+            name = f"pass{stated['pass_id']}-patch{patch}"
+            path = shutil.copyfile(original, folder / f"{name}.npy")
+            requests.append(stated | {"product_id": name, "patch_id": patch, "path": str(path)})
+    return requests
+
+
+def fly(service: Stack, requests: Sequence[Request], untimed: int) -> tuple[float, float]:
+    """Products a second, and the processor time of all the service's processes for each, in ms."""
+    service.api.submit(requests[:untimed])
+    service.api.drain()
+    start, cpu_s = time.perf_counter(), service.cpu_s()
+    for request in requests[untimed:]:
+        service.api.post("/v1/products", json=request).raise_for_status()
+    service.api.drain()
+    taken_s, cpu_s = time.perf_counter() - start, service.cpu_s() - cpu_s
+
+    checked = service.api.items("/v1/products", verdict="ok", ner_verdict="ok", limit=1000)
+    if len(checked) != len(requests) - untimed:
+        sys.exit(f"only {len(checked)} products have both verdicts")
+    return len(checked) / taken_s, 1000 * cpu_s / len(checked)
+
+
+def scipy_coherence(a: Any, b: Any) -> float:
+    cross = ndimage.uniform_filter(a * b.conj(), 5)
+    powers = [ndimage.uniform_filter(it.real**2 + it.imag**2, 5) for it in (a, b)]
+    return float(np.mean(np.abs(cross) / np.sqrt(powers[0] * powers[1])))
+
+
+def peers_ms(requests: Sequence[Request], patches: int) -> tuple[float, float]:
+    """Only reading a pair's files, and SciPy's bare coherence of it."""
+
+    def median_ms(work: Callable[[int], object]) -> float:
+        times = []
+        for patch in range(15):
+            start = time.perf_counter()
+            work(patch)
+            times.append(1000 * (time.perf_counter() - start))
+        return statistics.median(times)
+
+    def read(patch: int) -> list[Any]:
+        return [np.load(requests[patch + lap * patches]["path"]) for lap in (0, 1)]
+
+    pair = read(0)
+    return median_ms(read), median_ms(lambda _: scipy_coherence(*pair))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, choices=TARGETS, action="append")
+    parser.add_argument("--runner", choices=RUNNERS, action="append")
+    options = parser.parse_args()
+
+    rates = Table("pixels", "runner", "a second", "× SciPy on one core", "target", box=None)
+    times = Table("ms a product", "", *STAGES, "all processes' CPU", "only reading", box=None)
+    missed = False
+    for side in options.side or TARGETS:
+        with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name:
+            requests = write_flight(Path(name), side)
+            for runner in options.runner or RUNNERS:
+                with stack(runner, Path(name)) as service:
+                    rate, cpu_ms = fly(service, requests, PATCHES[side])
+                    jobs = service.jobs()[PATCHES[side] :]
+                reading_ms, scipy_ms = peers_ms(requests, PATCHES[side])
+                missed |= rate < TARGETS[side]
+                verdict = f"{TARGETS[side]} " + ("met" if rate >= TARGETS[side] else "MISSED")
+                rates.add_row(
+                    f"{side}²", runner, f"{rate:.1f}", f"{rate * scipy_ms / 1000:.1f}×", verdict
+                )
+                count = len(requests) - PATCHES[side]
+                stages = [sum(job.get(f"{it}_ms", 0) for job in jobs) / count for it in STAGES]
+                times.add_row(
+                    f"{side}²", runner, *(f"{it:.1f}" for it in (*stages, cpu_ms, reading_ms))
+                )
+    Console(width=120).print(rates, "", times)
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()
