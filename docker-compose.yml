@@ -36,6 +36,7 @@ services:
       SARQA_HOST: 0.0.0.0
       SARQA_PORT: "8000"
       SARQA_PRODUCT_ROOTS: ${SARQA_PRODUCTS:?set it to the absolute path of the product folder}
+      SARQA_PUBLIC_URL: ${SARQA_PUBLIC_URL:-http://127.0.0.1:8000}
       SARQA_WEBHOOK_ALLOW: ${SARQA_WEBHOOK_ALLOW:-}
     ports:
       - 127.0.0.1:8000:8000

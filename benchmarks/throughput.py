@@ -20,6 +20,7 @@ from rich.table import Table
 from scipy import ndimage
 
 from benchmarks.stack import RUNNERS, Stack, stack
+from sarqa.ccd import measure_ccd
 from sarqa.simulate import Flight, Scene
 
 TARGETS = {1024: 30, 2048: 10}
@@ -34,8 +35,9 @@ Request = dict[str, Any]
 def write_flight(folder: Path, side: int) -> list[Request]:
     """Every patch shows the same ground, but each product is a file of its own."""
     scene = Scene.uniform((side, side)).painted(np.s_[200:500, 300:620], sigma0_db=-math.inf)
-    requests = []
-    for product in Flight(patches=[scene], passes=PASSES):
+    requests, flight = [], Flight(patches=[scene], passes=PASSES)
+    measure_ccd(*(flight.product(lap, 1).image for lap in (1, 2)))  # Compiles, once for all.
+    for product in flight:
         stated = product.image.metadata.stated()
         np.save(original := folder / "original.npy", product.image.pixels)
         for patch in range(PATCHES[side]):

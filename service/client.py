@@ -29,6 +29,10 @@ class Client:
     def get(self, route: str) -> Any:
         return self._request("GET", route)
 
+    def page(self, route: str) -> str:
+        response = self._send("GET", route)
+        return response.text if response.is_success else str(self._read(route, response))
+
     def post(self, route: str, body: object) -> Any:
         return self._request("POST", route, body)
 
@@ -39,6 +43,9 @@ class Client:
         return items
 
     def _request(self, method: str, route: str, body: object = None) -> Any:
+        return self._read(route, self._send(method, route, body))
+
+    def _send(self, method: str, route: str, body: object = None) -> httpx.Response:
         try:
             response = self._http.request(method, self.url + route, json=body)
             while response.status_code == httpx.codes.TOO_MANY_REQUESTS:
@@ -47,6 +54,9 @@ class Client:
                 response = self._http.request(method, self.url + route, json=body)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ServiceError(f"cannot reach sarqa at {self.url}: {error}") from error
+        return response
+
+    def _read(self, route: str, response: httpx.Response) -> Any:
         try:
             answer = response.json()
             if response.is_success:

@@ -10,13 +10,14 @@ from workers.drift import separation
 _REASONS_OF_A_KIND = 20
 
 
-def radar_health(tx: Transaction, radar_id: str) -> RadarHealth:
+def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> RadarHealth:
+    """`brief` leaves out the estimates of NER and MNR, which take the most time."""
     firing = alerts.firing_summaries(tx, radar_id, _REASONS_OF_A_KIND)
     verdicts = histories.pair_verdicts(tx, radar_id, RECENT_PAIRS)
-    return assess(radar_id, firing, _noise_reports(tx, radar_id), verdicts)
+    return assess(radar_id, firing, _noise_reports(tx, radar_id, brief), verdicts)
 
 
-def _noise_reports(tx: Transaction, radar_id: str) -> list[NoiseReport]:
+def _noise_reports(tx: Transaction, radar_id: str, brief: bool) -> list[NoiseReport]:
     if (flown := histories.last_flown(tx, radar_id)) is None:
         return []
     # The radar's own clock, run on since its last product, so that a replayed flight is not stale.
@@ -29,7 +30,7 @@ def _noise_reports(tx: Transaction, radar_id: str) -> list[NoiseReport]:
             channel.mode,
             channel.polarization,
             history,
-            separation(tx, channel, since),
+            None if brief else separation(tx, channel, since),
             stale=bool(history.read_at and collected_at - history.read_at + silence > stale_after),
         )
         for channel, history in histories.noise(tx, radar_id).items()

@@ -12,15 +12,19 @@ import uvicorn
 from fastapi import FastAPI
 
 from sarqa.products import ProductRoots
-from sarqa.store import Database, keys, roots
+from sarqa.store import Database, alerts, keys, roots
+from service import web
 from service.api import create_app
 from service.api.context import Context
 from service.database import StartupError, open_database
+from service.gallery import Gallery
 from service.settings import Settings
-from workers.delivery import delivering
+from workers.delivery import delivering, refresh
+from workers.handling import remind
 from workers.local import local_pool
 from workers.loop import Step, in_background
 from workers.outbound import Outbound
+from workers.receivers.alertmanager import REFRESH_S
 from workers.sweeper import expire, sweep
 from workers.vigil import QueueWatch, watch_silence
 
@@ -34,9 +38,12 @@ def serve(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
     with open_database(settings) as database, _listen(settings, database) as listener:
         outbound = Outbound(settings.webhook_allow)
-        context = Context(database, _product_roots(settings), outbound, settings.max_backlog)
+        allowed = _product_roots(settings)
+        gallery = Gallery(database, allowed)
+        context = Context(database, allowed, outbound, gallery, settings.max_backlog)
         with database.write() as tx:
-            roots.replace(tx, context.roots)
+            roots.replace(tx, allowed)
+            alerts.set_public_url(tx, settings.public_url or _url(listener, named=True))
 
         @asynccontextmanager
         async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
@@ -44,8 +51,9 @@ def serve(settings: Settings) -> None:
                 _greet(listener, context.roots)
                 yield
 
+        web.install(app := create_app(context, lifespan))
         config = uvicorn.Config(
-            create_app(context, lifespan),
+            app,
             log_config=None,
             access_log=False,
             server_header=False,
@@ -65,6 +73,8 @@ def _background(settings: Settings, context: Context) -> Iterator[None]:
         every(1, "sweeper", partial(sweep, database))
         every(1, "queue watch", QueueWatch(database, settings.stall_s).step)
         every(2, "silence watch", partial(watch_silence, database))
+        every(1, "reminders", partial(remind, database, timedelta(seconds=settings.remind_s)))
+        every(REFRESH_S, "refresh", partial(refresh, database))
         if settings.retention_days:
             retained = timedelta(days=settings.retention_days)
             idle_s = min(retained.total_seconds() / 2, _RETENTION_S)
@@ -115,7 +125,12 @@ def _product_roots(settings: Settings) -> ProductRoots:
 
 
 def _greet(listener: socket.socket, allowed: ProductRoots) -> None:
-    host, port = listener.getsockname()[:2]
     folders = ", ".join(map(str, allowed.folders))
-    shown = f"[{host}]" if ":" in host else host
-    log.info("sarqa listens on http://%s:%d and reads products under %s", shown, port, folders)
+    log.info("sarqa listens on %s and reads products under %s", _url(listener), folders)
+
+
+def _url(listener: socket.socket, *, named: bool = False) -> str:
+    """With `named`, the host's name stands for an address that means all of them."""
+    host, port = listener.getsockname()[:2]
+    host = socket.gethostname() if named and ip_address(host).is_unspecified else host
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

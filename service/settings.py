@@ -1,6 +1,7 @@
 """Settings, from flags or `SARQA_*` variables."""
 
 import os
+import re
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Annotated
@@ -49,6 +50,10 @@ class Settings(BaseSettings):
     workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=0, le=1024)
     webhook_allow: Annotated[list[IPvAnyNetwork], NoDecode] = []
     """The private or loopback ranges that webhooks may be sent to."""
+    public_url: str | None = None
+    """Where people reach the console, for the links in messages."""
+    remind_s: Number = Field(3600, ge=0, le=1e9)
+    """How often an alert is sent again until it is acknowledged. 0 is never."""
     max_backlog: int = Field(MAX_BACKLOG, ge=1)
     """With this many products waiting, new ones are answered with 429."""
     file_wait_s: Number = Field(JobLimits.file_wait_s, ge=0, le=1e6)
@@ -73,6 +78,13 @@ class Settings(BaseSettings):
         if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
             raise ValueError("must be a Redis URL such as redis://HOST:6379/0")
         return url
+
+    @field_validator("public_url")
+    @classmethod
+    def _origin(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://[^/\s?#]+/?", url):
+            raise ValueError("must be a scheme and a host, such as https://sarqa.example:8443")
+        return url and url.rstrip("/")
 
     @field_validator("log_format", "log_level", mode="before")
     @classmethod

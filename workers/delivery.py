@@ -6,12 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-from standardwebhooks import Webhook
-
-from sarqa import __version__
 from sarqa.store import Database, outbox
 from sarqa.store.database import now
 from sarqa.store.outbox import Message
+from workers import receivers
 from workers.loop import in_background
 from workers.outbound import TIMEOUT_S, DeliveryError, Outbound
 
@@ -19,7 +17,7 @@ log = logging.getLogger(__name__)
 
 MAX_RECEIVERS = 100
 
-_LEASE = timedelta(seconds=2 * TIMEOUT_S)
+_LEASE = timedelta(seconds=2.5 * TIMEOUT_S)
 _GIVE_UP_AFTER = timedelta(days=7)
 _EAGER_FOR = timedelta(hours=1)
 _LONGEST_EAGER_WAIT_S, _LONGEST_WAIT_S = 15.0, 600.0
@@ -40,6 +38,13 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
             yield
 
 
+def refresh(database: Database) -> bool:
+    """Alertmanager takes an alert that is not repeated to have ended."""
+    with database.write(durable=False) as tx:
+        outbox.post_refreshes(tx)
+    return False
+
+
 def take(database: Database) -> Message | None:
     with database.read() as tx:
         if not outbox.any_due(tx):
@@ -51,7 +56,7 @@ def take(database: Database) -> Message | None:
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
     error, retry_at, rest = None, None, False
     try:
-        outbound.post(message.url, message.body, _headers(message))
+        receivers.send(outbound, message)
     except DeliveryError as failure:
         error, retry_at = str(failure), _retry_at(message, failure)
         rest = failure.retry_after_s > 0
@@ -62,20 +67,9 @@ def deliver(database: Database, outbound: Outbound, message: Message) -> None:
         outbox.record_attempt(tx, message, error=error, retry_at=retry_at, rest=rest)
 
 
-def _headers(message: Message) -> dict[str, str]:
-    at = now()
-    return {
-        "content-type": "application/json",
-        "user-agent": f"sarqa/{__version__}",
-        "webhook-id": message.message_id,
-        "webhook-timestamp": str(int(at.timestamp())),
-        "webhook-signature": Webhook(message.secret).sign(message.message_id, at, message.body),
-    }
-
-
 def _retry_at(message: Message, failure: DeliveryError) -> datetime | None:
     age = now() - message.created_at
-    if failure.permanent or age > _GIVE_UP_AFTER:
+    if failure.permanent or message.type in (outbox.TEST, outbox.REFRESH) or age > _GIVE_UP_AFTER:
         return None
     longest_s = _LONGEST_EAGER_WAIT_S if age < _EAGER_FOR else _LONGEST_WAIT_S
     backoff_s = min(1.5 ** min(message.attempt - 1, 20), longest_s)

@@ -6,10 +6,11 @@ from datetime import datetime
 from functools import partial
 
 from sarqa.health import NoiseHistory, NoiseReading, RadarProfile, follow_noise
-from sarqa.health._alerts import AlertKind, drift_summary, noise_ended_summary, trend_summary
+from sarqa.health._alerts import AlertKind
 from sarqa.health._drift import RECENT_READINGS
 from sarqa.health._learning import EARLY_READINGS
 from sarqa.health._reading import CLUTTER_SHARE, separate, without_mnr
+from sarqa.health._summaries import drift_summary, noise_ended_summary, trend_summary
 from sarqa.noise import NerResult, NoiseSeparation
 from sarqa.noise._budget import geometry_db_of
 from sarqa.noise._limits import Limits
@@ -134,7 +135,10 @@ def _update(
             announce.resolve(tx, alert, ending)
 
     if after.state != before.state and (after.drifting or before.drifting):
-        announce_change("ner_drift", drift_summary(radar_id, mode, by_polarization), after.drifting)
+        found = products.find(tx, after.evidence if after.drifting else ())
+        patch_ids = list(dict.fromkeys(found[it].patch_id for it in after.evidence if it in found))
+        summary = drift_summary(radar_id, mode, by_polarization, patch_ids)
+        announce_change("ner_drift", summary, after.drifting)
     if bool(after.trend) != bool(before.trend):
         announce_change(
             "ner_trend", trend_summary(radar_id, mode, by_polarization), bool(after.trend)

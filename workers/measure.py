@@ -1,6 +1,7 @@
 """The part of a job that reads files and computes. It writes nothing."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from sarqa.ccd._figures import Meter
@@ -8,14 +9,15 @@ from sarqa.ccd._measure import pair_of
 from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise._budget import geometry_db_of
-from sarqa.products import Metadata, ProductError, ProductFile, ProductRoots, open_product
-from sarqa.products._coherence_file import CoherenceFile, coherence_file
+from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.products import ProductError, ProductFile, ProductRoots
 from sarqa.products._raster import Raster, loaded
 from sarqa.store import Database, histories, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 from sarqa.store.readings import Channel
+from workers.files import box_of, open_file, open_own_ccd
 from workers.limits import JobLimits
 from workers.pairing import Owed, Pairing
 from workers.stopwatch import Stopwatch
@@ -30,6 +32,8 @@ class Measurement:
     pair: Pair | None = None
     coherent_share: float | None = None
     """Of the noise box, with the reference."""
+    panels: Sequence[Panel] = ()
+    """Only if the product may turn out flagged. By then its files may be gone."""
 
 
 def measure(
@@ -49,7 +53,7 @@ def measure(
         choice = Pairing(tx, product, bench.profile).choose()
         history = histories.noise(tx, product.radar_id, product.mode).get(Channel.of(product))
 
-    alone = Measurement(product, bench.ner(image, history) if image else None)
+    alone = bench.alone(product, image, history) if image else Measurement(product)
     if not isinstance(choice, Owed):
         return alone
     # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
@@ -65,20 +69,18 @@ class _Bench:
     stopwatch: Stopwatch
 
     def read(self, product: Product) -> tuple[ProductFile, Raster]:
-        """The roots are checked again: a link may have been put in since it was accepted."""
         with self.stopwatch("read"):
-            stated = Metadata.parse(product.request)
-            file = open_product(product.request["path"], stated, roots=self.roots)
+            file = open_file(product, self.roots)
             image = loaded(file)
         if product.ner is None:
             require_settled(file, image, self.limits)
         return file, image
 
-    def ner(self, image: Raster, history: NoiseHistory | None) -> NerResult:
+    def alone(self, product: Product, image: Raster, history: NoiseHistory | None) -> Measurement:
         profile = self.profile
         learned = history.learned if history and profile.max_ner_db is None else None
         with self.stopwatch("ner"):
-            return measure_ner(
+            ner = measure_ner(
                 image,
                 min_cells=profile.min_cells,
                 expected_ner_db=profile.expected_ner_db_for(image.metadata),
@@ -87,23 +89,30 @@ class _Bench:
                 max_ner_db=profile.max_ner_db,
                 mnr_db=profile.mnr_db,
             )
+        if ner.verdict not in ("high", "low"):
+            return Measurement(product, ner)
+        with self.stopwatch("draw"):
+            return Measurement(product, ner, panels=draw_image(image, ner.box))
 
     def with_pair(
         self, alone: Measurement, image: Raster | None, reference: Product
     ) -> Measurement:
         product, own_ccd = alone.product, reference.id == alone.product.id
-        ner = vars(alone.ner) if alone.ner else product.ner or {}
+        ner = asdict(alone.ner) if alone.ner else product.ner or {}
         # What was learned depends on the timing, and a pair's figures must not.
         stated_db = None if ner["expected_source"] == "history" else ner["expected_ner_db"]
         try:
             repeat = image or self.read(product)[1]
             earlier = repeat if own_ccd else self.read(reference)[1]
             with self.stopwatch("ccd"):
-                coherence = self._own_ccd(product) if own_ccd else None
+                coherence = open_own_ccd(product, self.roots) if own_ccd else None
                 pair = pair_of(earlier, repeat, Meter("guarded", self.profile), coherence)
                 result = pair.measure(stated_db, self.profile.mnr_db)
                 box = alone.ner and alone.ner.box
                 share = pair.coherent_share(box, result) if box and not own_ccd else None
+            if result.single_pass != "ok" or ner["verdict"] in ("high", "low"):
+                with self.stopwatch("draw"):
+                    alone = replace(alone, panels=draw_pair(pair, repeat, box_of(ner)))
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.request["path"])):
                 raise
@@ -111,10 +120,6 @@ class _Bench:
             unread = reference.ner is None
             return alone if unread else replace(alone, pair=Pair(reference, error=str(error)))
         return replace(alone, pair=Pair(reference, result), coherent_share=share)
-
-    def _own_ccd(self, product: Product) -> CoherenceFile:
-        path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
-        return CoherenceFile(path, self.roots)
 
 
 def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:

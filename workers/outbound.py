@@ -55,12 +55,20 @@ class Outbound:
             raise UnresolvedHostError(f"the name {host} cannot be resolved") from None
         if not found:
             raise UnresolvedHostError(f"the name {host} has no address")
-        if permitted := [address for address in found if self._permits(address)]:
+        if permitted := [address for address in found if not self.objection(address)]:
             return permitted
-        if _behind(found[0]).is_link_local:
-            raise DeliveryError(f"{found[0]} is link-local, which is never allowed")
-        raise DeliveryError(
-            f"{found[0]} is not a public address; to allow it, add its range to SARQA_WEBHOOK_ALLOW"
+        raise DeliveryError(str(self.objection(found[0])))
+
+    def objection(self, address: Address) -> str | None:
+        """Why an address may not be connected to."""
+        target = _behind(_unmapped(address))
+        if target.is_link_local:
+            return f"{address} is link-local, which is never allowed"
+        listed = target.is_global or any(target in network for network in self.allowed)
+        if listed and not (target.is_multicast or target.is_unspecified):
+            return None
+        return (
+            f"{address} is not a public address; to allow it, add its range to SARQA_WEBHOOK_ALLOW"
         )
 
     def post(self, url: str, body: str, headers: Mapping[str, str]) -> None:
@@ -70,12 +78,6 @@ class Outbound:
             asyncio.run(asyncio.wait_for(_post(_parse(url), addresses, body, headers), TIMEOUT_S))
         except TimeoutError:
             raise DeliveryError(f"the receiver did not answer in {TIMEOUT_S:g} seconds") from None
-
-    def _permits(self, address: Address) -> bool:
-        address = _behind(address)
-        if address.is_link_local or address.is_multicast or address.is_unspecified:
-            return False
-        return address.is_global or any(address in network for network in self.allowed)
 
 
 def _parse(url: str) -> httpx.URL:

@@ -3,7 +3,7 @@
 import logging
 from datetime import timedelta
 
-from sarqa.store import Database, jobs, patches, products, radars
+from sarqa.store import Database, jobs, patches, pictures, products, radars
 from sarqa.store.jobs import Claim
 from workers.drift import record_noise
 from workers.failures import follow_failures
@@ -37,6 +37,8 @@ def commit(
             products.set_status(tx, product.id, "measured")
         if measurement.pair:
             patches.record_pair(tx, product, measurement.pair)
+        reference = measurement.pair.reference if measurement.pair else None
+        pictures.keep(tx, product, reference, measurement.panels)
         settle_patch(tx, product, radar.profile)
         return jobs.claim(tx, next_lease) if next_lease else None
 

@@ -13,6 +13,7 @@ from itertools import islice
 from sarqa.ccd import compare_geometry
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
 from sarqa.health._baseline import PairFigures, sag, usual
+from sarqa.health._verdict import as_scene_change
 from sarqa.products import Metadata
 from sarqa.store import Transaction, baselines, patches, products, references
 from sarqa.store.patches import Pair
@@ -82,7 +83,12 @@ class Pairing:
         if (reference := self._first_choice()) is None:
             return None
         first = self._against(reference)
-        if isinstance(first, Owed) or first.sound or not first.coherence:
+        if (
+            isinstance(first, Owed)
+            or first.sound
+            or not first.coherence
+            or self.product.scene_change
+        ):
             return first
         best = first
         for other in self._second_opinions(reference, first):
@@ -145,7 +151,9 @@ class Pairing:
             references.named(self.tx, self.product, stated) if stated else next(earlier, None)
         )
         judged = self._judged(own.credited_to(self.product, reference) if reference else own)
-        if reference and not reference.trusted and not judged.judgement.agrees:
+        if reference and not (
+            reference.trusted or judged.judgement.agrees or self.product.scene_change
+        ):
             reason = "The radar's CCD image rests on an image that is in doubt."
             return Judged(judged.pair, Judgement("undecided", reason, judged.judgement.cause))
         return judged
@@ -157,6 +165,8 @@ class Pairing:
             )
         gap_h = (self.product.collected_at - pair.reference.collected_at) / timedelta(hours=1)
         judgement = judge_pair(pair.result, self.baseline, self.profile, gap_h=gap_h)
+        if self.product.scene_change and judgement.verdict != "ok":
+            return Judged(pair, as_scene_change(pair.result))
         if not judgement.in_baseline:
             return Judged(pair, judgement)
         return Judged(pair, judgement, sag(pair.result, self.usual_pairs, self.profile))

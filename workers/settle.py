@@ -12,7 +12,7 @@ from typing import Any
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
 from sarqa.health._baseline import PairFigures, usual
 from sarqa.health._verdict import with_hindsight
-from sarqa.store import Transaction, baselines, jobs, patches, products
+from sarqa.store import Transaction, baselines, jobs, patches, pictures, products
 from sarqa.store.products import Product
 from workers.deviation import follow_verdict
 from workers.pairing import Judged, Owed, Pairing
@@ -63,6 +63,8 @@ def _finish(pairing: Pairing, judged: Judged | None) -> None:
     else:
         leave_baseline(tx, before, profile)
     follow_sag(tx, product, profile)
+    if judged and judged.judgement.verdict != "ok" and not product.flagged:
+        pictures.drop(tx, product)
 
     # What this product says may change the verdicts on earlier ones.
     earlier = {it.id: it for it in [reference] if it}

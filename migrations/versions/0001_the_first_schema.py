@@ -28,10 +28,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("path", name="pk_product_roots"),
     )
     op.create_table(
+        "public_url",
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("url", name="pk_public_url"),
+    )
+    op.create_table(
         "radars",
         sa.Column("id", KEY, nullable=False),
         sa.Column("radar_id", sa.Text(), nullable=False),
-        sa.Column("profile", sa.JSON(), nullable=False),
+        sa.Column("profile", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("profile_set_at", TIME, nullable=False),
         sa.Column("done", sa.BigInteger(), nullable=False),
         sa.Column("failed", sa.BigInteger(), nullable=False),
@@ -45,7 +50,12 @@ def upgrade() -> None:
         sa.Column("id", KEY, nullable=False),
         sa.Column("webhook_id", sa.Text(), nullable=False),
         sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("format", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("filters", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("secret", sa.Text(), nullable=False),
+        sa.Column("former_secret", sa.Text(), nullable=True),
+        sa.Column("former_secret_until", TIME, nullable=True),
         sa.Column("created_at", TIME, nullable=False),
         sa.Column("last_error", sa.Text(), nullable=True),
         sa.Column("resting_until", TIME, nullable=True),
@@ -66,6 +76,9 @@ def upgrade() -> None:
         sa.Column("fired_at", TIME, nullable=False),
         sa.Column("updated_at", TIME, nullable=False),
         sa.Column("resolved_at", TIME, nullable=True),
+        sa.Column("acknowledged_at", TIME, nullable=True),
+        sa.Column("silenced_until", TIME, nullable=True),
+        sa.Column("reminded_at", TIME, nullable=False),
         sa.ForeignKeyConstraint(["radar_id"], ["radars.radar_id"], name="fk_alerts_radar_id"),
         sa.PrimaryKeyConstraint("id", name="pk_alerts"),
         sa.UniqueConstraint("alert_id", name="uq_alerts_alert_id"),
@@ -75,6 +88,7 @@ def upgrade() -> None:
     op.create_index("ix_alerts_by_state", "alerts", ["state", "id"])
     op.create_index("ix_alerts_state", "alerts", ["radar_id", "state", "kind"])
     op.create_index("ix_alerts_subject", "alerts", ["radar_id", "kind", "scene_id", "pass_id"])
+
     op.create_table(
         "baseline_pairs",
         sa.Column("product_id", sa.Text(), nullable=False),
@@ -100,6 +114,27 @@ def upgrade() -> None:
         "baseline_pairs",
         ["radar_id", "scene_id", "patch_id", "collected_at", "product_id"],
     )
+
+    op.create_table(
+        "baseline_resets",
+        sa.Column("id", KEY, nullable=False),
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("scene_id", sa.Text(), nullable=False),
+        sa.Column("patch_id", sa.Text(), nullable=False),
+        sa.Column("mode", sa.Text(), nullable=False),
+        sa.Column("polarization", sa.Text(), nullable=False),
+        sa.Column("collected_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["radar_id"], ["radars.radar_id"], name="fk_baseline_resets_radar_id"
+        ),
+        sa.PrimaryKeyConstraint("id", name="pk_baseline_resets"),
+    )
+    op.create_index(
+        "ix_baseline_resets_patch",
+        "baseline_resets",
+        ["radar_id", "scene_id", "patch_id", "collected_at"],
+    )
+
     op.create_table(
         "baselines",
         sa.Column("id", KEY, nullable=False),
@@ -126,6 +161,7 @@ def upgrade() -> None:
     op.create_index("ix_baselines_by_polarization", "baselines", ["polarization", "id"])
     op.create_index("ix_baselines_by_radar_id", "baselines", ["radar_id", "id"])
     op.create_index("ix_baselines_by_scene_id", "baselines", ["scene_id", "id"])
+
     op.create_table(
         "maintenance",
         sa.Column("id", KEY, nullable=False),
@@ -137,12 +173,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_maintenance"),
     )
     op.create_index("ix_maintenance_radar", "maintenance", ["radar_id", "history_after"])
+
     op.create_table(
         "noise_histories",
         sa.Column("radar_id", sa.Text(), nullable=False),
         sa.Column("mode", sa.Text(), nullable=False),
         sa.Column("polarization", sa.Text(), nullable=False),
-        sa.Column("history", sa.JSON(), nullable=False),
+        sa.Column("history", sa.JSON(none_as_null=True), nullable=False),
         sa.ForeignKeyConstraint(
             ["radar_id"], ["radars.radar_id"], name="fk_noise_histories_radar_id"
         ),
@@ -182,6 +219,7 @@ def upgrade() -> None:
         "noise_readings",
         ["radar_id", "mode", "polarization", "collected_at"],
     )
+
     op.create_table(
         "products",
         sa.Column("id", KEY, nullable=False),
@@ -193,21 +231,22 @@ def upgrade() -> None:
         sa.Column("polarization", sa.Text(), nullable=False),
         sa.Column("pass_id", sa.Text(), nullable=False),
         sa.Column("collected_at", TIME, nullable=False),
-        sa.Column("request", sa.JSON(), nullable=False),
-        sa.Column("metadata", sa.JSON(), nullable=False),
+        sa.Column("request", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("metadata", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("received_at", TIME, nullable=False),
         sa.Column("finished_at", TIME, nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
-        sa.Column("warnings", sa.JSON(), nullable=False),
-        sa.Column("ner", sa.JSON(), nullable=True),
+        sa.Column("warnings", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("ner", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("ner_verdict", sa.Text(), nullable=True),
-        sa.Column("ccd", sa.JSON(), nullable=True),
+        sa.Column("ccd", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("ccd_verdict", sa.Text(), nullable=True),
         sa.Column("bearing_deg", sa.Double(), nullable=True),
         sa.Column("reference", KEY, nullable=True),
         sa.Column("sag", sa.Double(), nullable=True),
-        sa.Column("first_judgement", sa.JSON(), nullable=True),
+        sa.Column("first_judgement", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("scene_change", sa.Boolean(), nullable=False),
         sa.Column("in_baseline", sa.Boolean(), nullable=False),
         sa.Column("trusted", sa.Boolean(), nullable=False),
         sa.Column("vouches", sa.Boolean(), nullable=False),
@@ -262,6 +301,15 @@ def upgrade() -> None:
         sqlite_where=sa.text("finished_at IS NULL"),
         postgresql_where=sa.text("finished_at IS NULL"),
     )
+
+    op.create_table(
+        "sessions",
+        sa.Column("hash", sa.Text(), nullable=False),
+        sa.Column("key_id", sa.Text(), nullable=False),
+        sa.Column("expires_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(["key_id"], ["api_keys.key_id"], name="fk_sessions_key_id"),
+        sa.PrimaryKeyConstraint("hash", name="pk_sessions"),
+    )
     op.create_table(
         "alert_events",
         sa.Column("id", KEY, nullable=False),
@@ -269,12 +317,15 @@ def upgrade() -> None:
         sa.Column("type", sa.Text(), nullable=False),
         sa.Column("at", TIME, nullable=False),
         sa.Column("summary", sa.Text(), nullable=False),
+        sa.Column("comment", sa.Text(), nullable=True),
+        sa.Column("by", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["alert"], ["alerts.id"], name="fk_alert_events_alert", ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("id", name="pk_alert_events"),
     )
     op.create_index("ix_alert_events_alert", "alert_events", ["alert"])
+
     op.create_table(
         "alert_products",
         sa.Column("alert", KEY, nullable=False),
@@ -291,6 +342,7 @@ def upgrade() -> None:
     )
     op.create_index("ix_alert_products_patch", "alert_products", ["alert", "recovered", "patch_id"])
     op.create_index("ix_alert_products_product", "alert_products", ["product"])
+
     op.create_table(
         "jobs",
         sa.Column("id", KEY, nullable=False),
@@ -314,12 +366,13 @@ def upgrade() -> None:
         postgresql_where=sa.text("leased_until IS NOT NULL"),
     )
     op.create_index("ix_jobs_order", "jobs", ["collected_at", "id"])
+
     op.create_table(
         "outbox",
         sa.Column("id", KEY, nullable=False),
         sa.Column("message_id", sa.Text(), nullable=False),
         sa.Column("webhook", KEY, nullable=False),
-        sa.Column("alert", KEY, nullable=False),
+        sa.Column("alert", KEY, nullable=True),
         sa.Column("type", sa.Text(), nullable=False),
         sa.Column("body", sa.Text(), nullable=True),
         sa.Column("attempt", sa.Integer(), nullable=False),
@@ -337,6 +390,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("message_id", name="uq_outbox_message_id"),
     )
     op.create_index("ix_outbox_alert", "outbox", ["alert", "webhook"])
+    op.create_index("ix_outbox_by_webhook", "outbox", ["webhook", "id"])
     op.create_index(
         "ix_outbox_due",
         "outbox",
@@ -351,16 +405,30 @@ def upgrade() -> None:
         sqlite_where=sa.text("sent_at IS NULL"),
         postgresql_where=sa.text("sent_at IS NULL"),
     )
+
     op.create_table(
         "pairs",
         sa.Column("product", KEY, nullable=False),
         sa.Column("reference", KEY, nullable=False),
-        sa.Column("result", sa.JSON(), nullable=True),
+        sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["product"], ["products.id"], name="fk_pairs_product", ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("product", "reference", name="pk_pairs"),
+    )
+    op.create_table(
+        "pictures",
+        sa.Column("product", KEY, nullable=False),
+        sa.Column("reference", KEY, nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("title", sa.Text(), nullable=False),
+        sa.Column("caption", sa.Text(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["product"], ["products.id"], name="fk_pictures_product", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("product", "reference", "position", name="pk_pictures"),
     )
     op.create_table(
         "delivery_attempts",

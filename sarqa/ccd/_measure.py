@@ -52,6 +52,10 @@ def map_ccd(
     """As `measure_ccd`, but wholly in memory, and keeping the coherence image and both masks."""
     meter = Meter(method, thresholds or CcdThresholds(), window_px)
     pair = _in_memory(reference.read(), repeat.read(), meter, OwnCcd.of(coherence, repeat.shape))
+    return maps_of(pair, ner_db, mnr_db)
+
+
+def maps_of(pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None) -> CcdMaps:
     image = np.full(pair.repeat.shape, np.nan, np.float32)
     classes = np.zeros(pair.repeat.shape, np.uint8)
     return CcdMaps(

@@ -1,5 +1,6 @@
 """A pair in memory from start to finish: align it if need be, measure it, explain a shortfall."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from sarqa.ccd._result import CcdResult
 from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.noise import Box
 from sarqa.products import Image
+from sarqa.products._tiles import Window, whole
 
 
 class ImagePair:
@@ -61,6 +63,10 @@ class ImagePair:
         if result.off_track or (result.method == "guarded" and not result.own_ccd):
             found = diagnose(self._delivered, (self.reference, self.repeat), result, self._meter)
         return replace(result, **vars(found))
+
+    def pieces(self) -> Iterator[tuple[Window, "ImagePair"]]:
+        """As a `TiledPair` gives its tiles."""
+        yield whole(self._delivered[1].shape), self
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
         """Of a box in the repeat as it was delivered."""

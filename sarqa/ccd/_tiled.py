@@ -1,6 +1,7 @@
 """A pair that is too large for memory: each tile is a pair of its own, and their totals add up."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,6 +79,11 @@ class TiledPair:
         return pair.coherent_share(
             within, replace(result, fringe_cycles_per_px=pair.tally().fringe)
         )
+
+    def pieces(self) -> Iterator[tuple[Window, ImagePair]]:
+        """Each tile as a pair, with its place in the repeat. Once the pair has been measured."""
+        for tile in self._tiles:
+            yield tile.window, self._pair(tile.window)[0]
 
     def _tile(self, window: Window) -> _Tile:
         pair, apart = self._pair(window)

@@ -1,12 +1,8 @@
-"""Alerts, and the sentences that a technician reads in them."""
+"""Alerts, and what can happen to one."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
-
-from sarqa.ccd._result import Cause
-from sarqa.health._drift import NoiseHistory
 
 AlertKind = Literal[
     "ner_drift",
@@ -18,24 +14,22 @@ AlertKind = Literal[
     "queue_stalled",
 ]
 AlertState = Literal["firing", "resolved"]
-EventType = Literal["alert.firing", "alert.updated", "alert.resolved"]
+Severity = Literal["critical", "warning"]
+MessageType = Literal[
+    "alert.firing", "alert.updated", "alert.reminder", "alert.acknowledged", "alert.resolved"
+]
+EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change"]
 
-NAMED_PATCHES = 8
-
-_CHECK_NOISE = {
-    "high": "Check the receive chain (LNA, cables, connectors, radome), the transmit power, "
-    "and for interference.",
-    "low": "Check the receiver gain and the calibration factor.",
+KINDS: dict[AlertKind, tuple[Severity, str]] = {
+    "ner_drift": ("critical", "Noise floor out of tolerance"),
+    "ner_trend": ("warning", "Noise floor creeping"),
+    "ccd_deviation": ("critical", "Coherence lost"),
+    "ccd_sag": ("warning", "Coherence sagging"),
+    "product_failures": ("warning", "Products failing"),
+    "radar_silent": ("warning", "Radar silent"),
+    "queue_stalled": ("critical", "Queue stalled"),
 }
-_CHECK_COHERENCE: dict[Cause, str] = {
-    "geometry": "Check the track flown, and the navigation.",
-    "misregistration": "Check the processor's registration, and the motion measurement.",
-    "defocus": "Check autofocus, and the motion measurement.",
-    "low_power": "Check the transmitter, its cables and the antenna pointing.",
-    "noise": _CHECK_NOISE["high"],
-    "unknown": "If the ground was disturbed, the next pass will show it. Else check the "
-    "oscillator, the timing and the motion measurement.",
-}
+"""Each one's severity and title."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +38,8 @@ class Alert:
 
     alert_id: str
     kind: AlertKind
+    severity: Severity
+    title: str
     state: AlertState
     radar_id: str | None
     """Null if the alert is about the service itself."""
@@ -52,9 +48,13 @@ class Alert:
     pass_id: str | None
     product_ids: list[str]
     summary: str
+    url: str
+    """Its page in the console, which shows the evidence."""
     fired_at: datetime
     updated_at: datetime
     resolved_at: datetime | None
+    acknowledged_at: datetime | None
+    silenced_until: datetime | None
 
 
 @dataclass(frozen=True)
@@ -62,140 +62,6 @@ class AlertEvent:
     type: EventType
     at: datetime
     summary: str
-
-
-def drift_summary(radar_id: str, mode: str, histories: Mapping[str, NoiseHistory]) -> str | None:
-    """`histories` are by polarization. None if none of them drifts."""
-    findings = {
-        f"{_floor(polarization)} is {it.floor_db:.1f} dB, {it.limits.compare(it.floor_db)}"
-        + _if_learned(it): it.state
-        for polarization, it in sorted(histories.items())
-        if it.drifting and it.limits and it.floor_db is not None
-    }
-    return _noise_summary(radar_id, mode, findings)
-
-
-def trend_summary(radar_id: str, mode: str, histories: Mapping[str, NoiseHistory]) -> str | None:
-    findings = {
-        f"{_floor(polarization)} is {'rising' if trend.db_per_h > 0 else 'falling'} by "
-        f"{abs(trend.db_per_h):.3g} dB an hour, and at that rate leaves its tolerance in "
-        f"{_duration(trend.hours_left)}": "high" if trend.db_per_h > 0 else "low"
-        for polarization, history in sorted(histories.items())
-        if (trend := history.trend)
-    }
-    return _noise_summary(radar_id, mode, findings)
-
-
-def noise_ended_summary(
-    kind: AlertKind, radar_id: str, mode: str, history: NoiseHistory, *, maintained: bool
-) -> str:
-    if maintained:
-        ending = "maintenance was recorded, so the noise history starts anew"
-    elif kind == "ner_drift":
-        ending = "the noise floor is back within tolerance"
-    elif history.drifting:
-        ending = "the noise floor has left its tolerance, and a ner_drift alert takes over"
-    else:
-        ending = "the noise floor has stopped creeping"
-    return f"{_radar(radar_id, mode)}: {ending}."
-
-
-def deviation_summary(
-    radar_id: str,
-    scene_id: str,
-    pass_id: str,
-    patch_ids: Sequence[str],
-    patch_count: int,
-    reason: str,
-    cause: Cause | None,
-) -> str:
-    """`reason` and `cause` are those of the first patch."""
-    patches = f"patch {patch_ids[0]}. "
-    if patch_count > 1:
-        more = ", …" if patch_count > len(patch_ids) else ""
-        patches = f"{patch_count} patches ({', '.join(patch_ids)}{more}). Patch {patch_ids[0]}: "
-    check = f"Cause: {cause or 'unknown'}. {_CHECK_COHERENCE[cause or 'unknown']}"
-    return f"{_pass(radar_id, scene_id, pass_id)}: coherence was lost on {patches}{reason} {check}"
-
-
-def deviation_ended_summary(radar_id: str, scene_id: str, pass_id: str, *, withdrawn: bool) -> str:
-    ending = (
-        "with the products that arrived since, no patch is blamed on the radar any more"
-        if withdrawn
-        else "every patch that lost coherence was as usual again on a later pass"
-    )
-    return f"{_pass(radar_id, scene_id, pass_id)}: {ending}."
-
-
-def sag_summary(
-    radar_id: str, scene_id: str, pass_id: str, sagging: int, judged: int, drop: float
-) -> str:
-    return (
-        f"{_pass(radar_id, scene_id, pass_id)}: {sagging} of {judged} normally good pairs lie "
-        f"under their baselines, typically by {drop:.2f} in coherence. Unless the weather has "
-        "changed, check focus, motion measurement and transmit power."
-    )
-
-
-def sag_ended_summary(radar_id: str, scene_id: str, pass_id: str) -> str:
-    return f"{_pass(radar_id, scene_id, pass_id)}: most patches are as coherent as usual."
-
-
-def failures_summary(radar_id: str, failures: int, error: str) -> str:
-    return (
-        f"Radar {radar_id}: {failures} products have failed in a run, so the radar is not being "
-        f"watched. The latest: {error.rstrip('.')}. Check the sender, its metadata and the product "
-        "folder, and then retry the failed products."
-    )
-
-
-def failures_ended_summary(radar_id: str) -> str:
-    return f"Radar {radar_id}: its products can be read again."
-
-
-def silence_summary(radar_id: str, silence_s: float | None) -> str:
-    """None once the silence is over."""
-    if silence_s is None:
-        return f"Radar {radar_id}: it is no longer overdue."
-    return (
-        f"Radar {radar_id}: no product has arrived for {_duration(silence_s / 3600)}. If it should "
-        "be imaging, check the data link and the ground station's sender."
-    )
-
-
-def stall_summary(waiting: int, stall_s: float | None) -> str:
-    """None once the stall is over."""
-    if stall_s is None:
-        return "The queue is moving again."
-    return (
-        f"No product has been checked for {_duration(stall_s / 3600)}, and {waiting:,} are "
-        "waiting, so no radar is being watched. Check the workers and the broker."
-    )
-
-
-def _noise_summary(radar_id: str, mode: str, findings: Mapping[str, str]) -> str | None:
-    """`findings` maps each clause to whether it tells of a high or a low floor."""
-    checks = " ".join(dict.fromkeys(_CHECK_NOISE[side] for side in findings.values()))
-    return f"{_radar(radar_id, mode)}: {'; '.join(findings)}. {checks}" if findings else None
-
-
-def _floor(polarization: str) -> str:
-    return "the noise floor" + (f" in {polarization}" if polarization else "")
-
-
-def _if_learned(history: NoiseHistory) -> str:
-    return " that was learned from its first products" if history.learned else ""
-
-
-def _duration(hours: float) -> str:
-    if hours < 1 / 60:
-        return "under a minute"
-    return f"about {60 * hours:.0f} min" if hours < 2 else f"about {hours:.0f} h"
-
-
-def _radar(radar_id: str, mode: str) -> str:
-    return f"Radar {radar_id}" + (f", mode {mode}" if mode else "")
-
-
-def _pass(radar_id: str, scene_id: str, pass_id: str) -> str:
-    return f"Radar {radar_id}, scene {scene_id}, pass {pass_id}"
+    comment: str | None = None
+    by: str | None = None
+    """The name of the API key that was used."""

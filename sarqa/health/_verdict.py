@@ -114,3 +114,9 @@ def with_hindsight(judgement: Judgement, pair: CcdResult, reference: Judgement |
         return judgement
     note = "A later pass agrees with this image, so the fault may lie in its reference."
     return replace(judgement, reason=f"{judgement.reason} {note}")
+
+
+def as_scene_change(pair: CcdResult) -> Judgement:
+    """On an operator's word."""
+    reason = f"Coherence is {pair.mean_coherence:.2f}, and an operator has marked a scene change."
+    return Judgement("phenomenology", reason, pair.cause, in_baseline=True)

@@ -2,16 +2,31 @@
 
 import functools
 import uuid
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Row, Select, bindparam, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Row,
+    Select,
+    bindparam,
+    delete,
+    func,
+    insert,
+    or_,
+    select,
+    update,
+)
 
-from sarqa.health._alerts import Alert, AlertEvent, AlertKind, AlertState, EventType
-from sarqa.store.database import Transaction, now
-from sarqa.store.paging import Page, page, public_values
+from sarqa.health._alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState
+from sarqa.store.database import Transaction, adding, now
+from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.patches import IN_ORDER
-from sarqa.store.tables import alert_events, alert_products, alerts, products
+from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
+
+_ALL = select(alerts, select(func.max(public_url.c.url)).scalar_subquery().label("url"))
+_ONE_ENTRY_A_RUN = ("alert.updated", "alert.reminder")
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,37 @@ class Subject:
     scene_id: str = ""
     pass_id: str | None = ""
     """None matches any, in a search."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What decides whether, and whom, an alert's next event is told."""
+
+    kind: AlertKind
+    radar_id: str | None
+    state: AlertState
+    summary: str
+    acknowledged_at: datetime | None
+    silenced_until: datetime | None
+
+    @property
+    def firing(self) -> bool:
+        return self.state == "firing"
+
+    @property
+    def silenced(self) -> bool:
+        return self.silenced_until is not None and self.silenced_until > now()
+
+
+def set_public_url(tx: Transaction, url: str) -> None:
+    """Where alerts' links lead. It is stored, since workers write messages too."""
+    tx.execute(delete(public_url))
+    tx.execute(adding(tx, public_url), {"url": url})
+
+
+def key_of(tx: Transaction, alert_id: str) -> int | None:
+    key: int | None = tx.scalar(select(alerts.c.id).where(alerts.c.alert_id == alert_id))
+    return key
 
 
 def latest(tx: Transaction, subject: Subject, state: AlertState | None = None) -> int | None:
@@ -50,7 +96,7 @@ def count_firing(tx: Transaction) -> dict[AlertKind, int]:
 
 
 def create(tx: Transaction, subject: Subject) -> int:
-    """A blank alert, for `set_state` to complete in the same transaction."""
+    """A blank alert, for `record` to complete in the same transaction."""
     row = {
         **asdict(subject),
         "alert_id": f"alert_{uuid.uuid4().hex}",
@@ -58,61 +104,73 @@ def create(tx: Transaction, subject: Subject) -> int:
         "summary": "",
         "fired_at": now(),
         "updated_at": now(),
+        "reminded_at": now(),
     }
     key: int = tx.execute(insert(alerts).returning(alerts.c.id), row).scalar_one()
     return key
 
 
-def lock(tx: Transaction, key: int) -> AlertState:
+def lock(tx: Transaction, key: int) -> Standing:
     """Hold off the delivery of an alert's messages until it has been changed."""
-    query = select(alerts.c.state).where(alerts.c.id == key).with_for_update(key_share=True)
-    state: AlertState = tx.execute(query).scalar_one()
-    return state
+    query = select(*(alerts.c[field.name] for field in fields(Standing))).where(alerts.c.id == key)
+    return Standing(*tx.execute(query.with_for_update(key_share=True)).one())
 
 
-def set_state(tx: Transaction, key: int, event: EventType, summary: str) -> None:
-    """A run of updates is one entry in the history, showing the last."""
-    at = now()
-    resolved = event == "alert.resolved"
-    values = {
-        "state": "resolved" if resolved else "firing",
-        "summary": summary,
-        "updated_at": at,
-        "resolved_at": at if resolved else None,
-    }
-    tx.execute(update(alerts).where(alerts.c.id == key), values)
-
+def record(tx: Transaction, key: int, event: AlertEvent, **changes: object) -> None:
+    """Change an alert, and add the event to its history."""
+    if changes:
+        tx.execute(update(alerts).where(alerts.c.id == key), changes)
     own = select(alert_events).where(alert_events.c.alert == key)
     last = tx.execute(own.order_by(alert_events.c.id.desc()).limit(1)).first()
-    entry = {"alert": key, "type": event, "at": at, "summary": summary}
-    if last and last.type == event:
+    entry = {"alert": key} | vars(event)
+    if last and last.type == event.type and event.type in _ONE_ENTRY_A_RUN:
         tx.execute(update(alert_events).where(alert_events.c.id == last.id), entry)
     else:
         tx.execute(insert(alert_events), entry)
 
 
-def get(tx: Transaction, key: int) -> Alert:
-    return _alert(tx, tx.execute(select(alerts).where(alerts.c.id == key)).one())
+def to_remind_of(tx: Transaction, before: datetime | None, key: int | None = None) -> list[int]:
+    """Unacknowledged alerts that were last told of before a time, or whose silence has ended."""
+    silence, at = alerts.c.silenced_until, now()
+    due = [silence > alerts.c.reminded_at, *([alerts.c.reminded_at < before] if before else [])]
+    query = select(alerts.c.id).where(
+        *matching(alerts, state="firing", id=key),
+        alerts.c.acknowledged_at.is_(None),
+        or_(silence.is_(None), silence <= at),
+        or_(*due),
+    )
+    return list(tx.scalars(query))
 
 
-def with_history(tx: Transaction, alert_id: str) -> tuple[Alert, list[AlertEvent]] | None:
-    row = tx.execute(select(alerts).where(alerts.c.alert_id == alert_id)).first()
-    if row is None:
-        return None
-    query = select(alert_events).where(alert_events.c.alert == row.id).order_by(alert_events.c.id)
-    events = [AlertEvent(event.type, event.at, event.summary) for event in tx.execute(query)]
-    return _alert(tx, row), events
+def get(tx: Transaction, key: int, most_products: int | None = None) -> Alert:
+    return _alert(tx, most_products, tx.execute(_ALL.where(alerts.c.id == key)).one())
+
+
+def history(tx: Transaction, key: int) -> list[AlertEvent]:
+    query = select(*(alert_events.c[field.name] for field in fields(AlertEvent)))
+    query = query.where(alert_events.c.alert == key).order_by(alert_events.c.id)
+    return [AlertEvent(*row) for row in tx.execute(query)]
 
 
 def search(
-    tx: Transaction, *, cursor: str | None = None, limit: int, **equal: str | None
+    tx: Transaction,
+    *,
+    cursor: str | None = None,
+    limit: int,
+    most_products: int | None = None,
+    **equal: str | None,
 ) -> Page[Alert]:
     few_fire = ("state",) if equal.get("state") == "firing" else ()
     filters = {alerts.c[key]: equal.get(key) for key in (*few_fire, "radar_id", "kind", "state")}
-    make = functools.partial(_alert, tx)
-    return page(
-        tx, select(alerts), make, cursor=cursor, limit=limit, filters=filters, newest_first=True
-    )
+    make = functools.partial(_alert, tx, most_products)
+    return page(tx, _ALL, make, cursor=cursor, limit=limit, filters=filters, newest_first=True)
+
+
+def citing(tx: Transaction, *chosen: ColumnElement[bool], limit: int) -> list[Alert]:
+    """The latest alerts that rest on any of some products, without their `product_ids`."""
+    cited = select(alert_products.c.alert).join(products).where(*chosen)
+    query = _ALL.where(alerts.c.id.in_(cited)).order_by(alerts.c.id.desc()).limit(limit)
+    return [_alert(tx, 0, row) for row in tx.execute(query).all()]
 
 
 def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKind, list[str]]:
@@ -125,7 +183,12 @@ def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKi
     return {kind: latest_first[:limit] for kind, latest_first in summaries.items()}
 
 
-def _alert(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Alert:
+def _alert(tx: Transaction, most_products: int | None, row: Row[*tuple[Any, ...]]) -> Alert:
     cited = select(products.c.product_id).join(alert_products)
-    cited = cited.where(alert_products.c.alert == row.id).order_by(*IN_ORDER)
-    return Alert(product_ids=list(tx.scalars(cited)), **public_values(row))
+    cited = cited.where(alert_products.c.alert == row.id).order_by(*IN_ORDER).limit(most_products)
+    values = public_values(row)
+    values["url"] = f"{row.url or ''}/alerts/{row.alert_id}"
+    del values["reminded_at"]
+    severity, title = KINDS[row.kind]
+    product_ids = [] if most_products == 0 else list(tx.scalars(cited))
+    return Alert(severity=severity, title=title, product_ids=product_ids, **values)

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Table, func, insert, inspect, select
 
 from sarqa.store.database import Database, Transaction, sqlite_url
 from sarqa.store.migrate import migrate
-from sarqa.store.tables import product_roots, schema
+from sarqa.store.tables import product_roots, public_url, schema
 
 _ROWS_AT_ONCE = 2000
 
@@ -60,7 +60,8 @@ def _scratch(folder: Path | None = None) -> Iterator[Path]:
 
 def _copy(source: Database, target: Database) -> None:
     with source.read() as reading, target.write() as writing:
-        writing.execute(product_roots.delete())  # All that an unused service has written.
+        for table in (product_roots, public_url):  # All that an unused service has written.
+            writing.execute(table.delete())
         if used := [
             it.name for it in schema.sorted_tables if writing.execute(select(it).limit(1)).first()
         ]:

@@ -1,15 +1,19 @@
 """Each series' current baseline, and the pairs that it rests on. Both outlive their products."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import (
+    ColumnElement,
     Row,
     Select,
     bindparam,
     delete,
     distinct,
     func,
+    insert,
+    literal,
     select,
     tuple_,
 )
@@ -17,16 +21,30 @@ from sqlalchemy import (
 from sarqa.health import Baseline
 from sarqa.health._baseline import PairFigures
 from sarqa.store.database import Transaction, limited, replacing
-from sarqa.store.paging import Page, matching, page, public_values
+from sarqa.store.paging import DAWN, DUSK, MICROSECOND, Page, matching, page, public_values
 from sarqa.store.patches import SERIES_KEYS, position, same_series, series
 from sarqa.store.products import Product
-from sarqa.store.tables import baseline_pairs, baselines
+from sarqa.store.tables import UtcTime, baseline_pairs, baseline_resets, baselines, products
 
+_RESET_AT, _AT = baseline_resets.c.collected_at, bindparam("the_collected_at", type_=UtcTime)
 _ORDER = baseline_pairs.c.collected_at, baseline_pairs.c.product_id
 _PAIRS = select(*baseline_pairs.c[PairFigures._fields]).where(same_series(baseline_pairs))
-_LATEST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
-_BEFORE = _LATEST.where(tuple_(*_ORDER) < position(baseline_pairs))
-_FIRST = _PAIRS.where(baseline_pairs.c.product_id != bindparam("the_product_id")).order_by(*_ORDER)
+
+
+def _reset(end: Any, otherwise: datetime, *which: ColumnElement[bool]) -> ColumnElement[datetime]:
+    found = select(end(_RESET_AT)).where(same_series(baseline_resets), *which).scalar_subquery()
+    return func.coalesce(found, literal(otherwise, UtcTime))
+
+
+_LATEST_FIRST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
+_SINCE_OWN_RESET = _ORDER[0] >= _reset(func.max, DAWN, _RESET_AT <= _AT)
+_LATEST = _LATEST_FIRST.where(_ORDER[0] >= _reset(func.max, DAWN))
+_BEFORE = _LATEST_FIRST.where(_SINCE_OWN_RESET, tuple_(*_ORDER) < position(baseline_pairs))
+_FIRST = _PAIRS.order_by(*_ORDER).where(
+    _SINCE_OWN_RESET,
+    _ORDER[0] < _reset(func.min, DUSK, _RESET_AT > _AT),
+    baseline_pairs.c.product_id != bindparam("the_product_id"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +87,28 @@ def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
         tx.execute(delete(baselines).where(*matching(baselines, **own)))
     else:
         tx.execute(replacing(tx, baselines, *SERIES_KEYS), own | vars(baseline))
+
+
+def restart_at(tx: Transaction, product: Product) -> None:
+    """Begin its series' baseline anew, with it."""
+    row = {key: getattr(product, key) for key in (*SERIES_KEYS, "collected_at")}
+    tx.execute(insert(baseline_resets), row)
+
+
+def reset(tx: Transaction, **equal: str | None) -> int:
+    """Begin anew, after all that has been judged, the baselines that match. Returns how many."""
+    pairs = select(func.max(baseline_pairs.c.collected_at)).where(
+        *matching(baseline_pairs, **equal)
+    )
+    done = select(func.max(products.c.collected_at)).where(
+        *matching(products, **equal), products.c.finished_at.is_not(None)
+    )
+    if not (latest := [at for query in (pairs, done) if (at := tx.scalar(query))]):
+        return 0
+    since = literal(min(max(latest), DUSK - MICROSECOND) + MICROSECOND, UtcTime)
+    chosen = select(*baselines.c[SERIES_KEYS], since).where(*matching(baselines, **equal))
+    tx.execute(insert(baseline_resets).from_select([*SERIES_KEYS, "collected_at"], chosen))
+    return tx.execute(delete(baselines).where(*matching(baselines, **equal))).rowcount
 
 
 def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: float) -> int:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from sqlalchemy import bindparam, delete, distinct, false, func, literal, select, update
 
-from sarqa.store.alerts import Subject
+from sarqa.health._alerts import Alert
+from sarqa.store.alerts import Subject, citing
 from sarqa.store.database import Transaction, adding
 from sarqa.store.patches import BEFORE, IN_ORDER, IN_SERIES, same, series
 from sarqa.store.products import ALL, Product
@@ -72,7 +73,7 @@ def unrecovered(tx: Transaction, alert: int) -> bool:
     return tx.execute(query.limit(1)).first() is not None
 
 
-def earliest(tx: Transaction, alert: int, limit: int) -> list[Product]:
+def earliest(tx: Transaction, alert: int, limit: int | None) -> list[Product]:
     query = ALL.join(alert_products).where(alert_products.c.alert == alert)
     return [Product.of(row) for row in tx.execute(query.order_by(*IN_ORDER).limit(limit))]
 
@@ -80,3 +81,11 @@ def earliest(tx: Transaction, alert: int, limit: int) -> list[Product]:
 def patch_count(tx: Transaction, alert: int) -> int:
     query = select(func.count(distinct(alert_products.c.patch_id)))
     return tx.execute(query.where(alert_products.c.alert == alert)).scalar_one()
+
+
+def count(tx: Transaction, alert: int) -> int:
+    return tx.execute(select(func.count()).where(alert_products.c.alert == alert)).scalar_one()
+
+
+def alerts_citing(tx: Transaction, product: Product) -> list[Alert]:
+    return citing(tx, products.c.id == product.id, limit=20)

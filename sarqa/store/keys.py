@@ -1,15 +1,15 @@
-"""API keys. Only their hashes are stored."""
+"""API keys, and the console's sessions that stand for them. Only hashes are stored."""
 
 import hashlib
 import secrets
 from dataclasses import dataclass, fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import bindparam, delete, insert, select, update
 
 from sarqa.store.database import Transaction, now
-from sarqa.store.tables import api_keys
+from sarqa.store.tables import api_keys, sessions
 
 Role = Literal["ingest", "read", "admin"]
 
@@ -56,6 +56,25 @@ def find(tx: Transaction, key: str) -> ApiKey | None:
     """None if it is unknown or has been revoked."""
     row = tx.execute(_BY_HASH, {"hash": digest(key)}).first()
     return None if row is None else ApiKey(**row._mapping)
+
+
+def open_session(tx: Transaction, key: ApiKey, lasting: timedelta) -> str:
+    tx.execute(delete(sessions).where(sessions.c.expires_at < now()))
+    token = secrets.token_urlsafe(32)
+    row = {"hash": digest(token), "key_id": key.key_id, "expires_at": now() + lasting}
+    tx.execute(insert(sessions), row)
+    return token
+
+
+def find_session(tx: Transaction, token: str) -> ApiKey | None:
+    """None once it has expired, or its key has been revoked."""
+    current = sessions.c.hash == digest(token), sessions.c.expires_at > now()
+    row = tx.execute(_LIVE.join(sessions).where(*current)).first()
+    return None if row is None else ApiKey(**row._mapping)
+
+
+def close_session(tx: Transaction, token: str) -> None:
+    tx.execute(delete(sessions).where(sessions.c.hash == digest(token)))
 
 
 def ever_made(tx: Transaction) -> bool:

@@ -11,50 +11,93 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Select, and_, bindparam, delete, exists, func, insert, or_, select, update
+from sqlalchemy import (
+    Row,
+    Select,
+    and_,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    or_,
+    select,
+    update,
+)
 
-from sarqa.health._alerts import EventType
 from sarqa.store import alerts
-from sarqa.store.database import Transaction, now
+from sarqa.store.alerts import Standing
+from sarqa.store.database import Transaction, lock_service, now
 from sarqa.store.products import storable
 from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
+from sarqa.store.webhooks import Filters, Format
+
+TEST, REFRESH = "webhook.test", "refresh"
+"""Messages about no one alert. A refresh lists all that fire, and is neither retried nor kept."""
+
+_MOST_REFRESHED = 1000
+_WITH_RECEIVER = select(
+    outbox,
+    *webhooks.c[
+        "webhook_id", "url", "format", "filters", "secret", "former_secret", "former_secret_until"
+    ],
+).join(webhooks)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
     id: int
     message_id: str
+    type: str
     webhook_id: str
     url: str
-    secret: str
+    format: Format
+    secrets: tuple[str, ...]
+    """The current one, and for a while after a rotation the one before."""
     body: str
     attempt: int
     created_at: datetime
 
 
-def post(tx: Transaction, alert: int, event: EventType, delay: timedelta) -> None:
-    """Owe every webhook a message, unless it is owed one that is still to be written."""
-    unwritten = exists().where(
-        outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, outbox.c.body.is_(None)
+def post(tx: Transaction, alert: int, standing: Standing, event: str, delay: timedelta) -> None:
+    """Owe a message to each receiver that wants it, unless one that is owed will do as well."""
+    covering = (
+        outbox.c.due_at.is_not(None) if event == "alert.reminder" else outbox.c.body.is_(None)
     )
-    receivers = select(webhooks.c.id).where(~unwritten).with_for_update(read=True, key_share=True)
-    for webhook in tx.scalars(receivers).all():
-        row = {
-            "message_id": f"msg_{uuid.uuid4().hex}",
-            "webhook": webhook,
-            "alert": alert,
-            "type": event,
-            "attempt": 0,
-            "created_at": now(),
-            "due_at": now() + delay,
-        }
-        tx.execute(insert(outbox), row)
+    covered = exists().where(outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, covering)
+    receivers = select(webhooks.c.id, webhooks.c.filters).where(~covered)
+    for webhook, filters in tx.execute(receivers.with_for_update(read=True, key_share=True)).all():
+        if Filters(**filters).admit(standing.kind, standing.radar_id):
+            _add(tx, webhook, event, alert=alert, due_at=now() + delay)
+
+
+def post_refreshes(tx: Transaction) -> None:
+    covered = exists().where(
+        outbox.c.webhook == webhooks.c.id, outbox.c.due_at.is_not(None), outbox.c.type == REFRESH
+    )
+    forgetful = select(webhooks.c.id).where(webhooks.c.format == "alertmanager", ~covered)
+    for webhook in tx.scalars(forgetful.with_for_update(read=True, key_share=True)).all():
+        _add(tx, webhook, REFRESH, due_at=now())
+
+
+def test_message(tx: Transaction, webhook: int) -> Message:
+    """For the caller to send, once."""
+    summary = "This is a test of sarqa's alerts. Nothing is wrong."
+    body = _envelope(TEST, now(), {"title": "Test message", "summary": summary})
+    key = _add(tx, webhook, TEST, body=body)
+    return _message(tx.execute(_WITH_RECEIVER.where(outbox.c.id == key)).one(), body)
+
+
+def drop_unwritten(tx: Transaction, alert: int) -> None:
+    """Those that can wait: not the news that it fires."""
+    minor = outbox.c.type.in_(["alert.updated", "alert.reminder"])
+    tx.execute(delete(outbox).where(outbox.c.alert == alert, outbox.c.body.is_(None), minor))
 
 
 def seal(tx: Transaction, alert: int) -> None:
     """Before an alert changes state: write its waiting messages, and drop mere updates."""
+    drop_unwritten(tx, alert)
     unwritten = outbox.c.alert == alert, outbox.c.body.is_(None)
-    tx.execute(delete(outbox).where(*unwritten, outbox.c.type == "alert.updated"))
     for row in tx.execute(select(outbox).where(*unwritten)).all():
         tx.execute(
             update(outbox).where(outbox.c.id == row.id), {"body": _body(tx, alert, row.type)}
@@ -68,25 +111,21 @@ def any_due(tx: Transaction) -> bool:
 def claim(tx: Transaction, lease: timedelta) -> Message | None:
     if (candidate := tx.execute(_due(), {"now": now()}).first()) is None:
         return None
-    alerts.lock(tx, candidate.alert)
+    if candidate.alert:
+        alerts.lock(tx, candidate.alert)
+    else:
+        lock_service(tx)
     # Another service may have taken it while this one waited for the lock.
-    if (
-        row := tx.execute(_due().where(outbox.c.id == candidate.id), {"now": now()}).first()
-    ) is None:
+    again = _due().where(outbox.c.id == candidate.id)
+    if (row := tx.execute(again, {"now": now()}).first()) is None:
         return None
-    body = row.body or _body(tx, row.alert, row.type)
+    if row.type == REFRESH:
+        body = _firing(tx, Filters(**row.filters))
+    else:
+        body = row.body or _body(tx, row.alert, row.type)
     leased = {"body": body, "attempt": row.attempt + 1, "leased_until": now() + lease}
     tx.execute(update(outbox).where(outbox.c.id == row.id), leased)
-    return Message(
-        id=row.id,
-        message_id=row.message_id,
-        webhook_id=row.webhook_id,
-        url=row.url,
-        secret=row.secret,
-        body=body,
-        attempt=row.attempt + 1,
-        created_at=row.created_at,
-    )
+    return _message(row, body)
 
 
 def record_attempt(
@@ -108,6 +147,8 @@ def record_attempt(
         tx.execute(insert(delivery_attempts), attempt)
         receiver = {"last_error": attempt["error"], "resting_until": retry_at if rest else None}
         tx.execute(update(webhooks).where(webhooks.c.webhook_id == message.webhook_id), receiver)
+    if message.type == REFRESH:
+        tx.execute(delete(outbox).where(outbox.c.message_id == message.message_id))
 
 
 def count_owed(tx: Transaction) -> int:
@@ -127,12 +168,44 @@ def _due() -> Select[*tuple[Any, ...]]:
             and_(other.c.alert == outbox.c.alert, other.c.id < outbox.c.id),
         ),
     )
-    query = select(outbox, webhooks.c.webhook_id, webhooks.c.url, webhooks.c.secret).join(webhooks)
     rested = or_(webhooks.c.resting_until.is_(None), webhooks.c.resting_until <= at)
-    due = query.where(outbox.c.due_at <= at, rested, ~in_the_way)
+    due = _WITH_RECEIVER.where(outbox.c.due_at <= at, rested, ~in_the_way)
     return due.order_by(outbox.c.due_at).limit(1)
 
 
-def _body(tx: Transaction, alert: int, event: EventType) -> str:
+def _add(tx: Transaction, webhook: int, event: str, **values: object) -> int:
+    row = {"message_id": f"msg_{uuid.uuid4().hex}", "webhook": webhook, "type": event} | values
+    added = tx.execute(
+        insert(outbox).returning(outbox.c.id), row | {"attempt": 0, "created_at": now()}
+    )
+    return int(added.scalar_one())
+
+
+def _message(row: Row[*tuple[Any, ...]], body: str) -> Message:
+    overlapping = row.former_secret and row.former_secret_until > now()
+    return Message(
+        id=row.id,
+        message_id=row.message_id,
+        type=row.type,
+        webhook_id=row.webhook_id,
+        url=row.url,
+        format=row.format,
+        secrets=(row.secret, row.former_secret) if overlapping else (row.secret,),
+        body=body,
+        attempt=row.attempt + 1,
+        created_at=row.created_at,
+    )
+
+
+def _body(tx: Transaction, alert: int, event: str) -> str:
     data = alerts.get(tx, alert)
-    return to_json({"type": event, "timestamp": data.updated_at, "data": data}).decode()
+    return _envelope(event, now() if event == "alert.reminder" else data.updated_at, data)
+
+
+def _firing(tx: Transaction, filters: Filters) -> str:
+    firing = alerts.search(tx, state="firing", limit=_MOST_REFRESHED, most_products=0).items
+    return _envelope(REFRESH, now(), [it for it in firing if filters.admit(it.kind, it.radar_id)])
+
+
+def _envelope(event: str, at: datetime, data: object) -> str:
+    return to_json({"type": event, "timestamp": at, "data": data}).decode()

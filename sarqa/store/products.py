@@ -54,6 +54,8 @@ class Product:
     sag: float | None
     first_judgement: Judgement | None
     """Without hindsight: from what came before alone."""
+    scene_change: bool
+    """An operator has said that the ground changed."""
 
     in_baseline: bool
     trusted: bool
@@ -72,6 +74,12 @@ class Product:
     def may_show_new_ground(self) -> bool:
         """It is in doubt, for a cause that a change on the ground could also have."""
         return not self.trusted and self.cause in GROUND_LIKE
+
+    @property
+    def flagged(self) -> bool:
+        """It is, or was at first, held against the radar or in doubt."""
+        doubted = self.first_judgement is not None and (self.early or not self.trusted)
+        return doubted or self.scene_change or (self.ner or {}).get("verdict") in ("high", "low")
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
@@ -133,6 +141,7 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
             "status": "queued",
             "received_at": received_at,
             "warnings": [],
+            "scene_change": False,
             **_flags(None),
         }
         rows.setdefault(metadata.product_id, row)
@@ -269,6 +278,17 @@ def revive(tx: Transaction, product: Product) -> bool:
     revived = tx.execute(_SET.where(products.c.status == "failed"), values | _flags(None)).rowcount
     radars.count(tx, product.radar_id, failed=-revived)
     return bool(revived)
+
+
+def mark_scene_change(tx: Transaction, product: Product) -> bool:
+    """Leave it to be judged again. False if it was marked before."""
+    unmarked = _SET.where(~products.c.scene_change)
+    if not tx.execute(unmarked, {"key": product.id, "scene_change": True}).rowcount:
+        return False
+    reopened = {"key": product.id, "status": "measured", "finished_at": None}
+    done = tx.execute(_SET.where(products.c.status == "done"), reopened).rowcount
+    radars.count(tx, product.radar_id, done=-done)
+    return True
 
 
 def storable(message: str) -> str:

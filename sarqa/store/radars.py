@@ -50,6 +50,10 @@ def ensure(tx: Transaction, radar_ids: Iterable[str]) -> None:
         tx.execute(adding(tx, radars), rows)
 
 
+def known(tx: Transaction, radar_id: str) -> bool:
+    return tx.scalar(_PROFILE, {"radar": radar_id}) is not None
+
+
 def lock(tx: Transaction, radar_id: str) -> Radar:
     """Whoever changes a radar's verdicts, baselines or alerts takes this lock before any other."""
     return Radar.of(tx.execute(_LOCK, {"radar": radar_id}).one())

@@ -1,14 +1,16 @@
 """Noise readings, by the channel that they belong to."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, Self
 
-from sqlalchemy import Select, bindparam, func, select
+from sqlalchemy import Row, Select, bindparam, func, select
 
 from sarqa.health import NoiseReading
 from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.paging import DAWN, DUSK, matching
 from sarqa.store.patches import same, same_series, series
 from sarqa.store.products import Product
 from sarqa.store.tables import noise_readings
@@ -25,7 +27,6 @@ _EXTREMES = select(
         for end in (func.min, func.max)
     )
 )
-_ALWAYS = datetime.min.replace(tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _readings(
     since: datetime | None,
     limit: int,
 ) -> list[NoiseReading]:
-    rows = tx.execute(limited(query, limit), channel.parameters | {"since": since or _ALWAYS})
+    rows = tx.execute(limited(query, limit), channel.parameters | {"since": since or DAWN})
     return [NoiseReading(**dict(zip(_NAMES, row, strict=True))) for row in rows.all()]
 
 
@@ -90,3 +91,17 @@ def _query(*, backwards: bool, clutter: bool) -> Select[*tuple[Any, ...]]:
     query = query if clutter else query.where(~noise_readings.c.clutter)
     order = (column.desc() if backwards else column for column in _IN_ORDER)
     return query.order_by(*order)
+
+
+def levels(
+    tx: Transaction, channel: Channel, since: datetime | None, until: datetime | None, limit: int
+) -> Sequence[Row[*tuple[Any, ...]]]:
+    """As much of the latest readings in a span as a chart needs, oldest first."""
+    columns = noise_readings.c[
+        "product_id", "collected_at", "ner_db", "expected_db", "geometry_db", "clutter"
+    ]
+    at = noise_readings.c.collected_at
+    query = select(*columns).where(
+        *matching(noise_readings, **vars(channel)), at >= (since or DAWN), at < (until or DUSK)
+    )
+    return tx.execute(query.order_by(at.desc()).limit(limit)).all()[::-1]

@@ -69,6 +69,7 @@ def drop_alerts(tx: Transaction, before: datetime) -> int:
     old = select(alerts.c.id).where(alerts.c.resolved_at < before, ~owed).limit(_BATCH)
     # Asked again of each row, since an alert may fire anew while this waits for it.
     still = alerts.c.id.in_(old), alerts.c.state == "resolved"
+    tx.execute(delete(outbox).where(outbox.c.alert.is_(None), outbox.c.created_at < before))
     return tx.execute(delete(alerts).where(*still)).rowcount
 
 

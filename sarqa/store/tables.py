@@ -14,6 +14,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -81,7 +82,17 @@ api_keys = Table(
     Column("revoked_at", UtcTime),
 )
 
+sessions = Table(
+    "sessions",
+    schema,
+    Column("hash", Text, primary_key=True),
+    _required("key_id", Text, ForeignKey("api_keys.key_id")),
+    _required("expires_at", UtcTime),
+)
+
+# What the service that started last has told the workers.
 product_roots = Table("product_roots", schema, Column("path", Text, primary_key=True))
+public_url = Table("public_url", schema, Column("url", Text, primary_key=True))
 
 radars = Table(
     "radars",
@@ -120,6 +131,7 @@ products = Table(
     Column("reference", _Key),  # Retention may have deleted it, here and in `pairs`.
     Column("sag", Double),
     Column("first_judgement", _Json),
+    _required("scene_change", Boolean),  # An operator has said that the ground changed.
     # These repeat flags of the first judgement, for queries.
     _required("in_baseline", Boolean),
     _required("trusted", Boolean),
@@ -175,6 +187,17 @@ pairs = Table(
     Column("error", Text),
 )
 
+pictures = Table(
+    "pictures",
+    schema,
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    Column("reference", _Key, primary_key=True),  # 0 for the product on its own.
+    Column("position", Integer, primary_key=True),
+    _required("title", Text),
+    _required("caption", Text),
+    _required("content", LargeBinary),
+)
+
 baselines = Table(
     "baselines",
     schema,
@@ -207,6 +230,16 @@ baseline_pairs = Table(
         "ix_baseline_pairs_patch",
         *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
     ),
+)
+
+# A baseline never reaches across one of these.
+baseline_resets = Table(
+    "baseline_resets",
+    schema,
+    _id(),
+    *_series(),
+    _required("collected_at", UtcTime),
+    Index("ix_baseline_resets_patch", "radar_id", "scene_id", "patch_id", "collected_at"),
 )
 
 noise_histories = Table(
@@ -267,6 +300,9 @@ alerts = Table(
     _required("fired_at", UtcTime),
     _required("updated_at", UtcTime),
     Column("resolved_at", UtcTime),
+    Column("acknowledged_at", UtcTime),
+    Column("silenced_until", UtcTime),
+    _required("reminded_at", UtcTime),  # Or when it last fired.
     Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
     Index("ix_alerts_state", "radar_id", "state", "kind"),
     *_lists("alerts", "radar_id state kind", "id"),
@@ -291,6 +327,8 @@ alert_events = Table(
     _required("type", Text),
     _required("at", UtcTime),
     _required("summary", Text),
+    Column("comment", Text),
+    Column("by", Text),
     Index("ix_alert_events_alert", "alert"),
 )
 
@@ -300,7 +338,12 @@ webhooks = Table(
     _id(),
     _required("webhook_id", Text, unique=True),
     _required("url", Text),
+    _required("format", Text),
+    Column("name", Text),
+    _required("filters", _Json),
     _required("secret", Text),
+    Column("former_secret", Text),
+    Column("former_secret_until", UtcTime),
     _required("created_at", UtcTime),
     Column("last_error", Text),
     Column("resting_until", UtcTime),  # It has asked to be left alone.
@@ -312,7 +355,7 @@ outbox = Table(
     _id(),
     _required("message_id", Text, unique=True),
     _required("webhook", _Key, ForeignKey("webhooks.id", ondelete="CASCADE")),
-    _required("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),
+    Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),  # Null if about none.
     _required("type", Text),
     Column("body", Text),
     _required("attempt", Integer),
@@ -321,6 +364,7 @@ outbox = Table(
     Column("leased_until", UtcTime),
     Column("sent_at", UtcTime),
     Index("ix_outbox_alert", "alert", "webhook"),
+    *_lists("outbox", "webhook", "id"),
     _partial("ix_outbox_due", "due_at", where="due_at IS NOT NULL"),
     _partial("ix_outbox_unsent", "webhook", where="sent_at IS NULL"),
 )

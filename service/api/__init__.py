@@ -10,6 +10,9 @@ from service.api import (
     access,
     alerts,
     baselines,
+    deliveries,
+    evidence,
+    export,
     limits,
     maintenance,
     metrics,
@@ -46,7 +49,10 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     app.state.context = context
     app.state.registry = metrics.new_registry(context.database)
     # Ids may hold slashes, so the longer routes under them come first.
-    for resource in (retry, products, queue, maintenance, radars, baselines, alerts, webhooks):
+    for resource in (
+        *(retry, evidence, export, products, queue),
+        *(maintenance, radars, baselines, alerts, webhooks, deliveries),
+    ):
         usual = problems.documented(400, 401, 403, 413, 422, 503)
         app.include_router(resource.router, prefix="/v1", responses=usual)
     app.include_router(probes.router)

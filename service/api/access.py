@@ -11,8 +11,10 @@ from sarqa.store import Database, DatabaseError, keys
 from sarqa.store.keys import ApiKey, Role
 from service.api import problems
 
-OPEN_PATHS = frozenset({"/healthz", "/readyz", "/openapi.json", "/docs"})
+OPEN_PATHS = frozenset({"/healthz", "/readyz", "/openapi.json", "/docs", "/session"})
+OPEN_FOLDER = "/static/"
 """They tell nothing of any radar."""
+COOKIE = "sarqa_session"
 
 _READING = ("GET", "HEAD")
 # By default a route that reads is for `read`, and any other for `admin` alone.
@@ -22,6 +24,8 @@ _OTHER_ROLES: dict[str, set[Role]] = {
     "get_product": {"ingest", "read"},
     "get_queue": {"ingest", "read"},
     "list_webhooks": set(),  # Their URLs may hold tokens.
+    "list_deliveries": set(),
+    "receivers_page": set(),
 }
 
 
@@ -37,37 +41,45 @@ class Gate:
         await (refusal or self._app)(scope, receive, send)
 
     async def _refusal(self, request: Request) -> Response | None:
-        request.state.key = None
-        is_open, local = (
-            request.scope["path"] in OPEN_PATHS,
+        request.state.key, path = None, request.scope["path"]
+        is_open = path in OPEN_PATHS or path.startswith(OPEN_FOLDER)
+        local, on_loopback = (
             _local(request.headers.get("host", "")),
+            _local(request.scope["server"][0]),
         )
-        if is_open and (local or self._keyed or not _local(request.scope["server"][0])):
+        offered = _offered(request)
+        # A browser sends its cookie unasked, and needs none if there are no keys.
+        if (
+            request.method not in _READING
+            and not (offered and self._keyed)
+            and _cross_site(request)
+        ):
+            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
+        if is_open and (local or self._keyed or not on_loopback):
             return None
         try:
-            request.state.key = await run_in_threadpool(self._find, _offered(request))
+            request.state.key = await run_in_threadpool(
+                self._find, offered, request.cookies.get(COOKIE)
+            )
         except DatabaseError as error:
-            return problems.unavailable(error)
+            return problems.unavailable(request, error)
         if request.state.key or (is_open and self._keyed):
             return None
         if self._keyed:
             detail = "send an API key that has not been revoked, as 'Authorization: Bearer KEY'"
-            return problems.response(
-                HTTPStatus.UNAUTHORIZED, detail, {"www-authenticate": "Bearer"}
-            )
-
-        # With no key to ask for, a web page must not get in through its visitor's browser.
-        if not (local and _local(request.scope["server"][0])):
+            return problems.answer(request, 401, detail, {"www-authenticate": "Bearer"})
+        # A web page must not get in by pointing its own name at its visitor's machine.
+        if not (local and on_loopback):
             detail = "without an API key, the Host header must be localhost or a loopback address"
             return problems.response(HTTPStatus.FORBIDDEN, detail)
-        if request.method not in _READING and _cross_site(request):
-            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
         return None
 
-    def _find(self, offered: str | None) -> ApiKey | None:
+    def _find(self, offered: str | None, session: str | None) -> ApiKey | None:
         with self._database.read() as tx:
             self._keyed = self._keyed or keys.ever_made(tx)
-            return keys.find(tx, offered) if offered and self._keyed else None
+            if not self._keyed:
+                return None
+            return keys.find(tx, offered) if offered else keys.find_session(tx, session or "")
 
 
 async def authorize(request: Request) -> None:

@@ -1,17 +1,20 @@
-"""Alerts and their histories."""
+"""Alerts, their histories, and what people do about them."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, Body, HTTPException, Query
+from pydantic import Field
 
 from sarqa.health._alerts import Alert, AlertEvent, AlertKind, AlertState
-from sarqa.products._fields import Label
-from sarqa.store import alerts
+from sarqa.products._fields import Comment, Label, Number, ProductId, StrictModel
+from sarqa.store import Transaction, alerts, evidence
 from sarqa.store.paging import Page
 from service.api import problems
-from service.api.context import Paging, Service
+from service.api.context import Caller, Paging, Service
+from workers import handling
 
 router = APIRouter(tags=["alerts"])
 
@@ -27,6 +30,20 @@ class AlertWithHistory(Alert):
     history: list[AlertEvent]
 
 
+class Remark(StrictModel):
+    comment: Comment | None = None
+
+
+class Silence(Remark):
+    duration_s: Annotated[Number, Field(ge=0, le=30 * 86400)]
+    """0 ends a silence."""
+
+
+class SceneChange(Remark):
+    product_ids: Annotated[list[ProductId], Field(min_length=1)] | None = None
+    """If absent, all that the alert blames."""
+
+
 @router.get("/alerts")
 def list_alerts(query: Annotated[AlertQuery, Query()], service: Service) -> Page[Alert]:
     """Alerts, newest first. With no `state`, both firing and resolved ones."""
@@ -38,8 +55,60 @@ def list_alerts(query: Annotated[AlertQuery, Query()], service: Service) -> Page
 def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
     """One alert, with its history from the oldest event."""
     with service.database.read() as tx:
-        found = alerts.with_history(tx, alert_id)
-    if found is None:
+        return _with_history(tx, alert_key(tx, alert_id))
+
+
+@router.post("/alerts/{alert_id}/acknowledge", responses=problems.documented(404))
+def acknowledge_alert(
+    alert_id: Label,
+    service: Service,
+    by: Caller,
+    remark: Annotated[Remark | None, Body(examples=[{"comment": "On my way."}])] = None,
+) -> AlertWithHistory:
+    """Say that someone is seeing to it. That ends the reminders; the alert goes on firing."""
+    with service.database.write() as tx:
+        handling.acknowledge(tx, key := alert_key(tx, alert_id), (remark or Remark()).comment, by)
+        return _with_history(tx, key)
+
+
+@router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))
+def silence_alert(
+    alert_id: Label,
+    silence: Annotated[Silence, Body(examples=[{"duration_s": 3600}])],
+    service: Service,
+    by: Caller,
+) -> AlertWithHistory:
+    """Send nothing about it for a time, except that it has resolved."""
+    with service.database.write() as tx:
+        key, duration = alert_key(tx, alert_id), timedelta(seconds=silence.duration_s)
+        handling.silence(tx, key, duration, silence.comment, by)
+        return _with_history(tx, key)
+
+
+@router.post("/alerts/{alert_id}/scene-change", responses=problems.documented(404, 409))
+def mark_scene_change(
+    alert_id: Label, service: Service, by: Caller, change: SceneChange | None = None
+) -> AlertWithHistory:
+    """Say that the ground changed. The blame is withdrawn, and those baselines begin anew."""
+    change = change or SceneChange()
+    with service.database.read() as tx:
+        kind = alerts.get(tx, key := alert_key(tx, alert_id), 0).kind
+        blamed = {it.product_id: it for it in evidence.earliest(tx, key, None)}
+    if kind != "ccd_deviation" or not blamed:
+        detail = "only a ccd_deviation that still blames a product can be a scene change"
+        raise HTTPException(HTTPStatus.CONFLICT, detail)
+    for stray in (it for it in change.product_ids or () if it not in blamed):
+        raise HTTPException(HTTPStatus.CONFLICT, f"the alert does not blame product {stray!r}")
+    chosen = [blamed[product_id] for product_id in change.product_ids or blamed]
+    handling.mark_scene_change(service.database, key, chosen, change.comment, by)
+    return get_alert(alert_id, service)
+
+
+def alert_key(tx: Transaction, alert_id: str) -> int:
+    if (key := alerts.key_of(tx, alert_id)) is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no alert {alert_id!r}")
-    alert, history = found
-    return AlertWithHistory(**vars(alert), history=history)
+    return key
+
+
+def _with_history(tx: Transaction, key: int) -> AlertWithHistory:
+    return AlertWithHistory(**vars(alerts.get(tx, key)), history=alerts.history(tx, key))

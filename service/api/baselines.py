@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Body, Query
+from pydantic import BaseModel
 
-from sarqa.products._fields import Label
-from sarqa.store import baselines
+from sarqa.products._fields import Label, StrictModel
+from sarqa.store import baselines, radars
 from sarqa.store.baselines import PatchBaseline
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service
@@ -21,6 +22,19 @@ class BaselineQuery(Paging):
     polarization: Label | None = None
 
 
+class Reset(StrictModel):
+    radar_id: Label
+    scene_id: Label
+    patch_id: Label | None = None
+    """If absent, every patch of the scene."""
+    mode: Label | None = None
+    polarization: Label | None = None
+
+
+class WereReset(BaseModel):
+    reset: int
+
+
 @router.get("/baselines")
 def list_baselines(
     query: Annotated[BaselineQuery, Query()], service: Service
@@ -28,3 +42,16 @@ def list_baselines(
     """One baseline for each radar, scene, patch, mode and polarization that has a usable pair."""
     with service.database.read() as tx:
         return baselines.search(tx, **query.model_dump())
+
+
+@router.post("/baselines/reset")
+def reset_baselines(
+    which: Annotated[Reset, Body(examples=[{"radar_id": "n42", "scene_id": "valley"}])],
+    service: Service,
+) -> WereReset:
+    """Forget how patches have behaved so far. Earlier verdicts stay as they are."""
+    with service.database.write() as tx:
+        if not radars.known(tx, which.radar_id):
+            return WereReset(reset=0)
+        radars.lock(tx, which.radar_id)
+        return WereReset(reset=baselines.reset(tx, **which.model_dump()))

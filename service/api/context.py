@@ -10,6 +10,7 @@ from sarqa.products import ProductRoots
 from sarqa.products._fields import StrictModel
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
+from service.gallery import Gallery
 from workers.outbound import Outbound
 
 
@@ -18,6 +19,7 @@ class Context:
     database: Database
     roots: ProductRoots
     outbound: Outbound
+    gallery: Gallery
     max_backlog: int
 
 
@@ -26,7 +28,13 @@ async def _context(request: Request) -> Context:
     return context
 
 
+async def _caller(request: Request) -> str | None:
+    return str(request.state.key.name) if request.state.key else None
+
+
 Service = Annotated[Context, Depends(_context)]
+Caller = Annotated[str | None, Depends(_caller)]
+"""The name of the key that was used."""
 
 
 class Paging(StrictModel):

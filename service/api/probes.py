@@ -3,7 +3,6 @@
 from typing import Literal
 
 from fastapi import APIRouter
-from fastapi.responses import RedirectResponse
 from pydantic import BaseModel
 
 from sarqa.store import roots
@@ -29,8 +28,3 @@ def ready(service: Service) -> Up:
     with service.database.read() as tx:
         roots.get(tx)
     return Up()
-
-
-@router.get("/", include_in_schema=False)
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -25,6 +25,7 @@ _EXAMPLES = {
     403: "this takes the role admin, not read",
     404: "there is no product 'n42-p6-011'",
     409: "product 'n42-p6-011' already exists with another path",
+    410: "no picture was kept, and /data/pass06/patch011.nitf: no such file",
     413: "the body is over the limit of 8 MiB",
     422: "unknown key 'grazing', did you mean 'grazing_deg'?",
     429: "the backlog is at its limit of 200,000 products; send this again later",
@@ -57,11 +58,11 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
-    def refused(_request: Request, error: HTTPException) -> JSONResponse:
-        return response(error.status_code, error.detail, error.headers)
+    def refused(request: Request, error: HTTPException) -> Response:
+        return answer(request, error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
-    def invalid(_request: Request, error: RequestValidationError) -> JSONResponse:
+    def invalid(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
         if first["type"] == "json_invalid":
             cause = f"{first['ctx']['error']} at character {first['loc'][-1]}"
@@ -72,11 +73,13 @@ def install(app: FastAPI) -> None:
             )
         if first["loc"] == ("body",) and not isinstance(error.body, dict):
             return response(422, "the body must be a JSON object, sent as application/json")
-        return response(422, explain({**it, "loc": it["loc"][1:]} for it in error.errors()[:20]))
+        return answer(
+            request, 422, explain({**it, "loc": it["loc"][1:]} for it in error.errors()[:20])
+        )
 
     @app.exception_handler(DatabaseError)
-    def away(_request: Request, error: DatabaseError) -> JSONResponse:
-        return unavailable(error)
+    def away(request: Request, error: DatabaseError) -> Response:
+        return unavailable(request, error)
 
     @app.exception_handler(BacklogError)
     def behind(_request: Request, error: BacklogError) -> JSONResponse:
@@ -87,9 +90,19 @@ def install(app: FastAPI) -> None:
         return response(500, "an internal error; the service's log has the details")
 
 
-def unavailable(error: DatabaseError) -> JSONResponse:
+def unavailable(request: Request, error: DatabaseError) -> Response:
     log.warning("a request met a database failure: %s", describe(error))
-    return response(503, _EXAMPLES[503], {"retry-after": "5"})
+    return answer(request, 503, _EXAMPLES[503], {"retry-after": "5"})
+
+
+def answer(
+    request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """As a page, if it is a browser that has asked for one."""
+    if "text/html" in request.headers.get("accept", "") and request.method == "GET":
+        page: Response = request.app.state.error_page(request, status, storable(detail), headers)
+        return page
+    return response(status, detail, headers)
 
 
 def _problem(status: int, detail: str) -> dict[str, Any]:

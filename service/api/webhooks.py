@@ -1,38 +1,59 @@
 """Who is told of alerts."""
 
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from sarqa.health._alerts import Alert, EventType
-from sarqa.products._fields import Label, PathText, StrictModel
-from sarqa.store import webhooks
+from sarqa.health._alerts import Alert, AlertKind, MessageType, Severity
+from sarqa.products._fields import Label, Number, PathText, StrictModel
+from sarqa.store import Transaction, webhooks
 from sarqa.store.paging import Page
-from sarqa.store.webhooks import Receiver
+from sarqa.store.webhooks import Filters, Format, Receiver
 from service.api import problems
 from service.api.context import Paging, Service
+from workers import receivers
 from workers.delivery import MAX_RECEIVERS
-from workers.outbound import DeliveryError, UnresolvedHostError
+from workers.outbound import DeliveryError
 
 router = APIRouter(tags=["webhooks"])
 outgoing = APIRouter(tags=["webhooks"])
 
 
-class NewWebhook(StrictModel):
+class WebhookSettings(StrictModel):
+    """An empty filter admits all."""
+
+    name: Label | None = None
+    radar_ids: Annotated[list[Label], Field(max_length=1000)] = Field(default_factory=list)
+    kinds: Annotated[list[AlertKind], Field(max_length=100)] = Field(default_factory=list)
+    severities: Annotated[list[Severity], Field(max_length=100)] = Field(default_factory=list)
+
+    @property
+    def filters(self) -> Filters:
+        return Filters(radar_ids=self.radar_ids, kinds=self.kinds, severities=self.severities)
+
+
+class NewWebhook(WebhookSettings):
     url: PathText
+    format: Format = "standard"
 
 
-class CreatedWebhook(BaseModel):
-    webhook_id: str
-    url: str
-    secret: str = Field(description="Verifies the messages' signatures. It is shown only here.")
+class Rotation(StrictModel):
+    overlap_s: Annotated[Number, Field(ge=0, le=30 * 86400)] = 86400
+    """For this long, messages are signed with the former secret too."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverWithSecret(Receiver):
+    secret: str
+    """Verifies the signatures of the standard format. It is shown only here."""
 
 
 class AlertMessage(BaseModel):
-    type: EventType
+    type: MessageType
     timestamp: datetime
     data: Alert
 
@@ -41,20 +62,22 @@ class AlertMessage(BaseModel):
 def post_webhook(
     webhook: Annotated[NewWebhook, Body(examples=[{"url": "https://crew.example/hooks/sarqa"}])],
     service: Service,
-) -> CreatedWebhook:
+) -> ReceiverWithSecret:
     """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
     try:
-        service.outbound.addresses(webhook.url)
-    except UnresolvedHostError:
-        pass  # A ground station is often offline. Every delivery checks the address again.
+        receivers.check(service.outbound, webhook.format, webhook.url)
     except DeliveryError as error:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
     with service.database.write() as tx:
         if webhooks.count(tx) >= MAX_RECEIVERS:
             detail = f"the service is at its limit of {MAX_RECEIVERS} webhooks"
             raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, detail)
-        webhook_id, secret = webhooks.add(tx, webhook.url)
-    return CreatedWebhook(webhook_id=webhook_id, url=webhook.url, secret=secret)
+        webhook_id, secret = webhooks.add(
+            tx, webhook.url, webhook.format, webhook.name, webhook.filters
+        )
+        return ReceiverWithSecret(
+            **vars(webhooks.get(tx, webhook_key(tx, webhook_id))), secret=secret
+        )
 
 
 @router.get("/webhooks")
@@ -64,16 +87,40 @@ def list_webhooks(query: Annotated[Paging, Query()], service: Service) -> Page[R
         return webhooks.search(tx, cursor=query.cursor, limit=query.limit)
 
 
+@router.put("/webhooks/{webhook_id}", responses=problems.documented(404))
+def put_webhook(webhook_id: Label, settings: WebhookSettings, service: Service) -> Receiver:
+    """Replace its name and its filters."""
+    with service.database.write() as tx:
+        webhooks.change(tx, key := webhook_key(tx, webhook_id), settings.name, settings.filters)
+        return webhooks.get(tx, key)
+
+
+@router.post("/webhooks/{webhook_id}/rotate", responses=problems.documented(404))
+def rotate_secret(
+    webhook_id: Label, service: Service, rotation: Rotation | None = None
+) -> ReceiverWithSecret:
+    """Make a new secret."""
+    overlap = timedelta(seconds=(rotation or Rotation()).overlap_s)
+    with service.database.write() as tx:
+        secret = webhooks.rotate(tx, key := webhook_key(tx, webhook_id), overlap)
+        return ReceiverWithSecret(**vars(webhooks.get(tx, key)), secret=secret)
+
+
 @router.delete(
     "/webhooks/{webhook_id}", status_code=HTTPStatus.NO_CONTENT, responses=problems.documented(404)
 )
 def delete_webhook(webhook_id: Label, service: Service) -> None:
     """Stop sending to a receiver, and drop the messages that it is still owed."""
     with service.database.write() as tx:
-        if not webhooks.remove(tx, webhook_id):
-            raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no webhook {webhook_id!r}")
+        webhooks.remove(tx, webhook_key(tx, webhook_id))
 
 
 @outgoing.post("alert")
 def alert_message(message: AlertMessage) -> None:
     """What a receiver gets, signed as Standard Webhooks lays down. Any 2xx marks it sent."""
+
+
+def webhook_key(tx: Transaction, webhook_id: str) -> int:
+    if (key := webhooks.key_of(tx, webhook_id)) is None:
+        raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no webhook {webhook_id!r}")
+    return key

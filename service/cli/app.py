@@ -13,6 +13,7 @@ from service.cli import (
     inspect,
     keys,
     ner,
+    report,
     serve,
     simulate,
     submit,
@@ -21,7 +22,7 @@ from service.cli import (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, simulate.simulate):
+for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, report.report, simulate.simulate):
     app.command(rich_help_panel="On their own")(command)
 for service_command in (demo.demo, serve.serve, worker.worker, submit.submit):
     app.command(rich_help_panel="With the service")(service_command)

@@ -9,12 +9,17 @@ import tifffile
 import typer
 from numpy.typing import ArrayLike
 
-from sarqa.ccd import CcdMaps, CcdThresholds, Registration, map_ccd, measure_ccd
+from sarqa.ccd import CcdMaps, CcdThresholds, Registration
 from sarqa.ccd._diagnosis import describe_movement
+from sarqa.ccd._figures import Meter
+from sarqa.ccd._measure import maps_of, pair_of
+from sarqa.ccd._pair import ImagePair
+from sarqa.pictures import draw_pair
 from sarqa.products import open_product
 from sarqa.products._coherence_file import CoherenceFile, coherence_file
 from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
 from service.cli.output import Report, report_each, stop
+from service.cli.plots import Plots
 
 _DEFAULTS = CcdThresholds()
 _MEANINGS = {
@@ -54,6 +59,10 @@ def ccd(
             help="Write the coherence image and both masks there, as TIFF.",
         ),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Draw both images, coherence and masks to a .png."),
+    ] = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
@@ -73,21 +82,21 @@ def ccd(
     def check(*paths: Path) -> Report:
         earlier, later = (open_product(path, stated) for path in paths)
         own_ccd = later.metadata.coherence_path
-        result = (map_ccd if output else measure_ccd)(
-            earlier,
-            later,
-            window_px=window,
-            method=method.value,
-            thresholds=thresholds,
-            coherence=CoherenceFile(coherence_file(later.path, own_ccd)) if own_ccd else None,
-        )
-        if output and isinstance(result, CcdMaps):
-            _write(result, output)
-        result = result.result if isinstance(result, CcdMaps) else result
+        coherence = CoherenceFile(coherence_file(later.path, own_ccd)) if own_ccd else None
+        first, second = (it.read() if output else it for it in (earlier, later))
+        pair = pair_of(first, second, Meter(method.value, thresholds, window), coherence)
+        if output and isinstance(pair, ImagePair):
+            _write(maps := maps_of(pair), output)
+            result = maps.result
+        else:
+            result = pair.measure()
         warnings = [*earlier.warnings, *later.warnings]
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
-        return asdict(result) | {"warnings": warnings}
+        report = asdict(result) | {"warnings": warnings}
+        if plot:
+            report |= Plots(plot, 1).save(repeat, _lines(report), draw_pair(pair, later, None))
+        return report
 
     report_each([{"reference": reference, "repeat": repeat}], check, _lines, as_json=as_json)
 

@@ -38,9 +38,7 @@ def demo(
             _fly(client, folder)
             _report(client, receiver)
             if stay:
-                out.print(f"\nThe service is up at {client.url}  (Ctrl-C stops it)", soft_wrap=True)
-                for route in ("/docs", "/v1/radars/sim-1/health", "/v1/alerts", "/v1/baselines"):
-                    out.print(f"  {client.url}{route}", soft_wrap=True)
+                out.print(f"\nOpen the console at {client.url}  (Ctrl-C stops it)", soft_wrap=True)
                 idle()
     except ServiceError as error:
         stop(str(error))

@@ -9,6 +9,7 @@ import typer
 from sarqa.health import RadarProfile
 from sarqa.noise import measure_ner
 from sarqa.noise._ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB
+from sarqa.pictures import draw_image
 from sarqa.products import open_product
 from service.cli.options import (
     AsJson,
@@ -20,6 +21,7 @@ from service.cli.options import (
     stated_metadata,
 )
 from service.cli.output import Report, report_each
+from service.cli.plots import Plots
 
 
 def ner(
@@ -43,6 +45,10 @@ def ner(
             "--filter", metavar="PIXELS", min=1, max=255, help="The paper method's median filter."
         ),
     ] = FILTER_PX,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Draw the box: to a .png, or a folder for one each."),
+    ] = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
@@ -51,6 +57,7 @@ def ner(
     if filter_px % 2 == 0:
         raise typer.BadParameter("must be odd", param_hint="--filter")
     checked(RadarProfile, ner_tolerance_db=tolerance_db, max_ner_db=max_ner_db, mnr_db=mnr_db)
+    plots = Plots(plot, len(files)) if plot else None
 
     def check(path: Path) -> Report:
         file = open_product(path, stated)
@@ -63,7 +70,10 @@ def ner(
             mnr_db=mnr_db,
             filter_px=filter_px,
         )
-        return asdict(result) | {"warnings": file.warnings}
+        report = asdict(result) | {"warnings": file.warnings}
+        if plots:
+            report |= plots.save(path, _lines(report), draw_image(file, result.box))
+        return report
 
     report_each(({"file": file} for file in files), check, _lines, as_json=as_json)
 

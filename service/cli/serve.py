@@ -45,6 +45,14 @@ def serve(
         str | None,
         typer.Option(metavar="CIDR,...", help="Private or loopback ranges that receivers are in."),
     ] = None,
+    public_url: Annotated[
+        str | None,
+        typer.Option(help="Where links in messages lead.", show_default="where it listens"),
+    ] = None,
+    remind_s: Annotated[
+        float | None,
+        typer.Option(help="Repeat an unacknowledged alert this often.", show_default="3600"),
+    ] = None,
     max_backlog: Annotated[
         int | None,
         typer.Option(help="With this many products waiting, answer 429.", show_default="200000"),
@@ -62,7 +70,7 @@ def serve(
     log_format: LogFormat = None,
     log_level: LogLevel = None,
 ) -> None:
-    """Run the API, the sweeper and alert delivery, and local workers unless a broker is set.
+    """Run the API, the console and alert delivery, and local workers unless a broker is set.
 
     Every flag can also be a variable: --database-url is SARQA_DATABASE_URL.
     """
@@ -78,6 +86,8 @@ def serve(
         database_url=database_url,
         broker_url=broker_url,
         webhook_allow=webhook_allow,
+        public_url=public_url,
+        remind_s=remind_s,
         max_backlog=max_backlog,
         stall_s=stall_s,
         retention_days=retention_days,

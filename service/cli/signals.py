@@ -18,3 +18,13 @@ def until_stopped() -> Iterator[None]:
 def idle() -> None:
     while True:
         time.sleep(3600)
+
+
+@contextmanager
+def unwinding() -> Iterator[None]:
+    """Let SIGTERM unwind the block as Ctrl-C does, so that it cleans up."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -3,24 +3,17 @@
 import json
 from collections import Counter
 from contextlib import closing
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sarqa.products import ProductError, read_sidecar
-from sarqa.products._readers import is_product
-from sarqa.products._sidecar import sidecar_path
-from sarqa.products._source import Source
 from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl, stated_metadata
 from service.cli.output import err, out, progress_bar, stop
 from service.client import Client, ServiceError
+from service.folders import images_in
 
 _BATCH = 100
-_UNDATED = datetime.max.replace(tzinfo=UTC)
-# A file that is named like an image but is not one should fail on record, and not be passed over.
-_IMAGE_SUFFIXES = {".nitf", ".ntf", ".npy", ".sicd", ".tif", ".tiff"}
 
 
 def submit(
@@ -36,7 +29,7 @@ def submit(
     stated = stated_metadata(assignments).stated()
     if not folder.is_dir():
         stop(f"{folder}: not a folder")
-    images = _images(folder.absolute())
+    images = images_in(folder.absolute())
     if not images:
         stop(f"{folder}: holds no SICD, TIFF, MSTAR or .npy file")
 
@@ -63,31 +56,3 @@ def submit(
         out.print(f"{tally} Progress: {client.url}/v1/queue", soft_wrap=True)
     if refused:
         raise typer.Exit(1)
-
-
-def _images(folder: Path) -> list[Path]:
-    """In the order flown, which spares the service from judging passes twice."""
-    found = sorted(
-        path
-        for path in folder.rglob("*")
-        if not any(part.startswith(".") for part in path.relative_to(folder).parts)
-        and _is_image(path)
-    )
-    return sorted(found, key=_collected_at)
-
-
-def _is_image(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    try:
-        named_so = path.suffix.lower() in _IMAGE_SUFFIXES or sidecar_path(path).exists()
-        return named_so or is_product(Source(path))
-    except (OSError, ProductError):
-        return True  # The service may be able to read it, and will say so if it cannot.
-
-
-def _collected_at(image: Path) -> datetime:
-    try:
-        return read_sidecar(image).collected_at or _UNDATED
-    except ProductError:
-        return _UNDATED  # The service names what is wrong with it.

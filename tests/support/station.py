@@ -97,7 +97,7 @@ class Station:
 
     def events(self, alert):
         with self.database.read() as tx:
-            return [event.type for event in alerts.with_history(tx, alert.alert_id)[1]]
+            return [event.type for event in alerts.history(tx, alerts.key_of(tx, alert.alert_id))]
 
 
 def product_id(pass_number, patch_number=1):

@@ -3,20 +3,16 @@
 import time
 from datetime import timedelta
 from email.utils import formatdate
-from ipaddress import ip_network
 
 import pytest
 
-from sarqa.store import alerts, outbox, radars, webhooks
-from sarqa.store.alerts import Subject
+from sarqa.store import outbox
 from sarqa.store.database import now
+from tests.support.outbox import LOOPBACK, fire, send_what_is_due, standing, subscribe
 from tests.support.receivers import Moody
 from tests.support.servers import wait_for
 from workers import announce
 from workers.delivery import deliver, delivering, take
-from workers.outbound import Outbound
-
-LOOPBACK = Outbound([ip_network("127.0.0.0/8")])
 
 
 @pytest.fixture
@@ -27,32 +23,6 @@ def later(monkeypatch):
         monkeypatch.setattr(outbox, "now", lambda: now() + timedelta(**offset))
 
     return advance
-
-
-def subscribe(database, *receivers):
-    with database.write() as tx:
-        for receiver in receivers:
-            _, receiver.secret = webhooks.add(tx, receiver.url)
-
-
-def fire(database, summary="The noise is up.", radar_id="n42"):
-    subject = Subject("ner_drift", radar_id)
-    with database.write() as tx:
-        radars.ensure(tx, [radar_id])
-        alert = alerts.latest(tx, subject) or alerts.create(tx, subject)
-        announce.fire(tx, alert, summary)
-    return alert
-
-
-def send_what_is_due(database):
-    while message := take(database):
-        deliver(database, LOOPBACK, message)
-
-
-def standing(database):
-    with database.read() as tx:
-        (receiver,) = webhooks.search(tx, cursor=None, limit=9).items
-    return receiver.undelivered, receiver.last_error
 
 
 def test_a_message_is_retried_unchanged_until_a_2xx_and_keeps_its_place(database):

@@ -1,0 +1,60 @@
+"""A receiver's messages: the log, a test, and sending again."""
+
+from http import HTTPStatus
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import BaseModel
+
+from sarqa.products._fields import Label, StrictModel
+from sarqa.store import deliveries, outbox
+from sarqa.store.deliveries import Delivery
+from sarqa.store.paging import Page
+from service.api import problems
+from service.api.context import Paging, Service
+from service.api.webhooks import webhook_key
+from workers.delivery import deliver
+
+router = APIRouter(
+    prefix="/webhooks/{webhook_id}", tags=["webhooks"], responses=problems.documented(404)
+)
+
+
+class Replay(StrictModel):
+    message_id: Label | None = None
+    """If absent, every message that the receiver has not taken."""
+
+
+class Replayed(BaseModel):
+    queued: int
+
+
+@router.get("/deliveries")
+def list_deliveries(
+    webhook_id: Label, query: Annotated[Paging, Query()], service: Service
+) -> Page[Delivery]:
+    """Its messages with their attempts, newest first."""
+    with service.database.read() as tx:
+        return deliveries.search(tx, webhook_key(tx, webhook_id), **query.model_dump())
+
+
+@router.post("/test")
+def test_webhook(webhook_id: Label, service: Service) -> Delivery:
+    """Send a `webhook.test` message now, once, and say how that went."""
+    with service.database.write() as tx:
+        message = outbox.test_message(tx, webhook_key(tx, webhook_id))
+    deliver(service.database, service.outbound, message)
+    with service.database.read() as tx:
+        webhook_key(tx, webhook_id)  # It may have been deleted meanwhile.
+        return deliveries.get(tx, message.id)
+
+
+@router.post("/replay", status_code=HTTPStatus.ACCEPTED)
+def replay_deliveries(webhook_id: Label, service: Service, which: Replay | None = None) -> Replayed:
+    """Send again, with the same id and body."""
+    message_id = which.message_id if which else None
+    with service.database.write() as tx:
+        queued = deliveries.replay(tx, webhook_key(tx, webhook_id), message_id)
+    if message_id and not queued:
+        raise HTTPException(HTTPStatus.NOT_FOUND, f"it has no message {message_id!r}")
+    return Replayed(queued=queued)

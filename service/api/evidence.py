@@ -1,0 +1,41 @@
+"""What was measured, and where, as a picture."""
+
+from http import HTTPStatus
+
+from fastapi import APIRouter, HTTPException, Response
+from starlette.concurrency import run_in_threadpool
+
+from sarqa.pictures import poster
+from sarqa.products import ProductError
+from sarqa.products._fields import ProductId
+from service.api import problems
+from service.api.context import Service
+from service.api.products import stored_product
+from service.api.views import public_status
+from service.gallery import findings
+
+router = APIRouter(tags=["products"])
+
+
+class Png(Response):
+    media_type = "image/png"
+
+
+@router.get(
+    "/products/{product_id:path}/evidence.png",
+    response_class=Png,
+    responses=problems.documented(404, 409, 410),
+)
+async def get_evidence(product_id: ProductId, service: Service) -> Png:
+    """The image with its noise box; for a pair also the reference, the coherence and the masks."""
+    product = await run_in_threadpool(stored_product, service, product_id)
+    if product.status != "done":
+        raise HTTPException(
+            HTTPStatus.CONFLICT, f"product {product_id!r} is {public_status(product)}, not done"
+        )
+    try:
+        panels = await service.gallery.panels(product)
+    except ProductError as error:
+        raise HTTPException(HTTPStatus.GONE, f"no picture was kept, and {error}") from None
+    lines = findings(product.ner, product.ccd)
+    return Png(await run_in_threadpool(poster, product.product_id, lines, panels))

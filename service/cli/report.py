@@ -1,0 +1,115 @@
+"""`sarqa report`"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from urllib.parse import urlencode
+
+import typer
+from pydantic import ValidationError
+
+from sarqa.health import RadarProfile
+from sarqa.products import Metadata, ProductError
+from sarqa.products._fields import explain
+from sarqa.products._sidecar import read_json_object
+from service.cli.options import (
+    ApiKey,
+    Assignments,
+    ServiceUrl,
+    Workers,
+    checked,
+    settings_from,
+    stated_metadata,
+)
+from service.cli.output import err, out, progress_bar, stop
+from service.cli.signals import unwinding
+from service.client import Client, ServiceError
+from service.folders import images_in
+
+if TYPE_CHECKING:
+    from service.web.report import Selection
+
+_Text = Annotated[str | None, typer.Option(show_default="all")]
+_Time = Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601.")]
+
+
+def report(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(readable=False, help="A flight's images.", show_default="ask the service"),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", dir_okay=False)] = Path("report.html"),
+    radar_id: _Text = None,
+    scene_id: _Text = None,
+    since: _Time = None,
+    until: _Time = None,
+    profile: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A radar profile in JSON, for a folder.")
+    ] = None,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    url: ServiceUrl = "http://127.0.0.1:8000",
+    api_key: ApiKey = None,
+) -> None:
+    """Write one self-contained HTML report of a flight: from a folder, or from the service."""
+    from service.web.report import Selection
+
+    selection = checked(Selection, radar_id=radar_id, scene_id=scene_id, since=since, until=until)
+    if not output.parent.is_dir():
+        stop(f"cannot write {output}: there is no such folder")
+    unusable = 0
+    if folder:
+        stated = stated_metadata(assignments)
+        page, unusable = _of_folder(folder, stated, _profile(profile), workers, selection)
+    elif profile or assignments:
+        raise typer.BadParameter("--profile and --set need a folder")
+    else:
+        query = urlencode(selection.model_dump(mode="json", exclude_none=True))
+        try:
+            with closing(Client(url, api_key)) as client:
+                page = client.page(f"/report?{query}")
+        except ServiceError as error:
+            stop(f"{error}. To report without a service, give a folder.")
+    try:
+        output.write_text(page, encoding="utf-8")
+    except OSError as error:
+        stop(f"cannot write {output}: {error.strerror or error}")
+    out.print(f"Wrote {output}.", soft_wrap=True)
+    if unusable:
+        stop(f"{unusable} of the files could not be checked; the report lists the causes")
+
+
+def _profile(path: Path | None) -> RadarProfile:
+    try:
+        return RadarProfile.model_validate(read_json_object(path) if path else {})
+    except ProductError as error:
+        stop(str(error))
+    except ValidationError as error:
+        stop(f"{path}: {explain(error.errors())}")
+
+
+def _of_folder(
+    folder: Path,
+    stated: Metadata,
+    profile: RadarProfile,
+    workers: int | None,
+    selection: "Selection",
+) -> tuple[str, int]:
+    """The page, and how many files were unusable."""
+    from service.offline import offline
+    from service.web.report import render_report
+
+    if not (images := images_in(folder.absolute()) if folder.is_dir() else []):
+        stop(f"{folder}: not a folder that holds images")
+    size = max(settings_from(workers=workers).workers, 1)
+    with unwinding(), offline() as station:
+        refused = station.post([stated.stated() | {"path": str(it)} for it in images], profile)
+        for cause in refused:
+            err.print(f"error: {cause}")
+        if len(refused) == len(images):
+            raise typer.Exit(1)
+        with progress_bar() as bar:
+            task = bar.add_task("Checking", total=len(images) - len(refused))
+            failed = station.work(size, lambda count: bar.update(task, completed=count))
+        page = render_report(station.database, station.gallery, selection, refused)
+    return page, failed + len(refused)

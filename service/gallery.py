@@ -1,0 +1,60 @@
+"""A product's pictures: those that were kept, or else drawn from its files on demand."""
+
+import functools
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import anyio
+
+from sarqa.ccd._figures import Meter
+from sarqa.ccd._measure import pair_of
+from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.products import ProductError, ProductRoots
+from sarqa.products._raster import loaded
+from sarqa.store import Database, pictures, products, radars
+from sarqa.store.products import Product
+from workers.files import box_of, open_file, open_own_ccd
+
+_REMEMBERED = 64
+
+
+class Gallery:
+    def __init__(self, database: Database, roots: ProductRoots) -> None:
+        self._database, self._roots = database, roots
+        self._drawn = functools.lru_cache(_REMEMBERED)(self._draw)
+        self._easel = anyio.CapacityLimiter(1)
+
+    async def panels(self, product: Product) -> list[Panel]:
+        """One is drawn at a time, and the others wait without a thread that ingest needs."""
+        kept = await anyio.to_thread.run_sync(self._kept, product)
+        return kept or await anyio.to_thread.run_sync(self.get, product, limiter=self._easel)
+
+    def get(self, product: Product) -> list[Panel]:
+        """For a product that is done. Raises `ProductError` if there is no picture to be had."""
+        return self._kept(product) or self._drawn(product.id, product.reference)
+
+    def _kept(self, product: Product) -> list[Panel]:
+        with self._database.read() as tx:
+            return pictures.get(tx, product)
+
+    def _draw(self, key: int, reference_key: int | None) -> list[Panel]:
+        with self._database.read() as tx:
+            product, reference = products.get(tx, key), products.kept(tx, reference_key)
+            meter = Meter("guarded", radars.profile(tx, product.radar_id))
+        image, box = loaded(open_file(product, self._roots)), box_of(product.ner or {})
+        with suppress(ProductError):  # The reference may be gone, or be of no use.
+            own_ccd = None
+            if "coherence_path" in product.metadata:
+                own_ccd = open_own_ccd(product, self._roots)
+            if own_ccd or reference:
+                earlier = open_file(reference, self._roots) if reference and not own_ccd else image
+                (pair := pair_of(earlier, image, meter, own_ccd)).measure()
+                return draw_pair(pair, image, box)
+        return draw_image(image, box)
+
+
+def findings(ner: Mapping[str, Any] | None, ccd: Mapping[str, Any] | None) -> list[str]:
+    """What stands above a product's pictures."""
+    checks = {"Noise": ner, "Coherence": ccd}
+    return [f"{name}: {it['verdict']}. {it['reason']}" for name, it in checks.items() if it]

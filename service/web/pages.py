@@ -1,0 +1,218 @@
+"""The console's routes."""
+
+import math
+from collections import defaultdict
+from http import HTTPStatus
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import HTMLResponse
+from pydantic import Field, model_validator
+from starlette.concurrency import run_in_threadpool
+
+from sarqa.pictures import Panel
+from sarqa.products import ProductError
+from sarqa.products._fields import Label, ProductId, StrictModel
+from sarqa.store import (
+    alerts,
+    deliveries,
+    evidence,
+    jobs,
+    maintenance,
+    products,
+    radars,
+    scenes,
+    webhooks,
+)
+from sarqa.store.products import Product
+from sarqa.store.scenes import Scope
+from service.api.alerts import AlertQuery, alert_key
+from service.api.context import Context, Service
+from service.api.products import ProductQuery, stored_product
+from service.api.queue import queue_counts
+from service.radar_health import radar_health
+from service.web.noise import noise_charts
+from service.web.render import render
+from service.web.report import Selection, render_report
+from service.web.scene import (
+    PASSES_DOWN,
+    PATCHES_ACROSS,
+    in_natural_order,
+    pairs_of_pass,
+    verdict_map,
+)
+from workers.delivery import MAX_RECEIVERS
+
+router = APIRouter()
+
+_GRAVEST_FIRST = ("degraded", "unknown", "ok")
+_LISTED = 50
+
+
+class SceneQuery(StrictModel):
+    radar_id: Label
+    scene_id: Label
+    pass_id: Label | None = None
+    """The one that is charted. By default the latest."""
+    patch_id: Label | None = None
+    """Chooses the page, if that is not given."""
+    page: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    findings: bool = False
+
+
+class ProductForm(ProductQuery):
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if value != ""}
+
+
+@router.get("/")
+def fleet_page(request: Request, service: Service) -> HTMLResponse:
+    with service.database.read() as tx:
+        fleet = [radar_health(tx, it.radar_id, brief=True) for it in radars.every(tx)]
+        firing = defaultdict(list)
+        for alert in alerts.search(tx, state="firing", limit=1000, most_products=0).items:
+            firing[alert.radar_id].append(alert)
+        values = {
+            "fleet": sorted(fleet, key=lambda health: _GRAVEST_FIRST.index(health.state)),
+            "heard": {it.radar_id: products.last_received_at(tx, it.radar_id) for it in fleet},
+            "queue": queue_counts(tx),
+            "oldest": jobs.oldest_queued_at(tx),
+            "receivers": webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items,
+        }
+    return render(request, "fleet.html", firing=firing, **values)
+
+
+@router.get("/radars/{radar_id:path}")
+def radar_page(
+    radar_id: Label,
+    request: Request,
+    service: Service,
+    readings: Annotated[int, Query(ge=1, le=50_000)] = 2000,
+) -> HTMLResponse:
+    with service.database.read() as tx:
+        if not radars.known(tx, radar_id):
+            raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no radar {radar_id!r}")
+        values = {
+            "health": (health := radar_health(tx, radar_id)),
+            "charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
+            "scenes": scenes.scenes(tx, Scope(radar_id)),
+            "alerts": alerts.search(tx, radar_id=radar_id, limit=10, most_products=0),
+            "log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,
+            "profile": radars.profile(tx, radar_id),
+        }
+    return render(request, "radar.html", readings=readings, **values)
+
+
+@router.get("/scene")
+def scene_page(
+    query: Annotated[SceneQuery, Query()], request: Request, service: Service
+) -> HTMLResponse:
+    scope = Scope(query.radar_id, query.scene_id)
+    with service.database.read() as tx:
+        if not (passes := scenes.passes(tx, scope)):
+            raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
+        names = [it.name for it in passes]
+        chosen = names.index(query.pass_id) if query.pass_id in names else len(names) - 1
+        first = max(min(chosen - PASSES_DOWN // 2, len(names) - PASSES_DOWN), 0)
+        shown = slice(first, first + PASSES_DOWN)
+        notable = scenes.patches_with_findings(tx, scope, names[shown])
+        patch_ids = in_natural_order(notable if query.findings else scenes.patch_ids(tx, scope))
+        sought = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
+        pages = max(math.ceil(len(patch_ids) / PATCHES_ACROSS), 1)
+        page = min(query.page or sought // PATCHES_ACROSS + 1, pages)
+        patch_ids = patch_ids[(page - 1) * PATCHES_ACROSS : page * PATCHES_ACROSS]
+        values = {
+            "map": (verdicts := verdict_map(tx, scope, passes[shown], patch_ids)),
+            "pairs": pairs_of_pass(tx, verdicts, names[chosen]),
+            "profile": radars.profile(tx, query.radar_id),
+        }
+    return render(
+        request,
+        "scene.html",
+        query=query.model_copy(update={"pass_id": names[chosen], "page": page}),
+        pages=pages,
+        notable=len(notable),
+        earlier=names[:first][-1:],
+        later=names[shown.stop :][:1],
+        **values,
+    )
+
+
+@router.get("/products")
+def products_page(
+    query: Annotated[ProductForm, Query()], request: Request, service: Service
+) -> HTMLResponse:
+    with service.database.read() as tx:
+        found = products.search(tx, **query.for_search())
+    filters = query.model_dump(mode="json", exclude={"cursor", "limit"})
+    return render(request, "products.html", found=found, filters=filters)
+
+
+@router.get("/products/{product_id:path}")
+async def product_page(product_id: ProductId, request: Request, service: Service) -> HTMLResponse:
+    def read() -> dict[str, Any]:
+        product = stored_product(service, product_id)
+        with service.database.read() as tx:
+            cited = evidence.alerts_citing(tx, product)
+            return {
+                "product": product,
+                "alerts": cited,
+                "profile": radars.profile(tx, product.radar_id),
+            }
+
+    values = await run_in_threadpool(read)
+    return render(
+        request, "product.html", panels=await _panels(service, values["product"]), **values
+    )
+
+
+@router.get("/alerts")
+def alerts_page(
+    query: Annotated[AlertQuery, Query()], request: Request, service: Service
+) -> HTMLResponse:
+    with service.database.read() as tx:
+        found = alerts.search(tx, most_products=0, **query.model_dump())
+    return render(request, "alerts.html", found=found, query=query)
+
+
+@router.get("/alerts/{alert_id}")
+async def alert_page(alert_id: Label, request: Request, service: Service) -> HTMLResponse:
+    def read() -> dict[str, Any]:
+        with service.database.read() as tx:
+            key = alert_key(tx, alert_id)
+            return {
+                "alert": alerts.get(tx, key, 0),
+                "history": alerts.history(tx, key),
+                "cited": evidence.earliest(tx, key, _LISTED),
+                "count": evidence.count(tx, key),
+            }
+
+    values = await run_in_threadpool(read)
+    panels = await _panels(service, values["cited"][0]) if values["cited"] else []
+    return render(request, "alert.html", panels=panels, **values)
+
+
+@router.get("/receivers")
+def receivers_page(request: Request, service: Service) -> HTMLResponse:
+    with service.database.read() as tx:
+        receivers = webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items
+        logs = {
+            it.webhook_id: deliveries.search(tx, key, cursor=None, limit=10).items
+            for it in receivers
+            if (key := webhooks.key_of(tx, it.webhook_id))
+        }
+    return render(request, "receivers.html", receivers=receivers, logs=logs)
+
+
+@router.get("/report")
+def report_page(selection: Annotated[Selection, Query()], service: Service) -> HTMLResponse:
+    return HTMLResponse(render_report(service.database, service.gallery, selection))
+
+
+async def _panels(service: Context, product: Product) -> list[Panel]:
+    try:
+        return await service.gallery.panels(product) if product.status == "done" else []
+    except ProductError:
+        return []

@@ -1,0 +1,99 @@
+"""Templates into pages. Everything is escaped, and a page may load nothing from elsewhere."""
+
+import base64
+from collections.abc import Mapping
+from datetime import datetime
+from http import HTTPStatus
+from typing import Any, get_args
+from urllib.parse import quote, urlencode
+
+import jinja2
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+
+from sarqa import __version__
+from sarqa.health import RadarProfile
+from sarqa.health._alerts import KINDS, Severity
+from sarqa.store.database import now
+from service.web import axes
+from service.web.scene import mark_of
+
+_HEADERS = {
+    "content-security-policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'",
+    "x-content-type-options": "nosniff",
+    "cache-control": "no-store",
+}
+
+
+def link(path: str, *ids: str, **query: object) -> str:
+    """Each {} in the path takes an id."""
+    given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
+    return path.format(*(quote(it, safe="") for it in ids)) + (f"?{given}" if given else "")
+
+
+def _number(value: float | None, digits: int = 1, unit: str = "") -> str:
+    return "–" if value is None else f"{value:,.{digits}f}{unit}".replace("-", "−")
+
+
+def _counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def _age(moment: datetime) -> str:
+    seconds = max((now() - moment).total_seconds(), 0)
+    units = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+    size, name = next((unit for unit in units if seconds >= 2 * unit[0]), units[-1])
+    return _counted(int(seconds // size), name)
+
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.ChoiceLoader(
+        [jinja2.PackageLoader("service.web", folder) for folder in ("templates", "static")]
+    ),
+    autoescape=True,
+    auto_reload=False,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.globals |= {
+    "link": link,
+    "now": now,
+    "axes": axes,
+    "mark_of": mark_of,
+    "version": __version__,
+    "profile_fields": RadarProfile.model_fields,
+    "structured": [
+        name
+        for name, field in RadarProfile.model_json_schema()["properties"].items()
+        if field.get("anyOf", [field])[0].get("type") not in ("number", "integer")
+    ],
+    "KINDS": KINDS,
+    "SEVERITIES": get_args(Severity),
+}
+TEMPLATES.filters |= {
+    "number": _number,
+    "counted": _counted,
+    "age": _age,
+    "utc": lambda moment: f"{moment:%F %T} UTC",
+    "jpeg": lambda content: "data:image/jpeg;base64," + base64.b64encode(content).decode(),
+}
+
+
+def render(request: Request, template: str, **values: Any) -> HTMLResponse:
+    key = getattr(request.state, "key", None)
+    common = {"key": key, "admin": key is None or key.role == "admin", "linked": True}
+    page = TEMPLATES.get_template(template).render(common | values)
+    return HTMLResponse(page, headers=_HEADERS)
+
+
+def error_page(
+    request: Request, status: int, detail: str, headers: Mapping[str, str] | None
+) -> HTMLResponse:
+    """Signing in takes the place of the page that was asked for, so a link still leads there."""
+    template = "sign_in.html" if status == HTTPStatus.UNAUTHORIZED else "error.html"
+    page = render(request, template, phrase=HTTPStatus(status).phrase, detail=detail)
+    page.status_code = status
+    page.headers.update(headers or {})
+    return page

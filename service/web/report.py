@@ -1,0 +1,125 @@
+"""A flight's report: one page that needs nothing beside it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sarqa.health import RadarProfile
+from sarqa.health._alerts import Alert
+from sarqa.health._overall import RadarHealth
+from sarqa.pictures import Panel
+from sarqa.products import ProductError
+from sarqa.products._fields import Label, Moment, StrictModel
+from sarqa.store import Database, Transaction, alerts, products, radars, scenes
+from sarqa.store.products import Product
+from sarqa.store.scenes import Scope, Span
+from service.gallery import Gallery
+from service.radar_health import radar_health
+from service.web.noise import NoiseChart, noise_charts
+from service.web.render import TEMPLATES
+from service.web.scene import (
+    PASSES_DOWN,
+    PATCHES_ACROSS,
+    VerdictMap,
+    in_natural_order,
+    pairs_of_pass,
+    verdict_map,
+)
+
+MOST_SCENES, MOST_MAPS, MOST_CHARTED, MOST_PICTURED, MOST_LISTED = 20, 4, 3, 12, 100
+_READINGS = 45_000
+
+
+class Selection(StrictModel):
+    radar_id: Label | None = None
+    scene_id: Label | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+
+
+@dataclass(frozen=True)
+class _Scene:
+    span: Span
+    passes: int
+    patches: int
+    maps: list[VerdictMap]
+    charts: dict[str, list[Product | None]]
+    """By pass, for the first map's patches."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Radar:
+    health: RadarHealth
+    profile: RadarProfile
+    spans: list[Span]
+    tally: dict[str, int]
+    alerts: list[Alert]
+    noise: list[NoiseChart]
+    scenes: list[_Scene]
+    flagged: list[Product]
+    failed: list[Product]
+
+
+def render_report(
+    database: Database, gallery: Gallery, selection: Selection, refused: Sequence[str] = ()
+) -> str:
+    with database.read() as tx:
+        ids = (
+            [selection.radar_id] if selection.radar_id else [it.radar_id for it in radars.every(tx)]
+        )
+    parts = []
+    for radar_id in ids:
+        scope = Scope(radar_id, selection.scene_id, selection.since, selection.until)
+        with database.read() as tx:
+            if spans := scenes.scenes(tx, scope):
+                parts.append(_radar(tx, scope, spans))
+
+    def panels(product: Product) -> list[Panel]:
+        try:
+            return gallery.get(product)
+        except ProductError:
+            return []
+
+    values = {"radars": parts, "panels": panels, "refused": refused, "most_listed": MOST_LISTED}
+    return TEMPLATES.get_template("report.html").render(values, linked=False, admin=False)
+
+
+def _radar(tx: Transaction, scope: Scope, spans: list[Span]) -> _Radar:
+    def listed(limit: int, **equal: str | tuple[str, ...]) -> list[Product]:
+        filters: dict[str, Any] = vars(scope) | equal
+        return products.search(tx, limit=limit, **filters).items
+
+    health = radar_health(tx, scope.radar_id)
+    findings = [
+        listed(MOST_PICTURED, ccd_verdict="radar_issue", status=("done",)),
+        *(listed(2, ner_verdict=verdict, status=("done",)) for verdict in ("high", "low")),
+    ]
+    return _Radar(
+        health=health,
+        profile=radars.profile(tx, scope.radar_id),
+        spans=spans,
+        tally=scenes.tally(tx, scope),
+        alerts=alerts.citing(tx, *scope.conditions, limit=MOST_LISTED),
+        noise=noise_charts(tx, scope, health.noise_histories, _READINGS),
+        scenes=[_scene(tx, replace(scope, scene_id=it.name), it) for it in spans[:MOST_SCENES]],
+        flagged=list({it.id: it for found in findings for it in found}.values()),
+        failed=listed(MOST_LISTED, status=("failed",)),
+    )
+
+
+def _scene(tx: Transaction, scope: Scope, span: Span) -> _Scene:
+    """If there is no room for every patch, those with findings come first."""
+    passes, patch_ids = scenes.passes(tx, scope), in_natural_order(scenes.patch_ids(tx, scope))
+    shown = passes[-3 * PASSES_DOWN :]
+    if len(patch_ids) > PATCHES_ACROSS:
+        notable = scenes.patches_with_findings(tx, scope, [it.name for it in shown])
+        patch_ids.sort(key=lambda patch_id: patch_id not in notable)
+    maps = [
+        verdict_map(tx, scope, shown, patch_ids[start : start + PATCHES_ACROSS])
+        for start in range(0, len(patch_ids), PATCHES_ACROSS)[:MOST_MAPS]
+    ]
+    blamed = [it.name for it in shown if "radar_issue" in maps[0].marks_of(it.name)]
+    charts = {
+        it: pairs_of_pass(tx, maps[0], it) for it in blamed[:MOST_CHARTED] or [shown[-1].name]
+    }
+    return _Scene(span, len(passes), len(patch_ids), maps, charts)

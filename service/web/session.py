@@ -1,0 +1,47 @@
+"""Signing in with an API key. The browser keeps a token for it, and never the key."""
+
+from datetime import timedelta
+from http import HTTPStatus
+
+from fastapi import APIRouter, HTTPException, Request, Response
+
+from sarqa.products._fields import Label, StrictModel
+from sarqa.store import keys
+from service.api.access import COOKIE
+from service.api.context import Service
+
+router = APIRouter()
+
+_LASTING = timedelta(days=7)
+
+
+class SignIn(StrictModel):
+    key: Label
+
+
+@router.post("/session", status_code=HTTPStatus.NO_CONTENT)
+def sign_in(given: SignIn, service: Service, request: Request, response: Response) -> None:
+    with service.database.read() as tx:
+        key = keys.find(tx, given.key)
+    if key is None:
+        raise HTTPException(HTTPStatus.UNAUTHORIZED, "that key is not known, or has been revoked")
+    if key.role == "ingest":
+        raise HTTPException(HTTPStatus.FORBIDDEN, "the console takes a read or an admin key")
+    with service.database.write() as tx:
+        token = keys.open_session(tx, key, _LASTING)
+    response.set_cookie(
+        COOKIE,
+        token,
+        max_age=int(_LASTING.total_seconds()),
+        httponly=True,
+        samesite="lax",  # Or a link in a message would always ask for the key.
+        secure=request.headers.get("origin", "").startswith("https:"),
+    )
+
+
+@router.delete("/session", status_code=HTTPStatus.NO_CONTENT)
+def sign_out(service: Service, request: Request, response: Response) -> None:
+    if token := request.cookies.get(COOKIE):
+        with service.database.write() as tx:
+            keys.close_session(tx, token)
+    response.delete_cookie(COOKIE)
