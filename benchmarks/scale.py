@@ -29,6 +29,8 @@ from sarqa.store.backup import back_up
 PASSES, FLIGHTS = 6, 10
 START, STEP = datetime(2026, 1, 1, 9, tzinfo=UTC), timedelta(seconds=0.24)
 MOST_GROWTH, LEAST_RATE, MOST_MEMORY = 2.0, 0.8, 1.1
+PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products", "/alerts")
+"""The console's. They are timed, but have no target: a radar's page counts all its products."""
 
 Request = dict[str, Any]
 
@@ -118,6 +120,8 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
         return [statistics.median(taken) for taken in times]
 
     costs = {"/metrics": medians_ms("/metrics")}
+    for page in PAGES:
+        costs[page] = medians_ms(page, rounds=5)
     for route in routes:
         # As many items at both sizes, or a list would cost more only for being longer.
         short = any(it in route for it in ("alerts", "failed", "radar_issue", "patch_id"))
@@ -145,7 +149,9 @@ def report_queries(count: int, costs: dict[str, list[float]]) -> bool:
     for name, (few, many) in costs.items():
         table.add_row(name, f"{few:.1f}", f"{many:.1f}", f"{many / few:.2f}")
     Console(width=120).print(table)
-    return all(many <= MOST_GROWTH * few for few, many in costs.values())
+    return all(
+        many <= MOST_GROWTH * few for name, (few, many) in costs.items() if name not in PAGES
+    )
 
 
 def main() -> None:

@@ -29,6 +29,17 @@ def program(name, *, package, folder="usr/bin", with_libraries=False):
     return path
 
 
+def relocated(package, data, folder):
+    """A copy of a program that knows its data's absolute path, to be run in `HOME` instead."""
+    HOME.mkdir(exist_ok=True)
+    if not (path := Path(program(package, package=package))).is_relative_to(HOME):
+        return path
+    absolute, as_long = f"/{data}".encode(), data.replace("/", "//", 1).encode()
+    (copy := folder / package).write_bytes(path.read_bytes().replace(absolute, as_long))
+    copy.chmod(0o755)
+    return copy
+
+
 def library_path():
     """For a program that came with its libraries."""
     return os.pathsep.join(sorted({str(it.parent) for it in HOME.rglob("lib*.so*")}))

@@ -42,7 +42,7 @@ def send_what_is_due(database, outbound=LOOPBACK):
 def send_all(database, outbound=LOOPBACK):
     """Also the messages that would wait a while for more news. Each is tried once."""
     while True:
-        with mock.patch.object(outbox, "now", lambda: now() + timedelta(seconds=61)):
+        with mock.patch.object(outbox, "now", return_value=now() + timedelta(seconds=61)):
             message = take(database)
         if message is None or message.attempt > 1:
             return

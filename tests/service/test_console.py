@@ -1,0 +1,300 @@
+"""The console in Chromium, and what else is made for people to read, after one flight.
+
+Every id in it holds markup or a formula.
+"""
+
+import csv
+import io
+import re
+from types import SimpleNamespace
+
+import PIL.Image
+import pytest
+from playwright.sync_api import expect
+
+from sarqa.simulate import Fault, Flight
+from service.web.render import link
+from tests.support.browser import chromium
+from tests.support.processes import problem, sarqa, serving
+from tests.support.receivers import Moody
+from tests.support.scenes import write_product
+from tests.support.servers import wait_for
+from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE
+
+pytestmark = pytest.mark.xdist_group("console")
+
+MARKUP = "<marquee>\"'&{{7*7}}"
+RADAR, SCENE = f"n42/{MARKUP}?#", f"=1+1 {MARKUP}"
+PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 6]
+
+expect.set_options(timeout=30_000)
+
+
+def product_id(lap, patch):
+    return f"@{lap}/{patch}{MARKUP}"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """On pass 5, two fields are out of focus and the noise is 6 dB up. Then its files are gone."""
+    folder = tmp_path_factory.mktemp("console").resolve()
+    create = ("keys", "create", f"--data-dir={folder / 'data'}", "--role")
+    keys = {
+        role: sarqa(*create, role, f"{role}{MARKUP}").stdout.strip() for role in ("read", "admin")
+    }
+    faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, 10)}
+    flight = Flight(patches=PATCHES, passes=5, faults=faults | {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
+    with serving(folder, "--workers=1", "--file-wait-s=0") as service, Moody() as crew:
+        service.headers["x-api-key"] = keys["admin"]
+        service.subscribe(crew)
+        service.put(link("/v1/radars/{}", RADAR), json={"min_cells": 400}).raise_for_status()
+        root = folder / "data/products"
+        requests = [
+            write_product(flight, root, lap, patch)
+            | {"radar_id": RADAR, "scene_id": SCENE, "product_id": product_id(lap, patch)}
+            | {"patch_id": f"-{patch}{MARKUP}", "pass_id": f"+{lap}{MARKUP}", "mode": MARKUP}
+            for lap in range(1, 6)
+            for patch in range(1, len(PATCHES) + 1)
+        ]
+        lost = {"product_id": "lost", "patch_id": "lost", "path": str(root / f"{MARKUP}.npy")}
+        service.submit([*requests, requests[0] | lost])
+        service.drain()
+        service.await_delivery()
+        for path in list(root.rglob("*")):
+            if path.is_file() and re.search("pass0*5", str(path.relative_to(root))):
+                path.unlink()
+        alerts = {it["kind"]: it for it in service.items("/v1/alerts")}
+        yield SimpleNamespace(api=service, keys=keys, crew=crew, alerts=alerts)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, site):
+    """On a tablet. No script may fail, and nothing may be fetched from elsewhere."""
+    tablet = {"width": 768, "height": 1024}
+    with browser.new_context(base_url=site.api.url, viewport=tablet, has_touch=True) as context:
+        page, errors, urls = context.new_page(), [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: urls.append(request.url))
+        yield page
+    assert errors == []
+    assert [it for it in urls if not it.startswith((site.api.url, "file:"))] == []
+
+
+def sign_in(page, key, url="/"):
+    page.goto(url)
+    page.get_by_label("API key").fill(key)
+    page.get_by_role("button", name="Sign in").click()
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+
+
+def pictures(page):
+    """The titles of those that the browser could decode."""
+    page.wait_for_load_state()
+    return page.evaluate("[...document.images].filter(it => it.naturalWidth).map(it => it.alt)")
+
+
+def test_from_the_fleet_to_the_evidence_and_an_acknowledgement(page, site):
+    sign_in(page, site.keys["admin"])
+    expect(page.get_by_role("heading", level=1)).to_have_text("✕ 1 radar has a fault")
+    page.get_by_role("link", name="Coherence lost").click()
+    expect(page.get_by_text("Check autofocus").first).to_be_visible()
+    assert pictures(page)[:3] == ["Reference", "This image", "Coherence"]
+
+    page.get_by_role("link", name=product_id(5, 1)).click()
+    expect(page.get_by_role("row", name="Cause")).to_contain_text("out of focus")
+    assert len(pictures(page)) == 5
+
+    page.get_by_role("link", name="Coherence lost").click()
+    page.get_by_label("Comment").fill(f"On my way {MARKUP}")
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.get_by_text(f"Acknowledged by admin{MARKUP}")).to_be_visible()
+    expect(page.get_by_text(f"On my way {MARKUP}")).to_be_visible()
+    wait_for(lambda: site.crew.messages[-1]["type"] == "alert.acknowledged", "the message")
+
+
+def test_a_messages_link_leads_through_signing_in_and_a_reader_cannot_respond(page, site):
+    (url,) = {it["data"]["url"] for it in site.crew.messages if it["data"]["kind"] == "ner_drift"}
+    page.goto(url)
+    page.get_by_label("API key").fill("sarqa_wrong")
+    page.get_by_role("button", name="Sign in").click()
+    expect(page.get_by_role("status")).to_contain_text("not known")
+
+    sign_in(page, site.keys["read"], url)
+    expect(page.get_by_text("noise is read in the box")).to_be_visible()
+    expect(page.get_by_text("Responding takes an admin key.")).to_be_visible()
+    assert page.goto("/receivers").status == 403
+    (cookie,) = page.context.cookies()
+    assert cookie["httpOnly"]
+    assert site.keys["read"] not in cookie["value"]
+
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+    page.context.add_cookies([cookie])
+    assert page.goto("/").status == 401
+
+
+def test_another_site_cannot_use_the_cookie_to_write(page, site):
+    sign_in(page, site.keys["admin"])
+    route = f"/v1/alerts/{site.alerts['ner_drift']['alert_id']}/acknowledge"
+    assert page.request.post(route, headers={"origin": "http://127.0.0.1:1"}).status == 403
+
+
+def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
+    sign_in(page, site.keys["admin"])
+    paths = [
+        *("/", "/alerts", "/products", "/products/lost", "/report"),
+        link("/radars/{}", RADAR),
+        link("/scene", radar_id=RADAR, scene_id=SCENE),
+        link("/products", radar_id=RADAR),
+        *(link("/products/{}", product_id(*at)) for at in [(1, 4), (4, 3), (5, 1)]),
+        *(it["url"] for it in site.alerts.values()),
+    ]
+    for path, status in (dict.fromkeys(paths, 200) | {link("/radars/{}", MARKUP): 404}).items():
+        assert page.goto(path).status == status, path
+        assert "<marquee>" in page.locator("main").inner_text(), path
+        assert page.locator("marquee").count() == 0, path
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
+
+
+def test_the_scenes_map_shows_each_verdict_by_a_sign(page, site):
+    sign_in(page, site.keys["read"])
+    page.get_by_role("link", name=RADAR, exact=True).click()
+    page.get_by_role("link", name=SCENE, exact=True).click()
+    last_pass = page.locator(".map tbody tr").last.locator("td")
+    expect(last_pass).to_have_count(len(PATCHES) + 1)
+    assert "".join(last_pass.all_inner_texts()[:3]) == "✕✕≈"
+    last_pass.first.click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(product_id(5, 1))
+
+
+def test_the_profile_is_edited_and_maintenance_recorded(page, site):
+    site.api.put("/v1/radars/spare", json={"expected_ner_db_by_mode": {MARKUP: -30}})
+    sign_in(page, site.keys["admin"], "/radars/spare")
+    page.get_by_text("Edit the profile").click()
+    page.locator("[name=required_coherence]").fill("7")
+    page.get_by_role("button", name="Save the profile").click()
+    expect(page.get_by_role("status")).to_contain_text("required_coherence")
+    page.locator("[name=required_coherence]").fill("0.5")
+    page.get_by_role("button", name="Save the profile").click()
+    expect(page.get_by_role("row", name="required_coherence")).to_contain_text("0.5")
+    assert site.api.read("/v1/radars/spare")["expected_ner_db_by_mode"] == {MARKUP: -30}
+
+    page.get_by_text("Record maintenance").click()
+    page.get_by_label("What was done").fill(MARKUP)
+    page.get_by_label("When, in UTC").fill("2026-01-02T03:04")
+    page.get_by_role("button", name="Record", exact=True).click()
+    expect(page.get_by_text("2026-01-02 03:04:00 UTC")).to_be_visible()
+
+
+def test_the_fleet_refreshes_itself_and_says_when_it_cannot(page, site):
+    page.clock.install()
+    sign_in(page, site.keys["read"])
+    page.wait_for_load_state()
+    site.api.put("/v1/radars/newcomer", json={})
+    page.clock.fast_forward(5000)
+    expect(page.get_by_role("link", name="newcomer")).to_be_visible()
+    page.context.set_offline(True)
+    page.clock.fast_forward(5000)
+    expect(page.get_by_role("alert")).to_contain_text("out of date")
+
+
+def test_the_services_report_needs_nothing_beside_it(page, site, tmp_path):
+    options = (f"--url={site.api.url}", f"--api-key={site.keys['read']}", f"--radar-id={RADAR}")
+    path = tmp_path / "report.html"
+    assert sarqa("report", "-o", path, *options).exit_code == 0
+    page.context.set_offline(True)
+    page.goto(path.as_uri())
+    expect(page.get_by_role("heading", level=1)).to_have_text(f"✕ Radar {RADAR}: 2 faults")
+    assert pictures(page).count("Coherence") >= 2
+
+
+def test_a_flagged_products_picture_outlives_its_file_and_others_are_drawn_on_demand(site):
+    def evidence(product):
+        return site.api.get(link("/v1/products/{}/evidence.png", product))
+
+    for at in [(5, 1), (5, 4), (4, 1), (1, 1)]:
+        assert PIL.Image.open(io.BytesIO(evidence(product_id(*at)).content)).format == "PNG"
+    assert "no picture was kept" in problem(evidence(product_id(5, 3)), 410)
+    assert "failed" in problem(evidence("lost"), 409)
+
+
+def test_in_the_csv_no_text_is_a_formula_and_numbers_are_numbers(site):
+    text = site.api.get("/v1/products.csv", params={"radar_id": RADAR}).text
+    rows = {it["product_id"]: it for it in csv.DictReader(io.StringIO(text))}
+    assert len(rows) == 5 * len(PATCHES) + 1
+    lake = rows[f"'{product_id(4, 4)}"]
+    assert float(lake["ner_db"]) == pytest.approx(-35, abs=1)
+    assert [lake[key][:2] for key in ("scene_id", "patch_id", "pass_id")] == ["'=", "'-", "'+"]
+
+
+def test_a_pass_wide_fault_is_one_message_that_says_what_to_check(site):
+    firing = [it["data"] for it in site.crew.messages if it["type"] == "alert.firing"]
+    assert sorted(it["kind"] for it in firing) == ["ccd_deviation", "ner_drift"]
+    for alert in firing:
+        assert re.search(rf"{re.escape(RADAR)}.*patch.*Check ", alert["summary"])
+
+
+def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
+    with Moody(500) as receiver:
+        made = site.api.post(
+            "/v1/webhooks", json={"url": receiver.url, "kinds": ["ccd_sag"]}
+        ).json()
+        route, receiver.secret = f"/v1/webhooks/{made['webhook_id']}", made["secret"]
+        failed = site.api.post(f"{route}/test").json()
+        assert (failed["status"], "500" in failed["attempts"][0]["error"]) == ("failed", True)
+
+        secret = site.api.post(f"{route}/rotate").json()["secret"]
+        again = site.api.post(f"{route}/replay", json={"message_id": failed["message_id"]})
+        assert again.json() == {"queued": 1}
+        wait_for(lambda: site.api.items(f"{route}/deliveries")[0]["status"] == "sent", "the replay")
+        assert receiver.requests[0] == receiver.requests[1]
+
+        def taken(secret):
+            receiver.secret = secret
+            return site.api.post(f"{route}/test").json()["status"] == "sent"
+
+        assert taken(secret)
+        newest = site.api.post(f"{route}/rotate", json={"overlap_s": 0}).json()["secret"]
+        assert (taken(secret), taken(newest)) == (False, True)
+        assert newest not in site.api.get("/v1/webhooks").text
+        site.api.delete(route)
+
+
+def test_a_receiver_is_added_in_the_console(page, site):
+    sign_in(page, site.keys["admin"], "/receivers")
+    with Moody() as receiver:
+        form = page.locator("details", has_text="Add a receiver")
+        form.get_by_text("Add a receiver").click()
+        form.get_by_label("URL").fill(receiver.url)
+        form.get_by_label("Name").fill(MARKUP)
+        form.get_by_label("Radars").fill("spare")
+        form.get_by_label("Warning").check()
+        form.get_by_role("button", name="Add").click()
+        receiver.secret = page.get_by_role("status").inner_text().split()[-1]
+        page.reload()
+        added = page.locator("section", has_text="only: spare, warning")
+        added.get_by_role("button", name="Send a test").click()
+        expect(added.get_by_role("row")).to_contain_text("Sent")
+    assert [it["type"] for it in receiver.messages] == ["webhook.test"]
+
+
+def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
+    """Last, since it ends the alert."""
+    drift = f"/v1/alerts/{site.alerts['ner_drift']['alert_id']}"
+    assert "ccd_deviation" in problem(site.api.post(f"{drift}/scene-change"), 409)
+
+    sign_in(page, site.keys["admin"], site.alerts["ccd_deviation"]["url"])
+    page.get_by_text("Silence it for a time").click()
+    page.get_by_role("button", name="Silence").click()
+    expect(page.get_by_text("silenced until")).to_be_visible()
+    page.get_by_text("False alarm").click()
+    page.get_by_role("button", name="Mark as scene change").click()
+    expect(page.get_by_text("✓ Resolved")).to_be_visible()
+    wait_for(lambda: site.crew.messages[-1]["type"] == "alert.resolved", "the resolved notice")
+    assert site.api.items("/v1/products", verdict="radar_issue") == []

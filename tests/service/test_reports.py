@@ -1,0 +1,77 @@
+"""Pictures and reports, with no service running."""
+
+import io
+
+import lxml.html
+import numpy as np
+import PIL.Image
+import pytest
+
+from sarqa.ccd import CcdThresholds
+from sarqa.ccd._figures import Meter
+from sarqa.ccd._measure import pair_of
+from sarqa.noise import Box
+from sarqa.pictures import draw_image, draw_pair
+from sarqa.simulate import Flight, Radar, Scene
+from tests.support.processes import json_lines, sarqa
+from tests.support.scenes import SHADOW
+from tests.support.station import DEFOCUS, FIELD, LAKE
+
+
+def pixels(panel):
+    return np.asarray(PIL.Image.open(io.BytesIO(panel.content)), float)
+
+
+def quarters(panel):
+    """The mean brightness at the top left, top right, bottom left and bottom right."""
+    grey = pixels(panel).max(axis=2)
+    return [part.mean() for half in np.array_split(grey, 2) for part in np.array_split(half, 2, 1)]
+
+
+def test_each_mask_lights_its_own_ground():
+    before = Scene.uniform((128, 128)).painted(np.s_[:64, :64], sigma0_db=SHADOW)
+    reference = Radar().image(before, pass_number=1)
+    repeat = Radar().image(before.disturbed(np.s_[64:, 64:]), pass_number=2)
+    (pair := pair_of(reference, repeat, Meter("guarded", CcdThresholds()))).measure()
+    lit = {
+        it.title: [level > 150 for level in quarters(it)] for it in draw_pair(pair, repeat, None)
+    }
+    assert lit["Coherence"] == [False, True, True, False]
+    assert lit["Dark and incoherent"] == [True, False, False, False]
+    assert lit["Bright but incoherent"] == [False, False, False, True]
+
+
+def test_the_box_is_drawn_where_it_is():
+    image = Radar().image(Scene.uniform((100, 200)), pass_number=1)
+    colours = pixels(*draw_image(image, Box(row=10, col=120, rows=30, cols=60)))
+    rows, cols = np.nonzero(colours[..., 0] - colours[..., 2] > 100)
+    rows, cols = rows * 100 / colours.shape[0], cols * 200 / colours.shape[1]
+    corners = [rows.min(), rows.max(), cols.min(), cols.max()]
+    assert corners == pytest.approx([10, 40, 120, 180], abs=3)
+
+
+def test_plot_writes_a_picture_for_ner_and_ccd(root, tmp_path):
+    paths = [product.write(root) for product in Flight(patches=[LAKE], passes=2)]
+    results = json_lines(sarqa("ner", *paths, "--plot", tmp_path / "ner", "--json").stdout)
+    results += json_lines(sarqa("ccd", *paths, "--plot", tmp_path / "a.png", "--json").stdout)
+    assert len({it["plot"] for it in results}) == 3
+    for result in results:
+        with PIL.Image.open(result["plot"]) as picture:
+            assert picture.format == "PNG"
+    assert sarqa("ner", *paths, "--plot", tmp_path / "one.png").exit_code == 2
+
+
+def test_a_folders_report_names_the_fault_and_the_broken_file(root, tmp_path):
+    for product in Flight(patches=[FIELD, FIELD], passes=5, faults={(5, 2): DEFOCUS}):
+        product.write(root)
+    (root / "broken.tif").write_text("Not an image.")
+    before = sorted(root.rglob("*"))
+    result = sarqa("report", root, "-o", output := tmp_path / "report.html", "--workers=1")
+
+    page = lxml.html.fromstring(output.read_text("utf-8"))
+    assert result.exit_code == 1
+    assert page.findtext(".//h1") == "✕ Radar sim-1: 1 fault"
+    assert "pass 5: coherence was lost on patch 2" in page.text_content()
+    assert "broken.tif" in page.text_content()
+    assert {url[:5] for url in page.xpath("//@src | //@href")} == {"data:"}
+    assert sorted(root.rglob("*")) == before

@@ -1,0 +1,150 @@
+"""A real Alertmanager, and Apprise with a mail server and an HTTP server, all on loopback."""
+
+import email
+import email.policy
+import json
+from contextlib import closing, suppress
+
+import httpx
+import pytest
+from aiosmtpd.controller import Controller
+
+from sarqa.store import Database, alerts, migrate, webhooks
+from service.demo import Receiver
+from tests.support import debian
+from tests.support.outbox import LOOPBACK, fire, resolve, send_all, standing
+from tests.support.processes import running
+from tests.support.servers import free_port, wait_for
+from workers import receivers
+from workers.delivery import refresh
+from workers.outbound import DeliveryError, Outbound
+
+RADAR_ID = '<b>n42</b> "é"'
+
+
+@pytest.fixture
+def database(tmp_path):
+    with closing(Database(f"sqlite:///{tmp_path / 'test.db'}")) as database:
+        migrate(database)
+        with database.write() as tx:
+            alerts.set_public_url(tx, "http://127.0.0.1:8000")
+        yield database
+
+
+@pytest.fixture
+def alertmanager(tmp_path):
+    (config := tmp_path / "config.yml").write_text("{route: {receiver: a}, receivers: [{name: a}]}")
+    address = f"127.0.0.1:{free_port()}"
+    command = [
+        debian.relocated("prometheus-alertmanager", "usr/share/prometheus/alertmanager", tmp_path),
+        *(f"--config.file={config}", f"--storage.path={tmp_path}"),
+        *(f"--web.listen-address={address}", "--cluster.listen-address="),
+    ]
+    client = httpx.Client(base_url=f"http://{address}", trust_env=False)
+
+    def ready():
+        with suppress(httpx.TransportError):
+            return client.get("/-/ready").is_success
+
+    with running(command, tmp_path / "alertmanager.log", cwd=debian.HOME), client:
+        wait_for(ready, "Alertmanager")
+        yield client
+
+
+class Chat(Receiver):
+    status = 200
+
+    def receive(self, body, headers):
+        self.messages.append(json.loads(body))
+        return self.status
+
+
+def add(database, url, form):
+    with database.write() as tx:
+        webhooks.add(tx, url, form)
+
+
+def test_alertmanager_holds_one_alert_from_its_firing_to_its_end(database, alertmanager):
+    def held():
+        refresh(database)
+        send_all(database)
+        assert standing(database) == (0, None)
+        return alertmanager.get("/api/v2/alerts").json()
+
+    alert = fire(database, "First.", RADAR_ID)
+    add(database, str(alertmanager.base_url), "alertmanager")  # Too late for its first message.
+    (first,) = held()
+    alert_id = first["labels"].pop("alert_id")
+    assert first["labels"] == {
+        "alertname": "ner_drift",
+        "service": "sarqa",
+        "severity": "critical",
+        "radar_id": RADAR_ID,
+    }
+    assert first["generatorURL"] == f"http://127.0.0.1:8000/alerts/{alert_id}"
+
+    fire(database, "Second.", RADAR_ID)
+    (second,) = held()
+    assert second["annotations"]["description"] == "Second."
+    assert second["endsAt"] > first["endsAt"]
+    resolve(database, alert)
+    assert held() == []
+
+
+def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
+    mails = []
+
+    class Mailbox:
+        async def handle_DATA(self, _server, _session, envelope):  # noqa: N802
+            mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    server = Controller(Mailbox(), "127.0.0.1", free_port(), server_hostname="localhost")
+    server.start()
+    try:
+        url = f"mailto://127.0.0.1:{server.port}?from=sarqa@crew.example&to=van@crew.example"
+        add(database, url, "apprise")
+        fire(database, "Check the <i>cable</i>.", RADAR_ID)
+        send_all(database)
+    finally:
+        server.stop()
+
+    (mail,) = mails
+    assert mail["subject"] == f"[Critical] Noise floor out of tolerance on radar {RADAR_ID}"
+    text = mail.get_body(["plain"]).get_content()
+    assert "Check the <i>cable</i>." in text
+    assert "http://127.0.0.1:8000/alerts/alert_" in text
+    if html := mail.get_body(["html"]):
+        assert "<i>" not in html.get_content()
+
+
+def test_apprise_is_held_to_the_rule_on_targets(database):
+    with Chat() as chat:
+        # 127.0.0.1, spelt so that only the connection gives it away.
+        add(database, f"json://2130706433:{chat.server_port}/room", "apprise")
+        fire(database)
+        send_all(database, Outbound([]))
+    assert chat.messages == []
+    assert "SARQA_WEBHOOK_ALLOW" in standing(database)[1]
+
+
+def test_apprise_follows_no_redirect(database):
+    with Chat() as chat, Chat() as elsewhere:
+        chat.status, chat.answer_headers = 307, {"location": elsewhere.url}
+        add(database, f"json://127.0.0.1:{chat.server_port}/room", "apprise")
+        fire(database)
+        send_all(database)
+    assert [it["message"].splitlines()[0] for it in chat.messages] == ["The noise is up."]
+    assert (elsewhere.messages, standing(database)[0]) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("pigeon://127.0.0.1", "a URL that Apprise knows"),
+        ("json://127.0.0.1/?template=notes.txt", "would read a file"),
+    ],
+)
+def test_an_unusable_apprise_url_is_refused_at_once(url, cause):
+    with pytest.raises(DeliveryError, match=cause):
+        receivers.check(LOOPBACK, "apprise", url)
