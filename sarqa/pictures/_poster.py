@@ -16,7 +16,7 @@ _GAP, _LINE, _LABELS = 16, 20, 46
 _COLUMNS, _CHARACTER_PX = 3, 7.2
 _INK, _FAINT = (20, 24, 30), (85, 92, 102)
 # Pillow's own font, which every installation has, holds little but ASCII.
-_PLAIN = str.maketrans({"−": "-", "×": "x", "…": "...", "°": " deg", "σ": "sigma"})
+_PLAIN = str.maketrans({"−": "-", "±": "+/-", "×": "x", "…": "...", "°": " deg", "σ": "sigma"})
 
 
 def poster(title: str, findings: Sequence[str], panels: Sequence[Panel]) -> bytes:
