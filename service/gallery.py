@@ -28,7 +28,9 @@ class Gallery:
     async def panels(self, product: Product) -> list[Panel]:
         """One is drawn at a time, and the others wait without a thread that ingest needs."""
         kept = await anyio.to_thread.run_sync(self._kept, product)
-        return kept or await anyio.to_thread.run_sync(self.get, product, limiter=self._easel)
+        return kept or await anyio.to_thread.run_sync(
+            self._drawn, product.id, product.reference, limiter=self._easel
+        )
 
     def get(self, product: Product) -> list[Panel]:
         """For a product that is done. Raises `ProductError` if there is no picture to be had."""

@@ -1,6 +1,6 @@
 """Noise histories and their alerts: one of each kind for a radar and mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -123,11 +123,11 @@ def _update(
     radar_id, mode = channel.radar_id, channel.mode
     by_polarization = {it.polarization: history for it, history in known.items()}
 
-    def announce_change(kind: AlertKind, summary: str | None, cited: bool) -> None:
+    def announce_change(kind: AlertKind, summary: str | None, cited: Sequence[Product]) -> None:
         subject = Subject(kind, radar_id, mode=mode)
         alert = alerts.latest(tx, subject, "firing") or alerts.create(tx, subject)
         if cited:
-            evidence.cite(tx, alert, (it.id for it in products.find(tx, after.evidence).values()))
+            evidence.cite(tx, alert, (it.id for it in cited))
         if summary:
             announce.fire(tx, alert, summary)
         else:
@@ -135,11 +135,15 @@ def _update(
             announce.resolve(tx, alert, ending)
 
     if after.state != before.state and (after.drifting or before.drifting):
-        found = products.find(tx, after.evidence if after.drifting else ())
-        patch_ids = list(dict.fromkeys(found[it].patch_id for it in after.evidence if it in found))
+        cited = _evidence(tx, after) if after.drifting else []
+        patch_ids = list(dict.fromkeys(product.patch_id for product in cited))
         summary = drift_summary(radar_id, mode, by_polarization, patch_ids)
-        announce_change("ner_drift", summary, after.drifting)
+        announce_change("ner_drift", summary, cited)
     if bool(after.trend) != bool(before.trend):
-        announce_change(
-            "ner_trend", trend_summary(radar_id, mode, by_polarization), bool(after.trend)
-        )
+        cited = _evidence(tx, after) if after.trend else []
+        announce_change("ner_trend", trend_summary(radar_id, mode, by_polarization), cited)
+
+
+def _evidence(tx: Transaction, history: NoiseHistory) -> list[Product]:
+    found = products.find(tx, history.evidence)
+    return [found[product_id] for product_id in history.evidence if product_id in found]

@@ -1,7 +1,7 @@
 """The part of a job that reads files and computes. It writes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sarqa.ccd._figures import Meter
@@ -53,12 +53,17 @@ def measure(
         choice = Pairing(tx, product, bench.profile).choose()
         history = histories.noise(tx, product.radar_id, product.mode).get(Channel.of(product))
 
-    alone = bench.alone(product, image, history) if image else Measurement(product)
-    if not isinstance(choice, Owed):
-        return alone
-    # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
-    suspect = claim.losses and choice.reference.ner is None and choice.reference.id != product.id
-    return alone if suspect else bench.with_pair(alone, image, choice.reference)
+    measured = Measurement(product, bench.ner(image, history) if image else None)
+    if isinstance(choice, Owed):
+        # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
+        reference = choice.reference
+        if not (claim.losses and reference.ner is None and reference.id != product.id):
+            measured = bench.with_pair(measured, image, reference)
+    ner = measured.ner
+    if image and ner and ner.verdict in ("high", "low") and not measured.panels:
+        with stopwatch("draw"):
+            return replace(measured, panels=draw_image(image, ner.box))
+    return measured
 
 
 @dataclass(frozen=True)
@@ -76,11 +81,11 @@ class _Bench:
             require_settled(file, image, self.limits)
         return file, image
 
-    def alone(self, product: Product, image: Raster, history: NoiseHistory | None) -> Measurement:
+    def ner(self, image: Raster, history: NoiseHistory | None) -> NerResult:
         profile = self.profile
         learned = history.learned if history and profile.max_ner_db is None else None
         with self.stopwatch("ner"):
-            ner = measure_ner(
+            return measure_ner(
                 image,
                 min_cells=profile.min_cells,
                 expected_ner_db=profile.expected_ner_db_for(image.metadata),
@@ -89,16 +94,12 @@ class _Bench:
                 max_ner_db=profile.max_ner_db,
                 mnr_db=profile.mnr_db,
             )
-        if ner.verdict not in ("high", "low"):
-            return Measurement(product, ner)
-        with self.stopwatch("draw"):
-            return Measurement(product, ner, panels=draw_image(image, ner.box))
 
     def with_pair(
         self, alone: Measurement, image: Raster | None, reference: Product
     ) -> Measurement:
         product, own_ccd = alone.product, reference.id == alone.product.id
-        ner = asdict(alone.ner) if alone.ner else product.ner or {}
+        ner = vars(alone.ner) if alone.ner else product.ner or {}
         # What was learned depends on the timing, and a pair's figures must not.
         stated_db = None if ner["expected_source"] == "history" else ner["expected_ner_db"]
         try:
@@ -112,7 +113,8 @@ class _Bench:
                 share = pair.coherent_share(box, result) if box and not own_ccd else None
             if result.single_pass != "ok" or ner["verdict"] in ("high", "low"):
                 with self.stopwatch("draw"):
-                    alone = replace(alone, panels=draw_pair(pair, repeat, box_of(ner)))
+                    shown = alone.ner.box if alone.ner else box_of(ner)
+                    alone = replace(alone, panels=draw_pair(pair, repeat, shown))
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.request["path"])):
                 raise

@@ -25,7 +25,7 @@ _CHECK_COHERENCE: dict[Cause, str] = {
 
 
 def drift_summary(
-    radar_id: str, mode: str, histories: Mapping[str, NoiseHistory], patch_ids: Sequence[str] = ()
+    radar_id: str, mode: str, histories: Mapping[str, NoiseHistory], patch_ids: Sequence[str]
 ) -> str | None:
     """`histories` are by polarization. None if none of them drifts."""
     findings = {

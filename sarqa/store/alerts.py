@@ -142,8 +142,8 @@ def to_remind_of(tx: Transaction, before: datetime | None, key: int | None = Non
     return list(tx.scalars(query))
 
 
-def get(tx: Transaction, key: int, most_products: int | None = None) -> Alert:
-    return _alert(tx, most_products, tx.execute(_ALL.where(alerts.c.id == key)).one())
+def get(tx: Transaction, key: int, *, with_products: bool = True) -> Alert:
+    return _alert(tx, with_products, tx.execute(_ALL.where(alerts.c.id == key)).one())
 
 
 def history(tx: Transaction, key: int) -> list[AlertEvent]:
@@ -157,12 +157,12 @@ def search(
     *,
     cursor: str | None = None,
     limit: int,
-    most_products: int | None = None,
+    with_products: bool = True,
     **equal: str | None,
 ) -> Page[Alert]:
     few_fire = ("state",) if equal.get("state") == "firing" else ()
     filters = {alerts.c[key]: equal.get(key) for key in (*few_fire, "radar_id", "kind", "state")}
-    make = functools.partial(_alert, tx, most_products)
+    make = functools.partial(_alert, tx, with_products)
     return page(tx, _ALL, make, cursor=cursor, limit=limit, filters=filters, newest_first=True)
 
 
@@ -170,7 +170,7 @@ def citing(tx: Transaction, *chosen: ColumnElement[bool], limit: int) -> list[Al
     """The latest alerts that rest on any of some products, without their `product_ids`."""
     cited = select(alert_products.c.alert).join(products).where(*chosen)
     query = _ALL.where(alerts.c.id.in_(cited)).order_by(alerts.c.id.desc()).limit(limit)
-    return [_alert(tx, 0, row) for row in tx.execute(query).all()]
+    return [_alert(tx, False, row) for row in tx.execute(query).all()]
 
 
 def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKind, list[str]]:
@@ -183,12 +183,15 @@ def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKi
     return {kind: latest_first[:limit] for kind, latest_first in summaries.items()}
 
 
-def _alert(tx: Transaction, most_products: int | None, row: Row[*tuple[Any, ...]]) -> Alert:
-    cited = select(products.c.product_id).join(alert_products)
-    cited = cited.where(alert_products.c.alert == row.id).order_by(*IN_ORDER).limit(most_products)
+def _alert(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) -> Alert:
     values = public_values(row)
     values["url"] = f"{row.url or ''}/alerts/{row.alert_id}"
     del values["reminded_at"]
     severity, title = KINDS[row.kind]
-    product_ids = [] if most_products == 0 else list(tx.scalars(cited))
+    product_ids = _product_ids(tx, row.id) if with_products else []
     return Alert(severity=severity, title=title, product_ids=product_ids, **values)
+
+
+def _product_ids(tx: Transaction, key: int) -> list[str]:
+    cited = select(products.c.product_id).join(alert_products)
+    return list(tx.scalars(cited.where(alert_products.c.alert == key).order_by(*IN_ORDER)))

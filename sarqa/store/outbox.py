@@ -203,7 +203,7 @@ def _body(tx: Transaction, alert: int, event: str) -> str:
 
 
 def _firing(tx: Transaction, filters: Filters) -> str:
-    firing = alerts.search(tx, state="firing", limit=_MOST_REFRESHED, most_products=0).items
+    firing = alerts.search(tx, state="firing", limit=_MOST_REFRESHED, with_products=False).items
     return _envelope(REFRESH, now(), [it for it in firing if filters.admit(it.kind, it.radar_id)])
 
 

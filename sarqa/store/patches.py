@@ -26,10 +26,10 @@ from sqlalchemy import (
 )
 
 from sarqa.ccd import CcdResult
-from sarqa.store import radars
+from sarqa.store import pictures, radars
 from sarqa.store.database import Transaction
 from sarqa.store.products import ALL, Product, first, storable
-from sarqa.store.tables import pairs, pictures, products
+from sarqa.store.tables import pairs, products
 
 SERIES_KEYS = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
 _PLACE_KEYS = (*SERIES_KEYS, "pass_id", "collected_at", "product_id", "id")
@@ -153,5 +153,5 @@ def forget_pairs(tx: Transaction, product: Product) -> None:
     later = select(products.c.id).where(IN_SERIES, AFTER)
     as_reference = and_(pairs.c.product.in_(later), pairs.c.reference == product.id)
     tx.execute(delete(pairs).where(as_reference), series(product))
-    for table in (pairs, pictures):
-        tx.execute(delete(table).where(table.c.product == product.id))
+    tx.execute(delete(pairs).where(pairs.c.product == product.id))
+    pictures.drop(tx, product)

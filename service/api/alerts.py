@@ -92,13 +92,13 @@ def mark_scene_change(
     """Say that the ground changed. The blame is withdrawn, and those baselines begin anew."""
     change = change or SceneChange()
     with service.database.read() as tx:
-        kind = alerts.get(tx, key := alert_key(tx, alert_id), 0).kind
+        kind = alerts.get(tx, key := alert_key(tx, alert_id), with_products=False).kind
         blamed = {it.product_id: it for it in evidence.earliest(tx, key, None)}
     if kind != "ccd_deviation" or not blamed:
         detail = "only a ccd_deviation that still blames a product can be a scene change"
         raise HTTPException(HTTPStatus.CONFLICT, detail)
-    for stray in (it for it in change.product_ids or () if it not in blamed):
-        raise HTTPException(HTTPStatus.CONFLICT, f"the alert does not blame product {stray!r}")
+    if strays := [it for it in change.product_ids or () if it not in blamed]:
+        raise HTTPException(HTTPStatus.CONFLICT, f"the alert does not blame product {strays[0]!r}")
     chosen = [blamed[product_id] for product_id in change.product_ids or blamed]
     handling.mark_scene_change(service.database, key, chosen, change.comment, by)
     return get_alert(alert_id, service)

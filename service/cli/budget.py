@@ -13,11 +13,10 @@ from rich.table import Table
 from sarqa.health import RadarProfile
 from sarqa.noise import FilteredSpeckle, detect_shadow, size_filter, total_noise_db
 from sarqa.noise._budget import NoiseBudget
-from sarqa.products import Metadata, ProductError
+from sarqa.products import Metadata
 from sarqa.products._fields import explain
-from sarqa.products._sidecar import read_json_object
-from service.cli.options import assigned, given
-from service.cli.output import Report, out, stop
+from service.cli.options import assigned, given, profile_from
+from service.cli.output import Report, out
 
 _WANTED_PD, _WANTED_PFA = 0.9, 1e-3
 _SHADOWS = "Shadow detection"
@@ -114,16 +113,7 @@ def budget(
 def _profile(
     file: Path | None, terms: dict[str, str], ner_db: float | None, mnr_db: float | None
 ) -> RadarProfile:
-    stored = RadarProfile()
-    if file:
-        try:
-            values = read_json_object(file)
-            values.pop("radar_id", None)  # As the service adds it.
-            stored = RadarProfile.model_validate(values)
-        except ProductError as error:
-            stop(str(error))
-        except ValidationError as error:
-            stop(f"{file}: {explain(error.errors())}")
+    stored = profile_from(file, "radar_id")  # As the service adds it.
     merged = stored.model_dump() | given(expected_ner_db=ner_db, mnr_db=mnr_db)
     merged["budget"] = ((merged["budget"] or {}) | terms or None) if ner_db is None else None
     return RadarProfile.model_validate(merged)

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 from pydantic import ValidationError
 
-from sarqa.products import Metadata, MetadataError
+from sarqa.health import RadarProfile
+from sarqa.products import Metadata, MetadataError, ProductError
 from sarqa.products._fields import explain
+from sarqa.products._sidecar import read_json_object
+from service.cli.output import stop
 
 if TYPE_CHECKING:
     from service.settings import Settings
@@ -101,3 +104,16 @@ def settings_from(**flags: Any) -> "Settings":
     from service.settings import Settings
 
     return checked(Settings, **flags)
+
+
+def profile_from(file: Path | None, *ignored_keys: str) -> RadarProfile:
+    """With no file, the defaults."""
+    try:
+        values = read_json_object(file) if file else {}
+        return RadarProfile.model_validate(
+            {key: value for key, value in values.items() if key not in ignored_keys}
+        )
+    except ProductError as error:
+        stop(str(error))
+    except ValidationError as error:
+        stop(f"{file}: {explain(error.errors())}")

@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlencode
 
 import typer
-from pydantic import ValidationError
 
 from sarqa.health import RadarProfile
-from sarqa.products import Metadata, ProductError
-from sarqa.products._fields import explain
-from sarqa.products._sidecar import read_json_object
+from sarqa.products import Metadata
 from service.cli.options import (
     ApiKey,
     Assignments,
     ServiceUrl,
     Workers,
     checked,
+    profile_from,
     settings_from,
     stated_metadata,
 )
@@ -60,7 +58,7 @@ def report(
     unusable = 0
     if folder:
         stated = stated_metadata(assignments)
-        page, unusable = _of_folder(folder, stated, _profile(profile), workers, selection)
+        page, unusable = _of_folder(folder, stated, profile_from(profile), workers, selection)
     elif profile or assignments:
         raise typer.BadParameter("--profile and --set need a folder")
     else:
@@ -77,15 +75,6 @@ def report(
     out.print(f"Wrote {output}.", soft_wrap=True)
     if unusable:
         stop(f"{unusable} of the files could not be checked; the report lists the causes")
-
-
-def _profile(path: Path | None) -> RadarProfile:
-    try:
-        return RadarProfile.model_validate(read_json_object(path) if path else {})
-    except ProductError as error:
-        stop(str(error))
-    except ValidationError as error:
-        stop(f"{path}: {explain(error.errors())}")
 
 
 def _of_folder(

@@ -72,7 +72,7 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:
         fleet = [radar_health(tx, it.radar_id, brief=True) for it in radars.every(tx)]
         firing = defaultdict(list)
-        for alert in alerts.search(tx, state="firing", limit=1000, most_products=0).items:
+        for alert in alerts.search(tx, state="firing", limit=1000, with_products=False).items:
             firing[alert.radar_id].append(alert)
         values = {
             "fleet": sorted(fleet, key=lambda health: _GRAVEST_FIRST.index(health.state)),
@@ -98,7 +98,7 @@ def radar_page(
             "health": (health := radar_health(tx, radar_id)),
             "charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
             "scenes": scenes.scenes(tx, Scope(radar_id)),
-            "alerts": alerts.search(tx, radar_id=radar_id, limit=10, most_products=0),
+            "alerts": alerts.search(tx, radar_id=radar_id, limit=10, with_products=False),
             "log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,
             "profile": radars.profile(tx, radar_id),
         }
@@ -173,7 +173,7 @@ def alerts_page(
     query: Annotated[AlertQuery, Query()], request: Request, service: Service
 ) -> HTMLResponse:
     with service.database.read() as tx:
-        found = alerts.search(tx, most_products=0, **query.model_dump())
+        found = alerts.search(tx, with_products=False, **query.model_dump())
     return render(request, "alerts.html", found=found, query=query)
 
 
@@ -183,7 +183,7 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
         with service.database.read() as tx:
             key = alert_key(tx, alert_id)
             return {
-                "alert": alerts.get(tx, key, 0),
+                "alert": alerts.get(tx, key, with_products=False),
                 "history": alerts.history(tx, key),
                 "cited": evidence.earliest(tx, key, _LISTED),
                 "count": evidence.count(tx, key),
