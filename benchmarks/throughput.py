@@ -5,6 +5,7 @@ Run with `python -m benchmarks.throughput`. It exits with 1 if a target is misse
 
 import argparse
 import math
+import os
 import shutil
 import statistics
 import sys
@@ -44,6 +45,7 @@ def write_flight(folder: Path, side: int) -> list[Request]:
             name = f"pass{stated['pass_id']}-patch{patch}"
             path = shutil.copyfile(original, folder / f"{name}.npy")
             requests.append(stated | {"product_id": name, "patch_id": patch, "path": str(path)})
+    os.sync()  # Or the service's commits would queue behind gigabytes of the benchmark's own.
     return requests
 
 

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from sarqa.health._overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
-from sarqa.store import Transaction, alerts, histories, maintenance, radars
+from sarqa.store import Transaction, alerts, histories, radars
 from sarqa.store.database import now
 from workers.drift import separation
 
@@ -24,13 +24,12 @@ def _noise_reports(tx: Transaction, radar_id: str, brief: bool) -> list[NoiseRep
     collected_at, received_at = flown
     silence = now() - received_at
     stale_after = timedelta(hours=radars.profile(tx, radar_id).noise_stale_h)
-    since = maintenance.history_after(tx, radar_id)
     return [
         NoiseReport.of(
             channel.mode,
             channel.polarization,
             history,
-            None if brief else separation(tx, channel, since),
+            None if brief else separation(tx, channel),
             stale=bool(history.read_at and collected_at - history.read_at + silence > stale_after),
         )
         for channel, history in histories.noise(tx, radar_id).items()

@@ -46,7 +46,7 @@ def refresh(database: Database) -> bool:
 
 
 def take(database: Database) -> Message | None:
-    with database.read() as tx:
+    with database.glance() as tx:
         if not outbox.any_due(tx):
             return None
     with database.write() as tx:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 from sarqa.health import NoiseHistory, NoiseReading, RadarProfile, follow_noise
@@ -16,7 +15,7 @@ from sarqa.noise._budget import geometry_db_of
 from sarqa.noise._limits import Limits
 from sarqa.noise._ner import clutter_db
 from sarqa.products import Metadata
-from sarqa.store import Transaction, alerts, evidence, histories, maintenance, products, readings
+from sarqa.store import Transaction, alerts, evidence, histories, products, readings
 from sarqa.store.alerts import Subject
 from sarqa.store.products import Product
 from sarqa.store.readings import Channel
@@ -55,8 +54,8 @@ def restart_histories(tx: Transaction, radar_id: str, profile: RadarProfile) -> 
         _update(tx, channel, partial(_follow, tx, channel, profile))
 
 
-def separation(tx: Transaction, channel: Channel, since: datetime | None) -> NoiseSeparation | None:
-    return separate(readings.latest(tx, channel, since, readings.MOST_IN_USE, clutter=True))
+def separation(tx: Transaction, channel: Channel) -> NoiseSeparation | None:
+    return separate(readings.latest(tx, channel, readings.MOST_IN_USE, clutter=True))
 
 
 def _reading(
@@ -85,14 +84,13 @@ def _reading(
 def _follow(
     tx: Transaction, channel: Channel, profile: RadarProfile, before: NoiseHistory
 ) -> NoiseHistory:
-    since = maintenance.history_after(tx, channel.radar_id)
-    recent = readings.latest(tx, channel, since, RECENT_READINGS)
+    recent = readings.latest(tx, channel, RECENT_READINGS)
     unstated = any(reading.expected_db is None for reading in recent)
-    early = readings.earliest(tx, channel, since, EARLY_READINGS) if unstated else []
+    early = readings.earliest(tx, channel, EARLY_READINGS) if unstated else []
     after = follow_noise(before, recent, profile, early)
 
     drifts, warns = after.drifting and not before.drifting, after.trend and not before.trend
-    fit = separation(tx, channel, since) if (drifts or warns) and profile.mnr_db is None else None
+    fit = separation(tx, channel) if (drifts or warns) and profile.mnr_db is None else None
     if fit is None or fit.mnr_db is None:
         return after
     # Before paging anyone: a run of bright scenes lifts the readings of a healthy radar.

@@ -41,7 +41,7 @@ def measure(
 ) -> Measurement:
     """Raises `ProductError` for the product's own file only, never for its reference's."""
     product = claim.product
-    with stopwatch("sql"), database.read() as tx:
+    with stopwatch("sql"), database.glance() as tx:
         bench = _Bench(radars.profile(tx, product.radar_id), roots.get(tx), limits, stopwatch)
 
     image = None
@@ -49,11 +49,14 @@ def measure(
         file, image = bench.read(product)
         warnings = _warnings(file, bench.profile)
         product = replace(product.placed_by(file.metadata), warnings=warnings)
-    with stopwatch("sql"), database.read() as tx:
-        choice = Pairing(tx, product, bench.profile).choose()
-        history = histories.noise(tx, product.radar_id, product.mode).get(Channel.of(product))
+    with stopwatch("sql"), database.glance() as tx:
+        choice = Pairing(tx, product, bench.profile).choose()  # The commit chooses again.
+        unstated = image and image.metadata.expected_ner_db is None
+        known = histories.noise(tx, product.radar_id, product.mode) if unstated else {}
 
-    measured = Measurement(product, bench.ner(image, history) if image else None)
+    measured = Measurement(
+        product, bench.ner(image, known.get(Channel.of(product))) if image else None
+    )
     if isinstance(choice, Owed):
         # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
         reference = choice.reference

@@ -39,7 +39,7 @@ def commit(
             patches.record_pair(tx, product, measurement.pair)
         reference = measurement.pair.reference if measurement.pair else None
         pictures.keep(tx, product, reference, measurement.panels)
-        settle_patch(tx, product, radar.profile)
+        settle_patch(tx, product, radar.profile, measurement.pair)
         return jobs.claim(tx, next_lease) if next_lease else None
 
 

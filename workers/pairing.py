@@ -5,7 +5,7 @@ the trouble may lie with the reference or with ground that has changed since.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import islice
@@ -53,6 +53,8 @@ class Pairing:
     tx: Transaction
     product: Product
     profile: RadarProfile
+    fresh: Pair | None = None
+    """One of the product's pairs that need not be looked up."""
 
     @cached_property
     def earlier_pairs(self) -> list[PairFigures]:
@@ -137,12 +139,18 @@ class Pairing:
             yield earlier
 
     def _against(self, reference: Product) -> Owed | Judged:
-        pair = patches.find_pair(self.tx, self.product, reference)
+        pair = self._pair_with(reference)
         return self._judged(pair) if pair else Owed(reference)
+
+    def _pair_with(self, reference: Product) -> Pair | None:
+        if self.fresh and self.fresh.reference.id == reference.id:
+            return replace(self.fresh, reference=reference)  # It may have been judged since.
+        unread = self.product.ner is None
+        return None if unread else patches.find_pair(self.tx, self.product, reference)
 
     def _own_ccd(self) -> Owed | Judged:
         """The radar chose the reference, so the one found here only keeps the books."""
-        own = patches.find_pair(self.tx, self.product, self.product)
+        own = self._pair_with(self.product)
         if own is None:
             return Owed(self.product)
         stated = self.product.metadata.get("reference_id")

@@ -13,6 +13,7 @@ from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
 from sarqa.health._baseline import PairFigures, usual
 from sarqa.health._verdict import with_hindsight
 from sarqa.store import Transaction, baselines, jobs, patches, pictures, products
+from sarqa.store.patches import Pair
 from sarqa.store.products import Product
 from workers.deviation import follow_verdict
 from workers.pairing import Judged, Owed, Pairing
@@ -22,16 +23,21 @@ _SPARE_PAIRS = 3
 """Early pairs are judged against the patch's first pairs: the least that will do, and these."""
 
 
-def settle_patch(tx: Transaction, member: Product, profile: RadarProfile) -> None:
-    """The caller holds the radar's lock."""
-    while (product := patches.first_unfinished(tx, member)) and product.status == "measured":
-        pairing = Pairing(tx, product, profile)
+def settle_patch(
+    tx: Transaction, member: Product, profile: RadarProfile, fresh: Pair | None = None
+) -> None:
+    """The caller holds the radar's lock. `fresh` is a pair of `member` that it has just stored."""
+    while (waiting := patches.first_unfinished(tx, member)) and waiting[0].status == "measured":
+        product = waiting[0]
+        pairing = Pairing(tx, product, profile, fresh if product.id == member.id else None)
         choice = pairing.choose()
         if isinstance(choice, Owed):
             products.set_status(tx, product.id, "queued")
             jobs.add(tx, [product])
             return
         _finish(pairing, choice)
+        if len(waiting) == 1:
+            return
 
 
 def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> None:

@@ -26,7 +26,7 @@ def coherent_share(reference: Image, repeat: Image, box: Box, pair: CcdResult) -
     row, col = np.ogrid[box.slices]
     fringe_row, fringe_col = pair.fringe_cycles_per_px
     a, b = (_phasors(image, box) for image in (reference, repeat))
-    b *= np.exp(2j * np.pi * (fringe_row * row + fringe_col * col))
+    b *= np.exp(2j * np.pi * fringe_row * row) * np.exp(2j * np.pi * fringe_col * col)
 
     # Turned round, the reference shows how coherent unrelated pixels seem by chance.
     squared = _squared_coherence(a, b) - _squared_coherence(a[::-1, ::-1], b)
@@ -39,10 +39,11 @@ def coherent_share(reference: Image, repeat: Image, box: Box, pair: CcdResult) -
 
 def _phasors(image: Image, box: Box) -> NDArray[np.complex128]:
     """Calibrated pixels, with any target in the box cut down so that it cannot decide."""
-    pixels = np.nan_to_num(image.pixels[box.slices].astype(np.complex128), posinf=0, neginf=0)
+    pixels = image.pixels[box.slices]
     amplitude = np.abs(pixels)
-    pixels[amplitude > 4 * np.median(amplitude)] = 0
-    return pixels * math.sqrt(image.calibration.scale.at(*box.centre))
+    typical = np.partition(amplitude.ravel(), middle := amplitude.size // 2)[middle]
+    kept = np.where(np.isfinite(amplitude) & (amplitude <= 4 * typical), pixels, 0)
+    return kept.astype(np.complex128) * math.sqrt(image.calibration.scale.at(*box.centre))
 
 
 def _tiles(rows: int, cols: int) -> tuple[int, int]:
@@ -57,5 +58,5 @@ def _squared_coherence(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> 
             values = np.add.reduceat(values, np.arange(count) * a.shape[axis] // count, axis)
         return np.asarray(np.abs(values), dtype=np.float64)
 
-    powers = sums(np.abs(a) ** 2) * sums(np.abs(b) ** 2)
+    powers = sums(a * a.conj()) * sums(b * b.conj())
     return float(np.mean(sums(a * b.conj()) ** 2 / np.where(powers > 0, powers, np.inf)))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -12,6 +13,9 @@ _TILE_PX = 96
 _TILES_PER_AXIS = 4
 _PEAK_OVER_MEAN = 40.0
 """Oversampling piles an incoherent pair's spectrum up around zero, but not this sharply."""
+_BEYOND_DOUBT = 2500.0
+_FIRST_TILES = (1, 7, 8, 14)
+"""Of four by four: one from each row and each column."""
 
 
 def find_fringe(reference: Pixels, repeat: Pixels, valid: Mask | None) -> tuple[float, float]:
@@ -21,16 +25,24 @@ def find_fringe(reference: Pixels, repeat: Pixels, valid: Mask | None) -> tuple[
     Only phase counts, so that a bright target cannot outvote the ground.
     """
     (tops, height), (lefts, width) = map(_starts, reference.shape)
-    phasors = np.empty((len(tops) * len(lefts), height, width), np.complex64)
-    a, b = reference.view(np.float32), repeat.view(np.float32)
-    for tile, (top, left) in zip(phasors, itertools.product(tops, lefts), strict=True):
-        _unit_phasors(a, b, top, left, tile.view(np.float32))
-        if valid is not None:
-            tile *= valid[top : top + height, left : left + width]
+    corners = list(itertools.product(tops, lefts))
 
-    parts = fft.fft2(phasors, overwrite_x=True).view(np.float32)
-    powers = np.einsum("tij,tij->ij", parts, parts)
-    spectrum = powers[:, 0::2] + powers[:, 1::2]
+    def spectrum_of(indices: Sequence[int]) -> Floats:
+        phasors = np.empty((len(indices), height, width), np.complex64)
+        a, b = reference.view(np.float32), repeat.view(np.float32)
+        for tile, (top, left) in zip(phasors, (corners[at] for at in indices), strict=True):
+            _unit_phasors(a, b, top, left, tile.view(np.float32))
+            if valid is not None:
+                tile *= valid[top : top + height, left : left + width]
+        parts = fft.fft2(phasors, overwrite_x=True).view(np.float32)
+        powers: Floats = np.einsum("tij,tij->ij", parts, parts)
+        return powers[:, 0::2] + powers[:, 1::2]
+
+    first = _FIRST_TILES if len(corners) == _TILES_PER_AXIS**2 else range(len(corners))
+    spectrum = spectrum_of(first)
+    rest = [at for at in range(len(corners)) if at not in first]
+    if rest and not spectrum.max() > _BEYOND_DOUBT * spectrum.mean():
+        spectrum += spectrum_of(rest)
     if not spectrum.max() > _PEAK_OVER_MEAN * spectrum.mean():
         return 0.0, 0.0
     row, col = np.unravel_index(spectrum.argmax(), spectrum.shape)

@@ -61,16 +61,21 @@ class Database:
         sqlite_file = parsed.drivername == "sqlite"
         self.engine = _sqlite_engine(parsed) if sqlite_file else _postgresql_engine(parsed)
         self._writer = self.engine.execution_options(writing=True)
-        self._reader = (
-            self.engine
-            if sqlite_file
-            else self.engine.execution_options(isolation_level="REPEATABLE READ")
+        self._reader, self._glancer = (
+            self.engine if sqlite_file else self.engine.execution_options(isolation_level=level)
+            for level in ("REPEATABLE READ", "AUTOCOMMIT")
         )
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         """One consistent view. Keep it short: on SQLite it can hold writers up."""
         with self._reader.begin() as transaction:
+            yield transaction
+
+    @contextmanager
+    def glance(self) -> Iterator[Transaction]:
+        """For reads that need not agree with each other. It spares PostgreSQL two round trips."""
+        with self._glancer.begin() as transaction:
             yield transaction
 
     @contextmanager

@@ -17,11 +17,11 @@ _WAITING = (
     .where(jobs.c.leased_until.is_(None), jobs.c.ready_at <= bindparam("now"))
     .order_by(jobs.c.collected_at, jobs.c.id)
 )
-_NEXT = limited(_WAITING, 1).with_for_update(skip_locked=True)
 _AHEAD = _WAITING.with_only_columns(jobs.c.id)
+_NEXT = limited(_AHEAD, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
 _ENDS = select(*(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max)))
 _ADD = insert(jobs)
-_LEASE = update(jobs).where(jobs.c.id == bindparam("job"))
+_LEASE = update(jobs).where(jobs.c.id == _NEXT).values(attempt=jobs.c.attempt + 1).returning(jobs)
 _STILL_HELD = (
     jobs.c.id == bindparam("job"),
     jobs.c.attempt == bindparam("held"),
@@ -79,11 +79,8 @@ def oldest_queued_at(tx: Transaction) -> datetime | None:
 
 def claim(tx: Transaction, lease: timedelta) -> Claim | None:
     """Claim the waiting job whose product was collected first."""
-    row = tx.execute(_NEXT, {"now": now()}).first()
-    if row is None:
-        return None
-    tx.execute(_LEASE, {"job": row.id, "attempt": row.attempt + 1, "leased_until": now() + lease})
-    return _claim(row, row.attempt + 1, products.set_status(tx, row.product, "running"))
+    row = tx.execute(_LEASE, {"now": now(), "leased_until": now() + lease}).first()
+    return None if row is None else _claim(row, products.set_status(tx, row.product, "running"))
 
 
 def renew(tx: Transaction, held: Claim, lease: timedelta) -> None:
@@ -109,8 +106,8 @@ def requeue(tx: Transaction, held: Claim, *, pause_s: float = 0, lost: bool = Fa
 
 def expired(tx: Transaction) -> list[Claim]:
     rows = tx.execute(select(jobs).where(jobs.c.leased_until < now())).all()
-    return [_claim(row, row.attempt, products.get(tx, row.product)) for row in rows]
+    return [_claim(row, products.get(tx, row.product)) for row in rows]
 
 
-def _claim(row: Row[*tuple[Any, ...]], attempt: int, product: Product) -> Claim:
-    return Claim(row.id, attempt, product, row.queued_at, row.losses)
+def _claim(row: Row[*tuple[Any, ...]], product: Product) -> Claim:
+    return Claim(row.id, row.attempt, product, row.queued_at, row.losses)

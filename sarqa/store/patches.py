@@ -27,8 +27,8 @@ from sqlalchemy import (
 
 from sarqa.ccd import CcdResult
 from sarqa.store import pictures, radars
-from sarqa.store.database import Transaction
-from sarqa.store.products import ALL, Product, first, storable
+from sarqa.store.database import Transaction, limited
+from sarqa.store.products import ALL, Product, storable
 from sarqa.store.tables import pairs, products
 
 SERIES_KEYS = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
@@ -100,8 +100,9 @@ class Pair:
         return Pair(reference, result, self.error)
 
 
-def first_unfinished(tx: Transaction, member: Product) -> Product | None:
-    return first(tx, _FIRST_UNFINISHED, series(member))
+def first_unfinished(tx: Transaction, member: Product) -> list[Product]:
+    """Two at most: the second only says that there are more."""
+    return [Product.of(row) for row in tx.execute(limited(_FIRST_UNFINISHED, 2), series(member))]
 
 
 def early(tx: Transaction, product: Product) -> list[Product]:

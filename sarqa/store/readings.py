@@ -6,20 +6,22 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Self
 
-from sqlalchemy import Row, Select, bindparam, func, select
+from sqlalchemy import Row, Select, func, literal, select
 
 from sarqa.health import NoiseReading
 from sarqa.store.database import Transaction, limited, replacing
 from sarqa.store.paging import DAWN, DUSK, matching
 from sarqa.store.patches import same, same_series, series
 from sarqa.store.products import Product
-from sarqa.store.tables import noise_readings
+from sarqa.store.tables import UtcTime, maintenance, noise_readings
 
 MOST_IN_USE = 500
 """No rule looks further back than this many readings."""
 
 _NAMES = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
+_MAINTAINED = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
+_SINCE = func.coalesce(_MAINTAINED.scalar_subquery(), literal(DAWN, UtcTime))
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -59,26 +61,21 @@ def patch_extremes(tx: Transaction, product: Product) -> tuple[float, float] | N
 
 
 def latest(
-    tx: Transaction, channel: Channel, since: datetime | None, limit: int, *, clutter: bool = False
+    tx: Transaction, channel: Channel, limit: int, *, clutter: bool = False
 ) -> list[NoiseReading]:
-    """Oldest first."""
-    return _readings(tx, _query(backwards=True, clutter=clutter), channel, since, limit)[::-1]
+    """Since the last maintenance, oldest first."""
+    return _readings(tx, _query(backwards=True, clutter=clutter), channel, limit)[::-1]
 
 
-def earliest(
-    tx: Transaction, channel: Channel, since: datetime | None, limit: int
-) -> list[NoiseReading]:
-    return _readings(tx, _query(backwards=False, clutter=False), channel, since, limit)
+def earliest(tx: Transaction, channel: Channel, limit: int) -> list[NoiseReading]:
+    """Since the last maintenance."""
+    return _readings(tx, _query(backwards=False, clutter=False), channel, limit)
 
 
 def _readings(
-    tx: Transaction,
-    query: Select[*tuple[Any, ...]],
-    channel: Channel,
-    since: datetime | None,
-    limit: int,
+    tx: Transaction, query: Select[*tuple[Any, ...]], channel: Channel, limit: int
 ) -> list[NoiseReading]:
-    rows = tx.execute(limited(query, limit), channel.parameters | {"since": since or DAWN})
+    rows = tx.execute(limited(query, limit), channel.parameters)
     return [NoiseReading(**dict(zip(_NAMES, row, strict=True))) for row in rows.all()]
 
 
@@ -86,7 +83,7 @@ def _readings(
 def _query(*, backwards: bool, clutter: bool) -> Select[*tuple[Any, ...]]:
     query = select(*noise_readings.c[*_NAMES]).where(
         same(noise_readings, "radar_id", "mode", "polarization"),
-        noise_readings.c.collected_at > bindparam("since"),
+        noise_readings.c.collected_at > _SINCE,
     )
     query = query if clutter else query.where(~noise_readings.c.clutter)
     order = (column.desc() if backwards else column for column in _IN_ORDER)

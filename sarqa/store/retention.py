@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import delete, exists, func, select, tuple_
 
 from sarqa.health._learning import EARLY_READINGS
-from sarqa.store import histories, maintenance, radars, readings
+from sarqa.store import histories, radars, readings
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
 from sarqa.store.patches import SERIES_KEYS
@@ -48,10 +48,10 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
     """Some of those from before the radar's earliest product, but for the ones that are in use."""
     own = products.c.radar_id == radar_id
     earliest_product = tx.scalar(select(func.min(products.c.collected_at)).where(own))
-    since, dropped = maintenance.history_after(tx, radar_id), 0
+    dropped = 0
     for channel in histories.noise(tx, radar_id):
-        in_use = readings.earliest(tx, channel, since, EARLY_READINGS)
-        in_use += readings.latest(tx, channel, None, readings.MOST_IN_USE)
+        in_use = readings.earliest(tx, channel, EARLY_READINGS)
+        in_use += readings.latest(tx, channel, readings.MOST_IN_USE)
         spare = select(noise_readings.c.product_id).where(
             *matching(noise_readings, **vars(channel)),
             noise_readings.c.product_id.not_in([reading.product_id for reading in in_use]),

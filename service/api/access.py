@@ -48,14 +48,8 @@ class Gate:
             _local(request.scope["server"][0]),
         )
         offered = _offered(request)
-        # A browser sends its cookie unasked, and needs none if there are no keys.
-        if (
-            request.method not in _READING
-            and not (offered and self._keyed)
-            and _cross_site(request)
-        ):
-            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
-        if is_open and (local or self._keyed or not on_loopback):
+        cross_site = request.method not in _READING and _cross_site(request)
+        if is_open and not cross_site and (local or self._keyed or not on_loopback):
             return None
         try:
             request.state.key = await run_in_threadpool(
@@ -63,6 +57,9 @@ class Gate:
             )
         except DatabaseError as error:
             return problems.unavailable(request, error)
+        # A browser sends its cookie unasked, and needs none if there are no keys.
+        if cross_site and not (offered and self._keyed):
+            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
         if request.state.key or (is_open and self._keyed):
             return None
         if self._keyed:
@@ -75,7 +72,7 @@ class Gate:
         return None
 
     def _find(self, offered: str | None, session: str | None) -> ApiKey | None:
-        with self._database.read() as tx:
+        with self._database.glance() as tx:
             self._keyed = self._keyed or keys.ever_made(tx)
             if not self._keyed:
                 return None

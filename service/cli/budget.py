@@ -113,7 +113,7 @@ def budget(
 def _profile(
     file: Path | None, terms: dict[str, str], ner_db: float | None, mnr_db: float | None
 ) -> RadarProfile:
-    stored = profile_from(file, "radar_id")  # As the service adds it.
+    stored = profile_from(file)
     merged = stored.model_dump() | given(expected_ner_db=ner_db, mnr_db=mnr_db)
     merged["budget"] = ((merged["budget"] or {}) | terms or None) if ner_db is None else None
     return RadarProfile.model_validate(merged)

@@ -78,6 +78,7 @@ def ccd(
         required_coherence=required_coherence,
         share_threshold_pct=share_threshold_pct,
     )
+    plots = Plots(plot, 1) if plot else None
 
     def check(*paths: Path) -> Report:
         earlier, later = (open_product(path, stated) for path in paths)
@@ -94,8 +95,8 @@ def ccd(
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
         report = asdict(result) | {"warnings": warnings}
-        if plot:
-            report |= Plots(plot, 1).save(repeat, _lines(report), draw_pair(pair, later, None))
+        if plots:
+            report |= plots.save(repeat, _lines(report), draw_pair(pair, later, None))
         return report
 
     report_each([{"reference": reference, "repeat": repeat}], check, _lines, as_json=as_json)

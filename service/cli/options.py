@@ -106,13 +106,12 @@ def settings_from(**flags: Any) -> "Settings":
     return checked(Settings, **flags)
 
 
-def profile_from(file: Path | None, *ignored_keys: str) -> RadarProfile:
-    """With no file, the defaults."""
+def profile_from(file: Path | None) -> RadarProfile:
+    """With no file, the defaults. One that was saved from the API also names its radar."""
     try:
         values = read_json_object(file) if file else {}
-        return RadarProfile.model_validate(
-            {key: value for key, value in values.items() if key not in ignored_keys}
-        )
+        values.pop("radar_id", None)
+        return RadarProfile.model_validate(values)
     except ProductError as error:
         stop(str(error))
     except ValidationError as error:

@@ -84,7 +84,7 @@ def noise_charts(
                 maintenance=[
                     (x(at.timestamp()), it) for at, it in marks if x.low <= at.timestamp() <= x.high
                 ],
-                separation=_separation(tx, channel, since, report),
+                separation=_separation(tx, channel, report),
             )
         )
     return charts
@@ -118,12 +118,10 @@ def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits
     ]
 
 
-def _separation(
-    tx: Transaction, channel: Channel, since: datetime | None, report: NoiseReport
-) -> SeparationChart | None:
+def _separation(tx: Transaction, channel: Channel, report: NoiseReport) -> SeparationChart | None:
     if report.ner_db is None or report.mnr_db is None:
         return None
-    latest = readings.latest(tx, channel, since, readings.MOST_IN_USE, clutter=True)
+    latest = readings.latest(tx, channel, readings.MOST_IN_USE, clutter=True)
     x = axes.level((it.clutter_db for it in latest), least_span=6)
     y = axes.upright((it.total_noise_db for it in latest), least_span=4)
     along = (x.low + (x.high - x.low) * step / 30 for step in range(31))

@@ -1,12 +1,18 @@
 """Keys, roles, and the guards of a service that has no key."""
 
+import asyncio
 import re
 import sqlite3
 from contextlib import closing
 
+import httpx
 import pytest
+from starlette.responses import PlainTextResponse
 
 from sarqa.simulate import Flight
+from sarqa.store import Database
+from sarqa.store.database import sqlite_url
+from service.api.access import Gate
 from tests.support.processes import json_lines, log_entries, problem, sarqa, serving
 from tests.support.scenes import write_product
 from tests.support.station import FIELD
@@ -139,3 +145,16 @@ def test_without_keys_another_site_may_not_write(keyless, headers, status):
     answer = keyless.put("/v1/radars/n42", json={}, headers={"host": "localhost:8000"} | headers)
     assert answer.status_code == status
     assert "access-control-allow-origin" not in answer.headers
+
+
+def test_a_key_may_write_from_another_site_even_as_the_first_request(tmp_path):
+    key = keys(tmp_path, "create", "--role", "admin").stdout.strip()
+    with closing(Database(sqlite_url(tmp_path / "data" / "sarqa.db"))) as database:
+        gate = Gate(PlainTextResponse("in"), database)
+        headers = bearer(key) | {"origin": "https://page.example"}
+        assert asyncio.run(_put(gate, headers)).text == "in"
+
+
+async def _put(app, headers):
+    async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
+        return await client.put("http://localhost/v1/radars/n42", headers=headers)
