@@ -1,13 +1,15 @@
 """Talking to a running service, for the commands that do."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import quote
 
 import httpx
 
 _TIMEOUT_S = 120
+_LONGEST_PAUSE_S = 5.0
+_AWAY = (502, 503, 504)
 
 
 class ServiceError(Exception):
@@ -15,7 +17,17 @@ class ServiceError(Exception):
 
 
 class Client:
-    def __init__(self, url: str, api_key: str | None = None) -> None:
+    def __init__(
+        self,
+        url: str,
+        api_key: str | None = None,
+        *,
+        patience_s: tuple[float, float] = (0, 0),
+        on_outage: Callable[[str], None] = lambda _cause: None,
+    ) -> None:
+        """`patience_s` is how long an outage is sat out: before any answer, and after one."""
+        self._patience_s, self._later_patience_s = patience_s
+        self._on_outage = on_outage
         self.url = url.rstrip("/")
         # Quoted, a mistyped key is refused by the service, and never shows in an error here.
         headers = {"authorization": f"Bearer {quote(api_key.strip())}"} if api_key else {}
@@ -46,15 +58,31 @@ class Client:
         return self._read(route, self._send(method, route, body))
 
     def _send(self, method: str, route: str, body: object = None) -> httpx.Response:
-        try:
-            response = self._http.request(method, self.url + route, json=body)
-            while response.status_code == httpx.codes.TOO_MANY_REQUESTS:
+        start_s, told = time.monotonic(), False
+        while True:
+            try:
+                response = self._http.request(method, self.url + route, json=body)
+            except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
+                raise ServiceError(f"cannot reach sarqa at {self.url}: {error}") from error
+            except httpx.HTTPError as error:
+                response, cause = None, f"cannot reach sarqa at {self.url}: {error}"
+            if response and response.status_code == httpx.codes.TOO_MANY_REQUESTS:
                 pause = response.headers.get("retry-after", "")
                 time.sleep(int(pause) if pause.isdecimal() else 10)
-                response = self._http.request(method, self.url + route, json=body)
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise ServiceError(f"cannot reach sarqa at {self.url}: {error}") from error
-        return response
+                start_s = time.monotonic()
+                continue
+            if response and response.status_code not in _AWAY:
+                self._patience_s = self._later_patience_s
+                return response
+
+            if (waited_s := time.monotonic() - start_s) >= self._patience_s:
+                if response:
+                    return response
+                raise ServiceError(cause)
+            if not told:
+                self._on_outage(f"{self.url} answered {response.status_code}" if response else cause)
+            told = True
+            time.sleep(min(0.2 + waited_s / 4, _LONGEST_PAUSE_S, self._patience_s - waited_s))
 
     def _read(self, route: str, response: httpx.Response) -> Any:
         try:

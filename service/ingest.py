@@ -84,7 +84,9 @@ def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata] | Ref
         ids = metadata.require(*SERVICE_KEYS, to="place the product")
     except ProductError as error:
         return Refused(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
-    digest = hashlib.sha256(json.dumps([*ids, request.path]).encode()).hexdigest()
+    # One file may hold several images.
+    place = [*ids, request.path, *filter(None, (request.dataset, request.polarization))]
+    digest = hashlib.sha256(json.dumps(place).encode()).hexdigest()
     return request, metadata.over(Metadata(product_id=f"product_{digest[:24]}"))
 
 

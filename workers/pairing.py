@@ -71,8 +71,10 @@ class Pairing:
     def choose(self) -> Owed | Judged | None:
         """None if there is nothing to pair the product with."""
         stated = self.product.metadata
-        if "coherence_path" in stated:
+        if "coherence_path" in stated and self.product.kind != "raw":
             return self._own_ccd()
+        if self.product.kind != "complex":
+            return None
         if "reference_id" in stated:
             reference = references.named(self.tx, self.product, stated["reference_id"])
             reason = "reference_id names no usable, earlier product of this patch and mode."
@@ -112,7 +114,7 @@ class Pairing:
         if latest is None or self._on_track(latest):
             return latest
         others = islice(references.any_kind(self.tx, self.product), _PASSES_BACK)
-        usable = (it for it in others if it.trusted or it.cause == "geometry")
+        usable = (it for it in others if it.kind == "complex" and (it.trusted or it.cause == "geometry"))
         return next(filter(self._on_track, usable), latest)
 
     def _on_track(self, reference: Product) -> bool:

@@ -230,6 +230,7 @@ def upgrade() -> None:
         sa.Column("mode", sa.Text(), nullable=False),
         sa.Column("polarization", sa.Text(), nullable=False),
         sa.Column("pass_id", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("collected_at", TIME, nullable=False),
         sa.Column("request", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("metadata", sa.JSON(none_as_null=True), nullable=False),

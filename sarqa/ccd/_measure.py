@@ -10,7 +10,7 @@ from sarqa.ccd._pair import ImagePair
 from sarqa.ccd._result import CcdMaps, CcdResult, Method
 from sarqa.ccd._thresholds import CcdThresholds
 from sarqa.ccd._tiled import TiledPair
-from sarqa.products import Image
+from sarqa.products import Image, MetadataError
 from sarqa.products._coherence_file import CoherenceFile
 from sarqa.products._raster import Raster, loaded
 from sarqa.products._tiles import whole
@@ -51,7 +51,9 @@ def map_ccd(
 ) -> CcdMaps:
     """As `measure_ccd`, but wholly in memory, and keeping the coherence image and both masks."""
     meter = Meter(method, thresholds or CcdThresholds(), window_px)
-    pair = _in_memory(reference.read(), repeat.read(), meter, OwnCcd.of(coherence, repeat.shape))
+    own_ccd = OwnCcd.of(coherence, repeat.shape)
+    _require_phase(reference, repeat, own_ccd)
+    pair = _in_memory(reference.read(), repeat.read(), meter, own_ccd)
     return maps_of(pair, ner_db, mnr_db)
 
 
@@ -73,6 +75,7 @@ def pair_of(
     coherence: ArrayLike | CoherenceFile | None = None,
 ) -> ImagePair | TiledPair:
     own_ccd = OwnCcd.of(coherence, repeat.shape)
+    _require_phase(reference, repeat, own_ccd)
     if own_ccd and not (repeat.metadata.coregistered and reference.shape == repeat.shape):
         reference = repeat  # It is needed only for its shadows, which the repeat shares.
     same = reference is repeat
@@ -81,6 +84,15 @@ def pair_of(
     if isinstance(reference, Image) and isinstance(repeat, Image):
         return _in_memory(reference, repeat, meter, own_ccd)
     return TiledPair(reference, repeat, meter, own_ccd)
+
+
+def _require_phase(reference: Raster, repeat: Raster, own_ccd: OwnCcd | None) -> None:
+    if own_ccd is None and (reference.metadata.detected or repeat.metadata.detected):
+        raise MetadataError(
+            "a detected image has no phase, so coherence takes the radar's own CCD image: give "
+            "it as coherence_path",
+            missing=["coherence_path"],
+        )
 
 
 def _in_memory(reference: Image, repeat: Image, meter: Meter, own_ccd: OwnCcd | None) -> ImagePair:

@@ -27,6 +27,8 @@ def bound_noise(grid: Grid, min_cells: int) -> Bound | None:
     Each is raised by as much as the darkest of so many could have strayed by chance. None if the
     image is too small, or its darkest part is zeros.
     """
+    if grid.riddled:
+        return None
     windows = grid.windows_up_to(min_cells)
     bound = min(
         (

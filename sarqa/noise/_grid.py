@@ -36,12 +36,15 @@ class Grid:
     scene_mean: float
     valid_pct: float
     looks_per_pixel: float
+    riddled: bool
+    """A large area is riddled with zeros or NaN, as it is where noise has been subtracted."""
 
     @classmethod
     def of(cls, image: Raster, min_cells: int) -> Self:
         ground = GroundSampling.of(image.metadata)
         block = _block(ground, image.shape, min_cells)
         means = np.empty(block_count(image.shape, block))
+        holed = np.empty(means.shape, np.bool_)
         power = pixels = 0.0
         for place, blocks in blocks_of(image, block):
             centres = (
@@ -53,6 +56,8 @@ class Grid:
             sigma0 /= np.maximum(blocks.pixels, 1)
             sigma0[blocks.pixels < _VALID_SHARE * math.prod(block)] = np.inf
             means[place] = sigma0
+            filled = blocks.pixels - blocks.zeros
+            holed[place] = (filled > 0) & (filled < _VALID_SHARE * math.prod(block))
         if not power > 0:
             raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
         scene_mean = power / pixels
@@ -64,6 +69,7 @@ class Grid:
             scene_mean=scene_mean,
             valid_pct=100 * pixels / math.prod(image.shape),
             looks_per_pixel=min(ground.cells(1, 1) * LOOKS_PER_CELL, 1),
+            riddled=_mostly_anywhere(holed),
         )
 
     @cached_property
@@ -109,6 +115,14 @@ def _block(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Wi
         if math.prod(block_count(shape, (rows, cols))) <= _MOST_BLOCKS:
             return rows, cols
         side_m *= 1.05
+
+
+def _mostly_anywhere(blocks: Mask) -> bool:
+    """In a square as wide as the box. The edge of fill, or a dropped line, is too narrow."""
+    if np.count_nonzero(blocks) < _BLOCKS_PER_SIDE**2 / 2 or min(blocks.shape) < _BLOCKS_PER_SIDE:
+        return False
+    counts = window_sum(blocks.astype(np.float32), _BLOCKS_PER_SIDE, _BLOCKS_PER_SIDE)
+    return bool(counts.max() > _BLOCKS_PER_SIDE**2 / 2)
 
 
 def centred_means(values: Floats, window: Window, beyond: float) -> Floats:

@@ -26,6 +26,8 @@ _LEAST_KEPT = 0.4
 
 
 def find_box(image: Raster, grid: Grid, min_cells: int) -> Found:
+    if grid.riddled:
+        raise NoDarkRegionError.zeros()
     side_m = grid.ground.side_m(min_cells)
     dark, depth_m, threshold = _dark_region(grid, min_cells)
     centre, region = _cleanest_centre(grid, dark, depth_m / side_m, threshold, min_cells)
@@ -42,12 +44,12 @@ def find_box(image: Raster, grid: Grid, min_cells: int) -> Found:
         )
 
     # From here on the guards know how independent the pixels really are.
-    density = looks_per_pixel(np.where(kept, inside.pixels, 0), grid.ground)
+    density = looks_per_pixel(np.where(kept, inside.pixels, 0), grid.ground, detected=image.metadata.detected)
     grid = replace(grid, looks_per_pixel=density)
     level = float(sigma0[kept].mean()) / grid.scene_mean
     _guards.refuse_zeros(sigma0[kept])
     _guards.require_brighter_terrain(grid, level, min_cells, image.calibration.calibrated)
-    _guards.refuse_texture(sigma0[kept], density)
+    _guards.refuse_texture(sigma0[kept], density, image.metadata.looks or 1)
     _guards.refuse_hollow(grid, level, region, centre, min_cells)
     _guards.refuse_darker_areas(grid, level, region, centre, min_cells)
     contrast_db = _guards.contrast_db(grid, level)

@@ -28,10 +28,7 @@ _CHANCE = 1e-3
 
 def refuse_zeros(sigma0: Doubles) -> None:
     if not np.isfinite(sigma0).all() or np.mean(sigma0 == 0) > _MAX_ZERO_SHARE:
-        raise NoDarkRegionError(
-            "The darkest region is largely zeros or NaN: fill, noise that was subtracted, or "
-            "noise lost to rounding."
-        )
+        raise NoDarkRegionError.zeros()
 
 
 def require_brighter_terrain(grid: Grid, level: float, min_cells: int, calibrated: bool) -> None:
@@ -54,10 +51,10 @@ def contrast_db(grid: Grid, level: float) -> float:
     return to_db(float(np.median(terrain[:: terrain.size // 4096 + 1])) / level)
 
 
-def refuse_texture(sigma0: Doubles, looks_per_pixel: float) -> None:
-    """The power of noise has ⟨I²⟩/⟨I⟩² = 2, give or take 2/√looks. Ground often has more."""
+def refuse_texture(sigma0: Doubles, looks_per_pixel: float, looks: float) -> None:
+    """Noise of L looks has ⟨I²⟩/⟨I⟩² = 1 + 1/L, give or take 2/√samples. Ground often has more."""
     moment = float(np.mean(np.square(sigma0 / sigma0.mean())))
-    if moment > 2 + _TEXTURE_MARGIN + 4 * 2 / math.sqrt(sigma0.size * looks_per_pixel):
+    if moment > 1 + 1 / looks + _TEXTURE_MARGIN + 4 * 2 / math.sqrt(sigma0.size * looks_per_pixel):
         raise NoDarkRegionError("The largest dark region has texture, so it is ground.")
 
 

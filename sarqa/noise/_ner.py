@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from sarqa._numerics import from_db, to_db
 from sarqa.noise import _guarded, _paper
 from sarqa.noise._bound import bound_noise
@@ -25,6 +27,7 @@ Method = Literal["guarded", "paper"]
 ExpectedSource = Literal["product", "profile", "file", "history"]
 
 _PLAUSIBLE_SCENE_DB = (-60.0, 25.0)
+_NOISE_RIPPLE_DB = 7.0
 _MNR_DOUBT_DB = 0.5
 _LEAST_ADDITIVE_SHARE = 0.1
 
@@ -156,9 +159,14 @@ def _with_expectation(
     result: NerResult, image: Raster, profile_db: float | None, learned_db: float | None
 ) -> tuple[NerResult, str]:
     """Also a remark, if the file's own noise figure had to be passed over."""
-    file_db = image.calibration.stated_ner_db(*(result.box or Box(0, 0, *image.shape)).centre)
-    remark = ""
+    centre = (result.box or Box(0, 0, *image.shape)).centre
+    file_db, remark = image.calibration.stated_ner_db(*centre), ""
     highest_db = min(result.scene_mean_db + TOLERANCE_DB, _PLAUSIBLE_SCENE_DB[1])
+    if file_db is not None and (noise := image.calibration.noise_power_db):
+        places = [np.linspace(0, size - 1, 9) for size in image.shape]
+        peak_db = np.max(noise.on_grid(*places) - noise.at(*centre)) + file_db
+        if peak_db > highest_db + _NOISE_RIPPLE_DB:  # Wrong there, it is not to be trusted here.
+            file_db = float(peak_db)
     if file_db is not None and not -100 < file_db < highest_db:
         remark = (
             f"The file's noise level of {file_db:.1f} dB is bad metadata, in a scene that averages "

@@ -28,9 +28,8 @@ def find_box(image: Image, grid: Grid, min_cells: int, filter_px: int) -> Found:
     inside = image.crop(box.slices)
     sigma0 = sigma0_of(inside).ravel()
     refuse_zeros(sigma0)  # Where the published steps would report −∞ dB.
-    return Found(
-        box=box, sigma0=sigma0, looks_per_pixel=looks_per_pixel(inside.pixels, grid.ground)
-    )
+    density = looks_per_pixel(inside.pixels, grid.ground, detected=image.metadata.detected)
+    return Found(box=box, sigma0=sigma0, looks_per_pixel=density)
 
 
 def _above(image: Image, sigma0: float) -> Mask:

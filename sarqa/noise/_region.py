@@ -59,3 +59,10 @@ class NoDarkRegionError(Exception):
             f"No dark region is large enough for a box of {min_cells:,} resolution cells and its "
             "margin."
         )
+
+    @classmethod
+    def zeros(cls) -> Self:
+        return cls(
+            "The darkest region is largely zeros, negative or NaN: fill, noise that was "
+            "subtracted, or noise lost to rounding."
+        )

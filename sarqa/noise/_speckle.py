@@ -14,6 +14,8 @@ LOOKS_PER_CELL = 0.5
 Unweighted data have 0.79, and data with a −35 dB Taylor window 0.53.
 """
 
+_MOST_LOOKS = 1000
+
 _Looks = TypeVar("_Looks", float, Doubles)
 
 
@@ -29,11 +31,11 @@ def lower_factor(looks: float, chance: float) -> float:
     return float(special.gammaincinv(looks, chance)) / looks
 
 
-def looks_per_pixel(pixels: Pixels, ground: GroundSampling) -> float:
+def looks_per_pixel(pixels: Pixels, ground: GroundSampling, *, detected: bool = False) -> float:
     """The share of an independent sample that each pixel of noise adds to a mean power.
 
-    The powers of two pixels whose complex correlation is ρ correlate by |ρ|², so each axis
-    divides the pixel count by Σ|ρ(lag)|².
+    Each axis divides the pixel count by the sum, over all lags, of the powers' correlation. That
+    is |ρ|² for a complex correlation ρ, which texture does not disturb. Zeros are left out.
     """
     # With zeros after each row, a step along either axis is a step along the flattened array.
     reaches = [
@@ -44,12 +46,14 @@ def looks_per_pixel(pixels: Pixels, ground: GroundSampling) -> float:
     ]
     padded = np.zeros((pixels.shape[0], pixels.shape[1] + reaches[1]), np.complex128)
     padded[:, : pixels.shape[1]] = pixels
-    samples = padded.ravel()
+    samples, share = padded.ravel(), 1.0
+    if detected and (counted := samples != 0).any():
+        power = samples.real[counted] ** 2
+        samples[counted] = power / power.mean() - 1
+        share = 1 / max(float(np.var(power / power.mean())), 1 / _MOST_LOOKS)
     energy = np.vdot(samples, samples).real or 1.0
-    share = 1.0
     for step, reach in zip((padded.shape[1], 1), reaches, strict=True):
         lags = range(step, reach * step, step)
-        share /= 1 + 2 * sum(
-            abs(np.vdot(samples[:-lag], samples[lag:]) / energy) ** 2 for lag in lags
-        )
+        rho = np.array([np.vdot(samples[:-lag], samples[lag:]) for lag in lags]) / energy
+        share /= 1 + 2 * max(np.sum(rho.real if detected else np.abs(rho) ** 2), 0)
     return float(share)

@@ -37,6 +37,8 @@ def _unweighted_leak(image: Raster, grid: Grid, box: Box) -> float:
     The shore's looks give the weighting away: the flatter the spectrum, the more a cell holds.
     Pixels that are more independent than any band allows have no sidelobes to speak of.
     """
+    if image.metadata.detected:  # It has no spectrum to tell by.
+        return 0.0
     size = round(_SURROUNDINGS * box.rows), round(_SURROUNDINGS * box.cols)
     around = image.crop(Box.around(box.centre, size, image.shape).slices)
     pixels = around.pixels if around.valid is None else np.where(around.valid, around.pixels, 0)

@@ -9,7 +9,9 @@ import numpy as np
 from sarqa._numerics import Floats
 from sarqa.products._errors import ProductError
 from sarqa.products._file import MAX_HELD_PIXELS
-from sarqa.products._readers import npy, tiff
+from sarqa.products._metadata import Metadata
+from sarqa.products._readers import Header, read_file
+from sarqa.products._readers.layout import choose
 from sarqa.products._roots import ProductRoots
 from sarqa.products._source import Source, blaming
 from sarqa.products._tiles import Window, shape_of, whole
@@ -23,23 +25,27 @@ class CoherenceFile:
     def __init__(self, path: str | os.PathLike[str], roots: ProductRoots | None = None) -> None:
         self._source = Source(path, roots)
         with blaming(self._source.path):
-            start = self._source.start
-            reader = next((it for it in (npy, tiff) if start.startswith(it.SIGNATURES)), None)
-            if reader is None:
-                raise ProductError("a CCD image must be a .npy or a TIFF file")
-            self._header = reader.read_header(self._source, _require_numbers)
-        self.shape: tuple[int, int] = self._header.shape
+            found = read_file(self._source, Metadata())
+            if isinstance(found, Header):
+                raise ProductError(f"a product ({found.format}), not a CCD image")
+            self._array = array = choose(found.arrays, Metadata()).squeezed()
+            if len(array.shape) != 2 or array.dtype.kind not in "ufc" or not all(array.shape):
+                raise ProductError(f"holds {array}, not a CCD image")
+        self._fill_value = found.fill_value
+        self.shape: tuple[int, int] = array.shape[0], array.shape[1]
 
     def __getitem__(self, window: Window) -> Floats:
         with blaming(self._source.path), np.errstate(over="ignore"):
             if math.prod(shape_of(window)) > MAX_HELD_PIXELS:
                 raise ProductError(f"over the limit of {MAX_HELD_PIXELS:,} pixels in memory")
-            values = self._header.read(window)
+            values = stored = self._array.read(window)
             if values.dtype.kind == "u":
                 values = values / np.float32(np.iinfo(values.dtype).max)
             coherence = np.asarray(
                 np.abs(values) if values.dtype.kind == "c" else values, np.float32
             )
+            if self._fill_value:
+                coherence = np.where(stored == self._fill_value, np.float32(np.nan), coherence)
             if np.any((coherence < 0) | (coherence > _ROUNDING)):
                 raise ProductError("not a CCD image: its values do not lie between 0 and 1")
         return np.minimum(coherence, np.float32(1))
@@ -51,12 +57,6 @@ def coherence_file(image: Path, coherence_path: str) -> Path:
 
 
 def read_coherence(path: str | os.PathLike[str], *, roots: ProductRoots | None = None) -> Floats:
-    """A `.npy` or TIFF of coherence: from 0 to 1, complex, or over an unsigned integer's range."""
+    """An array of coherence: from 0 to 1, complex, or over an unsigned integer's range."""
     file = CoherenceFile(path, roots)
     return file[whole(file.shape)]
-
-
-def _require_numbers(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> tuple[int, int]:
-    if len(shape) != 2 or dtype.kind not in "ufc" or not all(shape):
-        raise ProductError(f"holds {dtype.name} of shape {shape}, not a CCD image")
-    return shape[0], shape[1]

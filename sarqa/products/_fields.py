@@ -78,14 +78,14 @@ class StrictModel(BaseModel):
         if isinstance(values, Mapping):
             known = cls.model_fields
             if unknown := [str(key) for key in values if key not in known]:
-                raise ValueError("; ".join(_suggest(key, known) for key in unknown[:5]))
+                raise ValueError("; ".join(suggest(key, known) for key in unknown[:5]))
             for key in (key for key, value in values.items() if isinstance(value, bool)):
                 if bool not in (known[key].annotation, *get_args(known[key].annotation)):
                     raise ValueError(f"{key}: cannot be true or false")
         return values
 
 
-def _suggest(key: str, known: Iterable[str]) -> str:
+def suggest(key: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(key[:100].strip().lower(), known, n=1, cutoff=0.5)
     return f"unknown key {key[:100]!r}" + (f", did you mean {nearest[0]!r}?" if nearest else "")
 

@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +13,11 @@ from sarqa.products import _tiles
 from sarqa.products._calibration import Calibration
 from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products._image import Image
-from sarqa.products._metadata import Metadata
-from sarqa.products._readers import Header, read_header
+from sarqa.products._metadata import GEOMETRY_KEYS, Metadata
+from sarqa.products._doubts import doubts
+from sarqa.products._readers import Header, read_header, vendors
 from sarqa.products._roots import ProductRoots
-from sarqa.products._sidecar import read_sidecar
+from sarqa.products._sidecar import load_sidecar
 from sarqa.products._source import Source, blaming
 from sarqa.products._surface import Surface
 from sarqa.products._tiles import Window, resolved, shape_of, whole
@@ -29,15 +32,25 @@ _CHIP_PX, _CHIPS = 64, 16
 class ProductFile:
     """A file whose header has been read. Make one with `open_product`."""
 
-    def __init__(self, source: Source, header: Header, stated: Metadata) -> None:
+    def __init__(self, source: Source, header: Header, stated: Metadata, remarks: Sequence[str] = ()) -> None:
         from_header, refused = _usable(header.metadata, stated)
         self.path = source.path
         self.format = header.format
         self.shape = header.shape
         self.metadata = stated.over(from_header)
-        self.warnings = (*header.warnings, *refused)
-        self.modified_s = source.modified_s
+        self.warnings = (*remarks, *header.warnings, *refused, *doubts(self.metadata))
+        self.datasets = header.datasets if len(header.datasets) > 1 else ()
+        """What `dataset` may name, if the file holds several images."""
+        self.modified_s = max(it.modified_s for it in (source, *header.sources))
         self._header = header
+        if self.metadata.detected and not header.detected:
+            cause = f"holds complex pixels, but its pixel_type is {self.metadata.pixel_type}"
+            raise MetadataError(cause, self.path)
+
+    def lacks(self) -> list[str]:
+        """The metadata without which it cannot be checked."""
+        needed = () if self.metadata.kind == "raw" else GEOMETRY_KEYS
+        return [*self._header.missing, *self.metadata.lacks(*needed)]
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -50,7 +63,8 @@ class ProductFile:
         """The whole image."""
         image = self.crop(whole(self.shape))
         if image.valid is not None and not image.valid.any():
-            raise ProductError("holds no data: every pixel is zero, NaN or fill", self.path)
+            negative = "negative, " if self.metadata.detected else ""
+            raise ProductError(f"holds no data: every pixel is {negative}zero, NaN or fill", self.path)
         return image
 
     def crop(self, window: Window) -> Image:
@@ -92,11 +106,19 @@ class ProductFile:
     def _scene_power(self) -> float | None:
         return scene_power(self.sample.pixels, self.sample.valid)
 
-    def _pixels(self, window: Window) -> Pixels:
+    def samples(self, window: Window) -> Pixels:
+        """The values in two slices as they are, whether of an image or of raw echoes."""
+        window = resolved(window, self.shape)
         # What does not fit single precision becomes infinite, and so invalid.
         with blaming(self.path), np.errstate(all="ignore"):
             _require_at_most(shape_of(window), MAX_HELD_PIXELS, "pixels in memory")
             return np.ascontiguousarray(self._header.read(window), dtype=np.complex64)
+
+    def _pixels(self, window: Window) -> Pixels:
+        if self.metadata.kind == "raw":
+            cause = "holds raw echoes, not an image; `sarqa raw` checks those"
+            raise ProductError(cause, self.path, permanent=True)
+        return self.samples(window)
 
 
 def open_product(
@@ -107,16 +129,17 @@ def open_product(
 ) -> ProductFile:
     """Read a file's header and sidecar. `metadata` wins over the sidecar, and that over the header.
 
-    With `roots`, neither file may lead outside them. Raises `ProductError`.
+    With `roots`, none of its files may lead outside them. Raises `ProductError`.
     """
-    source = Source(path, roots)
-    with blaming(source.path):
-        header = read_header(source)
+    source = Source(vendors.main_file(Path(path)) or path, roots)
+    sidecar, remarks = load_sidecar(path, roots)
+    stated = (metadata or Metadata()).over(sidecar)
+    with blaming(source.path), np.errstate(all="ignore"):
+        header = read_header(source, stated)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
         _require_at_most(header.shape, MAX_PIXELS, "pixels")
-    stated = (metadata or Metadata()).over(read_sidecar(path, roots=roots))
-    return ProductFile(source, header, stated)
+    return ProductFile(source, header, stated, remarks)
 
 
 def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:

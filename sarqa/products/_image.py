@@ -1,4 +1,4 @@
-"""A complex image in memory, ready to be measured."""
+"""An image in memory, ready to be measured."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,6 +10,7 @@ from sarqa._numerics import Mask, Pixels
 from sarqa.products._calibration import Calibration
 from sarqa.products._errors import ProductError
 from sarqa.products._metadata import Metadata
+from sarqa.products._readers.layout import amplitudes
 from sarqa.products._tiles import Window, resolved, shape_of
 from sarqa.products._validity import find_valid
 
@@ -22,6 +23,7 @@ class Image:
     """
 
     pixels: Pixels
+    """Those of a detected image are its amplitudes."""
     metadata: Metadata
     calibration: Calibration
     valid: Mask | None
@@ -29,13 +31,19 @@ class Image:
 
     @classmethod
     def from_array(cls, pixels: ArrayLike, metadata: Metadata | None = None) -> Self:
-        """Wrap a two-dimensional complex array. Row-major complex64 is not copied."""
-        array = np.asarray(pixels)
-        if array.ndim != 2 or array.size == 0 or array.dtype.kind != "c":
+        """Wrap a two-dimensional array. Row-major complex64 is not copied.
+
+        It is complex, unless the metadata's `pixel_type` says how it was detected.
+        """
+        array, metadata = np.asarray(pixels), metadata or Metadata()
+        wanted, kinds = ("real", "iuf") if metadata.detected else ("complex", "c")
+        if array.ndim != 2 or array.size == 0 or array.dtype.kind not in kinds:
             raise ProductError(
-                f"an image is a 2-D complex array, not {array.dtype} of shape {array.shape}"
+                f"an image is a 2-D {wanted} array, not {array.dtype} of shape {array.shape}"
             )
-        metadata = metadata or Metadata()
+        if metadata.detected:
+            with np.errstate(over="ignore"):
+                array = amplitudes(array, metadata.pixel_type)
         single = np.ascontiguousarray(array, dtype=np.complex64)
         return cls(
             pixels=single,

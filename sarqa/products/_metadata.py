@@ -1,6 +1,6 @@
 """The one model behind request bodies, sidecars, file headers and `--set`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -24,10 +24,12 @@ GEOMETRY_KEYS = (
     "grazing_deg",
 )
 SERVICE_KEYS = ("radar_id", "scene_id", "patch_id", "pass_id")
+DETECTED = ("amplitude", "power", "db")
 _CALIBRATION_KEYS = ("calibration", "sigma0_scale")
 
 _Length = Annotated[Number, Field(ge=1e-6, le=1e9)]
 _Factor = Annotated[Number, Field(ge=1e-100, le=1e100)]
+_Signed = Annotated[Number, Field(ge=-1e20, le=1e20)]
 _Angle = Annotated[Number, Field(ge=-360, le=360)]
 
 
@@ -49,6 +51,17 @@ class Metadata(StrictModel):
     """Baselines and noise histories never mix across modes."""
     polarization: Label | None = None
     """Baselines and noise histories never mix across polarizations."""
+
+    kind: Literal["image", "raw"] | None = None
+    """`raw` for echoes that have not been focused."""
+    dataset: ProductId | None = None
+    """Which of a file's images is meant: a variable's name, or a band's or a burst's number."""
+    pixel_type: Literal["complex", "interleaved", "amplitude_phase", "amplitude", "power", "db"] | None = None
+    """What real numbers stand for. The last three are detected images."""
+    fill_value: Number | None = None
+    """Marks pixels that hold no data."""
+    looks: Annotated[Number, Field(ge=1, le=1e4)] | None = None
+    """Of a detected image: how many independent looks went into each pixel."""
 
     range_resolution_m: _Length | None = None
     """In slant range."""
@@ -77,6 +90,16 @@ class Metadata(StrictModel):
     """A noise budget, or an expectation that was learned, follows it."""
     prf_hz: _Factor | None = None
 
+    velocity_m_per_s: _Length | None = None
+    """From the ephemeris: the platform's speed, or for a satellite its effective velocity."""
+    doppler_centroid_hz: _Signed | None = None
+    """What the processor was told, which the echoes are held to."""
+    chirp_rate_hz_per_s: _Signed | None = None
+    """With `chirp_duration_s`, for echoes that are not yet compressed in range."""
+    chirp_duration_s: _Factor | None = None
+    adc_bits: Annotated[int, Field(ge=1, le=32)] | None = None
+    """Of unsigned I and Q that do not fill their type. Zero is the middle of their range."""
+
     coregistered: bool | None = None
     """True if the image is already on its reference's pixel grid. Else it is registered first."""
     reference_id: ProductId | None = None
@@ -97,6 +120,11 @@ class Metadata(StrictModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise MetadataError(explain(error.errors())) from None
+
+    @property
+    def detected(self) -> bool:
+        """The pixels have no phase."""
+        return self.pixel_type in DETECTED
 
     def stated(self) -> dict[str, Any]:
         """The keys that have a value, ready for JSON."""

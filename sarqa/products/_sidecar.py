@@ -1,55 +1,68 @@
-"""`IMAGE.ext.json`: metadata kept beside an image."""
+"""`IMAGE.ext.json`, and other small files of settings that people write."""
 
 import json
 import os
+import re
+from collections.abc import Collection
 from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
 
 from sarqa.products._errors import MetadataError
+from sarqa.products._fields import explain
 from sarqa.products._metadata import Metadata
 from sarqa.products._roots import ProductRoots
-from sarqa.products._source import Source
+from sarqa.products._source import Source, blaming
+from sarqa.products._spelling import Spelling, SpellingError, field_named, plain_key
+from sarqa.products._text import JSON, decoded, line_at, parsing_json, read_small
 
-_MAX_BYTES = 1 << 20
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 def sidecar_path(image: str | os.PathLike[str]) -> Path:
-    return Path(f"{os.fspath(image)}.json")
+    return Path(f"{Path(image)}.json")
 
 
 def read_sidecar(image: str | os.PathLike[str], *, roots: ProductRoots | None = None) -> Metadata:
     """The sidecar's metadata, which is empty if the image has no sidecar."""
+    return load_sidecar(image, roots)[0]
+
+
+def load_sidecar(
+    image: str | os.PathLike[str], roots: ProductRoots | None
+) -> tuple[Metadata, list[str]]:
+    """With its warnings."""
     path = sidecar_path(image)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-        return Metadata()
-    values = read_json_object(path, roots)
-    try:
-        return Metadata.parse(values)
-    except MetadataError as error:
-        error.path = path
-        raise
+        return Metadata(), []
+    return read_model(path, Metadata, roots)
 
 
-def read_json_object(path: Path, roots: ProductRoots | None = None) -> dict[str, object]:
-    """A small file that a person wrote. Raises `ProductError`."""
-    with Source(path, roots).open() as file:
-        content = file.read(_MAX_BYTES + 1)
-    try:
-        if len(content) > _MAX_BYTES:
-            raise MetadataError("larger than the limit of 1 MiB")
-        # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart and skips a byte-order mark.
-        values = json.loads(content, object_pairs_hook=_without_repeats)
-        if isinstance(values, dict):
-            return values
-        cause = "must hold one JSON object"
-    except json.JSONDecodeError as error:
-        cause = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
-    except UnicodeDecodeError:
-        cause = "not Unicode text; save it as UTF-8"
-    except RecursionError:
-        cause = "nested too deeply"
-    except ValueError as error:
-        cause = str(error)
-    raise MetadataError(cause, path)
+def read_model(
+    path: Path,
+    model: type[_Model],
+    roots: ProductRoots | None = None,
+    ignored: Collection[str] = (),
+) -> tuple[_Model, list[str]]:
+    """One JSON object, and any warnings about it. Raises `ProductError`."""
+    with blaming(path):
+        text, remarks = decoded(read_small(Source(path, roots)))
+        with parsing_json():
+            values = JSON.decode(text)
+        if not isinstance(values, dict):
+            raise MetadataError("must hold one JSON object")
+        values = {key: it for key, it in values.items() if plain_key(key) not in ignored}
+        try:
+            found = model.model_validate(Spelling.of([values], model).tidy(values, model))
+        except SpellingError as error:
+            raise MetadataError(_placed(text, [error.key], error.cause)) from None
+        except ValidationError as error:
+            named = error.errors()[0]["loc"][:1]
+            known = {key: field_named(key, model) for key in values}
+            keys = [key for key, it in known.items() if it in named or it not in model.model_fields]
+            raise MetadataError(_placed(text, keys, explain(error.errors()))) from None
+    return found, [f"In {path.name}, {remark}" for remark in remarks]
 
 
 def write_sidecar(image: str | os.PathLike[str], metadata: Metadata) -> None:
@@ -57,9 +70,6 @@ def write_sidecar(image: str | os.PathLike[str], metadata: Metadata) -> None:
     sidecar_path(image).write_text(text + "\n", encoding="utf-8")
 
 
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    values: dict[str, object] = {}
-    for key, value in pairs:
-        if values.setdefault(key, value) is not value and values[key] != value:
-            raise MetadataError(f"gives {key!r} twice, with different values")
-    return values
+def _placed(text: str, keys: list[str], cause: str) -> str:
+    found = re.search(rf'"{re.escape(keys[0])}"\s*:', text) if keys else None
+    return f"{cause} (line {line_at(text, found.start())})" if found else cause

@@ -2,13 +2,17 @@
 
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from sarqa.products._errors import ProductError
 from sarqa.products._roots import ProductRoots, open_confined
+
+Fill = Callable[[memoryview, int], None]
+"""Fills a buffer with the bytes from an offset on."""
 
 _START_BYTES = 512
 
@@ -20,7 +24,7 @@ class Source:
     """
 
     def __init__(self, path: str | os.PathLike[str], roots: ProductRoots | None = None) -> None:
-        self.path = Path(path)
+        self.path, self._roots = Path(path), roots
         self._confined = roots.confine(path) if roots else None
         with blaming(self.path), self._opened() as file:
             self._status = os.fstat(file.fileno())
@@ -41,6 +45,15 @@ class Source:
             yield file
             if _version(os.fstat(file.fileno())) != _version(self._status):
                 raise ProductError("it changed while it was being read")
+
+    @contextmanager
+    def reading(self) -> Iterator[Fill]:
+        with self.open() as file:
+            yield partial(_fill, file.fileno())
+
+    def beside(self, path: Path) -> "Source":
+        """Another file of the same product, which is held to the same roots."""
+        return Source(path, self._roots)
 
     def require_size(self, needed: int) -> None:
         """Refuse a cut file before anything is allocated on its header's word."""
@@ -79,6 +92,13 @@ def blaming(path: Path) -> Iterator[None]:
         raise ProductError("too large for the memory that is free", path) from None
     except Exception as error:  # The format libraries raise almost anything on a damaged file.
         raise ProductError(f"damaged ({type(error).__name__}: {error})", path) from error
+
+
+def _fill(handle: int, buffer: memoryview, offset: int) -> None:
+    while buffer:
+        if not (count := os.preadv(handle, [buffer], offset)):
+            raise ProductError("it was cut short while it was being read")
+        buffer, offset = buffer[count:], offset + count
 
 
 def _version(status: os.stat_result) -> tuple[int, ...]:

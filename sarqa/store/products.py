@@ -35,6 +35,7 @@ class Product:
     pass_id: str
     mode: str
     polarization: str
+    kind: Literal["complex", "detected", "raw"]
     collected_at: datetime
     """The time of arrival stands in for one that is not known."""
     request: dict[str, Any]
@@ -225,7 +226,7 @@ def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> 
 def record_image(tx: Transaction, before: Product, product: Product, ner: NerResult) -> None:
     """Store what reading the file gave. The product is `measured` then."""
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
-    placement = ("mode", "polarization", "collected_at", "bearing_deg")
+    placement = ("mode", "polarization", "kind", "collected_at", "bearing_deg")
     moved = {
         key: getattr(product, key)
         for key in placement
@@ -313,6 +314,7 @@ def _placement(metadata: Metadata, received_at: datetime) -> dict[str, Any]:
     return {
         "mode": metadata.mode or "",
         "polarization": metadata.polarization or "",
+        "kind": "raw" if metadata.kind == "raw" else "detected" if metadata.detected else "complex",
         "collected_at": metadata.collected_at or received_at,
         "bearing_deg": None if metadata.bearing_deg is None else metadata.bearing_deg % 360,
     }

@@ -12,7 +12,8 @@ from sarqa.store.products import ALL, Product, first
 from sarqa.store.tables import UtcTime, products
 
 _NOT_FAILED = products.c.status != "failed"
-_EARLIER = ALL.where(IN_SERIES, BEFORE)
+_EARLIER = ALL.where(IN_SERIES, BEFORE, products.c.kind != "raw")
+_COMPLEX = products.c.kind == "complex"
 
 
 class _ByPass:
@@ -60,10 +61,11 @@ def _query(
     return ALL.where(products.c.id == only(frames.order_by(nearest, *LATEST_FIRST), products.c.id))
 
 
-_TRUSTED = _ByPass(products.c.trusted)
+_TRUSTED = _ByPass(products.c.trusted, _COMPLEX)
 _ANY_KIND = _ByPass(_NOT_FAILED)
 _SET_ASIDE = _ByPass(
     ~products.c.trusted,
+    _COMPLEX,
     _NOT_FAILED,
     tuple_(*IN_ORDER) > tuple_(bindparam("since_at", type_=UtcTime), bindparam("since_id")),
     products.c.pass_id != bindparam("since_pass"),

@@ -115,6 +115,7 @@ products = Table(
     _required("product_id", Text, unique=True),
     *_series(),
     _required("pass_id", Text),
+    _required("kind", Text),
     _required("collected_at", UtcTime),
     _required("request", _Json),
     _required("metadata", _Json),

@@ -17,6 +17,7 @@ from service.cli import (
     serve,
     simulate,
     submit,
+    watch,
     worker,
 )
 
@@ -24,7 +25,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, report.report, simulate.simulate):
     app.command(rich_help_panel="On their own")(command)
-for service_command in (demo.demo, serve.serve, worker.worker, submit.submit):
+for service_command in (demo.demo, serve.serve, worker.worker, submit.submit, watch.watch):
     app.command(rich_help_panel="With the service")(service_command)
 app.add_typer(keys.keys, name="keys", rich_help_panel="On the service's database")
 for database_command in (backup.backup, backup.restore):

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError, ProductFile, open_product
-from sarqa.products._metadata import GEOMETRY_KEYS, SERVICE_KEYS
+from sarqa.products._metadata import SERVICE_KEYS
 from service.cli.options import AsJson, Assignments, Files, stated_metadata
 from service.cli.output import HOW_TO_GIVE, Report, report_each
 
 _PURPOSES = {"checks": "to measure", "calibration": "for absolute levels", "service": "to submit"}
+_PIXEL_TYPES = "Its pixels are real, so pixel_type is amplitude, power, db or interleaved."
 
 
 def inspect(files: Files, assignments: Assignments = None, as_json: AsJson = False) -> None:
@@ -21,16 +22,21 @@ def _describe(path: Path, stated: Metadata) -> Report:
     file = open_product(path, stated)
     metadata = _at_centre(file) | file.metadata.stated()
     calibrated = "calibration" in metadata or "sigma0_scale" in metadata
+    needs_calibration = not calibrated and file.metadata.kind != "raw"
+    missing = {
+        "checks": file.lacks(),
+        "calibration": ["calibration", "sigma0_scale"] if needs_calibration else [],
+        "service": file.metadata.lacks(*SERVICE_KEYS),
+    }
+    advice = [_PIXEL_TYPES] * ("pixel_type" in missing["checks"]) + [HOW_TO_GIVE]
     return {
         "format": file.format,
         "shape": file.shape,
+        "datasets": file.datasets,
         "metadata": metadata,
         "calibrated": calibrated,
-        "missing": {
-            "checks": file.metadata.lacks(*GEOMETRY_KEYS),
-            "calibration": [] if calibrated else ["calibration", "sigma0_scale"],
-            "service": file.metadata.lacks(*SERVICE_KEYS),
-        },
+        "missing": missing,
+        "advice": " ".join(advice) if any(missing.values()) else None,
         "warnings": file.warnings,
     }
 
@@ -52,14 +58,16 @@ def _at_centre(file: ProductFile) -> dict[str, float]:
 
 def _lines(report: Report) -> dict[str, str]:
     lines = {"format": report["format"], "shape": "{} × {}".format(*report["shape"])}
+    if report["datasets"]:
+        lines["datasets"] = ", ".join(report["datasets"])
     for key, value in report["metadata"].items():
         lines[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
     for purpose, keys in report["missing"].items():
         if keys:
             joint = " or " if purpose == "calibration" else ", "
             lines[f"missing {_PURPOSES[purpose]}"] = joint.join(keys)
-    if any(report["missing"].values()):
-        lines[""] = HOW_TO_GIVE
+    if report["advice"]:
+        lines[""] = report["advice"]
     if report["warnings"]:
         lines["warnings"] = "\n".join(report["warnings"])
     return lines

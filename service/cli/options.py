@@ -11,8 +11,9 @@ from pydantic import ValidationError
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, ProductError
 from sarqa.products._fields import explain
-from sarqa.products._sidecar import read_json_object
-from service.cli.output import stop
+from sarqa.products._sidecar import read_model
+from sarqa.products._spelling import Spelling
+from service.cli.output import err, stop
 
 if TYPE_CHECKING:
     from service.settings import Settings
@@ -82,7 +83,7 @@ def assigned(assignments: list[str] | None) -> dict[str, str]:
 
 def stated_metadata(assignments: list[str] | None) -> Metadata:
     try:
-        return Metadata.parse(assigned(assignments))
+        return Metadata.parse(Spelling().tidy(assigned(assignments), Metadata))
     except MetadataError as error:
         raise typer.BadParameter(str(error), param_hint="--set") from None
 
@@ -108,11 +109,12 @@ def settings_from(**flags: Any) -> "Settings":
 
 def profile_from(file: Path | None) -> RadarProfile:
     """With no file, the defaults. One that was saved from the API also names its radar."""
+    if file is None:
+        return RadarProfile()
     try:
-        values = read_json_object(file) if file else {}
-        values.pop("radar_id", None)
-        return RadarProfile.model_validate(values)
+        profile, remarks = read_model(file, RadarProfile, ignored=["radar_id"])
     except ProductError as error:
         stop(str(error))
-    except ValidationError as error:
-        stop(f"{file}: {explain(error.errors())}")
+    for remark in remarks:
+        err.print(f"warning: {remark}")
+    return profile

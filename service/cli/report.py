@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import typer
 
 from sarqa.health import RadarProfile
-from sarqa.products import Metadata
+from service.cli.intake import DateOrderOption, Encoding, Ignored, Pattern, intake_from
 from service.cli.options import (
     ApiKey,
     Assignments,
@@ -17,12 +17,11 @@ from service.cli.options import (
     checked,
     profile_from,
     settings_from,
-    stated_metadata,
 )
 from service.cli.output import err, out, progress_bar, stop
 from service.cli.signals import unwinding
 from service.client import Client, ServiceError
-from service.folders import images_in
+from service.intake.entries import Intake
 
 if TYPE_CHECKING:
     from service.web.report import Selection
@@ -32,9 +31,11 @@ _Time = Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601.")]
 
 
 def report(
-    folder: Annotated[
-        Path | None,
-        typer.Argument(readable=False, help="A flight's images.", show_default="ask the service"),
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SOURCE]...", help="A flight, as for submit.", show_default="ask the service"
+        ),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", dir_okay=False)] = Path("report.html"),
     radar_id: _Text = None,
@@ -42,25 +43,29 @@ def report(
     since: _Time = None,
     until: _Time = None,
     profile: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A radar profile in JSON, for a folder.")
+        Path | None, typer.Option(metavar="FILE", help="A radar profile in JSON, for a SOURCE.")
     ] = None,
+    pattern: Pattern = None,
     assignments: Assignments = None,
+    encoding: Encoding = None,
+    date_order: DateOrderOption = None,
+    ignored: Ignored = None,
     workers: Workers = None,
     url: ServiceUrl = "http://127.0.0.1:8000",
     api_key: ApiKey = None,
 ) -> None:
-    """Write one self-contained HTML report of a flight: from a folder, or from the service."""
+    """Write one self-contained HTML report of a flight: from its files, or from the service."""
     from service.web.report import Selection
 
     selection = checked(Selection, radar_id=radar_id, scene_id=scene_id, since=since, until=until)
     if not output.parent.is_dir():
         stop(f"cannot write {output}: there is no such folder")
     unusable = 0
-    if folder:
-        stated = stated_metadata(assignments)
-        page, unusable = _of_folder(folder, stated, profile_from(profile), workers, selection)
-    elif profile or assignments:
-        raise typer.BadParameter("--profile and --set need a folder")
+    if sources:
+        intake = intake_from(assignments, pattern, encoding, date_order, ignored)
+        page, unusable = _of_files(sources, intake, profile_from(profile), workers, selection)
+    elif profile or assignments or pattern:
+        raise typer.BadParameter("--profile, --pattern and --set need a folder or another source")
     else:
         query = urlencode(selection.model_dump(mode="json", exclude_none=True))
         try:
@@ -77,9 +82,9 @@ def report(
         stop(f"{unusable} of the files could not be checked; the report lists the causes")
 
 
-def _of_folder(
-    folder: Path,
-    stated: Metadata,
+def _of_files(
+    sources: list[str],
+    intake: Intake,
     profile: RadarProfile,
     workers: int | None,
     selection: "Selection",
@@ -88,17 +93,19 @@ def _of_folder(
     from service.offline import offline
     from service.web.report import render_report
 
-    if not (images := images_in(folder.absolute()) if folder.is_dir() else []):
-        stop(f"{folder}: not a folder that holds images")
+    entries = intake.gather(sources)
+    for remark in intake.remarks:
+        err.print(f"warning: {remark}")
     size = max(settings_from(workers=workers).workers, 1)
     with unwinding(), offline() as station:
-        refused = station.post([stated.stated() | {"path": str(it)} for it in images], profile)
+        refused = [f"{it.origin}: {it.error}" for it in entries if it.error]
+        refused += station.post([it.request for it in entries if not it.error], profile)
         for cause in refused:
             err.print(f"error: {cause}")
-        if len(refused) == len(images):
+        if len(refused) == len(entries):
             raise typer.Exit(1)
         with progress_bar() as bar:
-            task = bar.add_task("Checking", total=len(images) - len(refused))
+            task = bar.add_task("Checking", total=len(entries) - len(refused))
             failed = station.work(size, lambda count: bar.update(task, completed=count))
         page = render_report(station.database, station.gallery, selection, refused)
     return page, failed + len(refused)

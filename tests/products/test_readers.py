@@ -1,65 +1,79 @@
 import os
+import random
+import shutil
+import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import assume, given
-from hypothesis import strategies as st
 
-from sarqa.products import ProductError, open_product, read_coherence, read_image
-from tests.support.files import write_cint16_tiff, write_mstar, write_sicd
-from tests.support.scenes import speckle
+from sarqa.noise import measure_ner
+from sarqa.products import (
+    Metadata,
+    ProductError,
+    ProductRoots,
+    open_product,
+    read_coherence,
+    read_image,
+    write_sidecar,
+)
+from sarqa.simulate import Radar
+from tests.support import formats
+from tests.support.files import write_mstar
+from tests.support.formats import DETECTED, FORMATS, save
+from tests.support.scenes import shadowed, speckle
 
 PIXELS = np.round(speckle((24, 40)) * 1000)
 
 
-def save(path, array):
-    with path.open("wb") as file:
-        np.save(file, array)
+@pytest.fixture(scope="module", params=FORMATS)
+def name(request):
+    return request.param
 
 
-WRITERS = {
-    "npy": lambda path: save(path, PIXELS),
-    "npy double": lambda path: save(path, PIXELS.astype(np.complex128)),
-    "npy big-endian": lambda path: save(path, PIXELS.astype(">c8")),
-    "npy column-major": lambda path: save(path, np.asfortranarray(PIXELS)),
-    "tiff": lambda path: tifffile.imwrite(path, PIXELS),
-    "tiff big-endian": lambda path: tifffile.imwrite(path, PIXELS, byteorder=">", bigtiff=True),
-    "tiff cint16": lambda path: write_cint16_tiff(path, PIXELS),
-    "tiff tiled lzw": lambda path: write_cint16_tiff(
-        path, PIXELS, tile=(16, 16), compression="lzw"
-    ),
-    "tiff strips": lambda path: tifffile.imwrite(path, PIXELS, rowsperstrip=5, compression="zlib"),
-    "mstar": lambda path: write_mstar(path, PIXELS),
-    "mstar native header": lambda path: write_mstar(path, PIXELS, native_header=bytes(512)),
-    "sicd": lambda path: write_sicd(path, PIXELS),
-}
-
-
-@pytest.fixture(scope="module", params=WRITERS)
-def whole(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def whole(name, tmp_path_factory):
     """A good file whose name says nothing of its format."""
     path = tmp_path_factory.mktemp("format") / "image.dat"
-    WRITERS[request.param](path)
+    write_sidecar(path, Metadata.parse(formats.write(name, path, PIXELS)))
     return path
 
 
-def test_every_format_gives_the_pixels_that_were_written(whole):
-    assert open_product(whole).shape == (24, 40)
-    np.testing.assert_allclose(read_image(whole).pixels, PIXELS, atol=0.01)
+@pytest.fixture
+def copy(whole, tmp_path):
+    return shutil.copytree(whole.parent, tmp_path / "copy") / whole.name
 
 
-@given(rows=st.slices(24), cols=st.slices(40))
-def test_a_crop_is_that_part_of_the_image(whole, rows, cols):
-    window = slice(rows.start, rows.stop), slice(cols.start, cols.stop)
-    assume(PIXELS[window].size)
-    np.testing.assert_allclose(open_product(whole).crop(window).pixels, PIXELS[window], atol=0.01)
+def test_every_format_gives_the_pixels_that_were_written_whole_and_in_crops(name, whole):
+    written, file = np.abs(PIXELS) if name in DETECTED else PIXELS, open_product(whole)
+    np.testing.assert_allclose(file.read().pixels, written, atol=0.01)
+    rng = random.Random(0)
+    for _ in range(12):
+        window = tuple(slice(*sorted(rng.sample(range(size + 1), 2))) for size in PIXELS.shape)
+        np.testing.assert_allclose(file.crop(window).pixels, written[window], atol=0.01)
 
 
-def test_a_file_that_changes_under_its_reader_is_refused(whole, tmp_path):
-    (path := tmp_path / "image.dat").write_bytes(whole.read_bytes())
-    file = open_product(path)
-    path.write_bytes(whole.read_bytes() + b"more")
+@pytest.fixture(scope="module")
+def lake():
+    image = Radar().image(shadowed(288))
+    return np.round(image.pixels), image.metadata
+
+
+def test_every_format_gives_one_ner(name, lake, tmp_path):
+    (pixels, metadata), path = lake, tmp_path / "image.dat"
+    stated = Metadata.parse(formats.write(name, path, pixels)).over(metadata)
+    result = measure_ner(open_product(path, stated))
+    sigma0 = np.abs(pixels[result.box.slices]) ** 2 * 1e-8 * np.cos(np.radians(30)) / 0.01
+    assert result.ner_db == pytest.approx(10 * np.log10(sigma0.mean()), abs=0.01)
+    assert result.ner_db == pytest.approx(-35, abs=0.3)
+    save(path, pixels)
+    assert result.ner_db == pytest.approx(measure_ner(read_image(path, metadata)).ner_db, abs=0.05)
+
+
+def test_a_file_that_changes_under_its_reader_is_refused(copy):
+    file = open_product(copy)
+    copy.write_bytes(copy.read_bytes() + b"more")
     with pytest.raises(ProductError, match="changed while it was being read"):
         file.read()
 
@@ -76,26 +90,112 @@ def test_a_pickle_is_never_loaded(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
-@pytest.mark.parametrize("kept", [0.01, 0.3, 0.9, 0.999])
-def test_a_cut_file_is_called_truncated(whole, tmp_path, kept):
-    content = whole.read_bytes()
-    (cut := tmp_path / "cut.dat").write_bytes(content[: int(len(content) * kept)])
-    with pytest.raises(ProductError, match=r"cut\.dat: .*truncated"):
-        open_product(cut)
+def test_a_cut_file_is_called_truncated(name, copy):
+    content = copy.read_bytes()
+    for kept in (0.01, 0.3, 0.6, 0.9):
+        copy.write_bytes(content[: int(len(content) * kept)])
+        if name.startswith("tiff as") and kept > 0.6:  # Only directories that repeat the first.
+            continue
+        with pytest.raises(ProductError, match=r"image\.dat: .*truncated"):
+            open_product(copy)
 
 
 @pytest.mark.filterwarnings("ignore")
-@given(damage=st.lists(st.tuples(st.integers(-2500, 900), st.integers(0, 255)), max_size=4))
-def test_a_damaged_file_is_read_or_refused_by_name(whole, damage):
-    content = bytearray(whole.read_bytes())
-    for position, value in damage:
-        content[position] = value
-    (damaged := whole.with_name("damaged.dat")).write_bytes(content)
+def test_a_damaged_file_is_read_or_refused_by_name_and_in_little_memory(name, copy):
+    rng = random.Random(name)
+    files = {it: it.read_bytes() for it in copy.parent.iterdir() if it.suffix != ".json"}
+    tracemalloc.start()
     try:
-        outcome = read_image(damaged).pixels.dtype.name
-    except ProductError as error:
-        outcome = str(error)
-    assert outcome == "complex64" or outcome.startswith(f"{damaged}: ")
+        for _ in range(int(os.environ.get("SARQA_TEST_DAMAGES", 25))):
+            path = rng.choice(sorted(files))
+            path.write_bytes(damaged(files[path], rng))
+            try:
+                outcome = read_image(copy).pixels.dtype.name
+            except ProductError as error:
+                outcome = str(error)
+            assert outcome == "complex64" or outcome.startswith(str(copy.parent))
+            assert tracemalloc.get_traced_memory()[1] < 100e6
+            path.write_bytes(files[path])
+    finally:
+        tracemalloc.stop()
+
+
+def damaged(content, rng):
+    """Mostly near its ends, where the formats keep their structure."""
+    content = bytearray(content)
+    for _ in range(rng.randint(1, 4)):
+        reach = min(rng.choice([200, 1000, 3000, len(content)]), len(content))
+        at = rng.randrange(-reach, reach)
+        content[at] = rng.choice([0, 255, ord("9"), rng.randrange(256)])
+    return content[: rng.randrange(len(content))] if rng.random() < 0.15 else content
+
+
+def test_a_flipped_bit_in_compressed_pixels_is_noticed(tmp_path):
+    for kind in ("npz compressed, I and Q apart", "matlab compressed structure"):
+        formats.write(kind, path := tmp_path / "image", PIXELS)
+        content = bytearray(path.read_bytes())
+        content[len(content) * 3 // 4] ^= 1
+        path.write_bytes(content)
+        with pytest.raises(ProductError, match="damaged"):
+            read_image(path)
+
+
+def test_a_compressed_array_is_read_in_any_order(tmp_path):
+    pixels = np.round(speckle((900, 700)) * 9)
+    save(path := tmp_path / "image", None, np.savez_compressed, image=pixels)
+    file = open_product(path)
+    for top in (800, 0, 400, 399, 850):
+        window = np.s_[top : top + 50, 100:300]
+        np.testing.assert_array_equal(file.crop(window).pixels, pixels[window])
+
+
+@pytest.mark.parametrize(("kind", "suffix"), [("envi", ".hdr"), ("isce", ".xml"), ("vrt cint16", ".vrt")])
+def test_a_flat_binary_may_be_named_by_its_description(tmp_path, kind, suffix):
+    formats.write(kind, tmp_path / "image.slc", PIXELS)
+    np.testing.assert_array_equal(read_image(tmp_path / f"image.slc{suffix}").pixels, PIXELS)
+    (tmp_path / f"image.slc{suffix}").rename(tmp_path / f"image{suffix}")
+    for named in ("image.slc", f"image{suffix}"):
+        np.testing.assert_array_equal(read_image(tmp_path / named).pixels, PIXELS)
+
+
+def test_a_description_that_does_not_account_for_its_binary_is_refused(tmp_path):
+    formats.envi(path := tmp_path / "image", PIXELS, 6, (24, 30))
+    with pytest.raises(ProductError, match="7,680 bytes, but its description accounts for only 5,760"):
+        open_product(path)
+
+
+def test_a_vrt_cannot_lead_out_of_the_roots(tmp_path, root):
+    (private := tmp_path / "private").write_bytes(PIXELS.tobytes())
+    formats.vrt(root / "image", PIXELS, "CFloat32", PIXELS.shape, name=private)
+    with pytest.raises(ProductError, match="private: leads outside the product roots"):
+        open_product(root / "image.vrt", roots=ProductRoots([root]))
+
+
+@pytest.mark.parametrize("way", ["link", "storage", "virtual"])
+def test_hdf5_never_leads_to_another_file(tmp_path, way):
+    formats.hdf5(other := tmp_path / "other", {"image": PIXELS})
+    with h5py.File(path := tmp_path / "image", "w") as file:
+        if way == "link":
+            file["group/image"] = h5py.ExternalLink(other, "image")
+        elif way == "storage":
+            file.create_dataset("image", (9, 9), "c8", external=[(other, 0, 648)])
+        else:
+            layout = h5py.VirtualLayout(PIXELS.shape, "c8")
+            layout[:] = h5py.VirtualSource(other, "image", PIXELS.shape)
+            file.create_virtual_dataset("image", layout)
+    with pytest.raises(ProductError, match="not allowed"):
+        open_product(path)
+
+
+def test_a_declared_fill_value_is_left_out(tmp_path):
+    amplitude = np.abs(PIXELS)
+    amplitude[3, 4:6] = 65535
+    formats.envi(tmp_path / "a", amplitude, 4, PIXELS.shape, more="data ignore value = 65535")
+    tifffile.imwrite(tmp_path / "b", amplitude.astype("u2"), extratags=[(42113, "s", 0, "65535")])
+    save(tmp_path / "c", amplitude)
+    for file, stated in (("a", {}), ("b", {}), ("c", {"fill_value": 65535})):
+        image = read_image(tmp_path / file, Metadata(pixel_type="amplitude", **stated))
+        np.testing.assert_array_equal(image.valid, amplitude != 65535)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +209,13 @@ def test_a_damaged_file_is_read_or_refused_by_name(whole, damage):
         (lambda path: path.write_bytes(b"\x89PNG\r\n\x1a\n"), "display picture"),
         (lambda path: tifffile.imwrite(path, np.ones((9, 9), np.uint8)), "8-bit display picture"),
         (lambda path: save(path, np.abs(PIXELS)), r"real pixels \(float32\)"),
-        (lambda path: save(path, PIXELS.ravel()), "not a 2-D complex image"),
+        (lambda path: save(path, PIXELS.ravel()), "holds raw echoes"),
+        (lambda path: save(path, np.ones((5, 5, 5, 5))), "not a 2-D image"),
+        (lambda path: save(path, np.stack([PIXELS] * 3)), "3 bands.*dataset"),
+        (lambda path: save(path, np.stack([np.abs(PIXELS), np.angle(PIXELS)])), "never negative"),
+        (lambda path: save(path, None, np.savez, a=PIXELS, b=PIXELS), r"several images \(a, b\)"),
+        (lambda path: save(path, None, np.savez, a=np.arange(9)), "no array that could be"),
+        (lambda path: tifffile.imwrite(path, np.ones((9, 9, 3), np.uint8)), "8-bit display"),
         (lambda path: save(path, np.array([[{}]])), "holds object"),
         (lambda path: save(path, PIXELS[:0]), "no pixels"),
         (lambda path: save(path, PIXELS * 0), "holds no data"),

@@ -131,29 +131,3 @@ def test_wrong_usage_exits_with_2(arguments, message):
     result = sarqa(*arguments, "--json")
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
-
-
-def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root, passes):
-    (root / "notes.txt").write_text("not an image")
-    (root / "deep").mkdir()
-    np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
-    with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
-        first = sarqa("submit", root, "--url", service.url)
-        ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
-        named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
-        (root / "deep" / "nameless.npy").unlink()
-        again = sarqa("submit", root, "--url", service.url)
-        assert service.read("/v1/queue")["queued"] == 3
-
-    assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
-    assert first.stdout.startswith("2 queued, 0 already known, 1 refused.")
-    assert "nameless.npy: metadata lacks radar_id" in first.stderr
-    assert json_lines(named.stdout)[0]["status"] == "queued"
-    assert again.stdout.startswith("0 queued, 2 already known, 0 refused.")
-
-
-def test_submit_says_when_there_is_no_service_or_nothing_to_send(root, passes, tmp_path):
-    url = f"--url=http://127.0.0.1:{free_port()}"
-    (tmp_path / "empty").mkdir()
-    assert "cannot reach sarqa at" in sarqa("submit", root, url).stderr
-    assert "holds no SICD" in sarqa("submit", tmp_path / "empty", url).stderr

@@ -3,6 +3,7 @@
 import struct
 import warnings
 
+import h5py
 import numpy as np
 import sarkit.sicd
 import tifffile
@@ -139,4 +140,88 @@ def write_cint16_tiff(path, pixels, **options):
     with path.open("r+b") as file:
         file.seek(offset)
         file.write(struct.pack("<H", tifffile.SAMPLEFORMAT.COMPLEXINT))
+    return path
+
+
+def write_nisar(path, channels, sigma0=None, noise=None, noise_at="noiseEquivalentBackscatter/HH"):
+    """An RSLC whose tables have two rows and two columns, at the image's corners."""
+    rows, cols = next(iter(channels.values())).shape
+    times, ranges = 100 + 0.001 * np.arange(rows), 900e3 + 6.25 * np.arange(cols)
+    values = {f"swaths/frequencyA/{name}": pixels for name, pixels in channels.items()} | {
+        "swaths/zeroDopplerTime": times,
+        "swaths/zeroDopplerTimeSpacing": 0.001,
+        "swaths/frequencyA/slantRange": ranges,
+        "swaths/frequencyA/slantRangeSpacing": 6.25,
+        "swaths/frequencyA/sceneCenterGroundRangeSpacing": 12.5,
+        "swaths/frequencyA/sceneCenterAlongTrackSpacing": 7.0,
+        "swaths/frequencyA/processedRangeBandwidth": 20e6,
+        "swaths/frequencyA/processedAzimuthBandwidth": 800.0,
+        "swaths/frequencyA/processedCenterFrequency": 1.25e9,
+        "metadata/processingInformation/parameters/rangeChirpWeighting": np.hamming(256),
+    }
+    for name, table in (("geometry/sigma0", sigma0), (f"frequencyA/{noise_at}", noise)):
+        if table is not None:
+            values[name := f"metadata/calibrationInformation/{name}"] = table
+            values[f"{name.rpartition('/')[0]}/zeroDopplerTime"] = times[[0, -1]]
+            values[f"{name.rpartition('/')[0]}/slantRange"] = ranges[[0, -1]]
+    with h5py.File(path, "w") as file:
+        file["science/LSAR/identification/zeroDopplerStartTime"] = np.bytes_("2026-03-04T10:15:00")
+        file["science/LSAR/identification/lookDirection"] = np.bytes_("Left")
+        for name, value in values.items():
+            file[f"science/LSAR/RSLC/{name}"] = value
+    return path
+
+
+def write_iceye(path, pixels):
+    """Rows are azimuth. It looks right from 500 km over the equator, flying north."""
+    rows, cols = pixels.shape
+    seconds = np.arange(-5, 6)
+    angles, orbit_m, rate = 0.0011 * seconds, 6_878_137, 0.0011
+    stamps = [[f"2026-03-04T10:15:{10 + it:02}.000000".encode()] for it in seconds]
+    texts = {
+        "satellite_name": "ICEYE-X0",
+        "product_name": "test",
+        "product_type": "Stripmap",
+        "acquisition_mode": "stripmap",
+        "processor_version": "1",
+        "sample_precision": "float32",
+        "look_side": "right",
+        "polarization": "VV",
+        "window_function_range": "NONE",
+        "window_function_azimuth": "NONE",
+        "processing_time": "2026-03-04T11:00:00.000000",
+        "acquisition_start_utc": "2026-03-04T10:15:09.000000",
+        "acquisition_end_utc": "2026-03-04T10:15:11.000000",
+        "zerodoppler_start_utc": "2026-03-04T10:15:10.000000",
+        "zerodoppler_end_utc": "2026-03-04T10:15:10.010000",
+    }
+    numbers = {
+        "s_i": pixels.real,
+        "s_q": pixels.imag,
+        "number_of_range_samples": cols,
+        "number_of_azimuth_samples": rows,
+        "coord_center": [cols // 2, rows // 2, 0, 2.8],
+        "avg_scene_height": 0.0,
+        "carrier_frequency": 9.65e9,
+        "chirp_bandwidth": 100e6,
+        "chirp_duration": 3e-5,
+        "range_sampling_rate": 125e6,
+        "first_pixel_time": 2 * 600e3 / 299_792_458,
+        "acquisition_prf": 5000.0,
+        "azimuth_time_interval": 2e-4,
+        "total_processed_bandwidth_azimuth": 3000.0,
+        "calibration_factor": 0.5,
+        "doppler_rate_coeffs": [-5700.0, 0.0],
+        "dc_estimate_coeffs": np.zeros((5, 2)),
+        "dc_estimate_time_utc": stamps[3:8],
+        "state_vector_time_utc": stamps,
+        "posX": orbit_m * np.cos(angles),
+        "posY": 0.0 * angles,
+        "posZ": orbit_m * np.sin(angles),
+        "velX": -orbit_m * rate * np.sin(angles),
+        "velY": 0.0 * angles,
+        "velZ": orbit_m * rate * np.cos(angles),
+    }
+    with h5py.File(path, "w") as file:
+        file.update(texts | numbers)
     return path

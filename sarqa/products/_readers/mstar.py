@@ -7,12 +7,11 @@ from scipy.constants import speed_of_light
 
 from sarqa._numerics import Pixels
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.header import Header, from_parts
-from sarqa.products._readers.raw import RawArray
+from sarqa.products._readers.header import Header
+from sarqa.products._readers.raw import raw_array
+from sarqa.products._readers.stored import from_polar
 from sarqa.products._source import Source
 from sarqa.products._tiles import Window
-
-SIGNATURES = (b"[PhoenixHeader",)
 
 _END = "[EndofPhoenixHeader]"
 _MAX_HEADER_BYTES = 1 << 16
@@ -40,12 +39,11 @@ def read_header(source: Source) -> Header:
         offset = int(fields["PhoenixHeaderLength"]) + int(fields.get("native_header_length", 0))
     except KeyError as error:
         raise ProductError(f"its MSTAR header lacks {error}") from None
-    magnitudes = RawArray(source, offset, np.dtype(">f4"), shape)
-    phases = RawArray(source, offset + 4 * shape[0] * shape[1], np.dtype(">f4"), shape)
+    magnitudes = raw_array(source, offset, np.dtype(">f4"), shape)
+    phases = raw_array(source, offset + 4 * shape[0] * shape[1], np.dtype(">f4"), shape)
 
     def read(window: Window) -> Pixels:
-        magnitude, phase = magnitudes.read(window), phases.read(window)
-        return from_parts(magnitude * np.cos(phase), magnitude * np.sin(phase))
+        return from_polar(magnitudes.read(window), phases.read(window))
 
     return Header("MSTAR", shape, read, _metadata(fields))
 

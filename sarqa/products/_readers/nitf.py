@@ -12,8 +12,6 @@ from typing import BinaryIO
 from sarqa.products._errors import ProductError
 from sarqa.products._source import Source
 
-SIGNATURES = (b"NITF", b"NSIF")
-
 _VERSIONS = (b"NITF02.10", b"NSIF01.00")
 _LENGTHS_AT = 342
 _UNKNOWN_LENGTH = 10**12 - 1

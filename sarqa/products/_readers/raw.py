@@ -1,47 +1,81 @@
-"""Arrays that lie in a file just as they would in memory."""
+"""Arrays that lie in a file, or in a compressed stream, just as they would in memory."""
 
+import itertools
 import math
-import os
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from operator import mul
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products._source import Source
-from sarqa.products._tiles import Window, shape_of
+from sarqa.products._readers.stored import Index, Stored
+from sarqa.products._source import Fill
 
 
-@dataclass(frozen=True)
-class RawArray:
-    """It is read, and never mapped: a mapped file that someone cuts short kills the process."""
+class Bytes(Protocol):
+    """A `Source`, or a `Deflated` part of one."""
 
-    source: Source
-    offset: int
-    dtype: np.dtype[Any]
-    shape: tuple[int, int]
-    by_columns: bool = False
-
-    def __post_init__(self) -> None:
-        self.source.require_size(self.offset + math.prod(self.shape) * self.dtype.itemsize)
-
-    def read(self, window: Window) -> NDArray[Any]:
-        lines, along = window[::-1] if self.by_columns else window
-        line_bytes = self.shape[0 if self.by_columns else 1] * self.dtype.itemsize
-        first = self.offset + lines.start * line_bytes + along.start * self.dtype.itemsize
-        values = np.empty(shape_of((lines, along)), self.dtype)
-        pieces = values.view(np.uint8)
-        if pieces.shape[1] == line_bytes:
-            pieces = pieces.reshape(1, -1)
-        with self.source.open() as file:
-            for index, piece in enumerate(pieces):
-                _fill(piece.data, file.fileno(), first + index * line_bytes)
-        return values.T if self.by_columns else values
+    @property
+    def size(self) -> int: ...
+    def require_size(self, needed: int) -> None: ...
+    def reading(self) -> AbstractContextManager[Fill]: ...
 
 
-def _fill(buffer: memoryview, handle: int, offset: int) -> None:
-    while buffer:
-        if not (count := os.preadv(handle, [buffer], offset)):
-            raise ProductError("it was cut short while it was being read")
-        buffer, offset = buffer[count:], offset + count
+def read_bytes(source: Bytes, offset: int, count: int) -> bytes:
+    source.require_size(offset + count)
+    with source.reading() as fill:
+        fill(memoryview(content := bytearray(count)), offset)
+    return bytes(content)
+
+
+def raw_array(
+    source: Bytes,
+    offset: int,
+    dtype: np.dtype[Any],
+    shape: tuple[int, ...],
+    order: Literal["C", "F"] | Sequence[int] = "C",
+) -> Stored:
+    """`order` may be strides in bytes. It is never mapped: cutting a mapped file kills a process."""
+    if order == "C":
+        strides = _strides(shape[::-1], dtype.itemsize)[::-1]
+    else:
+        strides = _strides(shape, dtype.itemsize) if order == "F" else list(map(int, order))
+    if min(offset, *shape, *strides, 0) < 0:
+        raise ProductError("its header is damaged: it declares a negative size or offset")
+    if math.prod(shape) and not dtype.hasobject:
+        source.require_size(offset + _span(shape, strides) + dtype.itemsize)
+    return Stored(shape, dtype, partial(_read, source, offset, dtype, strides))
+
+
+def _strides(fastest_first: Sequence[int], itemsize: int) -> list[int]:
+    return list(itertools.accumulate(fastest_first, mul, initial=itemsize))[:-1]
+
+
+def _span(shape: Sequence[int], strides: Sequence[int]) -> int:
+    return sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+
+
+def _read(
+    source: Bytes, offset: int, dtype: np.dtype[Any], strides: Sequence[int], index: Index
+) -> NDArray[Any]:
+    """One read for each run of bytes that is mostly wanted."""
+    shape = [span.stop - span.start for span in index]
+    first = offset + sum(span.start * stride for span, stride in zip(index, strides, strict=True))
+    run, starts, in_memory = dtype.itemsize, [first], list(strides)
+    moving = (axis for axis, size in enumerate(shape) if size > 1)
+    for axis in sorted(moving, key=strides.__getitem__):
+        if len(starts) == 1 and strides[axis] <= max(run + run // 4, 16 * dtype.itemsize):
+            run += (shape[axis] - 1) * strides[axis]
+        else:
+            in_memory[axis] = len(starts) * run
+            starts = [at + step * strides[axis] for step in range(shape[axis]) for at in starts]
+
+    runs = np.empty((len(starts), run), np.uint8)
+    with source.reading() as fill:
+        for piece, start in zip(runs, starts, strict=True):
+            fill(piece.data, start)
+    return np.ndarray(shape, dtype, runs, strides=in_memory)

@@ -1,7 +1,8 @@
 """SICD in a NITF container."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -10,19 +11,18 @@ from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
 from sarqa.products._readers import nitf
-from sarqa.products._readers.header import Header, as_complex
-from sarqa.products._readers.raw import RawArray
+from sarqa.products._readers.header import Header
+from sarqa.products._readers.raw import raw_array
+from sarqa.products._readers.stored import Stored, pair_of
 from sarqa.products._readers.sicd_xml import SicdXml
-from sarqa.products._readers.xml import MAX_XML_BYTES, parse_xml
+from sarqa.products._readers.xml import MAX_XML_BYTES, parse_xml, read_xml
 from sarqa.products._source import Source
 from sarqa.products._tiles import Window, clipped
-
-SIGNATURES = nitf.SIGNATURES
 
 _ROOT = re.compile(rb"<(\w+:)?SICD\s")
 _PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
     "RE32F_IM32F": np.dtype(">c8"),
-    "RE16I_IM16I": np.dtype([("real", ">i2"), ("imag", ">i2")]),
+    "RE16I_IM16I": pair_of(">i2"),
     "AMP8I_PHS8I": np.dtype([("amp", "u1"), ("phase", "u1")]),
 }
 
@@ -32,16 +32,29 @@ def read_header(source: Source) -> Header:
         segments = nitf.segments(source, file)
         xml = _xml(file, segments)
         arrays = _arrays(source, file, segments, xml)
-    scale, warnings = xml.sigma0_scale()
+    return header_of(xml, partial(_read, arrays, xml))
+
+
+def read_xml_alone(source: Source) -> Header:
+    def read(_window: Window) -> NDArray[Any]:
+        raise ProductError("holds a SICD's metadata, but none of its pixels", permanent=True)
+
+    header = header_of(SicdXml(read_xml(source)), read)
+    return replace(header, format=f"{header.format}, metadata only")
+
+
+def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
+    scale, scale_remarks = xml.sigma0_scale()
+    noise, noise_remarks = xml.noise_power_db()
     return Header(
         format=f"SICD {xml.version}",
         shape=xml.shape,
-        read=partial(_read, arrays, xml),
+        read=read,
         metadata=xml.metadata(),
         sigma0_scale=scale,
-        noise_power_db=xml.noise_power_db(),
+        noise_power_db=noise,
         valid_polygon=xml.valid_polygon(),
-        warnings=warnings,
+        warnings=scale_remarks + noise_remarks,
     )
 
 
@@ -59,7 +72,7 @@ def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
 
 def _arrays(
     source: Source, file: BinaryIO, segments: Sequence[nitf.Segment], xml: SicdXml
-) -> list[RawArray]:
+) -> list[Stored]:
     """From the top of the image down."""
     if (dtype := _PIXEL_TYPES.get(xml.pixel_type)) is None:
         raise ProductError(f"{xml.pixel_type!r} is not a SICD pixel type")
@@ -77,14 +90,14 @@ def _arrays(
             f"its SICD metadata declares {rows} × {cols} pixels in {rows * row_bytes:,} bytes, but "
             f"its segments hold {sum(sizes):,} bytes, or another width"
         )
-    return [RawArray(source, it.offset, dtype, (it.size // row_bytes, cols)) for _, it in images]
+    return [raw_array(source, it.offset, dtype, (it.size // row_bytes, cols)) for _, it in images]
 
 
-def _read(segments: Sequence[RawArray], xml: SicdXml, window: Window) -> NDArray[Any]:
+def _read(segments: Sequence[Stored], xml: SicdXml, window: Window) -> NDArray[Any]:
     rows, cols = window
     parts, top = [], 0
     for segment in segments:
-        own = clipped((slice(rows.start - top, rows.stop - top), cols), segment.shape)
+        own = clipped((slice(rows.start - top, rows.stop - top), cols), (segment.shape[0], xml.shape[1]))
         if own[0].start < own[0].stop:
             parts.append(segment.read(own))
         top += segment.shape[0]
@@ -94,4 +107,6 @@ def _read(segments: Sequence[RawArray], xml: SicdXml, window: Window) -> NDArray
         phasors = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
         pixels: NDArray[Any] = xml.amplitude_table()[raw["amp"]] * phasors[raw["phase"]]
         return pixels
-    return as_complex(raw)
+    if xml.pixel_type == "RE16I_IM16I":
+        return np.ascontiguousarray(raw).view(">i2").astype(np.float32).view(np.complex64)
+    return raw

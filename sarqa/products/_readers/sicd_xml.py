@@ -75,14 +75,16 @@ class SicdXml:
             "so it was ignored.",
         )
 
-    def noise_power_db(self) -> Surface | None:
+    def noise_power_db(self) -> tuple[Surface | None, tuple[str, ...]]:
+        """The noise, if it is absolute. For a placeholder that nobody filled in, a warning."""
         if self._text("Radiometric/NoiseLevel/NoiseLevelType") != "ABSOLUTE":
-            return None
+            return None, ()
         noise = self._surface("Radiometric/NoiseLevel/NoisePoly")
-        # A polynomial of zeros is a placeholder that nobody filled in.
-        if noise is None or not noise.coefficients.any():
-            return None
-        return noise if np.isfinite(noise.coefficients).all() else None
+        if noise is None or (noise.coefficients.any() and np.isfinite(noise.coefficients).all()):
+            return noise, ()
+        return None, (
+            "Bad metadata: the SICD's noise polynomial is zeros or NaN, so it was ignored.",
+        )
 
     def valid_polygon(self) -> Doubles | None:
         vertices = [

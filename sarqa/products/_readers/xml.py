@@ -5,8 +5,14 @@ from typing import Any
 from lxml import etree
 
 from sarqa.products._errors import ProductError
+from sarqa.products._source import Source
 
 MAX_XML_BYTES = 32 << 20
+
+
+def read_xml(source: Source) -> Any:
+    with source.open() as file:
+        return parse_xml(file.read(MAX_XML_BYTES + 1))
 
 
 def parse_xml(content: bytes) -> Any:
@@ -19,7 +25,7 @@ def parse_xml(content: bytes) -> Any:
     try:
         root = etree.fromstring(content, parser)
     except etree.XMLSyntaxError as error:
-        raise ProductError(f"its XML is damaged ({error.msg})") from error
+        raise ProductError(f"its XML is truncated or damaged ({error.msg})") from error
     if root.getroottree().docinfo.doctype:
         raise ProductError("its XML has a DOCTYPE, and entities are not allowed", permanent=True)
     return root

@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sarqa.products import Metadata, MetadataError, write_sidecar
+from sarqa.products._spelling import Spelling
+from service.intake.entries import Intake
+from service.intake.patterns import NamePattern
+from service.intake.watching import Watch
+from tests.support import formats
+from tests.support.scenes import speckle
+from tests.support.station import FIELD
+from sarqa.simulate import Flight
+
+PIXELS = speckle((9, 9))
+FLIGHT = Flight(patches=[FIELD], passes=3)
+
+
+def test_a_folder_a_glob_and_a_shells_list_give_each_image_once(root):
+    formats.write("isce", root / "a.slc", PIXELS)
+    formats.write("vrt cint16", root / "a.slc", PIXELS)
+    formats.write("envi", root / "b.img", PIXELS)
+    (root / "b.img.hdr").rename(root / "b.hdr")
+    formats.write("vrt cint16", root / "c.bin", PIXELS)
+    write_sidecar(root / "c.bin.vrt", Metadata(collected_at="2026-01-01"))
+    formats.write("matlab", root / "d", PIXELS)
+    write_sidecar(root / "d", Metadata(coherence_path="./d ccd.npy"))
+    for name in ("d ccd.npy", ".hidden.npy", "e.npy.part"):
+        formats.save(root / name, np.abs(PIXELS))
+
+    shell = sorted(str(it) for it in root.glob("[a-d]*"))
+    (root / "b.txt").write_text("notes")
+    for sources in ([str(root)], [f"{root}/[a-d]*"], shell):
+        entries = Intake(Metadata()).gather(sources)
+        assert [Path(it.origin).name for it in entries] == ["c.bin.vrt", "a.slc", "b.img", "d"]
+        assert not any(it.error for it in entries)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "path", "values"),
+    [
+        ("{scene_id}/p{pass_id}_{patch_id}", "/x/a b/p6_011.slc.vrt", ("a b", "6", "011")),
+        ("{scene_id}_{pass_id}_{patch_id}", "/x/a_6_1.5.npy", ("a", "6", "1.5")),
+        ("{scene_id}_pass{pass_id}-{patch_id}.tif", "/x/up_north_pass6-2.tif", ("up_north", "6", "2")),
+        ("*-{scene_id}_{pass_id}_{patch_id}_*", "/x/v2-a_6_2_x_y.h5", ("a", "6", "2")),
+        (r"(?P<scene_id>[a-z]+)(?P<pass_id>\d)(?P<patch_id>\d+)\.", "/x/ab612.npy", ("ab", "6", "12")),
+    ],
+)
+def test_ids_come_from_a_name(pattern, path, values):
+    found = NamePattern(pattern, Spelling()).read(Path(path))
+    assert (found.scene_id, found.pass_id, found.patch_id) == values
+
+
+def test_a_time_comes_from_a_name():
+    found = NamePattern("img-{collected_at}", Spelling()).read(Path("img-20260304_101500.npy"))
+    assert found.stated() == {"collected_at": "2026-03-04T10:15:00Z"}
+
+
+@pytest.mark.parametrize(("name", "cause"), [("a.npy", "does not match"), ("a_b_6.npy", "more than one way")])
+def test_a_name_that_leaves_doubt_is_refused(name, cause):
+    with pytest.raises(MetadataError, match=cause):
+        NamePattern("{scene_id}_{pass_id}", Spelling()).read(Path(name))
+
+
+def ready(watch):
+    entries = [entry for entry, complete in watch.look() if complete]
+    for entry in entries:
+        watch.sent(entry)
+    return [Path(it.origin).name for it in entries]
+
+
+def test_a_watch_waits_for_the_whole_file_and_its_sidecar_and_sends_it_once(root):
+    watch = Watch(root, Intake(Metadata()), settle_s=0, give_up_s=600)
+    path = FLIGHT.product(1, 1).write(root)
+    sidecar = Path(f"{path}.json")
+    pixels, metadata = path.read_bytes(), sidecar.read_bytes()
+    sidecar.unlink()
+    assert ready(watch) == []
+    path.write_bytes(pixels[:-1])
+    sidecar.write_bytes(metadata)
+    assert ready(watch) == []
+    path.write_bytes(pixels)
+    assert (ready(watch), ready(watch)) == ([path.name], [])
+
+
+def test_a_watch_leaves_a_file_alone_until_it_has_been_still(root):
+    FLIGHT.product(1, 1).write(root)
+    watch = Watch(root, Intake(Metadata()), settle_s=600, give_up_s=0)
+    assert (ready(watch), ready(watch), watch.unsettled) == ([], [], 1)
+
+
+def test_a_file_that_never_mends_is_sent_in_the_end_to_fail_on_record(root):
+    path = FLIGHT.product(1, 1).write(root)
+    path.write_bytes(path.read_bytes()[:200])
+    assert ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0)) == [path.name]
+    assert ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0, since_s=4e9)) == []

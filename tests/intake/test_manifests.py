@@ -1,0 +1,117 @@
+"""Manifests as people and spreadsheets save them."""
+
+import json
+
+import pytest
+
+from sarqa.products import Metadata
+from service.intake.entries import Intake
+from service.intake.manifests import ManifestOptions
+
+CLEAN = """\
+path,scene_id,pass_id,collected_at,grazing_deg,slant_range_m
+vol 1/côte a.npy,Évora,007,2026-03-04T10:15:00Z,30.125,12000.5
+vol 1/b.npy,Évora,8,2026-03-14T10:15:00Z,30.5,
+"""
+EUROPEAN = """\
+sep=;
+Flug 12, Übersicht;;;;;;
+
+ File ;Scene ID;PASS_ID; Collected At;Grazing (deg);Slant Range [m];
+;;;;;;
+vol 1\\côte a.npy; Évora ;="007";04/03/2026 10:15;30,125;12.000,5;
+# the second
+"vol 1\\b.npy";Évora;8;14/03/2026 10:15;30,5
+
+"""
+ROWS = [dict(zip(CLEAN.split()[0].split(","), it.split(","), strict=True)) for it in CLEAN.splitlines()[1:]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "vol 1").mkdir()
+    for name in ("côte a.npy", "b.npy", "Łódź.npy"):
+        (tmp_path / "vol 1" / name).touch()
+
+    def read(text, saved_as="utf-8", **options):
+        (path := tmp_path / "list").write_bytes(text.encode(saved_as))
+        entries = Intake(Metadata(), None, ManifestOptions(**options)).gather([str(path)])
+        place = len(str(tmp_path)) + 1
+        return [f"{it.origin[place:]}: {it.error}" if it.error else it.request for it in entries]
+
+    return read
+
+
+@pytest.fixture
+def clean(tmp_path):
+    return [
+        Metadata.parse({key: it or None for key, it in row.items()}).stated()
+        | {"path": str(tmp_path / row["path"])}
+        for row in ROWS
+    ]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace(",", "\t").replace("\n", "\r"),
+        CLEAN.replace(",", ", ") + CLEAN.splitlines()[0],
+        EUROPEAN.replace("\n", "\r\n"),
+        json.dumps(ROWS, indent=2, ensure_ascii=False),
+        json.dumps({"products": ROWS}, ensure_ascii=False),
+        "\n\n".join(json.dumps(it, ensure_ascii=False) for it in ROWS),
+    ],
+    ids=["clean", "tabs", "spaces", "european", "json", "batch", "lines"],
+)
+def test_every_way_to_save_it_gives_the_same(read, clean, text, encoding):
+    assert read(text, encoding) == clean
+
+
+def test_accents_that_a_mac_has_taken_apart_still_find_their_file(read, clean):
+    assert read(CLEAN.replace("ô", "o\u0302").replace("É", "E\u0301")) == clean
+
+
+def test_a_code_page_is_proven_by_a_path_or_else_asked_for(read):
+    assert read("path,scene_id\nvol 1/Łódź.npy,Plzeň", "cp1250")[0]["scene_id"] == "Plzeň"
+    text = "path,scene_id\nvol 1/b.npy,Łódź"
+    assert "list: line 2: not Unicode" in read(text, "cp1250")[0]
+    assert read(text, "cp1250", encoding="cp1250")[0]["scene_id"] == "Łódź"
+
+
+def test_a_date_that_could_be_two_is_refused_until_the_order_is_given(read):
+    text = "path,collected_at\n\na,03/04/2026\n"
+    assert read(text) == [
+        "list, line 3: collected_at: '03/04/2026' could be 4 March 2026 or 3 April 2026; write the "
+        "year first, as in 2026-03-04, or give --date-order"
+    ]
+    assert read(text, date_order="mdy")[0]["collected_at"] == "2026-03-04T00:00:00Z"
+    mixed = read(text + "b,13/04/2026\nc,04/13/2026")
+    assert [isinstance(it, str) for it in mixed] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("path,grazing_deg\na,30,5", "list, line 2: '5' stands under no heading"),
+        ("path,grazing_deg\n,30", "list, line 2: metadata lacks path"),
+        ("path,grazing_deg\na,300", "list, line 2: grazing_deg: Input should be less than 90"),
+        ("Title\npath,grazng\na,3", "list: line 2: unknown key 'grazng', did you mean 'grazing_deg'"),
+        ("path,mode,Mode\na,b,c", "list: line 1: has two columns for mode"),
+        ('path,mode\n"a,b\nc,d\ne,f\ng,h\n', "list: line 2: a quotation mark is not closed"),
+        ("path\n", "list: lists no product"),
+        ("notes", "list: neither an image nor a manifest"),
+        ('[{"path": "a"},\n{"path": "b"}', "list: line 2: its list of products should end here"),
+        ('{"path": "a"}\n{"path": b}', "list: not valid JSON at line 2, column 10"),
+        ('[\n{"path": "a", "pas": 1}]', "list, line 2: unknown key 'pas'"),
+    ],
+)
+def test_a_slip_is_named_with_its_line(read, text, message):
+    assert [it[: len(message)] for it in read(text)] == [message]
+
+
+def test_a_column_can_be_left_out_and_a_bad_row_spares_the_others(read):
+    first, second = read("path,Notes,grazing_deg\na,windy,x\nb,,30", ignored=["notes"])
+    assert first.startswith("list, line 2")
+    assert second == {"path": "b", "grazing_deg": 30}

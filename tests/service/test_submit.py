@@ -1,0 +1,121 @@
+"""`sarqa submit` and `sarqa watch`, against a real service."""
+
+import numpy as np
+import pytest
+
+from sarqa.simulate import Flight
+from tests.support.files import write_nisar
+from tests.support.processes import json_lines, logged, running, sarqa, serving
+from tests.support.scenes import speckle
+from tests.support.servers import free_port, wait_for
+from tests.support.station import DEFOCUS, FIELD
+
+pytestmark = pytest.mark.xdist_group("submit")
+
+FLIGHT = Flight(patches=[FIELD], passes=6, faults={(6, 1): DEFOCUS})
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    root = tmp_path_factory.getbasetemp().resolve()
+    folder = tmp_path_factory.mktemp("service")
+    with serving(folder, f"--product-root={root}", "--workers=1", "--file-wait-s=0") as service:
+        yield service
+
+
+def test_submit_reports_each_refusal_and_may_be_repeated(service, root):
+    for lap in (1, 2):
+        Flight(patches=[FIELD], passes=2, radar_id="twice").product(lap, 1).write(root)
+    (root / "notes.txt").write_text("not an image")
+    (root / "deep").mkdir()
+    np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
+    first = sarqa("submit", root, "--url", service.url)
+    ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
+    named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
+    again = sarqa("submit", f"{root}/*.npy", "--url", service.url)
+
+    assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
+    assert first.stdout.startswith("2 queued, 0 already known, 1 refused.")
+    assert "nameless.npy: metadata lacks radar_id" in first.stderr
+    assert json_lines(named.stdout)[0]["status"] == "queued"
+    assert again.stdout.startswith("0 queued, 2 already known, 0 refused.")
+
+
+def test_submit_waits_for_the_verdicts_of_files_that_only_their_names_place(service, root):
+    for lap, product in enumerate(FLIGHT, 1):
+        np.save(root / f"named_{lap}_7.npy", product.image.pixels)
+    (root / "named_7_7.npy").write_bytes(b"\x93NUMPY")
+    stated = [f"--set={key}={it}" for key, it in FLIGHT.radar.metadata.stated().items()]
+    flags = [*stated, "--set=scene_id=s", "--pattern={radar_id}_{pass_id}_{patch_id}", "--wait"]
+
+    result = sarqa("submit", root, f"--url={service.url}", *flags, "--json")
+
+    *done, failed = json_lines(result.stdout)
+    assert [it["ccd"] and it["ccd"]["verdict"] for it in done] == [None, *["ok"] * 4, "radar_issue"]
+    assert (result.exit_code, failed["status"]) == (1, "failed")
+    told = sarqa("submit", root, f"--url={service.url}", *flags).stdout
+    assert "named_6_7.npy: radar_issue. Coherence is" in told
+    assert "5 done, 1 flagged, 1 failed, 0 refused." in told
+
+
+def test_a_manifest_of_detected_images_with_their_ccd_and_of_two_polarizations(service, root):
+    rows = ["path;pass_id;patch_id;pixel_type;coherence_path;polarization"]
+    for lap, product in enumerate(FLIGHT, 1):
+        np.save(root / f"{lap}.npy", np.abs(product.image.pixels))
+        np.save(root / f"ccd {lap}.npy", np.full((64, 64), 0.2 if lap == 6 else 0.9))
+        rows.append(f"{lap}.npy;{lap};1;Amplitude;{f'ccd {lap}.npy' * (lap > 2)};")
+    write_nisar(root / "both.h5", {"HH": speckle((40, 40)), "HV": speckle((40, 40)) / 10})
+    rows += [f"both.h5;1;2;;;{it}" for it in ("HH", "HV")]
+    (root / "list.csv").write_text("\n".join(rows), encoding="utf-16")
+    stated = FLIGHT.radar.metadata.stated() | {"radar_id": "detected", "scene_id": "s"}
+    flags = [f"--set={key}={it}" for key, it in stated.items()]
+
+    result = sarqa("submit", root / "list.csv", f"--url={service.url}", *flags, "--wait", "--json")
+
+    *detected, like, cross = json_lines(result.stdout)
+    verdicts = [it["ccd"] and it["ccd"]["verdict"] for it in detected]
+    assert verdicts == [None, None, "ok", "ok", "ok", "radar_issue"]
+    assert like["ner"]["scene_mean_db"] - cross["ner"]["scene_mean_db"] == pytest.approx(20)
+
+
+def test_a_dry_run_needs_no_service_and_finds_what_one_would(root):
+    good, cut = (FLIGHT.product(lap, 1).write(root) for lap in (1, 2))
+    cut.write_bytes(cut.read_bytes()[:999])
+    nowhere = f"--url=http://127.0.0.1:{free_port()}"
+    result = sarqa("submit", root, "--dry-run", nowhere, "--set=grazing_deg=0,52")
+    assert result.exit_code == 1
+    assert f"{good}: radar_id sim-1, scene_id survey, patch_id 1, pass_id 1" in result.stdout
+    assert "1 ready, 1 refused. Nothing was sent." in result.stdout
+    assert f"{cut}: truncated" in result.stderr
+    assert "grazing_deg is 0.52, which is unusual. Is it in radians?" in result.stderr
+
+
+def test_submit_says_when_there_is_no_service_or_nothing_to_send(root, tmp_path):
+    FLIGHT.product(1, 1).write(root)
+    flags = f"--url=http://127.0.0.1:{free_port()}", "--patience-s=0"
+    (tmp_path / "empty").mkdir()
+    assert "cannot reach sarqa at" in sarqa("submit", root, *flags).stderr
+    assert "empty: holds no image" in sarqa("submit", tmp_path / "empty", *flags).stderr
+    assert "nothing*: no such file" in sarqa("submit", root / "nothing*", *flags).stderr
+
+
+def test_submit_and_watch_sit_out_an_outage_and_watch_catches_up(tmp_path, root):
+    (sent := root / "sent").mkdir(), (watched := root / "watched").mkdir()
+    FLIGHT.product(1, 1).write(sent), FLIGHT.product(2, 1).write(watched)
+    url = f"--url=http://127.0.0.1:{(port := free_port())}"
+    logs = tmp_path / "submit.log", tmp_path / "watch.log"
+    with (
+        running(["sarqa", "submit", sent, url, "--patience-s=300"], logs[0]) as submit,
+        running(["sarqa", "watch", watched, url, "--settle-s=0.2"], logs[1]) as watch,
+    ):
+        logged(submit, logs[0], "trying again"), logged(watch, logs[1], "trying again")
+        with serving(tmp_path, f"--product-root={root}", "--workers=0", port=port) as service:
+            assert submit.wait(120) == 0
+            FLIGHT.product(3, 1).write(watched)
+            wait_for(lambda: service.read("/v1/queue")["queued"] == 3, "the new file")
+            watch.terminate()
+            assert watch.wait(60) == 0
+
+            FLIGHT.product(4, 1).write(watched)
+            result = sarqa("watch", watched, url, "--once", "--settle-s=0.1")
+            assert result.stdout.splitlines()[-1] == "2 already known, 1 queued, 0 refused."
