@@ -80,7 +80,9 @@ class Client:
                     return response
                 raise ServiceError(cause)
             if not told:
-                self._on_outage(f"{self.url} answered {response.status_code}" if response else cause)
+                self._on_outage(
+                    f"{self.url} answered {response.status_code}" if response else cause
+                )
             told = True
             time.sleep(min(0.2 + waited_s / 4, _LONGEST_PAUSE_S, self._patience_s - waited_s))
 

@@ -114,7 +114,9 @@ class Pairing:
         if latest is None or self._on_track(latest):
             return latest
         others = islice(references.any_kind(self.tx, self.product), _PASSES_BACK)
-        usable = (it for it in others if it.kind == "complex" and (it.trusted or it.cause == "geometry"))
+        usable = (
+            it for it in others if it.kind == "complex" and (it.trusted or it.cause == "geometry")
+        )
         return next(filter(self._on_track, usable), latest)
 
     def _on_track(self, reference: Product) -> bool:

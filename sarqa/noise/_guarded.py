@@ -44,7 +44,9 @@ def find_box(image: Raster, grid: Grid, min_cells: int) -> Found:
         )
 
     # From here on the guards know how independent the pixels really are.
-    density = looks_per_pixel(np.where(kept, inside.pixels, 0), grid.ground, detected=image.metadata.detected)
+    density = looks_per_pixel(
+        np.where(kept, inside.pixels, 0), grid.ground, detected=image.metadata.detected
+    )
     grid = replace(grid, looks_per_pixel=density)
     level = float(sigma0[kept].mean()) / grid.scene_mean
     _guards.refuse_zeros(sigma0[kept])

@@ -11,10 +11,10 @@ import numpy as np
 from sarqa._numerics import Pixels
 from sarqa.products import _tiles
 from sarqa.products._calibration import Calibration
+from sarqa.products._doubts import doubts
 from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products._image import Image
 from sarqa.products._metadata import GEOMETRY_KEYS, Metadata
-from sarqa.products._doubts import doubts
 from sarqa.products._readers import Header, read_header, vendors
 from sarqa.products._roots import ProductRoots
 from sarqa.products._sidecar import load_sidecar
@@ -32,7 +32,9 @@ _CHIP_PX, _CHIPS = 64, 16
 class ProductFile:
     """A file whose header has been read. Make one with `open_product`."""
 
-    def __init__(self, source: Source, header: Header, stated: Metadata, remarks: Sequence[str] = ()) -> None:
+    def __init__(
+        self, source: Source, header: Header, stated: Metadata, remarks: Sequence[str] = ()
+    ) -> None:
         from_header, refused = _usable(header.metadata, stated)
         self.path = source.path
         self.format = header.format
@@ -64,7 +66,9 @@ class ProductFile:
         image = self.crop(whole(self.shape))
         if image.valid is not None and not image.valid.any():
             negative = "negative, " if self.metadata.detected else ""
-            raise ProductError(f"holds no data: every pixel is {negative}zero, NaN or fill", self.path)
+            raise ProductError(
+                f"holds no data: every pixel is {negative}zero, NaN or fill", self.path
+            )
         return image
 
     def crop(self, window: Window) -> Image:

@@ -56,7 +56,9 @@ class Metadata(StrictModel):
     """`raw` for echoes that have not been focused."""
     dataset: ProductId | None = None
     """Which of a file's images is meant: a variable's name, or a band's or a burst's number."""
-    pixel_type: Literal["complex", "interleaved", "amplitude_phase", "amplitude", "power", "db"] | None = None
+    pixel_type: (
+        Literal["complex", "interleaved", "amplitude_phase", "amplitude", "power", "db"] | None
+    ) = None
     """What real numbers stand for. The last three are detected images."""
     fill_value: Number | None = None
     """Marks pixels that hold no data."""

@@ -30,7 +30,9 @@ class Surface:
     def table(cls, values: Doubles, rows: Doubles, cols: Doubles, shape: tuple[int, int]) -> Self:
         """As much of a table as an image of that shape needs."""
         down, across = (
-            slice(max(int(np.searchsorted(at, 0, "right")) - 1, 0), np.searchsorted(at, size - 1) + 1)
+            slice(
+                max(int(np.searchsorted(at, 0, "right")) - 1, 0), np.searchsorted(at, size - 1) + 1
+            )
             for at, size in zip((rows, cols), shape, strict=True)
         )
         return cls(values[down, across], knots=(rows[down], cols[across]))

@@ -32,7 +32,9 @@ class NotUnicodeError(MetadataError):
 
     def __init__(self, content: bytes, at: int) -> None:
         self.line = len(re.findall(rb"\r\n?|\n", content[:at])) + 1
-        super().__init__(f"line {self.line}: not Unicode, and its code page is unknown; save it as UTF-8")
+        super().__init__(
+            f"line {self.line}: not Unicode, and its code page is unknown; save it as UTF-8"
+        )
 
 
 def unicode_text(content: bytes) -> str:

@@ -5,31 +5,25 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from sarqa.products._dates import ORDERS
+from sarqa.products._dates import ORDERS, DateOrder
 from sarqa.products._metadata import SERVICE_KEYS
 from sarqa.products._spelling import Spelling
 from service.cli.options import stated_metadata
-from service.cli.output import Report, err, out, silence_format_libraries
+from service.cli.output import Report, err, out
 from service.client import Client
 from service.intake.entries import Entry, Intake
 from service.intake.manifests import ManifestOptions
 from service.intake.patterns import NamePattern
+from workers.logs import silence_format_libraries
 
 BATCH = 100
 
 _FIRST_PATIENCE_S, _PATIENCE_S = 10.0, 600.0
 _QUIET_VERDICTS = ("ok", "unknown", "phenomenology")
-
-
-class DateOrder(StrEnum):
-    DMY = "dmy"
-    MDY = "mdy"
-    YMD = "ymd"
 
 
 _MANIFESTS = "Manifests"
@@ -67,17 +61,16 @@ def intake_from(
     ignored: list[str] | None = None,
 ) -> Intake:
     silence_format_libraries()
-    order = date_order.value if date_order else None
     try:
         codecs.decode(b"", encoding or "utf-8") + ""
     except (LookupError, TypeError):
         raise typer.BadParameter(f"{encoding!r} is unknown", param_hint="--encoding") from None
     try:
-        spelling = Spelling(date_orders=frozenset([order]) if order else ORDERS)
+        spelling = Spelling(date_orders=frozenset([date_order]) if date_order else ORDERS)
         named = NamePattern(pattern, spelling) if pattern else None
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--pattern") from None
-    options = ManifestOptions(encoding=encoding, date_order=order, ignored=ignored or ())
+    options = ManifestOptions(encoding=encoding, date_order=date_order, ignored=ignored or ())
     return Intake(stated_metadata(assignments), named, options)
 
 

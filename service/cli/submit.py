@@ -58,7 +58,13 @@ def submit(
     """Post products to the service. Posting them again does no harm."""
     intake = intake_from(assignments, pattern, encoding, date_order, ignored)
     entries = intake.gather(sources)
-    usual = ["ready"] if dry_run else ["done", "flagged", "failed"] if wait else ["queued", "already known"]
+    usual = (
+        ["ready"]
+        if dry_run
+        else ["done", "flagged", "failed"]
+        if wait
+        else ["queued", "already known"]
+    )
     tally = Tally(as_json=as_json, counts=Counter(dict.fromkeys(usual, 0)))
     for remark in intake.remarks:
         err.print(f"warning: {remark}")

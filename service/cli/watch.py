@@ -28,7 +28,9 @@ def watch(
     ] = 3.0,
     give_up_s: Annotated[
         float,
-        typer.Option(min=0, help="When to post a file that will not open, so that it fails on record."),
+        typer.Option(
+            min=0, help="When to post a file that will not open, so that it fails on record."
+        ),
     ] = 600.0,
     since: Annotated[
         str | None, typer.Option(metavar="TIME", help="Pass over files that were here before.")
@@ -46,10 +48,15 @@ def watch(
         raise typer.BadParameter(str(error), param_hint="--since") from None
     if not folder.is_dir():
         stop(f"{folder}: not a folder")
-    watched = Watch(folder.absolute(), intake, settle_s=settle_s, give_up_s=give_up_s, since_s=since_s)
+    watched = Watch(
+        folder.absolute(), intake, settle_s=settle_s, give_up_s=give_up_s, since_s=since_s
+    )
     tally = Tally(as_json=as_json, verbose=True)
 
-    with until_stopped(), closing(patient_client(url, api_key, None if once else math.inf)) as client:
+    with (
+        until_stopped(),
+        closing(patient_client(url, api_key, None if once else math.inf)) as client,
+    ):
         err.print(f"Watching {folder}, for {client.url}.")
         _post(client, watched, tally)
         while not once or watched.unsettled:

@@ -50,7 +50,9 @@ class Entry:
         if missing := [*file.metadata.lacks(*SERVICE_KEYS), *file.lacks()]:
             raise MetadataError(f"metadata lacks {', '.join(missing)}", missing=missing)
         if file.metadata.coherence_path:
-            CoherenceFile(coherence_file(Path(str(self.metadata.path)), file.metadata.coherence_path))
+            CoherenceFile(
+                coherence_file(Path(str(self.metadata.path)), file.metadata.coherence_path)
+            )
         return file.metadata, file.warnings
 
 
@@ -65,7 +67,8 @@ class Intake:
     """Warnings about whole manifests."""
 
     def gather(self, sources: Sequence[str]) -> list[Entry]:
-        entries, files = [], []
+        entries: list[Entry] = []
+        files: list[Path] = []
         for source in sources:
             path = Path(os.path.abspath(source))  # noqa: PTH100 (it must not follow links)
             if source != "-" and not os.path.lexists(path):

@@ -62,9 +62,8 @@ def candidate(path: Path) -> Candidate | None:
             if not has_sidecar and any(path in flat.description_paths(it) for it in data):
                 return None
             parts |= data
-        elif not (has_sidecar or path.suffix.lower() in _IMAGE_SUFFIXES or is_product(source)):
-            if path.suffix == ".json" or not _is_described(source):
-                return None
+        elif not (has_sidecar or _looks_like_image(source)):
+            return None
     except ProductError as error:
         # The service may be able to read it, and will say so if it cannot.
         if (error.permanent and not has_sidecar) or _describes_another(path):
@@ -75,6 +74,13 @@ def candidate(path: Path) -> Candidate | None:
         if sidecar.coherence_path:
             parts.add(Path(os.path.normpath(coherence_file(path, sidecar.coherence_path))))
     return Candidate(path, frozenset(parts - {path}), collected_at)
+
+
+def _looks_like_image(source: Source) -> bool:
+    suffix = source.path.suffix.lower()
+    if suffix in _IMAGE_SUFFIXES or is_product(source):
+        return True
+    return suffix != ".json" and _is_described(source)
 
 
 def _is_described(source: Source) -> bool:

@@ -31,7 +31,7 @@ def records(text: str, ignored: Collection[str] = ()) -> list[Record]:
     """The content tells the format. `ignored` are columns or keys. Raises `MetadataError`."""
     ignored = {plain_key(it) for it in ignored}
     text = re.sub(r"\r+\n?", "\n", text)
-    return list((_json if re.match(r'\s*(\{|\[\s*[{\]])', text) else _csv)(text, ignored))
+    return list((_json if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv)(text, ignored))
 
 
 def _key(name: str) -> str:
@@ -48,7 +48,9 @@ def _json(text: str, ignored: Collection[str]) -> Iterator[Record]:
             with parsing_json():
                 values, at = JSON.raw_decode(text, at)
         except MetadataError as error:
-            raise MetadataError(error.cause if " line " in error.cause else f"line {line}: {error}") from None
+            raise MetadataError(
+                error.cause if " line " in error.cause else f"line {line}: {error}"
+            ) from None
         if not isinstance(values, dict):
             yield Record(line, {}, "must be a JSON object")
         elif values:

@@ -1,4 +1,4 @@
-"""Noticing when the files in a folder are complete. It polls, since network drives send no events."""
+"""Noticing when the files in a folder are complete. It polls: network drives send no events."""
 
 import os
 import time
@@ -51,7 +51,11 @@ class Watch:
         present = set(folders.files_in(self._folder))
         self._sent = {path: it for path, it in self._sent.items() if path in present}
         names = set(map(str, present))
-        waiting = (it for it in present - self._sent.keys() if str(it).removesuffix(".json") not in names or it.suffix != ".json")
+        waiting = (
+            it
+            for it in present - self._sent.keys()
+            if str(it).removesuffix(".json") not in names or it.suffix != ".json"
+        )
         self._seen = {path: self._noted(path) for path in sorted(waiting)}
 
         now = time.monotonic()
@@ -60,7 +64,8 @@ class Watch:
         due = {
             path: it
             for path, it in quiet.items()
-            if it.looked_s is None or now - it.looked_s >= min(now - it.since_s, 2 * _LOOK_AGAIN_S) / 2
+            if it.looked_s is None
+            or now - it.looked_s >= min(now - it.since_s, 2 * _LOOK_AGAIN_S) / 2
         }
         for path, seen in due.items():
             seen.candidate, seen.looked_s = folders.candidate(path), now
@@ -94,7 +99,9 @@ class Watch:
         if not entry.error:
             try:
                 entry.examined()
-                if seen.candidate and any(_age_s(it) < self._settle_s for it in seen.candidate.parts):
+                if seen.candidate and any(
+                    _age_s(it) < self._settle_s for it in seen.candidate.parts
+                ):
                     return
             except ProductError as error:
                 held = entry.refused(error)

@@ -5,13 +5,13 @@ import pytest
 
 from sarqa.products import Metadata, MetadataError, write_sidecar
 from sarqa.products._spelling import Spelling
+from sarqa.simulate import Flight
 from service.intake.entries import Intake
 from service.intake.patterns import NamePattern
 from service.intake.watching import Watch
 from tests.support import formats
 from tests.support.scenes import speckle
 from tests.support.station import FIELD
-from sarqa.simulate import Flight
 
 PIXELS = speckle((9, 9))
 FLIGHT = Flight(patches=[FIELD], passes=3)
@@ -42,9 +42,17 @@ def test_a_folder_a_glob_and_a_shells_list_give_each_image_once(root):
     [
         ("{scene_id}/p{pass_id}_{patch_id}", "/x/a b/p6_011.slc.vrt", ("a b", "6", "011")),
         ("{scene_id}_{pass_id}_{patch_id}", "/x/a_6_1.5.npy", ("a", "6", "1.5")),
-        ("{scene_id}_pass{pass_id}-{patch_id}.tif", "/x/up_north_pass6-2.tif", ("up_north", "6", "2")),
+        (
+            "{scene_id}_pass{pass_id}-{patch_id}.tif",
+            "/x/up_north_pass6-2.tif",
+            ("up_north", "6", "2"),
+        ),
         ("*-{scene_id}_{pass_id}_{patch_id}_*", "/x/v2-a_6_2_x_y.h5", ("a", "6", "2")),
-        (r"(?P<scene_id>[a-z]+)(?P<pass_id>\d)(?P<patch_id>\d+)\.", "/x/ab612.npy", ("ab", "6", "12")),
+        (
+            r"(?P<scene_id>[a-z]+)(?P<pass_id>\d)(?P<patch_id>\d+)\.",
+            "/x/ab612.npy",
+            ("ab", "6", "12"),
+        ),
     ],
 )
 def test_ids_come_from_a_name(pattern, path, values):
@@ -57,7 +65,9 @@ def test_a_time_comes_from_a_name():
     assert found.stated() == {"collected_at": "2026-03-04T10:15:00Z"}
 
 
-@pytest.mark.parametrize(("name", "cause"), [("a.npy", "does not match"), ("a_b_6.npy", "more than one way")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("a.npy", "does not match"), ("a_b_6.npy", "more than one way")]
+)
 def test_a_name_that_leaves_doubt_is_refused(name, cause):
     with pytest.raises(MetadataError, match=cause):
         NamePattern("{scene_id}_{pass_id}", Spelling()).read(Path(name))

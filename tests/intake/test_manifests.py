@@ -24,7 +24,10 @@ vol 1\\côte a.npy; Évora ;="007";04/03/2026 10:15;30,125;12.000,5;
 "vol 1\\b.npy";Évora;8;14/03/2026 10:15;30,5
 
 """
-ROWS = [dict(zip(CLEAN.split()[0].split(","), it.split(","), strict=True)) for it in CLEAN.splitlines()[1:]]
+ROWS = [
+    dict(zip(CLEAN.split()[0].split(","), it.split(","), strict=True))
+    for it in CLEAN.splitlines()[1:]
+]
 
 
 @pytest.fixture
@@ -51,7 +54,9 @@ def clean(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"]
+)
 @pytest.mark.parametrize(
     "text",
     [
@@ -97,7 +102,10 @@ def test_a_date_that_could_be_two_is_refused_until_the_order_is_given(read):
         ("path,grazing_deg\na,30,5", "list, line 2: '5' stands under no heading"),
         ("path,grazing_deg\n,30", "list, line 2: metadata lacks path"),
         ("path,grazing_deg\na,300", "list, line 2: grazing_deg: Input should be less than 90"),
-        ("Title\npath,grazng\na,3", "list: line 2: unknown key 'grazng', did you mean 'grazing_deg'"),
+        (
+            "Title\npath,grazng\na,3",
+            "list: line 2: unknown key 'grazng', did you mean 'grazing_deg'",
+        ),
         ("path,mode,Mode\na,b,c", "list: line 1: has two columns for mode"),
         ('path,mode\n"a,b\nc,d\ne,f\ng,h\n', "list: line 2: a quotation mark is not closed"),
         ("path\n", "list: lists no product"),

@@ -37,7 +37,9 @@ def test_a_polarization_is_chosen_and_a_like_one_by_default(path):
     np.testing.assert_array_equal(read_image(path).pixels, 2 * PIXELS)
     for choice in (Metadata(polarization="hv"), Metadata(dataset="A/HV")):
         np.testing.assert_array_equal(read_image(path, choice).pixels, PIXELS)
-    with pytest.raises(ProductError, match="no polarization 'HH', only frequencyA/HV, frequencyA/VV"):
+    with pytest.raises(
+        ProductError, match="no polarization 'HH', only frequencyA/HV, frequencyA/VV"
+    ):
         open_product(path, Metadata(polarization="HH"))
 
 

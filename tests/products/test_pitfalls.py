@@ -118,7 +118,9 @@ def test_integers_at_full_scale_do_not_overflow(saved):
     assert is_the_floor(run("ner", saved(iq(FIRST * gain, dtype="i2"), calibration=1e-3 / gain)))
     gain = 65535 / np.abs(FIRST).max()
     amplitude = np.floor(np.abs(FIRST) * gain).astype("u2")
-    assert is_the_floor(run("ner", saved(amplitude, calibration=1e-3 / gain, pixel_type="amplitude")))
+    assert is_the_floor(
+        run("ner", saved(amplitude, calibration=1e-3 / gain, pixel_type="amplitude"))
+    )
 
 
 def test_a_chip_and_an_image_in_segments_read_as_their_parent(tmp_path, monkeypatch):
@@ -126,7 +128,9 @@ def test_a_chip_and_an_image_in_segments_read_as_their_parent(tmp_path, monkeypa
     raw = fields(np.round(FIRST), PIXEL_TYPES["RE16I_IM16I"]["dtype"], "real", "imag")
     options = {"radiometric": sloped, "pixel_type": "RE16I_IM16I"}
     parent = run("ner", write_sicd(tmp_path / "parent", raw, **options))
-    chip = run("ner", write_sicd(tmp_path / "chip", raw[25:, 40:].copy(), first=(25, 40), **options))
+    chip = run(
+        "ner", write_sicd(tmp_path / "chip", raw[25:, 40:].copy(), first=(25, 40), **options)
+    )
     assert chip["ner_db"] == pytest.approx(parent["ner_db"], abs=0.1)
 
     monkeypatch.setattr("sarkit.sicd._constants.IS_SIZE_MAX", 100 * 352 * 4)
@@ -138,11 +142,18 @@ def test_a_chip_and_an_image_in_segments_read_as_their_parent(tmp_path, monkeypa
 def test_an_image_paired_with_itself_is_a_duplicate(saved):
     result = run("ccd", path := saved(FIRST), path)
     assert 0.99999 < result["mean_coherence"] <= 1
-    assert (result["low_snr_pct"], result["high_snr_low_ccd_pct"], result["duplicate"]) == (0, 0, True)
+    assert (result["low_snr_pct"], result["high_snr_low_ccd_pct"], result["duplicate"]) == (
+        0,
+        0,
+        True,
+    )
 
 
 def test_the_side_that_a_radar_looks_to_changes_only_its_squint(tmp_path):
-    right = [write_sicd(tmp_path / f"r{at}", it, radiometric=SCALED) for at, it in enumerate([FIRST, SECOND])]
+    right = [
+        write_sicd(tmp_path / f"r{at}", it, radiometric=SCALED)
+        for at, it in enumerate([FIRST, SECOND])
+    ]
     left = [tmp_path / "l0", tmp_path / "l1"]
     for source, path in zip(right, left, strict=True):
         path.write_bytes(source.read_bytes().replace(b"Track>R<", b"Track>L<"))
@@ -166,9 +177,13 @@ def test_a_detected_image_of_many_looks_has_its_floor_and_an_honest_interval(sav
 
     results = [run("ner", saved(four_looks(it), pixel_type="power", looks=4)) for it in range(4)]
     single = run("ner", saved(np.abs(FIRST), pixel_type="amplitude"))
-    assert single["uncertainty_db"] == pytest.approx(run("ner", saved(FIRST))["uncertainty_db"], rel=0.2)
+    assert single["uncertainty_db"] == pytest.approx(
+        run("ner", saved(FIRST))["uncertainty_db"], rel=0.2
+    )
     for result in results:
-        assert abs(result["ner_db"] + 35) < result["uncertainty_db"] < 0.75 * single["uncertainty_db"]
+        assert (
+            abs(result["ner_db"] + 35) < result["uncertainty_db"] < 0.75 * single["uncertainty_db"]
+        )
 
 
 def test_detected_images_take_the_radars_own_ccd(saved):

@@ -149,7 +149,9 @@ def test_a_compressed_array_is_read_in_any_order(tmp_path):
         np.testing.assert_array_equal(file.crop(window).pixels, pixels[window])
 
 
-@pytest.mark.parametrize(("kind", "suffix"), [("envi", ".hdr"), ("isce", ".xml"), ("vrt cint16", ".vrt")])
+@pytest.mark.parametrize(
+    ("kind", "suffix"), [("envi", ".hdr"), ("isce", ".xml"), ("vrt cint16", ".vrt")]
+)
 def test_a_flat_binary_may_be_named_by_its_description(tmp_path, kind, suffix):
     formats.write(kind, tmp_path / "image.slc", PIXELS)
     np.testing.assert_array_equal(read_image(tmp_path / f"image.slc{suffix}").pixels, PIXELS)
@@ -160,7 +162,9 @@ def test_a_flat_binary_may_be_named_by_its_description(tmp_path, kind, suffix):
 
 def test_a_description_that_does_not_account_for_its_binary_is_refused(tmp_path):
     formats.envi(path := tmp_path / "image", PIXELS, 6, (24, 30))
-    with pytest.raises(ProductError, match="7,680 bytes, but its description accounts for only 5,760"):
+    with pytest.raises(
+        ProductError, match="7,680 bytes, but its description accounts for only 5,760"
+    ):
         open_product(path)
 
 

@@ -40,7 +40,12 @@ def test_another_code_page_is_not_guessed_at(read, scene, encoding):
 
 
 def test_keys_may_be_in_any_case_and_have_stray_spaces(read):
-    typed = {" Scene ID": " E\u0301vora ", "Grazing (deg)": "30,5°", "CoRegistered": "WAHR", "mode": ""}
+    typed = {
+        " Scene ID": " E\u0301vora ",
+        "Grazing (deg)": "30,5°",
+        "CoRegistered": "WAHR",
+        "mode": "",
+    }
     assert read(typed).stated() == CLEAN
 
 
@@ -74,7 +79,12 @@ def test_other_numbers_show_what_a_comma_means(read):
     "typed",
     [
         *("2026-03-14 15:05", "2026/3/14 15:05:00 UTC", "14.03.2026 15:05", "14/03/2026 15:05"),
-        *("3/14/2026 3:05 PM", "3/14/26 15:05", "14-Mar-2026 15:05:00", "March 14th, 2026 at 3:05pm"),
+        *(
+            "3/14/2026 3:05 PM",
+            "3/14/26 15:05",
+            "14-Mar-2026 15:05:00",
+            "March 14th, 2026 at 3:05pm",
+        ),
         *("Sat, 14 Mar 2026 17:05:00 +0200", "Sat Mar 14 15:05:00 2026", "2026-03-14 17:05 UTC+2"),
         *("20260314T150500Z", "20260314_150500", "20260314150500", "2026-03-14T10:05:00-05:00"),
     ],

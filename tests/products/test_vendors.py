@@ -13,7 +13,8 @@ PIXELS = speckle((30, 50))
 def safe(folder, href):
     (folder := folder / "S1A.SAFE").mkdir()
     (folder / "manifest.safe").write_text(
-        f'<?xml version="1.0"?><xfdu:XFDU xmlns:xfdu="urn:x"><fileLocation href="{href}"/></xfdu:XFDU>'
+        f'<?xml version="1.0"?><xfdu:XFDU xmlns:xfdu="urn:x">'
+        f'<fileLocation href="{href}"/></xfdu:XFDU>'
     )
     return folder
 
@@ -25,7 +26,9 @@ def test_an_iceye_product_is_read_through_sarpy(tmp_path):
     assert metadata.range_spacing_m == pytest.approx(299_792_458 / 250e6)
     assert metadata.range_resolution_m == pytest.approx(0.886 * 299_792_458 / 200e6, rel=0.001)
     assert metadata.grazing_deg == pytest.approx(54.9, abs=0.2)  # By the law of cosines.
-    assert file.calibration.scale.at(0, 0) == pytest.approx(0.5 * np.cos(np.radians(54.9)), rel=0.01)
+    assert file.calibration.scale.at(0, 0) == pytest.approx(
+        0.5 * np.cos(np.radians(54.9)), rel=0.01
+    )
     np.testing.assert_array_equal(file.crop(np.s_[7:20, 3:9]).pixels, PIXELS.T[7:20, 3:9])
 
 

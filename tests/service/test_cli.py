@@ -6,9 +6,8 @@ import tifffile
 
 from sarqa.simulate import Flight
 from tests.support.files import noise_level, polynomial, write_sicd
-from tests.support.processes import json_lines, sarqa, serving
+from tests.support.processes import json_lines, sarqa
 from tests.support.scenes import TABLE_2, shadowed, speckle
-from tests.support.servers import free_port
 
 
 @pytest.fixture

@@ -109,7 +109,9 @@ def test_submit_and_watch_sit_out_an_outage_and_watch_catches_up(tmp_path, root)
         running(["sarqa", "watch", watched, url, "--settle-s=0.2"], logs[1]) as watch,
     ):
         logged(submit, logs[0], "trying again"), logged(watch, logs[1], "trying again")
-        with serving(tmp_path, f"--product-root={root}", "--workers=0", port=port) as service:
+        with serving(
+            tmp_path, f"--product-root={root}", "--workers=0", f"--port={port}"
+        ) as service:
             assert submit.wait(120) == 0
             FLIGHT.product(3, 1).write(watched)
             wait_for(lambda: service.read("/v1/queue")["queued"] == 3, "the new file")

@@ -115,7 +115,9 @@ COMPLEX = {
     "npy IQ last, by columns": lambda path, z: save(path, np.asfortranarray(iq(z))),
     "npy IQ first": lambda path, z: save(path, iq(z, 0)),
     "npy IQ first, by columns": lambda path, z: save(path, np.asfortranarray(iq(z, 0))),
-    "npy Q and I fields": lambda path, z: save(path, fields(z, [("Q", ">i2"), ("I", ">i2")], "I", "Q")),
+    "npy Q and I fields": lambda path, z: save(
+        path, fields(z, [("Q", ">i2"), ("I", ">i2")], "I", "Q")
+    ),
     "npy interleaved": declared(
         lambda path, z: save(path, iq(z).reshape(len(z), -1)), pixel_type="interleaved"
     ),
@@ -133,7 +135,9 @@ COMPLEX = {
     "tiff big-endian": lambda path, z: tifffile.imwrite(path, z, byteorder=">", bigtiff=True),
     "tiff strips": lambda path, z: tifffile.imwrite(path, z, rowsperstrip=5, compression="zlib"),
     "tiff cint16": write_cint16_tiff,
-    "tiff cint16 tiled": lambda path, z: write_cint16_tiff(path, z, tile=(16, 16), compression="lzw"),
+    "tiff cint16 tiled": lambda path, z: write_cint16_tiff(
+        path, z, tile=(16, 16), compression="lzw"
+    ),
     "tiff two bands": lambda path, z: tifffile.imwrite(path, iq(z), planarconfig="contig", **GREY),
     "tiff two bands, predicted": lambda path, z: tifffile.imwrite(
         path, iq(z, dtype="i2"), planarconfig="contig", compression="zstd", predictor=True, **GREY
@@ -150,7 +154,9 @@ COMPLEX = {
         lambda path, z: envi(path, np.stack([0 * z, z]), 6, z.shape, 2), dataset=2
     ),
     "isce": isce,
-    "vrt, padded": lambda path, z: vrt(path, np.pad(z, ((0, 0), (3, 1))), "CFloat32", z.shape, [24]),
+    "vrt, padded": lambda path, z: vrt(
+        path, np.pad(z, ((0, 0), (3, 1))), "CFloat32", z.shape, [24]
+    ),
     "vrt cint16": lambda path, z: vrt(path, iq(z, dtype=">i2"), "CInt16", z.shape),
     "vrt two bands": lambda path, z: vrt(path, iq(z), "Float32", z.shape, [0, 4]),
     "matlab": lambda path, z: savemat(path, {"note": "text", "img": z.astype(np.complex128)}),
@@ -167,7 +173,8 @@ COMPLEX = {
 }
 DETECTED = {
     "amplitude": declared(
-        lambda path, z: tifffile.imwrite(path, np.abs(z), compression="zlib"), pixel_type="amplitude"
+        lambda path, z: tifffile.imwrite(path, np.abs(z), compression="zlib"),
+        pixel_type="amplitude",
     ),
     "power": declared(lambda path, z: envi(path, np.abs(z) ** 2, 4, z.shape), pixel_type="power"),
     "db": declared(lambda path, z: save(path, decibels(z)), pixel_type="db"),

@@ -106,7 +106,7 @@ _READERS = [
         rb"II[*+]\0|MM\0[*+]": _tiff,
         rb"\s*\[PhoenixHeader": _plain(mstar.read_header),
         rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _hdf5,
-        rb"MATLAB 5\.0|.{124}(\0\1IM|\1\0MI)": _plain(matlab.read),
+        rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _plain(matlab.read),
         rb"PK\x03\x04.{26}[^\0]*?\.npy": _plain(npy.read_npz),
         rb"GSATIMG": _vendor(vendors.GFF),
         rb".{0,200}<xfdu:XFDU\s": _vendor(vendors.SENTINEL),

@@ -11,7 +11,7 @@ import numpy as np
 from sarqa.products._errors import ProductError
 from sarqa.products._readers.raw import raw_array
 from sarqa.products._readers.stored import Contents, Stored, pair_of, stacked
-from sarqa.products._readers.xml import read_xml
+from sarqa.products._readers.xml import first_text, read_xml
 from sarqa.products._source import Source, blaming
 from sarqa.products._text import read_text
 
@@ -54,7 +54,7 @@ def read(description: Source, data: Source | None = None) -> Contents:
 
 
 def _reader(source: Source) -> Callable[[Source, Source | None], Contents] | None:
-    start = source.start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    start = first_text(source)
     if re.match(rb"ENVI\s", start):
         return _envi
     if not start.startswith(b"<"):
@@ -69,7 +69,9 @@ def _envi(description: Source, data: Source | None) -> Contents:
     array = _banded(
         data,
         fields.number("header offset", 0),
-        _dtype(fields.among("data type", _ENVI_TYPES), fields.among("byte order", _BIG_ENDIAN, "0")),
+        _dtype(
+            fields.among("data type", _ENVI_TYPES), fields.among("byte order", _BIG_ENDIAN, "0")
+        ),
         (fields.number("lines"), fields.number("samples")),
         fields.number("bands", 1),
         fields.among("interleave", _BAND_AXES, "bsq"),
@@ -85,7 +87,9 @@ def _isce(description: Source, data: Source | None) -> Contents:
     array = _banded(
         data,
         0,
-        _dtype(fields.among("data_type", _ISCE_TYPES), fields.among("byte_order", _BIG_ENDIAN, "l")),
+        _dtype(
+            fields.among("data_type", _ISCE_TYPES), fields.among("byte_order", _BIG_ENDIAN, "l")
+        ),
         (fields.number("length"), fields.number("width")),
         fields.number("number_bands", 1),
         fields.among("scheme", _BAND_AXES, "bip"),
@@ -104,7 +108,9 @@ def _vrt(description: Source, named: Source | None) -> Contents:
                 "a VRT that is not of a flat binary; name the image that it points to",
                 permanent=True,
             )
-        fields = _Fields("VRT", {it.tag: it.text or "" for it in band.iterfind("*")} | dict(band.attrib))
+        fields = _Fields(
+            "VRT", {it.tag: it.text or "" for it in band.iterfind("*")} | dict(band.attrib)
+        )
         sources.append(data := _pointed_to(description, fields.text("SourceFilename"), named))
         big_endian = fields.among("ByteOrder", _BIG_ENDIAN, "lsb")
         dtype = _dtype(fields.among("dataType", _VRT_TYPES), big_endian)

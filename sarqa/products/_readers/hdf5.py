@@ -80,9 +80,7 @@ class Hdf5:
     def _dataset(self, name: str) -> Any:
         dataset = self._file[name]
         if dataset.is_virtual or dataset.external:
-            raise ProductError(
-                f"keeps {name} in other files, which is not allowed", permanent=True
-            )
+            raise ProductError(f"keeps {name} in other files, which is not allowed", permanent=True)
         itemsize = dataset.dtype.itemsize
         if math.prod(dataset.chunks or ()) * itemsize > _MOST_CHUNK_BYTES:
             raise ProductError(

@@ -17,7 +17,18 @@ from sarqa.products._source import Source
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], start=6))
 _STRUCT = 2
 _COMPLEX, _LOGICAL = 0x800, 0x200
@@ -100,7 +111,8 @@ def _variables(matrix: _Element, prefix: str, depth: int) -> dict[str, Stored]:
 
 
 def _fields(parts: Iterator[_Element], name: str, depth: int) -> dict[str, Stored]:
-    (length,), names, arrays = next(parts).integers(), next(parts).content(), {}
+    (length,), names = next(parts).integers(), next(parts).content()
+    arrays: dict[str, Stored] = {}
     for at, field in zip(range(0, len(names), length), parts, strict=False):
         label = names[at : at + length].partition(b"\0")[0].decode("latin-1")
         arrays |= _variables(field, f"{name}.{label}", depth + 1)

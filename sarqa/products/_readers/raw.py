@@ -39,7 +39,7 @@ def raw_array(
     shape: tuple[int, ...],
     order: Literal["C", "F"] | Sequence[int] = "C",
 ) -> Stored:
-    """`order` may be strides in bytes. It is never mapped: cutting a mapped file kills a process."""
+    """`order` may be strides in bytes. Never mapped: cutting a mapped file kills a process."""
     if order == "C":
         strides = _strides(shape[::-1], dtype.itemsize)[::-1]
     else:

@@ -13,8 +13,8 @@ from sarqa.products._errors import ProductError
 from sarqa.products._readers import nitf
 from sarqa.products._readers.header import Header
 from sarqa.products._readers.raw import raw_array
-from sarqa.products._readers.stored import Stored, pair_of
 from sarqa.products._readers.sicd_xml import SicdXml
+from sarqa.products._readers.stored import Stored, pair_of
 from sarqa.products._readers.xml import MAX_XML_BYTES, parse_xml, read_xml
 from sarqa.products._source import Source
 from sarqa.products._tiles import Window, clipped
@@ -97,7 +97,9 @@ def _read(segments: Sequence[Stored], xml: SicdXml, window: Window) -> NDArray[A
     rows, cols = window
     parts, top = [], 0
     for segment in segments:
-        own = clipped((slice(rows.start - top, rows.stop - top), cols), (segment.shape[0], xml.shape[1]))
+        own = clipped(
+            (slice(rows.start - top, rows.stop - top), cols), (segment.shape[0], xml.shape[1])
+        )
         if own[0].start < own[0].stop:
             parts.append(segment.read(own))
         top += segment.shape[0]

@@ -17,7 +17,7 @@ from sarqa.products._metadata import Metadata
 from sarqa.products._readers import layout, sicd
 from sarqa.products._readers.header import Header
 from sarqa.products._readers.sicd_xml import SicdXml
-from sarqa.products._readers.xml import parse_xml, read_xml
+from sarqa.products._readers.xml import first_text, parse_xml, read_xml
 from sarqa.products._source import Source
 from sarqa.products._tiles import Window
 
@@ -42,7 +42,9 @@ def main_file(folder: Path) -> Path | None:
     if os.path.isfile(manifest := folder / "manifest.safe"):  # noqa: PTH113
         return manifest
     if os.path.isdir(folder / "IMAGEDATA"):  # noqa: PTH112
-        return min(folder.glob("T[SD]X*.xml"), default=None) or min(folder.glob("*.xml"), default=None)
+        return min(folder.glob("T[SD]X*.xml"), default=None) or min(
+            folder.glob("*.xml"), default=None
+        )
     return None
 
 
@@ -99,9 +101,8 @@ def _parts(vendor: Vendor, source: Source) -> tuple[Source, ...]:
     paths = {folder / name for name in (*names, "ANNOTATION/GEOREF.xml")}
     parts = tuple(source.beside(it) for it in paths if os.path.lexists(it) and not it.is_dir())
     for part in parts:
-        if part.start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
-            if part.path.suffix not in (".html", ".xsd", ".kml"):
-                read_xml(part)
+        if first_text(part).startswith(b"<") and part.path.suffix not in (".html", ".xsd", ".kml"):
+            read_xml(part)
     return parts
 
 

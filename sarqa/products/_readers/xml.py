@@ -29,3 +29,8 @@ def parse_xml(content: bytes) -> Any:
     if root.getroottree().docinfo.doctype:
         raise ProductError("its XML has a DOCTYPE, and entities are not allowed", permanent=True)
     return root
+
+
+def first_text(source: Source) -> bytes:
+    """How a text file begins, in whatever Unicode it is."""
+    return source.start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
