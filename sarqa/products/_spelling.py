@@ -115,7 +115,7 @@ class Spelling:
 def _bare(text: str, key: str) -> str:
     """Without the unit that its key states already, and with plain signs and spaces."""
     text = re.sub("[−–]", "-", " ".join(text[:100].lower().split()))
-    unit = _UNITS.get(key.rpartition("_")[2])
+    unit = _UNITS.get(key.partition("_by_")[0].rpartition("_")[2])
     return re.sub(f" ?(?:{unit})$", "", text) if unit else text
 
 

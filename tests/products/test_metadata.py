@@ -79,7 +79,7 @@ def test_a_sidecar_may_be_saved_in_any_unicode(tmp_path, encoding):
         (b"", "not valid JSON"),
         (b"[]", "must hold one JSON object"),
         (b'{"grazing_deg": 30, "grazing_deg": 40}', "gives 'grazing_deg' twice"),
-        ('{"scene_id": "Açores"}'.encode("cp1252"), "save it as UTF-8"),
+        ('{"scene_id": "Байкал"}'.encode("cp1251"), "save it as UTF-8"),
         pytest.param(b"[" * 100_000, "nested too deeply", id="deep"),
     ],
 )

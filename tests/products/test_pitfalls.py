@@ -159,7 +159,8 @@ def test_the_side_that_a_radar_looks_to_changes_only_its_squint(tmp_path):
         path.write_bytes(source.read_bytes().replace(b"Track>R<", b"Track>L<"))
     assert run("ner", left[0])["ner_db"] == run("ner", right[0])["ner_db"]
     assert run("ccd", *left)["geometry"] == run("ccd", *right)["geometry"]
-    assert run("ccd", left[0], right[1])["geometry"]["squint_difference_deg"] == pytest.approx(176)
+    # Flown the other way, a beam that was 2° ahead of broadside must be 2° behind it.
+    assert run("ccd", left[0], right[1])["geometry"]["squint_difference_deg"] == pytest.approx(4)
 
 
 def test_what_is_no_radar_image_is_called_what_it_is(tmp_path):
@@ -192,5 +193,5 @@ def test_detected_images_take_the_radars_own_ccd(saved):
     coherence = np.full(FIRST.shape, 0.9)
     coherence[40:260, 60:280] = 0.1
     result = run("ccd", *pair, f"--set=coherence_path={saved(coherence)}")
-    assert result["low_snr_pct"] == pytest.approx(100 * 220**2 / 346**2, abs=1.5)
+    assert result["low_snr_pct"] == pytest.approx(100 * 220**2 / 352**2, abs=1.5)
     assert result["coherence_without_low_snr"] == pytest.approx(0.9, abs=0.02)

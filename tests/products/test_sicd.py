@@ -132,7 +132,7 @@ def test_the_noise_polynomial_is_the_expectation_unless_it_is_bad(
 
     assert (result.verdict, result.expected_ner_db) == (verdict, pytest.approx(expected_db))
     assert reason in result.reason
-    assert bool(file.warnings) == (scale < 0)
+    assert bool(file.warnings) == (scale < 0 or noise == noise_level({(0, 0): 0}))
 
 
 def test_the_product_wins_over_the_profile_and_that_over_the_file(path, sigma0):

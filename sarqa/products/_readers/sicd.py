@@ -103,7 +103,7 @@ def _read(segments: Sequence[Stored], xml: SicdXml, window: Window) -> NDArray[A
         if own[0].start < own[0].stop:
             parts.append(segment.read(own))
         top += segment.shape[0]
-    raw = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    raw = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
 
     if xml.pixel_type == "AMP8I_PHS8I":
         phasors = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)

@@ -14,7 +14,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products._readers.raw import raw_array
+from sarqa.products._readers.raw import raw_array, read_bytes
 from sarqa.products._readers.stored import Contents, Index, Stored, pair_of, stacked
 from sarqa.products._source import Source
 
@@ -29,6 +29,8 @@ def read(source: Source) -> tuple[Contents, str]:
             with tifffile.TiffFile(file) as tiff:
                 pages = [page.aspage() for page in itertools.islice(tiff.pages, _MOST_PAGES + 1)]
                 first = pages[0]
+                if len(pages) <= _MOST_PAGES and _next_page_at(source, tiff.tiff, pages[-1]):
+                    raise ValueError("a page is missing")
                 marked = first.tags.valueof("GDAL_NODATA")
                 fill = None if marked is None else float(str(marked).replace(",", "."))
                 alike = [it for it in pages if it.shaped == first.shaped and not it.subfiletype]
@@ -41,6 +43,15 @@ def read(source: Source) -> tuple[Contents, str]:
         except (ValueError, IndexError, struct.error) as error:
             raise ProductError(f"its TIFF directory is truncated or damaged ({error})") from error
     return Contents("TIFF", {"": array.squeezed()}, fill), first.description
+
+
+def _next_page_at(source: Source, layout: tifffile.TiffFormat, page: tifffile.TiffPage) -> int:
+    """tifffile stops quietly where the chain of pages breaks, as in a file still being written."""
+    (tags,) = struct.unpack(layout.tagnoformat, read_bytes(source, page.offset, layout.tagnosize))
+    link = read_bytes(
+        source, page.offset + layout.tagnosize + tags * layout.tagsize, layout.offsetsize
+    )
+    return int(struct.unpack(layout.offsetformat, link)[0])
 
 
 def _whole(source: Source, first: tifffile.TiffPage, byte_order: str) -> Stored | None:
