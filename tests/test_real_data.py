@@ -1,12 +1,13 @@
 """Public radar data, against values that were measured independently."""
 
-import h5py
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from sarqa.ccd import map_ccd, measure_ccd
 from sarqa.noise import measure_ner
-from sarqa.products import Image, Metadata, open_product, read_image
+from sarqa.products import Metadata, open_product, read_image
 from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import altered
 
@@ -56,32 +57,43 @@ def test_the_frankfurt_pair_cropped_apart_regains_its_coherence(frankfurt):
     assert result.mean_coherence >= 0.95 * aligned.mean_coherence
 
 
-def nisar(path):
-    with h5py.File(path) as file:
-        return file["science/LSAR/SLC/swaths/frequencyA/HH"][()]
-
-
 def test_a_warped_envisat_image_is_registered(real_data):
-    original = Image.from_array(nisar(real_data / "nisar/envisat.h5"))
-    warped = Image.from_array(
-        np.fromfile(real_data / "flat/warped_envisat.slc", "<c8").reshape(500, 500)
-    )
-    delivered = measure_ccd(original, altered(warped, coregistered=True), window_px=5)
+    original = read_image(real_data / "nisar/envisat.h5")
+    warped = read_image(real_data / "flat/warped_envisat.slc")
+    bare = Metadata(range_axis=1, coregistered=True)
+    delivered = measure_ccd(original, altered(warped, **bare.stated()), window_px=5)
     assert delivered.mean_coherence == pytest.approx(0.393, abs=0.005)
     assert measure_ccd(original, warped, window_px=5).mean_coherence >= 0.95
 
 
 def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
-    def band(name, spacing_m):
-        sampling = {"range_spacing_m": spacing_m, "range_resolution_m": 1.2 * spacing_m}
-        sampling |= {"range_axis": 1, "azimuth_spacing_m": 6.0, "azimuth_resolution_m": 7.0}
-        return Image.from_array(nisar(real_data / f"nisar/{name}.h5"), Metadata(**sampling))
-
-    narrow, wide = band("SanAnd_129", 6.245676208), band("SanAnd_138", 3.122838104)
+    narrow, wide = (read_image(real_data / f"nisar/SanAnd_{it}.h5") for it in (129, 138))
     for pair in ((narrow, wide), (wide, narrow)):
         result = measure_ccd(*pair)
         assert result.trimmed
         assert result.mean_coherence >= 0.95
+
+
+def test_every_file_opens_and_inspect_says_how_to_give_what_is_missing(real_data):
+    files = [it for it in real_data.glob("*/**/*.*") if it.suffix not in (".json", ".txt", ".md")]
+    result = sarqa("inspect", *files, "--json")
+    reports = {Path(it["file"]).name: it for it in json_lines(result.stdout)}
+    assert (result.exit_code, len(reports)) == (0, len(files))
+    assert "grazing_deg" in reports["iq_last_axis.npy"]["missing"]["checks"]
+    assert "--set KEY=VALUE" in reports["iq_last_axis.npy"]["advice"]
+    capella = reports["capella.sicd121.xml"]["metadata"]
+    assert capella["expected_ner_db"] == pytest.approx(-19.0, abs=0.05)
+
+
+def test_winnipegs_noise_table_is_bad_metadata_and_not_a_bad_radar(real_data):
+    image = read_image(real_data / "nisar/winnipeg.h5")
+    result = measure_ner(image, min_cells=400)
+    assert result.ner_db == pytest.approx(-26.8, abs=0.3)
+    for it in (result, measure_ner(image)):
+        assert (it.verdict, "bad metadata" in it.reason) == ("unknown", True)
+    for suffix in ("", ".vrt", ".xml"):
+        flat = read_image(real_data / f"flat/warped_winnipeg.slc{suffix}")
+        np.testing.assert_allclose(flat.pixels, image.pixels, atol=1e-6)
 
 
 def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):

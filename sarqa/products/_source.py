@@ -88,6 +88,8 @@ def blaming(path: Path) -> Iterator[None]:
         raise ProductError("no such file", path) from None
     except OSError as error:
         raise ProductError(f"cannot be read: {error.strerror or error}", path) from error
+    except UnicodeEncodeError:
+        raise ProductError("its name needs a UTF-8 locale; set LANG=C.UTF-8", path) from None
     except MemoryError:
         raise ProductError("too large for the memory that is free", path) from None
     except Exception as error:  # The format libraries raise almost anything on a damaged file.

@@ -92,7 +92,9 @@ class Spelling:
         if kind is str:
             if _MANGLED_ID.fullmatch(text):
                 raise ValueError(f"{text!r} is what a spreadsheet makes of a long number")
-            return (text if key.endswith("path") else unicodedata.normalize("NFC", text)) or None
+            if not key.endswith("path"):  # Ids that look the same must be the same.
+                text = unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", text))
+            return text or None
         if text.lower() in _ABSENT:
             return None
         if kind is datetime:

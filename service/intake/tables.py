@@ -10,6 +10,7 @@ from typing import Any
 
 from sarqa.products import Metadata, MetadataError
 from sarqa.products._fields import suggest
+from sarqa.products._metadata import SERVICE_KEYS
 from sarqa.products._spelling import field_named, plain_key
 from sarqa.products._text import JSON, line_at, parsing_json
 
@@ -31,7 +32,9 @@ def records(text: str, ignored: Collection[str] = ()) -> list[Record]:
     """The content tells the format. `ignored` are columns or keys. Raises `MetadataError`."""
     ignored = {plain_key(it) for it in ignored}
     text = re.sub(r"\r+\n?", "\n", text)
-    return list((_json if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv)(text, ignored))
+    if re.match(r"\s*(\{|\[\s*[{\]])", text):
+        return list(_json(text, ignored))
+    return _with_whole_ids(list(_csv(text, ignored)))
 
 
 def _key(name: str) -> str:
@@ -87,6 +90,16 @@ def _csv(text: str, ignored: Collection[str]) -> Iterator[Record]:
             yield Record(line, {}, cause)
         else:
             yield Record(line, {key: _unwrapped(cell or "") for key, cell in placed if key})
+
+
+def _with_whole_ids(found: list[Record]) -> list[Record]:
+    """A column of whole numbers that has been through floats says 12.0 all the way down."""
+    for key in SERVICE_KEYS:
+        rows = [it.values for it in found if it.values.get(key)]
+        if all(re.fullmatch(r"\d+[.,]0", row[key]) for row in rows):
+            for row in rows:
+                row[key] = row[key][:-2]
+    return found
 
 
 def _header(text: str) -> tuple[str, int, list[str]]:

@@ -123,3 +123,11 @@ def test_a_column_can_be_left_out_and_a_bad_row_spares_the_others(read):
     first, second = read("path,Notes,grazing_deg\na,windy,x\nb,,30", ignored=["notes"])
     assert first.startswith("list, line 2")
     assert second == {"path": "b", "grazing_deg": 30}
+
+
+def test_ids_that_a_spreadsheet_or_a_web_page_has_touched_stay_the_same(read):
+    rows = read("path,scene_id,pass_id,patch_id\na,North\xa0field,12.0,1.0\nb,x,13.0,1.1")
+    assert [(it["scene_id"], it["pass_id"], it["patch_id"]) for it in rows] == [
+        ("North field", "12", "1.0"),
+        ("x", "13", "1.1"),
+    ]
