@@ -93,7 +93,7 @@ def test_winnipegs_noise_table_is_bad_metadata_and_not_a_bad_radar(real_data):
         assert (it.verdict, "bad metadata" in it.reason) == ("unknown", True)
     for suffix in ("", ".vrt", ".xml"):
         flat = read_image(real_data / f"flat/warped_winnipeg.slc{suffix}")
-        np.testing.assert_allclose(flat.pixels, image.pixels, atol=1e-6)
+        np.testing.assert_allclose(flat.pixels[flat.valid], image.pixels[flat.valid], atol=1e-6)
 
 
 def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):

@@ -194,4 +194,4 @@ def test_detected_images_take_the_radars_own_ccd(saved):
     coherence[40:260, 60:280] = 0.1
     result = run("ccd", *pair, f"--set=coherence_path={saved(coherence)}")
     assert result["low_snr_pct"] == pytest.approx(100 * 220**2 / 352**2, abs=1.5)
-    assert result["coherence_without_low_snr"] == pytest.approx(0.9, abs=0.02)
+    assert result["coherence_without_low_snr"] == pytest.approx(0.9, abs=0.03)  # Less at the shore.

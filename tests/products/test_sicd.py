@@ -153,7 +153,7 @@ def test_valid_data_is_in_the_full_images_indices(path):
     np.testing.assert_array_equal(read_image(path).valid, row + col <= 20)
 
 
-@pytest.mark.parametrize("version", [b"1.0.0", b"1.2.0", b"1.4.0"])
+@pytest.mark.parametrize("version", [b"1.0.0", b"1.2.0", b"1.4.0", b"1.5.0"])
 def test_other_versions_are_read(path, version):
     path.write_bytes(write_sicd(path, PIXELS).read_bytes().replace(b"1.2.1", version))
     assert open_product(path).format == f"SICD {version.decode()}"
