@@ -1,19 +1,18 @@
 """A product's pictures: those that were kept, or else drawn from its files on demand."""
 
 import functools
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import anyio
 
 from sarqa.ccd._figures import Meter
 from sarqa.ccd._measure import pair_of
-from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.pictures import Panel, draw_echoes, draw_image, draw_pair
 from sarqa.products import ProductError, ProductRoots
 from sarqa.products._raster import loaded
 from sarqa.store import Database, pictures, products, radars
 from sarqa.store.products import Product
+from workers.checks import draw_reflectors
 from workers.files import box_of, open_file, open_own_ccd
 
 _REMEMBERED = 64
@@ -44,7 +43,11 @@ class Gallery:
         with self._database.read() as tx:
             product, reference = products.get(tx, key), products.kept(tx, reference_key)
             meter = Meter("guarded", radars.profile(tx, product.radar_id))
-        image, box = loaded(open_file(product, self._roots)), box_of(product.ner or {})
+        file = open_file(product, self._roots)
+        if product.kind == "raw":
+            return draw_echoes(file)
+        image, box = loaded(file), box_of(product.ner or {})
+        reflectors = draw_reflectors(image, product.checks)
         with suppress(ProductError):  # The reference may be gone, or be of no use.
             own_ccd = None
             if "coherence_path" in product.metadata:
@@ -52,11 +55,14 @@ class Gallery:
             if own_ccd or reference:
                 earlier = open_file(reference, self._roots) if reference and not own_ccd else image
                 (pair := pair_of(earlier, image, meter, own_ccd)).measure()
-                return draw_pair(pair, image, box)
-        return draw_image(image, box)
+                return draw_pair(pair, image, box) + reflectors
+        return draw_image(image, box) + reflectors
 
 
-def findings(ner: Mapping[str, Any] | None, ccd: Mapping[str, Any] | None) -> list[str]:
+def findings(product: Product) -> list[str]:
     """What stands above a product's pictures."""
-    checks = {"Noise": ner, "Coherence": ccd}
+    more = product.checks or {}
+    checks = {"Noise": product.ner, "Coherence": product.ccd, "Echoes": more.get("raw")}
+    checks |= {f"Reflector {it['name']}": it for it in more.get("reflectors", ())}
+    checks["Texture"] = more.get("texture")
     return [f"{name}: {it['verdict']}. {it['reason']}" for name, it in checks.items() if it]

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from sarqa.health._overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
-from sarqa.store import Transaction, alerts, histories, radars
+from sarqa.store import Transaction, alerts, histories, indicators, radars
 from sarqa.store.database import now
 from workers.drift import separation
 
@@ -14,7 +14,13 @@ def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> Rada
     """`brief` leaves out the estimates of NER and MNR, which take the most time."""
     firing = alerts.firing_summaries(tx, radar_id, _REASONS_OF_A_KIND)
     verdicts = histories.pair_verdicts(tx, radar_id, RECENT_PAIRS)
-    return assess(radar_id, firing, _noise_reports(tx, radar_id, brief), verdicts)
+    return assess(
+        radar_id,
+        firing,
+        _noise_reports(tx, radar_id, brief),
+        verdicts,
+        indicators.states(tx, radar_id),
+    )
 
 
 def _noise_reports(tx: Transaction, radar_id: str, brief: bool) -> list[NoiseReport]:

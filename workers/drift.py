@@ -1,5 +1,6 @@
 """Noise histories and their alerts: one of each kind for a radar and mode."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,9 @@ from sarqa.store.alerts import Subject
 from sarqa.store.products import Product
 from sarqa.store.readings import Channel
 from workers import announce
+from workers.indicators import calibration_shift_db
+
+_SHARED_SHIFT_DB = 0.5
 
 
 def record_noise(
@@ -89,6 +93,10 @@ def _follow(
     early = readings.earliest(tx, channel, EARLY_READINGS) if unstated else []
     after = follow_noise(before, recent, profile, early)
 
+    if (trend := after.trend) and not before.trend:
+        # A drifting gain moves the noise with the reflectors, and has an alert of its own.
+        along_db = calibration_shift_db(tx, channel) * math.copysign(1, trend.db_per_h)
+        after = replace(after, trend=None) if along_db > _SHARED_SHIFT_DB else after
     drifts, warns = after.drifting and not before.drifting, after.trend and not before.trend
     fit = separation(tx, channel) if (drifts or warns) and profile.mnr_db is None else None
     if fit is None or fit.mnr_db is None:

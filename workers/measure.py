@@ -9,14 +9,15 @@ from sarqa.ccd._measure import pair_of
 from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise._budget import geometry_db_of
-from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.pictures import Panel, draw_echoes, draw_image, draw_pair
 from sarqa.products import ProductError, ProductFile, ProductRoots
 from sarqa.products._raster import Raster, loaded
 from sarqa.store import Database, histories, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patches import Pair
-from sarqa.store.products import Product
+from sarqa.store.products import Product, out_of_tolerance
 from sarqa.store.readings import Channel
+from workers.checks import Checks, draw_reflectors, run_checks
 from workers.files import box_of, open_file, open_own_ccd
 from workers.limits import JobLimits
 from workers.pairing import Owed, Pairing
@@ -28,7 +29,8 @@ from workers.waiting import require_settled
 class Measurement:
     product: Product
     ner: NerResult | None = None
-    """None when the product has been measured before, and only needed another reference."""
+    """None for raw echoes, and if the product only needed another reference."""
+    checks: Checks | None = None
     pair: Pair | None = None
     coherent_share: float | None = None
     """Of the noise box, with the reference."""
@@ -45,10 +47,12 @@ def measure(
         bench = _Bench(radars.profile(tx, product.radar_id), roots.get(tx), limits, stopwatch)
 
     image = None
-    if product.ner is None:
+    if product.unread:
         file, image = bench.read(product)
         warnings = _warnings(file, bench.profile)
         product = replace(product.placed_by(file.metadata), warnings=warnings)
+        if product.kind == "raw":
+            return bench.with_pictures(bench.with_checks(Measurement(product), image), image)
     with stopwatch("sql"), database.glance() as tx:
         choice = Pairing(tx, product, bench.profile).choose()  # The commit chooses again.
         unstated = image and image.metadata.expected_ner_db is None
@@ -57,16 +61,13 @@ def measure(
     measured = Measurement(
         product, bench.ner(image, known.get(Channel.of(product))) if image else None
     )
+    measured = bench.with_checks(measured, image) if image else measured
     if isinstance(choice, Owed):
         # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
         reference = choice.reference
-        if not (claim.losses and reference.ner is None and reference.id != product.id):
+        if not (claim.losses and reference.unread and reference.id != product.id):
             measured = bench.with_pair(measured, image, reference)
-    ner = measured.ner
-    if image and ner and ner.verdict in ("high", "low") and not measured.panels:
-        with stopwatch("draw"):
-            return replace(measured, panels=draw_image(image, ner.box))
-    return measured
+    return bench.with_pictures(measured, image) if image else measured
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,9 @@ class _Bench:
     def read(self, product: Product) -> tuple[ProductFile, Raster]:
         with self.stopwatch("read"):
             file = open_file(product, self.roots)
-            image = loaded(file)
-        if product.ner is None:
+            raw = product.unread and file.metadata.kind == "raw"
+            image = file if raw else loaded(file)
+        if product.unread:
             require_settled(file, image, self.limits)
         return file, image
 
@@ -98,6 +100,22 @@ class _Bench:
                 mnr_db=profile.mnr_db,
             )
 
+    def with_checks(self, measured: Measurement, image: Raster) -> Measurement:
+        with self.stopwatch("checks"):
+            if (checks := run_checks(image, measured.product, self.profile)) is None:
+                return measured
+        product = replace(measured.product, checks=checks.stored())
+        return replace(measured, product=product, checks=checks)
+
+    def with_pictures(self, measured: Measurement, image: Raster) -> Measurement:
+        """Of the product on its own, unless there are those of its pair."""
+        ner, checks = measured.ner, measured.product.checks
+        if measured.panels or not out_of_tolerance(vars(ner) if ner else None, checks):
+            return measured
+        with self.stopwatch("draw"):
+            own = draw_image(image, ner.box) if ner else draw_echoes(image)
+            return replace(measured, panels=own + draw_reflectors(image, checks))
+
     def with_pair(
         self, alone: Measurement, image: Raster | None, reference: Product
     ) -> Measurement:
@@ -114,16 +132,17 @@ class _Bench:
                 result = pair.measure(stated_db, self.profile.mnr_db)
                 box = alone.ner and alone.ner.box
                 share = pair.coherent_share(box, result) if box and not own_ccd else None
-            if result.single_pass != "ok" or ner["verdict"] in ("high", "low"):
+            if result.single_pass != "ok" or out_of_tolerance(ner, product.checks):
                 with self.stopwatch("draw"):
                     shown = alone.ner.box if alone.ner else box_of(ner)
-                    alone = replace(alone, panels=draw_pair(pair, repeat, shown))
+                    reflectors = draw_reflectors(repeat, product.checks)
+                    alone = replace(alone, panels=draw_pair(pair, repeat, shown) + reflectors)
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.request["path"])):
                 raise
             # A reference that is still to be read may yet fail or mend. Ask again when it has.
-            unread = reference.ner is None
-            return alone if unread else replace(alone, pair=Pair(reference, error=str(error)))
+            failed = Pair(reference, error=str(error))
+            return alone if reference.unread else replace(alone, pair=failed)
         return replace(alone, pair=Pair(reference, result), coherent_share=share)
 
 
@@ -131,6 +150,7 @@ def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:
     warnings = list(file.warnings)
     if file.metadata.collected_at is None:
         warnings.append("No collected_at is given, so passes are taken in their order of arrival.")
-    if profile.budget and (missing := profile.budget.lacks(file.metadata)):
+    budget = None if file.metadata.kind == "raw" else profile.budget
+    if budget and (missing := budget.lacks(file.metadata)):
         warnings.append(f"The radar's noise budget cannot be applied without {', '.join(missing)}.")
     return warnings

@@ -1,12 +1,14 @@
 """The ways in which a claim ends. Each is one transaction, and does nothing if the claim lapsed."""
 
 import logging
+from dataclasses import replace
 from datetime import timedelta
 
 from sarqa.store import Database, jobs, patches, pictures, products, radars
 from sarqa.store.jobs import Claim
 from workers.drift import record_noise
 from workers.failures import follow_failures
+from workers.indicators import record_checks
 from workers.logs import about
 from workers.measure import Measurement
 from workers.settle import leave_baseline, settle_patch
@@ -28,10 +30,14 @@ def commit(
         radar = radars.lock(tx, product.radar_id)
         if not jobs.close(tx, claim):
             return None
-        if measurement.ner:
-            products.record_image(tx, claim.product, product, measurement.ner)
-            record_noise(tx, product, measurement.ner, measurement.coherent_share, radar.profile)
-            patches.reopen_after(tx, product)
+        if claim.product.unread:
+            ner, checks = measurement.ner, measurement.checks
+            if checks:  # First, since reflectors may explain what the noise does.
+                product = replace(product, checks=record_checks(tx, product, checks, radar.profile))
+            products.record_file(tx, claim.product, product, ner)
+            if ner:
+                record_noise(tx, product, ner, measurement.coherent_share, radar.profile)
+                patches.reopen_after(tx, product)
             follow_failures(tx, radar, product, None)
         else:
             products.set_status(tx, product.id, "measured")
@@ -60,7 +66,7 @@ def fail(database: Database, claim: Claim, error: str) -> None:
 
 def postpone(database: Database, claim: Claim, reason: str, pause_s: float) -> None:
     with database.write(durable=False) as tx:
-        if jobs.requeue(tx, claim, pause_s=pause_s) and claim.product.ner is None:
+        if jobs.requeue(tx, claim, pause_s=pause_s) and claim.product.unread:
             products.set_warnings(tx, claim.product, [f"Waiting for the file. {reason}."])
     log.info("waits for its file: %s", reason)
 

@@ -149,8 +149,7 @@ class Pairing:
     def _pair_with(self, reference: Product) -> Pair | None:
         if self.fresh and self.fresh.reference.id == reference.id:
             return replace(self.fresh, reference=reference)  # It may have been judged since.
-        unread = self.product.ner is None
-        return None if unread else patches.find_pair(self.tx, self.product, reference)
+        return None if self.product.unread else patches.find_pair(self.tx, self.product, reference)
 
     def _own_ccd(self) -> Owed | Judged:
         """The radar chose the reference, so the one found here only keeps the books."""

@@ -175,6 +175,51 @@ def upgrade() -> None:
     op.create_index("ix_maintenance_radar", "maintenance", ["radar_id", "history_after"])
 
     op.create_table(
+        "indicator_readings",
+        sa.Column("product_id", sa.Text(), nullable=False),
+        sa.Column("indicator", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("scene_id", sa.Text(), nullable=False),
+        sa.Column("patch_id", sa.Text(), nullable=False),
+        sa.Column("mode", sa.Text(), nullable=False),
+        sa.Column("polarization", sa.Text(), nullable=False),
+        sa.Column("collected_at", TIME, nullable=False),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("uncertainty", sa.Double(), nullable=False),
+        sa.Column("level", sa.Double(), nullable=True),
+        sa.Column("witnessed", sa.Boolean(), nullable=False),
+        sa.Column("first", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["radar_id"], ["radars.radar_id"], name="fk_indicator_readings_radar_id"
+        ),
+        sa.PrimaryKeyConstraint("product_id", "indicator", "name", name="pk_indicator_readings"),
+    )
+    op.create_index(
+        "ix_indicator_readings_patch",
+        "indicator_readings",
+        ["radar_id", "scene_id", "patch_id", "mode", "polarization", "indicator", "collected_at"],
+    )
+    op.create_index(
+        "ix_indicator_readings_time",
+        "indicator_readings",
+        ["radar_id", "mode", "polarization", "indicator", "collected_at"],
+    )
+    op.create_table(
+        "indicator_states",
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("mode", sa.Text(), nullable=False),
+        sa.Column("polarization", sa.Text(), nullable=False),
+        sa.Column("indicator", sa.Text(), nullable=False),
+        sa.Column("state", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["radar_id"], ["radars.radar_id"], name="fk_indicator_states_radar_id"
+        ),
+        sa.PrimaryKeyConstraint(
+            "radar_id", "mode", "polarization", "indicator", name="pk_indicator_states"
+        ),
+    )
+    op.create_table(
         "noise_histories",
         sa.Column("radar_id", sa.Text(), nullable=False),
         sa.Column("mode", sa.Text(), nullable=False),
@@ -243,6 +288,7 @@ def upgrade() -> None:
         sa.Column("ner_verdict", sa.Text(), nullable=True),
         sa.Column("ccd", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("ccd_verdict", sa.Text(), nullable=True),
+        sa.Column("checks", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("bearing_deg", sa.Double(), nullable=True),
         sa.Column("reference", KEY, nullable=True),
         sa.Column("sag", sa.Double(), nullable=True),

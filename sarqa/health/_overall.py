@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from sarqa.health._alerts import AlertKind
+from sarqa.health._alerts import KINDS, AlertKind
 from sarqa.health._drift import NoiseHistory, NoiseState
+from sarqa.health._indicators import INDICATOR_KINDS, IndicatorState
 from sarqa.health._verdict import CcdVerdict
 from sarqa.noise import NoiseSeparation
+from sarqa.processor._deviation import GAUGES
 
 State = Literal["ok", "degraded", "unknown"]
 
@@ -60,14 +62,17 @@ class NoiseReport:
 
 @dataclass(frozen=True, kw_only=True)
 class RadarHealth:
-    """`degraded` while a fault's alert fires, else `ok` if either check vouches for the radar."""
+    """`degraded` while a fault's alert fires, else `ok` if noise or coherence vouches for it."""
 
     radar_id: str
     state: State
     noise: State
     coherence: State
+    processor: State | None
+    """Raw echoes, reflectors and texture. Null if none has been asked for."""
     reasons: list[str]
     noise_histories: list[NoiseReport]
+    indicators: list[IndicatorState]
 
 
 def assess(
@@ -75,6 +80,7 @@ def assess(
     firing: Mapping[AlertKind, list[str]],
     noise_reports: list[NoiseReport],
     verdicts: Sequence[CcdVerdict],
+    indicators: list[IndicatorState],
 ) -> RadarHealth:
     """`firing` has the summaries of its alerts, and `verdicts` are the latest pairs'."""
 
@@ -87,7 +93,9 @@ def assess(
     noise, noise_reasons = unless_firing("ner_drift", _noise(noise_reports))
     coherence, coherence_reasons = unless_firing("ccd_deviation", _coherence(verdicts))
     gravest_first: tuple[State, ...] = ("degraded", "ok", "unknown")
+    processor, processor_reasons = _processor(indicators, firing)
     state = min(noise, coherence, key=gravest_first.index)
+    state = "degraded" if processor == "degraded" else state
     unwatched = summaries("product_failures") + summaries("radar_silent")
     warnings = summaries("ner_trend") + summaries("ccd_sag")
     return RadarHealth(
@@ -95,8 +103,10 @@ def assess(
         state="unknown" if unwatched and state == "ok" else state,
         noise=noise,
         coherence=coherence,
-        reasons=unwatched + noise_reasons + coherence_reasons + warnings,
+        processor=processor,
+        reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + warnings,
         noise_histories=noise_reports,
+        indicators=indicators,
     )
 
 
@@ -128,3 +138,19 @@ def _coherence(verdicts: Sequence[CcdVerdict]) -> tuple[State, str]:
     if good > undecided:
         return "ok", f"Coherence is as usual: {tally}"
     return "unknown", f"Coherence is unknown: {tally}"
+
+
+def _processor(
+    indicators: Sequence[IndicatorState], firing: Mapping[AlertKind, list[str]]
+) -> tuple[State | None, list[str]]:
+    kinds = [kind for kind in INDICATOR_KINDS if kind in firing]
+    reasons = [summary for kind in kinds for summary in firing[kind]]
+    if any(KINDS[kind][0] == "critical" for kind in kinds):
+        return "degraded", reasons
+    doubts = (it for it in indicators if it.state == "unknown" and it.value is not None)
+    if titles := list(dict.fromkeys(GAUGES[it.indicator].title for it in doubts)):
+        reasons.append(
+            f"Out of tolerance, on too little evidence to blame the radar: {', '.join(titles)}."
+        )
+    well = not titles and any(it.state == "ok" for it in indicators)
+    return ("ok" if well else "unknown") if indicators else None, reasons

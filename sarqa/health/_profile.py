@@ -7,11 +7,20 @@ from pydantic import Field, model_validator
 from sarqa.ccd import CcdThresholds
 from sarqa.noise import NoiseBudget
 from sarqa.noise._ner import MIN_CELLS, TOLERANCE_DB
-from sarqa.products import Metadata
+from sarqa.processor import ProcessorThresholds
+from sarqa.products import Metadata, Reflector
 from sarqa.products._fields import Decibels, Label, Number
+from sarqa.products._metadata import require_distinct
 
 
-class RadarProfile(CcdThresholds):
+class SceneReflector(Reflector):
+    """A reflector, and the patch whose images show it."""
+
+    scene_id: Label
+    patch_id: Label
+
+
+class RadarProfile(ProcessorThresholds, CcdThresholds):
     """Expectations, tolerances and thresholds. Every key has a default."""
 
     expected_ner_db: Decibels | None = None
@@ -38,12 +47,24 @@ class RadarProfile(CcdThresholds):
     """All ground decorrelates in time, so a pair further apart is never blamed."""
     max_silence_s: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     """If it is given, a radar that sends no product for this long raises `radar_silent`."""
+    reflectors: Annotated[list[SceneReflector], Field(max_length=200)] = Field(default_factory=list)
+    """Each has a `name`, `scene_id`, `patch_id`, `row`, `col` and perhaps `rcs_dbsm`."""
+    track_texture: bool = False
+    """Whether to follow the texture of every patch: true or false."""
 
     @model_validator(mode="after")
     def _baseline_can_fill(self) -> Self:
         if self.min_baseline_pairs > self.max_baseline_pairs:
             raise ValueError("min_baseline_pairs must not exceed max_baseline_pairs")
         return self
+
+    @model_validator(mode="after")
+    def _distinct_reflectors(self) -> Self:
+        require_distinct((it.scene_id, it.patch_id, it.name) for it in self.reflectors)
+        return self
+
+    def reflectors_of(self, scene_id: str, patch_id: str) -> list[Reflector]:
+        return [it for it in self.reflectors if (it.scene_id, it.patch_id) == (scene_id, patch_id)]
 
     def expected_ner_db_for(self, metadata: Metadata) -> float | None:
         if metadata.mode in self.expected_ner_db_by_mode:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from sarqa.ccd._result import Cause
 from sarqa.health._alerts import AlertKind
 from sarqa.health._drift import NoiseHistory
+from sarqa.health._indicators import IndicatorState
+from sarqa.processor._deviation import GAUGES
 
 NAMED_PATCHES = 8
 
@@ -21,6 +23,18 @@ _CHECK_COHERENCE: dict[Cause, str] = {
     "noise": _CHECK_NOISE["high"],
     "unknown": "If the ground was disturbed, the next pass will show it. Else check the "
     "oscillator, the timing and the motion measurement.",
+}
+_CHECK_INDICATOR: dict[AlertKind, str] = {
+    "iq_imbalance": "Check the I/Q demodulator, its video amplifiers and the converters.",
+    "adc_saturation": "Check the receiver's gain setting, and for interference.",
+    "doppler_error": "Check the antenna's pointing, and the attitude and velocity that the "
+    "processor is given.",
+    "calibration_drift": "Check the receiver gain, the transmit power, the antenna's pointing and "
+    "the calibration factor; then the reflectors themselves.",
+    "focus_loss": "Check autofocus, the motion measurement, the Doppler rate and the chirp; then "
+    "the resolution that the products state.",
+    "texture_change": "Check whether the processor or its weighting, looks or filters have been "
+    "changed. If that was meant, record it as maintenance.",
 }
 
 
@@ -101,6 +115,26 @@ def sag_summary(
 
 def sag_ended_summary(radar_id: str, scene_id: str, pass_id: str) -> str:
     return f"{_pass(radar_id, scene_id, pass_id)}: most patches are as coherent as usual."
+
+
+def indicator_summary(
+    kind: AlertKind, radar_id: str, mode: str, out: Sequence[IndicatorState]
+) -> str:
+    clauses = (
+        (f"in {it.polarization}, " if it.polarization else "")
+        + GAUGES[it.indicator].clause(it.value or 0, it.tolerance)
+        for it in out
+    )
+    return f"{_radar(radar_id, mode)}: {'; '.join(clauses)}. {_CHECK_INDICATOR[kind]}"
+
+
+def indicator_ended_summary(radar_id: str, mode: str, *, maintained: bool) -> str:
+    ending = (
+        "maintenance was recorded, so the history starts anew"
+        if maintained
+        else "the latest readings are within tolerance again"
+    )
+    return f"{_radar(radar_id, mode)}: {ending}."
 
 
 def failures_summary(radar_id: str, failures: int, error: str) -> str:

@@ -1,6 +1,7 @@
 """Small pictures of what was measured. They serve the commands and the service."""
 
+from sarqa.pictures._graphs import draw_echoes, draw_target
 from sarqa.pictures._panels import Panel, draw_image, draw_pair
 from sarqa.pictures._poster import poster
 
-__all__ = ["Panel", "draw_image", "draw_pair", "poster"]
+__all__ = ["Panel", "draw_echoes", "draw_image", "draw_pair", "draw_target", "poster"]

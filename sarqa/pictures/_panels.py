@@ -18,7 +18,7 @@ from sarqa.products._raster import Raster
 
 _LEAST_SPAN_DB = 25
 _FILL_GREYS = (70, 110)
-_WHITE, _BLUE, _ORANGE = (255, 255, 255), (110, 190, 255), (255, 180, 40)
+_WHITE, BLUE, ORANGE = (255, 255, 255), (110, 190, 255), (255, 180, 40)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Panel:
 
 
 def draw_image(image: Raster, box: Box | None) -> list[Panel]:
-    levels = _decibels(sigma0(image, thumbnail_shape(image)))
+    levels = decibels(sigma0(image, thumbnail_shape(image)))
     return [_boxed(image, levels, _span(levels), box)]
 
 
@@ -50,24 +50,24 @@ def draw_pair(pair: ImagePair | TiledPair, repeat: Raster, box: Box | None) -> l
         bright[place] = shrunk(classes == HIGH_SNR_LOW_CCD, size)
     dark[np.isnan(coherence)] = bright[np.isnan(coherence)] = np.nan
 
-    before, now = _decibels(reference), _decibels(sigma0(repeat, shape))
+    before, now = decibels(reference), decibels(sigma0(repeat, shape))
     # On one scale, lost power shows.
     spans = [_span(np.stack([before, now]))] * 2 if calibrated else [_span(before), _span(now)]
-    earlier = _panel("Reference", _scale(spans[0]), _tinted(_stretched(before, spans[0])))
+    earlier = panel("Reference", _scale(spans[0]), tinted(stretched(before, spans[0])))
     return [
         *([] if alone else [earlier]),
         _boxed(repeat, now, spans[1], box),
-        _panel("Coherence", "White repeats, black does not", _tinted(coherence)),
-        _panel("Dark and incoherent", "Lit: shadow, water, or lost power", _tinted(dark, _BLUE)),
-        _panel("Bright but incoherent", "Lit: change, or a fault", _tinted(bright, _ORANGE)),
+        panel("Coherence", "White repeats, black does not", tinted(coherence)),
+        panel("Dark and incoherent", "Lit: shadow, water, or lost power", tinted(dark, BLUE)),
+        panel("Bright but incoherent", "Lit: change, or a fault", tinted(bright, ORANGE)),
     ]
 
 
 def _boxed(image: Raster, levels: NDArray[Any], span: tuple[int, int], box: Box | None) -> Panel:
-    picture, caption = _tinted(_stretched(levels, span)), _scale(span)
+    picture, caption = tinted(stretched(levels, span)), _scale(span)
     if box:
         (rows, cols), _ = scaled(box.slices, image.shape, (picture.height, picture.width))
-        for margin, colour in ((4, (0, 0, 0)), (3, _ORANGE)):
+        for margin, colour in ((4, (0, 0, 0)), (3, ORANGE)):
             corners = (
                 cols.start - margin,
                 rows.start - margin,
@@ -76,10 +76,10 @@ def _boxed(image: Raster, levels: NDArray[Any], span: tuple[int, int], box: Box 
             )
             PIL.ImageDraw.Draw(picture).rectangle(corners, outline=colour, width=2 * margin - 4)
         caption += "; noise is read in the box"
-    return _panel("This image", caption, picture)
+    return panel("This image", caption, picture)
 
 
-def _decibels(power: NDArray[Any]) -> NDArray[Any]:
+def decibels(power: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(divide="ignore"):
         return np.asarray(10 * np.log10(power))
 
@@ -94,11 +94,11 @@ def _scale(span: tuple[int, int]) -> str:
     return "Black to white: {} to {} dB".format(*span)
 
 
-def _stretched(levels_db: NDArray[Any], span: tuple[int, int]) -> NDArray[Any]:
+def stretched(levels_db: NDArray[Any], span: tuple[int, int]) -> NDArray[Any]:
     return np.asarray((levels_db - span[0]) / (span[1] - span[0]))
 
 
-def _tinted(values: NDArray[Any], colour: tuple[int, int, int] = _WHITE) -> PIL.Image.Image:
+def tinted(values: NDArray[Any], colour: tuple[int, int, int] = _WHITE) -> PIL.Image.Image:
     """From black at 0 to the colour at 1. Where there is no value, it is hatched."""
     unknown = np.isnan(values)
     grey = np.where(unknown, 0, values.clip(0, 1))
@@ -111,6 +111,6 @@ def _hatching(shape: Shape) -> NDArray[np.uint8]:
     return np.where(np.indices(shape).sum(axis=0) // 6 % 2, *_FILL_GREYS).astype(np.uint8)
 
 
-def _panel(title: str, caption: str, picture: PIL.Image.Image) -> Panel:
+def panel(title: str, caption: str, picture: PIL.Image.Image) -> Panel:
     picture.save(content := io.BytesIO(), "JPEG", quality=70)
     return Panel(title, caption, content.getvalue())

@@ -38,7 +38,7 @@ def poster(title: str, findings: Sequence[str], panels: Sequence[Panel]) -> byte
     for index, (panel, picture) in enumerate(zip(panels, pictures, strict=True)):
         x, y = _GAP + index % _COLUMNS * (SIDE_PX + _GAP), top + index // _COLUMNS * row_px
         sheet.paste(picture, (x, y))
-        pen.text((x, y + picture.height + 4), panel.title, _INK, normal)
+        pen.text((x, y + picture.height + 4), _plain(panel.title), _INK, normal)
         pen.text((x, y + picture.height + 4 + _LINE), panel.caption, _FAINT, small)
     sheet.save(content := io.BytesIO(), "PNG", compress_level=3)
     return content.getvalue()

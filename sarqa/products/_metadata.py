@@ -1,5 +1,7 @@
 """The one model behind request bodies, sidecars, file headers and `--set`."""
 
+from collections import Counter
+from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -31,6 +33,23 @@ _Length = Annotated[Number, Field(ge=1e-6, le=1e9)]
 _Factor = Annotated[Number, Field(ge=1e-100, le=1e100)]
 _Signed = Annotated[Number, Field(ge=-1e20, le=1e20)]
 _Angle = Annotated[Number, Field(ge=-360, le=360)]
+
+
+class Reflector(StrictModel):
+    """A corner reflector or a transponder, and about where an image shows it."""
+
+    name: Label
+    row: Annotated[Number, Field(ge=0, le=2**31)]
+    col: Annotated[Number, Field(ge=0, le=2**31)]
+    rcs_dbsm: Decibels | None = None
+    """Without it, only its focus is tracked."""
+    search_px: Annotated[int, Field(ge=1, le=500)] = 32
+    """How far from that place it may lie."""
+
+
+def require_distinct(names: Iterable[Hashable]) -> None:
+    if max(Counter(names).values(), default=0) > 1:
+        raise ValueError("two reflectors of one patch have the same name")
 
 
 class Metadata(StrictModel):
@@ -109,10 +128,20 @@ class Metadata(StrictModel):
     coherence_path: PathText | None = None
     """The radar's own CCD image, to judge in place of a computed one."""
 
+    reflectors: Annotated[list[Reflector], Field(max_length=100)] | None = None
+    """Those in this image, in place of any that the radar's profile lists for its patch."""
+    track_texture: bool | None = None
+    """Wins over the radar's profile."""
+
     @model_validator(mode="after")
     def _one_calibration(self) -> Self:
         if self.calibration is not None and self.sigma0_scale is not None:
             raise ValueError("give calibration or sigma0_scale, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _distinct_reflectors(self) -> Self:
+        require_distinct(it.name for it in self.reflectors or ())
         return self
 
     @classmethod

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from sarqa.products._dates import ORDERS, DateOrder, common_orders, read_moment
 from sarqa.products._errors import MetadataError
+from sarqa.products._text import JSON, parsing_json
 
 _ABSENT = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}
 _TRUTH = dict.fromkeys(["wahr", "vrai", "verdadero", "vero", "ja", "oui"], "true")
@@ -97,6 +98,9 @@ class Spelling:
             return text or None
         if text.lower() in _ABSENT:
             return None
+        if get_origin(kind) is list:  # In a cell, or after --set.
+            with parsing_json():
+                return self._value(JSON.decode(text), key, kind)
         if kind is datetime:
             return text if _iso(text) else read_moment(text, self.date_orders)
         if kind in (int, float):

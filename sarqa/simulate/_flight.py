@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sarqa.products import Image, Metadata, write_sidecar
-from sarqa.simulate._radar import Fault, Radar
+from sarqa.products import Image, Metadata, Reflector, write_sidecar
+from sarqa.simulate._fault import Fault
+from sarqa.simulate._radar import Radar
 from sarqa.simulate._scene import Scene
+from sarqa.simulate._stripmap import Stripmap
 
 _PATCH_TIME = timedelta(seconds=2)
 _TURN_TIME = timedelta(minutes=10)
@@ -18,7 +20,7 @@ _TURN_TIME = timedelta(minutes=10)
 
 @dataclass(frozen=True, eq=False)
 class SimulatedProduct:
-    """An image, with the ids that the service needs, and the fault that was put into it."""
+    """An image or raw echoes, with the service's ids, and the fault that was put into it."""
 
     image: Image
     fault: Fault | None
@@ -43,25 +45,29 @@ class Flight:
     changes: Mapping[tuple[int, int], Scene] = field(default_factory=dict)
     """By (pass, patch): the ground as it is from that pass on."""
     radar: Radar = field(default_factory=Radar)
+    echoes: Stripmap | None = None
+    """If given, each pass begins with raw echoes of the first patch's ground, as patch 0."""
+    track_texture: bool = False
     radar_id: str = "sim-1"
     scene_id: str = "survey"
     start: datetime = datetime(2026, 1, 1, 9, tzinfo=UTC)
     seed: int = 0
 
     def __len__(self) -> int:
-        return self.passes * len(self.patches)
+        return self.passes * (len(self.patches) + bool(self.echoes))
 
     def __iter__(self) -> Iterator[SimulatedProduct]:
         for pass_number in range(1, self.passes + 1):
-            for patch_number in range(1, len(self.patches) + 1):
+            for patch_number in range(0 if self.echoes else 1, len(self.patches) + 1):
                 yield self.product(pass_number, patch_number)
 
     def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
         fault = self.faults.get((pass_number, patch_number))
-        scene = self.patches[patch_number - 1]
+        scene = self.patches[max(patch_number - 1, 0)]
         for earlier in range(1, pass_number + 1):
             scene = self.changes.get((earlier, patch_number), scene)
-        image = self.radar.image(
+        make = self.echoes.echoes if self.echoes and not patch_number else self.radar.image
+        image = make(
             scene,
             seed=self.seed * len(self.patches) + patch_number,
             pass_number=pass_number,
@@ -75,5 +81,11 @@ class Flight:
             patch_id=str(patch_number),
             pass_id=str(pass_number),
             collected_at=self.start + (pass_number - 1) * lap + (patch_number - 1) * _PATCH_TIME,
+            reflectors=self._stated(scene) if patch_number else None,
+            track_texture=(self.track_texture and patch_number > 0) or None,
         )
         return SimulatedProduct(replace(image, metadata=ids.over(image.metadata)), fault)
+
+    def _stated(self, scene: Scene) -> list[Reflector] | None:
+        turned = (it.model_copy(update={"row": it.col, "col": it.row}) for it in scene.reflectors)
+        return list(turned if self.radar.range_axis == 1 else scene.reflectors) or None

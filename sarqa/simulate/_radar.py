@@ -11,34 +11,9 @@ from scipy import fft, ndimage
 from sarqa._numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
 from sarqa.products._calibration import Calibration
+from sarqa.simulate._fault import Fault
 from sarqa.simulate._scene import Scene, white
-
-# A window as the coefficients of 1 + Σ cₘ·cos(πmu) over the band −1 ≤ u ≤ 1, and the half-power
-# width of its impulse response times the bandwidth. Taylor's is for −35 dB sidelobes and n̄ = 4.
-_WINDOWS: dict[str, tuple[tuple[float, ...], float]] = {
-    "uniform": ((), 0.886),
-    "taylor": ((0.683795, -0.029993, 0.007458), 1.184),
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fault:
-    """What is wrong with the radar while it makes one image."""
-
-    noise_rise_db: float = 0.0
-    power_loss_db: float = 0.0
-    defocus_rad: float = 0.0
-    """The quadratic phase error at the ends of the aperture."""
-    shift_px: tuple[float, float] = (0.0, 0.0)
-    """Misregistration in range and azimuth."""
-    rotation_deg: float = 0.0
-    warp_px: float = 0.0
-    """The height of a smooth misregistration, as relief gives, with two hills across the image."""
-    grazing_offset_deg: float = 0.0
-    """Off the track: the aperture moves over the scene's spectrum, and the metadata say so."""
-    bearing_offset_deg: float = 0.0
-    phase_noise_rad: float = 0.0
-    """New at each pixel, so that no correction undoes it."""
+from sarqa.simulate._windows import BROADENING, Weighting, weights_at
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +37,7 @@ class Radar:
     ambiguity_db: float | None = None
     """A ghost of the scene, half an image away in azimuth."""
     calibration: float = 1e-4
-    weighting: Literal["taylor", "uniform"] = "taylor"
+    weighting: Weighting = "taylor"
     band_centre: tuple[float, float] = (0.0, 0.0)
     """In cycles a pixel, in range and azimuth."""
     range_axis: Literal[0, 1] = 0
@@ -93,6 +68,9 @@ class Radar:
         echo = scene.reflectivity(seed, passing)
         rows, cols = echo.shape
         echo *= _ramp(echo.shape, self._aperture_offset(fault))
+        if scene.reflectors:
+            ground_m = self.range_spacing_m / math.cos(math.radians(self.grazing_deg))
+            echo += scene.points(ground_m * self.azimuth_spacing_m)
         if fault.phase_noise_rad:
             echo *= np.exp(1j * passing.normal(0, fault.phase_noise_rad, echo.shape))
         if self.ambiguity_db is not None:
@@ -122,7 +100,7 @@ class Radar:
             bearing_deg=(self.bearing_deg + fault.bearing_offset_deg) % 360,
         ).metadata
         pixels *= _ramp(echo.shape, self.band_centre)
-        pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0))
+        pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0) / from_db(fault.calibration_db))
         return Image.from_array(pixels.T if self.range_axis == 1 else pixels, metadata)
 
     def ner_db_at(self, range_px: ArrayLike, range_size: int) -> Doubles:
@@ -143,7 +121,7 @@ class Radar:
         self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float
     ) -> Pixels:
         """One axis's transfer function, scaled to leave the power of clutter and noise alone."""
-        coefficients, broadening = _WINDOWS[self.weighting]
+        broadening = BROADENING[self.weighting]
         band = broadening * spacing_cells
         if band > 1:
             raise ValueError(
@@ -152,12 +130,8 @@ class Radar:
             )
         frequency = fft.fftfreq(size)
         u = 2 * frequency / band
-        weights: Doubles = np.ones(size)
-        for order, coefficient in enumerate(coefficients, start=1):
-            weights += coefficient * np.cos(np.pi * order * u)
-        weights[np.abs(u) > 1] = 0
         phase = defocus_rad * u**2 - 2 * np.pi * frequency * shift_px
-        response = weights / np.sqrt(np.mean(weights**2)) * np.exp(1j * phase)
+        response = weights_at(u, self.weighting) * np.exp(1j * phase)
         return np.asarray(response, dtype=np.complex64)
 
 

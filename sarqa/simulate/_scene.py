@@ -1,5 +1,6 @@
 """The ground: how strongly each pixel scatters, and how much of that repeats."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sarqa._numerics import Floats, Mask, Pixels, from_db
+from sarqa.products import Reflector
 
 Region = Mask | tuple[slice, slice]
 
@@ -18,6 +20,7 @@ class Scene:
     sigma0: Floats
     coherence: Floats
     disturbances: tuple[Region, ...] = ()
+    reflectors: tuple[Reflector, ...] = ()
 
     @classmethod
     def uniform(
@@ -52,6 +55,22 @@ class Scene:
     def disturbed(self, where: Region) -> "Scene":
         """A copy whose scatterers have been rearranged for good in one region, as by a plough."""
         return replace(self, disturbances=(*self.disturbances, where))
+
+    def with_reflector(self, row: float, col: float, rcs_dbsm: float) -> "Scene":
+        """A copy with a point target, which may lie between pixels. They are named 1, 2, …"""
+        added = Reflector(name=str(len(self.reflectors) + 1), row=row, col=col, rcs_dbsm=rcs_dbsm)
+        return replace(self, reflectors=(*self.reflectors, added))
+
+    def points(self, pixel_m2: float) -> Pixels:
+        """The reflectors, in the unit of `reflectivity`."""
+        field = np.zeros(self.sigma0.shape, np.complex64)
+        for it in self.reflectors:
+            down, across = (
+                fft.ifft(np.exp(-2j * np.pi * fft.fftfreq(size) * at))
+                for size, at in zip(self.sigma0.shape, (it.row, it.col), strict=True)
+            )
+            field += np.outer(down, across) * math.sqrt(from_db(it.rcs_dbsm or 0) / pixel_m2)
+        return field
 
     def reflectivity(self, seed: int, passing: np.random.Generator) -> Pixels:
         """One pass's complex reflectivity: √σ0·(√γ·lasting + √(1 − γ)·passing).

@@ -1,18 +1,20 @@
 """A flight after the experiment in Raynal and Bickel's paper."""
 
+import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from sarqa.simulate._fault import Fault
 from sarqa.simulate._flight import Flight
-from sarqa.simulate._radar import Fault
 from sarqa.simulate._scene import Scene
+from sarqa.simulate._stripmap import Stripmap
 
 MIN_PATCHES = 12
 _SIZE_PX = 288
 _LAKE_RADIUS_PX = 98
 _DEFOCUS_RAD = 60.0
+_REFLECTOR_PATCHES, _REFLECTOR_DBSM = (2, 3, 4), 10.0
 
 
 def survey_flight(
@@ -21,18 +23,27 @@ def survey_flight(
     passes: int = 6,
     autofocus_fault: bool = True,
     noise_rise_db: float = 0.0,
+    all_checks: bool = False,
+    calibration_drift_db: float = 0.0,
+    q_loss_db: float = 0.0,
     seed: int = 0,
 ) -> Flight:
     """Farmland with a river in patch 42, restless crops in 44 and 48, and a lake in every fourth.
 
     In the last pass, autofocus fails on patch 11 and the noise rises by `noise_rise_db`. With
     another number of patches, the river and the crops keep their distance from the end.
+
+    `all_checks` adds reflectors in patches 2 to 4, raw echoes and the tracking of texture. So does
+    either of their faults: the calibration drifts over the second half of the flight, and the Q
+    channel loses gain in the last pass.
     """
     if patches < MIN_PATCHES or passes < 1:
         raise ValueError(f"a survey needs at least {MIN_PATCHES} patches and one pass")
     rng = np.random.default_rng(seed)
     row, col = np.ogrid[:_SIZE_PX, :_SIZE_PX]
     defocused = math.ceil(patches * 11 / 48)
+
+    all_checks = all_checks or bool(calibration_drift_db or q_loss_db)
 
     scenes = []
     for number in range(1, patches + 1):
@@ -46,13 +57,30 @@ def survey_flight(
             centre = _SIZE_PX / 2 + rng.uniform(-25, 25, size=2)
             lake = np.hypot(row - centre[0], col - centre[1]) < _LAKE_RADIUS_PX
             scene = scene.painted(lake, sigma0_db=-math.inf)
+        if all_checks and number in _REFLECTOR_PATCHES:
+            lawn = scene.painted(np.s_[104:184, 104:184], sigma0_db=-17)
+            scene = lawn.with_reflector(144.3, 143.6, _REFLECTOR_DBSM)
         scenes.append(scene)
 
-    noisy = Fault(noise_rise_db=noise_rise_db)
-    faults = {(passes, number): noisy for number in range(1, patches + 1) if noise_rise_db}
-    if autofocus_fault:
-        faults[passes, defocused] = replace(noisy, defocus_rad=_DEFOCUS_RAD)
-    return Flight(patches=scenes, passes=passes, faults=faults, seed=seed)
+    faults = {}
+    for lap, number in itertools.product(range(1, passes + 1), range(not all_checks, patches + 1)):
+        last = lap == passes
+        fault = Fault(
+            calibration_db=calibration_drift_db * max(2 * lap / passes - 1, 0),
+            noise_rise_db=noise_rise_db * last,
+            defocus_rad=_DEFOCUS_RAD * (last and autofocus_fault and number == defocused),
+            q_gain_db=-q_loss_db * (last and number == 0),
+        )
+        if fault != Fault():
+            faults[lap, number] = fault
+    return Flight(
+        patches=scenes,
+        passes=passes,
+        faults=faults,
+        echoes=Stripmap() if all_checks else None,
+        track_texture=all_checks,
+        seed=seed,
+    )
 
 
 def _farmland(rng: np.random.Generator) -> Scene:

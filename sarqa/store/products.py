@@ -50,6 +50,8 @@ class Product:
     ner: dict[str, Any] | None
     ccd: dict[str, Any] | None
     """The pair's figures, with the verdict that is shown."""
+    checks: dict[str, Any] | None
+    """Those of `raw`, `reflectors` and `texture` that were asked for."""
     bearing_deg: float | None
     reference: int | None
     sag: float | None
@@ -61,6 +63,11 @@ class Product:
     in_baseline: bool
     trusted: bool
     early: bool
+
+    @property
+    def unread(self) -> bool:
+        """No result has come of its file yet."""
+        return self.ner is None and self.checks is None
 
     @property
     def cause(self) -> Cause | None:
@@ -80,7 +87,7 @@ class Product:
     def flagged(self) -> bool:
         """It is, or was at first, held against the radar or in doubt."""
         doubted = self.first_judgement is not None and (self.early or not self.trusted)
-        return doubted or self.scene_change or (self.ner or {}).get("verdict") in ("high", "low")
+        return doubted or self.scene_change or out_of_tolerance(self.ner, self.checks)
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
@@ -101,6 +108,13 @@ class Product:
         """With the mode, polarization and time that may be known only from the file's header."""
         placement = _placement(metadata, self.received_at)
         return replace(self, metadata=self.metadata | metadata.stated(), **placement)
+
+
+def out_of_tolerance(ner: dict[str, Any] | None, checks: dict[str, Any] | None) -> bool:
+    """In anything that is measured on one product alone, and that a picture can show."""
+    checks = checks or {}
+    results = [ner, checks.get("raw"), *checks.get("reflectors", ())]
+    return any(it["verdict"] in ("high", "low", "fault") for it in results if it)
 
 
 ALL = select(*(products.c[field.name] for field in fields(Product)))
@@ -223,7 +237,7 @@ def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> 
     _set(tx, product.id, warnings=list(map(storable, warnings)))
 
 
-def record_image(tx: Transaction, before: Product, product: Product, ner: NerResult) -> None:
+def record_file(tx: Transaction, before: Product, product: Product, ner: NerResult | None) -> None:
     """Store what reading the file gave. The product is `measured` then."""
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
     placement = ("mode", "polarization", "kind", "collected_at", "bearing_deg")
@@ -238,8 +252,9 @@ def record_image(tx: Transaction, before: Product, product: Product, ner: NerRes
         status="measured",
         metadata=product.metadata,
         warnings=product.warnings,
-        ner=asdict(ner),
-        ner_verdict=ner.verdict,
+        ner=ner and asdict(ner),
+        ner_verdict=ner and ner.verdict,
+        checks=product.checks,
         **moved,
     )
 
@@ -268,7 +283,7 @@ def set_ccd(tx: Transaction, product: Product) -> None:
 def fail(tx: Transaction, product: Product, error: str) -> None:
     flags = _flags(None) | {"trusted": False}
     _set(tx, product.id, status="failed", finished_at=now(), error=storable(error), **flags)
-    if product.ner is None:  # Its only warning is that its file was being waited for.
+    if product.unread:  # Its only warning is that its file was being waited for.
         set_warnings(tx, product, [])
     radars.count(tx, product.radar_id, failed=1)
 

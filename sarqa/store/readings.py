@@ -21,7 +21,7 @@ MOST_IN_USE = 500
 _NAMES = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
 _MAINTAINED = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
-_SINCE = func.coalesce(_MAINTAINED.scalar_subquery(), literal(DAWN, UtcTime))
+MAINTAINED_AT = func.coalesce(_MAINTAINED.scalar_subquery(), literal(DAWN, UtcTime))
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -83,7 +83,7 @@ def _readings(
 def _query(*, backwards: bool, clutter: bool) -> Select[*tuple[Any, ...]]:
     query = select(*noise_readings.c[*_NAMES]).where(
         same(noise_readings, "radar_id", "mode", "polarization"),
-        noise_readings.c.collected_at > _SINCE,
+        noise_readings.c.collected_at > MAINTAINED_AT,
     )
     query = query if clutter else query.where(~noise_readings.c.clutter)
     order = (column.desc() if backwards else column for column in _IN_ORDER)

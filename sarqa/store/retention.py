@@ -5,16 +5,18 @@ from datetime import datetime
 
 from sqlalchemy import delete, exists, func, select, tuple_
 
+from sarqa.health._indicators import RECENT_READINGS
 from sarqa.health._learning import EARLY_READINGS
-from sarqa.store import histories, radars, readings
+from sarqa.store import histories, indicators, radars, readings
 from sarqa.store.database import Transaction
-from sarqa.store.paging import matching
+from sarqa.store.paging import DUSK, matching
 from sarqa.store.patches import SERIES_KEYS
 from sarqa.store.radars import Radar
 from sarqa.store.tables import (
     alert_products,
     alerts,
     baseline_pairs,
+    indicator_readings,
     noise_readings,
     outbox,
     products,
@@ -60,7 +62,7 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
             spare = spare.where(noise_readings.c.collected_at < earliest_product)
         some = noise_readings.c.product_id.in_(spare.limit(10 * _BATCH))
         dropped += tx.execute(delete(noise_readings).where(some)).rowcount
-    return dropped
+    return dropped + _drop_indicator_readings(tx, radar_id, earliest_product or DUSK)
 
 
 def drop_alerts(tx: Transaction, before: datetime) -> int:
@@ -71,6 +73,21 @@ def drop_alerts(tx: Transaction, before: datetime) -> int:
     still = alerts.c.id.in_(old), alerts.c.state == "resolved"
     tx.execute(delete(outbox).where(outbox.c.alert.is_(None), outbox.c.created_at < before))
     return tx.execute(delete(alerts).where(*still)).rowcount
+
+
+def _drop_indicator_readings(tx: Transaction, radar_id: str, before: datetime) -> int:
+    dropped, table = 0, indicator_readings
+    for state in indicators.states(tx, radar_id):
+        channel = indicators.channel_of(radar_id, state)
+        in_use = indicators.latest(tx, channel, state.indicator, RECENT_READINGS)
+        spare = select(*table.primary_key).where(
+            *matching(table, **vars(channel), indicator=state.indicator),
+            table.c.collected_at < min([before, *(it.collected_at for it in in_use)]),
+            ~table.c.first,
+        )
+        some = tuple_(*table.primary_key).in_(spare.limit(10 * _BATCH))
+        dropped += tx.execute(delete(table).where(some)).rowcount
+    return dropped
 
 
 def _trim_pairs(tx: Transaction, series: dict[str, str], kept: int) -> None:

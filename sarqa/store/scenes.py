@@ -76,8 +76,8 @@ def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]
 def outcomes(
     tx: Transaction, scope: Scope, pass_ids: Sequence[str], patches: Sequence[str]
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """For each pass, patch, status and verdict: how many `frames`, and the first's `key`."""
-    groups = products.c["pass_id", "patch_id", "status", "ccd_verdict"]
+    """For each pass, patch, status, verdict and kind: how many `frames`, and the first's `key`."""
+    groups = products.c["pass_id", "patch_id", "status", "ccd_verdict", "kind"]
     query = select(*groups, func.count().label("frames"), func.min(products.c.id).label("key"))
     chosen = products.c.pass_id.in_(pass_ids), products.c.patch_id.in_(patches)
     return tx.execute(query.where(*scope.conditions, *chosen).group_by(*groups)).all()
@@ -98,10 +98,11 @@ def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
 
 
 def tally(tx: Transaction, scope: Scope) -> dict[str, int]:
-    """How many products have each verdict on their pair, or have `failed`."""
-    groups = products.c["status", "ccd_verdict"]
+    """How many products have each verdict on their pair, have `failed`, or are `raw`."""
+    groups = products.c["status", "ccd_verdict", "kind"]
     counts: Counter[str] = Counter()
     query = select(*groups, func.count().label("n")).where(*scope.conditions).group_by(*groups)
     for row in tx.execute(query):
-        counts[row.ccd_verdict if row.status == "done" and row.ccd_verdict else row.status] += row.n
+        verdict = "raw" if row.kind == "raw" else row.ccd_verdict
+        counts[verdict if row.status == "done" and verdict else row.status] += row.n
     return counts

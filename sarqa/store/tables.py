@@ -128,6 +128,7 @@ products = Table(
     Column("ner_verdict", Text),
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
+    Column("checks", _Json),  # Of raw echoes, reflectors and texture.
     Column("bearing_deg", Double),
     Column("reference", _Key),  # Retention may have deleted it, here and in `pairs`.
     Column("sag", Double),
@@ -273,6 +274,39 @@ noise_readings = Table(
         "ix_noise_readings_patch",
         *("radar_id", "mode", "polarization", "scene_id", "patch_id", "ner_db"),
     ),
+)
+
+indicator_readings = Table(
+    "indicator_readings",
+    schema,
+    Column("product_id", Text, primary_key=True),
+    Column("indicator", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    *_series(),
+    _required("collected_at", UtcTime),
+    Column("value", Double),
+    _required("uncertainty", Double),
+    Column("level", Double),
+    _required("witnessed", Boolean),
+    _required("first", Boolean),
+    Index(
+        "ix_indicator_readings_time",
+        *("radar_id", "mode", "polarization", "indicator", "collected_at"),
+    ),
+    Index(
+        "ix_indicator_readings_patch",
+        *("radar_id", "scene_id", "patch_id", "mode", "polarization", "indicator", "collected_at"),
+    ),
+)
+
+indicator_states = Table(
+    "indicator_states",
+    schema,
+    Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
+    Column("mode", Text, primary_key=True),
+    Column("polarization", Text, primary_key=True),
+    Column("indicator", Text, primary_key=True),
+    _required("state", _Json),
 )
 
 maintenance = Table(

@@ -37,5 +37,5 @@ async def get_evidence(product_id: ProductId, service: Service) -> Png:
         panels = await service.gallery.panels(product)
     except ProductError as error:
         raise HTTPException(HTTPStatus.GONE, f"no picture was kept, and {error}") from None
-    lines = findings(product.ner, product.ccd)
+    lines = findings(product)
     return Png(await run_in_threadpool(poster, product.product_id, lines, panels))

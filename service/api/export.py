@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import statistics
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
@@ -31,7 +32,22 @@ _CCD = {f"ccd_{key}": key for key in ("verdict", "reason")} | {
         *("low_snr_pct", "high_snr_low_ccd_pct", "valid_pct"),
     )
 }
-_COLUMNS = (*_OWN, "collected_at", "status", "error", *_NER, *_CCD, "path")
+_RAW = {"raw_verdict": "verdict"} | {
+    key: key
+    for key in ("bias_i", "bias_q", "gain_imbalance", "non_orthogonality_deg", "saturation_pct")
+}
+_TEXTURE = {"texture_verdict": "verdict"} | {
+    key: key for key in ("contrast", "entropy", "homogeneity", "effective_looks")
+}
+_INDICATORS = {
+    "doppler_error_pct": "doppler_centroid",
+    "calibration_error_db": "calibration",
+    "azimuth_broadening_pct": "azimuth_width",
+}
+_COLUMNS = (
+    *(*_OWN, "collected_at", "status", "error"),
+    *(*_NER, *_CCD, *_RAW, *_TEXTURE, *_INDICATORS, "path"),
+)
 # Also after a semicolon, at which a spreadsheet in many countries splits the line.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-+=@\uff0b\uff0d\uff1d\uff20])")
 
@@ -66,12 +82,24 @@ def export_products(query: Annotated[ExportQuery, Query()], service: Service) ->
 
 
 def _row(product: Product) -> list[object]:
-    ner, ccd = product.ner or {}, product.ccd or {}
+    ner, ccd, checks = product.ner or {}, product.ccd or {}, product.checks or {}
+    raw, texture = checks.get("raw", {}), checks.get("texture", {})
+    deviations = [
+        it for of in (raw, *checks.get("reflectors", ())) for it in of.get("deviations", ())
+    ]
+
+    def median(indicator: str) -> float | None:
+        values: list[float] = [it["value"] for it in deviations if it["indicator"] == indicator]
+        return statistics.median(values) if values else None
+
     return [
         *(getattr(product, key) for key in _OWN),
         *(product.metadata.get("collected_at"), public_status(product), product.error),
         *map(ner.get, _NER.values()),
         *map(ccd.get, _CCD.values()),
+        *map(raw.get, _RAW.values()),
+        *map(texture.get, _TEXTURE.values()),
+        *map(median, _INDICATORS.values()),
         product.request["path"],
     ]
 

@@ -12,6 +12,7 @@ from sarqa.store.maintenance import Maintenance
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service
 from workers.drift import restart_histories
+from workers.indicators import restart_indicators
 
 router = APIRouter(tags=["radars"])
 
@@ -29,7 +30,7 @@ def post_maintenance(
     work: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
     service: Service,
 ) -> Maintenance:
-    """Start a new noise history. Its alerts resolve, and fire again if the fault is still there."""
+    """Start new histories. Their alerts resolve, and fire again if the fault is still there."""
     with service.database.write() as tx:
         radars.ensure(tx, [radar_id])
         profile = radars.lock(tx, radar_id).profile
@@ -43,6 +44,7 @@ def post_maintenance(
         before = maintenance.history_after(tx, radar_id)
         maintenance.add(tx, action)
         if maintenance.history_after(tx, radar_id) != before:
+            restart_indicators(tx, radar_id, profile)
             restart_histories(tx, radar_id, profile)
     return action
 

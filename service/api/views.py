@@ -1,5 +1,6 @@
 """A product as the API shows it."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, Self
 
@@ -9,6 +10,7 @@ from sarqa.ccd import Geometry, Registration
 from sarqa.ccd._result import Cause, SinglePass
 from sarqa.health import Baseline, CcdVerdict
 from sarqa.noise import NerResult
+from sarqa.processor import RawResult, ReflectorResult, TextureComparison, TextureResult
 from sarqa.store.products import Product, Status
 
 PublicStatus = Literal["queued", "running", "done", "failed"]
@@ -59,6 +61,11 @@ class CcdView(BaseModel):
     fringe_cycles_per_px: tuple[float, float] | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class TextureView(TextureComparison, TextureResult):
+    """A texture, and how it compares with the first of its patch."""
+
+
 class ProductView(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
@@ -81,11 +88,16 @@ class ProductView(BaseModel):
     ner: NerResult | None
     ccd: CcdView | None
     """Null without a reference."""
+    raw: RawResult | None = None
+    """For raw echoes, which have neither `ner` nor `ccd`."""
+    reflectors: list[ReflectorResult] | None = None
+    texture: TextureView | None = None
 
     @classmethod
     def of(cls, product: Product) -> Self:
         return cls.model_validate(
             vars(product)
+            | (product.checks or {})
             | {
                 "status": public_status(product),
                 "mode": product.mode or None,

@@ -10,20 +10,26 @@ from service.cli import (
     budget,
     ccd,
     demo,
+    detect,
     inspect,
     keys,
     ner,
+    raw,
     report,
     serve,
     simulate,
     submit,
+    target,
+    texture,
     watch,
     worker,
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (inspect.inspect, ner.ner, ccd.ccd, budget.budget, report.report, simulate.simulate):
+for check in (ner.ner, ccd.ccd, raw.raw, target.target, detect.detect, texture.texture):
+    app.command(rich_help_panel="Checks")(check)
+for command in (inspect.inspect, budget.budget, report.report, simulate.simulate):
     app.command(rich_help_panel="On their own")(command)
 for service_command in (demo.demo, serve.serve, worker.worker, submit.submit, watch.watch):
     app.command(rich_help_panel="With the service")(service_command)

@@ -141,5 +141,5 @@ def _state(report: Report) -> str:
 
 
 def _findings(product: Report) -> list[Report]:
-    checks = (product.get(key) for key in ("ner", "ccd", "raw"))
+    checks = [*map(product.get, ("ner", "ccd", "raw", "texture")), *(product["reflectors"] or ())]
     return [it for it in checks if it and it["verdict"] not in _QUIET_VERDICTS]

@@ -21,7 +21,7 @@ from service.cli.options import (
     stated_metadata,
 )
 from service.cli.output import Report, report_each
-from service.cli.plots import Plots
+from service.cli.plots import Plot, Plots
 
 
 def ner(
@@ -45,10 +45,7 @@ def ner(
             "--filter", metavar="PIXELS", min=1, max=255, help="The paper method's median filter."
         ),
     ] = FILTER_PX,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="Draw the box: to a .png, or a folder for one each."),
-    ] = None,
+    plot: Plot = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:

@@ -40,6 +40,9 @@ Assignments = Annotated[
         help="Metadata, which wins over sidecar and header. Repeatable.",
     ),
 ]
+Profile = Annotated[
+    Path | None, typer.Option(readable=False, help="A radar's profile as JSON, for its tolerances.")
+]
 DataDir = Annotated[
     Path | None,
     typer.Option(help="The folder of the SQLite database.", show_default="sarqa-data"),

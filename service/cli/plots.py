@@ -3,11 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from sarqa.pictures import Panel, poster
 from service.cli.output import Report, stop
+
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="Draw the evidence: to a .png, or a folder for one each."),
+]
 
 
 class Plots:

@@ -22,6 +22,15 @@ def simulate(
     noise_rise_db: Annotated[
         float, typer.Option(min=-40, max=40, help="Raise the noise in the last pass.")
     ] = 0.0,
+    all_checks: Annotated[
+        bool, typer.Option("--all-checks", help="Add reflectors, raw echoes and texture.")
+    ] = False,
+    calibration_drift_db: Annotated[
+        float, typer.Option(min=-40, max=40, help="Let the gain drift over the second half.")
+    ] = 0.0,
+    q_loss_db: Annotated[
+        float, typer.Option(min=-40, max=100, help="Weaken the Q channel in the last pass.")
+    ] = 0.0,
     radar_id: Annotated[str, typer.Option(help="Also begins each product's id.")] = "sim-1",
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
@@ -35,6 +44,9 @@ def simulate(
         passes=passes,
         autofocus_fault=autofocus_fault,
         noise_rise_db=noise_rise_db,
+        all_checks=all_checks,
+        calibration_drift_db=calibration_drift_db,
+        q_loss_db=q_loss_db,
         seed=seed,
     )
     faults = []
@@ -49,4 +61,8 @@ def simulate(
         stop(f"cannot write to {folder}: {error.strerror or error}")
     if noise_rise_db:
         faults.append(f"The noise changes by {noise_rise_db:+g} dB in pass {passes}.")
+    if calibration_drift_db:
+        faults.append(f"The gain drifts by {calibration_drift_db:+g} dB up to pass {passes}.")
+    if q_loss_db:
+        faults.append(f"The Q channel loses {q_loss_db:g} dB in pass {passes}.")
     out.print(f"Wrote {len(flight)} products to {folder}.", *faults, soft_wrap=True)

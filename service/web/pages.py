@@ -31,6 +31,7 @@ from service.api.context import Context, Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
 from service.radar_health import radar_health
+from service.web.indicators import indicator_charts
 from service.web.noise import noise_charts
 from service.web.render import render
 from service.web.report import Selection, render_report
@@ -97,6 +98,7 @@ def radar_page(
         values = {
             "health": (health := radar_health(tx, radar_id)),
             "charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
+            "histories": indicator_charts(tx, Scope(radar_id), health.indicators),
             "scenes": scenes.scenes(tx, Scope(radar_id)),
             "alerts": alerts.search(tx, radar_id=radar_id, limit=10, with_products=False),
             "log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,

@@ -6,15 +6,17 @@ from typing import Any
 
 from sarqa.health import RadarProfile
 from sarqa.health._alerts import Alert
+from sarqa.health._indicators import INDICATOR_KINDS
 from sarqa.health._overall import RadarHealth
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
 from sarqa.products._fields import Label, Moment, StrictModel
-from sarqa.store import Database, Transaction, alerts, products, radars, scenes
+from sarqa.store import Database, Transaction, alerts, evidence, products, radars, scenes
 from sarqa.store.products import Product
 from sarqa.store.scenes import Scope, Span
 from service.gallery import Gallery
 from service.radar_health import radar_health
+from service.web.indicators import IndicatorChart, indicator_charts
 from service.web.noise import NoiseChart, noise_charts
 from service.web.render import TEMPLATES
 from service.web.scene import (
@@ -55,6 +57,7 @@ class _Radar:
     tally: dict[str, int]
     alerts: list[Alert]
     noise: list[NoiseChart]
+    histories: list[IndicatorChart]
     scenes: list[_Scene]
     flagged: list[Product]
     failed: list[Product]
@@ -90,7 +93,11 @@ def _radar(tx: Transaction, scope: Scope, spans: list[Span]) -> _Radar:
         return products.search(tx, limit=limit, **filters).items
 
     health = radar_health(tx, scope.radar_id)
+    raised = alerts.citing(tx, *scope.conditions, limit=MOST_LISTED)
+    latest = {it.kind: it.alert_id for it in raised[::-1] if it.kind in INDICATOR_KINDS}
+    keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest.values()))
     findings = [
+        *(evidence.earliest(tx, key, 1) for key in keys),
         listed(MOST_PICTURED, ccd_verdict="radar_issue", status=("done",)),
         *(listed(2, ner_verdict=verdict, status=("done",)) for verdict in ("high", "low")),
     ]
@@ -99,8 +106,9 @@ def _radar(tx: Transaction, scope: Scope, spans: list[Span]) -> _Radar:
         profile=radars.profile(tx, scope.radar_id),
         spans=spans,
         tally=scenes.tally(tx, scope),
-        alerts=alerts.citing(tx, *scope.conditions, limit=MOST_LISTED),
+        alerts=raised,
         noise=noise_charts(tx, scope, health.noise_histories, _READINGS),
+        histories=indicator_charts(tx, scope, health.indicators),
         scenes=[_scene(tx, replace(scope, scene_id=it.name), it) for it in spans[:MOST_SCENES]],
         flagged=list({it.id: it for found in findings for it in found}.values()),
         failed=listed(MOST_LISTED, status=("failed",)),

@@ -12,7 +12,16 @@ from sarqa.store.scenes import Scope, Span
 PATCHES_ACROSS = 48
 PASSES_DOWN = 12
 
-_GRAVEST_FIRST = ("radar_issue", "failed", "undecided", "waiting", "phenomenology", "ok", "alone")
+_GRAVEST_FIRST = (
+    "radar_issue",
+    "failed",
+    "undecided",
+    "waiting",
+    "phenomenology",
+    "ok",
+    "alone",
+    "raw",
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,8 @@ def verdict_map(
 ) -> VerdictMap:
     cells: dict[tuple[str, str], Cell] = {}
     for row in scenes.outcomes(tx, scope, [it.name for it in passes], patch_ids):
-        cell = Cell(mark_of(row.status, row.ccd_verdict), row.frames, row.key)
+        verdict = "raw" if row.kind == "raw" else row.ccd_verdict
+        cell = Cell(mark_of(row.status, verdict), row.frames, row.key)
         if other := cells.get(place := (row.pass_id, row.patch_id)):
             graver = min(cell, other, key=lambda it: _GRAVEST_FIRST.index(it.mark))
             cell = replace(graver, frames=cell.frames + other.frames)

@@ -108,7 +108,9 @@ def _laid_out(array: Stored, stated: Metadata, fill: float | None, band: str | N
     usable = fields or real or array.dtype.kind == "c"
     if usable and len(array.shape) == 1 and not real:  # One line of echoes.
         line = Stored((1, *array.shape), array.dtype, lambda at: array.read(at[1:])[np.newaxis])
-        return replace(_laid_out(line, stated, fill, None), metadata={"kind": "raw"})
+        return replace(
+            _laid_out(line, stated, fill, None), metadata={"kind": "raw", "range_axis": 1}
+        )
     if not usable or len(array.shape) not in (2, 3):
         raise ProductError(f"holds {array}, not a 2-D image", permanent=True)
     if len(array.shape) == 3:

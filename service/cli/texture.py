@@ -1,0 +1,77 @@
+"""`sarqa texture`"""
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarqa.processor import TextureResult, compare_texture, measure_texture
+from sarqa.processor._texture import FIGURES, LEVELS
+from sarqa.products import ProductError, open_product
+from sarqa.products._tiles import Window
+from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
+from service.cli.output import Report, report_each
+
+
+def texture(
+    files: Files,
+    reference: Annotated[
+        Path | None,
+        typer.Option(readable=False, help="Another processor's image of the same ground."),
+    ] = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="ROW,COL,ROWS,COLS", help="Measure only this box.")
+    ] = None,
+    levels: Annotated[int, typer.Option(min=2, max=256, help="Grey levels.")] = LEVELS,
+    distance_px: Annotated[
+        int, typer.Option(min=1, max=1000, help="Between the pixels of a pair.")
+    ] = 1,
+    full_scale: Annotated[
+        float | None,
+        typer.Option(help="The amplitude of the top level.", show_default="8 times the median"),
+    ] = None,
+    profile: Profile = None,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure GLCM texture, effective looks and the quality factor, or compare two processors."""
+    stated, thresholds = stated_metadata(assignments), profile_from(profile)
+    window = _window(region) if region else None
+    if full_scale is not None and not 1e-30 < full_scale < 1e30:
+        raise typer.BadParameter("must be a positive number", param_hint="--full-scale")
+
+    def measured(path: Path) -> TextureResult:
+        file = open_product(path, stated)
+        if window and any(it.stop > size for it, size in zip(window, file.shape, strict=True)):
+            raise ProductError("the region leaves its {} × {} pixels".format(*file.shape), path)
+        image = file.crop(window) if window else file
+        return measure_texture(image, levels=levels, distance_px=distance_px, full_scale=full_scale)
+
+    def check(path: Path, other: Path | None = None) -> Report:
+        result = measured(path)
+        comparison = compare_texture(measured(other), result, thresholds) if other else None
+        return asdict(result) | (asdict(comparison) if comparison else {})
+
+    inputs = ({"file": file} | ({"reference": reference} if reference else {}) for file in files)
+    report_each(inputs, check, _lines, as_json=as_json)
+
+
+def _window(text: str) -> Window:
+    if not re.fullmatch(r"\d{1,9},\d{1,9}(,0*[1-9]\d{0,9}){2}", text := text.replace(" ", "")):
+        raise typer.BadParameter(f"{text!r} is not ROW,COL,ROWS,COLS", param_hint="--region")
+    row, col, rows, cols = map(int, text.split(","))
+    return slice(row, row + rows), slice(col, col + cols)
+
+
+def _lines(report: Report) -> dict[str, str]:
+    changes = {it["indicator"]: f" ({it['value']:+.1f}%)" for it in report.get("deviations", ())}
+    lines = {
+        key.replace("_", " "): f"{report[key]:.4g}{changes.get(indicator, '')}"
+        for indicator, key in FIGURES.items()
+        if report[key] is not None
+    }
+    if report["q_sar"] is not None:
+        lines["Q_SAR"] = f"{report['q_sar']:.4g}"
+    return lines | {key: report[key] for key in ("verdict", "reason") if key in report}
