@@ -130,3 +130,46 @@ def test_real_products_through_the_service(real_data, frankfurt, tmp_path):
     assert (first["ccd"], first["ner"]["calibrated"]) == (None, False)
     assert repeat["ccd"]["reference_id"] == first["product_id"]
     assert repeat["ccd"]["mean_coherence"] == pytest.approx(0.578, abs=0.02)
+
+
+def test_the_alos_echoes(real_data):
+    (result,) = json_lines(sarqa("raw", real_data / "raw/alos_raw.h5", "--json").stdout)
+    assert (result["bias_i"], result["bias_q"]) == pytest.approx((0.159, 0.155), abs=0.0005)
+    assert result["gain_imbalance"] == pytest.approx(0.9947, abs=0.00005)
+    assert result["non_orthogonality_deg"] == pytest.approx(-2.83, abs=0.005)
+    assert result["saturation_i_pct"] == pytest.approx(4.8, abs=0.05)
+    assert list(result["doppler_centroid_hz"].values()) == pytest.approx([60, 60], abs=2)
+    rates = result["doppler_rate_hz_per_s"]  # The orbit and the echoes share nothing.
+    assert rates["map_drift"] == pytest.approx(rates["ephemeris"], rel=0.005)
+    assert result["verdict"] == "ok"
+
+
+def test_a_sentinel_noise_line(real_data):
+    (result,) = json_lines(sarqa("raw", real_data / "raw/s1_noise.npy", "--json").stdout)
+    figures = [result[key] for key in ("bias_i", "bias_q", "std_i", "std_q")]
+    assert figures == pytest.approx([0.215, 0.165, 1.294, 1.285], abs=0.0005)
+    assert (result["doppler_centroid_hz"], result["verdict"]) == ({}, "ok")
+
+
+@pytest.mark.parametrize("place", [["--at=50,25"], ["--at=35,12", "--search-px=30"]])
+def test_the_rio_branco_reflector(real_data, place):
+    path = real_data / "nisar/rio_branco_reflector.h5"
+    (result,) = json_lines(sarqa("target", path, *place, "--json").stdout)
+    in_range, in_azimuth = result["range"], result["azimuth"]
+    assert in_range["resolution_m"] == pytest.approx(9.6, abs=0.05)
+    assert in_azimuth["resolution_px"] == pytest.approx(1.311, abs=0.005)
+    sidelobes = [it[key] for it in (in_range, in_azimuth) for key in ("pslr_db", "islr_db")]
+    assert sidelobes == pytest.approx([-12.6, -9.7, -14.9, -14.7], abs=0.2)
+    assert result.get("verdict", "ok") == "ok"
+
+
+def test_texture_tells_water_from_residential_land(real_data):
+    def measured(kind, *flags):
+        files = sorted((real_data / "texture" / kind).iterdir())
+        results = json_lines(sarqa("texture", *files, *flags, "--json").stdout)
+        return np.array([[it["contrast"], it["entropy"], -it["homogeneity"]] for it in results])
+
+    water, town = (measured(kind, "--full-scale=300") for kind in ("water", "residential"))
+    assert (water.max(axis=0) < town.min(axis=0)).all()
+    water, town = measured("water"), measured("residential")  # By shape alone, at any brightness.
+    assert (np.sort(water[:, 1])[:-1] < town[:, 1].min()).all()  # One has a pier in it.

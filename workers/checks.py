@@ -1,6 +1,7 @@
 """The checks that run only where a product or its radar's profile asks for them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from sarqa.processor import (
     measure_raw,
     measure_texture,
 )
+from sarqa.products import ProductError
 from sarqa.products._raster import Raster
 from sarqa.store.products import Product
 
@@ -40,10 +42,10 @@ def run_checks(image: Raster, product: Product, profile: RadarProfile) -> Checks
     textured = profile.track_texture if metadata.track_texture is None else metadata.track_texture
     if not (reflectors or textured):
         return None
-    return Checks(
-        reflectors=tuple(check_reflector(image, it, profile) for it in reflectors),
-        texture=measure_texture(image) if textured and min(image.shape) > 1 else None,
-    )
+    texture = None
+    with suppress(ProductError):  # A sliver has no texture, and is no worse for that.
+        texture = measure_texture(image) if textured else None
+    return Checks(None, tuple(check_reflector(image, it, profile) for it in reflectors), texture)
 
 
 def draw_reflectors(image: Raster, stored: Mapping[str, Any] | None) -> list[Panel]:
