@@ -15,7 +15,6 @@ PFA = 1e-3
 
 _BACKGROUND_CELLS = 48
 _MOST_COMPARED = 1 << 18
-_BRIGHTEST_BACKGROUND = 5
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,9 @@ def detect_targets(frames: Sequence[Image], *, pfa: float = PFA) -> Detection:
     looks = min(frame.metadata.looks or 1 for frame in frames)
     ratios = np.array([_over_background(frame) for frame in frames])
     level = ratios.mean(axis=0)
-    tested = np.isfinite(level)
-    shares = _shares(ratios[:, tested])
+    threshold = _threshold(shares := np.full(len(frames), 1 / len(frames)), looks, PFA)
+    for _ in range(3 * (len(frames) > 1)):  # Targets repeat too, so they are left out.
+        threshold = _threshold(shares := _shares(ratios[:, level < threshold]), looks, PFA)
     threshold = _threshold(shares, looks, pfa)
 
     mask = level > threshold
@@ -70,7 +70,7 @@ def detect_targets(frames: Sequence[Image], *, pfa: float = PFA) -> Detection:
     return Detection(
         threshold_db=to_db(threshold),
         independent_frames=float(1 / (shares**2).sum()),
-        tested_pixels=int(np.count_nonzero(tested)),
+        tested_pixels=int(np.count_nonzero(np.isfinite(level))),
         mask=mask,
         blips=tuple(sorted(blips, key=lambda blip: -blip.level_db)),
     )
@@ -128,8 +128,8 @@ def _median(block: Floats) -> float:
 def _shares(ratios: Floats) -> Doubles:
     """The mean of frames whose speckle is partly the same is a sum of independent parts."""
     frames, pixels = ratios.shape
-    sample = ratios[:, :: pixels // _MOST_COMPARED + 1].clip(max=_BRIGHTEST_BACKGROUND)
-    if frames == 1 or pixels < 2 or not sample.std(axis=1).all():
+    sample = ratios[:, :: pixels // _MOST_COMPARED + 1]
+    if pixels < 2 or not sample.std(axis=1).all():
         return np.full(frames, 1 / frames)
     coherence = np.sqrt(np.corrcoef(sample).clip(0))
     shares = np.linalg.eigvalsh(coherence).clip(0)

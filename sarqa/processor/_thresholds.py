@@ -28,5 +28,5 @@ class ProcessorThresholds(StrictModel):
     """How far a reflector may read from its RCS."""
     broadening_tolerance_pct: _Tolerance = 25.0
     """How much wider than the stated resolution a reflector may be."""
-    texture_tolerance_pct: _Tolerance = 15.0
+    texture_tolerance_pct: _Tolerance = 10.0
     """How far a patch's contrast, entropy, homogeneity or looks may move."""

@@ -11,7 +11,7 @@ from tests.support.processes import json_lines, sarqa
 from tests.support.scenes import altered, speckle
 
 ANGLES = np.arange(4) * np.pi / 4
-FARM = Scene.uniform((128, 128), coherence=0.3).textured(3, 6)
+FARM = Scene.uniform((256, 256), coherence=0.3).textured(3, 6)
 
 
 @pytest.mark.parametrize("distance_px", [1, 2, 5])
@@ -72,5 +72,5 @@ def test_another_pass_is_alike_and_another_processor_is_not(tmp_path):
     same, other = json_lines(sarqa("texture", *paths, "--reference", paths[0], "--json").stdout)
     assert (same["verdict"], other["verdict"]) == ("ok", "changed")
     assert "The change in contrast is +" in other["reason"]
-    assert "leaves its 128 × 128" in sarqa("texture", paths[0], "--region=100,0,40,40").stderr
+    assert "leaves its 256 × 256" in sarqa("texture", paths[0], "--region=230,0,40,40").stderr
     assert "too small" in sarqa("texture", paths[0], "--region=0,0,1,40").stderr

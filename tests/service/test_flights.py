@@ -1,5 +1,6 @@
 """Whole flights through the real service, on both runners."""
 
+import csv
 import math
 import shutil
 from dataclasses import replace
@@ -140,3 +141,37 @@ def test_sicds_are_placed_by_their_headers_alone(service, root):
     assert products[0]["ner"]["expected_ner_db"] == pytest.approx(-35)
     assert products[0]["ner"]["verdict"] == "ok"
     assert products[4]["ccd"]["verdict"] == "radar_issue"
+
+
+@pytest.mark.parametrize("service", ["local"], indirect=True)
+def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
+    service, root, receiver
+):
+    service.subscribe(receiver)
+    faults = {"drift": "--calibration-drift-db=2", "q": "--q-loss-db=2"}
+    for radar_id, fault in faults.items():
+        flags = "--patches=12", "--no-autofocus-fault", f"--radar-id={radar_id}", fault
+        assert sarqa("simulate", root / radar_id, *flags).exit_code == 0
+    assert sarqa("submit", root, "--url", service.url).exit_code == 0
+    assert service.drain()["done"] == 2 * 6 * 13
+    shutil.rmtree(root)
+
+    service.await_delivery()
+    raised = {("drift", "calibration_drift"), ("q", "iq_imbalance")}
+    assert {(it["data"]["radar_id"], it["data"]["kind"]) for it in receiver.messages} == raised
+    assert len(alerts := service.items("/v1/alerts")) == 2
+    for alert in alerts:
+        cited = alert["product_ids"][0]
+        assert service.get(f"/v1/products/{cited}/evidence.png").status_code == 200
+        for page in (f"/alerts/{alert['alert_id']}", f"/products/{cited}", "/report"):
+            assert "data:image/jpeg" in service.get(page).text
+        assert "Receiver and processor" in service.get(f"/radars/{alert['radar_id']}").text
+
+    echoes = service.read("/v1/products/q-survey-pass6-patch0")
+    assert (echoes["ner"], echoes["raw"]["gain_imbalance"]) == (None, pytest.approx(1.26, abs=0.02))
+    last = service.read("/v1/products/drift-survey-pass6-patch2")
+    assert last["reflectors"][0]["target"]["rcs_dbsm"] == pytest.approx(12, abs=0.2)
+    assert last["texture"]["verdict"] == "ok"
+    rows = csv.DictReader(service.get("/v1/products.csv").text.splitlines())
+    (row,) = (it for it in rows if it["product_id"] == last["product_id"])
+    assert float(row["calibration_error_db"]) == pytest.approx(2, abs=0.2)

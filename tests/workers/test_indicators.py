@@ -53,7 +53,7 @@ def test_a_failing_q_channel_raises_its_own_alert_which_resolves(station):
     ("fault", "firing"),
     [
         (Fault(doppler_centroid_hz=120), ["", "", "doppler_error", "doppler_error"]),
-        (Fault(calibration_db=18), ["", "", "", "adc_saturation"]),
+        (Fault(calibration_db=22), ["", "", "", "adc_saturation"]),
         (Fault(q_gain_db=-90), ["", *["iq_imbalance"] * 3]),
     ],
 )
@@ -66,7 +66,10 @@ def test_other_faults_of_the_echoes(station, fault, firing):
 @on_sqlite
 def test_echoes_of_a_patch_that_also_has_images_are_never_a_reference(station):
     flight = faulty([FIELD], {}, echoes=Stripmap())
-    fly(station, flight, [1, 2, 3], patch_id="1")
+    for lap in (1, 2, 3):
+        echoes = write_product(flight, station.folder, lap, 0) | {"patch_id": "1"}
+        station.post(echoes, write_product(flight, station.folder, lap, 1))
+    station.work()
     assert [(it.kind, it.ccd and it.ccd["verdict"]) for it in station.listed()] == [
         ("raw", None),
         ("complex", None),
@@ -109,7 +112,7 @@ def test_a_profile_lists_a_scenes_reflectors_and_two_of_them_need_no_past(statio
 @on_sqlite
 def test_lost_focus_is_no_calibration_drift(station):
     flight = faulty([CORNER] * 2, {3: Fault(defocus_rad=5)})
-    assert fly(station, flight, range(1, 6)) == ["", "", "focus_loss", "", ""]
+    assert fly(station, flight, range(1, 6)) == ["", "", "focus_loss", "focus_loss", ""]
     assert len(station.alerts()) == 1
 
 
