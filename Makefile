@@ -25,6 +25,7 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.noise
+	$(BIN)/python -m benchmarks.targets
 	$(BIN)/python -m benchmarks.flights
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.large

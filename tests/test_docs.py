@@ -29,16 +29,24 @@ def test_the_library_examples_run():
         exec(example, {})
 
 
-def test_the_sidecar_example_is_valid():
+def test_the_sidecar_and_the_reflector_examples_are_valid():
+    assert RadarProfile.model_validate_json(blocks("targets.md", "json")[0]).reflectors_of(
+        "range", "3"
+    )
     assert Metadata.parse(json.loads(blocks("products.md", "json")[0])).patch_id == "11"
 
 
 @pytest.mark.parametrize(
     ("model", "page"),
-    [(Metadata, "products.md"), (RadarProfile, "api.md"), (NoiseBudget, "budget.md")],
+    [
+        (Metadata, "products.md"),
+        (RadarProfile, "api.md processor-alerts.md"),
+        (NoiseBudget, "budget.md"),
+    ],
 )
 def test_every_key_is_described(model, page):
-    assert [key for key in model.model_fields if f"`{key}`" not in read(page)] == []
+    text = "".join(map(read, page.split()))
+    assert [key for key in model.model_fields if f"`{key}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -30,7 +30,7 @@ def draw_echoes(raster: Raster) -> list[Panel]:
     # Bins that do not fit a converter's steps would show a comb.
     step = np.median(np.diff(levels)) if 1 < len(levels) <= 4 * _MOST_BINS else reach / 1000
     step *= np.ceil(2 * reach / step / _MOST_BINS)
-    edges = np.arange(-reach - step * 1.25, reach + 1.5 * step, step)
+    edges = np.arange(-reach - step * 1.25, reach + 2 * step, step)
     counts = [np.histogram(it, edges)[0] for it in (samples.real, samples.imag)]
     heights = [it / max(map(np.max, counts)) for it in counts]
     panels = [_graph("I and Q", f"Thick I and thin Q, from {-reach:.3g} to {reach:.3g}", heights)]

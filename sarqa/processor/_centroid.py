@@ -14,6 +14,8 @@ LEAST_PULSES = 8
 
 _BINS, _RANGE_PARTS = 256, 4
 _LEAST_SIGMAS = 5
+_MOST_DOUBT_RAD = 0.5
+"""With more, the spectrum shows the ground and not the beam, which may be anywhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class AzimuthSpectra:
 
     parts: Doubles
     samples: int
+    growth: float
+    """Of the echoes' power from one pulse to the next, as a share of it."""
 
     @property
     def mean(self) -> Doubles:
@@ -39,27 +43,34 @@ class Centroid:
 
 def azimuth_spectra(echoes: Echoes, iq: IqStatistics) -> AzimuthSpectra | None:
     """Of the corrected echoes: a bias or an imbalance would pull the centroid towards zero."""
-    bins, parts = min(echoes.shape[0], _BINS), []
+    bins, parts, growths = min(echoes.shape[0], _BINS), [], []
     if bins < LEAST_PULSES or not iq.correctable:
         return None
     for samples, valid in echoes.blocks():
         corrected = np.where(valid, correct_iq(samples, iq) / np.float32(iq.std_i), 0)
-        for start in np.linspace(0, len(samples) - bins, math.ceil(len(samples) / bins)):
-            power = np.abs(fft.fft(corrected[int(start) : int(start) + bins], axis=0)) ** 2
-            split = np.array_split(power, min(_RANGE_PARTS, power.shape[1]), axis=1)
-            parts += [it.sum(axis=1, dtype=np.float64) for it in split if it.any()]
+        starts = np.linspace(0, len(samples) - bins, math.ceil(len(samples) / bins)).astype(int)
+        strips = np.array_split(corrected, min(_RANGE_PARTS, samples.shape[1]), axis=1)
+        for part in (strip[start : start + bins] for strip in strips for start in starts):
+            power = (np.abs(part) ** 2).sum(axis=1, dtype=np.float64)
+            if len(kept := np.flatnonzero(power)) >= LEAST_PULSES:
+                growths.append(np.polyfit(kept, power[kept] / power[kept].mean(), 1)[0])
+                parts.append((np.abs(fft.fft(part, axis=0)) ** 2).sum(axis=1, dtype=np.float64))
     if not parts:
         return None
     spectra = np.array(parts)
     spectra[:, 0] = (spectra[:, 1] + spectra[:, -1]) / 2  # What is left of a bias that wanders.
-    return AzimuthSpectra(spectra / spectra.sum(axis=1, keepdims=True), iq.samples)
+    spectra /= spectra.sum(axis=1, keepdims=True)
+    return AzimuthSpectra(spectra, iq.samples, float(np.mean(growths)))
 
 
-def find_centroid(spectra: AzimuthSpectra) -> Centroid | None:
+def find_centroid(spectra: AzimuthSpectra, sweep: float | None = None) -> Centroid | None:
     """None if the spectrum is as flat as that of noise.
 
-    Spectrum analysis takes the phase of the spectrum's first harmonic. Bright ground that crosses
-    the beam moves it from part to part, and that spread gives the uncertainty.
+    Spectrum analysis takes the phase of the spectrum's first harmonic, ρ. Bright ground to one side
+    of the beam pulls that aside. If it differs from part to part, their spread shows it. If not,
+    as on a coast, the spectrum is lopsided, and the echoes grow or fade as the beam moves on: by
+    2ρ² times the pull, for each radian that the ground moves through the spectrum. `sweep` is that
+    motion, in PRFs a pulse.
     """
     count, bins = spectra.parts.shape
     harmonics = spectra.parts @ np.exp(2j * np.pi * fft.fftfreq(bins))
@@ -69,10 +80,14 @@ def find_centroid(spectra: AzimuthSpectra) -> Centroid | None:
         return None
     across = (harmonics / mean).imag
     spread = stats.t.ppf(0.975, count - 1) * stats.sem(across) if count > 1 else 0
+    pull = spectra.growth / (2 * math.pi * sweep) / (2 * min(abs(mean), 0.5) ** 2) if sweep else 0
+    turns = np.exp(1j * (2 * np.pi * fft.fftfreq(bins) - np.angle(mean)))
+    lopsided = max(abs((spectra.mean @ turns**order).imag) for order in (2, 3)) / abs(mean)
+    doubt = max(float(spread), 2 * chance / abs(mean), 2 * lopsided) + abs(pull)
     return Centroid(
         spectrum=math.atan2(mean.imag, mean.real) / (2 * math.pi),
         energy_balance=_balance(spectra.mean),
-        uncertainty=max(float(spread), 2 * chance / abs(mean)) / (2 * math.pi),
+        uncertainty=float(doubt) / (2 * math.pi) if doubt < _MOST_DOUBT_RAD else 0.5,
     )
 
 

@@ -92,7 +92,7 @@ def judge(deviations: Sequence[Deviation], well: str) -> tuple[Verdict, str]:
         clauses = (GAUGES[it.indicator].clause(it.value, it.tolerance) for it in out)
         return "fault", sentence("; ".join(clauses))
     if unsure := [GAUGES[it.indicator].title for it in deviations if it.verdict == "unknown"]:
-        return "unknown", f"The data are too few or too faint to tell {' or '.join(unsure)}."
+        return "unknown", f"The data cannot tell {' or '.join(unsure)}."
     return ("ok", well) if deviations else ("unknown", "There is nothing to hold it to.")
 
 

@@ -74,7 +74,8 @@ def _centroids(echoes: Echoes, iq: IqStatistics, findings: _Findings) -> dict[st
     if metadata.range_axis is None:
         findings.remarks.append("No range_axis is given, so each column is taken for a pulse.")
     spectra = azimuth_spectra(echoes, iq)
-    if (centroid := find_centroid(spectra) if spectra else None) is None:
+    sweep = None if metadata.lacks(*EPHEMERIS_KEYS) else ephemeris_rate(metadata) / prf_hz**2
+    if (centroid := find_centroid(spectra, sweep) if spectra else None) is None:
         findings.remarks.append("The azimuth spectrum shows no beam, so it has no centroid.")
         return {}
     if (stated_hz := metadata.doppler_centroid_hz) is None:

@@ -17,7 +17,7 @@ _MOST_BLIPS = 12
 _MARGIN_CELLS = 16
 _RCS_SPREAD_DB, _PLACE_SPREAD = 3.0, 0.5
 """What counts as equally unlikely: so many dB off, or that share of the search radius."""
-_FURTHEST_RCS_DB = 15
+_ON_THE_SPOT_PX, _MOST_DB_ON_THE_SPOT, _MOST_DB_ELSEWHERE = 3, 15, 5
 _TOO_ALIKE = 1.0
 _FINEST_PX = 0.886
 
@@ -84,7 +84,9 @@ def _find(image: Raster, reflector: Reflector) -> TargetResult | str:
         return apart**2 + ((_rcs_error(target, reflector) or 0) / _RCS_SPREAD_DB) ** 2
 
     best, *others = sorted(targets, key=unlikeliness)
-    if abs(error := _rcs_error(best, reflector) or 0) > _FURTHEST_RCS_DB:
+    on_the_spot = math.dist(stated, (best.row, best.col)) <= _ON_THE_SPOT_PX
+    error = _rcs_error(best, reflector) or 0
+    if abs(error) > (_MOST_DB_ON_THE_SPOT if on_the_spot else _MOST_DB_ELSEWHERE):
         return f"the likeliest point near its place is {error:+.0f} dB from its RCS"
     if others and unlikeliness(others[0]) - unlikeliness(best) < _TOO_ALIKE:
         return "two points near its place are equally likely; give its place more closely"

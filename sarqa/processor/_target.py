@@ -18,6 +18,8 @@ _SIDELOBES = 10
 """On each side, each as wide as the main lobe from its peak to its null."""
 _CHIP_WIDTHS, _LEAST_REACH_PX, _MOST_REACH_PX = 20, 32, 400
 _CORE_WIDTHS, _ARM_WIDTHS = 2, 10
+_SIDELOBE_SHARE = 0.13
+"""Of the core's energy. Even an unweighted response has no more in its arms."""
 _DETECTED_WIDTH_PX = 1.75
 """Power has twice the bandwidth of the signal, so a narrower response is aliased."""
 _FLOOR_DB = -100
@@ -46,7 +48,7 @@ class TargetResult:
     rcs_dbsm: float | None = None
     """Integrated, less the clutter. Relative unless `calibrated`, and None without the spacing."""
     rcs_uncertainty_db: float | None = None
-    """Half the 95% interval that the clutter leaves."""
+    """Half the 95% interval that the clutter leaves, and what bright neighbours may add."""
     calibrated: bool
     scr_db: float | None = None
     """The peak over the clutter around it."""
@@ -83,6 +85,7 @@ def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> T
     ]
     off_axes = np.minimum(*near_axes) > _CORE_WIDTHS
     cross = ~off_axes & (np.maximum(*near_axes) <= _ARM_WIDTHS)
+    core = np.maximum(*near_axes) <= _CORE_WIDTHS
     if (clutter := _clutter(chip, off_axes)) is None or not _whole(chip, place, widths):
         return replace(nothing, reason="The image's edge, or fill, cuts into the target.")
     scr_db = min(to_db(peak / clutter), -_FLOOR_DB) if clutter else -_FLOOR_DB
@@ -92,7 +95,7 @@ def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> T
 
     row, col = chip.in_image(place)
     found = replace(nothing, status="measured", row=row, col=col, scr_db=scr_db)
-    return _with_lobes(_with_rcs(found, chip, cross, clutter), chip, lobes)
+    return _with_lobes(_with_rcs(found, chip, cross, core, clutter), chip, lobes)
 
 
 @dataclass(frozen=True)
@@ -160,26 +163,30 @@ def _whole(chip: Chip, place: Point, widths: Point) -> bool:
     return inside and bool(chip.valid[rows, cols].all())
 
 
-def _with_rcs(result: TargetResult, chip: Chip, cross: Mask, clutter: float) -> TargetResult:
+def _with_rcs(
+    result: TargetResult, chip: Chip, cross: Mask, core: Mask, clutter: float
+) -> TargetResult:
     """σ0 times the ground under each pixel, summed. Unlike the peak, that survives a blur."""
     metadata, pixels = chip.image.metadata, int(np.count_nonzero(cross & chip.valid))
     scale = chip.image.calibration.scale.at(*chip.centre)
     result = replace(result, clutter_db=to_db(clutter * scale) if clutter else None)
     energy = float(chip.power[cross].sum()) - pixels * clutter
+    own = float((chip.power[core] - clutter).sum())
     needed = ("range_spacing_m", "azimuth_spacing_m", *["grazing_deg"] * result.calibrated)
     if missing := metadata.lacks(*needed):
         return replace(result, reason=f"RCS takes {' and '.join(missing)}.")
-    if energy <= 0:
+    if min(energy, own) <= 0:
         return replace(result, reason="The clutter is too bright to tell the target's energy.")
     range_m, azimuth_m, *_ = metadata.require(*needed, to="measure RCS")
     ground_m2 = range_m * azimuth_m / math.cos(math.radians(metadata.grazing_deg or 0))
     speckle_px = 1.2 * math.prod(cell_px(metadata))
     # The clutter beats with the target, and has speckle of its own.
     variance = speckle_px * clutter * (2 * energy + 2 * pixels * clutter)
+    neighbours_db = max(to_db(energy / own / (1 + _SIDELOBE_SHARE)), 0)
     return replace(
         result,
         rcs_dbsm=to_db(energy * scale * ground_m2),
-        rcs_uncertainty_db=1.96 * 4.343 * math.sqrt(variance) / energy,
+        rcs_uncertainty_db=1.96 * 4.343 * math.sqrt(variance) / energy + neighbours_db,
     )
 
 

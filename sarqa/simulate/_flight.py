@@ -46,7 +46,7 @@ class Flight:
     """By (pass, patch): the ground as it is from that pass on."""
     radar: Radar = field(default_factory=Radar)
     echoes: Stripmap | None = None
-    """If given, each pass begins with raw echoes of the first patch's ground, as patch 0."""
+    """If given, each pass begins with raw echoes of rough ground, as patch 0."""
     track_texture: bool = False
     radar_id: str = "sim-1"
     scene_id: str = "survey"
@@ -63,7 +63,7 @@ class Flight:
 
     def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
         fault = self.faults.get((pass_number, patch_number))
-        scene = self.patches[max(patch_number - 1, 0)]
+        scene = self.patches[patch_number - 1] if patch_number else _rough_ground()
         for earlier in range(1, pass_number + 1):
             scene = self.changes.get((earlier, patch_number), scene)
         make = self.echoes.echoes if self.echoes and not patch_number else self.radar.image
@@ -89,3 +89,8 @@ class Flight:
     def _stated(self, scene: Scene) -> list[Reflector] | None:
         turned = (it.model_copy(update={"row": it.col, "col": it.row}) for it in scene.reflectors)
         return list(turned if self.radar.range_axis == 1 else scene.reflectors) or None
+
+
+def _rough_ground() -> Scene:
+    """Even on the scale of the beam, and with the detail that map drift needs."""
+    return Scene.uniform((128, 256)).textured(4, 1)

@@ -127,7 +127,8 @@ class Tally:
             out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
         elif state == "flagged":
             for finding in _findings(report):
-                out.print(f"{entry.metadata.path}: {finding['verdict']}. {finding['reason']}")
+                found = f"{finding['verdict']}. {finding['reason']}"
+                out.print(f"{entry.metadata.path}: {found}", soft_wrap=True)
         elif self.verbose and state == "queued":
             out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
 

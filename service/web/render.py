@@ -33,7 +33,7 @@ def link(path: str, *ids: str, **query: object) -> str:
 
 
 def _number(value: float | None, digits: int = 1, unit: str = "") -> str:
-    return "–" if value is None else f"{value:,.{digits}f}{unit}".replace("-", "−")
+    return "–" if value is None else f"{value:z,.{digits}f}{unit}".replace("-", "−")
 
 
 def _counted(count: int, one: str, many: str | None = None) -> str:

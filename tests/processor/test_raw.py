@@ -78,6 +78,17 @@ def test_the_centroid_is_recovered_and_held_to_5_pct_of_the_prf(stated_hz, error
     assert found.verdict == verdict
 
 
+@pytest.mark.parametrize("contrast_db", [-20, -6, 3, 10])
+def test_a_coast_across_the_beam_is_never_a_doppler_fault(contrast_db):
+    errors = []
+    for shore in range(16, 256, 32):
+        for land in (np.s_[:, shore:], np.s_[:, shore : shore + 48]):
+            found = measure_raw(RADAR.echoes(FIELD.painted(land, sigma0_db=-15 + contrast_db)))
+            errors.append(abs(found.doppler_centroid_hz.get("spectrum", 0)))
+            assert "doppler_centroid" not in faults(found)
+    assert max(errors) > 50
+
+
 def test_a_bad_receiver_does_not_move_the_centroid():
     echoes = replace(RADAR, doppler_centroid_hz=130).echoes(FIELD, fault=SKEWED)
     assert measure_raw(echoes).doppler_centroid_hz["spectrum"] == pytest.approx(130, abs=5)

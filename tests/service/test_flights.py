@@ -159,7 +159,8 @@ def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
     service.await_delivery()
     raised = {("drift", "calibration_drift"), ("q", "iq_imbalance")}
     assert {(it["data"]["radar_id"], it["data"]["kind"]) for it in receiver.messages} == raised
-    assert len(alerts := service.items("/v1/alerts")) == 2
+    alerts = service.items("/v1/alerts")
+    assert len(alerts) == 2
     for alert in alerts:
         cited = alert["product_ids"][0]
         assert service.get(f"/v1/products/{cited}/evidence.png").status_code == 200
