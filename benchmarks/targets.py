@@ -51,7 +51,7 @@ def perseo(chip: Image) -> Doubles:
 def cases(weighting: Weighting, off_centre: bool) -> list[tuple[Image, float]]:
     """Each with its true width in pixels. The band fills from 50% to 90% of the spectrum."""
     rng, made = np.random.default_rng(0), []
-    for bins in rng.integers(0.5 * SIZE, 0.9 * SIZE, CASES):
+    for bins in rng.integers(SIZE // 2, SIZE * 9 // 10, CASES):
         weights = windows.taylor(bins, 4, 35) if weighting == "taylor" else np.ones(bins)
         lines = []
         for centre, place in rng.uniform(-0.5, 0.5, (2, 2)):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, special
 
 from sarqa._numerics import Doubles
 from sarqa.processor._echoes import Echoes
@@ -79,7 +79,9 @@ def find_centroid(spectra: AzimuthSpectra, sweep: float | None = None) -> Centro
     if not abs(mean) > _LEAST_SIGMAS * chance:
         return None
     across = (harmonics / mean).imag
-    spread = stats.t.ppf(0.975, count - 1) * stats.sem(across) if count > 1 else 0
+    spread = (
+        special.stdtrit(count - 1, 0.975) * across.std() / (count - 1) ** 0.5 if count > 1 else 0
+    )
     pull = spectra.growth / (2 * math.pi * sweep) / (2 * min(abs(mean), 0.5) ** 2) if sweep else 0
     turns = np.exp(1j * (2 * np.pi * fft.fftfreq(bins) - np.angle(mean)))
     lopsided = max(abs((spectra.mean @ turns**order).imag) for order in (2, 3)) / abs(mean)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special  # scipy.stats would add a second to every start.
 
 from sarqa._numerics import Doubles, Floats, Mask, from_db, to_db
 from sarqa.processor._chip import cell_px
@@ -83,10 +83,10 @@ def detection_probability(
 
     A steady target gives a noncentral χ², and one that is new in each frame (Swerling II) a gamma.
     """
-    threshold, ratio = stats.gamma.isf(pfa, frames), from_db(sbr_db)
+    threshold, ratio = special.gammainccinv(frames, pfa), from_db(sbr_db)
     if fluctuating:
-        return float(stats.gamma.sf(threshold / (1 + ratio), frames))
-    return float(stats.ncx2.sf(2 * threshold, 2 * frames, 2 * frames * ratio))
+        return float(special.gammaincc(frames, threshold / (1 + ratio)))
+    return float(1 - special.chndtr(2 * threshold, 2 * frames, 2 * frames * ratio))
 
 
 def _over_background(frame: Image) -> Floats:
@@ -116,8 +116,9 @@ def _over_background(frame: Image) -> Floats:
     zoom = np.divide(frame.shape, medians.shape)
     smooth = ndimage.zoom(medians, zoom, order=1, mode="nearest", grid_mode=True)
     looks = frame.metadata.looks or 1
+    median = float(special.gammaincinv(looks, 0.5) / looks)
     with np.errstate(over="ignore"):
-        return np.asarray((amplitude / smooth) ** 2 * stats.gamma.median(looks) / looks, np.float32)
+        return np.asarray((amplitude / smooth) ** 2 * median, np.float32)
 
 
 def _median(block: Floats) -> float:
@@ -139,4 +140,5 @@ def _shares(ratios: Floats) -> Doubles:
 def _threshold(shares: Doubles, looks: float, pfa: float) -> float:
     """From the shifted gamma with the same three cumulants, which for equal shares is exact."""
     variance, third = (shares**2).sum() / looks, 2 * (shares**3).sum() / looks**2
-    return 1 + math.sqrt(variance) * float(stats.pearson3.isf(pfa, third / variance**1.5))
+    shape = 4 * variance**3 / third**2
+    return 1 + math.sqrt(variance / shape) * float(special.gammainccinv(shape, pfa) - shape)

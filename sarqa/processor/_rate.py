@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 from scipy.constants import speed_of_light
 
 from sarqa._numerics import Doubles, Pixels
@@ -81,14 +81,15 @@ def _middle(size: int, most: int) -> slice:
 def _compressed(samples: Pixels, metadata: Metadata) -> Pixels:
     if (pulse := chirp(metadata)) is None:
         return samples
-    matched = signal.fftconvolve(samples, pulse[np.newaxis, ::-1].conj(), axes=1)
-    return np.asarray(matched[:, len(pulse) - 1 :], np.complex64)
+    size = fft.next_fast_len(samples.shape[1] + len(pulse))
+    matched = fft.ifft(fft.fft(samples, size) * fft.fft(pulse, size).conj())
+    return np.asarray(matched[:, : samples.shape[1]], np.complex64)
 
 
 def _correlation(looks: Pixels) -> Doubles:
     """Of each look's detail with the next one's. The beam's shape moves too, so it is taken out."""
     length = looks.shape[-1]
-    tapered = looks * signal.windows.hann(length, sym=False).astype(np.float32)
+    tapered = looks * np.hanning(length + 1)[:-1].astype(np.float32)
     amplitudes = np.abs(fft.fft(tapered, 2 * length))
     smooth = ndimage.uniform_filter1d(amplitudes, length // 4 | 1, mode="wrap")
     spectra = fft.rfft((amplitudes - smooth) / (smooth + 1e-3 * smooth.mean() + 1e-30))

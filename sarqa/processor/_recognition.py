@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from sarqa._numerics import Doubles
 from sarqa.processor._chip import Chip, Point, band_bins, band_centre, cell_px, in_file_axes
@@ -60,7 +60,9 @@ def recognize(
 
 def _score(excess: Doubles, pattern: Doubles) -> float:
     def laid(values: Doubles, weights: Doubles) -> Doubles:
-        return np.asarray(signal.fftconvolve(values, weights[::-1, ::-1]))
+        shape = [fft.next_fast_len(a + b) for a, b in zip(excess.shape, pattern.shape, strict=True)]
+        spectrum = fft.rfft2(values, shape) * fft.rfft2(weights, shape).conj()
+        return np.asarray(fft.irfft2(spectrum, shape))
 
     peak = np.zeros_like(excess)
     peak[excess.shape[0] // 2, excess.shape[1] // 2] = 1

@@ -100,13 +100,13 @@ def test_other_mistakes_are_problems_too(api):
 
 def test_a_batch_answers_for_each_item_in_order(api, bodies):
     items = api.submit(
-        [bodies[1], bodies[0] | {"oops": 1}, 7, bodies[1], bodies[1] | {"mode": "x"}, bodies[0]]
+        [bodies[1], bodies[0] | {"fuzz": 1}, 7, bodies[1], bodies[1] | {"mode": "x"}, bodies[0]]
     )
     assert [item["code"] for item in items] == [202, 422, 422, 200, 409, 202]
     assert items[0] == {"product_id": bodies[1]["product_id"], "status": "queued", "code": 202}
     assert items[1] == {
         "product_id": bodies[0]["product_id"],
-        "error": "unknown key 'oops'",
+        "error": "unknown key 'fuzz'",
         "code": 422,
     }
     assert api.submit([]) == []
