@@ -14,6 +14,7 @@ demo: $(VENV)/.sarqa
 	$(BIN)/sarqa demo $(ARGS)
 
 test: $(VENV)/.dev
+	$(BIN)/python -m tests.support.warm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.dev

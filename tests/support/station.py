@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.products import ProductRoots
@@ -24,6 +25,9 @@ DEFOCUS = Fault(defocus_rad=30)
 GARBLED = Fault(phase_noise_rad=2)
 IMPATIENT = JobLimits(file_wait_s=0)
 EVERYWHERE = np.s_[:, :]
+
+# For long flights that try a rule, where other tests try the same queries on both databases.
+on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 
 
 class Station:

@@ -12,14 +12,13 @@ from sarqa.store.database import now
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.tables import indicator_readings
 from tests.support.scenes import write_product
-from tests.support.station import FIELD, LAKE, product_id
+from tests.support.station import FIELD, LAKE, on_sqlite, product_id
 from workers.indicators import restart_indicators
 
 LAWN = Scene.uniform((96, 96))
 CORNER = LAWN.with_reflector(48.3, 47.6, 5)
 ASKEW = LAWN.with_reflector(48.3, 47.6, 1)
 STATED = [{"name": "1", "row": 48, "col": 48, "rcs_dbsm": 5}]
-on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 
 
 def fly(station, flight, laps, **metadata):
