@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from rich.console import Console
 from rich.table import Table
 from scipy import ndimage
@@ -49,20 +50,25 @@ def write_flight(folder: Path, side: int) -> list[Request]:
     return requests
 
 
-def fly(service: Stack, requests: Sequence[Request], untimed: int) -> tuple[float, float]:
-    """Products a second, and the processor time of all the service's processes for each, in ms."""
+def fly(service: Stack, requests: Sequence[Request], untimed: int) -> tuple[float, float, float]:
+    """Products a second, all the processes' processor time for each in ms, and the % stolen.
+
+    A virtual machine's host steals time for other guests, and the rate falls with it.
+    """
     service.api.submit(requests[:untimed])
     service.api.drain()
+    psutil.cpu_times_percent()
     start, cpu_s = time.perf_counter(), service.cpu_s()
     for request in requests[untimed:]:
         service.api.post("/v1/products", json=request).raise_for_status()
     service.api.drain()
     taken_s, cpu_s = time.perf_counter() - start, service.cpu_s() - cpu_s
+    stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
 
     checked = service.api.items("/v1/products", verdict="ok", ner_verdict="ok", limit=1000)
     if len(checked) != len(requests) - untimed:
         sys.exit(f"only {len(checked)} products have both verdicts")
-    return len(checked) / taken_s, 1000 * cpu_s / len(checked)
+    return len(checked) / taken_s, 1000 * cpu_s / len(checked), stolen_pct
 
 
 def scipy_coherence(a: Any, b: Any) -> float:
@@ -95,7 +101,9 @@ def main() -> None:
     parser.add_argument("--runner", choices=RUNNERS, action="append")
     options = parser.parse_args()
 
-    rates = Table("pixels", "runner", "a second", "× SciPy on one core", "target", box=None)
+    rates = Table(
+        "pixels", "runner", "a second", "× SciPy on one core", "stolen", "target", box=None
+    )
     times = Table("ms a product", "", *STAGES, "all processes' CPU", "only reading", box=None)
     missed = False
     for side in options.side or TARGETS:
@@ -103,13 +111,18 @@ def main() -> None:
             requests = write_flight(Path(name), side)
             for runner in options.runner or RUNNERS:
                 with stack(runner, Path(name)) as service:
-                    rate, cpu_ms = fly(service, requests, PATCHES[side])
+                    rate, cpu_ms, stolen_pct = fly(service, requests, PATCHES[side])
                     jobs = service.jobs()[PATCHES[side] :]
                 reading_ms, scipy_ms = peers_ms(requests, PATCHES[side])
                 missed |= rate < TARGETS[side]
                 verdict = f"{TARGETS[side]} " + ("met" if rate >= TARGETS[side] else "MISSED")
                 rates.add_row(
-                    f"{side}²", runner, f"{rate:.1f}", f"{rate * scipy_ms / 1000:.1f}×", verdict
+                    f"{side}²",
+                    runner,
+                    f"{rate:.1f}",
+                    f"{rate * scipy_ms / 1000:.1f}×",
+                    f"{stolen_pct:.0f}%",
+                    verdict,
                 )
                 count = len(requests) - PATCHES[side]
                 stages = [sum(job.get(f"{it}_ms", 0) for job in jobs) / count for it in STAGES]

@@ -25,7 +25,7 @@ def draw_echoes(raster: Raster) -> list[Panel]:
     echoes, iq = Echoes(raster), measure_iq(raster)
     samples = next(block[valid] for block, valid in echoes.blocks() if valid.any())
     samples = samples[:: samples.size >> 18 | 1]
-    reach = max(np.abs(samples.real).max(), np.abs(samples.imag).max())
+    reach = max(np.abs(samples.real).max(), np.abs(samples.imag).max()) or 1
     levels = np.unique([samples.real, samples.imag])
     # Bins that do not fit a converter's steps would show a comb.
     step = np.median(np.diff(levels)) if 1 < len(levels) <= 4 * _MOST_BINS else reach / 1000
@@ -49,7 +49,7 @@ def draw_target(raster: Raster, at: Point, title: str = "Target") -> list[Panel]
     """Its surroundings, and the cuts through its peak."""
     cells = cell_px(raster.metadata)
     chip = Chip.around(raster, at, (2 * _SHOWN_CELLS * cells[0], 2 * _SHOWN_CELLS * cells[1]))
-    if not chip.power.any():
+    if not chip.power[chip.centre]:
         return []
     place, peak = chip.peak()
     picture = tinted(stretched(decibels(chip.power / peak), (-_SPAN_DB, 0)))

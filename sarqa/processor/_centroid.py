@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from sarqa._numerics import Doubles
 from sarqa.processor._echoes import Echoes
-from sarqa.processor._iq import IqStatistics, correct_iq
+from sarqa.processor._iq import IqStatistics, corrected_block
 
 LEAST_PULSES = 8
 
@@ -47,7 +47,7 @@ def azimuth_spectra(echoes: Echoes, iq: IqStatistics) -> AzimuthSpectra | None:
     if bins < LEAST_PULSES or not iq.correctable:
         return None
     for samples, valid in echoes.blocks():
-        corrected = np.where(valid, correct_iq(samples, iq) / np.float32(iq.std_i), 0)
+        corrected = corrected_block(samples, valid, iq) / np.float32(iq.std_i)
         starts = np.linspace(0, len(samples) - bins, math.ceil(len(samples) / bins)).astype(int)
         strips = np.array_split(corrected, min(_RANGE_PARTS, samples.shape[1]), axis=1)
         for part in (strip[start : start + bins] for strip in strips for start in starts):

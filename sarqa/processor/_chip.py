@@ -79,7 +79,10 @@ class Chip:
         """The highest power within a pixel of the centre, and its place."""
         row, col = map(float, self.centre)
         for reach in (1, 1 / 8):
-            rows, cols = (it + np.linspace(-reach, reach, 17) for it in (row, col))
+            rows, cols = (
+                np.clip(it + np.linspace(-reach, reach, 17), 0, size - 1)
+                for it, size in zip((row, col), self.image.shape, strict=True)
+            )
             power = self._power(self._waves(0, rows) @ self._spectrum @ self._waves(1, cols).T)
             down, across = np.unravel_index(power.argmax(), power.shape)
             row, col = float(rows[down]), float(cols[across])
@@ -94,7 +97,7 @@ class Chip:
         padded = np.zeros(size * STEPS, np.complex128)
         padded[self._bins[axis]] = line * self._waves(axis, np.r_[through[axis] - index / STEPS])[0]
         fine = self._power(fft.ifft(padded, norm="forward"))[: (size - 1) * STEPS + 1]
-        return fine, min(max(index, 0), len(fine) - 1)
+        return fine, index
 
     @cached_property
     def _spectrum(self) -> NDArray[np.complex128]:

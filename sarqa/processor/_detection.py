@@ -130,7 +130,7 @@ def _shares(ratios: Floats) -> Doubles:
     """The mean of frames whose speckle is partly the same is a sum of independent parts."""
     frames, pixels = ratios.shape
     sample = ratios[:, :: pixels // _MOST_COMPARED + 1]
-    if pixels < 2 or not sample.std(axis=1).all():
+    if pixels < 2 or not np.ptp(sample, axis=1).all():
         return np.full(frames, 1 / frames)
     coherence = np.sqrt(np.corrcoef(sample).clip(0))
     shares = np.linalg.eigvalsh(coherence).clip(0)

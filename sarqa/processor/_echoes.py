@@ -31,13 +31,16 @@ class Echoes:
         return self.source.shape[::-1] if self._turned else self.source.shape
 
     def read(self, window: Window) -> tuple[Pixels, Mask]:
-        """With what is valid: lost pulses and padding are not."""
         own = window[::-1] if self._turned else window
         source = self.source
         samples = source.pixels[own] if isinstance(source, Image) else source.samples(own)
-        samples = np.ascontiguousarray(samples.T if self._turned else samples)
-        valid = find_valid(samples)
-        return samples, np.ones(samples.shape, np.bool_) if valid is None else valid
+        return with_validity(np.ascontiguousarray(samples.T if self._turned else samples))
 
     def blocks(self) -> Iterator[tuple[Pixels, Mask]]:
         return map(self.read, tiles(self.shape))
+
+
+def with_validity(samples: Pixels) -> tuple[Pixels, Mask]:
+    """Lost pulses and padding are not valid."""
+    valid = find_valid(samples)
+    return samples, np.ones(samples.shape, np.bool_) if valid is None else valid

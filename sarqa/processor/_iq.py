@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarqa._numerics import Doubles, Pixels
+from sarqa._numerics import Doubles, Mask, Pixels
 from sarqa.processor._echoes import Echoes
 from sarqa.products import ProductError
 from sarqa.products._raster import Raster
@@ -99,6 +99,11 @@ def correct_iq(samples: ArrayLike, statistics: IqStatistics) -> Pixels:
     corrected.imag *= statistics.std_i / statistics.std_q / math.cos(angle)
     corrected.imag -= corrected.real * math.tan(angle)
     return corrected
+
+
+def corrected_block(samples: Pixels, valid: Mask, statistics: IqStatistics) -> Pixels:
+    """What is not valid becomes zero."""
+    return np.where(valid, correct_iq(np.where(valid, samples, 0), statistics), 0)
 
 
 class _Rails:

@@ -8,7 +8,7 @@ from scipy.constants import speed_of_light
 
 from sarqa._numerics import Doubles, Pixels
 from sarqa.processor._echoes import Echoes
-from sarqa.processor._iq import IqStatistics, correct_iq
+from sarqa.processor._iq import IqStatistics, corrected_block
 from sarqa.products import Metadata
 
 EPHEMERIS_KEYS = ("velocity_m_per_s", "wavelength_m", "slant_range_m")
@@ -46,7 +46,7 @@ def map_drift(echoes: Echoes, iq: IqStatistics, rate: float) -> tuple[float, flo
     if length < _LEAST_LOOK_PULSES or not iq.correctable:
         return None
     samples, valid = echoes.read(window)
-    corrected = np.where(valid, correct_iq(samples, iq) / np.float32(iq.std_i), 0)
+    corrected = corrected_block(samples, valid, iq) / np.float32(iq.std_i)
     lines = _compressed(corrected[: len(samples) // length * length], metadata).T
     offsets_m = (np.r_[ranges] - echoes.shape[1] / 2) * (metadata.range_spacing_m or 0)
     times_s = (np.arange(lines.shape[1]) - lines.shape[1] / 2) / prf_hz

@@ -66,13 +66,13 @@ def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> T
     nothing = TargetResult(
         status="no_target", row=row, col=col, calibrated=near.image.calibration.calibrated
     )
-    if not near.power.any():
-        return replace(nothing, reason="There is only fill at that place.")
 
     widths = cell_px(image.metadata)
     for _ in range(2):  # A blurred target needs more room than its stated resolution would.
         reach = np.clip(_CHIP_WIDTHS * np.array(widths), _LEAST_REACH_PX, _MOST_REACH_PX)
         chip = Chip.around(image, brightest, tuple(reach))
+        if not chip.power[chip.centre]:
+            return replace(nothing, reason="There is only fill at that place.")
         place, peak = chip.peak()
         lobes = [_Lobe.of(*chip.cut(axis, place)) for axis in (0, 1)]
         stated, widths = widths, (lobes[0].width_px, lobes[1].width_px)

@@ -9,9 +9,10 @@ import typer
 
 from sarqa.pictures import draw_echoes
 from sarqa.processor import IqStatistics, correct_iq, measure_raw
+from sarqa.processor._echoes import with_validity
+from sarqa.processor._iq import corrected_block
 from sarqa.products import Metadata, ProductFile, open_product, write_sidecar
 from sarqa.products._tiles import tiles
-from sarqa.products._validity import find_valid
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
 from service.cli.output import Report, report_each, stop
 from service.cli.plots import Plot, Plots
@@ -58,8 +59,7 @@ def _write_corrected(file: ProductFile, iq: IqStatistics, path: Path) -> None:
     try:
         output = np.lib.format.open_memmap(path, "w+", np.complex64, file.shape)
         for tile in tiles(file.shape):
-            valid = find_valid(samples := file.samples(tile))
-            output[tile] = np.where(True if valid is None else valid, correct_iq(samples, iq), 0)
+            output[tile] = corrected_block(*with_validity(file.samples(tile)), iq)
         output.flush()
         write_sidecar(path, file.metadata.model_copy(update=dict.fromkeys(_OF_THE_OLD_FILE)))
     except OSError as error:
