@@ -75,8 +75,8 @@ def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> T
             return replace(nothing, reason="There is only fill at that place.")
         place, peak = chip.peak()
         lobes = [_Lobe.of(*chip.cut(axis, place)) for axis in (0, 1)]
-        stated, widths = widths, (lobes[0].width_px, lobes[1].width_px)
-        if max(np.divide(widths, stated)) < 1.5:
+        guessed, widths = widths, (lobes[0].width_px, lobes[1].width_px)
+        if np.less(widths, np.multiply(guessed, 1.5)).all():
             break
 
     near_axes = [
