@@ -167,9 +167,9 @@ class Metadata(StrictModel):
         The two ways to state calibration count as one key.
         """
         shadowed = _CALIBRATION_KEYS if self.calibration or self.sigma0_scale else ()
-        gaps = (key for key, value in vars(self).items() if value is None and key not in shadowed)
-        inherited = {key: it for key in gaps if (it := getattr(weaker, key)) is not None}
-        return self.model_copy(update=inherited)
+        own, known = vars(self), vars(weaker).items()
+        gaps = {key: it for key, it in known if it is not None and own[key] is None}
+        return self.model_copy(update={key: gaps[key] for key in gaps.keys() - shadowed})
 
     def lacks(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is None]

@@ -33,11 +33,13 @@ class SpellingError(MetadataError):
         self.key = key
 
 
+@functools.lru_cache(1024)
 def plain_key(key: str) -> str:
     """As in " Grazing (deg)" or "grazingDeg"."""
     return re.sub(r"[\W_]+", "_", key.lower()).strip("_")
 
 
+@functools.lru_cache(1024)
 def field_named(key: str, model: type[BaseModel]) -> str:
     """The key as it was, if it is none of the model's."""
     return _by_letters(model).get(plain_key(key).replace("_", ""), key)
