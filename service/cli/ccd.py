@@ -19,7 +19,7 @@ from sarqa.products import open_product
 from sarqa.products._coherence_file import CoherenceFile, coherence_file
 from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
 from service.cli.output import Report, report_each, stop
-from service.cli.plots import Plots
+from service.cli.plots import Plot, Plots
 
 _DEFAULTS = CcdThresholds()
 _MEANINGS = {
@@ -59,10 +59,7 @@ def ccd(
             help="Write the coherence image and both masks there, as TIFF.",
         ),
     ] = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="Draw both images, coherence and masks to a .png."),
-    ] = None,
+    plot: Plot = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
