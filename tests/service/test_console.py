@@ -5,6 +5,8 @@ Every id in it holds markup or a formula.
 
 import csv
 import io
+import itertools
+import json
 import re
 from types import SimpleNamespace
 
@@ -12,7 +14,7 @@ import PIL.Image
 import pytest
 from playwright.sync_api import expect
 
-from sarqa.simulate import Fault, Flight
+from sarqa.simulate import Fault, Flight, Scene, Stripmap
 from service.web.render import link
 from tests.support.browser import chromium
 from tests.support.processes import problem, sarqa, serving
@@ -64,7 +66,7 @@ def site(tmp_path_factory):
             if path.is_file() and re.search("pass0*5", str(path.relative_to(root))):
                 path.unlink()
         alerts = {it["kind"]: it for it in service.items("/v1/alerts")}
-        yield SimpleNamespace(api=service, keys=keys, crew=crew, alerts=alerts)
+        yield SimpleNamespace(api=service, keys=keys, crew=crew, alerts=alerts, root=root)
 
 
 @pytest.fixture(scope="module")
@@ -298,3 +300,38 @@ def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
     expect(page.get_by_text("✓ Resolved")).to_be_visible()
     wait_for(lambda: site.crew.messages[-1]["type"] == "alert.resolved", "the resolved notice")
     assert site.api.items("/v1/products", verdict="radar_issue") == []
+
+
+def test_reflectors_from_the_profile_form_and_echoes_get_their_panels(page, site):
+    site.api.put("/v1/radars/range", json={})
+    sign_in(page, site.keys["admin"], "/radars/range")
+    page.get_by_text("Edit the profile").click()
+    listed = {"name": MARKUP, "scene_id": "survey", "patch_id": 1, "row": 40, "col": 50}
+    page.locator("[name=reflectors]").fill(json.dumps([listed | {"rcs_dbsm": 5}]))
+    page.locator("[name=track_texture]").fill("true")
+    page.get_by_role("button", name="Save the profile").click()
+    expect(page.get_by_role("row", name="track_texture")).to_contain_text("True")
+
+    (folder := site.root / "range").mkdir()
+    flight = Flight(
+        patches=[Scene.uniform((96, 96)).with_reflector(48, 48, 5)],
+        passes=3,
+        faults={(lap, 1): Fault(calibration_db=2) for lap in (2, 3)},
+        echoes=Stripmap(),
+        radar_id="range",
+    )
+    places = itertools.product((1, 2, 3), (0, 1))
+    site.api.submit([write_product(flight, folder, *at, reflectors=None) for at in places])
+    site.api.drain()
+
+    page.reload()
+    chart = page.get_by_role("group", name="The calibration error over time")
+    expect(chart.locator(".dot.high")).to_have_count(2)
+    expect(page.get_by_role("group", name="Saturation over time")).to_be_hidden()
+    chart.locator(".dot.high").first.click()
+    expect(page.get_by_role("heading", name=f"Reflector {MARKUP}")).to_be_visible()
+    expect(page.get_by_role("img", name="Its response")).to_be_visible()
+    assert page.locator("marquee").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+    page.goto("/products/range-survey-pass1-patch0")
+    expect(page.get_by_role("img", name="Azimuth spectrum")).to_be_visible()
