@@ -11,6 +11,7 @@ from sarqa.health._indicators import (
     RECENT_READINGS,
     RULES,
     IndicatorReading,
+    IndicatorState,
     follow_indicator,
     is_witnessed,
     usual_level,
@@ -131,9 +132,7 @@ def _follow(
         after = indicators.save_state(tx, channel, follow_indicator(indicator, readings, profile))
         before = known.get((channel.polarization, indicator))
         known[channel.polarization, indicator] = after
-        if (before.state if before and before.out else None) != (
-            after.state if after.out else None
-        ):
+        if _side_out(before) != _side_out(after):
             changed.append(RULES[indicator].kind)
 
     for kind in dict.fromkeys(changed):
@@ -146,3 +145,7 @@ def _follow(
         elif firing := alerts.latest(tx, subject, "firing"):
             ending = indicator_ended_summary(radar_id, mode, maintained=maintained)
             announce.resolve(tx, firing, ending)
+
+
+def _side_out(state: IndicatorState | None) -> str | None:
+    return state.state if state and state.out else None

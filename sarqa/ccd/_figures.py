@@ -18,6 +18,7 @@ from sarqa.ccd._thresholds import CcdThresholds
 from sarqa.products import Image, Metadata, ProductError
 from sarqa.products._blocks import ALL_VALID
 from sarqa.products._raster import Raster
+from sarqa.products._sampling import in_file_axes
 
 _DUPLICATE_COHERENCE = 0.99999
 _MIN_WINDOW_PX = 5
@@ -89,8 +90,7 @@ class Meter:
             pixels = int(self.thresholds.window_cells * coarser_m / known[spacing])
             return max(pixels | 1, _MIN_WINDOW_PX)
 
-        in_range, in_azimuth = side(*keys[:2]), side(*keys[2:])
-        return (in_azimuth, in_range) if metadata.range_axis == 1 else (in_range, in_azimuth)
+        return in_file_axes(metadata, side(*keys[:2]), side(*keys[2:]))
 
     def tally(
         self,

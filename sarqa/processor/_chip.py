@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from scipy import fft
 from sarqa._numerics import Doubles, Mask
 from sarqa.products import Image, Metadata, ProductError
 from sarqa.products._raster import Raster
+from sarqa.products._sampling import in_file_axes
 from sarqa.products._tiles import clipped
 
 STEPS = 32
@@ -20,11 +21,6 @@ STEPS = 32
 _USUAL_CELL_PX = 1.25
 
 Point = tuple[float, float]
-
-
-def in_file_axes(metadata: Metadata, in_range: Any, in_azimuth: Any) -> tuple[Any, Any]:
-    """Also the way back."""
-    return (in_azimuth, in_range) if metadata.range_axis == 1 else (in_range, in_azimuth)
 
 
 def cell_px(metadata: Metadata) -> Point:

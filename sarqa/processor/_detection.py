@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage, special  # scipy.stats would add a second to every start.
 
 from sarqa._numerics import Doubles, Floats, Mask, from_db, to_db
+from sarqa.noise._speckle import lower_factor
+from sarqa.processor._amplitudes import amplitudes
 from sarqa.processor._chip import cell_px
 from sarqa.products import Image, ProductError
 
@@ -94,9 +96,7 @@ def _over_background(frame: Image) -> Floats:
 
     That mean comes from the medians of blocks, which targets do not lift.
     """
-    amplitude = np.abs(frame.pixels)
-    if frame.valid is not None:
-        amplitude[~frame.valid] = np.nan
+    amplitude = amplitudes(frame)
     edges = [
         np.linspace(0, size, max(round(size / (_BACKGROUND_CELLS * cell)), 1) + 1).astype(int)
         for size, cell in zip(frame.shape, cell_px(frame.metadata), strict=True)
@@ -115,8 +115,7 @@ def _over_background(frame: Image) -> Floats:
     medians = medians[tuple(np.asarray(nearest))]
     zoom = np.divide(frame.shape, medians.shape)
     smooth = ndimage.zoom(medians, zoom, order=1, mode="nearest", grid_mode=True)
-    looks = frame.metadata.looks or 1
-    median = float(special.gammaincinv(looks, 0.5) / looks)
+    median = lower_factor(frame.metadata.looks or 1, 0.5)
     with np.errstate(over="ignore"):
         return np.asarray((amplitude / smooth) ** 2 * median, np.float32)
 

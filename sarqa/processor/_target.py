@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from sarqa._numerics import Doubles, Mask, to_db
-from sarqa.processor._chip import STEPS, Chip, Point, cell_px, in_file_axes
+from sarqa.processor._chip import STEPS, Chip, Point, cell_px
 from sarqa.products._raster import Raster
+from sarqa.products._sampling import in_file_axes
 
 SEARCH_PX = 8
 LEAST_SCR_DB = 13.0

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sarqa._numerics import Doubles, Floats, kernel
+from sarqa.processor._amplitudes import amplitudes
 from sarqa.processor._deviation import Deviation, Indicator, judge
 from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.products import Image, ProductError
@@ -59,14 +60,14 @@ def measure_texture(
     if not (2 <= levels <= 256 and distance_px >= 1):
         raise ValueError("levels must be from 2 to 256, and distance_px at least 1")
     image = loaded(image)
-    known = _amplitudes(image if isinstance(image, Image) else image.sample).ravel()
+    known = amplitudes(image if isinstance(image, Image) else image.sample).ravel()
     if not (known := known[known > 0]).size:
         raise ProductError("holds no data: every pixel is zero, NaN or fill")
     top = np.float32(full_scale or _MEDIANS * np.median(known[:: known.size >> 20 | 1]))
 
     counts, looks, pixels = np.zeros((4, levels, levels)), [], 0
     for tile in tiles(image.shape):
-        amplitude = _amplitudes(image.crop(tile)) / top
+        amplitude = amplitudes(image.crop(tile)) / top
         steps = np.minimum(amplitude * levels, levels - 1)
         counts += _counts(np.nan_to_num(steps, nan=-1).astype(np.int16), levels, distance_px)
         looks += _looks(amplitude)
@@ -123,12 +124,6 @@ def compare_with(
     return TextureComparison(
         deviations=deviations, verdict="changed" if verdict == "fault" else verdict, reason=reason
     )
-
-
-def _amplitudes(image: Image) -> Floats:
-    """NaN is fill."""
-    amplitude = np.abs(image.pixels)
-    return amplitude if image.valid is None else np.where(image.valid, amplitude, np.float32("nan"))
 
 
 def _looks(amplitude: Floats) -> list[float]:

@@ -2,9 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 from sarqa.products._metadata import GEOMETRY_KEYS, Metadata
+
+_T = TypeVar("_T")
+
+
+def in_file_axes(metadata: Metadata, in_range: _T, in_azimuth: _T) -> tuple[_T, _T]:
+    """As (along rows, along columns). Also the way back."""
+    return (in_azimuth, in_range) if metadata.range_axis == 1 else (in_range, in_azimuth)
 
 
 @dataclass(frozen=True)
@@ -21,11 +28,11 @@ class GroundSampling:
             metadata.require(*GEOMETRY_KEYS, to="size a dark region on the ground")
         )
         cos_grazing = math.cos(math.radians(grazing_deg))
-        resolution = (range_resolution / cos_grazing, azimuth_resolution)
-        spacing = (range_spacing / cos_grazing, azimuth_spacing)
-        if metadata.range_axis == 1:
-            return cls(resolution[::-1], spacing[::-1], range_axis=1)
-        return cls(resolution, spacing, range_axis=0)
+        return cls(
+            in_file_axes(metadata, range_resolution / cos_grazing, azimuth_resolution),
+            in_file_axes(metadata, range_spacing / cos_grazing, azimuth_spacing),
+            range_axis=metadata.range_axis or 0,
+        )
 
     @property
     def cell_area_m2(self) -> float:

@@ -60,8 +60,9 @@ def target(
             found = check_reflector(file, reflector, thresholds)
             calibrated = file.calibration.calibrated
             nothing = TargetResult(status="no_target", row=row, col=col, calibrated=calibrated)
-            judged = {key: asdict(found)[key] for key in ("deviations", "verdict", "reason")}
-            report = asdict(found.target or nothing) | judged
+            whole = asdict(found)
+            judged = {key: whole[key] for key in ("deviations", "verdict", "reason")}
+            report = (whole["target"] or asdict(nothing)) | judged
         else:
             report = asdict(measure_target(file, (row, col)))
         report["warnings"] = file.warnings

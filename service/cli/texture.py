@@ -1,5 +1,6 @@
 """`sarqa texture`"""
 
+import functools
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -49,9 +50,11 @@ def texture(
         image = file.crop(window) if window else file
         return measure_texture(image, levels=levels, distance_px=distance_px, full_scale=full_scale)
 
+    measured_once = functools.cache(measured)
+
     def check(path: Path, other: Path | None = None) -> Report:
         result = measured(path)
-        comparison = compare_texture(measured(other), result, thresholds) if other else None
+        comparison = compare_texture(measured_once(other), result, thresholds) if other else None
         return asdict(result) | (asdict(comparison) if comparison else {})
 
     inputs = ({"file": file} | ({"reference": reference} if reference else {}) for file in files)

@@ -79,10 +79,11 @@ def _csv(text: str, ignored: Collection[str]) -> Iterator[Record]:
         if keys.count(key) > 1:
             raise MetadataError(f"line {start}: has two columns for {key}")
 
+    headings = list(map(plain_key, header))
     for line, cells in _rows(text, delimiter, start):
         filled = [cell for cell in cells if cell.strip()]
         comment = len(filled) == 1 and cells[0].startswith("#")
-        if not filled or comment or list(map(plain_key, cells)) == list(map(plain_key, header)):
+        if not filled or comment or list(map(plain_key, cells)) == headings:
             continue
         placed = list(itertools.zip_longest(keys, cells, fillvalue=""))
         if strays := [cell for key, cell in placed if key == "" and cell and cell.strip()]:

@@ -82,13 +82,16 @@ class Watch:
 
     def _noted(self, path: Path) -> _Seen:
         before = self._seen.get(path)
-        parts = sorted(before.candidate.parts) if before and before.candidate else []
         version = tuple(map(_version, [path, sidecar_path(path), *description_paths(path)]))
         if before and before.version == version:
-            if max((_age_s(it) < self._settle_s for it in parts), default=False):
+            if self._has_fresh_parts(before):
                 before.since_s = time.monotonic()
             return before
         return _Seen(version, time.monotonic())
+
+    def _has_fresh_parts(self, seen: _Seen) -> bool:
+        parts = seen.candidate.parts if seen.candidate else ()
+        return any(_age_s(it) < self._settle_s for it in parts)
 
     def _judged(self, path: Path, seen: _Seen, now: float) -> Iterator[tuple[Entry, bool]]:
         if time.time() - _age_s(path) < self._since_s:
@@ -99,9 +102,7 @@ class Watch:
         if not entry.error:
             try:
                 entry.examined()
-                if seen.candidate and any(
-                    _age_s(it) < self._settle_s for it in seen.candidate.parts
-                ):
+                if self._has_fresh_parts(seen):
                     return
             except ProductError as error:
                 held = entry.refused(error)

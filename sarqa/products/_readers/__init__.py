@@ -31,7 +31,7 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
         return reader(source, stated)
     if flat.is_description(source):
         return flat.read(source)
-    if re.search(rb"<(\w+:)?SICD\s", source.start):
+    if sicd.XML_ROOT.search(source.start):
         return sicd.read_xml_alone(source)
     if source.size == 0:
         raise ProductError("the file is empty")

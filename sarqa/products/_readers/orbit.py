@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from sarqa._numerics import Doubles
 
@@ -22,6 +21,8 @@ def effective_velocity(
 
     V² = v·v + a·(radar − target), for a target at zero Doppler. None if there is none to be seen.
     """
+    from scipy.interpolate import CubicSpline  # Slow to import, and only echoes have need of it.
+
     if not positions_m.shape == velocities_m_per_s.shape == (times_s.size, 3):
         return None
     try:

@@ -19,7 +19,7 @@ from sarqa.products._readers.xml import MAX_XML_BYTES, parse_xml, read_xml
 from sarqa.products._source import Source
 from sarqa.products._tiles import Window, clipped
 
-_ROOT = re.compile(rb"<(\w+:)?SICD\s")
+XML_ROOT = re.compile(rb"<(\w+:)?SICD\s")
 _PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
     "RE32F_IM32F": np.dtype(">c8"),
     "RE16I_IM16I": pair_of(">i2"),
@@ -65,7 +65,7 @@ def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
         content = file.read(min(segment.size, MAX_XML_BYTES + 1)).strip(b"\0 \r\n")
         if b"<SIDD" in content[:4096]:
             raise ProductError("a SIDD, which is a display picture and not a SICD", permanent=True)
-        if _ROOT.search(content, 0, 4096):
+        if XML_ROOT.search(content, 0, 4096):
             return SicdXml(parse_xml(content))
     raise ProductError("a NITF file that is not a SICD: it has no SICD metadata")
 
