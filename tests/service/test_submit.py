@@ -23,22 +23,27 @@ def service(tmp_path_factory):
         yield service
 
 
-def test_submit_reports_each_refusal_and_may_be_repeated(service, root):
+def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root):
     for lap in (1, 2):
         Flight(patches=[FIELD], passes=2, radar_id="twice").product(lap, 1).write(root)
     (root / "notes.txt").write_text("not an image")
     (root / "deep").mkdir()
     np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
-    first = sarqa("submit", root, "--url", service.url)
-    ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
-    named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
-    again = sarqa("submit", f"{root}/*.npy", "--url", service.url)
+    with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
+        first = sarqa("submit", root, "--url", service.url)
+        ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
+        named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
+        (root / "deep" / "nameless.npy").unlink()
+        again = sarqa("submit", root, "--url", service.url)
+        globbed = sarqa("submit", f"{root}/*.npy", "--url", service.url)
+        assert service.read("/v1/queue")["queued"] == 3
 
     assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
     assert first.stdout.startswith("2 queued, 0 already known, 1 refused.")
     assert "nameless.npy: metadata lacks radar_id" in first.stderr
     assert json_lines(named.stdout)[0]["status"] == "queued"
     assert again.stdout.startswith("0 queued, 2 already known, 0 refused.")
+    assert (globbed.exit_code, globbed.stdout) == (0, again.stdout)
 
 
 def test_submit_waits_for_the_verdicts_of_files_that_only_their_names_place(service, root):

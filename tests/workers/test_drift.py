@@ -7,7 +7,7 @@ import pytest
 
 from sarqa.simulate import Fault, Flight, Radar
 from tests.support.scenes import SHADOW, TABLE_2, shadowed, write_product
-from tests.support.station import FIELD, LAKE, on_sqlite, product_id
+from tests.support.station import FIELD, LAKE, product_id
 
 MIDDLE = np.s_[18:78, 18:78]
 DIM_FIELD = LAKE.painted(MIDDLE, sigma0_db=-24)
@@ -41,7 +41,6 @@ def test_the_summary_says_what_moved_and_what_to_check(station, rise_db, advice)
 
 
 @pytest.mark.parametrize("coherence", [0.97, 0])
-@on_sqlite
 def test_a_quarter_of_the_patches_being_dim_fields_in_a_row_fires_nothing(station, coherence):
     dim = DIM_FIELD.painted(MIDDLE, coherence=coherence)
     station.run(*station.write([LAKE] * 10 + [dim] * 6 + [LAKE] * 8, 2).values())
@@ -68,7 +67,6 @@ def test_tree_shadows_elsewhere_speak_for_the_radar(station):
 
 @pytest.mark.parametrize("expected_ner_db", [-35, None])
 @pytest.mark.parametrize("rise_db", [5, -5])
-@on_sqlite
 def test_a_step_in_a_spotlight_video_of_one_patch(station, rise_db, expected_ner_db):
     faults = noisy(range(11, 16), rise_db)
     frames = station.write([LAKE], 15, faults, expected_ner_db=expected_ner_db)
@@ -84,7 +82,6 @@ def test_a_video_of_a_dim_field_fires_nothing(station):
     assert (station.alerts(), station.health().noise) == ([], "unknown")
 
 
-@on_sqlite
 def test_a_slow_ramp_warns_and_then_fires_without_dragging_what_was_learned(station):
     ramp = {(lap, 1): Fault(noise_rise_db=max(lap - 10, 0) / 10) for lap in range(1, 51)}
     station.set_profile(min_cells=4000)
@@ -100,7 +97,6 @@ def test_a_slow_ramp_warns_and_then_fires_without_dragging_what_was_learned(stat
 
 
 @pytest.mark.parametrize("budget", [TABLE_2, None])
-@on_sqlite
 def test_the_expectation_follows_each_products_range(station, budget):
     station.set_profile(budget=budget)
     for lap, (range_m, ner_db) in enumerate([(10_000, -39.4), (20_000, -29.9), (5000, -48.7)]):

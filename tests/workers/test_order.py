@@ -49,7 +49,7 @@ def state(station, radar_id):
     return found, {it.patch_id: replace(it, radar_id="") for it in kept}, blame
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_shuffled_arrival_and_concurrent_workers_give_the_same_state(station, seed):
     rng = random.Random(seed)
     flight = eventful_flight(station, rng)

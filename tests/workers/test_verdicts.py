@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 from sarqa.simulate import Fault
-from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, on_sqlite, product_id
+from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, product_id
 
 
 def test_one_bad_image_is_blamed_once_and_a_good_pass_resolves_the_alert(station):
@@ -142,7 +142,6 @@ def test_a_pass_a_little_under_its_baselines_raises_one_warning(station, lasting
     assert [alert.state for alert in station.alerts()] == ["resolved"]
 
 
-@on_sqlite
 def test_a_few_patches_under_their_baselines_raise_none(station):
     faults = {(5, patch): Fault(phase_noise_rad=0.45) for patch in (1, 2, 3)}
     station.run(*station.write([FIELD] * 8, 6, faults).values())
