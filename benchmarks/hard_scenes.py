@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarqa._numerics import Mask
 from sarqa.noise import Box
+from sarqa.numerics import Mask
 from sarqa.products import Image
 from sarqa.simulate import Radar, Scene
 

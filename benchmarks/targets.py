@@ -17,10 +17,10 @@ from rich.console import Console
 from rich.table import Table
 from scipy.signal import windows
 
-from sarqa._numerics import Doubles
+from sarqa.numerics import Doubles
 from sarqa.processor import measure_target
 from sarqa.products import Image
-from sarqa.simulate._windows import BROADENING, Weighting
+from sarqa.simulate.windows import BROADENING, Weighting
 
 SIZE, CHIP, OVERSAMPLING, CASES = 384, 128, 16, 25
 PSLR_DB: dict[Weighting, float] = {"uniform": -13.26, "taylor": -35.17}

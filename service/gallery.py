@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import anyio
 
-from sarqa.ccd._figures import Meter
-from sarqa.ccd._measure import pair_of
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.measure import pair_of
 from sarqa.pictures import Panel, draw_echoes, draw_image, draw_pair
 from sarqa.products import ProductError, ProductRoots
-from sarqa.products._raster import loaded
+from sarqa.products.raster import loaded
 from sarqa.store import Database, pictures, products, radars
 from sarqa.store.products import Product
 from workers.checks import draw_reflectors

@@ -9,8 +9,8 @@ from http import HTTPStatus
 from pathlib import Path
 
 from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
-from sarqa.products._coherence_file import coherence_file
-from sarqa.products._metadata import SERVICE_KEYS
+from sarqa.products.coherence_file import coherence_file
+from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.store import Database, jobs, products
 from sarqa.store.products import Product
 

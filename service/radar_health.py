@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from sarqa.health._overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
+from sarqa.health.overall import RECENT_PAIRS, NoiseReport, RadarHealth, assess
 from sarqa.store import Transaction, alerts, histories, indicators, radars
 from sarqa.store.database import now
 from workers.drift import separation

@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import AliasChoices, BeforeValidator, Field, IPvAnyNetwork, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from sarqa.products._fields import Number
+from sarqa.products.fields import Number
 from sarqa.store.database import parse_url, sqlite_url
 from service.ingest import MAX_BACKLOG
 from workers.limits import JobLimits

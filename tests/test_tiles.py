@@ -7,8 +7,9 @@ import pytest
 
 from sarqa.ccd import measure_ccd
 from sarqa.noise import measure_ner
-from sarqa.products import Metadata, _tiles, open_product, write_sidecar
-from sarqa.products._coherence_file import CoherenceFile
+from sarqa.products import Metadata, open_product, write_sidecar
+from sarqa.products import tiles as tiling
+from sarqa.products.coherence_file import CoherenceFile
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered
 
@@ -25,8 +26,8 @@ def tiled(tmp_path, monkeypatch):
         write_sidecar(path, image.metadata)
         return open_product(path)
 
-    monkeypatch.setattr(_tiles, "WHOLE_PX", 1 << 17)
-    monkeypatch.setattr(_tiles, "TILE_SIDE", 256)
+    monkeypatch.setattr(tiling, "WHOLE_PX", 1 << 17)
+    monkeypatch.setattr(tiling, "TILE_SIDE", 256)
     return save
 
 
@@ -58,7 +59,7 @@ VARIANTS = {
 @pytest.mark.parametrize("shape", [(700, 760), (3, 100_000), (5000, 257)])
 def test_tiles_cover_an_image_once(tiled, shape):
     covered = np.zeros(shape, int)
-    for rows, cols in _tiles.tiles(shape, (3, 7)):
+    for rows, cols in tiling.tiles(shape, (3, 7)):
         covered[rows, cols] += 1
         assert (rows.start % 3, cols.start % 7) == (0, 0)
         assert covered[rows, cols].size < 1.1 * 256**2

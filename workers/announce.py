@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from sarqa.health._alerts import AlertEvent
+from sarqa.health.alerts import AlertEvent
 from sarqa.store import Transaction, alerts, outbox
 from sarqa.store.alerts import Standing, Subject
 from sarqa.store.database import now

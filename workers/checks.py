@@ -16,7 +16,7 @@ from sarqa.processor import (
     measure_texture,
 )
 from sarqa.products import ProductError
-from sarqa.products._raster import Raster
+from sarqa.products.raster import Raster
 from sarqa.store.products import Product
 
 _MOST_DRAWN = 3

@@ -1,7 +1,7 @@
 """The `ccd_deviation` alert: one for a pass, listing the products that are blamed."""
 
 from sarqa.health import Judgement
-from sarqa.health._summaries import NAMED_PATCHES, deviation_ended_summary, deviation_summary
+from sarqa.health.summaries import NAMED_PATCHES, deviation_ended_summary, deviation_summary
 from sarqa.store import Transaction, alerts, evidence, patches
 from sarqa.store.alerts import Subject
 from sarqa.store.products import Product

@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import partial
 
 from sarqa.health import NoiseHistory, NoiseReading, RadarProfile, follow_noise
-from sarqa.health._alerts import AlertKind
-from sarqa.health._drift import RECENT_READINGS
-from sarqa.health._learning import EARLY_READINGS
-from sarqa.health._reading import CLUTTER_SHARE, separate, without_mnr
-from sarqa.health._summaries import drift_summary, noise_ended_summary, trend_summary
+from sarqa.health.alerts import AlertKind
+from sarqa.health.drift import RECENT_READINGS
+from sarqa.health.learning import EARLY_READINGS
+from sarqa.health.reading import CLUTTER_SHARE, separate, without_mnr
+from sarqa.health.summaries import drift_summary, noise_ended_summary, trend_summary
 from sarqa.noise import NerResult, NoiseSeparation
-from sarqa.noise._budget import geometry_db_of
-from sarqa.noise._limits import Limits
-from sarqa.noise._ner import clutter_db
+from sarqa.noise.budget import geometry_db_of
+from sarqa.noise.limits import Limits
+from sarqa.noise.ner import clutter_db
 from sarqa.products import Metadata
 from sarqa.store import Transaction, alerts, evidence, histories, products, readings
 from sarqa.store.alerts import Subject

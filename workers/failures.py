@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from sarqa.health._summaries import failures_ended_summary, failures_summary
+from sarqa.health.summaries import failures_ended_summary, failures_summary
 from sarqa.store import Database, Transaction, alerts, evidence, jobs, patches, products, radars
 from sarqa.store.alerts import Subject
 from sarqa.store.products import Product

@@ -6,7 +6,7 @@ from typing import Any
 
 from sarqa.noise import Box
 from sarqa.products import Metadata, ProductFile, ProductRoots, open_product
-from sarqa.products._coherence_file import CoherenceFile, coherence_file
+from sarqa.products.coherence_file import CoherenceFile, coherence_file
 from sarqa.store.products import Product
 
 

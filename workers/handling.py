@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from sarqa.health._alerts import AlertEvent
+from sarqa.health.alerts import AlertEvent
 from sarqa.store import Database, Transaction, alerts, baselines, outbox, patches, products, radars
 from sarqa.store.database import now
 from sarqa.store.products import Product

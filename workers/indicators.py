@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from sarqa.health import RadarProfile
-from sarqa.health._indicators import (
+from sarqa.health.indicators import (
     FIRST_READINGS,
     RECENT_READINGS,
     RULES,
@@ -16,10 +16,10 @@ from sarqa.health._indicators import (
     is_witnessed,
     usual_level,
 )
-from sarqa.health._summaries import indicator_ended_summary, indicator_summary
+from sarqa.health.summaries import indicator_ended_summary, indicator_summary
 from sarqa.processor import Deviation, ReflectorResult, TextureComparison, TextureResult
-from sarqa.processor._deviation import Indicator
-from sarqa.processor._texture import FIGURES, compare_with
+from sarqa.processor.deviation import Indicator
+from sarqa.processor.texture import FIGURES, compare_with
 from sarqa.store import Transaction, alerts, evidence, indicators, products
 from sarqa.store.alerts import Subject
 from sarqa.store.products import Product

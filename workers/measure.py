@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sarqa.ccd._figures import Meter
-from sarqa.ccd._measure import pair_of
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.measure import pair_of
 from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.noise import NerResult, measure_ner
-from sarqa.noise._budget import geometry_db_of
+from sarqa.noise.budget import geometry_db_of
 from sarqa.pictures import Panel, draw_echoes, draw_image, draw_pair
 from sarqa.products import ProductError, ProductFile, ProductRoots
-from sarqa.products._raster import Raster, loaded
+from sarqa.products.raster import Raster, loaded
 from sarqa.store import Database, histories, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patches import Pair

@@ -12,8 +12,8 @@ from itertools import islice
 
 from sarqa.ccd import compare_geometry
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
-from sarqa.health._baseline import PairFigures, sag, usual
-from sarqa.health._verdict import as_scene_change
+from sarqa.health.baseline import PairFigures, sag, usual
+from sarqa.health.verdict import as_scene_change
 from sarqa.products import Metadata
 from sarqa.store import Transaction, baselines, patches, products, references
 from sarqa.store.patches import Pair

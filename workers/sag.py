@@ -3,7 +3,7 @@
 import statistics
 
 from sarqa.health import RadarProfile
-from sarqa.health._summaries import sag_ended_summary, sag_summary
+from sarqa.health.summaries import sag_ended_summary, sag_summary
 from sarqa.store import Transaction, alerts, baselines, evidence, histories, patches
 from sarqa.store.alerts import Subject
 from sarqa.store.products import Product

@@ -10,8 +10,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from sarqa.health import Baseline, Judgement, RadarProfile, judge_pair
-from sarqa.health._baseline import PairFigures, usual
-from sarqa.health._verdict import with_hindsight
+from sarqa.health.baseline import PairFigures, usual
+from sarqa.health.verdict import with_hindsight
 from sarqa.store import Transaction, baselines, jobs, patches, pictures, products
 from sarqa.store.patches import Pair
 from sarqa.store.products import Product

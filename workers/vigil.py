@@ -2,7 +2,7 @@
 
 import time
 
-from sarqa.health._summaries import silence_summary, stall_summary
+from sarqa.health.summaries import silence_summary, stall_summary
 from sarqa.store import Database, Transaction, alerts, jobs, products, radars
 from sarqa.store.alerts import Subject
 from sarqa.store.database import lock_service, now

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sarqa.products import Image, ProductError, ProductFile
-from sarqa.products._raster import Raster
+from sarqa.products.raster import Raster
 from sarqa.store.jobs import Claim
 from workers.limits import JobLimits
 

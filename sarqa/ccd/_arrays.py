@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarqa._numerics import Mask, Pixels
+from sarqa.numerics import Mask, Pixels
 from sarqa.products import Image
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa._numerics import Doubles
-from sarqa.ccd._result import CcdResult
+from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
+from sarqa.numerics import Doubles
 from sarqa.products import Image
 
 _TILES = 4

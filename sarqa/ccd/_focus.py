@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from sarqa._numerics import Doubles, Pixels
 from sarqa.ccd._arrays import filled, ramp, rebuilt, valid_in_both
 from sarqa.ccd._fringe import find_fringe
 from sarqa.ccd._levels import unit_gain
 from sarqa.ccd._spectrum import band_centre, frequencies
+from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image
 
 _STRIP_LINES = 32

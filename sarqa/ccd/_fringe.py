@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from sarqa._numerics import Floats, Mask, Pixels, kernel
+from sarqa.numerics import Floats, Mask, Pixels, kernel
 
 _TILE_PX = 96
 _TILES_PER_AXIS = 4

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from sarqa._numerics import from_db
 from sarqa.noise import total_noise_db
+from sarqa.numerics import from_db
 from sarqa.products import Metadata
 
 _TOLERANCE_SHARE = 0.1

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sarqa._numerics import Doubles, Floats, from_db, to_db
+from sarqa.numerics import Doubles, Floats, from_db, to_db
 from sarqa.products import Image
-from sarqa.products._blocks import sum_blocks
+from sarqa.products.blocks import sum_blocks
 
 _STRIPS = 128
 _SAMPLES_PER_AXIS = 64

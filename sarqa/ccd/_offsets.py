@@ -11,11 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from sarqa._numerics import Doubles, Floats, Pixels
 from sarqa.ccd._arrays import ramp
 from sarqa.ccd._spectrum import frequencies
+from sarqa.numerics import Doubles, Floats, Pixels
 from sarqa.products import Image
-from sarqa.products._blocks import sum_blocks
+from sarqa.products.blocks import sum_blocks
 
 Indices = NDArray[np.intp]
 

@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from sarqa._numerics import Doubles
 from sarqa.ccd._arrays import rebuilt
 from sarqa.ccd._offsets import COARSE_SIDE, coarse_offset
 from sarqa.ccd._spectrum import on_one_spacing
-from sarqa.products import Image, _tiles
-from sarqa.products._raster import Raster, block_count, blocks_of
-from sarqa.products._tiles import Window
+from sarqa.numerics import Doubles
+from sarqa.products import Image
+from sarqa.products import tiles as tiling
+from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.tiles import Window
 
 _MARGIN = 1 / 16
 """Of a tile's side: as far as 3° of rotation moves the ground between one tile and the next."""
@@ -54,7 +55,7 @@ class Placement:
         beyond the reference gets a strip of its edge, which will not match.
         """
         start, stop = np.array([(it.start, it.stop) for it in window]).T * self.repeat_zoom
-        margin = _MARGIN * _tiles.TILE_SIDE
+        margin = _MARGIN * tiling.TILE_SIDE
         last = np.array(self.reference_shape)
         first = np.floor((start - shift_px - margin) / self.reference_zoom).clip(0, last - 1)
         after = np.ceil((stop - shift_px + margin) / self.reference_zoom).clip(first + 1, last)

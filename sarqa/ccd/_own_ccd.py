@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarqa._numerics import Floats
-from sarqa.ccd._figures import size_of
+from sarqa.ccd.figures import size_of
+from sarqa.numerics import Floats
 from sarqa.products import ProductError
-from sarqa.products._coherence_file import CoherenceFile
-from sarqa.products._tiles import Window
+from sarqa.products.coherence_file import CoherenceFile
+from sarqa.products.tiles import Window
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from sarqa._numerics import Doubles, Pixels
 from sarqa.ccd._arrays import filled, rebuilt
 from sarqa.ccd._offsets import TiePoints, coarse_offset, tie_points
 from sarqa.ccd._resample import resample, shift
 from sarqa.ccd._spectrum import band_centre, on_one_spacing
 from sarqa.ccd._warp import Warp, fit_plane
+from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image
 
 Model = Literal["shift", "affine", "warp"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarqa._numerics import Doubles, Floats, Pixels, kernel
 from sarqa.ccd._warp import LATTICE_PX, Warp
+from sarqa.numerics import Doubles, Floats, Pixels, kernel
 
 TAPS = 12
 _PHASES = 256

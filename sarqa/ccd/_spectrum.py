@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from sarqa._numerics import Doubles, Pixels
 from sarqa.ccd._arrays import filled, ramp, rebuilt, valid_in_both
 from sarqa.ccd._fringe import find_fringe
+from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image, ProductError
-from sarqa.products._file import MAX_HELD_PIXELS
+from sarqa.products.file import MAX_HELD_PIXELS
 
 _SAMPLE_LINES = 128
 _LEAST_CORRELATION = 0.03

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sarqa.products._fields import Decibels, Number, StrictModel
+from sarqa.products.fields import Decibels, Number, StrictModel
 
 _Coherence = Annotated[Number, Field(ge=0, le=1)]
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
-from sarqa._numerics import Doubles, Floats
 from sarqa.ccd._offsets import TiePoints
+from sarqa.numerics import Doubles, Floats
 
 LATTICE_PX = 8
 

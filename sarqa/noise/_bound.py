@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarqa._numerics import from_db, to_db
 from sarqa.noise._grid import Grid
 from sarqa.noise._guarded import DARK_MARGIN_DB, median_filter
 from sarqa.noise._guards import CONTRAST_DB
 from sarqa.noise._kernels import depth, majority
-from sarqa.noise._speckle import lower_factor
+from sarqa.noise.speckle import lower_factor
+from sarqa.numerics import from_db, to_db
 
 _CHANCE = 0.01
 

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from sarqa._numerics import Doubles, Floats, Mask
 from sarqa.noise._kernels import window_sum
-from sarqa.noise._speckle import LOOKS_PER_CELL
+from sarqa.noise.speckle import LOOKS_PER_CELL
+from sarqa.numerics import Doubles, Floats, Mask
 from sarqa.products import Image, ProductError
-from sarqa.products._raster import Raster, block_count, blocks_of
-from sarqa.products._sampling import GroundSampling
+from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.sampling import GroundSampling
 
 Window = tuple[int, int]
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from sarqa._numerics import Floats, Mask, from_db
 from sarqa.noise import _guards
 from sarqa.noise._grid import GUIDE_CELLS, Grid, Window, centred_means, sigma0_of
 from sarqa.noise._kernels import depth, majority
 from sarqa.noise._region import Box, Found, NoDarkRegionError
 from sarqa.noise._shadow import MAX_FILTER_SIDE, size_filter
-from sarqa.noise._speckle import looks_per_pixel, lower_factor, upper_factor
 from sarqa.noise._targets import clear_of_targets
-from sarqa.products._raster import Raster
+from sarqa.noise.speckle import looks_per_pixel, lower_factor, upper_factor
+from sarqa.numerics import Floats, Mask, from_db
+from sarqa.products.raster import Raster
 
 DARK_MARGIN_DB = 3.0
 """Dark means within this of the darkest large area."""

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from sarqa._numerics import Doubles, Mask, from_db, to_db
 from sarqa.noise._grid import GUIDE_CELLS, Grid
 from sarqa.noise._kernels import majority
 from sarqa.noise._region import NoDarkRegionError
-from sarqa.noise._speckle import lower_factor
+from sarqa.noise.speckle import lower_factor
+from sarqa.numerics import Doubles, Mask, from_db, to_db
 
 CONTRAST_DB = 5.0
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarqa._numerics import Floats, Mask, kernel
+from sarqa.numerics import Floats, Mask, kernel
 
 
 @kernel

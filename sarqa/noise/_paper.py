@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sarqa._numerics import Mask
 from sarqa.noise._grid import Grid, sigma0_of
 from sarqa.noise._guards import refuse_zeros
 from sarqa.noise._kernels import distance_transform, majority
 from sarqa.noise._region import Box, Found, NoDarkRegionError
-from sarqa.noise._speckle import looks_per_pixel
+from sarqa.noise.speckle import looks_per_pixel
+from sarqa.numerics import Mask
 from sarqa.products import Image
 
 _STRIP_ROWS = 32

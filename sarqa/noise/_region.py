@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sarqa._numerics import Doubles
+from sarqa.numerics import Doubles
 
 
 @dataclass(frozen=True)

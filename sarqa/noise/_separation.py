@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from sarqa._numerics import Doubles, Mask, to_db
+from sarqa.numerics import Doubles, Mask, to_db
 
 MIN_READINGS = 10
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from sarqa._numerics import Doubles, from_db
+from sarqa.numerics import Doubles, from_db
 
 Domain = Literal["intensity", "amplitude", "db"]
 

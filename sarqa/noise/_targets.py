@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from sarqa._numerics import Doubles, Mask
 from sarqa.noise._grid import Window
-from sarqa.noise._speckle import upper_factor
+from sarqa.noise.speckle import upper_factor
+from sarqa.numerics import Doubles, Mask
 
 _BLOCK_CHANCE = 1e-6
 _TARGET_LINE_CHANCE = 0.05

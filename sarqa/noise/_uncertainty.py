@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sarqa._numerics import from_db, to_db
 from sarqa.noise._grid import Grid
 from sarqa.noise._region import Box, Found
-from sarqa.noise._speckle import looks_per_pixel, lower_factor, upper_factor
-from sarqa.products._raster import Raster
+from sarqa.noise.speckle import looks_per_pixel, lower_factor, upper_factor
+from sarqa.numerics import from_db, to_db
+from sarqa.products.raster import Raster
 
 _WEIGHTED_LEAK_DB = -36.5
 """About twice what a −35 dB Taylor window leaks from the terrain into a box of the default size."""

@@ -7,15 +7,15 @@ import PIL.Image
 import PIL.ImageDraw
 from scipy import fft
 
-from sarqa._numerics import Doubles
+from sarqa.numerics import Doubles
 from sarqa.pictures._panels import BLUE, ORANGE, Panel, decibels, panel, stretched, tinted
 from sarqa.pictures._thumbnail import SIDE_PX
 from sarqa.processor import measure_iq
-from sarqa.processor._centroid import azimuth_spectra
-from sarqa.processor._chip import STEPS, Chip, Point, cell_px
-from sarqa.processor._echoes import Echoes
-from sarqa.products._raster import Raster
-from sarqa.products._sampling import in_file_axes
+from sarqa.processor.centroid import azimuth_spectra
+from sarqa.processor.chip import STEPS, Chip, Point, cell_px
+from sarqa.processor.echoes import Echoes
+from sarqa.products.raster import Raster
+from sarqa.products.sampling import in_file_axes
 
 _SPAN_DB, _SHOWN_CELLS = 50, 12
 _GRID, _MARGIN_PX = (60, 60, 60), 8

@@ -9,12 +9,12 @@ import PIL.Image
 import PIL.ImageDraw
 from numpy.typing import NDArray
 
-from sarqa.ccd._kernel import HIGH_SNR_LOW_CCD, LOW_SNR
-from sarqa.ccd._pair import ImagePair
-from sarqa.ccd._tiled import TiledPair
+from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
+from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.tiled import TiledPair
 from sarqa.noise import Box
 from sarqa.pictures._thumbnail import Shape, scaled, shrunk, sigma0, thumbnail_shape
-from sarqa.products._raster import Raster
+from sarqa.products.raster import Raster
 
 _LEAST_SPAN_DB = 25
 _FILL_GREYS = (70, 110)

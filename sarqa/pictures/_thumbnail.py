@@ -7,11 +7,11 @@ import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
 
-from sarqa._numerics import Floats
-from sarqa.products._metadata import GEOMETRY_KEYS
-from sarqa.products._raster import Raster, block_count, blocks_of
-from sarqa.products._sampling import GroundSampling
-from sarqa.products._tiles import Window, shape_of
+from sarqa.numerics import Floats
+from sarqa.products.metadata import GEOMETRY_KEYS
+from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.sampling import GroundSampling
+from sarqa.products.tiles import Window, shape_of
 
 SIDE_PX = 320
 _THINNEST_PX = 64

@@ -1,13 +1,14 @@
 """The receiver and the processor: raw echoes, point targets, reflectors and texture."""
 
-from sarqa.processor._detection import Blip, Detection, detect_targets, detection_probability
-from sarqa.processor._deviation import Deviation
-from sarqa.processor._iq import IqStatistics, correct_iq, measure_iq
 from sarqa.processor._raw import RawResult, measure_raw
 from sarqa.processor._recognition import Recognition, recognize
 from sarqa.processor._reflectors import ReflectorResult, check_reflector
-from sarqa.processor._target import Response, TargetResult, measure_target
-from sarqa.processor._texture import (
+from sarqa.processor._thresholds import ProcessorThresholds
+from sarqa.processor.detection import Blip, Detection, detect_targets, detection_probability
+from sarqa.processor.deviation import Deviation
+from sarqa.processor.iq import IqStatistics, correct_iq, measure_iq
+from sarqa.processor.target import Response, TargetResult, measure_target
+from sarqa.processor.texture import (
     TextureComparison,
     TextureResult,
     compare_texture,
@@ -15,7 +16,6 @@ from sarqa.processor._texture import (
     measure_texture,
     quality_factor,
 )
-from sarqa.processor._thresholds import ProcessorThresholds
 
 __all__ = [
     "Blip",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarqa._numerics import Floats
+from sarqa.numerics import Floats
 from sarqa.products import Image
 
 

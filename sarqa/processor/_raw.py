@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
-from sarqa.processor._centroid import LEAST_PULSES, azimuth_spectra, find_centroid
-from sarqa.processor._deviation import Deviation, Indicator, Verdict, judge
-from sarqa.processor._echoes import Echoes
-from sarqa.processor._iq import IqStatistics, measure_iq
-from sarqa.processor._rate import EPHEMERIS_KEYS, ephemeris_rate, map_drift
 from sarqa.processor._thresholds import ProcessorThresholds
-from sarqa.products._raster import Raster
+from sarqa.processor.centroid import LEAST_PULSES, azimuth_spectra, find_centroid
+from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge
+from sarqa.processor.echoes import Echoes
+from sarqa.processor.iq import IqStatistics, measure_iq
+from sarqa.processor.rate import EPHEMERIS_KEYS, ephemeris_rate, map_drift
+from sarqa.products.raster import Raster
 
 _MOST_BIAS_PCT = 1000
 

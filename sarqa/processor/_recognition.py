@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
-from sarqa._numerics import Doubles
-from sarqa.processor._chip import Chip, Point, band_bins, band_centre, cell_px
-from sarqa.products._raster import Raster
-from sarqa.products._sampling import in_file_axes
+from sarqa.numerics import Doubles
+from sarqa.processor.chip import Chip, Point, band_bins, band_centre, cell_px
+from sarqa.products.raster import Raster
+from sarqa.products.sampling import in_file_axes
 
 _WINDOW_CELLS, _FOCUS_CELLS = 8, 48
 _WALL_CELLS, _BLOCK_CELLS = (4, 10), (3, 6, 12)

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from sarqa._numerics import from_db
-from sarqa.processor._chip import Chip, cell_px
-from sarqa.processor._detection import Blip, detect_targets
-from sarqa.processor._deviation import Deviation, Indicator, Verdict, judge, sentence
+from sarqa.numerics import from_db
 from sarqa.processor._recognition import recognize
-from sarqa.processor._target import LEAST_SCR_DB, Response, TargetResult, measure_target
 from sarqa.processor._thresholds import ProcessorThresholds
+from sarqa.processor.chip import Chip, cell_px
+from sarqa.processor.detection import Blip, detect_targets
+from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge, sentence
+from sarqa.processor.target import LEAST_SCR_DB, Response, TargetResult, measure_target
 from sarqa.products import Metadata, Reflector
-from sarqa.products._raster import Raster
+from sarqa.products.raster import Raster
 
 _MOST_BLIPS = 12
 _MARGIN_CELLS = 16

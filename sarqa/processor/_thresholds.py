@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sarqa.products._fields import Number, StrictModel
+from sarqa.products.fields import Number, StrictModel
 
 _Tolerance = Annotated[Number, Field(gt=0, le=1000)]
 

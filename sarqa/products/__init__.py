@@ -1,12 +1,12 @@
 """SAR products: their metadata, pixels, calibration and valid area."""
 
-from sarqa.products._coherence_file import read_coherence
 from sarqa.products._errors import MetadataError, ProductError
-from sarqa.products._file import ProductFile, open_product, read_image
 from sarqa.products._image import Image
-from sarqa.products._metadata import Metadata, Reflector
 from sarqa.products._roots import ProductRoots
-from sarqa.products._sidecar import read_sidecar, write_sidecar
+from sarqa.products.coherence_file import read_coherence
+from sarqa.products.file import ProductFile, open_product, read_image
+from sarqa.products.metadata import Metadata, Reflector
+from sarqa.products.sidecar import read_sidecar, write_sidecar
 
 __all__ = [
     "Image",

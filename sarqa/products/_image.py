@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarqa._numerics import Mask, Pixels
-from sarqa.products._calibration import Calibration
+from sarqa.numerics import Mask, Pixels
 from sarqa.products._errors import ProductError
-from sarqa.products._metadata import Metadata
-from sarqa.products._readers.layout import amplitudes
-from sarqa.products._tiles import Window, resolved, shape_of
-from sarqa.products._validity import find_valid
+from sarqa.products.calibration import Calibration
+from sarqa.products.metadata import Metadata
+from sarqa.products.readers.layout import amplitudes
+from sarqa.products.tiles import Window, resolved, shape_of
+from sarqa.products.validity import find_valid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

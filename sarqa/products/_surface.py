@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from numpy.typing import ArrayLike
 
-from sarqa._numerics import Doubles
+from sarqa.numerics import Doubles
 
 
 @dataclass(frozen=True, eq=False)

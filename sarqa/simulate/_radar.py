@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from sarqa._numerics import Doubles, Pixels, from_db
+from sarqa.numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
-from sarqa.products._calibration import Calibration
+from sarqa.products.calibration import Calibration
 from sarqa.simulate._fault import Fault
 from sarqa.simulate._scene import Scene, white
-from sarqa.simulate._windows import BROADENING, Weighting, weights_at
+from sarqa.simulate.windows import BROADENING, Weighting, weights_at
 
 
 @dataclass(frozen=True, kw_only=True)

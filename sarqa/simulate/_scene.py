@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
-from sarqa._numerics import Floats, Mask, Pixels, from_db
+from sarqa.numerics import Floats, Mask, Pixels, from_db
 from sarqa.products import Reflector
 
 Region = Mask | tuple[slice, slice]

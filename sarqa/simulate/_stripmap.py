@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft
 from scipy.constants import speed_of_light
 
-from sarqa._numerics import Doubles, Pixels, from_db
-from sarqa.processor._rate import chirp, ephemeris_rate
+from sarqa.numerics import Doubles, Pixels, from_db
+from sarqa.processor.rate import chirp, ephemeris_rate
 from sarqa.products import Image, Metadata
 from sarqa.simulate._fault import Fault
 from sarqa.simulate._scene import Scene, white
-from sarqa.simulate._windows import BROADENING, Weighting, weights_at
+from sarqa.simulate.windows import BROADENING, Weighting, weights_at
 
 _BAND = 0.8
 """The share of the sampling rate that is sent in range, and of the pulses that are processed."""

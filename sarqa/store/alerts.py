@@ -19,7 +19,7 @@ from sqlalchemy import (
     update,
 )
 
-from sarqa.health._alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState
+from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState
 from sarqa.store.database import Transaction, adding, now
 from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.patches import IN_ORDER

@@ -19,7 +19,7 @@ from sqlalchemy import (
 )
 
 from sarqa.health import Baseline
-from sarqa.health._baseline import PairFigures
+from sarqa.health.baseline import PairFigures
 from sarqa.store.database import Transaction, limited, replacing
 from sarqa.store.paging import DAWN, DUSK, MICROSECOND, Page, matching, page, public_values
 from sarqa.store.patches import SERIES_KEYS, position, same_series, series

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sqlalchemy import bindparam, delete, distinct, false, func, literal, select, update
 
-from sarqa.health._alerts import Alert
+from sarqa.health.alerts import Alert
 from sarqa.store.alerts import Subject, citing
 from sarqa.store.database import Transaction, adding
 from sarqa.store.patches import BEFORE, IN_ORDER, IN_SERIES, same, series

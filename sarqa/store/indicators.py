@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Select, bindparam, select, update
 
-from sarqa.health._indicators import FIRST_READINGS, IndicatorReading, IndicatorState
-from sarqa.processor._deviation import Indicator
+from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
+from sarqa.processor.deviation import Indicator
 from sarqa.store.database import Transaction, limited, replacing
 from sarqa.store.paging import DAWN, DUSK, matching
 from sarqa.store.patches import same, same_series, series

@@ -12,9 +12,9 @@ from typing import Any, Literal, Self
 
 from sqlalchemy import Insert, Row, Select, bindparam, func, select, update
 
-from sarqa.ccd._result import Cause
+from sarqa.ccd.result import Cause
 from sarqa.health import Judgement
-from sarqa.health._verdict import GROUND_LIKE
+from sarqa.health.verdict import GROUND_LIKE
 from sarqa.noise import NerResult
 from sarqa.products import Metadata
 from sarqa.store import radars

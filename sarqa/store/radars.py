@@ -8,7 +8,7 @@ from typing import Any, Self
 from sqlalchemy import Row, bindparam, func, select, update
 
 from sarqa.health import RadarProfile
-from sarqa.health._failures import FailureRun
+from sarqa.health.failures import FailureRun
 from sarqa.store.database import Transaction, adding, now
 from sarqa.store.paging import Page, page
 from sarqa.store.tables import radars

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from sqlalchemy import delete, exists, func, select, tuple_
 
-from sarqa.health._indicators import RECENT_READINGS
-from sarqa.health._learning import EARLY_READINGS
+from sarqa.health.indicators import RECENT_READINGS
+from sarqa.health.learning import EARLY_READINGS
 from sarqa.store import histories, indicators, radars, readings
 from sarqa.store.database import Transaction
 from sarqa.store.paging import DUSK, matching

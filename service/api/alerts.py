@@ -8,8 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
-from sarqa.health._alerts import Alert, AlertEvent, AlertKind, AlertState
-from sarqa.products._fields import Comment, Label, Number, ProductId, StrictModel
+from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
+from sarqa.products.fields import Comment, Label, Number, ProductId, StrictModel
 from sarqa.store import Transaction, alerts, evidence
 from sarqa.store.paging import Page
 from service.api import problems

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel
 
-from sarqa.products._fields import Label, StrictModel
+from sarqa.products.fields import Label, StrictModel
 from sarqa.store import baselines, radars
 from sarqa.store.baselines import PatchBaseline
 from sarqa.store.paging import Page

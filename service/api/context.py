@@ -7,7 +7,7 @@ from fastapi import Depends, Request
 from pydantic import Field
 
 from sarqa.products import ProductRoots
-from sarqa.products._fields import StrictModel
+from sarqa.products.fields import StrictModel
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
 from service.gallery import Gallery

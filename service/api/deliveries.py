@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel
 
-from sarqa.products._fields import Label, StrictModel
+from sarqa.products.fields import Label, StrictModel
 from sarqa.store import deliveries, outbox
 from sarqa.store.deliveries import Delivery
 from sarqa.store.paging import Page

@@ -7,7 +7,7 @@ from starlette.concurrency import run_in_threadpool
 
 from sarqa.pictures import poster
 from sarqa.products import ProductError
-from sarqa.products._fields import ProductId
+from sarqa.products.fields import ProductId
 from service.api import problems
 from service.api.context import Service
 from service.api.products import stored_product

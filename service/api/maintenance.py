@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query
 
-from sarqa.products._fields import Comment, Label, Moment, StrictModel
+from sarqa.products.fields import Comment, Label, Moment, StrictModel
 from sarqa.store import histories, maintenance, radars
 from sarqa.store.database import now
 from sarqa.store.maintenance import Maintenance

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sarqa import __version__
-from sarqa.health._alerts import AlertKind
+from sarqa.health.alerts import AlertKind
 from sarqa.store import Database, Transaction, alerts, histories, jobs, outbox, radars
 from sarqa.store.database import now
 from service.api import problems

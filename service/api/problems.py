@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from sarqa.products._fields import explain
+from sarqa.products.fields import explain
 from sarqa.store import DatabaseError, describe
 from sarqa.store.products import storable
 from service.ingest import BacklogError

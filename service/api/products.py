@@ -8,9 +8,9 @@ from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
 from sarqa.health import CcdVerdict
-from sarqa.noise._limits import NerVerdict
+from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata
-from sarqa.products._fields import Label, Moment, ProductId, StrictModel
+from sarqa.products.fields import Label, Moment, ProductId, StrictModel
 from sarqa.store import products
 from sarqa.store.paging import Page
 from sarqa.store.products import Product, storable

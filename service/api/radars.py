@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 
 from sarqa.health import RadarProfile
-from sarqa.health._overall import RadarHealth
-from sarqa.products._fields import Label
+from sarqa.health.overall import RadarHealth
+from sarqa.products.fields import Label
 from sarqa.store import radars
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service

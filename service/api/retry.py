@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel
 
-from sarqa.products._fields import ProductId
+from sarqa.products.fields import ProductId
 from sarqa.store import products
 from service.api import problems
 from service.api.context import Service

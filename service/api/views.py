@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from sarqa.ccd import Geometry, Registration
-from sarqa.ccd._result import Cause, SinglePass
+from sarqa.ccd.result import Cause, SinglePass
 from sarqa.health import Baseline, CcdVerdict
 from sarqa.noise import NerResult
 from sarqa.processor import RawResult, ReflectorResult, TextureComparison, TextureResult

@@ -8,8 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from sarqa.health._alerts import Alert, AlertKind, MessageType, Severity
-from sarqa.products._fields import Label, Number, PathText, StrictModel
+from sarqa.health.alerts import Alert, AlertKind, MessageType, Severity
+from sarqa.products.fields import Label, Number, PathText, StrictModel
 from sarqa.store import Transaction, webhooks
 from sarqa.store.paging import Page
 from sarqa.store.webhooks import Filters, Format, Receiver

@@ -12,9 +12,9 @@ from rich.table import Table
 
 from sarqa.health import RadarProfile
 from sarqa.noise import FilteredSpeckle, detect_shadow, size_filter, total_noise_db
-from sarqa.noise._budget import NoiseBudget
+from sarqa.noise.budget import NoiseBudget
 from sarqa.products import Metadata
-from sarqa.products._fields import explain
+from sarqa.products.fields import explain
 from service.cli.options import assigned, given, profile_from
 from service.cli.output import Report, out
 

@@ -10,13 +10,13 @@ import typer
 from numpy.typing import ArrayLike
 
 from sarqa.ccd import CcdMaps, CcdThresholds, Registration
-from sarqa.ccd._diagnosis import describe_movement
-from sarqa.ccd._figures import Meter
-from sarqa.ccd._measure import maps_of, pair_of
-from sarqa.ccd._pair import ImagePair
+from sarqa.ccd.diagnosis import describe_movement
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.measure import maps_of, pair_of
+from sarqa.ccd.pair import ImagePair
 from sarqa.pictures import draw_pair
 from sarqa.products import open_product
-from sarqa.products._coherence_file import CoherenceFile, coherence_file
+from sarqa.products.coherence_file import CoherenceFile, coherence_file
 from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
 from service.cli.output import Report, report_each, stop
 from service.cli.plots import Plot, Plots

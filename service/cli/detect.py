@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sarqa.processor import detect_targets, recognize
-from sarqa.processor._detection import PFA
+from sarqa.processor.detection import PFA
 from sarqa.products import read_image
 from service.cli.options import AsJson, Assignments, stated_metadata
 from service.cli.output import Report, report_each

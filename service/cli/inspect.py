@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError, ProductFile, open_product
-from sarqa.products._metadata import SERVICE_KEYS
+from sarqa.products.metadata import SERVICE_KEYS
 from service.cli.options import AsJson, Assignments, Files, stated_metadata
 from service.cli.output import HOW_TO_GIVE, Report, report_each
 

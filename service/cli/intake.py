@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from sarqa.products._dates import ORDERS, DateOrder
-from sarqa.products._metadata import SERVICE_KEYS
-from sarqa.products._spelling import Spelling
+from sarqa.products.dates import ORDERS, DateOrder
+from sarqa.products.metadata import SERVICE_KEYS
+from sarqa.products.spelling import Spelling
 from service.cli.options import stated_metadata
 from service.cli.output import Report, err, out
 from service.client import Client

@@ -8,7 +8,7 @@ import typer
 from pydantic_core import to_jsonable_python
 from rich.table import Table
 
-from sarqa.products._fields import Label, StrictModel
+from sarqa.products.fields import Label, StrictModel
 from service.cli.database import connected
 from service.cli.options import AsJson, DatabaseUrl, DataDir, checked, settings_from
 from service.cli.output import err, out, stop

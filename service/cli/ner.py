@@ -8,7 +8,7 @@ import typer
 
 from sarqa.health import RadarProfile
 from sarqa.noise import measure_ner
-from sarqa.noise._ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB
+from sarqa.noise.ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB
 from sarqa.pictures import draw_image
 from sarqa.products import open_product
 from service.cli.options import (

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, ProductError
-from sarqa.products._fields import explain
-from sarqa.products._sidecar import read_model
-from sarqa.products._spelling import Spelling
+from sarqa.products.fields import explain
+from sarqa.products.sidecar import read_model
+from sarqa.products.spelling import Spelling
 from service.cli.output import err, stop
 
 if TYPE_CHECKING:

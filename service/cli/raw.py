@@ -9,10 +9,10 @@ import typer
 
 from sarqa.pictures import draw_echoes
 from sarqa.processor import IqStatistics, correct_iq, measure_raw
-from sarqa.processor._echoes import with_validity
-from sarqa.processor._iq import corrected_block
+from sarqa.processor.echoes import with_validity
+from sarqa.processor.iq import corrected_block
 from sarqa.products import Metadata, ProductFile, open_product, write_sidecar
-from sarqa.products._tiles import tiles
+from sarqa.products.tiles import tiles
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
 from service.cli.output import Report, report_each, stop
 from service.cli.plots import Plot, Plots

@@ -8,7 +8,7 @@ import typer
 
 from sarqa.products import Metadata, MetadataError
 from sarqa.simulate import survey_flight
-from sarqa.simulate._survey import MIN_PATCHES
+from sarqa.simulate.survey import MIN_PATCHES
 from service.cli.output import out, progress_bar, stop
 
 

@@ -9,7 +9,7 @@ import typer
 
 from sarqa.pictures import draw_target
 from sarqa.processor import TargetResult, check_reflector, measure_target
-from sarqa.processor._target import SEARCH_PX
+from sarqa.processor.target import SEARCH_PX
 from sarqa.products import Reflector, open_product
 from service.cli.options import (
     AsJson,

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from sarqa.processor import TextureResult, compare_texture, measure_texture
-from sarqa.processor._texture import FIGURES, LEVELS
+from sarqa.processor.texture import FIGURES, LEVELS
 from sarqa.products import ProductError, open_product
-from sarqa.products._tiles import Window
+from sarqa.products.tiles import Window
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
 from service.cli.output import Report, report_each
 

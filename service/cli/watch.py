@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sarqa.products._dates import read_moment
+from sarqa.products.dates import read_moment
 from service.cli.intake import BATCH, Pattern, Tally, intake_from, patient_client, send
 from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
 from service.cli.output import err, out, stop

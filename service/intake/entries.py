@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from sarqa.products import Metadata, MetadataError, ProductError, open_product
-from sarqa.products._coherence_file import CoherenceFile, coherence_file
-from sarqa.products._doubts import doubts
-from sarqa.products._metadata import SERVICE_KEYS
-from sarqa.products._readers.flat import is_description
-from sarqa.products._sidecar import load_sidecar
-from sarqa.products._source import Source
+from sarqa.products.coherence_file import CoherenceFile, coherence_file
+from sarqa.products.doubts import doubts
+from sarqa.products.metadata import SERVICE_KEYS
+from sarqa.products.readers.flat import is_description
+from sarqa.products.sidecar import load_sidecar
+from sarqa.products.source import Source
 from service.intake import folders
 from service.intake.manifests import MAX_MANIFEST_BYTES, ManifestOptions, read_manifest
 from service.intake.patterns import NamePattern

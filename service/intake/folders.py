@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sarqa.products import ProductError, read_sidecar
-from sarqa.products._coherence_file import coherence_file
-from sarqa.products._readers import flat, is_product, vendors
-from sarqa.products._sidecar import sidecar_path
-from sarqa.products._source import Source
+from sarqa.products.coherence_file import coherence_file
+from sarqa.products.readers import flat, is_product, vendors
+from sarqa.products.sidecar import sidecar_path
+from sarqa.products.source import Source
 
 _UNDATED = datetime.max.replace(tzinfo=UTC)
 # A file that is named like an image but is not one should fail on record, and not be passed over.

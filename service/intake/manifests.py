@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.products._dates import DateOrder
-from sarqa.products._spelling import Spelling, SpellingError, field_named
-from sarqa.products._text import NotUnicodeError, decoded, unicode_text
+from sarqa.products.dates import DateOrder
+from sarqa.products.spelling import Spelling, SpellingError, field_named
+from sarqa.products.text import NotUnicodeError, decoded, unicode_text
 from service.intake.tables import Record, records
 
 MAX_MANIFEST_BYTES = 256 << 20

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.products._fields import suggest
-from sarqa.products._spelling import Spelling
+from sarqa.products.fields import suggest
+from sarqa.products.spelling import Spelling
 
 _TOKEN = re.compile(r"\{(\w*)\}|(\*)|(.)", re.DOTALL)
 

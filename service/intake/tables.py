@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.products._fields import suggest
-from sarqa.products._metadata import SERVICE_KEYS
-from sarqa.products._spelling import field_named, plain_key
-from sarqa.products._text import JSON, line_at, parsing_json
+from sarqa.products.fields import suggest
+from sarqa.products.metadata import SERVICE_KEYS
+from sarqa.products.spelling import field_named, plain_key
+from sarqa.products.text import JSON, line_at, parsing_json
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50

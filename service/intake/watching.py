@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sarqa.products import ProductError
-from sarqa.products._readers.flat import description_paths
-from sarqa.products._sidecar import sidecar_path
+from sarqa.products.readers.flat import description_paths
+from sarqa.products.sidecar import sidecar_path
 from service.intake import folders
 from service.intake.entries import Entry, Intake
 from service.intake.folders import Candidate

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sarqa.health._indicators import RULES, IndicatorReading, IndicatorState
-from sarqa.processor._deviation import GAUGES, Gauge, Side
+from sarqa.health.indicators import RULES, IndicatorReading, IndicatorState
+from sarqa.processor.deviation import GAUGES, Gauge, Side
 from sarqa.store import Transaction, indicators
 from sarqa.store.scenes import Scope
 from service.web import axes

@@ -9,9 +9,9 @@ from operator import attrgetter
 from typing import Any
 
 from sarqa.health import NoiseHistory, RadarProfile
-from sarqa.health._overall import NoiseReport
+from sarqa.health.overall import NoiseReport
 from sarqa.noise import total_noise_db
-from sarqa.noise._limits import Limits
+from sarqa.noise.limits import Limits
 from sarqa.store import Transaction, histories, maintenance, radars, readings
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.readings import Channel

@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
-from sarqa.products._fields import Label, ProductId, StrictModel
+from sarqa.products.fields import Label, ProductId, StrictModel
 from sarqa.store import (
     alerts,
     deliveries,

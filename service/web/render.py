@@ -13,7 +13,7 @@ from fastapi.responses import HTMLResponse
 
 from sarqa import __version__
 from sarqa.health import RadarProfile
-from sarqa.health._alerts import KINDS, Severity
+from sarqa.health.alerts import KINDS, Severity
 from sarqa.store.database import now
 from service.web import axes
 from service.web.scene import mark_of

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sarqa.health import RadarProfile
-from sarqa.health._alerts import Alert
-from sarqa.health._indicators import INDICATOR_KINDS
-from sarqa.health._overall import RadarHealth
+from sarqa.health.alerts import Alert
+from sarqa.health.indicators import INDICATOR_KINDS
+from sarqa.health.overall import RadarHealth
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
-from sarqa.products._fields import Label, Moment, StrictModel
+from sarqa.products.fields import Label, Moment, StrictModel
 from sarqa.store import Database, Transaction, alerts, evidence, products, radars, scenes
 from sarqa.store.products import Product
 from sarqa.store.scenes import Scope, Span

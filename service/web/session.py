@@ -5,7 +5,7 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from sarqa.products._fields import Label, StrictModel
+from sarqa.products.fields import Label, StrictModel
 from sarqa.store import keys
 from service.api.access import COOKIE
 from service.api.context import Service

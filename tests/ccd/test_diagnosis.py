@@ -55,8 +55,8 @@ def test_changed_ground_is_given_no_cause(rows, brighter_db):
 
 
 def test_a_healthy_pair_pays_for_no_repair(monkeypatch):
-    monkeypatch.setattr("sarqa.ccd._pair.diagnose", None)
-    monkeypatch.setattr("sarqa.ccd._pair.register", None)
+    monkeypatch.setattr("sarqa.ccd.pair.diagnose", None)
+    monkeypatch.setattr("sarqa.ccd.pair.register", None)
     assert measure_ccd(*pair()).cause is None
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarqa.ccd._kernel import COHERENT, HIGH_SNR_LOW_CCD, INVALID, LOW_SNR, scan
+from sarqa.ccd.kernel import COHERENT, HIGH_SNR_LOW_CCD, INVALID, LOW_SNR, scan
 from tests.support.scenes import speckle
 
 

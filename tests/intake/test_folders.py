@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sarqa.products import Metadata, MetadataError, write_sidecar
-from sarqa.products._spelling import Spelling
+from sarqa.products.spelling import Spelling
 from sarqa.simulate import Flight
 from service.intake.entries import Intake
 from service.intake.patterns import NamePattern

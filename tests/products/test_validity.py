@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from sarqa.products import Image
-from sarqa.products._blocks import sum_blocks
-from sarqa.products._validity import _outside_zero_runs
+from sarqa.products.blocks import sum_blocks
+from sarqa.products.validity import _outside_zero_runs
 from tests.support.scenes import speckle
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 40))

@@ -8,8 +8,8 @@ import PIL.Image
 import pytest
 
 from sarqa.ccd import CcdThresholds
-from sarqa.ccd._figures import Meter
-from sarqa.ccd._measure import pair_of
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.measure import pair_of
 from sarqa.noise import Box
 from sarqa.pictures import draw_image, draw_pair
 from sarqa.simulate import Flight, Radar, Scene

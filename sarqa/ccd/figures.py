@@ -1,0 +1,208 @@
+"""The figures of two images on one grid, and the decision that they allow."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarqa.ccd._arrays import valid_in_both
+from sarqa.ccd._fringe import find_fringe
+from sarqa.ccd._levels import absolute_weight, relative_threshold, relative_weight, unit_gain
+from sarqa.ccd._thresholds import CcdThresholds
+from sarqa.ccd.kernel import COHERENT, HIGH_SNR_LOW_CCD, LOW_SNR, scan
+from sarqa.ccd.result import CcdResult, Method, SinglePass
+from sarqa.numerics import Doubles, Floats, to_db
+from sarqa.products import Image, Metadata, ProductError
+from sarqa.products.blocks import ALL_VALID
+from sarqa.products.raster import Raster
+from sarqa.products.sampling import in_file_axes
+
+_DUPLICATE_COHERENCE = 0.99999
+_MIN_WINDOW_PX = 5
+NO_IMAGE: Floats = np.empty((0, 0), np.float32)
+_NO_CLASSES = np.empty((0, 0), np.uint8)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tally:
+    """Totals over the windows of a pair, or of a part of one."""
+
+    counts: Doubles
+    """By class."""
+    sums: Doubles
+    """Of coherence, by class."""
+    levels: Doubles
+    """Of each image, in multiples of its dark threshold."""
+    fitting: int
+    """The windows that would count if there were no fill."""
+    window: tuple[int, int]
+    fringe: tuple[float, float]
+    calibrated: bool
+    own_ccd: bool
+
+    @staticmethod
+    def total(parts: Sequence["Tally"]) -> "Tally":
+        """The window and the fringe are those of the part with the most coherence."""
+        return replace(
+            max(parts, key=lambda part: part.sums.sum()),
+            counts=np.sum([part.counts for part in parts], axis=0),
+            sums=np.sum([part.sums for part in parts], axis=0),
+            levels=np.sum([part.levels for part in parts], axis=0),
+            fitting=sum(part.fitting for part in parts),
+        )
+
+
+@dataclass(frozen=True)
+class Meter:
+    """How pairs are measured, so that a repair or a tile is measured just as its pair was."""
+
+    method: Method
+    thresholds: CcdThresholds
+    window_px: int | None = None
+    dark_powers: tuple[float, float] | None = None
+    """Where low SNR begins in each uncalibrated image. None leaves it to the pixels at hand."""
+
+    def __post_init__(self) -> None:
+        if self.method not in ("guarded", "paper"):
+            raise ValueError(f"method must be 'guarded' or 'paper', not {self.method!r}")
+        if self.window_px is not None and self.window_px < 2:
+            raise ValueError("window_px must be at least 2")
+
+    def with_levels_of(self, reference: Image, repeat: Image) -> Self:
+        window = self.window(reference.metadata, repeat.metadata)
+        dark = relative_threshold(reference, window), relative_threshold(repeat, window)
+        return replace(self, dark_powers=dark)
+
+    def window(self, reference: Metadata, repeat: Metadata) -> tuple[int, int]:
+        """Unless it is given in pixels, in cells of the coarser image."""
+        if fixed := self.window_px or (_MIN_WINDOW_PX if self.method == "paper" else None):
+            return fixed, fixed
+        metadata = repeat.over(reference)
+        keys = "range_resolution_m", "range_spacing_m", "azimuth_resolution_m", "azimuth_spacing_m"
+        values = metadata.require(*keys, to="size the coherence window")
+        known = dict(zip(keys, values, strict=True))
+
+        def side(resolution: str, spacing: str) -> int:
+            coarser_m = max(known[resolution], getattr(reference, resolution) or 0)
+            pixels = int(self.thresholds.window_cells * coarser_m / known[spacing])
+            return max(pixels | 1, _MIN_WINDOW_PX)
+
+        return in_file_axes(metadata, side(*keys[:2]), side(*keys[2:]))
+
+    def tally(
+        self,
+        reference: Image,
+        repeat: Image,
+        *,
+        delivered: Floats = NO_IMAGE,
+        coherence_out: Floats = NO_IMAGE,
+        class_out: NDArray[np.uint8] = _NO_CLASSES,
+    ) -> Tally:
+        """`delivered` is a coherence image to judge in place of the pair's own."""
+        window = self.window(reference.metadata, repeat.metadata)
+        require_one_grid(reference, repeat, window)
+        guarded = self.method == "guarded"
+        valid = valid_in_both(reference, repeat) if guarded else None
+        fringe = find_fringe(reference.pixels, repeat.pixels, valid) if guarded else (0.0, 0.0)
+        calibrated = reference.calibration.calibrated and repeat.calibration.calibrated
+        gains = unit_gain(reference), unit_gain(repeat)
+        weights = tuple(
+            absolute_weight(image, gain, self.thresholds.dark_threshold_db)
+            if calibrated
+            else relative_weight(image, gain, power or relative_threshold(image, window))
+            for image, gain, power in zip(
+                (reference, repeat), gains, self.dark_powers or (None, None), strict=True
+            )
+        )
+        counts, sums, levels = scan(
+            reference.pixels.view(np.float32),
+            repeat.pixels.view(np.float32),
+            ALL_VALID if valid is None else valid,
+            gains,
+            fringe,
+            window,
+            (weights[0], weights[1]),
+            guarded,
+            float(self.thresholds.low_coherence),
+            delivered,
+            coherence_out,
+            class_out,
+        )
+        return Tally(
+            counts=counts,
+            sums=sums,
+            levels=levels,
+            fitting=math.prod(
+                size - side + 1 for size, side in zip(repeat.shape, window, strict=True)
+            ),
+            window=window,
+            fringe=fringe,
+            calibrated=calibrated,
+            own_ccd=bool(delivered.size),
+        )
+
+    def figures(self, tally: Tally) -> CcdResult:
+        counts, sums, levels = tally.counts, tally.sums, tally.levels
+        windows = float(counts.sum())
+        if not windows or not levels.all():
+            raise ProductError("the two images have no valid area in common")
+
+        def mean_of(*classes: int) -> float | None:
+            count = counts[list(classes)].sum()
+            return float(sums[list(classes)].sum() / count) if count else None
+
+        mean = float(sums.sum()) / windows
+        without_low_snr = mean_of(COHERENT, HIGH_SNR_LOW_CCD)
+        low_snr_pct = 100 * float(counts[LOW_SNR]) / windows
+        high_snr_pct = 100 * float(counts[HIGH_SNR_LOW_CCD]) / windows
+        return CcdResult(
+            mean_coherence=mean,
+            coherence_without_low_snr=without_low_snr,
+            coherence_without_high_snr_low_ccd=mean_of(COHERENT, LOW_SNR),
+            low_snr_pct=low_snr_pct,
+            high_snr_low_ccd_pct=high_snr_pct,
+            valid_pct=100 * windows / tally.fitting,
+            single_pass=self._decide(mean, without_low_snr, low_snr_pct, high_snr_pct),
+            own_ccd=tally.own_ccd,
+            brightness_change_db=to_db(levels[1] / levels[0]) if tally.calibrated else None,
+            calibrated=tally.calibrated,
+            duplicate=mean > _DUPLICATE_COHERENCE and not tally.own_ccd,
+            window_px=tally.window,
+            fringe_cycles_per_px=tally.fringe,
+            method=self.method,
+        )
+
+    def _decide(
+        self, mean: float, without_low_snr: float | None, low_snr_pct: float, high_snr_pct: float
+    ) -> SinglePass:
+        """The paper has one test cue the other. By default either is enough, or a fault could
+        hide in a patch that is mostly river."""
+        required = self.thresholds.required_coherence
+        if mean >= required:
+            return "ok"
+        tests = (
+            without_low_snr is not None and without_low_snr < required,
+            high_snr_pct > max(low_snr_pct, self.thresholds.share_threshold_pct),
+        )
+        return "suspect" if (all if self.method == "paper" else any)(tests) else "phenomenology"
+
+
+def require_one_grid(reference: Raster, repeat: Raster, window: tuple[int, int]) -> None:
+    if reference.shape != repeat.shape:
+        raise ProductError(
+            f"the images are not on one grid: the reference is {size_of(reference.shape)} "
+            f"pixels and the repeat {size_of(repeat.shape)}"
+        )
+    if {reference.metadata.range_axis, repeat.metadata.range_axis} == {0, 1}:
+        raise ProductError("the images are not on one grid: their range_axis differs")
+    if window[0] > repeat.shape[0] or window[1] > repeat.shape[1]:
+        raise ProductError(
+            f"the images ({size_of(repeat.shape)}) are smaller than the window ({size_of(window)})"
+        )
+
+
+def size_of(shape: tuple[int, ...]) -> str:
+    return " × ".join(map(str, shape))

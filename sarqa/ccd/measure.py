@@ -1,0 +1,99 @@
+"""Comparing two passes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sarqa.ccd._own_ccd import OwnCcd
+from sarqa.ccd._thresholds import CcdThresholds
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
+from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.result import CcdMaps, CcdResult, Method
+from sarqa.ccd.tiled import TiledPair
+from sarqa.products import Image, MetadataError
+from sarqa.products.coherence_file import CoherenceFile
+from sarqa.products.raster import Raster, loaded
+from sarqa.products.tiles import whole
+
+
+def measure_ccd(
+    reference: Raster,
+    repeat: Raster,
+    *,
+    window_px: int | None = None,
+    method: Method = "guarded",
+    thresholds: CcdThresholds | None = None,
+    coherence: ArrayLike | CoherenceFile | None = None,
+    ner_db: float | None = None,
+    mnr_db: float | None = None,
+) -> CcdResult:
+    """Compare two passes. Raises `ProductError` if they cannot be compared.
+
+    Unless the repeat is marked `coregistered`, the pair is first registered and trimmed to its
+    common band. `coherence` is the radar's own CCD image, to judge in place of a computed one.
+    `ner_db` (if the repeat states none) and `mnr_db` only go into `allowed_coherence`.
+    Large files are read a tile at a time.
+    """
+    meter = Meter(method, thresholds or CcdThresholds(), window_px)
+    return pair_of(reference, repeat, meter, coherence).measure(ner_db, mnr_db)
+
+
+def map_ccd(
+    reference: Raster,
+    repeat: Raster,
+    *,
+    window_px: int | None = None,
+    method: Method = "guarded",
+    thresholds: CcdThresholds | None = None,
+    coherence: ArrayLike | CoherenceFile | None = None,
+    ner_db: float | None = None,
+    mnr_db: float | None = None,
+) -> CcdMaps:
+    """As `measure_ccd`, but wholly in memory, and keeping the coherence image and both masks."""
+    meter = Meter(method, thresholds or CcdThresholds(), window_px)
+    own_ccd = OwnCcd.of(coherence, repeat.shape)
+    _require_phase(reference, repeat, own_ccd)
+    pair = _in_memory(reference.read(), repeat.read(), meter, own_ccd)
+    return maps_of(pair, ner_db, mnr_db)
+
+
+def maps_of(pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None) -> CcdMaps:
+    image = np.full(pair.repeat.shape, np.nan, np.float32)
+    classes = np.zeros(pair.repeat.shape, np.uint8)
+    return CcdMaps(
+        result=pair.measure(ner_db, mnr_db, coherence_out=image, class_out=classes),
+        coherence=image,
+        low_snr=classes == LOW_SNR,
+        high_snr_low_ccd=classes == HIGH_SNR_LOW_CCD,
+    )
+
+
+def pair_of(
+    reference: Raster,
+    repeat: Raster,
+    meter: Meter,
+    coherence: ArrayLike | CoherenceFile | None = None,
+) -> ImagePair | TiledPair:
+    own_ccd = OwnCcd.of(coherence, repeat.shape)
+    _require_phase(reference, repeat, own_ccd)
+    if own_ccd and not (repeat.metadata.coregistered and reference.shape == repeat.shape):
+        reference = repeat  # It is needed only for its shadows, which the repeat shares.
+    same = reference is repeat
+    repeat = loaded(repeat)
+    reference = repeat if same else loaded(reference)
+    if isinstance(reference, Image) and isinstance(repeat, Image):
+        return _in_memory(reference, repeat, meter, own_ccd)
+    return TiledPair(reference, repeat, meter, own_ccd)
+
+
+def _require_phase(reference: Raster, repeat: Raster, own_ccd: OwnCcd | None) -> None:
+    if own_ccd is None and (reference.metadata.detected or repeat.metadata.detected):
+        raise MetadataError(
+            "a detected image has no phase, so coherence takes the radar's own CCD image: give "
+            "it as coherence_path",
+            missing=["coherence_path"],
+        )
+
+
+def _in_memory(reference: Image, repeat: Image, meter: Meter, own_ccd: OwnCcd | None) -> ImagePair:
+    return ImagePair(reference, repeat, meter, own_ccd[whole(repeat.shape)] if own_ccd else None)

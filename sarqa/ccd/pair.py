@@ -1,0 +1,89 @@
+"""A pair in memory from start to finish: align it if need be, measure it, explain a shortfall."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarqa.ccd._box import coherent_share
+from sarqa.ccd._geometry import compare_geometry, noise_coherence
+from sarqa.ccd._levels import typical_sigma0_db
+from sarqa.ccd._register import register
+from sarqa.ccd._spectrum import trim_to_common_band
+from sarqa.ccd.diagnosis import Diagnosis, diagnose
+from sarqa.ccd.figures import NO_IMAGE, Meter, Tally
+from sarqa.ccd.result import CcdResult
+from sarqa.noise import Box
+from sarqa.numerics import Floats
+from sarqa.products import Image
+from sarqa.products.tiles import Window, whole
+
+
+class ImagePair:
+    """Two images made ready to compare, as `reference` and `repeat`."""
+
+    def __init__(
+        self,
+        reference: Image,
+        repeat: Image,
+        meter: Meter,
+        own_ccd: Floats | None = None,
+        expected_shift_px: tuple[float, float] = (0, 0),
+    ) -> None:
+        self._delivered = reference, repeat
+        self._own_ccd = NO_IMAGE if own_ccd is None else own_ccd
+        self.registration, self.trimmed = None, False
+        if own_ccd is not None:
+            on_one_grid = repeat.metadata.coregistered and reference.shape == repeat.shape
+            reference = reference if on_one_grid else repeat
+        elif meter.method == "guarded" and not repeat.metadata.coregistered:
+            aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
+            self.registration = aligned.registration
+            reference, repeat = aligned.reference, aligned.repeat
+            if aligned.registration.status == "registered":
+                reference, repeat = trim_to_common_band(reference, repeat)
+                self.trimmed = repeat is not aligned.repeat
+        self.reference, self.repeat = reference, repeat
+        self._meter = meter
+
+    def tally(self, **outputs: NDArray[Any]) -> Tally:
+        return self._meter.tally(self.reference, self.repeat, delivered=self._own_ccd, **outputs)
+
+    def measure(
+        self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
+    ) -> CcdResult:
+        result = self._meter.figures(self.tally(**outputs))
+        result = replace(result, registration=self.registration, trimmed=self.trimmed)
+        result = with_limits(result, *self._delivered, ner_db, mnr_db)
+        if result.single_pass == "ok":
+            return result
+        found = Diagnosis("unknown", "no repair was tried")
+        if result.off_track or (result.method == "guarded" and not result.own_ccd):
+            found = diagnose(self._delivered, (self.reference, self.repeat), result, self._meter)
+        return replace(result, **vars(found))
+
+    def pieces(self) -> Iterator[tuple[Window, "ImagePair"]]:
+        """As a `TiledPair` gives its tiles."""
+        yield whole(self._delivered[1].shape), self
+
+    def coherent_share(self, box: Box, result: CcdResult) -> float | None:
+        """Of a box in the repeat as it was delivered."""
+        if self._own_ccd.size or self.repeat.shape != self._delivered[1].shape:
+            return None
+        return coherent_share(self.reference, self.repeat, box, result)
+
+
+def with_limits(
+    result: CcdResult, reference: Image, repeat: Image, ner_db: float | None, mnr_db: float | None
+) -> CcdResult:
+    """Add the geometry, and the coherence that it and the noise allow."""
+    alone = reference is repeat
+    geometry = None if alone else compare_geometry(reference.metadata, repeat.metadata)
+    ner_db = ner_db if repeat.metadata.expected_ner_db is None else repeat.metadata.expected_ner_db
+    limits = [geometry.coherence_limit] if geometry else []
+    if ner_db is not None and repeat.calibration.calibrated:
+        limits.append(noise_coherence(typical_sigma0_db(repeat), ner_db=ner_db, mnr_db=mnr_db))
+    allowed = float(np.prod(limits)) if limits else None
+    return replace(result, geometry=geometry, allowed_coherence=allowed)

@@ -1,0 +1,114 @@
+"""SICD in a NITF container."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarqa.products._errors import ProductError
+from sarqa.products.readers import nitf
+from sarqa.products.readers.header import Header
+from sarqa.products.readers.raw import raw_array
+from sarqa.products.readers.sicd_xml import SicdXml
+from sarqa.products.readers.stored import Stored, pair_of
+from sarqa.products.readers.xml import MAX_XML_BYTES, parse_xml, read_xml
+from sarqa.products.source import Source
+from sarqa.products.tiles import Window, clipped
+
+XML_ROOT = re.compile(rb"<(\w+:)?SICD\s")
+_PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
+    "RE32F_IM32F": np.dtype(">c8"),
+    "RE16I_IM16I": pair_of(">i2"),
+    "AMP8I_PHS8I": np.dtype([("amp", "u1"), ("phase", "u1")]),
+}
+
+
+def read_header(source: Source) -> Header:
+    with source.open() as file:
+        segments = nitf.segments(source, file)
+        xml = _xml(file, segments)
+        arrays = _arrays(source, file, segments, xml)
+    return header_of(xml, partial(_read, arrays, xml))
+
+
+def read_xml_alone(source: Source) -> Header:
+    def read(_window: Window) -> NDArray[Any]:
+        raise ProductError("holds a SICD's metadata, but none of its pixels", permanent=True)
+
+    header = header_of(SicdXml(read_xml(source)), read)
+    return replace(header, format=f"{header.format}, metadata only")
+
+
+def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
+    scale, scale_remarks = xml.sigma0_scale()
+    noise, noise_remarks = xml.noise_power_db()
+    return Header(
+        format=f"SICD {xml.version}",
+        shape=xml.shape,
+        read=read,
+        metadata=xml.metadata(),
+        sigma0_scale=scale,
+        noise_power_db=noise,
+        valid_polygon=xml.valid_polygon(),
+        warnings=scale_remarks + noise_remarks,
+    )
+
+
+def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
+    """Versions label its segment differently, so it is told by its content."""
+    for segment in (it for it in segments if it.kind == "extension"):
+        file.seek(segment.offset)
+        content = file.read(min(segment.size, MAX_XML_BYTES + 1)).strip(b"\0 \r\n")
+        if b"<SIDD" in content[:4096]:
+            raise ProductError("a SIDD, which is a display picture and not a SICD", permanent=True)
+        if XML_ROOT.search(content, 0, 4096):
+            return SicdXml(parse_xml(content))
+    raise ProductError("a NITF file that is not a SICD: it has no SICD metadata")
+
+
+def _arrays(
+    source: Source, file: BinaryIO, segments: Sequence[nitf.Segment], xml: SicdXml
+) -> list[Stored]:
+    """From the top of the image down."""
+    if (dtype := _PIXEL_TYPES.get(xml.pixel_type)) is None:
+        raise ProductError(f"{xml.pixel_type!r} is not a SICD pixel type")
+    images = [(nitf.image_subheader(file, it), it) for it in segments if it.kind == "image"]
+    # The earliest versions did not name their segments.
+    named = [image for image in images if image[0].name.startswith("SICD")]
+    images = sorted(named, key=lambda image: image[0].name) or images
+    if any(subheader.compressed for subheader, _ in images):
+        raise ProductError("its image segments are compressed or masked", permanent=True)
+
+    rows, cols = xml.shape
+    sizes, row_bytes = [it.size for _, it in images], max(cols, 1) * dtype.itemsize
+    if sum(sizes) != rows * row_bytes or any(subheader.shape[1] != cols for subheader, _ in images):
+        raise ProductError(
+            f"its SICD metadata declares {rows} × {cols} pixels in {rows * row_bytes:,} bytes, but "
+            f"its segments hold {sum(sizes):,} bytes, or another width"
+        )
+    return [raw_array(source, it.offset, dtype, (it.size // row_bytes, cols)) for _, it in images]
+
+
+def _read(segments: Sequence[Stored], xml: SicdXml, window: Window) -> NDArray[Any]:
+    rows, cols = window
+    parts, top = [], 0
+    for segment in segments:
+        own = clipped(
+            (slice(rows.start - top, rows.stop - top), cols), (segment.shape[0], xml.shape[1])
+        )
+        if own[0].start < own[0].stop:
+            parts.append(segment.read(own))
+        top += segment.shape[0]
+    raw = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+
+    if xml.pixel_type == "AMP8I_PHS8I":
+        phasors = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+        pixels: NDArray[Any] = xml.amplitude_table()[raw["amp"]] * phasors[raw["phase"]]
+        return pixels
+    if xml.pixel_type == "RE16I_IM16I":
+        return np.ascontiguousarray(raw).view(">i2").astype(np.float32).view(np.complex64)
+    return raw
