@@ -19,12 +19,12 @@ from service.api.context import Context
 from service.database import StartupError, open_database
 from service.gallery import Gallery
 from service.settings import Settings
-from workers.delivery import delivering, refresh
+from workers.delivery.alertmanager import REFRESH_S
+from workers.delivery.outbound import Outbound
+from workers.delivery.sender import delivering, refresh
 from workers.handling import remind
 from workers.local import local_pool
 from workers.loop import Step, in_background
-from workers.outbound import Outbound
-from workers.receivers.alertmanager import REFRESH_S
 from workers.sweeper import expire, sweep
 from workers.vigil import QueueWatch, watch_silence
 
@@ -81,7 +81,7 @@ def _background(settings: Settings, context: Context) -> Iterator[None]:
             every(idle_s, "retention", partial(expire, database, retained), busy_s=0.2)
         running.enter_context(delivering(database, context.outbound))
         if settings.broker_url:
-            from workers.broker import Dispatcher  # Celery is slow to import.
+            from workers.app import Dispatcher  # Celery is slow to import.
 
             every(0.1, "dispatcher", Dispatcher(database, settings.broker_url).step)
         else:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from sarqa.health.alerts import AlertEvent
 from sarqa.store import Transaction, alerts, outbox
-from sarqa.store.alerts import Standing, Subject
+from sarqa.store.alerts import AlertStatus, Subject
 from sarqa.store.database import now
 
 # A fault often spoils a whole pass. Waiting a little makes that one message and a few updates.
@@ -38,7 +38,7 @@ def resolve(tx: Transaction, alert: int, summary: str) -> None:
 
 
 def tell(
-    tx: Transaction, alert: int, standing: Standing, event: AlertEvent, **changes: object
+    tx: Transaction, alert: int, standing: AlertStatus, event: AlertEvent, **changes: object
 ) -> None:
     """The caller has locked the alert. While it is silenced, only its end is sent."""
     if event.type not in ("alert.updated", "alert.reminder"):

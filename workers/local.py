@@ -87,7 +87,9 @@ def _work(setup: WorkerSetup, pulse: ctypes.c_long) -> None:
             if not go_on():
                 stop.set()
                 return False
-            with database.glance() as tx:  # Looking first spares an idle SQLite the write lock.
+            with (
+                database.read_autocommit() as tx
+            ):  # Looking first spares an idle SQLite the write lock.
                 owed = jobs.count_waiting(tx, 1)
             return owed > 0 and run_job(database, setup.limits, go_on=go_on)
 

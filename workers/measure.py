@@ -43,7 +43,7 @@ def measure(
 ) -> Measurement:
     """Raises `ProductError` for the product's own file only, never for its reference's."""
     product = claim.product
-    with stopwatch("sql"), database.glance() as tx:
+    with stopwatch("sql"), database.read_autocommit() as tx:
         bench = _Bench(radars.profile(tx, product.radar_id), roots.get(tx), limits, stopwatch)
 
     image = None
@@ -53,7 +53,7 @@ def measure(
         product = replace(product.placed_by(file.metadata), warnings=warnings)
         if product.kind == "raw":
             return bench.with_pictures(bench.with_checks(Measurement(product), image), image)
-    with stopwatch("sql"), database.glance() as tx:
+    with stopwatch("sql"), database.read_autocommit() as tx:
         choice = Pairing(tx, product, bench.profile).choose()  # The commit chooses again.
         unstated = image and image.metadata.expected_ner_db is None
         known = histories.noise(tx, product.radar_id, product.mode) if unstated else {}

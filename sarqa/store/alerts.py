@@ -42,7 +42,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Standing:
+class AlertStatus:
     """What decides whether, and whom, an alert's next event is told."""
 
     kind: AlertKind
@@ -110,10 +110,12 @@ def create(tx: Transaction, subject: Subject) -> int:
     return key
 
 
-def lock(tx: Transaction, key: int) -> Standing:
+def lock(tx: Transaction, key: int) -> AlertStatus:
     """Hold off the delivery of an alert's messages until it has been changed."""
-    query = select(*(alerts.c[field.name] for field in fields(Standing))).where(alerts.c.id == key)
-    return Standing(*tx.execute(query.with_for_update(key_share=True)).one())
+    query = select(*(alerts.c[field.name] for field in fields(AlertStatus))).where(
+        alerts.c.id == key
+    )
+    return AlertStatus(*tx.execute(query.with_for_update(key_share=True)).one())
 
 
 def record(tx: Transaction, key: int, event: AlertEvent, **changes: object) -> None:

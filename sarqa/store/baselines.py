@@ -21,7 +21,7 @@ from sqlalchemy import (
 from sarqa.health import Baseline
 from sarqa.health.baseline import PairFigures
 from sarqa.store.database import Transaction, limited, replacing
-from sarqa.store.paging import DAWN, DUSK, MICROSECOND, Page, matching, page, public_values
+from sarqa.store.paging import EARLIEST, LATEST, MICROSECOND, Page, matching, page, public_values
 from sarqa.store.patches import SERIES_KEYS, position, same_series, series
 from sarqa.store.products import Product
 from sarqa.store.tables import UtcTime, baseline_pairs, baseline_resets, baselines, products
@@ -37,12 +37,12 @@ def _reset(end: Any, otherwise: datetime, *which: ColumnElement[bool]) -> Column
 
 
 _LATEST_FIRST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
-_SINCE_OWN_RESET = _ORDER[0] >= _reset(func.max, DAWN, _RESET_AT <= _AT)
-_LATEST = _LATEST_FIRST.where(_ORDER[0] >= _reset(func.max, DAWN))
+_SINCE_OWN_RESET = _ORDER[0] >= _reset(func.max, EARLIEST, _RESET_AT <= _AT)
+_LATEST = _LATEST_FIRST.where(_ORDER[0] >= _reset(func.max, EARLIEST))
 _BEFORE = _LATEST_FIRST.where(_SINCE_OWN_RESET, tuple_(*_ORDER) < position(baseline_pairs))
 _FIRST = _PAIRS.order_by(*_ORDER).where(
     _SINCE_OWN_RESET,
-    _ORDER[0] < _reset(func.min, DUSK, _RESET_AT > _AT),
+    _ORDER[0] < _reset(func.min, LATEST, _RESET_AT > _AT),
     baseline_pairs.c.product_id != bindparam("the_product_id"),
 )
 
@@ -105,7 +105,7 @@ def reset(tx: Transaction, **equal: str | None) -> int:
     )
     if not (latest := [at for query in (pairs, done) if (at := tx.scalar(query))]):
         return 0
-    since = literal(min(max(latest), DUSK - MICROSECOND) + MICROSECOND, UtcTime)
+    since = literal(min(max(latest), LATEST - MICROSECOND) + MICROSECOND, UtcTime)
     chosen = select(*baselines.c[SERIES_KEYS], since).where(*matching(baselines, **equal))
     tx.execute(insert(baseline_resets).from_select([*SERIES_KEYS, "collected_at"], chosen))
     return tx.execute(delete(baselines).where(*matching(baselines, **equal))).rowcount

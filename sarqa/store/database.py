@@ -61,7 +61,7 @@ class Database:
         sqlite_file = parsed.drivername == "sqlite"
         self.engine = _sqlite_engine(parsed) if sqlite_file else _postgresql_engine(parsed)
         self._writer = self.engine.execution_options(writing=True)
-        self._reader, self._glancer = (
+        self._reader, self._autocommit_reader = (
             self.engine if sqlite_file else self.engine.execution_options(isolation_level=level)
             for level in ("REPEATABLE READ", "AUTOCOMMIT")
         )
@@ -73,9 +73,9 @@ class Database:
             yield transaction
 
     @contextmanager
-    def glance(self) -> Iterator[Transaction]:
+    def read_autocommit(self) -> Iterator[Transaction]:
         """For reads that need not agree with each other. It spares PostgreSQL two round trips."""
-        with self._glancer.begin() as transaction:
+        with self._autocommit_reader.begin() as transaction:
             yield transaction
 
     @contextmanager

@@ -11,7 +11,7 @@ from sqlalchemy import Select, bindparam, select, update
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
 from sarqa.processor.deviation import Indicator
 from sarqa.store.database import Transaction, limited, replacing
-from sarqa.store.paging import DAWN, DUSK, matching
+from sarqa.store.paging import EARLIEST, LATEST, matching
 from sarqa.store.patches import same, same_series, series
 from sarqa.store.products import Product
 from sarqa.store.readings import MAINTAINED_AT, Channel
@@ -68,7 +68,7 @@ def between(
 ) -> list[IndicatorReading]:
     """The latest that have a value, oldest first."""
     query = _LATEST_FIRST.where(
-        (since or DAWN) <= _AT, (until or DUSK) > _AT, indicator_readings.c.value.is_not(None)
+        (since or EARLIEST) <= _AT, (until or LATEST) > _AT, indicator_readings.c.value.is_not(None)
     )
     given = channel.parameters | {"the_indicator": indicator}
     return [IndicatorReading(**it) for it in tx.execute(query.limit(limit), given).mappings()][::-1]

@@ -26,7 +26,7 @@ from sqlalchemy import (
 )
 
 from sarqa.store import alerts
-from sarqa.store.alerts import Standing
+from sarqa.store.alerts import AlertStatus
 from sarqa.store.database import Transaction, lock_service, now
 from sarqa.store.products import storable
 from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
@@ -59,7 +59,7 @@ class Message:
     created_at: datetime
 
 
-def post(tx: Transaction, alert: int, standing: Standing, event: str, delay: timedelta) -> None:
+def post(tx: Transaction, alert: int, standing: AlertStatus, event: str, delay: timedelta) -> None:
     """Owe a message to each receiver that wants it, unless one that is owed will do as well."""
     covering = (
         outbox.c.due_at.is_not(None) if event == "alert.reminder" else outbox.c.body.is_(None)

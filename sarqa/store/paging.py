@@ -13,7 +13,7 @@ Item = TypeVar("Item")
 
 CURSOR_PATTERN = r"^[0-9]{1,18}(_[0-9]{1,18})?$"
 
-DAWN, DUSK = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
 
 
@@ -90,8 +90,8 @@ def page_in_time(
     starts = [(first, 0) for first, _ in spans] + ([(since, 0)] if since else [])
     if cursor is not None:
         last_key, _, microseconds = cursor.partition("_")
-        elapsed = min(int(microseconds or 0) * MICROSECOND, DUSK - DAWN)
-        starts.append((DAWN + elapsed, int(last_key)))
+        elapsed = min(int(microseconds or 0) * MICROSECOND, LATEST - EARLIEST)
+        starts.append((EARLIEST + elapsed, int(last_key)))
     conditions += [tuple_(time, key) > max(starts)] if starts else []
     last = min((last for _, last in spans), default=None)
     if until and (last is None or until <= last):
@@ -103,7 +103,7 @@ def page_in_time(
     following = None
     if len(rows) > limit:
         final = rows[limit - 1]
-        following = f"{final.id}_{(final._mapping[time] - DAWN) // MICROSECOND}"
+        following = f"{final.id}_{(final._mapping[time] - EARLIEST) // MICROSECOND}"
     return Page([make(row) for row in rows[:limit]], following)
 
 

@@ -10,7 +10,7 @@ from sqlalchemy import Row, Select, func, literal, select
 
 from sarqa.health import NoiseReading
 from sarqa.store.database import Transaction, limited, replacing
-from sarqa.store.paging import DAWN, DUSK, matching
+from sarqa.store.paging import EARLIEST, LATEST, matching
 from sarqa.store.patches import same, same_series, series
 from sarqa.store.products import Product
 from sarqa.store.tables import UtcTime, maintenance, noise_readings
@@ -21,7 +21,7 @@ MOST_IN_USE = 500
 _NAMES = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
 _MAINTAINED = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
-MAINTAINED_AT = func.coalesce(_MAINTAINED.scalar_subquery(), literal(DAWN, UtcTime))
+MAINTAINED_AT = func.coalesce(_MAINTAINED.scalar_subquery(), literal(EARLIEST, UtcTime))
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -99,6 +99,8 @@ def levels(
     ]
     at = noise_readings.c.collected_at
     query = select(*columns).where(
-        *matching(noise_readings, **vars(channel)), at >= (since or DAWN), at < (until or DUSK)
+        *matching(noise_readings, **vars(channel)),
+        at >= (since or EARLIEST),
+        at < (until or LATEST),
     )
     return tx.execute(query.order_by(at.desc()).limit(limit)).all()[::-1]

@@ -9,7 +9,7 @@ from sarqa.health.indicators import RECENT_READINGS
 from sarqa.health.learning import EARLY_READINGS
 from sarqa.store import histories, indicators, radars, readings
 from sarqa.store.database import Transaction
-from sarqa.store.paging import DUSK, matching
+from sarqa.store.paging import LATEST, matching
 from sarqa.store.patches import SERIES_KEYS
 from sarqa.store.radars import Radar
 from sarqa.store.tables import (
@@ -62,7 +62,7 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
             spare = spare.where(noise_readings.c.collected_at < earliest_product)
         some = noise_readings.c.product_id.in_(spare.limit(10 * _BATCH))
         dropped += tx.execute(delete(noise_readings).where(some)).rowcount
-    return dropped + _drop_indicator_readings(tx, radar_id, earliest_product or DUSK)
+    return dropped + _drop_indicator_readings(tx, radar_id, earliest_product or LATEST)
 
 
 def drop_alerts(tx: Transaction, before: datetime) -> int:

@@ -72,7 +72,7 @@ class Gate:
         return None
 
     def _find(self, offered: str | None, session: str | None) -> ApiKey | None:
-        with self._database.glance() as tx:
+        with self._database.read_autocommit() as tx:
             self._keyed = self._keyed or keys.ever_made(tx)
             if not self._keyed:
                 return None

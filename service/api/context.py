@@ -11,7 +11,7 @@ from sarqa.products.fields import StrictModel
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
 from service.gallery import Gallery
-from workers.outbound import Outbound
+from workers.delivery.outbound import Outbound
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Paging, Service
 from service.api.webhooks import webhook_key
-from workers.delivery import deliver
+from workers.delivery.sender import deliver
 
 router = APIRouter(
     prefix="/webhooks/{webhook_id}", tags=["webhooks"], responses=problems.documented(404)

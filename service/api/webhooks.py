@@ -15,9 +15,9 @@ from sarqa.store.paging import Page
 from sarqa.store.webhooks import Filters, Format, Receiver
 from service.api import problems
 from service.api.context import Paging, Service
-from workers import receivers
-from workers.delivery import MAX_RECEIVERS
-from workers.outbound import DeliveryError
+from workers.delivery import formats
+from workers.delivery.outbound import DeliveryError
+from workers.delivery.sender import MAX_RECEIVERS
 
 router = APIRouter(tags=["webhooks"])
 outgoing = APIRouter(tags=["webhooks"])
@@ -65,7 +65,7 @@ def post_webhook(
 ) -> ReceiverWithSecret:
     """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
     try:
-        receivers.check(service.outbound, webhook.format, webhook.url)
+        formats.check(service.outbound, webhook.format, webhook.url)
     except DeliveryError as error:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
     with service.database.write() as tx:

@@ -38,7 +38,7 @@ def worker(
     ] = False,
 ) -> None:
     """Do jobs for a service: on Celery if a broker is set, else straight from the database."""
-    from workers.broker import run_worker, worker_answers
+    from workers.app import run_worker, worker_answers
     from workers.local import local_pool
 
     settings = settings_from(

@@ -42,7 +42,7 @@ from service.web.scene import (
     pairs_of_pass,
     verdict_map,
 )
-from workers.delivery import MAX_RECEIVERS
+from workers.delivery.sender import MAX_RECEIVERS
 
 router = APIRouter()
 

@@ -8,8 +8,8 @@ from sarqa.store import alerts, outbox, radars, webhooks
 from sarqa.store.alerts import Subject
 from sarqa.store.database import now
 from workers import announce
-from workers.delivery import deliver, take
-from workers.outbound import Outbound
+from workers.delivery.outbound import Outbound
+from workers.delivery.sender import deliver, take
 
 LOOPBACK = Outbound([ip_network("127.0.0.0/8")])
 

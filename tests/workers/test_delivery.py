@@ -12,7 +12,7 @@ from tests.support.outbox import LOOPBACK, fire, send_what_is_due, standing, sub
 from tests.support.receivers import Moody
 from tests.support.servers import wait_for
 from workers import announce
-from workers.delivery import deliver, delivering, take
+from workers.delivery.sender import deliver, delivering, take
 
 
 @pytest.fixture
@@ -132,7 +132,7 @@ def test_a_redirect_is_not_followed(database, receiver, later):
 
 
 def test_a_receiver_that_never_answers_is_tried_again(database, monkeypatch):
-    monkeypatch.setattr("workers.outbound.TIMEOUT_S", 1)
+    monkeypatch.setattr("workers.delivery.outbound.TIMEOUT_S", 1)
     with Moody() as slow:
         slow.awake.clear()
         subscribe(database, slow)

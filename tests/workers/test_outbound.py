@@ -6,7 +6,7 @@ import pytest
 
 from service.demo import Receiver
 from tests.support.servers import free_port
-from workers.outbound import DeliveryError, Outbound
+from workers.delivery.outbound import DeliveryError, Outbound
 
 URL = "https://crew.example/hook"
 

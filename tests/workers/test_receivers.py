@@ -15,9 +15,9 @@ from tests.support import debian
 from tests.support.outbox import LOOPBACK, fire, resolve, send_all, standing
 from tests.support.processes import running
 from tests.support.servers import free_port, wait_for
-from workers import receivers
-from workers.delivery import refresh
-from workers.outbound import DeliveryError, Outbound
+from workers.delivery import formats
+from workers.delivery.outbound import DeliveryError, Outbound
+from workers.delivery.sender import refresh
 
 RADAR_ID = '<b>n42</b> "é"'
 
@@ -147,4 +147,4 @@ def test_apprise_follows_no_redirect(database):
 )
 def test_an_unusable_apprise_url_is_refused_at_once(url, cause):
     with pytest.raises(DeliveryError, match=cause):
-        receivers.check(LOOPBACK, "apprise", url)
+        formats.check(LOOPBACK, "apprise", url)

@@ -2,8 +2,8 @@
 
 from sarqa.store.outbox import Message
 from sarqa.store.webhooks import Format
-from workers.outbound import Outbound
-from workers.receivers import alertmanager, chat, standard
+from workers.delivery import alertmanager, chat, standard
+from workers.delivery.outbound import Outbound
 
 _SEND = {"standard": standard.send, "alertmanager": alertmanager.send, "apprise": chat.send}
 

@@ -8,7 +8,7 @@ from ipaddress import ip_address, ip_network
 from typing import Any, NoReturn
 from urllib.parse import unquote
 
-from workers.outbound import Outbound
+from workers.delivery.outbound import Outbound
 
 _NAMES_A_FILE = re.compile(r"[?&;](template|pgp\w*|wkd|\w*file)=", re.IGNORECASE)
 _OTHER_WAYS_OUT = ("subprocess.Popen", "os.system", "syslog.syslog")

@@ -7,7 +7,7 @@ from standardwebhooks import Webhook
 from sarqa import __version__
 from sarqa.store.database import now
 from sarqa.store.outbox import Message
-from workers.outbound import Outbound, UnresolvedHostError
+from workers.delivery.outbound import Outbound, UnresolvedHostError
 
 HEADERS = {"content-type": "application/json", "user-agent": f"sarqa/{__version__}"}
 

@@ -8,8 +8,8 @@ import httpx
 
 from sarqa.store.database import now
 from sarqa.store.outbox import REFRESH, TEST, Message
-from workers.outbound import Outbound
-from workers.receivers.standard import HEADERS
+from workers.delivery.outbound import Outbound
+from workers.delivery.standard import HEADERS
 
 REFRESH_S = 30
 _LIFETIME = timedelta(hours=1)

@@ -11,7 +11,7 @@ import subprocess
 import sys
 
 from sarqa.store.outbox import Message
-from workers.outbound import TIMEOUT_S, DeliveryError, Outbound
+from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
 
 _TIMEOUT_S = 2 * TIMEOUT_S
 _LEADS = {
@@ -48,7 +48,7 @@ def _run(outbound: Outbound, url: str, notice: dict[str, str] | None) -> None:
     inherited = {key: it for key, it in os.environ.items() if not key.lower().endswith("_proxy")}
     try:
         ended = subprocess.run(
-            [sys.executable, "-P", "-m", "workers.apprise_process"],
+            [sys.executable, "-P", "-m", "workers.delivery.apprise_process"],
             input=json.dumps(order),  # Arguments would show the URL's secrets to every user.
             env=inherited | {"no_proxy": "*"},
             capture_output=True,

@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from sarqa.store import Database, outbox
 from sarqa.store.database import now
 from sarqa.store.outbox import Message
-from workers import receivers
+from workers.delivery import formats
+from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
 from workers.loop import in_background
-from workers.outbound import TIMEOUT_S, DeliveryError, Outbound
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def refresh(database: Database) -> bool:
 
 
 def take(database: Database) -> Message | None:
-    with database.glance() as tx:
+    with database.read_autocommit() as tx:
         if not outbox.any_due(tx):
             return None
     with database.write() as tx:
@@ -56,7 +56,7 @@ def take(database: Database) -> Message | None:
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
     error, retry_at, rest = None, None, False
     try:
-        receivers.send(outbound, message)
+        formats.send(outbound, message)
     except DeliveryError as failure:
         error, retry_at = str(failure), _retry_at(message, failure)
         rest = failure.retry_after_s > 0

@@ -89,7 +89,7 @@ class Dispatcher:
         self._reachable = True
 
     def step(self) -> bool:
-        with self._database.glance() as tx:
+        with self._database.read_autocommit() as tx:
             wanted = jobs.count_waiting(tx, _MOST_MESSAGES)
         try:
             if wanted:
