@@ -39,7 +39,7 @@ def api(tmp_path_factory, postgres):
 
 def test_metrics_pass_promtool_and_tell_what_happened(api):
     text = api.get("/metrics").text
-    check = [program("promtool", package="prometheus"), "check", "metrics"]
+    check = [program("promtool", "prometheus"), "check", "metrics"]
     result = subprocess.run(check, input=text, text=True, capture_output=True)
     assert result.returncode == 0, result.stderr
 

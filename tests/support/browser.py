@@ -1,24 +1,30 @@
-"""Debian's Chromium, driven by Playwright."""
+"""Chromium, driven by Playwright."""
 
 import os
+import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
 from tests.support import debian
 
-NAME = "chromium-headless-shell"
+SHELL = "chromium-headless-shell"
 
 
 @contextmanager
 def chromium():
-    """It can look up no name, as on a ground station."""
-    path = debian.program(NAME, package=NAME, folder="usr/lib/chromium", with_libraries=True)
+    """Start a browser that can look up no name, as on a ground station."""
+    path = shutil.which(SHELL) or shutil.which("chromium")
+    variables = dict(os.environ)
+    if path is None:
+        packages = SHELL, "chromium-common"
+        path = debian.program(SHELL, *packages, folder="usr/lib/chromium", with_libraries=True)
+        variables["LD_LIBRARY_PATH"] = debian.library_path()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=path,
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-            env=os.environ | {"LD_LIBRARY_PATH": debian.library_path()},
+            env=variables,
         )
         try:
             yield browser
