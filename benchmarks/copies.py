@@ -34,7 +34,7 @@ def copy_flight(database: Database, scene_id: str, copies: int) -> int:
             for radar_id, status, count in tx.execute(
                 original_rows.group_by("radar_id", "status")
             ).all():
-                radars.count(tx, radar_id, **{status: count})
+                radars.add_finished(tx, radar_id, **{status: count})
     with database.write() as tx:
         if tx.dialect.name == "sqlite":
             return int(

@@ -22,11 +22,11 @@ from rich.console import Console
 from rich.table import Table
 
 from sarqa.ccd import CcdResult, measure_ccd
+from sarqa.monitor.ingest import ingest
 from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Radar, Scene
 from sarqa.store import Database, migrate, products, roots
 from sarqa.store.database import sqlite_url
-from service.ingest import ingest
 from workers.job import run_job
 from workers.limits import JobLimits
 
@@ -133,7 +133,7 @@ def _through_the_service(flight: Flight) -> dict[Place, Any]:
             pass
         with database.read() as tx:
             found = products.search(tx, limit=len(flight))
-    return {(int(it.pass_id), int(it.patch_id)): it.ccd for it in found.items}
+    return {(int(it.pass_id), int(it.patch_id)): it.results.ccd for it in found.items}
 
 
 def _paper_rule(pair: CcdResult, every: list[CcdResult]) -> tuple[bool, bool]:
@@ -160,9 +160,9 @@ def fly(seed: int) -> list[Outcome]:
                 )
                 harmful = without >= REQUIRED > under
             ccd = judged[lap, patch]
-            blamed = ccd["verdict"] == "radar_issue"
+            blamed = ccd.verdict == "radar_issue"
             outcomes.append(
-                Outcome(fault, harmful, blamed, ccd["cause"], *_paper_rule(paper[lap - 2], paper))
+                Outcome(fault, harmful, blamed, ccd.cause, *_paper_rule(paper[lap - 2], paper))
             )
     return outcomes
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from sarqa.health import RadarProfile
+from sarqa.monitor.ingest import Refused, ingest
 from sarqa.products import ProductRoots
 from sarqa.store import Database, jobs, migrate, radars, roots
 from sarqa.store.database import sqlite_url
 from service.gallery import Gallery
-from service.ingest import Refused, ingest
 from workers.limits import JobLimits
 from workers.local import local_pool
+from workers.periodic import sweep
 from workers.setup import WorkerSetup
-from workers.sweeper import sweep
 
-_AT_ONCE = 1000
+_BATCH_SIZE = 1000
 
 
 class Offline:
@@ -27,34 +27,36 @@ class Offline:
         self._setup = WorkerSetup(
             database_url=url, limits=JobLimits(file_wait_s=0), log_format="text", log_level="error"
         )
-        self.database, self.gallery = database, Gallery(database, self._roots)
+        self.database = database
+        self.gallery = Gallery(database, self._roots)
         migrate(database)
         with database.write() as tx:
             roots.replace(tx, self._roots)
 
     def post(self, requests: Sequence[Mapping[str, Any]], profile: RadarProfile) -> list[str]:
-        """Returns why each one that was refused was."""
+        """Queue the products, and return an error for each one that was refused."""
         refused = []
-        for start in range(0, len(requests), _AT_ONCE):
-            batch = requests[start : start + _AT_ONCE]
+        for start in range(0, len(requests), _BATCH_SIZE):
+            batch = requests[start : start + _BATCH_SIZE]
             outcomes = ingest(self.database, self._roots, batch, len(requests) + 1)
             for request, outcome in zip(batch, outcomes, strict=True):
                 if isinstance(outcome, Refused):
                     named = f"{request['path']}: "
                     refused.append(named + outcome.error.removeprefix(named))
         with self.database.write() as tx:
-            for radar in radars.every(tx):
+            for radar in radars.list_all(tx):
                 radars.set_profile(tx, radar.radar_id, profile)
         return refused
 
     def work(self, workers: int, progress: Callable[[int], None]) -> int:
-        """Until all is done. Returns how many products failed."""
+        """Run workers until every product is finished. Return how many failed."""
         with local_pool(self._setup, workers):
             while True:
                 with self.database.read() as tx:
-                    (done, failed), owed = radars.finished(tx), jobs.count(tx)
+                    done, failed = radars.count_finished(tx)
+                    remaining = jobs.count(tx)
                 progress(done + failed)
-                if not owed:
+                if not remaining:
                     return failed
                 sweep(self.database)
                 time.sleep(0.2)

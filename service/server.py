@@ -4,7 +4,6 @@ import logging
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager
-from datetime import timedelta
 from functools import partial
 from ipaddress import ip_address
 
@@ -22,16 +21,13 @@ from service.settings import Settings
 from workers.delivery.alertmanager import REFRESH_S
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import delivering, refresh
-from workers.handling import remind
 from workers.local import local_pool
-from workers.loop import Step, in_background
-from workers.sweeper import expire, sweep
-from workers.vigil import QueueWatch, watch_silence
+from workers.loop import in_background
+from workers.periodic import periodic_work
 
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_S = 10
-_RETENTION_S = 600
 
 
 def serve(settings: Settings) -> None:
@@ -48,10 +44,11 @@ def serve(settings: Settings) -> None:
         @asynccontextmanager
         async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
             with _background(settings, context):
-                _greet(listener, context.roots)
+                _log_address(listener, context.roots)
                 yield
 
-        web.install(app := create_app(context, lifespan))
+        app = create_app(context, lifespan)
+        web.install(app)
         config = uvicorn.Config(
             app,
             log_config=None,
@@ -66,24 +63,21 @@ def serve(settings: Settings) -> None:
 def _background(settings: Settings, context: Context) -> Iterator[None]:
     database = context.database
     with ExitStack() as running:
-
-        def every(idle_s: float, name: str, step: Step, busy_s: float = 0) -> None:
-            running.enter_context(in_background(name, step, idle_s, busy_s=busy_s))
-
-        every(1, "sweeper", partial(sweep, database))
-        every(1, "queue watch", QueueWatch(database, settings.stall_s).step)
-        every(2, "silence watch", partial(watch_silence, database))
-        every(1, "reminders", partial(remind, database, timedelta(seconds=settings.remind_s)))
-        every(REFRESH_S, "refresh", partial(refresh, database))
-        if settings.retention_days:
-            retained = timedelta(days=settings.retention_days)
-            idle_s = min(retained.total_seconds() / 2, _RETENTION_S)
-            every(idle_s, "retention", partial(expire, database, retained), busy_s=0.2)
+        running.enter_context(
+            periodic_work(
+                database,
+                stall_s=settings.stall_s,
+                remind_s=settings.remind_s,
+                retention_days=settings.retention_days,
+            )
+        )
+        running.enter_context(in_background("refresh", partial(refresh, database), REFRESH_S))
         running.enter_context(delivering(database, context.outbound))
         if settings.broker_url:
             from workers.app import Dispatcher  # Celery is slow to import.
 
-            every(0.1, "dispatcher", Dispatcher(database, settings.broker_url).step)
+            dispatcher = Dispatcher(database, settings.broker_url)
+            running.enter_context(in_background("dispatcher", dispatcher.step, 0.1))
         else:
             running.enter_context(local_pool(settings.worker_setup, settings.workers))
         yield
@@ -116,7 +110,8 @@ def _require_key(database: Database, host: str) -> None:
 
 def _product_roots(settings: Settings) -> ProductRoots:
     if not settings.product_roots:
-        (default := settings.data_dir / "products").mkdir(parents=True, exist_ok=True)
+        default = settings.data_dir / "products"
+        default.mkdir(parents=True, exist_ok=True)
         return ProductRoots([default])
     for folder in settings.product_roots:
         if not folder.is_dir():
@@ -124,13 +119,14 @@ def _product_roots(settings: Settings) -> ProductRoots:
     return ProductRoots(settings.product_roots)
 
 
-def _greet(listener: socket.socket, allowed: ProductRoots) -> None:
+def _log_address(listener: socket.socket, allowed: ProductRoots) -> None:
     folders = ", ".join(map(str, allowed.folders))
     log.info("sarqa listens on %s and reads products under %s", _url(listener), folders)
 
 
 def _url(listener: socket.socket, *, named: bool = False) -> str:
-    """With `named`, the host's name stands for an address that means all of them."""
+    """With `named`, a listener on all addresses is given by the host's name."""
     host, port = listener.getsockname()[:2]
-    host = socket.gethostname() if named and ip_address(host).is_unspecified else host
+    if named and ip_address(host).is_unspecified:
+        host = socket.gethostname()
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -9,9 +9,9 @@ from typing import Annotated
 from pydantic import AliasChoices, BeforeValidator, Field, IPvAnyNetwork, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from sarqa.monitor.ingest import MAX_BACKLOG
 from sarqa.products.fields import Number
 from sarqa.store.database import parse_url, sqlite_url
-from service.ingest import MAX_BACKLOG
 from workers.limits import JobLimits
 from workers.logs import LogFormat, LogLevel
 from workers.setup import WorkerSetup

@@ -1,1 +1,4 @@
-"""Everything that runs in the background: jobs, their two runners, the sweeper and delivery."""
+"""Processes and time: jobs and their two runners, periodic work, and delivery.
+
+Nothing here measures or judges. `sarqa.monitor` does that.
+"""

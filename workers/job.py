@@ -1,31 +1,35 @@
-"""The one job function, whichever runner calls it."""
+"""The one job function, whichever runner calls it: claim, measure under a lease, record."""
 
 import errno
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 from typing import TypeVar, TypeVarTuple
 
-from sarqa.products import ProductError
+from sarqa.monitor import record
+from sarqa.monitor.measure import Measurement, UnusableFileError, measure
+from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.store import OUTAGES, Database, describe, jobs
 from sarqa.store.jobs import Claim
-from workers import outcome
 from workers.limits import JobLimits
 from workers.logs import about
 from workers.loop import in_background
-from workers.measure import Measurement, measure
-from workers.stopwatch import Stopwatch
-from workers.waiting import pause_before_retry
 from workers.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 
 LEASE = timedelta(seconds=15)
+MAX_LOSSES = 4
+"""A product fails once this many workers have died or hung over it."""
 
 _OUTAGE_PAUSE_S = 1.0
+_SHORTEST_FILE_PAUSE_S = 0.5
+_LONGEST_FILE_PAUSE_S = 4.0
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
@@ -38,7 +42,7 @@ def run_job(
     lease: timedelta = LEASE,
     go_on: Callable[[], bool] = lambda: False,
 ) -> bool:
-    """Claim a job, measure outside any transaction, and commit. False if there was no job.
+    """Claim a job, measure outside any transaction, and commit. Return False if there was no job.
 
     For as long as `go_on` says so, each commit claims the next job.
     """
@@ -51,6 +55,17 @@ def run_job(
     return first is not None
 
 
+def take_back(database: Database, claim: Claim, how: str) -> None:
+    """Queue a job again because its worker has died or hung, unless that keeps happening."""
+    with about(claim.product):
+        if claim.losses + 1 >= MAX_LOSSES:
+            _fail(database, claim, f"it was tried {MAX_LOSSES} times, and the last worker {how}")
+            return
+        with database.write() as tx:
+            if jobs.requeue(tx, claim, lost=True):
+                log.warning("is queued again, because its worker %s", how)
+
+
 @dataclass(frozen=True)
 class _Job:
     database: Database
@@ -60,9 +75,10 @@ class _Job:
     stopwatch: Stopwatch
 
     def run(self, go_on: Callable[[], bool]) -> Claim | None:
-        """Returns the next claim, if there is one."""
-        database, claim, beat_s = self.database, self.claim, self.lease.total_seconds() / 4
-        watchdog = Watchdog(beat_s, self.limits.timeout_s, partial(outcome.lose, database, claim))
+        """Return the next claim, if there is one."""
+        database, claim = self.database, self.claim
+        beat_s = self.lease.total_seconds() / 4
+        watchdog = Watchdog(beat_s, self.limits.timeout_s, partial(take_back, database, claim))
 
         def keep_lease() -> bool:
             watchdog.check()
@@ -70,49 +86,67 @@ class _Job:
                 jobs.renew(tx, claim, self.lease)
             return False
 
-        def watched() -> Measurement:
+        def measure_watched() -> Measurement:
             with watchdog:
-                return measure(database, claim, self.limits, self.stopwatch)
+                return measure(database, claim, self.limits.quiet_s, self.stopwatch)
 
         with about(claim.product), in_background("lease", keep_lease, beat_s, wait_first=True):
             try:
-                return self._commit(_through_outages(watched), go_on())
-            except ProductError as error:
+                return self._commit(_retry_through_outages(measure_watched), go_on())
+            except UnusableFileError as error:
                 self._wait_or_fail(error)
             except Exception as error:
                 log.exception("met a bug")
                 cause = f"internal error ({type(error).__name__}: {error})"
-                _through_outages(outcome.fail, database, claim, cause)
+                _retry_through_outages(_fail, database, claim, cause)
         return None
 
     def _commit(self, measurement: Measurement, go_on: bool) -> Claim | None:
+        next_lease = self.lease if go_on else None
         with self.stopwatch("sql"):
-            following = _through_outages(
-                outcome.commit,
-                self.database,
-                self.claim,
-                measurement,
-                self.lease if go_on else None,
+            next_claim = _retry_through_outages(
+                record.commit, self.database, self.claim, measurement, next_lease
             )
         log.info("measured", extra={"fields": self.stopwatch.milliseconds()})
-        return following
+        return next_claim
 
-    def _wait_or_fail(self, error: ProductError) -> None:
-        error.path = error.path or self.claim.product.request["path"]
-        if pause_s := pause_before_retry(error, self.claim, self.limits):
-            _through_outages(outcome.postpone, self.database, self.claim, str(error), pause_s)
+    def _wait_or_fail(self, error: UnusableFileError) -> None:
+        if pause_s := self._pause_before_retry_s(error):
+            _retry_through_outages(record.postpone, self.database, self.claim, str(error), pause_s)
+            log.info("waits for its file: %s", error)
         else:
-            _through_outages(outcome.fail, self.database, self.claim, str(error))
+            _retry_through_outages(_fail, self.database, self.claim, str(error))
+
+    def _pause_before_retry_s(self, error: UnusableFileError) -> float | None:
+        """Return None if waiting for the file will not help, or has not."""
+        if error.still_written:
+            return self.limits.quiet_s
+        if error.permanent:
+            return None
+        waited_s = time.time() - self.claim.queued_at.timestamp()
+        with suppress(OSError):
+            waited_s = min(waited_s, abs(time.time() - Path(error.path or "").stat().st_mtime))
+        left_s = self.limits.file_wait_s - waited_s
+        if left_s <= 0:
+            return None
+        return min(max(waited_s / 2, _SHORTEST_FILE_PAUSE_S), _LONGEST_FILE_PAUSE_S, left_s)
 
 
-def _through_outages(step: Callable[[*_Arguments], _Result], *arguments: *_Arguments) -> _Result:
+def _fail(database: Database, claim: Claim, error: str) -> None:
+    if record.fail(database, claim, error):
+        log.warning("failed: %s", error)
+
+
+def _retry_through_outages(
+    step: Callable[[*_Arguments], _Result], *arguments: *_Arguments
+) -> _Result:
     """A database that is away, or a disk that is full, is not the product's fault."""
     while True:
         try:
             return step(*arguments)
         except OUTAGES as error:
             log.warning("the database failed (%s); trying again", describe(error))
-        except OSError as error:  # From numba, saving a kernel that it has compiled.
+        except OSError as error:  # Numba raises this when it cannot save a compiled kernel.
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             log.warning("the disk is full; trying again")

@@ -6,5 +6,10 @@ from dataclasses import dataclass
 @dataclass(frozen=True, kw_only=True)
 class JobLimits:
     file_wait_s: float = 20.0
-    """For a file that is missing or unreadable, from when it was posted or last written to."""
+    """A missing or unreadable file is waited for this long after it was posted or written to."""
     timeout_s: float = 900.0
+
+    @property
+    def quiet_s(self) -> float:
+        """A file that has not been written to for this long is taken to be whole."""
+        return self.file_wait_s / 4

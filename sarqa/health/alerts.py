@@ -1,47 +1,84 @@
-"""Alerts, and what can happen to one."""
+"""Alerts, and the changes to them that a rule can ask for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-AlertKind = Literal[
-    "ner_drift",
-    "ner_trend",
-    "ccd_deviation",
-    "ccd_sag",
-    "iq_imbalance",
-    "adc_saturation",
-    "doppler_error",
-    "calibration_drift",
-    "focus_loss",
-    "texture_change",
-    "product_failures",
-    "radar_silent",
-    "queue_stalled",
-]
+from sarqa.checks.gauge import AlertType, Severity
+from sarqa.checks.registry import GAUGES
+
+KINDS: dict[str, AlertType] = {
+    alert.kind: alert
+    for alert in (
+        AlertType("ner_drift", "critical", "Noise floor out of tolerance"),
+        AlertType("ner_trend", "warning", "Noise floor creeping"),
+        AlertType("ccd_deviation", "critical", "Coherence lost"),
+        AlertType("ccd_sag", "warning", "Coherence sagging"),
+        *(gauge.alert for gauge in GAUGES.values()),
+        AlertType("product_failures", "warning", "Products failing"),
+        AlertType("radar_silent", "warning", "Radar silent"),
+        AlertType("queue_stalled", "critical", "Queue stalled"),
+    )
+}
+
+if TYPE_CHECKING:
+    AlertKind = str
+else:  # The API validates and documents the kinds, and checks bring kinds of their own.
+    AlertKind = Literal[*KINDS]
+
 AlertState = Literal["firing", "resolved"]
-Severity = Literal["critical", "warning"]
 MessageType = Literal[
     "alert.firing", "alert.updated", "alert.reminder", "alert.acknowledged", "alert.resolved"
 ]
 EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change"]
 
-KINDS: dict[AlertKind, tuple[Severity, str]] = {
-    "ner_drift": ("critical", "Noise floor out of tolerance"),
-    "ner_trend": ("warning", "Noise floor creeping"),
-    "ccd_deviation": ("critical", "Coherence lost"),
-    "ccd_sag": ("warning", "Coherence sagging"),
-    "iq_imbalance": ("critical", "I and Q out of balance"),
-    "adc_saturation": ("warning", "Converter saturating"),
-    "doppler_error": ("critical", "Doppler not as stated"),
-    "calibration_drift": ("critical", "Calibration out of tolerance"),
-    "focus_loss": ("critical", "Focus lost"),
-    "texture_change": ("warning", "Texture changed"),
-    "product_failures": ("warning", "Products failing"),
-    "radar_silent": ("warning", "Radar silent"),
-    "queue_stalled": ("critical", "Queue stalled"),
-}
-"""Each one's severity and title."""
+
+@dataclass(frozen=True)
+class Subject:
+    """What an alert is about. At most one alert fires for a subject.
+
+    A pass has one alert of a kind for good, which may fire again. Any other subject gets a new
+    alert each time.
+    """
+
+    kind: AlertKind
+    radar_id: str | None
+    mode: str = ""
+    scene_id: str = ""
+    pass_id: str = ""
+
+
+@dataclass(frozen=True)
+class Fire:
+    """Fire the subject's alert, or update it if it is firing."""
+
+    subject: Subject
+    summary: str
+    cited: Sequence[str] = ()
+    """The ids of the products that the alert rests on, besides those that it already cites."""
+    withdrawn: Sequence[str] = ()
+    """The ids of the products that it no longer rests on."""
+
+
+@dataclass(frozen=True)
+class Resolve:
+    """Resolve the subject's alert, if it is firing."""
+
+    subject: Subject
+    summary: str
+    withdrawn: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Recover:
+    """Note that some cited products' patch has been healthy since. This sends no message."""
+
+    subject: Subject
+    product_ids: Sequence[str]
+
+
+AlertChange = Fire | Resolve | Recover
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,14 +91,14 @@ class Alert:
     title: str
     state: AlertState
     radar_id: str | None
-    """Null if the alert is about the service itself."""
+    """This is null if the alert is about the service itself."""
     mode: str | None
     scene_id: str | None
     pass_id: str | None
     product_ids: list[str]
     summary: str
     url: str
-    """Its page in the console, which shows the evidence."""
+    """This is the alert's page in the console, which shows the evidence."""
     fired_at: datetime
     updated_at: datetime
     resolved_at: datetime | None
@@ -76,4 +113,4 @@ class AlertEvent:
     summary: str
     comment: str | None = None
     by: str | None = None
-    """The name of the API key that was used."""
+    """This is the name of the API key that was used."""

@@ -1,9 +1,9 @@
-"""How a patch usually behaves."""
+"""How a patch usually behaves, and how a pair departs from that."""
 
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from sarqa.ccd.result import Cause, SinglePass
 from sarqa.health.profile import RadarProfile
 
 _POWER_LOSS_DB = 3.0
+"""An image that is this much dimmer than its reference may have lost transmit power."""
 _LEAST_SAG = 0.03
+_MAD_TO_STD = 1.48
+"""A normal distribution's standard deviation is this many median absolute deviations."""
 
 
 class PairFigures(NamedTuple):
-    """As much of a pair as a baseline needs."""
+    """The figures of a pair that a baseline needs."""
 
     mean_coherence: float
     high_snr_low_ccd_pct: float
@@ -31,7 +34,6 @@ class PairFigures(NamedTuple):
 
 
 Figures = CcdResult | PairFigures
-_Figures = TypeVar("_Figures", bound=Figures)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,7 @@ class Baseline:
 
     @classmethod
     def of(cls, pairs: Sequence[Figures]) -> Self | None:
-        """None if there are no pairs."""
+        """Return None if there are no pairs."""
         if not pairs:
             return None
         figures = np.array(
@@ -67,38 +69,45 @@ class Baseline:
         )
 
 
-def usual(pairs: Sequence[_Figures], profile: RadarProfile) -> list[_Figures]:
-    """The pairs that show how a patch behaves.
+def usual_pairs(pairs: Sequence[PairFigures], profile: RadarProfile) -> list[PairFigures]:
+    """Return the pairs that show how a patch usually behaves.
 
-    One that came before there was any history may turn out, beside good ones, not to.
+    A poor pair can enter the baseline while the patch has no history. It is left out once most of
+    the patch's pairs are good and it is clearly worse than they are.
     """
     good = [pair for pair in pairs if pair.single_pass == "ok"]
     if len(good) == len(pairs) or len(good) < max(len(pairs) / 2, 2):
         return list(pairs)
     baseline = Baseline.of(good)
+    assert baseline is not None
     return [
         pair
         for pair in pairs
-        if pair.single_pass == "ok" or not (baseline and deviation(pair, baseline, profile))
+        if pair.single_pass == "ok" or find_deviation(pair, baseline, profile) is None
     ]
 
 
-def deviation(pair: Figures, baseline: Baseline, profile: RadarProfile) -> tuple[Cause, str] | None:
-    """The cause and a clause that says how, if the pair is clearly worse than a baseline."""
+def usual_baseline(pairs: Sequence[PairFigures], profile: RadarProfile) -> Baseline | None:
+    return Baseline.of(usual_pairs(pairs, profile))
+
+
+def find_deviation(
+    pair: Figures, baseline: Baseline, profile: RadarProfile
+) -> tuple[Cause, str] | None:
+    """If a pair is clearly worse than a baseline, return the cause and a clause that says how."""
     if pair.mean_coherence >= baseline.mean_coherence:
         return None
     usually = f"the patch usually gives {baseline.mean_coherence:.2f}"
-    cause = pair.cause or "unknown"
-    brighter_pct = pair.high_snr_low_ccd_pct - baseline.high_snr_low_ccd_pct
-    if brighter_pct > profile.share_threshold_pct:
-        return cause, (
+    more_bright_pct = pair.high_snr_low_ccd_pct - baseline.high_snr_low_ccd_pct
+    if more_bright_pct > profile.share_threshold_pct:
+        return pair.cause or "unknown", (
             f"{usually}, and {pair.high_snr_low_ccd_pct:.0f}% of it is bright but incoherent, "
             f"against a usual {baseline.high_snr_low_ccd_pct:.0f}%"
         )
     # Lost transmit power makes everything low-SNR, which looks natural in a single pass.
-    dimmer = cause == "low_power" or (pair.brightness_change_db or 0.0) < -_POWER_LOSS_DB
-    darker_pct = pair.low_snr_pct - baseline.low_snr_pct
-    if dimmer and darker_pct + max(brighter_pct, 0) > profile.share_threshold_pct:
+    dimmer = pair.cause == "low_power" or (pair.brightness_change_db or 0.0) < -_POWER_LOSS_DB
+    more_dark_pct = pair.low_snr_pct - baseline.low_snr_pct
+    if dimmer and more_dark_pct + max(more_bright_pct, 0) > profile.share_threshold_pct:
         return "low_power", (
             f"{usually}, and the image is dimmer: {pair.low_snr_pct:.0f}% of it is dark, against "
             f"a usual {baseline.low_snr_pct:.0f}%"
@@ -106,16 +115,18 @@ def deviation(pair: Figures, baseline: Baseline, profile: RadarProfile) -> tuple
     return None
 
 
-def sag(pair: CcdResult, usual_pairs: Sequence[Figures], profile: RadarProfile) -> float | None:
-    """How far a pair lies under a good patch's median, or 0 if that is within its scatter.
+def sag(pair: CcdResult, usual: Sequence[Figures], profile: RadarProfile) -> float | None:
+    """Return how far a pair's coherence lies under the median of its patch's usual pairs.
 
-    None for a patch that is not known to be good.
+    The sag is 0 if the drop is within the patch's scatter, and None unless the patch is known to
+    be good.
     """
-    if len(usual_pairs) < profile.min_baseline_pairs:
+    if len(usual) < profile.min_baseline_pairs:
         return None
-    median = statistics.median(it.mean_coherence for it in usual_pairs)
+    coherences = [other.mean_coherence for other in usual]
+    median = statistics.median(coherences)
     if median < profile.required_coherence:
         return None
-    scatter = 1.48 * statistics.median(abs(it.mean_coherence - median) for it in usual_pairs)
+    scatter = _MAD_TO_STD * statistics.median(abs(coherence - median) for coherence in coherences)
     drop = median - pair.mean_coherence
     return drop if drop > max(_LEAST_SAG, 2 * scatter) else 0.0

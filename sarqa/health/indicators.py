@@ -1,153 +1,190 @@
-"""When readings of raw echoes, reflectors or texture add up to a fault."""
+"""When the readings of a check's indicators add up to a fault. Each check's gauges say how."""
 
 import math
 import statistics
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal
 
-from sarqa.health.alerts import AlertKind
-from sarqa.processor import ProcessorThresholds
-from sarqa.processor.deviation import GAUGES, Indicator, Side
+from sarqa.checks.check import Check, Result
+from sarqa.checks.gauge import Gauge, GaugeValue
+from sarqa.checks.registry import GAUGES
+from sarqa.health.product import Channel, Product
+from sarqa.health.profile import RadarProfile
+from sarqa.processor.deviation import Side
+
+if TYPE_CHECKING:
+    IndicatorName = str
+else:  # The API documents the names, which come from the checks.
+    IndicatorName = Literal[*GAUGES]
 
 RECENT_READINGS = 40
 FIRST_READINGS = 3
-"""Of a reflector or a patch: what its later ones are compared with."""
+"""The later readings of a reflector or a patch are compared with this many of its first ones."""
 
-_WITNESSED_WEIGHT = 1.5
-_STILL_OUT = 0.8
-"""Of the tolerance, so that a value on the limit does not fire again and again."""
+_CONFIRMED_WEIGHT = 1.5
+_STILL_OUT_SHARE = 0.8
+"""An alert lasts while readings exceed this share of the tolerance, so that it does not flap."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class IndicatorReading:
-    indicator: Indicator
+    indicator: str
     product_id: str
     scene_id: str
     patch_id: str
     name: str = ""
-    """Of a reflector."""
+    """This tells apart several results of one product, such as its reflectors."""
     collected_at: datetime
     value: float | None
-    """None for a texture that has nothing before it."""
     uncertainty: float = 0.0
     level: float | None = None
-    """The texture's own figure, or the σ0 around a reflector."""
-    witnessed: bool = False
-    """Its own past shows that the radar has changed, and not the reflector."""
-
-
-@dataclass(frozen=True)
-class Rule:
-    """It fires when the readings that are out weigh `needed`, among the latest `among`."""
-
-    kind: AlertKind
-    needed: int
-    among: int
-    cleared_at: int
-    most_from_one: float = math.inf
-    """The weight that one reflector or patch can have, since the trouble may be its own."""
-
-
-_IQ, _DOPPLER = Rule("iq_imbalance", 1, 3, 0), Rule("doppler_error", 2, 3, 0)
-_FOCUS, _TEXTURE = Rule("focus_loss", 3, 4, 2, 2), Rule("texture_change", 5, 6, 2, 2)
-RULES: dict[Indicator, Rule] = {
-    "iq_gain": _IQ,
-    "iq_phase": _IQ,
-    "iq_bias": _IQ,
-    "saturation": Rule("adc_saturation", 3, 4, 1),
-    "doppler_centroid": _DOPPLER,
-    "doppler_rate": _DOPPLER,
-    "calibration": Rule("calibration_drift", 3, 4, 2, 2),
-    "range_width": _FOCUS,
-    "azimuth_width": _FOCUS,
-    "contrast": _TEXTURE,
-    "entropy": _TEXTURE,
-    "homogeneity": _TEXTURE,
-    "looks": _TEXTURE,
-}
-INDICATOR_KINDS = tuple(dict.fromkeys(rule.kind for rule in RULES.values()))
+    confirmed: bool = False
+    """The first readings of the same reflector or patch show that the radar has changed."""
+    first: bool = False
+    """It is one of those first readings, so retention keeps it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class IndicatorState:
     """One indicator in one mode and polarization, since the last maintenance."""
 
-    indicator: Indicator
+    indicator: IndicatorName
     mode: str | None = None
     polarization: str | None = None
     state: Side
-    """`unknown` also while most readings are out, but too few or all of one reflector."""
+    """This is also `unknown` while most readings are out of tolerance, but too few to blame."""
     value: float | None
-    """The median of the latest readings, or of those that are out."""
+    """This is the median of the latest readings, or of those that are out of tolerance."""
     tolerance: float
     product_ids: tuple[str, ...] = ()
-    """Those that are out, while it is `high` or `low`."""
+    """While the state is `high` or `low`, these products are out of tolerance."""
 
     @property
-    def out(self) -> bool:
+    def out_of_tolerance(self) -> bool:
         return self.state in ("high", "low")
+
+    def channel(self, radar_id: str) -> Channel:
+        return Channel(radar_id, self.mode or "", self.polarization or "")
+
+
+FirstReadings = Callable[[str, str], Sequence[IndicatorReading]]
+"""Given an indicator and a result's name, it returns their first readings on a product's patch."""
+
+
+def take_readings(
+    check: Check[Result],
+    result: Result,
+    product: Product,
+    first_readings: FirstReadings,
+    profile: RadarProfile,
+) -> tuple[Result, list[IndicatorReading]]:
+    """Compare a result with its patch's past, and return it with a reading for each gauge."""
+    name = check.name_of(result)
+    past = {
+        gauge.indicator: first_readings(gauge.indicator, name)
+        for gauge in check.gauges
+        if gauge.past != "unused"
+    }
+    if check.compare:
+        usual = {indicator: _usual_level(first) for indicator, first in past.items()}
+        result = check.compare(result, usual, profile)
+
+    readings = []
+    for gauge in check.gauges:
+        found = gauge.read(result)
+        if found is None:
+            continue
+        reading = IndicatorReading(
+            indicator=gauge.indicator,
+            product_id=product.product_id,
+            scene_id=product.scene_id,
+            patch_id=product.patch_id,
+            name=name,
+            collected_at=product.collected_at,
+            value=found.value,
+            uncertainty=found.uncertainty,
+            level=found.level,
+        )
+        if gauge.indicator in past:
+            first = past[gauge.indicator]
+            confirmed = _is_confirmed(gauge, found, first)
+            reading = replace(reading, confirmed=confirmed, first=len(first) < FIRST_READINGS)
+        readings.append(reading)
+    return result, readings
 
 
 def follow_indicator(
-    indicator: Indicator, readings: Sequence[IndicatorReading], thresholds: ProcessorThresholds
+    indicator: str, channel: Channel, readings: Sequence[IndicatorReading], profile: RadarProfile
 ) -> IndicatorState:
     """Replay the readings in the order flown, so that their order of arrival does not matter."""
-    gauge, rule = GAUGES[indicator], RULES[indicator]
-    tolerance = gauge.tolerance(thresholds)
+    quantity, rule = GAUGES[indicator].quantity, GAUGES[indicator].rule
+    tolerance = quantity.tolerance(profile)
 
     def side(reading: IndicatorReading, share: float = 1) -> Side:
         if reading.value is None:
             return "unknown"
-        return gauge.side(reading.value, reading.uncertainty, share * tolerance)
+        return quantity.side(reading.value, reading.uncertainty, share * tolerance)
 
-    telling = [reading for reading in readings if side(reading) != "unknown"]
     state: Side = "ok"
     latest: list[IndicatorReading] = []
-    out: list[IndicatorReading] = []
-    for reading in telling:
-        latest = [*latest, reading][-rule.among :]
-        out = [it for it in latest if state != "ok" and side(it, _STILL_OUT) == state]
-        if _weight(out, math.inf) <= rule.cleared_at:
-            state, out = "ok", []
-        alike = [it for it in latest if side(it) == side(reading) != "ok"]
+    outside: list[IndicatorReading] = []
+    for newest in readings:
+        if side(newest) == "unknown":
+            continue
+        latest = [*latest, newest][-rule.among :]
+        if state != "ok":
+            outside = [reading for reading in latest if side(reading, _STILL_OUT_SHARE) == state]
+        if _weight(outside, math.inf) <= rule.resolves_at:
+            state, outside = "ok", []
+        alike = [reading for reading in latest if side(reading) == side(newest) != "ok"]
         if _weight(alike, rule.most_from_one) >= rule.needed:
-            state, out = side(reading), alike
+            state, outside = side(newest), alike
 
-    if state == "ok" and 2 * sum(side(it) == "ok" for it in latest) < max(len(latest), 1):
+    within = sum(side(reading) == "ok" for reading in latest)
+    if state == "ok" and 2 * within < max(len(latest), 1):
         state = "unknown"
+    values = [reading.value or 0 for reading in outside or latest]
     return IndicatorState(
         indicator=indicator,
+        mode=channel.mode or None,
+        polarization=channel.polarization or None,
         state=state,
-        value=statistics.median(it.value or 0 for it in out or latest) if latest else None,
+        value=statistics.median(values) if values else None,
         tolerance=tolerance,
-        product_ids=tuple(dict.fromkeys(it.product_id for it in out)),
+        product_ids=tuple(dict.fromkeys(reading.product_id for reading in outside)),
     )
 
 
-def is_witnessed(reading: IndicatorReading, first: Sequence[IndicatorReading]) -> bool:
-    """A reflector can be knocked askew, but that does not dim the ground around it alike."""
-    values = [it.value for it in first if it.value is not None]
-    if not values or reading.value is None:
+def _is_confirmed(gauge: Gauge[Any], found: GaugeValue, first: Sequence[IndicatorReading]) -> bool:
+    """Whether most of a value is a change since the first readings, and not the target's own."""
+    first_values = [reading.value for reading in first if reading.value is not None]
+    if gauge.past == "reference" or not first_values or found.value is None:
         return False
-    change = reading.value - statistics.median(values)
-    if abs(change) < abs(reading.value) / 2:
+    change = found.value - statistics.median(first_values)
+    if abs(change) < abs(found.value) / 2:
         return False
-    if reading.indicator != "calibration":
+    if gauge.past == "confirms":
         return True
-    usual_db = usual_level(first)
-    if usual_db is None or reading.level is None:
+    usual_level = _usual_level(first)
+    if usual_level is None or found.level is None:
         return False
-    return abs(reading.level - usual_db - change) < abs(change) / 2
+    return abs(found.level - usual_level - change) < abs(change) / 2
 
 
-def usual_level(first: Sequence[IndicatorReading]) -> float | None:
-    levels = [it.level for it in first if it.level is not None]
+def _usual_level(first: Sequence[IndicatorReading]) -> float | None:
+    levels = [reading.level for reading in first if reading.level is not None]
     return statistics.median(levels) if levels else None
 
 
 def _weight(readings: Sequence[IndicatorReading], most_from_one: float) -> float:
-    alone = Counter((it.scene_id, it.patch_id, it.name) for it in readings if not it.witnessed)
-    witnessed = sum(it.witnessed for it in readings)
-    return _WITNESSED_WEIGHT * witnessed + sum(min(it, most_from_one) for it in alone.values())
+    confirmed = sum(reading.confirmed for reading in readings)
+    by_source = Counter(
+        (reading.scene_id, reading.patch_id, reading.name)
+        for reading in readings
+        if not reading.confirmed
+    )
+    unconfirmed = sum(min(count, most_from_one) for count in by_source.values())
+    return _CONFIRMED_WEIGHT * confirmed + unconfirmed

@@ -5,40 +5,34 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sarqa.ccd import CcdThresholds
+from sarqa.checks.profile import CheckProfile
+from sarqa.health.noise.learning import Learned
 from sarqa.noise import NoiseBudget
+from sarqa.noise.limits import Limits
 from sarqa.noise.ner import MIN_CELLS, TOLERANCE_DB
-from sarqa.processor import ProcessorThresholds
-from sarqa.products import Metadata, Reflector
+from sarqa.products import Metadata
 from sarqa.products.fields import Decibels, Label, Number
-from sarqa.products.metadata import require_distinct
 
 
-class SceneReflector(Reflector):
-    """A reflector, and the patch whose images show it."""
-
-    scene_id: Label
-    patch_id: Label
-
-
-class RadarProfile(ProcessorThresholds, CcdThresholds):
+class RadarProfile(CheckProfile, CcdThresholds):
     """Expectations, tolerances and thresholds. Every key has a default."""
 
     expected_ner_db: Decibels | None = None
-    """For products that state none. It wins over a file's noise polynomial."""
+    """This is the NER of products that state none. It wins over a file's noise polynomial."""
     expected_ner_db_by_mode: dict[Label, Decibels] = Field(default_factory=dict)
-    """Wins over the budget and `expected_ner_db` in the modes that it names."""
+    """In the modes that it names, this wins over the budget and `expected_ner_db`."""
     budget: NoiseBudget | None = None
-    """Wins over `expected_ner_db` for products that state their range."""
+    """For products that state their range, the budget wins over `expected_ner_db`."""
     max_ner_db: Decibels | None = None
-    """A plain maximum, which holds beside any expectation. With it, none is learned."""
+    """This maximum holds beside any expected NER. While it is set, none is learned."""
     mnr_db: Annotated[Number, Field(ge=-100, le=0)] | None = None
-    """The multiplicative noise ratio. If it is given, MNR·σ̄0 is subtracted from each reading."""
+    """If the multiplicative noise ratio is given, MNR·σ̄0 is subtracted from each reading."""
     noise_stale_h: Annotated[Number, Field(gt=0, le=1e6)] = 2.0
     """With no reading for this long, the noise is `unknown`."""
     ner_tolerance_db: Annotated[Number, Field(gt=0, le=100)] = TOLERANCE_DB
-    """How far the noise floor may lie from its expectation, either way."""
+    """The noise floor may lie this far above or below the expected NER."""
     min_cells: Annotated[int, Field(ge=1, le=10**8)] = MIN_CELLS
-    """The size of the box that noise is measured in, in resolution cells."""
+    """Noise is measured in a box of this many resolution cells."""
     min_baseline_pairs: Annotated[int, Field(ge=1, le=1000)] = 3
     """With fewer earlier pairs of a patch, a suspect pair is `undecided`."""
     max_baseline_pairs: Annotated[int, Field(ge=1, le=1000)] = 20
@@ -47,24 +41,12 @@ class RadarProfile(ProcessorThresholds, CcdThresholds):
     """All ground decorrelates in time, so a pair further apart is never blamed."""
     max_silence_s: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     """If it is given, a radar that sends no product for this long raises `radar_silent`."""
-    reflectors: Annotated[list[SceneReflector], Field(max_length=200)] = Field(default_factory=list)
-    """Each has a `name`, `scene_id`, `patch_id`, `row`, `col` and perhaps `rcs_dbsm`."""
-    track_texture: bool = False
-    """Whether to follow the texture of every patch: true or false."""
 
     @model_validator(mode="after")
-    def _baseline_can_fill(self) -> Self:
+    def _require_baseline_can_fill(self) -> Self:
         if self.min_baseline_pairs > self.max_baseline_pairs:
             raise ValueError("min_baseline_pairs must not exceed max_baseline_pairs")
         return self
-
-    @model_validator(mode="after")
-    def _distinct_reflectors(self) -> Self:
-        require_distinct((it.scene_id, it.patch_id, it.name) for it in self.reflectors)
-        return self
-
-    def reflectors_of(self, scene_id: str, patch_id: str) -> list[Reflector]:
-        return [it for it in self.reflectors if (it.scene_id, it.patch_id) == (scene_id, patch_id)]
 
     def expected_ner_db_for(self, metadata: Metadata) -> float | None:
         if metadata.mode in self.expected_ner_db_by_mode:
@@ -72,3 +54,20 @@ class RadarProfile(ProcessorThresholds, CcdThresholds):
         if self.budget and not self.budget.lacks(metadata):
             return self.budget.ner_db(metadata)
         return self.expected_ner_db
+
+
+def noise_limits(
+    profile: RadarProfile,
+    stated_db: float | None,
+    learned: Learned | None = None,
+    geometry_db: float | None = None,
+) -> Limits:
+    """Return the limits that a noise reading is held to. Verdicts, alerts and charts all use these.
+
+    A stated NER wins. A learned one is moved to the reading's geometry, and is not used while the
+    profile has a maximum.
+    """
+    expected_db = stated_db
+    if expected_db is None and learned and profile.max_ner_db is None:
+        expected_db = learned.at(geometry_db)
+    return Limits(expected_db, profile.ner_tolerance_db, profile.max_ner_db)

@@ -1,4 +1,4 @@
-"""What every check here comes down to: how far a figure lies from where it should."""
+"""How far a measured figure lies from where it should, and whether that is too far."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,49 +21,57 @@ Indicator = Literal[
     "homogeneity",
     "looks",
 ]
+"""An indicator is a figure that is zero on a healthy radar, such as the calibration error."""
+
 Side = Literal["ok", "high", "low", "unknown"]
 Verdict = Literal["ok", "fault", "unknown"]
 
 
 @dataclass(frozen=True)
-class Gauge:
+class Quantity:
+    """What an indicator is called, its unit, and which of the thresholds is its tolerance."""
+
     title: str
     unit: str
     tolerance_key: str
     signed: bool = True
-    """If not, it can only be too high."""
+    """An indicator that is not signed can only be too high."""
 
     def tolerance(self, thresholds: ProcessorThresholds) -> float:
         return float(getattr(thresholds, self.tolerance_key))
 
     def side(self, value: float, uncertainty: float, tolerance: float) -> Side:
-        """To be out, a value must also be more than chance could make of none."""
+        """A value is out of tolerance only if it is also more than twice its uncertainty."""
         size = abs(value) if self.signed else value
         if size > max(tolerance, 2 * uncertainty):
             return "high" if value > 0 else "low"
-        return "ok" if max(size, uncertainty) <= tolerance else "unknown"
+        if max(size, uncertainty) <= tolerance:
+            return "ok"
+        return "unknown"
 
-    def clause(self, value: float, tolerance: float) -> str:
-        sign, unit = "+" * self.signed, self.unit.partition(" of ")[0]
+    def describe(self, value: float, tolerance: float) -> str:
+        """Return a clause such as "saturation is 12.0%, where 10% is allowed"."""
+        sign = "+" if self.signed else ""
+        unit = self.unit.partition(" of ")[0]
         return f"{self.title} is {value:{sign}.1f}{self.unit}, where {tolerance:g}{unit} is allowed"
 
 
-GAUGES: dict[Indicator, Gauge] = {
-    "iq_gain": Gauge("the gain of I over Q", " dB", "iq_gain_tolerance_db"),
-    "iq_phase": Gauge("the non-orthogonality of I and Q", "°", "iq_phase_tolerance_deg"),
-    "iq_bias": Gauge("the bias of I or Q", "% of the signal", "iq_bias_tolerance_pct", False),
-    "saturation": Gauge("saturation", "%", "max_saturation_pct", False),
-    "doppler_centroid": Gauge(
+QUANTITIES: dict[Indicator, Quantity] = {
+    "iq_gain": Quantity("the gain of I over Q", " dB", "iq_gain_tolerance_db"),
+    "iq_phase": Quantity("the non-orthogonality of I and Q", "°", "iq_phase_tolerance_deg"),
+    "iq_bias": Quantity("the bias of I or Q", "% of the signal", "iq_bias_tolerance_pct", False),
+    "saturation": Quantity("saturation", "%", "max_saturation_pct", False),
+    "doppler_centroid": Quantity(
         "the Doppler centroid's error", "% of the PRF", "doppler_tolerance_pct"
     ),
-    "doppler_rate": Gauge("the Doppler rate's error", "%", "doppler_rate_tolerance_pct"),
-    "calibration": Gauge("the calibration error", " dB", "calibration_tolerance_db"),
-    "range_width": Gauge("the broadening in range", "%", "broadening_tolerance_pct", False),
-    "azimuth_width": Gauge("the broadening in azimuth", "%", "broadening_tolerance_pct", False),
-    "contrast": Gauge("the change in contrast", "%", "texture_tolerance_pct"),
-    "entropy": Gauge("the change in entropy", "%", "texture_tolerance_pct"),
-    "homogeneity": Gauge("the change in homogeneity", "%", "texture_tolerance_pct"),
-    "looks": Gauge("the change in effective looks", "%", "texture_tolerance_pct"),
+    "doppler_rate": Quantity("the Doppler rate's error", "%", "doppler_rate_tolerance_pct"),
+    "calibration": Quantity("the calibration error", " dB", "calibration_tolerance_db"),
+    "range_width": Quantity("the broadening in range", "%", "broadening_tolerance_pct", False),
+    "azimuth_width": Quantity("the broadening in azimuth", "%", "broadening_tolerance_pct", False),
+    "contrast": Quantity("the change in contrast", "%", "texture_tolerance_pct"),
+    "entropy": Quantity("the change in entropy", "%", "texture_tolerance_pct"),
+    "homogeneity": Quantity("the change in homogeneity", "%", "texture_tolerance_pct"),
+    "looks": Quantity("the change in effective looks", "%", "texture_tolerance_pct"),
 }
 
 
@@ -71,9 +79,9 @@ GAUGES: dict[Indicator, Gauge] = {
 class Deviation:
     indicator: Indicator
     value: float
-    """In the unit of its tolerance."""
+    """The value has the same unit as its tolerance."""
     uncertainty: float
-    """Half the width of its 95% interval."""
+    """This is half the width of the value's 95% interval."""
     tolerance: float
     verdict: Side
 
@@ -81,19 +89,28 @@ class Deviation:
     def of(
         cls, indicator: Indicator, value: float, uncertainty: float, thresholds: ProcessorThresholds
     ) -> Self:
-        tolerance = GAUGES[indicator].tolerance(thresholds)
-        side = GAUGES[indicator].side(value, uncertainty, tolerance)
+        quantity = QUANTITIES[indicator]
+        tolerance = quantity.tolerance(thresholds)
+        side = quantity.side(value, uncertainty, tolerance)
         return cls(indicator, value, uncertainty, tolerance, side)
 
 
-def judge(deviations: Sequence[Deviation], well: str) -> tuple[Verdict, str]:
-    """A verdict and its reason. `well` is that for when all is."""
-    if out := [it for it in deviations if it.verdict in ("high", "low")]:
-        clauses = (GAUGES[it.indicator].clause(it.value, it.tolerance) for it in out)
-        return "fault", sentence("; ".join(clauses))
-    if unsure := [GAUGES[it.indicator].title for it in deviations if it.verdict == "unknown"]:
-        return "unknown", f"The data cannot tell {' or '.join(unsure)}."
-    return ("ok", well) if deviations else ("unknown", "There is nothing to hold it to.")
+def judge(deviations: Sequence[Deviation], reason_if_ok: str) -> tuple[Verdict, str]:
+    """Return one verdict on all of a result's deviations, and its reason."""
+    if not deviations:
+        return "unknown", "There is nothing to hold it to."
+    faults, unknown = [], []
+    for deviation in deviations:
+        quantity = QUANTITIES[deviation.indicator]
+        if deviation.verdict in ("high", "low"):
+            faults.append(quantity.describe(deviation.value, deviation.tolerance))
+        elif deviation.verdict == "unknown":
+            unknown.append(quantity.title)
+    if faults:
+        return "fault", sentence("; ".join(faults))
+    if unknown:
+        return "unknown", f"The data cannot tell {' or '.join(unknown)}."
+    return "ok", reason_if_ok
 
 
 def sentence(clause: str) -> str:

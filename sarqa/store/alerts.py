@@ -1,49 +1,24 @@
-"""Alerts and their histories."""
+"""Reading alerts and their histories."""
 
 import functools
-import uuid
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Row,
-    Select,
-    bindparam,
-    delete,
-    func,
-    insert,
-    or_,
-    select,
-    update,
-)
+from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, func, or_, select
 
-from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState
+from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject
 from sarqa.store.database import Transaction, adding, now
 from sarqa.store.paging import Page, matching, page, public_values
-from sarqa.store.patches import IN_ORDER
+from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
 
 _ALL = select(alerts, select(func.max(public_url.c.url)).scalar_subquery().label("url"))
-_ONE_ENTRY_A_RUN = ("alert.updated", "alert.reminder")
-
-
-@dataclass(frozen=True)
-class Subject:
-    """What an alert is about. At most one alert fires for a subject."""
-
-    kind: AlertKind
-    radar_id: str | None
-    mode: str = ""
-    scene_id: str = ""
-    pass_id: str | None = ""
-    """None matches any, in a search."""
 
 
 @dataclass(frozen=True)
 class AlertStatus:
-    """What decides whether, and whom, an alert's next event is told."""
+    """What decides whether an alert's next event is sent, and to whom."""
 
     kind: AlertKind
     radar_id: str | None
@@ -62,7 +37,7 @@ class AlertStatus:
 
 
 def set_public_url(tx: Transaction, url: str) -> None:
-    """Where alerts' links lead. It is stored, since workers write messages too."""
+    """Store where alerts' links lead, because workers write messages too."""
     tx.execute(delete(public_url))
     tx.execute(adding(tx, public_url), {"url": url})
 
@@ -73,15 +48,18 @@ def key_of(tx: Transaction, alert_id: str) -> int | None:
 
 
 def latest(tx: Transaction, subject: Subject, state: AlertState | None = None) -> int | None:
-    given = {key: it for key, it in (vars(subject) | {"state": state}).items() if it is not None}
-    key: int | None = tx.scalar(_latest_by(*given), given)
+    """Return the key of a subject's latest alert, or of its latest one in some state."""
+    wanted = vars(subject) | {"state": state}
+    parameters = {name: value for name, value in wanted.items() if value is not None}
+    key: int | None = tx.scalar(_latest_by(*parameters), parameters)
     return key
 
 
 @functools.cache
-def _latest_by(*keys: str) -> Select[int | None]:
+def _latest_by(*columns: str) -> Select[int | None]:
+    # Adding 0 or '' to a column keeps the planner from choosing its index, here and below.
     return select(func.max(alerts.c.id + 0)).where(
-        *(alerts.c[key] == bindparam(key) for key in keys)
+        *(alerts.c[column] == bindparam(column) for column in columns)
     )
 
 
@@ -95,57 +73,30 @@ def count_firing(tx: Transaction) -> dict[AlertKind, int]:
     return {row.kind: row[1] for row in tx.execute(query.group_by(alerts.c.kind))}
 
 
-def create(tx: Transaction, subject: Subject) -> int:
-    """A blank alert, for `record` to complete in the same transaction."""
-    row = {
-        **asdict(subject),
-        "alert_id": f"alert_{uuid.uuid4().hex}",
-        "state": "resolved",
-        "summary": "",
-        "fired_at": now(),
-        "updated_at": now(),
-        "reminded_at": now(),
-    }
-    key: int = tx.execute(insert(alerts).returning(alerts.c.id), row).scalar_one()
-    return key
-
-
 def lock(tx: Transaction, key: int) -> AlertStatus:
     """Hold off the delivery of an alert's messages until it has been changed."""
-    query = select(*(alerts.c[field.name] for field in fields(AlertStatus))).where(
-        alerts.c.id == key
-    )
-    return AlertStatus(*tx.execute(query.with_for_update(key_share=True)).one())
+    columns = (alerts.c[field.name] for field in fields(AlertStatus))
+    query = select(*columns).where(alerts.c.id == key).with_for_update(key_share=True)
+    return AlertStatus(*tx.execute(query).one())
 
 
-def record(tx: Transaction, key: int, event: AlertEvent, **changes: object) -> None:
-    """Change an alert, and add the event to its history."""
-    if changes:
-        tx.execute(update(alerts).where(alerts.c.id == key), changes)
-    own = select(alert_events).where(alert_events.c.alert == key)
-    last = tx.execute(own.order_by(alert_events.c.id.desc()).limit(1)).first()
-    entry = {"alert": key} | vars(event)
-    if last and last.type == event.type and event.type in _ONE_ENTRY_A_RUN:
-        tx.execute(update(alert_events).where(alert_events.c.id == last.id), entry)
-    else:
-        tx.execute(insert(alert_events), entry)
-
-
-def to_remind_of(tx: Transaction, before: datetime | None, key: int | None = None) -> list[int]:
-    """Unacknowledged alerts that were last told of before a time, or whose silence has ended."""
-    silence, at = alerts.c.silenced_until, now()
-    due = [silence > alerts.c.reminded_at, *([alerts.c.reminded_at < before] if before else [])]
+def due_for_reminder(tx: Transaction, before: datetime | None, key: int | None = None) -> list[int]:
+    """Return the unacknowledged alerts last sent before a time, or whose silence has ended."""
+    silenced_until = alerts.c.silenced_until
+    due = [silenced_until > alerts.c.reminded_at]
+    if before:
+        due.append(alerts.c.reminded_at < before)
     query = select(alerts.c.id).where(
         *matching(alerts, state="firing", id=key),
         alerts.c.acknowledged_at.is_(None),
-        or_(silence.is_(None), silence <= at),
+        or_(silenced_until.is_(None), silenced_until <= now()),
         or_(*due),
     )
     return list(tx.scalars(query))
 
 
 def get(tx: Transaction, key: int, *, with_products: bool = True) -> Alert:
-    return _alert(tx, with_products, tx.execute(_ALL.where(alerts.c.id == key)).one())
+    return _from_row(tx, with_products, tx.execute(_ALL.where(alerts.c.id == key)).one())
 
 
 def history(tx: Transaction, key: int) -> list[AlertEvent]:
@@ -162,21 +113,23 @@ def search(
     with_products: bool = True,
     **equal: str | None,
 ) -> Page[Alert]:
-    few_fire = ("state",) if equal.get("state") == "firing" else ()
-    filters = {alerts.c[key]: equal.get(key) for key in (*few_fire, "radar_id", "kind", "state")}
-    make = functools.partial(_alert, tx, with_products)
+    narrowest_first = ["radar_id", "kind", "state"]
+    if equal.get("state") == "firing":
+        narrowest_first = ["state", "radar_id", "kind"]
+    filters = {alerts.c[key]: equal.get(key) for key in narrowest_first}
+    make = functools.partial(_from_row, tx, with_products)
     return page(tx, _ALL, make, cursor=cursor, limit=limit, filters=filters, newest_first=True)
 
 
 def citing(tx: Transaction, *chosen: ColumnElement[bool], limit: int) -> list[Alert]:
-    """The latest alerts that rest on any of some products, without their `product_ids`."""
+    """Return the latest alerts that rest on any of some products, without their `product_ids`."""
     cited = select(alert_products.c.alert).join(products).where(*chosen)
     query = _ALL.where(alerts.c.id.in_(cited)).order_by(alerts.c.id.desc()).limit(limit)
-    return [_alert(tx, False, row) for row in tx.execute(query).all()]
+    return [_from_row(tx, False, row) for row in tx.execute(query).all()]
 
 
 def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKind, list[str]]:
-    """The latest few of each kind."""
+    """Return the summaries of the latest few firing alerts of each kind."""
     summaries: dict[AlertKind, list[str]] = {}
     firing = alerts.c.radar_id == radar_id, alerts.c.state == "firing"
     query = select(alerts.c.kind, alerts.c.summary).where(*firing)
@@ -185,13 +138,13 @@ def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKi
     return {kind: latest_first[:limit] for kind, latest_first in summaries.items()}
 
 
-def _alert(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) -> Alert:
+def _from_row(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) -> Alert:
     values = public_values(row)
     values["url"] = f"{row.url or ''}/alerts/{row.alert_id}"
     del values["reminded_at"]
-    severity, title = KINDS[row.kind]
+    of_kind = KINDS[row.kind]
     product_ids = _product_ids(tx, row.id) if with_products else []
-    return Alert(severity=severity, title=title, product_ids=product_ids, **values)
+    return Alert(severity=of_kind.severity, title=of_kind.title, product_ids=product_ids, **values)
 
 
 def _product_ids(tx: Transaction, key: int) -> list[str]:

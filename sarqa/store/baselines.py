@@ -20,29 +20,33 @@ from sqlalchemy import (
 
 from sarqa.health import Baseline
 from sarqa.health.baseline import PairFigures
+from sarqa.health.product import Product
 from sarqa.store.database import Transaction, limited, replacing
 from sarqa.store.paging import EARLIEST, LATEST, MICROSECOND, Page, matching, page, public_values
-from sarqa.store.patches import SERIES_KEYS, position, same_series, series
-from sarqa.store.products import Product
+from sarqa.store.series import SERIES_KEYS, parameters_of, position, same_series
 from sarqa.store.tables import UtcTime, baseline_pairs, baseline_resets, baselines, products
 
-_RESET_AT, _AT = baseline_resets.c.collected_at, bindparam("the_collected_at", type_=UtcTime)
+_RESET_AT = baseline_resets.c.collected_at
+_AT = bindparam("the_collected_at", type_=UtcTime)
 _ORDER = baseline_pairs.c.collected_at, baseline_pairs.c.product_id
 _PAIRS = select(*baseline_pairs.c[PairFigures._fields]).where(same_series(baseline_pairs))
 
 
-def _reset(end: Any, otherwise: datetime, *which: ColumnElement[bool]) -> ColumnElement[datetime]:
+def _reset_at(
+    end: Any, otherwise: datetime, *which: ColumnElement[bool]
+) -> ColumnElement[datetime]:
+    """Select the time of a series' first or last reset, as `end` is the minimum or the maximum."""
     found = select(end(_RESET_AT)).where(same_series(baseline_resets), *which).scalar_subquery()
     return func.coalesce(found, literal(otherwise, UtcTime))
 
 
 _LATEST_FIRST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
-_SINCE_OWN_RESET = _ORDER[0] >= _reset(func.max, EARLIEST, _RESET_AT <= _AT)
-_LATEST = _LATEST_FIRST.where(_ORDER[0] >= _reset(func.max, EARLIEST))
+_SINCE_OWN_RESET = _ORDER[0] >= _reset_at(func.max, EARLIEST, _RESET_AT <= _AT)
+_CURRENT = _LATEST_FIRST.where(_ORDER[0] >= _reset_at(func.max, EARLIEST))
 _BEFORE = _LATEST_FIRST.where(_SINCE_OWN_RESET, tuple_(*_ORDER) < position(baseline_pairs))
 _FIRST = _PAIRS.order_by(*_ORDER).where(
     _SINCE_OWN_RESET,
-    _ORDER[0] < _reset(func.min, LATEST, _RESET_AT > _AT),
+    _ORDER[0] < _reset_at(func.min, LATEST, _RESET_AT > _AT),
     baseline_pairs.c.product_id != bindparam("the_product_id"),
 )
 
@@ -59,16 +63,16 @@ class PatchBaseline(Baseline):
 
 
 def latest_pairs(tx: Transaction, member: Product, limit: int) -> list[PairFigures]:
-    return _figures(tx, _LATEST, member, limit)
+    return _figures(tx, _CURRENT, member, limit)
 
 
 def pairs_before(tx: Transaction, product: Product, limit: int) -> list[PairFigures]:
-    """Latest first."""
+    """The latest pair comes first."""
     return _figures(tx, _BEFORE, product, limit)
 
 
 def first_pairs(tx: Transaction, product: Product, limit: int) -> list[PairFigures]:
-    """The first pairs that entered the baseline, but for the product's own."""
+    """Return the first pairs that entered the baseline, apart from the product's own."""
     return _figures(tx, _FIRST, product, limit)
 
 
@@ -90,20 +94,21 @@ def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
 
 
 def restart_at(tx: Transaction, product: Product) -> None:
-    """Begin its series' baseline anew, with it."""
+    """Start a new baseline for a product's series, beginning with that product."""
     row = {key: getattr(product, key) for key in (*SERIES_KEYS, "collected_at")}
     tx.execute(insert(baseline_resets), row)
 
 
 def reset(tx: Transaction, **equal: str | None) -> int:
-    """Begin anew, after all that has been judged, the baselines that match. Returns how many."""
+    """Restart the baselines that match, after all that has been judged. Return how many."""
     pairs = select(func.max(baseline_pairs.c.collected_at)).where(
         *matching(baseline_pairs, **equal)
     )
     done = select(func.max(products.c.collected_at)).where(
         *matching(products, **equal), products.c.finished_at.is_not(None)
     )
-    if not (latest := [at for query in (pairs, done) if (at := tx.scalar(query))]):
+    latest = list(filter(None, (tx.scalar(pairs), tx.scalar(done))))
+    if not latest:
         return 0
     since = literal(min(max(latest), LATEST - MICROSECOND) + MICROSECOND, UtcTime)
     chosen = select(*baselines.c[SERIES_KEYS], since).where(*matching(baselines, **equal))
@@ -112,7 +117,7 @@ def reset(tx: Transaction, **equal: str | None) -> int:
 
 
 def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: float) -> int:
-    """How many of a scene's patches are usually coherent."""
+    """Count the patches of a scene that are usually coherent."""
     own = matching(baselines, radar_id=radar_id, scene_id=scene_id)
     query = select(func.count(distinct(baselines.c.patch_id)))
     return tx.execute(query.where(*own, baselines.c.mean_coherence >= least_coherence)).scalar_one()
@@ -129,7 +134,7 @@ def search(
 def _figures(
     tx: Transaction, query: Select[*tuple[Any, ...]], product: Product, limit: int
 ) -> list[PairFigures]:
-    return list(map(PairFigures._make, tx.execute(limited(query, limit), series(product))))
+    return list(map(PairFigures._make, tx.execute(limited(query, limit), parameters_of(product))))
 
 
 def _baseline(row: Row[*tuple[Any, ...]]) -> PatchBaseline:

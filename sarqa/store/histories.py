@@ -5,10 +5,11 @@ from datetime import datetime
 from pydantic import TypeAdapter
 from sqlalchemy import select
 
-from sarqa.health import CcdVerdict, NoiseHistory
+from sarqa.health import NoiseHistory
+from sarqa.health.product import Channel
+from sarqa.health.status import RecentPair
 from sarqa.store.database import Transaction, replacing
-from sarqa.store.patches import same
-from sarqa.store.readings import Channel
+from sarqa.store.series import same
 from sarqa.store.tables import noise_histories, products
 
 _HISTORY = TypeAdapter(NoiseHistory)
@@ -33,17 +34,16 @@ def save_noise(tx: Transaction, channel: Channel, history: NoiseHistory) -> None
     tx.execute(replacing(tx, noise_histories), vars(channel) | stored)
 
 
-def pair_verdicts(tx: Transaction, radar_id: str, limit: int) -> list[CcdVerdict]:
-    """The latest verdicts, less the `ok` of duplicates and stale pairs, which vouch for nothing."""
+def recent_pairs(tx: Transaction, radar_id: str, limit: int) -> list[RecentPair]:
     query = select(products.c.ccd_verdict, products.c.in_baseline).where(
         products.c.radar_id == radar_id, products.c.ccd_verdict.is_not(None)
     )
     rows = tx.execute(query.order_by(products.c.collected_at.desc()).limit(limit))
-    return [row.ccd_verdict for row in rows if row.in_baseline or row.ccd_verdict != "ok"]
+    return list(map(RecentPair._make, rows))
 
 
 def last_flown(tx: Transaction, radar_id: str) -> tuple[datetime, datetime] | None:
-    """When the radar's latest product that has not failed was collected, and received."""
+    """Return when the radar's latest product that has not failed was collected and received."""
     query = select(products.c.collected_at, products.c.received_at).where(
         products.c.radar_id == radar_id, products.c.status != "failed"
     )

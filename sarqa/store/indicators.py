@@ -1,7 +1,7 @@
-"""Readings of raw echoes, reflectors and texture, and the state that each indicator is in."""
+"""The readings of the checks' indicators, and the state that each indicator is in."""
 
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from datetime import datetime
 from typing import Any
 
@@ -9,19 +9,22 @@ from pydantic import TypeAdapter
 from sqlalchemy import Select, bindparam, select, update
 
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
-from sarqa.processor.deviation import Indicator
+from sarqa.health.product import Channel, Product
 from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.paging import EARLIEST, LATEST, matching
-from sarqa.store.patches import same, same_series, series
-from sarqa.store.products import Product
-from sarqa.store.readings import MAINTAINED_AT, Channel
+from sarqa.store.series import channel_parameters, parameters_of, same, same_series
 from sarqa.store.tables import indicator_readings, indicator_states
 
 _STATE = TypeAdapter(IndicatorState)
-_NAMES = [field.name for field in fields(IndicatorReading)]
+_COLUMN_OF = {field.name: field.name for field in fields(IndicatorReading)}
+_COLUMN_OF["confirmed"] = "witnessed"
+
 _AT = indicator_readings.c.collected_at
 _IN_ORDER = indicator_readings.c["collected_at", "product_id", "name"]
-_ALL = select(*indicator_readings.c[*_NAMES]).where(same(indicator_readings, "indicator"))
+_ALL = select(*indicator_readings.c[*_COLUMN_OF.values()]).where(
+    same(indicator_readings, "indicator")
+)
 _FIRST = _ALL.where(
     same_series(indicator_readings),
     same(indicator_readings, "name"),
@@ -30,7 +33,7 @@ _FIRST = _ALL.where(
 ).order_by(*_IN_ORDER)
 _OF_CHANNEL = _ALL.where(same(indicator_readings, "radar_id", "mode", "polarization"))
 _LATEST_FIRST = _OF_CHANNEL.order_by(*(column.desc() for column in _IN_ORDER))
-_LATEST = _LATEST_FIRST.where(_AT > MAINTAINED_AT)
+_SINCE_MAINTENANCE = _LATEST_FIRST.where(_AT > MAINTAINED_AT)
 _STATES = (
     select(indicator_states.c.state)
     .where(same(indicator_states, "radar_id"))
@@ -38,47 +41,45 @@ _STATES = (
 )
 
 
-def add(tx: Transaction, channel: Channel, reading: IndicatorReading, *, first: bool) -> None:
-    """Retention keeps those that are among the `first` of their reflector or patch."""
-    tx.execute(replacing(tx, indicator_readings), vars(channel) | vars(reading) | {"first": first})
+def add(tx: Transaction, channel: Channel, reading: IndicatorReading) -> None:
+    row = {_COLUMN_OF[name]: value for name, value in vars(reading).items()}
+    tx.execute(replacing(tx, indicator_readings), vars(channel) | row)
 
 
-def first(
-    tx: Transaction, product: Product, indicator: Indicator, name: str = ""
-) -> list[IndicatorReading]:
-    """Of a product's patch, or of a reflector in it: since the last maintenance, and before it."""
-    given = series(product) | {"the_indicator": indicator, "the_name": name}
-    return _readings(tx, _FIRST, given, FIRST_READINGS)
+def first(tx: Transaction, product: Product, indicator: str, name: str) -> list[IndicatorReading]:
+    """Return the first readings of a product's patch since the last maintenance, up to the product."""
+    parameters = parameters_of(product) | {"the_indicator": indicator, "the_name": name}
+    return _read(tx, limited(_FIRST, FIRST_READINGS), parameters)
 
 
-def latest(
-    tx: Transaction, channel: Channel, indicator: Indicator, limit: int
-) -> list[IndicatorReading]:
-    """Since the last maintenance, oldest first."""
-    return _readings(tx, _LATEST, channel.parameters | {"the_indicator": indicator}, limit)[::-1]
+def latest(tx: Transaction, channel: Channel, indicator: str, limit: int) -> list[IndicatorReading]:
+    """Return the latest readings since the last maintenance, oldest first."""
+    parameters = channel_parameters(channel) | {"the_indicator": indicator}
+    return _read(tx, limited(_SINCE_MAINTENANCE, limit), parameters)[::-1]
 
 
 def between(
     tx: Transaction,
     channel: Channel,
-    indicator: Indicator,
+    indicator: str,
     since: datetime | None,
     until: datetime | None,
     limit: int,
 ) -> list[IndicatorReading]:
-    """The latest that have a value, oldest first."""
+    """Return the latest readings in a span of time that have a value, oldest first."""
     query = _LATEST_FIRST.where(
         (since or EARLIEST) <= _AT, (until or LATEST) > _AT, indicator_readings.c.value.is_not(None)
     )
-    given = channel.parameters | {"the_indicator": indicator}
-    return [IndicatorReading(**it) for it in tx.execute(query.limit(limit), given).mappings()][::-1]
+    parameters = channel_parameters(channel) | {"the_indicator": indicator}
+    return _read(tx, query.limit(limit), parameters)[::-1]
 
 
-def forget_values(tx: Transaction, radar_id: str, indicators: Iterable[Indicator]) -> None:
-    """Of the readings since the last maintenance, which were compared with those before it."""
-    since = *matching(indicator_readings, radar_id=radar_id), _AT > MAINTAINED_AT
+def forget_values(tx: Transaction, radar_id: str, indicators: Iterable[str]) -> None:
+    """Clear the values, but not the levels, of the readings since the last maintenance."""
     chosen = update(indicator_readings).where(
-        *since, indicator_readings.c.indicator.in_(indicators)
+        *matching(indicator_readings, radar_id=radar_id),
+        _AT > MAINTAINED_AT,
+        indicator_readings.c.indicator.in_(indicators),
     )
     tx.execute(chosen.values(value=None), {"the_radar_id": radar_id})
 
@@ -87,18 +88,13 @@ def states(tx: Transaction, radar_id: str) -> list[IndicatorState]:
     return list(map(_STATE.validate_python, tx.scalars(_STATES, {"the_radar_id": radar_id})))
 
 
-def save_state(tx: Transaction, channel: Channel, state: IndicatorState) -> IndicatorState:
-    placed = replace(state, mode=channel.mode or None, polarization=channel.polarization or None)
-    row = {"indicator": state.indicator, "state": _STATE.dump_python(placed, mode="json")}
+def save_state(tx: Transaction, channel: Channel, state: IndicatorState) -> None:
+    row = {"indicator": state.indicator, "state": _STATE.dump_python(state, mode="json")}
     tx.execute(replacing(tx, indicator_states), vars(channel) | row)
-    return placed
 
 
-def channel_of(radar_id: str, state: IndicatorState) -> Channel:
-    return Channel(radar_id, state.mode or "", state.polarization or "")
-
-
-def _readings(
-    tx: Transaction, query: Select[*tuple[Any, ...]], given: dict[str, Any], limit: int
+def _read(
+    tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
 ) -> list[IndicatorReading]:
-    return [IndicatorReading(**it) for it in tx.execute(limited(query, limit), given).mappings()]
+    rows = tx.execute(query, parameters)
+    return [IndicatorReading(**dict(zip(_COLUMN_OF, row, strict=True))) for row in rows]

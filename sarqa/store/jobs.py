@@ -1,4 +1,4 @@
-"""The job table: the only record of work that is owed."""
+"""The job table: the only record of work that is still to be done."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from typing import Any
 
 from sqlalchemy import Row, bindparam, delete, func, insert, select, update
 
+from sarqa.health.product import Product
 from sarqa.store import products
 from sarqa.store.database import Transaction, limited, now
-from sarqa.store.products import Product
 from sarqa.store.tables import jobs
 
 _WAITING = (
@@ -17,9 +17,11 @@ _WAITING = (
     .where(jobs.c.leased_until.is_(None), jobs.c.ready_at <= bindparam("now"))
     .order_by(jobs.c.collected_at, jobs.c.id)
 )
-_AHEAD = _WAITING.with_only_columns(jobs.c.id)
-_NEXT = limited(_AHEAD, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
-_ENDS = select(*(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max)))
+_WAITING_IDS = _WAITING.with_only_columns(jobs.c.id)
+_NEXT = limited(_WAITING_IDS, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
+_FIRST_AND_LAST_ID = select(
+    *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
+)
 _ADD = insert(jobs)
 _LEASE = update(jobs).where(jobs.c.id == _NEXT).values(attempt=jobs.c.attempt + 1).returning(jobs)
 _STILL_HELD = (
@@ -27,7 +29,8 @@ _STILL_HELD = (
     jobs.c.attempt == bindparam("held"),
     jobs.c.leased_until.is_not(None),
 )
-_CHANGE, _CLOSE = update(jobs).where(*_STILL_HELD), delete(jobs).where(*_STILL_HELD)
+_CHANGE = update(jobs).where(*_STILL_HELD)
+_CLOSE = delete(jobs).where(*_STILL_HELD)
 
 
 @dataclass(frozen=True)
@@ -39,23 +42,25 @@ class Claim:
     product: Product
     queued_at: datetime
     losses: int
-    """How many workers have died or hung over it."""
+    """This many workers have died or hung while they had the job."""
 
     @property
-    def _fence(self) -> dict[str, int]:
+    def parameters(self) -> dict[str, int]:
         return {"job": self.job_id, "held": self.attempt}
 
 
 def add(tx: Transaction, queued: Sequence[Product]) -> None:
     blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": now()}
-    rows = [blank | {"product": it.id, "collected_at": it.collected_at} for it in queued]
+    rows = [
+        blank | {"product": product.id, "collected_at": product.collected_at} for product in queued
+    ]
     if rows:
         tx.execute(_ADD, rows)
 
 
 def count_waiting(tx: Transaction, at_most: int) -> int:
-    """Those that may be claimed now."""
-    return len(tx.execute(limited(_AHEAD, at_most), {"now": now()}).all())
+    """Count the jobs that may be claimed now, up to a limit."""
+    return len(tx.execute(limited(_WAITING_IDS, at_most), {"now": now()}).all())
 
 
 def count(tx: Transaction) -> int:
@@ -63,8 +68,8 @@ def count(tx: Transaction) -> int:
 
 
 def more_than(tx: Transaction, limit: int) -> bool:
-    """The ids usually settle it without a count."""
-    first, last = tx.execute(_ENDS).one()
+    """Whether there are more jobs than a limit. The range of their ids usually spares a count."""
+    first, last = tx.execute(_FIRST_AND_LAST_ID).one()
     return first is not None and last - first >= limit and count(tx) > limit
 
 
@@ -84,22 +89,23 @@ def claim(tx: Transaction, lease: timedelta) -> Claim | None:
 
 
 def renew(tx: Transaction, held: Claim, lease: timedelta) -> None:
-    tx.execute(_CHANGE, held._fence | {"leased_until": now() + lease})
+    tx.execute(_CHANGE, held.parameters | {"leased_until": now() + lease})
 
 
 def close(tx: Transaction, held: Claim) -> bool:
     """Remove the job. False means that the claim has lapsed, and its work must be dropped."""
-    return tx.execute(_CLOSE, held._fence).rowcount == 1
+    return tx.execute(_CLOSE, held.parameters).rowcount == 1
 
 
 def requeue(tx: Transaction, held: Claim, *, pause_s: float = 0, lost: bool = False) -> bool:
-    """False if the claim has lapsed."""
+    """Return False if the claim has lapsed."""
     released = {
         "leased_until": None,
         "ready_at": now() + timedelta(seconds=pause_s),
         "losses": held.losses + lost,
     }
-    if still_held := tx.execute(_CHANGE, held._fence | released).rowcount == 1:
+    still_held = tx.execute(_CHANGE, held.parameters | released).rowcount == 1
+    if still_held:
         products.set_status(tx, held.product.id, "queued")
     return still_held
 

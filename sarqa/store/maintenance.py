@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import bindparam, func, insert, select
+from sqlalchemy import func, insert, literal, select
 
 from sarqa.store.database import Transaction
-from sarqa.store.paging import Page, page, public_values
-from sarqa.store.tables import maintenance
+from sarqa.store.paging import EARLIEST, Page, page, public_values
+from sarqa.store.series import same
+from sarqa.store.tables import UtcTime, maintenance
 
-_AFTER = select(func.max(maintenance.c.history_after)).where(
-    maintenance.c.radar_id == bindparam("radar")
-)
+_HISTORY_AFTER = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
+
+MAINTAINED_AT = func.coalesce(_HISTORY_AFTER.scalar_subquery(), literal(EARLIEST, UtcTime))
+"""A radar's histories hold the readings that were collected after this time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +22,7 @@ class Maintenance:
     comment: str
     performed_at: datetime
     history_after: datetime | None
-    """The new noise history holds the products collected after this. Null if it holds all."""
+    """The new histories hold the products collected after this time, or all if it is null."""
 
 
 def add(tx: Transaction, action: Maintenance) -> None:
@@ -28,7 +30,7 @@ def add(tx: Transaction, action: Maintenance) -> None:
 
 
 def history_after(tx: Transaction, radar_id: str) -> datetime | None:
-    after: datetime | None = tx.scalar(_AFTER, {"radar": radar_id})
+    after: datetime | None = tx.scalar(_HISTORY_AFTER, {"the_radar_id": radar_id})
     return after
 
 

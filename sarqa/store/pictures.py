@@ -1,32 +1,34 @@
-"""The pictures of flagged products, which outlive their files."""
+"""The pictures of products that are blamed, in doubt or out of tolerance. They outlive the files."""
 
 from collections.abc import Sequence
 
 from sqlalchemy import bindparam, delete, select
 
+from sarqa.health.product import Product
 from sarqa.pictures import Panel
 from sarqa.store.database import Transaction, replacing
-from sarqa.store.products import Product
 from sarqa.store.tables import pictures
 
-_ALONE = 0
+_NO_REFERENCE = 0
 _DROP = delete(pictures).where(pictures.c.product == bindparam("key"))
 
 
-def keep(
+def save(
     tx: Transaction, product: Product, reference: Product | None, panels: Sequence[Panel]
 ) -> None:
     """A product may be paired several times before one reference is chosen."""
-    paired = reference is not None and reference.id != product.id
-    place = {"product": product.id, "reference": reference.id if reference and paired else _ALONE}
-    if rows := [place | {"position": at} | vars(panel) for at, panel in enumerate(panels)]:
+    place = {"product": product.id, "reference": _NO_REFERENCE}
+    if reference and reference.id != product.id:
+        place["reference"] = reference.id
+    rows = [place | {"position": index} | vars(panel) for index, panel in enumerate(panels)]
+    if rows:
         tx.execute(replacing(tx, pictures), rows)
 
 
 def get(tx: Transaction, product: Product) -> list[Panel]:
-    """Those with the reference that it was judged against, or else those of it alone."""
+    """Return the pictures of the pair that was judged, or else those of the product alone."""
     own = select(*pictures.c["title", "caption", "content"]).where(pictures.c.product == product.id)
-    for reference in (product.reference or _ALONE, _ALONE):
+    for reference in (product.reference or _NO_REFERENCE, _NO_REFERENCE):
         query = own.where(pictures.c.reference == reference).order_by(pictures.c.position)
         if panels := [Panel(*row) for row in tx.execute(query)]:
             return panels

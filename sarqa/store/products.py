@@ -1,145 +1,66 @@
-"""Products, from their arrival to their verdicts.
-
-A product is `queued`, then `running`, then `measured` until every earlier product of its patch
-is finished, and then `done`. Or it ends `failed`.
-"""
+"""Products, from their arrival to their verdicts."""
 
 import functools
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import fields, replace
 from datetime import datetime, timedelta
-from typing import Any, Literal, Self
+from typing import Any
 
 from sqlalchemy import Insert, Row, Select, bindparam, func, select, update
 
-from sarqa.ccd.result import Cause
 from sarqa.health import Judgement
-from sarqa.health.verdict import GROUND_LIKE
-from sarqa.noise import NerResult
+from sarqa.health.product import Product, ProductKind, Status
+from sarqa.health.verdict import NOT_JUDGED
 from sarqa.products import Metadata
 from sarqa.store import radars
 from sarqa.store.database import Transaction, adding, limited, now
 from sarqa.store.paging import Page, page_in_time
+from sarqa.store.results import dump_checks, dump_judged_pair, dump_ner, load_results
 from sarqa.store.tables import products
 
-Status = Literal["queued", "running", "measured", "done", "failed"]
+_RESULT_COLUMNS = ("ner", "ccd", "checks")
+_OTHER_COLUMNS = [field.name for field in fields(Product) if field.name != "results"]
 
+ALL = select(*products.c[*_OTHER_COLUMNS, *_RESULT_COLUMNS])
 
-@dataclass(frozen=True, kw_only=True)
-class Product:
-    id: int
-    product_id: str
-    radar_id: str
-    scene_id: str
-    patch_id: str
-    pass_id: str
-    mode: str
-    polarization: str
-    kind: Literal["complex", "detected", "raw"]
-    collected_at: datetime
-    """The time of arrival stands in for one that is not known."""
-    request: dict[str, Any]
-    """As it was posted, but for the path, which is absolute."""
-    metadata: dict[str, Any]
-    """The request over the sidecar and, once the file has been read, over its header."""
-    status: Status
-    received_at: datetime
-    finished_at: datetime | None
-    error: str | None
-    warnings: list[str]
-    ner: dict[str, Any] | None
-    ccd: dict[str, Any] | None
-    """The pair's figures, with the verdict that is shown."""
-    checks: dict[str, Any] | None
-    """Those of `raw`, `reflectors` and `texture` that were asked for."""
-    bearing_deg: float | None
-    reference: int | None
-    sag: float | None
-    first_judgement: Judgement | None
-    """Without hindsight: from what came before alone."""
-    scene_change: bool
-    """An operator has said that the ground changed."""
-
-    in_baseline: bool
-    trusted: bool
-    early: bool
-
-    @property
-    def unread(self) -> bool:
-        """No result has come of its file yet."""
-        return self.ner is None and self.checks is None
-
-    @property
-    def cause(self) -> Cause | None:
-        return self.first_judgement.cause if self.first_judgement else None
-
-    @property
-    def proven(self) -> bool:
-        """It has agreed with the image before it."""
-        return self.first_judgement is not None and self.first_judgement.agrees
-
-    @property
-    def may_show_new_ground(self) -> bool:
-        """It is in doubt, for a cause that a change on the ground could also have."""
-        return not self.trusted and self.cause in GROUND_LIKE
-
-    @property
-    def flagged(self) -> bool:
-        """It is, or was at first, held against the radar or in doubt."""
-        doubted = self.first_judgement is not None and (self.early or not self.trusted)
-        return doubted or self.scene_change or out_of_tolerance(self.ner, self.checks)
-
-    @classmethod
-    def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
-        values = dict(zip(row._fields, row, strict=True))
-        values["first_judgement"] = (stored := values["first_judgement"]) and Judgement(**stored)
-        return cls(**values)
-
-    def judged(self, judgement: Judgement | None, reference: int | None, sag: float | None) -> Self:
-        flags = {name: it for name, it in _flags(judgement).items() if name != "vouches"}
-        outcome: dict[str, Any] = {
-            "first_judgement": judgement,
-            "reference": reference,
-            "sag": sag,
-        } | flags
-        return replace(self, status="done", finished_at=now(), **outcome)
-
-    def placed_by(self, metadata: Metadata) -> Self:
-        """With the mode, polarization and time that may be known only from the file's header."""
-        placement = _placement(metadata, self.received_at)
-        return replace(self, metadata=self.metadata | metadata.stated(), **placement)
-
-
-def out_of_tolerance(ner: dict[str, Any] | None, checks: dict[str, Any] | None) -> bool:
-    """In anything that is measured on one product alone, and that a picture can show."""
-    checks = checks or {}
-    results = [ner, checks.get("raw"), *checks.get("reflectors", ())]
-    return any(it["verdict"] in ("high", "low", "fault") for it in results if it)
-
-
-ALL = select(*(products.c[field.name] for field in fields(Product)))
-
-_IT = products.c.id == bindparam("key")
-_GET, _SET = ALL.where(_IT), update(products).where(_IT)
+_BY_KEY = products.c.id == bindparam("key")
+_GET = ALL.where(_BY_KEY)
+_SET = update(products).where(_BY_KEY)
 _SET_AND_GET = _SET.returning(*ALL.selected_columns)
 _FIND = ALL.where(products.c.product_id.in_(bindparam("ids", expanding=True)))
 _UNFINISHED: tuple[Status, ...] = ("queued", "running", "measured")
-_COMMON: dict[str, list[object]] = {
+_COMMON_VALUES: dict[str, list[object]] = {
     "status": [("done",)],
     "ccd_verdict": ["ok"],
     "ner_verdict": ["ok", "unknown"],
 }
+"""Most products have these values, so a filter on one of them narrows a search very little."""
+
+
+def from_row(row: Row[*tuple[Any, ...]]) -> Product:
+    """Make a product of a row that `ALL` has selected."""
+    *others, ner, ccd, checks = row
+    values = dict(zip(_OTHER_COLUMNS, others, strict=True))
+    if values["first_judgement"]:
+        values["first_judgement"] = Judgement(**values["first_judgement"])
+    return Product(results=load_results(ner, ccd, checks), **values)
 
 
 def first(
     tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
 ) -> Product | None:
     row = tx.execute(limited(query, 1), parameters).first()
-    return None if row is None else Product.of(row)
+    return None if row is None else from_row(row)
+
+
+def with_header(product: Product, metadata: Metadata) -> Product:
+    """Add what only the file's header may say, such as the mode, the polarization and the time."""
+    placement = _placement(metadata, product.received_at)
+    return replace(product, metadata=product.metadata | metadata.stated(), **placement)
 
 
 def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[Product]:
-    """Store (request, metadata) pairs, and return those whose id was new."""
+    """Store (request, metadata) pairs, and return the products whose id was new."""
     if not arrivals:
         return []
     start = now()
@@ -157,14 +78,14 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
             "received_at": received_at,
             "warnings": [],
             "scene_change": False,
-            **_flags(None),
+            **_flags(NOT_JUDGED),
         }
         rows.setdefault(metadata.product_id, row)
 
     radars.ensure(tx, (row["radar_id"] for row in rows.values()))
     # Overlapping batches that insert in one order cannot deadlock.
     in_order = sorted(rows.values(), key=lambda row: str(row["product_id"]))
-    return [Product.of(row) for row in tx.execute(_returning(adding(tx, products)), in_order)]
+    return list(map(from_row, tx.execute(_returning(adding(tx, products)), in_order)))
 
 
 @functools.cache
@@ -173,16 +94,16 @@ def _returning(statement: Insert) -> Insert:
 
 
 def get(tx: Transaction, key: int) -> Product:
-    return Product.of(tx.execute(_GET, {"key": key}).one())
+    return from_row(tx.execute(_GET, {"key": key}).one())
 
 
-def kept(tx: Transaction, key: int | None) -> Product | None:
-    """A reference, unless retention has deleted it."""
+def get_or_none(tx: Transaction, key: int | None) -> Product | None:
+    """Use this for a reference, which retention may have deleted."""
     return None if key is None else first(tx, _GET, {"key": key})
 
 
 def find(tx: Transaction, product_ids: Sequence[str]) -> dict[str, Product]:
-    return {row.product_id: Product.of(row) for row in tx.execute(_FIND, {"ids": product_ids})}
+    return {row.product_id: from_row(row) for row in tx.execute(_FIND, {"ids": product_ids})}
 
 
 def search(
@@ -194,31 +115,32 @@ def search(
     limit: int,
     **equal: str | tuple[str, ...] | None,
 ) -> Page[Product]:
-    """In the order flown. `status` is a tuple, of which any will do."""
-    rare = [key for key, common in _COMMON.items() if equal.get(key) not in common]
+    """List products in the order flown. `status` is a tuple of the statuses that are wanted."""
+    rare = [key for key, common in _COMMON_VALUES.items() if equal.get(key) not in common]
     narrowest_first = (*rare, "patch_id", "pass_id", "scene_id", "radar_id", "mode", "polarization")
     return page_in_time(
         tx,
         ALL,
-        Product.of,
+        from_row,
         time=products.c.collected_at,
         since=since,
         until=until,
         cursor=cursor,
         limit=limit,
-        filters={products.c[key]: equal.get(key) for key in (*narrowest_first, *_COMMON)},
+        filters={products.c[key]: equal.get(key) for key in (*narrowest_first, *_COMMON_VALUES)},
     )
 
 
 def count_by_status(tx: Transaction) -> dict[Status, int]:
     unfinished = select(products.c.status, func.count()).where(products.c.status.in_(_UNFINISHED))
     counts = {row.status: row[1] for row in tx.execute(unfinished.group_by(products.c.status))}
-    return counts | dict(zip(("done", "failed"), radars.finished(tx), strict=True))
+    return counts | dict(zip(("done", "failed"), radars.count_finished(tx), strict=True))
 
 
-def latest_failed(tx: Transaction, radar_id: str, limit: int) -> list[int]:
+def latest_failed_ids(tx: Transaction, radar_id: str, limit: int) -> list[str]:
+    # Joined to '', a column has no index that could mislead the planner.
     failed = products.c.status == "failed", products.c.radar_id + "" == radar_id
-    latest = select(products.c.id).where(*failed).order_by(products.c.finished_at.desc())
+    latest = select(products.c.product_id).where(*failed).order_by(products.c.finished_at.desc())
     return list(tx.scalars(latest.limit(limit)))
 
 
@@ -229,16 +151,16 @@ def last_received_at(tx: Transaction, radar_id: str) -> datetime | None:
 
 
 def set_status(tx: Transaction, key: int, status: Status) -> Product:
-    """For a product that is not finished, before or after."""
-    return Product.of(tx.execute(_SET_AND_GET, {"key": key, "status": status}).one())
+    """Move a product between the statuses that are not finished."""
+    return from_row(tx.execute(_SET_AND_GET, {"key": key, "status": status}).one())
 
 
 def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> None:
     _set(tx, product.id, warnings=list(map(storable, warnings)))
 
 
-def record_file(tx: Transaction, before: Product, product: Product, ner: NerResult | None) -> None:
-    """Store what reading the file gave. The product is `measured` then."""
+def record_file(tx: Transaction, before: Product, product: Product) -> None:
+    """Store what reading the file gave, and mark the product `measured`."""
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
     placement = ("mode", "polarization", "kind", "collected_at", "bearing_deg")
     moved = {
@@ -252,58 +174,58 @@ def record_file(tx: Transaction, before: Product, product: Product, ner: NerResu
         status="measured",
         metadata=product.metadata,
         warnings=product.warnings,
-        ner=ner and asdict(ner),
-        ner_verdict=ner and ner.verdict,
-        checks=product.checks,
+        **dump_ner(product.results.ner),
+        **dump_checks(product.results.checks),
         **moved,
     )
 
 
 def finish(tx: Transaction, product: Product) -> None:
-    """Store a product that has been `judged`."""
+    """Store a product's first judgement and its verdict, and mark it `done`."""
     judgement = product.first_judgement
     _set(
         tx,
         product.id,
-        status=product.status,
-        finished_at=product.finished_at,
+        status="done",
+        finished_at=now(),
         reference=product.reference,
         sag=product.sag,
-        first_judgement=judgement and vars(judgement),
-        **_flags(judgement),
-        **_shown(product.ccd),
+        first_judgement=vars(judgement) if judgement else None,
+        **_flags(judgement or NOT_JUDGED),
+        **dump_judged_pair(product.results.ccd),
     )
-    radars.count(tx, product.radar_id, done=1)
+    radars.add_finished(tx, product.radar_id, done=1)
 
 
-def set_ccd(tx: Transaction, product: Product) -> None:
-    _set(tx, product.id, **_shown(product.ccd))
+def set_verdict(tx: Transaction, product: Product) -> None:
+    _set(tx, product.id, **dump_judged_pair(product.results.ccd))
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:
-    flags = _flags(None) | {"trusted": False}
+    flags = _flags(NOT_JUDGED) | {"trusted": False}
     _set(tx, product.id, status="failed", finished_at=now(), error=storable(error), **flags)
-    if product.unread:  # Its only warning is that its file was being waited for.
+    if product.unread:  # Its only warning says that its file is being waited for.
         set_warnings(tx, product, [])
-    radars.count(tx, product.radar_id, failed=1)
+    radars.add_finished(tx, product.radar_id, failed=1)
 
 
-def revive(tx: Transaction, product: Product) -> bool:
-    """Make a failed product `queued`. False if it has not failed."""
+def requeue_failed(tx: Transaction, product: Product) -> bool:
+    """Make a failed product `queued`. Return False if it has not failed."""
     values = {"key": product.id, "status": "queued", "finished_at": None, "error": None}
-    revived = tx.execute(_SET.where(products.c.status == "failed"), values | _flags(None)).rowcount
-    radars.count(tx, product.radar_id, failed=-revived)
-    return bool(revived)
+    if_failed = _SET.where(products.c.status == "failed")
+    requeued = tx.execute(if_failed, values | _flags(NOT_JUDGED)).rowcount
+    radars.add_finished(tx, product.radar_id, failed=-requeued)
+    return bool(requeued)
 
 
 def mark_scene_change(tx: Transaction, product: Product) -> bool:
-    """Leave it to be judged again. False if it was marked before."""
+    """Mark a product, and leave it to be judged again. Return False if it was marked before."""
     unmarked = _SET.where(~products.c.scene_change)
     if not tx.execute(unmarked, {"key": product.id, "scene_change": True}).rowcount:
         return False
     reopened = {"key": product.id, "status": "measured", "finished_at": None}
     done = tx.execute(_SET.where(products.c.status == "done"), reopened).rowcount
-    radars.count(tx, product.radar_id, done=-done)
+    radars.add_finished(tx, product.radar_id, done=-done)
     return True
 
 
@@ -316,20 +238,21 @@ def _set(tx: Transaction, key: int, **values: object) -> None:
     tx.execute(_SET, values | {"key": key})
 
 
-def _shown(ccd: dict[str, Any] | None) -> dict[str, Any]:
-    return {"ccd": ccd, "ccd_verdict": ccd["verdict"] if ccd else None}
-
-
-def _flags(judgement: Judgement | None) -> dict[str, Any]:
-    flags = vars(judgement or Judgement("undecided", ""))
-    return {name: flags[name] for name in ("in_baseline", "trusted", "vouches", "early")}
+def _flags(judgement: Judgement) -> dict[str, Any]:
+    names = "in_baseline", "trusted", "vouches", "early"
+    return {name: getattr(judgement, name) for name in names}
 
 
 def _placement(metadata: Metadata, received_at: datetime) -> dict[str, Any]:
+    kind: ProductKind = "complex"
+    if metadata.kind == "raw":
+        kind = "raw"
+    elif metadata.detected:
+        kind = "detected"
     return {
         "mode": metadata.mode or "",
         "polarization": metadata.polarization or "",
-        "kind": "raw" if metadata.kind == "raw" else "detected" if metadata.detected else "complex",
+        "kind": kind,
         "collected_at": metadata.collected_at or received_at,
         "bearing_deg": None if metadata.bearing_deg is None else metadata.bearing_deg % 360,
     }

@@ -8,17 +8,17 @@ from typing import Any, Self
 from sqlalchemy import Row, bindparam, func, select, update
 
 from sarqa.health import RadarProfile
-from sarqa.health.failures import FailureRun
+from sarqa.health.liveness import FailureRun
 from sarqa.store.database import Transaction, adding, now
 from sarqa.store.paging import Page, page
 from sarqa.store.tables import radars
 
-_IT = radars.c.radar_id == bindparam("radar")
-_PROFILE = select(radars.c.profile).where(_IT)
+_BY_ID = radars.c.radar_id == bindparam("radar")
+_PROFILE = select(radars.c.profile).where(_BY_ID)
 # FOR NO KEY UPDATE: ingest, which only refers to the row, need not wait.
-_LOCK = select(radars).where(_IT).with_for_update(key_share=True)
-_CHANGE = update(radars).where(_IT)
-_COUNT = _CHANGE.values(
+_LOCK = select(radars).where(_BY_ID).with_for_update(key_share=True)
+_CHANGE = update(radars).where(_BY_ID)
+_ADD_FINISHED = _CHANGE.values(
     done=radars.c.done + bindparam("more_done"), failed=radars.c.failed + bindparam("more_failed")
 )
 
@@ -50,7 +50,7 @@ def ensure(tx: Transaction, radar_ids: Iterable[str]) -> None:
         tx.execute(adding(tx, radars), rows)
 
 
-def known(tx: Transaction, radar_id: str) -> bool:
+def exists(tx: Transaction, radar_id: str) -> bool:
     return tx.scalar(_PROFILE, {"radar": radar_id}) is not None
 
 
@@ -74,19 +74,19 @@ def set_failure_run(tx: Transaction, radar_id: str, run: FailureRun) -> None:
     tx.execute(_CHANGE, {"radar": radar_id} | asdict(run))
 
 
-def count(tx: Transaction, radar_id: str, *, done: int = 0, failed: int = 0) -> None:
+def add_finished(tx: Transaction, radar_id: str, *, done: int = 0, failed: int = 0) -> None:
     """Keep the counts in step with the products, which are too many to count when asked."""
     if done or failed:
-        tx.execute(_COUNT, {"radar": radar_id, "more_done": done, "more_failed": failed})
+        tx.execute(_ADD_FINISHED, {"radar": radar_id, "more_done": done, "more_failed": failed})
 
 
-def finished(tx: Transaction) -> tuple[int, int]:
-    """How many products are done, and how many have failed."""
+def count_finished(tx: Transaction) -> tuple[int, int]:
+    """Return how many products are done, and how many have failed."""
     done, failed = tx.execute(select(func.sum(radars.c.done), func.sum(radars.c.failed))).one()
     return int(done or 0), int(failed or 0)
 
 
-def every(tx: Transaction) -> list[Radar]:
+def list_all(tx: Transaction) -> list[Radar]:
     return [Radar.of(row) for row in tx.execute(select(radars).order_by(radars.c.radar_id))]
 
 

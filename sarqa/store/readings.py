@@ -1,27 +1,25 @@
 """Noise readings, by the channel that they belong to."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, NamedTuple
 
-from sqlalchemy import Row, Select, func, literal, select
+from sqlalchemy import Select, func, select
 
 from sarqa.health import NoiseReading
+from sarqa.health.indicators import IndicatorReading
+from sarqa.health.noise.update import ChannelReadings
+from sarqa.health.product import Channel, Product
+from sarqa.store import indicators
 from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.paging import EARLIEST, LATEST, matching
-from sarqa.store.patches import same, same_series, series
-from sarqa.store.products import Product
-from sarqa.store.tables import UtcTime, maintenance, noise_readings
+from sarqa.store.series import channel_parameters, parameters_of, same, same_series
+from sarqa.store.tables import noise_readings
 
-MOST_IN_USE = 500
-"""No rule looks further back than this many readings."""
-
-_NAMES = [field.name for field in fields(NoiseReading)]
+_COLUMNS = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
-_MAINTAINED = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
-MAINTAINED_AT = func.coalesce(_MAINTAINED.scalar_subquery(), literal(EARLIEST, UtcTime))
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -31,76 +29,66 @@ _EXTREMES = select(
 )
 
 
+class NoiseLevel(NamedTuple):
+    """The figures of a reading that a chart needs."""
+
+    product_id: str
+    collected_at: datetime
+    ner_db: float
+    expected_db: float | None
+    geometry_db: float | None
+    ground: bool
+
+
 @dataclass(frozen=True)
-class Channel:
-    """What has a noise history of its own."""
+class StoredReadings(ChannelReadings):
+    tx: Transaction
+    channel: Channel
 
-    radar_id: str
-    mode: str
-    polarization: str
+    def latest(self, limit: int, *, with_ground: bool = False) -> list[NoiseReading]:
+        return self._read(_query(latest_first=True, with_ground=with_ground), limit)[::-1]
 
-    @classmethod
-    def of(cls, product: Product) -> Self:
-        return cls(product.radar_id, product.mode, product.polarization)
+    def earliest(self, limit: int) -> list[NoiseReading]:
+        return self._read(_query(latest_first=False, with_ground=False), limit)
 
-    @property
-    def parameters(self) -> dict[str, str]:
-        return {f"the_{key}": value for key, value in vars(self).items()}
+    def calibrations(self, limit: int) -> list[IndicatorReading]:
+        return indicators.latest(self.tx, self.channel, "calibration", limit)
+
+    def patch_extremes_db(self, product: Product) -> tuple[float, float] | None:
+        lowest, highest = self.tx.execute(_EXTREMES, parameters_of(product)).one()
+        return None if lowest is None else (lowest, highest)
+
+    def _read(self, query: Select[*tuple[Any, ...]], limit: int) -> list[NoiseReading]:
+        rows = self.tx.execute(limited(query, limit), channel_parameters(self.channel))
+        return [NoiseReading(**dict(zip(_COLUMNS, row, strict=True))) for row in rows.all()]
 
 
-def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, clutter: bool) -> None:
-    """`clutter` keeps a reading out of the drift's sight, where many would hide all the others."""
+def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:
     # A product that retention has deleted may be posted again, and have left its reading behind.
-    tx.execute(replacing(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": clutter})
-
-
-def patch_extremes(tx: Transaction, product: Product) -> tuple[float, float] | None:
-    """The lowest and the highest reading that a product's patch has given."""
-    lowest, highest = tx.execute(_EXTREMES, series(product)).one()
-    return None if lowest is None else (lowest, highest)
-
-
-def latest(
-    tx: Transaction, channel: Channel, limit: int, *, clutter: bool = False
-) -> list[NoiseReading]:
-    """Since the last maintenance, oldest first."""
-    return _readings(tx, _query(backwards=True, clutter=clutter), channel, limit)[::-1]
-
-
-def earliest(tx: Transaction, channel: Channel, limit: int) -> list[NoiseReading]:
-    """Since the last maintenance."""
-    return _readings(tx, _query(backwards=False, clutter=False), channel, limit)
-
-
-def _readings(
-    tx: Transaction, query: Select[*tuple[Any, ...]], channel: Channel, limit: int
-) -> list[NoiseReading]:
-    rows = tx.execute(limited(query, limit), channel.parameters)
-    return [NoiseReading(**dict(zip(_NAMES, row, strict=True))) for row in rows.all()]
-
-
-@functools.cache
-def _query(*, backwards: bool, clutter: bool) -> Select[*tuple[Any, ...]]:
-    query = select(*noise_readings.c[*_NAMES]).where(
-        same(noise_readings, "radar_id", "mode", "polarization"),
-        noise_readings.c.collected_at > MAINTAINED_AT,
-    )
-    query = query if clutter else query.where(~noise_readings.c.clutter)
-    order = (column.desc() if backwards else column for column in _IN_ORDER)
-    return query.order_by(*order)
+    tx.execute(replacing(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": ground})
 
 
 def levels(
     tx: Transaction, channel: Channel, since: datetime | None, until: datetime | None, limit: int
-) -> Sequence[Row[*tuple[Any, ...]]]:
-    """As much of the latest readings in a span as a chart needs, oldest first."""
+) -> list[NoiseLevel]:
+    """Return the latest readings in a span of time, oldest first."""
     columns = noise_readings.c[
         "product_id", "collected_at", "ner_db", "expected_db", "geometry_db", "clutter"
     ]
     at = noise_readings.c.collected_at
-    query = select(*columns).where(
-        *matching(noise_readings, **vars(channel)),
-        at >= (since or EARLIEST),
-        at < (until or LATEST),
+    in_span = at >= (since or EARLIEST), at < (until or LATEST)
+    query = select(*columns).where(*matching(noise_readings, **vars(channel)), *in_span)
+    return list(map(NoiseLevel._make, tx.execute(query.order_by(at.desc()).limit(limit))))[::-1]
+
+
+@functools.cache
+def _query(*, latest_first: bool, with_ground: bool) -> Select[*tuple[Any, ...]]:
+    query = select(*noise_readings.c[*_COLUMNS]).where(
+        same(noise_readings, "radar_id", "mode", "polarization"),
+        noise_readings.c.collected_at > MAINTAINED_AT,
     )
-    return tx.execute(query.order_by(at.desc()).limit(limit)).all()[::-1]
+    if not with_ground:
+        query = query.where(~noise_readings.c.clutter)
+    if latest_first:
+        return query.order_by(*(column.desc() for column in _IN_ORDER))
+    return query.order_by(*_IN_ORDER)

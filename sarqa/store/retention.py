@@ -6,12 +6,14 @@ from datetime import datetime
 from sqlalchemy import delete, exists, func, select, tuple_
 
 from sarqa.health.indicators import RECENT_READINGS
-from sarqa.health.learning import EARLY_READINGS
-from sarqa.store import histories, indicators, radars, readings
+from sarqa.health.noise.learning import EARLY_READINGS
+from sarqa.health.noise.reading import SEPARATION_READINGS
+from sarqa.store import histories, indicators, radars
 from sarqa.store.database import Transaction
 from sarqa.store.paging import LATEST, matching
-from sarqa.store.patches import SERIES_KEYS
 from sarqa.store.radars import Radar
+from sarqa.store.readings import StoredReadings
+from sarqa.store.series import SERIES_KEYS
 from sarqa.store.tables import (
     alert_products,
     alerts,
@@ -26,7 +28,7 @@ _BATCH = 200
 
 
 def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
-    """Some of those that were finished before a time. The caller holds the radar's lock."""
+    """Delete some products that were finished before a time. The caller holds the radar's lock."""
     evidence = exists().select_from(alert_products.join(alerts))
     evidence = evidence.where(alert_products.c.product == products.c.id, alerts.c.state == "firing")
     old = select(products.c.id, products.c.status, *products.c[SERIES_KEYS]).where(
@@ -38,7 +40,7 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
     rows = tx.execute(old.order_by(products.c.received_at).limit(_BATCH)).all()
     tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
     gone = Counter(row.status for row in rows)
-    radars.count(tx, radar.radar_id, done=-gone["done"], failed=-gone["failed"])
+    radars.add_finished(tx, radar.radar_id, done=-gone["done"], failed=-gone["failed"])
     for series in {tuple(row[2:]) for row in rows}:
         _trim_pairs(
             tx, dict(zip(SERIES_KEYS, series, strict=True)), radar.profile.max_baseline_pairs
@@ -47,13 +49,13 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
 
 
 def drop_readings(tx: Transaction, radar_id: str) -> int:
-    """Some of those from before the radar's earliest product, but for the ones that are in use."""
+    """Delete some readings from before the radar's earliest product, unless a rule uses them."""
     own = products.c.radar_id == radar_id
     earliest_product = tx.scalar(select(func.min(products.c.collected_at)).where(own))
     dropped = 0
     for channel in histories.noise(tx, radar_id):
-        in_use = readings.earliest(tx, channel, EARLY_READINGS)
-        in_use += readings.latest(tx, channel, readings.MOST_IN_USE)
+        stored = StoredReadings(tx, channel)
+        in_use = stored.earliest(EARLY_READINGS) + stored.latest(SEPARATION_READINGS)
         spare = select(noise_readings.c.product_id).where(
             *matching(noise_readings, **vars(channel)),
             noise_readings.c.product_id.not_in([reading.product_id for reading in in_use]),
@@ -66,23 +68,24 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
 
 
 def drop_alerts(tx: Transaction, before: datetime) -> int:
-    """Some of those that were resolved before a time, unless a message is still owed."""
-    owed = exists().where(outbox.c.alert == alerts.c.id, outbox.c.due_at.is_not(None))
-    old = select(alerts.c.id).where(alerts.c.resolved_at < before, ~owed).limit(_BATCH)
-    # Asked again of each row, since an alert may fire anew while this waits for it.
+    """Delete some alerts that were resolved before a time, unless a message is still to be sent."""
+    unsent = exists().where(outbox.c.alert == alerts.c.id, outbox.c.due_at.is_not(None))
+    old = select(alerts.c.id).where(alerts.c.resolved_at < before, ~unsent).limit(_BATCH)
+    # The state is checked again for each row, because an alert may fire while this waits for it.
     still = alerts.c.id.in_(old), alerts.c.state == "resolved"
     tx.execute(delete(outbox).where(outbox.c.alert.is_(None), outbox.c.created_at < before))
     return tx.execute(delete(alerts).where(*still)).rowcount
 
 
 def _drop_indicator_readings(tx: Transaction, radar_id: str, before: datetime) -> int:
-    dropped, table = 0, indicator_readings
+    table = indicator_readings
+    dropped = 0
     for state in indicators.states(tx, radar_id):
-        channel = indicators.channel_of(radar_id, state)
+        channel = state.channel(radar_id)
         in_use = indicators.latest(tx, channel, state.indicator, RECENT_READINGS)
         spare = select(*table.primary_key).where(
             *matching(table, **vars(channel), indicator=state.indicator),
-            table.c.collected_at < min([before, *(it.collected_at for it in in_use)]),
+            table.c.collected_at < min([before, *(reading.collected_at for reading in in_use)]),
             ~table.c.first,
         )
         some = tuple_(*table.primary_key).in_(spare.limit(10 * _BATCH))
@@ -91,8 +94,9 @@ def _drop_indicator_readings(tx: Transaction, radar_id: str, before: datetime) -
 
 
 def _trim_pairs(tx: Transaction, series: dict[str, str], kept: int) -> None:
-    """Those of deleted products that are too far back to count."""
-    own, order = matching(baseline_pairs, **series), baseline_pairs.c["collected_at", "product_id"]
+    """Delete the pairs of deleted products that are too far back to count in the baseline."""
+    own = matching(baseline_pairs, **series)
+    order = baseline_pairs.c["collected_at", "product_id"]
     latest_first = select(*order).where(*own).order_by(*(column.desc() for column in order))
     if last_spare := tx.execute(latest_first.offset(kept).limit(1)).first():
         orphan = ~exists().where(products.c.product_id == baseline_pairs.c.product_id)

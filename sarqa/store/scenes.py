@@ -1,4 +1,4 @@
-"""A radar's products as scenes, passes and patches. The outlines come from indexes alone."""
+"""A radar's products as scenes, passes and patches. Lists of those are read from indexes alone."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Row, func, select
 
+from sarqa.health.product import Product
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
-from sarqa.store.products import ALL, Product
+from sarqa.store.products import ALL, from_row
 from sarqa.store.tables import products
 
 _AT = products.c.collected_at
@@ -27,11 +28,12 @@ class Scope:
 
     @property
     def conditions(self) -> list[ColumnElement[bool]]:
-        return [
-            *matching(products, radar_id=self.radar_id, scene_id=self.scene_id),
-            *([self.since <= _AT] if self.since else []),
-            *([self.until > _AT] if self.until else []),
-        ]
+        conditions = matching(products, radar_id=self.radar_id, scene_id=self.scene_id)
+        if self.since:
+            conditions.append(self.since <= _AT)
+        if self.until:
+            conditions.append(self.until > _AT)
+        return conditions
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,12 @@ class Span:
 
 
 def scenes(tx: Transaction, scope: Scope) -> list[Span]:
-    """The one flown last comes first."""
+    """The scene that was flown last comes first."""
     return sorted(_spans(tx, scope, "scene_id"), key=lambda span: span.last_at, reverse=True)
 
 
 def passes(tx: Transaction, scope: Scope) -> list[Span]:
-    """In the order flown."""
+    """List the passes in the order flown."""
     return sorted(_spans(tx, scope, "pass_id"), key=lambda span: (span.first_at, span.name))
 
 
@@ -59,8 +61,8 @@ def patch_ids(tx: Transaction, scope: Scope) -> list[str]:
 
 
 def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]) -> set[str]:
-    """Where a product has failed, or a pair is blamed or in doubt. Those are few."""
-    # Joined to '', a column has no index that could tempt the planner.
+    """Return the patches where a product has failed, or a pair is blamed or undecided."""
+    # Joined to '', a column has no index that could mislead the planner.
     within = select(products.c.patch_id).where(
         products.c.radar_id + "" == scope.radar_id,
         products.c.scene_id + "" == scope.scene_id,
@@ -76,7 +78,10 @@ def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]
 def outcomes(
     tx: Transaction, scope: Scope, pass_ids: Sequence[str], patches: Sequence[str]
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """For each pass, patch, status, verdict and kind: how many `frames`, and the first's `key`."""
+    """Group products by pass, patch, status, verdict and kind.
+
+    Each row also has the number of `frames` in its group, and the `key` of the first.
+    """
     groups = products.c["pass_id", "patch_id", "status", "ccd_verdict", "kind"]
     query = select(*groups, func.count().label("frames"), func.min(products.c.id).label("key"))
     chosen = products.c.pass_id.in_(pass_ids), products.c.patch_id.in_(patches)
@@ -89,7 +94,7 @@ def ids_of(tx: Transaction, keys: Sequence[int]) -> dict[int, str]:
 
 
 def products_of(tx: Transaction, keys: Sequence[int]) -> dict[int, Product]:
-    return {row.id: Product.of(row) for row in tx.execute(ALL.where(products.c.id.in_(keys)))}
+    return {row.id: from_row(row) for row in tx.execute(ALL.where(products.c.id.in_(keys)))}
 
 
 def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
@@ -97,12 +102,14 @@ def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
     return [Span(*row) for row in tx.execute(query.where(*scope.conditions).group_by(column))]
 
 
-def tally(tx: Transaction, scope: Scope) -> dict[str, int]:
-    """How many products have each verdict on their pair, have `failed`, or are `raw`."""
+def count_outcomes(tx: Transaction, scope: Scope) -> dict[str, int]:
+    """Count the products by the verdict on their pair, or else as `raw` or by their status."""
     groups = products.c["status", "ccd_verdict", "kind"]
     counts: Counter[str] = Counter()
     query = select(*groups, func.count().label("n")).where(*scope.conditions).group_by(*groups)
     for row in tx.execute(query):
-        verdict = "raw" if row.kind == "raw" else row.ccd_verdict
-        counts[verdict if row.status == "done" and verdict else row.status] += row.n
+        outcome = row.status
+        if row.status == "done":
+            outcome = "raw" if row.kind == "raw" else row.ccd_verdict or "done"
+        counts[outcome] += row.n
     return counts

@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import Row, delete, func, insert, select, update
 
-from sarqa.health.alerts import KINDS, AlertKind, Severity
+from sarqa.checks.gauge import Severity
+from sarqa.health.alerts import KINDS, AlertKind
 from sarqa.store.database import Transaction, now
 from sarqa.store.paging import Page, page, public_values
 from sarqa.store.tables import outbox, webhooks
@@ -37,7 +38,11 @@ class Filters:
 
     def admit(self, kind: AlertKind, radar_id: str | None) -> bool:
         """What is wrong with the service concerns every radar."""
-        tests = (self.radar_ids, radar_id), (self.kinds, kind), (self.severities, KINDS[kind][0])
+        tests = (
+            (self.radar_ids, radar_id),
+            (self.kinds, kind),
+            (self.severities, KINDS[kind].severity),
+        )
         return all(not wanted or value is None or value in wanted for wanted, value in tests)
 
 

@@ -29,7 +29,7 @@ from service.api.context import Context
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Keys are checked ahead of the routes, so the routes cannot tell of them."""
+        """Add the API key, which the routes do not declare because middleware checks it."""
         schema = super().openapi()
         schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         schema["security"] = [{"key": []}, {}]
@@ -48,13 +48,13 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     )
     app.state.context = context
     app.state.registry = metrics.new_registry(context.database)
+    usual_errors = problems.documented(400, 401, 403, 413, 422, 503)
     # Ids may hold slashes, so the longer routes under them come first.
     for resource in (
         *(retry, evidence, export, products, queue),
         *(maintenance, radars, baselines, alerts, webhooks, deliveries),
     ):
-        usual = problems.documented(400, 401, 403, 413, 422, 503)
-        app.include_router(resource.router, prefix="/v1", responses=usual)
+        app.include_router(resource.router, prefix="/v1", responses=usual_errors)
     app.include_router(probes.router)
     app.include_router(metrics.router)
     app.webhooks.include_router(webhooks.outgoing)

@@ -9,12 +9,13 @@ from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
 from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
+from sarqa.monitor import actions
+from sarqa.monitor.alerts import acknowledge, silence
 from sarqa.products.fields import Comment, Label, Number, ProductId, StrictModel
 from sarqa.store import Transaction, alerts, evidence
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Paging, Service
-from workers import handling
 
 router = APIRouter(tags=["alerts"])
 
@@ -36,24 +37,24 @@ class Remark(StrictModel):
 
 class Silence(Remark):
     duration_s: Annotated[Number, Field(ge=0, le=30 * 86400)]
-    """0 ends a silence."""
+    """A duration of zero ends the silence."""
 
 
 class SceneChange(Remark):
     product_ids: Annotated[list[ProductId], Field(min_length=1)] | None = None
-    """If absent, all that the alert blames."""
+    """If this is absent, every product that the alert blames is marked."""
 
 
 @router.get("/alerts")
 def list_alerts(query: Annotated[AlertQuery, Query()], service: Service) -> Page[Alert]:
-    """Alerts, newest first. With no `state`, both firing and resolved ones."""
+    """List alerts, newest first. Without `state`, both firing and resolved ones are listed."""
     with service.database.read() as tx:
         return alerts.search(tx, **query.model_dump())
 
 
 @router.get("/alerts/{alert_id}", responses=problems.documented(404))
 def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
-    """One alert, with its history from the oldest event."""
+    """Return one alert with its history, oldest event first."""
     with service.database.read() as tx:
         return _with_history(tx, alert_key(tx, alert_id))
 
@@ -67,21 +68,22 @@ def acknowledge_alert(
 ) -> AlertWithHistory:
     """Say that someone is seeing to it. That ends the reminders; the alert goes on firing."""
     with service.database.write() as tx:
-        handling.acknowledge(tx, key := alert_key(tx, alert_id), (remark or Remark()).comment, by)
+        key = alert_key(tx, alert_id)
+        acknowledge(tx, key, (remark or Remark()).comment, by)
         return _with_history(tx, key)
 
 
 @router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))
 def silence_alert(
     alert_id: Label,
-    silence: Annotated[Silence, Body(examples=[{"duration_s": 3600}])],
+    body: Annotated[Silence, Body(examples=[{"duration_s": 3600}])],
     service: Service,
     by: Caller,
 ) -> AlertWithHistory:
     """Send nothing about it for a time, except that it has resolved."""
     with service.database.write() as tx:
-        key, duration = alert_key(tx, alert_id), timedelta(seconds=silence.duration_s)
-        handling.silence(tx, key, duration, silence.comment, by)
+        key = alert_key(tx, alert_id)
+        silence(tx, key, timedelta(seconds=body.duration_s), body.comment, by)
         return _with_history(tx, key)
 
 
@@ -92,20 +94,24 @@ def mark_scene_change(
     """Say that the ground changed. The blame is withdrawn, and those baselines begin anew."""
     change = change or SceneChange()
     with service.database.read() as tx:
-        kind = alerts.get(tx, key := alert_key(tx, alert_id), with_products=False).kind
-        blamed = {it.product_id: it for it in evidence.earliest(tx, key, None)}
+        key = alert_key(tx, alert_id)
+        kind = alerts.get(tx, key, with_products=False).kind
+        blamed = {product.product_id: product for product in evidence.earliest(tx, key, None)}
     if kind != "ccd_deviation" or not blamed:
         detail = "only a ccd_deviation that still blames a product can be a scene change"
         raise HTTPException(HTTPStatus.CONFLICT, detail)
-    if strays := [it for it in change.product_ids or () if it not in blamed]:
-        raise HTTPException(HTTPStatus.CONFLICT, f"the alert does not blame product {strays[0]!r}")
+    for product_id in change.product_ids or ():
+        if product_id not in blamed:
+            detail = f"the alert does not blame product {product_id!r}"
+            raise HTTPException(HTTPStatus.CONFLICT, detail)
     chosen = [blamed[product_id] for product_id in change.product_ids or blamed]
-    handling.mark_scene_change(service.database, key, chosen, change.comment, by)
+    actions.mark_scene_change(service.database, key, chosen, change.comment, by)
     return get_alert(alert_id, service)
 
 
 def alert_key(tx: Transaction, alert_id: str) -> int:
-    if (key := alerts.key_of(tx, alert_id)) is None:
+    key = alerts.key_of(tx, alert_id)
+    if key is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no alert {alert_id!r}")
     return key
 

@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel
 
+from sarqa.monitor import actions
 from sarqa.products.fields import Label, StrictModel
-from sarqa.store import baselines, radars
+from sarqa.store import baselines
 from sarqa.store.baselines import PatchBaseline
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service
@@ -26,7 +27,7 @@ class Reset(StrictModel):
     radar_id: Label
     scene_id: Label
     patch_id: Label | None = None
-    """If absent, every patch of the scene."""
+    """If this is absent, every patch of the scene is reset."""
     mode: Label | None = None
     polarization: Label | None = None
 
@@ -39,7 +40,7 @@ class WereReset(BaseModel):
 def list_baselines(
     query: Annotated[BaselineQuery, Query()], service: Service
 ) -> Page[PatchBaseline]:
-    """One baseline for each radar, scene, patch, mode and polarization that has a usable pair."""
+    """List a baseline for each radar, scene, patch, mode and polarization with a usable pair."""
     with service.database.read() as tx:
         return baselines.search(tx, **query.model_dump())
 
@@ -50,8 +51,4 @@ def reset_baselines(
     service: Service,
 ) -> WereReset:
     """Forget how patches have behaved so far. Earlier verdicts stay as they are."""
-    with service.database.write() as tx:
-        if not radars.known(tx, which.radar_id):
-            return WereReset(reset=0)
-        radars.lock(tx, which.radar_id)
-        return WereReset(reset=baselines.reset(tx, **which.model_dump()))
+    return WereReset(reset=actions.reset_baselines(service.database, **which.model_dump()))

@@ -34,12 +34,12 @@ async def _caller(request: Request) -> str | None:
 
 Service = Annotated[Context, Depends(_context)]
 Caller = Annotated[str | None, Depends(_caller)]
-"""The name of the key that was used."""
+"""This is the name of the API key that was used."""
 
 
 class Paging(StrictModel):
     """The base of every list's query. A mistyped filter is refused, and not ignored."""
 
     cursor: Annotated[str, Field(pattern=CURSOR_PATTERN)] | None = None
-    """The `next` of the page before."""
+    """This is the `next` of the page before."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 100

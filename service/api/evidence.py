@@ -27,14 +27,14 @@ class Png(Response):
     responses=problems.documented(404, 409, 410),
 )
 async def get_evidence(product_id: ProductId, service: Service) -> Png:
-    """The image with its noise box; for a pair also the reference, the coherence and the masks."""
+    """Draw the image with its noise box. A pair also shows its reference, coherence and masks."""
     product = await run_in_threadpool(stored_product, service, product_id)
     if product.status != "done":
         raise HTTPException(
             HTTPStatus.CONFLICT, f"product {product_id!r} is {public_status(product)}, not done"
         )
     try:
-        panels = await service.gallery.panels(product)
+        panels = await service.gallery.get_async(product)
     except ProductError as error:
         raise HTTPException(HTTPStatus.GONE, f"no picture was kept, and {error}") from None
     lines = findings(product)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from http import HTTPMethod
-from typing import Any, get_args
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sarqa import __version__
-from sarqa.health.alerts import AlertKind
+from sarqa.health.alerts import KINDS
 from sarqa.store import Database, Transaction, alerts, histories, jobs, outbox, radars
 from sarqa.store.database import now
 from service.api import problems
@@ -27,18 +27,18 @@ class Exposition(Response):
 
 @router.get("/metrics", response_class=Exposition, responses=problems.documented(401, 403, 503))
 def get_metrics(request: Request) -> Exposition:
-    """In Prometheus's text format."""
+    """Return the metrics in Prometheus's text format."""
     return Exposition(generate_latest(request.app.state.registry))
 
 
 def new_registry(database: Database) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Stored(database))
+    registry.register(_DatabaseMetrics(database))
     return registry
 
 
 class CountRequests:
-    """By the route's pattern, so that callers cannot make up series."""
+    """Counts by the name of the route and not by the URL, so that callers cannot add series."""
 
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app
@@ -66,7 +66,7 @@ class CountRequests:
         await self._app(scope, receive, counted)
 
 
-class _Stored(Collector):
+class _DatabaseMetrics(Collector):
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -83,7 +83,7 @@ def _of_service(tx: Transaction) -> Iterator[Metric]:
     age_s = (now() - oldest).total_seconds() if oldest else 0
     yield _gauge("queue_age_seconds", "How long the oldest job has been owed.", "", {(): age_s})
     firing = alerts.count_firing(tx)
-    by_kind = {(kind,): firing.get(kind, 0) for kind in get_args(AlertKind)}
+    by_kind = {(kind,): firing.get(kind, 0) for kind in KINDS}
     yield _gauge("alerts_firing", "Alerts that fire.", "kind", by_kind)
     yield _gauge("messages_owed", "Messages still to be sent.", "", {(): outbox.count_owed(tx)})
 
@@ -91,11 +91,9 @@ def _of_service(tx: Transaction) -> Iterator[Metric]:
 def _of_radars(tx: Transaction) -> Iterator[Metric]:
     finished: dict[tuple[str, ...], float] = {}
     floors: dict[tuple[str, ...], float] = {}
-    for radar in radars.every(tx):
-        finished[radar.radar_id, "done"], finished[radar.radar_id, "failed"] = (
-            radar.done,
-            radar.failed,
-        )
+    for radar in radars.list_all(tx):
+        finished[radar.radar_id, "done"] = radar.done
+        finished[radar.radar_id, "failed"] = radar.failed
         for channel, history in histories.noise(tx, radar.radar_id).items():
             if history.floor_db is not None:
                 floors[tuple(vars(channel).values())] = history.floor_db

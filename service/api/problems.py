@@ -11,10 +11,10 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
+from sarqa.monitor.ingest import BacklogError
 from sarqa.products.fields import explain
 from sarqa.store import DatabaseError, describe
 from sarqa.store.products import storable
-from service.ingest import BacklogError
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,7 @@
 """Posting products, and reading their results."""
 
+import logging
+from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -8,17 +10,19 @@ from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
 from sarqa.health import CcdVerdict
+from sarqa.health.product import Product
+from sarqa.monitor.ingest import Accepted, Refused, ingest
 from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata
 from sarqa.products.fields import Label, Moment, ProductId, StrictModel
 from sarqa.store import products
 from sarqa.store.paging import Page
-from sarqa.store.products import Product, storable
+from sarqa.store.products import storable
 from service.api import problems
 from service.api.context import Context, Paging, Service
 from service.api.views import STATUSES, ProductView, PublicStatus, public_status
-from service.ingest import Accepted, Refused, ingest
 
+log = logging.getLogger(__name__)
 router = APIRouter(tags=["products"])
 
 MAX_BATCH = 1000
@@ -46,12 +50,12 @@ _ARRAY = _SICD | {
 
 
 class Batch(StrictModel):
-    # Each item is checked on its own, so that a bad one does not sink the rest.
+    # Each item is checked on its own, so that a bad one does not stop the rest.
     products: Annotated[list[SkipValidation[Metadata]], Field(max_length=MAX_BATCH)]
 
 
 class BatchItem(BaseModel):
-    """`status` if the product was accepted, and `error` if it was not."""
+    """An item has a `status` if its product was accepted, and an `error` if it was not."""
 
     product_id: str | None = None
     status: PublicStatus | None = None
@@ -71,15 +75,15 @@ class ProductFilter(StrictModel):
     mode: Label | None = None
     polarization: Label | None = None
     since: Moment | None = None
-    """Collected at this time or later."""
+    """Only products collected at this time or later match."""
     until: Moment | None = None
-    """Collected before this time."""
+    """Only products collected before this time match."""
 
 
 class ResultFilter(ProductFilter):
     status: PublicStatus | None = None
     verdict: CcdVerdict | None = None
-    """The verdict on the product's pair."""
+    """This is the verdict on the product's pair."""
     ner_verdict: NerVerdict | None = None
 
     def for_search(self) -> dict[str, Any]:
@@ -114,9 +118,9 @@ def post_product(
     response: Response,
 ) -> ProductView:
     """Queue a product. It needs `path`, and the four ids here or in its sidecar."""
-    (outcome,) = ingest(service.database, service.roots, [posted], service.max_backlog)
+    (outcome,) = _ingest(service, [posted])
     if isinstance(outcome, Refused):
-        raise HTTPException(outcome.status, outcome.error)
+        raise HTTPException(_code(outcome), outcome.error)
     response.status_code = _code(outcome)
     response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
     return ProductView.of(outcome.product)
@@ -132,13 +136,13 @@ def post_batch(
     batch: Annotated[Batch, Body(examples=[{"products": [_SICD]}])], service: Service
 ) -> BatchAnswer:
     """Queue up to 1,000 products. The answer has an item for each, in order."""
-    outcomes = ingest(service.database, service.roots, batch.products, service.max_backlog)
+    outcomes = _ingest(service, batch.products)
     return BatchAnswer(items=list(map(_item, batch.products, outcomes)))
 
 
 @router.get("/products")
 def list_products(query: Annotated[ProductQuery, Query()], service: Service) -> Page[ProductView]:
-    """Products in the order flown."""
+    """List products in the order flown."""
     with service.database.read() as tx:
         found = products.search(tx, **query.for_search())
     return Page([ProductView.of(product) for product in found.items], found.next)
@@ -146,7 +150,7 @@ def list_products(query: Annotated[ProductQuery, Query()], service: Service) -> 
 
 @router.get("/products/{product_id:path}", responses=problems.documented(404))
 def get_product(product_id: ProductId, service: Service) -> ProductView:
-    """A product's status and results."""
+    """Return a product's status and results."""
     return ProductView.of(stored_product(service, product_id))
 
 
@@ -158,7 +162,17 @@ def stored_product(service: Context, product_id: str) -> Product:
     return product
 
 
-def _code(outcome: Accepted) -> HTTPStatus:
+def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refused]:
+    outcomes = ingest(service.database, service.roots, posted, service.max_backlog)
+    for outcome in outcomes:
+        if isinstance(outcome, Accepted) and outcome.new:
+            log.debug("accepted", extra={"fields": {"product_id": outcome.product.product_id}})
+    return outcomes
+
+
+def _code(outcome: Accepted | Refused) -> HTTPStatus:
+    if isinstance(outcome, Refused):
+        return HTTPStatus.CONFLICT if outcome.conflict else HTTPStatus.UNPROCESSABLE_ENTITY
     return HTTPStatus.ACCEPTED if outcome.new else HTTPStatus.OK
 
 
@@ -172,5 +186,5 @@ def _item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
     return BatchItem(
         product_id=storable(named) if isinstance(named, str) else None,
         error=storable(outcome.error),
-        code=outcome.status,
+        code=_code(outcome),
     )

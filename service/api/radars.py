@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 
 from sarqa.health import RadarProfile
-from sarqa.health.overall import RadarHealth
+from sarqa.health.status import RadarHealth
+from sarqa.monitor.status import radar_health
 from sarqa.products.fields import Label
 from sarqa.store import radars
 from sarqa.store.paging import Page
 from service.api.context import Paging, Service
-from service.radar_health import radar_health
 
 router = APIRouter(tags=["radars"])
 
@@ -20,12 +20,12 @@ class Profile(RadarProfile):
     """Expectations, tolerances and thresholds. Every key has a default."""
 
     radar_id: Label | None = None
-    """May be left out of a request."""
+    """A request may leave this out."""
 
 
 @router.get("/radars")
 def list_radars(query: Annotated[Paging, Query()], service: Service) -> Page[RadarHealth]:
-    """The health of every radar that has a product or a profile."""
+    """List the health of every radar that has a product or a profile."""
     with service.database.read() as tx:
         found = radars.search(tx, cursor=query.cursor, limit=query.limit)
         return Page([radar_health(tx, radar_id) for radar_id in found.items], found.next)
@@ -33,7 +33,7 @@ def list_radars(query: Annotated[Paging, Query()], service: Service) -> Page[Rad
 
 @router.get("/radars/{radar_id:path}/health")
 def get_health(radar_id: Label, service: Service) -> RadarHealth:
-    """Whether the radar is well, and why."""
+    """Say whether the radar is healthy, and why."""
     with service.database.read() as tx:
         return radar_health(tx, radar_id)
 

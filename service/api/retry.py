@@ -6,17 +6,17 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel
 
+from sarqa.monitor.actions import retry
 from sarqa.products.fields import ProductId
 from sarqa.store import products
 from service.api import problems
 from service.api.context import Service
 from service.api.products import ProductFilter, stored_product
 from service.api.views import ProductView, public_status
-from workers.failures import retry
 
 router = APIRouter(tags=["products"])
 
-_AT_ONCE = 100
+_PRODUCTS_A_BATCH = 100
 
 
 class Retried(BaseModel):
@@ -26,13 +26,15 @@ class Retried(BaseModel):
 @router.post("/products/retry", status_code=HTTPStatus.ACCEPTED)
 def retry_products(query: Annotated[ProductFilter, Query()], service: Service) -> Retried:
     """Queue every failed product again, or those that match the filters."""
-    queued, cursor = 0, None
+    queued = 0
+    cursor = None
     while True:
         with service.database.read() as tx:
             filters: dict[str, Any] = query.model_dump() | {"status": ("failed",)}
-            failed = products.search(tx, cursor=cursor, limit=_AT_ONCE, **filters)
+            failed = products.search(tx, cursor=cursor, limit=_PRODUCTS_A_BATCH, **filters)
         queued += retry(service.database, failed.items)
-        if (cursor := failed.next) is None:
+        cursor = failed.next
+        if cursor is None:
             return Retried(queued=queued)
 
 

@@ -1,17 +1,16 @@
-"""A product as the API shows it."""
+"""A product as the API shows it. The fields of results come from the results' own types."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar, get_type_hints
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from sarqa.ccd import Geometry, Registration
-from sarqa.ccd.result import Cause, SinglePass
-from sarqa.health import Baseline, CcdVerdict
+from sarqa.ccd import CcdResult
+from sarqa.checks import CHECKS
+from sarqa.checks.registry import packed, packed_type
+from sarqa.health.product import JudgedPair, Product, Status
 from sarqa.noise import NerResult
-from sarqa.processor import RawResult, ReflectorResult, TextureComparison, TextureResult
-from sarqa.store.products import Product, Status
 
 PublicStatus = Literal["queued", "running", "done", "failed"]
 
@@ -23,49 +22,50 @@ STATUSES: dict[PublicStatus, tuple[Status, ...]] = {
 }
 """A product that waits for the verdict on an earlier pass still counts as running."""
 
+_Model = TypeVar("_Model", bound=BaseModel)
+
+_VERDICT_FIELDS = {
+    name: (annotation, ...)
+    for name, annotation in get_type_hints(JudgedPair).items()
+    if name != "result"
+}
+_FIGURE_FIELDS = {
+    name: (annotation | None, None)
+    for name, annotation in get_type_hints(CcdResult).items()
+    if name not in (*_VERDICT_FIELDS, "method")
+}
+_CHECK_FIELDS = {
+    check.name: (packed_type(check) | None, Field(None, description=check.description))
+    for check in CHECKS
+}
+
 
 def public_status(product: Product) -> PublicStatus:
     return "running" if product.status == "measured" else product.status
 
 
+def _with_fields(fields: Mapping[str, Any]) -> Callable[[type[_Model]], type[_Model]]:
+    """Add fields to a model after its own."""
+    return lambda model: create_model(
+        model.__name__, __base__=model, __doc__=model.__doc__, __module__=__name__, **fields
+    )
+
+
+@_with_fields(_VERDICT_FIELDS | _FIGURE_FIELDS)
 class CcdView(BaseModel):
-    """A pair's verdict and figures. The figures are null if the images cannot be compared."""
+    """A pair's verdict and figures. The figures are null if the images cannot be compared.
 
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    `baseline` is what the pair was judged against. `reference_id` is null only for the radar's own
+    CCD image, if its reference is not known.
+    """
 
-    reference_id: str | None
-    """Null only for the radar's own CCD image, if its reference is not known."""
-    verdict: CcdVerdict
-    reason: str
-    cause: Cause | None
-    baseline: Baseline | None
-    """What the pair was judged against."""
-    mean_coherence: float | None = None
-    coherence_without_low_snr: float | None = None
-    coherence_without_high_snr_low_ccd: float | None = None
-    low_snr_pct: float | None = None
-    high_snr_low_ccd_pct: float | None = None
-    valid_pct: float | None = None
-    single_pass: SinglePass | None = None
-    geometry: Geometry | None = None
-    allowed_coherence: float | None = None
-    evidence: str | None = None
-    restored_coherence: float | None = None
-    registration: Registration | None = None
-    trimmed: bool | None = None
-    own_ccd: bool | None = None
-    brightness_change_db: float | None = None
-    calibrated: bool | None = None
-    duplicate: bool | None = None
-    window_px: tuple[int, int] | None = None
-    fringe_cycles_per_px: tuple[float, float] | None = None
+    @classmethod
+    def of(cls, pair: JudgedPair) -> Self:
+        figures = vars(pair.result) if pair.result else {}
+        return cls.model_validate(figures | vars(pair))
 
 
-@dataclass(frozen=True, kw_only=True)
-class TextureView(TextureComparison, TextureResult):
-    """A texture, and how it compares with the first of its patch."""
-
-
+@_with_fields(_CHECK_FIELDS)
 class ProductView(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
@@ -83,26 +83,22 @@ class ProductView(BaseModel):
     finished_at: datetime | None
     path: str
     metadata: dict[str, Any]
-    """The request over the sidecar and, once the file has been read, over its header."""
+    """The request wins over the sidecar, and the sidecar over the header once that is read."""
     warnings: list[str]
     ner: NerResult | None
     ccd: CcdView | None
-    """Null without a reference."""
-    raw: RawResult | None = None
-    """For raw echoes, which have neither `ner` nor `ccd`."""
-    reflectors: list[ReflectorResult] | None = None
-    texture: TextureView | None = None
+    """This is null if the product has no reference."""
 
     @classmethod
     def of(cls, product: Product) -> Self:
-        return cls.model_validate(
-            vars(product)
-            | (product.checks or {})
-            | {
-                "status": public_status(product),
-                "mode": product.mode or None,
-                "polarization": product.polarization or None,
-                "collected_at": product.metadata.get("collected_at"),
-                "path": product.request["path"],
-            }
-        )
+        results = product.results
+        shown = {
+            "status": public_status(product),
+            "mode": product.mode or None,
+            "polarization": product.polarization or None,
+            "collected_at": product.metadata.get("collected_at"),
+            "path": product.request["path"],
+            "ner": results.ner,
+            "ccd": CcdView.of(results.ccd) if results.ccd else None,
+        }
+        return cls.model_validate(vars(product) | shown | packed(results.checks))

@@ -8,7 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from sarqa.health.alerts import Alert, AlertKind, MessageType, Severity
+from sarqa.checks.gauge import Severity
+from sarqa.health.alerts import Alert, AlertKind, MessageType
 from sarqa.products.fields import Label, Number, PathText, StrictModel
 from sarqa.store import Transaction, webhooks
 from sarqa.store.paging import Page

@@ -1,22 +1,25 @@
-"""A radar's raw echoes, reflectors and texture, laid out for their charts."""
+"""The histories of a radar's indicators, laid out for their charts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sarqa.health.indicators import RULES, IndicatorReading, IndicatorState
-from sarqa.processor.deviation import GAUGES, Gauge, Side
+from sarqa.checks.registry import GAUGES
+from sarqa.health.indicators import IndicatorReading, IndicatorState
+from sarqa.processor.deviation import Quantity, Side
 from sarqa.store import Transaction, indicators
 from sarqa.store.scenes import Scope
 from service.web import axes
 from service.web.axes import Axis
 
-_READINGS = 200
+_MOST_READINGS = 200
+_HEADROOM = 1.2
+"""A chart reaches at least this many times the tolerance."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class IndicatorChart:
     state: IndicatorState
-    gauge: Gauge
+    quantity: Quantity
     x: Axis
     y: Axis
     readings: list[tuple[IndicatorReading, Side]]
@@ -26,22 +29,27 @@ def indicator_charts(
     tx: Transaction, scope: Scope, states: Sequence[IndicatorState]
 ) -> list[IndicatorChart]:
     charts = []
-    for state in sorted(states, key=lambda it: list(RULES).index(it.indicator)):
-        channel, gauge = indicators.channel_of(scope.radar_id, state), GAUGES[state.indicator]
-        found = indicators.between(
-            tx, channel, state.indicator, scope.since, scope.until, _READINGS
+    for state in sorted(states, key=lambda state: list(GAUGES).index(state.indicator)):
+        channel = state.channel(scope.radar_id)
+        readings = indicators.between(
+            tx, channel, state.indicator, scope.since, scope.until, _MOST_READINGS
         )
-        if not found:
-            continue
-        values, limit = [it.value or 0 for it in found], state.tolerance
-        sides = (gauge.side(it.value or 0, it.uncertainty, limit) for it in found)
-        charts.append(
-            IndicatorChart(
-                state=state,
-                gauge=gauge,
-                x=axes.timeline(found[0].collected_at, found[-1].collected_at),
-                y=axes.upright([*values, 1.2 * limit, -1.2 * limit * gauge.signed]),
-                readings=list(zip(found, sides, strict=True)),
-            )
-        )
+        if readings:
+            charts.append(_chart(state, readings))
     return charts
+
+
+def _chart(state: IndicatorState, readings: Sequence[IndicatorReading]) -> IndicatorChart:
+    quantity = GAUGES[state.indicator].quantity
+    top = _HEADROOM * state.tolerance
+    bottom = -top if quantity.signed else 0
+    return IndicatorChart(
+        state=state,
+        quantity=quantity,
+        x=axes.timeline(readings[0].collected_at, readings[-1].collected_at),
+        y=axes.upright([*(reading.value or 0 for reading in readings), top, bottom]),
+        readings=[
+            (reading, quantity.side(reading.value or 0, reading.uncertainty, state.tolerance))
+            for reading in readings
+        ],
+    )

@@ -6,20 +6,23 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
 
 from sarqa.health import NoiseHistory, RadarProfile
-from sarqa.health.overall import NoiseReport
+from sarqa.health.noise.reading import SEPARATION_READINGS
+from sarqa.health.product import Channel
+from sarqa.health.profile import noise_limits
+from sarqa.health.status import NoiseReport
 from sarqa.noise import total_noise_db
 from sarqa.noise.limits import Limits
 from sarqa.store import Transaction, histories, maintenance, radars, readings
 from sarqa.store.maintenance import Maintenance
-from sarqa.store.readings import Channel
+from sarqa.store.readings import NoiseLevel, StoredReadings
 from sarqa.store.scenes import Scope
 from service.web import axes
 from service.web.axes import Axis
 
 _COLUMN_PX = 3
+_CURVE_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -35,20 +38,6 @@ class Reading:
         return "ground" if self.ground else self.limits.verdict(self.ner_db)
 
 
-@dataclass(frozen=True, kw_only=True)
-class NoiseChart:
-    report: NoiseReport
-    count: int
-    x: Axis
-    y: Axis
-    readings: list[Reading]
-    """The lowest and the highest of each narrow column, in order."""
-    bands: list[tuple[float, float, Limits]]
-    """From one x to another."""
-    maintenance: list[tuple[float, Maintenance]]
-    separation: "SeparationChart | None"
-
-
 @dataclass(frozen=True)
 class SeparationChart:
     x: Axis
@@ -57,55 +46,77 @@ class SeparationChart:
     curve: list[tuple[float, float]]
 
 
+@dataclass(frozen=True, kw_only=True)
+class NoiseChart:
+    report: NoiseReport
+    count: int
+    x: Axis
+    y: Axis
+    readings: list[Reading]
+    """Only the lowest and the highest reading of each narrow column are drawn."""
+    bands: list[tuple[float, float, Limits]]
+    """Each band shows the limits that hold from one x to another."""
+    maintenance: list[tuple[float, Maintenance]]
+    separation: SeparationChart | None
+
+
 def noise_charts(
     tx: Transaction, scope: Scope, reports: Sequence[NoiseReport], limit: int
 ) -> list[NoiseChart]:
-    """One for each mode and polarization that has readings."""
-    radar_id, charts = scope.radar_id, []
-    profile, known = radars.profile(tx, radar_id), histories.noise(tx, radar_id)
+    """Return a chart for each mode and polarization that has readings."""
+    radar_id = scope.radar_id
+    profile = radars.profile(tx, radar_id)
+    known = histories.noise(tx, radar_id)
     log = maintenance.search(tx, radar_id, cursor=None, limit=100).items
-    since = maintenance.history_after(tx, radar_id)
+    maintained_at = maintenance.history_after(tx, radar_id)
+    charts = []
     for report in reports:
         channel = Channel(radar_id, report.mode or "", report.polarization or "")
-        if not (rows := readings.levels(tx, channel, scope.since, scope.until, limit)):
+        levels = readings.levels(tx, channel, scope.since, scope.until, limit)
+        if not levels:
             continue
-        x = axes.timeline(rows[0].collected_at, rows[-1].collected_at)
-        shown = [_reading(row, known[channel], profile, since) for row in _thinned(rows, x)]
-        limits = (level for it in shown for level in (it.limits.low_db - 1, it.limits.high_db + 1))
-        marks = ((it.history_after or it.performed_at, it) for it in log)
+        x = axes.timeline(levels[0].collected_at, levels[-1].collected_at)
+        shown = [
+            _reading(level, known[channel], profile, maintained_at) for level in _thin(levels, x)
+        ]
         charts.append(
             NoiseChart(
                 report=report,
-                count=len(rows),
+                count=len(levels),
                 x=x,
-                y=axes.upright([*(it.ner_db for it in shown), *limits], least_span=8),
+                y=_level_axis(shown),
                 readings=shown,
                 bands=_bands(shown, x),
-                maintenance=[
-                    (x(at.timestamp()), it) for at, it in marks if x.low <= at.timestamp() <= x.high
-                ],
+                maintenance=_maintenance_marks(log, x),
                 separation=_separation(tx, channel, report),
             )
         )
     return charts
 
 
-def _thinned(rows: Sequence[Any], x: Axis) -> list[Any]:
+def _thin(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
     kept = []
-    for _, column in groupby(rows, lambda row: x(row.collected_at.timestamp()) // _COLUMN_PX):
+    for _, column in groupby(levels, lambda level: x(level.collected_at.timestamp()) // _COLUMN_PX):
         by_level = sorted(column, key=attrgetter("ner_db"))
         kept += sorted({by_level[0], by_level[-1]}, key=attrgetter("collected_at"))
     return kept
 
 
 def _reading(
-    row: Any, history: NoiseHistory, profile: RadarProfile, since: datetime | None
+    level: NoiseLevel, history: NoiseHistory, profile: RadarProfile, maintained_at: datetime | None
 ) -> Reading:
-    expected_db = row.expected_db
-    if expected_db is None and history.learned and (since is None or row.collected_at > since):
-        expected_db = history.learned.at(row.geometry_db)
-    limits = Limits(expected_db, profile.ner_tolerance_db, profile.max_ner_db)
-    return Reading(row.product_id, row.collected_at, row.ner_db, limits, row.clutter)
+    learned = history.learned
+    if maintained_at and level.collected_at <= maintained_at:
+        learned = None  # It was learned after this reading's history had ended.
+    limits = noise_limits(profile, level.expected_db, learned, level.geometry_db)
+    return Reading(level.product_id, level.collected_at, level.ner_db, limits, level.ground)
+
+
+def _level_axis(shown: Sequence[Reading]) -> Axis:
+    levels_db = []
+    for reading in shown:
+        levels_db += [reading.ner_db, reading.limits.low_db - 1, reading.limits.high_db + 1]
+    return axes.upright(levels_db, least_span=8)
 
 
 def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits]]:
@@ -118,16 +129,24 @@ def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits
     ]
 
 
+def _maintenance_marks(log: Sequence[Maintenance], x: Axis) -> list[tuple[float, Maintenance]]:
+    marks = []
+    for work in log:
+        at_s = (work.history_after or work.performed_at).timestamp()
+        if x.low <= at_s <= x.high:
+            marks.append((x(at_s), work))
+    return marks
+
+
 def _separation(tx: Transaction, channel: Channel, report: NoiseReport) -> SeparationChart | None:
     if report.ner_db is None or report.mnr_db is None:
         return None
-    latest = readings.latest(tx, channel, readings.MOST_IN_USE, clutter=True)
-    x = axes.level((it.clutter_db for it in latest), least_span=6)
-    y = axes.upright((it.total_noise_db for it in latest), least_span=4)
-    along = (x.low + (x.high - x.low) * step / 30 for step in range(31))
-    return SeparationChart(
-        x,
-        y,
-        [(x(it.clutter_db), y(it.total_noise_db)) for it in latest],
-        [(x(it), y(total_noise_db(report.ner_db, report.mnr_db, it))) for it in along],
-    )
+    latest = StoredReadings(tx, channel).latest(SEPARATION_READINGS, with_ground=True)
+    x = axes.level((reading.clutter_db for reading in latest), least_span=6)
+    y = axes.upright((reading.total_noise_db for reading in latest), least_span=4)
+    curve = []
+    for step in range(_CURVE_STEPS + 1):
+        clutter_db = x.low + (x.high - x.low) * step / _CURVE_STEPS
+        curve.append((x(clutter_db), y(total_noise_db(report.ner_db, report.mnr_db, clutter_db))))
+    points = [(x(reading.clutter_db), y(reading.total_noise_db)) for reading in latest]
+    return SeparationChart(x, y, points, curve)

@@ -10,6 +10,8 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
+from sarqa.health.product import Product
+from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import Label, ProductId, StrictModel
@@ -24,13 +26,11 @@ from sarqa.store import (
     scenes,
     webhooks,
 )
-from sarqa.store.products import Product
 from sarqa.store.scenes import Scope
 from service.api.alerts import AlertQuery, alert_key
 from service.api.context import Context, Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
-from service.radar_health import radar_health
 from service.web.indicators import indicator_charts
 from service.web.noise import noise_charts
 from service.web.render import render
@@ -46,17 +46,17 @@ from workers.delivery.sender import MAX_RECEIVERS
 
 router = APIRouter()
 
-_GRAVEST_FIRST = ("degraded", "unknown", "ok")
-_LISTED = 50
+_WORST_FIRST = ("degraded", "unknown", "ok")
+_MOST_LISTED = 50
 
 
 class SceneQuery(StrictModel):
     radar_id: Label
     scene_id: Label
     pass_id: Label | None = None
-    """The one that is charted. By default the latest."""
+    """This pass is charted. By default it is the latest."""
     patch_id: Label | None = None
-    """Chooses the page, if that is not given."""
+    """If no page is given, the page that holds this patch is shown."""
     page: Annotated[int, Field(ge=1, le=10**6)] | None = None
     findings: bool = False
 
@@ -71,13 +71,15 @@ class ProductForm(ProductQuery):
 @router.get("/")
 def fleet_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:
-        fleet = [radar_health(tx, it.radar_id, brief=True) for it in radars.every(tx)]
+        fleet = [radar_health(tx, radar.radar_id, brief=True) for radar in radars.list_all(tx)]
         firing = defaultdict(list)
         for alert in alerts.search(tx, state="firing", limit=1000, with_products=False).items:
             firing[alert.radar_id].append(alert)
         values = {
-            "fleet": sorted(fleet, key=lambda health: _GRAVEST_FIRST.index(health.state)),
-            "heard": {it.radar_id: products.last_received_at(tx, it.radar_id) for it in fleet},
+            "fleet": sorted(fleet, key=lambda health: _WORST_FIRST.index(health.state)),
+            "heard": {
+                health.radar_id: products.last_received_at(tx, health.radar_id) for health in fleet
+            },
             "queue": queue_counts(tx),
             "oldest": jobs.oldest_queued_at(tx),
             "receivers": webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items,
@@ -93,10 +95,11 @@ def radar_page(
     readings: Annotated[int, Query(ge=1, le=50_000)] = 2000,
 ) -> HTMLResponse:
     with service.database.read() as tx:
-        if not radars.known(tx, radar_id):
+        if not radars.exists(tx, radar_id):
             raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no radar {radar_id!r}")
+        health = radar_health(tx, radar_id)
         values = {
-            "health": (health := radar_health(tx, radar_id)),
+            "health": health,
             "charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
             "histories": indicator_charts(tx, Scope(radar_id), health.indicators),
             "scenes": scenes.scenes(tx, Scope(radar_id)),
@@ -113,20 +116,24 @@ def scene_page(
 ) -> HTMLResponse:
     scope = Scope(query.radar_id, query.scene_id)
     with service.database.read() as tx:
-        if not (passes := scenes.passes(tx, scope)):
+        passes = scenes.passes(tx, scope)
+        if not passes:
             raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
-        names = [it.name for it in passes]
+        names = [span.name for span in passes]
         chosen = names.index(query.pass_id) if query.pass_id in names else len(names) - 1
         first = max(min(chosen - PASSES_DOWN // 2, len(names) - PASSES_DOWN), 0)
         shown = slice(first, first + PASSES_DOWN)
-        notable = scenes.patches_with_findings(tx, scope, names[shown])
-        patch_ids = in_natural_order(notable if query.findings else scenes.patch_ids(tx, scope))
+        with_findings = scenes.patches_with_findings(tx, scope, names[shown])
+        patch_ids = in_natural_order(
+            with_findings if query.findings else scenes.patch_ids(tx, scope)
+        )
         sought = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
         pages = max(math.ceil(len(patch_ids) / PATCHES_ACROSS), 1)
         page = min(query.page or sought // PATCHES_ACROSS + 1, pages)
         patch_ids = patch_ids[(page - 1) * PATCHES_ACROSS : page * PATCHES_ACROSS]
+        verdicts = verdict_map(tx, scope, passes[shown], patch_ids)
         values = {
-            "map": (verdicts := verdict_map(tx, scope, passes[shown], patch_ids)),
+            "map": verdicts,
             "pairs": pairs_of_pass(tx, verdicts, names[chosen]),
             "profile": radars.profile(tx, query.radar_id),
         }
@@ -135,7 +142,7 @@ def scene_page(
         "scene.html",
         query=query.model_copy(update={"pass_id": names[chosen], "page": page}),
         pages=pages,
-        notable=len(notable),
+        with_findings=len(with_findings),
         earlier=names[:first][-1:],
         later=names[shown.stop :][:1],
         **values,
@@ -187,7 +194,7 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
             return {
                 "alert": alerts.get(tx, key, with_products=False),
                 "history": alerts.history(tx, key),
-                "cited": evidence.earliest(tx, key, _LISTED),
+                "cited": evidence.earliest(tx, key, _MOST_LISTED),
                 "count": evidence.count(tx, key),
             }
 
@@ -200,11 +207,10 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
 def receivers_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:
         receivers = webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items
-        logs = {
-            it.webhook_id: deliveries.search(tx, key, cursor=None, limit=10).items
-            for it in receivers
-            if (key := webhooks.key_of(tx, it.webhook_id))
-        }
+        logs = {}
+        for receiver in receivers:
+            if key := webhooks.key_of(tx, receiver.webhook_id):
+                logs[receiver.webhook_id] = deliveries.search(tx, key, cursor=None, limit=10).items
     return render(request, "receivers.html", receivers=receivers, logs=logs)
 
 
@@ -214,7 +220,9 @@ def report_page(selection: Annotated[Selection, Query()], service: Service) -> H
 
 
 async def _panels(service: Context, product: Product) -> list[Panel]:
+    if product.status != "done":
+        return []
     try:
-        return await service.gallery.panels(product) if product.status == "done" else []
+        return await service.gallery.get_async(product)
     except ProductError:
         return []

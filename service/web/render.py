@@ -12,8 +12,11 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 
 from sarqa import __version__
+from sarqa.checks.figure import format_number
+from sarqa.checks.gauge import Severity
+from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
-from sarqa.health.alerts import KINDS, Severity
+from sarqa.health.alerts import KINDS
 from sarqa.store.database import now
 from service.web import axes
 from service.web.scene import mark_of
@@ -29,15 +32,13 @@ _HEADERS = {
 def link(path: str, *ids: str, **query: object) -> str:
     """Each {} in the path takes an id."""
     given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
-    return path.format(*(quote(it, safe="") for it in ids)) + (f"?{given}" if given else "")
-
-
-def _number(value: float | None, digits: int = 1, unit: str = "") -> str:
-    return "–" if value is None else f"{value:z,.{digits}f}{unit}".replace("-", "−")
+    return path.format(*(quote(value, safe="") for value in ids)) + (f"?{given}" if given else "")
 
 
 def _counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+    if count == 1:
+        return f"1 {one}"
+    return f"{count:,} {many or one + 's'}"
 
 
 def _age(moment: datetime) -> str:
@@ -62,9 +63,10 @@ TEMPLATES.globals |= {
     "now": now,
     "axes": axes,
     "mark_of": mark_of,
+    "each_result": each_result,
     "version": __version__,
     "profile_fields": RadarProfile.model_fields,
-    "structured": [
+    "json_fields": [
         name
         for name, field in RadarProfile.model_json_schema()["properties"].items()
         if field.get("anyOf", [field])[0].get("type") not in ("number", "integer")
@@ -73,7 +75,7 @@ TEMPLATES.globals |= {
     "SEVERITIES": get_args(Severity),
 }
 TEMPLATES.filters |= {
-    "number": _number,
+    "number": format_number,
     "counted": _counted,
     "age": _age,
     "utc": lambda moment: f"{moment:%F %T} UTC",

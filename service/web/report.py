@@ -6,16 +6,15 @@ from typing import Any
 
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Alert
-from sarqa.health.indicators import INDICATOR_KINDS
-from sarqa.health.overall import RadarHealth
+from sarqa.health.product import Product
+from sarqa.health.status import CHECK_KINDS, RadarHealth
+from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import Label, Moment, StrictModel
 from sarqa.store import Database, Transaction, alerts, evidence, products, radars, scenes
-from sarqa.store.products import Product
 from sarqa.store.scenes import Scope, Span
 from service.gallery import Gallery
-from service.radar_health import radar_health
 from service.web.indicators import IndicatorChart, indicator_charts
 from service.web.noise import NoiseChart, noise_charts
 from service.web.render import TEMPLATES
@@ -28,8 +27,12 @@ from service.web.scene import (
     verdict_map,
 )
 
-MOST_SCENES, MOST_MAPS, MOST_CHARTED, MOST_PICTURED, MOST_LISTED = 20, 4, 3, 12, 100
-_READINGS = 45_000
+MOST_SCENES = 20
+MOST_MAPS = 4
+MOST_CHARTED = 3
+MOST_PICTURED = 12
+MOST_LISTED = 100
+_MOST_READINGS = 45_000
 
 
 class Selection(StrictModel):
@@ -46,7 +49,7 @@ class _Scene:
     patches: int
     maps: list[VerdictMap]
     charts: dict[str, list[Product | None]]
-    """By pass, for the first map's patches."""
+    """Each charted pass has the pairs of the first map's patches."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +57,7 @@ class _Radar:
     health: RadarHealth
     profile: RadarProfile
     spans: list[Span]
-    tally: dict[str, int]
+    counts: dict[str, int]
     alerts: list[Alert]
     noise: list[NoiseChart]
     histories: list[IndicatorChart]
@@ -66,10 +69,11 @@ class _Radar:
 def render_report(
     database: Database, gallery: Gallery, selection: Selection, refused: Sequence[str] = ()
 ) -> str:
-    with database.read() as tx:
-        ids = (
-            [selection.radar_id] if selection.radar_id else [it.radar_id for it in radars.every(tx)]
-        )
+    if selection.radar_id:
+        ids = [selection.radar_id]
+    else:
+        with database.read() as tx:
+            ids = [radar.radar_id for radar in radars.list_all(tx)]
     parts = []
     for radar_id in ids:
         scope = Scope(radar_id, selection.scene_id, selection.since, selection.until)
@@ -94,7 +98,7 @@ def _radar(tx: Transaction, scope: Scope, spans: list[Span]) -> _Radar:
 
     health = radar_health(tx, scope.radar_id)
     raised = alerts.citing(tx, *scope.conditions, limit=MOST_LISTED)
-    latest = {it.kind: it.alert_id for it in raised[::-1] if it.kind in INDICATOR_KINDS}
+    latest = {alert.kind: alert.alert_id for alert in raised[::-1] if alert.kind in CHECK_KINDS}
     keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest.values()))
     findings = [
         *(evidence.earliest(tx, key, 1) for key in keys),
@@ -105,29 +109,32 @@ def _radar(tx: Transaction, scope: Scope, spans: list[Span]) -> _Radar:
         health=health,
         profile=radars.profile(tx, scope.radar_id),
         spans=spans,
-        tally=scenes.tally(tx, scope),
+        counts=scenes.count_outcomes(tx, scope),
         alerts=raised,
-        noise=noise_charts(tx, scope, health.noise_histories, _READINGS),
+        noise=noise_charts(tx, scope, health.noise_histories, _MOST_READINGS),
         histories=indicator_charts(tx, scope, health.indicators),
-        scenes=[_scene(tx, replace(scope, scene_id=it.name), it) for it in spans[:MOST_SCENES]],
-        flagged=list({it.id: it for found in findings for it in found}.values()),
+        scenes=[
+            _scene(tx, replace(scope, scene_id=span.name), span) for span in spans[:MOST_SCENES]
+        ],
+        flagged=list({product.id: product for found in findings for product in found}.values()),
         failed=listed(MOST_LISTED, status=("failed",)),
     )
 
 
 def _scene(tx: Transaction, scope: Scope, span: Span) -> _Scene:
     """If there is no room for every patch, those with findings come first."""
-    passes, patch_ids = scenes.passes(tx, scope), in_natural_order(scenes.patch_ids(tx, scope))
+    passes = scenes.passes(tx, scope)
+    patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
     shown = passes[-3 * PASSES_DOWN :]
+    pass_ids = [flown.name for flown in shown]
     if len(patch_ids) > PATCHES_ACROSS:
-        notable = scenes.patches_with_findings(tx, scope, [it.name for it in shown])
-        patch_ids.sort(key=lambda patch_id: patch_id not in notable)
+        with_findings = scenes.patches_with_findings(tx, scope, pass_ids)
+        patch_ids.sort(key=lambda patch_id: patch_id not in with_findings)
     maps = [
         verdict_map(tx, scope, shown, patch_ids[start : start + PATCHES_ACROSS])
         for start in range(0, len(patch_ids), PATCHES_ACROSS)[:MOST_MAPS]
     ]
-    blamed = [it.name for it in shown if "radar_issue" in maps[0].marks_of(it.name)]
-    charts = {
-        it: pairs_of_pass(tx, maps[0], it) for it in blamed[:MOST_CHARTED] or [shown[-1].name]
-    }
+    blamed = [pass_id for pass_id in pass_ids if "radar_issue" in maps[0].marks_of(pass_id)]
+    charted = blamed[:MOST_CHARTED] or pass_ids[-1:]
+    charts = {pass_id: pairs_of_pass(tx, maps[0], pass_id) for pass_id in charted}
     return _Scene(span, len(passes), len(patch_ids), maps, charts)

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sarqa.health.product import Product
 from sarqa.store import Transaction, scenes
-from sarqa.store.products import Product
 from sarqa.store.scenes import Scope, Span
 
 PATCHES_ACROSS = 48
 PASSES_DOWN = 12
 
-_GRAVEST_FIRST = (
+_WORST_FIRST = (
     "radar_issue",
     "failed",
     "undecided",
@@ -26,7 +26,7 @@ _GRAVEST_FIRST = (
 
 @dataclass(frozen=True)
 class Cell:
-    """A patch on one pass. Of a video's frames, the gravest stands for all."""
+    """A patch on one pass. If the pass has several frames, the map shows the worst."""
 
     mark: str
     frames: int
@@ -39,23 +39,30 @@ class VerdictMap:
     passes: Sequence[Span]
     patch_ids: Sequence[str]
     cells: dict[tuple[str, str], Cell]
-    """By pass and patch."""
+    """The key is the pass and the patch."""
 
     def marks_of(self, pass_id: str) -> set[str]:
         return {cell.mark for (name, _), cell in self.cells.items() if name == pass_id}
 
 
-def mark_of(status: str, verdict: str | None) -> str:
-    return (
-        (verdict or "alone") if status == "done" else "failed" if status == "failed" else "waiting"
-    )
+def mark_of(status: str, kind: str, verdict: str | None) -> str:
+    """Return the name of the badge that a product gets for its pair."""
+    if status == "failed":
+        return "failed"
+    if status != "done":
+        return "waiting"
+    if kind == "raw":
+        return "raw"
+    return verdict or "alone"
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
-    """2 comes before 10."""
+    """Sort so that "2" comes before "10"."""
 
     def parts(name: str) -> list[Any]:
-        return [int(it) if at % 2 else it for at, it in enumerate(re.split("([0-9]+)", name))]
+        pieces: list[Any] = re.split("([0-9]+)", name)
+        pieces[1::2] = map(int, pieces[1::2])
+        return pieces
 
     return sorted(sorted(names), key=parts)
 
@@ -64,12 +71,12 @@ def verdict_map(
     tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
 ) -> VerdictMap:
     cells: dict[tuple[str, str], Cell] = {}
-    for row in scenes.outcomes(tx, scope, [it.name for it in passes], patch_ids):
-        verdict = "raw" if row.kind == "raw" else row.ccd_verdict
-        cell = Cell(mark_of(row.status, verdict), row.frames, row.key)
-        if other := cells.get(place := (row.pass_id, row.patch_id)):
-            graver = min(cell, other, key=lambda it: _GRAVEST_FIRST.index(it.mark))
-            cell = replace(graver, frames=cell.frames + other.frames)
+    for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
+        place = row.pass_id, row.patch_id
+        cell = Cell(mark_of(row.status, row.kind, row.ccd_verdict), row.frames, row.key)
+        if other := cells.get(place):
+            worse = min(cell, other, key=lambda either: _WORST_FIRST.index(either.mark))
+            cell = replace(worse, frames=cell.frames + other.frames)
         cells[place] = cell
     ids = scenes.ids_of(tx, [cell.key for cell in cells.values()])
     named = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
@@ -77,8 +84,14 @@ def verdict_map(
 
 
 def pairs_of_pass(tx: Transaction, shown: VerdictMap, pass_id: str) -> list[Product | None]:
-    """For each of the map's patches, its product if that was paired. Empty if none was."""
+    """Return each patch's product if its pair was measured. The list is empty if none was."""
     cells = [shown.cells.get((pass_id, patch_id)) for patch_id in shown.patch_ids]
     found = scenes.products_of(tx, [cell.key for cell in cells if cell])
-    paired = {key: it for key, it in found.items() if it.ccd and "mean_coherence" in it.ccd}
-    return [paired.get(cell.key) if cell else None for cell in cells] if paired else []
+    paired = {
+        key: product
+        for key, product in found.items()
+        if product.results.ccd and product.results.ccd.result
+    }
+    if not paired:
+        return []
+    return [paired.get(cell.key) if cell else None for cell in cells]

@@ -11,6 +11,7 @@ import httpx
 import numpy as np
 import uvicorn
 
+from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
 from sarqa.store import roots
@@ -22,7 +23,6 @@ from tests.support.outbox import LOOPBACK, send_all
 from tests.support.scenes import SHADOW, write_product
 from workers.job import run_job
 from workers.limits import JobLimits
-from workers.vigil import QueueWatch, watch_silence
 
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
@@ -184,10 +184,10 @@ def _lose_contact(service):
     ]
     service.send_json("POST", "/v1/products/batch", products=requests)
     watch = QueueWatch(service.database, stall_s=0)
-    watch.step()
+    watch.check()
     service.check([])
-    watch.step()
+    watch.check()
     service.send_json("PUT", "/v1/radars/lost", max_silence_s=0.001)
     time.sleep(0.002)
-    watch_silence(service.database)
+    check_silence(service.database)
     service.check([])

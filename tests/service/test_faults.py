@@ -168,7 +168,7 @@ def test_a_fault_under_load_changes_no_result(deployment, fault, undisturbed):
 
     products = deployment.api.items("/v1/products", radar_id=radar_id)
     assert [(it["status"], it["ccd"] and it["ccd"]["verdict"]) for it in products] == [
-        ("done", it.ccd and it.ccd["verdict"]) for it in undisturbed.listed()
+        ("done", it.results.ccd and it.results.ccd.verdict) for it in undisturbed.listed()
     ]
     figures = ("patch_id", "pairs", "mean_coherence", "high_snr_low_ccd_pct")
     baselines = deployment.api.items("/v1/baselines", radar_id=radar_id)

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 from sarqa.store import products, retention
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
-from workers.sweeper import expire
+from workers.periodic import expire
 
 
 def expire_all(station, retained=timedelta(0)):
@@ -50,4 +50,4 @@ def test_unfinished_products_and_the_learned_noise_floor_stay(station):
     expire_all(station)
     assert station.work() == 1
     (product,) = station.listed()
-    assert (product.ner["expected_source"], product.ner["verdict"]) == ("history", "ok")
+    assert (product.results.ner.expected_source, product.results.ner.verdict) == ("history", "ok")

@@ -4,10 +4,10 @@ from datetime import timedelta
 from ipaddress import ip_network
 from unittest import mock
 
+from sarqa.health.alerts import Fire, Resolve, Subject
+from sarqa.monitor.alerts import apply
 from sarqa.store import alerts, outbox, radars, webhooks
-from sarqa.store.alerts import Subject
 from sarqa.store.database import now
-from workers import announce
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import deliver, take
 
@@ -20,18 +20,20 @@ def subscribe(database, *receivers, **filters):
             _, receiver.secret = webhooks.add(tx, receiver.url, filters=webhooks.Filters(**filters))
 
 
-def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift"):
-    subject = Subject(kind, radar_id)
+def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift", pass_id=""):
+    """Return the alert's key. Only the alert of a pass is the same one when it fires again."""
+    subject = Subject(kind, radar_id, pass_id=pass_id)
     with database.write() as tx:
         radars.ensure(tx, [radar_id] if radar_id else [])
-        alert = alerts.latest(tx, subject) or alerts.create(tx, subject)
-        announce.fire(tx, alert, summary)
-    return alert
+        apply(tx, [Fire(subject, summary)])
+        return alerts.latest(tx, subject)
 
 
-def resolve(database, alert):
+def resolve(database, key):
     with database.write() as tx:
-        announce.resolve(tx, alert, "Mended.")
+        alert = alerts.get(tx, key)
+        subject = Subject(alert.kind, alert.radar_id, pass_id=alert.pass_id or "")
+        apply(tx, [Resolve(subject, "Mended.")])
 
 
 def send_what_is_due(database, outbound=LOOPBACK):

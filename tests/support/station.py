@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from sarqa.health import RadarProfile
+from sarqa.monitor import record
+from sarqa.monitor.ingest import Accepted, ingest
+from sarqa.monitor.measure import measure
+from sarqa.monitor.status import radar_health
+from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Scene
 from sarqa.store import alerts, baselines, jobs, products, radars, roots
-from service.ingest import Accepted, ingest
-from service.radar_health import radar_health
 from tests.support.scenes import SHADOW, write_product
-from workers import outcome
 from workers.job import run_job
 from workers.limits import JobLimits
-from workers.measure import measure
-from workers.stopwatch import Stopwatch
 
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
@@ -72,7 +72,7 @@ class Station:
             return jobs.claim(tx, timedelta(seconds=lease_s))
 
     def finish(self, claim):
-        outcome.commit(self.database, claim, measure(self.database, claim, IMPATIENT, Stopwatch()))
+        record.commit(self.database, claim, measure(self.database, claim, 0, Stopwatch()))
 
     def listed(self, **equal):
         with self.database.read() as tx:
@@ -84,7 +84,7 @@ class Station:
 
     def verdicts(self, patch=1):
         found = sorted(item for item in self.products().items() if item[0][1] == patch)
-        return [product.ccd and product.ccd["verdict"] for _, product in found]
+        return [product.results.ccd and product.results.ccd.verdict for _, product in found]
 
     def baselines(self):
         with self.database.read() as tx:

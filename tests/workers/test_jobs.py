@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from workers.measure import measure
 
 from tests.support.station import FIELD, IMPATIENT, product_id
 from workers import job, outcome
-from workers.measure import measure
-from workers.sweeper import sweep
+from workers.periodic import sweep
 
 
 def test_no_job_is_claimed_twice(station):
@@ -51,7 +51,7 @@ def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(statio
     products = station.products()
     assert products[2, 1].status == "failed"
     assert "worker died" in products[2, 1].error
-    assert products[3, 1].ccd["reference_id"] == product_id(1)
+    assert products[3, 1].results.ccd.reference_id == product_id(1)
 
 
 def test_a_slow_job_keeps_its_lease(station, monkeypatch):
@@ -78,7 +78,7 @@ def test_a_commit_that_breaks_off_stores_nothing_but_the_failure(station, monkey
     monkeypatch.setattr("workers.settle.follow_verdict", lambda *_, **__: 1 / 0)
     station.work()
     product = station.products()[1, 1]
-    assert (product.status, product.ner) == ("failed", None)
+    assert (product.status, product.results.ner) == ("failed", None)
     assert "ZeroDivisionError" in product.error
 
 

@@ -45,8 +45,8 @@ def test_an_unfinished_file_is_waited_for_and_holds_up_no_other_patch(station, s
 
     path.write_bytes(content)
     products = finished(station)
-    assert (products[1, 1].ner["valid_pct"], products[1, 1].warnings) == (100, [])
-    assert products[2, 1].ccd["verdict"] == "ok"
+    assert (products[1, 1].results.ner.valid_pct, products[1, 1].warnings) == (100, [])
+    assert products[2, 1].results.ccd.verdict == "ok"
 
 
 def test_a_file_that_never_comes_fails_with_the_cause(station):

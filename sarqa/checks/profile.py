@@ -1,0 +1,39 @@
+"""The part of a radar's profile that the checks read."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sarqa.processor import ProcessorThresholds
+from sarqa.products import Reflector
+from sarqa.products.fields import Label
+from sarqa.products.metadata import require_distinct
+
+
+class SceneReflector(Reflector):
+    """A reflector, and the patch whose images show it."""
+
+    scene_id: Label
+    patch_id: Label
+
+
+class CheckProfile(ProcessorThresholds):
+    reflectors: Annotated[list[SceneReflector], Field(max_length=200)] = Field(default_factory=list)
+    """Each has a `name`, `scene_id`, `patch_id`, `row`, `col` and perhaps `rcs_dbsm`."""
+    track_texture: bool = False
+    """Whether to follow the texture of every patch: true or false."""
+
+    @model_validator(mode="after")
+    def _require_distinct_reflectors(self) -> Self:
+        require_distinct(
+            (reflector.scene_id, reflector.patch_id, reflector.name)
+            for reflector in self.reflectors
+        )
+        return self
+
+    def reflectors_of(self, scene_id: str, patch_id: str) -> list[Reflector]:
+        return [
+            reflector
+            for reflector in self.reflectors
+            if (reflector.scene_id, reflector.patch_id) == (scene_id, patch_id)
+        ]

@@ -1,0 +1,51 @@
+"""What is done with all of `CHECKS` at once."""
+
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from sarqa.checks import CHECKS
+from sarqa.checks.check import Check, CheckResult, CheckResults, Context
+from sarqa.checks.gauge import Gauge
+from sarqa.pictures import Panel
+
+GAUGES: dict[str, Gauge[Any]] = {
+    gauge.indicator: gauge for check in CHECKS for gauge in check.gauges
+}
+
+_MOST_DRAWN = 3
+"""No more than this many results of one check are drawn."""
+
+
+def run_checks(context: Context) -> CheckResults:
+    raw_echoes = context.image.metadata.kind == "raw"
+    wanted = (check for check in CHECKS if check.for_raw_echoes == raw_echoes)
+    measured = {check.name: tuple(check.measure(context)) for check in wanted}
+    return {name: results for name, results in measured.items() if results}
+
+
+def draw_checks(context: Context, checks: CheckResults) -> list[Panel]:
+    """Of each check, the results that are faults are drawn first."""
+    panels = []
+    for check in CHECKS:
+        if check.draw is None:
+            continue
+        results = sorted(checks.get(check.name, ()), key=lambda result: result.verdict != "fault")
+        drawn = filter(None, map(partial(check.draw, context), results))
+        for pictures in islice(drawn, _MOST_DRAWN):
+            panels += pictures
+    return panels
+
+
+def each_result(checks: CheckResults) -> list[tuple[Check[Any], CheckResult]]:
+    return [(check, result) for check in CHECKS for result in checks.get(check.name, ())]
+
+
+def packed(checks: CheckResults) -> dict[str, Any]:
+    """Return the results as storage and the API hold them."""
+    return {check.name: check.pack(checks[check.name]) for check in CHECKS if check.name in checks}
+
+
+def packed_type(check: Check[Any]) -> Any:
+    result: Any = check.result
+    return list[result] if check.result_name else result

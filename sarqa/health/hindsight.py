@@ -1,0 +1,110 @@
+"""A product's first judgement, and the verdict that is shown once later passes are known.
+
+A first judgement rests only on earlier products. Hindsight changes what is shown, and never feeds
+back into a first judgement. So verdicts do not depend on the order in which products arrive.
+"""
+
+from dataclasses import dataclass, replace
+
+from sarqa.health.baseline import PairFigures, usual_baseline
+from sarqa.health.history import PatchHistory
+from sarqa.health.product import JudgedPair, Product
+from sarqa.health.profile import RadarProfile
+from sarqa.health.reference import ChosenPair, PairChooser
+from sarqa.health.verdict import NOT_JUDGED, Judgement, judge_pair, with_hindsight
+
+_SPARE_PAIRS = 3
+"""An early pair is judged again against the least pairs that a baseline needs, and this many."""
+
+
+@dataclass(frozen=True)
+class FirstJudgement:
+    product: Product
+    """The product is `done`, and has its judgement."""
+    baseline_pair: PairFigures | None = None
+    """This pair enters the patch's baseline."""
+    reference: Product | None = None
+
+
+@dataclass(frozen=True)
+class ShownVerdict:
+    product: Product
+    """The product's results hold the verdict."""
+    judgement: Judgement | None
+
+
+def judge_first(chooser: PairChooser, chosen: ChosenPair | None) -> FirstJudgement:
+    product = chooser.product
+    if chosen is None:
+        unpaired = replace(product, first_judgement=None, reference=None, sag=None)
+        return FirstJudgement(_done(unpaired, NOT_JUDGED, None))
+
+    judgement = chosen.judgement
+    result = reference = None
+    if chosen.pair:
+        result = chosen.pair.result
+        if chosen.pair.reference.id != product.id:
+            reference = chosen.pair.reference
+    pair = JudgedPair(
+        reference_id=reference.product_id if reference else product.metadata.get("reference_id"),
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        cause=judgement.cause,
+        baseline=chooser.baseline,
+        result=result,
+    )
+    key = reference.id if reference else None
+    paired = replace(product, first_judgement=judgement, reference=key, sag=chosen.sag)
+    figures = PairFigures.of(result) if result and judgement.in_baseline else None
+    return FirstJudgement(_done(paired, judgement, pair), figures, reference)
+
+
+def add_hindsight(product: Product, history: PatchHistory, profile: RadarProfile) -> ShownVerdict:
+    """Work out the verdict that a product is to show now. The product is `done`."""
+    judgement, pair = product.first_judgement, product.results.ccd
+    if judgement is None or pair is None or pair.result is None:
+        return ShownVerdict(product, judgement)
+    baseline = pair.baseline
+    if judgement.early:
+        first_pairs = history.first_baseline_pairs(profile.min_baseline_pairs + _SPARE_PAIRS)
+        baseline = usual_baseline(first_pairs, profile)
+        judgement = judge_pair(pair.result, baseline, profile)
+    if product.in_doubt and history.confirmed_later():
+        reference = history.reference_of(product)
+        of_reference = reference.first_judgement if reference else None
+        judgement = with_hindsight(judgement, pair.result, of_reference)
+    shown = replace(
+        pair,
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        cause=judgement.cause,
+        baseline=baseline,
+        result=replace(pair.result, cause=judgement.cause),  # A stored pair has only one cause.
+    )
+    return ShownVerdict(replace(product, results=replace(product.results, ccd=shown)), judgement)
+
+
+def products_to_review(chooser: PairChooser, first: FirstJudgement) -> list[Product]:
+    """Return the earlier products whose shown verdict may change with a new first judgement."""
+    before, product, history = chooser.product, first.product, chooser.history
+    affected = [first.reference]
+    if before.reference != product.reference:
+        affected.append(history.reference_of(before))
+    young_baseline = (
+        len(chooser.baseline_pairs) <= chooser.profile.min_baseline_pairs + _SPARE_PAIRS
+    )
+    if young_baseline and (product.in_baseline or before.in_baseline):
+        affected += history.judged_early()
+    distinct = {other.id: other for other in affected if other}
+    return [other for other in distinct.values() if other.status == "done" and other.in_doubt]
+
+
+def _done(product: Product, judgement: Judgement, pair: JudgedPair | None) -> Product:
+    return replace(
+        product,
+        status="done",
+        results=replace(product.results, ccd=pair),
+        in_baseline=judgement.in_baseline,
+        trusted=judgement.trusted,
+        early=judgement.early,
+    )

@@ -1,0 +1,43 @@
+"""What the rules may ask about a product's patch. The service answers from SQL, tests from lists.
+
+A series is the products of one patch that share a mode and a polarization. Every answer here is
+about the series of one product, and is looked up only when a rule asks for it.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from sarqa.health.baseline import PairFigures
+from sarqa.health.product import Pair, Product
+
+
+class PatchHistory(Protocol):
+    def earlier(self) -> Iterator[Product]:
+        """Yield one image from each earlier pass, latest first, leaving out those that failed."""
+
+    def trusted(self) -> Iterator[Product]:
+        """Yield as `earlier` does, but only complex images that are trusted or not yet judged."""
+
+    def doubted_after(self, start: Product) -> Iterator[Product]:
+        """Yield as `earlier` does, but only complex images in doubt from passes after `start`."""
+
+    def named(self, product_id: str) -> Product | None:
+        """Return an earlier image by its id, unless it has failed."""
+
+    def reference_of(self, product: Product) -> Product | None:
+        """Return the product that one was judged against, unless retention has deleted it."""
+
+    def pair_with(self, reference: Product) -> Pair | None:
+        """Return the product's pair with a reference, if that has been measured."""
+
+    def baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
+        """Return the baseline's latest pairs from before the product, latest first."""
+
+    def first_baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
+        """Return the first pairs that entered the baseline, apart from the product's own."""
+
+    def judged_early(self) -> Sequence[Product]:
+        """Return the earlier products that were judged with too little history."""
+
+    def confirmed_later(self) -> bool:
+        """Whether a later image has agreed with the product, as it is or once corrected."""

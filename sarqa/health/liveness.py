@@ -1,0 +1,96 @@
+"""Alerts that say that a radar is not being watched: failing products, silence, a stalled queue."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sarqa.health.alerts import AlertChange, Fire, Resolve, Subject
+from sarqa.health.product import Product
+from sarqa.health.profile import RadarProfile
+from sarqa.health.wording import describe_duration, name_subject
+
+STALL = Subject("queue_stalled", None)
+
+_FAILURES_TO_FIRE = 10
+_SUCCESSES_TO_END = 3
+_MOST_CITED = 100
+
+
+@dataclass(frozen=True)
+class FailureRun:
+    """A stray success does not end a run, so a sender that is mostly broken gives one alert."""
+
+    failures: int = 0
+    successes: int = 0
+    """This many products have been read since the last failure."""
+
+    @property
+    def alarming(self) -> bool:
+        return self.failures >= _FAILURES_TO_FIRE
+
+
+def follow_failures(
+    before: FailureRun,
+    product: Product,
+    error: str | None,
+    latest_failed: Callable[[int], Sequence[str]],
+) -> tuple[FailureRun, list[AlertChange]]:
+    """Take in that a product has been read, or has failed with an error.
+
+    `latest_failed` returns the ids of some number of the radar's latest failed products.
+    """
+    subject = Subject("product_failures", product.radar_id)
+    if error is None:
+        if before.failures and before.successes + 1 < _SUCCESSES_TO_END:
+            return FailureRun(before.failures, before.successes + 1), []
+        if not before.alarming:
+            return FailureRun(), []
+        summary = f"{name_subject(subject)}: its products can be read again."
+        return FailureRun(), [Resolve(subject, summary)]
+
+    run = FailureRun(before.failures + 1)
+    if not run.alarming:
+        return run, []
+    cited: Sequence[str] = []
+    if not before.alarming:
+        cited = latest_failed(run.failures)
+    elif run.failures <= _MOST_CITED:
+        cited = [product.product_id]
+    summary = (
+        f"{name_subject(subject)}: {run.failures} products have failed in a run, so the radar is "
+        f"not being watched. The latest: {error.rstrip('.')}. Check the sender, its metadata and "
+        "the product folder, and then retry the failed products."
+    )
+    return run, [Fire(subject, summary, cited)]
+
+
+def silence_changes(
+    radar_id: str, silent_s: float, profile: RadarProfile, *, firing: bool
+) -> list[AlertChange]:
+    """`silent_s` counts from the radar's last product, or from when its profile was set."""
+    overdue = profile.max_silence_s is not None and silent_s > profile.max_silence_s
+    if overdue == firing:
+        return []
+    subject = Subject("radar_silent", radar_id)
+    if firing:
+        return [Resolve(subject, f"{name_subject(subject)}: it is no longer overdue.")]
+    summary = (
+        f"{name_subject(subject)}: no product has arrived for {describe_duration(silent_s / 3600)}. "
+        "If it should be imaging, check the data link and the ground station's sender."
+    )
+    return [Fire(subject, summary)]
+
+
+def stall_changes(
+    stalled_s: float | None, limit_s: float, count_waiting: Callable[[], int], *, firing: bool
+) -> list[AlertChange]:
+    """`stalled_s` is how long jobs have waited with none worked on, or None if the queue moves."""
+    if stalled_s is None:
+        return [Resolve(STALL, "The queue is moving again.")] if firing else []
+    if firing or stalled_s <= limit_s:
+        return []
+    summary = (
+        f"No product has been checked for {describe_duration(stalled_s / 3600)}, and "
+        f"{count_waiting():,} are waiting, so no radar is being watched. Check the workers and the "
+        "broker."
+    )
+    return [Fire(STALL, summary)]

@@ -1,0 +1,1 @@
+"""The rules that follow a radar's noise floor, from one product's reading to an alert."""

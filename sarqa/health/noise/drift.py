@@ -1,0 +1,195 @@
+"""Whether a radar's noise floor has moved.
+
+Every reading is an upper bound, since dim ground can raise it. So the floor is high only after an
+unbroken run of high readings that the ground does not explain. No terrain can lower a reading, so
+a majority is enough to call it low.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal
+
+from sarqa.health.noise.learning import Learned, learn
+from sarqa.health.noise.reading import NoiseReading, is_ground
+from sarqa.health.noise.trend import Sample, Trend, find_trend
+from sarqa.health.profile import RadarProfile, noise_limits
+from sarqa.noise.limits import Limits
+
+NoiseState = Literal["ok", "high", "low", "unknown"]
+
+RECENT_READINGS = 64
+
+_HIGH_RUN = 5
+_HIGH_RUN_AFTER_WARNING = 3
+_LEAST_RUN_WEIGHT = 3.0
+"""At least this many readings of a high run must be ones that the ground cannot explain."""
+_GROUND_LIKE_WEIGHT = 0.15
+_LEAST_LOW_READINGS = 3
+_PATCH_CHANGE_DB = 2.0
+"""A reading this far from its patch's earlier ones shows a change of the radar."""
+_LEAST_LEARNED_PATCHES = 3
+_KEPT_MINUTES = 180
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseHistory:
+    """Where the noise stands in one mode and polarization, since the last maintenance."""
+
+    state: NoiseState = "unknown"
+    floor_db: float | None = None
+    """This is the lower envelope of the latest readings."""
+    limits: Limits | None = None
+    """`floor_db` is already_warned to these limits."""
+    evidence: tuple[str, ...] = ()
+    """The state rests on these products."""
+    trend: Trend | None = None
+    learned: Learned | None = None
+    read_at: datetime | None = None
+    cleared_at: datetime | None = None
+    """At this time, an image without a dark region had a spot too dark for a high floor."""
+    minute_floors: dict[int, float] = field(default_factory=dict)
+    """Each minute's lowest excess is kept, so that a slow trend shows at any rate of products."""
+
+    @property
+    def drifting(self) -> bool:
+        return self.state in ("high", "low")
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A reading against its limits."""
+
+    reading: NoiseReading
+    limits: Limits
+    level_db: float
+
+    @property
+    def excess_db(self) -> float:
+        """The excess is counted from the expected NER, or from one tolerance under the maximum.
+
+        Whichever of those is lower applies.
+        """
+        over_allowed = self.level_db - self.limits.high_db + self.limits.tolerance_db
+        if self.limits.expected_db is None:
+            return max(over_allowed, 0)
+        over_expected = self.level_db - self.limits.expected_db
+        return over_allowed if over_expected > 0 else over_expected
+
+
+def follow_noise(
+    history: NoiseHistory,
+    recent: Sequence[NoiseReading],
+    profile: RadarProfile,
+    early: Sequence[NoiseReading] = (),
+) -> NoiseHistory:
+    """Return the history with its latest readings taken into account. Readings are oldest first.
+
+    `early` are its first ones, from which an NER is learned if none is stated.
+    """
+    if history.learned is None and profile.max_ner_db is None:
+        history = replace(history, learned=learn(early))
+    points = list(filter(None, (_point(reading, profile, history.learned) for reading in recent)))
+    if not points:
+        return history
+
+    state, deciding = _state(history, points)
+    floor = min(deciding, key=lambda point: point.excess_db)
+    history = replace(
+        history,
+        state=state,
+        floor_db=floor.level_db,
+        limits=floor.limits,
+        evidence=tuple(point.reading.product_id for point in deciding),
+        read_at=points[-1].reading.collected_at,
+    )
+    return _with_trend(history, points, profile.ner_tolerance_db)
+
+
+def _point(reading: NoiseReading, profile: RadarProfile, learned: Learned | None) -> _Point | None:
+    """Return None if the reading has no limits, or is no evidence."""
+    limits = noise_limits(profile, reading.expected_db, learned, reading.geometry_db)
+    verdict = limits.verdict(reading.ner_db)
+    if verdict == "unknown":
+        return None
+    if verdict == "low" and reading.expected_db is None and learned:
+        # A darker patch may only show that what was learned was dim ground.
+        unsure = learned.patches < _LEAST_LEARNED_PATCHES
+        if unsure and reading.fall_db < _PATCH_CHANGE_DB:
+            return None
+    if verdict != "high":
+        return _Point(reading, limits, reading.ner_db)
+    if is_ground(reading):
+        return None
+    return _Point(reading, limits, reading.incoherent_db)
+
+
+def _state(history: NoiseHistory, points: list[_Point]) -> tuple[NoiseState, list[_Point]]:
+    """Return the state, and the points that decide it."""
+    tolerance_db = points[-1].limits.tolerance_db
+    latest = points[-_HIGH_RUN:]
+    run = _high_run(points, history.cleared_at)
+    warned = history.trend is not None and history.trend.db_per_h > 0
+    needed = _HIGH_RUN_AFTER_WARNING if warned else _HIGH_RUN
+    if len(run) >= needed and _weight(run) >= _LEAST_RUN_WEIGHT:
+        return "high", run
+    low = [point for point in latest if point.excess_db < -tolerance_db]
+    if len(low) >= _LEAST_LOW_READINGS:
+        return "low", low
+
+    # A drift ends only well within the tolerance, so that hovering at its edge gives one alert.
+    excess_db = [point.excess_db for point in latest]
+    near_db = tolerance_db * 2 / 3
+    if history.state == "high" and sum(abs(excess) <= near_db for excess in excess_db) < 2:
+        return "high", latest
+    if history.state == "low" and not -near_db <= min(excess_db) <= tolerance_db:
+        return "low", latest
+    within = [point for point in latest if abs(point.excess_db) <= tolerance_db]
+    if within:
+        return "ok", within
+    return "unknown", latest
+
+
+def _high_run(points: list[_Point], cleared_at: datetime | None) -> list[_Point]:
+    def high(point: _Point) -> bool:
+        since = cleared_at is None or point.reading.collected_at > cleared_at
+        return since and point.level_db > point.limits.high_db
+
+    return list(itertools.takewhile(high, reversed(points)))[::-1]
+
+
+def _weight(run: list[_Point]) -> float:
+    """Count the readings of a run that the ground cannot explain."""
+    sure, doubtful = 0, {}
+    for point in run:
+        reading = point.reading
+        # A level that is nearer the terrain's than the expected noise is like ground.
+        ground_like = point.excess_db > reading.contrast_db
+        incoherent = reading.coherent_share is not None
+        if reading.rise_db >= _PATCH_CHANGE_DB or (incoherent and not ground_like):
+            sure += 1
+        else:  # Looking at the same ground again does not tell what it is.
+            doubtful[reading.scene_id, reading.patch_id] = _GROUND_LIKE_WEIGHT if ground_like else 1
+    return sure + math.fsum(doubtful.values())
+
+
+def _with_trend(history: NoiseHistory, points: list[_Point], tolerance_db: float) -> NoiseHistory:
+    samples: list[Sample] = [
+        (point.reading.collected_at.timestamp() / 3600, point.excess_db)
+        for point in points
+        if abs(point.excess_db) <= tolerance_db + 1
+    ]
+    floors = dict(history.minute_floors)
+    for hours, excess_db in samples:
+        floors[int(hours * 60)] = min(excess_db, floors.get(int(hours * 60), excess_db))
+    floors = dict(sorted(floors.items())[-_KEPT_MINUTES:])
+
+    trend = None
+    if not history.drifting:
+        already_warned = history.trend is not None
+        slow = [(minute / 60, excess_db) for minute, excess_db in floors.items()]
+        trend = find_trend(samples, tolerance_db, already_warned=already_warned)
+        trend = trend or find_trend(slow, tolerance_db, already_warned=already_warned)
+    return replace(history, trend=trend, minute_floors=floors)

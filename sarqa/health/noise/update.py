@@ -1,0 +1,146 @@
+"""What one product's noise does to its channel's history, allowing for MNR and for the gain."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Protocol
+
+from sarqa.health import indicators
+from sarqa.health.indicators import IndicatorReading
+from sarqa.health.noise.drift import RECENT_READINGS, NoiseHistory, follow_noise
+from sarqa.health.noise.learning import EARLY_READINGS
+from sarqa.health.noise.reading import (
+    SEPARATION_READINGS,
+    NoiseReading,
+    is_ground,
+    separate,
+    without_mnr,
+)
+from sarqa.health.product import Product
+from sarqa.health.profile import RadarProfile, noise_limits
+from sarqa.noise import NerResult, NoiseSeparation
+from sarqa.noise.budget import geometry_db_of
+from sarqa.noise.ner import clutter_db
+from sarqa.products import Metadata
+
+_GAIN_SHIFT_DB = 0.5
+"""If reflectors have moved this far in the same direction as the noise, the gain has drifted."""
+_LATEST_REFLECTORS = 3
+
+
+class ChannelReadings(Protocol):
+    """What the rules may ask about one channel. Readings are oldest first."""
+
+    def latest(self, limit: int, *, with_ground: bool = False) -> Sequence[NoiseReading]:
+        """Return the latest since the last maintenance."""
+
+    def earliest(self, limit: int) -> Sequence[NoiseReading]:
+        """Return the first since the last maintenance."""
+
+    def calibrations(self, limit: int) -> Sequence[IndicatorReading]:
+        """Return the latest calibration errors of reflectors since the last maintenance."""
+
+    def patch_extremes_db(self, product: Product) -> tuple[float, float] | None:
+        """Return the lowest and the highest reading that a product's patch has ever given."""
+
+
+def take_reading(
+    product: Product, ner: NerResult, coherent_share: float | None, stored: ChannelReadings
+) -> NoiseReading | None:
+    """Return None unless the noise was measured, and may be held against the radar."""
+    if not ner.trustworthy:
+        return None
+    if ner.ner_db is None or ner.total_noise_db is None or ner.contrast_db is None:
+        return None
+    lowest_db, highest_db = stored.patch_extremes_db(product) or (ner.ner_db, ner.ner_db)
+    return NoiseReading(
+        product_id=product.product_id,
+        scene_id=product.scene_id,
+        patch_id=product.patch_id,
+        collected_at=product.collected_at,
+        ner_db=ner.ner_db,
+        total_noise_db=ner.total_noise_db,
+        clutter_db=clutter_db(ner.scene_mean_db, ner.total_noise_db),
+        contrast_db=ner.contrast_db,
+        expected_db=stated_ner_db(ner),
+        geometry_db=geometry_db_of(Metadata.parse(product.metadata)),
+        coherent_share=coherent_share,
+        rise_db=max(ner.ner_db - lowest_db, 0),
+        fall_db=max(highest_db - ner.ner_db, 0),
+    )
+
+
+def stated_ner_db(ner: NerResult) -> float | None:
+    """Return the expected NER unless it was learned, which depends on the order of arrival."""
+    return None if ner.expected_source == "history" else ner.expected_ner_db
+
+
+def only_shows_ground(reading: NoiseReading, ner: NerResult) -> bool:
+    """Such readings are kept from the drift rule, where many of them would hide all the others."""
+    return is_ground(reading) and ner.verdict in ("high", "unknown")
+
+
+def rules_out_high_noise(ner: NerResult, profile: RadarProfile) -> bool:
+    """An image without a dark region can still have spots too dark for the floor to be high."""
+    if not ner.trustworthy or ner.upper_bound_db is None:
+        return False
+    return noise_limits(profile, ner.expected_ner_db).verdict(ner.upper_bound_db) in ("ok", "low")
+
+
+def clear_until(history: NoiseHistory, collected_at: datetime) -> NoiseHistory:
+    """Note that the floor was not high at some time, so that earlier high readings do not count."""
+    return replace(history, cleared_at=max(collected_at, history.cleared_at or collected_at))
+
+
+def separate_latest(stored: ChannelReadings) -> NoiseSeparation | None:
+    return separate(stored.latest(SEPARATION_READINGS, with_ground=True))
+
+
+def update_history(
+    before: NoiseHistory, stored: ChannelReadings, profile: RadarProfile
+) -> NoiseHistory:
+    """Follow the latest readings. Before an alert begins, see whether something else explains it."""
+    recent = stored.latest(RECENT_READINGS)
+    early: Sequence[NoiseReading] = []
+    if any(reading.expected_db is None for reading in recent):
+        early = stored.earliest(EARLY_READINGS)
+    after = follow_noise(before, recent, profile, early)
+
+    if after.trend and not before.trend:
+        # A drifting gain moves the noise with the reflectors, and has an alert of its own.
+        shift_db = _calibration_shift_db(stored.calibrations(indicators.RECENT_READINGS))
+        if shift_db * math.copysign(1, after.trend.db_per_h) > _GAIN_SHIFT_DB:
+            after = replace(after, trend=None)
+
+    drift_begins = after.drifting and not before.drifting
+    trend_begins = after.trend is not None and before.trend is None
+    if not (drift_begins or trend_begins) or profile.mnr_db is not None:
+        return after
+    separation = separate_latest(stored)
+    if separation is None or separation.mnr_db is None:
+        return after
+
+    # A run of bright scenes lifts the readings of a healthy radar.
+    additive = follow_noise(
+        replace(before, learned=None, minute_floors={}),
+        without_mnr(recent, separation.mnr_db),
+        profile,
+        without_mnr(early, separation.mnr_db),
+    )
+    if drift_begins and additive.state != after.state:
+        after = replace(after, state="unknown" if additive.drifting else additive.state)
+    if trend_begins and additive.trend is None:
+        after = replace(after, trend=None)
+    return after
+
+
+def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:
+    """Return how the reflectors' latest readings differ from their first, or 0 if there are none."""
+    latest_first: dict[tuple[str, str, str], list[float]] = {}
+    for reading in reversed(calibrations):
+        reflector = reading.scene_id, reading.patch_id, reading.name
+        latest_first.setdefault(reflector, []).append(reading.value or 0)
+    shifts = [values[0] - values[-1] for values in latest_first.values() if len(values) > 1]
+    return statistics.median(shifts[:_LATEST_REFLECTORS] or [0.0])

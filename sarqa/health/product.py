@@ -1,0 +1,143 @@
+"""A product as the rules see it: where and when it was flown, its results, and its verdict."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from sarqa.ccd import CcdResult
+from sarqa.ccd.result import Cause
+from sarqa.checks.check import CheckResults
+from sarqa.health.baseline import Baseline
+from sarqa.health.verdict import GROUND_LIKE, CcdVerdict, Judgement
+from sarqa.noise import NerResult
+
+Status = Literal["queued", "running", "measured", "done", "failed"]
+"""A product stays `measured` until every earlier product of its patch is `done` or `failed`."""
+
+ProductKind = Literal["complex", "detected", "raw"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class JudgedPair:
+    """A product's pair, with the verdict that is shown."""
+
+    reference_id: str | None
+    """This is null only for the radar's own CCD image, if its reference is not known."""
+    verdict: CcdVerdict
+    reason: str
+    cause: Cause | None
+    baseline: Baseline | None
+    """The pair was judged against this baseline."""
+    result: CcdResult | None
+    """This is None if the images cannot be compared."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    ner: NerResult | None = None
+    ccd: JudgedPair | None = None
+    checks: CheckResults = field(default_factory=dict)
+
+    @property
+    def out_of_tolerance(self) -> bool:
+        """Whether the noise or a check is out of tolerance. The pair does not count."""
+        if self.ner and self.ner.verdict in ("high", "low"):
+            return True
+        verdicts = (result.verdict for results in self.checks.values() for result in results)
+        return "fault" in verdicts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product:
+    id: int
+    """This is the product's key in the database. `product_id` is the sender's id."""
+    product_id: str
+    radar_id: str
+    scene_id: str
+    patch_id: str
+    pass_id: str
+    mode: str
+    polarization: str
+    kind: ProductKind
+    collected_at: datetime
+    """If the time of collection is not known, this is the time of arrival."""
+    request: dict[str, Any]
+    """This is what was posted, with the path made absolute."""
+    metadata: dict[str, Any]
+    """The request wins over the sidecar, and the sidecar over the header once that is read."""
+    status: Status
+    received_at: datetime
+    finished_at: datetime | None
+    error: str | None
+    warnings: list[str]
+    results: Results
+    bearing_deg: float | None
+    reference: int | None
+    """This is the key of the product that it was judged against."""
+    sag: float | None
+    """The coherence lies this far under the patch's usual value. See `baseline.sag`."""
+    first_judgement: Judgement | None
+    """This judgement rests on earlier products alone. The verdict that is shown adds hindsight."""
+    scene_change: bool
+    """An operator has said that the ground changed."""
+
+    # These repeat the first judgement's flags, except that a failed product is never trusted.
+    in_baseline: bool
+    trusted: bool
+    early: bool
+
+    @property
+    def unread(self) -> bool:
+        """Its file has not given any result yet."""
+        return self.results.ner is None and not self.results.checks
+
+    @property
+    def cause(self) -> Cause | None:
+        return self.first_judgement.cause if self.first_judgement else None
+
+    @property
+    def agrees_with_reference(self) -> bool:
+        return self.first_judgement is not None and self.first_judgement.agrees
+
+    @property
+    def may_show_new_ground(self) -> bool:
+        """It is in doubt, for a cause that a change on the ground could also have."""
+        return not self.trusted and self.cause in GROUND_LIKE
+
+    @property
+    def in_doubt(self) -> bool:
+        """Its first judgement blamed it, or could not clear it."""
+        return self.first_judgement is not None and (self.early or not self.trusted)
+
+    @property
+    def blamed(self) -> bool:
+        return self.results.ccd is not None and self.results.ccd.verdict == "radar_issue"
+
+    @property
+    def poor_for_its_ground(self) -> bool:
+        """Its pair falls short, but nothing about it is in doubt. So it needs no pictures."""
+        if self.first_judgement is None or self.first_judgement.verdict == "ok":
+            return False
+        return not (self.in_doubt or self.scene_change or self.results.out_of_tolerance)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A product's comparison with one reference, or the reason why there is none."""
+
+    reference: Product
+    result: CcdResult | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One mode and polarization of a radar. Each channel has histories of its own."""
+
+    radar_id: str
+    mode: str
+    polarization: str
+
+    @classmethod
+    def of(cls, product: Product) -> Self:
+        return cls(product.radar_id, product.mode, product.polarization)

@@ -1,0 +1,182 @@
+"""One word for a radar's state, with its reasons."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
+
+from sarqa.checks.registry import GAUGES
+from sarqa.health.alerts import KINDS, AlertKind
+from sarqa.health.indicators import IndicatorState
+from sarqa.health.noise.drift import NoiseHistory, NoiseState
+from sarqa.health.product import Channel
+from sarqa.health.profile import RadarProfile
+from sarqa.health.verdict import CcdVerdict
+from sarqa.noise import NoiseSeparation
+
+State = Literal["ok", "degraded", "unknown"]
+
+RECENT_PAIRS = 50
+CHECK_KINDS = tuple(dict.fromkeys(gauge.alert.kind for gauge in GAUGES.values()))
+
+
+class RecentPair(NamedTuple):
+    verdict: CcdVerdict
+    in_baseline: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseReport:
+    """The noise in one mode and polarization, since the last maintenance."""
+
+    mode: str | None
+    polarization: str | None
+    state: NoiseState
+    stale: bool
+    """There has been no reading for longer than the profile's `noise_stale_h`."""
+    floor_db: float | None
+    """This is the lower envelope of the latest readings."""
+    expected_ner_db: float | None
+    trend_db_per_h: float | None
+    """This is null unless the floor creeps steadily towards a limit."""
+    ner_db: float | None = None
+    """The NER and the MNR are told apart over scenes of different brightness."""
+    ner_interval_db: tuple[float | None, float | None] = (None, None)
+    mnr_db: float | None = None
+    mnr_interval_db: tuple[float | None, float | None] = (None, None)
+    readings: int = 0
+    """The NER and the MNR rest on this many readings."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarHealth:
+    """A radar is `degraded` while a critical alert fires.
+
+    Otherwise it is `ok` if its noise or its coherence is known to be healthy.
+    """
+
+    radar_id: str
+    state: State
+    noise: State
+    coherence: State
+    processor: State | None
+    """This covers the checks of raw echoes, reflectors and texture. It is null if none has run."""
+    reasons: list[str]
+    noise_histories: list[NoiseReport]
+    indicators: list[IndicatorState]
+
+
+def report_noise(
+    channel: Channel,
+    history: NoiseHistory,
+    separation: NoiseSeparation | None,
+    profile: RadarProfile,
+    *,
+    last_collected_at: datetime,
+    silent_for: timedelta,
+) -> NoiseReport:
+    """`silent_for` is the time since the radar's last product arrived."""
+    # Age is counted on the radar's own clock, so that a flight that is replayed is not stale.
+    stale = False
+    if history.read_at:
+        age = last_collected_at - history.read_at + silent_for
+        stale = age > timedelta(hours=profile.noise_stale_h)
+    return NoiseReport(
+        mode=channel.mode or None,
+        polarization=channel.polarization or None,
+        state="unknown" if stale and not history.drifting else history.state,
+        stale=stale,
+        floor_db=history.floor_db,
+        expected_ner_db=history.limits.expected_db if history.limits else None,
+        trend_db_per_h=history.trend.db_per_h if history.trend else None,
+        **(vars(separation) if separation else {}),
+    )
+
+
+def assess(
+    radar_id: str,
+    firing: Mapping[AlertKind, list[str]],
+    noise_reports: list[NoiseReport],
+    pairs: Sequence[RecentPair],
+    indicators: list[IndicatorState],
+) -> RadarHealth:
+    """`firing` holds the summaries of the radar's firing alerts."""
+    noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"))
+    coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
+    processor, processor_reasons = _processor(indicators, firing)
+    unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
+    warnings = firing.get("ner_trend", []) + firing.get("ccd_sag", [])
+
+    state: State = "unknown"
+    if "degraded" in (noise, coherence, processor):
+        state = "degraded"
+    elif "ok" in (noise, coherence) and not unwatched:
+        state = "ok"
+    return RadarHealth(
+        radar_id=radar_id,
+        state=state,
+        noise=noise,
+        coherence=coherence,
+        processor=processor,
+        reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + warnings,
+        noise_histories=noise_reports,
+        indicators=indicators,
+    )
+
+
+def _noise(reports: Sequence[NoiseReport], alerts: list[str] | None) -> tuple[State, list[str]]:
+    if alerts:
+        return "degraded", alerts
+    measured = [report for report in reports if report.floor_db is not None]
+    current = [report for report in measured if not report.stale]
+    if not measured:
+        why = (
+            "it takes calibrated products with a dark region, and an expected NER that is stated "
+            "or has been learned from them"
+        )
+    elif not current:
+        why = "no product has had a dark region for a long time"
+    elif any(report.state == "unknown" for report in current):
+        why = "the latest readings are out of tolerance, but dim ground could explain them"
+    else:
+        return "ok", ["The noise floor is within tolerance."]
+    return "unknown", [f"Noise is unknown: {why}."]
+
+
+def _coherence(pairs: Sequence[RecentPair], alerts: list[str] | None) -> tuple[State, list[str]]:
+    if alerts:
+        return "degraded", alerts
+    # An `ok` pair that stays out of its baseline, such as a duplicate, proves nothing.
+    verdicts = [pair.verdict for pair in pairs if pair.in_baseline or pair.verdict != "ok"]
+    if not verdicts:
+        return "unknown", ["Coherence is unknown: no patch has been imaged twice."]
+    good, undecided = verdicts.count("ok"), verdicts.count("undecided")
+    counts = (
+        f"of the latest {len(verdicts)} pairs, {good} meet the requirement and {undecided} are "
+        "undecided."
+    )
+    if good > undecided:
+        return "ok", [f"Coherence is as usual: {counts}"]
+    return "unknown", [f"Coherence is unknown: {counts}"]
+
+
+def _processor(
+    indicators: Sequence[IndicatorState], firing: Mapping[AlertKind, list[str]]
+) -> tuple[State | None, list[str]]:
+    kinds = [kind for kind in CHECK_KINDS if kind in firing]
+    reasons = [summary for kind in kinds for summary in firing[kind]]
+    if any(KINDS[kind].severity == "critical" for kind in kinds):
+        return "degraded", reasons
+    if not indicators:
+        return None, reasons
+    doubtful = dict.fromkeys(
+        GAUGES[state.indicator].quantity.title
+        for state in indicators
+        if state.state == "unknown" and state.value is not None
+    )
+    if doubtful:
+        titles = ", ".join(doubtful)
+        reasons.append(f"Out of tolerance, on too little evidence to blame the radar: {titles}.")
+    elif any(state.state == "ok" for state in indicators):
+        return "ok", reasons
+    return "unknown", reasons

@@ -1,0 +1,16 @@
+"""Opening the files of a stored product."""
+
+from pathlib import Path
+
+from sarqa.health.product import Product
+from sarqa.products import Metadata, ProductFile, ProductRoots, open_product
+from sarqa.products.coherence_file import CoherenceFile, coherence_file
+
+
+def open_file(product: Product, roots: ProductRoots) -> ProductFile:
+    return open_product(product.request["path"], Metadata.parse(product.request), roots=roots)
+
+
+def open_own_ccd(product: Product, roots: ProductRoots) -> CoherenceFile:
+    path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
+    return CoherenceFile(path, roots)

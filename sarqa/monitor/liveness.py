@@ -1,0 +1,70 @@
+"""Watching for what fails to happen: products that fail, a silent radar, a stalled queue."""
+
+import time
+from functools import partial
+
+from sarqa.health.alerts import AlertChange
+from sarqa.health.liveness import STALL, follow_failures, silence_changes, stall_changes
+from sarqa.health.product import Product
+from sarqa.monitor.alerts import apply
+from sarqa.store import Database, Transaction, alerts, jobs, products, radars
+from sarqa.store.database import lock_service, now
+from sarqa.store.radars import Radar
+
+
+def record_outcome(tx: Transaction, radar: Radar, product: Product, error: str | None) -> None:
+    """Count that a product has been read, or has failed. The caller holds the radar's lock."""
+    latest_failed = partial(products.latest_failed_ids, tx, radar.radar_id)
+    run, changes = follow_failures(radar.failure_run, product, error, latest_failed)
+    if run != radar.failure_run:
+        radars.set_failure_run(tx, radar.radar_id, run)
+    apply(tx, changes)
+
+
+def check_silence(database: Database) -> None:
+    """Look first without a lock, because there is seldom anything to change."""
+    with database.read() as tx:
+        firing = alerts.radars_firing(tx, "radar_silent")
+        changed = [radar for radar in radars.list_all(tx) if _silence_changes(tx, radar, firing)]
+    for radar in changed:
+        with database.write() as tx:
+            locked = radars.lock(tx, radar.radar_id)
+            apply(tx, _silence_changes(tx, locked, alerts.radars_firing(tx, "radar_silent")))
+
+
+def _silence_changes(tx: Transaction, radar: Radar, firing: set[str]) -> list[AlertChange]:
+    heard_at = products.last_received_at(tx, radar.radar_id) or radar.profile_set_at
+    silent_s = (now() - max(heard_at, radar.profile_set_at)).total_seconds()
+    return silence_changes(radar.radar_id, silent_s, radar.profile, firing=radar.radar_id in firing)
+
+
+class QueueWatch:
+    """Times how long jobs have waited with none of them being worked on."""
+
+    def __init__(self, database: Database, stall_s: float) -> None:
+        self._database = database
+        self._stall_s = stall_s
+        self._finished: int | None = None
+        self._moved_s = time.monotonic()
+
+    def check(self) -> None:
+        with self._database.read() as tx:
+            stalled_s = self._time_stall(tx)
+            firing = alerts.latest(tx, STALL, "firing") is not None
+            changes = stall_changes(
+                stalled_s, self._stall_s, partial(jobs.count, tx), firing=firing
+            )
+        if changes:
+            with self._database.write() as tx:
+                lock_service(tx)
+                apply(tx, changes)
+
+    def _time_stall(self, tx: Transaction) -> float | None:
+        """Return None if the queue is moving, or is empty."""
+        before = self._finished
+        self._finished = sum(radars.count_finished(tx))
+        worked = before is not None and self._finished > before  # Retention lowers the count.
+        if worked or jobs.any_running(tx) or not jobs.count_waiting(tx, 1):
+            self._moved_s = time.monotonic()
+            return None
+        return time.monotonic() - self._moved_s

@@ -1,0 +1,62 @@
+"""Drawing what was measured on a product, and where."""
+
+from contextlib import suppress
+
+from sarqa.ccd.figures import Meter
+from sarqa.ccd.measure import pair_of
+from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.tiled import TiledPair
+from sarqa.checks.check import Context
+from sarqa.checks.registry import draw_checks
+from sarqa.health import RadarProfile
+from sarqa.health.product import Product
+from sarqa.monitor.files import open_file, open_own_ccd
+from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.products import ProductError, ProductRoots
+from sarqa.products.raster import Raster, loaded
+from sarqa.store import Database, products, radars
+
+
+def context_of(product: Product, image: Raster, profile: RadarProfile) -> Context:
+    return Context(
+        image=image, scene_id=product.scene_id, patch_id=product.patch_id, profile=profile
+    )
+
+
+def draw(
+    product: Product,
+    image: Raster,
+    profile: RadarProfile,
+    pair: ImagePair | TiledPair | None = None,
+) -> list[Panel]:
+    """Draw a product with its pair, if that is given and measured, and then its checks."""
+    ner = product.results.ner
+    panels = []
+    if ner:
+        panels = draw_pair(pair, image, ner.box) if pair else draw_image(image, ner.box)
+    return panels + draw_checks(context_of(product, image, profile), product.results.checks)
+
+
+def draw_from_files(
+    database: Database, roots: ProductRoots, key: int, reference_key: int | None
+) -> list[Panel]:
+    """Draw a product whose pictures were not kept. Raise `ProductError` if its file is gone."""
+    with database.read() as tx:
+        product = products.get(tx, key)
+        reference = products.get_or_none(tx, reference_key)
+        profile = radars.profile(tx, product.radar_id)
+    file = open_file(product, roots)
+    if product.kind == "raw":
+        return draw(product, file, profile)
+    image = loaded(file)
+    meter = Meter("guarded", profile)
+    with suppress(ProductError):  # The reference may be gone, or be of no use.
+        pair = None
+        if "coherence_path" in product.metadata:
+            pair = pair_of(image, image, meter, open_own_ccd(product, roots))
+        elif reference:
+            pair = pair_of(open_file(reference, roots), image, meter)
+        if pair:
+            pair.measure()
+            return draw(product, image, profile, pair)
+    return draw(product, image, profile)

@@ -1,0 +1,39 @@
+"""Loading what a radar's health rests on."""
+
+from sarqa.health.noise.update import separate_latest
+from sarqa.health.status import RECENT_PAIRS, NoiseReport, RadarHealth, assess, report_noise
+from sarqa.store import Transaction, alerts, histories, indicators, radars
+from sarqa.store.database import now
+from sarqa.store.readings import StoredReadings
+
+_MOST_REASONS_OF_A_KIND = 20
+
+
+def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> RadarHealth:
+    """`brief` leaves out the estimates of NER and MNR, which take the most time."""
+    return assess(
+        radar_id,
+        alerts.firing_summaries(tx, radar_id, _MOST_REASONS_OF_A_KIND),
+        _noise_reports(tx, radar_id, brief),
+        histories.recent_pairs(tx, radar_id, RECENT_PAIRS),
+        indicators.states(tx, radar_id),
+    )
+
+
+def _noise_reports(tx: Transaction, radar_id: str, brief: bool) -> list[NoiseReport]:
+    flown = histories.last_flown(tx, radar_id)
+    if flown is None:
+        return []
+    collected_at, received_at = flown
+    profile = radars.profile(tx, radar_id)
+    return [
+        report_noise(
+            channel,
+            history,
+            None if brief else separate_latest(StoredReadings(tx, channel)),
+            profile,
+            last_collected_at=collected_at,
+            silent_for=now() - received_at,
+        )
+        for channel, history in histories.noise(tx, radar_id).items()
+    ]

@@ -1,0 +1,82 @@
+"""The columns of the products' CSV."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from operator import attrgetter
+from typing import Any
+
+from sarqa.checks import CHECKS
+from sarqa.checks.check import Check
+from sarqa.checks.figure import Figure
+from sarqa.health.product import Product
+from service.api.views import public_status
+
+Column = Callable[[Product], object]
+
+_IDS = ("product_id", "radar_id", "scene_id", "patch_id", "pass_id", "mode", "polarization")
+_NER_FIGURES = ("ner_db", "uncertainty_db", "expected_ner_db", "scene_mean_db", "calibrated")
+_CCD_FIGURES = (
+    *("mean_coherence", "coherence_without_low_snr"),
+    *("low_snr_pct", "high_snr_low_ccd_pct", "valid_pct"),
+)
+_RELEASED_ORDER = (
+    *("raw_verdict", "bias_i", "bias_q", "gain_imbalance", "non_orthogonality_deg"),
+    *("saturation_pct", "texture_verdict", "contrast", "entropy", "homogeneity", "effective_looks"),
+    *("doppler_error_pct", "calibration_error_db", "azimuth_broadening_pct", "path"),
+)
+"""Programs may take columns by number. So these keep their places, and new ones follow them."""
+
+
+def _result(*path: str) -> Column:
+    """Make a column of a value in a product's results. It is empty if a step on the way is None."""
+
+    def read(product: Product) -> object:
+        value: object = product.results
+        for name in path:
+            if value is not None:
+                value = getattr(value, name)
+        return value
+
+    return read
+
+
+def _verdict(check: Check[Any]) -> Column:
+    def read(product: Product) -> str | None:
+        results = product.results.checks.get(check.name)
+        return results[0].verdict if results else None
+
+    return read
+
+
+def _median(check: Check[Any], figure: Figure[Any]) -> Column:
+    def read(product: Product) -> float | None:
+        values = map(figure.value, product.results.checks.get(check.name, ()))
+        numbers = [value for value in values if isinstance(value, int | float)]
+        return statistics.median(numbers) if numbers else None
+
+    return read
+
+
+def _check_columns() -> Iterator[tuple[str, Column]]:
+    for check in CHECKS:
+        if check.result_name is None:
+            yield f"{check.name}_verdict", _verdict(check)
+        for figure in check.figures:
+            if figure.column:
+                yield figure.column, _median(check, figure)
+
+
+_LAST: dict[str, Column] = dict(_check_columns(), path=lambda product: product.request["path"])
+
+COLUMNS: dict[str, Column] = {
+    **{name: attrgetter(name) for name in _IDS},
+    "collected_at": lambda product: product.metadata.get("collected_at"),
+    "status": public_status,
+    "error": attrgetter("error"),
+    **{f"ner_{name}": _result("ner", name) for name in ("status", "verdict", "reason")},
+    **{name: _result("ner", name) for name in _NER_FIGURES},
+    **{f"ccd_{name}": _result("ccd", name) for name in ("verdict", "reason")},
+    **{name: _result("ccd", name) for name in ("cause", "reference_id")},
+    **{name: _result("ccd", "result", name) for name in _CCD_FIGURES},
+    **{name: _LAST[name] for name in (*_RELEASED_ORDER, *_LAST)},
+}

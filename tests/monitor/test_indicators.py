@@ -1,0 +1,154 @@
+"""Raw echoes, reflectors and texture over many passes."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import func, select
+from workers.indicators import restart_indicators
+
+from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
+from sarqa.store import maintenance, radars, retention
+from sarqa.store.database import now
+from sarqa.store.maintenance import Maintenance
+from sarqa.store.tables import indicator_readings
+from tests.support.scenes import write_product
+from tests.support.station import FIELD, LAKE, on_sqlite, product_id
+
+LAWN = Scene.uniform((96, 96))
+CORNER = LAWN.with_reflector(48.3, 47.6, 5)
+ASKEW = LAWN.with_reflector(48.3, 47.6, 1)
+STATED = [{"name": "1", "row": 48, "col": 48, "rcs_dbsm": 5}]
+
+
+def fly(station, flight, laps, **metadata):
+    """The alerts that fire after each pass."""
+    firing = []
+    for lap in laps:
+        patches = range(0 if flight.echoes else 1, len(flight.patches) + 1)
+        station.run(*(write_product(flight, station.folder, lap, it, **metadata) for it in patches))
+        firing.append(" ".join(it.kind for it in station.alerts() if it.state == "firing"))
+    return firing
+
+
+def faulty(patches, by_pass, **options):
+    faults = {(lap, it): fault for lap, fault in by_pass.items() for it in range(len(patches) + 1)}
+    return Flight(patches=patches, passes=99, faults=faults, **options)
+
+
+def test_a_failing_q_channel_raises_its_own_alert_which_resolves(station):
+    flight = faulty([FIELD], {3: Fault(q_gain_db=-3)}, echoes=Stripmap())
+    assert fly(station, flight, [1, 2, 3]) == ["", "", "iq_imbalance"]
+    (alert,) = station.alerts()
+    assert alert.product_ids == [product_id(3, 0)]
+    assert "the gain of I over Q is +3." in alert.summary
+    assert (station.health().state, station.health().processor) == ("degraded", "degraded")
+    assert fly(station, flight, [4, 5, 6]) == ["iq_imbalance", "iq_imbalance", ""]
+    assert station.verdicts() == [None, *["ok"] * 5]
+
+
+@on_sqlite
+@pytest.mark.parametrize(
+    ("fault", "firing"),
+    [
+        (Fault(doppler_centroid_hz=120), ["", "", "doppler_error", "doppler_error"]),
+        (Fault(calibration_db=22), ["", "", "", "adc_saturation"]),
+        (Fault(q_gain_db=-90), ["", *["iq_imbalance"] * 3]),
+    ],
+)
+def test_other_faults_of_the_echoes(station, fault, firing):
+    faults = {(lap, 0): fault for lap in (2, 3, 4)}
+    flight = Flight(patches=[FIELD], passes=4, faults=faults, echoes=Stripmap())
+    assert fly(station, flight, [1, 2, 3, 4]) == firing
+
+
+@on_sqlite
+def test_echoes_of_a_patch_that_also_has_images_are_never_a_reference(station):
+    flight = faulty([FIELD], {}, echoes=Stripmap())
+    for lap in (1, 2, 3):
+        echoes = write_product(flight, station.folder, lap, 0) | {"patch_id": "1"}
+        station.post(echoes, write_product(flight, station.folder, lap, 1))
+    station.work()
+    assert [(it.kind, it.results.ccd and it.results.ccd.verdict) for it in station.listed()] == [
+        ("raw", None),
+        ("complex", None),
+        *[("raw", None), ("complex", "ok")] * 2,
+    ]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_slow_drift_of_2_db_is_calibration_and_no_trend_of_the_noise(station, sign):
+    drift = {lap: Fault(calibration_db=sign * (lap - 1) / 5) for lap in range(1, 12)}
+    firing = fly(station, faulty([CORNER, LAKE, LAKE], drift), range(1, 12))
+    assert (firing[:5], firing[-1]) == ([""] * 5, "calibration_drift")
+    assert [it.kind for it in station.alerts()] == ["calibration_drift"]
+
+
+@on_sqlite
+def test_without_reflectors_the_same_drift_is_a_trend_of_the_noise(station):
+    drift = {lap: Fault(calibration_db=(lap - 1) / 5) for lap in range(1, 12)}
+    assert fly(station, faulty([LAWN, LAKE, LAKE], drift), range(1, 12))[-1] == "ner_trend"
+
+
+@on_sqlite
+@pytest.mark.parametrize(("count", "state"), [(1, "unknown"), (3, "ok")])
+def test_a_reflector_that_is_knocked_askew_pages_nobody(station, count, state):
+    flight = Flight(patches=[CORNER] * count, passes=7, changes={(3, 1): ASKEW})
+    assert fly(station, flight, range(1, 8), reflectors=STATED) == [""] * 7
+    assert station.products()[7, 1].results.checks["reflectors"][0]["verdict"] == "fault"
+    assert station.health().processor == state
+
+
+@on_sqlite
+def test_a_profile_lists_a_scenes_reflectors_and_two_of_them_need_no_past(station):
+    listed = [STATED[0] | {"scene_id": "survey", "patch_id": patch} for patch in (1, 2)]
+    station.set_profile(reflectors=listed)
+    flight = faulty([CORNER] * 3, dict.fromkeys((1, 2), Fault(calibration_db=-2)))
+    assert fly(station, flight, [1, 2], reflectors=None) == ["", "calibration_drift"]
+    assert station.products()[2, 3].results.checks is None
+
+
+@on_sqlite
+def test_lost_focus_is_no_calibration_drift(station):
+    flight = faulty([CORNER] * 2, {3: Fault(defocus_rad=5)})
+    assert fly(station, flight, range(1, 6)) == ["", "", "focus_loss", "focus_loss", ""]
+    assert len(station.alerts()) == 1
+
+
+def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenance(station):
+    before = Flight(patches=[LAWN] * 3, passes=9, track_texture=True)
+    after = replace(before, radar=Radar(weighting="uniform"))
+    assert fly(station, before, [1, 2, 3]) + fly(station, after, [4, 5]) == [
+        *[""] * 4,
+        "texture_change",
+    ]
+    assert station.products()[4, 1].results.checks["texture"]["verdict"] == "changed"
+    assert station.health().state == "ok"
+
+    changed_at = station.products()[4, 1].collected_at - timedelta(seconds=5)
+    with station.database.write() as tx:
+        work = Maintenance(
+            radar_id="sim-1", comment="v2", performed_at=now(), history_after=changed_at
+        )
+        maintenance.add(tx, work)
+        restart_indicators(tx, "sim-1", radars.profile(tx, "sim-1"))
+    assert fly(station, after, [6, 7]) == ["", ""]
+    assert station.products()[7, 1].results.checks["texture"]["verdict"] == "ok"
+
+
+@on_sqlite
+def test_one_patch_that_is_built_on_is_no_new_processor(station):
+    changes = {(3, 1): LAWN.textured(8, 1)}
+    flight = Flight(patches=[LAWN], passes=9, changes=changes, track_texture=True)
+    assert fly(station, flight, range(1, 10)) == [""] * 9
+    assert station.products()[9, 1].results.checks["texture"]["verdict"] == "changed"
+
+
+def test_retention_keeps_a_reflectors_first_and_latest_readings(station, monkeypatch):
+    monkeypatch.setattr(retention, "RECENT_READINGS", 2)
+    fly(station, faulty([CORNER], {}), range(1, 8))
+    with station.database.write() as tx:
+        retention.drop_products(tx, radars.lock(tx, "sim-1"), now())
+        retention.drop_readings(tx, "sim-1")
+        kept = tx.scalars(select(func.distinct(indicator_readings.c.product_id)))
+        assert sorted(kept) == [product_id(lap) for lap in (1, 2, 3, 6, 7)]

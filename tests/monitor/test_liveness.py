@@ -1,0 +1,94 @@
+"""Alerts that tell that a radar is not being watched, and retrying what failed."""
+
+import time
+from pathlib import Path
+
+from workers.failures import retry
+from workers.vigil import QueueWatch, watch_silence
+
+from tests.support.station import DEFOCUS, FIELD, product_id
+
+
+def hide(*requests):
+    """Take the files away, and return a function that puts them back."""
+    paths = [Path(request["path"]) for request in requests]
+    for path in paths:
+        path.rename(path.with_suffix(".away"))
+    return lambda: [path.with_suffix(".away").rename(path) for path in paths]
+
+
+def standing(station):
+    return [(alert.kind, alert.state) for alert in station.alerts()]
+
+
+def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
+    requests = list(station.write([FIELD] * 8, 2).values())
+    station.run(*requests[:2])
+    put_back = hide(*requests[2:11], *requests[12:])
+    station.run(*requests[2:12])
+    assert standing(station) == []
+
+    station.run(*requests[12:])
+    (alert,) = station.alerts()
+    assert (alert.kind, alert.state, len(alert.product_ids)) == ("product_failures", "firing", 13)
+    assert "no such file" in alert.summary
+    assert station.health().state == "unknown"
+
+    put_back()
+    assert retry(station.database, station.listed()) == 13
+    station.work()
+    assert standing(station) == [("product_failures", "resolved")]
+    assert [station.verdicts(patch) for patch in range(1, 9)] == [[None, "ok"]] * 8
+
+
+def test_a_retried_product_takes_its_place_among_the_passes(station):
+    flight = station.write([FIELD], 6, {(5, 1): DEFOCUS})
+    put_back = hide(flight[2, 1], flight[3, 1])
+    station.run(*flight.values())
+    assert station.verdicts() == [None, None, None, "ok", "undecided", "ok"]
+
+    put_back()
+    retry(station.database, station.listed(status=("failed",)))
+    station.work()
+    assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue", "ok"]
+    assert station.products()[4, 1].results.ccd.reference_id == product_id(3)
+    assert [baseline.pairs for baseline in station.baselines()] == [4]
+
+
+def test_only_a_queue_with_work_that_nobody_does_has_stalled(station):
+    watch = QueueWatch(station.database, stall_s=0.01)
+
+    def after_a_while():
+        for _ in range(3):
+            watch.step()
+            time.sleep(0.02)
+        return standing(station)
+
+    assert after_a_while() == []
+    station.post(*station.write([FIELD], 2).values())
+    claim = station.claim()
+    assert after_a_while() == []
+    station.finish(claim)
+    assert after_a_while() == [("queue_stalled", "firing")]
+    assert station.alerts()[0].radar_id is None
+    station.work()
+    assert after_a_while() == [("queue_stalled", "resolved")]
+
+
+def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station):
+    first, second = station.write([FIELD], 2).values()
+    station.run(first)
+    watch_silence(station.database)
+    assert standing(station) == []
+
+    station.set_profile(max_silence_s=2)
+    watch_silence(station.database)
+    assert standing(station) == []
+    time.sleep(2)
+    watch_silence(station.database)
+    watch_silence(station.database)
+    assert standing(station) == [("radar_silent", "firing")]
+
+    station.post(second)
+    watch_silence(station.database)
+    assert standing(station) == [("radar_silent", "resolved")]
