@@ -1,4 +1,4 @@
-"""Array types, decibels and the one way kernels are compiled."""
+"""Array types, decibel conversions and the decorator that compiles kernels."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,12 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a hot loop.
+    """Compile a hot loop with numba.
 
-    Kernels are serial, because workers are processes. Sums may be reordered so that they
-    vectorise, but NaN and infinity keep their meaning: both mark invalid pixels. A kernel calls
-    only kernels of its own module, since numba's cache does not notice edits to other files.
+    Kernels use one thread, because the workers already run as parallel processes. Sums may be
+    reordered so that they vectorise, but NaN and infinity keep their meaning: both mark invalid
+    pixels. A kernel may call only kernels of its own module, since numba's cache does not notice
+    edits to other files.
     """
     compiler = numba.njit(
         cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}

@@ -1,4 +1,4 @@
-"""What goes wrong with a product, as opposed to with the program."""
+"""Errors that are caused by a product, and not by the program."""
 
 import os
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 class ProductError(ValueError):
     """A product cannot be used. The message names the cause and, when it is known, the file.
 
-    Unless it is `permanent`, a file that is still being written may give the same error.
+    `permanent` is true if trying again cannot help. Otherwise the file may still be being written.
     """
 
     def __init__(

@@ -10,8 +10,8 @@ from sarqa.numerics import Mask, Pixels
 from sarqa.products._errors import ProductError
 from sarqa.products.calibration import Calibration
 from sarqa.products.metadata import Metadata
-from sarqa.products.readers.layout import amplitudes
-from sarqa.products.tiles import Window, resolved, shape_of
+from sarqa.products.readers.layout import to_amplitudes
+from sarqa.products.tiles import Window, resolve_window, shape_of
 from sarqa.products.validity import find_valid
 
 
@@ -23,33 +23,37 @@ class Image:
     """
 
     pixels: Pixels
-    """Those of a detected image are its amplitudes."""
+    """For a detected image, these are the amplitudes."""
     metadata: Metadata
     calibration: Calibration
     valid: Mask | None
-    """False where a pixel is fill. None when there is no fill."""
+    """The mask is False where a pixel is fill. It is None if there is no fill."""
 
     @classmethod
     def from_array(cls, pixels: ArrayLike, metadata: Metadata | None = None) -> Self:
         """Wrap a two-dimensional array. Row-major complex64 is not copied.
 
-        It is complex, unless the metadata's `pixel_type` says how it was detected.
+        The array must be complex, unless the metadata's `pixel_type` is amplitude, power or db.
         """
-        array, metadata = np.asarray(pixels), metadata or Metadata()
-        wanted, kinds = ("real", "iuf") if metadata.detected else ("complex", "c")
-        if array.ndim != 2 or array.size == 0 or array.dtype.kind not in kinds:
+        array = np.asarray(pixels)
+        metadata = metadata or Metadata()
+        if metadata.detected:
+            wanted, dtype_kinds = "real", "iuf"
+        else:
+            wanted, dtype_kinds = "complex", "c"
+        if array.ndim != 2 or array.size == 0 or array.dtype.kind not in dtype_kinds:
             raise ProductError(
                 f"an image is a 2-D {wanted} array, not {array.dtype} of shape {array.shape}"
             )
         if metadata.detected:
             with np.errstate(over="ignore"):
-                array = amplitudes(array, metadata.pixel_type)
-        single = np.ascontiguousarray(array, dtype=np.complex64)
+                array = to_amplitudes(array, metadata.pixel_type)
+        complex_pixels = np.ascontiguousarray(array, dtype=np.complex64)
         return cls(
-            pixels=single,
+            pixels=complex_pixels,
             metadata=metadata,
             calibration=Calibration.of(metadata),
-            valid=find_valid(single),
+            valid=find_valid(complex_pixels),
         )
 
     @property
@@ -64,12 +68,13 @@ class Image:
         return 100 * int(np.count_nonzero(self.valid)) / self.valid.size
 
     def read(self) -> Self:
-        """So that an image can stand wherever a `ProductFile` can."""
+        """Return the image itself, so that it can be used wherever a `ProductFile` can."""
         return self
 
     def crop(self, window: Window) -> Self:
-        """The rows and columns of two slices, with the calibration that they have there."""
-        rows, cols = window = resolved(window, self.shape)
+        """Return the part inside a (rows, columns) pair of slices, with its own calibration."""
+        window = resolve_window(window, self.shape)
+        rows, cols = window
         if shape_of(window) == self.shape:
             return self
         return replace(

@@ -7,19 +7,19 @@ from pathlib import Path
 from sarqa.products._errors import ProductError
 
 # O_PATH passes through a folder that may be entered but not listed.
-_STEP = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+_FOLDER_FLAGS = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
 
 
 class ProductRoots:
-    """A set of folders, and the test that a path really leads into one of them."""
+    """A set of folders, with a check that a path really leads into one of them."""
 
     def __init__(self, folders: Iterable[str | os.PathLike[str]]) -> None:
         self.folders = tuple(dict.fromkeys(Path(os.path.realpath(path)) for path in folders))
 
     def locate(self, path: str) -> Path:
-        """Make a path absolute and confine it.
+        """Make a path absolute, and check that it leads into one of the roots.
 
-        A relative path belongs to the first root that has it, or else to the first root.
+        A relative path starts from the first root in which it exists, or else from the first root.
         """
         candidates = [folder / path for folder in self.folders] or [Path(path)]
         located = next(filter(os.path.lexists, candidates), candidates[0])
@@ -27,24 +27,25 @@ class ProductRoots:
         return located
 
     def confine(self, path: str | os.PathLike[str]) -> Path:
-        """Where a path leads once links are followed; `ProductError` if that is outside."""
+        """Follow a path's links and return the target. Raise `ProductError` if it is outside."""
         target = Path(os.path.realpath(path))
-        # At a loop of links realpath stops following, and may hand back a path with more of them.
-        settled = target == Path(os.path.realpath(target))
-        if not (settled and any(target.is_relative_to(folder) for folder in self.folders)):
+        # At a loop of links realpath gives up, and may return a path that still contains links.
+        fully_resolved = target == Path(os.path.realpath(target))
+        if not (fully_resolved and any(target.is_relative_to(folder) for folder in self.folders)):
             roots = ", ".join(map(str, self.folders))
             raise ProductError(f"leads outside the product roots ({roots})", path, permanent=True)
         return target
 
 
 def open_confined(target: Path, flags: int) -> int:
-    """Open what `confine` has returned. A link that was put in since is refused, not followed."""
+    """Open a path that `confine` returned. A link that was added since then is refused."""
     anchor, *folders, name = target.parts
-    parent = os.open(anchor, _STEP)
+    parent = os.open(anchor, _FOLDER_FLAGS)
     try:
         for folder in folders:
-            parent, above = os.open(folder, _STEP, dir_fd=parent), parent
-            os.close(above)
+            previous = parent
+            parent = os.open(folder, _FOLDER_FLAGS, dir_fd=previous)
+            os.close(previous)
         return os.open(name, flags | os.O_NOFOLLOW, dir_fd=parent)
     finally:
         os.close(parent)

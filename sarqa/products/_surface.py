@@ -14,7 +14,8 @@ from sarqa.numerics import Doubles
 class Surface:
     """A function of x = (row − origin row)·row step and y = (col − origin col)·col step.
 
-    It is a polynomial, or with `knots` a table that is interpolated linearly between them.
+    Without `knots`, it is a polynomial. With `knots`, `coefficients` is a table of the values at
+    those x and y, and is interpolated linearly.
     """
 
     coefficients: Doubles
@@ -28,34 +29,31 @@ class Surface:
 
     @classmethod
     def table(cls, values: Doubles, rows: Doubles, cols: Doubles, shape: tuple[int, int]) -> Self:
-        """As much of a table as an image of that shape needs."""
-        down, across = (
-            slice(
-                max(int(np.searchsorted(at, 0, "right")) - 1, 0), np.searchsorted(at, size - 1) + 1
-            )
-            for at, size in zip((rows, cols), shape, strict=True)
-        )
-        return cls(values[down, across], knots=(rows[down], cols[across]))
+        """Make a surface from the part of a table that covers an image of the given shape."""
+        row_span = _covering_knots(rows, shape[0])
+        col_span = _covering_knots(cols, shape[1])
+        return cls(values[row_span, col_span], knots=(rows[row_span], cols[col_span]))
 
     def times(self, factor: float) -> "Surface":
         return replace(self, coefficients=self.coefficients * factor)
 
     def transposed(self) -> "Surface":
-        knots = self.knots and self.knots[::-1]
+        knots = None if self.knots is None else self.knots[::-1]
         return Surface(self.coefficients.T, self.origin[::-1], self.step[::-1], knots)
 
     def regridded(
         self, *, offset: tuple[float, float] = (0, 0), zoom: tuple[float, float] = (1, 1)
     ) -> "Surface":
-        """The same surface on a grid whose pixel n lies at n / zoom + offset of this one."""
+        """Return the same surface on a grid whose pixel n lies at n / zoom + offset of this one."""
         row, col = (
-            (at - by) * times for at, by, times in zip(self.origin, offset, zoom, strict=True)
+            (origin - shift) * factor
+            for origin, shift, factor in zip(self.origin, offset, zoom, strict=True)
         )
         step = self.step[0] / zoom[0], self.step[1] / zoom[1]
         return replace(self, origin=(row, col), step=step)
 
     def on_grid(self, rows: ArrayLike, cols: ArrayLike) -> Doubles:
-        """The values at every pairing of `rows` and `cols`."""
+        """Return the values at every combination of `rows` and `cols`."""
         if self.coefficients.size == 1:
             return np.full((np.size(rows), np.size(cols)), self.coefficients.item())
         x, y = (
@@ -63,19 +61,25 @@ class Surface:
             for indices, origin, step in zip((rows, cols), self.origin, self.step, strict=True)
         )
         if self.knots:
-            across = _interpolated(self.coefficients.T, self.knots[1], y).T
-            return _interpolated(across, self.knots[0], x)
-        down, along = self.coefficients.shape
-        values = polyvander(x, down - 1) @ self.coefficients @ polyvander(y, along - 1).T
+            at_cols = _interpolate_rows(self.coefficients.T, self.knots[1], y).T
+            return _interpolate_rows(at_cols, self.knots[0], x)
+        x_terms, y_terms = self.coefficients.shape
+        values = polyvander(x, x_terms - 1) @ self.coefficients @ polyvander(y, y_terms - 1).T
         return np.asarray(values, dtype=np.float64)
 
     def at(self, row: float, col: float) -> float:
         return float(self.on_grid([row], [col])[0, 0])
 
 
-def _interpolated(values: Doubles, knots: Doubles, at: Doubles) -> Doubles:
-    """Along the first axis. Beyond the knots, the last value holds."""
-    place = np.interp(at, knots, np.arange(knots.size))
-    before, after = np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)
-    share = (place - before)[:, np.newaxis]
-    return np.asarray(values[before] * (1 - share) + values[after] * share)
+def _covering_knots(knots: Doubles, size: int) -> slice:
+    """Return the slice of the knots that is needed to interpolate at pixels 0 to size − 1."""
+    first = max(int(np.searchsorted(knots, 0, "right")) - 1, 0)
+    return slice(first, np.searchsorted(knots, size - 1) + 1)
+
+
+def _interpolate_rows(values: Doubles, knots: Doubles, positions: Doubles) -> Doubles:
+    """Interpolate linearly along the first axis. Outside the knots, the nearest value is used."""
+    index = np.interp(positions, knots, np.arange(knots.size))
+    before, after = np.floor(index).astype(np.intp), np.ceil(index).astype(np.intp)
+    weight = (index - before)[:, np.newaxis]
+    return np.asarray(values[before] * (1 - weight) + values[after] * weight)

@@ -1,4 +1,4 @@
-"""Pixel power summed over blocks: the one pass over an image that searches start from."""
+"""Pixel power summed over blocks. Searches start from these sums, which take one pass."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,15 @@ import numpy as np
 from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 
 ALL_VALID: Mask = np.ones((0, 0), dtype=np.bool_)
-"""What kernels take in place of a mask when every pixel is valid."""
+"""Kernels take this empty array in place of a mask when every pixel is valid."""
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Totals over the valid pixels of each block. The last row and column may be partial."""
+    """Totals over the valid pixels of each block: their power, their count and how many are zero.
+
+    The blocks of the last row and column may be partial.
+    """
 
     size: tuple[int, int]
     power: Doubles
@@ -45,12 +48,12 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
         for row in range(first, last):
             line = iq[row]
             if valid.size:
-                keep = valid[row]
+                line_valid = valid[row]
                 for col in range(cols):
                     value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
-                    column_power[col] += value if keep[col] else 0.0
-                    column_zeros[col] += keep[col] & (value == 0)
-                    column_pixels[col] += keep[col]
+                    column_power[col] += value if line_valid[col] else 0.0
+                    column_zeros[col] += line_valid[col] & (value == 0)
+                    column_pixels[col] += line_valid[col]
             else:
                 for col in range(cols):
                     value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
@@ -59,11 +62,9 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
 
         for block_col in range(shape[1]):
             block_power, block_pixels, block_zeros = 0.0, 0, 0
-            # Unsigned indices spare numba its test for negative ones.
-            start, stop = (
-                np.uint64(block_col * width),
-                np.uint64(min((block_col + 1) * width, cols)),
-            )
+            # With unsigned indices, numba leaves out its test for negative ones.
+            start = np.uint64(block_col * width)
+            stop = np.uint64(min((block_col + 1) * width, cols))
             for col in range(start, stop):
                 block_power += column_power[col]
                 block_pixels += column_pixels[col]

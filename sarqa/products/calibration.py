@@ -1,4 +1,4 @@
-"""From pixel power to σ0."""
+"""The conversion from pixel power to σ0."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ class Calibration:
     source: CalibrationSource | None
     scale: Surface
     noise_power_db: Surface | None = None
-    """The noise that the file states, as uncalibrated pixel power."""
+    """This is the noise level that the file states, as uncalibrated pixel power."""
 
     @classmethod
     def of(
@@ -27,7 +27,7 @@ class Calibration:
         file_scale: Surface | None = None,
         noise_power_db: Surface | None = None,
     ) -> Self:
-        """Stated metadata wins over the file's own scale.
+        """Choose the calibration. One in the metadata takes precedence over the file's own scale.
 
         An amplitude factor C is normalised by the ground cell: scale = C²·cos ψ / (ρr·ρa).
         """
@@ -49,16 +49,14 @@ class Calibration:
         return self.source is not None
 
     def from_pixel(self, row: float, col: float) -> Self:
-        """For a part of the image that starts there."""
-        scale, noise = self.scale, self.noise_power_db
-        return replace(
-            self,
-            scale=scale.regridded(offset=(row, col)),
-            noise_power_db=noise and noise.regridded(offset=(row, col)),
-        )
+        """Return the calibration of a crop whose first pixel is (row, col) of this image."""
+        noise = self.noise_power_db
+        if noise is not None:
+            noise = noise.regridded(offset=(row, col))
+        return replace(self, scale=self.scale.regridded(offset=(row, col)), noise_power_db=noise)
 
     def stated_ner_db(self, row: float, col: float) -> float | None:
-        """The file's own noise figure at a pixel, as σ0."""
+        """Return the noise level that the file states at a pixel, as σ0, or None if it has none."""
         if self.noise_power_db is None:
             return None
         return self.noise_power_db.at(row, col) + to_db(self.scale.at(row, col))

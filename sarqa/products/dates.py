@@ -1,4 +1,4 @@
-"""Dates and times as people write them. What could be two dates is never guessed at."""
+"""Parsing dates and times as people write them. An ambiguous date is refused, never guessed."""
 
 import re
 from collections.abc import Iterable
@@ -20,78 +20,98 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.:_ ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 
 
 def read_moment(text: str, orders: frozenset[DateOrder] = ORDERS) -> datetime:
-    """`orders` are those that a numeric date may be in. Raises `ValueError`."""
-    found = _readings(text)
-    moments = {moment for order, moment in found.items() if order in orders}
-    if len(set(found.values())) == 1 and len(found) == len(ORDERS):
-        return found["ymd"]
+    """Parse a date and time, or raise `ValueError`. A numeric date must be in one of `orders`."""
+    by_order = _moments_by_order(text)
+    moments = {moment for order, moment in by_order.items() if order in orders}
+    same_in_every_order = len(set(by_order.values())) == 1 and len(by_order) == len(ORDERS)
+    if same_in_every_order:
+        return by_order["ymd"]
     if len(moments) == 1:
         return moments.pop()
     if moments:
-        dates = " or ".join(f"{it.day} {it:%B %Y}" for it in sorted(moments))
+        dates = " or ".join(f"{moment.day} {moment:%B %Y}" for moment in sorted(moments))
         raise ValueError(f"{text!r} could be {dates}; write the year first, as in 2026-03-04")
-    if found:
+    if by_order:
         raise ValueError(f"{text!r} is not in the order that is asked for, or that others have")
     raise ValueError(f"{text[:60]!r} is not a time; write it as in 2026-03-04T10:15:00Z")
 
 
 def common_orders(texts: Iterable[str]) -> frozenset[DateOrder]:
-    """Those that every date of a file fits. One 13/04/2026 settles all the others."""
+    """Return the orders that fit every date of a file.
+
+    For example, one 13/04/2026 shows that all the other dates have the day first.
+    """
     orders = ORDERS
     for text in texts:
-        orders = orders.intersection(_readings(text) or orders)
+        orders = orders.intersection(_moments_by_order(text) or orders)
     return orders
 
 
-def _readings(text: str) -> dict[DateOrder, datetime]:
-    """What it means in each order that it fits."""
+def _moments_by_order(text: str) -> dict[DateOrder, datetime]:
+    """Return the time in UTC that a text means, for each date order that it fits."""
     text = _WEEKDAY.sub("", " ".join(text[:100].lower().split()))
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
     clock = _CLOCK.search(text)
-    day = text[: clock.start()] + (clock[9] or "") if clock else text
-    readings = {}
+    date_text = text
+    if clock:
+        trailing_year = clock[9] or ""  # As in "Mar 14 15:05:00 2026".
+        date_text = text[: clock.start()] + trailing_year
+    moments = {}
     for order in ORDERS:
         with suppress(ValueError, OverflowError):
-            moment = datetime.combine(_date(day, order), _time(clock))
-            readings[order] = moment.astimezone(UTC)
-    return readings
+            moment = datetime.combine(_parse_date(date_text, order), _parse_time(clock))
+            moments[order] = moment.astimezone(UTC)
+    return moments
 
 
-def _date(text: str, order: DateOrder) -> date:
+def _parse_date(text: str, order: DateOrder) -> date:
     if numeric := _NUMERIC.fullmatch(text):
-        first, mark, middle, last = numeric.groups()
+        first, separator, middle, last = numeric.groups()
         if len(first) == 4:
             order = "ymd"
-        elif mark == "." and len(last) == 4 and int(middle) <= 12:  # Nobody writes month.day.year.
-            order = "dmy"
+        elif separator == "." and len(last) == 4 and int(middle) <= 12:
+            order = "dmy"  # Nobody writes month.day.year.
         parts = dict(zip(order, (first, middle, last), strict=True))
-        return _dated(parts["y"], int(parts["m"]), parts["d"])
+        return _make_date(parts["y"], int(parts["m"]), parts["d"])
 
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", text))
-    names, numbers = ([it for it in words if it.isdecimal() == kind] for kind in (False, True))
+    names = [word for word in words if not word.isdecimal()]
+    numbers = [word for word in words if word.isdecimal()]
     if len(names) != 1 or len(names[0]) < 3 or len(numbers) != 2:
         raise ValueError(text)
-    (month,) = (at for at, name in enumerate(_MONTHS.split(), 1) if name.startswith(names[0]))
-    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    return _dated(year, month, day)
+    (month,) = (
+        number for number, name in enumerate(_MONTHS.split(), 1) if name.startswith(names[0])
+    )
+    if len(numbers[0]) == 4:
+        year, day = numbers
+    else:
+        day, year = numbers
+    return _make_date(year, month, day)
 
 
-def _dated(year: str, month: int, day: str) -> date:
+def _make_date(year: str, month: int, day: str) -> date:
     if len(year) not in (2, 4) or len(day) > 2:
         raise ValueError(year)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    return date(century + int(year), month, int(day))
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 2000 if full_year < 69 else 1900
+    return date(full_year, month, int(day))
 
 
-def _time(clock: re.Match[str] | None) -> time:
+def _parse_time(clock: re.Match[str] | None) -> time:
     if clock is None:
         return time(tzinfo=UTC)
-    hours, minutes, seconds, fraction, half, sign, *zone, _ = clock.groups("0")
+    hours, minutes, seconds, fraction, am_pm, sign, zone_hours, zone_minutes, _ = clock.groups("0")
     hour = int(hours)
-    if half in ("a", "p"):
+    if am_pm in ("a", "p"):
         if not 1 <= hour <= 12:
             raise ValueError(hours)
-        hour = hour % 12 + (12 if half == "p" else 0)
-    offset = timedelta(hours=int(zone[0]), minutes=int(zone[1])) * (-1 if sign == "-" else 1)
-    return time(hour, int(minutes), int(seconds), int(f"{fraction:0<6}"[:6]), timezone(offset))
+        hour %= 12
+        if am_pm == "p":
+            hour += 12
+    offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes))
+    if sign == "-":
+        offset = -offset
+    microseconds = int(f"{fraction:0<6}"[:6])
+    return time(hour, int(minutes), int(seconds), microseconds, timezone(offset))

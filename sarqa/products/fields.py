@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def _number_as_text(value: object) -> object:
@@ -25,23 +25,24 @@ def _number_as_text(value: object) -> object:
     return str(value).removesuffix(".0")
 
 
-def _printable(text: str) -> str:
-    if _CONTROL.search(text):
+def _require_printable(text: str) -> str:
+    if _CONTROL_CHARACTER.search(text):
         raise ValueError("must not hold control characters")
     return text
 
 
-def _iso_8601(value: object) -> datetime:
+def _parse_iso_8601(value: object) -> datetime:
     try:
-        moment = datetime.fromisoformat(
-            value.isoformat() if isinstance(value, date) else str(value).strip()
-        )
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        text = value.isoformat() if isinstance(value, date) else str(value).strip()
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo:
+            return moment.astimezone(UTC)
+        return moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise ValueError("must be an ISO 8601 time such as 2026-03-04T10:15:00Z") from None
 
 
-Printable = AfterValidator(_printable)
+Printable = AfterValidator(_require_printable)
 _FromNumber = BeforeValidator(_number_as_text, json_schema_input_type=str | float)
 
 # The lengths keep the longest database index entry under PostgreSQL's limit of 2,704 bytes.
@@ -64,34 +65,41 @@ Comment = Annotated[
 ]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
-Moment = Annotated[datetime, BeforeValidator(_iso_8601)]
+Moment = Annotated[datetime, BeforeValidator(_parse_iso_8601)]
 
 
 class StrictModel(BaseModel):
-    """A frozen model that answers an unknown key with the nearest known one."""
+    """A frozen model that refuses an unknown key and suggests the most similar known one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_slips(cls, values: Any) -> Any:
+    def _refuse_unknown_keys_and_stray_booleans(cls, values: Any) -> Any:
         if isinstance(values, Mapping):
             known = cls.model_fields
-            if unknown := [str(key) for key in values if key not in known]:
+            unknown = [str(key) for key in values if key not in known]
+            if unknown:
                 raise ValueError("; ".join(suggest(key, known) for key in unknown[:5]))
-            for key in (key for key, value in values.items() if isinstance(value, bool)):
-                if bool not in (known[key].annotation, *get_args(known[key].annotation)):
+            boolean_keys = [key for key, value in values.items() if isinstance(value, bool)]
+            for key in boolean_keys:
+                annotation = known[key].annotation
+                if bool not in (annotation, *get_args(annotation)):
                     raise ValueError(f"{key}: cannot be true or false")
         return values
 
 
 def suggest(key: str, known: Iterable[str]) -> str:
+    """Return the message for an unknown key, with the most similar known key if there is one."""
     nearest = difflib.get_close_matches(key[:100].strip().lower(), known, n=1, cutoff=0.5)
-    return f"unknown key {key[:100]!r}" + (f", did you mean {nearest[0]!r}?" if nearest else "")
+    message = f"unknown key {key[:100]!r}"
+    if nearest:
+        message += f", did you mean {nearest[0]!r}?"
+    return message
 
 
 def explain(errors: Iterable[Mapping[str, Any]]) -> str:
-    """Put pydantic's list of errors in one line, each behind the key that it concerns."""
+    """Join pydantic's errors into one line, each after the key that it concerns."""
     lines = []
     for error in errors:
         key = ".".join(map(str, error["loc"]))

@@ -19,14 +19,18 @@ from sarqa.products.doubts import doubts
 from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
 from sarqa.products.readers import Header, read_header, vendors
 from sarqa.products.sidecar import load_sidecar
-from sarqa.products.source import Source, blaming
-from sarqa.products.tiles import Window, resolved, shape_of, whole
+from sarqa.products.source import Source, as_product_error
+from sarqa.products.tiles import Window, resolve_window, shape_of, whole
 from sarqa.products.validity import find_valid, inside_polygon, scene_power
 
 MAX_PIXELS = 1 << 31
+"""A product may have at most this many pixels."""
 MAX_HELD_PIXELS = 1 << 28
+"""At most this many pixels are read into memory at once."""
 
-_CHIP_PX, _CHIPS = 64, 16
+# A chip is one of the small squares that `ProductFile.sample` is made of.
+_CHIP_PX = 64
+_MAX_CHIPS_PER_AXIS = 16
 
 
 class ProductFile:
@@ -35,34 +39,34 @@ class ProductFile:
     def __init__(
         self, source: Source, header: Header, stated: Metadata, remarks: Sequence[str] = ()
     ) -> None:
-        from_header, refused = _usable(header.metadata, stated)
+        from_header, ignored_values = _parse_header_metadata(header.metadata, stated)
         self.path = source.path
         self.format = header.format
         self.shape = header.shape
         self.metadata = stated.over(from_header)
-        self.warnings = (*remarks, *header.warnings, *refused, *doubts(self.metadata))
+        self.warnings = (*remarks, *header.warnings, *ignored_values, *doubts(self.metadata))
         self.datasets = header.datasets if len(header.datasets) > 1 else ()
-        """What `dataset` may name, if the file holds several images."""
-        self.modified_s = max(it.modified_s for it in (source, *header.sources))
+        """These are the names that `dataset` may take, if the file holds several images."""
+        self.modified_s = max(file.modified_s for file in (source, *header.sources))
         self._header = header
         if self.metadata.detected and not header.detected:
             cause = f"holds complex pixels, but its pixel_type is {self.metadata.pixel_type}"
             raise MetadataError(cause, self.path)
 
     def lacks(self) -> list[str]:
-        """The metadata without which it cannot be checked."""
+        """Return the metadata keys that are missing and that the checks need."""
         needed = () if self.metadata.kind == "raw" else GEOMETRY_KEYS
         return [*self._header.missing, *self.metadata.lacks(*needed)]
 
     @cached_property
     def calibration(self) -> Calibration:
-        with blaming(self.path):
+        with as_product_error(self.path):
             return Calibration.of(
                 self.metadata, self._header.sigma0_scale, self._header.noise_power_db
             )
 
     def read(self) -> Image:
-        """The whole image."""
+        """Read the whole image."""
         image = self.crop(whole(self.shape))
         if image.valid is not None and not image.valid.any():
             negative = "negative, " if self.metadata.detected else ""
@@ -72,34 +76,37 @@ class ProductFile:
         return image
 
     def crop(self, window: Window) -> Image:
-        """Read the rows and columns of two slices, and no more. They may be all fill."""
-        window = resolved(window, self.shape)
-        corner, shape = (window[0].start, window[1].start), shape_of(window)
-        calibration, pixels = self.calibration.from_pixel(*corner), self._pixels(window)
-        outline = self._header.valid_polygon
-        declared = None if outline is None else inside_polygon(outline - corner, shape)
-        # Near-zero fill is told by the whole scene's level, which a part of it may not show.
-        valid = find_valid(pixels, declared, None if shape == self.shape else self._scene_power)
+        """Read only the part inside a (rows, columns) pair of slices. It may be all fill."""
+        window = resolve_window(window, self.shape)
+        corner = window[0].start, window[1].start
+        shape = shape_of(window)
+        calibration = self.calibration.from_pixel(*corner)
+        pixels = self._read_pixels(window)
+        declared_valid = None
+        if self._header.valid_polygon is not None:
+            declared_valid = inside_polygon(self._header.valid_polygon - corner, shape)
+        # Near-zero fill is found by comparison with the whole scene, whose level a crop may lack.
+        full_scene_power = None if shape == self.shape else self._scene_power
+        valid = find_valid(pixels, declared_valid, full_scene_power)
         return Image(pixels=pixels, metadata=self.metadata, calibration=calibration, valid=valid)
 
     @cached_property
     def sample(self) -> Image:
-        """A mosaic of chips from all over the image, which has its levels but not its layout."""
-        (down, height), (across, width) = map(_chips, self.shape)
-        if height * self.shape[1] <= tiling.WHOLE_PX:  # Whole rows are decoded only once.
-            columns = np.add.outer(across, np.arange(width)).ravel()
-            rows = [
-                self._pixels(np.s_[top : top + height, 0 : self.shape[1]]).take(columns, axis=1)
-                for top in down
-            ]
+        """A mosaic of chips from all over the image. It has the image's levels, not its layout."""
+        tops, height = _chip_starts_and_length(self.shape[0])
+        lefts, width = _chip_starts_and_length(self.shape[1])
+        strips = []
+        if height * self.shape[1] <= tiling.WHOLE_PX:
+            # Reading whole rows decodes each of them only once.
+            columns = np.add.outer(lefts, np.arange(width)).ravel()
+            for top in tops:
+                window = np.s_[top : top + height, 0 : self.shape[1]]
+                strips.append(self._read_pixels(window).take(columns, axis=1))
         else:
-            rows = [
-                np.hstack(
-                    [self._pixels(np.s_[top : top + height, at : at + width]) for at in across]
-                )
-                for top in down
-            ]
-        pixels = np.vstack(rows)
+            for top in tops:
+                windows = [np.s_[top : top + height, left : left + width] for left in lefts]
+                strips.append(np.hstack([self._read_pixels(window) for window in windows]))
+        pixels = np.vstack(strips)
         scale = Surface.constant(self.calibration.scale.at(self.shape[0] / 2, self.shape[1] / 2))
         calibration = Calibration(self.calibration.source, scale)
         return Image(
@@ -111,14 +118,14 @@ class ProductFile:
         return scene_power(self.sample.pixels, self.sample.valid)
 
     def samples(self, window: Window) -> Pixels:
-        """The values in two slices as they are, whether of an image or of raw echoes."""
-        window = resolved(window, self.shape)
-        # What does not fit single precision becomes infinite, and so invalid.
-        with blaming(self.path), np.errstate(all="ignore"):
+        """Read the values inside a pair of slices, with no mask, from an image or raw echoes."""
+        window = resolve_window(window, self.shape)
+        # A value too large for single precision becomes infinite, and so invalid.
+        with as_product_error(self.path), np.errstate(all="ignore"):
             _require_at_most(shape_of(window), MAX_HELD_PIXELS, "pixels in memory")
             return np.ascontiguousarray(self._header.read(window), dtype=np.complex64)
 
-    def _pixels(self, window: Window) -> Pixels:
+    def _read_pixels(self, window: Window) -> Pixels:
         if self.metadata.kind == "raw":
             cause = "holds raw echoes, not an image; `sarqa raw` checks those"
             raise ProductError(cause, self.path, permanent=True)
@@ -131,19 +138,20 @@ def open_product(
     *,
     roots: ProductRoots | None = None,
 ) -> ProductFile:
-    """Read a file's header and sidecar. `metadata` wins over the sidecar, and that over the header.
+    """Read a file's header and sidecar, or raise `ProductError`.
 
-    With `roots`, none of its files may lead outside them. Raises `ProductError`.
+    `metadata` takes precedence over the sidecar, and the sidecar over the header. If `roots` is
+    given, all of the product's files must lie inside them.
     """
     source = Source(vendors.main_file(Path(path)) or path, roots)
-    sidecar, remarks = load_sidecar(path, roots)
+    sidecar, sidecar_warnings = load_sidecar(path, roots)
     stated = (metadata or Metadata()).over(sidecar)
-    with blaming(source.path), np.errstate(all="ignore"):
+    with as_product_error(source.path), np.errstate(all="ignore"):
         header = read_header(source, stated)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
         _require_at_most(header.shape, MAX_PIXELS, "pixels")
-    return ProductFile(source, header, stated, remarks)
+    return ProductFile(source, header, stated, sidecar_warnings)
 
 
 def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:
@@ -151,28 +159,35 @@ def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -
     return open_product(path, metadata).read()
 
 
-def _require_at_most(shape: tuple[int, int], limit: int, what: str) -> None:
+def _require_at_most(shape: tuple[int, int], limit: int, unit: str) -> None:
     if math.prod(shape) > limit:
         raise ProductError(
-            f"{shape[0]} × {shape[1]} is over the limit of {limit:,} {what}", permanent=True
+            f"{shape[0]} × {shape[1]} is over the limit of {limit:,} {unit}", permanent=True
         )
 
 
-def _chips(size: int) -> tuple[list[int], int]:
-    """Where along an axis the sample's chips start, and their length."""
+def _chip_starts_and_length(size: int) -> tuple[list[int], int]:
+    """Return where the sample's chips start along an axis of `size` pixels, and their length."""
     length = min(size, _CHIP_PX)
-    starts = np.linspace(0, size - length, min(size // length, _CHIPS))
+    starts = np.linspace(0, size - length, min(size // length, _MAX_CHIPS_PER_AXIS))
     return [round(start) for start in starts], length
 
 
-def _usable(values: dict[str, object], stated: Metadata) -> tuple[Metadata, list[str]]:
-    """Drop a header's impossible values one by one, so that a sidecar can make up for them."""
-    usable, refused = {}, []
+def _parse_header_metadata(
+    values: dict[str, object], stated: Metadata
+) -> tuple[Metadata, list[str]]:
+    """Return a header's valid metadata, and warnings about the values that were dropped.
+
+    Invalid values are dropped one by one, so that a sidecar can replace them. There is no warning
+    for a key that `stated` gives.
+    """
+    usable = {}
+    warnings = []
     for key, value in values.items():
         try:
             Metadata.parse({key: value})
             usable[key] = value
         except MetadataError as error:
             if stated.lacks(key):
-                refused.append(f"Ignored {value!r} in the file's header ({error}).")
-    return Metadata.parse(usable), refused
+                warnings.append(f"Ignored {value!r} in the file's header ({error}).")
+    return Metadata.parse(usable), warnings

@@ -1,4 +1,4 @@
-"""The one model behind request bodies, sidecars, file headers and `--set`."""
+"""The metadata model that request bodies, sidecars, file headers and `--set` all share."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -36,15 +36,15 @@ _Angle = Annotated[Number, Field(ge=-360, le=360)]
 
 
 class Reflector(StrictModel):
-    """A corner reflector or a transponder, and about where an image shows it."""
+    """A corner reflector or a transponder, with its approximate position in an image."""
 
     name: Label
     row: Annotated[Number, Field(ge=0, le=2**31)]
     col: Annotated[Number, Field(ge=0, le=2**31)]
     rcs_dbsm: Decibels | None = None
-    """Without it, only its focus is tracked."""
+    """The reflector's known RCS. Without it, only the reflector's focus is tracked."""
     search_px: Annotated[int, Field(ge=1, le=500)] = 32
-    """How far from that place it may lie."""
+    """The reflector is searched for within this distance of `row` and `col`."""
 
 
 def require_distinct(names: Iterable[Hashable]) -> None:
@@ -65,30 +65,30 @@ class Metadata(StrictModel):
     """A piece of ground that is imaged again on every pass over the scene."""
     pass_id: Label | None = None
     collected_at: Moment | None = None
-    """Orders the passes. A time without a zone is taken as UTC."""
+    """The time of collection, which orders the passes. A time without a zone is taken as UTC."""
     mode: Label | None = None
-    """Baselines and noise histories never mix across modes."""
+    """Each mode has its own baselines and noise history."""
     polarization: Label | None = None
-    """Baselines and noise histories never mix across polarizations."""
+    """Each polarization has its own baselines and noise history."""
 
     kind: Literal["image", "raw"] | None = None
-    """`raw` for echoes that have not been focused."""
+    """Use `raw` for echoes that have not been focused."""
     dataset: ProductId | None = None
-    """Which of a file's images is meant: a variable's name, or a band's or a burst's number."""
+    """Chooses one of a file's images, by a variable's name or a band's or burst's number."""
     pixel_type: (
         Literal["complex", "interleaved", "amplitude_phase", "amplitude", "power", "db"] | None
     ) = None
-    """What real numbers stand for. The last three are detected images."""
+    """Says how to read real-valued pixels. `amplitude`, `power` and `db` are detected images."""
     fill_value: Number | None = None
-    """Marks pixels that hold no data."""
+    """Pixels with this value hold no data."""
     looks: Annotated[Number, Field(ge=1, le=1e4)] | None = None
-    """Of a detected image: how many independent looks went into each pixel."""
+    """The number of independent looks in each pixel of a detected image."""
 
     range_resolution_m: _Length | None = None
-    """In slant range."""
+    """The resolution in slant range, not ground range."""
     azimuth_resolution_m: _Length | None = None
     range_spacing_m: _Length | None = None
-    """In slant range."""
+    """The pixel spacing in slant range, not ground range."""
     azimuth_spacing_m: _Length | None = None
     grazing_deg: Annotated[Number, Field(gt=0, lt=90)] | None = None
     range_axis: Annotated[int, Field(ge=0, le=1)] | None = None
@@ -99,49 +99,49 @@ class Metadata(StrictModel):
     sigma0_scale: _Factor | None = None
     """The power factor s in σ0 = s·|z|²."""
     expected_ner_db: Decibels | None = None
-    """Wins over the radar's profile."""
+    """The expected noise floor. It takes precedence over the radar's profile."""
 
     wavelength_m: _Length | None = None
     bearing_deg: _Angle | None = None
-    """From the scene to the radar, clockwise from north."""
+    """The direction from the scene to the radar, clockwise from north."""
     squint_deg: _Angle | None = None
-    """From the track to the line of sight: 90 is broadside to the right, and −90 to the left."""
+    """The angle from the track to the line of sight. Broadside is 90 (right) or −90 (left)."""
     pitch_deg: _Angle | None = None
     slant_range_m: _Length | None = None
-    """A noise budget, or an expectation that was learned, follows it."""
+    """An expected NER that comes from a noise budget, or was learned, is adjusted to this range."""
     prf_hz: _Factor | None = None
 
     velocity_m_per_s: _Length | None = None
-    """From the ephemeris: the platform's speed, or for a satellite its effective velocity."""
+    """The platform's speed from the ephemeris. For a satellite, give its effective velocity."""
     doppler_centroid_hz: _Signed | None = None
-    """What the processor was told, which the echoes are held to."""
+    """The centroid that the processor used. The one measured in the echoes is compared to it."""
     chirp_rate_hz_per_s: _Signed | None = None
-    """With `chirp_duration_s`, for echoes that are not yet compressed in range."""
+    """Give this and `chirp_duration_s` for echoes that are not yet compressed in range."""
     chirp_duration_s: _Factor | None = None
     adc_bits: Annotated[int, Field(ge=1, le=32)] | None = None
-    """Of unsigned I and Q that do not fill their type. Zero is the middle of their range."""
+    """The bits that unsigned I and Q use, if fewer than their type has. Mid-range means zero."""
 
     coregistered: bool | None = None
-    """True if the image is already on its reference's pixel grid. Else it is registered first."""
+    """True if the image is already on its reference's pixel grid. If not, it is registered."""
     reference_id: ProductId | None = None
     """An earlier product of the same patch to pair with, in place of the latest good one."""
     coherence_path: PathText | None = None
-    """The radar's own CCD image, to judge in place of a computed one."""
+    """The radar's own CCD image. If it is given, it is judged in place of a computed one."""
 
     reflectors: Annotated[list[Reflector], Field(max_length=100)] | None = None
-    """Those in this image, in place of any that the radar's profile lists for its patch."""
+    """The reflectors in this image. They replace those that the profile lists for its patch."""
     track_texture: bool | None = None
-    """Wins over the radar's profile."""
+    """Whether to track the patch's texture. It takes precedence over the radar's profile."""
 
     @model_validator(mode="after")
-    def _one_calibration(self) -> Self:
+    def _require_one_calibration(self) -> Self:
         if self.calibration is not None and self.sigma0_scale is not None:
             raise ValueError("give calibration or sigma0_scale, not both")
         return self
 
     @model_validator(mode="after")
-    def _distinct_reflectors(self) -> Self:
-        require_distinct(it.name for it in self.reflectors or ())
+    def _require_distinct_reflectors(self) -> Self:
+        require_distinct(reflector.name for reflector in self.reflectors or ())
         return self
 
     @classmethod
@@ -154,28 +154,37 @@ class Metadata(StrictModel):
 
     @property
     def detected(self) -> bool:
-        """The pixels have no phase."""
+        """Whether the pixels are detected, which means that they have no phase."""
         return self.pixel_type in DETECTED
 
     def stated(self) -> dict[str, Any]:
-        """The keys that have a value, ready for JSON."""
+        """Return the keys that have a value, as a dictionary that is ready for JSON."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def over(self, weaker: "Metadata") -> Self:
-        """This metadata, with its gaps filled from `weaker`.
+        """Return this metadata, with its missing values taken from `weaker`.
 
-        The two ways to state calibration count as one key.
+        `calibration` and `sigma0_scale` count as one key: if this has either, neither is taken.
         """
-        shadowed = _CALIBRATION_KEYS if self.calibration or self.sigma0_scale else ()
-        own, known = vars(self), vars(weaker).items()
-        gaps = {key: it for key, it in known if it is not None and own[key] is None}
-        return self.model_copy(update={key: gaps[key] for key in gaps.keys() - shadowed})
+        own = vars(self)
+        inherited = {
+            key: value
+            for key, value in vars(weaker).items()
+            if value is not None and own[key] is None
+        }
+        if self.calibration or self.sigma0_scale:
+            for key in _CALIBRATION_KEYS:
+                inherited.pop(key, None)
+        return self.model_copy(update=inherited)
 
     def lacks(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is None]
 
     def require(self, *keys: str, to: str) -> list[Any]:
-        """The values of `keys`, or a `MetadataError` that says which are needed, and what for."""
+        """Return the values of `keys`, or raise a `MetadataError` that names the missing ones.
+
+        `to` gives the purpose, and completes the phrase "needed to" in the message.
+        """
         if missing := self.lacks(*keys):
             raise MetadataError(
                 f"metadata lacks {', '.join(missing)}, needed to {to}", missing=missing

@@ -1,4 +1,4 @@
-"""What the checks take: an image in memory, or a file that may be too large for that."""
+"""The input of the checks: an image in memory, or a file that may be too large for memory."""
 
 import math
 from collections.abc import Iterator
@@ -13,15 +13,17 @@ Raster = Image | ProductFile
 
 
 def loaded(raster: Raster) -> Raster:
-    """Read a file now, unless it is too large."""
-    fits = math.prod(raster.shape) <= tiling.WHOLE_PX
-    return raster.read() if fits else raster
+    """Read a file into memory if it is small enough. A larger one is returned as it is."""
+    if math.prod(raster.shape) <= tiling.WHOLE_PX:
+        return raster.read()
+    return raster
 
 
 def blocks_of(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[Window, Blocks]]:
-    """Block sums, a tile at a time, each with its place among all of the image's blocks."""
+    """Yield each tile's window in the whole image's grid of blocks, and the tile's block sums."""
     in_memory = isinstance(raster, Image)
-    for tile in [whole(raster.shape)] if in_memory else tiles(raster.shape, size):
+    windows = [whole(raster.shape)] if in_memory else tiles(raster.shape, size)
+    for tile in windows:
         image = raster.crop(tile)
         rows, cols = (
             slice(span.start // step, math.ceil(span.stop / step))

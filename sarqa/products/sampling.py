@@ -10,8 +10,10 @@ _T = TypeVar("_T")
 
 
 def in_file_axes(metadata: Metadata, in_range: _T, in_azimuth: _T) -> tuple[_T, _T]:
-    """As (along rows, along columns). Also the way back."""
-    return (in_azimuth, in_range) if metadata.range_axis == 1 else (in_range, in_azimuth)
+    """Reorder (range, azimuth) values as (along rows, along columns), or the other way round."""
+    if metadata.range_axis == 1:
+        return in_azimuth, in_range
+    return in_range, in_azimuth
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,14 @@ class GroundSampling:
         return math.prod(self.resolution_m)
 
     def side_m(self, cells: float) -> float:
-        """The side of a square of ground that holds `cells` resolution cells."""
+        """Return the side of a square of ground that holds `cells` resolution cells."""
         return math.sqrt(cells * self.cell_area_m2)
 
     def square_px(self, side_m: float) -> tuple[int, int]:
-        """The fewest rows and columns that cover a square of ground."""
+        """Return the fewest rows and columns that cover a square of ground."""
         rows, cols = (math.ceil(round(side_m / spacing, 6)) for spacing in self.spacing_m)
         return max(rows, 1), max(cols, 1)
 
     def cells(self, rows: float, cols: float) -> float:
-        """How many resolution cells a rectangle of pixels holds."""
+        """Return how many resolution cells a rectangle of pixels holds."""
         return rows * cols * math.prod(self.spacing_m) / self.cell_area_m2

@@ -1,4 +1,4 @@
-"""`IMAGE.ext.json`, and other small files of settings that people write."""
+"""Reading sidecars (`IMAGE.ext.json`) and other small JSON files that people write."""
 
 import json
 import os
@@ -13,9 +13,9 @@ from sarqa.products._errors import MetadataError
 from sarqa.products._roots import ProductRoots
 from sarqa.products.fields import explain
 from sarqa.products.metadata import Metadata
-from sarqa.products.source import Source, blaming
+from sarqa.products.source import Source, as_product_error
 from sarqa.products.spelling import Spelling, SpellingError, field_named, plain_key
-from sarqa.products.text import JSON, decoded, line_at, parsing_json, read_small
+from sarqa.products.text import JSON, decoded, line_at, parsing_json, read_small_file
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -25,14 +25,14 @@ def sidecar_path(image: str | os.PathLike[str]) -> Path:
 
 
 def read_sidecar(image: str | os.PathLike[str], *, roots: ProductRoots | None = None) -> Metadata:
-    """The sidecar's metadata, which is empty if the image has no sidecar."""
+    """Return the sidecar's metadata, which is empty if the image has no sidecar."""
     return load_sidecar(image, roots)[0]
 
 
 def load_sidecar(
     image: str | os.PathLike[str], roots: ProductRoots | None
 ) -> tuple[Metadata, list[str]]:
-    """With its warnings."""
+    """Return the sidecar's metadata as `read_sidecar` does, and any warnings about the file."""
     path = sidecar_path(image)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return Metadata(), []
@@ -45,24 +45,33 @@ def read_model(
     roots: ProductRoots | None = None,
     ignored: Collection[str] = (),
 ) -> tuple[_Model, list[str]]:
-    """One JSON object, and any warnings about it. Raises `ProductError`."""
-    with blaming(path):
-        text, remarks = decoded(read_small(Source(path, roots)))
+    """Read a file of one JSON object, and return the model and any warnings about the file.
+
+    The keys in `ignored` are dropped first. A bad file raises `ProductError`.
+    """
+    with as_product_error(path):
+        text, warnings = decoded(read_small_file(Source(path, roots)))
         with parsing_json():
             values = JSON.decode(text)
         if not isinstance(values, dict):
             raise MetadataError("must hold one JSON object")
-        values = {key: it for key, it in values.items() if plain_key(key) not in ignored}
+        values = {key: value for key, value in values.items() if plain_key(key) not in ignored}
         try:
-            found = model.model_validate(Spelling.of([values], model).tidy(values, model))
+            parsed = model.model_validate(Spelling.of([values], model).tidy(values, model))
         except SpellingError as error:
-            raise MetadataError(_placed(text, [error.key], error.cause)) from None
+            raise MetadataError(_with_line_number(text, [error.key], error.cause)) from None
         except ValidationError as error:
-            named = error.errors()[0]["loc"][:1]
-            known = {key: field_named(key, model) for key in values}
-            keys = [key for key, it in known.items() if it in named or it not in model.model_fields]
-            raise MetadataError(_placed(text, keys, explain(error.errors()))) from None
-    return found, [f"In {path.name}, {remark}" for remark in remarks]
+            first_error_field = error.errors()[0]["loc"][:1]
+            fields = {key: field_named(key, model) for key in values}
+            bad_keys = [
+                key
+                for key, field in fields.items()
+                if field in first_error_field or field not in model.model_fields
+            ]
+            raise MetadataError(
+                _with_line_number(text, bad_keys, explain(error.errors()))
+            ) from None
+    return parsed, [f"In {path.name}, {warning}" for warning in warnings]
 
 
 def write_sidecar(image: str | os.PathLike[str], metadata: Metadata) -> None:
@@ -70,6 +79,11 @@ def write_sidecar(image: str | os.PathLike[str], metadata: Metadata) -> None:
     sidecar_path(image).write_text(text + "\n", encoding="utf-8")
 
 
-def _placed(text: str, keys: list[str], cause: str) -> str:
-    found = re.search(rf'"{re.escape(keys[0])}"\s*:', text) if keys else None
-    return f"{cause} (line {line_at(text, found.start())})" if found else cause
+def _with_line_number(text: str, keys: list[str], cause: str) -> str:
+    """Add to `cause` the number of the line that holds the first of `keys`, if it is found."""
+    if not keys:
+        return cause
+    match = re.search(rf'"{re.escape(keys[0])}"\s*:', text)
+    if match is None:
+        return cause
+    return f"{cause} (line {line_at(text, match.start())})"

@@ -1,4 +1,4 @@
-"""The one way in which a product's files are opened."""
+"""Safe access to a product's files. Every reader opens them through `Source`."""
 
 import os
 import stat
@@ -11,22 +11,24 @@ from typing import BinaryIO
 from sarqa.products._errors import ProductError
 from sarqa.products._roots import ProductRoots, open_confined
 
-Fill = Callable[[memoryview, int], None]
-"""Fills a buffer with the bytes from an offset on."""
+ReadInto = Callable[[memoryview, int], None]
+"""A function that fills a buffer with the bytes that start at an offset."""
 
 _START_BYTES = 512
 
 
 class Source:
-    """A plain file that is opened anew for each read, and must stay as it was meanwhile.
+    """A plain file that is opened again for each read, and must not change between reads.
 
-    With `roots`, every opening is held to them. Raises `ProductError`.
+    If `roots` is given, the file must lie inside them each time. `start` holds its first bytes. Any
+    failure raises `ProductError`.
     """
 
     def __init__(self, path: str | os.PathLike[str], roots: ProductRoots | None = None) -> None:
-        self.path, self._roots = Path(path), roots
-        self._confined = roots.confine(path) if roots else None
-        with blaming(self.path), self._opened() as file:
+        self.path = Path(path)
+        self._roots = roots
+        self._confined_path = roots.confine(path) if roots else None
+        with as_product_error(self.path), self._open_plain_file() as file:
             self._status = os.fstat(file.fileno())
             self.start = file.read(_START_BYTES)
 
@@ -40,36 +42,38 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """Whatever the block raises becomes a `ProductError` that names the file."""
-        with blaming(self.path), self._opened() as file:
+        """Open the file. Any error in the block becomes a `ProductError` that names the file."""
+        with as_product_error(self.path), self._open_plain_file() as file:
             yield file
-            if _version(os.fstat(file.fileno())) != _version(self._status):
+            if _fingerprint(os.fstat(file.fileno())) != _fingerprint(self._status):
                 raise ProductError("it changed while it was being read")
 
     @contextmanager
-    def reading(self) -> Iterator[Fill]:
+    def reading(self) -> Iterator[ReadInto]:
         with self.open() as file:
-            yield partial(_fill, file.fileno())
+            yield partial(_read_into, file.fileno())
 
     def beside(self, path: Path) -> "Source":
-        """Another file of the same product, which is held to the same roots."""
+        """Return another file of the same product, which must lie inside the same roots."""
         return Source(path, self._roots)
 
     def require_size(self, needed: int) -> None:
-        """Refuse a cut file before anything is allocated on its header's word."""
+        """Refuse a truncated file before memory is allocated for what its header declares."""
         if self.size < needed:
             raise ProductError(
                 f"truncated: it has {self.size:,} of the {needed:,} bytes that it declares",
                 self.path,
             )
 
-    def _opened(self) -> BinaryIO:
+    def _open_plain_file(self) -> BinaryIO:
         # Without O_NONBLOCK, opening a pipe would wait for a writer for ever.
         flags = os.O_RDONLY | os.O_NONBLOCK
-        handle = (
-            open_confined(self._confined, flags) if self._confined else os.open(self.path, flags)
-        )
-        if not stat.S_ISREG(mode := os.fstat(handle).st_mode):
+        if self._confined_path:
+            handle = open_confined(self._confined_path, flags)
+        else:
+            handle = os.open(self.path, flags)
+        mode = os.fstat(handle).st_mode
+        if not stat.S_ISREG(mode):
             os.close(handle)
             cause = "a folder, not a file" if stat.S_ISDIR(mode) else "not a plain file"
             raise ProductError(cause, permanent=True)
@@ -77,8 +81,8 @@ class Source:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Turn whatever reading a file raises into a `ProductError` that names the file."""
+def as_product_error(path: Path) -> Iterator[None]:
+    """Turn any error from reading a file into a `ProductError` that names the file."""
     try:
         yield
     except ProductError as error:
@@ -96,12 +100,15 @@ def blaming(path: Path) -> Iterator[None]:
         raise ProductError(f"damaged ({type(error).__name__}: {error})", path) from error
 
 
-def _fill(handle: int, buffer: memoryview, offset: int) -> None:
+def _read_into(handle: int, buffer: memoryview, offset: int) -> None:
     while buffer:
-        if not (count := os.preadv(handle, [buffer], offset)):
+        count = os.preadv(handle, [buffer], offset)
+        if not count:
             raise ProductError("it was cut short while it was being read")
-        buffer, offset = buffer[count:], offset + count
+        buffer = buffer[count:]
+        offset += count
 
 
-def _version(status: os.stat_result) -> tuple[int, ...]:
+def _fingerprint(status: os.stat_result) -> tuple[int, ...]:
+    """Return values that change when a file is replaced or written to."""
     return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,10 +1,9 @@
-"""Keys and values as people type them, brought to the form that the models take."""
+"""Converting keys and values from the way people type them to the form that the models take."""
 
 import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -15,19 +14,21 @@ from sarqa.products._errors import MetadataError
 from sarqa.products.dates import ORDERS, DateOrder, common_orders, read_moment
 from sarqa.products.text import JSON, parsing_json
 
-_ABSENT = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}
-_TRUTH = dict.fromkeys(["wahr", "vrai", "verdadero", "vero", "ja", "oui"], "true")
-_TRUTH |= dict.fromkeys(["falsch", "faux", "falso", "nein"], "false")
+_WORDS_FOR_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}
+_BOOLEAN_WORDS = dict.fromkeys(["wahr", "vrai", "verdadero", "vero", "ja", "oui"], "true")
+_BOOLEAN_WORDS |= dict.fromkeys(["falsch", "faux", "falso", "nein"], "false")
 _SYNONYMS = {"intensity": "power", "magnitude": "amplitude", "decibels": "db", "iq": "complex"}
-_UNITS = {"m": "m", "deg": "°|deg(?:rees)?", "db": "db", "hz": "hz", "pct": "%", "s": "s"}
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-"""1,234 may be a little over one, or over a thousand."""
-_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:e[+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")  # noqa: RUF001
-_MANGLED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
+_UNIT_PATTERNS = {"m": "m", "deg": "°|deg(?:rees)?", "db": "db", "hz": "hz", "pct": "%", "s": "s"}
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+"""In a number such as 1,234 the comma may be a decimal mark or a thousands separator."""
+_DECIMAL_NUMBER = re.compile(r"[+-]?\d*([.,])\d+(?:e[+-]?\d+)?")
+_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")  # noqa: RUF001
+_SPREADSHEET_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 class SpellingError(MetadataError):
+    """A value cannot be understood. `key` is its key, as it was typed."""
+
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
         self.key = key
@@ -35,128 +36,154 @@ class SpellingError(MetadataError):
 
 @functools.lru_cache(1024)
 def plain_key(key: str) -> str:
-    """As in " Grazing (deg)" or "grazingDeg"."""
+    """Return a key in lower case with underscores: " Grazing (deg)" becomes "grazing_deg"."""
     return re.sub(r"[\W_]+", "_", key.lower()).strip("_")
 
 
 @functools.lru_cache(1024)
 def field_named(key: str, model: type[BaseModel]) -> str:
-    """The key as it was, if it is none of the model's."""
-    return _by_letters(model).get(plain_key(key).replace("_", ""), key)
+    """Return the model's field that a key means, or the key itself if there is none.
+
+    Case, spaces and punctuation are ignored, so " Grazing (deg)" and "grazingDeg" both match.
+    """
+    return _fields_without_underscores(model).get(plain_key(key).replace("_", ""), key)
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """The habits of one file."""
+    """The decimal marks and the date orders that one file uses."""
 
     decimal_marks: frozenset[str] = frozenset()
     date_orders: frozenset[DateOrder] = ORDERS
 
     @classmethod
     def of(cls, records: Iterable[Mapping[str, Any]], model: type[BaseModel]) -> Self:
-        marks, dates = set(), set()
+        """Infer the decimal marks and the date orders from all the records of a file."""
+        marks = set()
+        dates = set()
         for record in records:
             for key, value in record.items():
-                kind = _kind(model, field_named(key, model))
-                if isinstance(value, str) and kind is datetime and not _iso(value):
+                field_type = _field_type(model, field_named(key, model))
+                if isinstance(value, str) and field_type is datetime and not _is_iso_8601(value):
                     dates.add(value)
-                elif isinstance(value, str) and kind is float:
-                    marks.add(_decimal_mark(_bare(value, plain_key(key))))
+                elif isinstance(value, str) and field_type is float:
+                    marks.add(_decimal_mark(_strip_unit(value, plain_key(key))))
         return cls(frozenset(marks - {""}), common_orders(dates))
 
     def tidy(self, values: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
-        """What the model would refuse anyway is left for it to explain."""
+        """Return the values with keys and text in the form that the model takes.
+
+        Unknown keys and invalid values are passed on, so that the model reports them.
+        """
         tidied: dict[str, Any] = {}
-        for typed, value in values.items():
-            key = field_named(typed, model)
+        for typed_key, value in values.items():
+            key = field_named(typed_key, model)
             try:
-                value = self._value(value, key, _kind(model, key))
+                value = self._tidy_value(value, key, _field_type(model, key))
             except SpellingError:
                 raise
             except ValueError as error:
-                raise SpellingError(typed, f"{key}: {error}") from None
+                raise SpellingError(typed_key, f"{key}: {error}") from None
             if value is None and key in model.model_fields:
                 continue
             if tidied.setdefault(key, value) != value and tidied[key] is not value:
-                raise SpellingError(typed, f"gives {key!r} twice, with different values")
+                raise SpellingError(typed_key, f"gives {key!r} twice, with different values")
         return tidied
 
-    def _value(self, value: Any, key: str, kind: Any) -> Any:
-        if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, BaseModel):
-            return self.tidy(value, kind)
-        if isinstance(value, list | dict) and get_origin(kind) in (list, dict):
-            inner = _core(get_args(kind)[-1])
+    def _tidy_value(self, value: Any, key: str, field_type: Any) -> Any:
+        if (
+            isinstance(value, dict)
+            and isinstance(field_type, type)
+            and issubclass(field_type, BaseModel)
+        ):
+            return self.tidy(value, field_type)
+        if isinstance(value, list | dict) and get_origin(field_type) in (list, dict):
+            item_type = _base_type(get_args(field_type)[-1])
             if isinstance(value, list):
-                return [self._value(it, key, inner) for it in value]
-            return {name: self._value(it, key, inner) for name, it in value.items()}
-        if not isinstance(value, str) or kind is None:
+                return [self._tidy_value(item, key, item_type) for item in value]
+            return {name: self._tidy_value(item, key, item_type) for name, item in value.items()}
+        if not isinstance(value, str) or field_type is None:
             return value
         text = value.strip().strip("\u200b")
-        if kind is str:
-            if _MANGLED_ID.fullmatch(text):
+        if field_type is str:
+            if _SPREADSHEET_ROUNDED_ID.fullmatch(text):
                 raise ValueError(f"{text!r} is what a spreadsheet makes of a long number")
             if not key.endswith("path"):  # Ids that look the same must be the same.
                 text = unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", text))
             return text or None
-        if text.lower() in _ABSENT:
+        if text.lower() in _WORDS_FOR_NO_VALUE:
             return None
-        if get_origin(kind) is list:  # In a cell, or after --set.
+        if get_origin(field_type) is list:  # A table cell or --set gives a list as JSON text.
             with parsing_json():
-                return self._value(JSON.decode(text), key, kind)
-        if kind is datetime:
-            return text if _iso(text) else read_moment(text, self.date_orders)
-        if kind in (int, float):
-            return self._number(_bare(text, key))
+                return self._tidy_value(JSON.decode(text), key, field_type)
+        if field_type is datetime:
+            if _is_iso_8601(text):
+                return text
+            return read_moment(text, self.date_orders)
+        if field_type in (int, float):
+            return self._tidy_number(_strip_unit(text, key))
         word = plain_key(text)
-        return _TRUTH.get(word, word) if kind is bool else _SYNONYMS.get(word, word)
+        if field_type is bool:
+            return _BOOLEAN_WORDS.get(word, word)
+        return _SYNONYMS.get(word, word)
 
-    def _number(self, text: str) -> str:
-        if either := _EITHER.fullmatch(text):
-            if (self.decimal_marks or {"."}) != {either[1]}:
-                whole, fraction = text.replace(either[1], ""), text.replace(",", ".") + "0"
-                raise ValueError(f"{text!r} could be {whole} or {fraction}; write one of those")
-        elif grouped := _GROUPED.fullmatch(text):
+    def _tidy_number(self, text: str) -> str:
+        """Remove thousands separators and use a decimal point. Refuse an ambiguous number."""
+        if ambiguous := _AMBIGUOUS_NUMBER.fullmatch(text):
+            if (self.decimal_marks or {"."}) != {ambiguous[1]}:
+                as_integer = text.replace(ambiguous[1], "")
+                as_decimal = text.replace(",", ".") + "0"
+                raise ValueError(
+                    f"{text!r} could be {as_integer} or {as_decimal}; write one of those"
+                )
+        elif grouped := _GROUPED_NUMBER.fullmatch(text):
             text = text.replace(grouped[1], "")
         return text.replace(",", ".")
 
 
-def _bare(text: str, key: str) -> str:
-    """Without the unit that its key states already, and with plain signs and spaces."""
+def _strip_unit(text: str, key: str) -> str:
+    """Remove the unit that the key already states, and normalise minus signs and spaces."""
     text = re.sub("[−–]", "-", " ".join(text[:100].lower().split()))
-    unit = _UNITS.get(key.partition("_by_")[0].rpartition("_")[2])
+    unit = _UNIT_PATTERNS.get(key.partition("_by_")[0].rpartition("_")[2])
     return re.sub(f" ?(?:{unit})$", "", text) if unit else text
 
 
 def _decimal_mark(text: str) -> str:
-    """The one that a number proves, if any."""
-    if _EITHER.fullmatch(text):
+    """Return the decimal mark of a number, or "" if it has none or is ambiguous."""
+    if _AMBIGUOUS_NUMBER.fullmatch(text):
         return ""
-    if grouped := _GROUPED.fullmatch(text):
+    if grouped := _GROUPED_NUMBER.fullmatch(text):
         return grouped[2] or ""
-    return decimal[1] if (decimal := _DECIMAL.fullmatch(text)) else ""
+    if decimal := _DECIMAL_NUMBER.fullmatch(text):
+        return decimal[1]
+    return ""
 
 
-def _iso(text: str) -> bool:
-    """Python would take any character for the T, and so misread a run of digits."""
-    with suppress(ValueError):
-        return bool(re.match(r"\d{4}-\d\d-\d\d(T|$)", text) and datetime.fromisoformat(text))
-    return False
+def _is_iso_8601(text: str) -> bool:
+    # `fromisoformat` accepts any character in place of the T, so it would misread a run of digits.
+    if not re.match(r"\d{4}-\d\d-\d\d(T|$)", text):
+        return False
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        return False
+    return True
 
 
 @functools.cache
-def _by_letters(model: type[BaseModel]) -> dict[str, str]:
+def _fields_without_underscores(model: type[BaseModel]) -> dict[str, str]:
     return {name.replace("_", ""): name for name in model.model_fields}
 
 
 @functools.lru_cache(1024)
-def _kind(model: type[BaseModel], key: str) -> Any:
+def _field_type(model: type[BaseModel], key: str) -> Any:
     field = model.model_fields.get(key)
-    return _core(field.annotation) if field else None
+    return _base_type(field.annotation) if field else None
 
 
-def _core(annotation: Any) -> Any:
-    """Without its constraints, and without None."""
+def _base_type(annotation: Any) -> Any:
+    """Return a field's type without its constraints and without `| None`."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated or (origin is not Literal and type(None) in arguments):
-        return _core(arguments[0])
+        return _base_type(arguments[0])
     return annotation

@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them."""
+"""Decoding text and JSON files in the encodings that editors and spreadsheets use."""
 
 import codecs
 import json
@@ -11,9 +11,9 @@ from sarqa.products._errors import MetadataError
 from sarqa.products.source import Source
 
 MAX_TEXT_BYTES = 1 << 20
-WESTERN = "cp1252"
+WESTERN_CODE_PAGE = "cp1252"
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -21,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Other code pages, read as the Western one, give runs of accents, or symbols inside words.
-_FOREIGN = re.compile(
+_NOT_WESTERN = re.compile(
     r"[^\0-\x7f]{3}|[^\0-\x7fÀ-ÖØ-öø-ÿŒœ°±µ²³×·€–—‘’“”„…\xa0]|[ÃÂ][^\0-\x7f]|[a-z][À-ÖØ-Þ]"  # noqa: RUF001
     r"|[A-Za-z][°±³×„…“”][a-z]|[ÐðÞþÝý]"
 )
@@ -30,20 +30,24 @@ _FOREIGN = re.compile(
 class NotUnicodeError(MetadataError):
     """The text is in a code page, and nothing in it says which."""
 
-    def __init__(self, content: bytes, at: int) -> None:
-        self.line = len(re.findall(rb"\r\n?|\n", content[:at])) + 1
+    def __init__(self, content: bytes, offset: int) -> None:
+        self.line = len(re.findall(rb"\r\n?|\n", content[:offset])) + 1
         super().__init__(
             f"line {self.line}: not Unicode, and its code page is unknown; save it as UTF-8"
         )
 
 
 def unicode_text(content: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in (start := content[:200]):
-        even, odd = start[0::2].count(0), start[1::2].count(0)
-        if max(even, odd) > len(start) / 8:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), "utf-8"
+    )
+    start = content[:200]
+    if encoding == "utf-8" and b"\0" in start:
+        # In UTF-16, every other byte of ASCII text is zero.
+        even_zeros, odd_zeros = start[0::2].count(0), start[1::2].count(0)
+        if max(even_zeros, odd_zeros) > len(start) / 8:
+            encoding = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -54,29 +58,36 @@ def unicode_text(content: bytes) -> str:
 
 
 def decoded(content: bytes) -> tuple[str, list[str]]:
-    """Unicode, or else Western European if it reads as such. Then a warning says so."""
+    """Decode a file, and return its text and any warnings.
+
+    Text that is not Unicode is read as Windows-1252, with a warning, if it then looks Western
+    European. Otherwise `NotUnicodeError` is raised.
+    """
     try:
         return unicode_text(content), []
     except NotUnicodeError as error:
         with suppress(UnicodeDecodeError):
-            if not _FOREIGN.search(text := content.decode(WESTERN)):
+            text = content.decode(WESTERN_CODE_PAGE)
+            if not _NOT_WESTERN.search(text):
                 word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
+                example = word[0] if word else None
                 return text, [
                     f"line {error.line} is not Unicode, so it was read as Windows-1252 "
-                    f"({word and word[0]!r}). If that is wrong, save it as UTF-8."
+                    f"({example!r}). If that is wrong, save it as UTF-8."
                 ]
         raise
 
 
-def read_small(source: Source) -> bytes:
+def read_small_file(source: Source) -> bytes:
     with source.open() as file:
-        if len(content := file.read(MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
+        content = file.read(MAX_TEXT_BYTES + 1)
+        if len(content) > MAX_TEXT_BYTES:
             raise MetadataError(f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
     return content
 
 
 def read_text(source: Source, *, fallback: str) -> str:
-    content = read_small(source)
+    content = read_small_file(source)
     try:
         return unicode_text(content)
     except NotUnicodeError:
@@ -87,7 +98,7 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_conflicting_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in pairs:
         if values.setdefault(key, value) is not value and values[key] != value:
@@ -95,12 +106,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return values
 
 
-JSON = json.JSONDecoder(object_pairs_hook=_without_repeats)
+JSON = json.JSONDecoder(object_pairs_hook=_refuse_conflicting_keys)
 
 
 @contextmanager
 def parsing_json() -> Iterator[None]:
-    """Whatever `JSON` raises becomes a `MetadataError`."""
+    """Turn any error from `JSON` into a `MetadataError`."""
     try:
         yield
     except json.JSONDecodeError as error:

@@ -1,10 +1,10 @@
-"""Cutting an image that is too large for memory into pieces that are not."""
+"""Cutting an image that is too large for memory into tiles."""
 
 import itertools
 import math
 
 Window = tuple[slice, slice]
-"""Rows and columns, each with its start and its stop."""
+"""A slice of rows and a slice of columns, each with an explicit start and stop."""
 
 WHOLE_PX = 1 << 23
 """A file with more pixels than this is read a tile at a time."""
@@ -20,8 +20,8 @@ def shape_of(window: Window) -> tuple[int, int]:
     return rows, cols
 
 
-def resolved(window: Window, shape: tuple[int, int]) -> Window:
-    """Slices as NumPy takes them, with their starts and stops spelled out."""
+def resolve_window(window: Window, shape: tuple[int, int]) -> Window:
+    """Turn NumPy slices, which may be open-ended or negative, into explicit starts and stops."""
     rows, cols = (range(size)[span] for span, size in zip(window, shape, strict=True))
     if not (rows and cols and rows.step == cols.step == 1):
         raise ValueError(f"{window} is no rectangle within {shape[0]} × {shape[1]} pixels")
@@ -37,15 +37,17 @@ def clipped(window: Window, shape: tuple[int, int]) -> Window:
 
 
 def tiles(shape: tuple[int, int], multiple: tuple[int, int] = (1, 1)) -> list[Window]:
-    """Windows of about equal size that cover an image, each starting on a `multiple`."""
+    """Return windows of about equal size that cover an image, each starting on a `multiple`."""
     if math.prod(shape) <= WHOLE_PX:
         return [whole(shape)]
     longest = TILE_SIDE**2 // min(*shape, TILE_SIDE)  # A narrow image has long tiles.
-    rows, cols = (_spans(size, longest, step) for size, step in zip(shape, multiple, strict=True))
+    rows, cols = (
+        _split_axis(size, longest, step) for size, step in zip(shape, multiple, strict=True)
+    )
     return list(itertools.product(rows, cols))
 
 
-def _spans(size: int, longest: int, multiple: int) -> list[slice]:
+def _split_axis(size: int, longest: int, multiple: int) -> list[slice]:
     steps = math.ceil(size / multiple)
     count = min(math.ceil(size / longest), steps)
     edges = [min(index * steps // count * multiple, size) for index in range(count + 1)]

@@ -16,18 +16,21 @@ __all__ = ["Header", "is_product", "read_file", "read_header"]
 _Reader = Callable[[Source, Metadata], Header | Contents]
 
 _FORMATS = "SICD, NISAR, TIFF, ENVI, ISCE, VRT, MSTAR, MATLAB, HDF5, .npy or .npz"
-_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
-_ARCHIVES = (b"PK\3\4", b"\x1f\x8b", b"7z\xbc\xaf")
+_PICTURE_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
+_ARCHIVE_SIGNATURES = (b"PK\3\4", b"\x1f\x8b", b"7z\xbc\xaf")
 
 
 def read_header(source: Source, stated: Metadata) -> Header:
-    """`stated` chooses among a file's images, and says what bare numbers mean."""
-    found = read_file(source, stated)
-    return found if isinstance(found, Header) else layout.header_of(found, stated)
+    """Read a product's header. `stated` chooses the image and says how to read real values."""
+    result = read_file(source, stated)
+    if isinstance(result, Header):
+        return result
+    return layout.header_of(result, stated)
 
 
 def read_file(source: Source, stated: Metadata) -> Header | Contents:
-    if reader := _reader(source):
+    """Return a `Header` for a SAR product format, or `Contents` for a format of plain arrays."""
+    if reader := _find_reader(source):
         return reader(source, stated)
     if flat.is_description(source):
         return flat.read(source)
@@ -35,11 +38,11 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
         return sicd.read_xml_alone(source)
     if source.size == 0:
         raise ProductError("the file is empty")
-    if source.start.startswith(_PICTURES):
+    if source.start.startswith(_PICTURE_SIGNATURES):
         raise ProductError("a display picture; the checks need the radar's image", permanent=True)
     if description := flat.description_of(source):
         return flat.read(description, source)
-    if source.start.startswith(_ARCHIVES):
+    if source.start.startswith(_ARCHIVE_SIGNATURES):
         raise ProductError("an archive that is truncated, or else must be unpacked first")
     raise ProductError(
         f"truncated, or not a format that sarqa reads ({_FORMATS}). A flat binary needs its .hdr, "
@@ -48,38 +51,42 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
 
 
 def is_product(source: Source) -> bool:
-    """Whether a file begins as one of the formats does that describe themselves."""
-    return _reader(source) is not None
+    """Return whether a file starts with the signature of a self-describing format."""
+    return _find_reader(source) is not None
 
 
-def _reader(source: Source) -> _Reader | None:
-    return next((reader for start, reader in _READERS if start.match(source.start)), None)
+def _find_reader(source: Source) -> _Reader | None:
+    return next((reader for signature, reader in _READERS if signature.match(source.start)), None)
 
 
-def _hdf5(source: Source, stated: Metadata) -> Header | Contents:
+def _read_hdf5(source: Source, stated: Metadata) -> Header | Contents:
     from sarqa.products.readers import hdf5, nisar  # h5py is slow to import.
 
     with hdf5.opened(source) as file:
         if nisar.is_nisar(file):
             return nisar.read_header(file, stated)
         contents = hdf5.contents(file, matlab=source.start.startswith(b"MATLAB"))
-        iceye = all(name in file for name in ("s_i", "s_q", "satellite_name"))
-        vendor = vendors.COSMO if file.has_attribute("Mission ID") else iceye and vendors.ICEYE
-    return _through_sarpy(vendor, source, stated, contents) if vendor else contents
-
-
-def _tiff(source: Source, stated: Metadata) -> Header | Contents:
-    contents, description = tiff.read(source)
-    capella = description.startswith("{") and '"collect"' in description
-    if capella and any(it.dtype.kind in "cV" for it in contents.arrays.values()):
-        return _through_sarpy(vendors.CAPELLA, source, stated, contents)
+        is_iceye = all(name in file for name in ("s_i", "s_q", "satellite_name"))
+        is_cosmo = file.has_attribute("Mission ID")
+    if is_cosmo:
+        return _read_with_sarpy(vendors.COSMO, source, stated, contents)
+    if is_iceye:
+        return _read_with_sarpy(vendors.ICEYE, source, stated, contents)
     return contents
 
 
-def _through_sarpy(
+def _read_tiff(source: Source, stated: Metadata) -> Header | Contents:
+    contents, description = tiff.read(source)
+    is_capella = description.startswith("{") and '"collect"' in description
+    if is_capella and any(array.dtype.kind in "cV" for array in contents.arrays.values()):
+        return _read_with_sarpy(vendors.CAPELLA, source, stated, contents)
+    return contents
+
+
+def _read_with_sarpy(
     vendor: vendors.Vendor, source: Source, stated: Metadata, contents: Contents
 ) -> Header:
-    """Without sarpy there may still be the pixels."""
+    """Read a vendor's product. If sarpy is not installed, try to read the pixels alone."""
     try:
         return vendors.read_header(vendor, source, stated)
     except vendors.NotInstalledError as error:
@@ -90,26 +97,27 @@ def _through_sarpy(
         return replace(header, warnings=(f"Its metadata were not read: it is {error.cause}.",))
 
 
-def _vendor(vendor: vendors.Vendor) -> _Reader:
+def _vendor_reader(vendor: vendors.Vendor) -> _Reader:
     return lambda source, stated: vendors.read_header(vendor, source, stated)
 
 
-def _plain(reader: Callable[[Source], Header | Contents]) -> _Reader:
+def _without_metadata(reader: Callable[[Source], Header | Contents]) -> _Reader:
+    """Adapt a reader that does not need the stated metadata."""
     return lambda source, _stated: reader(source)
 
 
 _READERS = [
-    (re.compile(start, re.DOTALL), reader)
-    for start, reader in {
-        rb"\x93NUMPY": _plain(npy.read_npy),
-        rb"NITF|NSIF": _plain(sicd.read_header),
-        rb"II[*+]\0|MM\0[*+]": _tiff,
-        rb"\s*\[PhoenixHeader": _plain(mstar.read_header),
-        rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _hdf5,
-        rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _plain(matlab.read),
-        rb"PK\x03\x04.{26}[^\0]*?\.npy": _plain(npy.read_npz),
-        rb"GSATIMG": _vendor(vendors.GFF),
-        rb".{0,200}<xfdu:XFDU\s": _vendor(vendors.SENTINEL),
-        rb".{0,200}<level1Product[\s>]": _vendor(vendors.TERRASAR),
+    (re.compile(signature, re.DOTALL), reader)
+    for signature, reader in {
+        rb"\x93NUMPY": _without_metadata(npy.read_npy),
+        rb"NITF|NSIF": _without_metadata(sicd.read_header),
+        rb"II[*+]\0|MM\0[*+]": _read_tiff,
+        rb"\s*\[PhoenixHeader": _without_metadata(mstar.read_header),
+        rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _read_hdf5,
+        rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _without_metadata(matlab.read),
+        rb"PK\x03\x04.{26}[^\0]*?\.npy": _without_metadata(npy.read_npz),
+        rb"GSATIMG": _vendor_reader(vendors.GFF),
+        rb".{0,200}<xfdu:XFDU\s": _vendor_reader(vendors.SENTINEL),
+        rb".{0,200}<level1Product[\s>]": _vendor_reader(vendors.TERRASAR),
     }.items()
 ]

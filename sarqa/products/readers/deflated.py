@@ -1,4 +1,4 @@
-"""Reading anywhere in a deflate stream, from the nearest point that has been passed before."""
+"""Random access to a deflate stream, by resuming from checkpoints saved on earlier reads."""
 
 import bisect
 import zlib
@@ -10,19 +10,23 @@ from operator import attrgetter
 from typing import Any, BinaryIO
 
 from sarqa.products._errors import ProductError
-from sarqa.products.source import Fill, Source
+from sarqa.products.source import ReadInto, Source
 
-_BEST_RATIO = 1032
-_IN_BYTES, _OUT_BYTES = 1 << 16, 1 << 20
-_MARKS = 256
+_MAX_COMPRESSION_RATIO = 1032
+_INPUT_CHUNK_BYTES = 1 << 16
+_OUTPUT_CHUNK_BYTES = 1 << 20
+_CHECKPOINT_COUNT = 256
 _PADDING_BYTES = 8
+"""A stream may hold up to this much padding after its data."""
 
 
 @dataclass
 class _Cursor:
+    """The state of decompression, with its offsets in the file and in the decompressed data."""
+
     inflater: Any
-    packed_at: int
-    at: int = 0
+    file_offset: int
+    data_offset: int = 0
     crc: int = 0
 
     def copy(self) -> "_Cursor":
@@ -30,17 +34,22 @@ class _Cursor:
 
 
 class Deflated:
-    """With a `crc` it is a ZIP member, and without one a zlib stream."""
+    """A compressed part of a file: a ZIP member if `crc` is given, and otherwise a zlib stream."""
 
-    def __init__(self, source: Source, offset: int, packed: int, crc: int | None = None) -> None:
-        source.require_size(offset + packed)
-        self.size = _BEST_RATIO * packed
-        """The most that it can hold, until `ends_at` says."""
-        self._source, self._end, self._crc = source, offset + packed, crc
-        self._cursor = _Cursor(zlib.decompressobj(15 if crc is None else -15), offset)
-        self._marks = [self._cursor.copy()]
+    def __init__(
+        self, source: Source, offset: int, compressed_size: int, crc: int | None = None
+    ) -> None:
+        source.require_size(offset + compressed_size)
+        self.size = _MAX_COMPRESSION_RATIO * compressed_size
+        """The decompressed size is only an upper bound until `set_size` is called."""
+        self._source = source
+        self._end = offset + compressed_size
+        self._crc = crc
+        window_bits = 15 if crc is None else -15  # Negative means that there is no zlib header.
+        self._cursor = _Cursor(zlib.decompressobj(window_bits), offset)
+        self._checkpoints = [self._cursor.copy()]
 
-    def ends_at(self, size: int) -> None:
+    def set_size(self, size: int) -> None:
         self.require_size(size)
         self.size = size
 
@@ -49,45 +58,51 @@ class Deflated:
             raise ProductError(f"damaged: a compressed part cannot hold its {needed:,} bytes")
 
     @contextmanager
-    def reading(self) -> Iterator[Fill]:
+    def reading(self) -> Iterator[ReadInto]:
         with self._source.open() as file:
             try:
-                yield partial(self._fill, file)
+                yield partial(self._read_into, file)
             except zlib.error as error:
                 raise ProductError(f"its compressed data are damaged ({error})") from error
 
-    def _fill(self, file: BinaryIO, buffer: memoryview, offset: int) -> None:
-        mark = self._marks[bisect.bisect(self._marks, offset, key=attrgetter("at")) - 1]
-        if not mark.at <= self._cursor.at <= offset:
-            self._cursor = mark.copy()
-        while self._cursor.at < offset:
-            self._inflate(file, offset - self._cursor.at)
+    def _read_into(self, file: BinaryIO, buffer: memoryview, offset: int) -> None:
+        index = bisect.bisect(self._checkpoints, offset, key=attrgetter("data_offset")) - 1
+        checkpoint = self._checkpoints[index]
+        if not checkpoint.data_offset <= self._cursor.data_offset <= offset:
+            self._cursor = checkpoint.copy()
+        while self._cursor.data_offset < offset:
+            self._inflate(file, offset - self._cursor.data_offset)
         while buffer:
             content = self._inflate(file, len(buffer))
             buffer[: len(content)] = content
             buffer = buffer[len(content) :]
-        if self._cursor.at > self.size - _PADDING_BYTES:
-            self._verify(file)
+        if self._cursor.data_offset > self.size - _PADDING_BYTES:
+            self._verify_checksum(file)
 
-    def _inflate(self, file: BinaryIO, most: int) -> bytes:
+    def _inflate(self, file: BinaryIO, max_bytes: int) -> bytes:
         cursor = self._cursor
-        if not (packed := cursor.inflater.unconsumed_tail):
-            file.seek(cursor.packed_at)
-            packed = file.read(min(_IN_BYTES, self._end - cursor.packed_at))
-            cursor.packed_at += len(packed)
+        compressed = cursor.inflater.unconsumed_tail
+        if not compressed:
+            file.seek(cursor.file_offset)
+            compressed = file.read(min(_INPUT_CHUNK_BYTES, self._end - cursor.file_offset))
+            cursor.file_offset += len(compressed)
         ended = cursor.inflater.eof
-        content: bytes = b"" if ended else cursor.inflater.decompress(packed, min(most, _OUT_BYTES))
-        if ended or not (content or packed or cursor.inflater.eof):
+        content = b""
+        if not ended:
+            content = cursor.inflater.decompress(compressed, min(max_bytes, _OUTPUT_CHUNK_BYTES))
+        if ended or not (content or compressed or cursor.inflater.eof):
             raise ProductError("its compressed data are truncated or damaged")
-        cursor.at += len(content)
+        cursor.data_offset += len(content)
         cursor.crc = zlib.crc32(content, cursor.crc)
-        if cursor.at >= self._marks[-1].at + max(self.size // _MARKS, _OUT_BYTES):
-            self._marks.append(cursor.copy())
+        checkpoint_interval = max(self.size // _CHECKPOINT_COUNT, _OUTPUT_CHUNK_BYTES)
+        if cursor.data_offset >= self._checkpoints[-1].data_offset + checkpoint_interval:
+            self._checkpoints.append(cursor.copy())
         return content
 
-    def _verify(self, file: BinaryIO) -> None:
-        """zlib checks its own sum when it reaches the end."""
-        while not self._cursor.inflater.eof and self._cursor.at <= self.size + _PADDING_BYTES:
+    def _verify_checksum(self, file: BinaryIO) -> None:
+        """Read to the end, where zlib checks its own checksum, and compare a ZIP member's CRC."""
+        padded_size = self.size + _PADDING_BYTES
+        while not self._cursor.inflater.eof and self._cursor.data_offset <= padded_size:
             self._inflate(file, _PADDING_BYTES)
         if not self._cursor.inflater.eof or self._crc not in (None, self._cursor.crc):
             raise ProductError("its compressed data are damaged: the checksum is wrong")

@@ -1,4 +1,4 @@
-"""HDF5, held to the one file: nothing that points to another is ever followed."""
+"""Reading HDF5. Links and datasets that point to other files are refused, never followed."""
 
 import math
 from collections.abc import Iterator
@@ -11,34 +11,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products.readers.stored import Contents, Index, Stored
+from sarqa.products.readers.stored import Contents, Index, StoredArray
 from sarqa.products.source import Source
 
-_MOST_LINKS = 20_000
-_MOST_CHUNK_BYTES = 1 << 29
-_MOST_TABLE_VALUES = 1 << 24
-_BEST_RATIO = 2000
+_MAX_LINKS = 20_000
+_MAX_CHUNK_BYTES = 1 << 29
+_MAX_TABLE_VALUES = 1 << 24
+_MAX_COMPRESSION_RATIO = 2000
 _SMALL_BYTES = 1 << 24
+"""A dataset up to this size is safe to read, however small the file is."""
 
 
 class Hdf5:
-    """An open file. What it returns as `Stored` can be read after it is closed."""
+    """An open HDF5 file. A `StoredArray` from it can still be read after it is closed."""
 
     def __init__(self, source: Source, file: Any) -> None:
-        self._source, self._file = source, file
+        self._source = source
+        self._file = file
         self.names: list[str] = []
-        """Of groups and datasets. Soft links are left out."""
-        kinds: set[int] = set()
+        """These are the names of all groups and datasets. Soft links are left out."""
+        link_types: set[int] = set()
 
-        def note(name: bytes, link: Any) -> bool | None:
-            kinds.add(link.type)
+        def record_link(name: bytes, link: Any) -> bool | None:
+            link_types.add(link.type)
             if link.type == h5py.h5l.TYPE_HARD:
                 self.names.append(name.decode(errors="replace"))
-            return len(self.names) > _MOST_LINKS or None
+            if len(self.names) > _MAX_LINKS:
+                return True  # Any result other than None stops the visit.
+            return None
 
-        if file.id.links.visit(note, info=True):
-            raise ProductError(f"holds over the limit of {_MOST_LINKS:,} objects", permanent=True)
-        if kinds - {h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT}:
+        if file.id.links.visit(record_link, info=True):
+            raise ProductError(f"holds over the limit of {_MAX_LINKS:,} objects", permanent=True)
+        if link_types - {h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT}:
             raise ProductError("holds HDF5 external links, which are not allowed", permanent=True)
 
     def __contains__(self, name: str) -> bool:
@@ -47,68 +51,85 @@ class Hdf5:
     def has_attribute(self, name: str) -> bool:
         return name in self._file.attrs
 
-    def stored(self, name: str) -> Stored:
-        dataset = self._dataset(name)
-        return Stored(dataset.shape or (), dataset.dtype, partial(_read, self._source, name))
+    def stored(self, name: str) -> StoredArray:
+        dataset = self._checked_dataset(name)
+        return StoredArray(
+            dataset.shape or (), dataset.dtype, partial(_read_dataset, self._source, name)
+        )
 
-    def arrays(self) -> dict[str, Stored]:
-        """MATLAB keeps what its cells point to under a name that starts with #."""
-        own = (name for name in self.names if not name.startswith("#") and name in self)
-        return {name: self.stored(name) for name in own}
+    def arrays(self) -> dict[str, StoredArray]:
+        """Return the datasets by name, except MATLAB's cell contents, whose names start with #."""
+        names = (name for name in self.names if not name.startswith("#") and name in self)
+        return {name: self.stored(name) for name in names}
 
     def numbers(self, name: str) -> NDArray[np.float64] | None:
-        """A small table. None if there is none."""
-        if name not in self or (dataset := self._dataset(name)).dtype.kind not in "iuf":
+        """Read a small table. Return None if it is absent, empty, too large or not numeric."""
+        if name not in self:
             return None
-        if not 0 < (dataset.size or 0) <= _MOST_TABLE_VALUES:
+        dataset = self._checked_dataset(name)
+        if dataset.dtype.kind not in "iuf":
+            return None
+        if not 0 < (dataset.size or 0) <= _MAX_TABLE_VALUES:
             return None
         return np.atleast_1d(np.asarray(dataset[()], dtype=np.float64))
 
     def number(self, name: str) -> float | None:
-        """Of a list, the middle one. None unless it is finite and not zero, as placeholders are."""
+        """Read one number, or the middle one of a list.
+
+        Return None if it is absent. Zero, NaN and infinity are placeholders, and give None too.
+        """
         values = self.numbers(name)
-        value = 0.0 if values is None else float(values.flat[values.size // 2])
-        return value if value and math.isfinite(value) else None
+        if values is None:
+            return None
+        value = float(values.flat[values.size // 2])
+        if value == 0 or not math.isfinite(value):
+            return None
+        return value
 
     def text(self, name: str) -> str | None:
-        if name not in self or (dataset := self._dataset(name)).size != 1:
+        if name not in self:
+            return None
+        dataset = self._checked_dataset(name)
+        if dataset.size != 1:
             return None
         if not h5py.check_string_dtype(dataset.dtype) or dataset.dtype.itemsize > _SMALL_BYTES:
             return None
         return bytes(np.ravel(dataset[()])[0]).decode(errors="replace").strip() or None
 
-    def _dataset(self, name: str) -> Any:
+    def _checked_dataset(self, name: str) -> Any:
         dataset = self._file[name]
         if dataset.is_virtual or dataset.external:
             raise ProductError(f"keeps {name} in other files, which is not allowed", permanent=True)
         itemsize = dataset.dtype.itemsize
-        if math.prod(dataset.chunks or ()) * itemsize > _MOST_CHUNK_BYTES:
+        if math.prod(dataset.chunks or ()) * itemsize > _MAX_CHUNK_BYTES:
             raise ProductError(
-                f"a chunk of {name} is over the limit of {_MOST_CHUNK_BYTES >> 20} MiB",
+                f"a chunk of {name} is over the limit of {_MAX_CHUNK_BYTES >> 20} MiB",
                 permanent=True,
             )
         declared = math.prod(dataset.shape or ()) * itemsize
-        if declared > max(_BEST_RATIO * self._source.size, _SMALL_BYTES):
+        if declared > max(_MAX_COMPRESSION_RATIO * self._source.size, _SMALL_BYTES):
             raise ProductError(f"damaged: it is too small to hold {name}, of {declared:,} bytes")
         return dataset
 
 
 @contextmanager
 def opened(source: Source) -> Iterator[Hdf5]:
-    with _file(source) as file:
+    with _open_h5py(source) as file:
         yield Hdf5(source, file)
 
 
 def contents(file: Hdf5, *, matlab: bool) -> Contents:
-    """MATLAB writes its arrays by columns, so HDF5 has their axes in reverse."""
+    """List a file's arrays. MATLAB writes by columns, so its arrays are transposed back."""
     if matlab:
-        arrays = {name.replace("/", "."): it.transposed() for name, it in file.arrays().items()}
+        arrays = {
+            name.replace("/", "."): array.transposed() for name, array in file.arrays().items()
+        }
         return Contents("MATLAB v7.3", arrays)
     return Contents("HDF5", file.arrays())
 
 
 @contextmanager
-def _file(source: Source) -> Iterator[Any]:
+def _open_h5py(source: Source) -> Iterator[Any]:
     with source.open() as handle:
         try:
             with h5py.File(handle, "r") as file:
@@ -117,6 +138,6 @@ def _file(source: Source) -> Iterator[Any]:
             raise ProductError(f"its HDF5 structure is truncated or damaged ({error})") from error
 
 
-def _read(source: Source, name: str, index: Index) -> NDArray[Any]:
-    with _file(source) as file:
+def _read_dataset(source: Source, name: str, index: Index) -> NDArray[Any]:
+    with _open_h5py(source) as file:
         return np.asarray(file[name][index])

@@ -1,4 +1,4 @@
-"""What every product comes down to, whatever its format."""
+"""The common form in which every format's reader describes a product."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,22 +14,22 @@ from sarqa.products.tiles import Window
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """What a file says about itself, and a way to its pixels."""
+    """What a file says about itself, and a function that reads its pixels."""
 
     format: str
     shape: tuple[int, int]
     read: Callable[[Window], NDArray[Any]]
-    """Gives complex pixels, or the amplitudes of detected ones."""
+    """Reads a window as complex pixels, or as amplitudes if the image is detected."""
     metadata: dict[str, object] = field(default_factory=dict)
     sigma0_scale: Surface | None = None
     noise_power_db: Surface | None = None
     valid_polygon: Doubles | None = None
-    """(row, col) vertices around the valid pixels."""
+    """These (row, col) vertices enclose the valid pixels."""
     warnings: tuple[str, ...] = ()
     detected: bool = False
     datasets: tuple[str, ...] = ()
-    """What else could have been chosen, with what was."""
+    """These are the names of all the images in the file, including the chosen one."""
     missing: tuple[str, ...] = ()
-    """Metadata without which the pixels cannot be read."""
+    """These metadata keys must be given before the pixels can be read."""
     sources: tuple[Source, ...] = ()
-    """Any other files that go into it."""
+    """These are any other files that the product is read from."""

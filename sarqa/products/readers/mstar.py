@@ -13,9 +13,9 @@ from sarqa.products.readers.stored import from_polar
 from sarqa.products.source import Source
 from sarqa.products.tiles import Window
 
-_END = "[EndofPhoenixHeader]"
+_HEADER_END = "[EndofPhoenixHeader]"
 _MAX_HEADER_BYTES = 1 << 16
-_KEYS = {
+_HEADER_FIELDS = {
     "range_resolution_m": "RangeResolution",
     "azimuth_resolution_m": "CrossRangeResolution",
     "range_spacing_m": "RangePixelSpacing",
@@ -28,9 +28,9 @@ _KEYS = {
 
 def read_header(source: Source) -> Header:
     with source.open() as file:
-        text, end, _ = file.read(_MAX_HEADER_BYTES).decode("latin-1").partition(_END)
+        text, end, _ = file.read(_MAX_HEADER_BYTES).decode("latin-1").partition(_HEADER_END)
     if not end:
-        raise ProductError(f"truncated: its MSTAR header has no {_END}")
+        raise ProductError(f"truncated: its MSTAR header has no {_HEADER_END}")
     pairs = (line.partition("=") for line in text.splitlines())
     fields = {key.strip(): value.strip() for key, _, value in pairs if value.strip()}
 
@@ -51,7 +51,7 @@ def read_header(source: Source) -> Header:
 def _metadata(fields: dict[str, str]) -> dict[str, object]:
     # The header does not say that |z|² is RCS in m², but its stated noise level agrees with that.
     metadata: dict[str, object] = {"range_axis": 0, "calibration": 1.0}
-    metadata |= {key: fields[name] for key, name in _KEYS.items() if name in fields}
+    metadata |= {key: fields[name] for key, name in _HEADER_FIELDS.items() if name in fields}
     if "CollectionDate" in fields and "CollectionTime" in fields:
         metadata["collected_at"] = f"{fields['CollectionDate']}T{fields['CollectionTime']}"
     if frequency := re.fullmatch(r"([1-9]\d*\.?\d*) *GHz", fields.get("CenterFrequency", "")):

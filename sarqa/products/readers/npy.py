@@ -1,4 +1,4 @@
-"""NumPy's `.npy` and `.npz`. Only numbers are ever read, so never a pickle."""
+"""NumPy's `.npy` and `.npz`. Only numbers are read, so a pickle is never loaded."""
 
 import io
 import struct
@@ -9,17 +9,17 @@ from numpy.lib import format as npy_format
 
 from sarqa.products._errors import ProductError
 from sarqa.products.readers.deflated import Deflated
-from sarqa.products.readers.raw import Bytes, raw_array, read_bytes
-from sarqa.products.readers.stored import Contents, Stored
+from sarqa.products.readers.raw import ByteSource, raw_array, read_bytes
+from sarqa.products.readers.stored import Contents, StoredArray
 from sarqa.products.source import Source
 
-_MOST_HEADER_BYTES = 10_000
-_MOST_MEMBERS = 1000
+_MAX_HEADER_BYTES = 10_000
+_MAX_MEMBERS = 1000
 _LOCAL_HEADER = struct.Struct("<26xHH")
 
 
 def read_npy(source: Source) -> Contents:
-    return Contents("NumPy", {"": _array(source, 0)})
+    return Contents("NumPy", {"": _npy_array(source, 0)})
 
 
 def read_npz(source: Source) -> Contents:
@@ -28,24 +28,26 @@ def read_npz(source: Source) -> Contents:
             members = zipfile.ZipFile(file).infolist()
         except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
             raise ProductError(f"its .npz directory is truncated or damaged ({error})") from error
-    arrays = [it for it in members if it.filename.endswith(".npy")][:_MOST_MEMBERS]
-    return Contents("NumPy", {it.filename[:-4]: _member(source, it) for it in arrays})
+    arrays = [member for member in members if member.filename.endswith(".npy")][:_MAX_MEMBERS]
+    return Contents(
+        "NumPy", {member.filename[:-4]: _member_array(source, member) for member in arrays}
+    )
 
 
-def _member(source: Source, member: zipfile.ZipInfo) -> Stored:
+def _member_array(source: Source, member: zipfile.ZipInfo) -> StoredArray:
     lengths = _LOCAL_HEADER.unpack(read_bytes(source, member.header_offset, _LOCAL_HEADER.size))
     offset = member.header_offset + _LOCAL_HEADER.size + sum(lengths)
     if member.compress_type == zipfile.ZIP_STORED:
-        return _array(source, offset)
+        return _npy_array(source, offset)
     if member.compress_type != zipfile.ZIP_DEFLATED:
         raise ProductError(f"{member.filename} is not compressed as NumPy does it", permanent=True)
     stream = Deflated(source, offset, member.compress_size, member.CRC)
-    stream.ends_at(member.file_size)
-    return _array(stream, 0)
+    stream.set_size(member.file_size)
+    return _npy_array(stream, 0)
 
 
-def _array(source: Bytes, offset: int) -> Stored:
-    start = io.BytesIO(read_bytes(source, offset, min(source.size - offset, _MOST_HEADER_BYTES)))
+def _npy_array(source: ByteSource, offset: int) -> StoredArray:
+    start = io.BytesIO(read_bytes(source, offset, min(source.size - offset, _MAX_HEADER_BYTES)))
     try:
         if npy_format.read_magic(start) == (1, 0):
             shape, by_columns, dtype = npy_format.read_array_header_1_0(start)

@@ -14,7 +14,7 @@ from sarqa.products.readers import nitf
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.sicd_xml import SicdXml
-from sarqa.products.readers.stored import Stored, pair_of
+from sarqa.products.readers.stored import StoredArray, complex_pair_dtype
 from sarqa.products.readers.xml import MAX_XML_BYTES, parse_xml, read_xml
 from sarqa.products.source import Source
 from sarqa.products.tiles import Window, clipped
@@ -22,7 +22,7 @@ from sarqa.products.tiles import Window, clipped
 XML_ROOT = re.compile(rb"<(\w+:)?SICD\s")
 _PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
     "RE32F_IM32F": np.dtype(">c8"),
-    "RE16I_IM16I": pair_of(">i2"),
+    "RE16I_IM16I": complex_pair_dtype(">i2"),
     "AMP8I_PHS8I": np.dtype([("amp", "u1"), ("phase", "u1")]),
 }
 
@@ -30,9 +30,9 @@ _PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
 def read_header(source: Source) -> Header:
     with source.open() as file:
         segments = nitf.segments(source, file)
-        xml = _xml(file, segments)
-        arrays = _arrays(source, file, segments, xml)
-    return header_of(xml, partial(_read, arrays, xml))
+        xml = _find_xml(file, segments)
+        arrays = _segment_arrays(source, file, segments, xml)
+    return header_of(xml, partial(_read_pixels, arrays, xml))
 
 
 def read_xml_alone(source: Source) -> Header:
@@ -44,8 +44,8 @@ def read_xml_alone(source: Source) -> Header:
 
 
 def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
-    scale, scale_remarks = xml.sigma0_scale()
-    noise, noise_remarks = xml.noise_power_db()
+    scale, scale_warnings = xml.sigma0_scale()
+    noise, noise_warnings = xml.noise_power_db()
     return Header(
         format=f"SICD {xml.version}",
         shape=xml.shape,
@@ -54,13 +54,15 @@ def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
         sigma0_scale=scale,
         noise_power_db=noise,
         valid_polygon=xml.valid_polygon(),
-        warnings=scale_remarks + noise_remarks,
+        warnings=scale_warnings + noise_warnings,
     )
 
 
-def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
-    """Versions label its segment differently, so it is told by its content."""
-    for segment in (it for it in segments if it.kind == "extension"):
+def _find_xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
+    """Find the SICD XML by its content, because SICD versions label its segment differently."""
+    for segment in segments:
+        if segment.kind != "extension":
+            continue
         file.seek(segment.offset)
         content = file.read(min(segment.size, MAX_XML_BYTES + 1)).strip(b"\0 \r\n")
         if b"<SIDD" in content[:4096]:
@@ -70,13 +72,18 @@ def _xml(file: BinaryIO, segments: Sequence[nitf.Segment]) -> SicdXml:
     raise ProductError("a NITF file that is not a SICD: it has no SICD metadata")
 
 
-def _arrays(
+def _segment_arrays(
     source: Source, file: BinaryIO, segments: Sequence[nitf.Segment], xml: SicdXml
-) -> list[Stored]:
-    """From the top of the image down."""
-    if (dtype := _PIXEL_TYPES.get(xml.pixel_type)) is None:
+) -> list[StoredArray]:
+    """Return the array of each image segment, from the top of the image down."""
+    dtype = _PIXEL_TYPES.get(xml.pixel_type)
+    if dtype is None:
         raise ProductError(f"{xml.pixel_type!r} is not a SICD pixel type")
-    images = [(nitf.image_subheader(file, it), it) for it in segments if it.kind == "image"]
+    images = [
+        (nitf.image_subheader(file, segment), segment)
+        for segment in segments
+        if segment.kind == "image"
+    ]
     # The earliest versions did not name their segments.
     named = [image for image in images if image[0].name.startswith("SICD")]
     images = sorted(named, key=lambda image: image[0].name) or images
@@ -84,24 +91,28 @@ def _arrays(
         raise ProductError("its image segments are compressed or masked", permanent=True)
 
     rows, cols = xml.shape
-    sizes, row_bytes = [it.size for _, it in images], max(cols, 1) * dtype.itemsize
+    sizes = [segment.size for _, segment in images]
+    row_bytes = max(cols, 1) * dtype.itemsize
     if sum(sizes) != rows * row_bytes or any(subheader.shape[1] != cols for subheader, _ in images):
         raise ProductError(
             f"its SICD metadata declares {rows} × {cols} pixels in {rows * row_bytes:,} bytes, but "
             f"its segments hold {sum(sizes):,} bytes, or another width"
         )
-    return [raw_array(source, it.offset, dtype, (it.size // row_bytes, cols)) for _, it in images]
+    return [
+        raw_array(source, segment.offset, dtype, (segment.size // row_bytes, cols))
+        for _, segment in images
+    ]
 
 
-def _read(segments: Sequence[Stored], xml: SicdXml, window: Window) -> NDArray[Any]:
+def _read_pixels(segments: Sequence[StoredArray], xml: SicdXml, window: Window) -> NDArray[Any]:
     rows, cols = window
-    parts, top = [], 0
+    parts = []
+    top = 0
     for segment in segments:
-        own = clipped(
-            (slice(rows.start - top, rows.stop - top), cols), (segment.shape[0], xml.shape[1])
-        )
-        if own[0].start < own[0].stop:
-            parts.append(segment.read(own))
+        segment_rows = slice(rows.start - top, rows.stop - top)
+        overlap = clipped((segment_rows, cols), (segment.shape[0], xml.shape[1]))
+        if overlap[0].start < overlap[0].stop:
+            parts.append(segment.read(overlap))
         top += segment.shape[0]
     raw = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
 

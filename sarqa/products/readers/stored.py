@@ -1,4 +1,4 @@
-"""Arrays as a file holds them, before anything is known of what their values mean."""
+"""Arrays as a file stores them, before their values are interpreted as pixels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ from sarqa.products._errors import ProductError
 from sarqa.products.source import Source
 
 Index = tuple[slice, ...]
-"""A slice for every axis, each with its start and its stop."""
+"""A slice for every axis, each with an explicit start and stop."""
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredArray:
+    """An array in a file. Nothing is loaded until `read` is called for a part of it."""
+
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Callable[[Index], NDArray[Any]]
@@ -24,19 +26,21 @@ class Stored:
     def __str__(self) -> str:
         return f"{self.dtype.name} of shape {self.shape}"
 
-    def transposed(self) -> "Stored":
-        return Stored(self.shape[::-1], self.dtype, lambda index: self.read(index[::-1]).T)
+    def transposed(self) -> "StoredArray":
+        return StoredArray(self.shape[::-1], self.dtype, lambda index: self.read(index[::-1]).T)
 
-    def plane(self, axis: int, at: int) -> "Stored":
-        """With one axis fewer."""
+    def plane(self, axis: int, position: int) -> "StoredArray":
+        """Return the plane at one position along an axis. It has one axis fewer."""
 
         def read(index: Index) -> NDArray[Any]:
-            return self.read((*index[:axis], slice(at, at + 1), *index[axis:])).squeeze(axis)
+            return self.read((*index[:axis], slice(position, position + 1), *index[axis:])).squeeze(
+                axis
+            )
 
-        return Stored((*self.shape[:axis], *self.shape[axis + 1 :]), self.dtype, read)
+        return StoredArray((*self.shape[:axis], *self.shape[axis + 1 :]), self.dtype, read)
 
-    def squeezed(self) -> "Stored":
-        """Without axes of one element, as far as that leaves two."""
+    def squeezed(self) -> "StoredArray":
+        """Drop axes of length one, but keep at least two axes."""
         if len(self.shape) > 2 and 1 in self.shape:
             return self.plane(self.shape.index(1), 0).squeezed()
         return self
@@ -44,30 +48,30 @@ class Stored:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a format that only holds arrays returns."""
+    """The arrays in a file whose format has no SAR metadata."""
 
     format: str
-    arrays: dict[str, Stored]
-    """By name, which is empty if the format has no names."""
+    arrays: dict[str, StoredArray]
+    """The key is the array's name, or "" if the format has no names."""
     fill_value: float | None = None
     sources: tuple[Source, ...] = ()
-    """Any other files that go into it."""
+    """These are any other files that the arrays are read from."""
 
 
-def stacked(planes: Sequence[Stored]) -> Stored:
-    """Along a new first axis."""
+def stack_planes(planes: Sequence[StoredArray]) -> StoredArray:
+    """Stack arrays of the same shape along a new first axis."""
     first = planes[0]
-    if any((it.shape, it.dtype.kind) != (first.shape, first.dtype.kind) for it in planes):
+    if any((plane.shape, plane.dtype.kind) != (first.shape, first.dtype.kind) for plane in planes):
         raise ProductError("its bands differ in size or in type", permanent=True)
 
     def read(index: Index) -> NDArray[Any]:
         return np.stack([plane.read(index[1:]) for plane in planes[index[0]]])
 
-    return Stored((len(planes), *first.shape), first.dtype, read)
+    return StoredArray((len(planes), *first.shape), first.dtype, read)
 
 
-def pair_of(part: str) -> np.dtype[Any]:
-    """Complex integers, which NumPy does not have."""
+def complex_pair_dtype(part: str) -> np.dtype[Any]:
+    """Return a (real, imag) record type. It stands in for complex integers, which NumPy lacks."""
     return np.dtype([("real", part), ("imag", part)])
 
 

@@ -1,4 +1,4 @@
-"""Vendors' own formats, which the optional sarpy presents as SICD."""
+"""Vendors' own formats, read through the optional sarpy, which presents them as SICD."""
 
 import importlib
 import os
@@ -17,7 +17,7 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout, sicd
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.sicd_xml import SicdXml
-from sarqa.products.readers.xml import first_text, parse_xml, read_xml
+from sarqa.products.readers.xml import leading_text, parse_xml, read_xml
 from sarqa.products.source import Source
 from sarqa.products.tiles import Window
 
@@ -28,86 +28,97 @@ class Vendor:
     module: str
 
 
-SENTINEL, TERRASAR = Vendor("Sentinel-1", "sentinel"), Vendor("TerraSAR-X", "tsx")
-COSMO, ICEYE = Vendor("COSMO-SkyMed", "csk"), Vendor("ICEYE", "iceye")
-CAPELLA, GFF = Vendor("Capella", "capella"), Vendor("GFF", "gff")
+SENTINEL = Vendor("Sentinel-1", "sentinel")
+TERRASAR = Vendor("TerraSAR-X", "tsx")
+COSMO = Vendor("COSMO-SkyMed", "csk")
+ICEYE = Vendor("ICEYE", "iceye")
+CAPELLA = Vendor("Capella", "capella")
+GFF = Vendor("GFF", "gff")
 
 
 class NotInstalledError(ProductError):
-    """sarpy is needed."""
+    """The product needs sarpy, which is not installed."""
 
 
 def main_file(folder: Path) -> Path | None:
-    """The file that stands for a Sentinel-1 or TerraSAR-X product, if the folder is one."""
-    if os.path.isfile(manifest := folder / "manifest.safe"):  # noqa: PTH113
+    """Return the main file of a Sentinel-1 or TerraSAR-X folder, or None for any other path."""
+    manifest = folder / "manifest.safe"
+    if os.path.isfile(manifest):  # noqa: PTH113
         return manifest
     if os.path.isdir(folder / "IMAGEDATA"):  # noqa: PTH112
-        return min(folder.glob("T[SD]X*.xml"), default=None) or min(
-            folder.glob("*.xml"), default=None
-        )
+        candidates = list(folder.glob("T[SD]X*.xml")) or list(folder.glob("*.xml"))
+        return min(candidates, default=None)
     return None
 
 
 def read_header(vendor: Vendor, source: Source, stated: Metadata) -> Header:
-    parts = _parts(vendor, source)
-    with _quiet():
+    referenced_files = _check_referenced_files(vendor, source)
+    with _ignoring_warnings():
         try:
             module = importlib.import_module(f"sarpy.io.complex.{vendor.module}")
         except ImportError:
             raise NotInstalledError(
                 f"a {vendor.name} product, which takes `pip install 'sarqa[sarpy]'`", permanent=True
             ) from None
-        if (reader := module.is_a(os.fspath(source.path))) is None:
+        reader = module.is_a(os.fspath(source.path))
+        if reader is None:
             raise ProductError(f"truncated or damaged: sarpy does not take it for {vendor.name}")
-        images = [SicdXml(parse_xml(it.to_xml_bytes())) for it in reader.get_sicds_as_tuple()]
-    index = _chosen(images, stated)
+        images = [SicdXml(parse_xml(model.to_xml_bytes())) for model in reader.get_sicds_as_tuple()]
+    index = _choose_image(images, stated)
 
     def read(window: Window) -> NDArray[Any]:
-        with source.open(), _quiet():  # Opening it shows whether it has changed.
+        with source.open(), _ignoring_warnings():  # Opening detects a changed file.
             return np.asarray(reader.read(*window, index=index, squeeze=False))
 
     return replace(
         sicd.header_of(images[index], read),
         format=f"{vendor.name}, through sarpy",
-        datasets=tuple(str(at + 1) for at in range(len(images))),
-        sources=parts,
+        datasets=tuple(str(position + 1) for position in range(len(images))),
+        sources=referenced_files,
     )
 
 
-def _chosen(images: list[SicdXml], stated: Metadata) -> int:
-    """A product may hold many swaths, bursts and polarizations. By default, the first."""
-    numbers = [str(at + 1) for at in range(len(images))]
+def _choose_image(images: list[SicdXml], stated: Metadata) -> int:
+    """Return the index of the wanted swath, burst or polarization. The default is the first."""
+    numbers = [str(index + 1) for index in range(len(images))]
     if stated.dataset and stated.dataset not in numbers:
-        raise layout.no_such_dataset(stated.dataset, numbers)
+        raise layout.no_such_dataset_error(stated.dataset, numbers)
     indices = [int(stated.dataset) - 1] if stated.dataset else range(len(images))
-    held = {at: str(images[at].metadata().get("polarization", "")) for at in indices}
+    polarizations = {
+        index: str(images[index].metadata().get("polarization", "")) for index in indices
+    }
     wanted = (stated.polarization or "").upper().replace(":", "")
-    for at, polarization in held.items():
+    for index, polarization in polarizations.items():
         if not (wanted and polarization) or wanted == polarization:
-            return at
-    only = ", ".join(dict.fromkeys(held.values()))
-    raise MetadataError(f"has no polarization {stated.polarization!r}, only {only}")
+            return index
+    available = ", ".join(dict.fromkeys(polarizations.values()))
+    raise MetadataError(f"has no polarization {stated.polarization!r}, only {available}")
 
 
-def _parts(vendor: Vendor, source: Source) -> tuple[Source, ...]:
-    """sarpy opens files by name, so each that it could is held to the roots and rules first."""
+def _check_referenced_files(vendor: Vendor, source: Source) -> tuple[Source, ...]:
+    """Check and return the other files that a product's main file refers to.
+
+    sarpy opens them by name, so each is first checked against the roots and the rules for XML.
+    """
     if vendor not in (SENTINEL, TERRASAR):
         return ()
-    root, folder = read_xml(source), source.path.parent
-    names = [it.get("href", "") for it in root.iter("{*}fileLocation")] + [
-        Path(it.findtext("{*}path", ""), it.findtext("{*}filename", ""))
-        for it in root.iter("{*}location")
+    root = read_xml(source)
+    names = [element.get("href", "") for element in root.iter("{*}fileLocation")]
+    names += [
+        Path(element.findtext("{*}path", ""), element.findtext("{*}filename", ""))
+        for element in root.iter("{*}location")
     ]
-    paths = {folder / name for name in (*names, "ANNOTATION/GEOREF.xml")}
-    parts = tuple(source.beside(it) for it in paths if os.path.lexists(it) and not it.is_dir())
-    for part in parts:
-        if first_text(part).startswith(b"<") and part.path.suffix not in (".html", ".xsd", ".kml"):
-            read_xml(part)
-    return parts
+    paths = {source.path.parent / name for name in (*names, "ANNOTATION/GEOREF.xml")}
+    files = [source.beside(path) for path in paths if os.path.lexists(path) and not path.is_dir()]
+    for file in files:
+        looks_like_xml = leading_text(file).startswith(b"<")
+        if looks_like_xml and file.path.suffix not in (".html", ".xsd", ".kml"):
+            read_xml(file)
+    return tuple(files)
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """sarpy calls itself deprecated whenever it is used."""
+def _ignoring_warnings() -> Iterator[None]:
+    """Hide warnings, because sarpy warns that it is deprecated whenever it is used."""
     with warnings.catch_warnings(action="ignore"):
         yield

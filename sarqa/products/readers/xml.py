@@ -1,4 +1,4 @@
-"""The one way in which a product's XML is parsed."""
+"""Safe XML parsing, which every reader uses."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def read_xml(source: Source) -> Any:
 
 
 def parse_xml(content: bytes) -> Any:
-    """The root element. No entity is ever expanded, and nothing else is loaded."""
+    """Return the root element. Entities are never expanded, and no other file is loaded."""
     if len(content) > MAX_XML_BYTES:
         raise ProductError(
             f"its XML is over the limit of {MAX_XML_BYTES >> 20} MiB", permanent=True
@@ -31,6 +31,6 @@ def parse_xml(content: bytes) -> Any:
     return root
 
 
-def first_text(source: Source) -> bytes:
-    """How a text file begins, in whatever Unicode it is."""
+def leading_text(source: Source) -> bytes:
+    """Return a file's first characters as ASCII bytes, whichever Unicode encoding it has."""
     return source.start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
