@@ -26,7 +26,7 @@ from tests.support.scenes import speckle
         ({"calibration": 1, "sigma0_scale": 1}, "calibration or sigma0_scale, not both"),
     ],
 )
-def test_a_bad_value_is_named(values, message):
+def test_the_error_for_a_bad_value_names_its_key(values, message):
     with pytest.raises(MetadataError, match=message):
         Metadata.parse(values)
 
@@ -43,7 +43,7 @@ def test_times_become_utc(text):
     assert Metadata(collected_at=text).collected_at == datetime(2026, 3, 4, 10, 15, tzinfo=UTC)
 
 
-def test_a_request_wins_over_the_sidecar_and_that_over_the_header(tmp_path):
+def test_a_request_overrides_the_sidecar_which_overrides_the_header(tmp_path):
     path = write_mstar(tmp_path / "chip.015", speckle((8, 8)))
     sidecar = {"grazing_deg": 20, "range_spacing_m": 0.25, "sigma0_scale": 4}
     (tmp_path / "chip.015.json").write_text(json.dumps(sidecar))
@@ -83,7 +83,7 @@ def test_a_sidecar_may_be_saved_in_any_unicode(tmp_path, encoding):
         pytest.param(b"[" * 100_000, "nested too deeply", id="deep"),
     ],
 )
-def test_a_bad_sidecar_is_named(tmp_path, content, message):
+def test_the_error_for_a_bad_sidecar_names_the_file_and_the_cause(tmp_path, content, message):
     np.save(tmp_path / "a.npy", speckle((8, 8)))
     (tmp_path / "a.npy.json").write_bytes(content)
     with pytest.raises(MetadataError, match=rf"a\.npy\.json: .*{message}"):

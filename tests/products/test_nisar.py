@@ -31,7 +31,7 @@ def test_the_header_gives_the_metadata(path):
     }
 
 
-def test_a_polarization_is_chosen_and_a_like_one_by_default(path):
+def test_a_channel_can_be_chosen_and_the_default_is_like_polarized(path):
     write_nisar(path, {"HV": PIXELS, "VV": 2 * PIXELS})
     assert open_product(path).datasets == ("frequencyA/HV", "frequencyA/VV")
     np.testing.assert_array_equal(read_image(path).pixels, 2 * PIXELS)
@@ -56,4 +56,4 @@ def test_a_table_of_zeros_is_bad_metadata(path, table):
     tables = {"sigma0": np.ones((2, 2)), "noise": np.ones((2, 2))} | {table: np.zeros((2, 2))}
     file = open_product(write_nisar(path, {"HH": PIXELS}, **tables))
     assert file.calibration.stated_ner_db(0, 0) is None
-    assert [it[:12] for it in file.warnings] == ["Bad metadata"]
+    assert [warning[:12] for warning in file.warnings] == ["Bad metadata"]

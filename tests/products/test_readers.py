@@ -28,25 +28,26 @@ PIXELS = np.round(speckle((24, 40)) * 1000)
 
 
 @pytest.fixture(scope="module", params=FORMATS)
-def name(request):
+def format_name(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
-def whole(name, tmp_path_factory):
-    """A good file whose name says nothing of its format."""
+def good_file(format_name, tmp_path_factory):
+    """Return a valid file whose name does not show its format."""
     path = tmp_path_factory.mktemp("format") / "image.dat"
-    write_sidecar(path, Metadata.parse(formats.write(name, path, PIXELS)))
+    write_sidecar(path, Metadata.parse(formats.write(format_name, path, PIXELS)))
     return path
 
 
 @pytest.fixture
-def copy(whole, tmp_path):
-    return shutil.copytree(whole.parent, tmp_path / "copy") / whole.name
+def copy(good_file, tmp_path):
+    return shutil.copytree(good_file.parent, tmp_path / "copy") / good_file.name
 
 
-def test_every_format_gives_the_pixels_that_were_written_whole_and_in_crops(name, whole):
-    written, file = np.abs(PIXELS) if name in DETECTED else PIXELS, open_product(whole)
+def test_every_format_gives_the_pixels_that_were_written_whole_and_in_crops(format_name, good_file):
+    written = np.abs(PIXELS) if format_name in DETECTED else PIXELS
+    file = open_product(good_file)
     np.testing.assert_allclose(file.read().pixels, written, atol=0.01)
     rng = random.Random(0)
     for _ in range(12):
@@ -55,14 +56,15 @@ def test_every_format_gives_the_pixels_that_were_written_whole_and_in_crops(name
 
 
 @pytest.fixture(scope="module")
-def lake():
+def shadowed_image():
     image = Radar().image(shadowed(288))
     return np.round(image.pixels), image.metadata
 
 
-def test_every_format_gives_one_ner(name, lake, tmp_path):
-    (pixels, metadata), path = lake, tmp_path / "image.dat"
-    stated = Metadata.parse(formats.write(name, path, pixels)).over(metadata)
+def test_every_format_gives_the_same_ner(format_name, shadowed_image, tmp_path):
+    pixels, metadata = shadowed_image
+    path = tmp_path / "image.dat"
+    stated = Metadata.parse(formats.write(format_name, path, pixels)).over(metadata)
     result = measure_ner(open_product(path, stated))
     sigma0 = np.abs(pixels[result.box.slices]) ** 2 * 1e-8 * np.cos(np.radians(30)) / 0.01
     assert result.ner_db == pytest.approx(10 * np.log10(sigma0.mean()), abs=0.01)
@@ -71,7 +73,7 @@ def test_every_format_gives_one_ner(name, lake, tmp_path):
     assert result.ner_db == pytest.approx(measure_ner(read_image(path, metadata)).ner_db, abs=0.05)
 
 
-def test_a_file_that_changes_under_its_reader_is_refused(copy):
+def test_a_file_that_changes_after_it_is_opened_is_refused(copy):
     file = open_product(copy)
     copy.write_bytes(copy.read_bytes() + b"more")
     with pytest.raises(ProductError, match="changed while it was being read"):
@@ -83,27 +85,28 @@ def test_a_pickle_is_never_loaded(tmp_path):
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "sprung"),)
 
-    save(path := tmp_path / "image.npy", np.array([[Trap()]]))
+    path = tmp_path / "image.npy"
+    save(path, np.array([[Trap()]]))
     for read in (read_image, read_coherence):
         with pytest.raises(ProductError, match="holds object"):
             read(path)
     assert not (tmp_path / "sprung").exists()
 
 
-def test_a_cut_file_is_called_truncated(name, copy):
+def test_a_cut_file_is_reported_as_truncated(format_name, copy):
     content = copy.read_bytes()
     for kept in (0.01, 0.3, 0.6, 0.9):
         copy.write_bytes(content[: int(len(content) * kept)])
-        if name.startswith("tiff as") and kept > 0.6:  # Only directories that repeat the first.
-            continue
+        if format_name.startswith("tiff as") and kept > 0.6:
+            continue  # This cut removes only page directories that repeat the first one.
         with pytest.raises(ProductError, match=r"image\.dat: .*truncated"):
             open_product(copy)
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_damaged_file_is_read_or_refused_by_name_and_in_little_memory(name, copy):
-    rng = random.Random(name)
-    files = {it: it.read_bytes() for it in copy.parent.iterdir() if it.suffix != ".json"}
+def test_a_damaged_file_is_read_or_refused_by_name_and_in_little_memory(format_name, copy):
+    rng = random.Random(format_name)
+    files = {path: path.read_bytes() for path in copy.parent.iterdir() if path.suffix != ".json"}
     tracemalloc.start()
     try:
         for _ in range(int(os.environ.get("SARQA_TEST_DAMAGES", 25))):
@@ -121,18 +124,19 @@ def test_a_damaged_file_is_read_or_refused_by_name_and_in_little_memory(name, co
 
 
 def damaged(content, rng):
-    """Mostly near its ends, where the formats keep their structure."""
+    """Change a few bytes, mostly near the ends, where the formats keep their structure."""
     content = bytearray(content)
     for _ in range(rng.randint(1, 4)):
         reach = min(rng.choice([200, 1000, 3000, len(content)]), len(content))
-        at = rng.randrange(-reach, reach)
-        content[at] = rng.choice([0, 255, ord("9"), rng.randrange(256)])
+        position = rng.randrange(-reach, reach)
+        content[position] = rng.choice([0, 255, ord("9"), rng.randrange(256)])
     return content[: rng.randrange(len(content))] if rng.random() < 0.15 else content
 
 
 def test_a_flipped_bit_in_compressed_pixels_is_noticed(tmp_path):
-    for kind in ("npz compressed, I and Q apart", "matlab compressed structure"):
-        formats.write(kind, path := tmp_path / "image", PIXELS)
+    for format_name in ("npz compressed, I and Q apart", "matlab compressed structure"):
+        path = tmp_path / "image"
+        formats.write(format_name, path, PIXELS)
         content = bytearray(path.read_bytes())
         content[len(content) * 3 // 4] ^= 1
         path.write_bytes(content)
@@ -142,7 +146,8 @@ def test_a_flipped_bit_in_compressed_pixels_is_noticed(tmp_path):
 
 def test_a_compressed_array_is_read_in_any_order(tmp_path):
     pixels = np.round(speckle((900, 700)) * 9)
-    save(path := tmp_path / "image", None, np.savez_compressed, image=pixels)
+    path = tmp_path / "image"
+    save(path, None, np.savez_compressed, image=pixels)
     file = open_product(path)
     for top in (800, 0, 400, 399, 850):
         window = np.s_[top : top + 50, 100:300]
@@ -161,7 +166,8 @@ def test_a_flat_binary_may_be_named_by_its_description(tmp_path, kind, suffix):
 
 
 def test_a_description_that_does_not_account_for_its_binary_is_refused(tmp_path):
-    formats.envi(path := tmp_path / "image", PIXELS, 6, (24, 30))
+    path = tmp_path / "image"
+    formats.write_envi(path, PIXELS, 6, (24, 30))
     with pytest.raises(
         ProductError, match="7,680 bytes, but its description accounts for only 5,760"
     ):
@@ -169,16 +175,19 @@ def test_a_description_that_does_not_account_for_its_binary_is_refused(tmp_path)
 
 
 def test_a_vrt_cannot_lead_out_of_the_roots(tmp_path, root):
-    (private := tmp_path / "private").write_bytes(PIXELS.tobytes())
-    formats.vrt(root / "image", PIXELS, "CFloat32", PIXELS.shape, name=private)
+    private = tmp_path / "private"
+    private.write_bytes(PIXELS.tobytes())
+    formats.write_vrt(root / "image", PIXELS, "CFloat32", PIXELS.shape, name=private)
     with pytest.raises(ProductError, match="private: leads outside the product roots"):
         open_product(root / "image.vrt", roots=ProductRoots([root]))
 
 
 @pytest.mark.parametrize("way", ["link", "storage", "virtual"])
 def test_hdf5_never_leads_to_another_file(tmp_path, way):
-    formats.hdf5(other := tmp_path / "other", {"image": PIXELS})
-    with h5py.File(path := tmp_path / "image", "w") as file:
+    other = tmp_path / "other"
+    formats.write_hdf5(other, {"image": PIXELS})
+    path = tmp_path / "image"
+    with h5py.File(path, "w") as file:
         if way == "link":
             file["group/image"] = h5py.ExternalLink(other, "image")
         elif way == "storage":
@@ -194,7 +203,9 @@ def test_hdf5_never_leads_to_another_file(tmp_path, way):
 def test_a_declared_fill_value_is_left_out(tmp_path):
     amplitude = np.abs(PIXELS)
     amplitude[3, 4:6] = 65535
-    formats.envi(tmp_path / "a", amplitude, 4, PIXELS.shape, more="data ignore value = 65535")
+    formats.write_envi(
+        tmp_path / "a", amplitude, 4, PIXELS.shape, extra_lines="data ignore value = 65535"
+    )
     tifffile.imwrite(tmp_path / "b", amplitude.astype("u2"), extratags=[(42113, "s", 0, "65535")])
     save(tmp_path / "c", amplitude)
     for file, stated in (("a", {}), ("b", {}), ("c", {"fill_value": 65535})):
@@ -227,14 +238,16 @@ def test_a_declared_fill_value_is_left_out(tmp_path):
     ],
 )
 def test_a_wrong_file_is_refused_with_its_name_and_the_cause(tmp_path, make, message):
-    make(path := tmp_path / "image.dat")
+    path = tmp_path / "image.dat"
+    make(path)
     with pytest.raises(ProductError, match=rf"image\.dat: .*{message}"):
         read_image(path)
 
 
 def test_a_header_that_claims_terabytes_allocates_nothing(tmp_path):
     header = {"descr": "<c8", "fortran_order": False, "shape": (10**6, 10**6)}
-    with (path := tmp_path / "huge.npy").open("wb") as file:
+    path = tmp_path / "huge.npy"
+    with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(ProductError, match="truncated"):
         read_image(path)
@@ -259,11 +272,13 @@ def test_an_mstar_header_gives_geometry_and_calibration(tmp_path):
     "stored", [np.float64(0.6), np.complex64(0.6j), np.uint8(153), np.uint16(39321)], ids=repr
 )
 def test_a_ccd_image_may_be_real_complex_or_scaled_to_integers(tmp_path, stored):
-    tifffile.imwrite(path := tmp_path / "ccd", np.full((5, 7), stored))
+    path = tmp_path / "ccd"
+    tifffile.imwrite(path, np.full((5, 7), stored))
     np.testing.assert_allclose(read_coherence(path), np.full((5, 7), 0.6), rtol=1e-6)
 
 
 def test_a_ccd_image_in_percent_is_refused(tmp_path):
-    save(path := tmp_path / "ccd", np.full((5, 7), 60.0))
+    path = tmp_path / "ccd"
+    save(path, np.full((5, 7), 60.0))
     with pytest.raises(ProductError, match="ccd: not a CCD image"):
         read_coherence(path)

@@ -7,8 +7,9 @@ from tests.support.scenes import speckle
 
 @pytest.fixture
 def outside(tmp_path):
-    """Its name begins as the root's does."""
-    (folder := tmp_path / "products-elsewhere").mkdir()
+    """Return a folder outside the root, whose name starts with the root's name."""
+    folder = tmp_path / "products-elsewhere"
+    folder.mkdir()
     np.save(folder / "image.npy", speckle((8, 8)))
     return folder
 
@@ -35,7 +36,8 @@ def test_a_path_that_leads_outside_is_refused(root, outside, path):
 
 
 def test_a_root_may_itself_be_a_link(tmp_path, outside):
-    (link := tmp_path / "link").symlink_to(outside)
+    link = tmp_path / "link"
+    link.symlink_to(outside)
     assert ProductRoots([link]).confine(link / "image.npy") == outside.resolve() / "image.npy"
 
 
@@ -45,7 +47,7 @@ def test_a_relative_path_is_found_in_the_root_that_has_it(root, outside):
     assert roots.locate("other.npy") == root / "other.npy"
 
 
-def test_a_sidecar_may_not_lead_outside_either(root, outside):
+def test_a_sidecar_that_leads_outside_is_refused(root, outside):
     np.save(root / "image.npy", speckle((8, 8)))
     (outside / "private.json").write_text("{}")
     (root / "image.npy.json").symlink_to(outside / "private.json")
@@ -58,7 +60,7 @@ def test_a_link_put_in_after_the_check_is_not_followed(root, outside, swapped):
     (root / "flight").mkdir()
     np.save(root / "flight/image.npy", speckle((8, 8)))
     file = open_product(root / "flight/image.npy", roots=ProductRoots([root]))
-    # It is the very same file, so only the way to it can give the swap away.
+    # The file itself is unchanged, so only the link in its path can reveal the swap.
     (root / swapped).symlink_to((root / swapped).rename(outside / "moved"))
     with pytest.raises(ProductError, match="cannot be read"):
         file.read()

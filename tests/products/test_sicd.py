@@ -36,7 +36,7 @@ def test_a_left_looking_squint_is_negative(path):
     assert open_product(path).metadata.squint_deg == -88
 
 
-def test_integer_pixels_at_full_scale(path):
+def test_integer_pixels_at_full_scale_do_not_overflow(path):
     raw = np.full((20, 20), np.array((32767, -32768), PIXEL_TYPES["RE16I_IM16I"]["dtype"]))
     image = read_image(write_sicd(path, raw, pixel_type="RE16I_IM16I"))
     assert (image.pixels == 32767 - 32768j).all()
@@ -44,7 +44,7 @@ def test_integer_pixels_at_full_scale(path):
 
 
 @pytest.mark.parametrize(("with_table", "amplitude"), [(False, 10), (True, 100)])
-def test_amplitude_and_phase_pixels(path, with_table, amplitude):
+def test_amplitude_and_phase_pixels_are_decoded(path, with_table, amplitude):
     raw = np.full((4, 4), np.array((10, 64), PIXEL_TYPES["AMP8I_PHS8I"]["dtype"]))
     entries = "".join(f'<Amplitude index="{i}">{i * i}</Amplitude>' for i in reversed(range(256)))
     table = f'<AmpTable size="256">{entries}</AmpTable>' if with_table else ""
@@ -85,14 +85,14 @@ RCS_TO_SIGMA0 = COS_SLOPE * (1.184 / 0.1) * (1.184 / 0.125) / 10**0.183
         pytest.param("RCSSFPoly", taylor_weights(), RCS_TO_SIGMA0, id="weights"),
     ],
 )
-def test_other_scales_stand_in_for_sigma0(path, name, weights, factor):
+def test_other_radiometric_scales_are_converted_to_sigma0(path, name, weights, factor):
     write_sicd(path, PIXELS, radiometric=polynomial(name, {(0, 0): 3}), weights=weights)
     assert open_product(path).calibration.scale.at(0, 0) == pytest.approx(3 * factor, rel=0.005)
 
 
 @pytest.fixture(scope="module")
 def sigma0():
-    """Pixels whose power is σ0, with a noise floor of −35 dB."""
+    """Return pixels whose power is σ0, with a noise floor of −35 dB."""
     radar = Radar(azimuth_resolution_m=0.125, azimuth_spacing_m=0.1)
     image = radar.image(shadowed(320))
     return image.pixels * math.sqrt(image.calibration.scale.at(0, 0))
@@ -135,12 +135,12 @@ def test_the_noise_polynomial_is_the_expectation_unless_it_is_bad(
     assert bool(file.warnings) == (scale < 0 or noise == noise_level({(0, 0): 0}))
 
 
-def test_the_product_wins_over_the_profile_and_that_over_the_file(path, sigma0):
+def test_stated_expected_ner_overrides_the_profile_which_overrides_the_file(path, sigma0):
     radiometric = noise_level({(0, 0): -35}) + polynomial("SigmaZeroSFPoly", {(0, 0): 1})
     write_sicd(path, sigma0, radiometric=radiometric)
-    stating = read_image(path, Metadata(expected_ner_db=-33))
+    with_expected_ner = read_image(path, Metadata(expected_ner_db=-33))
     assert measure_ner(read_image(path), expected_ner_db=-34).expected_ner_db == -34
-    assert measure_ner(stating, expected_ner_db=-34).expected_ner_db == -33
+    assert measure_ner(with_expected_ner, expected_ner_db=-34).expected_ner_db == -33
 
 
 def test_valid_data_is_in_the_full_images_indices(path):
@@ -169,17 +169,20 @@ def test_other_versions_are_read(path, version):
         (b"<GrazeAng>30", b"<GrazeAng>xx", "GrazeAng is 'xx', not a number"),
     ],
 )
-def test_one_broken_field_is_named(path, old, new, message):
+def test_the_error_for_a_broken_field_names_it(path, old, new, message):
     path.write_bytes(write_sicd(path, PIXELS).read_bytes().replace(old, new))
     with pytest.raises(ProductError, match=message):
         read_image(path)
 
 
 def test_an_entity_is_refused_and_never_expanded(path, tmp_path):
-    (private := tmp_path / "private.txt").write_text("SECRET")
+    private = tmp_path / "private.txt"
+    private.write_text("SECRET")
     entity = f'<!DOCTYPE SICD [<!ENTITY e SYSTEM "{private.as_uri()}">]>'.encode()
-    room = "x" * len(entity)
-    content = write_sicd(path, PIXELS, radiometric=room).read_bytes().replace(room.encode(), b"")
+    padding = "x" * len(entity)
+    content = (
+        write_sicd(path, PIXELS, radiometric=padding).read_bytes().replace(padding.encode(), b"")
+    )
     content = content.replace(b"<SICD", entity + b"<SICD").replace(b"SPOTLIGHT", b"&e;      ")
     path.write_bytes(content)
     with pytest.raises(ProductError, match="entities are not allowed"):

@@ -25,10 +25,11 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_any_usual_encoding_gives_the_same(read, tmp_path, encoding):
+def test_every_usual_encoding_gives_the_same_metadata(read, tmp_path, encoding):
     assert read(CLEAN, encoding).stated() == CLEAN
-    remarks = load_sidecar(tmp_path / "image", None)[1]
-    assert ["Windows-1252 ('Évora')" in it for it in remarks] == [True] * (encoding == "cp1252")
+    warnings = load_sidecar(tmp_path / "image", None)[1]
+    expected = [True] if encoding == "cp1252" else []
+    assert ["Windows-1252 ('Évora')" in warning for warning in warnings] == expected
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,7 @@ def test_keys_may_be_in_any_case_and_have_stray_spaces(read):
         ("N/A", None),
     ],
 )
-def test_numbers(read, typed, value):
+def test_numbers_are_read_in_common_notations(read, typed, value):
     assert read({"slant_range_m": typed}).slant_range_m == value
 
 
@@ -89,7 +90,7 @@ def test_other_numbers_show_what_a_comma_means(read):
         *("20260314T150500Z", "20260314_150500", "20260314150500", "2026-03-14T10:05:00-05:00"),
     ],
 )
-def test_dates(read, typed):
+def test_dates_are_read_in_common_notations(read, typed):
     assert read({"collected_at": typed}).collected_at == datetime(2026, 3, 14, 15, 5, tzinfo=UTC)
 
 
@@ -107,15 +108,16 @@ def test_dates(read, typed):
         ({"mode": "a", "Mode": "b"}, "twice"),
     ],
 )
-def test_what_is_in_doubt_is_refused_with_its_line(read, values, cause):
+def test_an_ambiguous_or_bad_value_is_refused_with_its_line_number(read, values, cause):
     with pytest.raises(MetadataError, match=rf"{cause}.*\(line {len(values) + 1}\)"):
         read(values)
 
 
-def test_a_profile_is_read_alike_down_to_its_budget(tmp_path):
+def test_a_profile_and_its_nested_budget_accept_the_same_spellings(tmp_path):
     budget = {key.upper(): str(value).replace(".", ",") for key, value in TABLE_2.items()}
     typed = {"Radar ID": "n42", "Budget": budget, "expected_ner_db_by_mode": {"Spot A": "−35,5 dB"}}
-    (path := tmp_path / "profile").write_text(json.dumps(typed), encoding="utf-16")
+    path = tmp_path / "profile"
+    path.write_text(json.dumps(typed), encoding="utf-16")
     clean = RadarProfile(budget=TABLE_2, expected_ner_db_by_mode={"Spot A": -35.5})
     assert read_model(path, RadarProfile, ignored=["radar_id"]) == (clean, [])
 
@@ -132,5 +134,5 @@ def test_a_profile_is_read_alike_down_to_its_budget(tmp_path):
         ({"expected_ner_db": 35}, "sign"),
     ],
 )
-def test_a_likely_wrong_unit_draws_a_warning(values, doubt):
-    assert [doubt in it for it in doubts(Metadata(**values))] == [True]
+def test_a_likely_wrong_unit_gives_a_warning(values, doubt):
+    assert [doubt in warning for warning in doubts(Metadata(**values))] == [True]

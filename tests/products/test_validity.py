@@ -16,7 +16,7 @@ seeds = st.integers(0, 10**6)
 
 
 @given(shape=shapes, size=st.tuples(st.integers(1, 9), st.integers(1, 9)), seed=seeds)
-def test_block_sums_equal_their_slow_twin(shape, size, seed):
+def test_block_sums_match_plain_numpy(shape, size, seed):
     pixels = np.round(speckle(shape, seed) * 2)
     valid = np.random.default_rng(seed).random(shape) < 0.8 if seed % 2 else None
 
@@ -32,7 +32,7 @@ def test_block_sums_equal_their_slow_twin(shape, size, seed):
 
 
 @given(shape=shapes, run=st.integers(2, 6), seed=seeds)
-def test_zero_runs_equal_their_slow_twin(shape, run, seed):
+def test_zero_runs_match_a_binary_opening(shape, run, seed):
     zero = np.random.default_rng(seed).random(shape) < 0.6
     pixels = np.where(zero, 0, 1j).astype(np.complex64)
     fill = ndimage.binary_opening(zero, np.ones((1, run)))

@@ -10,8 +10,9 @@ from tests.support.scenes import speckle
 PIXELS = speckle((30, 50))
 
 
-def safe(folder, href):
-    (folder := folder / "S1A.SAFE").mkdir()
+def write_safe_folder(parent, href):
+    folder = parent / "S1A.SAFE"
+    folder.mkdir()
     (folder / "manifest.safe").write_text(
         f'<?xml version="1.0"?><xfdu:XFDU xmlns:xfdu="urn:x">'
         f'<fileLocation href="{href}"/></xfdu:XFDU>'
@@ -32,7 +33,7 @@ def test_an_iceye_product_is_read_through_sarpy(tmp_path):
     np.testing.assert_array_equal(file.crop(np.s_[7:20, 3:9]).pixels, PIXELS.T[7:20, 3:9])
 
 
-def test_without_sarpy_the_pixels_are_read_if_they_can_be_and_the_extra_is_named(
+def test_without_sarpy_readable_pixels_are_read_and_the_message_says_what_to_install(
     tmp_path, monkeypatch
 ):
     for module in ("iceye", "sentinel"):
@@ -41,23 +42,24 @@ def test_without_sarpy_the_pixels_are_read_if_they_can_be_and_the_extra_is_named
     np.testing.assert_array_equal(file.read().pixels, PIXELS)
     assert "sarqa[sarpy]" in file.warnings[0]
     with pytest.raises(ProductError, match=r"Sentinel-1 product, which takes .*sarqa\[sarpy\]"):
-        open_product(safe(tmp_path, "none"))
+        open_product(write_safe_folder(tmp_path, "none"))
 
 
-def test_sarpy_is_not_let_out_of_the_roots(tmp_path, root):
+def test_a_file_outside_the_roots_is_refused_before_sarpy_opens_it(tmp_path, root):
     (tmp_path / "private").touch()
     with pytest.raises(ProductError, match="private: leads outside the product roots"):
-        open_product(safe(root, "../../private"), roots=ProductRoots([root]))
+        open_product(write_safe_folder(root, "../../private"), roots=ProductRoots([root]))
 
 
-def test_sarpy_is_not_given_entities(root):
+def test_xml_entities_are_refused_before_sarpy_parses_them(root):
     (root / "annotation.xml").write_text('<!DOCTYPE a [<!ENTITY e "x">]><a>&e;</a>')
     with pytest.raises(ProductError, match=r"annotation\.xml: .*entities are not allowed"):
-        open_product(safe(root, "../annotation.xml"))
+        open_product(write_safe_folder(root, "../annotation.xml"))
 
 
 @pytest.mark.parametrize("start", [b"GSATIMG\0", b"<level1Product>", b"<xfdu:XFDU >"])
 def test_a_damaged_vendor_file_is_refused_by_name(tmp_path, start):
-    (path := tmp_path / "image").write_bytes(start + bytes(300))
+    path = tmp_path / "image"
+    path.write_bytes(start + bytes(300))
     with pytest.raises(ProductError, match=r"image: .*damaged"):
         open_product(path)

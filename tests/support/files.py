@@ -27,7 +27,7 @@ SICD_METADATA = {
 
 
 def polynomial(name, terms):
-    """`terms` maps (row exponent, column exponent) to a coefficient."""
+    """Return a polynomial's XML. `terms` maps (row exponent, column exponent) to a coefficient."""
     orders = np.max(list(terms), axis=0)
     coefficients = "".join(
         f'<Coef exponent1="{i}" exponent2="{j}">{value!r}</Coef>' for (i, j), value in terms.items()
@@ -52,7 +52,7 @@ def write_sicd(
     plane="SLANT",
     start="2026-03-04T10:15:00Z",
 ):
-    """A SICD whose scene centre point is full-image pixel (10, 20). It states `SICD_METADATA`."""
+    """Write a SICD that states `SICD_METADATA`. Its scene centre is full-image pixel (10, 20)."""
 
     def xyz(name, x, y, z):
         return f"<{name}><X>{x}</X><Y>{y}</Y><Z>{z}</Z></{name}>"
@@ -144,9 +144,10 @@ def write_cint16_tiff(path, pixels, **options):
 
 
 def write_nisar(path, channels, sigma0=None, noise=None, noise_at="noiseEquivalentBackscatter/HH"):
-    """An RSLC whose tables have two rows and two columns, at the image's corners."""
+    """Write an RSLC. Its tables have two rows and two columns, at the image's corners."""
     rows, cols = next(iter(channels.values())).shape
-    times, ranges = 100 + 0.001 * np.arange(rows), 900e3 + 6.25 * np.arange(cols)
+    times = 100 + 0.001 * np.arange(rows)
+    ranges = 900e3 + 6.25 * np.arange(cols)
     values = {f"swaths/frequencyA/{name}": pixels for name, pixels in channels.items()} | {
         "swaths/zeroDopplerTime": times,
         "swaths/zeroDopplerTimeSpacing": 0.001,
@@ -161,9 +162,11 @@ def write_nisar(path, channels, sigma0=None, noise=None, noise_at="noiseEquivale
     }
     for name, table in (("geometry/sigma0", sigma0), (f"frequencyA/{noise_at}", noise)):
         if table is not None:
-            values[name := f"metadata/calibrationInformation/{name}"] = table
-            values[f"{name.rpartition('/')[0]}/zeroDopplerTime"] = times[[0, -1]]
-            values[f"{name.rpartition('/')[0]}/slantRange"] = ranges[[0, -1]]
+            table_path = f"metadata/calibrationInformation/{name}"
+            group = table_path.rpartition("/")[0]
+            values[table_path] = table
+            values[f"{group}/zeroDopplerTime"] = times[[0, -1]]
+            values[f"{group}/slantRange"] = ranges[[0, -1]]
     with h5py.File(path, "w") as file:
         file["science/LSAR/identification/zeroDopplerStartTime"] = np.bytes_("2026-03-04T10:15:00")
         file["science/LSAR/identification/lookDirection"] = np.bytes_("Left")
@@ -173,11 +176,16 @@ def write_nisar(path, channels, sigma0=None, noise=None, noise_at="noiseEquivale
 
 
 def write_iceye(path, pixels):
-    """Rows are azimuth. It looks right from 500 km over the equator, flying north."""
+    """Write an ICEYE product whose rows are azimuth.
+
+    The satellite flies north, 500 km above the equator, and looks right.
+    """
     rows, cols = pixels.shape
     seconds = np.arange(-5, 6)
-    angles, orbit_m, rate = 0.0011 * seconds, 6_878_137, 0.0011
-    stamps = [[f"2026-03-04T10:15:{10 + it:02}.000000".encode()] for it in seconds]
+    orbit_m = 6_878_137
+    rate_rad_per_s = 0.0011
+    angles = rate_rad_per_s * seconds
+    stamps = [[f"2026-03-04T10:15:{10 + second:02}.000000".encode()] for second in seconds]
     texts = {
         "satellite_name": "ICEYE-X0",
         "product_name": "test",
@@ -218,9 +226,9 @@ def write_iceye(path, pixels):
         "posX": orbit_m * np.cos(angles),
         "posY": 0.0 * angles,
         "posZ": orbit_m * np.sin(angles),
-        "velX": -orbit_m * rate * np.sin(angles),
+        "velX": -orbit_m * rate_rad_per_s * np.sin(angles),
         "velY": 0.0 * angles,
-        "velZ": orbit_m * rate * np.cos(angles),
+        "velZ": orbit_m * rate_rad_per_s * np.cos(angles),
     }
     with h5py.File(path, "w") as file:
         file.update(texts | numbers)
