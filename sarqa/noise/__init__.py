@@ -1,4 +1,8 @@
-"""The noise floor (NER): measured in dark regions, predicted by a budget, told from MNR."""
+"""The noise floor, as noise-equivalent reflectivity (NER).
+
+This package measures the NER in dark regions, predicts it from a noise budget, and separates it
+from multiplicative noise, which is stated as a ratio to the scene's mean (MNR).
+"""
 
 from sarqa.noise._region import Box
 from sarqa.noise._separation import NoiseSeparation, separate_noise

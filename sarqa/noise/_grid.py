@@ -1,4 +1,4 @@
-"""An image as block means of σ0, relative to the scene's mean: what the search runs on."""
+"""The search for a dark region runs on block means of σ0, which this module makes."""
 
 import math
 from dataclasses import dataclass
@@ -14,62 +14,68 @@ from sarqa.products import Image, ProductError
 from sarqa.products.raster import Raster, block_count, blocks_of
 from sarqa.products.sampling import GroundSampling
 
-Window = tuple[int, int]
+Size = tuple[int, int]
+"""Rows and columns. A block's size is in pixels, and a window's size is in blocks."""
 
-GUIDE_CELLS = 64
-"""A smaller area is too noisy to say what its level is."""
+MIN_AVERAGED_CELLS = 64
+"""The mean of fewer resolution cells is too noisy to give the level of an area."""
 
-_BLOCKS_PER_SIDE = 16
-_MOST_BLOCKS = 11_000_000
-"""The search takes about 40 bytes a block."""
-_LEAST_LOOKS = 4
-_VALID_SHARE = 0.75
-"""A dropped line or a stray NaN does not end a dark region."""
+_BLOCKS_PER_BOX_SIDE = 16
+_MAX_BLOCKS = 11_000_000
+"""This limits memory: the search takes about 40 bytes a block."""
+_MIN_WINDOW_LOOKS = 4
+"""With fewer looks, a single zero would be mistaken for a shadow."""
+_MIN_VALID_SHARE = 0.75
+"""A block needs only this share of valid pixels, so a dropped line or stray NaN does no harm."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Grid:
+class BlockGrid:
+    """An image reduced to one level for each block of pixels."""
+
     level: Floats
-    """Infinite where a block is fill, so that no window over it is ever dark."""
-    block: Window
+    """Each block's mean σ0, divided by `scene_mean`. Fill is infinite, so it is never dark."""
+    block_px: Size
     ground: GroundSampling
     scene_mean: float
     valid_pct: float
     looks_per_pixel: float
-    riddled: bool
-    """A large area is riddled with zeros or NaN, as it is where noise has been subtracted."""
+    has_many_holes: bool
+    """True if zeros or NaN are scattered over a large area, as after subtracting the noise."""
 
     @classmethod
     def of(cls, image: Raster, min_cells: int) -> Self:
         ground = GroundSampling.of(image.metadata)
-        block = _block(ground, image.shape, min_cells)
-        means = np.empty(block_count(image.shape, block))
-        holed = np.empty(means.shape, np.bool_)
-        power = pixels = 0.0
-        for place, blocks in blocks_of(image, block):
+        block_px = _block_size(ground, image.shape, min_cells)
+        min_valid_px = _MIN_VALID_SHARE * math.prod(block_px)
+        means = np.empty(block_count(image.shape, block_px))
+        has_holes = np.empty(means.shape, np.bool_)
+        total_sigma0 = 0.0
+        valid_px = 0.0
+        for place, blocks in blocks_of(image, block_px):
             centres = (
-                (np.r_[span] + 0.5) * size - 0.5 for span, size in zip(place, block, strict=True)
+                (np.r_[span] + 0.5) * size - 0.5 for span, size in zip(place, block_px, strict=True)
             )
             sigma0 = blocks.power * image.calibration.scale.on_grid(*centres)
-            power += float(sigma0.sum())
-            pixels += float(blocks.pixels.sum(dtype=np.float64))
+            total_sigma0 += float(sigma0.sum())
+            valid_px += float(blocks.pixels.sum(dtype=np.float64))
             sigma0 /= np.maximum(blocks.pixels, 1)
-            sigma0[blocks.pixels < _VALID_SHARE * math.prod(block)] = np.inf
+            sigma0[blocks.pixels < min_valid_px] = np.inf
             means[place] = sigma0
-            filled = blocks.pixels - blocks.zeros
-            holed[place] = (filled > 0) & (filled < _VALID_SHARE * math.prod(block))
-        if not power > 0:
+            nonzero_px = blocks.pixels - blocks.zeros
+            has_holes[place] = (nonzero_px > 0) & (nonzero_px < min_valid_px)
+        if not total_sigma0 > 0:
             raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
-        scene_mean = power / pixels
+        scene_mean = total_sigma0 / valid_px
         means /= scene_mean
         return cls(
             level=means.astype(np.float32),
-            block=block,
+            block_px=block_px,
             ground=ground,
             scene_mean=scene_mean,
-            valid_pct=100 * pixels / math.prod(image.shape),
+            valid_pct=100 * valid_px / math.prod(image.shape),
             looks_per_pixel=min(ground.cells(1, 1) * LOOKS_PER_CELL, 1),
-            riddled=_mostly_anywhere(holed),
+            has_many_holes=_covers_half_a_box(has_holes),
         )
 
     @cached_property
@@ -77,58 +83,72 @@ class Grid:
         return np.isfinite(self.level)
 
     @property
-    def step_m(self) -> tuple[float, float]:
-        return self.block[0] * self.ground.spacing_m[0], self.block[1] * self.ground.spacing_m[1]
+    def spacing_m(self) -> tuple[float, float]:
+        """The distance on the ground from one block to the next, along rows and columns."""
+        row_spacing_m, col_spacing_m = self.ground.spacing_m
+        return self.block_px[0] * row_spacing_m, self.block_px[1] * col_spacing_m
 
-    def window(self, cells: float) -> Window:
-        """The blocks that make a square of about this many resolution cells."""
-        rows, cols = (max(round(self.ground.side_m(cells) / step), 1) for step in self.step_m)
+    def window(self, cells: float) -> Size:
+        """Return the size of a window that is square on the ground and holds about `cells`."""
+        side_m = self.ground.side_m(cells)
+        rows, cols = (max(round(side_m / spacing), 1) for spacing in self.spacing_m)
         return rows, cols
 
-    def odd_window(self, cells: float) -> Window:
+    def odd_window(self, cells: float) -> Size:
         rows, cols = self.window(cells)
         return max(rows | 1, 3), max(cols | 1, 3)
 
-    def windows_up_to(self, cells: float) -> list[Window]:
-        """Windows of many sizes. In too few looks, a lone zero would pass for a shadow."""
-        sizes = (self.window(max(cells, GUIDE_CELLS) / shrink**2) for shrink in (1, 2, 4, 5, 8, 16))
-        return [size for size in dict.fromkeys(sizes) if self.looks(size) >= _LEAST_LOOKS]
+    def windows_up_to(self, cells: float) -> list[Size]:
+        """Return windows of several sizes, largest first, without those of too few looks."""
+        largest_cells = max(cells, MIN_AVERAGED_CELLS)
+        sizes = (self.window(largest_cells / shrink**2) for shrink in (1, 2, 4, 5, 8, 16))
+        return [size for size in dict.fromkeys(sizes) if self.looks(size) >= _MIN_WINDOW_LOOKS]
 
-    def looks(self, window: Window = (1, 1)) -> float:
-        return max(math.prod(window) * math.prod(self.block) * self.looks_per_pixel, 1)
+    def looks(self, window: Size = (1, 1)) -> float:
+        """Return the number of independent samples in a window, or by default in one block."""
+        return max(math.prod(window) * math.prod(self.block_px) * self.looks_per_pixel, 1)
 
-    def means(self, window: Window) -> Floats:
-        """The mean level of every window that fits, by its top left corner."""
+    def window_means(self, window: Size) -> Floats:
+        """Return the mean level of every window that fits, indexed by its top left corner."""
         return window_sum(self.level, *window) / np.float32(math.prod(window))
 
-    def to_pixel(self, index: tuple[int, int]) -> tuple[float, float]:
-        """Where a block's centre lies."""
-        row, col = ((at + 0.5) * size - 0.5 for at, size in zip(index, self.block, strict=True))
+    def centre_px(self, block: tuple[int, int]) -> tuple[float, float]:
+        """Return the row and column, in the image, of the centre of the block at an index."""
+        row, col = (
+            (index + 0.5) * size - 0.5 for index, size in zip(block, self.block_px, strict=True)
+        )
         return row, col
 
 
-def _block(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Window:
-    """Nearly square on the ground, and small beside the box unless that makes too many."""
-    side_m = ground.side_m(min_cells) / _BLOCKS_PER_SIDE
+def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Size:
+    """Return the size of a block that is nearly square on the ground.
+
+    It is much smaller than the box, unless that would make too many blocks.
+    """
+    side_m = ground.side_m(min_cells) / _BLOCKS_PER_BOX_SIDE
     while True:
         rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
-        if math.prod(block_count(shape, (rows, cols))) <= _MOST_BLOCKS:
+        if math.prod(block_count(shape, (rows, cols))) <= _MAX_BLOCKS:
             return rows, cols
         side_m *= 1.05
 
 
-def _mostly_anywhere(blocks: Mask) -> bool:
-    """In a square as wide as the box. The edge of fill, or a dropped line, is too narrow."""
-    if np.count_nonzero(blocks) < _BLOCKS_PER_SIDE**2 / 2 or min(blocks.shape) < _BLOCKS_PER_SIDE:
+def _covers_half_a_box(mask: Mask) -> bool:
+    """Return whether the marked blocks cover more than half of some square of the box's size.
+
+    The edge of fill, or a dropped line, is too narrow to do that.
+    """
+    side = _BLOCKS_PER_BOX_SIDE
+    if np.count_nonzero(mask) < side**2 / 2 or min(mask.shape) < side:
         return False
-    counts = window_sum(blocks.astype(np.float32), _BLOCKS_PER_SIDE, _BLOCKS_PER_SIDE)
-    return bool(counts.max() > _BLOCKS_PER_SIDE**2 / 2)
+    counts = window_sum(mask.astype(np.float32), side, side)
+    return bool(counts.max() > side**2 / 2)
 
 
-def centred_means(values: Floats, window: Window, beyond: float) -> Floats:
-    """The mean of an odd window about each element, with `beyond` outside the array."""
+def centred_means(values: Floats, window: Size, pad_value: float) -> Floats:
+    """Return the mean of an odd-sized window centred on each element of a padded array."""
     margins = ((window[0] // 2,) * 2, (window[1] // 2,) * 2)
-    padded = np.pad(values, margins, constant_values=beyond)
+    padded = np.pad(values, margins, constant_values=pad_value)
     return window_sum(padded, *window) / np.float32(math.prod(window))
 
 

@@ -1,29 +1,42 @@
-"""Reasons to doubt that a dark box holds only noise. Each raises `NoDarkRegionError`."""
+"""Checks that a dark box holds only noise. A check that fails raises `NoDarkRegionError`.
+
+`box_level` is the box's mean σ0 divided by the scene's mean, like the levels of the grid.
+"""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from sarqa.noise._grid import GUIDE_CELLS, Grid
-from sarqa.noise._kernels import majority
+from sarqa.noise._grid import MIN_AVERAGED_CELLS, BlockGrid
+from sarqa.noise._kernels import majority_filter
 from sarqa.noise._region import NoDarkRegionError
 from sarqa.noise.speckle import lower_factor
 from sarqa.numerics import Doubles, Mask, from_db, to_db
 
-CONTRAST_DB = 5.0
+MIN_CONTRAST_DB = 5.0
+"""Terrain must be this much brighter than the box."""
 
-_CONTRAST_SHARE = 0.01
-_BRIGHTEST_TERRAIN_DB = 5.0
+_MIN_TERRAIN_SHARE = 0.01
+"""Such brighter terrain must cover this share of the image."""
+_MAX_TERRAIN_SIGMA0_DB = 5.0
+"""Anything brighter is taken to be a building."""
 _MAX_ZERO_SHARE = 0.1
 _TEXTURE_MARGIN = 0.08
+"""The box's ⟨I²⟩/⟨I⟩² may exceed that of noise by this much, in addition to chance."""
 _DEEP_CONTRAST_DB = 12.0
-"""Ground seldom lies further under its surroundings, and sidelobes lift the rim of what does."""
-_RIM_DB = 0.4
-_DARKER_DB = 0.5
-_MAX_SLOPE_DOUBT_DB = 3.0
-_CHANCE = 1e-3
-"""How often speckle alone may trip one test, in one image."""
+"""With this much contrast, a region needs no clear edge.
+
+Ground is seldom so much darker than its surroundings, and their sidelobes brighten the edge.
+"""
+_MAX_EDGE_RISE_DB = 0.4
+"""The dark region around the box may be this much brighter than the box."""
+_DARKER_MARGIN_DB = 0.5
+"""Another area must be this much darker than the box to count as darker."""
+_MAX_SLOPE_UNCERTAINTY_DB = 3.0
+"""The uncertainty of the noise's slope with range is at most this, across the whole image."""
+_FALSE_ALARM_CHANCE = 1e-3
+"""The chance that speckle alone fails one check in one image."""
 
 
 def refuse_zeros(sigma0: Doubles) -> None:
@@ -31,68 +44,89 @@ def refuse_zeros(sigma0: Doubles) -> None:
         raise NoDarkRegionError.zeros()
 
 
-def require_brighter_terrain(grid: Grid, level: float, min_cells: int, calibrated: bool) -> None:
-    """Even clutter looks just like noise. Only terrain counts as contrast, and not buildings."""
-    brighter = grid.usable & (grid.level > level * from_db(CONTRAST_DB))
-    ceiling = from_db(_BRIGHTEST_TERRAIN_DB) / grid.scene_mean
-    if calibrated and level * from_db(CONTRAST_DB) < ceiling:
-        brighter &= grid.level < ceiling
-    terrain = majority(brighter, *grid.odd_window(max(min_cells / 2, GUIDE_CELLS)))
-    if np.count_nonzero(terrain) < _CONTRAST_SHARE * np.count_nonzero(grid.usable):
+def require_brighter_terrain(
+    grid: BlockGrid, box_level: float, min_cells: int, calibrated: bool
+) -> None:
+    """Require terrain that is brighter than the box, because uniform clutter looks like noise.
+
+    Buildings do not count as terrain.
+    """
+    min_terrain_level = box_level * from_db(MIN_CONTRAST_DB)
+    max_terrain_level = from_db(_MAX_TERRAIN_SIGMA0_DB) / grid.scene_mean
+    brighter = grid.usable & (grid.level > min_terrain_level)
+    if calibrated and min_terrain_level < max_terrain_level:
+        brighter &= grid.level < max_terrain_level
+    terrain = majority_filter(brighter, *grid.odd_window(max(min_cells / 2, MIN_AVERAGED_CELLS)))
+    if np.count_nonzero(terrain) < _MIN_TERRAIN_SHARE * np.count_nonzero(grid.usable):
         raise NoDarkRegionError(
             "No large area is clearly darker than the terrain around it, so there is nothing to "
             "tell from plain clutter."
         )
 
 
-def contrast_db(grid: Grid, level: float) -> float:
-    """How far the terrain that is not dark typically lies over a level."""
-    terrain = grid.level[grid.usable & (grid.level > level * from_db(CONTRAST_DB))]
-    return to_db(float(np.median(terrain[:: terrain.size // 4096 + 1])) / level)
+def contrast_db(grid: BlockGrid, box_level: float) -> float:
+    """Return how far the median of the brighter terrain lies above the box."""
+    terrain = grid.level[grid.usable & (grid.level > box_level * from_db(MIN_CONTRAST_DB))]
+    return to_db(float(np.median(terrain[:: terrain.size // 4096 + 1])) / box_level)
 
 
 def refuse_texture(sigma0: Doubles, looks_per_pixel: float, looks: float) -> None:
-    """Noise of L looks has ⟨I²⟩/⟨I⟩² = 1 + 1/L, give or take 2/√samples. Ground often has more."""
+    """Refuse a box whose intensity varies more than noise does, as that of ground often does.
+
+    Noise of L looks has ⟨I²⟩/⟨I⟩² = 1 + 1/L, with a standard error of 2/√samples.
+    """
     moment = float(np.mean(np.square(sigma0 / sigma0.mean())))
-    if moment > 1 + 1 / looks + _TEXTURE_MARGIN + 4 * 2 / math.sqrt(sigma0.size * looks_per_pixel):
+    standard_error = 2 / math.sqrt(sigma0.size * looks_per_pixel)
+    if moment > 1 + 1 / looks + _TEXTURE_MARGIN + 4 * standard_error:
         raise NoDarkRegionError("The largest dark region has texture, so it is ground.")
 
 
-def refuse_hollow(
-    grid: Grid, level: float, region: Mask, centre: tuple[int, int], min_cells: int
+def require_clear_edge(
+    grid: BlockGrid, box_level: float, region: Mask, centre: tuple[int, int], min_cells: int
 ) -> None:
-    """A shadow is flat up to its edge. A hollow in textured ground rises towards its rim."""
-    near = tuple(
-        slice(max(at - reach, 0), at + reach + 1)
-        for at, reach in zip(centre, grid.window(2 * min_cells), strict=True)
+    """Refuse a region that gets brighter towards its edge.
+
+    A shadow is flat up to its edge. A dark patch in textured ground is not.
+    """
+    near_box = tuple(
+        slice(max(index - radius, 0), index + radius + 1)
+        for index, radius in zip(centre, grid.window(2 * min_cells), strict=True)
     )
-    around = grid.level[near][region[near] & (grid.level[near] < 10 * level)]
-    by_chance = lower_factor(grid.looks(grid.window(min_cells)), 10 * _CHANCE)
-    rises = around.size and around.mean() * by_chance > level * from_db(_RIM_DB)
-    if rises and contrast_db(grid, level) < _DEEP_CONTRAST_DB:
+    levels = grid.level[near_box]
+    region_levels = levels[region[near_box] & (levels < 10 * box_level)]
+    if not region_levels.size:
+        return
+    speckle_factor = lower_factor(grid.looks(grid.window(min_cells)), 10 * _FALSE_ALARM_CHANCE)
+    rises = region_levels.mean() * speckle_factor > box_level * from_db(_MAX_EDGE_RISE_DB)
+    if rises and contrast_db(grid, box_level) < _DEEP_CONTRAST_DB:
         raise NoDarkRegionError("The largest dark region has no clear edge, so it is ground.")
 
 
 def refuse_darker_areas(
-    grid: Grid, level: float, region: Mask, centre: tuple[int, int], min_cells: int
+    grid: BlockGrid, box_level: float, region: Mask, centre: tuple[int, int], min_cells: int
 ) -> None:
-    """Nothing is darker than noise: tree shadows prove that the dim field beside them is not it."""
+    """Refuse the box if smaller areas are clearly darker, because nothing is darker than noise.
+
+    For example, tree shadows prove that the dim field beside them is not noise.
+    """
     axis = grid.ground.range_axis
-    least = level * _least_noise(grid, level, region, centre[axis]) / from_db(_DARKER_DB)
-    # Only what is about as dark as the box can pass for darker by chance.
-    trials = max(int(np.count_nonzero(grid.level < 2 * level)), 1)
+    noise_ratio = _lowest_noise_by_range(grid, box_level, region, centre[axis])
+    limit_by_range = box_level * noise_ratio / from_db(_DARKER_MARGIN_DB)
+    # Only blocks that are about as dark as the box can look darker by chance.
+    trials = max(int(np.count_nonzero(grid.level < 2 * box_level)), 1)
 
     for window in grid.windows_up_to(min_cells):
-        means = grid.means(window)
+        means = grid.window_means(window)
         if not means.size:
             continue
-        floor = np.expand_dims(least[window[axis] // 2 :][: means.shape[axis]], 1 - axis)
+        limit = np.expand_dims(limit_by_range[window[axis] // 2 :][: means.shape[axis]], 1 - axis)
         looks = grid.looks(window)
         darkest = means.min(axis=1 - axis, keepdims=True)
-        darker = bool(np.any(darkest < floor * lower_factor(looks, _CHANCE / trials)))
-        if window == (1, 1) and not darker:  # Many shadows, each too small to be sure of.
-            count = np.count_nonzero(means < floor * lower_factor(looks, 1 / trials))
-            darker = bool(count and special.gammainc(count, 1) < _CHANCE)
+        darker = bool(np.any(darkest < limit * lower_factor(looks, _FALSE_ALARM_CHANCE / trials)))
+        if window == (1, 1) and not darker:
+            # Many tiny shadows can be proof together. Speckle alone gives a count of about 1.
+            count = np.count_nonzero(means < limit * lower_factor(looks, 1 / trials))
+            darker = bool(count > 0 and special.gammainc(count, 1) < _FALSE_ALARM_CHANCE)
         if darker:
             raise NoDarkRegionError(
                 "Smaller areas are clearly darker than the largest dark region, so that region is "
@@ -100,20 +134,27 @@ def refuse_darker_areas(
             )
 
 
-def _least_noise(grid: Grid, level: float, region: Mask, at: int) -> Doubles:
-    """The least that true noise may be at each range, as a multiple of the box's.
+def _lowest_noise_by_range(
+    grid: BlockGrid, box_level: float, region: Mask, box_range_index: int
+) -> Doubles:
+    """Return the lowest that the true noise may be at each range, as a multiple of the box's.
 
-    Noise changes with range, so this carries on the slope that the region itself shows.
+    Noise changes with range, so this extrapolates the slope that the dark region shows.
+    Slopes are in dB per block.
     """
-    across = 1 - grid.ground.range_axis
-    quiet = region & (grid.level < 4 * level)
-    count = np.count_nonzero(quiet, axis=across)
-    apart = np.arange(count.size, dtype=np.float64) - at
-    slope_db, doubt_db = 0.0, _MAX_SLOPE_DOUBT_DB / count.size
-    if np.count_nonzero(lines := count > 0) > 3:
-        means = np.sum(grid.level, across, where=quiet)[lines] / count[lines]
-        weights = np.sqrt(count[lines] * grid.looks()) / (10 / math.log(10))
-        means_db = 10 * np.log10(np.maximum(means, level / 100))
-        line, covariance = np.polyfit(apart[lines], means_db, 1, w=weights, cov="unscaled")
-        slope_db, doubt_db = line[0], min(2 * math.sqrt(covariance[0, 0]), doubt_db)
-    return np.asarray(10 ** (np.minimum(slope_db * apart - doubt_db * np.abs(apart), 0) / 10))
+    azimuth_axis = 1 - grid.ground.range_axis
+    dark = region & (grid.level < 4 * box_level)
+    counts = np.count_nonzero(dark, axis=azimuth_axis)
+    from_box = np.arange(counts.size, dtype=np.float64) - box_range_index
+    slope_db = 0.0
+    uncertainty_db = _MAX_SLOPE_UNCERTAINTY_DB / counts.size
+    has_dark = counts > 0
+    if np.count_nonzero(has_dark) > 3:
+        means = np.sum(grid.level, azimuth_axis, where=dark)[has_dark] / counts[has_dark]
+        weights = np.sqrt(counts[has_dark] * grid.looks()) / (10 / math.log(10))
+        means_db = 10 * np.log10(np.maximum(means, box_level / 100))
+        line, covariance = np.polyfit(from_box[has_dark], means_db, 1, w=weights, cov="unscaled")
+        slope_db = line[0]
+        uncertainty_db = min(2 * math.sqrt(covariance[0, 0]), uncertainty_db)
+    lowest_db = np.minimum(slope_db * from_box - uncertainty_db * np.abs(from_box), 0)
+    return np.asarray(10 ** (lowest_db / 10))

@@ -1,4 +1,4 @@
-"""Window sums and the distance transform: all that either search needs."""
+"""Window sums and the distance transform, which both searches for a dark region use."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from sarqa.numerics import Floats, Mask, kernel
 
 @kernel
 def window_sum(values: Floats, height: int, width: int) -> Floats:
-    """The sum over every window that fits, indexed by its top left corner.
+    """Return the sum over every window that fits, indexed by its top left corner.
 
-    Each window is added up afresh. A running sum would carry the rounding error of a bright
+    Each window is summed separately. A running sum would carry the rounding error of a bright
     target, or an infinity, into the shadow beside it.
     """
     rows, cols = values.shape
@@ -29,27 +29,27 @@ def window_sum(values: Floats, height: int, width: int) -> Floats:
     return sums
 
 
-def majority(mask: Mask, height: int, width: int) -> Mask:
-    """The median filter of a mask, for odd sizes, with the edge repeated outwards.
+def majority_filter(mask: Mask, height: int, width: int) -> Mask:
+    """Return the median filter of a mask. Sizes must be odd, and the edge is repeated outwards.
 
-    A median exceeds a threshold exactly when more than half of its window does, so this also
-    stands for median-filtering an image and then thresholding it.
+    A median exceeds a threshold exactly when more than half of its window does, so this gives the
+    same result as median-filtering an image and then thresholding it.
     """
     padded = np.pad(mask, ((height // 2,) * 2, (width // 2,) * 2), mode="edge")
     return window_sum(padded.astype(np.float32), height, width) > height * width / 2
 
 
-def depth(inside: Mask, step: tuple[float, float]) -> Floats:
-    """The distance from each element to the nearest one outside, the array's surroundings too."""
-    return distance_transform(np.pad(inside, 1), *step)[1:-1, 1:-1]
+def distance_to_edge(inside: Mask, spacing: tuple[float, float]) -> Floats:
+    """Return the distance from each element to the nearest False or the array's border."""
+    return distance_transform(np.pad(inside, 1), *spacing)[1:-1, 1:-1]
 
 
 @kernel
-def distance_transform(inside: Mask, row_step: float, col_step: float) -> Floats:
-    """The exact Euclidean distance to the nearest False; infinite if there is none.
+def distance_transform(inside: Mask, row_spacing: float, col_spacing: float) -> Floats:
+    """Return the exact Euclidean distance to the nearest False, or infinity if there is none.
 
-    First down the columns, then along each row as the lower envelope of one parabola a column
-    (Felzenszwalb and Huttenlocher, "Distance transforms of sampled functions").
+    Distances are first found along the columns. Each row is then the lower envelope of one
+    parabola per column (Felzenszwalb and Huttenlocher, "Distance transforms of sampled functions").
     """
     rows, cols = inside.shape
     distance = np.empty((rows, cols), np.float32)
@@ -63,32 +63,35 @@ def distance_transform(inside: Mask, row_step: float, col_step: float) -> Floats
         for col in range(cols):
             out[col] = min(out[col], below[col] + np.float32(1))
 
-    aspect = row_step / col_step
-    apex = np.empty(cols, np.float64)
-    lift = np.empty(cols, np.float64)
+    aspect = row_spacing / col_spacing
+    # The envelope is a stack of parabolas. Each has a vertex, and is the lowest from its start on.
+    vertex_col = np.empty(cols, np.float64)
+    vertex_height = np.empty(cols, np.float64)
     start = np.empty(cols, np.float64)
     for row in range(rows):
         out = distance[row]
         top = -1
         for col in range(cols):
-            # The middle of a run of zeros is never nearer to anything than the run's ends are.
-            buried = 0 < col < cols - 1 and out[col - 1] == out[col] == out[col + 1] == 0
-            if buried or out[col] == np.inf:
+            # Only the two ends of a run of zeros can be the nearest zero to another element.
+            between_zeros = 0 < col < cols - 1 and out[col - 1] == out[col] == out[col + 1] == 0
+            if between_zeros or out[col] == np.inf:
                 continue
             height = (out[col] * aspect) ** 2
             crossing = -np.inf
             while top >= 0:
-                crossing = (col + apex[top] + (height - lift[top]) / (col - apex[top])) / 2
+                crossing = (
+                    col + vertex_col[top] + (height - vertex_height[top]) / (col - vertex_col[top])
+                ) / 2
                 if crossing > start[top]:
                     break
                 top -= 1
             top += 1
-            apex[top], lift[top], start[top] = col, height, crossing
+            vertex_col[top], vertex_height[top], start[top] = col, height, crossing
         if top < 0:
             continue
         for col in range(cols - 1, -1, -1):
             if out[col] != 0:
                 while start[top] > col:
                     top -= 1
-                out[col] = col_step * np.sqrt((col - apex[top]) ** 2 + lift[top])
+                out[col] = col_spacing * np.sqrt((col - vertex_col[top]) ** 2 + vertex_height[top])
     return distance

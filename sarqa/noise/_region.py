@@ -1,4 +1,4 @@
-"""What a search for a dark region finds."""
+"""The outcomes of a search for a dark region: a box, or an error that says why there is none."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,7 @@ from sarqa.numerics import Doubles
 
 @dataclass(frozen=True)
 class Box:
-    """A rectangle of pixels in the file's axes, from its top left corner."""
+    """A rectangle of pixels in the file's axes. `row` and `col` are its top left corner."""
 
     row: int
     col: int
@@ -19,7 +19,7 @@ class Box:
     def around(
         cls, centre: tuple[float, float], size: tuple[int, int], within: tuple[int, int]
     ) -> Self:
-        """A box about `centre`, moved and if need be shrunk to lie within an image's shape."""
+        """Return a box around `centre`, moved or shrunk as needed to fit in the shape `within`."""
         rows, cols = min(size[0], within[0]), min(size[1], within[1])
         row = min(max(round(centre[0] - (rows - 1) / 2), 0), within[0] - rows)
         col = min(max(round(centre[1] - (cols - 1) / 2), 0), within[1] - cols)
@@ -36,22 +36,23 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Found:
+class DarkBox:
+    """A box in a dark region, with what was measured in it."""
+
     box: Box
     sigma0: Doubles
-    """Of the box's pixels that count."""
+    """The σ0 of the pixels that are kept, after any targets and fill are cut out."""
     looks_per_pixel: float
     contrast_db: float | None = None
     """How much brighter the terrain around the region is."""
 
     @property
-    def kept(self) -> float:
-        """The share of the box that counts."""
+    def kept_share(self) -> float:
         return self.sigma0.size / (self.box.rows * self.box.cols)
 
 
 class NoDarkRegionError(Exception):
-    """A search declines. The message says why, as a sentence."""
+    """The image has no usable dark region. The message is a sentence that says why."""
 
     @classmethod
     def too_small(cls, min_cells: int) -> Self:

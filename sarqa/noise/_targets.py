@@ -1,30 +1,35 @@
-"""Cutting boats and the streaks of their sidelobes out of a box."""
+"""Cut bright targets, such as boats, and the streaks of their sidelobes out of a box."""
 
 import math
 
 import numpy as np
 from scipy import ndimage
 
-from sarqa.noise._grid import Window
+from sarqa.noise._grid import Size
 from sarqa.noise.speckle import upper_factor
 from sarqa.numerics import Doubles, Mask
 
 _BLOCK_CHANCE = 1e-6
-_TARGET_LINE_CHANCE = 0.05
-"""A line through a target is suspect from the start."""
+"""The chance that speckle alone makes a block count as a target."""
 _LINE_CHANCE = 1e-3
+"""The chance that speckle alone makes a row or column of blocks count as a streak."""
+_TARGET_LINE_CHANCE = 0.05
+"""This replaces `_LINE_CHANCE` for a line through a target, where a streak is likely."""
 _LINE_MARGIN = 1.05
-"""True noise may slope this much across a box."""
-_ROUNDS = 4
+"""True noise may vary by this factor across a box."""
+_MAX_ROUNDS = 4
 
 
-def clear_of_targets(sigma0: Doubles, valid: Mask, block: Window, looks_per_pixel: float) -> Mask:
-    """The valid pixels, less the blocks and the lines of blocks that speckle cannot explain.
+def pixels_clear_of_targets(
+    sigma0: Doubles, valid: Mask, block: Size, looks_per_pixel: float
+) -> Mask:
+    """Return the valid pixels, without the blocks and lines that are too bright to be speckle.
 
-    Sidelobes run along rows and columns. The tests are strict, so that a clean box keeps every
+    Sidelobes run along rows and columns. The limits are high, so that a clean box keeps every
     pixel and its mean stays unbiased.
     """
-    power, pixels = _block_sums(np.where(valid, sigma0, 0), block), _block_sums(valid, block)
+    power = _block_sums(np.where(valid, sigma0, 0), block)
+    pixels = _block_sums(valid, block)
     means = power / np.maximum(pixels, 1)
     block_looks = max(math.prod(block) * looks_per_pixel, 1)
     clear = pixels > 0
@@ -32,11 +37,11 @@ def clear_of_targets(sigma0: Doubles, valid: Mask, block: Window, looks_per_pixe
         return valid
     level = np.quantile(means[clear], 0.3) / upper_factor(block_looks, 0.7)
 
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         looks = np.maximum(pixels * looks_per_pixel, 1)
         bright = means > level * upper_factor(looks, _BLOCK_CHANCE)
         now_clear = (pixels > 0) & ~ndimage.binary_dilation(bright, np.ones((3, 3), np.bool_))
-        for axis, across in ((1, np.ones((3, 1), np.bool_)), (0, np.ones((1, 3), np.bool_))):
+        for axis, neighbours in ((1, np.ones((3, 1), np.bool_)), (0, np.ones((1, 3), np.bool_))):
             count = np.sum(pixels, axis, where=now_clear, keepdims=True)
             total = np.sum(power, axis, where=now_clear, keepdims=True)
             line_looks = np.maximum(count * looks_per_pixel, 1)
@@ -46,19 +51,20 @@ def clear_of_targets(sigma0: Doubles, valid: Mask, block: Window, looks_per_pixe
                 upper_factor(line_looks, _LINE_CHANCE) * _LINE_MARGIN,
             )
             streak = total > count * level * limit
-            now_clear &= ~ndimage.binary_dilation(streak, across)
+            now_clear &= ~ndimage.binary_dilation(streak, neighbours)
         clear = now_clear
         if not clear.any():
             break
-        level, before = power[clear].sum() / pixels[clear].sum(), level
-        if level == before:
+        previous_level = level
+        level = power[clear].sum() / pixels[clear].sum()
+        if level == previous_level:
             break
 
     kept = clear.repeat(block[0], axis=0).repeat(block[1], axis=1)
     return np.asarray(valid & kept[: valid.shape[0], : valid.shape[1]])
 
 
-def _block_sums(values: Doubles | Mask, block: Window) -> Doubles:
+def _block_sums(values: Doubles | Mask, block: Size) -> Doubles:
     sums = np.asarray(values, dtype=np.float64)
     for axis, size in enumerate(block):
         sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], size), axis)

@@ -1,4 +1,4 @@
-"""What the radar equation says the noise should be."""
+"""Predict the noise floor from the radar equation."""
 
 import math
 from typing import Annotated
@@ -19,19 +19,19 @@ class NoiseBudget(StrictModel):
 
     average_power_w: _Positive
     antenna_gain_db: Decibels
-    """One way."""
+    """The one-way gain of the antenna."""
     velocity_m_per_s: _Positive
-    """Across the line of sight."""
+    """The platform's speed across the line of sight."""
     noise_figure_db: _Loss
     wavelength_m: _Positive | None = None
-    """If absent, the product's."""
+    """If this is absent, the product's wavelength is used."""
     bandwidth_hz: _Positive | None = None
-    """If absent, what the product's range resolution takes."""
+    """If this is absent, the bandwidth is computed from the product's range resolution."""
     radar_loss_db: _Loss = 0.0
     atmospheric_loss_db_per_km: _Loss = 0.0
-    """Out and back, for each km of slant range."""
+    """The two-way loss for each km of slant range."""
     range_loss_db: _Loss = 0.0
-    """Lost in processing, mostly to the window."""
+    """The loss in range processing, mostly from the window."""
     azimuth_loss_db: _Loss = 0.0
     range_window_factor: _Positive = 1.0
     """The impulse response's width times the bandwidth: 1.18 for a −35 dB Taylor window."""
@@ -39,23 +39,25 @@ class NoiseBudget(StrictModel):
     temperature_k: _Positive = 290.0
 
     def lacks(self, metadata: Metadata) -> list[str]:
-        """The keys that a product must also state for the budget to apply to it."""
+        """Return the metadata keys that the budget needs and the product does not state."""
         keys = ["slant_range_m", "grazing_deg"]
-        keys += [] if self.wavelength_m else ["wavelength_m"]
-        keys += [] if self.bandwidth_hz else ["range_resolution_m"]
+        if self.wavelength_m is None:
+            keys.append("wavelength_m")
+        if self.bandwidth_hz is None:
+            keys.append("range_resolution_m")
         return metadata.lacks(*keys)
 
     def ner_db(self, metadata: Metadata) -> float:
-        """The NER at a product's range and grazing. Raises `MetadataError` if it lacks them.
+        """Return the NER at a product's range and grazing. Raise `MetadataError` if it lacks them.
 
         256π³·kT/c · R³·v·cos ψ · B·F·L_radar·L_atmos / (P·G²·λ³) · L_r·L_a / (a_wr·a_wa)
         """
         metadata.require(*self.lacks(metadata), to="apply the noise budget")
-        known = metadata.stated()
-        range_m, grazing_deg = known["slant_range_m"], known["grazing_deg"]
-        wavelength_m = self.wavelength_m or known["wavelength_m"]
+        stated = metadata.stated()
+        range_m, grazing_deg = stated["slant_range_m"], stated["grazing_deg"]
+        wavelength_m = self.wavelength_m or stated["wavelength_m"]
         bandwidth_hz = self.bandwidth_hz or (
-            self.range_window_factor * speed_of_light / (2 * known["range_resolution_m"])
+            self.range_window_factor * speed_of_light / (2 * stated["range_resolution_m"])
         )
 
         thermal = 256 * math.pi**3 * Boltzmann * self.temperature_k * bandwidth_hz / speed_of_light
@@ -69,7 +71,7 @@ class NoiseBudget(StrictModel):
 
 
 def geometry_db_of(metadata: Metadata) -> float | None:
-    """R³·cos ψ, by which any radar's NER follows its geometry. None if the range is not known."""
+    """Return R³·cos ψ in dB, the NER's geometry term, or None if range or grazing is unknown."""
     if metadata.slant_range_m is None or metadata.grazing_deg is None:
         return None
     return _geometry_db(metadata.slant_range_m, metadata.grazing_deg)
@@ -80,5 +82,7 @@ def _geometry_db(slant_range_m: float, grazing_deg: float) -> float:
 
 
 def total_noise_db(ner_db: float, mnr_db: float | None, scene_db: float) -> float:
-    """What a shadow shows: NER + MNR·σ̄0."""
-    return ner_db if mnr_db is None else to_db(from_db(ner_db) + from_db(mnr_db + scene_db))
+    """Return the total noise, NER + MNR·σ̄0, which is the level of a shadow."""
+    if mnr_db is None:
+        return ner_db
+    return to_db(from_db(ner_db) + from_db(mnr_db + scene_db))

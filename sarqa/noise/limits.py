@@ -1,4 +1,4 @@
-"""Where a noise reading ought to lie, and the verdict on one."""
+"""The limits that a noise reading must lie within, and the verdict on a reading."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ NerVerdict = Literal["ok", "high", "low", "unknown"]
 
 @dataclass(frozen=True)
 class Limits:
-    """An expectation with its tolerance, a plain maximum, both or neither."""
+    """An expected NER with its tolerance, and a fixed maximum. Either or both may be absent."""
 
     expected_db: float | None
     tolerance_db: float
@@ -17,27 +17,35 @@ class Limits:
 
     @property
     def high_db(self) -> float:
-        by_tolerance = (
-            math.inf if self.expected_db is None else self.expected_db + self.tolerance_db
-        )
-        return by_tolerance if self.max_db is None else min(by_tolerance, self.max_db)
+        high_db = math.inf
+        if self.expected_db is not None:
+            high_db = self.expected_db + self.tolerance_db
+        if self.max_db is not None:
+            high_db = min(high_db, self.max_db)
+        return high_db
 
     @property
     def low_db(self) -> float:
-        return -math.inf if self.expected_db is None else self.expected_db - self.tolerance_db
+        if self.expected_db is None:
+            return -math.inf
+        return self.expected_db - self.tolerance_db
 
     def verdict(self, ner_db: float) -> NerVerdict:
         if self.high_db == math.inf:
             return "unknown"
-        return "high" if ner_db > self.high_db else "low" if ner_db < self.low_db else "ok"
+        if ner_db > self.high_db:
+            return "high"
+        if ner_db < self.low_db:
+            return "low"
+        return "ok"
 
     def compare(self, ner_db: float) -> str:
-        """As in "5.1 dB above the expected −35.0 dB", against whichever limit is the stricter."""
-        under_maximum = self.high_db == self.max_db and ner_db >= self.low_db
-        name, mark_db = (
-            ("maximum of", self.max_db) if under_maximum else ("expected", self.expected_db)
-        )
-        if mark_db is None:
+        """Return a phrase such as "5.1 dB above the expected −35.0 dB", for the stricter limit."""
+        if self.high_db == self.max_db and ner_db >= self.low_db:
+            name, level_db = "maximum of", self.high_db
+        elif self.expected_db is not None:
+            name, level_db = "expected", self.expected_db
+        else:
             return "with no expected_ner_db to compare it with"
-        side = "above" if ner_db > mark_db else "below"
-        return f"{abs(ner_db - mark_db):.1f} dB {side} the {name} {mark_db:.1f} dB"
+        side = "above" if ner_db > level_db else "below"
+        return f"{abs(ner_db - level_db):.1f} dB {side} the {name} {level_db:.1f} dB"

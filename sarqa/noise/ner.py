@@ -1,4 +1,4 @@
-"""Measuring the noise floor, and comparing it with what is expected."""
+"""Measure an image's noise floor, and compare it with the expected one."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +8,9 @@ import numpy as np
 
 from sarqa.noise import _guarded, _paper
 from sarqa.noise._bound import bound_noise
-from sarqa.noise._grid import Grid
-from sarqa.noise._guards import CONTRAST_DB
-from sarqa.noise._region import Box, Found, NoDarkRegionError
+from sarqa.noise._grid import BlockGrid
+from sarqa.noise._guards import MIN_CONTRAST_DB
+from sarqa.noise._region import Box, DarkBox, NoDarkRegionError
 from sarqa.noise._shadow import detect_shadow
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
@@ -27,18 +27,22 @@ Method = Literal["guarded", "paper"]
 ExpectedSource = Literal["product", "profile", "file", "history"]
 
 _PLAUSIBLE_SCENE_DB = (-60.0, 25.0)
-_NOISE_RIPPLE_DB = 7.0
-_MNR_DOUBT_DB = 0.5
-_LEAST_ADDITIVE_SHARE = 0.1
+"""A scene whose mean σ0 lies outside this range has a wrong calibration."""
+_NOISE_PEAK_MARGIN_DB = 7.0
+"""Away from the box, a file's noise polynomial may exceed the plausible level by this much."""
+_MNR_ERROR_DB = 0.5
+"""A stated MNR may be wrong by this much."""
+_MIN_ADDITIVE_SHARE = 0.1
+"""If less of the total noise is additive, the multiplicative noise hides the NER."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class NerResult:
-    """One image's noise floor. A dark region may still scatter, so it is an upper bound."""
+    """One image's noise floor. A dark region may still scatter, so this is an upper bound."""
 
     status: Literal["measured", "no_dark_region"] = "no_dark_region"
     ner_db: float | None = None
-    """`total_noise_db`, less the multiplicative noise if an MNR is stated."""
+    """The NER: `total_noise_db`, minus the multiplicative noise if an MNR is stated."""
     uncertainty_db: float | None = None
     """Half the width of the 95% interval."""
     total_noise_db: float | None = None
@@ -47,11 +51,11 @@ class NerResult:
     excluded_pct: float | None = None
     """How much of the box was cut out as bright targets, their sidelobes or stray fill."""
     contrast_db: float | None = None
-    """How much brighter the terrain is."""
+    """How much brighter the terrain is than the box."""
     largest_cells: int | None = None
-    """Without a dark region: the box that the best one has room for."""
+    """If no dark region is usable, the size of the largest box that one has room for."""
     upper_bound_db: float | None = None
-    """Without a dark region: what the noise cannot exceed, going by the darkest spots."""
+    """If no dark region is usable, an upper bound on the noise, taken from the darkest spots."""
     shadow_detectable: bool | None = None
     """Whether a shadow at the expected noise would stand out from this scene at all."""
     scene_mean_db: float
@@ -64,7 +68,7 @@ class NerResult:
     verdict: NerVerdict = "unknown"
     reason: str = ""
     trustworthy: bool = False
-    """The reading or the bound is absolute and sound, and so may be held against the radar."""
+    """True if the reading or the bound is calibrated and reliable enough to judge the radar by."""
     method: Method
 
 
@@ -82,9 +86,9 @@ def measure_ner(
 ) -> NerResult:
     """Find a box of `min_cells` resolution cells in a dark region and average its σ0.
 
-    The expectation is the image's own `expected_ner_db`, else the argument, else the noise
-    polynomial of the file, else `learned_ner_db`. `filter_px` is the paper method's median filter.
-    The default method reads a large file a tile at a time.
+    The expected NER is the first of these that exists: the image's own `expected_ner_db`, the
+    argument of that name, the file's noise polynomial, and `learned_ner_db`. `filter_px` is the
+    side of the paper method's median filter. The default method reads large files tile by tile.
     """
     if min_cells < 1 or not tolerance_db > 0:
         raise ValueError("min_cells and tolerance_db must be positive")
@@ -94,7 +98,7 @@ def measure_ner(
         raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
 
     image = image.read() if method == "paper" else loaded(image)
-    grid = Grid.of(image, min_cells)
+    grid = BlockGrid.of(image, min_cells)
     result = NerResult(
         scene_mean_db=to_db(grid.scene_mean),
         valid_pct=grid.valid_pct,
@@ -104,46 +108,50 @@ def measure_ner(
     )
     try:
         if method == "paper":
-            found = _paper.find_box(image.read(), grid, min_cells, filter_px)
+            dark_box = _paper.find_box(image.read(), grid, min_cells, filter_px)
         else:
-            found = _guarded.find_box(image, grid, min_cells)
-        result = _measured(result, image, grid, found)
-    except NoDarkRegionError as declined:
-        result = _declined(result, grid, min_cells, str(declined))
+            dark_box = _guarded.find_box(image, grid, min_cells)
+        result = _with_measurement(result, image, grid, dark_box)
+    except NoDarkRegionError as error:
+        result = _with_upper_bound(result, grid, min_cells, str(error))
 
     result, remark = _with_expectation(result, image, expected_ner_db, learned_ner_db)
-    doubt = _doubt_of_levels(result)
-    result = replace(result, trustworthy=doubt is None)
-    if result.expected_ner_db is not None and doubt is None:
+    problem = _calibration_problem(result)
+    result = replace(result, trustworthy=problem is None)
+    if result.expected_ner_db is not None and problem is None:
         result = _with_detectability(result, grid, result.expected_ner_db, mnr_db)
     limits = Limits(result.expected_ner_db, tolerance_db, max_ner_db)
-    result = _judged(result, limits, mnr_db, doubt)
+    result = _with_verdict(result, limits, mnr_db, problem)
     return replace(result, reason=f"{result.reason} {remark}".strip())
 
 
 def clutter_db(scene_mean_db: float, noise_db: float) -> float:
-    """σ̄0: an image's mean, less the noise that it holds."""
+    """Return the mean clutter σ̄0, which is the image's mean minus its noise."""
     mean = from_db(scene_mean_db)
     return to_db(max(mean - from_db(noise_db), mean / 1000))
 
 
-def _measured(result: NerResult, image: Raster, grid: Grid, found: Found) -> NerResult:
-    """The mean of σ0 over the original pixels, and never of amplitudes or decibels."""
-    total = float(found.sigma0.mean())
+def _with_measurement(
+    result: NerResult, image: Raster, grid: BlockGrid, dark_box: DarkBox
+) -> NerResult:
+    """Add the box's level. It is the mean σ0 of the original pixels, not of amplitudes or dB."""
+    total_noise = float(dark_box.sigma0.mean())
     return replace(
         result,
         status="measured",
-        ner_db=to_db(total),
-        total_noise_db=to_db(total),
-        uncertainty_db=uncertainty_db(image, grid, found, total),
-        box=found.box,
-        excluded_pct=100 - 100 * found.kept,
-        contrast_db=found.contrast_db,
+        ner_db=to_db(total_noise),
+        total_noise_db=to_db(total_noise),
+        uncertainty_db=uncertainty_db(image, grid, dark_box, total_noise),
+        box=dark_box.box,
+        excluded_pct=100 - 100 * dark_box.kept_share,
+        contrast_db=dark_box.contrast_db,
     )
 
 
-def _declined(result: NerResult, grid: Grid, min_cells: int, reason: str) -> NerResult:
-    if (bound := bound_noise(grid, min_cells)) is None:
+def _with_upper_bound(result: NerResult, grid: BlockGrid, min_cells: int, reason: str) -> NerResult:
+    """Add the reason why no box was found, and an upper bound on the noise if there is one."""
+    bound = bound_noise(grid, min_cells)
+    if bound is None:
         return replace(result, reason=reason)
     if bound.largest_cells:
         reason += f" The darkest region has room for about {bound.largest_cells:,} cells."
@@ -158,21 +166,8 @@ def _declined(result: NerResult, grid: Grid, min_cells: int, reason: str) -> Ner
 def _with_expectation(
     result: NerResult, image: Raster, profile_db: float | None, learned_db: float | None
 ) -> tuple[NerResult, str]:
-    """Also a remark, if the file's own noise figure had to be passed over."""
-    centre = (result.box or Box(0, 0, *image.shape)).centre
-    file_db, remark = image.calibration.stated_ner_db(*centre), ""
-    highest_db = min(result.scene_mean_db + TOLERANCE_DB, _PLAUSIBLE_SCENE_DB[1])
-    if file_db is not None and (noise := image.calibration.noise_power_db):
-        places = [np.linspace(0, size - 1, 9) for size in image.shape]
-        peak_db = np.max(noise.on_grid(*places) - noise.at(*centre)) + file_db
-        if peak_db > highest_db + _NOISE_RIPPLE_DB:  # Wrong there, it is not to be trusted here.
-            file_db = float(peak_db)
-    if file_db is not None and not -100 < file_db < highest_db:
-        remark = (
-            f"The file's noise level of {file_db:.1f} dB is bad metadata, in a scene that averages "
-            f"{result.scene_mean_db:.1f} dB."
-        )
-        file_db = None
+    """Add the expected NER. Also return a remark if the file's noise level is implausible."""
+    file_db, remark = _file_ner_db(result, image)
     sources: dict[ExpectedSource, float | None] = {
         "product": image.metadata.expected_ner_db,
         "profile": profile_db,
@@ -185,7 +180,29 @@ def _with_expectation(
     return result, remark
 
 
-def _doubt_of_levels(result: NerResult) -> str | None:
+def _file_ner_db(result: NerResult, image: Raster) -> tuple[float | None, str]:
+    """Return the NER that the file states at the box. If implausible, return None and a remark."""
+    centre = (result.box or Box(0, 0, *image.shape)).centre
+    file_db = image.calibration.stated_ner_db(*centre)
+    if file_db is None:
+        return None, ""
+    max_plausible_db = min(result.scene_mean_db + TOLERANCE_DB, _PLAUSIBLE_SCENE_DB[1])
+    if noise := image.calibration.noise_power_db:
+        positions = [np.linspace(0, size - 1, 9) for size in image.shape]
+        peak_db = np.max(noise.on_grid(*positions) - noise.at(*centre)) + file_db
+        # A polynomial that is wrong elsewhere in the image is not trusted at the box either.
+        if peak_db > max_plausible_db + _NOISE_PEAK_MARGIN_DB:
+            file_db = float(peak_db)
+    if -100 < file_db < max_plausible_db:
+        return file_db, ""
+    return None, (
+        f"The file's noise level of {file_db:.1f} dB is bad metadata, in a scene that averages "
+        f"{result.scene_mean_db:.1f} dB."
+    )
+
+
+def _calibration_problem(result: NerResult) -> str | None:
+    """Return a clause that says why the levels are not true σ0, or None if they are."""
     if not result.calibrated:
         return "the image is uncalibrated, so the level is relative"
     if not _PLAUSIBLE_SCENE_DB[0] < result.scene_mean_db < _PLAUSIBLE_SCENE_DB[1]:
@@ -194,54 +211,61 @@ def _doubt_of_levels(result: NerResult) -> str | None:
 
 
 def _with_detectability(
-    result: NerResult, grid: Grid, expected_db: float, mnr_db: float | None
+    result: NerResult, grid: BlockGrid, expected_db: float, mnr_db: float | None
 ) -> NerResult:
     shadow_db = total_noise_db(expected_db, mnr_db, clutter_db(result.scene_mean_db, expected_db))
-    pixels = math.prod(_guarded.median_filter(grid, 0))
+    pixels = math.prod(_guarded.median_filter_size(grid, 0))
     detection = detect_shadow(
         shadow_db, result.scene_mean_db, pixels=pixels, looks=grid.looks(), pfa=0.01
     )
-    stands_out = detection.pd >= 0.99 and result.scene_mean_db - shadow_db >= CONTRAST_DB
+    stands_out = detection.pd >= 0.99 and result.scene_mean_db - shadow_db >= MIN_CONTRAST_DB
     if stands_out or result.box:
         return replace(result, shadow_detectable=True)
     reason = f"{result.reason} A shadow at the expected noise would not stand out in this scene."
     return replace(result, shadow_detectable=False, reason=reason)
 
 
-def _judged(
-    result: NerResult, limits: Limits, mnr_db: float | None, doubt: str | None
+def _with_verdict(
+    result: NerResult, limits: Limits, mnr_db: float | None, problem: str | None
 ) -> NerResult:
-    if (total_db := result.total_noise_db) is None or result.uncertainty_db is None:
+    """Subtract any multiplicative noise, and compare the reading with the limits.
+
+    `problem` says why the reading cannot be trusted. With a problem, the verdict stays unknown.
+    """
+    total_db = result.total_noise_db
+    if total_db is None or result.uncertainty_db is None:
         return result
-    ner_db, reading = total_db, f"The darkest region reads {total_db:.1f} dB"
+    ner_db = total_db
+    reading = f"The darkest region reads {total_db:.1f} dB"
     if mnr_db is not None:
-        share = from_db(mnr_db + clutter_db(result.scene_mean_db, total_db) - total_db)
-        if share > 1 - _LEAST_ADDITIVE_SHARE:
-            doubt = doubt or "multiplicative noise explains it all, and hides the NER"
+        mnr_share = from_db(mnr_db + clutter_db(result.scene_mean_db, total_db) - total_db)
+        if mnr_share > 1 - _MIN_ADDITIVE_SHARE:
+            problem = problem or "multiplicative noise explains it all, and hides the NER"
         else:
-            ner_db = total_db + to_db(1 - share)
+            ner_db = total_db + to_db(1 - mnr_share)
             reading = f"Without multiplicative noise, the darkest region reads {ner_db:.1f} dB"
             result = replace(
-                result, ner_db=ner_db, uncertainty_db=result.uncertainty_db / (1 - share)
+                result, ner_db=ner_db, uncertainty_db=result.uncertainty_db / (1 - mnr_share)
             )
-            if not _holds_if_mnr_is_off(limits, total_db, share):
-                doubt = (
-                    doubt
-                    or f"an MNR only {_MNR_DOUBT_DB} dB from the stated one would explain that"
-                )
-    if doubt:
-        return replace(result, trustworthy=False, reason=f"{reading}, but {doubt}.")
+            if problem is None and not _verdict_survives_mnr_error(limits, total_db, mnr_share):
+                problem = f"an MNR only {_MNR_ERROR_DB} dB from the stated one would explain that"
+    if problem:
+        return replace(result, trustworthy=False, reason=f"{reading}, but {problem}.")
 
     verdict = limits.verdict(ner_db)
-    ending = {
-        "high": " In one image, dim ground can look the same.",
-        "low": " That points to gain or calibration.",
-    }.get(verdict, "")
-    return replace(result, verdict=verdict, reason=f"{reading}, {limits.compare(ner_db)}.{ending}")
+    reason = f"{reading}, {limits.compare(ner_db)}."
+    if verdict == "high":
+        reason += " In one image, dim ground can look the same."
+    elif verdict == "low":
+        reason += " That points to gain or calibration."
+    return replace(result, verdict=verdict, reason=reason)
 
 
-def _holds_if_mnr_is_off(limits: Limits, total_db: float, share: float) -> bool:
-    """A reading that is out of limits must stay so with a little more, or less, subtracted."""
-    shares = (share * from_db(error_db) for error_db in (0, -_MNR_DOUBT_DB, _MNR_DOUBT_DB))
-    stated, *others = (limits.verdict(total_db + to_db(1 - it)) for it in shares)
-    return stated == "ok" or set(others) == {stated}
+def _verdict_survives_mnr_error(limits: Limits, total_db: float, mnr_share: float) -> bool:
+    """Return whether the verdict is ok, or stays the same with a slightly higher or lower MNR."""
+
+    def verdict_with(error_db: float) -> NerVerdict:
+        return limits.verdict(total_db + to_db(1 - mnr_share * from_db(error_db)))
+
+    verdict = verdict_with(0)
+    return verdict == "ok" or verdict_with(-_MNR_ERROR_DB) == verdict == verdict_with(_MNR_ERROR_DB)

@@ -1,4 +1,4 @@
-"""The guarded search, on scenes with clutter at −15 dB and a true NER of −35 dB."""
+"""Test the guarded search on scenes with clutter at −15 dB and a true NER of −35 dB."""
 
 import math
 
@@ -17,7 +17,8 @@ FIELD = np.s_[270:510, 20:500]
 TEXTURED_FIELD = CLUTTER.painted(FIELD, sigma0_db=-24).textured(2.5, grain_px=0.7)
 
 
-def dotted(scene, size, sigma0_db):
+def with_squares(scene, size, sigma0_db):
+    """Return the scene with a column of four small squares painted on it."""
     for corner in range(20, 260, 60):
         scene = scene.painted(np.s_[corner : corner + size, 400 : 400 + size], sigma0_db=sigma0_db)
     return scene
@@ -30,7 +31,7 @@ MEASURABLE = {
     "a bright building": shadowed().painted(np.s_[400:410, 400:410], sigma0_db=30),
     "a sidelobe across the shadow": shadowed().painted(np.s_[145:155, 400:410], sigma0_db=30),
     "a boat on a small lake": shadowed().painted(np.s_[147:153, 165:175], sigma0_db=5),
-    "tree shadows too": dotted(shadowed(), 20, SHADOW),
+    "tree shadows too": with_squares(shadowed(), 20, SHADOW),
     "a shadow in the corner": CLUTTER.painted(np.s_[:200, :200], sigma0_db=SHADOW),
     "sea with one island": Scene.uniform((512, 512), sigma0_db=SHADOW).painted(
         np.s_[20:120, 20:140], sigma0_db=-12
@@ -41,12 +42,12 @@ MEASURABLE = {
 }
 UNMEASURABLE = {
     "plain clutter": (CLUTTER, "clearly darker"),
-    "clutter and buildings": (dotted(CLUTTER, 14, 30), "clearly darker"),
+    "clutter and buildings": (with_squares(CLUTTER, 14, 30), "clearly darker"),
     "nothing but noise": (Scene.uniform((512, 512), sigma0_db=SHADOW), "clearly darker"),
     "a small shadow": (CLUTTER.painted(np.s_[50:170, 50:170], sigma0_db=SHADOW), "large enough"),
     "a narrow river": (CLUTTER.painted(np.s_[:, 200:310], sigma0_db=SHADOW), "large enough"),
     "a dim field and tree shadows": (
-        dotted(CLUTTER.painted(FIELD, sigma0_db=-24), 16, SHADOW),
+        with_squares(CLUTTER.painted(FIELD, sigma0_db=-24), 16, SHADOW),
         "dim ground",
     ),
     "a dim field with texture": (TEXTURED_FIELD, "texture"),
@@ -56,7 +57,7 @@ UNMEASURABLE = {
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", MEASURABLE)
-def test_the_floor_is_found(name, seed):
+def test_the_noise_floor_is_measured(name, seed):
     result = measure_ner(RADAR.image(MEASURABLE[name], seed=seed))
     assert (result.status, result.verdict) == ("measured", "ok"), result.reason
     assert result.ner_db == pytest.approx(-35, abs=0.35)
@@ -68,7 +69,7 @@ def test_the_floor_is_found(name, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", UNMEASURABLE)
-def test_it_declines_and_says_why(name, seed):
+def test_a_scene_without_a_usable_dark_region_gets_a_reason(name, seed):
     scene, reason = UNMEASURABLE[name]
     result = measure_ner(RADAR.image(scene, seed=seed))
     assert (result.status, result.verdict) == ("no_dark_region", "unknown")
@@ -78,14 +79,14 @@ def test_it_declines_and_says_why(name, seed):
 
 @pytest.mark.parametrize("fill", [0, np.nan, 1e-9])
 def test_fill_is_neither_measured_nor_averaged(fill):
-    def bordered(scene):
+    def measure_with_fill(scene):
         image = RADAR.image(scene)
         pixels = image.pixels.copy()
         pixels[:, 300:] *= fill
         return measure_ner(altered(image, pixels))
 
-    assert bordered(shadowed()).ner_db == pytest.approx(-35, abs=0.35)
-    plain = bordered(CLUTTER)
+    assert measure_with_fill(shadowed()).ner_db == pytest.approx(-35, abs=0.35)
+    plain = measure_with_fill(CLUTTER)
     assert plain.status == "no_dark_region"
     assert plain.scene_mean_db == pytest.approx(-14.96, abs=0.1)
     assert plain.valid_pct == pytest.approx(100 * 300 / 512, abs=1)
@@ -107,15 +108,19 @@ def test_the_box_is_square_on_the_ground_and_in_the_files_axes(range_axis):
 
     side_m = math.sqrt(4000 * 6 * 20)
     size = (math.ceil(side_m / 3), math.ceil(side_m / 14))
-    assert (result.box.rows, result.box.cols) == (size[::-1] if range_axis else size)
-    assert not (scene.sigma0.T if range_axis else scene.sigma0)[result.box.slices].any()
+    sigma0 = scene.sigma0
+    if range_axis == 1:
+        size = size[::-1]
+        sigma0 = sigma0.T
+    assert (result.box.rows, result.box.cols) == size
+    assert not sigma0[result.box.slices].any()
     assert result.ner_db == pytest.approx(-35, abs=0.35)
 
 
 @pytest.mark.parametrize(("min_cells", "size"), [(4000, 288), (100, 64)])
-def test_it_is_unbiased_and_its_interval_covers_the_truth_as_claimed(min_cells, size):
+def test_the_ner_is_unbiased_and_its_interval_has_95_percent_coverage(min_cells, size):
     lake = np.s_[size // 8 : -size // 8, size // 8 : -size // 8]
-    # Dim clutter, whose sidelobes add nothing to the truth.
+    # The clutter is dim, so that its sidelobes add nothing to the true noise.
     scene = Scene.uniform((size, size), sigma0_db=-24).painted(lake, sigma0_db=SHADOW)
     results = [measure_ner(RADAR.image(scene, seed=n), min_cells=min_cells) for n in range(200)]
     errors = np.array([result.ner_db + 35 for result in results])
@@ -128,12 +133,13 @@ def test_it_is_unbiased_and_its_interval_covers_the_truth_as_claimed(min_cells, 
 def test_the_scale_of_the_data_does_not_matter(factor):
     image = RADAR.image(shadowed())
     scaled = altered(image, image.pixels * factor, calibration=RADAR.calibration / factor)
-    assert measure_ner(scaled).box == measure_ner(image).box
-    assert measure_ner(scaled).ner_db == pytest.approx(measure_ner(image).ner_db, abs=1e-4)
+    result, expected = measure_ner(scaled), measure_ner(image)
+    assert result.box == expected.box
+    assert result.ner_db == pytest.approx(expected.ner_db, abs=1e-4)
 
 
 @pytest.mark.parametrize(("rise_db", "verdict"), [(2, "ok"), (5, "high"), (-5, "low")])
-def test_the_verdict_looks_both_ways(rise_db, verdict):
+def test_the_verdict_reports_both_high_and_low_noise(rise_db, verdict):
     result = measure_ner(RADAR.image(shadowed(), fault=Fault(noise_rise_db=rise_db)))
     assert result.ner_db == pytest.approx(-35 + rise_db, abs=0.35)
     assert result.verdict == verdict
@@ -156,13 +162,13 @@ def test_noise_that_was_subtracted_is_not_measured():
     assert result.status == "no_dark_region"
 
 
-def test_missing_geometry_is_named():
+def test_the_error_names_the_missing_geometry():
     with pytest.raises(MetadataError, match="lacks range_spacing_m, needed"):
         measure_ner(altered(RADAR.image(shadowed()), range_spacing_m=None))
 
 
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
-def test_hard_scenes_are_right_or_honestly_absent(seed):
+def test_a_hard_scene_gives_the_true_ner_or_a_valid_upper_bound(seed):
     scene = hard_scene(seed)
     result = measure_ner(scene.image)
     assert (result.status == "measured") == scene.qualifies, f"{scene.kind}: {result.reason}"
@@ -174,7 +180,8 @@ def test_hard_scenes_are_right_or_honestly_absent(seed):
 
 def test_a_shadow_that_is_too_small_gives_its_size_and_a_bound():
     result = measure_ner(RADAR.image(CLUTTER.painted(np.s_[50:170, 50:170], sigma0_db=SHADOW)))
-    half_width_m, cell_m2 = 60 * 0.08, 0.1 * 0.1 / math.cos(math.radians(30))
+    half_width_m = 60 * 0.08
+    cell_m2 = 0.1 * 0.1 / math.cos(math.radians(30))
     assert result.largest_cells == pytest.approx(half_width_m**2 / cell_m2, rel=0.25)
     assert -35 < result.upper_bound_db < -34
     assert f"at most {result.upper_bound_db:.1f} dB" in result.reason
@@ -182,7 +189,7 @@ def test_a_shadow_that_is_too_small_gives_its_size_and_a_bound():
 
 
 @pytest.mark.parametrize(("ner_db", "detectable"), [(-35, True), (-16, False)])
-def test_it_says_whether_a_shadow_could_be_seen_at_all(ner_db, detectable):
+def test_the_result_says_whether_a_shadow_is_detectable(ner_db, detectable):
     result = measure_ner(Radar(ner_db=ner_db).image(CLUTTER))
     assert result.shadow_detectable == detectable
     assert ("would not stand out" in result.reason) != detectable

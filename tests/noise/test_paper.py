@@ -14,6 +14,7 @@ RADAR = Radar()
 
 
 def published_steps(image, filter_px):
+    """Return the box's centre and the NER, computed directly as the paper describes."""
     cos_grazing = math.cos(math.radians(30))
     sigma0 = cos_grazing / (0.1 * 0.1) * np.abs(image.pixels.astype(complex) * 1e-4) ** 2
     filtered_db = ndimage.median_filter(10 * np.log10(sigma0), filter_px, mode="nearest")
@@ -28,7 +29,7 @@ def published_steps(image, filter_px):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_it_equals_the_published_steps(seed):
+def test_the_paper_method_equals_the_published_steps(seed):
     image = RADAR.image(shadowed(400), seed=seed)
     centre, ner_db = published_steps(image, 7)
 
@@ -39,18 +40,18 @@ def test_it_equals_the_published_steps(seed):
     assert result.ner_db == pytest.approx(-35, abs=0.35)
 
 
-def test_it_takes_a_larger_dim_field_for_noise():
+def test_the_paper_method_mistakes_a_larger_dim_field_for_noise():
     scene = shadowed(640).painted(np.s_[330:630, 30:600], sigma0_db=-24)
     result = measure_ner(RADAR.image(scene), method="paper", filter_px=9)
     assert result.ner_db == pytest.approx(10 * math.log10(10**-2.4 + 10**-3.5), abs=0.35)
 
 
-def test_one_bright_building_makes_it_measure_clutter():
+def test_one_bright_building_makes_the_paper_method_measure_clutter():
     scene = shadowed().painted(np.s_[20:30, 20:30], sigma0_db=30)
     assert measure_ner(RADAR.image(scene), method="paper").ner_db == pytest.approx(-15, abs=0.35)
 
 
-def test_a_zero_border_gives_no_number():
+def test_a_zero_border_gives_no_ner():
     image = RADAR.image(Scene.uniform((400, 400)))
     pixels = image.pixels.copy()
     pixels[:, :200] = 0
