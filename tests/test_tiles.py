@@ -19,10 +19,11 @@ FIGURES = ("mean_coherence", "low_snr_pct", "high_snr_low_ccd_pct", "valid_pct")
 
 @pytest.fixture
 def tiled(tmp_path, monkeypatch):
-    """Saves an image, and opens it as a file that is too large to be read whole."""
+    """Return a function that saves an image and opens it as a file too large to read whole."""
 
     def save(image):
-        np.save(path := tmp_path / f"{len(list(tmp_path.iterdir()))}.npy", image.pixels)
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npy"
+        np.save(path, image.pixels)
         write_sidecar(path, image.metadata)
         return open_product(path)
 
@@ -32,18 +33,18 @@ def tiled(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def first():
+def first_pass():
     return Radar().image(SCENE)
 
 
 @pytest.fixture(scope="module")
-def second():
+def second_pass():
     return Radar().image(SCENE, pass_number=2)
 
 
 def with_fill(image):
     pixels = image.pixels.copy()
-    pixels[:, 470:] = 0  # Whole tiles, and parts of others.
+    pixels[:, 470:] = 0  # This fills some tiles wholly and others in part.
     pixels[600:] = np.nan
     return altered(image, pixels)
 
@@ -67,18 +68,21 @@ def test_tiles_cover_an_image_once(tiled, shape):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_ner_is_that_of_the_whole_image(tiled, first, variant):
-    image = VARIANTS[variant](first)
+def test_ner_is_that_of_the_whole_image(tiled, first_pass, variant):
+    image = VARIANTS[variant](first_pass)
     whole, result = measure_ner(image), measure_ner(tiled(image))
     assert (result.box, result.verdict) == (whole.box, whole.verdict)
     for figure in ("ner_db", "uncertainty_db", "scene_mean_db", "valid_pct"):
         assert getattr(result, figure) == pytest.approx(getattr(whole, figure), abs=0.01)
-    assert not result.calibrated or result.ner_db == pytest.approx(-35, abs=0.3)
+    if result.calibrated:
+        assert result.ner_db == pytest.approx(-35, abs=0.3)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_registered_pairs_figures_are_those_of_the_whole_images(tiled, first, second, variant):
-    pair = [VARIANTS[variant](image) for image in (first, second)]
+def test_a_registered_pairs_figures_are_those_of_the_whole_images(
+    tiled, first_pass, second_pass, variant
+):
+    pair = [VARIANTS[variant](image) for image in (first_pass, second_pass)]
     whole, result = measure_ccd(*pair), measure_ccd(*map(tiled, pair))
     for figure in FIGURES:
         expected = pytest.approx(getattr(whole, figure), rel=0.003, abs=0.001)
@@ -88,27 +92,27 @@ def test_a_registered_pairs_figures_are_those_of_the_whole_images(tiled, first, 
         assert getattr(result, figure) == expected
 
 
-def test_a_shifted_and_turned_pair_is_registered(tiled, first, second):
+def test_a_shifted_and_rotated_pair_is_registered(tiled, first_pass, second_pass):
     repeat = Radar().image(SCENE, pass_number=2, fault=Fault(rotation_deg=0.3))
     repeat = altered(repeat, repeat.pixels[90:, :700], coregistered=None)
-    common = [altered(image, image.pixels[90:, :700]) for image in (first, second)]
-    result = measure_ccd(tiled(first), tiled(repeat))
+    common = [altered(image, image.pixels[90:, :700]) for image in (first_pass, second_pass)]
+    result = measure_ccd(tiled(first_pass), tiled(repeat))
     assert result.registration.shift_px == pytest.approx((-90, 0), abs=1)
     assert result.mean_coherence >= 0.98 * measure_ccd(*common).mean_coherence
     assert result.valid_pct > 90
 
 
-def test_tiles_beyond_the_reference_are_left_out(tiled, first, second):
-    reference = altered(first, first.pixels[:, :440])
-    result = measure_ccd(tiled(reference), tiled(altered(second, coregistered=None)))
-    common = measure_ccd(reference, altered(second, second.pixels[:, :440]))
+def test_tiles_beyond_the_reference_are_left_out(tiled, first_pass, second_pass):
+    reference = altered(first_pass, first_pass.pixels[:, :440])
+    result = measure_ccd(tiled(reference), tiled(altered(second_pass, coregistered=None)))
+    common = measure_ccd(reference, altered(second_pass, second_pass.pixels[:, :440]))
     assert result.mean_coherence == pytest.approx(common.mean_coherence, abs=0.01)
     assert result.valid_pct == pytest.approx(100 * 440 / 760, abs=2)
 
 
 def test_passes_of_unequal_spacing_are_compared(tiled):
     radar = Radar(range_resolution_m=0.2, range_spacing_m=0.08)
-    fine, repeat = (radar.image(SCENE, pass_number=lap) for lap in (1, 2))
+    fine, repeat = (radar.image(SCENE, pass_number=number) for number in (1, 2))
     coarse = altered(repeat, repeat.pixels[::2], range_spacing_m=0.16, coregistered=None)
     result = measure_ccd(tiled(fine), tiled(coarse))
     assert result.mean_coherence >= 0.97 * measure_ccd(fine, repeat).mean_coherence
@@ -122,28 +126,32 @@ def test_passes_of_unequal_spacing_are_compared(tiled):
         (Fault(power_loss_db=26), "low_power"),
     ],
 )
-def test_a_fault_gets_its_cause(tiled, first, fault, cause):
+def test_a_fault_gets_its_cause(tiled, first_pass, fault, cause):
     repeat = Radar().image(SCENE, pass_number=2, fault=fault)
-    assert measure_ccd(tiled(first), tiled(repeat)).cause == cause
+    assert measure_ccd(tiled(first_pass), tiled(repeat)).cause == cause
 
 
-def test_the_radars_own_ccd_image_is_read_in_tiles_too(tiled, second, tmp_path):
+def test_the_radars_own_ccd_image_is_read_in_tiles_too(tiled, second_pass, tmp_path):
     coherence = np.repeat(np.float32([0.9, 0.7]), 175)[:, np.newaxis] * np.ones(380)
-    np.save(path := tmp_path / "ccd.npy", coherence)
-    repeat = tiled(second)
+    path = tmp_path / "ccd.npy"
+    np.save(path, coherence)
+    repeat = tiled(second_pass)
     result = measure_ccd(repeat, repeat, coherence=CoherenceFile(path))
     assert result.own_ccd
     assert result.mean_coherence == pytest.approx(0.8, abs=0.001)
 
 
-def test_neither_check_holds_a_whole_image(tiled, first):
-    pixels = np.tile(first.pixels, (3, 3))
-    file = tiled(altered(first, pixels))
+def test_neither_check_holds_a_whole_image_in_memory(tiled, first_pass):
+    pixels = np.tile(first_pass.pixels, (3, 3))
+    file = tiled(altered(first_pass, pixels))
     other = open_product(file.path, Metadata(product_id="again"))
-    measure_ner(file), measure_ccd(file, other)  # Compiling takes memory too.
+    # Run both once before tracing, because compiling the kernels takes memory too.
+    measure_ner(file)
+    measure_ccd(file, other)
     tracemalloc.start()
     try:
-        measure_ner(file), measure_ccd(file, other)
+        measure_ner(file)
+        measure_ccd(file, other)
         assert tracemalloc.get_traced_memory()[1] < pixels.nbytes
     finally:
         tracemalloc.stop()

@@ -1,4 +1,8 @@
-"""Coherence between two passes: registering them, measuring it, and finding why it was lost."""
+"""Coherent change detection (CCD) between two passes.
+
+This package registers the earlier pass (the reference) to the later one (the repeat), measures
+their coherence, and finds the cause if it is too low.
+"""
 
 from sarqa.ccd._focus import Focused, autofocus, match_focus
 from sarqa.ccd._geometry import Geometry, compare_geometry, noise_coherence

@@ -1,4 +1,4 @@
-"""Small steps between images and bare arrays, shared by registration, trimming and focus."""
+"""Array helpers that registration, trimming and focusing share."""
 
 from dataclasses import replace
 
@@ -12,16 +12,20 @@ from sarqa.products import Image
 def valid_in_both(reference: Image, repeat: Image) -> Mask | None:
     if reference.valid is None:
         return repeat.valid
-    return reference.valid if repeat.valid is None else reference.valid & repeat.valid
+    if repeat.valid is None:
+        return reference.valid
+    return reference.valid & repeat.valid
 
 
-def filled(image: Image, valid: Mask | None, fill: float = 0) -> Pixels:
-    """The pixels, with `fill` wherever they are not valid. Not a copy if all of them are."""
-    return image.pixels if valid is None else np.where(valid, image.pixels, np.complex64(fill))
+def filled_pixels(image: Image, valid: Mask | None, fill: float = 0) -> Pixels:
+    """Return the pixels with `fill` where they are invalid. Without a mask, no copy is made."""
+    if valid is None:
+        return image.pixels
+    return np.where(valid, image.pixels, np.complex64(fill))
 
 
-def rebuilt(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:
-    """An image with other pixels, laid out as the kernels need them."""
+def with_pixels(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:
+    """Return the image with other pixels, stored contiguously as the kernels need them."""
     return replace(
         image,
         pixels=np.ascontiguousarray(pixels, dtype=np.complex64),
@@ -29,7 +33,7 @@ def rebuilt(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:
     )
 
 
-def ramp(size: int, cycles_per_px: ArrayLike) -> Pixels:
-    """e^(2πi·rate·n) for n < size, along a last axis."""
+def phase_ramp(size: int, cycles_per_px: ArrayLike) -> Pixels:
+    """Return e^(2πi·cycles_per_px·n) for n < size, along a new last axis."""
     cycles = np.multiply.outer(cycles_per_px, np.arange(size))
     return np.asarray(np.exp(2j * np.pi * cycles), dtype=np.complex64)

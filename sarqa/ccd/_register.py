@@ -1,4 +1,4 @@
-"""Laying the reference on the repeat's pixels."""
+"""Register a pair: resample the reference onto the repeat's pixels."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,41 +6,42 @@ from typing import Literal
 
 import numpy as np
 
-from sarqa.ccd._arrays import filled, rebuilt
-from sarqa.ccd._offsets import TiePoints, coarse_offset, tie_points
+from sarqa.ccd._arrays import filled_pixels, with_pixels
+from sarqa.ccd._offsets import TiePoints, coarse_offset, find_tie_points
 from sarqa.ccd._resample import resample, shift
-from sarqa.ccd._spectrum import band_centre, on_one_spacing
+from sarqa.ccd._spectrum import band_centre, to_common_spacing
 from sarqa.ccd._warp import Warp, fit_plane
 from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image
 
 Model = Literal["shift", "affine", "warp"]
 
-_LEAST_TILE_PX = 16
-_SPARSE_TILE_PX, _SPARSE_TILES = 64, 7
-_DENSE_TILES = 36
-_GOOD_PX = 0.07
-"""A miss of this much costs under 1% of the coherence."""
-_LEAST_FRINGE = 0.005
-"""In cycles a pixel, and just as cheap."""
-_ROUNDS = 3
+_MIN_TILE_PX = 16
+_SPARSE_TILE_PX = 64
+_SPARSE_TILES_PER_AXIS = 7
+_DENSE_TILES_PER_AXIS = 36
+_TOLERANCE_PX = 0.07
+"""A registration error of this size costs under 1% of the coherence."""
+_TOLERANCE_CYCLES_PER_PX = 0.005
+"""A fringe of this rate also costs under 1% of the coherence."""
+_MAX_WARP_ROUNDS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Registration:
     status: Literal["registered", "failed"]
-    """If it failed, no offset made the images agree, and they were compared as they lie."""
+    """`failed` means that no offset made the images agree, so they were compared unregistered."""
     model: Model | None = None
     shift_px: tuple[float, float] = (0.0, 0.0)
-    """How far the ground has moved in the repeat, in rows and columns, mid-overlap."""
+    """How far the ground has moved in the repeat, in rows and columns, at the overlap's centre."""
     warp_px: float = 0.0
-    """The most that the offset anywhere differs from that."""
+    """The largest difference between the shift at any other place and `shift_px`."""
     tie_points: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Registered:
-    """Two images on one grid: the repeat's, made finer if the reference's spacing is."""
+    """Two images on the repeat's grid. The repeat is upsampled if the reference is finer."""
 
     reference: Image
     repeat: Image
@@ -54,177 +55,204 @@ def register(
     whole_pixels: bool = False,
     expected_shift_px: tuple[float, float] = (0, 0),
 ) -> Registered:
-    """Resample the reference onto the repeat. Where they do not overlap, it is not valid.
+    """Resample the reference onto the repeat. Its pixels outside the overlap are marked invalid.
 
-    With `whole_pixels` it is only moved, which leaves a phase error in either image as it was.
-    `expected_shift_px` is where to look, and where to lay it, if no shift stands out.
+    With `whole_pixels` the reference is only moved, which preserves a phase error in either image.
+    If no shift stands out, the search starts at `expected_shift_px`. If the search fails too, the
+    reference is moved by that shift.
     """
-    reference, repeat = on_one_spacing(reference, repeat)
-    a, b = filled(reference, reference.valid), filled(repeat, repeat.valid)
-    matcher = _Matcher(a, b, band_centre(a))
-    coarse = coarse_offset(reference, repeat)
-    # Even with no coarse offset, tiles may match in place: a small coherent corner is enough.
-    offset, precision_px = coarse or (-np.round(expected_shift_px), 1)
+    reference, repeat = to_common_spacing(reference, repeat)
+    a, b = filled_pixels(reference, reference.valid), filled_pixels(repeat, repeat.valid)
+    matcher = _TileMatcher(a, b, band_centre(a))
+    if coarse := coarse_offset(reference, repeat):
+        offset, precision_px = coarse
+        min_ties = 1
+    else:
+        # Tiles may still match where they are expected: a small coherent corner is enough.
+        offset, precision_px = -np.round(expected_shift_px), 1
+        min_ties = 3
     overlap = _overlap(reference.shape, repeat.shape, offset)
-    extent = int(np.diff(overlap).min())
-    size = min(max(min(_SPARSE_TILE_PX, extent // 5), 32, 8 * precision_px), extent * 2 // 3)
+    extent_px = int(np.diff(overlap).min())
+    tile_px = max(min(_SPARSE_TILE_PX, extent_px // 5), 32, 8 * precision_px)
+    tile_px = min(tile_px, extent_px * 2 // 3)
     ties = None
-    if size >= _LEAST_TILE_PX:
-        nodes = _nodes(overlap, size, _SPARSE_TILES)
-        ties = matcher.match(nodes, Warp.shift(repeat.shape, offset), size, reach=size // 4)
-    if ties is None or len(ties.index) < (1 if coarse else 3):
-        unmoved = _moved(reference, repeat.shape, offset)
-        return Registered(unmoved, repeat, Registration(status="failed"))
+    if tile_px >= _MIN_TILE_PX:
+        nodes = _tile_centres(overlap, tile_px, _SPARSE_TILES_PER_AXIS)
+        ties = matcher.match(nodes, Warp.shift(repeat.shape, offset), tile_px, tile_px // 4)
+    if ties is None or len(ties.index) < min_ties:
+        unregistered = _move_by_whole_pixels(reference, repeat.shape, offset)
+        return Registered(unregistered, repeat, Registration(status="failed"))
 
-    model, warp = _rigid(ties, repeat.shape)
+    model, warp = _choose_model(ties, repeat.shape)
     offset = warp.at(overlap.mean(axis=1)[np.newaxis])[0]
     fraction = offset - offset.round()
-    if whole_pixels or (model == "shift" and np.abs(fraction).max() < _GOOD_PX):
-        moved = _moved(reference, repeat.shape, offset)
+    if whole_pixels or (model == "shift" and np.abs(fraction).max() < _TOLERANCE_PX):
+        moved = _move_by_whole_pixels(reference, repeat.shape, offset)
     elif model == "shift":
-        pixels = shift(filled(reference, reference.valid, np.nan), fraction, matcher.centre)
-        moved = _moved(rebuilt(reference, pixels, np.isfinite(pixels)), repeat.shape, offset)
+        pixels = filled_pixels(reference, reference.valid, np.nan)
+        pixels = shift(pixels, fraction, matcher.band_centre)
+        shifted = with_pixels(reference, pixels, np.isfinite(pixels))
+        moved = _move_by_whole_pixels(shifted, repeat.shape, offset)
     elif model == "affine":
-        moved = _on_grid(reference, matcher.resampled(reference, warp), offset)
+        moved = _with_moved_pixels(reference, matcher.resample(reference, warp), offset)
     else:
-        warp, ties, pixels = _follow_terrain(reference, matcher, warp, ties, overlap)
-        moved = _on_grid(reference, pixels, offset)
+        warp, ties, pixels = _fit_terrain_warp(reference, matcher, warp, ties, overlap)
+        moved = _with_moved_pixels(reference, pixels, offset)
 
     offsets = warp.at(ties.points)
-    report = Registration(
+    registration = Registration(
         status="registered",
         model=model,
         shift_px=(-float(offset[0]), -float(offset[1])),
         warp_px=float(np.linalg.norm(offsets - offset, axis=1).max()),
         tie_points=len(offsets),
     )
-    return Registered(moved, repeat, report)
+    return Registered(moved, repeat, registration)
 
 
 @dataclass(frozen=True, eq=False)
-class _Matcher:
+class _TileMatcher:
     reference: Pixels
     repeat: Pixels
-    centre: tuple[float, float]
+    band_centre: tuple[float, float]
 
     def match(
-        self, nodes: tuple[Doubles, Doubles], warp: Warp | None, size: int, reach: int
+        self, nodes: tuple[Doubles, Doubles], warp: Warp | None, tile_px: int, search_px: int
     ) -> TiePoints:
+        """Match a tile at each node of a grid, near the offset that `warp` predicts there."""
         points = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, 2)
         predicted = warp.at(points) if warp else np.zeros_like(points)
-        return tie_points(
+        return find_tie_points(
             self.reference,
             self.repeat,
             points,
             predicted,
-            size=size,
-            reach=reach,
-            centre=self.centre,
+            tile_px=tile_px,
+            search_px=search_px,
+            band_centre=self.band_centre,
         )
 
-    def resampled(self, reference: Image, warp: Warp) -> Pixels:
+    def resample(self, reference: Image, warp: Warp) -> Pixels:
         rows, cols = self.repeat.shape
-        return resample(filled(reference, reference.valid, np.nan), warp, (rows, cols), self.centre)
+        pixels = filled_pixels(reference, reference.valid, np.nan)
+        return resample(pixels, warp, (rows, cols), self.band_centre)
 
 
-def _rigid(ties: TiePoints, shape: tuple[int, int]) -> tuple[Model, Warp]:
-    """The simplest model that the tie points allow. For `warp`, the affine one to start from."""
-    terms, misses = fit_plane(ties, tilted=False)
-    if _fits(misses, ties) or len(misses) < 6:
+def _choose_model(ties: TiePoints, shape: tuple[int, int]) -> tuple[Model, Warp]:
+    """Return the simplest model that fits the tie points, and its offsets.
+
+    For the model `warp`, the offsets are those of the affine fit, as a starting point.
+    """
+    terms, errors_px = fit_plane(ties, affine=False)
+    if _fits(errors_px, ties) or len(errors_px) < 6:
         return "shift", Warp.affine(shape, terms)
-    terms, misses = fit_plane(ties, tilted=True)
-    return "affine" if _fits(misses, ties) else "warp", Warp.affine(shape, terms)
+    terms, errors_px = fit_plane(ties, affine=True)
+    if _fits(errors_px, ties):
+        return "affine", Warp.affine(shape, terms)
+    return "warp", Warp.affine(shape, terms)
 
 
-def _fits(misses: Doubles, ties: TiePoints) -> bool:
-    """Most tie points agree, and at most one in twenty is far off: that may be a false match."""
-    relative = misses / np.maximum(3 * ties.sigma_px, _GOOD_PX)
+def _fits(errors_px: Doubles, ties: TiePoints) -> bool:
+    """Return whether most tie points agree. One in twenty may be far off, as false matches are."""
+    relative = errors_px / np.maximum(3 * ties.sigma_px, _TOLERANCE_PX)
     return bool(np.mean(relative > 1) <= 0.25 and np.mean(relative > 3) <= 0.05)
 
 
-def _follow_terrain(
-    reference: Image, matcher: _Matcher, warp: Warp, sparse: TiePoints, overlap: Doubles
+def _fit_terrain_warp(
+    reference: Image, matcher: _TileMatcher, warp: Warp, sparse_ties: TiePoints, overlap: Doubles
 ) -> tuple[Warp, TiePoints, Pixels]:
-    """Fit a surface to dense tie points, resample, and go on while they still miss."""
-    extent = int(np.diff(overlap).min())
-    coherent = np.quantile(sparse.coherence, 0.75) > 0.4
-    size = min(max(extent // 10, _LEAST_TILE_PX), 32) if coherent else min(extent // 2, 48)
-    nodes = _nodes(overlap, size, _DENSE_TILES)
-    ties = matcher.match(nodes, warp, size, reach=max(size // 5, 4))
+    """Fit a surface to dense tie points and resample. Repeat that while offsets remain."""
+    extent_px = int(np.diff(overlap).min())
+    if np.quantile(sparse_ties.coherence, 0.75) > 0.4:
+        tile_px = min(max(extent_px // 10, _MIN_TILE_PX), 32)
+    else:  # Low coherence needs larger tiles.
+        tile_px = min(extent_px // 2, 48)
+    nodes = _tile_centres(overlap, tile_px, _DENSE_TILES_PER_AXIS)
+    ties = matcher.match(nodes, warp, tile_px, search_px=max(tile_px // 5, 4))
     if len(ties.index) < 6:
-        return warp, sparse, matcher.resampled(reference, warp)
+        return warp, sparse_ties, matcher.resample(reference, warp)
 
-    left, residuals = ties, ties.offsets - warp.at(ties.points)
-    for _ in range(_ROUNDS):
-        warp = warp.plus_surface(nodes, left, residuals)
-        pixels = matcher.resampled(reference, warp)
-        again = replace(matcher, reference=pixels)
-        # Between the nodes, where the surface has had no say.
+    residual_ties = ties
+    residuals = ties.offsets - warp.at(ties.points)
+    for _ in range(_MAX_WARP_ROUNDS):
+        warp = warp.plus_surface(nodes, residual_ties, residuals)
+        pixels = matcher.resample(reference, warp)
+        residual_matcher = replace(matcher, reference=pixels)
+        # Check the result between the nodes, at points that the surface was not fitted to.
         rows, cols = ((line[:-1] + line[1:])[:: len(line) // 16 + 1] / 2 for line in nodes)
-        probe = again.match((rows, cols), None, size, reach=0)
-        if len(probe.index) < 6 or _fits(np.linalg.norm(probe.offsets, axis=1) / 1.5, probe):
+        checks = residual_matcher.match((rows, cols), None, tile_px, search_px=0)
+        if len(checks.index) < 6 or _fits(np.linalg.norm(checks.offsets, axis=1) / 1.5, checks):
             break
-        left = again.match(nodes, None, size, reach=2)
-        if len(left.index) < 6:
+        residual_ties = residual_matcher.match(nodes, None, tile_px, search_px=2)
+        if len(residual_ties.index) < 6:
             break
-        residuals = left.offsets
-    return warp, ties, _without_relief_phase(pixels, warp, probe, size)
+        residuals = residual_ties.offsets
+    return warp, ties, _remove_relief_phase(pixels, warp, checks, tile_px)
 
 
-def _without_relief_phase(pixels: Pixels, warp: Warp, ties: TiePoints, size: int) -> Pixels:
-    """Remove the phase that goes with the offsets, as the tie points' fringes show it.
+def _remove_relief_phase(pixels: Pixels, warp: Warp, ties: TiePoints, tile_px: int) -> Pixels:
+    """Remove the phase that is proportional to the offsets, as the tie points' fringes show it.
 
-    Relief that displaces the ground also changes its path length. And the band's centre is known
-    only to within whole cycles, each of which turns a pixel's offset into a turn of phase.
+    It has two sources. Relief that displaces the ground also changes its path length. And the
+    band's centre is known only to within whole cycles a pixel; each cycle of error adds one cycle
+    of phase for each pixel of offset.
     """
     if len(ties.index) < 12:
         return pixels
-    steps = np.eye(2) * size / 4
-    slopes = [(warp.at(ties.points + it) - warp.at(ties.points - it)) / (size / 2) for it in steps]
+    slopes = [
+        (warp.at(ties.points + step) - warp.at(ties.points - step)) / (tile_px / 2)
+        for step in np.eye(2) * tile_px / 4
+    ]
     design = np.concatenate([slope - slope.mean(axis=0) for slope in slopes])
     fringes = ((ties.fringes - ties.fringes[ties.coherence.argmax()] + 0.5) % 1 - 0.5).T
     fringes = (fringes - np.median(fringes, axis=1, keepdims=True)).ravel().clip(-0.15, 0.15)
     cycles_per_px = np.linalg.lstsq(design, fringes, rcond=0.05)[0]
     explained = design @ cycles_per_px
-    if explained.std() < max(_LEAST_FRINGE, (fringes - explained).std()):
+    if explained.std() < max(_TOLERANCE_CYCLES_PER_PX, (fringes - explained).std()):
         return pixels
-    cycles = warp.weighted(cycles_per_px, pixels.shape)
+    cycles = warp.weighted_sum(cycles_per_px, pixels.shape)
     return np.asarray(pixels * np.exp(np.complex64(-2j * np.pi) * cycles), dtype=np.complex64)
 
 
-def _overlap(reference: tuple[int, int], repeat: tuple[int, int], offset: Doubles) -> Doubles:
-    """Where in the repeat the reference has pixels: (start, stop) for rows and for columns."""
-    return np.stack([np.maximum(-offset, 0), np.minimum(repeat, reference - offset)], axis=1)
+def _overlap(
+    reference_shape: tuple[int, int], repeat_shape: tuple[int, int], offset: Doubles
+) -> Doubles:
+    """Return the part of the repeat that the reference covers, as (start, stop) for each axis."""
+    starts = np.maximum(-offset, 0)
+    stops = np.minimum(repeat_shape, reference_shape - offset)
+    return np.stack([starts, stops], axis=1)
 
 
-def _nodes(overlap: Doubles, size: int, most: int) -> tuple[Doubles, Doubles]:
-    """The centres of tiles spread evenly over the overlap, overlapping by a half at most."""
+def _tile_centres(overlap: Doubles, tile_px: int, max_per_axis: int) -> tuple[Doubles, Doubles]:
+    """Return the rows and columns of evenly spread tiles, which share at most half their width."""
     rows, cols = (
         np.linspace(
-            start + size / 2,
-            stop - size / 2,
-            min(max(math.floor(2 * (stop - start) / size) - 1, 2), most),
+            start + tile_px / 2,
+            stop - tile_px / 2,
+            min(max(math.floor(2 * (stop - start) / tile_px) - 1, 2), max_per_axis),
         )
         for start, stop in overlap
     )
     return rows, cols
 
 
-def _moved(reference: Image, shape: tuple[int, int], offset: Doubles) -> Image:
+def _move_by_whole_pixels(reference: Image, shape: tuple[int, int], offset: Doubles) -> Image:
     offset = offset.round()
     if not offset.any() and reference.shape == shape:
         return reference
     bounds = _overlap(reference.shape, shape, offset).astype(int)
-    here = tuple(slice(start, max(stop, start)) for start, stop in bounds)
-    there = tuple(
-        slice(it.start + int(by), it.stop + int(by)) for it, by in zip(here, offset, strict=True)
+    target = tuple(slice(start, max(stop, start)) for start, stop in bounds)
+    source = tuple(
+        slice(span.start + int(step), span.stop + int(step))
+        for span, step in zip(target, offset, strict=True)
     )
     pixels = np.full(shape, np.nan, np.complex64)
-    pixels[here] = filled(reference, reference.valid, np.nan)[there]
-    return _on_grid(reference, pixels, offset)
+    pixels[target] = filled_pixels(reference, reference.valid, np.nan)[source]
+    return _with_moved_pixels(reference, pixels, offset)
 
 
-def _on_grid(reference: Image, pixels: Pixels, offset: Doubles) -> Image:
+def _with_moved_pixels(reference: Image, pixels: Pixels, offset: Doubles) -> Image:
+    """Return the reference with pixels that were moved by `offset`, and its calibration moved."""
     scale = reference.calibration.scale.regridded(offset=(offset[0], offset[1]))
-    moved = rebuilt(reference, pixels, np.isfinite(pixels))
+    moved = with_pixels(reference, pixels, np.isfinite(pixels))
     return replace(moved, calibration=replace(reference.calibration, scale=scale))

@@ -1,4 +1,4 @@
-"""Where an image's band lies, and bringing two images to one grid and one band."""
+"""Find an image's band, and bring two images to a common spacing and a common band."""
 
 import math
 from dataclasses import replace
@@ -6,79 +6,82 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from sarqa.ccd._arrays import filled, ramp, rebuilt, valid_in_both
+from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
 from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_HELD_PIXELS
 
 _SAMPLE_LINES = 128
-_LEAST_CORRELATION = 0.03
-"""A flatter spectrum has no centre to speak of."""
-_SAME_SPACING = 1e-3
-_SAME_BAND = 0.985
+_MIN_CORRELATION = 0.03
+"""With less correlation between neighbours, the spectrum is too flat to have a centre."""
+_SPACING_TOLERANCE = 1e-3
+"""Two spacings count as equal if their relative difference is no larger."""
+_SAME_BAND_COHERENCE = 0.985
 """Bands that allow this much coherence are not worth trimming."""
 _SPACING_KEYS = ("range_spacing_m", "azimuth_spacing_m")
 
 
 def band_centre(pixels: Pixels) -> tuple[float, float]:
-    """In cycles a pixel, along rows and columns, from the phase between neighbours.
+    """Return the centre of the band in cycles a pixel, along rows and columns.
 
-    Headers often have it wrong, so it is always measured.
+    Headers often have it wrong, so it is always measured, from the phase between neighbours.
     """
     centres = []
     for axis in (0, 1):
         lines = _sample_lines(pixels, axis).astype(np.complex128)
         correlation = np.vdot(lines[:, :-1], lines[:, 1:]) / (np.vdot(lines, lines).real or 1)
-        clear = abs(correlation) > _LEAST_CORRELATION
-        centres.append(float(np.angle(correlation)) / (2 * math.pi) if clear else 0.0)
+        if abs(correlation) > _MIN_CORRELATION:
+            centres.append(float(np.angle(correlation)) / (2 * math.pi))
+        else:
+            centres.append(0.0)
     return centres[0], centres[1]
 
 
-def frequencies(size: int, centre: float) -> Doubles:
-    """Those of an FFT's bins, each taken within half a cycle of the band's centre."""
+def bin_frequencies(size: int, centre: float) -> Doubles:
+    """Return the frequency of each FFT bin, taken within half a cycle of the band's centre."""
     return np.asarray((fft.fftfreq(size) - centre + 0.5) % 1 + centre - 0.5, dtype=np.float64)
 
 
-def on_one_spacing(reference: Image, repeat: Image) -> tuple[Image, Image]:
-    """Both with range along the repeat's axis, and at the finer of their spacings."""
+def to_common_spacing(reference: Image, repeat: Image) -> tuple[Image, Image]:
+    """Return both images with range along the repeat's range axis, and at the finer spacing."""
     range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
     if reference.metadata.range_axis not in (None, range_axis):
         reference = _transposed(reference)
     for key, axis in zip(_SPACING_KEYS, (range_axis, 1 - range_axis), strict=True):
-        first, second = getattr(reference.metadata, key), getattr(repeat.metadata, key)
-        if first and second and abs(first / second - 1) > _SAME_SPACING:
-            if first > second:
-                reference = _upsampled(reference, axis, key, second)
+        reference_m = getattr(reference.metadata, key)
+        repeat_m = getattr(repeat.metadata, key)
+        if reference_m and repeat_m and abs(reference_m / repeat_m - 1) > _SPACING_TOLERANCE:
+            if reference_m > repeat_m:
+                reference = _upsampled(reference, axis, key, repeat_m)
             else:
-                repeat = _upsampled(repeat, axis, key, first)
+                repeat = _upsampled(repeat, axis, key, reference_m)
     return reference, repeat
 
 
 def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
-    """Keep what two registered images' apertures share. If that is all, they are returned as is.
+    """Filter two registered images to the band that they share.
 
-    The fringe rate is the offset between the apertures. Each image's own taper, as its spectrum
-    shows it, is divided out, and one that fits under both is put on. σ0 keeps its level.
+    The fringe rate is the offset between their apertures. Each image's own taper is measured from
+    its spectrum and replaced by the minimum of the two tapers. The level of σ0 is preserved. If
+    the bands already agree, the same two image objects are returned.
     """
     valid = valid_in_both(reference, repeat)
     fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-    pixels = [filled(reference, valid), filled(repeat, valid)]
+    pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
     trimmed = False
     for axis in (0, 1):
-        shift = ramp(repeat.shape[axis], fringe[axis])
+        band_shift = phase_ramp(repeat.shape[axis], fringe[axis])
         tapers = [
             _taper(_sample_lines(pixels[0], axis)),
-            _taper(_sample_lines(pixels[1], axis) * shift),
+            _taper(_sample_lines(pixels[1], axis) * band_shift),
         ]
         common = np.minimum(*tapers)
-        if (
-            np.dot(*tapers) >= _SAME_BAND * math.prod(map(np.linalg.norm, tapers))
-            or not common.any()
-        ):
+        same_band = np.dot(*tapers) >= _SAME_BAND_COHERENCE * math.prod(map(np.linalg.norm, tapers))
+        if same_band or not common.any():
             continue
         trimmed = True
-        pixels[1] = pixels[1] * np.expand_dims(shift, 1 - axis)
+        pixels[1] = pixels[1] * np.expand_dims(band_shift, 1 - axis)
         for index, taper in enumerate(tapers):
             response = (
                 common / np.maximum(taper, 1e-6) * np.linalg.norm(taper) / np.linalg.norm(common)
@@ -88,17 +91,17 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
             pixels[index] = np.asarray(fft.ifft(spectrum, axis=axis, overwrite_x=True))
     if not trimmed:
         return reference, repeat
-    return rebuilt(reference, pixels[0], valid), rebuilt(repeat, pixels[1], valid)
+    return with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid)
 
 
 def _sample_lines(pixels: Pixels, axis: int) -> Pixels:
-    """Some of the lines that run along an axis, as rows."""
+    """Return a sample of the lines that run along an axis, as rows."""
     lines = pixels if axis == 1 else pixels.T
     return lines[:: max(len(lines) // _SAMPLE_LINES, 1)]
 
 
 def _taper(lines: Pixels) -> Doubles:
-    """The smoothed amplitude spectrum, with a peak of 1. A bright line counts as any other."""
+    """Return the smoothed amplitude spectrum, with a peak of 1. All lines have equal weight."""
     power = np.square(np.abs(fft.fft(lines, axis=1)), dtype=np.float64)
     totals = power.sum(axis=1, keepdims=True)
     mean = np.sum(power / np.where(totals > 0, totals, 1), axis=0)
@@ -113,27 +116,31 @@ def _transposed(image: Image) -> Image:
     )
     calibration = replace(image.calibration, scale=image.calibration.scale.transposed())
     return replace(
-        rebuilt(image, image.pixels.T, valid), metadata=metadata, calibration=calibration
+        with_pixels(image, image.pixels.T, valid), metadata=metadata, calibration=calibration
     )
 
 
 def _upsampled(image: Image, axis: int, key: str, spacing_m: float) -> Image:
-    """To a whole number of pixels. The warp takes up the fraction of one that is left."""
+    """Upsample one axis to a whole number of pixels. Registration corrects the rounding later."""
     size = image.shape[axis]
-    finer = round(size * getattr(image.metadata, key) / spacing_m)
-    if finer * image.shape[1 - axis] > MAX_HELD_PIXELS or finer > 16 * size:
+    new_size = round(size * getattr(image.metadata, key) / spacing_m)
+    if new_size * image.shape[1 - axis] > MAX_HELD_PIXELS or new_size > 16 * size:
         raise ProductError(f"the images' {key} differ too much to compare them")
-    pixels = filled(image, image.valid)
-    bins = np.round(frequencies(size, band_centre(pixels)[axis]) * size).astype(np.intp)
-    padded = np.zeros((image.shape[1 - axis], finer), np.complex64)
+    pixels = filled_pixels(image, image.valid)
+    bins = np.round(bin_frequencies(size, band_centre(pixels)[axis]) * size).astype(np.intp)
+    padded = np.zeros((image.shape[1 - axis], new_size), np.complex64)
     padded[:, bins] = np.moveaxis(fft.fft(pixels, axis=axis, norm="forward"), axis, 1)
     lines = fft.ifft(padded, axis=1, norm="forward")
 
-    nearest = np.minimum(np.round(np.arange(finer) * size / finer).astype(np.intp), size - 1)
+    nearest = np.minimum(np.round(np.arange(new_size) * size / new_size).astype(np.intp), size - 1)
     valid = None if image.valid is None else image.valid.take(nearest, axis)
-    zoom = (finer / size, 1.0) if axis == 0 else (1.0, finer / size)
+    if axis == 0:
+        lines = lines.T
+        zoom = (new_size / size, 1.0)
+    else:
+        zoom = (1.0, new_size / size)
     return replace(
-        rebuilt(image, lines if axis else lines.T, valid),
+        with_pixels(image, lines, valid),
         metadata=image.metadata.model_copy(update={key: spacing_m}),
         calibration=replace(image.calibration, scale=image.calibration.scale.regridded(zoom=zoom)),
     )

@@ -1,4 +1,4 @@
-"""The levels that a pair is held to."""
+"""The thresholds by which a pair is judged."""
 
 from typing import Annotated
 
@@ -10,7 +10,10 @@ _Coherence = Annotated[Number, Field(ge=0, le=1)]
 
 
 class CcdThresholds(StrictModel):
-    """The defaults are Raynal and Bickel's, for fine resolution at short range."""
+    """The thresholds of the CCD check.
+
+    The defaults are Raynal and Bickel's, for fine resolution at short range.
+    """
 
     dark_threshold_db: Decibels = -25.0
     """Ground with a lower σ0, in either image, is low-SNR."""
@@ -19,6 +22,6 @@ class CcdThresholds(StrictModel):
     required_coherence: _Coherence = 0.6
     """The mean coherence that a pair must reach."""
     share_threshold_pct: Annotated[Number, Field(ge=0, le=100)] = 20.0
-    """The share of bright but incoherent pixels, or its rise over the baseline, that counts."""
+    """The limit on the share of bright but incoherent pixels, and on its rise over the baseline."""
     window_cells: Annotated[Number, Field(ge=2, le=50)] = 5.0
     """The side of the coherence window, in resolution cells."""

@@ -1,13 +1,18 @@
-"""Why a pair falls short. The cause is the correction that restores its coherence."""
+"""Find out why a pair has too little coherence.
+
+Each possible repair is tried, and the one that restores the coherence names the cause. If none
+does, the power of the two images may still show lost transmit power or added noise.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.ccd._arrays import filled, ramp, valid_in_both
+from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
 from sarqa.ccd._focus import match_focus
 from sarqa.ccd._geometry import Geometry
 from sarqa.ccd._register import Registration, register
@@ -17,16 +22,23 @@ from sarqa.ccd.result import Cause, CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image, ProductError
 
-_LEAST_GAIN = 0.05
-_MAIN_SHARE = 0.7
-"""A later repair does all that an earlier one does. The first to get this far names the cause."""
-_BEYOND_REPAIR = 0.9
+_MIN_COHERENCE_GAIN = 0.05
+"""A repair must raise the mean coherence by this much to count."""
+_MIN_SHARE_OF_BEST_GAIN = 0.7
+"""Later repairs include earlier ones, so the first with this share of the best gain is named."""
+_NO_REPAIR_COHERENCE = 0.9
+"""If all but the dark ground is more coherent than this, there is nothing to repair."""
 _BLOCK_PX = 32
-_LEVEL_DB, _GROSS_LEVEL_DB = 1.0, 7.0
-_GROUND_RANGE = 8.0
-_STILL_COHERENT = 0.85
-_LEAST_EXPLAINED = 0.15
-_SIGNAL_KEPT = (0.45, 1.25)
+_MIN_POWER_CHANGE_DB = 1.0
+_LARGE_POWER_CHANGE_DB = 7.0
+_BRIGHT_GROUND_RATIO = 8.0
+"""A block is bright ground if its power is within this factor of the 90th percentile."""
+_GAIN_ONLY_COHERENCE = 0.85
+"""If bright ground is more coherent than this, only the gain has changed."""
+_MIN_EXPLAINED_LOSS = 0.15
+"""A change of power that is not large must explain this much of the lost coherence."""
+_NOISE_COMMON_RATIO = (0.45, 1.25)
+"""Added noise leaves the common power, divided by the dimmer image's power, within this range."""
 
 
 @dataclass(frozen=True)
@@ -36,108 +48,137 @@ class Diagnosis:
     restored_coherence: float | None = None
 
 
+class _Repair(NamedTuple):
+    cause: Cause
+    description: str
+    coherence: float
+
+
 def diagnose(
     delivered: tuple[Image, Image], compared: tuple[Image, Image], result: CcdResult, meter: Meter
 ) -> Diagnosis:
-    """`compared` are the images as they were measured, which may have been registered."""
+    """Return the cause of a pair's low coherence.
+
+    `delivered` holds the reference and the repeat as they arrived. `compared` holds them as they
+    were measured, which may be after registration.
+    """
     if result.geometry and not result.geometry.within_tolerance:
-        return Diagnosis("geometry", _off_track(result.geometry))
+        return Diagnosis("geometry", _describe_off_track(result.geometry))
 
-    before = result.mean_coherence
-    # If all but the dark ground is coherent already, there is nothing to repair.
-    sound = (
+    only_dark_ground_is_incoherent = (
         result.single_pass == "phenomenology"
-        and (result.coherence_without_low_snr or 0) > _BEYOND_REPAIR
+        and (result.coherence_without_low_snr or 0) > _NO_REPAIR_COHERENCE
     )
-    repairs = [] if sound else list(_repairs(delivered, compared, result, meter))
-    best = max((coherence for _, _, coherence in repairs), default=before)
-    if best - before >= _LEAST_GAIN:
-        cause, what, after = next(
-            it for it in repairs if it[2] - before >= _MAIN_SHARE * (best - before)
-        )
-        return Diagnosis(cause, f"{what} restores {before:.2f} to {after:.2f}", after)
+    if not only_dark_ground_is_incoherent:
+        repairs = list(_try_repairs(delivered, compared, result, meter))
+        if diagnosis := _diagnose_by_repair(repairs, result.mean_coherence):
+            return diagnosis
 
-    if by_level := _by_level(*compared, result):
-        return by_level
+    if diagnosis := _diagnose_by_power(*compared, result):
+        return diagnosis
     if result.geometry and result.geometry.layover_differs and result.single_pass == "suspect":
-        return Diagnosis("geometry", _layover(result.geometry))
+        return Diagnosis("geometry", _describe_layover(result.geometry))
     if result.registration and result.registration.status == "failed":
         return Diagnosis("unknown", "the images cannot be registered: no offset makes them agree")
     return Diagnosis("unknown", "neither a shift, a change of focus nor the noise explains it")
 
 
-def _repairs(
+def _diagnose_by_repair(repairs: list[_Repair], before: float) -> Diagnosis | None:
+    """Name the first repair that gives most of the best gain over the coherence `before`."""
+    best_gain = max((repair.coherence for repair in repairs), default=before) - before
+    if best_gain >= _MIN_COHERENCE_GAIN:
+        for cause, description, after in repairs:
+            if after - before >= _MIN_SHARE_OF_BEST_GAIN * best_gain:
+                evidence = f"{description} restores {before:.2f} to {after:.2f}"
+                return Diagnosis(cause, evidence, after)
+    return None
+
+
+def _try_repairs(
     delivered: tuple[Image, Image], compared: tuple[Image, Image], result: CcdResult, meter: Meter
-) -> Iterator[tuple[Cause, str, float]]:
-    """Each correction that could be made, with the coherence that it gives."""
+) -> Iterator[_Repair]:
+    """Yield each repair that can be made, with the coherence that it gives."""
 
     def coherence(reference: Image, repeat: Image) -> float:
         try:
-            return meter.figures(meter.tally(reference, repeat)).mean_coherence
+            return meter.summarise(meter.tally(reference, repeat)).mean_coherence
         except ProductError:  # A false match may leave no overlap.
             return 0.0
 
-    aligned, report = compared, result.registration
-    if report is None:
+    candidates = [compared]
+    registration = result.registration
+    if registration is None:
+        aligned = compared
         registered = register(*delivered)
-        report = registered.registration
-        if _moved(report):
+        registration = registered.registration
+        if _has_moved(registration):
             aligned = registered.reference, registered.repeat
-            yield "misregistration", describe_movement(report), coherence(*aligned)
-        if (trimmed := trim_to_common_band(*aligned))[0] is not aligned[0]:
-            yield "geometry", "trimming the apertures to their common band", coherence(*trimmed)
+            candidates.append(aligned)
+            yield _Repair("misregistration", describe_movement(registration), coherence(*aligned))
+        trimmed = trim_to_common_band(*aligned)
+        if trimmed[0] is not aligned[0]:
+            description = "trimming the apertures to their common band"
+            yield _Repair("geometry", description, coherence(*trimmed))
 
-    candidates = [aligned] if aligned is compared else [compared, aligned]
-    if report.model == "warp" or result.trimmed:
+    if registration.model == "warp" or result.trimmed:
         # Tie points wander over a blurred image, and a warp through them hides the phase error.
         moved = register(*delivered, whole_pixels=True)
         candidates.append((moved.reference, moved.repeat))
     for reference, repeat in candidates:
         focused = match_focus(reference, repeat)
-        what = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
-        yield "defocus", what, coherence(reference, focused.image)
+        description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
+        yield _Repair("defocus", description, coherence(reference, focused.image))
 
 
-def _moved(report: Registration) -> bool:
-    return report.status == "registered" and math.hypot(*report.shift_px) + report.warp_px > 0.1
+def _has_moved(registration: Registration) -> bool:
+    movement_px = math.hypot(*registration.shift_px) + registration.warp_px
+    return registration.status == "registered" and movement_px > 0.1
 
 
-def describe_movement(report: Registration) -> str:
-    rows, cols = (round(shift, 1) + 0.0 for shift in report.shift_px)
+def describe_movement(registration: Registration) -> str:
+    # Adding 0.0 turns −0.0 into 0.0.
+    rows, cols = (round(shift, 1) + 0.0 for shift in registration.shift_px)
     shift = f"a shift of {rows:.1f}, {cols:.1f} pixels"
-    return (
-        shift
-        if report.model == "shift"
-        else f"{shift} and a warp of up to {report.warp_px:.1f} pixels"
-    )
+    if registration.model == "shift":
+        return shift
+    return f"{shift} and a warp of up to {registration.warp_px:.1f} pixels"
 
 
-def _by_level(reference: Image, repeat: Image, result: CcdResult) -> Diagnosis | None:
-    """Noise adds power and leaves the common signal as it was. Lost power takes that away too."""
-    powers, common = _block_powers(reference, repeat, result)
-    if not all(power.sum() > 0 for power in powers):
+def _diagnose_by_power(reference: Image, repeat: Image, result: CcdResult) -> Diagnosis | None:
+    """Tell added noise from lost transmit power, or return None if neither explains the loss.
+
+    Noise adds power and leaves the common signal as it was. Lost power reduces that signal too.
+    """
+    reference_power, repeat_power, common_power = _block_powers(reference, repeat, result)
+    if not (reference_power.sum() > 0 and repeat_power.sum() > 0):
         return None
-    change_db = to_db(powers[1].sum() / powers[0].sum())
-    dimmer, brighter = ("reference", "repeat") if change_db > 0 else ("repeat", "reference")
-    # How much of the dimmer image's power the other has too, where there is ground to speak of.
-    weaker = powers[0] if change_db > 0 else powers[1]
-    ground = powers[0] >= np.quantile(powers[0], 0.9) / _GROUND_RANGE
-    kept = np.quantile(common[ground] / np.where(weaker > 0, weaker, np.inf)[ground], 0.25)
+    change_db = to_db(repeat_power.sum() / reference_power.sum())
+    if change_db > 0:
+        dimmer, brighter = "reference", "repeat"
+        dimmer_power = reference_power
+    else:
+        dimmer, brighter = "repeat", "reference"
+        dimmer_power = repeat_power
+    # On bright ground, compare the power that both images share with that of the dimmer image.
+    bright = reference_power >= np.quantile(reference_power, 0.9) / _BRIGHT_GROUND_RATIO
+    ratios = common_power[bright] / np.where(dimmer_power > 0, dimmer_power, np.inf)[bright]
+    common_ratio = np.quantile(ratios, 0.25)
     # Without calibration, only a loss of contrast shows that more than the scale has changed.
-    flatter_db = _contrast_db(powers[0]) - _contrast_db(powers[1])
-    if abs(change_db) < _LEVEL_DB or not (result.calibrated or flatter_db > 3):
+    contrast_loss_db = _contrast_db(reference_power) - _contrast_db(repeat_power)
+    if abs(change_db) < _MIN_POWER_CHANGE_DB or not (result.calibrated or contrast_loss_db > 3):
         return None
 
-    gross = abs(change_db) > _GROSS_LEVEL_DB
-    # A change of gain alone leaves that ground as coherent as it was.
-    coherence = kept / from_db(abs(change_db) / 2)
-    if coherence > _STILL_COHERENT or (kept - coherence < _LEAST_EXPLAINED and not gross):
+    large_change = abs(change_db) > _LARGE_POWER_CHANGE_DB
+    coherence = common_ratio / from_db(abs(change_db) / 2)
+    if coherence > _GAIN_ONLY_COHERENCE:
         return None
-    if (gross and change_db < 0) or kept > _SIGNAL_KEPT[1]:
+    if common_ratio - coherence < _MIN_EXPLAINED_LOSS and not large_change:
+        return None
+    if (large_change and change_db < 0) or common_ratio > _NOISE_COMMON_RATIO[1]:
         return Diagnosis(
             "low_power", f"the {dimmer} is {abs(change_db):.0f} dB dimmer than the {brighter}"
         )
-    if gross or kept > _SIGNAL_KEPT[0]:
+    if large_change or common_ratio > _NOISE_COMMON_RATIO[0]:
         return Diagnosis(
             "noise",
             f"the {brighter} has {abs(change_db):.1f} dB more power than the {dimmer}, and none of "
@@ -148,25 +189,27 @@ def _by_level(reference: Image, repeat: Image, result: CcdResult) -> Diagnosis |
 
 def _block_powers(
     reference: Image, repeat: Image, result: CcdResult
-) -> tuple[list[Doubles], Doubles]:
-    """Each image's σ0 in blocks, and what the blocks have in common."""
+) -> tuple[Doubles, Doubles, Doubles]:
+    """Return for each block the reference's σ0, the repeat's σ0 and the common power |Σ a·b*|."""
     valid = valid_in_both(reference, repeat)
-    middle = repeat.shape[0] / 2, repeat.shape[1] / 2
+    centre = repeat.shape[0] / 2, repeat.shape[1] / 2
     a, b = (
-        filled(it, valid) * np.complex128(math.sqrt(it.calibration.scale.at(*middle)))
-        for it in (reference, repeat)
+        filled_pixels(image, valid) * np.complex128(math.sqrt(image.calibration.scale.at(*centre)))
+        for image in (reference, repeat)
     )
-    down, across = map(ramp, repeat.shape, result.fringe_cycles_per_px)
+    row_ramp, col_ramp = map(phase_ramp, repeat.shape, result.fringe_cycles_per_px)
 
-    def sums(values: NDArray[np.inexact]) -> Doubles:
+    def block_sums(values: NDArray[np.inexact]) -> Doubles:
         for axis, size in enumerate(values.shape):
-            values = np.add.reduceat(
-                values, np.arange(0, max(size - _BLOCK_PX + 1, 1), _BLOCK_PX), axis
-            )
+            starts = np.arange(0, max(size - _BLOCK_PX + 1, 1), _BLOCK_PX)
+            values = np.add.reduceat(values, starts, axis)
         return np.asarray(np.abs(values), dtype=np.float64)
 
-    powers = [sums(np.abs(a) ** 2), sums(np.abs(b) ** 2)]
-    return powers, sums(a * np.conj(b * down[:, np.newaxis] * across))
+    return (
+        block_sums(np.abs(a) ** 2),
+        block_sums(np.abs(b) ** 2),
+        block_sums(a * np.conj(b * row_ramp[:, np.newaxis] * col_ramp)),
+    )
 
 
 def _contrast_db(power: Doubles) -> float:
@@ -174,7 +217,7 @@ def _contrast_db(power: Doubles) -> float:
     return to_db(bright / dark)
 
 
-def _off_track(geometry: Geometry) -> str:
+def _describe_off_track(geometry: Geometry) -> str:
     angles = {
         "grazing": (geometry.grazing_difference_deg, geometry.grazing_tolerance_deg),
         "bearing": (geometry.bearing_difference_deg or 0, geometry.bearing_tolerance_deg),
@@ -187,8 +230,9 @@ def _off_track(geometry: Geometry) -> str:
     return f"the passes differ by {differences}, which allows {geometry.coherence_limit:.2f}"
 
 
-def _layover(geometry: Geometry) -> str:
-    squint_deg, pitch_deg = geometry.squint_difference_deg or 0, geometry.pitch_difference_deg or 0
+def _describe_layover(geometry: Geometry) -> str:
+    squint_deg = geometry.squint_difference_deg or 0
+    pitch_deg = geometry.pitch_difference_deg or 0
     return (
         f"the tracks differ by {squint_deg:.1f}° in squint and {pitch_deg:.1f}° in pitch, which "
         "changes layover"

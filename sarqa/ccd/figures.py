@@ -1,4 +1,4 @@
-"""The figures of two images on one grid, and the decision that they allow."""
+"""Compute the coherence figures of two images on one grid, and the single-pass decision."""
 
 import math
 from collections.abc import Sequence
@@ -28,42 +28,42 @@ _NO_CLASSES = np.empty((0, 0), np.uint8)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tally:
-    """Totals over the windows of a pair, or of a part of one."""
+    """Totals over the coherence windows of a pair, or of one tile of a pair."""
 
     counts: Doubles
-    """By class."""
-    sums: Doubles
-    """Of coherence, by class."""
-    levels: Doubles
-    """Of each image, in multiples of its dark threshold."""
-    fitting: int
-    """The windows that would count if there were no fill."""
-    window: tuple[int, int]
+    """The number of windows in each of the kernel's classes."""
+    coherence_sums: Doubles
+    """The sum of the coherence in each class."""
+    level_sums: Doubles
+    """The sum of each image's level, in multiples of its dark threshold."""
+    possible_windows: int
+    """The number of windows that would count if there were no fill."""
+    window_px: tuple[int, int]
     fringe: tuple[float, float]
     calibrated: bool
     own_ccd: bool
 
     @staticmethod
     def total(parts: Sequence["Tally"]) -> "Tally":
-        """The window and the fringe are those of the part with the most coherence."""
+        """Add tallies up. The window and the fringe are those of the part with most coherence."""
         return replace(
-            max(parts, key=lambda part: part.sums.sum()),
+            max(parts, key=lambda part: part.coherence_sums.sum()),
             counts=np.sum([part.counts for part in parts], axis=0),
-            sums=np.sum([part.sums for part in parts], axis=0),
-            levels=np.sum([part.levels for part in parts], axis=0),
-            fitting=sum(part.fitting for part in parts),
+            coherence_sums=np.sum([part.coherence_sums for part in parts], axis=0),
+            level_sums=np.sum([part.level_sums for part in parts], axis=0),
+            possible_windows=sum(part.possible_windows for part in parts),
         )
 
 
 @dataclass(frozen=True)
 class Meter:
-    """How pairs are measured, so that a repair or a tile is measured just as its pair was."""
+    """Measures coherence with fixed settings, so that a pair, its tiles and its repairs agree."""
 
     method: Method
     thresholds: CcdThresholds
     window_px: int | None = None
     dark_powers: tuple[float, float] | None = None
-    """Where low SNR begins in each uncalibrated image. None leaves it to the pixels at hand."""
+    """Each uncalibrated image's dark threshold. If None, it comes from the pixels measured."""
 
     def __post_init__(self) -> None:
         if self.method not in ("guarded", "paper"):
@@ -71,23 +71,25 @@ class Meter:
         if self.window_px is not None and self.window_px < 2:
             raise ValueError("window_px must be at least 2")
 
-    def with_levels_of(self, reference: Image, repeat: Image) -> Self:
-        window = self.window(reference.metadata, repeat.metadata)
+    def with_dark_powers_of(self, reference: Image, repeat: Image) -> Self:
+        window = self.window_size(reference.metadata, repeat.metadata)
         dark = relative_threshold(reference, window), relative_threshold(repeat, window)
         return replace(self, dark_powers=dark)
 
-    def window(self, reference: Metadata, repeat: Metadata) -> tuple[int, int]:
-        """Unless it is given in pixels, in cells of the coarser image."""
-        if fixed := self.window_px or (_MIN_WINDOW_PX if self.method == "paper" else None):
-            return fixed, fixed
+    def window_size(self, reference: Metadata, repeat: Metadata) -> tuple[int, int]:
+        """Return the window in pixels. By default it is sized in cells of the coarser image."""
+        if self.window_px is not None:
+            return self.window_px, self.window_px
+        if self.method == "paper":
+            return _MIN_WINDOW_PX, _MIN_WINDOW_PX
         metadata = repeat.over(reference)
         keys = "range_resolution_m", "range_spacing_m", "azimuth_resolution_m", "azimuth_spacing_m"
         values = metadata.require(*keys, to="size the coherence window")
-        known = dict(zip(keys, values, strict=True))
+        stated = dict(zip(keys, values, strict=True))
 
         def side(resolution: str, spacing: str) -> int:
-            coarser_m = max(known[resolution], getattr(reference, resolution) or 0)
-            pixels = int(self.thresholds.window_cells * coarser_m / known[spacing])
+            coarser_m = max(stated[resolution], getattr(reference, resolution) or 0)
+            pixels = int(self.thresholds.window_cells * coarser_m / stated[spacing])
             return max(pixels | 1, _MIN_WINDOW_PX)
 
         return in_file_axes(metadata, side(*keys[:2]), side(*keys[2:]))
@@ -97,27 +99,34 @@ class Meter:
         reference: Image,
         repeat: Image,
         *,
-        delivered: Floats = NO_IMAGE,
+        own_ccd: Floats = NO_IMAGE,
         coherence_out: Floats = NO_IMAGE,
         class_out: NDArray[np.uint8] = _NO_CLASSES,
     ) -> Tally:
-        """`delivered` is a coherence image to judge in place of the pair's own."""
-        window = self.window(reference.metadata, repeat.metadata)
+        """Run the kernel over two images on one grid, and return its totals.
+
+        `own_ccd` is the radar's own CCD image, to use in place of the computed coherence. If the
+        two output arrays are given, they receive each pixel's coherence and class.
+        """
+        window = self.window_size(reference.metadata, repeat.metadata)
         require_one_grid(reference, repeat, window)
         guarded = self.method == "guarded"
-        valid = valid_in_both(reference, repeat) if guarded else None
-        fringe = find_fringe(reference.pixels, repeat.pixels, valid) if guarded else (0.0, 0.0)
+        valid = None
+        fringe = (0.0, 0.0)
+        if guarded:
+            valid = valid_in_both(reference, repeat)
+            fringe = find_fringe(reference.pixels, repeat.pixels, valid)
         calibrated = reference.calibration.calibrated and repeat.calibration.calibrated
         gains = unit_gain(reference), unit_gain(repeat)
-        weights = tuple(
-            absolute_weight(image, gain, self.thresholds.dark_threshold_db)
-            if calibrated
-            else relative_weight(image, gain, power or relative_threshold(image, window))
-            for image, gain, power in zip(
-                (reference, repeat), gains, self.dark_powers or (None, None), strict=True
-            )
-        )
-        counts, sums, levels = scan(
+        dark_powers = self.dark_powers or (None, None)
+        weights = []
+        for image, gain, dark_power in zip((reference, repeat), gains, dark_powers, strict=True):
+            if calibrated:
+                weights.append(absolute_weight(image, gain, self.thresholds.dark_threshold_db))
+            else:
+                threshold = dark_power or relative_threshold(image, window)
+                weights.append(relative_weight(image, gain, threshold))
+        counts, coherence_sums, level_sums = scan(
             reference.pixels.view(np.float32),
             repeat.pixels.view(np.float32),
             ALL_VALID if valid is None else valid,
@@ -127,25 +136,25 @@ class Meter:
             (weights[0], weights[1]),
             guarded,
             float(self.thresholds.low_coherence),
-            delivered,
+            own_ccd,
             coherence_out,
             class_out,
         )
         return Tally(
             counts=counts,
-            sums=sums,
-            levels=levels,
-            fitting=math.prod(
+            coherence_sums=coherence_sums,
+            level_sums=level_sums,
+            possible_windows=math.prod(
                 size - side + 1 for size, side in zip(repeat.shape, window, strict=True)
             ),
-            window=window,
+            window_px=window,
             fringe=fringe,
             calibrated=calibrated,
-            own_ccd=bool(delivered.size),
+            own_ccd=bool(own_ccd.size),
         )
 
-    def figures(self, tally: Tally) -> CcdResult:
-        counts, sums, levels = tally.counts, tally.sums, tally.levels
+    def summarise(self, tally: Tally) -> CcdResult:
+        counts, sums, levels = tally.counts, tally.coherence_sums, tally.level_sums
         windows = float(counts.sum())
         if not windows or not levels.all():
             raise ProductError("the two images have no valid area in common")
@@ -164,13 +173,13 @@ class Meter:
             coherence_without_high_snr_low_ccd=mean_of(COHERENT, LOW_SNR),
             low_snr_pct=low_snr_pct,
             high_snr_low_ccd_pct=high_snr_pct,
-            valid_pct=100 * windows / tally.fitting,
+            valid_pct=100 * windows / tally.possible_windows,
             single_pass=self._decide(mean, without_low_snr, low_snr_pct, high_snr_pct),
             own_ccd=tally.own_ccd,
             brightness_change_db=to_db(levels[1] / levels[0]) if tally.calibrated else None,
             calibrated=tally.calibrated,
             duplicate=mean > _DUPLICATE_COHERENCE and not tally.own_ccd,
-            window_px=tally.window,
+            window_px=tally.window_px,
             fringe_cycles_per_px=tally.fringe,
             method=self.method,
         )
@@ -178,31 +187,37 @@ class Meter:
     def _decide(
         self, mean: float, without_low_snr: float | None, low_snr_pct: float, high_snr_pct: float
     ) -> SinglePass:
-        """The paper has one test cue the other. By default either is enough, or a fault could
-        hide in a patch that is mostly river."""
+        """Return the single-pass decision.
+
+        Two tests can make a pair with too little coherence suspect. The paper requires both. By
+        default either is enough, or a fault could hide in a patch that is mostly river.
+        """
         required = self.thresholds.required_coherence
         if mean >= required:
             return "ok"
-        tests = (
-            without_low_snr is not None and without_low_snr < required,
-            high_snr_pct > max(low_snr_pct, self.thresholds.share_threshold_pct),
-        )
-        return "suspect" if (all if self.method == "paper" else any)(tests) else "phenomenology"
+        low_without_dark_ground = without_low_snr is not None and without_low_snr < required
+        large_bright_share = high_snr_pct > max(low_snr_pct, self.thresholds.share_threshold_pct)
+        if self.method == "paper":
+            suspect = low_without_dark_ground and large_bright_share
+        else:
+            suspect = low_without_dark_ground or large_bright_share
+        return "suspect" if suspect else "phenomenology"
 
 
 def require_one_grid(reference: Raster, repeat: Raster, window: tuple[int, int]) -> None:
     if reference.shape != repeat.shape:
         raise ProductError(
-            f"the images are not on one grid: the reference is {size_of(reference.shape)} "
-            f"pixels and the repeat {size_of(repeat.shape)}"
+            f"the images are not on one grid: the reference is {format_shape(reference.shape)} "
+            f"pixels and the repeat {format_shape(repeat.shape)}"
         )
     if {reference.metadata.range_axis, repeat.metadata.range_axis} == {0, 1}:
         raise ProductError("the images are not on one grid: their range_axis differs")
     if window[0] > repeat.shape[0] or window[1] > repeat.shape[1]:
         raise ProductError(
-            f"the images ({size_of(repeat.shape)}) are smaller than the window ({size_of(window)})"
+            f"the images ({format_shape(repeat.shape)}) are smaller than the window "
+            f"({format_shape(window)})"
         )
 
 
-def size_of(shape: tuple[int, ...]) -> str:
+def format_shape(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape))

@@ -1,4 +1,4 @@
-"""Coherence, both masks and their totals, in one pass over a pair."""
+"""Compute the coherence, both masks and their totals in one pass over a pair."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ def scan(
     weights: tuple[Floats, Floats],
     smooth: bool,
     low_coherence: float,
-    delivered: Floats,
+    own_ccd: Floats,
     coherence_out: Floats,
     class_out: NDArray[np.uint8],
 ) -> tuple[Doubles, Doubles, Doubles]:
@@ -30,36 +30,41 @@ def scan(
 
     γ = |Σ a·b*·e^(−2πi·fringe·(row, col))| / √(Σ|a|²·Σ|b|²)
 
-    `gains` bring the amplitudes near 1, where single precision has room. A weight turns an
-    image's gained power into multiples of its dark threshold, with one row for each equal strip
-    of the image; it applies to the window's mean power if `smooth`, else to its centre pixel.
-    Invalid pixels become NaN, which spoils just the windows that touch them. A `delivered`
-    coherence image takes the place of γ. It, `valid` and the two outputs may be empty.
+    `gains` bring the amplitudes near 1, where single precision has room. `weights` turn each
+    image's power after that gain into its level, in multiples of its dark threshold. They have one
+    row for each equal strip of the image. The level is that of the window's mean power if
+    `smooth`, and otherwise that of its centre pixel.
 
-    Returns the count of windows and the sum of γ for each class, and each image's summed level.
+    Invalid pixels become NaN, so only the windows that touch them are lost. `own_ccd` is the
+    radar's own CCD image, which replaces γ. `own_ccd`, `valid` and the two outputs may be empty.
+
+    Return the count of windows and the sum of γ for each class, and each image's summed level.
     """
     rows, cols = reference.shape[0], reference.shape[1] // 2
     height, width = window
-    fits = cols - width + 1
-    left, right = width // 2, width // 2 + fits
+    window_count = cols - width + 1
+    left, right = width // 2, width // 2 + window_count
     angle = -2 * np.pi * fringe[1] * np.arange(cols)
     cosine, sine = np.cos(angle).astype(np.float32), np.sin(angle).astype(np.float32)
 
     # A line holds four planes end to end: Re a·b*, Im a·b*, |a|², |b|². Only `height` lines are
-    # kept, so the work stays in cache. Windows are added up afresh: a running sum would drag a
-    # bright target's rounding error through the shadow beside it.
+    # kept, so the work stays in cache. Each window is summed separately: a running sum would carry
+    # a bright target's rounding error into the shadow beside it.
     lines = np.zeros((height, 4 * cols), np.float32)
-    down = np.zeros(4 * cols, np.float32)
-    boxes = np.zeros(4 * cols, np.float32)
-    coherence = np.empty(fits, np.float32)
-    level = np.empty((2, fits), np.float32)
-    classes = np.empty(fits, np.float32)  # Narrower types would stop the loops from vectorising.
-    counts, sums, levels = np.zeros(4), np.zeros(4), np.zeros(2)
+    column_sums = np.zeros(4 * cols, np.float32)
+    window_sums = np.zeros(4 * cols, np.float32)
+    coherence = np.empty(window_count, np.float32)
+    level = np.empty((2, window_count), np.float32)
+    # A narrower type for the classes would stop the loops from vectorising.
+    classes = np.empty(window_count, np.float32)
+    counts = np.zeros(4)
+    sums = np.zeros(4)
+    levels = np.zeros(2)
 
     for row in range(rows):
         line = lines[row % height]
-        turn = np.exp(-2j * np.pi * fringe[0] * row)
-        _multiply(reference[row], repeat[row], gains, np.complex64(turn), cosine, sine, line)
+        row_phasor = np.exp(-2j * np.pi * fringe[0] * row)
+        _fill_line(reference[row], repeat[row], gains, np.complex64(row_phasor), cosine, sine, line)
         if valid.size:
             keep = valid[row]
             for col in range(cols):
@@ -67,40 +72,49 @@ def scan(
         if row < height - 1:
             continue
 
-        _add_shifted(lines.reshape(-1), 4 * cols, height, down)
-        _add_shifted(down, 1, width, boxes)
-        _coherence(boxes.reshape(4, cols), coherence)
+        _add_shifted(lines.reshape(-1), 4 * cols, height, column_sums)
+        _add_shifted(column_sums, 1, width, window_sums)
+        _fill_coherence(window_sums.reshape(4, cols), coherence)
 
-        middle = row - height + 1 + height // 2
-        for col in range(fits if delivered.size else 0):  # Slices would take seconds to compile.
-            coherence[col] = delivered[middle, left + col] + 0 * coherence[col]  # NaN stays NaN.
-        power = boxes if smooth else lines[middle % height, left:]
+        centre_row = row - height + 1 + height // 2
+        if own_ccd.size:
+            for col in range(window_count):  # Assigning to a slice would take seconds to compile.
+                # Adding 0·γ keeps the NaN of an invalid window.
+                coherence[col] = own_ccd[centre_row, left + col] + 0 * coherence[col]
+        if smooth:
+            power = window_sums
+            summed_pixels = height * width
+        else:
+            power = lines[centre_row % height, left:]
+            summed_pixels = 1
         for image, weight in enumerate(weights):
-            levels[image] += _weigh(
+            levels[image] += _fill_levels(
                 power[(2 + image) * cols :],
-                weight[middle * len(weight) // rows, left:right],
-                height * width if smooth else 1,
+                weight[centre_row * len(weight) // rows, left:right],
+                summed_pixels,
                 coherence,
                 level[image],
             )
         _classify(coherence, level[0], level[1], np.float32(low_coherence), classes)
         _tally(coherence, classes, counts, sums)
-        for col in range(fits if coherence_out.size else 0):
-            coherence_out[middle, left + col] = coherence[col]
-            class_out[middle, left + col] = classes[col]
+        if coherence_out.size:
+            for col in range(window_count):
+                coherence_out[centre_row, left + col] = coherence[col]
+                class_out[centre_row, left + col] = classes[col]
     return counts, sums, levels
 
 
 @kernel
-def _multiply(
+def _fill_line(
     a: Floats,
     b: Floats,
     gains: tuple[float, float],
-    turn: np.complex64,
+    row_phasor: np.complex64,
     cosine: Floats,
     sine: Floats,
     line: Floats,
 ) -> None:
+    """Fill the four planes of `line` from one row of each image, and remove the fringe."""
     cols = cosine.size
     gain_a, gain_b = np.float32(gains[0]), np.float32(gains[1])
     real, imag, power_a, power_b = line, line[cols:], line[2 * cols :], line[3 * cols :]
@@ -110,16 +124,16 @@ def _multiply(
         real[col], imag[col] = ai * bi + aq * bq, aq * bi - ai * bq
         power_a[col], power_b[col] = ai * ai + aq * aq, bi * bi + bq * bq
     for col in range(cols):
-        c = turn.real * cosine[col] - turn.imag * sine[col]
-        s = turn.real * sine[col] + turn.imag * cosine[col]
+        c = row_phasor.real * cosine[col] - row_phasor.imag * sine[col]
+        s = row_phasor.real * sine[col] + row_phasor.imag * cosine[col]
         real[col], imag[col] = real[col] * c - imag[col] * s, real[col] * s + imag[col] * c
 
 
 @kernel
 def _add_shifted(values: Floats, step: int, count: int, total: Floats) -> None:
-    """total[i] = Σ values[i + k·step] for k < count.
+    """Set total[i] = Σ values[i + k·step] for k < count.
 
-    Three terms a sweep, because the sweeps are bound by stores and not by additions.
+    Each loop adds three terms, because its speed is limited by stores and not by additions.
     """
     size = values.size - (count - 1) * step
     first = values[:size]
@@ -138,8 +152,8 @@ def _add_shifted(values: Floats, step: int, count: int, total: Floats) -> None:
 
 
 @kernel
-def _coherence(boxes: Floats, coherence: Floats) -> None:
-    real, imag, power_a, power_b = boxes[0], boxes[1], boxes[2], boxes[3]
+def _fill_coherence(window_sums: Floats, coherence: Floats) -> None:
+    real, imag, power_a, power_b = window_sums[0], window_sums[1], window_sums[2], window_sums[3]
     for col in range(coherence.size):
         cross = real[col] * real[col] + imag[col] * imag[col]
         powers = power_a[col] * power_b[col]
@@ -149,8 +163,12 @@ def _coherence(boxes: Floats, coherence: Floats) -> None:
 
 
 @kernel
-def _weigh(power: Floats, weight: Floats, pixels: int, coherence: Floats, level: Floats) -> float:
-    total, per_pixel = _ZERO, np.float32(1 / pixels)
+def _fill_levels(
+    power: Floats, weight: Floats, pixels: int, coherence: Floats, level: Floats
+) -> float:
+    """Fill `level` with the weighted mean power, and return its sum over the valid windows."""
+    total = _ZERO
+    per_pixel = np.float32(1 / pixels)
     for col in range(level.size):
         level[col] = value = power[col] * weight[col] * per_pixel
         total += value if coherence[col] >= _ZERO else _ZERO
@@ -173,7 +191,8 @@ def _tally(coherence: Floats, classes: Floats, counts: Doubles, sums: Doubles) -
     for kind in (COHERENT, LOW_SNR, HIGH_SNR_LOW_CCD):
         count = total = _ZERO
         for col in range(coherence.size):
-            value, member = coherence[col], classes[col] == np.float32(kind)
+            value = coherence[col]
+            member = classes[col] == np.float32(kind)
             count += np.float32(member)
             total += value if member else _ZERO
         counts[kind] += count

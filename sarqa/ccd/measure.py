@@ -1,4 +1,4 @@
-"""Comparing two passes."""
+"""The entry points that compare two passes."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,11 +27,11 @@ def measure_ccd(
     ner_db: float | None = None,
     mnr_db: float | None = None,
 ) -> CcdResult:
-    """Compare two passes. Raises `ProductError` if they cannot be compared.
+    """Compare two passes. Raise `ProductError` if they cannot be compared.
 
     Unless the repeat is marked `coregistered`, the pair is first registered and trimmed to its
     common band. `coherence` is the radar's own CCD image, to judge in place of a computed one.
-    `ner_db` (if the repeat states none) and `mnr_db` only go into `allowed_coherence`.
+    `ner_db` (if the repeat states none) and `mnr_db` affect only `allowed_coherence`.
     Large files are read a tile at a time.
     """
     meter = Meter(method, thresholds or CcdThresholds(), window_px)
@@ -49,15 +49,16 @@ def map_ccd(
     ner_db: float | None = None,
     mnr_db: float | None = None,
 ) -> CcdMaps:
-    """As `measure_ccd`, but wholly in memory, and keeping the coherence image and both masks."""
+    """Work like `measure_ccd`, but wholly in memory, and also return the coherence and masks."""
     meter = Meter(method, thresholds or CcdThresholds(), window_px)
     own_ccd = OwnCcd.of(coherence, repeat.shape)
     _require_phase(reference, repeat, own_ccd)
-    pair = _in_memory(reference.read(), repeat.read(), meter, own_ccd)
+    pair = _pair_in_memory(reference.read(), repeat.read(), meter, own_ccd)
     return maps_of(pair, ner_db, mnr_db)
 
 
 def maps_of(pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None) -> CcdMaps:
+    """Measure a pair in memory, and keep its coherence image and both masks."""
     image = np.full(pair.repeat.shape, np.nan, np.float32)
     classes = np.zeros(pair.repeat.shape, np.uint8)
     return CcdMaps(
@@ -74,15 +75,17 @@ def pair_of(
     meter: Meter,
     coherence: ArrayLike | CoherenceFile | None = None,
 ) -> ImagePair | TiledPair:
+    """Return a pair that is ready to measure: in memory if both images fit, otherwise tiled."""
     own_ccd = OwnCcd.of(coherence, repeat.shape)
     _require_phase(reference, repeat, own_ccd)
     if own_ccd and not (repeat.metadata.coregistered and reference.shape == repeat.shape):
-        reference = repeat  # It is needed only for its shadows, which the repeat shares.
+        # The reference is needed only for its shadows, and the repeat has the same ones.
+        reference = repeat
     same = reference is repeat
     repeat = loaded(repeat)
     reference = repeat if same else loaded(reference)
     if isinstance(reference, Image) and isinstance(repeat, Image):
-        return _in_memory(reference, repeat, meter, own_ccd)
+        return _pair_in_memory(reference, repeat, meter, own_ccd)
     return TiledPair(reference, repeat, meter, own_ccd)
 
 
@@ -95,5 +98,9 @@ def _require_phase(reference: Raster, repeat: Raster, own_ccd: OwnCcd | None) ->
         )
 
 
-def _in_memory(reference: Image, repeat: Image, meter: Meter, own_ccd: OwnCcd | None) -> ImagePair:
-    return ImagePair(reference, repeat, meter, own_ccd[whole(repeat.shape)] if own_ccd else None)
+def _pair_in_memory(
+    reference: Image, repeat: Image, meter: Meter, own_ccd: OwnCcd | None
+) -> ImagePair:
+    if own_ccd is None:
+        return ImagePair(reference, repeat, meter)
+    return ImagePair(reference, repeat, meter, own_ccd[whole(repeat.shape)])

@@ -1,4 +1,4 @@
-"""A pair in memory from start to finish: align it if need be, measure it, explain a shortfall."""
+"""A pair that fits in memory: register it if needed, measure it, and diagnose low coherence."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.ccd._box import coherent_share
+from sarqa.ccd._box_coherence import coherent_share
 from sarqa.ccd._geometry import compare_geometry, noise_coherence
 from sarqa.ccd._levels import typical_sigma0_db
 from sarqa.ccd._register import register
@@ -22,7 +22,7 @@ from sarqa.products.tiles import Window, whole
 
 
 class ImagePair:
-    """Two images made ready to compare, as `reference` and `repeat`."""
+    """A pair in memory. `reference` and `repeat` are the images after any registration and trim."""
 
     def __init__(
         self,
@@ -34,10 +34,12 @@ class ImagePair:
     ) -> None:
         self._delivered = reference, repeat
         self._own_ccd = NO_IMAGE if own_ccd is None else own_ccd
-        self.registration, self.trimmed = None, False
+        self.registration = None
+        self.trimmed = False
         if own_ccd is not None:
             on_one_grid = repeat.metadata.coregistered and reference.shape == repeat.shape
-            reference = reference if on_one_grid else repeat
+            if not on_one_grid:
+                reference = repeat
         elif meter.method == "guarded" and not repeat.metadata.coregistered:
             aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
             self.registration = aligned.registration
@@ -49,40 +51,46 @@ class ImagePair:
         self._meter = meter
 
     def tally(self, **outputs: NDArray[Any]) -> Tally:
-        return self._meter.tally(self.reference, self.repeat, delivered=self._own_ccd, **outputs)
+        return self._meter.tally(self.reference, self.repeat, own_ccd=self._own_ccd, **outputs)
 
     def measure(
         self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
     ) -> CcdResult:
-        result = self._meter.figures(self.tally(**outputs))
+        result = self._meter.summarise(self.tally(**outputs))
         result = replace(result, registration=self.registration, trimmed=self.trimmed)
-        result = with_limits(result, *self._delivered, ner_db, mnr_db)
+        result = with_allowed_coherence(result, *self._delivered, ner_db, mnr_db)
         if result.single_pass == "ok":
             return result
-        found = Diagnosis("unknown", "no repair was tried")
+        diagnosis = Diagnosis("unknown", "no repair was tried")
         if result.off_track or (result.method == "guarded" and not result.own_ccd):
-            found = diagnose(self._delivered, (self.reference, self.repeat), result, self._meter)
-        return replace(result, **vars(found))
+            diagnosis = diagnose(
+                self._delivered, (self.reference, self.repeat), result, self._meter
+            )
+        return replace(result, **vars(diagnosis))
 
     def pieces(self) -> Iterator[tuple[Window, "ImagePair"]]:
-        """As a `TiledPair` gives its tiles."""
+        """Yield the whole pair as one piece, in the form in which `TiledPair` yields its tiles."""
         yield whole(self._delivered[1].shape), self
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
-        """Of a box in the repeat as it was delivered."""
+        """Return the share of a box's power that is coherent. `box` is in the delivered repeat."""
         if self._own_ccd.size or self.repeat.shape != self._delivered[1].shape:
             return None
         return coherent_share(self.reference, self.repeat, box, result)
 
 
-def with_limits(
+def with_allowed_coherence(
     result: CcdResult, reference: Image, repeat: Image, ner_db: float | None, mnr_db: float | None
 ) -> CcdResult:
-    """Add the geometry, and the coherence that it and the noise allow."""
-    alone = reference is repeat
-    geometry = None if alone else compare_geometry(reference.metadata, repeat.metadata)
-    ner_db = ner_db if repeat.metadata.expected_ner_db is None else repeat.metadata.expected_ner_db
-    limits = [geometry.coherence_limit] if geometry else []
+    """Add the geometry, and the coherence that the geometry and the noise allow."""
+    geometry = None
+    if reference is not repeat:
+        geometry = compare_geometry(reference.metadata, repeat.metadata)
+    if repeat.metadata.expected_ner_db is not None:
+        ner_db = repeat.metadata.expected_ner_db
+    limits = []
+    if geometry:
+        limits.append(geometry.coherence_limit)
     if ner_db is not None and repeat.calibration.calibrated:
         limits.append(noise_coherence(typical_sigma0_db(repeat), ner_db=ner_db, mnr_db=mnr_db))
     allowed = float(np.prod(limits)) if limits else None

@@ -1,4 +1,4 @@
-"""What comes of comparing two passes."""
+"""The results of comparing two passes."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,35 +18,35 @@ class CcdResult:
 
     mean_coherence: float
     coherence_without_low_snr: float | None
-    """None if the mask leaves nothing."""
+    """The mean coherence outside the low-SNR mask, or None if the mask covers everything."""
     coherence_without_high_snr_low_ccd: float | None
     low_snr_pct: float
-    """Incoherent and dark: shadow, water, road."""
+    """The share that is incoherent and dark, such as shadow, water or road."""
     high_snr_low_ccd_pct: float
-    """Incoherent although bright: change on the ground, or a fault."""
+    """The share that is incoherent but bright, because of change on the ground or a fault."""
     valid_pct: float
     single_pass: SinglePass
     geometry: Geometry | None = None
-    """None if the metadata do not allow the passes' viewing angles to be compared."""
+    """How the passes' viewing angles differ, or None if the metadata do not say."""
     allowed_coherence: float | None = None
-    """What the geometry and the expected noise allow on the scene's typical ground."""
+    """The coherence that the geometry and the expected noise allow on typical ground."""
     cause: Cause | None = None
-    """None for a pair that meets the requirement."""
+    """Why the coherence is too low, or None if the pair meets the requirement."""
     evidence: str | None = None
-    """For the cause, as a clause."""
+    """The evidence for the cause, worded as a clause."""
     restored_coherence: float | None = None
-    """After the repair that names the cause."""
+    """The mean coherence after the repair that identified the cause."""
     registration: Registration | None = None
-    """None for a pair that was judged as delivered."""
+    """How the pair was registered, or None if it was judged as delivered."""
     trimmed: bool = False
-    """Both images were cut to their common band."""
+    """True if both images were trimmed to their common band."""
     own_ccd: bool = False
-    """The coherence is that of the radar's own CCD image."""
+    """True if the coherence is that of the radar's own CCD image."""
     brightness_change_db: float | None
-    """The repeat's mean σ0 over the reference's, if both are calibrated."""
+    """The repeat's mean σ0 relative to the reference's, if both are calibrated."""
     calibrated: bool
     duplicate: bool
-    """The two images hold the same data, which says nothing about the radar."""
+    """True if the two images hold the same data, which says nothing about the radar."""
     window_px: tuple[int, int]
     fringe_cycles_per_px: tuple[float, float]
     method: Method
@@ -62,6 +62,6 @@ class CcdMaps:
 
     result: CcdResult
     coherence: Floats
-    """NaN where the window touches fill or the image's edge."""
+    """The coherence of each pixel. It is NaN where the window touches fill or the image's edge."""
     low_snr: Mask
     high_snr_low_ccd: Mask

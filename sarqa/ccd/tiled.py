@@ -1,4 +1,4 @@
-"""A pair that is too large for memory: each tile is a pair of its own, and their totals add up."""
+"""A pair that is too large for memory. Each tile is measured as a pair, and the totals summed."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarqa.ccd._overview import Placement
 from sarqa.ccd._own_ccd import OwnCcd
+from sarqa.ccd._placement import Placement
 from sarqa.ccd._register import Registration
 from sarqa.ccd.figures import Meter, Tally, require_one_grid
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
-from sarqa.ccd.pair import ImagePair, with_limits
+from sarqa.ccd.pair import ImagePair, with_allowed_coherence
 from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Doubles
@@ -20,7 +20,8 @@ from sarqa.products import tiles as tiling
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, clipped, shape_of, tiles
 
-_RIGID_PX = 0.25
+_PURE_SHIFT_PX = 0.25
+"""If the offsets of all tiles are this close to their median, the model is a plain shift."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class _Tile:
     tally: Tally
     trimmed: bool
     registration: Registration
-    """With its shift in the whole images' terms. It has failed if it was not tried."""
+    """The shift is that between the whole images. The status is `failed` if none was sought."""
 
     @property
     def registered(self) -> bool:
@@ -40,94 +41,112 @@ class TiledPair:
     def __init__(
         self, reference: Raster, repeat: Raster, meter: Meter, own_ccd: OwnCcd | None
     ) -> None:
-        self._reference, self._repeat, self._own_ccd = reference, repeat, own_ccd
+        self._reference, self._repeat = reference, repeat
+        self._own_ccd = own_ccd
         self._samples = _sample(reference), _sample(repeat)
-        self._meter = meter.with_levels_of(*self._samples)
-        self._window = meter.window(reference.metadata, repeat.metadata)
+        self._meter = meter.with_dark_powers_of(*self._samples)
+        self._window_px = meter.window_size(reference.metadata, repeat.metadata)
         self._placement = None
         if meter.method == "guarded" and not repeat.metadata.coregistered and not own_ccd:
             self._placement = Placement.of(reference, repeat)
         else:
-            require_one_grid(reference, repeat, self._window)
+            require_one_grid(reference, repeat, self._window_px)
         self._tiles: list[_Tile] = []
 
     def measure(self, ner_db: float | None = None, mnr_db: float | None = None) -> CcdResult:
-        # Every window that fits lies wholly in just one tile.
-        (rows, cols), (height, width) = self._repeat.shape, self._window
+        rows, cols = self._repeat.shape
+        height, width = self._window_px
+        # The tiles overlap so that each coherence window lies wholly in exactly one of them.
         windows = [
             np.s_[down.start : down.stop + height - 1, across.start : across.stop + width - 1]
             for down, across in tiles((max(rows - height + 1, 1), max(cols - width + 1, 1)))
         ]
+        # Work from the middle outwards, so that a neighbour predicts each tile's shift.
+        windows.sort(key=lambda window: math.dist(_centre(window), (rows / 2, cols / 2)))
         self._tiles = []
-        # From the middle outwards, so that each tile's shift is foreseen by a neighbour's.
-        for window in sorted(windows, key=lambda it: math.dist(_centre(it), (rows / 2, cols / 2))):
-            self._tiles.append(self._tile(clipped(window, self._repeat.shape)))
+        for window in windows:
+            self._tiles.append(self._measure_tile(clipped(window, self._repeat.shape)))
 
         result = replace(
-            self._meter.figures(Tally.total([tile.tally for tile in self._tiles])),
-            registration=_overall(self._tiles) if self._placement else None,
+            self._meter.summarise(Tally.total([tile.tally for tile in self._tiles])),
+            registration=_combined_registration(self._tiles) if self._placement else None,
             trimmed=any(tile.trimmed for tile in self._tiles),
         )
-        result = with_limits(result, *self._samples, ner_db, mnr_db)
-        return result if result.single_pass == "ok" else self._diagnosed(result)
+        result = with_allowed_coherence(result, *self._samples, ner_db, mnr_db)
+        if result.single_pass == "ok":
+            return result
+        return self._with_diagnosis(result)
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
-        """Once the pair has been measured."""
+        """Return the share of a box's power that is coherent. Call `measure` first."""
         size = max(box.rows, tiling.TILE_SIDE), max(box.cols, tiling.TILE_SIDE)
-        around = Box.around(box.centre, size, self._repeat.shape)
-        pair, _ = self._pair(around.slices)
-        within = replace(box, row=box.row - around.row, col=box.col - around.col)
-        return pair.coherent_share(
-            within, replace(result, fringe_cycles_per_px=pair.tally().fringe)
-        )
+        tile_box = Box.around(box.centre, size, self._repeat.shape)
+        pair, _ = self._read_pair(tile_box.slices)
+        box_in_tile = replace(box, row=box.row - tile_box.row, col=box.col - tile_box.col)
+        tile_result = replace(result, fringe_cycles_per_px=pair.tally().fringe)
+        return pair.coherent_share(box_in_tile, tile_result)
 
     def pieces(self) -> Iterator[tuple[Window, ImagePair]]:
-        """Each tile as a pair, with its place in the repeat. Once the pair has been measured."""
+        """Yield each tile's window in the repeat, and the tile as a pair. Call `measure` first."""
         for tile in self._tiles:
-            yield tile.window, self._pair(tile.window)[0]
+            yield tile.window, self._read_pair(tile.window)[0]
 
-    def _tile(self, window: Window) -> _Tile:
-        pair, apart = self._pair(window)
-        report = pair.registration or Registration(status="failed")
-        rows, cols = (report.shift_px + apart).tolist()
-        return _Tile(window, pair.tally(), pair.trimmed, replace(report, shift_px=(rows, cols)))
+    def _measure_tile(self, window: Window) -> _Tile:
+        pair, origin_offset = self._read_pair(window)
+        registration = pair.registration or Registration(status="failed")
+        rows, cols = (registration.shift_px + origin_offset).tolist()
+        registration = replace(registration, shift_px=(rows, cols))
+        return _Tile(window, pair.tally(), pair.trimmed, registration)
 
-    def _pair(self, window: Window) -> tuple[ImagePair, Doubles]:
-        """Also how much further into its image the repeat's part starts than the reference's."""
+    def _read_pair(self, window: Window) -> tuple[ImagePair, Doubles]:
+        """Return the pair at a window of the repeat, and the origin offset of its two parts.
+
+        The origin offset is the start of the repeat's part minus the start of the reference's.
+        """
         repeat = self._repeat.crop(window)
         if self._placement is None:
-            alone = self._reference is self._repeat
-            reference = repeat if alone else self._reference.crop(window)
+            reference = repeat
+            if self._reference is not self._repeat:
+                reference = self._reference.crop(window)
             own_ccd = self._own_ccd[window] if self._own_ccd else None
             return ImagePair(reference, repeat, self._meter, own_ccd), np.zeros(2)
 
-        shift = self._placement.shift_px
-        if known := [it for it in self._tiles if it.registered]:
-            nearest = min(known, key=lambda it: math.dist(_centre(it.window), _centre(window)))
-            shift = np.array(nearest.registration.shift_px)
-        there, apart = self._placement.locate(window, shift)
-        rows, cols = shift - apart
-        reference = self._reference.crop(there)
-        return ImagePair(reference, repeat, self._meter, expected_shift_px=(rows, cols)), apart
+        shift_px = self._placement.shift_px
+        registered = [tile for tile in self._tiles if tile.registered]
+        if registered:
+            centre = _centre(window)
+            nearest = min(registered, key=lambda tile: math.dist(_centre(tile.window), centre))
+            shift_px = np.array(nearest.registration.shift_px)
+        reference_window, origin_offset = self._placement.locate(window, shift_px)
+        rows, cols = shift_px - origin_offset
+        reference = self._reference.crop(reference_window)
+        pair = ImagePair(reference, repeat, self._meter, expected_shift_px=(rows, cols))
+        return pair, origin_offset
 
-    def _diagnosed(self, result: CcdResult) -> CcdResult:
-        """In the tile that shows the most of the loss."""
+    def _with_diagnosis(self, result: CcdResult) -> CcdResult:
+        """Add the cause of the low coherence, as found in the tile that has lost the most."""
         required = self._meter.thresholds.required_coherence
-        short = (it for it in self._tiles if it.tally.sums.sum() < required * it.tally.counts.sum())
-        worst = max(
-            short, key=lambda it: (it.tally.counts[HIGH_SNR_LOW_CCD], it.tally.counts[LOW_SNR])
+        failing = (
+            tile
+            for tile in self._tiles
+            if tile.tally.coherence_sums.sum() < required * tile.tally.counts.sum()
         )
-        found = self._pair(worst.window)[0].measure()
-        evidence = found.evidence or "no repair was tried"
-        if found.restored_coherence:
-            (rows, cols), (height, width) = worst.window, shape_of(worst.window)
+        worst = max(
+            failing,
+            key=lambda tile: (tile.tally.counts[HIGH_SNR_LOW_CCD], tile.tally.counts[LOW_SNR]),
+        )
+        tile_result = self._read_pair(worst.window)[0].measure()
+        evidence = tile_result.evidence or "no repair was tried"
+        if tile_result.restored_coherence:
+            rows, cols = worst.window
+            height, width = shape_of(worst.window)
             place = f"the {height} × {width} pixels from row {rows.start}, column {cols.start}"
             evidence = f"in {place}, {evidence}"
         return replace(
             result,
-            cause=found.cause or "unknown",
+            cause=tile_result.cause or "unknown",
             evidence=evidence,
-            restored_coherence=found.restored_coherence,
+            restored_coherence=tile_result.restored_coherence,
         )
 
 
@@ -140,17 +159,18 @@ def _centre(window: Window) -> tuple[float, float]:
     return rows, cols
 
 
-def _overall(parts: list[_Tile]) -> Registration:
-    reports = [tile.registration for tile in parts if tile.registered]
-    if not reports:
+def _combined_registration(parts: list[_Tile]) -> Registration:
+    registrations = [tile.registration for tile in parts if tile.registered]
+    if not registrations:
         return Registration(status="failed")
-    shifts = np.array([report.shift_px for report in reports])
-    rows, cols = middle = np.median(shifts, axis=0)
-    warps = np.linalg.norm(shifts - middle, axis=1) + [report.warp_px for report in reports]
+    shifts_px = np.array([registration.shift_px for registration in registrations])
+    median_px = np.median(shifts_px, axis=0)
+    tile_warps_px = [registration.warp_px for registration in registrations]
+    warps_px = np.linalg.norm(shifts_px - median_px, axis=1) + tile_warps_px
     return Registration(
         status="registered",
-        model="shift" if warps.max() < _RIGID_PX else "warp",
-        shift_px=(float(rows), float(cols)),
-        warp_px=float(warps.max()),
-        tie_points=sum(report.tie_points for report in reports),
+        model="shift" if warps_px.max() < _PURE_SHIFT_PX else "warp",
+        shift_px=(float(median_px[0]), float(median_px[1])),
+        warp_px=float(warps_px.max()),
+        tie_points=sum(registration.tie_points for registration in registrations),
     )

@@ -20,9 +20,9 @@ CAUSES = [
 ]
 
 
-def pair(fault=None, radar=None, later=FIELD):
+def pair(fault=None, radar=None, later_scene=FIELD):
     radar = radar or Radar()
-    return radar.image(FIELD), radar.image(later, pass_number=2, fault=fault)
+    return radar.image(FIELD), radar.image(later_scene, pass_number=2, fault=fault)
 
 
 @pytest.mark.parametrize("range_axis", [0, 1])
@@ -41,7 +41,7 @@ def test_the_evidence_names_the_shift_and_the_verdict_stays_as_delivered():
     assert (result.single_pass, result.registration) == ("suspect", None)
 
 
-def test_a_track_that_the_metadata_do_not_admit_to_is_found_by_trimming():
+def test_a_bearing_error_that_the_metadata_omit_is_found_by_trimming():
     reference, repeat = pair(Fault(bearing_offset_deg=3))
     result = measure_ccd(reference, altered(repeat, bearing_deg=None))
     assert (result.cause, result.restored_coherence > 0.8) == ("geometry", True)
@@ -50,32 +50,33 @@ def test_a_track_that_the_metadata_do_not_admit_to_is_found_by_trimming():
 @pytest.mark.parametrize("brighter_db", [-4, 0, 4])
 @pytest.mark.parametrize("rows", [110, 192])
 def test_changed_ground_is_given_no_cause(rows, brighter_db):
-    later = FIELD.disturbed(np.s_[:rows, :]).painted(FIELD.sigma0 > 0, sigma0_db=-15 + brighter_db)
-    assert measure_ccd(*pair(later=later)).cause == "unknown"
+    later_scene = FIELD.disturbed(np.s_[:rows, :]).painted(
+        FIELD.sigma0 > 0, sigma0_db=-15 + brighter_db
+    )
+    assert measure_ccd(*pair(later_scene=later_scene)).cause == "unknown"
 
 
-def test_a_healthy_pair_pays_for_no_repair(monkeypatch):
+def test_a_healthy_pair_is_neither_registered_nor_diagnosed(monkeypatch):
     monkeypatch.setattr("sarqa.ccd.pair.diagnose", None)
     monkeypatch.setattr("sarqa.ccd.pair.register", None)
     assert measure_ccd(*pair()).cause is None
 
 
-def test_the_cross_spectrum_gives_the_phase_error_that_was_put_in():
+def test_the_cross_spectrum_gives_the_simulated_phase_error():
     focused = match_focus(*pair(Fault(defocus_rad=10)))
     u = 2 * np.fft.fftfreq(192) / (1.184 * 0.8)
-    left = np.exp(1j * (focused.phase_error_rad - 10 * u**2))[np.abs(u) < 0.9]
-    assert abs(left.mean()) > 0.995
+    residual = np.exp(1j * (focused.phase_error_rad - 10 * u**2))[np.abs(u) < 0.9]
+    assert abs(residual.mean()) > 0.995
 
 
 def test_autofocus_sharpens_one_image_by_its_point_targets():
-    scene, rng = Scene.uniform((192, 256), coherence=1), np.random.default_rng(0)
+    scene = Scene.uniform((192, 256), coherence=1)
+    rng = np.random.default_rng(0)
     for row, col in rng.integers(0, 190, (25, 2)):
         scene = scene.painted(np.s_[row : row + 1, col : col + 1], sigma0_db=20)
     radar = Radar(band_centre=(0, 0.5))
-    sharp, blurred = (
-        radar.image(scene),
-        radar.image(scene, pass_number=2, fault=Fault(defocus_rad=25)),
-    )
+    sharp = radar.image(scene)
+    blurred = radar.image(scene, pass_number=2, fault=Fault(defocus_rad=25))
 
     focused = autofocus(blurred).image
 

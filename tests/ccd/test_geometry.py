@@ -1,4 +1,4 @@
-"""Against Doerry, "Collecting and processing data for high quality CCD images"."""
+"""Check against Doerry, "Collecting and processing data for high quality CCD images"."""
 
 import pytest
 
@@ -15,14 +15,14 @@ def compare(first, second):
     return compare_geometry(Metadata(**first).over(KU_BAND), Metadata(**second).over(KU_BAND))
 
 
-def test_the_published_tolerances():
+def test_the_tolerances_match_the_published_values():
     geometry = compare({}, {})
     assert geometry.grazing_tolerance_deg == pytest.approx(0.9, abs=0.01)
     assert geometry.bearing_tolerance_deg == pytest.approx(0.6, abs=0.01)
 
 
 @pytest.mark.parametrize(("mnr_db", "coherence"), [(-13, 0.72), (-20, 0.93)])
-def test_the_published_limits_from_multiplicative_noise(mnr_db, coherence):
+def test_limits_from_multiplicative_noise_match_the_published_values(mnr_db, coherence):
     assert noise_coherence(-22, mnr_db=mnr_db, scene_db=-13) == pytest.approx(coherence, abs=0.005)
 
 
@@ -38,19 +38,19 @@ def test_the_published_limits_from_multiplicative_noise(mnr_db, coherence):
         ({"bearing_deg": 10}, {}, True),
     ],
 )
-def test_tolerance(first, second, within):
+def test_grazing_and_bearing_are_compared_with_their_tolerances(first, second, within):
     assert compare(first, second).within_tolerance == within
 
 
 def test_the_same_line_flown_the_other_way_is_the_same_geometry():
-    out = {"squint_deg": 80, "pitch_deg": 3, "slant_range_m": 5000}
-    back = compare(out, {"squint_deg": -100, "pitch_deg": -3, "slant_range_m": 5040})
+    outbound = {"squint_deg": 80, "pitch_deg": 3, "slant_range_m": 5000}
+    back = compare(outbound, {"squint_deg": -100, "pitch_deg": -3, "slant_range_m": 5040})
     assert (back.squint_difference_deg, back.pitch_difference_deg) == (0, 0)
     assert (back.range_difference_m, back.layover_differs) == (40, False)
-    assert compare(out, {"squint_deg": -80}).layover_differs
+    assert compare(outbound, {"squint_deg": -80}).layover_differs
 
 
-def test_nothing_is_claimed_without_a_wavelength():
+def test_geometry_is_not_compared_without_a_wavelength():
     assert compare_geometry(Metadata(grazing_deg=30), Metadata(grazing_deg=40)) is None
 
 

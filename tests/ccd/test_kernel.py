@@ -1,4 +1,4 @@
-"""The fused kernel against a slow, obvious twin."""
+"""Compare the coherence kernel with a slow, obvious implementation."""
 
 import numpy as np
 import pytest
@@ -10,18 +10,18 @@ from sarqa.ccd.kernel import COHERENT, HIGH_SNR_LOW_CCD, INVALID, LOW_SNR, scan
 from tests.support.scenes import speckle
 
 
-def twin(a, b, valid, fringe, window, weights, smooth):
+def slow_scan(a, b, valid, fringe, window, weights, smooth):
     a, b = (np.where(valid, image.astype(complex), np.nan) for image in (a, b))
     row, col = np.indices(a.shape)
 
-    def placed(values):
+    def pad_to_image(values):
         full = np.full(a.shape, np.nan, values.dtype)
         top, left = window[0] // 2, window[1] // 2
         full[top : top + values.shape[0], left : left + values.shape[1]] = values
         return full
 
     def mean(values):
-        return placed(sliding_window_view(values, window).mean(axis=(2, 3)))
+        return pad_to_image(sliding_window_view(values, window).mean(axis=(2, 3)))
 
     cross = a * b.conj() * np.exp(-2j * np.pi * (fringe[0] * row + fringe[1] * col))
     powers = np.abs(a) ** 2, np.abs(b) ** 2
@@ -45,14 +45,15 @@ def twin(a, b, valid, fringe, window, weights, smooth):
     smooth=st.booleans(),
     seed=st.integers(0, 10**6),
 )
-def test_the_scan_equals_its_twin(shape, window, fringe, smooth, seed):
+def test_the_scan_equals_the_slow_implementation(shape, window, fringe, smooth, seed):
     rng = np.random.default_rng(seed)
     a = speckle(shape, seed)
     b = a + speckle(shape, seed + 1)
-    a[5, 5] = b[5, 5] = 1e4  # A running sum would not get over this target.
+    a[5, 5] = b[5, 5] = 1e4  # A running sum would keep this target's rounding error.
     valid = rng.random(shape) > 0.005
     weights = tuple(rng.uniform(0.3, 3, (n, shape[1])).astype(np.float32) for n in (1, 4))
-    coherence, classes = np.full(shape, np.nan, np.float32), np.zeros(shape, np.uint8)
+    coherence = np.full(shape, np.nan, np.float32)
+    classes = np.zeros(shape, np.uint8)
 
     counts, sums, levels = scan(
         (a * 4).view(np.float32),
@@ -69,7 +70,9 @@ def test_the_scan_equals_its_twin(shape, window, fringe, smooth, seed):
         classes,
     )
 
-    true_coherence, true_classes, true_levels = twin(a, b, valid, fringe, window, weights, smooth)
+    true_coherence, true_classes, true_levels = slow_scan(
+        a, b, valid, fringe, window, weights, smooth
+    )
     np.testing.assert_allclose(coherence, true_coherence, atol=1e-5)
     np.testing.assert_array_equal(classes, true_classes)
     assert levels == pytest.approx(true_levels, rel=1e-4)

@@ -45,7 +45,7 @@ def test_coherence_is_change_times_the_share_of_signal(sigma0_db, change):
         (FIELD, Fault(phase_noise_rad=2), "suspect", "unknown"),
     ],
 )
-def test_the_single_pass_decision(scene, fault, decision, cause, method):
+def test_each_scene_gets_its_single_pass_decision(scene, fault, decision, cause, method):
     result = measure_ccd(*pair(scene, fault), method=method)
     assert (result.single_pass, result.cause) == (decision, cause)
 
@@ -80,11 +80,11 @@ def test_the_masks_lie_on_the_river_and_the_crops(calibration):
 
 def test_speckle_does_not_make_a_dim_field_low_snr():
     images = pair(Scene.uniform((300, 300), sigma0_db=-20, coherence=0), radar=Radar(ner_db=-60))
-    everything = CcdThresholds(low_coherence=1)
-    under_in_one = 1 - math.exp(-(10**-0.5))
-    assert measure_ccd(*images, thresholds=everything).low_snr_pct < 0.1
-    assert measure_ccd(*images, thresholds=everything, method="paper").low_snr_pct == (
-        pytest.approx(100 * (1 - (1 - under_in_one) ** 2), abs=1)
+    all_incoherent = CcdThresholds(low_coherence=1)
+    dark_chance = 1 - math.exp(-(10**-0.5))
+    assert measure_ccd(*images, thresholds=all_incoherent).low_snr_pct < 0.1
+    assert measure_ccd(*images, thresholds=all_incoherent, method="paper").low_snr_pct == (
+        pytest.approx(100 * (1 - (1 - dark_chance) ** 2), abs=1)
     )
 
 
@@ -127,7 +127,9 @@ def test_windows_that_touch_fill_are_left_out(fill):
 def test_the_scale_of_the_data_does_not_matter(factor, calibrated):
     def figures(factor):
         calibration = RADAR.calibration / factor if calibrated else None
-        images = (altered(it, it.pixels * factor, calibration=calibration) for it in pair(RIVER))
+        images = (
+            altered(image, image.pixels * factor, calibration=calibration) for image in pair(RIVER)
+        )
         result = measure_ccd(*images)
         return result.mean_coherence, result.low_snr_pct, result.high_snr_low_ccd_pct
 

@@ -24,20 +24,20 @@ FAULTS = {
 }
 
 
-def loose(image, pixels=None):
+def unregistered(image, pixels=None):
     return altered(image, pixels, coregistered=None)
 
 
 def passes(radar=RADARS["plain"], fault=None):
-    return radar.image(SCENE), loose(radar.image(SCENE, pass_number=2, fault=fault))
+    return radar.image(SCENE), unregistered(radar.image(SCENE, pass_number=2, fault=fault))
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("radar", RADARS)
-def test_it_regains_the_aligned_pairs_coherence(radar, fault):
+def test_registration_restores_the_coherence_of_an_aligned_pair(radar, fault):
     reference, repeat = passes(RADARS[radar], FAULTS[fault])
     row, col = np.indices(repeat.shape)
-    fringed = loose(repeat, repeat.pixels * np.exp(2j * np.pi * (0.03 * row - 0.1 * col)))
+    fringed = unregistered(repeat, repeat.pixels * np.exp(2j * np.pi * (0.03 * row - 0.1 * col)))
     aligned = measure_ccd(reference, RADARS[radar].image(SCENE, pass_number=2))
 
     result = measure_ccd(reference, fringed)
@@ -47,7 +47,7 @@ def test_it_regains_the_aligned_pairs_coherence(radar, fault):
 
 
 @pytest.mark.parametrize("radar", RADARS)
-def test_a_pair_that_was_flown_apart_is_trimmed_to_its_common_band(radar):
+def test_an_off_track_pair_is_trimmed_to_its_common_band(radar):
     off_track = Fault(bearing_offset_deg=2.5, grazing_offset_deg=1)
     reference, repeat = passes(RADARS[radar], off_track)
     result = measure_ccd(reference, repeat)
@@ -57,7 +57,7 @@ def test_a_pair_that_was_flown_apart_is_trimmed_to_its_common_band(radar):
     assert result.brightness_change_db == pytest.approx(0, abs=0.2)
 
 
-def test_it_reports_the_movement_and_leaves_an_aligned_pair_alone():
+def test_registration_reports_the_movement_and_leaves_an_aligned_pair_unchanged():
     moved = register(*passes(fault=FAULTS["tens of pixels"])).registration
     assert (moved.model, moved.shift_px) == ("shift", pytest.approx((31.4, -22.6), abs=0.03))
     assert register(*passes(fault=FAULTS["terrain"])).registration.warp_px == pytest.approx(
@@ -70,30 +70,33 @@ def test_it_reports_the_movement_and_leaves_an_aligned_pair_alone():
 
 
 @pytest.mark.parametrize("fill", [0, np.nan])
-def test_different_sizes_partial_overlap_and_fill(fill):
+def test_images_of_different_sizes_with_partial_overlap_and_fill_are_registered(fill):
     reference, repeat = passes(fault=Fault(shift_px=(0.3, 0)))
     cut = reference.pixels[:200, 60:].copy()
     cut[:, 200:] = fill
 
-    result = measure_ccd(loose(reference, cut), loose(repeat, repeat.pixels[20:, 160:]))
+    result = measure_ccd(
+        unregistered(reference, cut), unregistered(repeat, repeat.pixels[20:, 160:])
+    )
 
     assert result.registration.shift_px == pytest.approx((-19.7, -100), abs=0.05)
     assert result.mean_coherence == pytest.approx(0.9 * 0.99, abs=0.01)
     assert result.valid_pct == pytest.approx(100 * 168 * 88 / (294 * 154), abs=2)
 
 
-def test_a_reference_stored_the_other_way_round_is_turned():
+def test_a_reference_with_the_other_range_axis_is_transposed():
     reference, repeat = passes()
-    turned = altered(reference, reference.pixels.T, range_axis=1)
+    transposed = altered(reference, reference.pixels.T, range_axis=1)
     assert (
-        measure_ccd(turned, repeat).mean_coherence == measure_ccd(reference, repeat).mean_coherence
+        measure_ccd(transposed, repeat).mean_coherence
+        == measure_ccd(reference, repeat).mean_coherence
     )
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_a_pair_that_cannot_be_registered_says_so(seed):
-    elsewhere = loose(Radar().image(Scene.uniform((300, 280)), seed=seed))
-    result = measure_ccd(Radar().image(SCENE), elsewhere)
+    other_scene = unregistered(Radar().image(Scene.uniform((300, 280)), seed=seed))
+    result = measure_ccd(Radar().image(SCENE), other_scene)
     assert (result.registration.status, result.cause) == ("failed", "unknown")
     assert "cannot be registered" in result.evidence
 
@@ -103,20 +106,20 @@ def test_a_pair_that_cannot_be_registered_says_so(seed):
     offset=st.tuples(st.floats(-3, 3), st.floats(-3, 3)),
     seed=st.integers(0, 10**6),
 )
-def test_both_resamplers_equal_the_waves_that_they_sample(centre, offset, seed):
+def test_both_resamplers_reproduce_a_band_limited_signal(centre, offset, seed):
     rng = np.random.default_rng(seed)
     waves = centre + rng.uniform(-0.4, 0.4, (5, 2))
     points = np.moveaxis(np.indices((40, 50), dtype=float), 0, -1)
     tilt = rng.uniform(-0.02, 0.02, (2, 2))
 
-    def signal(at):
-        return np.exp(2j * np.pi * at @ waves.T).mean(axis=-1).astype(np.complex64)
+    def signal(positions):
+        return np.exp(2j * np.pi * positions @ waves.T).mean(axis=-1).astype(np.complex64)
 
     warp = Warp.affine((40, 50), np.vstack([offset, tilt]))
     fraction = np.subtract(offset, np.round(offset))
-    for found, true in (
+    for resampled, expected in (
         (resample(signal(points), warp, (40, 50), centre), signal(points + offset + points @ tilt)),
         (shift(signal(points), fraction, centre), signal(points + fraction)),
     ):
-        assert np.isfinite(found[12:-12, 12:-12]).all()
-        assert np.nanmax(np.abs(found - true)) < 0.06
+        assert np.isfinite(resampled[12:-12, 12:-12]).all()
+        assert np.nanmax(np.abs(resampled - expected)) < 0.06
