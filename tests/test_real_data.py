@@ -1,4 +1,4 @@
-"""Public radar data, against values that were measured independently."""
+"""Public radar data, compared with values that were measured independently."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ def frankfurt(real_data):
     return [real_data / "frankfurt" / f"{day}.npy" for day in ("20180813", "20180819")]
 
 
-def test_the_azores_sea(real_data):
+def test_the_ner_of_the_azores_image_is_measured_on_the_sea(real_data):
     (result,) = json_lines(sarqa("ner", real_data / "azores/sea.tiff", "--json").stdout)
     assert -28.7 <= result["ner_db"] <= -26.5
     assert result["box"]["row"] > 300
@@ -34,7 +34,7 @@ def test_mstar_shadows_are_measured_only_when_a_small_box_is_asked_for(real_data
         assert 52 <= box["col"] <= 70 - box["cols"]
 
 
-def test_the_frankfurt_pair(frankfurt):
+def test_the_frankfurt_pair_has_its_known_coherence_and_an_offset_is_diagnosed(frankfurt):
     result = sarqa("ccd", *frankfurt, "--method", "paper", "--window", 5, "--json")
     assert json_lines(result.stdout)[0]["mean_coherence"] == pytest.approx(0.578, abs=0.0005)
 
@@ -43,7 +43,7 @@ def test_the_frankfurt_pair(frankfurt):
     assert apart.mean_coherence < 0.25
     assert (apart.single_pass, apart.cause) == ("suspect", "misregistration")
     maps = map_ccd(a, b)
-    assert maps.low_snr[np.s_[345:360, 98:106]].mean() > 0.9  # A bend of the river.
+    assert maps.low_snr[np.s_[345:360, 98:106]].mean() > 0.9  # This is a bend of the river.
 
 
 def test_the_frankfurt_pair_cropped_apart_regains_its_coherence(frankfurt):
@@ -67,7 +67,7 @@ def test_a_warped_envisat_image_is_registered(real_data):
 
 
 def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
-    narrow, wide = (read_image(real_data / f"nisar/SanAnd_{it}.h5") for it in (129, 138))
+    narrow, wide = (read_image(real_data / f"nisar/SanAnd_{number}.h5") for number in (129, 138))
     for pair in ((narrow, wide), (wide, narrow)):
         result = measure_ccd(*pair)
         assert result.trimmed
@@ -75,9 +75,11 @@ def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
 
 
 def test_every_file_opens_and_inspect_says_how_to_give_what_is_missing(real_data):
-    files = [it for it in real_data.glob("*/**/*.*") if it.suffix not in (".json", ".txt", ".md")]
+    files = [
+        path for path in real_data.glob("*/**/*.*") if path.suffix not in (".json", ".txt", ".md")
+    ]
     result = sarqa("inspect", *files, "--json")
-    reports = {Path(it["file"]).name: it for it in json_lines(result.stdout)}
+    reports = {Path(report["file"]).name: report for report in json_lines(result.stdout)}
     assert (result.exit_code, len(reports)) == (0, len(files))
     assert "grazing_deg" in reports["iq_last_axis.npy"]["missing"]["checks"]
     assert "--set KEY=VALUE" in reports["iq_last_axis.npy"]["advice"]
@@ -89,14 +91,14 @@ def test_winnipegs_noise_table_is_bad_metadata_and_not_a_bad_radar(real_data):
     image = read_image(real_data / "nisar/winnipeg.h5")
     result = measure_ner(image, min_cells=400)
     assert result.ner_db == pytest.approx(-26.8, abs=0.3)
-    for it in (result, measure_ner(image)):
-        assert (it.verdict, "bad metadata" in it.reason) == ("unknown", True)
+    for reading in (result, measure_ner(image)):
+        assert (reading.verdict, "bad metadata" in reading.reason) == ("unknown", True)
     for suffix in ("", ".vrt", ".xml"):
         flat = read_image(real_data / f"flat/warped_winnipeg.slc{suffix}")
         np.testing.assert_allclose(flat.pixels[flat.valid], image.pixels[flat.valid], atol=1e-6)
 
 
-def test_the_stated_noise_of_a_chip_far_from_its_scene_centre(real_data):
+def test_the_stated_noise_is_read_for_a_chip_far_from_its_scene_centre(real_data):
     file = open_product(real_data / "sicd/sicd_50x50.nitf")
     assert file.metadata.grazing_deg == pytest.approx(52.0, abs=0.05)
     assert file.calibration.stated_ner_db(1353, 9612) == pytest.approx(-33.0, abs=0.05)
@@ -116,14 +118,16 @@ def test_near_zero_fill_is_not_measured(real_data):
     assert measure_ner(image, min_cells=16).status == "no_dark_region"
 
 
-def test_real_products_through_the_service(real_data, frankfurt, tmp_path):
+def test_the_service_measures_real_products(real_data, frankfurt, tmp_path):
     ids = {"radar_id": "sentinel-1", "patch_id": 1}
     sea = {"scene_id": "azores", "pass_id": 1, "path": str(real_data / "azores/sea.tiff")}
-    pair = [{"scene_id": "frankfurt", "pass_id": it.stem, "path": str(it)} for it in frankfurt]
+    pair = [
+        {"scene_id": "frankfurt", "pass_id": path.stem, "path": str(path)} for path in frankfurt
+    ]
     with serving(tmp_path, f"--product-root={real_data}") as service:
         items = service.submit([ids | product for product in (sea, *pair[::-1])])
         assert service.drain()["done"] == 3
-        sea, repeat, first = (service.read(f"/v1/products/{it['product_id']}") for it in items)
+        sea, repeat, first = (service.read(f"/v1/products/{item['product_id']}") for item in items)
         assert service.items("/v1/alerts") == []
 
     assert -28.7 <= sea["ner"]["ner_db"] <= -26.5
@@ -132,33 +136,34 @@ def test_real_products_through_the_service(real_data, frankfurt, tmp_path):
     assert repeat["ccd"]["mean_coherence"] == pytest.approx(0.578, abs=0.02)
 
 
-def test_the_alos_echoes(real_data):
+def test_the_alos_echoes_give_their_known_iq_and_doppler_figures(real_data):
     (result,) = json_lines(sarqa("raw", real_data / "raw/alos_raw.h5", "--json").stdout)
     assert (result["bias_i"], result["bias_q"]) == pytest.approx((0.159, 0.155), abs=0.0005)
     assert result["gain_imbalance"] == pytest.approx(0.9947, abs=0.00005)
     assert result["non_orthogonality_deg"] == pytest.approx(-2.83, abs=0.005)
     assert result["saturation_i_pct"] == pytest.approx(4.8, abs=0.05)
     assert list(result["doppler_centroid_hz"].values()) == pytest.approx([60, 60], abs=2)
-    rates = result["doppler_rate_hz_per_s"]  # The orbit and the echoes share nothing.
+    # The two rates are independent: one comes from the orbit, and one from the echoes.
+    rates = result["doppler_rate_hz_per_s"]
     assert rates["map_drift"] == pytest.approx(rates["ephemeris"], rel=0.005)
     assert result["verdict"] == "ok"
 
 
-def test_a_sentinel_noise_line(real_data):
+def test_a_sentinel_noise_line_gives_its_known_iq_figures_and_no_centroid(real_data):
     (result,) = json_lines(sarqa("raw", real_data / "raw/s1_noise.npy", "--json").stdout)
     figures = [result[key] for key in ("bias_i", "bias_q", "std_i", "std_q")]
     assert figures == pytest.approx([0.215, 0.165, 1.294, 1.285], abs=0.0005)
     assert (result["doppler_centroid_hz"], result["verdict"]) == ({}, "ok")
 
 
-@pytest.mark.parametrize("place", [["--at=50,25"], ["--at=35,12", "--search-px=30"]])
-def test_the_rio_branco_reflector(real_data, place):
+@pytest.mark.parametrize("position_flags", [["--at=50,25"], ["--at=35,12", "--search-px=30"]])
+def test_the_rio_branco_reflector_has_its_known_response(real_data, position_flags):
     path = real_data / "nisar/rio_branco_reflector.h5"
-    (result,) = json_lines(sarqa("target", path, *place, "--json").stdout)
+    (result,) = json_lines(sarqa("target", path, *position_flags, "--json").stdout)
     in_range, in_azimuth = result["range"], result["azimuth"]
     assert in_range["resolution_m"] == pytest.approx(9.6, abs=0.05)
     assert in_azimuth["resolution_px"] == pytest.approx(1.311, abs=0.005)
-    sidelobes = [it[key] for it in (in_range, in_azimuth) for key in ("pslr_db", "islr_db")]
+    sidelobes = [axis[key] for axis in (in_range, in_azimuth) for key in ("pslr_db", "islr_db")]
     assert sidelobes == pytest.approx([-12.6, -9.7, -14.9, -14.7], abs=0.2)
     assert result.get("verdict", "ok") == "ok"
 
@@ -167,9 +172,11 @@ def test_texture_tells_water_from_residential_land(real_data):
     def measured(kind, *flags):
         files = sorted((real_data / "texture" / kind).iterdir())
         results = json_lines(sarqa("texture", *files, *flags, "--json").stdout)
-        return np.array([[it["contrast"], it["entropy"], -it["homogeneity"]] for it in results])
+        return np.array([[row["contrast"], row["entropy"], -row["homogeneity"]] for row in results])
 
     water, town = (measured(kind, "--full-scale=300") for kind in ("water", "residential"))
     assert (water.max(axis=0) < town.min(axis=0)).all()
-    water, town = measured("water"), measured("residential")  # By shape alone, at any brightness.
-    assert (np.sort(water[:, 1])[:-1] < town[:, 1].min()).all()  # One has a pier in it.
+    # With the default full scale, brightness plays no part.
+    water, town = measured("water"), measured("residential")
+    # One image of water has a pier in it, so the highest entropy is left out.
+    assert (np.sort(water[:, 1])[:-1] < town[:, 1].min()).all()

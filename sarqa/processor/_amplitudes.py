@@ -1,4 +1,4 @@
-"""An image without its phase, as texture and detection look at it."""
+"""The amplitude of an image, which is all that texture and detection use."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from sarqa.products import Image
 
 
 def amplitudes(image: Image) -> Floats:
-    """NaN is fill."""
+    """Return the amplitude of each pixel, with NaN for fill."""
     amplitude = np.abs(image.pixels)
     if image.valid is not None:
         amplitude[~image.valid] = np.nan

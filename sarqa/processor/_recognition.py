@@ -15,20 +15,26 @@ from sarqa.processor.chip import Chip, Point, band_bins, band_centre, cell_px
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
-_WINDOW_CELLS, _FOCUS_CELLS = 8, 48
-_WALL_CELLS, _BLOCK_CELLS = (4, 10), (3, 6, 12)
-_MOST_DEFOCUS_RAD, _DEFOCUS_STEP_RAD = 80, 1.5
-_CLEARLY_SHARPER = 1.5
+_WINDOW_RADIUS_CELLS = 8
+"""Patterns are compared with the image this far to each side of the peak."""
+_FOCUS_RADIUS_CELLS = 48
+"""Refocusing reads the image this far to each side in azimuth."""
+_WALL_LENGTHS_CELLS = (4, 10)
+_BUILDING_SIDES_CELLS = (3, 6, 12)
+_MAX_DEFOCUS_RAD = 80
+_DEFOCUS_STEP_RAD = 1.5
+_MIN_FOCUS_GAIN = 1.5
+"""Refocusing is used only if it multiplies the peak power by at least this."""
 
 
 @dataclass(frozen=True)
 class Recognition:
     kind: str
-    """The pattern that correlates best."""
+    """The name of the pattern that correlates best."""
     correlations: dict[str, float]
     row: int
     col: int
-    """Where its peak lies once it is in focus."""
+    """`row` and `col` give the position of the peak after refocusing."""
 
 
 def recognize(
@@ -36,88 +42,119 @@ def recognize(
 ) -> Recognition:
     """Name what lies at a (row, col): by default `point`, `wall` or `building`.
 
-    `patterns` are others, as small maps of amplitude in the image's own pixels. The score is
-    Σ(a − background)·p, over the norms of both, with the pattern at its best place on the peak.
-    A blurred point looks like a wall, so the place is brought into focus first.
+    `patterns` replaces those three. Each is a small map of amplitude in the image's own pixels.
+    For amplitudes a and a pattern p, the score is Σ(a − background)·p divided by the norms of
+    both. The pattern is put in the best position that covers the peak.
+
+    A defocused point looks like a wall, so the area is refocused first.
     """
     cells = cell_px(image.metadata)
-    reach = np.multiply(cells, in_file_axes(image.metadata, 2 * _WINDOW_CELLS, _FOCUS_CELLS))
-    shapes = _usual_patterns(cells)
-    if patterns is not None:
-        shapes = {name: [np.atleast_2d(np.asarray(it, float))] for name, it in patterns.items()}
-    largest = np.max([it.shape for group in shapes.values() for it in group], axis=0)
-    window = np.maximum(np.multiply(cells, _WINDOW_CELLS), 0 if patterns is None else largest)
+    radius_cells = in_file_axes(image.metadata, 2 * _WINDOW_RADIUS_CELLS, _FOCUS_RADIUS_CELLS)
+    chip_radius_px = np.multiply(cells, radius_cells)
+    window_radius_px = np.multiply(cells, _WINDOW_RADIUS_CELLS)
+    if patterns is None:
+        patterns_by_kind = _default_patterns(cells)
+    else:
+        patterns_by_kind = {
+            kind: [np.atleast_2d(np.asarray(pattern, float))] for kind, pattern in patterns.items()
+        }
+        largest_px = np.max([pattern.shape for (pattern,) in patterns_by_kind.values()], axis=0)
+        window_radius_px = np.maximum(window_radius_px, largest_px)
 
-    chip = Chip.around(image, at, tuple(np.maximum(reach, window)))
-    amplitude, (row, col) = _in_focus(chip, cells)
+    chip = Chip.around(image, at, tuple(np.maximum(chip_radius_px, window_radius_px)))
+    amplitude, (row, col) = _refocus(chip, cells)
     background = np.median(amplitude[chip.valid]) if chip.valid.any() else 0
-    down, across = np.ceil(window).astype(int)
-    excess = np.pad(np.where(chip.valid, amplitude - background, 0), ((down,), (across,)))
-    excess = excess[row : row + 2 * down + 1, col : col + 2 * across + 1]
-    scores = {name: max(_score(excess, it) for it in group) for name, group in shapes.items()}
-    place = chip.in_image((row, col))
-    return Recognition(max(scores, key=scores.__getitem__), scores, int(place[0]), int(place[1]))
+    pad_rows, pad_cols = np.ceil(window_radius_px).astype(int)
+    excess = np.pad(np.where(chip.valid, amplitude - background, 0), ((pad_rows,), (pad_cols,)))
+    excess = excess[row : row + 2 * pad_rows + 1, col : col + 2 * pad_cols + 1]
+    scores = {
+        kind: max(_score(excess, pattern) for pattern in variants)
+        for kind, variants in patterns_by_kind.items()
+    }
+    peak = chip.in_image((row, col))
+    return Recognition(max(scores, key=scores.__getitem__), scores, int(peak[0]), int(peak[1]))
 
 
 def _score(excess: Doubles, pattern: Doubles) -> float:
-    def laid(values: Doubles, weights: Doubles) -> Doubles:
+    """Return the highest normalised correlation, of the positions that cover the peak.
+
+    `excess` is the amplitude minus the background, with the peak in its centre.
+    """
+
+    def correlate(values: Doubles, weights: Doubles) -> Doubles:
         shape = [fft.next_fast_len(a + b) for a, b in zip(excess.shape, pattern.shape, strict=True)]
         spectrum = fft.rfft2(values, shape) * fft.rfft2(weights, shape).conj()
         return np.asarray(fft.irfft2(spectrum, shape))
 
     peak = np.zeros_like(excess)
     peak[excess.shape[0] // 2, excess.shape[1] // 2] = 1
-    on_peak = laid(peak, pattern) > 0.1 * pattern.max()
-    norms = np.sqrt(laid(np.ones_like(excess), pattern**2)[on_peak] * (excess**2).sum())
-    return float((laid(excess, pattern)[on_peak] / norms).max()) if norms.any() else 0.0
+    covers_peak = correlate(peak, pattern) > 0.1 * pattern.max()
+    norms = np.sqrt(correlate(np.ones_like(excess), pattern**2)[covers_peak] * (excess**2).sum())
+    if not norms.any():
+        return 0.0
+    return float((correlate(excess, pattern)[covers_peak] / norms).max())
 
 
-def _in_focus(chip: Chip, cells: Point) -> tuple[Doubles, tuple[int, int]]:
-    """Amplitudes and the peak, after the quadratic phase in azimuth that clearly raises it."""
+def _refocus(chip: Chip, cells: Point) -> tuple[Doubles, tuple[int, int]]:
+    """Return the chip's amplitudes and the position of the peak, after refocusing in azimuth.
+
+    A range of quadratic phase corrections is tried. If none clearly raises the peak, the chip is
+    left as it is.
+    """
     metadata = chip.image.metadata
     if metadata.detected:
         return np.abs(chip.pixels), chip.centre
-    turned = metadata.range_axis == 1
-    lines: NDArray[Any] = chip.pixels.T if turned else chip.pixels
-    (line, at), cell = in_file_axes(metadata, *chip.centre), in_file_axes(metadata, *cells)[1]
-    size = lines.shape[1]
-    centre = band_centre(lines[line], at)
-    across_band = (2 * (band_bins(size, centre) - centre) / size * cell) ** 2
-    errors = np.arange(-_MOST_DEFOCUS_RAD, _MOST_DEFOCUS_RAD, _DEFOCUS_STEP_RAD)
-    filters = np.exp(1j * np.outer(errors, across_band))
-    trials = np.abs(fft.ifft(fft.fft(lines[line]) * filters))
-    # The place must have been part of the blur, and no neighbour's focus counts.
-    trials[np.abs(np.arange(size) - at) > cell * (1 + np.abs(errors[:, np.newaxis]) / 2)] = 0
-    best, sharpest = np.unravel_index(trials.argmax(), trials.shape)
-    if trials.max() ** 2 < _CLEARLY_SHARPER * np.abs(lines[line]).max() ** 2:
+    transposed = metadata.range_axis == 1
+    lines: NDArray[Any] = chip.pixels
+    if transposed:
+        lines = lines.T
+    range_px, azimuth_px = in_file_axes(metadata, *chip.centre)
+    _, azimuth_cell_px = in_file_axes(metadata, *cells)
+    line = lines[range_px]
+    size = len(line)
+    centre_bin = band_centre(line, azimuth_px)
+    parabola = (2 * (band_bins(size, centre_bin) - centre_bin) / size * azimuth_cell_px) ** 2
+    defocus_rad = np.arange(-_MAX_DEFOCUS_RAD, _MAX_DEFOCUS_RAD, _DEFOCUS_STEP_RAD)
+    filters = np.exp(1j * np.outer(defocus_rad, parabola))
+    trials = np.abs(fft.ifft(fft.fft(line) * filters))
+    # A peak counts only if its blur would reach the chip's centre. Others belong to neighbours.
+    blur_radius_px = azimuth_cell_px * (1 + np.abs(defocus_rad[:, np.newaxis]) / 2)
+    trials[np.abs(np.arange(size) - azimuth_px) > blur_radius_px] = 0
+    best_trial, peak_px = np.unravel_index(trials.argmax(), trials.shape)
+    if trials.max() ** 2 < _MIN_FOCUS_GAIN * np.abs(line).max() ** 2:
         return np.abs(chip.pixels), chip.centre
-    focused = np.abs(fft.ifft(fft.fft(lines) * filters[best]))
-    return focused.T if turned else focused, in_file_axes(metadata, line, int(sharpest))
+    focused = np.abs(fft.ifft(fft.fft(lines) * filters[best_trial]))
+    if transposed:
+        focused = focused.T
+    return focused, in_file_axes(metadata, range_px, int(peak_px))
 
 
 @functools.lru_cache(16)
-def _usual_patterns(cells: Point) -> dict[str, list[Doubles]]:
-    reach = math.ceil((max(_BLOCK_CELLS) / 2 + 2) * max(cells))
-    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1] / np.reshape(cells, (2, 1, 1))
+def _default_patterns(cells: Point) -> dict[str, list[Doubles]]:
+    """Return the variants of each kind of pattern, for a resolution cell of this size in pixels."""
+    radius_px = math.ceil((max(_BUILDING_SIDES_CELLS) / 2 + 2) * max(cells))
+    span = slice(-radius_px, radius_px + 1)
+    y, x = np.mgrid[span, span] / np.reshape(cells, (2, 1, 1))  # These are in resolution cells.
 
-    def imaged(outline: NDArray[np.bool_]) -> Doubles:
+    def blur(outline: NDArray[np.bool_]) -> Doubles:
+        # The half-power width of a Gaussian is 2.355 standard deviations.
         power = ndimage.gaussian_filter(outline.astype(float), np.divide(cells, 2.355), truncate=3)
         return np.asarray(np.sqrt(power[ndimage.find_objects((power > 0).astype(int))[0]]))
 
     def wall(length: float, angle: float) -> NDArray[np.bool_]:
-        turned = (down + 1j * across) * np.exp(1j * angle)
-        return np.asarray((np.abs(turned.real) <= length / 2) & (np.abs(turned.imag) <= 0.4))
+        rotated = (y + 1j * x) * np.exp(1j * angle)
+        return np.asarray((np.abs(rotated.real) <= length / 2) & (np.abs(rotated.imag) <= 0.4))
 
-    # A point may fall on a pixel, or between two or four.
+    # A point may fall on a pixel, or between two or four pixels.
     points = [
-        np.exp(-2 * math.log(2) * ((down - rows / cells[0]) ** 2 + (across - cols / cells[1]) ** 2))
-        for rows in (0, 0.5)
-        for cols in (0, 0.5)
+        np.exp(-2 * math.log(2) * ((y - dy_px / cells[0]) ** 2 + (x - dx_px / cells[1]) ** 2))
+        for dy_px in (0, 0.5)
+        for dx_px in (0, 0.5)
     ]
     angles = np.arange(8) * np.pi / 8
-    square = np.maximum(np.abs(down), np.abs(across))
+    from_centre = np.maximum(np.abs(y), np.abs(x))
     return {
         "point": points,
-        "wall": [imaged(wall(length, angle)) for length in _WALL_CELLS for angle in angles],
-        "building": [imaged(square <= side / 2) for side in _BLOCK_CELLS],
+        "wall": [blur(wall(length, angle)) for length in _WALL_LENGTHS_CELLS for angle in angles],
+        "building": [blur(from_centre <= side / 2) for side in _BUILDING_SIDES_CELLS],
     }

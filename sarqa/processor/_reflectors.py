@@ -1,7 +1,7 @@
-"""Finding a reflector near its stated place, and holding the radar to it."""
+"""Finding a reflector near its stated position, and checking calibration and focus with it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sarqa.numerics import from_db
 from sarqa.processor._recognition import recognize
@@ -9,17 +9,31 @@ from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.chip import Chip, cell_px
 from sarqa.processor.detection import Blip, detect_targets
 from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge, sentence
-from sarqa.processor.target import LEAST_SCR_DB, Response, TargetResult, measure_target
+from sarqa.processor.target import MIN_SCR_DB, Response, TargetResult, measure_target
 from sarqa.products import Metadata, Reflector
 from sarqa.products.raster import Raster
 
-_MOST_BLIPS = 12
+_MAX_BLIPS = 12
+"""Only this many of the brightest detections are examined."""
 _MARGIN_CELLS = 16
-_RCS_SPREAD_DB, _PLACE_SPREAD = 3.0, 0.5
-"""What counts as equally unlikely: so many dB off, or that share of the search radius."""
-_ON_THE_SPOT_PX, _MOST_DB_ON_THE_SPOT, _MOST_DB_ELSEWHERE = 3, 15, 5
-_TOO_ALIKE = 1.0
-_FINEST_PX = 0.886
+"""Detection reads this far beyond the search radius, to measure the background."""
+
+# A candidate's mismatch is the sum of the squares of its errors in RCS and in position, each
+# divided by its scale.
+_RCS_SCALE_DB = 3.0
+_POSITION_SCALE = 0.5
+"""This is a fraction of the search radius."""
+_MIN_MISMATCH_GAP = 1.0
+"""If the mismatches of the two best candidates differ by less, neither is chosen."""
+
+# The best candidate is refused if its RCS is too far off. More is allowed if it lies within
+# `_NEAR_PX` of the stated position.
+_NEAR_PX = 3
+_MAX_RCS_ERROR_NEAR_DB = 15
+_MAX_RCS_ERROR_FAR_DB = 5
+
+_FINEST_RESOLUTION_PX = 0.886
+"""This is the half-power width of an unweighted response whose band fills the spectrum."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,18 +41,23 @@ class ReflectorResult:
     name: str
     stated_rcs_dbsm: float | None
     target: TargetResult | None = None
-    """None if it was not found."""
+    """It is None if the reflector was not found."""
     deviations: tuple[Deviation, ...] = ()
     verdict: Verdict
-    """A `fault` may be the reflector's own, which only its history or other reflectors can tell."""
+    """A `fault` may lie in the reflector itself. Only its history or other reflectors can tell."""
     reason: str
 
 
 def check_reflector(
     image: Raster, reflector: Reflector, thresholds: ProcessorThresholds | None = None
 ) -> ReflectorResult:
-    """Of what is detected near its place and recognised as a point, take the likeliest."""
-    if isinstance(target := _find(image, reflector), str):
+    """Find the reflector, and compare its RCS and width with the stated values.
+
+    The candidates are the detections near its stated position that are recognised as points. The
+    one that best matches the stated position and RCS is taken as the reflector.
+    """
+    target = _find_reflector(image, reflector)
+    if isinstance(target, str):
         return ReflectorResult(
             name=reflector.name,
             stated_rcs_dbsm=reflector.rcs_dbsm,
@@ -46,11 +65,14 @@ def check_reflector(
             reason=sentence(f"it was not found: {target}"),
         )
     deviations = tuple(
-        Deviation.of(indicator, *figures, thresholds or ProcessorThresholds())
-        for indicator, figures in _errors(target, reflector, image.metadata).items()
+        Deviation.of(indicator, error, uncertainty, thresholds or ProcessorThresholds())
+        for indicator, (error, uncertainty) in _errors(target, reflector, image.metadata).items()
     )
-    held = "width is" if _rcs_error(target, reflector) is None else "RCS and width are"
-    verdict, reason = judge(deviations, f"Its {held} within tolerance.")
+    if _rcs_error_db(target, reflector) is None:
+        ok_reason = "Its width is within tolerance."
+    else:
+        ok_reason = "Its RCS and width are within tolerance."
+    verdict, reason = judge(deviations, ok_reason)
     return ReflectorResult(
         name=reflector.name,
         stated_rcs_dbsm=reflector.rcs_dbsm,
@@ -61,56 +83,67 @@ def check_reflector(
     )
 
 
-def _find(image: Raster, reflector: Reflector) -> TargetResult | str:
-    """Or why not."""
-    stated, radius = (reflector.row, reflector.col), reflector.search_px
-    if not all(it < size - 0.5 for it, size in zip(stated, image.shape, strict=True)):
+def _find_reflector(image: Raster, reflector: Reflector) -> TargetResult | str:
+    """Return the measured reflector, or the reason why it was not found."""
+    stated = reflector.row, reflector.col
+    if not all(index < size - 0.5 for index, size in zip(stated, image.shape, strict=True)):
         return "its place lies outside the image"
-    if not (blips := _blips(image, reflector)):
-        return f"nothing stands out within {radius} pixels of its place"
-    named = [recognize(image, (it.row, it.col)) for it in blips[:_MOST_BLIPS]]
-    targets: list[TargetResult] = []
-    for place in ((it.row, it.col) for it in named if it.kind == "point"):
-        target = measure_target(image, place, search_px=1)
-        if target.status == "measured" and not any(_within(target, it) for it in targets):
-            targets.append(target)
-    if not targets:
-        if named[0].kind == "point":
+    blips = _blips_near(image, reflector)
+    if not blips:
+        return f"nothing stands out within {reflector.search_px} pixels of its place"
+    recognitions = [recognize(image, (blip.row, blip.col)) for blip in blips[:_MAX_BLIPS]]
+    candidates: list[TargetResult] = []
+    for recognition in recognitions:
+        if recognition.kind != "point":
+            continue
+        target = measure_target(image, (recognition.row, recognition.col), search_px=1)
+        if target.status != "measured":
+            continue
+        if not any(_is_part_of(target, brighter) for brighter in candidates):
+            candidates.append(target)
+    if not candidates:
+        if recognitions[0].kind == "point":
             return "the point near its place is too faint, or is cut by an edge"
-        return f"what stands out near its place looks like a {named[0].kind}"
+        return f"what stands out near its place looks like a {recognitions[0].kind}"
 
-    def unlikeliness(target: TargetResult) -> float:
-        apart = math.dist(stated, (target.row, target.col)) / (_PLACE_SPREAD * radius)
-        return apart**2 + ((_rcs_error(target, reflector) or 0) / _RCS_SPREAD_DB) ** 2
+    def distance_px(target: TargetResult) -> float:
+        return math.dist(stated, (target.row, target.col))
 
-    best, *others = sorted(targets, key=unlikeliness)
-    on_the_spot = math.dist(stated, (best.row, best.col)) <= _ON_THE_SPOT_PX
-    error = _rcs_error(best, reflector) or 0
-    if abs(error) > (_MOST_DB_ON_THE_SPOT if on_the_spot else _MOST_DB_ELSEWHERE):
-        return f"the likeliest point near its place is {error:+.0f} dB from its RCS"
-    if others and unlikeliness(others[0]) - unlikeliness(best) < _TOO_ALIKE:
+    def mismatch(target: TargetResult) -> float:
+        position_error = distance_px(target) / (_POSITION_SCALE * reflector.search_px)
+        rcs_error = (_rcs_error_db(target, reflector) or 0) / _RCS_SCALE_DB
+        return position_error**2 + rcs_error**2
+
+    best, *others = sorted(candidates, key=mismatch)
+    error_db = _rcs_error_db(best, reflector) or 0
+    limit_db = _MAX_RCS_ERROR_NEAR_DB if distance_px(best) <= _NEAR_PX else _MAX_RCS_ERROR_FAR_DB
+    if abs(error_db) > limit_db:
+        return f"the likeliest point near its place is {error_db:+.0f} dB from its RCS"
+    if others and mismatch(others[0]) - mismatch(best) < _MIN_MISMATCH_GAP:
         return "two points near its place are equally likely; give its place more closely"
     return best
 
 
-def _blips(image: Raster, reflector: Reflector) -> list[Blip]:
-    stated, radius = (reflector.row, reflector.col), reflector.search_px
-    down, across = (radius + _MARGIN_CELLS * it for it in cell_px(image.metadata))
-    chip = Chip.around(image, stated, (down, across))
-    detection = detect_targets([chip.image], pfa=math.exp(-from_db(LEAST_SCR_DB - 1)))
+def _blips_near(image: Raster, reflector: Reflector) -> list[Blip]:
+    """Return the detections within the reflector's search radius, brightest first."""
+    stated = reflector.row, reflector.col
+    rows, cols = (reflector.search_px + _MARGIN_CELLS * cell for cell in cell_px(image.metadata))
+    chip = Chip.around(image, stated, (rows, cols))
+    detection = detect_targets([chip.image], pfa=math.exp(-from_db(MIN_SCR_DB - 1)))
     top, left = chip.corner
-    blips = (Blip(it.row + top, it.col + left, it.level_db, it.pixels) for it in detection.blips)
-    return [it for it in blips if math.dist(stated, (it.row, it.col)) <= radius + 0.71]
+    blips = (replace(blip, row=blip.row + top, col=blip.col + left) for blip in detection.blips)
+    radius_px = reflector.search_px + 0.71  # The extra is half the diagonal of a pixel.
+    return [blip for blip in blips if math.dist(stated, (blip.row, blip.col)) <= radius_px]
 
 
-def _within(target: TargetResult, brighter: TargetResult) -> bool:
-    """Whether it is the other again, or one of its sidelobes."""
-    down, across = abs(target.row - brighter.row), abs(target.col - brighter.col)
-    fainter = (target.scr_db or 0) < (brighter.scr_db or 0) - 10
-    return max(down, across) < 2 or (min(down, across) < 1 and fainter)
+def _is_part_of(target: TargetResult, brighter: TargetResult) -> bool:
+    """Return whether `target` is the same point as `brighter`, or one of its sidelobes."""
+    offsets_px = abs(target.row - brighter.row), abs(target.col - brighter.col)
+    much_fainter = (target.scr_db or 0) < (brighter.scr_db or 0) - 10
+    return max(offsets_px) < 2 or (min(offsets_px) < 1 and much_fainter)
 
 
-def _rcs_error(target: TargetResult, reflector: Reflector) -> float | None:
+def _rcs_error_db(target: TargetResult, reflector: Reflector) -> float | None:
     if target.rcs_dbsm is None or reflector.rcs_dbsm is None or not target.calibrated:
         return None
     return target.rcs_dbsm - reflector.rcs_dbsm
@@ -119,11 +152,12 @@ def _rcs_error(target: TargetResult, reflector: Reflector) -> float | None:
 def _errors(
     target: TargetResult, reflector: Reflector, metadata: Metadata
 ) -> dict[Indicator, tuple[float, float]]:
-    """Each with its uncertainty."""
+    """Return the error and its uncertainty, for each indicator that can be measured."""
     errors: dict[Indicator, tuple[float, float]] = {}
-    if (error_db := _rcs_error(target, reflector)) is not None:
+    error_db = _rcs_error_db(target, reflector)
+    if error_db is not None:
         errors["calibration"] = error_db, target.rcs_uncertainty_db or 0
-    jitter = 1.5 / math.sqrt(from_db(target.scr_db or 0))
+    relative_uncertainty = 1.5 / math.sqrt(from_db(target.scr_db or 0))
     widths: dict[Indicator, tuple[Response | None, float | None]] = {
         "range_width": (target.range, metadata.range_resolution_m),
         "azimuth_width": (target.azimuth, metadata.azimuth_resolution_m),
@@ -131,6 +165,8 @@ def _errors(
     for indicator, (response, stated_m) in widths.items():
         if response and response.resolution_m and stated_m:
             # No image resolves more finely than its sampling allows, whatever it states.
-            ratio = min(response.resolution_m / stated_m, response.resolution_px / _FINEST_PX)
-            errors[indicator] = 100 * (ratio - 1), 100 * ratio * jitter
+            ratio = min(
+                response.resolution_m / stated_m, response.resolution_px / _FINEST_RESOLUTION_PX
+            )
+            errors[indicator] = 100 * (ratio - 1), 100 * ratio * relative_uncertainty
     return errors

@@ -1,4 +1,4 @@
-"""Raw echoes, in memory or in a file, as pulses by range samples."""
+"""Raw echoes, in memory or in a file, read with one row for each pulse."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,26 +21,37 @@ class Echoes:
             raise ProductError("holds a detected image, not raw echoes", permanent=True)
 
     @property
-    def _turned(self) -> bool:
-        """A single line is one pulse, whichever way it lies."""
+    def _transposed(self) -> bool:
+        """Whether the source has a column for each pulse. A single line is always one pulse."""
         rows, cols = self.source.shape
         return cols == 1 or (rows > 1 and self.source.metadata.range_axis != 1)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.source.shape[::-1] if self._turned else self.source.shape
+        """The numbers of pulses and of range samples."""
+        if self._transposed:
+            return self.source.shape[::-1]
+        return self.source.shape
 
     def read(self, window: Window) -> tuple[Pixels, Mask]:
-        own = window[::-1] if self._turned else window
-        source = self.source
-        samples = source.pixels[own] if isinstance(source, Image) else source.samples(own)
-        return with_validity(np.ascontiguousarray(samples.T if self._turned else samples))
+        if self._transposed:
+            samples = self._read_source(window[::-1]).T
+        else:
+            samples = self._read_source(window)
+        return with_validity(np.ascontiguousarray(samples))
 
     def blocks(self) -> Iterator[tuple[Pixels, Mask]]:
         return map(self.read, tiles(self.shape))
 
+    def _read_source(self, window: Window) -> Pixels:
+        if isinstance(self.source, Image):
+            return self.source.pixels[window]
+        return self.source.samples(window)
+
 
 def with_validity(samples: Pixels) -> tuple[Pixels, Mask]:
-    """Lost pulses and padding are not valid."""
+    """Return the samples with a mask of the valid ones. Lost pulses and padding are not valid."""
     valid = find_valid(samples)
-    return samples, np.ones(samples.shape, np.bool_) if valid is None else valid
+    if valid is None:
+        valid = np.ones(samples.shape, np.bool_)
+    return samples, valid

@@ -12,9 +12,10 @@ from sarqa.processor.echoes import Echoes
 from sarqa.products import ProductError
 from sarqa.products.raster import Raster
 
-_DEAD_DB = 60
+_DEAD_CHANNEL_DB = 60
 """A channel this much weaker than the other is dead."""
-_LEAST_COSINE = 1e-3
+_MIN_COSINE = 1e-3
+"""If the cosine of the non-orthogonality is no larger, one channel is a copy of the other."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +28,11 @@ class IqStatistics:
     std_i: float
     std_q: float
     gain_imbalance: float | None
-    """σI/σQ. None if a channel is dead."""
+    """The ratio σI/σQ. It is None if a channel is dead."""
     non_orthogonality_deg: float | None
     """The arcsine of the correlation of I and Q."""
     saturation_pct: float
-    """The mean of the next two."""
+    """The share of values at the converter's limits, as the mean of the shares in I and in Q."""
     saturation_i_pct: float
     saturation_q_pct: float
 
@@ -39,28 +40,39 @@ class IqStatistics:
     def gain_db(self) -> float:
         if self.gain_imbalance is not None:
             return 20 * math.log10(self.gain_imbalance)
-        return _DEAD_DB if self.std_i >= self.std_q else -_DEAD_DB
+        if self.std_i >= self.std_q:
+            return _DEAD_CHANNEL_DB
+        return -_DEAD_CHANNEL_DB
 
     @property
     def correctable(self) -> bool:
-        """Not if one channel is dead, or a copy of the other."""
+        """Whether `correct_iq` can work. It cannot if a channel is dead or a copy of the other."""
         angle_deg = self.non_orthogonality_deg
-        return angle_deg is not None and math.cos(math.radians(angle_deg)) > _LEAST_COSINE
+        return angle_deg is not None and math.cos(math.radians(angle_deg)) > _MIN_COSINE
 
 
 def measure_iq(echoes: Raster) -> IqStatistics:
-    """Raises `ProductError` if there is no sample."""
-    count, origin, sums, products = 0, None, np.zeros(2), np.zeros((2, 2))
-    rails = _Rails(), _Rails()
+    """Measure the bias, imbalance and saturation of I and Q.
+
+    Raises `ProductError` if there is no valid sample.
+    """
+    count = 0
+    origin = None
+    sums = np.zeros(2)
+    products = np.zeros((2, 2))
+    saturation = _SaturationCounter(), _SaturationCounter()
     for samples, valid in Echoes(echoes).blocks():
-        if not (kept := samples[valid]).size:
+        values = samples[valid]
+        if not values.size:
             continue
-        channels = np.array([kept.real, kept.imag], np.float64)
-        for rail, channel in zip(rails, channels, strict=True):
-            rail.add(channel)
-        origin = channels[:, :1].copy() if origin is None else origin
-        channels -= origin  # So that a stuck channel has no spread at all.
-        count += kept.size
+        channels = np.array([values.real, values.imag], np.float64)
+        for counter, channel in zip(saturation, channels, strict=True):
+            counter.add(channel)
+        # With the first sample as the origin, a stuck channel has a variance of exactly zero.
+        if origin is None:
+            origin = channels[:, :1].copy()
+        channels -= origin
+        count += values.size
         sums += channels.sum(axis=1)
         products += channels @ channels.T
     if origin is None:
@@ -69,25 +81,30 @@ def measure_iq(echoes: Raster) -> IqStatistics:
     covariance = products / count - np.outer(sums, sums) / count**2
     bias_i, bias_q = map(float, origin[:, 0] + sums / count)
     std_i, std_q = map(float, np.sqrt(covariance.diagonal().clip(0)))
-    alive = min(std_i, std_q) > max(std_i, std_q) * 10 ** (-_DEAD_DB / 20)
-    correlation = np.clip(covariance[0, 1] / (std_i * std_q), -1, 1) if alive else 0
-    at_rails_i, at_rails_q = (100 * rail.count() / count for rail in rails)
+    gain_imbalance = None
+    non_orthogonality_deg = None
+    both_alive = min(std_i, std_q) > max(std_i, std_q) * 10 ** (-_DEAD_CHANNEL_DB / 20)
+    if both_alive:
+        gain_imbalance = std_i / std_q
+        correlation = np.clip(covariance[0, 1] / (std_i * std_q), -1, 1)
+        non_orthogonality_deg = math.degrees(math.asin(correlation))
+    saturation_i_pct, saturation_q_pct = (100 * counter.count() / count for counter in saturation)
     return IqStatistics(
         samples=count,
         bias_i=bias_i,
         bias_q=bias_q,
         std_i=std_i,
         std_q=std_q,
-        gain_imbalance=std_i / std_q if alive else None,
-        non_orthogonality_deg=math.degrees(math.asin(correlation)) if alive else None,
-        saturation_pct=(at_rails_i + at_rails_q) / 2,
-        saturation_i_pct=at_rails_i,
-        saturation_q_pct=at_rails_q,
+        gain_imbalance=gain_imbalance,
+        non_orthogonality_deg=non_orthogonality_deg,
+        saturation_pct=(saturation_i_pct + saturation_q_pct) / 2,
+        saturation_i_pct=saturation_i_pct,
+        saturation_q_pct=saturation_q_pct,
     )
 
 
 def correct_iq(samples: ArrayLike, statistics: IqStatistics) -> Pixels:
-    """Remove the biases, and give Q the gain of I and a right angle to it.
+    """Remove the biases, give Q the same gain as I, and make Q orthogonal to I.
 
     Q ← (Q·σI/σQ − I·sin φ) / cos φ.
     """
@@ -102,26 +119,32 @@ def correct_iq(samples: ArrayLike, statistics: IqStatistics) -> Pixels:
 
 
 def corrected_block(samples: Pixels, valid: Mask, statistics: IqStatistics) -> Pixels:
-    """What is not valid becomes zero."""
+    """Return the samples with I and Q corrected, and with zero for those that are not valid."""
     return np.where(valid, correct_iq(np.where(valid, samples, 0), statistics), 0)
 
 
-class _Rails:
-    """A file seldom says where they are. They show as extreme values that are piled up."""
+class _SaturationCounter:
+    """Counts the values of one channel that are at the converter's upper or lower limit.
+
+    A file seldom states the limits. An extreme value is taken for one if it occurs clearly more
+    often than the value next to it.
+    """
 
     def __init__(self) -> None:
-        self._ends: tuple[Counter[float], Counter[float]] = Counter(), Counter()
+        # The first counts the highest values, and the second the lowest, with their sign reversed.
+        self._extremes: tuple[Counter[float], Counter[float]] = Counter(), Counter()
 
     def add(self, values: Doubles) -> None:
-        for counts, outward in zip(self._ends, (values, -values), strict=True):
-            last = outward.max()
-            for level in (last, outward.max(where=outward < last, initial=-np.inf)):
-                counts[level] += int(np.count_nonzero(outward == level))
+        for counts, signed in zip(self._extremes, (values, -values), strict=True):
+            highest = signed.max()
+            second_highest = signed.max(where=signed < highest, initial=-np.inf)
+            for level in (highest, second_highest):
+                counts[level] += int(np.count_nonzero(signed == level))
 
     def count(self) -> int:
         total = 0
-        for counts in self._ends:
-            last, before = (counts[level] for level in sorted(counts, reverse=True)[:2])
-            if before and last - before > 2 * math.sqrt(last + before):
-                total += last
+        for counts in self._extremes:
+            at_highest, at_second = (counts[level] for level in sorted(counts, reverse=True)[:2])
+            if at_second and at_highest - at_second > 2 * math.sqrt(at_highest + at_second):
+                total += at_highest
         return total

@@ -1,4 +1,8 @@
-"""The impulse response and the radar cross-section of a point target."""
+"""The impulse response and the radar cross-section (RCS) of a point target.
+
+Distances in "widths" count half-power widths of the response. The core of a response is the
+rectangle around its peak. Its arms run from the core along both axes, and hold the sidelobes.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,36 +11,39 @@ from typing import Literal
 import numpy as np
 
 from sarqa.numerics import Doubles, Mask, to_db
-from sarqa.processor.chip import STEPS, Chip, Point, cell_px
+from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
 SEARCH_PX = 8
-LEAST_SCR_DB = 13.0
-"""Speckle alone reaches this about once in 500 million cells."""
+MIN_SCR_DB = 13.0
+"""A target needs this signal-to-clutter ratio. About 1 in 500 million speckle cells reaches it."""
 
-_SIDELOBES = 10
-"""On each side, each as wide as the main lobe from its peak to its null."""
-_CHIP_WIDTHS, _LEAST_REACH_PX, _MOST_REACH_PX = 20, 32, 400
-_CORE_WIDTHS, _ARM_WIDTHS = 2, 10
-_SIDELOBE_SHARE = 0.13
-"""Of the core's energy. Even an unweighted response has no more in its arms."""
-_DETECTED_WIDTH_PX = 1.75
-"""Power has twice the bandwidth of the signal, so a narrower response is aliased."""
-_FLOOR_DB = -100
+_SIDELOBE_COUNT = 10
+"""This many are measured on each side. Each is as wide as the main lobe from peak to null."""
+_CHIP_RADIUS_WIDTHS = 20
+_MIN_CHIP_RADIUS_PX = 32
+_MAX_CHIP_RADIUS_PX = 400
+_CORE_RADIUS_WIDTHS = 2
+_ARM_RADIUS_WIDTHS = 10
+_MAX_ARM_ENERGY = 0.13
+"""The arms hold at most this fraction of the core's energy, even in an unweighted response."""
+_MIN_DETECTED_WIDTH_PX = 1.75
+"""A narrower response in a detected image is aliased, since power has twice the bandwidth."""
+_MAX_SCR_DB = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Response:
-    """Along one axis, through the peak."""
+    """The impulse response along one axis, through the peak."""
 
     resolution_m: float | None
-    """The half-power width. None without the spacing."""
+    """The half-power width. It is None if the pixel spacing is not stated."""
     resolution_px: float
     pslr_db: float | None
-    """The highest sidelobe over the peak. None if no sidelobe is in sight."""
+    """The highest sidelobe, relative to the peak. It is None if no sidelobe is visible."""
     islr_db: float | None
-    """The energy of ten sidelobes on each side, over that between the first nulls."""
+    """The energy of ten sidelobes on each side, relative to that between the first nulls."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,92 +54,113 @@ class TargetResult:
     range: Response | None = None
     azimuth: Response | None = None
     rcs_dbsm: float | None = None
-    """Integrated, less the clutter. Relative unless `calibrated`, and None without the spacing."""
+    """The RCS from the integrated energy, minus the clutter.
+
+    It is only relative unless `calibrated`. It is None if the pixel spacing is not stated.
+    """
     rcs_uncertainty_db: float | None = None
-    """Half the 95% interval that the clutter leaves, and what bright neighbours may add."""
+    """Half the 95% interval due to clutter, plus the energy that bright neighbours may add."""
     calibrated: bool
     scr_db: float | None = None
-    """The peak over the clutter around it."""
+    """The signal-to-clutter ratio: the peak power relative to the clutter around it."""
     clutter_db: float | None = None
-    """That clutter's σ0."""
+    """The σ0 of the clutter around the target."""
     reason: str | None = None
-    """Why anything is missing or in doubt."""
+    """It says why a figure is missing or in doubt."""
 
 
 def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> TargetResult:
     """Measure the brightest point within `search_px` of a (row, col). Raises `ProductError`."""
-    near = Chip.around(image, at, (search_px, search_px))
-    down, across = np.unravel_index(near.power.argmax(), near.power.shape)
-    row, col = brightest = near.in_image((int(down), int(across)))
-    nothing = TargetResult(
-        status="no_target", row=row, col=col, calibrated=near.image.calibration.calibrated
+    search_area = Chip.around(image, at, (search_px, search_px))
+    row_in_area, col_in_area = np.unravel_index(search_area.power.argmax(), search_area.power.shape)
+    brightest = search_area.in_image((int(row_in_area), int(col_in_area)))
+    no_target = TargetResult(
+        status="no_target",
+        row=brightest[0],
+        col=brightest[1],
+        calibrated=search_area.image.calibration.calibrated,
     )
 
-    widths = cell_px(image.metadata)
-    for _ in range(2):  # A blurred target needs more room than its stated resolution would.
-        reach = np.clip(_CHIP_WIDTHS * np.array(widths), _LEAST_REACH_PX, _MOST_REACH_PX)
-        chip = Chip.around(image, brightest, tuple(reach))
+    # A defocused target is wider than the stated resolution, and needs a second, larger chip.
+    widths_px = cell_px(image.metadata)
+    for _ in range(2):
+        assumed_px = np.array(widths_px)
+        radius_px = np.clip(
+            _CHIP_RADIUS_WIDTHS * assumed_px, _MIN_CHIP_RADIUS_PX, _MAX_CHIP_RADIUS_PX
+        )
+        chip = Chip.around(image, brightest, tuple(radius_px))
         if not chip.power[chip.centre]:
-            return replace(nothing, reason="There is only fill at that place.")
-        place, peak = chip.peak()
-        lobes = [_Lobe.of(*chip.cut(axis, place)) for axis in (0, 1)]
-        guessed, widths = widths, (lobes[0].width_px, lobes[1].width_px)
-        if np.less(widths, np.multiply(guessed, 1.5)).all():
+            return replace(no_target, reason="There is only fill at that place.")
+        position, peak_power = chip.peak()
+        cuts = [_Cut.of(*chip.cut(axis, position)) for axis in (0, 1)]
+        widths_px = cuts[0].width_px, cuts[1].width_px
+        if np.less(widths_px, assumed_px * 1.5).all():
             break
 
-    near_axes = [
-        np.abs(index - it) / max(width, 1)
-        for index, it, width in zip(np.indices(chip.image.shape), place, widths, strict=True)
+    offsets_widths = [
+        np.abs(index - peak) / max(width, 1)
+        for index, peak, width in zip(
+            np.indices(chip.image.shape), position, widths_px, strict=True
+        )
     ]
-    off_axes = np.minimum(*near_axes) > _CORE_WIDTHS
-    cross = ~off_axes & (np.maximum(*near_axes) <= _ARM_WIDTHS)
-    core = np.maximum(*near_axes) <= _CORE_WIDTHS
-    if (clutter := _clutter(chip, off_axes)) is None or not _whole(chip, place, widths):
-        return replace(nothing, reason="The image's edge, or fill, cuts into the target.")
-    scr_db = min(to_db(peak / clutter), -_FLOOR_DB) if clutter else -_FLOOR_DB
-    if scr_db < LEAST_SCR_DB:
+    between_arms = np.minimum(*offsets_widths) > _CORE_RADIUS_WIDTHS
+    core_and_arms = ~between_arms & (np.maximum(*offsets_widths) <= _ARM_RADIUS_WIDTHS)
+    core = np.maximum(*offsets_widths) <= _CORE_RADIUS_WIDTHS
+    clutter = _clutter_power(chip, between_arms)
+    if clutter is None or not _core_is_complete(chip, position, widths_px):
+        return replace(no_target, reason="The image's edge, or fill, cuts into the target.")
+    scr_db = min(to_db(peak_power / clutter), _MAX_SCR_DB) if clutter else _MAX_SCR_DB
+    if scr_db < MIN_SCR_DB:
         reason = f"The brightest point there is only {scr_db:.0f} dB over the ground around it."
-        return replace(nothing, scr_db=scr_db, reason=reason)
+        return replace(no_target, scr_db=scr_db, reason=reason)
 
-    row, col = chip.in_image(place)
-    found = replace(nothing, status="measured", row=row, col=col, scr_db=scr_db)
-    return _with_lobes(_with_rcs(found, chip, cross, core, clutter), chip, lobes)
+    row, col = chip.in_image(position)
+    result = replace(no_target, status="measured", row=row, col=col, scr_db=scr_db)
+    result = _with_rcs(result, chip, core_and_arms, core, clutter)
+    return _with_responses(result, chip, cuts)
 
 
 @dataclass(frozen=True)
-class _Lobe:
-    """A cut, as its two halves from the peak outwards."""
+class _Cut:
+    """The power along one axis, relative to the peak, as two halves that start at the peak."""
 
     halves: tuple[Doubles, Doubles]
 
     @classmethod
-    def of(cls, power: Doubles, peak: int) -> "_Lobe":
+    def of(cls, power: Doubles, peak: int) -> "_Cut":
         return cls((power[peak::-1] / power[peak], power[peak:] / power[peak]))
 
     @property
     def width_px(self) -> float:
-        return sum(map(_half_power_at, self.halves)) / STEPS
+        return sum(map(_half_power_index, self.halves)) / CUT_OVERSAMPLING
 
     def response(self, spacing_m: float | None) -> Response:
-        nulls = [_null(half) for half in self.halves]
+        nulls = [_first_null_index(half) for half in self.halves]
         sidelobes = np.concatenate(
             [
-                half[null + 1 : null + 1 + _SIDELOBES * sum(nulls) // 2]
+                half[null + 1 : null + 1 + _SIDELOBE_COUNT * sum(nulls) // 2]
                 for half, null in zip(self.halves, nulls, strict=True)
             ]
         )
         main = sum(half[: null + 1].sum() for half, null in zip(self.halves, nulls, strict=True))
-        seen = sidelobes.any()
+        resolution_m = None
+        if spacing_m is not None:
+            resolution_m = self.width_px * spacing_m
+        pslr_db = None
+        islr_db = None
+        if sidelobes.any():
+            pslr_db = to_db(sidelobes.max())
+            islr_db = to_db(sidelobes.sum() / (main - 1))  # Both halves include the peak.
         return Response(
-            resolution_m=spacing_m and self.width_px * spacing_m,
-            resolution_px=self.width_px,
-            pslr_db=to_db(sidelobes.max()) if seen else None,
-            islr_db=to_db(sidelobes.sum() / (main - 1)) if seen else None,
+            resolution_m=resolution_m, resolution_px=self.width_px, pslr_db=pslr_db, islr_db=islr_db
         )
 
 
-def _half_power_at(half: Doubles) -> float:
-    """The last crossing before a real dip: the top of a blurred response has ripples."""
+def _half_power_index(half: Doubles) -> float:
+    """Return where the power falls through 0.5 for the last time before it falls under 0.1.
+
+    The first crossing would be wrong for a defocused response, whose top has ripples.
+    """
     end = int(np.argmax(half < 0.1)) or len(half) - 1
     last = int(np.flatnonzero(half[: end + 1] >= 0.5)[-1])
     if last == len(half) - 1:
@@ -140,24 +168,27 @@ def _half_power_at(half: Doubles) -> float:
     return float(last + (half[last] - 0.5) / (half[last] - half[last + 1]))
 
 
-def _null(half: Doubles) -> int:
-    start = math.ceil(_half_power_at(half))
+def _first_null_index(half: Doubles) -> int:
+    start = math.ceil(_half_power_index(half))
     rising = np.flatnonzero(np.diff(half[start:]) > 0)
-    return start + int(rising[0]) if rising.size else len(half) - 1
+    if not rising.size:
+        return len(half) - 1
+    return start + int(rising[0])
 
 
-def _clutter(chip: Chip, off_axes: Mask) -> float | None:
-    """The mean power between the arms of the response, leaving out other targets."""
-    power = chip.power[off_axes & chip.valid]
+def _clutter_power(chip: Chip, between_arms: Mask) -> float | None:
+    """Return the mean power between the arms of the response, leaving out other targets."""
+    power = chip.power[between_arms & chip.valid]
     if power.size < 16:
         return None
     return float(power[power <= 15 * np.median(power)].mean())
 
 
-def _whole(chip: Chip, place: Point, widths: Point) -> bool:
+def _core_is_complete(chip: Chip, position: Point, widths_px: Point) -> bool:
+    """Return whether the core lies inside the chip and has no fill."""
     rows, cols = (
-        slice(math.ceil(it - 2 * width), math.floor(it + 2 * width) + 1)
-        for it, width in zip(place, widths, strict=True)
+        slice(math.ceil(peak - 2 * width_px), math.floor(peak + 2 * width_px) + 1)
+        for peak, width_px in zip(position, widths_px, strict=True)
     )
     height, width = chip.image.shape
     inside = min(rows.start, cols.start) >= 0 and rows.stop <= height and cols.stop <= width
@@ -165,45 +196,56 @@ def _whole(chip: Chip, place: Point, widths: Point) -> bool:
 
 
 def _with_rcs(
-    result: TargetResult, chip: Chip, cross: Mask, core: Mask, clutter: float
+    result: TargetResult, chip: Chip, core_and_arms: Mask, core: Mask, clutter: float
 ) -> TargetResult:
-    """σ0 times the ground under each pixel, summed. Unlike the peak, that survives a blur."""
-    metadata, pixels = chip.image.metadata, int(np.count_nonzero(cross & chip.valid))
+    """Add the RCS, which is the sum of σ0 times the ground area of each pixel.
+
+    Defocus lowers the peak, but does not change this sum.
+    """
+    metadata = chip.image.metadata
+    pixels = int(np.count_nonzero(core_and_arms & chip.valid))
     scale = chip.image.calibration.scale.at(*chip.centre)
-    result = replace(result, clutter_db=to_db(clutter * scale) if clutter else None)
-    energy = float(chip.power[cross].sum()) - pixels * clutter
-    own = float((chip.power[core] - clutter).sum())
-    needed = ("range_spacing_m", "azimuth_spacing_m", *["grazing_deg"] * result.calibrated)
+    if clutter:
+        result = replace(result, clutter_db=to_db(clutter * scale))
+    energy = float(chip.power[core_and_arms].sum()) - pixels * clutter
+    core_energy = float((chip.power[core] - clutter).sum())
+    needed = ["range_spacing_m", "azimuth_spacing_m"]
+    if result.calibrated:
+        needed.append("grazing_deg")
     if missing := metadata.lacks(*needed):
         return replace(result, reason=f"RCS takes {' and '.join(missing)}.")
-    if min(energy, own) <= 0:
+    if min(energy, core_energy) <= 0:
         return replace(result, reason="The clutter is too bright to tell the target's energy.")
     range_m, azimuth_m, *_ = metadata.require(*needed, to="measure RCS")
     ground_m2 = range_m * azimuth_m / math.cos(math.radians(metadata.grazing_deg or 0))
     speckle_px = 1.2 * math.prod(cell_px(metadata))
-    # The clutter beats with the target, and has speckle of its own.
+    # The first term is the clutter's interference with the target. The second is its own speckle.
     variance = speckle_px * clutter * (2 * energy + 2 * pixels * clutter)
-    neighbours_db = max(to_db(energy / own / (1 + _SIDELOBE_SHARE)), 0)
+    clutter_error_db = 1.96 * 4.343 * math.sqrt(variance) / energy  # 4.343 is 10 / ln 10.
+    neighbours_db = max(to_db(energy / core_energy / (1 + _MAX_ARM_ENERGY)), 0)
     return replace(
         result,
         rcs_dbsm=to_db(energy * scale * ground_m2),
-        rcs_uncertainty_db=1.96 * 4.343 * math.sqrt(variance) / energy + neighbours_db,
+        rcs_uncertainty_db=clutter_error_db + neighbours_db,
     )
 
 
-def _with_lobes(result: TargetResult, chip: Chip, lobes: list[_Lobe]) -> TargetResult:
-    metadata, remarks = chip.image.metadata, [result.reason]
-    in_range, in_azimuth = (
-        None if metadata.detected and lobe.width_px < _DETECTED_WIDTH_PX else lobe.response(spacing)
-        for lobe, spacing in zip(
-            in_file_axes(metadata, *lobes),
-            (metadata.range_spacing_m, metadata.azimuth_spacing_m),
-            strict=True,
-        )
-    )
-    if not (in_range and in_azimuth):
+def _with_responses(result: TargetResult, chip: Chip, cuts: list[_Cut]) -> TargetResult:
+    metadata = chip.image.metadata
+
+    def response_unless_aliased(cut: _Cut, spacing_m: float | None) -> Response | None:
+        if metadata.detected and cut.width_px < _MIN_DETECTED_WIDTH_PX:
+            return None
+        return cut.response(spacing_m)
+
+    range_cut, azimuth_cut = in_file_axes(metadata, *cuts)
+    in_range = response_unless_aliased(range_cut, metadata.range_spacing_m)
+    in_azimuth = response_unless_aliased(azimuth_cut, metadata.azimuth_spacing_m)
+    responses = [response for response in (in_range, in_azimuth) if response is not None]
+    remarks = [result.reason]
+    if len(responses) < 2:
         remarks.append("A detected image needs two pixels to a resolution cell to show its shape.")
-    if any(it and (it.pslr_db or _FLOOR_DB) > 0 for it in (in_range, in_azimuth)):
+    if any(response.pslr_db is not None and response.pslr_db > 0 for response in responses):
         remarks.append("A brighter point lies beside it, of which this may be a sidelobe.")
     reason = " ".join(filter(None, remarks)) or None
     return replace(result, range=in_range, azimuth=in_azimuth, reason=reason)

@@ -17,32 +17,39 @@ from sarqa.products.raster import Raster, loaded
 from sarqa.products.tiles import tiles
 
 LEVELS = 64
+"""This is the default number of grey levels."""
 FIGURES: dict[Indicator, str] = {
     "contrast": "contrast",
     "entropy": "entropy",
     "homogeneity": "homogeneity",
     "looks": "effective_looks",
 }
+"""This names the field of `TextureResult` that each indicator follows."""
 
-_MEDIANS = 8
-"""The usual full scale follows the image, so that neither gain nor calibration matters."""
+_FULL_SCALE_MEDIANS = 8
+"""The default full scale is this many median amplitudes, so gain and calibration do not matter."""
 _LOOKS_BLOCK_PX = 32
-_CHANCE: dict[Indicator, float] = {"contrast": 6, "entropy": 1, "homogeneity": 3, "looks": 9}
-"""About the 95% spread between two images of even speckle, times the root of their pixels."""
+_SPECKLE_SPREAD: dict[Indicator, float] = {
+    "contrast": 6,
+    "entropy": 1,
+    "homogeneity": 3,
+    "looks": 9,
+}
+"""Divided by √pixels, this is about the 95% relative spread between two images of speckle."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TextureResult:
     contrast: float
-    """Σ (i − j)²·P"""
+    """This is Σ (i − j)²·P, where P(i, j) is the co-occurrence matrix of the grey levels."""
     entropy: float
-    """−Σ P·ln P"""
+    """This is −Σ P·ln P."""
     homogeneity: float
-    """Σ P / (1 + |i − j|)"""
+    """This is Σ P / (1 + |i − j|)."""
     effective_looks: float | None
-    """mean² / variance of the power, as the median over blocks. None if it does not vary."""
+    """The median over blocks of the power's mean² / variance. It is None for constant power."""
     q_sar: float | None
-    """Effective looks over the area of a resolution cell, in m⁻². None without the resolutions."""
+    """Effective looks per m² of a resolution cell. It is None if a resolution is not stated."""
     pixels: int
 
 
@@ -56,54 +63,69 @@ class TextureComparison:
 def measure_texture(
     image: Raster, *, levels: int = LEVELS, distance_px: int = 1, full_scale: float | None = None
 ) -> TextureResult:
-    """Of the amplitudes, cut into even steps up to `full_scale`, or eight times their median."""
+    """Measure the texture of the amplitudes, quantised into `levels` equal steps.
+
+    The steps run from zero to `full_scale`, which by default is eight times the median amplitude.
+    """
     if not (2 <= levels <= 256 and distance_px >= 1):
         raise ValueError("levels must be from 2 to 256, and distance_px at least 1")
     image = loaded(image)
-    known = amplitudes(image if isinstance(image, Image) else image.sample).ravel()
-    if not (known := known[known > 0]).size:
+    sample = amplitudes(image if isinstance(image, Image) else image.sample).ravel()
+    sample = sample[sample > 0]
+    if not sample.size:
         raise ProductError("holds no data: every pixel is zero, NaN or fill")
-    top = np.float32(full_scale or _MEDIANS * np.median(known[:: known.size >> 20 | 1]))
+    stride = (sample.size >> 20) | 1  # The median is taken of about a million pixels.
+    scale = np.float32(full_scale or _FULL_SCALE_MEDIANS * np.median(sample[::stride]))
 
-    counts, looks, pixels = np.zeros((4, levels, levels)), [], 0
+    counts = np.zeros((4, levels, levels))
+    block_looks = []
+    pixels = 0
     for tile in tiles(image.shape):
-        amplitude = amplitudes(image.crop(tile)) / top
-        steps = np.minimum(amplitude * levels, levels - 1)
-        counts += _counts(np.nan_to_num(steps, nan=-1).astype(np.int16), levels, distance_px)
-        looks += _looks(amplitude)
+        amplitude = amplitudes(image.crop(tile)) / scale
+        grey = np.nan_to_num(np.minimum(amplitude * levels, levels - 1), nan=-1).astype(np.int16)
+        counts += _count_pairs_by_direction(grey, levels, distance_px)
+        block_looks += _looks_by_block(amplitude)
         pixels += int(np.count_nonzero(np.isfinite(amplitude)))
 
-    matrix = _mean_matrix(counts)
-    apart, seen = np.abs(np.subtract.outer(*[np.arange(levels)] * 2)), matrix[matrix > 0]
-    effective = float(np.median(looks)) if looks else None
+    matrix = _cooccurrence_matrix(counts)
+    difference = np.abs(np.subtract.outer(np.arange(levels), np.arange(levels)))
+    nonzero = matrix[matrix > 0]
+    looks = float(np.median(block_looks)) if block_looks else None
     range_m, azimuth_m = image.metadata.range_resolution_m, image.metadata.azimuth_resolution_m
+    q_sar = None
+    if looks is not None and range_m is not None and azimuth_m is not None:
+        q_sar = quality_factor(looks, azimuth_m, range_m)
     return TextureResult(
-        contrast=float((apart**2 * matrix).sum()),
-        entropy=float(-(seen * np.log(seen)).sum()) + 0,
-        homogeneity=float((matrix / (1 + apart)).sum()),
-        effective_looks=effective,
-        q_sar=effective and range_m and azimuth_m and quality_factor(effective, azimuth_m, range_m),
+        contrast=float((difference**2 * matrix).sum()),
+        entropy=float(-(nonzero * np.log(nonzero)).sum()) + 0,  # Adding 0 turns −0.0 into 0.0.
+        homogeneity=float((matrix / (1 + difference)).sum()),
+        effective_looks=looks,
+        q_sar=q_sar,
         pixels=pixels,
     )
 
 
 def cooccurrence(grey: ArrayLike, levels: int, distance_px: int = 1) -> Doubles:
-    """P(i, j) of grey levels: symmetric, and the mean of 0°, 45°, 90° and 135°. −1 is left out."""
+    """Return the co-occurrence matrix P(i, j) of grey levels. Pixels of −1 are left out.
+
+    The matrix is symmetric, and is the mean over the directions 0°, 45°, 90° and 135°.
+    """
     values = np.asarray(grey)
     if values.ndim != 2 or values.dtype.kind not in "iu" or not values.max() < levels <= 4096:
         raise ValueError(f"grey must be a 2-D array of whole numbers under {levels}")
-    return _mean_matrix(_counts(values.astype(np.int16), levels, distance_px))
+    counts = _count_pairs_by_direction(values.astype(np.int16), levels, distance_px)
+    return _cooccurrence_matrix(counts)
 
 
 def quality_factor(looks: float, azimuth_resolution_m: float, range_resolution_m: float) -> float:
-    """Q_SAR. Civil radars in orbit have from 0.005 to 0.5, and more is better."""
+    """Return Q_SAR. Civil radars in orbit have from 0.005 to 0.5, and higher is better."""
     return looks / (azimuth_resolution_m * range_resolution_m)
 
 
 def compare_texture(
     reference: TextureResult, other: TextureResult, thresholds: ProcessorThresholds | None = None
 ) -> TextureComparison:
-    """Two images of the same ground, at the same spacing."""
+    """Compare the textures of two images of the same ground, at the same spacing."""
     figures = {indicator: getattr(reference, key) for indicator, key in FIGURES.items()}
     return compare_with(figures, other, thresholds or ProcessorThresholds(), reference.pixels)
 
@@ -114,30 +136,34 @@ def compare_with(
     thresholds: ProcessorThresholds,
     usual_pixels: float = math.inf,
 ) -> TextureComparison:
-    chance = 100 / math.sqrt(min(texture.pixels, usual_pixels))
-    deviations = tuple(
-        Deviation.of(indicator, 100 * (now / before - 1), _CHANCE[indicator] * chance, thresholds)
-        for indicator, key in FIGURES.items()
-        if (before := usual.get(indicator)) and (now := getattr(texture, key)) is not None
-    )
+    """Compare a texture with its usual figures, which were measured on `usual_pixels` pixels."""
+    sampling_error_pct = 100 / math.sqrt(min(texture.pixels, usual_pixels))
+    deviations = []
+    for indicator, key in FIGURES.items():
+        before = usual.get(indicator)
+        now = getattr(texture, key)
+        if before and now is not None:
+            change_pct = 100 * (now / before - 1)
+            uncertainty_pct = _SPECKLE_SPREAD[indicator] * sampling_error_pct
+            deviations.append(Deviation.of(indicator, change_pct, uncertainty_pct, thresholds))
     verdict, reason = judge(deviations, "The texture is alike.")
-    return TextureComparison(
-        deviations=deviations, verdict="changed" if verdict == "fault" else verdict, reason=reason
-    )
+    if verdict == "fault":
+        return TextureComparison(deviations=tuple(deviations), verdict="changed", reason=reason)
+    return TextureComparison(deviations=tuple(deviations), verdict=verdict, reason=reason)
 
 
-def _looks(amplitude: Floats) -> list[float]:
-    """Of each block that has no fill."""
+def _looks_by_block(amplitude: Floats) -> list[float]:
+    """Return the effective looks of each block that has no fill and is not constant."""
     height, width = (min(size, _LOOKS_BLOCK_PX) for size in amplitude.shape)
-    down, across = amplitude.shape[0] // height, amplitude.shape[1] // width
-    power = np.square(amplitude[: down * height, : across * width], dtype=np.float64)
-    blocks = power.reshape(down, height, across, width)
+    block_rows, block_cols = amplitude.shape[0] // height, amplitude.shape[1] // width
+    power = np.square(amplitude[: block_rows * height, : block_cols * width], dtype=np.float64)
+    blocks = power.reshape(block_rows, height, block_cols, width)
     mean, variance = blocks.mean(axis=(1, 3)), blocks.var(axis=(1, 3))
     varied = variance > 1e-12 * mean**2
     return list(mean[varied] ** 2 / variance[varied])
 
 
-def _mean_matrix(counts: Doubles) -> Doubles:
+def _cooccurrence_matrix(counts: Doubles) -> Doubles:
     totals = counts.sum(axis=(1, 2), keepdims=True)
     if not totals.all():
         raise ProductError("too small, or too full of fill, to have a texture", permanent=True)
@@ -145,18 +171,26 @@ def _mean_matrix(counts: Doubles) -> Doubles:
     return np.asarray((matrix + matrix.T) / 2)
 
 
-def _counts(grey: NDArray[np.int16], levels: int, distance_px: int) -> Doubles:
-    slant = round(distance_px / math.sqrt(2))
-    steps = (0, distance_px), (slant, slant), (distance_px, 0), (slant, -slant)
-    return np.array([_pairs(np.ascontiguousarray(grey), levels, *step) for step in steps], float)
+def _count_pairs_by_direction(grey: NDArray[np.int16], levels: int, distance_px: int) -> Doubles:
+    diagonal_px = round(distance_px / math.sqrt(2))
+    steps = (
+        (0, distance_px),
+        (diagonal_px, diagonal_px),
+        (distance_px, 0),
+        (diagonal_px, -diagonal_px),
+    )
+    grey = np.ascontiguousarray(grey)
+    return np.array([_count_pairs(grey, levels, *step) for step in steps], float)
 
 
 @kernel
-def _pairs(grey: NDArray[np.int16], levels: int, down: int, across: int) -> NDArray[Any]:
+def _count_pairs(
+    grey: NDArray[np.int16], levels: int, row_step: int, col_step: int
+) -> NDArray[Any]:
     counts = np.zeros((levels, levels), np.int64)
-    for row in range(grey.shape[0] - down):
-        for col in range(max(-across, 0), grey.shape[1] - max(across, 0)):
-            first, second = grey[row, col], grey[row + down, col + across]
+    for row in range(grey.shape[0] - row_step):
+        for col in range(max(-col_step, 0), grey.shape[1] - max(col_step, 0)):
+            first, second = grey[row, col], grey[row + row_step, col + col_step]
             if first >= 0 and second >= 0:
                 counts[first, second] += 1
     return counts

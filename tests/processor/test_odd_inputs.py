@@ -1,4 +1,4 @@
-"""Whatever a file holds, a check gives finite figures or an error that names it."""
+"""Whatever a file holds, a check gives finite figures or an error that names the file."""
 
 import os
 
@@ -13,7 +13,7 @@ ODDITIES = {
     "plain": lambda z, rng: z,
     "constant": lambda z, rng: 0 * z + 1 + 1j,
     "real": lambda z, rng: z.real + 0j,
-    "twins": lambda z, rng: z.real * (1 + 1j),
+    "I equals Q": lambda z, rng: z.real * (1 + 1j),
     "two levels": lambda z, rng: np.sign(z.real) + 1j * np.sign(z.imag),
     "one pixel": lambda z, rng: z * (np.abs(z) == np.abs(z).max()),
     "a spike": lambda z, rng: z * np.where(np.abs(z) == np.abs(z).max(), 1e9, 1),
@@ -25,24 +25,26 @@ ODDITIES = {
 
 
 @pytest.mark.parametrize("oddity", ODDITIES)
-def test_no_check_stumbles(oddity, tmp_path):
-    rng, path = np.random.default_rng(0), tmp_path / "odd.npy"
+def test_every_check_gives_a_result_or_an_error_that_names_the_file(oddity, tmp_path):
+    rng = np.random.default_rng(0)
+    path = tmp_path / "odd.npy"
     for _ in range(int(os.environ.get("SARQA_TEST_DAMAGES", 25)) // 8):
         shape = tuple(rng.choice([1, 2, 9, 40, 70, 130], 2))
         scale = np.float32(rng.choice([1, 1e-15, 1e15]))
         with np.errstate(invalid="ignore"):
             np.save(path, (ODDITIES[oddity](speckle(shape), rng) * scale).astype(np.complex64))
-        image, echoes = (
-            [f"--set={key}={value}" for key, value in it.metadata.stated().items()]
-            for it in (Radar(), Stripmap(chirp_samples=20))
+        image_flags, echo_flags = (
+            [f"--set={key}={value}" for key, value in radar.metadata.stated().items()]
+            for radar in (Radar(), Stripmap(chirp_samples=20))
         )
-        at, plot = f"--at={shape[0] // 2},{shape[1] // 2}", f"--plot={tmp_path}"
+        at = f"--at={shape[0] // 2},{shape[1] // 2}"
+        plot = f"--plot={tmp_path}"
         for command in (
-            ["raw", *echoes, plot],
+            ["raw", *echo_flags, plot],
             ["target", at, plot],
-            ["target", at, "--rcs-dbsm=0", *image],
+            ["target", at, "--rcs-dbsm=0", *image_flags],
             ["detect", path, "--most=2"],
-            ["texture", f"--reference={path}", *image],
+            ["texture", f"--reference={path}", *image_flags],
         ):
             (result,) = json_lines(sarqa(*command, path, "--json").stdout)
             assert "odd.npy" in result.get("error", result["file"])

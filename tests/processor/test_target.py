@@ -1,4 +1,4 @@
-"""Point targets, against the closed forms of their responses."""
+"""Point targets, compared with the closed forms of their responses."""
 
 import math
 from dataclasses import replace
@@ -15,19 +15,19 @@ from tests.support.scenes import SHADOW, altered, speckle
 
 SPACING = Metadata(range_spacing_m=2, azimuth_spacing_m=1, grazing_deg=60, sigma0_scale=1)
 LAWN = Scene.uniform((160, 192), sigma0_db=-20)
-# The half-power width times the bandwidth, and the highest sidelobe.
-CLOSED = {"uniform": (0.886, -13.26), "taylor": (1.184, -35.17)}
+# Each weighting has a half-power width times the bandwidth, and a highest sidelobe in dB.
+CLOSED_FORMS = {"uniform": (0.886, -13.26), "taylor": (1.184, -35.17)}
 
 
 def response(weighting, bins, centre, at, size=160):
-    """Of unit energy."""
+    """Return an impulse response of unit energy, which peaks at `at`."""
     weights = np.ones(bins) if weighting == "uniform" else windows.taylor(bins, 4, 35)
     frequencies = (np.arange(bins) - bins // 2 + round(centre * size)) / size
     line = np.exp(2j * np.pi * np.outer(np.arange(size) - at, frequencies)) @ weights
     return line / np.linalg.norm(line)
 
 
-@pytest.mark.parametrize("weighting", CLOSED)
+@pytest.mark.parametrize("weighting", CLOSED_FORMS)
 @pytest.mark.parametrize("centre", [0, 0.27, -0.5])
 @pytest.mark.parametrize(("bins", "at"), [(40, 80), (100, 79.5), (133, 80.23), (152, 80.4)])
 def test_responses_match_their_closed_forms_wherever_the_band_lies(weighting, centre, bins, at):
@@ -35,7 +35,7 @@ def test_responses_match_their_closed_forms_wherever_the_band_lies(weighting, ce
         response(weighting, bins, centre, at), response(weighting, 120, 0.4, 70.7)
     )
     found = measure_target(Image.from_array(pixels, SPACING), (83, 68))
-    broadening, pslr_db = CLOSED[weighting]
+    broadening, pslr_db = CLOSED_FORMS[weighting]
     assert (found.row, found.col) == pytest.approx((at, 70.7), abs=0.02)
     assert found.range.resolution_m == pytest.approx(2 * broadening * 160 / bins, rel=0.02)
     assert found.azimuth.resolution_m == pytest.approx(broadening * 160 / 120, rel=0.02)
@@ -46,30 +46,32 @@ def test_responses_match_their_closed_forms_wherever_the_band_lies(weighting, ce
 
 
 @pytest.mark.parametrize("range_axis", [0, 1])
-def test_defocus_widens_azimuth_alone_and_leaves_the_rcs(range_axis):
-    radar, place = Radar(range_axis=range_axis), (80.3, 95.6)
-    image = radar.image(LAWN.with_reflector(*place, 10), fault=Fault(defocus_rad=10))
-    found = measure_target(image, place[:: 1 - 2 * range_axis])
+def test_defocus_widens_only_azimuth_and_does_not_change_the_rcs(range_axis):
+    radar = Radar(range_axis=range_axis)
+    position = (80.3, 95.6)
+    image = radar.image(LAWN.with_reflector(*position, 10), fault=Fault(defocus_rad=10))
+    found = measure_target(image, position[::-1] if range_axis else position)
     assert found.range.resolution_m == pytest.approx(0.1, rel=0.03)
     assert found.azimuth.resolution_m > 0.3
     assert found.rcs_dbsm == pytest.approx(10, abs=0.2)
 
 
-def test_the_rcs_is_unbiased_in_clutter_and_its_interval_is_honest():
+def test_the_rcs_is_unbiased_in_clutter_and_its_interval_covers_the_truth():
     scene = Scene.uniform((96, 96)).with_reflector(48.4, 47.7, -8)
     found = [measure_target(Radar().image(scene, seed=seed), (48, 48)) for seed in range(80)]
-    errors = np.array([it.rcs_dbsm + 8 for it in found])
+    errors = np.array([target.rcs_dbsm + 8 for target in found])
     assert abs(errors.mean()) < 0.15
-    assert 0.88 <= np.mean(np.abs(errors) < [it.rcs_uncertainty_db for it in found]) < 1
+    assert 0.88 <= np.mean(np.abs(errors) < [target.rcs_uncertainty_db for target in found]) < 1
 
 
-@pytest.mark.parametrize("weighting", CLOSED)
+@pytest.mark.parametrize("weighting", CLOSED_FORMS)
 def test_harmonic_analysis_focuses_points_and_keeps_the_level_of_extended_ground(weighting):
     radar = Stripmap(weighting=weighting, adc_bits=16, chirp_samples=32, doppler_centroid_hz=120)
     scene = Scene.uniform((160, 256), sigma0_db=SHADOW).with_reflector(40.5, 100.25, 35)
     scene = scene.painted(np.s_[100:150, 150:230], sigma0_db=-10)
     image = radar.image(radar.echoes(scene))
-    found, (broadening, pslr_db) = measure_target(image, (40, 100)), CLOSED[weighting]
+    found = measure_target(image, (40, 100))
+    broadening, pslr_db = CLOSED_FORMS[weighting]
     assert (found.row, found.col) == pytest.approx((40.5, 100.25), abs=0.1)
     assert found.rcs_dbsm == pytest.approx(35, abs=0.3)
     for axis in (found.range, found.azimuth):
@@ -84,14 +86,17 @@ def test_harmonic_analysis_focuses_points_and_keeps_the_level_of_extended_ground
     )
 
 
-def test_a_detected_image_gives_its_rcs_and_its_shape_only_if_it_is_sampled_for_that():
+def test_a_detected_image_gives_its_rcs_but_its_shape_only_if_finely_sampled():
     for spacing_m, width_m in ((0.04, pytest.approx(0.1, rel=0.02)), (0.08, None)):
         radar = replace(Radar(), range_spacing_m=spacing_m, azimuth_spacing_m=spacing_m)
         image = radar.image(LAWN.with_reflector(80.5, 90.5, 10))
         found = measure_target(
             altered(image, np.abs(image.pixels), pixel_type="amplitude"), (80, 90)
         )
-        assert (found.range and found.range.resolution_m) == width_m
+        if width_m is None:
+            assert found.range is None
+        else:
+            assert found.range.resolution_m == width_m
         assert found.rcs_dbsm == pytest.approx(10, abs=0.1)
 
 
@@ -112,20 +117,21 @@ def test_clutter_an_edge_and_fill_are_no_target():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (3, 3), (9, 70)])
-def test_a_sliver_has_no_target(shape):
+def test_a_tiny_or_thin_image_has_no_target(shape):
     assert measure_target(Image.from_array(speckle(shape)), (0, 0)).status == "no_target"
 
 
-def test_the_command(tmp_path):
+def test_the_target_command_measures_checks_and_draws_a_target(tmp_path):
     image = Radar().image(LAWN.with_reflector(80.3, 95.6, 10), fault=Fault(calibration_db=2))
-    np.save(path := tmp_path / "image.npy", image.pixels)
+    path = tmp_path / "image.npy"
+    np.save(path, image.pixels)
     (bare,) = json_lines(sarqa("target", path, "--at=78,97", "--json").stdout)
     assert bare["range"]["resolution_px"] == pytest.approx(1.25, rel=0.02)
     assert (bare["range"]["resolution_m"], bare["rcs_dbsm"]) == (None, None)
 
     write_sidecar(path, image.metadata)
-    told = sarqa("target", path, "--at=60,80", "--rcs-dbsm=10", f"--plot={tmp_path}").stdout
-    assert "The calibration error is +2.0 dB, where 1 dB is allowed." in told
+    output = sarqa("target", path, "--at=60,80", "--rcs-dbsm=10", f"--plot={tmp_path}").stdout
+    assert "The calibration error is +2.0 dB, where 1 dB is allowed." in output
     assert (tmp_path / "image.npy.png").exists()
-    codes = [sarqa("target", path, f"--at={it}").exit_code for it in ("9", "nan,1", "999,1", "9,9")]
+    codes = [sarqa("target", path, f"--at={at}").exit_code for at in ("9", "nan,1", "999,1", "9,9")]
     assert codes == [2, 2, 1, 0]
