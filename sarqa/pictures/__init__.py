@@ -1,4 +1,4 @@
-"""Small pictures of what was measured. They serve the commands and the service."""
+"""Small pictures of what was measured. The commands and the service both show them."""
 
 from sarqa.pictures._graphs import draw_echoes, draw_target
 from sarqa.pictures._panels import Panel, draw_image, draw_pair

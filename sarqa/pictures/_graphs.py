@@ -8,36 +8,46 @@ import PIL.ImageDraw
 from scipy import fft
 
 from sarqa.numerics import Doubles
-from sarqa.pictures._panels import BLUE, ORANGE, Panel, decibels, panel, stretched, tinted
+from sarqa.pictures._panels import BLUE, ORANGE, Panel, decibels, jpeg_panel, stretch, tint
 from sarqa.pictures._thumbnail import SIDE_PX
 from sarqa.processor import measure_iq
 from sarqa.processor.centroid import azimuth_spectra
-from sarqa.processor.chip import STEPS, Chip, Point, cell_px
+from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
 from sarqa.processor.echoes import Echoes
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
-_SPAN_DB, _SHOWN_CELLS = 50, 12
-_GRID, _MARGIN_PX = (60, 60, 60), 8
-_MOST_BINS = 64
+_SPAN_DB = 50
+_CUT_RADIUS_CELLS = 12
+"""A cut is drawn for this many resolution cells on each side of the peak."""
+_GRID_COLOUR = (60, 60, 60)
+_MARGIN_PX = 8
+_MAX_BINS = 64
 
 
 def draw_echoes(raster: Raster) -> list[Panel]:
-    echoes, iq = Echoes(raster), measure_iq(raster)
+    """Draw the histograms of I and Q, and the azimuth spectrum if there is one."""
+    echoes = Echoes(raster)
+    iq = measure_iq(raster)
     samples = next(block[valid] for block, valid in echoes.blocks() if valid.any())
-    samples = samples[:: samples.size >> 18 | 1]
-    reach = max(np.abs(samples.real).max(), np.abs(samples.imag).max()) or 1
+    stride = (samples.size >> 18) | 1
+    samples = samples[::stride]
+    limit = max(np.abs(samples.real).max(), np.abs(samples.imag).max()) or 1
     levels = np.unique([samples.real, samples.imag])
-    # Bins that do not fit a converter's steps would show a comb.
-    step = np.median(np.diff(levels)) if 1 < len(levels) <= 4 * _MOST_BINS else reach / 1000
-    step *= np.ceil(2 * reach / step / _MOST_BINS)
-    edges = np.arange(-reach - step * 1.25, reach + 2 * step, step)
-    counts = [np.histogram(it, edges)[0] for it in (samples.real, samples.imag)]
-    heights = [it / max(map(np.max, counts)) for it in counts]
-    panels = [_graph("I and Q", f"Thick I and thin Q, from {-reach:.3g} to {reach:.3g}", heights)]
+    step = limit / 1000
+    if 1 < len(levels) <= 4 * _MAX_BINS:
+        # Each bin must span whole steps of the converter, or the histogram looks like a comb.
+        step = np.median(np.diff(levels))
+    step *= np.ceil(2 * limit / step / _MAX_BINS)
+    edges = np.arange(-limit - step * 1.25, limit + 2 * step, step)
+    histograms = [np.histogram(channel, edges)[0] for channel in (samples.real, samples.imag)]
+    heights = [counts / max(map(np.max, histograms)) for counts in histograms]
+    panels = [_graph("I and Q", f"Thick I and thin Q, from {-limit:.3g} to {limit:.3g}", heights)]
 
     if spectra := azimuth_spectra(echoes, iq):
-        caption, metadata, mark = "From -PRF/2 to PRF/2", raster.metadata, None
+        metadata = raster.metadata
+        caption = "From -PRF/2 to PRF/2"
+        mark = None
         if metadata.prf_hz and metadata.doppler_centroid_hz is not None:
             mark = (metadata.doppler_centroid_hz / metadata.prf_hz + 0.5) % 1
             caption += "; the stated centroid is marked"
@@ -47,37 +57,40 @@ def draw_echoes(raster: Raster) -> list[Panel]:
 
 
 def draw_target(raster: Raster, at: Point, title: str = "Target") -> list[Panel]:
-    """Its surroundings, and the cuts through its peak."""
+    """Draw the surroundings of a point target, and the cuts through its peak."""
     cells = cell_px(raster.metadata)
-    chip = Chip.around(raster, at, (2 * _SHOWN_CELLS * cells[0], 2 * _SHOWN_CELLS * cells[1]))
+    chip = Chip.around(
+        raster, at, (2 * _CUT_RADIUS_CELLS * cells[0], 2 * _CUT_RADIUS_CELLS * cells[1])
+    )
     if not chip.power[chip.centre]:
         return []
-    place, peak = chip.peak()
-    picture = tinted(stretched(decibels(chip.power / peak), (-_SPAN_DB, 0)))
+    position, peak = chip.peak()
+    picture = tint(stretch(decibels(chip.power / peak), (-_SPAN_DB, 0)))
     picture = picture.resize((SIDE_PX, SIDE_PX), PIL.Image.Resampling.NEAREST)
     cuts = []
     for axis, cell in enumerate(cells):
-        power, index = chip.cut(axis, place)
-        along = index + np.linspace(-1, 1, SIDE_PX) * _SHOWN_CELLS * cell * STEPS
-        cut = np.interp(along, np.arange(len(power)), power / peak, left=0, right=0)
-        cuts.append(stretched(decibels(cut), (-_SPAN_DB, 0)))
-    caption = f"Thick in range, thin in azimuth; {_SPAN_DB} dB by {2 * _SHOWN_CELLS} cells"
+        power, index = chip.cut(axis, position)
+        indices = index + np.linspace(-1, 1, SIDE_PX) * _CUT_RADIUS_CELLS * cell * CUT_OVERSAMPLING
+        cut = np.interp(indices, np.arange(len(power)), power / peak, left=0, right=0)
+        cuts.append(stretch(decibels(cut), (-_SPAN_DB, 0)))
+    caption = f"Thick in range, thin in azimuth; {_SPAN_DB} dB by {2 * _CUT_RADIUS_CELLS} cells"
     return [
-        panel(title, f"Black is {_SPAN_DB} dB under its peak", picture),
+        jpeg_panel(title, f"Black is {_SPAN_DB} dB under its peak", picture),
         _graph("Its response", caption, in_file_axes(raster.metadata, *cuts)),
     ]
 
 
 def _graph(title: str, caption: str, lines: Sequence[Doubles], mark: float | None = None) -> Panel:
-    """Heights, and the place of the `mark`, run from 0 to 1."""
+    """Draw one or two lines, and a vertical one at `mark`. Heights and `mark` run from 0 to 1."""
     picture = PIL.Image.new("RGB", (SIDE_PX, SIDE_PX))
-    pen, inner = PIL.ImageDraw.Draw(picture), SIDE_PX - 2 * _MARGIN_PX
+    pen = PIL.ImageDraw.Draw(picture)
+    plot_height_px = SIDE_PX - 2 * _MARGIN_PX
     for y in np.linspace(_MARGIN_PX, SIDE_PX - _MARGIN_PX, 6):
-        pen.line([0, y, SIDE_PX, y], _GRID)
-    pen.line([SIDE_PX / 2, 0, SIDE_PX / 2, SIDE_PX], _GRID)
+        pen.line([0, y, SIDE_PX, y], _GRID_COLOUR)
+    pen.line([SIDE_PX / 2, 0, SIDE_PX / 2, SIDE_PX], _GRID_COLOUR)
     if mark is not None:
         pen.line([mark * SIDE_PX, 0, mark * SIDE_PX, SIDE_PX], ORANGE, 2)
     for heights, colour, width in zip(lines, (BLUE, ORANGE), (4, 2), strict=False):
-        ys = _MARGIN_PX + inner * (1 - heights.clip(0, 1))
+        ys = _MARGIN_PX + plot_height_px * (1 - heights.clip(0, 1))
         pen.line(list(zip(np.linspace(0, SIDE_PX, len(ys)), ys, strict=True)), colour, width)
-    return panel(title, caption, picture)
+    return jpeg_panel(title, caption, picture)

@@ -1,4 +1,4 @@
-"""The panels of Raynal and Bickel's Figures 3 and 4. None rests on telling colours apart."""
+"""The panels of Raynal and Bickel's Figures 3 and 4. All can be read without colour vision."""
 
 import io
 from dataclasses import dataclass
@@ -13,12 +13,20 @@ from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.noise import Box
-from sarqa.pictures._thumbnail import Shape, scaled, shrunk, sigma0, thumbnail_shape
+from sarqa.pictures._thumbnail import (
+    Shape,
+    shrink,
+    sigma0_thumbnail,
+    thumbnail_shape,
+    thumbnail_window,
+)
 from sarqa.products.raster import Raster
 
-_LEAST_SPAN_DB = 25
+_MIN_SPAN_DB = 25
 _FILL_GREYS = (70, 110)
-_WHITE, BLUE, ORANGE = (255, 255, 255), (110, 190, 255), (255, 180, 40)
+_WHITE = (255, 255, 255)
+BLUE = (110, 190, 255)
+ORANGE = (255, 180, 40)
 
 
 @dataclass(frozen=True)
@@ -26,47 +34,59 @@ class Panel:
     title: str
     caption: str
     content: bytes
-    """A JPEG."""
+    """The picture, encoded as JPEG."""
 
 
 def draw_image(image: Raster, box: Box | None) -> list[Panel]:
-    levels = decibels(sigma0(image, thumbnail_shape(image)))
-    return [_boxed(image, levels, _span(levels), box)]
+    levels_db = decibels(sigma0_thumbnail(image, thumbnail_shape(image)))
+    return [_image_panel(image, levels_db, _display_span_db(levels_db), box)]
 
 
 def draw_pair(pair: ImagePair | TiledPair, repeat: Raster, box: Box | None) -> list[Panel]:
-    """Once the pair has been measured. The reference is shown as it was laid on the repeat."""
+    """Draw a pair that has been measured. The reference is shown registered to the repeat."""
     shape = thumbnail_shape(repeat)
     reference, coherence, dark, bright = np.full((4, *shape), np.nan)
     for window, piece in pair.pieces():
-        place, size = scaled(window, repeat.shape, shape)
-        values = np.full(piece.repeat.shape, np.nan, np.float32)
+        area, size = thumbnail_window(window, repeat.shape, shape)
+        piece_coherence = np.full(piece.repeat.shape, np.nan, np.float32)
         classes = np.zeros(piece.repeat.shape, np.uint8)
-        calibrated = piece.tally(coherence_out=values, class_out=classes).calibrated
-        alone = piece.reference is piece.repeat
-        reference[place] = sigma0(piece.reference, size)
-        coherence[place] = shrunk(values, size)
-        dark[place] = shrunk(classes == LOW_SNR, size)
-        bright[place] = shrunk(classes == HIGH_SNR_LOW_CCD, size)
+        calibrated = piece.tally(coherence_out=piece_coherence, class_out=classes).calibrated
+        has_reference = piece.reference is not piece.repeat
+        reference[area] = sigma0_thumbnail(piece.reference, size)
+        coherence[area] = shrink(piece_coherence, size)
+        dark[area] = shrink(classes == LOW_SNR, size)
+        bright[area] = shrink(classes == HIGH_SNR_LOW_CCD, size)
     dark[np.isnan(coherence)] = bright[np.isnan(coherence)] = np.nan
 
-    before, now = decibels(reference), decibels(sigma0(repeat, shape))
-    # On one scale, lost power shows.
-    spans = [_span(np.stack([before, now]))] * 2 if calibrated else [_span(before), _span(now)]
-    earlier = panel("Reference", _scale(spans[0]), tinted(stretched(before, spans[0])))
+    reference_db = decibels(reference)
+    repeat_db = decibels(sigma0_thumbnail(repeat, shape))
+    if calibrated:
+        # With one grey scale for both images, a loss of power is visible.
+        reference_span = repeat_span = _display_span_db(np.stack([reference_db, repeat_db]))
+    else:
+        reference_span = _display_span_db(reference_db)
+        repeat_span = _display_span_db(repeat_db)
+    panels = []
+    if has_reference:
+        picture = tint(stretch(reference_db, reference_span))
+        panels.append(jpeg_panel("Reference", _span_caption(reference_span), picture))
     return [
-        *([] if alone else [earlier]),
-        _boxed(repeat, now, spans[1], box),
-        panel("Coherence", "White repeats, black does not", tinted(coherence)),
-        panel("Dark and incoherent", "Lit: shadow, water, or lost power", tinted(dark, BLUE)),
-        panel("Bright but incoherent", "Lit: change, or a fault", tinted(bright, ORANGE)),
+        *panels,
+        _image_panel(repeat, repeat_db, repeat_span, box),
+        jpeg_panel("Coherence", "White repeats, black does not", tint(coherence)),
+        jpeg_panel("Dark and incoherent", "Lit: shadow, water, or lost power", tint(dark, BLUE)),
+        jpeg_panel("Bright but incoherent", "Lit: change, or a fault", tint(bright, ORANGE)),
     ]
 
 
-def _boxed(image: Raster, levels: NDArray[Any], span: tuple[int, int], box: Box | None) -> Panel:
-    picture, caption = tinted(stretched(levels, span)), _scale(span)
+def _image_panel(
+    image: Raster, levels_db: NDArray[Any], span: tuple[int, int], box: Box | None
+) -> Panel:
+    """Draw an image, and outline the box in which its noise was measured."""
+    picture = tint(stretch(levels_db, span))
+    caption = _span_caption(span)
     if box:
-        (rows, cols), _ = scaled(box.slices, image.shape, (picture.height, picture.width))
+        (rows, cols), _ = thumbnail_window(box.slices, image.shape, (picture.height, picture.width))
         for margin, colour in ((4, (0, 0, 0)), (3, ORANGE)):
             corners = (
                 cols.start - margin,
@@ -76,7 +96,7 @@ def _boxed(image: Raster, levels: NDArray[Any], span: tuple[int, int], box: Box 
             )
             PIL.ImageDraw.Draw(picture).rectangle(corners, outline=colour, width=2 * margin - 4)
         caption += "; noise is read in the box"
-    return panel("This image", caption, picture)
+    return jpeg_panel("This image", caption, picture)
 
 
 def decibels(power: NDArray[Any]) -> NDArray[Any]:
@@ -84,22 +104,27 @@ def decibels(power: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(10 * np.log10(power))
 
 
-def _span(levels_db: NDArray[Any]) -> tuple[int, int]:
-    known = levels_db[np.isfinite(levels_db)]
-    low, high = np.percentile(known[:: known.size // 9999 | 1], [2, 99.5]) if known.size else (0, 0)
-    return round(min(low, high - _LEAST_SPAN_DB)), round(high)
+def _display_span_db(levels_db: NDArray[Any]) -> tuple[int, int]:
+    """Return the levels to show as black and as white."""
+    finite = levels_db[np.isfinite(levels_db)]
+    if not finite.size:
+        return -_MIN_SPAN_DB, 0
+    stride = (finite.size // 9999) | 1
+    low, high = np.percentile(finite[::stride], [2, 99.5])
+    return round(min(low, high - _MIN_SPAN_DB)), round(high)
 
 
-def _scale(span: tuple[int, int]) -> str:
+def _span_caption(span: tuple[int, int]) -> str:
     return "Black to white: {} to {} dB".format(*span)
 
 
-def stretched(levels_db: NDArray[Any], span: tuple[int, int]) -> NDArray[Any]:
+def stretch(levels_db: NDArray[Any], span: tuple[int, int]) -> NDArray[Any]:
+    """Map the ends of `span` to 0 and 1."""
     return np.asarray((levels_db - span[0]) / (span[1] - span[0]))
 
 
-def tinted(values: NDArray[Any], colour: tuple[int, int, int] = _WHITE) -> PIL.Image.Image:
-    """From black at 0 to the colour at 1. Where there is no value, it is hatched."""
+def tint(values: NDArray[Any], colour: tuple[int, int, int] = _WHITE) -> PIL.Image.Image:
+    """Return a picture that is black at 0, `colour` at 1, and hatched where a value is NaN."""
     unknown = np.isnan(values)
     grey = np.where(unknown, 0, values.clip(0, 1))
     pixels = (grey[..., np.newaxis] * np.array(colour, np.float32)).astype(np.uint8)
@@ -111,6 +136,7 @@ def _hatching(shape: Shape) -> NDArray[np.uint8]:
     return np.where(np.indices(shape).sum(axis=0) // 6 % 2, *_FILL_GREYS).astype(np.uint8)
 
 
-def panel(title: str, caption: str, picture: PIL.Image.Image) -> Panel:
-    picture.save(content := io.BytesIO(), "JPEG", quality=70)
+def jpeg_panel(title: str, caption: str, picture: PIL.Image.Image) -> Panel:
+    content = io.BytesIO()
+    picture.save(content, "JPEG", quality=70)
     return Panel(title, caption, content.getvalue())

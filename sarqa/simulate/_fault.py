@@ -12,24 +12,27 @@ class Fault:
     defocus_rad: float = 0.0
     """The quadratic phase error at the ends of the aperture."""
     shift_px: tuple[float, float] = (0.0, 0.0)
-    """Misregistration in range and azimuth."""
+    """The misregistration in range and in azimuth."""
     rotation_deg: float = 0.0
     warp_px: float = 0.0
-    """The height of a smooth misregistration, as relief gives, with two hills across the image."""
+    """The amplitude of a smooth misregistration, as from relief with two hills across the image."""
     grazing_offset_deg: float = 0.0
-    """Off the track: the aperture moves over the scene's spectrum, and the metadata say so."""
+    """An error in the flight track, as is `bearing_offset_deg`.
+
+    It moves the aperture over the scene's spectrum, and the metadata state the changed angle.
+    """
     bearing_offset_deg: float = 0.0
     phase_noise_rad: float = 0.0
-    """New at each pixel, so that no correction undoes it."""
+    """A random phase error. It is independent at each pixel, so no correction can undo it."""
     calibration_db: float = 0.0
     """A change of the receiver's gain that the metadata do not know of."""
 
     # A processor corrects or estimates these, so only raw echoes show them.
     iq_bias: tuple[float, float] = (0.0, 0.0)
-    """In the converter's steps."""
+    """The biases of I and Q, in steps of the converter."""
     q_gain_db: float = 0.0
     quadrature_deg: float = 0.0
-    """How far Q leans towards I."""
+    """How far Q is rotated from a right angle, towards I."""
     doppler_centroid_hz: float = 0.0
     """How far the beam lies from where the metadata say."""
     doppler_rate_pct: float = 0.0

@@ -41,9 +41,9 @@ class Flight:
     patches: Sequence[Scene]
     passes: int
     faults: Mapping[tuple[int, int], Fault] = field(default_factory=dict)
-    """By (pass, patch)."""
+    """The fault of each product that has one, by (pass, patch)."""
     changes: Mapping[tuple[int, int], Scene] = field(default_factory=dict)
-    """By (pass, patch): the ground as it is from that pass on."""
+    """New ground, by (pass, patch). It replaces the patch from that pass on."""
     radar: Radar = field(default_factory=Radar)
     echoes: Stripmap | None = None
     """If given, each pass begins with raw echoes of rough ground, as patch 0."""
@@ -54,11 +54,11 @@ class Flight:
     seed: int = 0
 
     def __len__(self) -> int:
-        return self.passes * (len(self.patches) + bool(self.echoes))
+        return self.passes * len(self._patch_numbers())
 
     def __iter__(self) -> Iterator[SimulatedProduct]:
         for pass_number in range(1, self.passes + 1):
-            for patch_number in range(0 if self.echoes else 1, len(self.patches) + 1):
+            for patch_number in self._patch_numbers():
                 yield self.product(pass_number, patch_number)
 
     def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
@@ -66,31 +66,46 @@ class Flight:
         scene = self.patches[patch_number - 1] if patch_number else _rough_ground()
         for earlier in range(1, pass_number + 1):
             scene = self.changes.get((earlier, patch_number), scene)
-        make = self.echoes.echoes if self.echoes and not patch_number else self.radar.image
-        image = make(
+        simulate = self.radar.image
+        if self.echoes and patch_number == 0:
+            simulate = self.echoes.echoes
+        image = simulate(
             scene,
             seed=self.seed * len(self.patches) + patch_number,
             pass_number=pass_number,
             fault=fault,
         )
-        lap = _TURN_TIME + len(self.patches) * _PATCH_TIME
+        pass_time = _TURN_TIME + len(self.patches) * _PATCH_TIME
+        pass_start = self.start + (pass_number - 1) * pass_time
         ids = Metadata(
             product_id=f"{self.radar_id}-{self.scene_id}-pass{pass_number}-patch{patch_number}",
             radar_id=self.radar_id,
             scene_id=self.scene_id,
             patch_id=str(patch_number),
             pass_id=str(pass_number),
-            collected_at=self.start + (pass_number - 1) * lap + (patch_number - 1) * _PATCH_TIME,
-            reflectors=self._stated(scene) if patch_number else None,
+            collected_at=pass_start + (patch_number - 1) * _PATCH_TIME,
+            reflectors=self._stated_reflectors(scene) if patch_number else None,
             track_texture=(self.track_texture and patch_number > 0) or None,
         )
         return SimulatedProduct(replace(image, metadata=ids.over(image.metadata)), fault)
 
-    def _stated(self, scene: Scene) -> list[Reflector] | None:
-        turned = (it.model_copy(update={"row": it.col, "col": it.row}) for it in scene.reflectors)
-        return list(turned if self.radar.range_axis == 1 else scene.reflectors) or None
+    def _patch_numbers(self) -> range:
+        if self.echoes:
+            return range(len(self.patches) + 1)
+        return range(1, len(self.patches) + 1)
+
+    def _stated_reflectors(self, scene: Scene) -> list[Reflector] | None:
+        """Return the scene's reflectors in the axes of the image, or None if it has none."""
+        if not scene.reflectors:
+            return None
+        if self.radar.range_axis != 1:
+            return list(scene.reflectors)
+        return [
+            reflector.model_copy(update={"row": reflector.col, "col": reflector.row})
+            for reflector in scene.reflectors
+        ]
 
 
 def _rough_ground() -> Scene:
-    """Even on the scale of the beam, and with the detail that map drift needs."""
+    """Return ground that is uniform on the scale of the beam, with fine detail for map drift."""
     return Scene.uniform((128, 256)).textured(4, 1)

@@ -12,13 +12,13 @@ from sarqa.numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
 from sarqa.products.calibration import Calibration
 from sarqa.simulate._fault import Fault
-from sarqa.simulate._scene import Scene, white
+from sarqa.simulate._scene import Scene, white_noise
 from sarqa.simulate.windows import BROADENING, Weighting, weights_at
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radar:
-    """By default, a fine-resolution Ku-band radar."""
+    """A radar that makes images of scenes. The defaults are for fine resolution in Ku band."""
 
     range_resolution_m: float = 0.1
     azimuth_resolution_m: float = 0.1
@@ -29,17 +29,17 @@ class Radar:
     bearing_deg: float = 0.0
     slant_range_m: float | None = None
     ner_db: float = -35.0
-    """In the middle of the image."""
+    """The NER in the middle of the image."""
     ner_slope_db: float = 0.0
     """How much higher the noise is at the far edge than at the near one."""
     mnr_db: float | None = None
-    """Noise in proportion to the scene's mean σ0, spread evenly and new on every pass."""
+    """Multiplicative noise, relative to the scene's mean σ0. It is uniform and new on each pass."""
     ambiguity_db: float | None = None
-    """A ghost of the scene, half an image away in azimuth."""
+    """The relative level of a ghost of the scene, which lies half an image away in azimuth."""
     calibration: float = 1e-4
     weighting: Weighting = "taylor"
     band_centre: tuple[float, float] = (0.0, 0.0)
-    """In cycles a pixel, in range and azimuth."""
+    """The centre of the spectrum in range and in azimuth, in cycles per pixel."""
     range_axis: Literal[0, 1] = 0
 
     @property
@@ -64,52 +64,60 @@ class Radar:
     ) -> Image:
         """Image a scene. Passes with one `seed` see the same ground."""
         fault = fault or Fault()
-        passing = np.random.default_rng([seed, 1, pass_number])
-        echo = scene.reflectivity(seed, passing)
+        pass_rng = np.random.default_rng([seed, 1, pass_number])
+        echo = scene.reflectivity(seed, pass_rng)
         rows, cols = echo.shape
-        echo *= _ramp(echo.shape, self._aperture_offset(fault))
+        echo *= _phase_ramp(echo.shape, self._aperture_offset(fault))
         if scene.reflectors:
             ground_m = self.range_spacing_m / math.cos(math.radians(self.grazing_deg))
             echo += scene.points(ground_m * self.azimuth_spacing_m)
         if fault.phase_noise_rad:
-            echo *= np.exp(1j * passing.normal(0, fault.phase_noise_rad, echo.shape))
+            echo *= np.exp(1j * pass_rng.normal(0, fault.phase_noise_rad, echo.shape))
         if self.ambiguity_db is not None:
             echo += np.roll(echo, cols // 2, axis=1) * math.sqrt(from_db(self.ambiguity_db))
-        power = from_db(-fault.power_loss_db)
+        transmit_gain = from_db(-fault.power_loss_db)
         noise = 10 ** ((self.ner_db_at(np.arange(rows), rows) + fault.noise_rise_db) / 10)
         if self.mnr_db is not None:
-            noise += from_db(self.mnr_db) * power * scene.sigma0.mean(dtype=np.float64)
-        echo *= math.sqrt(power)
-        echo += white(passing, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
+            noise += from_db(self.mnr_db) * transmit_gain * scene.sigma0.mean(dtype=np.float64)
+        echo *= math.sqrt(transmit_gain)
+        echo += white_noise(pass_rng, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
 
         range_spacing_cells = self.range_spacing_m / self.range_resolution_m
         azimuth_spacing_cells = self.azimuth_spacing_m / self.azimuth_resolution_m
-        spectrum = fft.fft2(echo)
-        spectrum *= self._response(rows, range_spacing_cells, fault.shift_px[0], 0)[:, np.newaxis]
-        spectrum *= self._response(
+        range_filter = self._transfer_function(rows, range_spacing_cells, fault.shift_px[0], 0)
+        azimuth_filter = self._transfer_function(
             cols, azimuth_spacing_cells, fault.shift_px[1], fault.defocus_rad
         )
+        spectrum = fft.fft2(echo)
+        spectrum *= range_filter[:, np.newaxis]
+        spectrum *= azimuth_filter
 
-        pixels = (
-            _warped(spectrum, fault) if fault.rotation_deg or fault.warp_px else fft.ifft2(spectrum)
-        )
+        if fault.rotation_deg or fault.warp_px:
+            pixels = _warped_image(spectrum, fault)
+        else:
+            pixels = fft.ifft2(spectrum)
 
         metadata = replace(
             self,
             grazing_deg=self.grazing_deg + fault.grazing_offset_deg,
             bearing_deg=(self.bearing_deg + fault.bearing_offset_deg) % 360,
         ).metadata
-        pixels *= _ramp(echo.shape, self.band_centre)
+        pixels *= _phase_ramp(echo.shape, self.band_centre)
         pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0) / from_db(fault.calibration_db))
-        return Image.from_array(pixels.T if self.range_axis == 1 else pixels, metadata)
+        if self.range_axis == 1:
+            pixels = pixels.T
+        return Image.from_array(pixels, metadata)
 
     def ner_db_at(self, range_px: ArrayLike, range_size: int) -> Doubles:
-        """The true NER at a range line of an image that has `range_size` of them."""
-        across = (np.asarray(range_px, dtype=np.float64) + 0.5) / range_size - 0.5
-        return np.asarray(self.ner_db + self.ner_slope_db * across)
+        """Return the true NER at a range line of an image that has `range_size` of them."""
+        from_middle = (np.asarray(range_px, dtype=np.float64) + 0.5) / range_size - 0.5
+        return np.asarray(self.ner_db + self.ner_slope_db * from_middle)
 
     def _aperture_offset(self, fault: Fault) -> tuple[float, float]:
-        """In cycles a pixel. A critical difference moves it by one over the resolution."""
+        """Return how far an error in the track moves the aperture, in cycles per pixel.
+
+        At the critical difference in angle, it moves by one over the resolution.
+        """
         grazing = math.radians(self.grazing_deg)
         in_range = math.radians(fault.grazing_offset_deg) * math.tan(grazing) * self.range_spacing_m
         in_azimuth = (
@@ -117,10 +125,10 @@ class Radar:
         )
         return 2 * in_range / self.wavelength_m, 2 * in_azimuth / self.wavelength_m
 
-    def _response(
+    def _transfer_function(
         self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float
     ) -> Pixels:
-        """One axis's transfer function, scaled to leave the power of clutter and noise alone."""
+        """Return the filter for one axis. It does not change the power of clutter and noise."""
         broadening = BROADENING[self.weighting]
         band = broadening * spacing_cells
         if band > 1:
@@ -135,26 +143,31 @@ class Radar:
         return np.asarray(response, dtype=np.complex64)
 
 
-def _ramp(shape: tuple[int, ...], cycles_per_px: tuple[float, float]) -> Pixels:
-    down, across = (
-        np.exp(2j * np.pi * it * np.arange(n)) for n, it in zip(shape, cycles_per_px, strict=True)
+def _phase_ramp(shape: tuple[int, ...], cycles_per_px: tuple[float, float]) -> Pixels:
+    by_row, by_col = (
+        np.exp(2j * np.pi * frequency * np.arange(size))
+        for size, frequency in zip(shape, cycles_per_px, strict=True)
     )
-    return np.outer(down.astype(np.complex64), across.astype(np.complex64))
+    return np.outer(by_row.astype(np.complex64), by_col.astype(np.complex64))
 
 
-def _warped(spectrum: Pixels, fault: Fault) -> Pixels:
-    """By splines on a grid twice as fine, which shares nothing with the product's resampler."""
+def _warped_image(spectrum: Pixels, fault: Fault) -> Pixels:
+    """Return the image of a spectrum, rotated and warped as the fault says.
+
+    It interpolates with splines on a grid twice as fine, and so shares no method with the
+    resampler that registers pairs.
+    """
     rows, cols = spectrum.shape
     padded = np.zeros((2 * rows, 2 * cols), np.complex64)
     padded[np.ix_(*(np.round(fft.fftfreq(n) * n).astype(int) for n in (rows, cols)))] = 4 * spectrum
     row, col = np.indices((rows, cols), dtype=np.float64)
     hills = np.sin(4 * np.pi * row / rows) * np.cos(2 * np.pi * col / cols)
-    turned = (row - rows / 2 + 1j * (col - cols / 2)) * np.exp(
-        1j * math.radians(fault.rotation_deg)
-    )
-    source = turned + (rows + 1j * cols) / 2 + fault.warp_px * hills * (0.8 + 0.6j)
-    places = [2 * source.real, 2 * source.imag]
+    # A position is held as the complex number row + j·col.
+    from_centre = row - rows / 2 + 1j * (col - cols / 2)
+    rotated = from_centre * np.exp(1j * math.radians(fault.rotation_deg))
+    source = rotated + (rows + 1j * cols) / 2 + fault.warp_px * hills * (0.8 + 0.6j)
+    positions = [2 * source.real, 2 * source.imag]
     return np.asarray(
-        ndimage.map_coordinates(fft.ifft2(padded), places, order=3, mode="grid-wrap"),
+        ndimage.map_coordinates(fft.ifft2(padded), positions, order=3, mode="grid-wrap"),
         dtype=np.complex64,
     )

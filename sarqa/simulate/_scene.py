@@ -37,7 +37,7 @@ class Scene:
         sigma0_db: float | None = None,
         coherence: float | None = None,
     ) -> "Scene":
-        """A copy with other ground in one region. A shadow has `sigma0_db=-math.inf`."""
+        """Return a copy with other ground in one region. A shadow has `sigma0_db=-math.inf`."""
         scene = replace(self, sigma0=self.sigma0.copy(), coherence=self.coherence.copy())
         if sigma0_db is not None:
             scene.sigma0[where] = from_db(sigma0_db)
@@ -46,48 +46,52 @@ class Scene:
         return scene
 
     def textured(self, spread_db: float, grain_px: float, *, seed: int = 0) -> "Scene":
-        """A copy whose σ0 varies log-normally about its mean, smoothly over `grain_px`."""
+        """Return a copy whose σ0 varies log-normally about its mean, smoothly over `grain_px`."""
         rough = np.random.default_rng([seed, 2]).standard_normal(self.sigma0.shape)
         smooth = fft.ifft2(ndimage.fourier_gaussian(fft.fft2(rough), grain_px)).real
         texture = 10 ** (spread_db * smooth / smooth.std() / 10)
         return replace(self, sigma0=(self.sigma0 * texture / texture.mean()).astype(np.float32))
 
     def disturbed(self, where: Region) -> "Scene":
-        """A copy whose scatterers have been rearranged for good in one region, as by a plough."""
+        """Return a copy with the scatterers of one region rearranged for good, as by a plough."""
         return replace(self, disturbances=(*self.disturbances, where))
 
     def with_reflector(self, row: float, col: float, rcs_dbsm: float) -> "Scene":
-        """A copy with a point target, which may lie between pixels. They are named 1, 2, …"""
+        """Return a copy with a point target, which may lie between pixels. Names count from 1."""
         added = Reflector(name=str(len(self.reflectors) + 1), row=row, col=col, rcs_dbsm=rcs_dbsm)
         return replace(self, reflectors=(*self.reflectors, added))
 
     def points(self, pixel_m2: float) -> Pixels:
-        """The reflectors, in the unit of `reflectivity`."""
+        """Return the complex field of the reflectors alone, in the same unit as `reflectivity`."""
         field = np.zeros(self.sigma0.shape, np.complex64)
-        for it in self.reflectors:
-            down, across = (
-                fft.ifft(np.exp(-2j * np.pi * fft.fftfreq(size) * at))
-                for size, at in zip(self.sigma0.shape, (it.row, it.col), strict=True)
+        for reflector in self.reflectors:
+            by_row, by_col = (
+                fft.ifft(np.exp(-2j * np.pi * fft.fftfreq(size) * position))
+                for size, position in zip(
+                    self.sigma0.shape, (reflector.row, reflector.col), strict=True
+                )
             )
-            field += np.outer(down, across) * math.sqrt(from_db(it.rcs_dbsm or 0) / pixel_m2)
+            amplitude = math.sqrt(from_db(reflector.rcs_dbsm or 0) / pixel_m2)
+            field += np.outer(by_row, by_col) * amplitude
         return field
 
     def reflectivity(self, seed: int, passing: np.random.Generator) -> Pixels:
-        """One pass's complex reflectivity: √σ0·(√γ·lasting + √(1 − γ)·passing).
+        """Return the complex reflectivity on one pass: √σ0·(√γ·stable + √(1 − γ)·changing).
 
-        Passes over the same ground share the `seed` of what lasts.
+        The stable speckle is drawn from `seed`, which passes over the same ground share. The
+        changing speckle is drawn from `passing`, the random generator of this pass.
         """
         shape = self.sigma0.shape
-        lasting = np.random.default_rng([seed, 0])
-        field = white(lasting, shape)
+        stable_rng = np.random.default_rng([seed, 0])
+        field = white_noise(stable_rng, shape)
         for where in self.disturbances:
-            field[where] = white(lasting, shape)[where]
+            field[where] = white_noise(stable_rng, shape)[where]
         field *= np.sqrt(self.coherence)
-        field += np.sqrt(1 - self.coherence) * white(passing, shape)
+        field += np.sqrt(1 - self.coherence) * white_noise(passing, shape)
         return np.asarray(field * np.sqrt(self.sigma0), dtype=np.complex64)
 
 
-def white(rng: np.random.Generator, shape: tuple[int, ...]) -> Pixels:
-    """Circular Gaussian samples of unit power."""
+def white_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Pixels:
+    """Return circular Gaussian samples of unit power."""
     parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
     return parts.view(np.complex64)[..., 0]

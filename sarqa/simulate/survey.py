@@ -1,7 +1,8 @@
-"""A flight after the experiment in Raynal and Bickel's paper."""
+"""A flight modelled on the experiment in Raynal and Bickel's paper."""
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,8 @@ MIN_PATCHES = 12
 _SIZE_PX = 288
 _LAKE_RADIUS_PX = 98
 _DEFOCUS_RAD = 60.0
-_REFLECTOR_PATCHES, _REFLECTOR_DBSM = (2, 3, 4), 10.0
+_REFLECTOR_PATCHES = (2, 3, 4)
+_REFLECTOR_DBSM = 10.0
 
 
 def survey_flight(
@@ -28,51 +30,57 @@ def survey_flight(
     q_loss_db: float = 0.0,
     seed: int = 0,
 ) -> Flight:
-    """Farmland with a river in patch 42, restless crops in 44 and 48, and a lake in every fourth.
+    """Return a flight over farmland.
 
-    In the last pass, autofocus fails on patch 11 and the noise rises by `noise_rise_db`. With
-    another number of patches, the river and the crops keep their distance from the end.
+    There is a river in patch 42, and a lake in every fourth patch. Patches 44 and 48 have crops
+    that lose coherence between passes. With another number of patches, the river and the crops
+    keep their distance from the end.
 
-    `all_checks` adds reflectors in patches 2 to 4, raw echoes and the tracking of texture. So does
-    either of their faults: the calibration drifts over the second half of the flight, and the Q
-    channel loses gain in the last pass.
+    In the last pass, autofocus fails on patch 11 and the noise rises by `noise_rise_db`.
+
+    `all_checks` adds reflectors in patches 2 to 4, raw echoes and the tracking of texture. Two
+    faults need those checks, and turn them on. With `calibration_drift_db`, the calibration drifts
+    over the second half of the flight. With `q_loss_db`, the Q channel loses gain in the last pass.
     """
     if patches < MIN_PATCHES or passes < 1:
         raise ValueError(f"a survey needs at least {MIN_PATCHES} patches and one pass")
     rng = np.random.default_rng(seed)
     row, col = np.ogrid[:_SIZE_PX, :_SIZE_PX]
-    defocused = math.ceil(patches * 11 / 48)
+    defocused_patch = math.ceil(patches * 11 / 48)
 
     all_checks = all_checks or bool(calibration_drift_db or q_loss_db)
 
     scenes = []
-    for number in range(1, patches + 1):
+    for patch in range(1, patches + 1):
         scene = _farmland(rng)
-        if number == patches - 6:
-            course = _SIZE_PX * (0.5 + 0.1 * np.sin(2 * np.pi * row / _SIZE_PX))
-            scene = scene.painted(np.abs(col - course) < 0.3 * _SIZE_PX, sigma0_db=-math.inf)
-        elif number in (patches - 4, patches):
+        if patch == patches - 6:
+            river_col = _SIZE_PX * (0.5 + 0.1 * np.sin(2 * np.pi * row / _SIZE_PX))
+            scene = scene.painted(np.abs(col - river_col) < 0.3 * _SIZE_PX, sigma0_db=-math.inf)
+        elif patch in (patches - 4, patches):
             scene = scene.painted(np.s_[:, _SIZE_PX // 5 :], sigma0_db=-11, coherence=0.15)
-        elif number % 4 == 1 and number != defocused:
+        elif patch % 4 == 1 and patch != defocused_patch:
             centre = _SIZE_PX / 2 + rng.uniform(-25, 25, size=2)
             lake = np.hypot(row - centre[0], col - centre[1]) < _LAKE_RADIUS_PX
             scene = scene.painted(lake, sigma0_db=-math.inf)
-        if all_checks and number in _REFLECTOR_PATCHES:
+        if all_checks and patch in _REFLECTOR_PATCHES:
             lawn = scene.painted(np.s_[104:184, 104:184], sigma0_db=-17)
             scene = lawn.with_reflector(144.3, 143.6, _REFLECTOR_DBSM)
         scenes.append(scene)
 
     faults = {}
-    for lap, number in itertools.product(range(1, passes + 1), range(not all_checks, patches + 1)):
-        last = lap == passes
-        fault = Fault(
-            calibration_db=calibration_drift_db * max(2 * lap / passes - 1, 0),
-            noise_rise_db=noise_rise_db * last,
-            defocus_rad=_DEFOCUS_RAD * (last and autofocus_fault and number == defocused),
-            q_gain_db=-q_loss_db * (last and number == 0),
-        )
+    first_patch = 0 if all_checks else 1  # Patch 0 is the raw echoes.
+    for pass_number, patch in itertools.product(
+        range(1, passes + 1), range(first_patch, patches + 1)
+    ):
+        fault = Fault(calibration_db=calibration_drift_db * max(2 * pass_number / passes - 1, 0))
+        if pass_number == passes:
+            fault = replace(fault, noise_rise_db=noise_rise_db)
+            if autofocus_fault and patch == defocused_patch:
+                fault = replace(fault, defocus_rad=_DEFOCUS_RAD)
+            if patch == 0:
+                fault = replace(fault, q_gain_db=-q_loss_db)
         if fault != Fault():
-            faults[lap, number] = fault
+            faults[pass_number, patch] = fault
     return Flight(
         patches=scenes,
         passes=passes,
@@ -84,7 +92,7 @@ def survey_flight(
 
 
 def _farmland(rng: np.random.Generator) -> Scene:
-    """Four fields of different brightness, and a few sheds with their shadows."""
+    """Return four fields of different brightness, and a few sheds with their shadows."""
     scene = Scene.uniform((_SIZE_PX, _SIZE_PX))
     row, col = rng.integers(_SIZE_PX // 4, 3 * _SIZE_PX // 4, size=2)
     for field in (np.s_[:row, :col], np.s_[:row, col:], np.s_[row:, :col], np.s_[row:, col:]):

@@ -1,4 +1,4 @@
-"""The weightings of a band."""
+"""The windows that weight a band to lower its sidelobes."""
 
 from typing import Literal
 
@@ -11,7 +11,7 @@ Weighting = Literal["taylor", "uniform"]
 BROADENING: dict[Weighting, float] = {"uniform": 0.886, "taylor": 1.184}
 """The half-power width of the impulse response, times the bandwidth."""
 
-# The coefficients of 1 + Σ cₘ·cos(πmu). Taylor's is for −35 dB sidelobes and n̄ = 4.
+# These are the cₘ of 1 + Σ cₘ·cos(πmu). Taylor's is for −35 dB sidelobes and n̄ = 4.
 _COSINES: dict[Weighting, tuple[float, ...]] = {
     "uniform": (),
     "taylor": (0.683795, -0.029993, 0.007458),
@@ -19,7 +19,7 @@ _COSINES: dict[Weighting, tuple[float, ...]] = {
 
 
 def weights_at(u: Doubles, weighting: Weighting) -> Doubles:
-    """Over the band −1 ≤ u ≤ 1, and zero outside it. Their mean square is 1."""
+    """Return weights with a mean square of 1. They are zero outside the band, −1 ≤ u ≤ 1."""
     weights = np.ones(len(u))
     for order, coefficient in enumerate(_COSINES[weighting], start=1):
         weights += coefficient * np.cos(np.pi * order * u)

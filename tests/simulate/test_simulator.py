@@ -1,4 +1,4 @@
-"""The simulator is the other tests' truth, so it is held to closed forms here."""
+"""Other tests take their truth from the simulator, so it is compared with closed forms here."""
 
 import math
 
@@ -50,7 +50,8 @@ def test_a_point_has_the_stated_resolution_and_sidelobes(weighting, sidelobe_db)
 
 
 def test_faults_decorrelate_as_theory_says():
-    radar, scene = Radar(ner_db=-100), Scene.uniform((400, 400), coherence=0.9)
+    radar = Radar(ner_db=-100)
+    scene = Scene.uniform((400, 400), coherence=0.9)
     weights = windows.taylor(4001, nbar=4, sll=35) ** 2
     u = np.linspace(-1, 1, 4001)
 
@@ -72,7 +73,7 @@ def test_a_resolution_finer_than_the_sampling_allows_is_refused():
         Radar(range_spacing_m=0.1).image(Scene.uniform((8, 8)))
 
 
-def test_a_flight_is_repeatable_and_survives_its_files(tmp_path):
+def test_a_flight_is_repeatable_and_its_files_read_back_unchanged(tmp_path):
     product = survey_flight(seed=3).product(6, 11)
     image = read_image(product.write(tmp_path))
     assert product.fault.defocus_rad > 0
