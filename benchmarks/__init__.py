@@ -1,7 +1,7 @@
-"""Speed and accuracy beside other tools, each measured in the same run."""
+"""Speed and accuracy, compared with other tools that are measured in the same run."""
 
 import os
 
-# One core for everyone. NumPy reads these when it is imported.
+# Every tool gets one core. NumPy reads these variables when it is imported.
 for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"

@@ -1,4 +1,4 @@
-"""Storing a flight again and again, a day apart, far faster than it could be flown."""
+"""Copies of a stored flight, a day apart. They fill a database far faster than real flights."""
 
 from typing import Any
 
@@ -7,53 +7,52 @@ from sqlalchemy import ColumnElement, Table, func, insert, select, text
 from sarqa.store import Database, Transaction, radars, tables
 
 _ID_STEP = 10_000_000
-_COPIED = (
-    *(
-        tables.products,
-        tables.pairs,
-        tables.baselines,
-        tables.baseline_pairs,
-        tables.noise_readings,
-    ),
-    *(tables.alerts, tables.alert_products, tables.alert_events),
+_COPIED_TABLES = (
+    tables.products,
+    tables.pairs,
+    tables.baselines,
+    tables.baseline_pairs,
+    tables.noise_readings,
+    tables.alerts,
+    tables.alert_products,
+    tables.alert_events,
 )
 
 
 def copy_flight(database: Database, scene_id: str, copies: int) -> int:
-    """Each copy is of a scene named `scene_id`-N. Returns the database's size in bytes."""
+    """Store copies of a scene, each named `scene_id`-N. Return the database's size in bytes."""
     for copy in range(1, copies + 1):
         with database.write() as tx:
-            for table in _COPIED:
-                values = [_changed(tx, column, copy) for column in table.c]
+            for table in _COPIED_TABLES:
+                values = [_value_in_copy(tx, column, copy) for column in table.c]
                 original = select(*values).where(_in_scene(table, scene_id))
                 tx.execute(insert(table).from_select(table.c.keys(), original))
-            original_rows = select(
-                tables.products.c.radar_id, tables.products.c.status, func.count()
+            counts = (
+                select(tables.products.c.radar_id, tables.products.c.status, func.count())
+                .where(_in_scene(tables.products, scene_id))
+                .group_by("radar_id", "status")
             )
-            original_rows = original_rows.where(_in_scene(tables.products, scene_id))
-            for radar_id, status, count in tx.execute(
-                original_rows.group_by("radar_id", "status")
-            ).all():
+            for radar_id, status, count in tx.execute(counts).all():
                 radars.add_finished(tx, radar_id, **{status: count})
     with database.write() as tx:
         if tx.dialect.name == "sqlite":
-            return int(
-                tx.scalar(
-                    text("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
-                )
-            )
-        tx.execute(text("ANALYZE"))  # As autovacuum would have, over ten days.
+            size = text("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+            return int(tx.scalar(size))
+        tx.execute(text("ANALYZE"))  # Over ten real days, autovacuum would have done this.
         return int(tx.scalar(text("SELECT pg_database_size(current_database())")))
 
 
 def _in_scene(table: Table, scene_id: str) -> ColumnElement[bool]:
     if "scene_id" in table.c:
         return table.c.scene_id == scene_id
-    parent, key = (tables.alerts, "alert") if "alert" in table.c else (tables.products, "product")
+    if "alert" in table.c:
+        parent, key = tables.alerts, "alert"
+    else:
+        parent, key = tables.products, "product"
     return table.c[key].in_(select(parent.c.id).where(parent.c.scene_id == scene_id))
 
 
-def _changed(tx: Transaction, column: Any, copy: int) -> Any:
+def _value_in_copy(tx: Transaction, column: Any, copy: int) -> Any:
     if column.name in ("id", "product", "reference", "alert"):
         return column + copy * _ID_STEP
     if column.name in ("product_id", "alert_id", "scene_id"):

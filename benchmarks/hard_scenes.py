@@ -1,4 +1,4 @@
-"""Seeded scenes that are hard to find the noise floor in, each with its truth."""
+"""Seeded scenes in which the noise floor is hard to find. The true NER of each is known."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from sarqa.products import Image
 from sarqa.simulate import Radar, Scene
 
 _SHADOW = -math.inf
-_SIDES = 6.5
+_WIDTH_BOXES = 6.5
 """The image's width, in sides of the default box. A region qualifies from a radius of one side."""
 
 
@@ -30,10 +30,11 @@ class HardScene:
 
 
 class _Ground:
-    """A random radar and its ground. Places and sizes are in sides of the box."""
+    """A random radar and its ground. Positions and sizes are in sides of the default box."""
 
     def __init__(self, seed: int) -> None:
-        self.rng = rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
+        self.rng = rng
         self.seed = seed
         range_m = 10 ** rng.uniform(-1, math.log10(20))
         azimuth_m = float(np.clip(range_m * 5 ** rng.uniform(-1, 1), 0.1, 20))
@@ -52,12 +53,13 @@ class _Ground:
         side_m = math.sqrt(4000 * range_m * azimuth_m / cos_grazing)
         rows = side_m * cos_grazing / self.radar.range_spacing_m
         cols = side_m / self.radar.azimuth_spacing_m
-        shape = 16 * math.ceil(rows * _SIDES / 16), 16 * math.ceil(cols * _SIDES / 16)
+        shape = 16 * math.ceil(rows * _WIDTH_BOXES / 16), 16 * math.ceil(cols * _WIDTH_BOXES / 16)
         self.row = np.arange(shape[0])[:, np.newaxis] / rows
         self.col = np.arange(shape[1]) / cols
         self.scene = Scene.uniform(shape, sigma0_db=self.clutter_db)
-        self.spoil: Mask | None = None
-        self.fill = 0.0
+        # The pixels in `fill_mask` are multiplied by `fill_factor` once the image is made.
+        self.fill_mask: Mask | None = None
+        self.fill_factor = 0.0
 
     def disc(self, row: float, col: float, radius: float) -> Mask:
         return np.asarray(np.hypot(self.row - row, self.col - col) < radius)
@@ -68,81 +70,84 @@ class _Ground:
     def paint(self, where: Mask, sigma0_db: float) -> None:
         self.scene = self.scene.painted(where, sigma0_db=sigma0_db)
 
-    def texture(self) -> None:
+    def add_texture(self) -> None:
         grain_px = 10 ** self.rng.uniform(0, 1.6)
         self.scene = self.scene.textured(self.rng.uniform(2, 5), grain_px, seed=self.seed)
 
-    def lake(self, least: float = 1.12) -> tuple[float, float]:
-        """In the near half of the image."""
-        radius = self.rng.uniform(least, 1.5)
-        row, col = self.rng.uniform(1.5, 1.7), self.rng.uniform(1.5, _SIDES - 1.5)
+    def add_lake(self, min_radius: float = 1.12) -> tuple[float, float]:
+        """Add a lake in the near half of the image, and return its centre."""
+        radius = self.rng.uniform(min_radius, 1.5)
+        row, col = self.rng.uniform(1.5, 1.7), self.rng.uniform(1.5, _WIDTH_BOXES - 1.5)
         self.paint(self.disc(row, col, radius), _SHADOW)
         return row, col
 
-    def dim_field(self, sigma0_db: float) -> None:
-        """In the far half."""
-        self.paint(self.rectangle(4.9, _SIDES / 2, 3.1, 5), sigma0_db)
+    def add_dim_field(self, sigma0_db: float) -> None:
+        """Add a field in the far half of the image."""
+        self.paint(self.rectangle(4.9, _WIDTH_BOXES / 2, 3.1, 5), sigma0_db)
 
-    def scatter(
+    def add_rectangles(
         self, count: int, size: tuple[float, float], sigma0_db: float, rows: tuple[float, float]
     ) -> None:
         for _ in range(count):
-            place = self.rng.uniform(*rows), self.rng.uniform(0.2, _SIDES - 0.2)
-            self.paint(self.rectangle(*place, *self.rng.uniform(*size, 2)), sigma0_db)
+            position = self.rng.uniform(*rows), self.rng.uniform(0.2, _WIDTH_BOXES - 0.2)
+            self.paint(self.rectangle(*position, *self.rng.uniform(*size, 2)), sigma0_db)
 
-    def border(self) -> None:
-        """Fill beyond the lake, with a slanting edge."""
-        self.spoil = self.row + 0.1 * self.col > self.rng.uniform(4, 5)
-        self.fill = self.rng.choice([0, np.nan, 1e-6])
+    def add_border(self) -> None:
+        """Add a border of fill beyond the lake, with a slanting edge."""
+        self.fill_mask = self.row + 0.1 * self.col > self.rng.uniform(4, 5)
+        self.fill_factor = self.rng.choice([0, np.nan, 1e-6])
 
 
 def _textured_clutter(ground: _Ground) -> None:
-    ground.texture()
-    ground.lake()
+    ground.add_texture()
+    ground.add_lake()
 
 
 def _larger_dim_field(ground: _Ground) -> None:
-    ground.dim_field(ground.rng.uniform(ground.radar.ner_db - 4, ground.dim_db))
-    ground.lake()
+    ground.add_dim_field(ground.rng.uniform(ground.radar.ner_db - 4, ground.dim_db))
+    ground.add_lake()
 
 
 def _buildings(ground: _Ground) -> None:
-    ground.scatter(4, (0.05, 0.15), ground.clutter_db + ground.rng.uniform(25, 45), (3.4, 6.3))
+    ground.add_rectangles(
+        4, (0.05, 0.15), ground.clutter_db + ground.rng.uniform(25, 45), (3.4, 6.3)
+    )
 
 
 def _bright_buildings(ground: _Ground) -> None:
-    ground.lake()
-    ground.scatter(2, (0.05, 0.13), ground.clutter_db + ground.rng.uniform(25, 45), (4, 5.5))
+    ground.add_lake()
+    ground.add_rectangles(2, (0.05, 0.13), ground.clutter_db + ground.rng.uniform(25, 45), (4, 5.5))
 
 
 def _boat(ground: _Ground) -> None:
-    row, col = ground.lake() + ground.rng.uniform(-0.6, 0.6, 2)
+    row, col = ground.add_lake() + ground.rng.uniform(-0.6, 0.6, 2)
     size = ground.rng.uniform(0.04, 0.2, 2)
     ground.paint(ground.rectangle(row, col, *size), ground.clutter_db + ground.rng.uniform(0, 25))
 
 
 def _fill(ground: _Ground) -> None:
-    ground.lake()
-    ground.border()
+    ground.add_lake()
+    ground.add_border()
 
 
 def _stray_nan(ground: _Ground) -> None:
-    ground.lake()
-    ground.spoil, ground.fill = ground.rng.random(ground.scene.sigma0.shape) < 0.002, np.nan
+    ground.add_lake()
+    ground.fill_mask = ground.rng.random(ground.scene.sigma0.shape) < 0.002
+    ground.fill_factor = np.nan
 
 
 def _range_slope(ground: _Ground) -> None:
     ground.radar = replace(ground.radar, ner_slope_db=ground.rng.uniform(-6, 6))
-    ground.lake()
-    ground.scatter(6, (0.2, 0.7), _SHADOW, (3.8, 6.2))
+    ground.add_lake()
+    ground.add_rectangles(6, (0.2, 0.7), _SHADOW, (3.8, 6.2))
 
 
 def _ambiguity(ground: _Ground) -> None:
-    """A bright field, whose ghost lies over a part of a long lake."""
+    """Add a bright field, whose ghost lies over a part of a long lake."""
     ground.radar = replace(ground.radar, ambiguity_db=-42)
-    ground.paint(ground.rectangle(_SIDES / 2, 1.5, 5.5, 2.5), _SHADOW)
+    ground.paint(ground.rectangle(_WIDTH_BOXES / 2, 1.5, 5.5, 2.5), _SHADOW)
     ghost_db = ground.radar.ner_db + ground.rng.uniform(-4, 6)
-    ground.paint(ground.rectangle(1.5, 1.5 + _SIDES / 2, 2, 1.2), ghost_db + 42)
+    ground.paint(ground.rectangle(1.5, 1.5 + _WIDTH_BOXES / 2, 2, 1.2), ghost_db + 42)
 
 
 def _mostly_dark(ground: _Ground) -> None:
@@ -151,7 +156,7 @@ def _mostly_dark(ground: _Ground) -> None:
 
 def _no_shadow(ground: _Ground) -> None:
     if ground.rng.random() < 0.7:
-        ground.texture()
+        ground.add_texture()
 
 
 def _small_shadows(ground: _Ground) -> None:
@@ -163,10 +168,11 @@ def _small_shadows(ground: _Ground) -> None:
 
 
 def _tree_shadows(ground: _Ground) -> None:
-    ground.dim_field(ground.dim_db)
-    ground.scatter(12, (0.15, 0.35), _SHADOW, (0.3, 3))
+    ground.add_dim_field(ground.dim_db)
+    ground.add_rectangles(12, (0.15, 0.35), _SHADOW, (0.3, 3))
 
 
+# Each kind says whether it has a dark region that qualifies, and how it is built.
 _KINDS: dict[str, tuple[bool, Callable[[_Ground], None]]] = {
     "lake in textured clutter": (True, _textured_clutter),
     "lake and a larger dim field": (True, _larger_dim_field),
@@ -179,7 +185,7 @@ _KINDS: dict[str, tuple[bool, Callable[[_Ground], None]]] = {
     "mostly dark": (True, _mostly_dark),
     "no shadow": (False, _no_shadow),
     "no shadow, buildings": (False, _buildings),
-    "no shadow, fill": (False, _Ground.border),
+    "no shadow, fill": (False, _Ground.add_border),
     "only small shadows": (False, _small_shadows),
     "dim field and tree shadows": (False, _tree_shadows),
 }
@@ -187,14 +193,15 @@ KINDS = tuple(_KINDS)
 
 
 def hard_scene(seed: int) -> HardScene:
-    """Seeds go through the kinds in turn."""
+    """Return the scene for a seed. Consecutive seeds go through the kinds in turn."""
     kind = KINDS[seed % len(KINDS)]
     qualifies, build = _KINDS[kind]
     ground = _Ground(seed)
     build(ground)
     image = ground.radar.image(ground.scene, seed=seed)
-    if ground.spoil is not None:
+    if ground.fill_mask is not None:
         pixels = image.pixels.copy()
-        pixels[ground.spoil.T if ground.radar.range_axis else ground.spoil] *= ground.fill
+        mask = ground.fill_mask.T if ground.radar.range_axis else ground.fill_mask
+        pixels[mask] *= ground.fill_factor
         image = Image.from_array(pixels, image.metadata)
     return HardScene(kind, qualifies, image, ground.radar)

@@ -1,5 +1,6 @@
-"""Coherence beside sarpy, NER beside OpenCV and registration beside an FFT, at 2048 × 2048.
+"""Times coherence against sarpy, NER against OpenCV and registration against FFTs.
 
+The images are 2048 × 2048.
 Run with `python -m benchmarks.kernels`. It exits with 1 if a target is missed.
 """
 
@@ -32,14 +33,15 @@ RADAR = Radar()
 
 
 @dataclass(frozen=True)
-class Race:
-    """If there is a `tolerance`, both give one figure, and must agree within it."""
+class Comparison:
+    """Our function and another tool's, to be timed side by side."""
 
     name: str
     ours: Callable[[], Any]
     peer: Callable[[], Any]
     tolerance: float | None = None
-    target: float | None = None
+    """If it is given, both functions return one figure, and must agree within it."""
+    target_speedup: float | None = None
 
 
 def sarpy_coherence(a: Image, b: Image, window_px: int) -> float:
@@ -47,7 +49,10 @@ def sarpy_coherence(a: Image, b: Image, window_px: int) -> float:
 
 
 def opencv_ner(image: Image) -> float:
-    """The paper's steps. medianBlur takes windows over 5 only in 8 bits, so half-dB steps."""
+    """Follow the paper's steps with OpenCV.
+
+    medianBlur takes windows over 5 pixels only on 8-bit data, so levels are cut to half-dB steps.
+    """
     cos_grazing = math.cos(math.radians(RADAR.grazing_deg))
     cell_m2 = RADAR.range_resolution_m * RADAR.azimuth_resolution_m / cos_grazing
     sigma0 = np.square(np.abs(image.pixels)) * np.float32(RADAR.calibration**2 / cell_m2)
@@ -59,15 +64,15 @@ def opencv_ner(image: Image) -> float:
     return 10 * math.log10(sigma0[row - half : row + half, col - half : col + half].mean())
 
 
-def races() -> list[Race]:
+def comparisons() -> list[Comparison]:
     scene = Scene.uniform((SIZE, SIZE)).painted(np.s_[500:1100, 600:1300], sigma0_db=-math.inf)
     a, b = (RADAR.image(scene, pass_number=number) for number in (1, 2))
 
     def fresh(image: Image) -> Image:
-        """From the bare array, as the peers start: the search for fill is on our clock."""
+        """Start from the bare array, as the peers do, so that the search for fill is timed."""
         return Image.from_array(image.pixels, image.metadata)
 
-    def registering(fault: Fault, ffts: int, name: str) -> Race:
+    def registration(fault: Fault, ffts: int, name: str) -> Comparison:
         moved = RADAR.image(scene, pass_number=2, fault=fault)
         aligned = register(a, moved)
         regained = measure_ccd(aligned.reference, aligned.repeat).mean_coherence
@@ -78,35 +83,38 @@ def races() -> list[Race]:
             for _ in range(ffts):
                 fft.fft2(a.pixels)
 
-        return Race(
-            f"registering, {name} / {ffts} FFTs", lambda: register(a, moved), transforms, target=1
+        return Comparison(
+            f"registering, {name} / {ffts} FFTs",
+            lambda: register(a, moved),
+            transforms,
+            target_speedup=1,
         )
 
     return [
-        registering(Fault(shift_px=(31.4, -22.6)), 8, "shifted"),
-        registering(Fault(shift_px=(31.4, -22.6), rotation_deg=0.5, warp_px=2), 25, "warped"),
-        Race(
+        registration(Fault(shift_px=(31.4, -22.6)), 8, "shifted"),
+        registration(Fault(shift_px=(31.4, -22.6), rotation_deg=0.5, warp_px=2), 25, "warped"),
+        Comparison(
             "coherence and metrics, 5 × 5 / sarpy",
             lambda: measure_ccd(fresh(a), fresh(b), window_px=5).mean_coherence,
             lambda: sarpy_coherence(a, b, 5),
             tolerance=0.002,
-            target=20,
+            target_speedup=20,
         ),
-        Race(
+        Comparison(
             "coherence and metrics, 7 × 7 / sarpy",
             lambda: measure_ccd(fresh(a), fresh(b), window_px=7).mean_coherence,
             lambda: sarpy_coherence(a, b, 7),
             tolerance=0.002,
-            target=20,
+            target_speedup=20,
         ),
-        Race(
+        Comparison(
             "NER / OpenCV",
             lambda: measure_ner(fresh(a)).ner_db,
             lambda: opencv_ner(a),
             tolerance=0.4,
-            target=5,
+            target_speedup=5,
         ),
-        Race(
+        Comparison(
             "NER, paper method / OpenCV",
             lambda: measure_ner(fresh(a), method="paper").ner_db,
             lambda: opencv_ner(a),
@@ -115,14 +123,14 @@ def races() -> list[Race]:
     ]
 
 
-def median_ms(race: Race) -> tuple[float, float]:
-    """The two take turns, so that a busy machine slows both."""
-    ours, peer = race.ours(), race.peer()
-    if race.tolerance and (ours is None or abs(ours - peer) > race.tolerance):
-        sys.exit(f"{race.name}: the results disagree, {ours} against {peer}")
+def median_ms(comparison: Comparison) -> tuple[float, float]:
+    """Return our median time and the peer's. They take turns, so a busy machine slows both."""
+    ours, peer = comparison.ours(), comparison.peer()
+    if comparison.tolerance and (ours is None or abs(ours - peer) > comparison.tolerance):
+        sys.exit(f"{comparison.name}: the results disagree, {ours} against {peer}")
     times: tuple[list[float], list[float]] = ([], [])
     for _ in range(ROUNDS):
-        for run, taken in zip((race.ours, race.peer), times, strict=True):
+        for run, taken in zip((comparison.ours, comparison.peer), times, strict=True):
             start = time.perf_counter()
             run()
             taken.append(1000 * (time.perf_counter() - start))
@@ -133,13 +141,15 @@ def main() -> None:
     cv2.setNumThreads(1)
     table = Table("", "sarqa, ms", "peer, ms", "ratio", "target", box=None)
     missed = False
-    for race in races():
-        ours_ms, peer_ms = median_ms(race)
-        ratio, verdict = peer_ms / ours_ms, "none"
-        if race.target:
-            missed |= ratio < race.target
-            verdict = f"{race.target:g}× " + ("met" if ratio >= race.target else "MISSED")
-        table.add_row(race.name, f"{ours_ms:.1f}", f"{peer_ms:.0f}", f"{ratio:.1f}×", verdict)
+    for comparison in comparisons():
+        ours_ms, peer_ms = median_ms(comparison)
+        ratio = peer_ms / ours_ms
+        verdict = "none"
+        if comparison.target_speedup:
+            met = ratio >= comparison.target_speedup
+            missed |= not met
+            verdict = f"{comparison.target_speedup:g}× " + ("met" if met else "MISSED")
+        table.add_row(comparison.name, f"{ours_ms:.1f}", f"{peer_ms:.0f}", f"{ratio:.1f}×", verdict)
     Console().print(table)
     sys.exit(missed)
 

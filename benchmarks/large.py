@@ -1,4 +1,4 @@
-"""A worker's peak memory on a pair that is far larger than it.
+"""Measures a worker's peak memory on a pair that is far larger than that memory.
 
 Run with `python -m benchmarks.large`, on Linux. It exits with 1 if the target is missed.
 """
@@ -28,20 +28,26 @@ GROUNDS = {
     "no shadow": PLAIN,
     "sea": PLAIN.painted(np.s_[:, 200:], sigma0_db=-math.inf),
 }
-# Whether the second pass is shifted, and its fault.
+# Each entry says whether the second pass is shifted, and gives its fault.
 REPEATS = {
     "registered": (False, None),
     "shifted": (True, None),
     "shifted and defocused": (True, Fault(defocus_rad=30)),
 }
-CASES = [*(("lakes", it) for it in REPEATS), ("no shadow", "registered"), ("sea", "registered")]
+CASES = [
+    *(("lakes", repeat) for repeat in REPEATS),
+    ("no shadow", "registered"),
+    ("sea", "registered"),
+]
 
 
-def write(
+def write_mosaic(
     path: Path, side: int, ground: str, pass_number: int, shift: bool, fault: Fault | None
 ) -> None:
-    """A mosaic of four scenes, laid at random so that only one offset makes two passes agree."""
-    scenes = [GROUNDS[ground], *[GROUNDS[ground] if ground == "sea" else PLAIN] * 3]
+    """Write a mosaic of four scenes in random order, so that only one offset aligns two passes."""
+    scenes = [GROUNDS[ground], PLAIN, PLAIN, PLAIN]
+    if ground == "sea":
+        scenes = [GROUNDS[ground]] * 4
     pieces = [
         Radar().image(scene, seed=seed, pass_number=pass_number, fault=fault).pixels
         for seed, scene in enumerate(scenes)
@@ -54,16 +60,17 @@ def write(
         np.lib.format.write_array_header_1_0(file, header)
         for row, choices in enumerate(layout):
             strip = np.hstack([pieces[choice] for choice in choices])
-            strip[:, : SIDE + 500] = 0  # A border of fill.
+            strip[:, : SIDE + 500] = 0  # This makes a border of fill.
             rows = slice(max(top - row * SIDE, 0), max(top + side - row * SIDE, 0))
             file.write(strip[rows, left : left + side].tobytes())
 
 
 def peak_mb(service: Stack) -> float:
-    """The kernel's high-water mark of resident memory, for the worker that has the highest."""
+    """Return the highest peak of resident memory of any worker, as Linux recorded it."""
     workers = service.workers[0].children(recursive=True)
     reports = (Path(f"/proc/{worker.pid}/status").read_text() for worker in workers)
-    return max(int(kb) for it in reports for kb in re.findall(r"VmHWM:\s+(\d+)", it)) * 1024 / 1e6
+    peaks_kb = [int(kb) for report in reports for kb in re.findall(r"VmHWM:\s+(\d+)", report)]
+    return max(peaks_kb) * 1024 / 1e6
 
 
 def main() -> None:
@@ -81,15 +88,16 @@ def main() -> None:
         paths = [Path(name, "first.npy"), Path(name, "second.npy")]
         for ground, repeat in CASES:
             shift, fault = REPEATS[repeat]
-            write(paths[0], options.side, ground, 1, False, None)
-            write(paths[1], options.side, ground, 2, shift, fault)
+            write_mosaic(paths[0], options.side, ground, 1, False, None)
+            write_mosaic(paths[1], options.side, ground, 2, shift, fault)
             ids = {"radar_id": "r", "scene_id": "s", "patch_id": "p", "coregistered": not shift}
             with stack(options.runner, Path(name), workers=1) as service:
                 for number, path in enumerate(paths):
                     start = time.perf_counter()
                     service.api.submit([stated | ids | {"pass_id": number, "path": str(path)}])
                     service.api.drain(timeout_s=1800)
-                taken_s, used_mb = time.perf_counter() - start, peak_mb(service)
+                taken_s = time.perf_counter() - start
+                used_mb = peak_mb(service)
                 product = service.api.items("/v1/products")[-1]
             missed |= used_mb > TARGET_MB
             share = used_mb * 1e6 / sum(path.stat().st_size for path in paths)
@@ -108,7 +116,9 @@ def _findings(product: dict[str, Any]) -> tuple[str, ...]:
     if product["error"]:
         sys.exit(product["error"])
     ccd = product["ccd"]
-    shift = "{:.1f}, {:.1f}".format(*ccd["registration"]["shift_px"]) if ccd["registration"] else ""
+    shift = ""
+    if ccd["registration"]:
+        shift = "{:.1f}, {:.1f}".format(*ccd["registration"]["shift_px"])
     ner_db = product["ner"]["ner_db"]
     return f"{ner_db or math.nan:.2f}", f"{ccd['mean_coherence']:.3f}", ccd["cause"] or "", shift
 

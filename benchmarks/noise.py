@@ -1,4 +1,4 @@
-"""How often NER is right, or rightly absent, beside the paper's method and perseo-quality.
+"""Counts how often NER is right, or rightly declined, by sarqa, the paper and perseo-quality.
 
 Run with `python -m benchmarks.noise`. It exits with 1 if a target is missed.
 """
@@ -32,11 +32,11 @@ class Outcome:
     kind: str
     qualifies: bool
     errors_db: dict[str, float | None]
-    """By method. None where it declined."""
+    """The error of each method. It is None where the method gave no NER."""
     covered: bool
-    """Whether sarqa's interval, or else its upper bound, holds the truth."""
+    """Whether sarqa's interval, or else its upper bound, contains the true NER."""
 
-    def right(self, method: str) -> bool:
+    def is_right(self, method: str) -> bool:
         error_db = self.errors_db[method]
         if error_db is None:
             return not self.qualifies
@@ -50,7 +50,7 @@ def error_db(scene: HardScene, result: NerResult) -> float | None:
 
 
 def perseo_error_db(scene: HardScene) -> float | None:
-    """It gives a level for each range line, so it is judged by the median of its errors."""
+    """Return the median error over the range lines, since perseo-quality gives a level for each."""
     image = scene.image
     sigma0 = np.abs(image.pixels.astype(np.complex128)) ** 2 * image.calibration.scale.at(0, 0)
     by_range = sigma0.T if scene.radar.range_axis else sigma0
@@ -64,7 +64,9 @@ def perseo_error_db(scene: HardScene) -> float | None:
         return None
     truth_db = scene.radar.ner_db_at(np.arange(len(by_range)), len(by_range))
     errors = np.ma.masked_invalid(profile_db - truth_db).compressed()
-    return float(np.median(errors)) if errors.size else None
+    if not errors.size:
+        return None
+    return float(np.median(errors))
 
 
 def try_scene(seed: int) -> Outcome:
@@ -82,10 +84,17 @@ def try_scene(seed: int) -> Outcome:
     return Outcome(scene.kind, scene.qualifies, errors_db, covered)
 
 
-def cell(outcomes: Sequence[Outcome], method: str) -> str:
-    errors = [abs(error) for it in outcomes if (error := it.errors_db[method]) is not None]
-    right = sum(outcome.right(method) for outcome in outcomes) / len(outcomes)
-    return f"{right:.0%}, " + (f"{max(errors):4.1f}" if errors else "   –")
+def absolute_errors_db(outcomes: Sequence[Outcome], method: str) -> list[float]:
+    """Return the size of the method's error in each scene for which it gave a NER."""
+    errors_db = (outcome.errors_db[method] for outcome in outcomes)
+    return [abs(error) for error in errors_db if error is not None]
+
+
+def table_cell(outcomes: Sequence[Outcome], method: str) -> str:
+    errors = absolute_errors_db(outcomes, method)
+    share_right = sum(outcome.is_right(method) for outcome in outcomes) / len(outcomes)
+    worst = f"{max(errors):4.1f}" if errors else "   –"
+    return f"{share_right:.0%}, {worst}"
 
 
 def cap_memory() -> None:
@@ -106,25 +115,24 @@ def main() -> None:
         table.add_column(method, justify="right")
     for kind in KINDS:
         if group := [outcome for outcome in outcomes if outcome.kind == kind]:
-            table.add_row(kind, *(cell(group, method) for method in METHODS))
+            table.add_row(kind, *(table_cell(group, method) for method in METHODS))
     Console().print(table)
 
     with_region = [outcome for outcome in outcomes if outcome.qualifies]
-    without = [outcome for outcome in outcomes if not outcome.qualifies]
-    errors = [abs(error) for it in with_region if (error := it.errors_db["sarqa"]) is not None]
-    false = sum(outcome.errors_db["sarqa"] is not None for outcome in without)
-    coverage = np.mean([it.covered for it in with_region if it.errors_db["sarqa"] is not None])
+    without_region = [outcome for outcome in outcomes if not outcome.qualifies]
+    measured = [outcome for outcome in with_region if outcome.errors_db["sarqa"] is not None]
+    worst_db = max(absolute_errors_db(measured, "sarqa"))
+    enough_measured = len(measured) >= 0.99 * len(with_region)
+    wrongly_measured = len(absolute_errors_db(without_region, "sarqa"))
+    coverage = np.mean([outcome.covered for outcome in measured])
+    coverage_tolerance = 3 * math.sqrt(0.95 * 0.05 / len(measured))
+    bound_coverage = np.mean([outcome.covered for outcome in without_region])
     targets = {
-        f"{len(errors)} of {len(with_region)} with a region measured": len(errors)
-        >= 0.99 * len(with_region),
-        f"worst error {max(errors):.2f} dB": max(errors) <= LIMIT_DB,
-        f"{false} of {len(without)} without one measured": false == 0,
-        f"95% intervals cover {coverage:.1%}": abs(coverage - 0.95)
-        <= 3 * math.sqrt(0.95 * 0.05 / len(errors)),
-        f"upper bounds hold in {np.mean([it.covered for it in without]):.1%}": np.mean(
-            [it.covered for it in without]
-        )
-        >= 0.99,
+        f"{len(measured)} of {len(with_region)} with a region measured": enough_measured,
+        f"worst error {worst_db:.2f} dB": worst_db <= LIMIT_DB,
+        f"{wrongly_measured} of {len(without_region)} without one measured": wrongly_measured == 0,
+        f"95% intervals cover {coverage:.1%}": abs(coverage - 0.95) <= coverage_tolerance,
+        f"upper bounds hold in {bound_coverage:.1%}": bound_coverage >= 0.99,
     }
     for finding, met in targets.items():
         print(f"{finding}: {'met' if met else 'MISSED'}")

@@ -24,31 +24,34 @@ class Stack:
     database_url: str
     logs: list[Path]
     workers: list[psutil.Process]
-    """The parents of the workers."""
+    """The parent processes of the workers."""
     others: list[psutil.Process]
 
     def jobs(self) -> list[dict[str, Any]]:
-        """The log's entry for each job, in the order finished."""
-        entries = [it for log in self.logs for it in log_entries(log) if "sql_ms" in it]
+        """Return the log entry of each job, in the order in which the jobs finished."""
+        entries = [entry for log in self.logs for entry in log_entries(log) if "sql_ms" in entry]
         return sorted(entries, key=lambda entry: entry["time"])
 
     def processes(self) -> list[psutil.Process]:
         parents = self.workers + self.others
-        return list({it for parent in parents for it in (parent, *parent.children(recursive=True))})
+        children = [child for parent in parents for child in parent.children(recursive=True)]
+        return list({*parents, *children})
 
     def cpu_s(self) -> float:
-        return sum(sum(it.cpu_times()[:4]) for it in self.processes())
+        return sum(sum(process.cpu_times()[:4]) for process in self.processes())
 
 
 @contextmanager
 def stack(runner: str, root: Path, workers: int = 2, backup: Path | None = None) -> Iterator[Stack]:
-    """On two cores, which the servers and the sender share. Commits reach the disk."""
+    """Run the service on two cores, shared with its servers and client. Commits reach the disk."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with ExitStack() as started:
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="sarqa-bench-")))
         url = f"sqlite:///{folder / 'sarqa.db'}"
-        variables, logs, servers = {"SARQA_WORKERS": str(workers)}, [], []
+        variables = {"SARQA_WORKERS": str(workers)}
+        logs = []
+        servers = []
         if runner == "celery":
             postgres = started.enter_context(running_postgres(durable=True))
             valkey = Valkey(folder).start()
@@ -62,7 +65,7 @@ def stack(runner: str, root: Path, workers: int = 2, backup: Path | None = None)
         if backup:
             _restore(backup, url)
         api = started.enter_context(serving(folder, f"--product-root={root}", **variables))
-        parent, *others = (psutil.Process(it.pid) for it in [*servers, api.process])
+        parent, *others = (psutil.Process(server.pid) for server in [*servers, api.process])
         yield Stack(api, url, [*logs, api.log], [parent], others)
 
 
