@@ -1,1 +1,4 @@
-"""The HTTP service and the command line. Their routes and flags are public; these modules not."""
+"""The HTTP service and the command line.
+
+Their routes and flags are public. These modules are not.
+"""

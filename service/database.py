@@ -1,4 +1,4 @@
-"""Opening the service's database, for every command that needs it."""
+"""Opens the service's database, for every command that needs it."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -8,12 +8,12 @@ from service.settings import Settings
 
 
 class StartupError(Exception):
-    """A command cannot start, for a reason that its operator can mend."""
+    """A command cannot start, for a reason that its operator can fix."""
 
 
 @contextmanager
 def open_database(settings: Settings, *, create: bool = True) -> Iterator[Database]:
-    """Connect and migrate."""
+    """Connect to the database and migrate it. A missing SQLite file is made only with `create`."""
     if not (create or settings.database_url or settings.sqlite_file.exists()):
         raise StartupError(
             f"there is no database at {settings.sqlite_file}; give the service's own with "
@@ -22,7 +22,7 @@ def open_database(settings: Settings, *, create: bool = True) -> Iterator[Databa
     with closing(Database(settings.database)) as database:
         try:
             if settings.database_url is None:
-                # The database holds the webhooks' secrets.
+                # Only the owner may read the database, because it holds the webhooks' secrets.
                 settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
                 if not settings.sqlite_file.exists():
                     settings.sqlite_file.touch(mode=0o600)

@@ -1,4 +1,4 @@
-"""The demo's surroundings: a service of its own, and a crew's webhook receiver."""
+"""The two servers that the demo runs: a temporary service, and a webhook receiver."""
 
 import os
 import socket
@@ -18,15 +18,18 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from service.client import Client, ServiceError
 
 _HOST = "127.0.0.1"
-_USUAL_PORT = 8000
-_START_S = 120
+_DEFAULT_PORT = 8000
+_START_TIMEOUT_S = 120
 
 
 class Receiver(ThreadingHTTPServer):
-    """Keeps the messages whose signature holds. It serves on loopback within a `with` block."""
+    """A webhook receiver that keeps each message with a valid signature.
+
+    It listens on loopback, and serves inside a `with` block.
+    """
 
     def __init__(self, port: int = 0) -> None:
-        super().__init__((_HOST, port), _Handler)
+        super().__init__((_HOST, port), _WebhookHandler)
         self.answer_headers: dict[str, str] = {}
         self.url = f"http://{_HOST}:{self.server_port}/alerts"
         self.secret = ""
@@ -41,6 +44,7 @@ class Receiver(ThreadingHTTPServer):
         self.server_close()
 
     def receive(self, body: bytes, headers: dict[str, str]) -> int:
+        """Handle one message, and return the HTTP status to answer with."""
         try:
             self.messages.append(Webhook(self.secret).verify(body, headers))
         except WebhookVerificationError:
@@ -48,7 +52,7 @@ class Receiver(ThreadingHTTPServer):
         return HTTPStatus.NO_CONTENT
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _WebhookHandler(BaseHTTPRequestHandler):
     server: Receiver
 
     def do_POST(self) -> None:
@@ -59,14 +63,14 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
 
     def log_message(self, *_arguments: object) -> None:
-        """Keep the demo's output clear."""
+        """Log nothing, so that requests do not clutter the demo's output."""
 
 
 @contextmanager
 def local_service(folder: Path, port: int | None) -> Iterator[Client]:
     """Run `sarqa serve` with its database, its log and its only product root in `folder`."""
-    port = _free_port(port)
-    # The user's own settings must not lead a simulated flight into a real database.
+    port = _find_free_port(port)
+    # The user's own settings are dropped, so that the demo cannot write to a real database.
     environment = {key: value for key, value in os.environ.items() if key[:6].upper() != "SARQA_"}
     command = [sys.executable, "-P", "-m", "service", "serve", f"--port={port}"]
     command += [f"--data-dir={folder}", f"--product-root={folder}", f"--webhook-allow={_HOST}/32"]
@@ -77,8 +81,8 @@ def local_service(folder: Path, port: int | None) -> Iterator[Client]:
         closing(Client(f"http://{_HOST}:{port}")) as client,
     ):
         try:
-            deadline = time.monotonic() + _START_S
-            while not _ready(client):
+            deadline = time.monotonic() + _START_TIMEOUT_S
+            while not _is_ready(client):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise ServiceError(f"the service did not start:\n{log.read_text()}")
                 time.sleep(0.1)
@@ -88,7 +92,7 @@ def local_service(folder: Path, port: int | None) -> Iterator[Client]:
             process.wait()
 
 
-def _ready(client: Client) -> bool:
+def _is_ready(client: Client) -> bool:
     try:
         client.get("/readyz")
     except ServiceError:
@@ -96,8 +100,10 @@ def _ready(client: Client) -> bool:
     return True
 
 
-def _free_port(wanted: int | None) -> int:
-    for port in (wanted,) if wanted else (_USUAL_PORT, 0):
+def _find_free_port(wanted: int | None) -> int:
+    """Return the wanted port if it is free. With none wanted, try the default and then any port."""
+    ports = [wanted] if wanted else [_DEFAULT_PORT, 0]
+    for port in ports:
         try:
             with socket.create_server((_HOST, port)) as probe:
                 return int(probe.getsockname()[1])
