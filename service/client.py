@@ -1,4 +1,4 @@
-"""Talking to a running service, for the commands that do."""
+"""The HTTP client with which commands call a running service."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -8,8 +8,10 @@ from urllib.parse import quote
 import httpx
 
 _TIMEOUT_S = 120
-_LONGEST_PAUSE_S = 5.0
-_AWAY = (502, 503, 504)
+_MAX_RETRY_PAUSE_S = 5.0
+_DEFAULT_RETRY_AFTER_S = 10
+"""The pause after a 429 answer whose Retry-After header gives no number of seconds."""
+_OUTAGE_STATUSES = (502, 503, 504)
 
 
 class ServiceError(Exception):
@@ -25,15 +27,20 @@ class Client:
         patience_s: tuple[float, float] = (0, 0),
         on_outage: Callable[[str], None] = lambda _cause: None,
     ) -> None:
-        """`patience_s` is how long an outage is sat out: before any answer, and after one."""
+        """`patience_s` says how long a request is retried during an outage.
+
+        Its first value holds until the service has answered once, and its second from then on.
+        `on_outage` is called with the cause when a request is first retried.
+        """
         self._patience_s, self._later_patience_s = patience_s
         self._on_outage = on_outage
         self.url = url.rstrip("/")
-        # Quoted, a mistyped key is refused by the service, and never shows in an error here.
+        # The key is quoted, so that a mistyped one is refused by the service. Otherwise it could
+        # make an invalid header, and appear in the error message.
         headers = {"authorization": f"Bearer {quote(api_key.strip())}"} if api_key else {}
         # A proxy from the environment is for the internet, not for the station's own service.
-        proxied = self.url.startswith("https:")
-        self._http = httpx.Client(timeout=_TIMEOUT_S, headers=headers, trust_env=proxied)
+        use_proxy = self.url.startswith("https:")
+        self._http = httpx.Client(timeout=_TIMEOUT_S, headers=headers, trust_env=use_proxy)
 
     def close(self) -> None:
         self._http.close()
@@ -41,52 +48,58 @@ class Client:
     def get(self, route: str) -> Any:
         return self._request("GET", route)
 
-    def page(self, route: str) -> str:
+    def get_page(self, route: str) -> str:
         response = self._send("GET", route)
-        return response.text if response.is_success else str(self._read(route, response))
+        if not response.is_success:
+            self._read_json(route, response)  # This raises the service's error.
+        return response.text
 
     def post(self, route: str, body: object) -> Any:
         return self._request("POST", route, body)
 
     def submit(self, products: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-        items: list[dict[str, Any]] = self.post("/v1/products/batch", {"products": products})[
-            "items"
-        ]
+        """Post a batch of products, and return the service's answer for each."""
+        answer = self.post("/v1/products/batch", {"products": products})
+        items: list[dict[str, Any]] = answer["items"]
         return items
 
     def _request(self, method: str, route: str, body: object = None) -> Any:
-        return self._read(route, self._send(method, route, body))
+        return self._read_json(route, self._send(method, route, body))
 
     def _send(self, method: str, route: str, body: object = None) -> httpx.Response:
-        start_s, told = time.monotonic(), False
+        """Send a request. Retry an outage until the patience ends, and a 429 without limit."""
+        start_s = time.monotonic()
+        outage_reported = False
         while True:
             try:
                 response = self._http.request(method, self.url + route, json=body)
             except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
                 raise ServiceError(f"cannot reach sarqa at {self.url}: {error}") from error
             except httpx.HTTPError as error:
-                response, cause = None, f"cannot reach sarqa at {self.url}: {error}"
-            if response and response.status_code == httpx.codes.TOO_MANY_REQUESTS:
-                pause = response.headers.get("retry-after", "")
-                time.sleep(int(pause) if pause.isdecimal() else 10)
-                start_s = time.monotonic()
-                continue
-            if response and response.status_code not in _AWAY:
-                self._patience_s = self._later_patience_s
-                return response
-
-            if (waited_s := time.monotonic() - start_s) >= self._patience_s:
-                if response:
+                response = None
+                cause = f"cannot reach sarqa at {self.url}: {error}"
+            if response is not None:
+                if response.status_code == httpx.codes.TOO_MANY_REQUESTS:
+                    time.sleep(_retry_after_s(response))
+                    start_s = time.monotonic()
+                    continue
+                if response.status_code not in _OUTAGE_STATUSES:
+                    self._patience_s = self._later_patience_s
                     return response
-                raise ServiceError(cause)
-            if not told:
-                self._on_outage(
-                    f"{self.url} answered {response.status_code}" if response else cause
-                )
-            told = True
-            time.sleep(min(0.2 + waited_s / 4, _LONGEST_PAUSE_S, self._patience_s - waited_s))
+                cause = f"{self.url} answered {response.status_code}"
 
-    def _read(self, route: str, response: httpx.Response) -> Any:
+            waited_s = time.monotonic() - start_s
+            if waited_s >= self._patience_s:
+                if response is None:
+                    raise ServiceError(cause)
+                return response
+            if not outage_reported:
+                self._on_outage(cause)
+                outage_reported = True
+            time.sleep(min(0.2 + waited_s / 4, _MAX_RETRY_PAUSE_S, self._patience_s - waited_s))
+
+    def _read_json(self, route: str, response: httpx.Response) -> Any:
+        """Return the JSON of a successful response. Raise `ServiceError` for any other."""
         try:
             answer = response.json()
             if response.is_success:
@@ -97,3 +110,10 @@ class Client:
         except (ValueError, LookupError, TypeError):
             detail = "that is not a sarqa service"
         raise ServiceError(f"{self.url}{route} answered {response.status_code}: {detail}")
+
+
+def _retry_after_s(response: httpx.Response) -> int:
+    header = response.headers.get("retry-after", "")
+    if header.isdecimal():
+        return int(header)
+    return _DEFAULT_RETRY_AFTER_S

@@ -1,4 +1,4 @@
-"""The `sarqa` command, a file for each subcommand."""
+"""The `sarqa` command. Each subcommand has its own module."""
 
 import atexit
 import gc
@@ -9,7 +9,8 @@ def main() -> None:
     # Workers are processes, so each needs one BLAS thread. NumPy reads this when it is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # A third of a command's time would go on searching the libraries' objects for garbage.
+    # By default, the garbage collector takes a third of a command's time to scan the objects of
+    # the imported libraries. Make it run less often, and skip those objects at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 

@@ -1,4 +1,4 @@
-"""The list of subcommands. Those that need the service import it only when they run."""
+"""Registers the subcommands. Those that need the service import it only when they run."""
 
 from typing import Annotated
 
@@ -38,8 +38,8 @@ for database_command in (backup.backup, backup.restore):
     app.command(rich_help_panel="On the service's database")(database_command)
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"sarqa {__version__}")
         raise typer.Exit
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from service.cli.database import connected
+from service.cli.database import connect_database
 from service.cli.options import DatabaseUrl, DataDir, settings_from
-from service.cli.output import out, stop
+from service.cli.output import exit_with_error, out
 
 _File = Annotated[Path, typer.Argument(metavar="FILE", readable=False, show_default=False)]
 
@@ -19,23 +19,27 @@ def backup(file: _File, data_dir: DataDir = None, database_url: DatabaseUrl = No
     from sarqa.store.backup import back_up
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
-    with connected(settings) as database, _explained(f"cannot back up to {file}"):
+    with connect_database(settings) as database, _exit_on_failure(f"cannot back up to {file}"):
         back_up(database, file)
     out.print(f"Wrote {file}. It holds the webhooks' secrets.", soft_wrap=True)
 
 
 def restore(file: _File, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
-    """Fill an empty database from a backup, which may be of the other kind of database."""
+    """Fill an empty database from a backup. The backup may come from SQLite or PostgreSQL."""
     from sarqa.store import backup as backups
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
-    with connected(settings, create=True) as database, _explained(f"cannot restore {file}"):
+    with (
+        connect_database(settings, create=True) as database,
+        _exit_on_failure(f"cannot restore {file}"),
+    ):
         backups.restore(file, database)
     out.print(f"Restored {file}.", soft_wrap=True)
 
 
 @contextmanager
-def _explained(failure: str) -> Iterator[None]:
+def _exit_on_failure(failure: str) -> Iterator[None]:
+    """If the block fails, print `failure` and the cause, and exit."""
     import sqlite3
 
     from sarqa.store import DatabaseError, SchemaError, describe
@@ -44,8 +48,8 @@ def _explained(failure: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        stop(f"{failure}: {error.strerror or error}")
+        exit_with_error(f"{failure}: {error.strerror or error}")
     except DatabaseError as error:
-        stop(f"{failure}: {describe(error)}")
+        exit_with_error(f"{failure}: {describe(error)}")
     except (BackupError, SchemaError, sqlite3.Error) as error:
-        stop(f"{failure}: {error}")
+        exit_with_error(f"{failure}: {error}")

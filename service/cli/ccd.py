@@ -17,12 +17,19 @@ from sarqa.ccd.pair import ImagePair
 from sarqa.pictures import draw_pair
 from sarqa.products import open_product
 from sarqa.products.coherence_file import CoherenceFile, coherence_file
-from service.cli.options import AsJson, Assignments, Method, MethodOption, checked, stated_metadata
-from service.cli.output import Report, report_each, stop
+from service.cli.options import (
+    AsJson,
+    Assignments,
+    Method,
+    MethodOption,
+    model_from_flags,
+    stated_metadata,
+)
+from service.cli.output import Report, exit_with_error, report_each
 from service.cli.plots import Plot, Plots
 
 _DEFAULTS = CcdThresholds()
-_MEANINGS = {
+_SINGLE_PASS_MEANINGS = {
     "ok": "the mean coherence meets the requirement",
     "phenomenology": "short of the requirement through low SNR alone",
     "suspect": "bright ground is incoherent; only more passes can tell change from a fault",
@@ -31,7 +38,7 @@ _MEANINGS = {
 
 def ccd(
     reference: Annotated[Path, typer.Argument(readable=False, help="The earlier image.")],
-    repeat: Annotated[Path, typer.Argument(readable=False, help="The later one.")],
+    repeat: Annotated[Path, typer.Argument(readable=False, help="The later image.")],
     window: Annotated[
         int | None,
         typer.Option(
@@ -68,7 +75,7 @@ def ccd(
     Unless the repeat is marked coregistered, the pair is registered first.
     """
     stated = stated_metadata(assignments)
-    thresholds = checked(
+    thresholds = model_from_flags(
         CcdThresholds,
         dark_threshold_db=dark_threshold_db,
         low_coherence=low_coherence,
@@ -77,14 +84,20 @@ def ccd(
     )
     plots = Plots(plot, 1) if plot else None
 
-    def check(*paths: Path) -> Report:
-        earlier, later = (open_product(path, stated) for path in paths)
-        own_ccd = later.metadata.coherence_path
-        coherence = CoherenceFile(coherence_file(later.path, own_ccd)) if own_ccd else None
-        first, second = (it.read() if output else it for it in (earlier, later))
-        pair = pair_of(first, second, Meter(method.value, thresholds, window), coherence)
+    def check(earlier_path: Path, later_path: Path) -> Report:
+        earlier = open_product(earlier_path, stated)
+        later = open_product(later_path, stated)
+        own_ccd = None
+        if later.metadata.coherence_path:
+            own_ccd = CoherenceFile(coherence_file(later.path, later.metadata.coherence_path))
+        meter = Meter(method.value, thresholds, window)
+        if output:  # The maps need both images in memory.
+            pair = pair_of(earlier.read(), later.read(), meter, own_ccd)
+        else:
+            pair = pair_of(earlier, later, meter, own_ccd)
         if output and isinstance(pair, ImagePair):
-            _write(maps := maps_of(pair), output)
+            maps = maps_of(pair)
+            _write_maps(maps, output)
             result = maps.result
         else:
             result = pair.measure()
@@ -93,13 +106,15 @@ def ccd(
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
         report = asdict(result) | {"warnings": warnings}
         if plots:
-            report |= plots.save(repeat, _lines(report), draw_pair(pair, later, None))
+            report |= plots.save(repeat, _format_report(report), draw_pair(pair, later, None))
         return report
 
-    report_each([{"reference": reference, "repeat": repeat}], check, _lines, as_json=as_json)
+    report_each(
+        [{"reference": reference, "repeat": repeat}], check, _format_report, as_json=as_json
+    )
 
 
-def _write(maps: CcdMaps, folder: Path) -> None:
+def _write_maps(maps: CcdMaps, folder: Path) -> None:
     images: dict[str, ArrayLike] = {
         "coherence": maps.coherence,
         "low_snr": maps.low_snr * np.uint8(255),
@@ -110,39 +125,50 @@ def _write(maps: CcdMaps, folder: Path) -> None:
         for name, image in images.items():
             tifffile.imwrite(folder / f"{name}.tif", image)
     except OSError as error:
-        stop(f"cannot write to {folder}: {error.strerror or error}")
+        exit_with_error(f"cannot write to {folder}: {error.strerror or error}")
 
 
-def _alignment(report: Report) -> str:
+def _format_registration(report: Report) -> str:
     registration = report["registration"]
     if registration is None:
         return "judged as delivered"
     if registration["status"] == "failed":
         return "failed: no offset makes the images agree, so they were compared as they lie"
-    moved = describe_movement(Registration(**registration))
-    return f"removed {moved}" + (", and trimmed to the common band" if report["trimmed"] else "")
+    text = f"removed {describe_movement(Registration(**registration))}"
+    if report["trimmed"]:
+        text += ", and trimmed to the common band"
+    return text
 
 
-def _lines(report: Report) -> dict[str, str]:
-    def mask(share: str, rest: str) -> str:
-        without = "" if report[rest] is None else f"; coherence without them {report[rest]:.3f}"
-        return f"{report[share]:.1f}% of pixels{without}"
+def _format_mask(share_pct: float, coherence_without: float | None) -> str:
+    text = f"{share_pct:.1f}% of pixels"
+    if coherence_without is not None:
+        text += f"; coherence without them {coherence_without:.3f}"
+    return text
 
+
+def _format_report(report: Report) -> dict[str, str]:
+    single_pass = report["single_pass"]
     lines = {
         "mean coherence": f"{report['mean_coherence']:.3f}",
-        "low SNR, low CCD": mask("low_snr_pct", "coherence_without_low_snr"),
-        "high SNR, low CCD": mask("high_snr_low_ccd_pct", "coherence_without_high_snr_low_ccd"),
+        "low SNR, low CCD": _format_mask(
+            report["low_snr_pct"], report["coherence_without_low_snr"]
+        ),
+        "high SNR, low CCD": _format_mask(
+            report["high_snr_low_ccd_pct"], report["coherence_without_high_snr_low_ccd"]
+        ),
         "window": "{} × {} pixels".format(*report["window_px"]),
         "valid": f"{report['valid_pct']:.1f}%",
-        "single pass": f"{report['single_pass']}: {_MEANINGS[report['single_pass']]}",
+        "single pass": f"{single_pass}: {_SINGLE_PASS_MEANINGS[single_pass]}",
     }
     if report["cause"]:
         lines["cause"] = f"{report['cause']}: {report['evidence']}"
-    lines["registration"] = _alignment(report)
+    lines["registration"] = _format_registration(report)
     if report["geometry"]:
-        lines["geometry"] = (
-            "within" if report["geometry"]["within_tolerance"] else "out of"
-        ) + " tolerance"
+        if report["geometry"]["within_tolerance"]:
+            lines["geometry"] = "within tolerance"
+        else:
+            lines["geometry"] = "out of tolerance"
     if report["allowed_coherence"] is not None:
         lines["allowed"] = f"{report['allowed_coherence']:.2f}, by geometry and any stated noise"
     if not report["calibrated"]:

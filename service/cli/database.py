@@ -1,10 +1,10 @@
-"""For the commands that go to the database, and not through the API."""
+"""Connects the commands that use the database directly, and not through the API."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from service.cli.output import stop
+from service.cli.output import exit_with_error
 
 if TYPE_CHECKING:
     from sarqa.store import Database
@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def connected(settings: "Settings", *, create: bool = False) -> Iterator["Database"]:
+def connect_database(settings: "Settings", *, create: bool = False) -> Iterator["Database"]:
+    """Open the database. If that fails, or a query in the block does, print why and exit."""
     from sarqa.store import DatabaseError, describe
     from service.database import StartupError, open_database
 
@@ -20,6 +21,6 @@ def connected(settings: "Settings", *, create: bool = False) -> Iterator["Databa
         with open_database(settings, create=create) as database:
             yield database
     except StartupError as error:
-        stop(str(error))
+        exit_with_error(str(error))
     except DatabaseError as error:
-        stop(f"the database failed: {describe(error)}")
+        exit_with_error(f"the database failed: {describe(error)}")

@@ -27,14 +27,14 @@ def detect(
         float, typer.Option(min=1e-30, max=0.5, help="The false-alarm rate, for each pixel.")
     ] = PFA,
     most: Annotated[
-        int, typer.Option(min=0, help="List and name this many of the brightest.")
+        int, typer.Option(min=0, help="List and classify this many of the brightest targets.")
     ] = 20,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
-    """Detect what stands out from the ground, and tell points from walls and buildings."""
+    """Detect targets that stand out from the ground, and tell points from walls and buildings."""
     stated = stated_metadata(assignments)
-    if not pfa > 0:
+    if not pfa > 0:  # NaN passes the option's own limits.
         raise typer.BadParameter("must be a number", param_hint="--pfa")
 
     def check(*paths: Path) -> Report:
@@ -44,25 +44,27 @@ def detect(
             "threshold_db": found.threshold_db,
             "independent_frames": found.independent_frames,
             "detections": len(found.blips),
-            "pixels_over": sum(it.pixels for it in found.blips),
+            "pixels_over": sum(target.pixels for target in found.blips),
             "pixels_over_by_chance": pfa * found.tested_pixels,
             "targets": [
-                asdict(it) | {"kind": recognize(images[0], (it.row, it.col)).kind}
-                for it in found.blips[:most]
+                asdict(target) | {"kind": recognize(images[0], (target.row, target.col)).kind}
+                for target in found.blips[:most]
             ],
         }
 
-    named = {"file" if at == 1 else f"file_{at}": path for at, path in enumerate(frames, 1)}
-    report_each([named], check, _lines, as_json=as_json)
+    files = {"file": frames[0]}
+    for number, path in enumerate(frames[1:], 2):
+        files[f"file_{number}"] = path
+    report_each([files], check, _format_report, as_json=as_json)
 
 
-def _lines(report: Report) -> dict[str, str]:
+def _format_report(report: Report) -> dict[str, str]:
     lines = {
         "threshold": "{threshold_db:.1f} dB over the background".format(**report),
         "independent frames": "{independent_frames:.1f}".format(**report),
         "detections": "{detections:,}, of {pixels_over:,} pixels; chance alone gives "
         "{pixels_over_by_chance:,.3g} pixels".format(**report),
     }
-    for it in report["targets"]:
-        lines["{row},{col}".format(**it)] = "{level_db:.1f} dB, {kind}".format(**it)
+    for target in report["targets"]:
+        lines["{row},{col}".format(**target)] = "{level_db:.1f} dB, {kind}".format(**target)
     return lines

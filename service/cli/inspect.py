@@ -5,22 +5,22 @@ from pathlib import Path
 from sarqa.products import Metadata, MetadataError, ProductFile, open_product
 from sarqa.products.metadata import SERVICE_KEYS
 from service.cli.options import AsJson, Assignments, Files, stated_metadata
-from service.cli.output import HOW_TO_GIVE, Report, report_each
+from service.cli.output import METADATA_ADVICE, Report, report_each
 
 _PURPOSES = {"checks": "to measure", "calibration": "for absolute levels", "service": "to submit"}
-_PIXEL_TYPES = "Its pixels are real, so pixel_type is amplitude, power, db or interleaved."
+_PIXEL_TYPE_ADVICE = "Its pixels are real, so pixel_type is amplitude, power, db or interleaved."
 
 
 def inspect(files: Files, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """Show what is known about each image, and what is missing."""
     stated = stated_metadata(assignments)
     inputs = ({"file": file} for file in files)
-    report_each(inputs, lambda file: _describe(file, stated), _lines, as_json=as_json)
+    report_each(inputs, lambda file: _inspect_file(file, stated), _format_report, as_json=as_json)
 
 
-def _describe(path: Path, stated: Metadata) -> Report:
+def _inspect_file(path: Path, stated: Metadata) -> Report:
     file = open_product(path, stated)
-    metadata = _at_centre(file) | file.metadata.stated()
+    metadata = _values_at_centre(file) | file.metadata.stated()
     calibrated = "calibration" in metadata or "sigma0_scale" in metadata
     needs_calibration = not calibrated and file.metadata.kind != "raw"
     missing = {
@@ -28,7 +28,11 @@ def _describe(path: Path, stated: Metadata) -> Report:
         "calibration": ["calibration", "sigma0_scale"] if needs_calibration else [],
         "service": file.metadata.lacks(*SERVICE_KEYS),
     }
-    advice = [_PIXEL_TYPES] * ("pixel_type" in missing["checks"]) + [HOW_TO_GIVE]
+    advice = None
+    if "pixel_type" in missing["checks"]:
+        advice = f"{_PIXEL_TYPE_ADVICE} {METADATA_ADVICE}"
+    elif any(missing.values()):
+        advice = METADATA_ADVICE
     return {
         "format": file.format,
         "shape": file.shape,
@@ -36,27 +40,28 @@ def _describe(path: Path, stated: Metadata) -> Report:
         "metadata": metadata,
         "calibrated": calibrated,
         "missing": missing,
-        "advice": " ".join(advice) if any(missing.values()) else None,
+        "advice": advice,
         "warnings": file.warnings,
     }
 
 
-def _at_centre(file: ProductFile) -> dict[str, float]:
-    """The values of the file's calibration and noise polynomials in the middle of the image."""
+def _values_at_centre(file: ProductFile) -> dict[str, float]:
+    """Evaluate the file's calibration and noise polynomials at the centre of the image."""
     try:
         calibration = file.calibration
-    except MetadataError:  # What it lacks is listed as missing.
+    except MetadataError:  # The report lists the missing keys elsewhere.
         return {}
     centre = (file.shape[0] - 1) / 2, (file.shape[1] - 1) / 2
     values = {}
     if calibration.source == "file":
         values["sigma0_scale"] = calibration.scale.at(*centre)
-    if (ner_db := calibration.stated_ner_db(*centre)) is not None:
+    ner_db = calibration.stated_ner_db(*centre)
+    if ner_db is not None:
         values["expected_ner_db"] = ner_db
     return values
 
 
-def _lines(report: Report) -> dict[str, str]:
+def _format_report(report: Report) -> dict[str, str]:
     lines = {"format": report["format"], "shape": "{} × {}".format(*report["shape"])}
     if report["datasets"]:
         lines["datasets"] = ", ".join(report["datasets"])
@@ -64,8 +69,8 @@ def _lines(report: Report) -> dict[str, str]:
         lines[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
     for purpose, keys in report["missing"].items():
         if keys:
-            joint = " or " if purpose == "calibration" else ", "
-            lines[f"missing {_PURPOSES[purpose]}"] = joint.join(keys)
+            separator = " or " if purpose == "calibration" else ", "
+            lines[f"missing {_PURPOSES[purpose]}"] = separator.join(keys)
     if report["advice"]:
         lines[""] = report["advice"]
     if report["warnings"]:

@@ -1,4 +1,4 @@
-"""What the commands that post products share."""
+"""Options and steps that the commands which post products share."""
 
 import codecs
 import json
@@ -20,27 +20,32 @@ from service.intake.manifests import ManifestOptions
 from service.intake.patterns import NamePattern
 from workers.logs import silence_format_libraries
 
-BATCH = 100
+BATCH_SIZE = 100
 
-_FIRST_PATIENCE_S, _PATIENCE_S = 10.0, 600.0
-_QUIET_VERDICTS = ("ok", "unknown", "phenomenology")
+_FIRST_PATIENCE_S = 10.0
+_LATER_PATIENCE_S = 600.0
+_UNFLAGGED_VERDICTS = ("ok", "unknown", "phenomenology")
+_STATE_BY_HTTP_STATUS = {202: "queued", 200: "already known"}
 
-
-_MANIFESTS = "Manifests"
+_MANIFEST_PANEL = "Manifests"
 Pattern = Annotated[
     str | None,
-    typer.Option(help="Metadata from each file's name: '{scene_id}/p{pass_id}_{patch_id}'."),
+    typer.Option(help="Read metadata from each file's name: '{scene_id}/p{pass_id}_{patch_id}'."),
 ]
 Encoding = Annotated[
-    str | None, typer.Option(help="Its code page, such as cp1250.", rich_help_panel=_MANIFESTS)
+    str | None,
+    typer.Option(help="The manifest's code page, such as cp1250.", rich_help_panel=_MANIFEST_PANEL),
 ]
 DateOrderOption = Annotated[
-    DateOrder | None, typer.Option(help="How to read 03/04/2026.", rich_help_panel=_MANIFESTS)
+    DateOrder | None, typer.Option(help="How to read 03/04/2026.", rich_help_panel=_MANIFEST_PANEL)
 ]
 Ignored = Annotated[
     list[str] | None,
     typer.Option(
-        "--ignore", metavar="COLUMN", help="Leave it out. Repeatable.", rich_help_panel=_MANIFESTS
+        "--ignore",
+        metavar="COLUMN",
+        help="Leave this column out. Repeatable.",
+        rich_help_panel=_MANIFEST_PANEL,
     ),
 ]
 Patience = Annotated[
@@ -62,63 +67,79 @@ def intake_from(
 ) -> Intake:
     silence_format_libraries()
     try:
+        # Adding a string raises TypeError for a codec that does not give text, such as base64.
         codecs.decode(b"", encoding or "utf-8") + ""
     except (LookupError, TypeError):
         raise typer.BadParameter(f"{encoding!r} is unknown", param_hint="--encoding") from None
-    try:
-        spelling = Spelling(date_orders=frozenset([date_order]) if date_order else ORDERS)
-        named = NamePattern(pattern, spelling) if pattern else None
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--pattern") from None
+    name_pattern = None
+    if pattern:
+        date_orders = frozenset([date_order]) if date_order else ORDERS
+        try:
+            name_pattern = NamePattern(pattern, Spelling(date_orders=date_orders))
+        except ValueError as error:
+            raise typer.BadParameter(str(error), param_hint="--pattern") from None
     options = ManifestOptions(encoding=encoding, date_order=date_order, ignored=ignored or ())
-    return Intake(stated_metadata(assignments), named, options)
+    return Intake(stated_metadata(assignments), name_pattern, options)
 
 
-def patient_client(url: str, api_key: str | None, patience_s: float | None) -> Client:
-    """A service that has never answered is more likely a wrong address than an outage."""
+def retrying_client(url: str, api_key: str | None, patience_s: float | None) -> Client:
+    """Return a client that retries during an outage.
+
+    By default it soon gives up on a service that has never answered, because the address is then
+    probably wrong.
+    """
+    if patience_s is None:
+        limits_s = (_FIRST_PATIENCE_S, _LATER_PATIENCE_S)
+    else:
+        limits_s = (patience_s, patience_s)
     return Client(
         url,
         api_key,
-        patience_s=(_FIRST_PATIENCE_S, _PATIENCE_S) if patience_s is None else (patience_s,) * 2,
+        patience_s=limits_s,
         on_outage=lambda cause: err.print(f"warning: {cause}; trying again"),
     )
 
 
-def send(client: Client, entries: Sequence[Entry]) -> list[Report]:
-    """The service's answer for each, or why it was not asked."""
-    sound = [entry.request for entry in entries if not entry.error]
-    answers = iter(client.submit(sound) if sound else [])
-    return [
-        {"error": entry.error} if entry.error else next(answers) | {"warnings": entry.warnings()}
-        for entry in entries
-    ]
+def send_batch(client: Client, entries: Sequence[Entry]) -> list[Report]:
+    """Return the service's answer for each entry. An entry with an error is not sent."""
+    requests = [entry.request for entry in entries if not entry.error]
+    answers = iter(client.submit(requests) if requests else [])
+    reports: list[Report] = []
+    for entry in entries:
+        if entry.error:
+            reports.append({"error": entry.error})
+        else:
+            reports.append(next(answers) | {"warnings": entry.warnings()})
+    return reports
 
 
 @dataclass
 class Tally:
-    """Tells of each product, and counts them."""
+    """Prints what became of each product, and counts the products in each state."""
 
     as_json: bool
     verbose: bool = False
     counts: Counter[str] = field(default_factory=Counter)
-    """Those that are there from the start are told even if they stay at 0."""
-    _warned: set[str] = field(default_factory=set)
+    """A state that is given here at the start appears in the summary even if it stays at 0."""
+    _printed_warnings: set[str] = field(default_factory=set)
 
     @property
-    def unusable(self) -> int:
+    def unusable_count(self) -> int:
         return self.counts["refused"] + self.counts["failed"]
 
     def __str__(self) -> str:
-        counts = (f"{count} {name}" for name, count in self.counts.items() if name != "refused")
+        counts = (f"{count} {state}" for state, count in self.counts.items() if state != "refused")
         return ", ".join([*counts, f"{self.counts['refused']} refused."])
 
-    def tell(self, entry: Entry, report: Report) -> None:
-        self.counts[state := _state(report)] += 1
+    def add(self, entry: Entry, report: Report) -> None:
+        state = _state_of(report)
+        self.counts[state] += 1
         if "error" in report:
-            err.print(f"error: {entry.origin}: {entry.refused(report['error']).error}")
+            err.print(f"error: {entry.origin}: {entry.with_error(report['error']).error}")
         for warning in report.get("warnings", ()):
-            if warning not in self._warned:  # A flight's products mostly share their slips.
-                self._warned.add(warning)
+            # Most products of a flight have the same warnings, so each is printed once.
+            if warning not in self._printed_warnings:
+                self._printed_warnings.add(warning)
                 err.print(f"warning: {entry.origin}: {warning}")
         if self.as_json:
             print(json.dumps({"file": entry.metadata.path or entry.origin} | report), flush=True)
@@ -126,21 +147,27 @@ class Tally:
             ids = (f"{key} {report['metadata'][key]}" for key in SERVICE_KEYS)
             out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
         elif state == "flagged":
-            for finding in _findings(report):
-                found = f"{finding['verdict']}. {finding['reason']}"
-                out.print(f"{entry.metadata.path}: {found}", soft_wrap=True)
+            for check in _flagged_checks(report):
+                finding = f"{check['verdict']}. {check['reason']}"
+                out.print(f"{entry.metadata.path}: {finding}", soft_wrap=True)
         elif self.verbose and state == "queued":
             out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
 
 
-def _state(report: Report) -> str:
+def _state_of(report: Report) -> str:
     if "error" in report:
-        return "failed" if report.get("status") == "failed" else "refused"
+        if report.get("status") == "failed":
+            return "failed"
+        return "refused"
     if "finished_at" in report:
-        return "flagged" if _findings(report) else "done"
-    return {202: "queued", 200: "already known"}.get(report.get("code", 0), "ready")
+        if _flagged_checks(report):
+            return "flagged"
+        return "done"
+    # The report of a dry run has no HTTP status.
+    return _STATE_BY_HTTP_STATUS.get(report.get("code", 0), "ready")
 
 
-def _findings(product: Report) -> list[Report]:
-    checks = [*map(product.get, ("ner", "ccd", "raw", "texture")), *(product["reflectors"] or ())]
-    return [it for it in checks if it and it["verdict"] not in _QUIET_VERDICTS]
+def _flagged_checks(product: Report) -> list[Report]:
+    checks = [product.get(name) for name in ("ner", "ccd", "raw", "texture")]
+    checks += product["reflectors"] or ()
+    return [check for check in checks if check and check["verdict"] not in _UNFLAGGED_VERDICTS]

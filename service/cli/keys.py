@@ -9,9 +9,9 @@ from pydantic_core import to_jsonable_python
 from rich.table import Table
 
 from sarqa.products.fields import Label, StrictModel
-from service.cli.database import connected
-from service.cli.options import AsJson, DatabaseUrl, DataDir, checked, settings_from
-from service.cli.output import err, out, stop
+from service.cli.database import connect_database
+from service.cli.options import AsJson, DatabaseUrl, DataDir, model_from_flags, settings_from
+from service.cli.output import err, exit_with_error, out
 
 if TYPE_CHECKING:
     from sarqa.store.keys import ApiKey
@@ -25,7 +25,7 @@ class Role(StrEnum):
     ADMIN = "admin"
 
 
-class _Named(StrictModel):
+class _KeyName(StrictModel):
     name: Label
 
 
@@ -35,20 +35,25 @@ def create(
         Role, typer.Option(help="'ingest' posts products, 'read' reads, 'admin' does everything.")
     ],
     name: Annotated[
-        str | None, typer.Argument(help="Who or what will hold it.", show_default="the role")
+        str | None, typer.Argument(help="Who or what will hold the key.", show_default="the role")
     ] = None,
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a key and print it, this once. From the first key on, every request needs one."""
-    from sarqa.store import keys as stored
+    """Make a key and print it, only this once. After the first key, every request needs one."""
+    from sarqa.store import keys as key_store
 
-    name = checked(_Named, name=role.value if name is None else name).name
+    if name is None:
+        name = role.value
+    name = model_from_flags(_KeyName, name=name).name
     settings = settings_from(data_dir=data_dir, database_url=database_url)
-    with connected(settings, create=True) as database, database.write() as tx:
-        record, key = stored.create(tx, name, role.value)
-    print(json.dumps(to_jsonable_python(record) | {"key": key}) if as_json else key)
+    with connect_database(settings, create=True) as database, database.write() as tx:
+        record, key = key_store.create(tx, name, role.value)
+    if as_json:
+        print(json.dumps(to_jsonable_python(record) | {"key": key}))
+    else:
+        print(key)
     place = "the database" if settings.database_url else settings.sqlite_file
     err.print(f"Made {record.key_id} in {place}. The key cannot be shown again.")
 
@@ -58,16 +63,16 @@ def list_keys(
     data_dir: DataDir = None, database_url: DatabaseUrl = None, as_json: AsJson = False
 ) -> None:
     """Show every key's id, name and role."""
-    from sarqa.store import keys as stored
+    from sarqa.store import keys as key_store
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
-    with connected(settings) as database, database.read() as tx:
-        records = stored.every(tx)
+    with connect_database(settings) as database, database.read() as tx:
+        records = key_store.every(tx)
     if as_json:
         for record in records:
             print(json.dumps(to_jsonable_python(record)))
     elif records:
-        out.print(_table(records))
+        out.print(_key_table(records))
     else:
         out.print("No key has been made, so the service asks for none and stays on loopback.")
 
@@ -78,24 +83,27 @@ def revoke(
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
 ) -> None:
-    """Refuse a key from the next request on."""
-    from sarqa.store import keys as stored
+    """Revoke a key. The service refuses it from the next request on."""
+    from sarqa.store import keys as key_store
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
-    with connected(settings) as database, database.write() as tx:
-        live = [record for record in stored.every(tx) if not record.revoked_at]
-        found = [record.key_id for record in live if key in (record.key_id, record.name)]
-        if not found:
-            stop("no key that is still in force has that id or name; see `sarqa keys list`")
-        if len(found) > 1:
-            stop(f"several keys have that name; give one of {', '.join(found)}")
-        stored.revoke(tx, found[0])
-    out.print(f"Revoked {found[0]}.")
+    with connect_database(settings) as database, database.write() as tx:
+        active = [record for record in key_store.every(tx) if not record.revoked_at]
+        key_ids = [record.key_id for record in active if key in (record.key_id, record.name)]
+        if not key_ids:
+            exit_with_error(
+                "no key that is still in force has that id or name; see `sarqa keys list`"
+            )
+        if len(key_ids) > 1:
+            exit_with_error(f"several keys have that name; give one of {', '.join(key_ids)}")
+        key_store.revoke(tx, key_ids[0])
+    out.print(f"Revoked {key_ids[0]}.")
 
 
-def _table(records: list["ApiKey"]) -> Table:
+def _key_table(records: list["ApiKey"]) -> Table:
     table = Table("id", "name", "role", "made (UTC)", "revoked", box=None)
-    for it in records:
-        revoked = f"{it.revoked_at:%F %R}" if it.revoked_at else ""
-        table.add_row(it.key_id, it.name, it.role, f"{it.created_at:%F %R}", revoked)
+    for record in records:
+        created = f"{record.created_at:%F %R}"
+        revoked = f"{record.revoked_at:%F %R}" if record.revoked_at else ""
+        table.add_row(record.key_id, record.name, record.role, created, revoked)
     return table

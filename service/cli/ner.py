@@ -17,7 +17,7 @@ from service.cli.options import (
     Files,
     Method,
     MethodOption,
-    checked,
+    model_from_flags,
     stated_metadata,
 )
 from service.cli.output import Report, report_each
@@ -34,7 +34,7 @@ def ner(
         float, typer.Option(help="How far NER may lie from expected_ner_db.")
     ] = TOLERANCE_DB,
     max_ner_db: Annotated[
-        float | None, typer.Option(help="A plain maximum, with or without an expectation.")
+        float | None, typer.Option(help="The highest acceptable NER, even with no expected NER.")
     ] = None,
     mnr_db: Annotated[
         float | None, typer.Option(help="Subtract this multiplicative noise ratio times σ̄0.")
@@ -42,7 +42,11 @@ def ner(
     filter_px: Annotated[
         int,
         typer.Option(
-            "--filter", metavar="PIXELS", min=1, max=255, help="The paper method's median filter."
+            "--filter",
+            metavar="PIXELS",
+            min=1,
+            max=255,
+            help="The side of the median filter, for --method paper.",
         ),
     ] = FILTER_PX,
     plot: Plot = None,
@@ -53,7 +57,10 @@ def ner(
     stated = stated_metadata(assignments)
     if filter_px % 2 == 0:
         raise typer.BadParameter("must be odd", param_hint="--filter")
-    checked(RadarProfile, ner_tolerance_db=tolerance_db, max_ner_db=max_ner_db, mnr_db=mnr_db)
+    # The profile is built only to validate these flags.
+    model_from_flags(
+        RadarProfile, ner_tolerance_db=tolerance_db, max_ner_db=max_ner_db, mnr_db=mnr_db
+    )
     plots = Plots(plot, len(files)) if plot else None
 
     def check(path: Path) -> Report:
@@ -69,13 +76,13 @@ def ner(
         )
         report = asdict(result) | {"warnings": file.warnings}
         if plots:
-            report |= plots.save(path, _lines(report), draw_image(file, result.box))
+            report |= plots.save(path, _format_report(report), draw_image(file, result.box))
         return report
 
-    report_each(({"file": file} for file in files), check, _lines, as_json=as_json)
+    report_each(({"file": file} for file in files), check, _format_report, as_json=as_json)
 
 
-def _lines(report: Report) -> dict[str, str]:
+def _format_report(report: Report) -> dict[str, str]:
     unit = "dB" if report["calibrated"] else "dB (uncalibrated)"
     lines = {"NER": "no dark region"}
     if report["box"]:

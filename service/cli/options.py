@@ -13,7 +13,7 @@ from sarqa.products import Metadata, MetadataError, ProductError
 from sarqa.products.fields import explain
 from sarqa.products.sidecar import read_model
 from sarqa.products.spelling import Spelling
-from service.cli.output import err, stop
+from service.cli.output import err, exit_with_error
 
 if TYPE_CHECKING:
     from service.settings import Settings
@@ -26,7 +26,7 @@ class Method(StrEnum):
     PAPER = "paper"
 
 
-# Whether a file can be read is the command's finding (status 1), not a matter of usage (2).
+# Typer must not check the files: an unreadable one exits with 1, not with 2 for wrong usage.
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False, show_default=False)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object for each input.")]
 MethodOption = Annotated[
@@ -37,11 +37,11 @@ Assignments = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Metadata, which wins over sidecar and header. Repeatable.",
+        help="Metadata that overrides the sidecar and the header. Repeatable.",
     ),
 ]
 Profile = Annotated[
-    Path | None, typer.Option(readable=False, help="A radar's profile as JSON, for its tolerances.")
+    Path | None, typer.Option(readable=False, help="Take the tolerances from this JSON profile.")
 ]
 DataDir = Annotated[
     Path | None,
@@ -52,11 +52,12 @@ DatabaseUrl = Annotated[
 ]
 BrokerUrl = Annotated[str | None, typer.Option(help="redis://HOST:6379/0, to run jobs on Celery.")]
 Workers = Annotated[
-    int | None, typer.Option(help="Worker processes.", show_default="one a core, up to 8")
+    int | None,
+    typer.Option(help="The number of worker processes.", show_default="one per core, up to 8"),
 ]
 FileWait = Annotated[
     float | None,
-    typer.Option(help="How long a missing or unfinished file is waited for.", show_default="20"),
+    typer.Option(help="How long to wait for a missing or unfinished file.", show_default="20"),
 ]
 JobTimeout = Annotated[
     float | None, typer.Option(help="The longest that one product may take.", show_default="900")
@@ -70,11 +71,11 @@ LogLevel = Annotated[
 ServiceUrl = Annotated[str, typer.Option(envvar="SARQA_URL", help="Where the service listens.")]
 ApiKey = Annotated[
     str | None,
-    typer.Option(envvar="SARQA_API_KEY", help="Prefer the variable: others can see a flag."),
+    typer.Option(envvar="SARQA_API_KEY", help="Prefer the variable: other users can see flags."),
 ]
 
 
-def assigned(assignments: list[str] | None) -> dict[str, str]:
+def parse_assignments(assignments: list[str] | None) -> dict[str, str]:
     values = {}
     for assignment in assignments or []:
         key, equals, value = assignment.partition("=")
@@ -85,39 +86,41 @@ def assigned(assignments: list[str] | None) -> dict[str, str]:
 
 
 def stated_metadata(assignments: list[str] | None) -> Metadata:
+    """Return the metadata that the user has stated with `--set`."""
     try:
-        return Metadata.parse(Spelling().tidy(assigned(assignments), Metadata))
+        return Metadata.parse(Spelling().tidy(parse_assignments(assignments), Metadata))
     except MetadataError as error:
         raise typer.BadParameter(str(error), param_hint="--set") from None
 
 
-def given(**flags: Any) -> dict[str, Any]:
+def given_flags(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def checked(model: Callable[..., _Model], **flags: Any) -> _Model:
-    """A model made of the flags that were given. What it refuses is wrong usage."""
+def model_from_flags(model: Callable[..., _Model], **flags: Any) -> _Model:
+    """Build a model from the flags that were given. An invalid value is reported as wrong usage."""
     try:
-        return model(**given(**flags))
+        return model(**given_flags(**flags))
     except ValidationError as error:
         raise typer.BadParameter(explain(error.errors())) from None
 
 
 def settings_from(**flags: Any) -> "Settings":
-    """Flags win over `SARQA_*` variables."""
+    """Return the settings. A flag that was given overrides its `SARQA_*` variable."""
     from service.settings import Settings
 
-    return checked(Settings, **flags)
+    return model_from_flags(Settings, **flags)
 
 
 def profile_from(file: Path | None) -> RadarProfile:
-    """With no file, the defaults. One that was saved from the API also names its radar."""
+    """Read a radar's profile from a file. With no file, return the default profile."""
     if file is None:
         return RadarProfile()
     try:
-        profile, remarks = read_model(file, RadarProfile, ignored=["radar_id"])
+        # A profile that was saved from the API also holds its radar's id.
+        profile, warnings = read_model(file, RadarProfile, ignored=["radar_id"])
     except ProductError as error:
-        stop(str(error))
-    for remark in remarks:
-        err.print(f"warning: {remark}")
+        exit_with_error(str(error))
+    for warning in warnings:
+        err.print(f"warning: {warning}")
     return profile

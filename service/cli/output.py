@@ -1,4 +1,4 @@
-"""Printing for people and for programs."""
+"""Prints results and errors, as text for people or as JSON for programs."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -16,14 +16,14 @@ from workers.logs import silence_format_libraries
 
 Report = dict[str, Any]
 
-# File names and ids are users' text, never markup.
+# File names and ids come from users, so Rich must not read them as markup.
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 
-HOW_TO_GIVE = "Give metadata with --set KEY=VALUE, or in a sidecar named IMAGE.ext.json."
+METADATA_ADVICE = "Give metadata with --set KEY=VALUE, or in a sidecar named IMAGE.ext.json."
 
 
-def stop(message: str) -> NoReturn:
+def exit_with_error(message: str) -> NoReturn:
     err.print(f"error: {message}")
     raise typer.Exit(1)
 
@@ -31,15 +31,18 @@ def stop(message: str) -> NoReturn:
 def report_each(
     inputs: Iterable[Mapping[str, Path]],
     check: Callable[..., Report],
-    lines: Callable[[Report], Mapping[str, str]],
+    format_report: Callable[[Report], Mapping[str, str]],
     *,
     as_json: bool,
 ) -> None:
-    """Check every input, a set of named files, even after an unusable one. Then exit with 1."""
+    """Check each input and print its report. If any input was unusable, exit with 1 at the end.
+
+    An input is one or more files, each under its JSON key. `check` is called with their paths.
+    """
     silence_format_libraries()
     failed = False
     for files in inputs:
-        names = {role: str(path) for role, path in files.items()}
+        names = {key: str(path) for key, path in files.items()}
         title = " and ".join(names.values())
         try:
             report = names | check(*files.values())
@@ -49,16 +52,17 @@ def report_each(
             report = names | {"error": message}
             err.print(f"error: {message}")
             if isinstance(error, MetadataError) and error.missing:
-                err.print(HOW_TO_GIVE)
+                err.print(METADATA_ADVICE)
         if as_json:
             print(json.dumps(report, allow_nan=False), flush=True)
         elif "error" not in report:
-            show(title, lines(report))
+            print_section(title, format_report(report))
     if failed:
         raise typer.Exit(1)
 
 
-def show(title: str, lines: Mapping[str, str]) -> None:
+def print_section(title: str, lines: Mapping[str, str]) -> None:
+    """Print a bold title, and under it a table of names and values."""
     table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")

@@ -14,34 +14,36 @@ from service.cli.options import (
     Assignments,
     ServiceUrl,
     Workers,
-    checked,
+    model_from_flags,
     profile_from,
     settings_from,
 )
-from service.cli.output import err, out, progress_bar, stop
-from service.cli.signals import unwinding
+from service.cli.output import err, exit_with_error, out, progress_bar
+from service.cli.signals import interrupt_on_sigterm
 from service.client import Client, ServiceError
 from service.intake.entries import Intake
 
 if TYPE_CHECKING:
     from service.web.report import Selection
 
-_Text = Annotated[str | None, typer.Option(show_default="all")]
-_Time = Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601.")]
+_IdFilter = Annotated[str | None, typer.Option(show_default="all")]
+_TimeFilter = Annotated[str | None, typer.Option(metavar="TIME", help="A time in ISO 8601.")]
 
 
 def report(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SOURCE]...", help="A flight, as for submit.", show_default="ask the service"
+            metavar="[SOURCE]...",
+            help="The flight's files, given as for submit.",
+            show_default="ask the service",
         ),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", dir_okay=False)] = Path("report.html"),
-    radar_id: _Text = None,
-    scene_id: _Text = None,
-    since: _Time = None,
-    until: _Time = None,
+    radar_id: _IdFilter = None,
+    scene_id: _IdFilter = None,
+    since: _TimeFilter = None,
+    until: _TimeFilter = None,
     profile: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A radar profile in JSON, for a SOURCE.")
     ] = None,
@@ -57,55 +59,63 @@ def report(
     """Write one self-contained HTML report of a flight: from its files, or from the service."""
     from service.web.report import Selection
 
-    selection = checked(Selection, radar_id=radar_id, scene_id=scene_id, since=since, until=until)
+    selection = model_from_flags(
+        Selection, radar_id=radar_id, scene_id=scene_id, since=since, until=until
+    )
     if not output.parent.is_dir():
-        stop(f"cannot write {output}: there is no such folder")
-    unusable = 0
+        exit_with_error(f"cannot write {output}: there is no such folder")
+    unusable_count = 0
     if sources:
         intake = intake_from(assignments, pattern, encoding, date_order, ignored)
-        page, unusable = _of_files(sources, intake, profile_from(profile), workers, selection)
+        page, unusable_count = _report_from_files(
+            sources, intake, profile_from(profile), workers, selection
+        )
     elif profile or assignments or pattern:
         raise typer.BadParameter("--profile, --pattern and --set need a folder or another source")
     else:
         query = urlencode(selection.model_dump(mode="json", exclude_none=True))
         try:
             with closing(Client(url, api_key)) as client:
-                page = client.page(f"/report?{query}")
+                page = client.get_page(f"/report?{query}")
         except ServiceError as error:
-            stop(f"{error}. To report without a service, give a folder.")
+            exit_with_error(f"{error}. To report without a service, give a folder.")
     try:
         output.write_text(page, encoding="utf-8")
     except OSError as error:
-        stop(f"cannot write {output}: {error.strerror or error}")
+        exit_with_error(f"cannot write {output}: {error.strerror or error}")
     out.print(f"Wrote {output}.", soft_wrap=True)
-    if unusable:
-        stop(f"{unusable} of the files could not be checked; the report lists the causes")
+    if unusable_count:
+        exit_with_error(
+            f"{unusable_count} of the files could not be checked; the report lists the causes"
+        )
 
 
-def _of_files(
+def _report_from_files(
     sources: list[str],
     intake: Intake,
     profile: RadarProfile,
     workers: int | None,
     selection: "Selection",
 ) -> tuple[str, int]:
-    """The page, and how many files were unusable."""
+    """Check the files with no service. Return the HTML page and the number of unusable files."""
     from service.offline import offline
     from service.web.report import render_report
 
     entries = intake.gather(sources)
-    for remark in intake.remarks:
-        err.print(f"warning: {remark}")
-    size = max(settings_from(workers=workers).workers, 1)
-    with unwinding(), offline() as station:
-        refused = [f"{it.origin}: {it.error}" for it in entries if it.error]
-        refused += station.post([it.request for it in entries if not it.error], profile)
+    for warning in intake.warnings:
+        err.print(f"warning: {warning}")
+    worker_count = max(settings_from(workers=workers).workers, 1)
+    with interrupt_on_sigterm(), offline() as station:
+        refused = [f"{entry.origin}: {entry.error}" for entry in entries if entry.error]
+        refused += station.post([entry.request for entry in entries if not entry.error], profile)
         for cause in refused:
             err.print(f"error: {cause}")
         if len(refused) == len(entries):
             raise typer.Exit(1)
         with progress_bar() as bar:
             task = bar.add_task("Checking", total=len(entries) - len(refused))
-            failed = station.work(size, lambda count: bar.update(task, completed=count))
+            failed_count = station.work(
+                worker_count, lambda count: bar.update(task, completed=count)
+            )
         page = render_report(station.database, station.gallery, selection, refused)
-    return page, failed + len(refused)
+    return page, failed_count + len(refused)

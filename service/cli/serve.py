@@ -17,7 +17,7 @@ from service.cli.options import (
     Workers,
     settings_from,
 )
-from service.cli.output import stop
+from service.cli.output import exit_with_error
 from workers.logs import configure_logging
 
 
@@ -26,7 +26,8 @@ def serve(
         str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
     ] = None,
     port: Annotated[
-        int | None, typer.Option(help="0 takes a free one.", show_default="8000")
+        int | None,
+        typer.Option(help="The port to listen on. 0 takes a free port.", show_default="8000"),
     ] = None,
     data_dir: DataDir = None,
     product_roots: Annotated[
@@ -47,7 +48,9 @@ def serve(
     ] = None,
     public_url: Annotated[
         str | None,
-        typer.Option(help="Where links in messages lead.", show_default="where it listens"),
+        typer.Option(
+            help="The address that links in messages lead to.", show_default="where it listens"
+        ),
     ] = None,
     remind_s: Annotated[
         float | None,
@@ -63,7 +66,9 @@ def serve(
     ] = None,
     retention_days: Annotated[
         float | None,
-        typer.Option(help="Delete older products. Baselines are kept.", show_default="keep all"),
+        typer.Option(
+            help="Delete products older than this. Baselines are kept.", show_default="keep all"
+        ),
     ] = None,
     file_wait_s: FileWait = None,
     job_timeout_s: JobTimeout = None,
@@ -101,4 +106,4 @@ def serve(
         with suppress(KeyboardInterrupt):
             server.serve(settings)
     except StartupError as error:
-        stop(str(error))
+        exit_with_error(str(error))

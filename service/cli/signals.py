@@ -1,4 +1,4 @@
-"""Staying up until told to stop."""
+"""Turns stop signals into `KeyboardInterrupt`, so that commands clean up before they end."""
 
 import signal
 import time
@@ -8,23 +8,23 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """Let SIGINT, SIGTERM or a closed terminal unwind the block quietly, cleaning up as it goes."""
+    """Leave the block, with no traceback, on SIGINT, SIGTERM or SIGHUP (a closed terminal)."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
 
 
-def idle() -> None:
+def sleep_forever() -> None:
     while True:
         time.sleep(3600)
 
 
 @contextmanager
-def unwinding() -> Iterator[None]:
-    """Let SIGTERM unwind the block as Ctrl-C does, so that it cleans up."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def interrupt_on_sigterm() -> Iterator[None]:
+    """Make SIGTERM raise `KeyboardInterrupt` inside the block, as Ctrl-C does."""
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)

@@ -9,11 +9,13 @@ import typer
 from sarqa.products import Metadata, MetadataError
 from sarqa.simulate import survey_flight
 from sarqa.simulate.survey import MIN_PATCHES
-from service.cli.output import out, progress_bar, stop
+from service.cli.output import exit_with_error, out, progress_bar
 
 
 def simulate(
-    folder: Annotated[Path, typer.Argument(file_okay=False, help="Made if it does not exist.")],
+    folder: Annotated[
+        Path, typer.Argument(file_okay=False, help="The folder is made if it does not exist.")
+    ],
     patches: Annotated[int, typer.Option(min=MIN_PATCHES, max=999)] = 48,
     passes: Annotated[int, typer.Option(min=1, max=99)] = 6,
     autofocus_fault: Annotated[
@@ -26,12 +28,17 @@ def simulate(
         bool, typer.Option("--all-checks", help="Add reflectors, raw echoes and texture.")
     ] = False,
     calibration_drift_db: Annotated[
-        float, typer.Option(min=-40, max=40, help="Let the gain drift over the second half.")
+        float,
+        typer.Option(
+            min=-40, max=40, help="Let the gain drift over the second half of the flight."
+        ),
     ] = 0.0,
     q_loss_db: Annotated[
         float, typer.Option(min=-40, max=100, help="Weaken the Q channel in the last pass.")
     ] = 0.0,
-    radar_id: Annotated[str, typer.Option(help="Also begins each product's id.")] = "sim-1",
+    radar_id: Annotated[
+        str, typer.Option(help="The radar's id. Each product's id starts with it.")
+    ] = "sim-1",
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Write a repeat-pass flight with known faults, as .npy files with sidecars."""
@@ -58,7 +65,7 @@ def simulate(
                 if product.fault and product.fault.defocus_rad:
                     faults.append(f"Autofocus fails in {path.name}.")
     except OSError as error:
-        stop(f"cannot write to {folder}: {error.strerror or error}")
+        exit_with_error(f"cannot write to {folder}: {error.strerror or error}")
     if noise_rise_db:
         faults.append(f"The noise changes by {noise_rise_db:+g} dB in pass {passes}.")
     if calibration_drift_db:

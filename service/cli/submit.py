@@ -2,16 +2,16 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import quote
 
 import typer
 
 from sarqa.products import ProductError
 from service.cli.intake import (
-    BATCH,
+    BATCH_SIZE,
     DateOrderOption,
     Encoding,
     Ignored,
@@ -19,15 +19,15 @@ from service.cli.intake import (
     Pattern,
     Tally,
     intake_from,
-    patient_client,
-    send,
+    retrying_client,
+    send_batch,
 )
 from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
-from service.cli.output import Report, err, out, progress_bar, stop
+from service.cli.output import Report, err, exit_with_error, out, progress_bar
 from service.client import Client, ServiceError
 from service.intake.entries import Entry
 
-_POLL_S = 0.25
+_POLL_INTERVAL_S = 0.25
 
 _Outcome = tuple[Entry, Report]
 
@@ -58,77 +58,86 @@ def submit(
     """Post products to the service. Posting them again does no harm."""
     intake = intake_from(assignments, pattern, encoding, date_order, ignored)
     entries = intake.gather(sources)
-    usual = (
-        ["ready"]
-        if dry_run
-        else ["done", "flagged", "failed"]
-        if wait
-        else ["queued", "already known"]
-    )
-    tally = Tally(as_json=as_json, counts=Counter(dict.fromkeys(usual, 0)))
-    for remark in intake.remarks:
-        err.print(f"warning: {remark}")
+    if dry_run:
+        summary_states = ["ready"]
+    elif wait:
+        summary_states = ["done", "flagged", "failed"]
+    else:
+        summary_states = ["queued", "already known"]
+    tally = Tally(as_json=as_json, counts=Counter(dict.fromkeys(summary_states, 0)))
+    for warning in intake.warnings:
+        err.print(f"warning: {warning}")
     if not entries:
-        stop("none of these is an image or a manifest")
+        exit_with_error("none of these is an image or a manifest")
 
     if dry_run:
         for entry in entries:
-            tally.tell(entry, _examined(entry))
+            tally.add(entry, _dry_run_report(entry))
         ending = "Nothing was sent."
     else:
-        with closing(patient_client(url, api_key, patience_s)) as client:
-            outcomes = _sent(client, entries)
-            for entry, report in _awaited(client, list(outcomes)) if wait else outcomes:
-                tally.tell(entry, report)
-        ending = f"{'Results' if wait else 'Progress'}: {client.url}/{'' if wait else 'v1/queue'}"
+        with closing(retrying_client(url, api_key, patience_s)) as client:
+            outcomes: Iterable[_Outcome] = _send_all(client, entries)
+            if wait:
+                outcomes = _wait_for_results(client, list(outcomes))
+                ending = f"Results: {client.url}/"
+            else:
+                ending = f"Progress: {client.url}/v1/queue"
+            for entry, report in outcomes:
+                tally.add(entry, report)
     if not as_json:
         out.print(f"{tally} {ending}", soft_wrap=True)
-    if tally.unusable:
+    if tally.unusable_count:
         raise typer.Exit(1)
 
 
-def _examined(entry: Entry) -> Report:
+def _dry_run_report(entry: Entry) -> Report:
     if entry.error:
         return {"error": entry.error}
     try:
-        metadata, warnings = entry.examined()
+        metadata, warnings = entry.validate()
     except ProductError as error:
         return {"error": str(error)}
     return {"status": "ready", "metadata": metadata.stated(), "warnings": warnings}
 
 
-def _sent(client: Client, entries: Sequence[Entry]) -> Iterator[_Outcome]:
+def _send_all(client: Client, entries: Sequence[Entry]) -> Iterator[_Outcome]:
     with progress_bar() as bar:
         task = bar.add_task("Submitting", total=len(entries))
-        for start in range(0, len(entries), BATCH):
-            batch = entries[start : start + BATCH]
+        for start in range(0, len(entries), BATCH_SIZE):
+            batch = entries[start : start + BATCH_SIZE]
             try:
-                reports = send(client, batch)
+                reports = send_batch(client, batch)
             except ServiceError as error:
-                stop(f"{error}. {start} of {len(entries)} were sent; it is safe to submit again.")
+                exit_with_error(
+                    f"{error}. {start} of {len(entries)} were sent; it is safe to submit again."
+                )
             yield from zip(batch, reports, strict=True)
             bar.advance(task, len(batch))
 
 
-def _awaited(client: Client, outcomes: Sequence[_Outcome]) -> list[_Outcome]:
-    def finished(report: Report) -> Report:
-        route = f"/v1/products/{quote(report['product_id'], safe='').replace('.', '%2E')}"
-        while (product := client.get(route))["status"] not in ("done", "failed"):
-            time.sleep(_POLL_S)
-        return report | {key: it for key, it in product.items() if key != "error" or it}
-
+def _wait_for_results(client: Client, outcomes: Sequence[_Outcome]) -> list[_Outcome]:
+    """Wait for each accepted product to finish, and add its result to its report."""
     accepted = [report for _, report in outcomes if "error" not in report]
     try:
         with progress_bar() as bar:
             for report in bar.track(accepted, description="Waiting"):
-                report |= finished(report)
-        # A later pass may have withdrawn the blame, or an earlier one have come in since.
-        for report in filter(_in_doubt, accepted):
-            report |= finished(report)
+                report.update(_wait_for_product(client, report["product_id"]))
+        # A CCD result can change after it is first read: a later pass may withdraw the blame, or
+        # an earlier pass may arrive. So read again each one that is absent or not ok.
+        for report in accepted:
+            if report["ccd"] is None or report["ccd"]["verdict"] != "ok":
+                report.update(_wait_for_product(client, report["product_id"]))
     except ServiceError as error:
-        stop(f"{error}. All were sent; it is safe to submit again.")
+        exit_with_error(f"{error}. All were sent; it is safe to submit again.")
     return list(outcomes)
 
 
-def _in_doubt(product: dict[str, Any]) -> bool:
-    return product["ccd"] is None or product["ccd"]["verdict"] != "ok"
+def _wait_for_product(client: Client, product_id: str) -> Report:
+    """Return the product once it has finished. It has an `error` key only if there is an error."""
+    # Dots are escaped too, or an id of ".." would be taken as a step up the URL's path.
+    escaped_id = quote(product_id, safe="").replace(".", "%2E")
+    while True:
+        product = client.get(f"/v1/products/{escaped_id}")
+        if product["status"] in ("done", "failed"):
+            return {key: value for key, value in product.items() if key != "error" or value}
+        time.sleep(_POLL_INTERVAL_S)

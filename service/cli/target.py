@@ -16,7 +16,7 @@ from service.cli.options import (
     Assignments,
     Files,
     Profile,
-    checked,
+    model_from_flags,
     profile_from,
     stated_metadata,
 )
@@ -35,7 +35,7 @@ def target(
     search_px: Annotated[
         int | None,
         typer.Option(
-            help="Look this far for a reflector, which is told from buildings and judged."
+            help="Search this far for a reflector, tell it from buildings, and give a verdict."
         ),
     ] = None,
     rcs_dbsm: Annotated[
@@ -47,33 +47,36 @@ def target(
     as_json: AsJson = False,
 ) -> None:
     """Measure a point target's resolution, sidelobes and radar cross-section."""
-    stated, thresholds, (row, col) = stated_metadata(assignments), profile_from(profile), _place(at)
-    searched = search_px is not None or rcs_dbsm is not None
-    reflector = checked(
+    stated = stated_metadata(assignments)
+    thresholds = profile_from(profile)
+    row, col = _parse_position(at)
+    is_reflector_search = search_px is not None or rcs_dbsm is not None
+    reflector = model_from_flags(
         Reflector, name="1", row=row, col=col, rcs_dbsm=rcs_dbsm, search_px=search_px
     )
     plots = Plots(plot, len(files)) if plot else None
 
     def check(path: Path) -> Report:
         file = open_product(path, stated)
-        if searched:
-            found = check_reflector(file, reflector, thresholds)
+        if is_reflector_search:
+            result = asdict(check_reflector(file, reflector, thresholds))
             calibrated = file.calibration.calibrated
-            nothing = TargetResult(status="no_target", row=row, col=col, calibrated=calibrated)
-            whole = asdict(found)
-            judged = {key: whole[key] for key in ("deviations", "verdict", "reason")}
-            report = (whole["target"] or asdict(nothing)) | judged
+            no_target = TargetResult(status="no_target", row=row, col=col, calibrated=calibrated)
+            report = result["target"] or asdict(no_target)
+            report |= {key: result[key] for key in ("deviations", "verdict", "reason")}
         else:
             report = asdict(measure_target(file, (row, col)))
         report["warnings"] = file.warnings
-        if plots and (panels := draw_target(file, (report["row"], report["col"]))):
-            report |= plots.save(path, _lines(report), panels)
+        if plots:
+            panels = draw_target(file, (report["row"], report["col"]))
+            if panels:
+                report |= plots.save(path, _format_report(report), panels)
         return report
 
-    report_each(({"file": file} for file in files), check, _lines, as_json=as_json)
+    report_each(({"file": file} for file in files), check, _format_report, as_json=as_json)
 
 
-def _place(text: str) -> tuple[float, float]:
+def _parse_position(text: str) -> tuple[float, float]:
     try:
         row, col = map(float, text.split(","))
         if min(row, col) >= 0 and math.isfinite(row + col):
@@ -83,16 +86,23 @@ def _place(text: str) -> tuple[float, float]:
     raise typer.BadParameter(f"{text!r} is not ROW,COL, counted from 0", param_hint="--at")
 
 
-def _lines(report: Report) -> dict[str, str]:
+def _format_impulse_response(response: Report) -> str:
+    text = f"{response['resolution_px']:.3f} pixels"
+    if response["resolution_m"]:
+        text = f"{response['resolution_m']:.4g} m ({text})"
+    if response["pslr_db"] is not None:
+        text += ", PSLR {pslr_db:.1f} dB, ISLR {islr_db:.1f} dB".format(**response)
+    return text
+
+
+def _format_report(report: Report) -> dict[str, str]:
     found = report["status"] == "measured"
-    lines = {"target": "row {row:.2f}, column {col:.2f}".format(**report) if found else "none"}
+    lines = {"target": "none"}
+    if found:
+        lines["target"] = "row {row:.2f}, column {col:.2f}".format(**report)
     for axis in ("range", "azimuth"):
-        if it := report[axis]:
-            lines[axis] = f"{it['resolution_px']:.3f} pixels"
-            if it["resolution_m"]:
-                lines[axis] = f"{it['resolution_m']:.4g} m ({lines[axis]})"
-            if it["pslr_db"] is not None:
-                lines[axis] += ", PSLR {pslr_db:.1f} dB, ISLR {islr_db:.1f} dB".format(**it)
+        if report[axis]:
+            lines[axis] = _format_impulse_response(report[axis])
     if report["rcs_dbsm"] is not None:
         unit = "dBsm" if report["calibrated"] else "dB (uncalibrated)"
         lines["RCS"] = f"{report['rcs_dbsm']:.2f} ± {report['rcs_uncertainty_db']:.2f} {unit}"
@@ -100,6 +110,7 @@ def _lines(report: Report) -> dict[str, str]:
         lines["over clutter"] = f"{report['scr_db']:.1f} dB"
     if "verdict" in report:
         lines["verdict"] = report["verdict"]
-    if reason := " ".join(filter(None, [report["reason"], *report["warnings"]])):
+    reason = " ".join(text for text in [report["reason"], *report["warnings"]] if text)
+    if reason:
         lines["reason"] = reason
     return lines

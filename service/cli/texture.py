@@ -25,9 +25,11 @@ def texture(
     region: Annotated[
         str | None, typer.Option(metavar="ROW,COL,ROWS,COLS", help="Measure only this box.")
     ] = None,
-    levels: Annotated[int, typer.Option(min=2, max=256, help="Grey levels.")] = LEVELS,
+    levels: Annotated[
+        int, typer.Option(min=2, max=256, help="The number of grey levels.")
+    ] = LEVELS,
     distance_px: Annotated[
-        int, typer.Option(min=1, max=1000, help="Between the pixels of a pair.")
+        int, typer.Option(min=1, max=1000, help="The distance between the two pixels of a pair.")
     ] = 1,
     full_scale: Annotated[
         float | None,
@@ -38,38 +40,48 @@ def texture(
     as_json: AsJson = False,
 ) -> None:
     """Measure GLCM texture, effective looks and the quality factor, or compare two processors."""
-    stated, thresholds = stated_metadata(assignments), profile_from(profile)
-    window = _window(region) if region else None
+    stated = stated_metadata(assignments)
+    thresholds = profile_from(profile)
+    window = _parse_region(region) if region else None
     if full_scale is not None and not 1e-30 < full_scale < 1e30:
         raise typer.BadParameter("must be a positive number", param_hint="--full-scale")
 
-    def measured(path: Path) -> TextureResult:
+    def measure(path: Path) -> TextureResult:
         file = open_product(path, stated)
-        if window and any(it.stop > size for it, size in zip(window, file.shape, strict=True)):
+        if window and any(span.stop > size for span, size in zip(window, file.shape, strict=True)):
             raise ProductError("the region leaves its {} × {} pixels".format(*file.shape), path)
         image = file.crop(window) if window else file
         return measure_texture(image, levels=levels, distance_px=distance_px, full_scale=full_scale)
 
-    measured_once = functools.cache(measured)
+    measure_reference = functools.cache(measure)
 
-    def check(path: Path, other: Path | None = None) -> Report:
-        result = measured(path)
-        comparison = compare_texture(measured_once(other), result, thresholds) if other else None
-        return asdict(result) | (asdict(comparison) if comparison else {})
+    def check(path: Path, reference_path: Path | None = None) -> Report:
+        result = measure(path)
+        report = asdict(result)
+        if reference_path:
+            report |= asdict(compare_texture(measure_reference(reference_path), result, thresholds))
+        return report
 
-    inputs = ({"file": file} | ({"reference": reference} if reference else {}) for file in files)
-    report_each(inputs, check, _lines, as_json=as_json)
+    if reference:
+        inputs = [{"file": file, "reference": reference} for file in files]
+    else:
+        inputs = [{"file": file} for file in files]
+    report_each(inputs, check, _format_report, as_json=as_json)
 
 
-def _window(text: str) -> Window:
-    if not re.fullmatch(r"\d{1,9},\d{1,9}(,0*[1-9]\d{0,9}){2}", text := text.replace(" ", "")):
+def _parse_region(text: str) -> Window:
+    text = text.replace(" ", "")
+    if not re.fullmatch(r"\d{1,9},\d{1,9}(,0*[1-9]\d{0,9}){2}", text):
         raise typer.BadParameter(f"{text!r} is not ROW,COL,ROWS,COLS", param_hint="--region")
     row, col, rows, cols = map(int, text.split(","))
     return slice(row, row + rows), slice(col, col + cols)
 
 
-def _lines(report: Report) -> dict[str, str]:
-    changes = {it["indicator"]: f" ({it['value']:+.1f}%)" for it in report.get("deviations", ())}
+def _format_report(report: Report) -> dict[str, str]:
+    changes = {
+        deviation["indicator"]: f" ({deviation['value']:+.1f}%)"
+        for deviation in report.get("deviations", ())
+    }
     lines = {
         key.replace("_", " "): f"{report[key]:.4g}{changes.get(indicator, '')}"
         for indicator, key in FIGURES.items()

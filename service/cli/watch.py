@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from sarqa.products.dates import read_moment
-from service.cli.intake import BATCH, Pattern, Tally, intake_from, patient_client, send
+from service.cli.intake import BATCH_SIZE, Pattern, Tally, intake_from, retrying_client, send_batch
 from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
-from service.cli.output import err, out, stop
+from service.cli.output import err, exit_with_error, out
 from service.cli.signals import until_stopped
 from service.client import Client, ServiceError
 from service.intake.watching import Watch
@@ -19,7 +19,8 @@ from service.intake.watching import Watch
 
 def watch(
     folder: Annotated[
-        Path, typer.Argument(readable=False, help="Under one of the service's product roots.")
+        Path,
+        typer.Argument(readable=False, help="A folder under one of the service's product roots."),
     ],
     pattern: Pattern = None,
     assignments: Assignments = None,
@@ -29,58 +30,60 @@ def watch(
     give_up_s: Annotated[
         float,
         typer.Option(
-            min=0, help="When to post a file that will not open, so that it fails on record."
+            min=0,
+            help="After this long, post a file that will not open, to record its failure.",
         ),
     ] = 600.0,
     since: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Pass over files that were here before.")
+        str | None, typer.Option(metavar="TIME", help="Skip files that were here before this time.")
     ] = None,
-    once: Annotated[bool, typer.Option("--once", help="Catch up, and then stop.")] = False,
+    once: Annotated[
+        bool, typer.Option("--once", help="Post the files that are there, and then stop.")
+    ] = False,
     url: ServiceUrl = "http://127.0.0.1:8000",
     api_key: ApiKey = None,
     as_json: AsJson = False,
 ) -> None:
-    """Post each image in a folder once it is complete: those that are there, and those to come."""
+    """Post each image in a folder once it is complete, and keep watching for new ones."""
     intake = intake_from(assignments, pattern)
     try:
         since_s = read_moment(since).timestamp() if since else 0
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--since") from None
     if not folder.is_dir():
-        stop(f"{folder}: not a folder")
-    watched = Watch(
+        exit_with_error(f"{folder}: not a folder")
+    folder_watch = Watch(
         folder.absolute(), intake, settle_s=settle_s, give_up_s=give_up_s, since_s=since_s
     )
     tally = Tally(as_json=as_json, verbose=True)
+    patience_s = None if once else math.inf
+    poll_interval_s = min(max(settle_s / 3, 0.1), 5)
 
-    with (
-        until_stopped(),
-        closing(patient_client(url, api_key, None if once else math.inf)) as client,
-    ):
+    with until_stopped(), closing(retrying_client(url, api_key, patience_s)) as client:
         err.print(f"Watching {folder}, for {client.url}.")
-        _post(client, watched, tally)
-        while not once or watched.unsettled:
-            time.sleep(min(max(settle_s / 3, 0.1), 5))
-            _post(client, watched, tally)
+        _post_ready_files(client, folder_watch, tally)
+        while not once or folder_watch.unsettled_count:
+            time.sleep(poll_interval_s)
+            _post_ready_files(client, folder_watch, tally)
     if not as_json:
         out.print(str(tally))
-    if once and tally.unusable:
+    if once and tally.unusable_count:
         raise typer.Exit(1)
 
 
-def _post(client: Client, watched: Watch, tally: Tally) -> None:
+def _post_ready_files(client: Client, folder_watch: Watch, tally: Tally) -> None:
     ready = []
-    for entry, complete in watched.look():
+    for entry, complete in folder_watch.poll():
         if complete:
             ready.append(entry)
         else:
             err.print(f"warning: {entry.origin} is held back: {entry.error}")
-    for start in range(0, len(ready), BATCH):
-        batch = ready[start : start + BATCH]
+    for start in range(0, len(ready), BATCH_SIZE):
+        batch = ready[start : start + BATCH_SIZE]
         try:
-            reports = send(client, batch)
+            reports = send_batch(client, batch)
         except ServiceError as error:
-            stop(str(error))
+            exit_with_error(str(error))
         for entry, report in zip(batch, reports, strict=True):
-            watched.sent(entry)
-            tally.tell(entry, report)
+            folder_watch.mark_sent(entry)
+            tally.add(entry, report)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.database import connected
+from service.cli.database import connect_database
 from service.cli.options import (
     BrokerUrl,
     DatabaseUrl,
@@ -17,8 +17,8 @@ from service.cli.options import (
     Workers,
     settings_from,
 )
-from service.cli.output import stop
-from service.cli.signals import idle, until_stopped
+from service.cli.output import exit_with_error
+from service.cli.signals import sleep_forever, until_stopped
 from workers.logs import configure_logging
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def worker(
         bool, typer.Option("--check", help="Only test that this host's Celery worker answers.")
     ] = False,
 ) -> None:
-    """Do jobs for a service: on Celery if a broker is set, else straight from the database."""
+    """Run a service's jobs. They come from Celery if a broker is set, or else from the database."""
     from workers.app import run_worker, worker_answers
     from workers.local import local_pool
 
@@ -55,16 +55,16 @@ def worker(
         if not settings.broker_url:
             raise typer.BadParameter("needs a broker", param_hint="--check")
         if not worker_answers(settings.broker_url):
-            stop("no worker on this host answers through the broker")
+            exit_with_error("no worker on this host answers through the broker")
         return
     if settings.workers < 1:
         raise typer.BadParameter("must be at least 1", param_hint="--workers")
 
     configure_logging(settings.log_format, settings.log_level)
-    with connected(settings):
+    with connect_database(settings):
         log.info("starting %d workers", settings.workers)
     if settings.broker_url:
         run_worker(settings.broker_url, settings.worker_setup, settings.workers)
     else:
         with until_stopped(), local_pool(settings.worker_setup, settings.workers):
-            idle()
+            sleep_forever()

@@ -1,1 +1,1 @@
-"""From what a user points at, to the requests that the service takes."""
+"""Turns the folders, files and manifests that a user names into requests to the service."""

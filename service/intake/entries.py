@@ -1,4 +1,4 @@
-"""Folders, globs, files and manifests, as one list of products."""
+"""Gathers folders, globs, files and manifests into one list of products."""
 
 import glob
 import os
@@ -19,13 +19,15 @@ from service.intake import folders
 from service.intake.manifests import MAX_MANIFEST_BYTES, ManifestOptions, read_manifest
 from service.intake.patterns import NamePattern
 
+_STDIN = "-"
+
 
 @dataclass(frozen=True)
 class Entry:
-    """One product, or why there is none where one should be."""
+    """A product to submit, or the error that was found in its place."""
 
     origin: str
-    """The file, or the manifest and its line."""
+    """Where the entry comes from: a file, or a manifest and its line."""
     metadata: Metadata = field(default_factory=Metadata)
     error: str | None = None
 
@@ -33,102 +35,124 @@ class Entry:
     def request(self) -> dict[str, Any]:
         return self.metadata.stated()
 
-    def refused(self, error: ProductError | str) -> "Entry":
+    def with_error(self, error: ProductError | str) -> "Entry":
+        """Return a copy that holds the error's text, without the origin in front of it."""
         return replace(self, error=str(error).removeprefix(f"{self.origin}: "))
 
     def warnings(self) -> list[str]:
-        """Those that can be had without opening the image."""
+        """Return the warnings that can be found without opening the image."""
         try:
-            sidecar, remarks = load_sidecar(str(self.metadata.path), None)
-        except ProductError:  # The service names what is wrong with it.
-            sidecar, remarks = Metadata(), []
-        return [*remarks, *doubts(self.metadata.over(sidecar))]
+            sidecar, warnings = load_sidecar(str(self.metadata.path), None)
+        except ProductError:  # The service will report what is wrong with the sidecar.
+            sidecar, warnings = Metadata(), []
+        return [*warnings, *doubts(self.metadata.over(sidecar))]
 
-    def examined(self) -> tuple[Metadata, Sequence[str]]:
-        """All that is known of it, and the warnings. Raises what the service would find."""
-        file = open_product(str(self.metadata.path), self.metadata)
-        if missing := [*file.metadata.lacks(*SERVICE_KEYS), *file.lacks()]:
+    def validate(self) -> tuple[Metadata, Sequence[str]]:
+        """Open the product, and return its full metadata and its warnings.
+
+        Raises the `ProductError` that the service would find.
+        """
+        path = str(self.metadata.path)
+        file = open_product(path, self.metadata)
+        missing = [*file.metadata.lacks(*SERVICE_KEYS), *file.lacks()]
+        if missing:
             raise MetadataError(f"metadata lacks {', '.join(missing)}", missing=missing)
         if file.metadata.coherence_path:
-            CoherenceFile(
-                coherence_file(Path(str(self.metadata.path)), file.metadata.coherence_path)
-            )
+            # The radar's own CCD image is opened only to see that it can be.
+            CoherenceFile(coherence_file(Path(path), file.metadata.coherence_path))
         return file.metadata, file.warnings
 
 
 @dataclass(frozen=True)
 class Intake:
-    """`stated` wins over a manifest's row, and that over the pattern."""
+    """Makes an entry for each product in the user's sources.
+
+    The `stated` metadata overrides a manifest's row, and the row overrides the name pattern.
+    """
 
     stated: Metadata
     pattern: NamePattern | None = None
     options: ManifestOptions = field(default_factory=ManifestOptions)
-    remarks: list[str] = field(default_factory=list)
-    """Warnings about whole manifests."""
+    warnings: list[str] = field(default_factory=list)
+    """`gather` adds here the warnings that concern a whole manifest."""
 
     def gather(self, sources: Sequence[str]) -> list[Entry]:
+        """Return the entries of manifests and of unusable sources first, and then the images."""
         entries: list[Entry] = []
         files: list[Path] = []
         for source in sources:
             path = Path(os.path.abspath(source))  # noqa: PTH100 (it must not follow links)
-            if source != "-" and not os.path.lexists(path):
+            if source == _STDIN:
+                entries += self._manifest_entries(source, Path.cwd())
+                continue
+            if not os.path.lexists(path):
                 matches = sorted(glob.glob(source, recursive=True))  # noqa: PTH207
-                found = [it for match in matches for it in _files(Path(match).absolute())]
-            elif source == "-" or _is_manifest(path):
-                entries += self._manifest(source, Path.cwd() if source == "-" else path.parent)
+                found = [file for match in matches for file in _files_at(Path(match).absolute())]
+            elif _is_manifest(path):
+                entries += self._manifest_entries(source, path.parent)
                 continue
             else:
-                found = list(_files(path))
+                found = list(_files_at(path))
             files += found
-            if not found or (len(sources) == 1 and not any(map(folders.candidate, found))):
-                there = os.path.lexists(path)
-                entries.append(Entry(source).refused("holds no image" if there else "no such file"))
-        return entries + [self.entry(path) for path in folders.images_among(files)]
+            # A shell's glob gives many sources, such as sidecars, that need not be images.
+            if not found or (len(sources) == 1 and not any(map(folders.as_candidate, found))):
+                cause = "holds no image" if os.path.lexists(path) else "no such file"
+                entries.append(Entry(source).with_error(cause))
+        return entries + [self.entry_for(path) for path in folders.images_among(files)]
 
-    def entry(self, path: Path) -> Entry:
+    def entry_for(self, path: Path) -> Entry:
         try:
-            return self._completed(Entry(str(path), Metadata.parse({"path": str(path)})))
+            return self._merge_metadata(Entry(str(path), Metadata.parse({"path": str(path)})))
         except MetadataError as error:
-            return Entry(str(path)).refused(error)
+            return Entry(str(path)).with_error(error)
 
-    def _completed(self, entry: Entry) -> Entry:
-        own = entry.metadata
+    def _merge_metadata(self, entry: Entry) -> Entry:
+        """Return the entry with the stated metadata and that of its file name merged in."""
+        path = entry.metadata.path
         try:
-            named = self.pattern.read(Path(str(own.path))) if self.pattern else Metadata()
+            from_name = self.pattern.read(Path(str(path))) if self.pattern else Metadata()
         except MetadataError as error:
-            return entry.refused(error)
-        stated = self.stated.model_copy(update={"path": own.path})
-        return replace(entry, metadata=stated.over(own).over(named))
+            return entry.with_error(error)
+        stated = self.stated.model_copy(update={"path": path})
+        return replace(entry, metadata=stated.over(entry.metadata).over(from_name))
 
-    def _manifest(self, source: str, folder: Path) -> Iterator[Entry]:
+    def _manifest_entries(self, source: str, folder: Path) -> Iterator[Entry]:
         try:
-            if source == "-":
+            if source == _STDIN:
                 content = sys.stdin.buffer.read(MAX_MANIFEST_BYTES + 1)
             else:
                 with Source(source).open() as file:
                     content = file.read(MAX_MANIFEST_BYTES + 1)
-            rows, remarks = read_manifest(content, folder, self.options)
+            rows, warnings = read_manifest(content, folder, self.options)
             if not rows:
                 raise MetadataError("lists no product")
         except ProductError as error:
-            yield Entry(source).refused(error.cause)
+            yield Entry(source).with_error(error.cause)
             return
-        self.remarks.extend(f"{source}: {remark}" for remark in remarks)
+        self.warnings.extend(f"{source}: {warning}" for warning in warnings)
         for row in rows:
             entry = Entry(f"{source}, line {row.line}", row.metadata, row.error)
-            yield entry if row.error else self._completed(entry)
+            if row.error:
+                yield entry
+            else:
+                yield self._merge_metadata(entry)
 
 
-def _files(path: Path) -> Iterator[Path]:
-    return folders.files_in(path) if path.is_dir() else iter([path])
+def _files_at(path: Path) -> Iterator[Path]:
+    if path.is_dir():
+        return folders.files_in(path)
+    return iter([path])
 
 
 def _is_manifest(path: Path) -> bool:
-    """Any file that is named outright, and is neither an image nor goes with one."""
-    if not path.is_file() or folders.candidate(path):
+    """A file that the user names is a manifest, unless it is an image or belongs to one."""
+    if not path.is_file() or folders.as_candidate(path):
         return False
     try:
-        sidecar = path.suffix == ".json" and folders.candidate(path.with_suffix(""))
-        return not ((sidecar and path.with_suffix("").exists()) or is_description(Source(path)))
+        if path.suffix == ".json":
+            image = path.with_suffix("")
+            if folders.as_candidate(image) and image.exists():
+                return False  # The file is that image's sidecar.
+        return not is_description(Source(path))
     except ProductError:
         return True

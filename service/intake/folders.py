@@ -1,4 +1,8 @@
-"""Telling the images among some files from what only goes with them."""
+"""Finds the images among files, and skips the files that only belong to an image.
+
+A flat binary is a file of bare pixels. Its description is the .hdr, .vrt or .xml file that says
+how to read them.
+"""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -14,61 +18,75 @@ from sarqa.products.sidecar import sidecar_path
 from sarqa.products.source import Source
 
 _UNDATED = datetime.max.replace(tzinfo=UTC)
-# A file that is named like an image but is not one should fail on record, and not be passed over.
+# A file with such a suffix is submitted even if it is no image, so that its failure is recorded.
 _IMAGE_SUFFIXES = {".h5", ".mat", ".nitf", ".npy", ".npz", ".ntf", ".sicd", ".slc", ".tif", ".tiff"}
-_UNFINISHED_SUFFIXES = (".crdownload", ".filepart", ".part", ".partial", ".tmp", "~")
+_TEMPORARY_SUFFIXES = (".crdownload", ".filepart", ".part", ".partial", ".tmp", "~")
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A file that may be an image, unless it is among the `parts` of another."""
+    """A file that counts as an image, unless it is among the `parts` of another candidate."""
 
     path: Path
     parts: frozenset[Path]
+    """The other files that belong to this image: its flat binaries and its own CCD image."""
     collected_at: datetime
 
 
 def files_in(folder: Path) -> Iterator[Path]:
-    """But for hidden and temporary ones. A vendor's folder is one file, its main one."""
-    for parent, folders, names in os.walk(folder):
-        if main := vendors.main_file(Path(parent)):
-            folders.clear()
-            yield Path(parent) if sidecar_path(parent).exists() else main
+    """Yield every file under a folder, except hidden and temporary ones.
+
+    A vendor's product folder yields one path: its main file, or the folder if it has a sidecar.
+    """
+    for parent, subfolders, names in os.walk(folder):
+        if main_file := vendors.main_file(Path(parent)):
+            subfolders.clear()
+            yield Path(parent) if sidecar_path(parent).exists() else main_file
             continue
-        folders[:] = sorted(filter(_in_sight, folders))
-        yield from (Path(parent, name) for name in sorted(filter(_in_sight, names)))
+        subfolders[:] = sorted(name for name in subfolders if not _is_hidden_or_temporary(name))
+        for name in sorted(names):
+            if not _is_hidden_or_temporary(name):
+                yield Path(parent, name)
 
 
 def images_among(paths: Iterable[Path]) -> list[Path]:
-    return images_of(filter(None, map(candidate, dict.fromkeys(paths))))
+    """Return each image once, in the order of collection."""
+    candidates = (as_candidate(path) for path in dict.fromkeys(paths))
+    return select_images(candidate for candidate in candidates if candidate)
 
 
-def images_of(candidates: Iterable[Candidate]) -> list[Path]:
-    """In the order flown, which spares the service from judging passes twice."""
-    in_order = sorted(candidates, key=lambda it: it.collected_at)
-    parts = {part for it in in_order for part in it.parts}
-    return [it.path for it in in_order if it.path not in parts]
+def select_images(candidates: Iterable[Candidate]) -> list[Path]:
+    """Return the paths of the candidates that are not part of another.
+
+    They are in the order of collection, so that the service need not judge a pass twice.
+    """
+    in_order = sorted(candidates, key=lambda candidate: candidate.collected_at)
+    parts = {part for candidate in in_order for part in candidate.parts}
+    return [candidate.path for candidate in in_order if candidate.path not in parts]
 
 
-def candidate(path: Path) -> Candidate | None:
-    """None if it is no image."""
+def as_candidate(path: Path) -> Candidate | None:
+    """Return the file as a candidate, or None if it is not an image."""
     has_sidecar = os.path.isfile(sidecar_path(path))  # noqa: PTH113
-    parts, collected_at = set(), _UNDATED
+    parts: set[Path] = set()
     try:
         source = Source(path)
         if flat.is_description(source):
-            data = {it.path for it in flat.read(source).sources} - {path}
-            # Of a binary and its description, the one that has a sidecar stands for both.
-            if not has_sidecar and any(path in flat.description_paths(it) for it in data):
+            binaries = _described_paths(source) - {path}
+            # A binary and its description are one product. The binary stands for it, unless the
+            # description has a sidecar.
+            if not has_sidecar and any(path in flat.description_paths(file) for file in binaries):
                 return None
-            parts |= data
+            parts |= binaries
         elif not (has_sidecar or _looks_like_image(source)):
             return None
     except ProductError as error:
-        # The service may be able to read it, and will say so if it cannot.
-        if (error.permanent and not has_sidecar) or _describes_another(path):
+        # Any other file is kept: the service may be able to read it, and says so if it cannot.
+        if (error.permanent and not has_sidecar) or _is_named_like_description(path):
             return None
-    with suppress(ProductError):  # The service names what is wrong with it.
+
+    collected_at = _UNDATED
+    with suppress(ProductError):  # The service will report what is wrong with the sidecar.
         sidecar = read_sidecar(path)
         collected_at = sidecar.collected_at or _UNDATED
         if sidecar.coherence_path:
@@ -80,20 +98,26 @@ def _looks_like_image(source: Source) -> bool:
     suffix = source.path.suffix.lower()
     if suffix in _IMAGE_SUFFIXES or is_product(source):
         return True
-    return suffix != ".json" and _is_described(source)
+    return suffix != ".json" and _has_description(source)
 
 
-def _is_described(source: Source) -> bool:
-    """`image.hdr` describes `image.img`, and not `image.txt`."""
-    if (description := flat.description_of(source)) is None:
+def _has_description(source: Source) -> bool:
+    """A shared stem is not enough: `image.hdr` describes `image.img`, but not `image.txt`."""
+    description = flat.description_of(source)
+    if description is None:
         return False
-    own = description.path.stem == source.path.name
-    return own or source.path in {it.path for it in flat.read(description).sources}
+    if description.path.stem == source.path.name:
+        return True
+    return source.path in _described_paths(description)
 
 
-def _describes_another(path: Path) -> bool:
+def _described_paths(description: Source) -> set[Path]:
+    return {source.path for source in flat.read(description).sources}
+
+
+def _is_named_like_description(path: Path) -> bool:
     return path.suffix.lower() in (".hdr", ".vrt", ".xml") and path.with_suffix("").exists()
 
 
-def _in_sight(name: str) -> bool:
-    return not (name.startswith((".", "~$")) or name.lower().endswith(_UNFINISHED_SUFFIXES))
+def _is_hidden_or_temporary(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower().endswith(_TEMPORARY_SUFFIXES)

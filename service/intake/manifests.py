@@ -1,4 +1,4 @@
-"""Manifests: lists of products, as people and spreadsheets save them."""
+"""Reads manifests, which are lists of products, in the forms that people and spreadsheets save."""
 
 import os
 import unicodedata
@@ -11,7 +11,7 @@ from sarqa.products import Metadata, MetadataError
 from sarqa.products.dates import DateOrder
 from sarqa.products.spelling import Spelling, SpellingError, field_named
 from sarqa.products.text import NotUnicodeError, decoded, unicode_text
-from service.intake.tables import Record, records
+from service.intake.tables import Record, read_records
 
 MAX_MANIFEST_BYTES = 256 << 20
 
@@ -19,7 +19,10 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850"),
     *("cp932", "cp949", "gbk", "cp950"),
 )
-_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+"""The first bytes of a ZIP archive, such as an .xlsx file, and of an .xls file."""
+_MAX_PATHS_TRIED = 100
+"""This many paths are looked up on the disk to test a code page."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,20 +42,24 @@ class Row:
 def read_manifest(
     content: bytes, folder: Path, options: ManifestOptions
 ) -> tuple[list[Row], list[str]]:
-    """Also any warnings. Raises `MetadataError` for what spoils more than one row."""
+    """Return the manifest's rows and any warnings. Relative paths start from `folder`.
+
+    A bad row carries its own error. A fault that spoils more than one raises `MetadataError`.
+    """
     if len(content) > MAX_MANIFEST_BYTES:
         raise MetadataError(f"over the limit of {MAX_MANIFEST_BYTES >> 20} MiB for a manifest")
-    if content.startswith(_WORKBOOKS):
+    if content.startswith(_WORKBOOK_SIGNATURES):
         raise MetadataError("a workbook or an archive; save the manifest as CSV")
-    text, remarks = _text(content, folder, options)
-    found = records(text, options.ignored)
-    spelling = Spelling.of((it.values for it in found), Metadata)
+    text, warnings = _decode(content, folder, options)
+    records = read_records(text, options.ignored)
+    spelling = Spelling.of((record.values for record in records), Metadata)
     if options.date_order:
         spelling = replace(spelling, date_orders=frozenset([options.date_order]))
-    return [_row(record, spelling, folder) for record in found], remarks
+    return [_parse_record(record, spelling, folder) for record in records], warnings
 
 
-def _text(content: bytes, folder: Path, options: ManifestOptions) -> tuple[str, list[str]]:
+def _decode(content: bytes, folder: Path, options: ManifestOptions) -> tuple[str, list[str]]:
+    """Return the manifest's text, and any warnings about its encoding."""
     if options.encoding:
         try:
             return content.decode(options.encoding).removeprefix("\ufeff"), []
@@ -61,49 +68,61 @@ def _text(content: bytes, folder: Path, options: ManifestOptions) -> tuple[str, 
             raise MetadataError(f"line {line}: not {options.encoding} text") from None
     with suppress(NotUnicodeError):
         return unicode_text(content), []
-    if len(proven := set(_proven_by_paths(content, folder, options))) == 1:
-        return proven.pop(), []
+    texts = set(_texts_with_existing_paths(content, folder, options))
+    if len(texts) == 1:
+        return texts.pop(), []
     try:
         return decoded(content)
     except NotUnicodeError as error:
         raise MetadataError(f"{error}, or name it with --encoding") from None
 
 
-def _proven_by_paths(content: bytes, folder: Path, options: ManifestOptions) -> Iterator[str]:
-    """The text in each code page in which its accented paths lead to files."""
+def _texts_with_existing_paths(
+    content: bytes, folder: Path, options: ManifestOptions
+) -> Iterator[str]:
+    """Try each code page, and yield the text if one of its non-ASCII paths names a real file."""
     for code_page in _CODE_PAGES:
         with suppress(UnicodeDecodeError, MetadataError):
             text = content.decode(code_page)
-            accented = [
-                path
-                for record in records(text, options.ignored)
+            paths = [
+                str(path).strip()
+                for record in read_records(text, options.ignored)
                 for key, path in record.values.items()
                 if field_named(key, Metadata) == "path" and not str(path).isascii()
             ]
-            if any(_found(str(path).strip(), folder) for path in accented[:100]):
+            if any(_find_on_disk(path, folder) for path in paths[:_MAX_PATHS_TRIED]):
                 yield text
 
 
-def _row(record: Record, spelling: Spelling, folder: Path) -> Row:
+def _parse_record(record: Record, spelling: Spelling, folder: Path) -> Row:
     if record.error:
         return Row(record.line, Metadata(), record.error)
     try:
         values = spelling.tidy(record.values, Metadata)
         for key in ("path", "coherence_path"):
-            if isinstance(path := values.get(key), str):
-                values[key] = _found(path, folder) or path
+            path = values.get(key)
+            if isinstance(path, str):
+                # A file that is not found here may still be under the service's product roots.
+                values[key] = _find_on_disk(path, folder) or path
         metadata = Metadata.parse(values)
         metadata.require("path", to="find the image")
     except MetadataError as error:
-        dated = isinstance(error, SpellingError) and "year first" in error.cause
-        return Row(record.line, Metadata(), error.cause + (", or give --date-order" * dated))
+        cause = error.cause
+        if isinstance(error, SpellingError) and "year first" in cause:
+            cause += ", or give --date-order"
+        return Row(record.line, Metadata(), cause)
     return Row(record.line, metadata)
 
 
-def _found(path: str, folder: Path) -> str | None:
-    """As it is spelled on this disk. What is not here may yet be under the service's roots."""
-    for slashed in dict.fromkeys([path, path.replace("\\", "/")]):
-        for spelled in (slashed, *(unicodedata.normalize(it, slashed) for it in ("NFC", "NFD"))):
-            if os.path.exists(whole := folder / spelled):  # noqa: PTH110 (it never raises)
-                return str(whole)
+def _find_on_disk(path: str, folder: Path) -> str | None:
+    """Return the full path as this disk spells it, or None if there is no such file.
+
+    Backslashes are also tried as slashes, and accents in both of their Unicode forms.
+    """
+    for variant in dict.fromkeys([path, path.replace("\\", "/")]):
+        normalized = [unicodedata.normalize(form, variant) for form in ("NFC", "NFD")]
+        for spelled in (variant, *normalized):
+            full_path = folder / spelled
+            if os.path.exists(full_path):  # noqa: PTH110 (it never raises)
+                return str(full_path)
     return None

@@ -1,4 +1,4 @@
-"""The records of a manifest in CSV, JSON or JSON Lines, each with its line."""
+"""Splits a manifest in CSV, JSON or JSON Lines into records, each with its line number."""
 
 import csv
 import io
@@ -15,10 +15,12 @@ from sarqa.products.spelling import field_named, plain_key
 from sarqa.products.text import JSON, line_at, parsing_json
 
 _DELIMITERS = ",;\t|"
-_MOST_TITLE_ROWS = 50
-_PATH_NAMES = {"file", "file_name", "filename", "file_path", "filepath"}
-_GAP = re.compile(r"[\s,]*")
-_WRAPPER = re.compile(r'\s*(\{\s*"\s*products\s*"\s*:\s*)?\[', re.IGNORECASE)
+_HEADER_SEARCH_LINES = 50
+"""A title may stand above the header, so the header is looked for in this many lines."""
+_PATH_ALIASES = {"file", "file_name", "filename", "file_path", "filepath"}
+_JSON_SEPARATORS = re.compile(r"[\s,]*")
+_JSON_LIST_START = re.compile(r'\s*(\{\s*"\s*products\s*"\s*:\s*)?\[', re.IGNORECASE)
+"""Matches `[` or `{"products": [`. The group is set for the second, which starts a batch."""
 
 
 @dataclass(frozen=True)
@@ -28,109 +30,151 @@ class Record:
     error: str | None = None
 
 
-def records(text: str, ignored: Collection[str] = ()) -> list[Record]:
-    """The content tells the format. `ignored` are columns or keys. Raises `MetadataError`."""
-    ignored = {plain_key(it) for it in ignored}
+def read_records(text: str, ignored: Collection[str] = ()) -> list[Record]:
+    """Return a manifest's records, without the `ignored` columns or keys.
+
+    The format is recognised from the content. An unreadable manifest raises `MetadataError`.
+    """
+    ignored = {plain_key(name) for name in ignored}
     text = re.sub(r"\r+\n?", "\n", text)
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
-        return list(_json(text, ignored))
-    return _with_whole_ids(list(_csv(text, ignored)))
+        return list(_json_records(text, ignored))
+    records = list(_csv_records(text, ignored))
+    _restore_integer_ids(records)
+    return records
 
 
-def _key(name: str) -> str:
-    return "path" if plain_key(name) in _PATH_NAMES else field_named(name.strip(), Metadata)
-
-
-def _json(text: str, ignored: Collection[str]) -> Iterator[Record]:
-    """A list, the body of a batch request, or one object after another."""
-    wrapper = _WRAPPER.match(text)
-    at, line, counted = wrapper.end() if wrapper else 0, 1, 0
-    while (at := _after_gap(text, at)) < len(text) and not (wrapper and text[at] == "]"):
-        line, counted = line + text.count("\n", counted, at), at
+def _json_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
+    """Read a list of objects, the body of a batch request, or one object after another."""
+    list_start = _JSON_LIST_START.match(text)
+    position = _skip_separators(text, list_start.end() if list_start else 0)
+    line = 1
+    counted_to = 0
+    while position < len(text):
+        if list_start and text[position] == "]":
+            break
+        line += text.count("\n", counted_to, position)
+        counted_to = position
         try:
             with parsing_json():
-                values, at = JSON.raw_decode(text, at)
+                values, end = JSON.raw_decode(text, position)
         except MetadataError as error:
-            raise MetadataError(
-                error.cause if " line " in error.cause else f"line {line}: {error}"
-            ) from None
+            if " line " in error.cause:
+                raise MetadataError(error.cause) from None
+            raise MetadataError(f"line {line}: {error}") from None
         if not isinstance(values, dict):
             yield Record(line, {}, "must be a JSON object")
         elif values:
-            kept = (key for key in values if plain_key(key) not in ignored)
-            renamed = {} if "path" in values else dict.fromkeys(_PATH_NAMES, "path")
-            yield Record(line, {renamed.get(plain_key(key), key): values[key] for key in kept})
-    if wrapper and re.sub(r"\s", "", text[at:]) != ("]}" if wrapper[1] else "]"):
-        raise MetadataError(f"line {line_at(text, at)}: its list of products should end here")
+            yield Record(line, _select_json_values(values, ignored))
+        position = _skip_separators(text, end)
+
+    if list_start:
+        list_end = "]}" if list_start[1] else "]"
+        if re.sub(r"\s", "", text[position:]) != list_end:
+            line = line_at(text, position)
+            raise MetadataError(f"line {line}: its list of products should end here")
 
 
-def _after_gap(text: str, at: int) -> int:
-    gap = _GAP.match(text, at)
-    return gap.end() if gap else at
+def _skip_separators(text: str, position: int) -> int:
+    separators = _JSON_SEPARATORS.match(text, position)
+    return separators.end() if separators else position
 
 
-def _csv(text: str, ignored: Collection[str]) -> Iterator[Record]:
-    delimiter, start, header = _header(text)
-    keys = [None if plain_key(name) in ignored else _key(name) for name in header]
+def _select_json_values(values: dict[str, Any], ignored: Collection[str]) -> dict[str, Any]:
+    """Drop the ignored keys. If there is no `path`, a key such as `file` is renamed to it."""
+    selected = {}
+    for key, value in values.items():
+        if plain_key(key) in ignored:
+            continue
+        if "path" not in values and plain_key(key) in _PATH_ALIASES:
+            selected["path"] = value
+        else:
+            selected[key] = value
+    return selected
+
+
+def _csv_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
+    delimiter, header_line, header = _find_header(text)
+    # The key is None for an ignored column, and empty for a column with no heading.
+    keys = [None if plain_key(name) in ignored else _column_key(name) for name in header]
     for key in filter(None, keys):
         if key not in Metadata.model_fields:
             cause = f"{suggest(key, Metadata.model_fields)} (--ignore leaves a column out)"
-            raise MetadataError(f"line {start}: {cause}")
+            raise MetadataError(f"line {header_line}: {cause}")
         if keys.count(key) > 1:
-            raise MetadataError(f"line {start}: has two columns for {key}")
+            raise MetadataError(f"line {header_line}: has two columns for {key}")
 
     headings = list(map(plain_key, header))
-    for line, cells in _rows(text, delimiter, start):
+    for line, cells in _csv_rows(text, delimiter, header_line):
         filled = [cell for cell in cells if cell.strip()]
-        comment = len(filled) == 1 and cells[0].startswith("#")
-        if not filled or comment or list(map(plain_key, cells)) == headings:
+        is_comment = len(filled) == 1 and cells[0].startswith("#")
+        if not filled or is_comment or list(map(plain_key, cells)) == headings:
             continue
-        placed = list(itertools.zip_longest(keys, cells, fillvalue=""))
-        if strays := [cell for key, cell in placed if key == "" and cell and cell.strip()]:
+        keyed_cells = list(itertools.zip_longest(keys, cells, fillvalue=""))
+        strays = [cell for key, cell in keyed_cells if key == "" and cell and cell.strip()]
+        if strays:
             cause = f"{strays[0]!r} stands under no heading. Does a value hold a {delimiter!r}?"
             yield Record(line, {}, cause)
         else:
-            yield Record(line, {key: _unwrapped(cell or "") for key, cell in placed if key})
+            values = {key: _unwrap_formula(cell or "") for key, cell in keyed_cells if key}
+            yield Record(line, values)
 
 
-def _with_whole_ids(found: list[Record]) -> list[Record]:
-    """A column of whole numbers that has been through floats says 12.0 all the way down."""
+def _column_key(heading: str) -> str:
+    if plain_key(heading) in _PATH_ALIASES:
+        return "path"
+    return field_named(heading.strip(), Metadata)
+
+
+def _restore_integer_ids(records: list[Record]) -> None:
+    """Turn 12.0 back into 12, in each id column whose values all end in `.0` or `,0`.
+
+    Such a column held integers that some program has saved as floats.
+    """
     for key in SERVICE_KEYS:
-        rows = [it.values for it in found if it.values.get(key)]
+        rows = [record.values for record in records if record.values.get(key)]
         if all(re.fullmatch(r"\d+[.,]0", row[key]) for row in rows):
             for row in rows:
                 row[key] = row[key][:-2]
-    return found
 
 
-def _header(text: str) -> tuple[str, int, list[str]]:
-    """The delimiter, the line and the cells of the first row that has a path column."""
-    for line, row in enumerate(text.split("\n", _MOST_TITLE_ROWS)[:_MOST_TITLE_ROWS], 1):
-        splits = (
-            (it, next(csv.reader([row[:10_000]], delimiter=it, skipinitialspace=True), []))
-            for it in _DELIMITERS
-        )
+def _find_header(text: str) -> tuple[str, int, list[str]]:
+    """Return the delimiter, line number and cells of the first row that has a path column."""
+    first_rows = text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    for line, row in enumerate(first_rows, 1):
+        splits = ((delimiter, _split_row(row[:10_000], delimiter)) for delimiter in _DELIMITERS)
+        # The delimiter is the one that gives the most cells.
         delimiter, cells = max(splits, key=lambda split: len(split[1]))
-        if "path" in map(_key, cells):
+        if "path" in map(_column_key, cells):
             return delimiter, line, cells
     raise MetadataError(
         "neither an image nor a manifest: a manifest is JSON, or a table with a column named path"
     )
 
 
-def _rows(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[str]]]:
-    lines = itertools.islice(io.StringIO(text), start, None)
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), start + 1
+def _split_row(row: str, delimiter: str) -> list[str]:
+    return next(csv.reader([row], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _csv_rows(text: str, delimiter: str, header_line: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the cells of each row below the header."""
+    lines = itertools.islice(io.StringIO(text), header_line, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = header_line + 1
     try:
         for cells in reader:
+            # A cell with several lines and many delimiters has swallowed the rows after it.
             if any("\n" in cell.strip() and cell.count(delimiter) > 3 for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
             yield line, cells
-            line = start + reader.line_num + 1
+            line = header_line + reader.line_num + 1
     except csv.Error as error:
         raise MetadataError(f"line {line}: {error}") from None
 
 
-def _unwrapped(cell: str) -> str:
-    """="007" is how a spreadsheet is made to keep the zeros."""
-    return text[1] if (text := re.fullmatch(r'="(.*)"', cell.strip())) else cell
+def _unwrap_formula(cell: str) -> str:
+    """Turn `="007"` into `007`. People write that so that a spreadsheet keeps leading zeros."""
+    formula = re.fullmatch(r'="(.*)"', cell.strip())
+    if formula:
+        return formula[1]
+    return cell

@@ -1,4 +1,4 @@
-"""Noticing when the files in a folder are complete. It polls: network drives send no events."""
+"""Finds the files in a folder that are complete. It polls, as network drives send no events."""
 
 import os
 import time
@@ -14,110 +14,147 @@ from service.intake import folders
 from service.intake.entries import Entry, Intake
 from service.intake.folders import Candidate
 
-_GRUMBLE_S = 30
-_LOOK_AGAIN_S = 30
+_WARN_AFTER_S = 30
+"""A file that is held back is reported once it has been unchanged for this long."""
+_MAX_RECHECK_INTERVAL_S = 30
 
 _Version = tuple[tuple[int, int] | None, ...]
+"""The size and modification time of a file, its sidecar and its descriptions, where they exist."""
 
 
 @dataclass
-class _Seen:
+class _PendingFile:
+    """What is known of a file that has not been sent yet. Times are on the monotonic clock."""
+
     version: _Version
-    since_s: float
-    """When it was first seen in this version."""
+    unchanged_since_s: float
     candidate: Candidate | None = None
-    looked_s: float | None = None
-    told: str | None = None
+    checked_at_s: float | None = None
+    reported_error: str | None = None
+
+    def is_due(self, now_s: float) -> bool:
+        """Say whether to check the file now. The longer it is unchanged, the rarer the checks."""
+        if self.checked_at_s is None:
+            return True
+        interval_s = min((now_s - self.unchanged_since_s) / 2, _MAX_RECHECK_INTERVAL_S)
+        return now_s - self.checked_at_s >= interval_s
 
 
 class Watch:
-    """A file is complete once it has stopped changing, opens, and has all its metadata.
+    """Follows the files in a folder until each is complete.
 
-    Nothing is kept between runs: posting a product again does no harm.
+    A file is complete once it has settled (not changed for `settle_s`), opens, and has all its
+    metadata. Files that last changed before the Unix time `since_s` are skipped. Nothing is kept
+    between runs, because posting a product again does no harm.
     """
 
     def __init__(
         self, folder: Path, intake: Intake, *, settle_s: float, give_up_s: float, since_s: float = 0
     ) -> None:
-        self._folder, self._intake = folder, intake
-        self._settle_s, self._give_up_s, self._since_s = settle_s, give_up_s, since_s
-        self._seen: dict[Path, _Seen] = {}
+        self._folder = folder
+        self._intake = intake
+        self._settle_s = settle_s
+        self._give_up_s = give_up_s
+        self._since_s = since_s
+        self._pending: dict[Path, _PendingFile] = {}
         self._sent: dict[Path, Candidate] = {}
-        self.unsettled = 0
-        """How many files were still changing at the last look."""
+        self.unsettled_count = 0
+        """How many files had not settled at the last poll."""
 
-    def look(self) -> Iterator[tuple[Entry, bool]]:
-        """Each product that is ready, with True. Each that is held up, once, with False."""
-        present = set(folders.files_in(self._folder))
-        self._sent = {path: it for path, it in self._sent.items() if path in present}
-        names = set(map(str, present))
-        waiting = (
-            it
-            for it in present - self._sent.keys()
-            if str(it).removesuffix(".json") not in names or it.suffix != ".json"
-        )
-        self._seen = {path: self._noted(path) for path in sorted(waiting)}
+    def poll(self) -> Iterator[tuple[Entry, bool]]:
+        """Yield `(entry, True)` for each product that is ready to send.
 
-        now = time.monotonic()
-        quiet = {path: it for path, it in self._seen.items() if now - it.since_s >= self._settle_s}
-        self.unsettled = len(self._seen) - len(quiet)
-        due = {
-            path: it
-            for path, it in quiet.items()
-            if it.looked_s is None
-            or now - it.looked_s >= min(now - it.since_s, 2 * _LOOK_AGAIN_S) / 2
+        For a product that is held back, yield `(entry, False)`, once for each new error.
+        """
+        self._scan_folder()
+        now_s = time.monotonic()
+        settled = {
+            path: file
+            for path, file in self._pending.items()
+            if now_s - file.unchanged_since_s >= self._settle_s
         }
-        for path, seen in due.items():
-            seen.candidate, seen.looked_s = folders.candidate(path), now
-        if any(it.candidate for it in due.values()):
-            candidates = (it.candidate for it in self._seen.values() if it.candidate)
-            for path in folders.images_of([*candidates, *self._sent.values()]):
-                if path in due:
-                    yield from self._judged(path, due[path], now)
-
-    def sent(self, entry: Entry) -> None:
-        path = Path(entry.origin)
-        if known := self._seen.pop(path).candidate:
-            self._sent[path] = known
-
-    def _noted(self, path: Path) -> _Seen:
-        before = self._seen.get(path)
-        version = tuple(map(_version, [path, sidecar_path(path), *description_paths(path)]))
-        if before and before.version == version:
-            if self._has_fresh_parts(before):
-                before.since_s = time.monotonic()
-            return before
-        return _Seen(version, time.monotonic())
-
-    def _has_fresh_parts(self, seen: _Seen) -> bool:
-        parts = seen.candidate.parts if seen.candidate else ()
-        return any(_age_s(it) < self._settle_s for it in parts)
-
-    def _judged(self, path: Path, seen: _Seen, now: float) -> Iterator[tuple[Entry, bool]]:
-        if time.time() - _age_s(path) < self._since_s:
-            self.sent(Entry(str(path)))
+        self.unsettled_count = len(self._pending) - len(settled)
+        due = {path: file for path, file in settled.items() if file.is_due(now_s)}
+        for path, file in due.items():
+            file.candidate = folders.as_candidate(path)
+            file.checked_at_s = now_s
+        if not any(file.candidate for file in due.values()):
             return
-        entry = self._intake.entry(path)
-        held = entry
+        # A due file may be part of any other image, even of one that has been sent.
+        candidates = [file.candidate for file in self._pending.values() if file.candidate]
+        for path in folders.select_images([*candidates, *self._sent.values()]):
+            if path in due:
+                yield from self._check_image(path, due[path], now_s)
+
+    def mark_sent(self, entry: Entry) -> None:
+        path = Path(entry.origin)
+        if candidate := self._pending.pop(path).candidate:
+            self._sent[path] = candidate
+
+    def _scan_folder(self) -> None:
+        """Forget the files that are gone, and update the state of all that are still to send."""
+        present = set(folders.files_in(self._folder))
+        self._sent = {path: candidate for path, candidate in self._sent.items() if path in present}
+        names = set(map(str, present))
+        unsent = (path for path in present - self._sent.keys() if not _is_sidecar(path, names))
+        self._pending = {path: self._refresh(path) for path in sorted(unsent)}
+
+    def _refresh(self, path: Path) -> _PendingFile:
+        """Return the file's state. Any change to the file or its parts restarts the settling."""
+        known = self._pending.get(path)
+        paths = [path, sidecar_path(path), *description_paths(path)]
+        version = tuple(map(_size_and_mtime, paths))
+        if known is None or known.version != version:
+            return _PendingFile(version, time.monotonic())
+        if self._has_unsettled_parts(known):
+            known.unchanged_since_s = time.monotonic()
+        return known
+
+    def _has_unsettled_parts(self, file: _PendingFile) -> bool:
+        if file.candidate is None:
+            return False
+        return any(_age_s(part) < self._settle_s for part in file.candidate.parts)
+
+    def _check_image(
+        self, path: Path, file: _PendingFile, now_s: float
+    ) -> Iterator[tuple[Entry, bool]]:
+        """Yield what `poll` has to say about one image, which may be nothing."""
+        changed_at_s = time.time() - _age_s(path)
+        if changed_at_s < self._since_s:
+            self.mark_sent(Entry(str(path)))  # An old file is skipped as if it had been sent.
+            return
+        entry = self._intake.entry_for(path)
         if not entry.error:
             try:
-                entry.examined()
-                if self._has_fresh_parts(seen):
+                entry.validate()
+                if self._has_unsettled_parts(file):
                     return
             except ProductError as error:
-                held = entry.refused(error)
-                hopeless = error.permanent or _age_s(path) >= self._give_up_s
-                # The service puts a bad product on record. One without ids it would only refuse.
-                if hopeless and not getattr(error, "missing", ()):
-                    held = entry
-        if not held.error:
+                if not self._should_send_anyway(path, error):
+                    entry = entry.with_error(error)
+        if not entry.error:
             yield entry, True
-        elif held.error != seen.told and max(now - seen.since_s, _age_s(path)) >= _GRUMBLE_S:
-            seen.told = held.error
-            yield held, False
+        elif entry.error != file.reported_error:
+            unchanged_s = max(now_s - file.unchanged_since_s, _age_s(path))
+            if unchanged_s >= _WARN_AFTER_S:
+                file.reported_error = entry.error
+                yield entry, False
+
+    def _should_send_anyway(self, path: Path, error: ProductError) -> bool:
+        """A product that will not recover is sent, so that the service records its failure.
+
+        One that lacks metadata is held back: without its ids, the service would only refuse it.
+        """
+        if getattr(error, "missing", ()):
+            return False
+        return error.permanent or _age_s(path) >= self._give_up_s
 
 
-def _version(path: Path) -> tuple[int, int] | None:
+def _is_sidecar(path: Path, present_names: set[str]) -> bool:
+    return path.suffix == ".json" and str(path).removesuffix(".json") in present_names
+
+
+def _size_and_mtime(path: Path) -> tuple[int, int] | None:
     with suppress(OSError):
         status = path.stat()
         return status.st_size, status.st_mtime_ns
@@ -125,7 +162,10 @@ def _version(path: Path) -> tuple[int, int] | None:
 
 
 def _age_s(path: Path) -> float:
-    """Since it last changed here. A copy may keep the time at which it was first written."""
+    """Return the time since the file last changed on this disk.
+
+    It uses ctime, because a copy may keep the modification time of its original.
+    """
     with suppress(OSError):
         return abs(time.time() - os.stat(path).st_ctime)  # noqa: PTH116
     return 0.0

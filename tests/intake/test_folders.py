@@ -17,7 +17,7 @@ PIXELS = speckle((9, 9))
 FLIGHT = Flight(patches=[FIELD], passes=3)
 
 
-def test_a_folder_a_glob_and_a_shells_list_give_each_image_once(root):
+def test_a_folder_a_glob_and_a_list_of_files_give_each_image_once(root):
     formats.write("isce", root / "a.slc", PIXELS)
     formats.write("vrt cint16", root / "a.slc", PIXELS)
     formats.write("envi", root / "b.img", PIXELS)
@@ -29,12 +29,13 @@ def test_a_folder_a_glob_and_a_shells_list_give_each_image_once(root):
     for name in ("d ccd.npy", ".hidden.npy", "e.npy.part"):
         formats.save(root / name, np.abs(PIXELS))
 
-    shell = sorted(str(it) for it in root.glob("[a-d]*"))
+    expanded_by_shell = sorted(str(path) for path in root.glob("[a-d]*"))
     (root / "b.txt").write_text("notes")
-    for sources in ([str(root)], [f"{root}/[a-d]*"], shell):
+    for sources in ([str(root)], [f"{root}/[a-d]*"], expanded_by_shell):
         entries = Intake(Metadata()).gather(sources)
-        assert [Path(it.origin).name for it in entries] == ["c.bin.vrt", "a.slc", "b.img", "d"]
-        assert not any(it.error for it in entries)
+        names = [Path(entry.origin).name for entry in entries]
+        assert names == ["c.bin.vrt", "a.slc", "b.img", "d"]
+        assert not any(entry.error for entry in entries)
 
 
 @pytest.mark.parametrize(
@@ -55,29 +56,30 @@ def test_a_folder_a_glob_and_a_shells_list_give_each_image_once(root):
         ),
     ],
 )
-def test_ids_come_from_a_name(pattern, path, values):
-    found = NamePattern(pattern, Spelling()).read(Path(path))
-    assert (found.scene_id, found.pass_id, found.patch_id) == values
+def test_a_pattern_reads_ids_from_a_file_name(pattern, path, values):
+    metadata = NamePattern(pattern, Spelling()).read(Path(path))
+    assert (metadata.scene_id, metadata.pass_id, metadata.patch_id) == values
 
 
-def test_a_time_comes_from_a_name():
-    found = NamePattern("img-{collected_at}", Spelling()).read(Path("img-20260304_101500.npy"))
-    assert found.stated() == {"collected_at": "2026-03-04T10:15:00Z"}
+def test_a_pattern_reads_a_time_from_a_file_name():
+    metadata = NamePattern("img-{collected_at}", Spelling()).read(Path("img-20260304_101500.npy"))
+    assert metadata.stated() == {"collected_at": "2026-03-04T10:15:00Z"}
 
 
 @pytest.mark.parametrize(
     ("name", "cause"), [("a.npy", "does not match"), ("a_b_6.npy", "more than one way")]
 )
-def test_a_name_that_leaves_doubt_is_refused(name, cause):
+def test_a_name_that_matches_in_no_way_or_in_several_is_refused(name, cause):
     with pytest.raises(MetadataError, match=cause):
         NamePattern("{scene_id}_{pass_id}", Spelling()).read(Path(name))
 
 
-def ready(watch):
-    entries = [entry for entry, complete in watch.look() if complete]
+def send_ready(watch):
+    """Poll once, mark the complete files as sent, and return their names."""
+    entries = [entry for entry, complete in watch.poll() if complete]
     for entry in entries:
-        watch.sent(entry)
-    return [Path(it.origin).name for it in entries]
+        watch.mark_sent(entry)
+    return [Path(entry.origin).name for entry in entries]
 
 
 def test_a_watch_waits_for_the_whole_file_and_its_sidecar_and_sends_it_once(root):
@@ -86,22 +88,22 @@ def test_a_watch_waits_for_the_whole_file_and_its_sidecar_and_sends_it_once(root
     sidecar = Path(f"{path}.json")
     pixels, metadata = path.read_bytes(), sidecar.read_bytes()
     sidecar.unlink()
-    assert ready(watch) == []
+    assert send_ready(watch) == []
     path.write_bytes(pixels[:-1])
     sidecar.write_bytes(metadata)
-    assert ready(watch) == []
+    assert send_ready(watch) == []
     path.write_bytes(pixels)
-    assert (ready(watch), ready(watch)) == ([path.name], [])
+    assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
 
 
-def test_a_watch_leaves_a_file_alone_until_it_has_been_still(root):
+def test_a_watch_does_not_send_a_file_before_it_has_settled(root):
     FLIGHT.product(1, 1).write(root)
     watch = Watch(root, Intake(Metadata()), settle_s=600, give_up_s=0)
-    assert (ready(watch), ready(watch), watch.unsettled) == ([], [], 1)
+    assert (send_ready(watch), send_ready(watch), watch.unsettled_count) == ([], [], 1)
 
 
-def test_a_file_that_never_mends_is_sent_in_the_end_to_fail_on_record(root):
+def test_a_watch_gives_up_and_sends_a_truncated_file_unless_it_is_too_old(root):
     path = FLIGHT.product(1, 1).write(root)
     path.write_bytes(path.read_bytes()[:200])
-    assert ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0)) == [path.name]
-    assert ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0, since_s=4e9)) == []
+    assert send_ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0)) == [path.name]
+    assert send_ready(Watch(root, Intake(Metadata()), settle_s=0, give_up_s=0, since_s=4e9)) == []

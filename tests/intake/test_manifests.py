@@ -1,4 +1,4 @@
-"""Manifests as people and spreadsheets save them."""
+"""Tests of manifests, in the forms that people and spreadsheets save."""
 
 import json
 
@@ -25,30 +25,38 @@ vol 1\\côte a.npy; Évora ;="007";04/03/2026 10:15;30,125;12.000,5;
 
 """
 ROWS = [
-    dict(zip(CLEAN.split()[0].split(","), it.split(","), strict=True))
-    for it in CLEAN.splitlines()[1:]
+    dict(zip(CLEAN.split()[0].split(","), line.split(","), strict=True))
+    for line in CLEAN.splitlines()[1:]
 ]
 
 
 @pytest.fixture
 def read(tmp_path):
+    """Give a function that saves a manifest, and returns each entry's request or error text."""
     (tmp_path / "vol 1").mkdir()
     for name in ("côte a.npy", "b.npy", "Łódź.npy"):
         (tmp_path / "vol 1" / name).touch()
 
     def read(text, saved_as="utf-8", **options):
-        (path := tmp_path / "list").write_bytes(text.encode(saved_as))
+        path = tmp_path / "list"
+        path.write_bytes(text.encode(saved_as))
         entries = Intake(Metadata(), None, ManifestOptions(**options)).gather([str(path)])
-        place = len(str(tmp_path)) + 1
-        return [f"{it.origin[place:]}: {it.error}" if it.error else it.request for it in entries]
+        results = []
+        for entry in entries:
+            if entry.error:
+                origin = entry.origin.removeprefix(f"{tmp_path}/")
+                results.append(f"{origin}: {entry.error}")
+            else:
+                results.append(entry.request)
+        return results
 
     return read
 
 
 @pytest.fixture
-def clean(tmp_path):
+def clean_requests(tmp_path):
     return [
-        Metadata.parse({key: it or None for key, it in row.items()}).stated()
+        Metadata.parse({key: value or None for key, value in row.items()}).stated()
         | {"path": str(tmp_path / row["path"])}
         for row in ROWS
     ]
@@ -66,26 +74,26 @@ def clean(tmp_path):
         EUROPEAN.replace("\n", "\r\n"),
         json.dumps(ROWS, indent=2, ensure_ascii=False),
         json.dumps({"products": ROWS}, ensure_ascii=False),
-        "\n\n".join(json.dumps(it, ensure_ascii=False) for it in ROWS),
+        "\n\n".join(json.dumps(row, ensure_ascii=False) for row in ROWS),
     ],
     ids=["clean", "tabs", "spaces", "european", "json", "batch", "lines"],
 )
-def test_every_way_to_save_it_gives_the_same(read, clean, text, encoding):
-    assert read(text, encoding) == clean
+def test_every_format_and_encoding_gives_the_same_requests(read, clean_requests, text, encoding):
+    assert read(text, encoding) == clean_requests
 
 
-def test_accents_that_a_mac_has_taken_apart_still_find_their_file(read, clean):
-    assert read(CLEAN.replace("ô", "o\u0302").replace("É", "E\u0301")) == clean
+def test_a_path_with_decomposed_accents_finds_its_file(read, clean_requests):
+    assert read(CLEAN.replace("ô", "o\u0302").replace("É", "E\u0301")) == clean_requests
 
 
-def test_a_code_page_is_proven_by_a_path_or_else_asked_for(read):
+def test_the_code_page_is_found_from_an_existing_path_or_must_be_given(read):
     assert read("path,scene_id\nvol 1/Łódź.npy,Plzeň", "cp1250")[0]["scene_id"] == "Plzeň"
     text = "path,scene_id\nvol 1/b.npy,Łódź"
     assert "list: line 2: not Unicode" in read(text, "cp1250")[0]
     assert read(text, "cp1250", encoding="cp1250")[0]["scene_id"] == "Łódź"
 
 
-def test_a_date_that_could_be_two_is_refused_until_the_order_is_given(read):
+def test_an_ambiguous_date_is_refused_unless_the_order_is_given(read):
     text = "path,collected_at\n\na,03/04/2026\n"
     assert read(text) == [
         "list, line 3: collected_at: '03/04/2026' could be 4 March 2026 or 3 April 2026; write the "
@@ -93,7 +101,7 @@ def test_a_date_that_could_be_two_is_refused_until_the_order_is_given(read):
     ]
     assert read(text, date_order="mdy")[0]["collected_at"] == "2026-03-04T00:00:00Z"
     mixed = read(text + "b,13/04/2026\nc,04/13/2026")
-    assert [isinstance(it, str) for it in mixed] == [True] * 3
+    assert [isinstance(result, str) for result in mixed] == [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -115,19 +123,19 @@ def test_a_date_that_could_be_two_is_refused_until_the_order_is_given(read):
         ('[\n{"path": "a", "pas": 1}]', "list, line 2: unknown key 'pas'"),
     ],
 )
-def test_a_slip_is_named_with_its_line(read, text, message):
-    assert [it[: len(message)] for it in read(text)] == [message]
+def test_an_error_names_its_cause_and_its_line(read, text, message):
+    assert [error[: len(message)] for error in read(text)] == [message]
 
 
-def test_a_column_can_be_left_out_and_a_bad_row_spares_the_others(read):
+def test_a_column_can_be_ignored_and_a_bad_row_does_not_affect_the_others(read):
     first, second = read("path,Notes,grazing_deg\na,windy,x\nb,,30", ignored=["notes"])
     assert first.startswith("list, line 2")
     assert second == {"path": "b", "grazing_deg": 30}
 
 
-def test_ids_that_a_spreadsheet_or_a_web_page_has_touched_stay_the_same(read):
+def test_ids_saved_as_floats_or_with_no_break_spaces_are_restored(read):
     rows = read("path,scene_id,pass_id,patch_id\na,North\xa0field,12.0,1.0\nb,x,13.0,1.1")
-    assert [(it["scene_id"], it["pass_id"], it["patch_id"]) for it in rows] == [
+    assert [(row["scene_id"], row["pass_id"], row["patch_id"]) for row in rows] == [
         ("North field", "12", "1.0"),
         ("x", "13", "1.1"),
     ]
