@@ -17,7 +17,9 @@ def passes(root):
 
 @pytest.fixture
 def bare(tmp_path):
-    np.save(path := tmp_path / "[bold]bare.npy", speckle((30, 20)))
+    """Write an image that has no metadata, and whose name looks like Rich markup."""
+    path = tmp_path / "[bold]bare.npy"
+    np.save(path, speckle((30, 20)))
     return path
 
 
@@ -42,7 +44,7 @@ def test_inspect_shows_a_sicds_polynomials_at_its_centre(tmp_path):
     assert report["metadata"]["expected_ner_db"] == pytest.approx(-30)
 
 
-def test_ner_prints_a_line_for_each_input_in_order_whatever_fails(passes, bare, tmp_path):
+def test_ner_prints_a_line_for_each_input_in_order_even_if_some_fail(passes, bare, tmp_path):
     result = sarqa("ner", passes[0], tmp_path / "gone.npy", bare, passes[1], "--json")
 
     first, gone, lacking, last = json_lines(result.stdout)
@@ -55,7 +57,7 @@ def test_ner_prints_a_line_for_each_input_in_order_whatever_fails(passes, bare, 
     assert gone["error"] in result.stderr
 
 
-def test_a_finding_is_not_a_failure(passes):
+def test_ner_exits_with_0_for_high_noise_and_for_no_dark_region(passes):
     high = sarqa("ner", passes[0], "--set", "expected_ner_db=-45")
     absent = sarqa("ner", passes[0], "--min-cells", 20000)
     assert (high.exit_code, absent.exit_code) == (0, 0)
@@ -63,7 +65,7 @@ def test_a_finding_is_not_a_failure(passes):
     assert "no dark region" in absent.stdout
 
 
-def test_ccd_takes_its_options(passes):
+def test_ccd_applies_the_window_the_required_coherence_and_the_method(passes):
     (report,) = json_lines(sarqa("ccd", *passes, "--window", 9, "--json").stdout)
     assert (report["window_px"], report["single_pass"], report["cause"]) == ([9, 9], "ok", None)
     assert report["low_snr_pct"] == pytest.approx(100 * (220 / 400) ** 2, abs=2)
@@ -83,31 +85,31 @@ def test_ccd_registers_and_writes_the_coherence_and_the_masks(passes, tmp_path):
     result = sarqa("ccd", *passes, "--set=coregistered=false", "--output", tmp_path / "maps")
 
     assert "removed a shift of -12.0, 0.0 pixels" in result.stdout
-    coherence, dark = (
-        tifffile.imread(tmp_path / f"maps/{it}.tif") for it in ("coherence", "low_snr")
-    )
+    coherence = tifffile.imread(tmp_path / "maps/coherence.tif")
+    dark = tifffile.imread(tmp_path / "maps/low_snr.tif")
     assert coherence.shape == dark.shape == (388, 380)
     assert np.nanmean(coherence[300:]) == pytest.approx(0.96, abs=0.01)
-    assert (dark[40:240, 70:270].mean() > 250, dark[300:].any()) == (True, False)
+    assert dark[40:240, 70:270].mean() > 250
+    assert not dark[300:].any()
 
 
 def test_budget_gives_the_papers_table_from_a_profile(tmp_path):
     profile = tmp_path / "radar.json"
     profile.write_text(json.dumps({"radar_id": "n42", "mnr_db": -18.2, "budget": TABLE_2}))
-    view = ["--grazing-deg=10", "--range-m=5000", "--range-m=20000"]
+    geometry = ["--grazing-deg=10", "--range-m=5000", "--range-m=20000"]
     clutter = ["--clutter-db=-24.5", "--clutter-db=-16.5", "--pfa=0.001"]
 
-    cases = json_lines(sarqa("budget", profile, *view, *clutter, "--json").stdout)
-    halved = json_lines(
-        sarqa("budget", profile, *view, "--set=average_power_w=50", "--json").stdout
+    cases = json_lines(sarqa("budget", profile, *geometry, *clutter, "--json").stdout)
+    half_power = json_lines(
+        sarqa("budget", profile, *geometry, "--set=average_power_w=50", "--json").stdout
     )
 
     totals_db = [case["total_noise_db"] for case in cases]
     assert totals_db == pytest.approx([-41.7, -34.5, -29.6, -28.6], abs=0.1)
     assert [case["pfa"] for case in cases] == pytest.approx([0.001] * 4)
-    assert halved[0]["ner_db"] - cases[0]["ner_db"] == pytest.approx(3.01, abs=0.001)
-    assert "-41.7" in sarqa("budget", profile, *view, *clutter).stdout
-    assert sarqa("budget", tmp_path / "none.json", *view).exit_code == 1
+    assert half_power[0]["ner_db"] - cases[0]["ner_db"] == pytest.approx(3.01, abs=0.001)
+    assert "-41.7" in sarqa("budget", profile, *geometry, *clutter).stdout
+    assert sarqa("budget", tmp_path / "none.json", *geometry).exit_code == 1
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Pictures and reports, with no service running."""
+"""Tests of pictures and reports, with no service running."""
 
 import io
 
@@ -18,34 +18,37 @@ from tests.support.scenes import SHADOW
 from tests.support.station import DEFOCUS, FIELD, LAKE
 
 
-def pixels(panel):
+def panel_pixels(panel):
     return np.asarray(PIL.Image.open(io.BytesIO(panel.content)), float)
 
 
-def quarters(panel):
-    """The mean brightness at the top left, top right, bottom left and bottom right."""
-    grey = pixels(panel).max(axis=2)
+def quadrant_brightness(panel):
+    """Return the mean brightness at the top left, top right, bottom left and bottom right."""
+    grey = panel_pixels(panel).max(axis=2)
     return [part.mean() for half in np.array_split(grey, 2) for part in np.array_split(half, 2, 1)]
 
 
-def test_each_mask_lights_its_own_ground():
+def test_the_coherence_and_each_mask_are_bright_in_the_right_quadrants():
     before = Scene.uniform((128, 128)).painted(np.s_[:64, :64], sigma0_db=SHADOW)
     reference = Radar().image(before, pass_number=1)
     repeat = Radar().image(before.disturbed(np.s_[64:, 64:]), pass_number=2)
-    (pair := pair_of(reference, repeat, Meter("guarded", CcdThresholds()))).measure()
-    lit = {
-        it.title: [level > 150 for level in quarters(it)] for it in draw_pair(pair, repeat, None)
+    pair = pair_of(reference, repeat, Meter("guarded", CcdThresholds()))
+    pair.measure()
+    is_bright = {
+        panel.title: [level > 150 for level in quadrant_brightness(panel)]
+        for panel in draw_pair(pair, repeat, None)
     }
-    assert lit["Coherence"] == [False, True, True, False]
-    assert lit["Dark and incoherent"] == [True, False, False, False]
-    assert lit["Bright but incoherent"] == [False, False, False, True]
+    assert is_bright["Coherence"] == [False, True, True, False]
+    assert is_bright["Dark and incoherent"] == [True, False, False, False]
+    assert is_bright["Bright but incoherent"] == [False, False, False, True]
 
 
-def test_the_box_is_drawn_where_it_is():
+def test_the_ner_box_is_drawn_at_its_position_in_the_image():
     image = Radar().image(Scene.uniform((100, 200)), pass_number=1)
-    colours = pixels(*draw_image(image, Box(row=10, col=120, rows=30, cols=60)))
+    colours = panel_pixels(*draw_image(image, Box(row=10, col=120, rows=30, cols=60)))
     rows, cols = np.nonzero(colours[..., 0] - colours[..., 2] > 100)
-    rows, cols = rows * 100 / colours.shape[0], cols * 200 / colours.shape[1]
+    rows = rows * 100 / colours.shape[0]
+    cols = cols * 200 / colours.shape[1]
     corners = [rows.min(), rows.max(), cols.min(), cols.max()]
     assert corners == pytest.approx([10, 40, 120, 180], abs=3)
 
@@ -54,7 +57,7 @@ def test_plot_writes_a_picture_for_ner_and_ccd(root, tmp_path):
     paths = [product.write(root) for product in Flight(patches=[LAKE], passes=2)]
     results = json_lines(sarqa("ner", *paths, "--plot", tmp_path / "ner", "--json").stdout)
     results += json_lines(sarqa("ccd", *paths, "--plot", tmp_path / "a.png", "--json").stdout)
-    assert len({it["plot"] for it in results}) == 3
+    assert len({result["plot"] for result in results}) == 3
     for result in results:
         with PIL.Image.open(result["plot"]) as picture:
             assert picture.format == "PNG"
@@ -66,7 +69,8 @@ def test_a_folders_report_names_the_fault_and_the_broken_file(root, tmp_path):
         product.write(root)
     (root / "broken.tif").write_text("Not an image.")
     before = sorted(root.rglob("*"))
-    result = sarqa("report", root, "-o", output := tmp_path / "report.html", "--workers=1")
+    output = tmp_path / "report.html"
+    result = sarqa("report", root, "-o", output, "--workers=1")
 
     page = lxml.html.fromstring(output.read_text("utf-8"))
     assert result.exit_code == 1

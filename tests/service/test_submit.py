@@ -1,4 +1,4 @@
-"""`sarqa submit` and `sarqa watch`, against a real service."""
+"""Tests of `sarqa submit` and `sarqa watch`, against a real service."""
 
 import numpy as np
 import pytest
@@ -23,9 +23,14 @@ def service(tmp_path_factory):
         yield service
 
 
+def ccd_verdicts(products):
+    """Return each product's CCD verdict, or None for a product with no CCD result."""
+    return [product["ccd"]["verdict"] if product["ccd"] else None for product in products]
+
+
 def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root):
-    for lap in (1, 2):
-        Flight(patches=[FIELD], passes=2, radar_id="twice").product(lap, 1).write(root)
+    for pass_number in (1, 2):
+        Flight(patches=[FIELD], passes=2, radar_id="twice").product(pass_number, 1).write(root)
     (root / "notes.txt").write_text("not an image")
     (root / "deep").mkdir()
     np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
@@ -46,52 +51,53 @@ def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root):
     assert (globbed.exit_code, globbed.stdout) == (0, again.stdout)
 
 
-def test_submit_waits_for_the_verdicts_of_files_that_only_their_names_place(service, root):
-    for lap, product in enumerate(FLIGHT, 1):
-        np.save(root / f"named_{lap}_7.npy", product.image.pixels)
+def test_submit_takes_ids_from_file_names_and_waits_for_the_verdicts(service, root):
+    for pass_number, product in enumerate(FLIGHT, 1):
+        np.save(root / f"named_{pass_number}_7.npy", product.image.pixels)
     (root / "named_7_7.npy").write_bytes(b"\x93NUMPY")
-    stated = [f"--set={key}={it}" for key, it in FLIGHT.radar.metadata.stated().items()]
+    stated = [f"--set={key}={value}" for key, value in FLIGHT.radar.metadata.stated().items()]
     flags = [*stated, "--set=scene_id=s", "--pattern={radar_id}_{pass_id}_{patch_id}", "--wait"]
 
     result = sarqa("submit", root, f"--url={service.url}", *flags, "--json")
 
     *done, failed = json_lines(result.stdout)
-    assert [it["ccd"] and it["ccd"]["verdict"] for it in done] == [None, *["ok"] * 4, "radar_issue"]
+    assert ccd_verdicts(done) == [None, *["ok"] * 4, "radar_issue"]
     assert (result.exit_code, failed["status"]) == (1, "failed")
-    told = sarqa("submit", root, f"--url={service.url}", *flags).stdout
-    assert "named_6_7.npy: radar_issue. Coherence is" in told
-    assert "5 done, 1 flagged, 1 failed, 0 refused." in told
+    text = sarqa("submit", root, f"--url={service.url}", *flags).stdout
+    assert "named_6_7.npy: radar_issue. Coherence is" in text
+    assert "5 done, 1 flagged, 1 failed, 0 refused." in text
 
 
-def test_a_manifest_of_detected_images_with_their_ccd_and_of_two_polarizations(service, root):
+def test_a_manifest_can_list_detected_images_with_ccd_and_two_polarizations(service, root):
     rows = ["path;pass_id;patch_id;pixel_type;coherence_path;polarization"]
-    for lap, product in enumerate(FLIGHT, 1):
-        np.save(root / f"{lap}.npy", np.abs(product.image.pixels))
-        np.save(root / f"ccd {lap}.npy", np.full((64, 64), 0.2 if lap == 6 else 0.9))
-        rows.append(f"{lap}.npy;{lap};1;Amplitude;{f'ccd {lap}.npy' * (lap > 2)};")
+    for pass_number, product in enumerate(FLIGHT, 1):
+        np.save(root / f"{pass_number}.npy", np.abs(product.image.pixels))
+        coherence = 0.2 if pass_number == 6 else 0.9
+        np.save(root / f"ccd {pass_number}.npy", np.full((64, 64), coherence))
+        coherence_path = f"ccd {pass_number}.npy" if pass_number > 2 else ""
+        rows.append(f"{pass_number}.npy;{pass_number};1;Amplitude;{coherence_path};")
     write_nisar(root / "both.h5", {"HH": speckle((40, 40)), "HV": speckle((40, 40)) / 10})
-    rows += [f"both.h5;1;2;;;{it}" for it in ("HH", "HV")]
+    rows += [f"both.h5;1;2;;;{polarization}" for polarization in ("HH", "HV")]
     (root / "list.csv").write_text("\n".join(rows), encoding="utf-16")
     stated = FLIGHT.radar.metadata.stated() | {"radar_id": "detected", "scene_id": "s"}
-    flags = [f"--set={key}={it}" for key, it in stated.items()]
+    flags = [f"--set={key}={value}" for key, value in stated.items()]
 
     result = sarqa("submit", root / "list.csv", f"--url={service.url}", *flags, "--wait", "--json")
 
-    *detected, like, cross = json_lines(result.stdout)
-    verdicts = [it["ccd"] and it["ccd"]["verdict"] for it in detected]
-    assert verdicts == [None, None, "ok", "ok", "ok", "radar_issue"]
-    assert like["ner"]["scene_mean_db"] - cross["ner"]["scene_mean_db"] == pytest.approx(20)
+    *detected, co_pol, cross_pol = json_lines(result.stdout)
+    assert ccd_verdicts(detected) == [None, None, "ok", "ok", "ok", "radar_issue"]
+    assert co_pol["ner"]["scene_mean_db"] - cross_pol["ner"]["scene_mean_db"] == pytest.approx(20)
 
 
-def test_a_dry_run_needs_no_service_and_finds_what_one_would(root):
-    good, cut = (FLIGHT.product(lap, 1).write(root) for lap in (1, 2))
-    cut.write_bytes(cut.read_bytes()[:999])
-    nowhere = f"--url=http://127.0.0.1:{free_port()}"
-    result = sarqa("submit", root, "--dry-run", nowhere, "--set=grazing_deg=0,52")
+def test_a_dry_run_finds_errors_and_warnings_without_a_service(root):
+    good, truncated = (FLIGHT.product(pass_number, 1).write(root) for pass_number in (1, 2))
+    truncated.write_bytes(truncated.read_bytes()[:999])
+    unused_url = f"--url=http://127.0.0.1:{free_port()}"
+    result = sarqa("submit", root, "--dry-run", unused_url, "--set=grazing_deg=0,52")
     assert result.exit_code == 1
     assert f"{good}: radar_id sim-1, scene_id survey, patch_id 1, pass_id 1" in result.stdout
     assert "1 ready, 1 refused. Nothing was sent." in result.stdout
-    assert f"{cut}: truncated" in result.stderr
+    assert f"{truncated}: truncated" in result.stderr
     assert "grazing_deg is 0.52, which is unusual. Is it in radians?" in result.stderr
 
 
@@ -104,16 +110,23 @@ def test_submit_says_when_there_is_no_service_or_nothing_to_send(root, tmp_path)
     assert "nothing*: no such file" in sarqa("submit", root / "nothing*", *flags).stderr
 
 
-def test_submit_and_watch_sit_out_an_outage_and_watch_catches_up(tmp_path, root):
-    (sent := root / "sent").mkdir(), (watched := root / "watched").mkdir()
-    FLIGHT.product(1, 1).write(sent), FLIGHT.product(2, 1).write(watched)
-    url = f"--url=http://127.0.0.1:{(port := free_port())}"
-    logs = tmp_path / "submit.log", tmp_path / "watch.log"
+def test_submit_and_watch_retry_during_an_outage_and_watch_posts_new_files(tmp_path, root):
+    sent = root / "sent"
+    watched = root / "watched"
+    sent.mkdir()
+    watched.mkdir()
+    FLIGHT.product(1, 1).write(sent)
+    FLIGHT.product(2, 1).write(watched)
+    port = free_port()
+    url = f"--url=http://127.0.0.1:{port}"
+    submit_log = tmp_path / "submit.log"
+    watch_log = tmp_path / "watch.log"
     with (
-        running(["sarqa", "submit", sent, url, "--patience-s=300"], logs[0]) as submit,
-        running(["sarqa", "watch", watched, url, "--settle-s=0.2"], logs[1]) as watch,
+        running(["sarqa", "submit", sent, url, "--patience-s=300"], submit_log) as submit,
+        running(["sarqa", "watch", watched, url, "--settle-s=0.2"], watch_log) as watch,
     ):
-        logged(submit, logs[0], "trying again"), logged(watch, logs[1], "trying again")
+        logged(submit, submit_log, "trying again")
+        logged(watch, watch_log, "trying again")
         with serving(
             tmp_path, f"--product-root={root}", "--workers=0", f"--port={port}"
         ) as service:
