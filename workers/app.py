@@ -1,6 +1,6 @@
 """The Celery runner. A message only wakes a worker, which then takes jobs from the table.
 
-So the table alone decides their order, and losing or doubling a message does no harm.
+The table alone decides the order of jobs, so a lost or duplicated message does no harm.
 """
 
 import functools
@@ -22,12 +22,13 @@ log = logging.getLogger(__name__)
 _TASK = "sarqa.work"
 _QUEUE = "sarqa"
 _SOCKET_TIMEOUT_S = 5
-_MOST_MESSAGES = 32
-_SHIFT_S = 2.0
-"""A woken worker goes on for this long, which is also how soon it heeds a call to stop."""
-_GRACE_S = 60
+_MAX_MESSAGES = 32
+_WORK_PER_MESSAGE_S = 2.0
+"""After a message, a worker takes jobs for this long. It notices a request to stop only then."""
+_KILL_MARGIN_S = 60
+"""Celery kills a task that has run this much longer than a job's time limit."""
 
-BrokerError = (OperationalError, RedisError, OSError)
+_BROKER_ERRORS = (OperationalError, RedisError, OSError)
 
 
 def celery_app(broker_url: str) -> Celery:
@@ -49,38 +50,39 @@ def celery_app(broker_url: str) -> Celery:
 
 
 def run_worker(broker_url: str, setup: WorkerSetup, size: int) -> None:
-    """Serve jobs until the process is told to stop."""
+    """Run jobs until the process is told to stop."""
     app = celery_app(broker_url)
-    database = functools.cache(setup.start)  # First called after the fork.
-    # With a receiver, however idle, Celery leaves logging and the standard streams alone.
+    database = functools.cache(setup.start)  # It is first called after the fork.
+    # If this signal has a handler, Celery does not change logging or the standard streams.
     signals.setup_logging.connect(lambda **_: None, weak=False)
 
-    # A job ends itself at its limit. This is for a worker that is too frozen to.
-    @app.task(name=_TASK, time_limit=int(setup.limits.timeout_s) + _GRACE_S)
+    # A job normally stops itself at its time limit. Celery's limit is for a frozen worker.
+    @app.task(name=_TASK, time_limit=int(setup.limits.timeout_s) + _KILL_MARGIN_S)
     def work() -> None:
-        end_s = time.monotonic() + _SHIFT_S
+        end_s = time.monotonic() + _WORK_PER_MESSAGE_S
         try:
             run_job(database(), setup.limits, go_on=lambda: time.monotonic() < end_s)
         except OUTAGES as error:
             log.warning("the database failed (%s)", describe(error))
 
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    app.worker_main(["--quiet", "worker", f"--concurrency={size}", f"--hostname={_node()}", *quiet])
+    options = [f"--concurrency={size}", f"--hostname={_node_name()}", *quiet]
+    app.worker_main(["--quiet", "worker", *options])
 
 
 def worker_answers(broker_url: str) -> bool:
-    """Whether a worker on this host answers through the broker."""
+    """Return whether a worker on this host answers through the broker."""
     with celery_app(broker_url) as app:
         try:
             with app.connection_for_write() as connection:
                 connection.ensure_connection(max_retries=0)
-            return bool(app.control.ping([_node()], timeout=_SOCKET_TIMEOUT_S))
-        except BrokerError:
+            return bool(app.control.ping([_node_name()], timeout=_SOCKET_TIMEOUT_S))
+        except _BROKER_ERRORS:
             return False
 
 
 class Dispatcher:
-    """Keeps a message in the broker for each waiting job, up to a few."""
+    """Keeps one message in the broker for each waiting job, up to `_MAX_MESSAGES`."""
 
     def __init__(self, database: Database, broker_url: str) -> None:
         self._database = database
@@ -90,12 +92,12 @@ class Dispatcher:
 
     def step(self) -> bool:
         with self._database.read_autocommit() as tx:
-            wanted = jobs.count_waiting(tx, _MOST_MESSAGES)
+            waiting_jobs = jobs.count_waiting(tx, _MAX_MESSAGES)
         try:
-            if wanted:
-                self._top_up(wanted)
+            if waiting_jobs:
+                self._fill_queue(waiting_jobs)
                 self._reachable = True
-        except BrokerError as error:
+        except _BROKER_ERRORS as error:
             if self._reachable:
                 log.warning("the broker cannot be reached (%s); jobs wait in the database", error)
             self._reachable = False
@@ -103,19 +105,19 @@ class Dispatcher:
             self._connection = self._app.connection_for_write()
         return False
 
-    def _top_up(self, wanted: int) -> None:
+    def _fill_queue(self, waiting_jobs: int) -> None:
         self._connection.ensure_connection(max_retries=0)
         producer = self._app.amqp.Producer(self._connection)
-        for _ in range(wanted - _length(self._connection.default_channel)):
+        for _ in range(waiting_jobs - _queue_length(self._connection.default_channel)):
             self._app.send_task(_TASK, producer=producer)
 
 
-def _length(channel: Any) -> int:
+def _queue_length(channel: Any) -> int:
     try:
         return int(channel.queue_declare(_QUEUE, passive=True).message_count)
     except ChannelError:  # In Redis an empty queue does not exist.
         return 0
 
 
-def _node() -> str:
+def _node_name() -> str:
     return f"sarqa@{socket.gethostname()}"

@@ -18,33 +18,36 @@ from workers.setup import WorkerSetup
 log = logging.getLogger(__name__)
 
 _IDLE_S = 0.1
-_DRAIN_S = 20.0
-_BEAT_S = 1.0
-_FROZEN_BEATS = 20
-_ORPHAN_BEATS = 5
+_STOP_TIMEOUT_S = 20.0
+"""At shutdown, workers have this long to finish their jobs before they are killed."""
+_HEARTBEAT_S = 1.0
+_MAX_MISSED_HEARTBEATS = 20
+"""A worker that misses this many heartbeats in a row counts as frozen."""
+_ORPHAN_EXIT_S = 5.0
+"""A worker exits at most this long after its parent has died."""
 
-# Spawned, since a fork would inherit the service's threads and connections.
+# Workers are spawned, because a fork would inherit the service's threads and connections.
 _SPAWN = multiprocessing.get_context("spawn")
 
 
 @contextmanager
 def local_pool(setup: WorkerSetup, size: int) -> Iterator[None]:
-    """Keep `size` workers alive. Leaving the block lets each finish the job that it has."""
+    """Keep `size` workers alive. At the end of the block, each may finish its current job."""
     workers = [_Worker(setup) for _ in range(size)]
 
-    def replace_the_dead() -> bool:
+    def replace_dead_workers() -> bool:
         for index, worker in enumerate(workers):
-            if not worker.check():
+            if not worker.check_alive():
                 workers[index] = _Worker(setup)
         return False
 
     try:
-        with in_background("worker pool", replace_the_dead, _BEAT_S):
+        with in_background("worker pool", replace_dead_workers, _HEARTBEAT_S):
             yield
     finally:
         for worker in workers:
             worker.process.terminate()
-        deadline = time.monotonic() + _DRAIN_S
+        deadline = time.monotonic() + _STOP_TIMEOUT_S
         for worker in workers:
             worker.process.join(max(deadline - time.monotonic(), 0))
             worker.process.kill()
@@ -53,55 +56,63 @@ def local_pool(setup: WorkerSetup, size: int) -> Iterator[None]:
 
 class _Worker:
     def __init__(self, setup: WorkerSetup) -> None:
-        self._pulse = _SPAWN.RawValue(ctypes.c_long)
-        self._seen = self._missed = 0
-        self.process = _SPAWN.Process(target=_work, args=(setup, self._pulse))
+        self._heartbeats = _SPAWN.RawValue(ctypes.c_long)
+        self._last_heartbeats = 0
+        self._missed_heartbeats = 0
+        self.process = _SPAWN.Process(target=_run_worker, args=(setup, self._heartbeats))
         self.process.start()
 
-    def check(self) -> bool:
-        """Whether it lives. One that has frozen is killed, since it may hold the write lock."""
-        pulse = self._pulse.value
-        self._missed = self._missed + 1 if pulse and pulse == self._seen else 0
-        self._seen = pulse
-        if self._missed == _FROZEN_BEATS:
+    def check_alive(self) -> bool:
+        """Return whether the process is alive. Kill it if frozen, as it may hold the write lock."""
+        heartbeats = self._heartbeats.value
+        # The count stays at zero while the worker is starting.
+        if heartbeats != 0 and heartbeats == self._last_heartbeats:
+            self._missed_heartbeats += 1
+        else:
+            self._missed_heartbeats = 0
+        self._last_heartbeats = heartbeats
+        if self._missed_heartbeats == _MAX_MISSED_HEARTBEATS:
             log.error("worker %s has frozen, and is killed", self.process.pid)
             self.process.kill()
-        if not (alive := self.process.is_alive()):
+        alive = self.process.is_alive()
+        if not alive:
             log.warning("worker %s ended with status %s", self.process.pid, self.process.exitcode)
         return alive
 
 
-def _work(setup: WorkerSetup, pulse: ctypes.c_long) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    stop, terminated = threading.Event(), []
+def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
+    stop = threading.Event()
+    stop_signals: list[int] = []
     # Setting an event in a handler could deadlock with the wait that the signal interrupts.
-    signal.signal(signal.SIGTERM, lambda number, _frame: terminated.append(number))
-    threading.Thread(target=_beat, args=(pulse, stop), daemon=True).start()
+    signal.signal(signal.SIGTERM, lambda number, _frame: stop_signals.append(number))
+    threading.Thread(target=_send_heartbeats, args=(heartbeats, stop), daemon=True).start()
 
     with closing(setup.start()) as database:
 
-        def go_on() -> bool:
-            return not (terminated or stop.is_set())
+        def should_continue() -> bool:
+            return not (stop_signals or stop.is_set())
 
         def step() -> bool:
-            if not go_on():
+            if not should_continue():
                 stop.set()
                 return False
-            with (
-                database.read_autocommit() as tx
-            ):  # Looking first spares an idle SQLite the write lock.
-                owed = jobs.count_waiting(tx, 1)
-            return owed > 0 and run_job(database, setup.limits, go_on=go_on)
+            # Reading first means that an idle worker does not take SQLite's write lock.
+            with database.read_autocommit() as tx:
+                waiting_jobs = jobs.count_waiting(tx, 1)
+            if waiting_jobs == 0:
+                return False
+            return run_job(database, setup.limits, go_on=should_continue)
 
         repeat("worker", step, _IDLE_S, stop)
 
 
-def _beat(pulse: ctypes.c_long, stop: threading.Event) -> None:
-    """Show the parent that this process runs, and do not outlive the parent by much."""
+def _send_heartbeats(heartbeats: ctypes.c_long, stop: threading.Event) -> None:
+    """Show the parent that this process runs, and exit soon after the parent has died."""
     parent = multiprocessing.parent_process()
     while parent and parent.is_alive():
-        pulse.value += 1
-        parent.join(_BEAT_S)
+        heartbeats.value += 1
+        parent.join(_HEARTBEAT_S)
     stop.set()
-    time.sleep(_ORPHAN_BEATS * _BEAT_S)
+    time.sleep(_ORPHAN_EXIT_S)
     os._exit(1)

@@ -1,4 +1,4 @@
-"""One way of logging for every process: a JSON object a line, or plain text on a terminal."""
+"""Sets up logging for every process: one JSON object per line, or plain text on a terminal."""
 
 import json
 import logging
@@ -12,10 +12,10 @@ from typing import Any, Literal, Protocol
 LogFormat = Literal["auto", "json", "text"]
 LogLevel = Literal["debug", "info", "warning", "error"]
 
-_SUBJECT: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("subject", default=())
+_PRODUCT_IDS: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("product_ids", default=())
 
 
-class _Named(Protocol):
+class _HasProductIds(Protocol):
     @property
     def product_id(self) -> str: ...
     @property
@@ -23,34 +23,40 @@ class _Named(Protocol):
 
 
 @contextmanager
-def about(product: _Named) -> Iterator[None]:
-    """Whatever is logged within the block carries the product's ids."""
-    token = _SUBJECT.set((("product_id", product.product_id), ("radar_id", product.radar_id)))
+def about(product: _HasProductIds) -> Iterator[None]:
+    """Add the product's id and its radar's id to everything that is logged within the block."""
+    token = _PRODUCT_IDS.set((("product_id", product.product_id), ("radar_id", product.radar_id)))
     try:
         yield
     finally:
-        _SUBJECT.reset(token)
+        _PRODUCT_IDS.reset(token)
 
 
 def configure_logging(style: LogFormat, level: LogLevel) -> None:
-    """`level` is sarqa's own. Libraries stay at warnings, since some log whole URLs below that."""
+    """Apply `level` to sarqa's own loggers only.
+
+    Libraries stay at the warning level, because some log whole URLs at lower levels.
+    """
     as_json = style == "json" or (style == "auto" and not sys.stderr.isatty())
     handler = logging.StreamHandler()
-    handler.setFormatter(_Json() if as_json else _Text("%(asctime)s %(levelname)s %(message)s"))
+    if as_json:
+        handler.setFormatter(_JsonFormatter())
+    else:
+        handler.setFormatter(_TextFormatter("%(asctime)s %(levelname)s %(message)s"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    logging.raiseExceptions = False  # A log on a full disk has nowhere to complain to.
+    logging.raiseExceptions = False  # On a full disk, a logging error cannot be reported.
     for name in ("service", "workers"):
         logging.getLogger(name).setLevel(level.upper())
     silence_format_libraries()
 
 
 def silence_format_libraries() -> None:
-    """tifffile logs each odd field of a good file, and a bad file gets an error of our own."""
+    """Silence tifffile. It logs odd fields of good files, and sarqa reports bad files itself."""
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
@@ -58,19 +64,23 @@ class _Json(logging.Formatter):
             "logger": record.name,
             "pid": record.process,
             "message": record.getMessage(),
-        } | _fields(record)
+        } | _extra_fields(record)
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
         return json.dumps(entry, default=str)
 
 
-class _Text(logging.Formatter):
+class _TextFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        fields = "".join(f" {name}={value!r}" for name, value in _fields(record).items())
-        # A file's name or content must not forge a line, or drive the terminal.
+        fields = "".join(f" {name}={value!r}" for name, value in _extra_fields(record).items())
         line = super().formatMessage(record)
-        return "".join(it if it.isprintable() else repr(it)[1:-1] for it in line) + fields
+        return _escape_unprintable(line) + fields
 
 
-def _fields(record: logging.LogRecord) -> dict[str, Any]:
-    return dict(_SUBJECT.get()) | getattr(record, "fields", {})
+def _escape_unprintable(text: str) -> str:
+    """Keep a file's name or content from faking a log line or sending codes to the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _extra_fields(record: logging.LogRecord) -> dict[str, Any]:
+    return dict(_PRODUCT_IDS.get()) | getattr(record, "fields", {})

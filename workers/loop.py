@@ -1,4 +1,4 @@
-"""Running a one-step function again and again."""
+"""Loops that call a step function repeatedly."""
 
 import contextvars
 import logging
@@ -11,22 +11,25 @@ from sarqa.store import DatabaseError, describe
 log = logging.getLogger(__name__)
 
 Step = Callable[[], bool]
-"""Does one piece of work, and says whether there may be more at once."""
+"""A step does one piece of work. It returns True if more work may be waiting."""
 
-_AFTER_ERROR_S = 1.0
+_PAUSE_AFTER_ERROR_S = 1.0
 
 
 def repeat(name: str, step: Step, idle_s: float, stop: threading.Event, busy_s: float = 0) -> None:
-    """An error must not end the loop: what the step left undone is still in the database."""
+    """Call `step` until `stop` is set. Pause for `busy_s` after True, and `idle_s` after False.
+
+    An error does not end the loop, because the unfinished work is still in the database.
+    """
     while not stop.is_set():
         try:
             pause_s = busy_s if step() else idle_s
         except DatabaseError as error:
             log.warning("%s: the database failed (%s); trying again", name, describe(error))
-            pause_s = _AFTER_ERROR_S
+            pause_s = _PAUSE_AFTER_ERROR_S
         except Exception:
             log.exception("%s failed; trying again", name)
-            pause_s = _AFTER_ERROR_S
+            pause_s = _PAUSE_AFTER_ERROR_S
         stop.wait(pause_s)
 
 
@@ -34,11 +37,12 @@ def repeat(name: str, step: Step, idle_s: float, stop: threading.Event, busy_s: 
 def in_background(
     name: str, step: Step, idle_s: float, *, busy_s: float = 0, wait_first: bool = False
 ) -> Iterator[None]:
-    """Repeat a step in a thread. Leaving the block lets the step under way finish."""
+    """Repeat a step in a thread. At the end of the block, wait for the current step to finish."""
     stop = threading.Event()
 
     def run() -> None:
-        stop.wait(idle_s if wait_first else 0)
+        if wait_first:
+            stop.wait(idle_s)
         repeat(name, step, idle_s, stop, busy_s)
 
     thread = threading.Thread(

@@ -1,4 +1,4 @@
-"""What a worker process is told, and how it prepares itself."""
+"""The settings of a worker process, and the steps that it takes when it starts."""
 
 import ctypes
 import gc
@@ -9,9 +9,14 @@ from sarqa.store import Database
 from workers.limits import JobLimits
 from workers.logs import LogFormat, LogLevel, configure_logging
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_REUSED_BYTES = 40 << 20
-_KEPT_BYTES = 128 << 20
+# These are glibc's numbers for two parameters of `mallopt`.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+
+_MMAP_THRESHOLD_BYTES = 40 << 20
+"""A smaller buffer comes from the heap, where its memory can be reused."""
+_TRIM_THRESHOLD_BYTES = 128 << 20
+"""The heap keeps up to this much free memory."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,16 +27,21 @@ class WorkerSetup:
     log_level: LogLevel
 
     def start(self) -> Database:
-        """Call it in the worker's own process."""
+        """Prepare the current process as a worker, and open its database."""
         configure_logging(self.log_format, self.log_level)
         _reuse_buffers()
-        gc.freeze()  # The libraries' million objects need not be searched for garbage again.
+        # The libraries have made about a million objects, which the collector need not scan again.
+        gc.freeze()
         return Database(self.database_url)
 
 
 def _reuse_buffers() -> None:
-    """glibc hands each image's memory back, and getting it again costs as much as reading it."""
+    """Make glibc keep freed memory for the next image.
+
+    By default it returns an image's memory to the system. Getting that memory again takes as
+    long as reading the image.
+    """
     with suppress(AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, _REUSED_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, _MMAP_THRESHOLD_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, _TRIM_THRESHOLD_BYTES)

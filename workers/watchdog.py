@@ -1,4 +1,7 @@
-"""Ending a worker that a product has hung. Nothing else frees a thread from a dead file server."""
+"""Ends a worker process that hangs on a product, or that runs over its time limit.
+
+Ending the process is the only way to free a thread that waits for a dead file server.
+"""
 
 import logging
 import os
@@ -8,47 +11,66 @@ from collections.abc import Callable
 
 log = logging.getLogger(__name__)
 
-_IDLE_BEATS = 4
+_MAX_IDLE_CHECKS = 4
+"""A thread counts as hung once it has used no CPU time for this many checks in a row."""
 
 
 class Watchdog:
-    """Watches the thread that made it, within a `with` block. Another calls `check` each beat."""
+    """Watches the thread that created it, for the length of a `with` block.
 
-    def __init__(self, beat_s: float, timeout_s: float, report: Callable[[str], None]) -> None:
-        self._beat_s, self._timeout_s, self._report = beat_s, timeout_s, report
-        self._cpu_s = _cpu_clock()
+    Another thread must call `check` every `interval_s` seconds.
+    """
+
+    def __init__(self, interval_s: float, timeout_s: float, report: Callable[[str], None]) -> None:
+        self._interval_s = interval_s
+        self._timeout_s = timeout_s
+        self._report = report
+        self._read_cpu_s = _thread_cpu_clock()
         self._watching = False
-        self._beats = self._idle_beats = 0
-        self._used_s = 0.0
+        self._checks = 0
+        self._idle_checks = 0
+        self._last_cpu_s = 0.0
 
     def __enter__(self) -> None:
-        self._watching, self._beats, self._idle_beats = True, 0, 0
+        self._watching = True
+        self._checks = 0
+        self._idle_checks = 0
 
     def __exit__(self, *_exception: object) -> None:
         self._watching = False
 
     def check(self) -> None:
-        """Beats are counted, and not seconds, so that a pause of the whole host is no hang."""
+        """End the process if the thread hangs or is over its time limit.
+
+        Time is counted in checks, so that a pause of the whole host does not look like a hang.
+        """
         if not self._watching:
             return
-        used_s, self._beats = self._cpu_s(), self._beats + 1
-        self._idle_beats = self._idle_beats + 1 if used_s == self._used_s else 0
-        self._used_s = used_s
-        if self._idle_beats >= _IDLE_BEATS:
-            self._end(f"hung for {self._idle_beats * self._beat_s:.0f} seconds")
-        elif self._beats * self._beat_s >= self._timeout_s:
-            self._end(f"ran over the limit of {self._timeout_s:g} seconds")
+        cpu_s = self._read_cpu_s()
+        self._checks += 1
+        if cpu_s == self._last_cpu_s:
+            self._idle_checks += 1
+        else:
+            self._idle_checks = 0
+        self._last_cpu_s = cpu_s
+        if self._idle_checks >= _MAX_IDLE_CHECKS:
+            self._end_process(f"hung for {self._idle_checks * self._interval_s:.0f} seconds")
+        elif self._checks * self._interval_s >= self._timeout_s:
+            self._end_process(f"ran over the limit of {self._timeout_s:g} seconds")
 
-    def _end(self, how: str) -> None:
+    def _end_process(self, reason: str) -> None:
         try:
-            log.error("this worker %s, and ends", how)
-            self._report(how)
+            log.error("this worker %s, and ends", reason)
+            self._report(reason)
         finally:
             os._exit(1)
 
 
-def _cpu_clock() -> Callable[[], float]:
-    """This thread's. Where there is none, as on macOS, only the time limit holds."""
+def _thread_cpu_clock() -> Callable[[], float]:
+    """Return a function that reads the CPU time of the current thread, in seconds.
+
+    Some systems, such as macOS, have no such clock. There, only the time limit applies.
+    """
     if not hasattr(time, "pthread_getcpuclockid"):
         return time.monotonic
     clock = time.pthread_getcpuclockid(threading.get_ident())

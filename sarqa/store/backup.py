@@ -1,4 +1,4 @@
-"""Backups. Whatever the database, a backup is one SQLite file, and restores into either kind."""
+"""Backups. A backup is always one SQLite file. It can be restored to SQLite or PostgreSQL."""
 
 import os
 import shutil
@@ -14,7 +14,7 @@ from sarqa.store.database import Database, Transaction, sqlite_url
 from sarqa.store.migrate import migrate
 from sarqa.store.tables import product_roots, public_url, schema
 
-_ROWS_AT_ONCE = 2000
+_BATCH_ROWS = 2000
 
 
 class BackupError(Exception):
@@ -22,12 +22,12 @@ class BackupError(Exception):
 
 
 def back_up(database: Database, file: Path) -> None:
-    """Write one moment's state, while the service runs. The file appears only once it is whole."""
+    """Write a snapshot, even while the service runs. The file appears only when it is complete."""
     if os.path.lexists(file):
         raise BackupError("it exists already")
-    with _scratch(file.parent) as partial:
+    with _private_temporary_file(file.parent) as partial:
         if database.engine.dialect.name == "sqlite":
-            # Copying pages is quick, which matters because it holds writers up.
+            # Copying pages is quick, which matters because writers wait for the copy.
             with database.read() as tx, closing(sqlite3.connect(partial)) as copy:
                 source = tx.connection.driver_connection
                 assert isinstance(source, sqlite3.Connection)
@@ -35,47 +35,54 @@ def back_up(database: Database, file: Path) -> None:
         else:
             with closing(Database(sqlite_url(partial))) as backup:
                 migrate(backup)
-                _copy(database, backup)
+                _copy_tables(database, backup)
         partial.rename(file)
 
 
 def restore(file: Path, database: Database) -> None:
-    """Into a database that holds nothing yet. A backup of an earlier version is upgraded."""
-    with _scratch() as working:
-        shutil.copyfile(file, working)
-        with closing(Database(sqlite_url(working))) as backup:
+    """Restore a backup into an empty database. A backup of an earlier version is upgraded."""
+    with _private_temporary_file() as working_copy:
+        shutil.copyfile(file, working_copy)
+        with closing(Database(sqlite_url(working_copy))) as backup:
             if not inspect(backup.engine).has_table(product_roots.name):
                 raise BackupError("it is not a backup of sarqa")
             migrate(backup)
-            _copy(backup, database)
+            _copy_tables(backup, database)
 
 
 @contextmanager
-def _scratch(folder: Path | None = None) -> Iterator[Path]:
-    """For its owner's eyes only, since a database holds the webhooks' secrets."""
+def _private_temporary_file(folder: Path | None = None) -> Iterator[Path]:
+    """Yield a file that only its owner can read, because a database holds webhook secrets."""
     with tempfile.TemporaryDirectory(prefix=".sarqa-", dir=folder) as name:
-        (file := Path(name, "backup.db")).touch(mode=0o600)
+        file = Path(name, "backup.db")
+        file.touch(mode=0o600)
         yield file
 
 
-def _copy(source: Database, target: Database) -> None:
-    with source.read() as reading, target.write() as writing:
-        for table in (product_roots, public_url):  # All that an unused service has written.
-            writing.execute(table.delete())
-        if used := [
-            it.name for it in schema.sorted_tables if writing.execute(select(it).limit(1)).first()
-        ]:
-            raise BackupError(f"the database is not empty: it has {', '.join(used)}")
+def _copy_tables(source: Database, target: Database) -> None:
+    with source.read() as source_tx, target.write() as target_tx:
+        # A service fills these two tables when it starts, even if it is never used.
+        for table in (product_roots, public_url):
+            target_tx.execute(table.delete())
+        non_empty = [table.name for table in schema.sorted_tables if _has_rows(target_tx, table)]
+        if non_empty:
+            raise BackupError(f"the database is not empty: it has {', '.join(non_empty)}")
         for table in schema.sorted_tables:
-            query = select(table).execution_options(yield_per=_ROWS_AT_ONCE)
-            for rows in reading.execute(query).mappings().partitions():
-                writing.execute(insert(table), [dict(row) for row in rows])
-            _continue_ids(writing, table)
-        if writing.dialect.name == "postgresql":  # Or it plans as if the tables were still empty.
-            writing.exec_driver_sql(f"ANALYZE {', '.join(schema.tables)}")
+            query = select(table).execution_options(yield_per=_BATCH_ROWS)
+            for rows in source_tx.execute(query).mappings().partitions():
+                target_tx.execute(insert(table), [dict(row) for row in rows])
+            _advance_id_sequence(target_tx, table)
+        if target_tx.dialect.name == "postgresql":
+            # Without new statistics, PostgreSQL plans queries as if the tables were still empty.
+            target_tx.exec_driver_sql(f"ANALYZE {', '.join(schema.tables)}")
 
 
-def _continue_ids(tx: Transaction, table: Table) -> None:
+def _has_rows(tx: Transaction, table: Table) -> bool:
+    return tx.execute(select(table).limit(1)).first() is not None
+
+
+def _advance_id_sequence(tx: Transaction, table: Table) -> None:
+    """Make PostgreSQL number new rows after the highest id that was copied."""
     if tx.dialect.name == "postgresql" and "id" in table.c:
         sequence: ColumnElement[str] = func.pg_get_serial_sequence(table.name, "id")
         tx.execute(select(func.setval(sequence, func.max(table.c.id))))

@@ -36,15 +36,16 @@ from sqlalchemy.exc import (
 Transaction = Connection
 DatabaseError = DBAPIError
 OUTAGES = (OperationalError, InterfaceError, InternalError)
-"""The errors that pass: the database is away, full or busy. Any other is a bug."""
+"""These errors are temporary: the database is unreachable, full or busy. Any other is a bug."""
 
 _BUSY_TIMEOUT_S = 60
-_POLLS, _POLL_S = 400, 0.0004
+_LOCK_POLLS = 400
+_LOCK_POLL_INTERVAL_S = 0.0004
 _PRAGMAS = ("synchronous=FULL", "foreign_keys=ON", f"journal_size_limit={8 << 20}")
-_PING_AFTER_S = 0.5
+_PING_AFTER_IDLE_S = 0.5
 _IDLE_IN_TRANSACTION_S = 20
 """PostgreSQL takes the locks of a frozen process away after this long."""
-_NOTICE_A_DEAD_HOST = {
+_DEAD_HOST_TIMEOUTS = {
     "connect_timeout": 5,
     "keepalives_idle": 10,
     "keepalives_interval": 3,
@@ -54,35 +55,37 @@ _NOTICE_A_DEAD_HOST = {
 
 
 class Database:
-    """Make one in each process, after any fork."""
+    """A pool of connections. Create one in each process, after any fork."""
 
     def __init__(self, url: str) -> None:
         parsed = parse_url(url)
-        sqlite_file = parsed.drivername == "sqlite"
-        self.engine = _sqlite_engine(parsed) if sqlite_file else _postgresql_engine(parsed)
+        if parsed.drivername == "sqlite":
+            self.engine = _sqlite_engine(parsed)
+            self._reader = self.engine
+            self._autocommit_reader = self.engine
+        else:
+            self.engine = _postgresql_engine(parsed)
+            self._reader = self.engine.execution_options(isolation_level="REPEATABLE READ")
+            self._autocommit_reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self._writer = self.engine.execution_options(writing=True)
-        self._reader, self._autocommit_reader = (
-            self.engine if sqlite_file else self.engine.execution_options(isolation_level=level)
-            for level in ("REPEATABLE READ", "AUTOCOMMIT")
-        )
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
-        """One consistent view. Keep it short: on SQLite it can hold writers up."""
+        """Read from one consistent snapshot. Keep it short, since on SQLite writers may wait."""
         with self._reader.begin() as transaction:
             yield transaction
 
     @contextmanager
     def read_autocommit(self) -> Iterator[Transaction]:
-        """For reads that need not agree with each other. It spares PostgreSQL two round trips."""
+        """Read without a consistent snapshot. On PostgreSQL this saves two round trips."""
         with self._autocommit_reader.begin() as transaction:
             yield transaction
 
     @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Transaction]:
-        """Commits on success and rolls back on an exception.
+        """Commit on success, and roll back on an exception.
 
-        What is not `durable` may be undone, as a whole, if the database's host loses power.
+        If `durable` is false, the whole transaction may be lost if the database's host loses power.
         """
         with self._writer.begin() as transaction:
             if not durable and transaction.dialect.name == "postgresql":
@@ -94,7 +97,7 @@ class Database:
 
 
 def parse_url(url: str) -> URL:
-    """Raises `ValueError` unless the URL names a SQLite file or a PostgreSQL database."""
+    """Parse a URL. Raise `ValueError` unless it names a SQLite file or a PostgreSQL database."""
     try:
         parsed = make_url(url)
     except (ArgumentError, ValueError):
@@ -112,7 +115,7 @@ def sqlite_url(file: Path) -> str:
 
 
 def describe(error: DatabaseError) -> str:
-    """The driver's own first line, without the statement and its parameters."""
+    """Return the first line of the driver's message, without the statement and its parameters."""
     return str(error.orig).strip().partition("\n")[0]
 
 
@@ -122,49 +125,54 @@ def now() -> datetime:
 
 @functools.lru_cache
 def limited(query: Select[*tuple[Any, ...]], rows: int) -> Select[*tuple[Any, ...]]:
-    """With a parameter for the limit, PostgreSQL would plan the query anew each time."""
+    """Add a literal LIMIT. With a bound parameter, PostgreSQL would plan the query every time."""
     return query.limit(literal_column(f"{rows:d}"))
 
 
 def adding(tx: Transaction, table: Table) -> Insert:
-    """An INSERT that passes over the rows that are there already."""
+    """Return an INSERT that skips the rows that exist already."""
     return _upsert(tx.dialect.name, table, None)
 
 
 def replacing(tx: Transaction, table: Table, *key: str) -> Insert:
-    """An INSERT that overwrites the row with the same key, by default the primary one."""
+    """Return an INSERT that overwrites the row with the same key (by default, the primary key)."""
     return _upsert(tx.dialect.name, table, key or tuple(table.primary_key.columns.keys()))
 
 
 @functools.cache
 def _upsert(dialect: str, table: Table, key: tuple[str, ...] | None) -> Insert:
-    statement: Any = (sqlite if dialect == "sqlite" else postgresql).insert(table)
+    statement: Any = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
     if key is None:
         return cast(Insert, statement.on_conflict_do_nothing())
-    rest = {it.name: it for it in statement.excluded if it.name not in ("id", *key)}
-    return cast(Insert, statement.on_conflict_do_update(index_elements=key, set_=rest))
+    unchanged = ("id", *key)
+    updates = {column.name: column for column in statement.excluded if column.name not in unchanged}
+    return cast(Insert, statement.on_conflict_do_update(index_elements=key, set_=updates))
 
 
 def lock_service(tx: Transaction) -> None:
-    """For a change that no radar's lock covers. On SQLite every writer has the whole database."""
+    """Take the service-wide lock, for a change that no radar's lock covers.
+
+    SQLite needs no such lock, because every writer there locks the whole database.
+    """
     if tx.dialect.name == "postgresql":
         tx.execute(select(func.pg_advisory_xact_lock(int.from_bytes(b"sarqa"))))
 
 
 def wal_is_safe(version: tuple[int, ...]) -> bool:
-    """Whether a SQLite has the fix for the race that can corrupt a write-ahead log."""
+    """Return whether a SQLite version has the fix for a race that corrupts the write-ahead log."""
     return (
         version >= (3, 51, 3) or (3, 50, 7) <= version < (3, 51) or (3, 44, 6) <= version < (3, 45)
     )
 
 
 def _postgresql_engine(url: URL) -> Engine:
+    timeouts = {key: value for key, value in _DEAD_HOST_TIMEOUTS.items() if key not in url.query}
     engine = create_engine(
         url,
         pool_use_lifo=True,
         max_overflow=-1,
         hide_parameters=True,
-        connect_args={key: it for key, it in _NOTICE_A_DEAD_HOST.items() if key not in url.query},
+        connect_args=timeouts,
     )
 
     @event.listens_for(engine, "connect")
@@ -174,9 +182,10 @@ def _postgresql_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "checkout")
     def ping_if_idle(connection: Any, record: Any, _proxy: Any) -> None:
-        """The server may have been restarted. A busy connection would have noticed."""
-        used_s, record.info["used_s"] = record.info.get("used_s"), time.monotonic()
-        if used_s is not None and time.monotonic() - used_s > _PING_AFTER_S:
+        """Test a connection that has been idle, because the server may have restarted meanwhile."""
+        last_used_s = record.info.get("used_s")
+        record.info["used_s"] = time.monotonic()
+        if last_used_s is not None and time.monotonic() - last_used_s > _PING_AFTER_IDLE_S:
             try:
                 engine.dialect.do_ping(connection)
             except connection.Error as error:
@@ -195,33 +204,38 @@ def _sqlite_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: Any) -> None:
-        # A journal that stays makes each commit cheaper than one that is made and deleted.
+        # PERSIST keeps the journal file, which is cheaper than creating it for each commit.
         journal = "WAL" if wal_is_safe(sqlite3.sqlite_version_info) else "PERSIST"
         for pragma in (f"journal_mode={journal}", *_PRAGMAS):
             connection.execute(f"PRAGMA {pragma}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        # A transaction that asks for the write lock halfway fails at once instead of waiting.
         writing = connection.get_execution_options().get("writing")
         driver = cast(sqlite3.Connection, connection.connection.driver_connection)
-        if not writing:
+        if writing:
+            # Take the write lock now. Asking for it halfway fails at once instead of waiting.
+            if not _poll_for_lock(driver, "BEGIN IMMEDIATE"):
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        else:
             driver.execute("BEGIN")
-        if not _soon(driver, "BEGIN IMMEDIATE" if writing else "PRAGMA schema_version") and writing:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            _poll_for_lock(driver, "PRAGMA schema_version")  # This read takes the read lock.
 
     return engine
 
 
-def _soon(connection: sqlite3.Connection, locking: str) -> bool:
-    """Try for a lock often and briefly. SQLite's own pauses last longer than a transaction."""
+def _poll_for_lock(connection: sqlite3.Connection, statement: str) -> bool:
+    """Retry a statement that takes a lock, at short intervals. Return whether it succeeded.
+
+    SQLite's own pauses between retries last longer than a whole transaction.
+    """
     connection.execute("PRAGMA busy_timeout=0")
     try:
-        for _ in range(_POLLS):
+        for _ in range(_LOCK_POLLS):
             with suppress(sqlite3.DatabaseError):
-                connection.execute(locking).fetchall()
+                connection.execute(statement).fetchall()
                 return True
-            time.sleep(_POLL_S)
+            time.sleep(_LOCK_POLL_INTERVAL_S)
         return False
     finally:
         connection.execute(f"PRAGMA busy_timeout={1000 * _BUSY_TIMEOUT_S}")

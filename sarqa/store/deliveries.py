@@ -1,11 +1,11 @@
-"""What has become of a receiver's messages, and sending them again."""
+"""The delivery status of a receiver's messages, and sending them again."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any, Literal
 
-from sqlalchemy import Row, select, update
+from sqlalchemy import ColumnElement, Row, select, update
 
 from sarqa.store.database import Transaction, now
 from sarqa.store.outbox import REFRESH
@@ -13,7 +13,7 @@ from sarqa.store.paging import Page, page
 from sarqa.store.tables import alerts, delivery_attempts, outbox, webhooks
 
 _ATTEMPTS_SHOWN = 10
-_ALL = (
+_DELIVERIES = (
     select(*outbox.c["id", "message_id", "type", "created_at", "due_at", "sent_at"])
     .add_columns(alerts.c.alert_id)
     .select_from(outbox.outerjoin(alerts))
@@ -36,36 +36,56 @@ class Delivery:
     created_at: datetime
     next_attempt_at: datetime | None
     attempts: list[Attempt]
-    """The latest ten, latest first."""
+    """These are the last ten attempts, newest first."""
 
 
 def get(tx: Transaction, key: int) -> Delivery:
-    return _delivery(tx, tx.execute(_ALL.where(outbox.c.id == key)).one())
+    return _read_delivery(tx, tx.execute(_DELIVERIES.where(outbox.c.id == key)).one())
 
 
 def search(tx: Transaction, webhook: int, *, cursor: str | None, limit: int) -> Page[Delivery]:
-    own = _ALL.where(outbox.c.webhook == webhook)
-    return page(tx, own, partial(_delivery, tx), cursor=cursor, limit=limit, newest_first=True)
+    query = _DELIVERIES.where(outbox.c.webhook == webhook)
+    make_item = partial(_read_delivery, tx)
+    return page(tx, query, make_item, cursor=cursor, limit=limit, newest_first=True)
 
 
 def replay(tx: Transaction, webhook: int, message_id: str | None) -> int:
-    """Make one message due now, or else every alert's that was not taken. Returns how many."""
-    untaken = outbox.c.sent_at.is_(None) & outbox.c.alert.is_not(None)
-    chosen = untaken if message_id is None else outbox.c.message_id == message_id
+    """Make messages due now, and return how many.
+
+    With a `message_id`, only that message is chosen. Without one, every message about an alert
+    that the receiver has not accepted is chosen.
+    """
+    chosen: ColumnElement[bool]
+    if message_id is None:
+        chosen = outbox.c.sent_at.is_(None) & outbox.c.alert.is_not(None)
+    else:
+        chosen = outbox.c.message_id == message_id
     tx.execute(update(webhooks).where(webhooks.c.id == webhook), {"resting_until": None})
-    due = update(outbox).where(outbox.c.webhook == webhook, chosen)
-    return tx.execute(due, {"due_at": now(), "sent_at": None}).rowcount
+    statement = update(outbox).where(outbox.c.webhook == webhook, chosen)
+    return tx.execute(statement, {"due_at": now(), "sent_at": None}).rowcount
 
 
-def _delivery(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Delivery:
-    own = select(*delivery_attempts.c["at", "error"]).where(delivery_attempts.c.message == row.id)
-    latest = own.order_by(delivery_attempts.c.id.desc()).limit(_ATTEMPTS_SHOWN)
+def _read_delivery(tx: Transaction, row: Row[*tuple[Any, ...]]) -> Delivery:
+    latest_attempts = (
+        select(*delivery_attempts.c["at", "error"])
+        .where(delivery_attempts.c.message == row.id)
+        .order_by(delivery_attempts.c.id.desc())
+        .limit(_ATTEMPTS_SHOWN)
+    )
     return Delivery(
         message_id=row.message_id,
         type=row.type,
         alert_id=row.alert_id,
-        status="sent" if row.sent_at else "pending" if row.due_at else "failed",
+        status=_status(row),
         created_at=row.created_at,
         next_attempt_at=row.due_at,
-        attempts=[Attempt(*attempt) for attempt in tx.execute(latest)],
+        attempts=[Attempt(*attempt) for attempt in tx.execute(latest_attempts)],
     )
+
+
+def _status(row: Row[*tuple[Any, ...]]) -> Literal["sent", "pending", "failed"]:
+    if row.sent_at:
+        return "sent"
+    if row.due_at:
+        return "pending"
+    return "failed"

@@ -1,7 +1,7 @@
-"""Messages owed to webhooks, written in the transaction that changes their alert.
+"""The queue of messages for webhooks. Each is added in the transaction that changes its alert.
 
-A message's body is filled in when it is first sent and never changes after that. So one that
-waits a little tells of every product that has joined its alert in the meantime.
+A message's body is written when it is first sent, and never changes after that. A message that
+waits a little therefore includes every product that has joined its alert in the meantime.
 """
 
 import functools
@@ -32,11 +32,13 @@ from sarqa.store.products import storable
 from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
 from sarqa.store.webhooks import Filters, Format
 
-TEST, REFRESH = "webhook.test", "refresh"
-"""Messages about no one alert. A refresh lists all that fire, and is neither retried nor kept."""
+# These two types of message do not belong to a single alert.
+TEST = "webhook.test"
+REFRESH = "refresh"
+"""A refresh lists all the firing alerts. It is not retried, and is deleted after one attempt."""
 
-_MOST_REFRESHED = 1000
-_WITH_RECEIVER = select(
+_MAX_ALERTS_PER_REFRESH = 1000
+_MESSAGES_WITH_RECEIVER = select(
     outbox,
     *webhooks.c[
         "webhook_id", "url", "format", "filters", "secret", "former_secret", "former_secret_until"
@@ -53,79 +55,95 @@ class Message:
     url: str
     format: Format
     secrets: tuple[str, ...]
-    """The current one, and for a while after a rotation the one before."""
+    """This holds the current secret and, for a while after a rotation, the previous one."""
     body: str
     attempt: int
     created_at: datetime
 
 
-def post(tx: Transaction, alert: int, standing: AlertStatus, event: str, delay: timedelta) -> None:
-    """Owe a message to each receiver that wants it, unless one that is owed will do as well."""
-    covering = (
-        outbox.c.due_at.is_not(None) if event == "alert.reminder" else outbox.c.body.is_(None)
+def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: timedelta) -> None:
+    """Queue a message for each receiver whose filters match the alert.
+
+    A receiver is skipped if a queued message about the alert already carries the news. Any
+    pending message can replace a reminder. Other events need one whose body is not yet written.
+    """
+    if event == "alert.reminder":
+        carries_news = outbox.c.due_at.is_not(None)
+    else:
+        carries_news = outbox.c.body.is_(None)
+    already_queued = exists().where(
+        outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, carries_news
     )
-    covered = exists().where(outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, covering)
-    receivers = select(webhooks.c.id, webhooks.c.filters).where(~covered)
+    receivers = select(webhooks.c.id, webhooks.c.filters).where(~already_queued)
     for webhook, filters in tx.execute(receivers.with_for_update(read=True, key_share=True)).all():
-        if Filters(**filters).admit(standing.kind, standing.radar_id):
-            _add(tx, webhook, event, alert=alert, due_at=now() + delay)
+        if Filters(**filters).matches(status.kind, status.radar_id):
+            _insert_message(tx, webhook, event, alert=alert, due_at=now() + delay)
 
 
 def post_refreshes(tx: Transaction) -> None:
-    covered = exists().where(
+    """Queue a refresh for each Alertmanager receiver that has none pending."""
+    already_queued = exists().where(
         outbox.c.webhook == webhooks.c.id, outbox.c.due_at.is_not(None), outbox.c.type == REFRESH
     )
-    forgetful = select(webhooks.c.id).where(webhooks.c.format == "alertmanager", ~covered)
-    for webhook in tx.scalars(forgetful.with_for_update(read=True, key_share=True)).all():
-        _add(tx, webhook, REFRESH, due_at=now())
+    receivers = select(webhooks.c.id).where(webhooks.c.format == "alertmanager", ~already_queued)
+    for webhook in tx.scalars(receivers.with_for_update(read=True, key_share=True)).all():
+        _insert_message(tx, webhook, REFRESH, due_at=now())
 
 
-def test_message(tx: Transaction, webhook: int) -> Message:
-    """For the caller to send, once."""
+def create_test_message(tx: Transaction, webhook: int) -> Message:
+    """Store and return a test message. It is not queued, so the caller must send it, once."""
     summary = "This is a test of sarqa's alerts. Nothing is wrong."
-    body = _envelope(TEST, now(), {"title": "Test message", "summary": summary})
-    key = _add(tx, webhook, TEST, body=body)
-    return _message(tx.execute(_WITH_RECEIVER.where(outbox.c.id == key)).one(), body)
+    body = _encode_body(TEST, now(), {"title": "Test message", "summary": summary})
+    key = _insert_message(tx, webhook, TEST, body=body)
+    row = tx.execute(_MESSAGES_WITH_RECEIVER.where(outbox.c.id == key)).one()
+    return _message_from_row(row, body)
 
 
 def drop_unwritten(tx: Transaction, alert: int) -> None:
-    """Those that can wait: not the news that it fires."""
-    minor = outbox.c.type.in_(["alert.updated", "alert.reminder"])
-    tx.execute(delete(outbox).where(outbox.c.alert == alert, outbox.c.body.is_(None), minor))
+    """Delete an alert's updates and reminders that have no body yet. Keep its other messages."""
+    update_or_reminder = outbox.c.type.in_(["alert.updated", "alert.reminder"])
+    tx.execute(
+        delete(outbox).where(outbox.c.alert == alert, outbox.c.body.is_(None), update_or_reminder)
+    )
 
 
 def seal(tx: Transaction, alert: int) -> None:
-    """Before an alert changes state: write its waiting messages, and drop mere updates."""
+    """Write the bodies of an alert's waiting messages. Call this before the alert changes state.
+
+    Updates and reminders that have no body yet are deleted instead.
+    """
     drop_unwritten(tx, alert)
     unwritten = outbox.c.alert == alert, outbox.c.body.is_(None)
     for row in tx.execute(select(outbox).where(*unwritten)).all():
-        tx.execute(
-            update(outbox).where(outbox.c.id == row.id), {"body": _body(tx, alert, row.type)}
-        )
+        body = _alert_body(tx, alert, row.type)
+        tx.execute(update(outbox).where(outbox.c.id == row.id), {"body": body})
 
 
 def any_due(tx: Transaction) -> bool:
-    return tx.execute(_due(), {"now": now()}).first() is not None
+    return tx.execute(_next_due_query(), {"now": now()}).first() is not None
 
 
 def claim(tx: Transaction, lease: timedelta) -> Message | None:
-    if (candidate := tx.execute(_due(), {"now": now()}).first()) is None:
+    """Reserve the next due message for the length of `lease`, and write its body if it has none."""
+    candidate = tx.execute(_next_due_query(), {"now": now()}).first()
+    if candidate is None:
         return None
     if candidate.alert:
         alerts.lock(tx, candidate.alert)
     else:
         lock_service(tx)
     # Another service may have taken it while this one waited for the lock.
-    again = _due().where(outbox.c.id == candidate.id)
-    if (row := tx.execute(again, {"now": now()}).first()) is None:
+    still_due = _next_due_query().where(outbox.c.id == candidate.id)
+    row = tx.execute(still_due, {"now": now()}).first()
+    if row is None:
         return None
     if row.type == REFRESH:
-        body = _firing(tx, Filters(**row.filters))
+        body = _refresh_body(tx, Filters(**row.filters))
     else:
-        body = row.body or _body(tx, row.alert, row.type)
+        body = row.body or _alert_body(tx, row.alert, row.type)
     leased = {"body": body, "attempt": row.attempt + 1, "leased_until": now() + lease}
     tx.execute(update(outbox).where(outbox.c.id == row.id), leased)
-    return _message(row, body)
+    return _message_from_row(row, body)
 
 
 def record_attempt(
@@ -134,46 +152,52 @@ def record_attempt(
     *,
     error: str | None = None,
     retry_at: datetime | None = None,
-    rest: bool = False,
+    pause_receiver: bool = False,
 ) -> None:
-    """Without an error the message is sent. With one and no `retry_at`, it is given up.
+    """Record the result of one attempt to send a message.
 
-    With `rest`, the receiver's other messages wait until `retry_at` too.
+    Without an `error`, the message is marked sent. With an `error` and no `retry_at`, it is given
+    up. With `pause_receiver`, the receiver's other messages also wait until `retry_at`.
     """
     outcome = {"leased_until": None, "due_at": retry_at, "sent_at": None if error else now()}
-    own = outbox.c.message_id == message.message_id, outbox.c.sent_at.is_(None)
-    if tx.execute(update(outbox).where(*own), outcome).rowcount:
-        attempt = {"message": message.id, "at": now(), "error": error and storable(error)}
-        tx.execute(insert(delivery_attempts), attempt)
-        receiver = {"last_error": attempt["error"], "resting_until": retry_at if rest else None}
+    still_unsent = outbox.c.message_id == message.message_id, outbox.c.sent_at.is_(None)
+    if tx.execute(update(outbox).where(*still_unsent), outcome).rowcount:
+        if error:
+            error = storable(error)
+        tx.execute(insert(delivery_attempts), {"message": message.id, "at": now(), "error": error})
+        receiver = {"last_error": error, "resting_until": retry_at if pause_receiver else None}
         tx.execute(update(webhooks).where(webhooks.c.webhook_id == message.webhook_id), receiver)
     if message.type == REFRESH:
         tx.execute(delete(outbox).where(outbox.c.message_id == message.message_id))
 
 
 def count_owed(tx: Transaction) -> int:
-    owed = select(func.count()).where(outbox.c.due_at.is_not(None))
-    return tx.execute(owed).scalar_one()
+    pending = select(func.count()).where(outbox.c.due_at.is_not(None))
+    return tx.execute(pending).scalar_one()
 
 
 @functools.cache
-def _due() -> Select[*tuple[Any, ...]]:
-    """A receiver gets one message at a time, and those of one alert in order."""
-    at, other = bindparam("now", type_=UtcTime), outbox.alias()
-    in_the_way = exists().where(
+def _next_due_query() -> Select[*tuple[Any, ...]]:
+    """Return the query for the next message to send.
+
+    A receiver gets one message at a time, and gets the messages of one alert in order.
+    """
+    current_time = bindparam("now", type_=UtcTime)
+    other = outbox.alias()
+    blocked = exists().where(
         other.c.webhook == outbox.c.webhook,
         other.c.due_at.is_not(None),
         or_(
-            other.c.leased_until > at,
+            other.c.leased_until > current_time,
             and_(other.c.alert == outbox.c.alert, other.c.id < outbox.c.id),
         ),
     )
-    rested = or_(webhooks.c.resting_until.is_(None), webhooks.c.resting_until <= at)
-    due = _WITH_RECEIVER.where(outbox.c.due_at <= at, rested, ~in_the_way)
+    not_paused = or_(webhooks.c.resting_until.is_(None), webhooks.c.resting_until <= current_time)
+    due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at <= current_time, not_paused, ~blocked)
     return due.order_by(outbox.c.due_at).limit(1)
 
 
-def _add(tx: Transaction, webhook: int, event: str, **values: object) -> int:
+def _insert_message(tx: Transaction, webhook: int, event: str, **values: object) -> int:
     row = {"message_id": f"msg_{uuid.uuid4().hex}", "webhook": webhook, "type": event} | values
     added = tx.execute(
         insert(outbox).returning(outbox.c.id), row | {"attempt": 0, "created_at": now()}
@@ -181,8 +205,10 @@ def _add(tx: Transaction, webhook: int, event: str, **values: object) -> int:
     return int(added.scalar_one())
 
 
-def _message(row: Row[*tuple[Any, ...]], body: str) -> Message:
-    overlapping = row.former_secret and row.former_secret_until > now()
+def _message_from_row(row: Row[*tuple[Any, ...]], body: str) -> Message:
+    secrets = [row.secret]
+    if row.former_secret and row.former_secret_until > now():
+        secrets.append(row.former_secret)
     return Message(
         id=row.id,
         message_id=row.message_id,
@@ -190,22 +216,24 @@ def _message(row: Row[*tuple[Any, ...]], body: str) -> Message:
         webhook_id=row.webhook_id,
         url=row.url,
         format=row.format,
-        secrets=(row.secret, row.former_secret) if overlapping else (row.secret,),
+        secrets=tuple(secrets),
         body=body,
         attempt=row.attempt + 1,
         created_at=row.created_at,
     )
 
 
-def _body(tx: Transaction, alert: int, event: str) -> str:
+def _alert_body(tx: Transaction, alert: int, event: str) -> str:
     data = alerts.get(tx, alert)
-    return _envelope(event, now() if event == "alert.reminder" else data.updated_at, data)
+    timestamp = now() if event == "alert.reminder" else data.updated_at
+    return _encode_body(event, timestamp, data)
 
 
-def _firing(tx: Transaction, filters: Filters) -> str:
-    firing = alerts.search(tx, state="firing", limit=_MOST_REFRESHED, with_products=False).items
-    return _envelope(REFRESH, now(), [it for it in firing if filters.admit(it.kind, it.radar_id)])
+def _refresh_body(tx: Transaction, filters: Filters) -> str:
+    firing = alerts.search(tx, state="firing", limit=_MAX_ALERTS_PER_REFRESH, with_products=False)
+    wanted = [alert for alert in firing.items if filters.matches(alert.kind, alert.radar_id)]
+    return _encode_body(REFRESH, now(), wanted)
 
 
-def _envelope(event: str, at: datetime, data: object) -> str:
-    return to_json({"type": event, "timestamp": at, "data": data}).decode()
+def _encode_body(event: str, timestamp: datetime, data: object) -> str:
+    return to_json({"type": event, "timestamp": timestamp, "data": data}).decode()

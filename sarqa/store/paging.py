@@ -1,4 +1,4 @@
-"""Lists, a page at a time, at a cost that does not grow with the table."""
+"""Reads lists one page at a time, at a cost that does not grow with the table."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ Item = TypeVar("Item")
 
 CURSOR_PATTERN = r"^[0-9]{1,18}(_[0-9]{1,18})?$"
 
-EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+EARLIEST = datetime.min.replace(tzinfo=UTC)
+LATEST = datetime.max.replace(tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
 
 
@@ -21,16 +22,16 @@ MICROSECOND = timedelta(microseconds=1)
 class Page(Generic[Item]):
     items: list[Item]
     next: str | None
-    """Pass it as `cursor` for the next page. None on the last."""
+    """Pass this as `cursor` to get the next page. It is None on the last page."""
 
 
 def matching(table: Table, **values: object) -> list[ColumnElement[bool]]:
-    """Equality on each column that has a value."""
+    """Return an equality condition for each column whose value is not None."""
     return [table.c[name] == value for name, value in values.items() if value is not None]
 
 
 def public_values(row: Row[*tuple[Any, ...]]) -> dict[str, Any]:
-    """A row without its key, and with None for the '' that stands for an absent label."""
+    """Return a row's values without `id`. An absent label, which is stored as '', becomes None."""
     values = row._asdict()
     return {name: None if value == "" else value for name, value in values.items() if name != "id"}
 
@@ -38,37 +39,44 @@ def public_values(row: Row[*tuple[Any, ...]]) -> dict[str, Any]:
 def page(
     tx: Transaction,
     query: Select[*tuple[Any, ...]],
-    make: Callable[[Row[*tuple[Any, ...]]], Item],
+    make_item: Callable[[Row[*tuple[Any, ...]]], Item],
     *,
     cursor: str | None,
     limit: int,
     filters: Mapping[Column[Any], object] | None = None,
     newest_first: bool = False,
 ) -> Page[Item]:
-    """In the order of `id`. The cursor is the last row's, so new rows shift nothing.
+    """Return one page, ordered by `id`.
 
-    `filters` are as for `page_in_time`, with indexes that end in `id`.
+    The cursor is the id of the previous page's last row, so new rows do not shift the pages.
+    `filters` work as in `page_in_time`, but their indexes must end in `id`.
     """
     key = query.selected_columns["id"]
-    conditions, spans = _narrowed(tx, filters or {}, key)
+    conditions, spans = _conditions_and_spans(tx, filters or {}, key)
     if spans is None:
         return Page([], None)
-    firsts, lasts = [first for first, _ in spans], [last for _, last in spans]
+    lower_bounds = [first for first, _ in spans]
+    upper_bounds = [last for _, last in spans]
     if cursor is not None:
-        at = int(cursor.partition("_")[0])
-        lasts.append(at - 1) if newest_first else firsts.append(at + 1)
-    conditions += [key >= max(firsts)] if firsts else []
-    conditions += [key <= min(lasts)] if lasts else []
+        cursor_id = int(cursor.partition("_")[0])
+        if newest_first:
+            upper_bounds.append(cursor_id - 1)
+        else:
+            lower_bounds.append(cursor_id + 1)
+    if lower_bounds:
+        conditions.append(key >= max(lower_bounds))
+    if upper_bounds:
+        conditions.append(key <= min(upper_bounds))
     ordered = query.where(*conditions).order_by(key.desc() if newest_first else key)
     rows = tx.execute(ordered.limit(limit + 1)).all()
-    following = str(rows[limit - 1].id) if len(rows) > limit else None
-    return Page([make(row) for row in rows[:limit]], following)
+    next_cursor = str(rows[limit - 1].id) if len(rows) > limit else None
+    return Page([make_item(row) for row in rows[:limit]], next_cursor)
 
 
 def page_in_time(
     tx: Transaction,
     query: Select[*tuple[Any, ...]],
-    make: Callable[[Row[*tuple[Any, ...]]], Item],
+    make_item: Callable[[Row[*tuple[Any, ...]]], Item],
     *,
     time: Column[datetime],
     since: datetime | None,
@@ -77,59 +85,68 @@ def page_in_time(
     limit: int,
     filters: Mapping[Column[Any], object],
 ) -> Page[Item]:
-    """In the order of (`time`, `id`).
+    """Return one page, ordered by (`time`, `id`).
 
-    `filters` come with the most selective first, and each column has an index that goes on with
-    the order. A value of None is no filter, and a tuple allows any of its items.
+    Give the most selective of the `filters` first. Each filter's column needs an index on (that
+    column, `time`, `id`). A value of None does not filter, and a tuple allows any of its items.
     """
     key = query.selected_columns["id"]
-    conditions, spans = _narrowed(tx, filters, time)
+    conditions, spans = _conditions_and_spans(tx, filters, time)
     if spans is None:
         return Page([], None)
-    # Only the tightest bounds are given, since SQLite would seek to just any one of several.
-    starts = [(first, 0) for first, _ in spans] + ([(since, 0)] if since else [])
+    # The query gets only the tightest bounds. Given several, SQLite might seek to any one of them.
+    lower_bounds = [(first, 0) for first, _ in spans]
+    if since:
+        lower_bounds.append((since, 0))
     if cursor is not None:
-        last_key, _, microseconds = cursor.partition("_")
+        cursor_id, _, microseconds = cursor.partition("_")
         elapsed = min(int(microseconds or 0) * MICROSECOND, LATEST - EARLIEST)
-        starts.append((EARLIEST + elapsed, int(last_key)))
-    conditions += [tuple_(time, key) > max(starts)] if starts else []
-    last = min((last for _, last in spans), default=None)
-    if until and (last is None or until <= last):
+        lower_bounds.append((EARLIEST + elapsed, int(cursor_id)))
+    if lower_bounds:
+        conditions.append(tuple_(time, key) > max(lower_bounds))
+    spans_end = min((last for _, last in spans), default=None)
+    if until and (spans_end is None or until <= spans_end):
         conditions.append(time < until)
-    elif last:
-        conditions.append(time <= last)
+    elif spans_end:
+        conditions.append(time <= spans_end)
 
     rows = tx.execute(query.where(*conditions).order_by(time, key).limit(limit + 1)).all()
-    following = None
+    next_cursor = None
     if len(rows) > limit:
-        final = rows[limit - 1]
-        following = f"{final.id}_{(final._mapping[time] - EARLIEST) // MICROSECOND}"
-    return Page([make(row) for row in rows[:limit]], following)
+        last_row = rows[limit - 1]
+        next_cursor = f"{last_row.id}_{(last_row._mapping[time] - EARLIEST) // MICROSECOND}"
+    return Page([make_item(row) for row in rows[:limit]], next_cursor)
 
 
-def _narrowed(
+def _conditions_and_spans(
     tx: Transaction, filters: Mapping[Column[Any], object], order: ColumnElement[Any]
 ) -> tuple[list[ColumnElement[bool]], list[tuple[Any, Any]] | None]:
-    """The conditions, and where in the order each but the first begins and ends. None if nowhere.
+    """Return a condition for each filter, and a span for each filter except the first.
 
-    The first filter's index is walked. Rows come a flight at a time, so the others' spans keep
-    that walk to the flights in question.
+    A span is the lowest and the highest value of `order` among the rows that match a filter. The
+    spans are None if one of those filters matches no row.
+
+    The database scans the first filter's index. Rows arrive one flight at a time, so the other
+    filters' spans limit that scan to the flights that can match.
     """
-    given = [
-        (column, value if isinstance(value, tuple) else (value,))
-        for column, value in filters.items()
-        if value is not None
-    ]
-    conditions: list[ColumnElement[bool]] = [
-        # Joined to '', a column has no index that could tempt the planner.
-        (column + "" if rank else column).in_(values)
-        for rank, (column, values) in enumerate(given)
-    ]
+    active_filters = []
+    for column, value in filters.items():
+        if value is not None:
+            values = value if isinstance(value, tuple) else (value,)
+            active_filters.append((column, values))
+    conditions: list[ColumnElement[bool]] = []
+    for position, (column, values) in enumerate(active_filters):
+        if position == 0:
+            conditions.append(column.in_(values))
+        else:
+            # Appending '' to a column keeps the planner from choosing that column's index.
+            conditions.append((column + "").in_(values))
     spans = []
-    for column, values in given[1:]:
-        # As two subqueries, each is one step in the index.
-        ends = (select(end(order)).where(column.in_(values)) for end in (func.min, func.max))
-        first, last = tx.execute(select(*(end.scalar_subquery() for end in ends))).one()
+    for column, values in active_filters[1:]:
+        # As separate subqueries, the minimum and the maximum each take one index look-up.
+        lowest = select(func.min(order)).where(column.in_(values)).scalar_subquery()
+        highest = select(func.max(order)).where(column.in_(values)).scalar_subquery()
+        first, last = tx.execute(select(lowest, highest)).one()
         if first is None:
             return conditions, None
         spans.append((first, last))

@@ -1,4 +1,4 @@
-"""The product roots, published by the service so that workers hold files to the same ones."""
+"""The product roots. The service stores them so that workers check paths against the same list."""
 
 from sqlalchemy import delete, select
 

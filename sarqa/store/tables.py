@@ -1,4 +1,4 @@
-"""The schema. Every change here needs a migration; a test holds the two equal."""
+"""The schema. Every change here needs a migration, and a test checks that the two agree."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -33,23 +33,32 @@ schema = MetaData(
 
 
 class UtcTime(TypeDecorator[datetime]):
-    """SQLite forgets the zone, and PostgreSQL answers in the session's."""
+    """A time that is always written and read in UTC.
+
+    SQLite does not store the time zone, and PostgreSQL returns times in its session's zone.
+    """
 
     impl = DateTime(timezone=True)
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and value.astimezone(UTC)
+        if value is None:
+            return None
+        return value.astimezone(UTC)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+        if value is None:
+            return None
+        if value.tzinfo is None:
+            return value.replace(tzinfo=UTC)
+        return value.astimezone(UTC)
 
 
 _Key = BigInteger().with_variant(Integer(), "sqlite")
 _Json = JSON(none_as_null=True)
 
 
-def _id() -> Column[int]:
+def _id_column() -> Column[int]:
     return Column("id", _Key, primary_key=True)
 
 
@@ -57,16 +66,17 @@ def _required(name: str, kind: Any, *constraints: Any, **options: Any) -> Column
     return Column(name, kind, *constraints, nullable=False, **options)
 
 
-def _partial(name: str, *columns: str, where: str) -> Index:
+def _partial_index(name: str, *columns: str, where: str) -> Index:
     return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
-def _lists(table: str, filters: str, *order: str) -> list[Index]:
-    """An index for each filter of a list, which goes on with the list's order."""
+def _filter_indexes(table: str, filters: str, *order: str) -> list[Index]:
+    """Return an index on (filter, *order) for each of the space-separated filter columns."""
     return [Index(f"ix_{table}_by_{name}", name, *order) for name in filters.split()]
 
 
-def _series() -> list[Column[str]]:
+def _series_columns() -> list[Column[str]]:
+    """Return the columns that identify a series: one radar's images of one patch and channel."""
     others = (_required(name, Text) for name in ("scene_id", "patch_id", "mode", "polarization"))
     return [_required("radar_id", Text, ForeignKey("radars.radar_id")), *others]
 
@@ -90,14 +100,14 @@ sessions = Table(
     _required("expires_at", UtcTime),
 )
 
-# What the service that started last has told the workers.
+# The service that started last writes these two settings for the workers.
 product_roots = Table("product_roots", schema, Column("path", Text, primary_key=True))
 public_url = Table("public_url", schema, Column("url", Text, primary_key=True))
 
 radars = Table(
     "radars",
     schema,
-    _id(),
+    _id_column(),
     _required("radar_id", Text, unique=True),
     _required("profile", _Json),
     _required("profile_set_at", UtcTime),
@@ -107,13 +117,13 @@ radars = Table(
     _required("successes", Integer),
 )
 
-# An absent mode or polarization is '', so that it compares equal to itself.
+# An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.
 products = Table(
     "products",
     schema,
-    _id(),
+    _id_column(),
     _required("product_id", Text, unique=True),
-    *_series(),
+    *_series_columns(),
     _required("pass_id", Text),
     _required("kind", Text),
     _required("collected_at", UtcTime),
@@ -128,13 +138,14 @@ products = Table(
     Column("ner_verdict", Text),
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
-    Column("checks", _Json),  # Of raw echoes, reflectors and texture.
+    Column("checks", _Json),  # These are the checks of raw echoes, reflectors and texture.
     Column("bearing_deg", Double),
-    Column("reference", _Key),  # Retention may have deleted it, here and in `pairs`.
+    # This is not a foreign key, here or in `pairs`, because retention may delete the reference.
+    Column("reference", _Key),
     Column("sag", Double),
     Column("first_judgement", _Json),
     _required("scene_change", Boolean),  # An operator has said that the ground changed.
-    # These repeat flags of the first judgement, for queries.
+    # These copy flags of the first judgement, so that queries can filter on them.
     _required("in_baseline", Boolean),
     _required("trusted", Boolean),
     _required("vouches", Boolean),
@@ -142,32 +153,35 @@ products = Table(
     Index("ix_products_reference", "reference"),
     Index("ix_products_pass", "radar_id", "scene_id", "pass_id", "patch_id", "collected_at"),
     Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
-    _partial(
+    _partial_index(
         "ix_products_unfinished",
         *("radar_id", "scene_id", "patch_id", "finished_at", "collected_at", "product_id"),
         where="finished_at IS NULL",
     ),
-    _partial(
+    _partial_index(
         "ix_products_done",
         *("radar_id", "scene_id", "patch_id", "status", "collected_at", "product_id"),
         where="status = 'done'",
     ),
     Index("ix_products_received", "radar_id", "received_at"),
     Index("ix_products_flown", "collected_at", "id"),
-    *_lists(
+    *_filter_indexes(
         "products",
         "radar_id scene_id patch_id pass_id mode polarization status ccd_verdict ner_verdict",
         *("collected_at", "id"),
     ),
-    _partial("ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"),
+    _partial_index(
+        "ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"
+    ),
     sqlite_autoincrement=True,
 )
 
-# A row lives only while its work is owed. Ids are never reused, since they fence off old claims.
+# A row exists only until its job is finished. Ids are never reused, so that an old claim cannot
+# match a new job.
 jobs = Table(
     "jobs",
     schema,
-    _id(),
+    _id_column(),
     _required("product", _Key, ForeignKey("products.id"), unique=True),
     _required("collected_at", UtcTime),
     _required("queued_at", UtcTime),
@@ -176,7 +190,7 @@ jobs = Table(
     _required("losses", Integer),
     Column("leased_until", UtcTime),
     Index("ix_jobs_order", "collected_at", "id"),
-    _partial("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
+    _partial_index("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
     sqlite_autoincrement=True,
 )
 
@@ -193,7 +207,7 @@ pictures = Table(
     "pictures",
     schema,
     Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
-    Column("reference", _Key, primary_key=True),  # 0 for the product on its own.
+    Column("reference", _Key, primary_key=True),  # It is 0 for a picture of the product alone.
     Column("position", Integer, primary_key=True),
     _required("title", Text),
     _required("caption", Text),
@@ -203,8 +217,8 @@ pictures = Table(
 baselines = Table(
     "baselines",
     schema,
-    _id(),
-    *_series(),
+    _id_column(),
+    *_series_columns(),
     _required("pairs", Integer),
     _required("mean_coherence", Double),
     _required("mean_coherence_std", Double),
@@ -213,14 +227,14 @@ baselines = Table(
     _required("low_snr_pct", Double),
     _required("low_snr_pct_std", Double),
     UniqueConstraint("radar_id", "scene_id", "patch_id", "mode", "polarization"),
-    *_lists("baselines", "radar_id scene_id patch_id mode polarization", "id"),
+    *_filter_indexes("baselines", "radar_id scene_id patch_id mode polarization", "id"),
 )
 
 baseline_pairs = Table(
     "baseline_pairs",
     schema,
     Column("product_id", Text, primary_key=True),
-    *_series(),
+    *_series_columns(),
     _required("collected_at", UtcTime),
     _required("mean_coherence", Double),
     _required("high_snr_low_ccd_pct", Double),
@@ -234,12 +248,12 @@ baseline_pairs = Table(
     ),
 )
 
-# A baseline never reaches across one of these.
+# A baseline never combines pairs from before and after a reset.
 baseline_resets = Table(
     "baseline_resets",
     schema,
-    _id(),
-    *_series(),
+    _id_column(),
+    *_series_columns(),
     _required("collected_at", UtcTime),
     Index("ix_baseline_resets_patch", "radar_id", "scene_id", "patch_id", "collected_at"),
 )
@@ -257,7 +271,7 @@ noise_readings = Table(
     "noise_readings",
     schema,
     Column("product_id", Text, primary_key=True),
-    *_series(),
+    *_series_columns(),
     _required("collected_at", UtcTime),
     _required("ner_db", Double),
     _required("total_noise_db", Double),
@@ -282,7 +296,7 @@ indicator_readings = Table(
     Column("product_id", Text, primary_key=True),
     Column("indicator", Text, primary_key=True),
     Column("name", Text, primary_key=True),
-    *_series(),
+    *_series_columns(),
     _required("collected_at", UtcTime),
     Column("value", Double),
     _required("uncertainty", Double),
@@ -312,7 +326,7 @@ indicator_states = Table(
 maintenance = Table(
     "maintenance",
     schema,
-    _id(),
+    _id_column(),
     _required("radar_id", Text, ForeignKey("radars.radar_id")),
     _required("comment", Text),
     _required("performed_at", UtcTime),
@@ -323,11 +337,12 @@ maintenance = Table(
 alerts = Table(
     "alerts",
     schema,
-    _id(),
+    _id_column(),
     _required("alert_id", Text, unique=True),
     _required("kind", Text),
     _required("state", Text),
-    Column("radar_id", Text, ForeignKey("radars.radar_id")),  # Null if it is about the service.
+    # It is null if the alert is about the service itself.
+    Column("radar_id", Text, ForeignKey("radars.radar_id")),
     _required("mode", Text),
     _required("scene_id", Text),
     _required("pass_id", Text),
@@ -337,10 +352,10 @@ alerts = Table(
     Column("resolved_at", UtcTime),
     Column("acknowledged_at", UtcTime),
     Column("silenced_until", UtcTime),
-    _required("reminded_at", UtcTime),  # Or when it last fired.
+    _required("reminded_at", UtcTime),  # It is also set whenever the alert starts firing.
     Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
     Index("ix_alerts_state", "radar_id", "state", "kind"),
-    *_lists("alerts", "radar_id state kind", "id"),
+    *_filter_indexes("alerts", "radar_id state kind", "id"),
 )
 
 alert_products = Table(
@@ -357,7 +372,7 @@ alert_products = Table(
 alert_events = Table(
     "alert_events",
     schema,
-    _id(),
+    _id_column(),
     _required("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),
     _required("type", Text),
     _required("at", UtcTime),
@@ -370,7 +385,7 @@ alert_events = Table(
 webhooks = Table(
     "webhooks",
     schema,
-    _id(),
+    _id_column(),
     _required("webhook_id", Text, unique=True),
     _required("url", Text),
     _required("format", Text),
@@ -381,33 +396,34 @@ webhooks = Table(
     Column("former_secret_until", UtcTime),
     _required("created_at", UtcTime),
     Column("last_error", Text),
-    Column("resting_until", UtcTime),  # It has asked to be left alone.
+    Column("resting_until", UtcTime),  # The receiver has asked for no messages until then.
 )
 
 outbox = Table(
     "outbox",
     schema,
-    _id(),
+    _id_column(),
     _required("message_id", Text, unique=True),
     _required("webhook", _Key, ForeignKey("webhooks.id", ondelete="CASCADE")),
-    Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),  # Null if about none.
+    # It is null for a test or a refresh, which belongs to no single alert.
+    Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE")),
     _required("type", Text),
     Column("body", Text),
     _required("attempt", Integer),
     _required("created_at", UtcTime),
-    Column("due_at", UtcTime),  # Null once the message is sent or given up.
+    Column("due_at", UtcTime),  # It is null once the message is sent or given up.
     Column("leased_until", UtcTime),
     Column("sent_at", UtcTime),
     Index("ix_outbox_alert", "alert", "webhook"),
-    *_lists("outbox", "webhook", "id"),
-    _partial("ix_outbox_due", "due_at", where="due_at IS NOT NULL"),
-    _partial("ix_outbox_unsent", "webhook", where="sent_at IS NULL"),
+    *_filter_indexes("outbox", "webhook", "id"),
+    _partial_index("ix_outbox_due", "due_at", where="due_at IS NOT NULL"),
+    _partial_index("ix_outbox_unsent", "webhook", where="sent_at IS NULL"),
 )
 
 delivery_attempts = Table(
     "delivery_attempts",
     schema,
-    _id(),
+    _id_column(),
     _required("message", _Key, ForeignKey("outbox.id", ondelete="CASCADE")),
     _required("at", UtcTime),
     Column("error", Text),

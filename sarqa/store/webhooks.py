@@ -11,8 +11,7 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import Row, delete, func, insert, select, update
 
-from sarqa.checks.gauge import Severity
-from sarqa.health.alerts import KINDS, AlertKind
+from sarqa.health.alerts import KINDS, AlertKind, Severity
 from sarqa.store.database import Transaction, now
 from sarqa.store.paging import Page, page, public_values
 from sarqa.store.tables import outbox, webhooks
@@ -22,7 +21,7 @@ Format = Literal["standard", "alertmanager", "apprise"]
 _UNDELIVERED = select(func.count()).where(
     outbox.c.webhook == webhooks.c.id, outbox.c.sent_at.is_(None), outbox.c.alert.is_not(None)
 )
-_ALL = select(
+_RECEIVERS = select(
     *webhooks.c["id", "webhook_id", "name", "url", "format", "filters", "created_at", "last_error"],
     _UNDELIVERED.label("undelivered"),
 )
@@ -30,20 +29,20 @@ _ALL = select(
 
 @dataclass(frozen=True, kw_only=True)
 class Filters:
-    """An empty one admits all."""
+    """The alerts that a receiver wants. An empty filter matches every alert."""
 
     radar_ids: Sequence[str] = ()
     kinds: Sequence[AlertKind] = ()
     severities: Sequence[Severity] = ()
 
-    def admit(self, kind: AlertKind, radar_id: str | None) -> bool:
-        """What is wrong with the service concerns every radar."""
-        tests = (
-            (self.radar_ids, radar_id),
-            (self.kinds, kind),
-            (self.severities, KINDS[kind].severity),
-        )
-        return all(not wanted or value is None or value in wanted for wanted, value in tests)
+    def matches(self, kind: AlertKind, radar_id: str | None) -> bool:
+        """Return whether an alert passes. One about the service itself passes any radar filter."""
+        severity = KINDS[kind].severity
+        if self.radar_ids and radar_id is not None and radar_id not in self.radar_ids:
+            return False
+        if self.kinds and kind not in self.kinds:
+            return False
+        return not self.severities or severity in self.severities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,28 +50,29 @@ class Receiver(Filters):
     webhook_id: str
     name: str | None
     url: str
-    """Without its password. Of an Apprise URL, which is all secrets, only the scheme."""
+    """The password is hidden. An Apprise URL shows only its scheme, since the rest is secret."""
     format: Format
     created_at: datetime
     undelivered: int
-    """Messages that it has not taken, whether or not they are still tried."""
+    """This counts the messages that it has not accepted, including those given up."""
     last_error: str | None
-    """Why the latest attempt failed. None if it succeeded, or if there has been none."""
+    """This says why the latest attempt failed. It is None if that succeeded or none was made."""
 
 
 def add(
     tx: Transaction,
     url: str,
-    form: Format = "standard",
+    receiver_format: Format = "standard",
     name: str | None = None,
     filters: Filters | None = None,
 ) -> tuple[str, str]:
-    """The new webhook's id and its signing secret."""
-    webhook_id, secret = f"webhook_{uuid.uuid4().hex}", _new_secret()
+    """Add a webhook, and return its id and its signing secret."""
+    webhook_id = f"webhook_{uuid.uuid4().hex}"
+    secret = _new_secret()
     row = {
         "webhook_id": webhook_id,
         "url": url,
-        "format": form,
+        "format": receiver_format,
         "name": name,
         "filters": vars(filters or Filters()),
         "secret": secret,
@@ -88,7 +88,7 @@ def key_of(tx: Transaction, webhook_id: str) -> int | None:
 
 
 def get(tx: Transaction, key: int) -> Receiver:
-    return _receiver(tx.execute(_ALL.where(webhooks.c.id == key)).one())
+    return _receiver_from_row(tx.execute(_RECEIVERS.where(webhooks.c.id == key)).one())
 
 
 def change(tx: Transaction, key: int, name: str | None, filters: Filters) -> None:
@@ -97,6 +97,7 @@ def change(tx: Transaction, key: int, name: str | None, filters: Filters) -> Non
 
 
 def rotate(tx: Transaction, key: int, overlap: timedelta) -> str:
+    """Set and return a new secret. Messages are signed with the old one too during `overlap`."""
     secret = _new_secret()
     former = {"former_secret": webhooks.c.secret, "former_secret_until": now() + overlap}
     tx.execute(update(webhooks).where(webhooks.c.id == key).values(secret=secret, **former))
@@ -112,14 +113,14 @@ def remove(tx: Transaction, key: int) -> None:
 
 
 def search(tx: Transaction, *, cursor: str | None, limit: int) -> Page[Receiver]:
-    return page(tx, _ALL, _receiver, cursor=cursor, limit=limit)
+    return page(tx, _RECEIVERS, _receiver_from_row, cursor=cursor, limit=limit)
 
 
 def _new_secret() -> str:
     return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
 
 
-def _receiver(row: Row[*tuple[Any, ...]]) -> Receiver:
+def _receiver_from_row(row: Row[*tuple[Any, ...]]) -> Receiver:
     values = public_values(row)
     if row.format == "apprise":
         values["url"] = f"{row.url.partition(':')[0]}://…"

@@ -1,4 +1,4 @@
-"""Who may come in, and what each role may do."""
+"""Authentication of requests, and the routes that each role may use."""
 
 from http import HTTPStatus
 from ipaddress import ip_address
@@ -11,14 +11,15 @@ from sarqa.store import Database, DatabaseError, keys
 from sarqa.store.keys import ApiKey, Role
 from service.api import problems
 
+# These paths need no key, because they reveal nothing about any radar.
 OPEN_PATHS = frozenset({"/healthz", "/readyz", "/openapi.json", "/docs", "/session"})
 OPEN_FOLDER = "/static/"
-"""They tell nothing of any radar."""
 COOKIE = "sarqa_session"
 
-_READING = ("GET", "HEAD")
-# By default a route that reads is for `read`, and any other for `admin` alone.
-_OTHER_ROLES: dict[str, set[Role]] = {
+_READ_METHODS = ("GET", "HEAD")
+# `admin` may use every route. By default `read` may use the routes that only read, and no other
+# role may use any. For the routes below, the roles listed replace that default.
+_ROLES_BY_ROUTE: dict[str, set[Role]] = {
     "post_product": {"ingest"},
     "post_batch": {"ingest"},
     "get_product": {"ingest", "read"},
@@ -30,83 +31,108 @@ _OTHER_ROLES: dict[str, set[Role]] = {
 
 
 class Gate:
-    """Turns a stranger away before any of the body is read. Leaves the key in `request.state`."""
+    """Middleware that refuses an unauthenticated request before any of its body is read.
+
+    It stores the request's key in `request.state.key`.
+    """
 
     def __init__(self, app: ASGIApp, database: Database) -> None:
-        self._app, self._database = app, database
-        self._keyed = False
+        self._app = app
+        self._database = database
+        self._keys_required = False
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = await self._refusal(Request(scope)) if scope["type"] == "http" else None
-        await (refusal or self._app)(scope, receive, send)
+        if scope["type"] == "http":
+            refusal = await self._check_access(Request(scope))
+            if refusal is not None:
+                await refusal(scope, receive, send)
+                return
+        await self._app(scope, receive, send)
 
-    async def _refusal(self, request: Request) -> Response | None:
-        request.state.key, path = None, request.scope["path"]
+    async def _check_access(self, request: Request) -> Response | None:
+        """Return the response that refuses a request, or None if the request may go on."""
+        request.state.key = None
+        path = request.scope["path"]
         is_open = path in OPEN_PATHS or path.startswith(OPEN_FOLDER)
-        local, on_loopback = (
-            _local(request.headers.get("host", "")),
-            _local(request.scope["server"][0]),
-        )
-        offered = _offered(request)
-        cross_site = request.method not in _READING and _cross_site(request)
-        if is_open and not cross_site and (local or self._keyed or not on_loopback):
+        host_is_loopback = _is_loopback(request.headers.get("host", ""))
+        server_is_loopback = _is_loopback(request.scope["server"][0])
+        header_key = _key_from_headers(request)
+        cross_site_write = request.method not in _READ_METHODS and _is_cross_site(request)
+        host_is_accepted = host_is_loopback or self._keys_required or not server_is_loopback
+        if is_open and not cross_site_write and host_is_accepted:
             return None
         try:
             request.state.key = await run_in_threadpool(
-                self._find, offered, request.cookies.get(COOKIE)
+                self._find_key, header_key, request.cookies.get(COOKIE)
             )
         except DatabaseError as error:
-            return problems.unavailable(request, error)
-        # A browser sends its cookie unasked, and needs none if there are no keys.
-        if cross_site and not (offered and self._keyed):
-            return problems.response(HTTPStatus.FORBIDDEN, "a cross-site request may not write")
-        if request.state.key or (is_open and self._keyed):
+            return problems.database_unavailable(request, error)
+        # Another site can make a browser send its cookie, and without keys it needs no cookie.
+        # So a write from another site must have a key in a header.
+        if cross_site_write and not (header_key and self._keys_required):
+            return problems.json_response(
+                HTTPStatus.FORBIDDEN, "a cross-site request may not write"
+            )
+        if request.state.key or (is_open and self._keys_required):
             return None
-        if self._keyed:
+        if self._keys_required:
             detail = "send an API key that has not been revoked, as 'Authorization: Bearer KEY'"
-            return problems.answer(request, 401, detail, {"www-authenticate": "Bearer"})
-        # A web page must not get in by pointing its own name at its visitor's machine.
-        if not (local and on_loopback):
+            return problems.page_or_json(request, 401, detail, {"www-authenticate": "Bearer"})
+        # This stops DNS rebinding, where a web page points its own name at its visitor's machine.
+        if not (host_is_loopback and server_is_loopback):
             detail = "without an API key, the Host header must be localhost or a loopback address"
-            return problems.response(HTTPStatus.FORBIDDEN, detail)
+            return problems.json_response(HTTPStatus.FORBIDDEN, detail)
         return None
 
-    def _find(self, offered: str | None, session: str | None) -> ApiKey | None:
+    def _find_key(self, header_key: str | None, session_token: str | None) -> ApiKey | None:
         with self._database.read_autocommit() as tx:
-            self._keyed = self._keyed or keys.ever_made(tx)
-            if not self._keyed:
+            self._keys_required = self._keys_required or keys.ever_made(tx)
+            if not self._keys_required:
                 return None
-            return keys.find(tx, offered) if offered else keys.find_session(tx, session or "")
+            if header_key:
+                return keys.find(tx, header_key)
+            return keys.find_session(tx, session_token or "")
 
 
 async def authorize(request: Request) -> None:
-    """A dependency of every route."""
+    """Refuse a key whose role may not use the route. Every route has this as a dependency."""
     key: ApiKey | None = request.state.key
-    usual: set[Role] = {"read"} if request.method in _READING else set()
-    roles = _OTHER_ROLES.get(request.scope["route"].name, usual) | {"admin"}
+    default_roles: set[Role] = {"read"} if request.method in _READ_METHODS else set()
+    roles = _ROLES_BY_ROUTE.get(request.scope["route"].name, default_roles) | {"admin"}
     if key and key.role not in roles:
         needed = " or ".join(sorted(roles, reverse=True))
         raise HTTPException(HTTPStatus.FORBIDDEN, f"this takes the role {needed}, not {key.role}")
 
 
-def _offered(request: Request) -> str | None:
+def _key_from_headers(request: Request) -> str | None:
     scheme, _, key = request.headers.get("authorization", "").partition(" ")
-    return key.strip() if scheme.lower() == "bearer" else request.headers.get("x-api-key")
+    if scheme.lower() == "bearer":
+        return key.strip()
+    return request.headers.get("x-api-key")
 
 
-def _local(host: str) -> bool:
-    """An address, or a Host header. Any name but localhost could have been pointed here."""
-    if host.count(":") < 2 or host.startswith("["):
-        host = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+def _is_loopback(host: str) -> bool:
+    """Return whether an address or a Host header means this machine.
+
+    The only name that counts is localhost, because anyone can point another name here.
+    """
+    if host.startswith("["):  # An IPv6 address is in brackets, and a port may follow.
+        host = host[1:].partition("]")[0]
+    elif host.count(":") < 2:  # Anything with more colons is an IPv6 address without a port.
+        host = host.partition(":")[0]
     try:
         return ip_address(host).is_loopback
     except ValueError:
         return host.lower() == "localhost"
 
 
-def _cross_site(request: Request) -> bool:
-    """Browsers set these headers, and pages cannot. Other clients send neither."""
-    if (site := request.headers.get("sec-fetch-site")) is not None:
+def _is_cross_site(request: Request) -> bool:
+    """Return whether a browser sent the request from another site.
+
+    Browsers set these two headers, and a page cannot change them. Other clients send neither.
+    """
+    site = request.headers.get("sec-fetch-site")
+    if site is not None:
         return site not in ("same-origin", "none")
     origin = request.headers.get("origin")
     return origin is not None and origin.partition("://")[2] != request.headers.get("host")

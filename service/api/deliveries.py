@@ -1,4 +1,4 @@
-"""A receiver's messages: the log, a test, and sending again."""
+"""Routes that list a receiver's messages, send it a test, and send messages again."""
 
 from http import HTTPStatus
 from typing import Annotated
@@ -22,7 +22,7 @@ router = APIRouter(
 
 class Replay(StrictModel):
     message_id: Label | None = None
-    """If absent, every message that the receiver has not taken."""
+    """If this is absent, every message that the receiver has not accepted is sent again."""
 
 
 class Replayed(BaseModel):
@@ -33,25 +33,25 @@ class Replayed(BaseModel):
 def list_deliveries(
     webhook_id: Label, query: Annotated[Paging, Query()], service: Service
 ) -> Page[Delivery]:
-    """Its messages with their attempts, newest first."""
+    """List a receiver's messages with their delivery attempts, newest first."""
     with service.database.read() as tx:
         return deliveries.search(tx, webhook_key(tx, webhook_id), **query.model_dump())
 
 
 @router.post("/test")
 def test_webhook(webhook_id: Label, service: Service) -> Delivery:
-    """Send a `webhook.test` message now, once, and say how that went."""
+    """Send a `webhook.test` message now, once, and return the result."""
     with service.database.write() as tx:
-        message = outbox.test_message(tx, webhook_key(tx, webhook_id))
+        message = outbox.create_test_message(tx, webhook_key(tx, webhook_id))
     deliver(service.database, service.outbound, message)
     with service.database.read() as tx:
-        webhook_key(tx, webhook_id)  # It may have been deleted meanwhile.
+        webhook_key(tx, webhook_id)  # Answer 404 if the webhook was deleted meanwhile.
         return deliveries.get(tx, message.id)
 
 
 @router.post("/replay", status_code=HTTPStatus.ACCEPTED)
 def replay_deliveries(webhook_id: Label, service: Service, which: Replay | None = None) -> Replayed:
-    """Send again, with the same id and body."""
+    """Send messages again, each with its original id and body."""
     message_id = which.message_id if which else None
     with service.database.write() as tx:
         queued = deliveries.replay(tx, webhook_key(tx, webhook_id), message_id)

@@ -1,4 +1,4 @@
-"""Limits on a request's body, held before anything parses it."""
+"""Limits on a request's body, checked before anything parses it."""
 
 import asyncio
 import re
@@ -16,13 +16,17 @@ MAX_NESTING = 16
 MAX_VALUES = 100_000
 BODY_TIMEOUT_S = 60
 
-# Without its closing quote too, so that no input makes the search start over.
-_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_DEPTH = np.zeros(256, np.int8)
-_DEPTH[list(b"[{")], _DEPTH[list(b"]}")] = 1, -1
+# The closing quote is optional, so that an unclosed string cannot make the search start over.
+_JSON_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+# For each byte, this gives the change that it makes to the depth of nesting.
+_DEPTH_CHANGE = np.zeros(256, np.int8)
+_DEPTH_CHANGE[list(b"[{")] = 1
+_DEPTH_CHANGE[list(b"]}")] = -1
 
 
 class BodyLimits:
+    """Middleware that reads a request's whole body, and passes it on if it is within the limits."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
@@ -31,21 +35,24 @@ class BodyLimits:
             return await self._app(scope, receive, send)
         try:
             request = Request(scope, receive)
-            pending = [await _body(request)]
+            unread_body = [await _read_body(request)]
             if "json" in request.headers.get("content-type", "json"):
-                _require_plain(pending[0])
+                _check_json_limits(unread_body[0])
         except ClientDisconnect:
             return None
         except HTTPException as error:
-            return await problems.response(error.status_code, error.detail)(scope, receive, send)
+            refusal = problems.json_response(error.status_code, error.detail)
+            return await refusal(scope, receive, send)
 
-        async def replay() -> Message:
-            return {"type": "http.request", "body": pending.pop()} if pending else await receive()
+        async def receive_body() -> Message:
+            if unread_body:
+                return {"type": "http.request", "body": unread_body.pop()}
+            return await receive()
 
-        return await self._app(scope, replay, send)
+        return await self._app(scope, receive_body, send)
 
 
-async def _body(request: Request) -> bytes:
+async def _read_body(request: Request) -> bytes:
     too_large = HTTPException(413, f"the body is over the limit of {MAX_BODY_BYTES >> 20} MiB")
     if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
         raise too_large
@@ -62,18 +69,21 @@ async def _body(request: Request) -> bytes:
     return bytes(body)
 
 
-def _require_plain(body: bytes) -> None:
-    """Parsed, a small body of many brackets would fill the stack or the memory."""
+def _check_json_limits(body: bytes) -> None:
+    """Refuse JSON that is nested too deeply or has too many values, without parsing it.
+
+    Parsing even a small body with many brackets could fill the stack or the memory.
+    """
     if b"\0" in body[:4]:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, "the body must be UTF-8")
-    bare, strings = _STRING.subn(b"", body, count=2 * MAX_VALUES)
-    steps = _DEPTH[np.frombuffer(bare, np.uint8)]
-    brackets = steps[steps != 0]
-    if (
-        strings < 2 * MAX_VALUES
-        and brackets[: 2 * MAX_VALUES].cumsum().max(initial=0) > MAX_NESTING
-    ):
+    # A value can have two strings (its key and itself), or two brackets.
+    max_tokens = 2 * MAX_VALUES
+    structure, string_count = _JSON_STRING.subn(b"", body, count=max_tokens)
+    depth_changes = _DEPTH_CHANGE[np.frombuffer(structure, np.uint8)]
+    brackets = depth_changes[depth_changes != 0]
+    all_strings_removed = string_count < max_tokens
+    if all_strings_removed and brackets[:max_tokens].cumsum().max(initial=0) > MAX_NESTING:
         detail = f"the body's nesting is over the limit of {MAX_NESTING} levels"
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, detail)
-    if max(strings / 2, brackets.size / 2, bare.count(b",")) >= MAX_VALUES:
+    if max(string_count / 2, brackets.size / 2, structure.count(b",")) >= MAX_VALUES:
         raise HTTPException(413, f"the body is over the limit of {MAX_VALUES:,} values")

@@ -18,13 +18,13 @@ class Up(BaseModel):
 
 @router.get("/healthz")
 async def alive() -> Up:
-    """The process answers."""
+    """Check that the process is running."""
     return Up()
 
 
 @router.get("/readyz", responses=problems.documented(503))
 def ready(service: Service) -> Up:
-    """The database answers, so products can be accepted. That takes no broker."""
+    """Check that the database answers, so that products can be accepted. No broker is needed."""
     with service.database.read() as tx:
         roots.get(tx)
     return Up()

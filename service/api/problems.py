@@ -41,14 +41,14 @@ class Problem(BaseModel):
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """The `responses` of a route that can answer with these problems."""
+    """Return the OpenAPI `responses` of a route that can answer with these problems."""
     return {
         status: {
             "description": HTTPStatus(status).phrase,
             "content": {
                 _MEDIA_TYPE: {
                     "schema": Problem.model_json_schema(),
-                    "example": _problem(status, _EXAMPLES[status]),
+                    "example": _problem_body(status, _EXAMPLES[status]),
                 }
             },
         }
@@ -57,57 +57,60 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def install(app: FastAPI) -> None:
+    """Add the handlers that turn exceptions into problem responses."""
+
     @app.exception_handler(HTTPException)
-    def refused(request: Request, error: HTTPException) -> Response:
-        return answer(request, error.status_code, error.detail, error.headers)
+    def handle_http_error(request: Request, error: HTTPException) -> Response:
+        return page_or_json(request, error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
-    def invalid(request: Request, error: RequestValidationError) -> Response:
-        first = error.errors()[0]
-        if first["type"] == "json_invalid":
-            cause = f"{first['ctx']['error']} at character {first['loc'][-1]}"
-            return response(422, f"the body is not valid JSON: {cause}")
-        if first["type"] == "too_long" and first["loc"] == ("body", "products"):
-            return response(
-                422, f"the batch is over the limit of {first['ctx']['max_length']:,} products"
-            )
-        if first["loc"] == ("body",) and not isinstance(error.body, dict):
-            return response(422, "the body must be a JSON object, sent as application/json")
-        return answer(
-            request, 422, explain({**it, "loc": it["loc"][1:]} for it in error.errors()[:20])
-        )
+    def handle_invalid_request(request: Request, error: RequestValidationError) -> Response:
+        first_error = error.errors()[0]
+        if first_error["type"] == "json_invalid":
+            cause = f"{first_error['ctx']['error']} at character {first_error['loc'][-1]}"
+            return json_response(422, f"the body is not valid JSON: {cause}")
+        if first_error["type"] == "too_long" and first_error["loc"] == ("body", "products"):
+            limit = first_error["ctx"]["max_length"]
+            return json_response(422, f"the batch is over the limit of {limit:,} products")
+        if first_error["loc"] == ("body",) and not isinstance(error.body, dict):
+            return json_response(422, "the body must be a JSON object, sent as application/json")
+        # Each location starts with the part of the request, such as "body", which is left out.
+        field_errors = ({**entry, "loc": entry["loc"][1:]} for entry in error.errors()[:20])
+        return page_or_json(request, 422, explain(field_errors))
 
     @app.exception_handler(DatabaseError)
-    def away(request: Request, error: DatabaseError) -> Response:
-        return unavailable(request, error)
+    def handle_database_error(request: Request, error: DatabaseError) -> Response:
+        return database_unavailable(request, error)
 
     @app.exception_handler(BacklogError)
-    def behind(_request: Request, error: BacklogError) -> JSONResponse:
-        return response(429, str(error), {"retry-after": "10"})
+    def handle_full_backlog(_request: Request, error: BacklogError) -> JSONResponse:
+        return json_response(429, str(error), {"retry-after": "10"})
 
     @app.exception_handler(Exception)
-    def broken(_request: Request, _error: Exception) -> JSONResponse:
-        return response(500, "an internal error; the service's log has the details")
+    def handle_internal_error(_request: Request, _error: Exception) -> JSONResponse:
+        return json_response(500, "an internal error; the service's log has the details")
 
 
-def unavailable(request: Request, error: DatabaseError) -> Response:
+def database_unavailable(request: Request, error: DatabaseError) -> Response:
     log.warning("a request met a database failure: %s", describe(error))
-    return answer(request, 503, _EXAMPLES[503], {"retry-after": "5"})
+    return page_or_json(request, 503, _EXAMPLES[503], {"retry-after": "5"})
 
 
-def answer(
+def page_or_json(
     request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """As a page, if it is a browser that has asked for one."""
+    """Return a problem as an HTML page if a browser has asked for a page, and otherwise as JSON."""
     if "text/html" in request.headers.get("accept", "") and request.method == "GET":
         page: Response = request.app.state.error_page(request, status, storable(detail), headers)
         return page
-    return response(status, detail, headers)
+    return json_response(status, detail, headers)
 
 
-def _problem(status: int, detail: str) -> dict[str, Any]:
+def _problem_body(status: int, detail: str) -> dict[str, Any]:
     return Problem(title=HTTPStatus(status).phrase, status=status, detail=detail).model_dump()
 
 
-def response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    return JSONResponse(_problem(status, storable(detail)), status, headers, _MEDIA_TYPE)
+def json_response(
+    status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> JSONResponse:
+    return JSONResponse(_problem_body(status, storable(detail)), status, headers, _MEDIA_TYPE)

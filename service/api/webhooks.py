@@ -1,4 +1,4 @@
-"""Who is told of alerts."""
+"""Routes that manage webhooks, which are the receivers of alerts."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -25,7 +25,7 @@ outgoing = APIRouter(tags=["webhooks"])
 
 
 class WebhookSettings(StrictModel):
-    """An empty filter admits all."""
+    """A webhook's name and filters. An empty filter matches every alert."""
 
     name: Label | None = None
     radar_ids: Annotated[list[Label], Field(max_length=1000)] = Field(default_factory=list)
@@ -50,7 +50,7 @@ class Rotation(StrictModel):
 @dataclass(frozen=True, kw_only=True)
 class ReceiverWithSecret(Receiver):
     secret: str
-    """Verifies the signatures of the standard format. It is shown only here."""
+    """Use this to verify the signatures of the standard format. It is not shown again."""
 
 
 class AlertMessage(BaseModel):
@@ -66,7 +66,7 @@ def post_webhook(
 ) -> ReceiverWithSecret:
     """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
     try:
-        formats.check(service.outbound, webhook.format, webhook.url)
+        formats.check_url(service.outbound, webhook.format, webhook.url)
     except DeliveryError as error:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
     with service.database.write() as tx:
@@ -76,23 +76,23 @@ def post_webhook(
         webhook_id, secret = webhooks.add(
             tx, webhook.url, webhook.format, webhook.name, webhook.filters
         )
-        return ReceiverWithSecret(
-            **vars(webhooks.get(tx, webhook_key(tx, webhook_id))), secret=secret
-        )
+        receiver = webhooks.get(tx, webhook_key(tx, webhook_id))
+        return ReceiverWithSecret(**vars(receiver), secret=secret)
 
 
 @router.get("/webhooks")
 def list_webhooks(query: Annotated[Paging, Query()], service: Service) -> Page[Receiver]:
-    """The receivers, and how delivery to each is going."""
+    """List the receivers, each with its delivery status."""
     with service.database.read() as tx:
         return webhooks.search(tx, cursor=query.cursor, limit=query.limit)
 
 
 @router.put("/webhooks/{webhook_id}", responses=problems.documented(404))
 def put_webhook(webhook_id: Label, settings: WebhookSettings, service: Service) -> Receiver:
-    """Replace its name and its filters."""
+    """Replace a webhook's name and filters."""
     with service.database.write() as tx:
-        webhooks.change(tx, key := webhook_key(tx, webhook_id), settings.name, settings.filters)
+        key = webhook_key(tx, webhook_id)
+        webhooks.change(tx, key, settings.name, settings.filters)
         return webhooks.get(tx, key)
 
 
@@ -100,10 +100,11 @@ def put_webhook(webhook_id: Label, settings: WebhookSettings, service: Service) 
 def rotate_secret(
     webhook_id: Label, service: Service, rotation: Rotation | None = None
 ) -> ReceiverWithSecret:
-    """Make a new secret."""
+    """Give a webhook a new signing secret."""
     overlap = timedelta(seconds=(rotation or Rotation()).overlap_s)
     with service.database.write() as tx:
-        secret = webhooks.rotate(tx, key := webhook_key(tx, webhook_id), overlap)
+        key = webhook_key(tx, webhook_id)
+        secret = webhooks.rotate(tx, key, overlap)
         return ReceiverWithSecret(**vars(webhooks.get(tx, key)), secret=secret)
 
 
@@ -111,17 +112,19 @@ def rotate_secret(
     "/webhooks/{webhook_id}", status_code=HTTPStatus.NO_CONTENT, responses=problems.documented(404)
 )
 def delete_webhook(webhook_id: Label, service: Service) -> None:
-    """Stop sending to a receiver, and drop the messages that it is still owed."""
+    """Stop sending to a receiver, and delete the messages that are still queued for it."""
     with service.database.write() as tx:
         webhooks.remove(tx, webhook_key(tx, webhook_id))
 
 
 @outgoing.post("alert")
 def alert_message(message: AlertMessage) -> None:
-    """What a receiver gets, signed as Standard Webhooks lays down. Any 2xx marks it sent."""
+    """A receiver gets this, signed as Standard Webhooks specifies. Any 2xx answer marks it sent."""
 
 
 def webhook_key(tx: Transaction, webhook_id: str) -> int:
-    if (key := webhooks.key_of(tx, webhook_id)) is None:
+    """Return the database key of a webhook, or answer 404 if there is no such webhook."""
+    key = webhooks.key_of(tx, webhook_id)
+    if key is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no webhook {webhook_id!r}")
     return key

@@ -5,14 +5,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+# The size of a chart and the edges of its plot area are in SVG units.
 WIDTH, HEIGHT = 920, 230
 LEFT, RIGHT, TOP, BOTTOM = 52, 908, 14, 200
 
-_TIME_STEPS_S = (1, 5, 15, 60, 300, 900, 1800, 3600, 10800, 21600, 43200, 86400)
+_DAY_S = 86400
+_TIME_STEPS_S = (1, 5, 15, 60, 300, 900, 1800, 3600, 10800, 21600, 43200, _DAY_S)
 
 
 @dataclass(frozen=True)
 class Axis:
+    """Maps the values from `low` to `high` onto the SVG coordinates from `start` to `end`."""
+
     low: float
     high: float
     start: float
@@ -20,9 +24,9 @@ class Axis:
     labels: dict[float, str]
 
     def __call__(self, value: float) -> float:
-        """Where a value lies. One beyond the axis lies at its end."""
-        share = min(max((value - self.low) / (self.high - self.low), 0), 1)
-        return round(self.start + share * (self.end - self.start), 1)
+        """Return a value's coordinate. A value outside the axis is placed at the nearer end."""
+        fraction = min(max((value - self.low) / (self.high - self.low), 0), 1)
+        return round(self.start + fraction * (self.end - self.start), 1)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
@@ -30,41 +34,61 @@ class Axis:
 
 
 def upright(values: Iterable[float], least_span: float = 0) -> Axis:
-    return _numeric(values, least_span, BOTTOM, TOP)
+    """Return a vertical axis that covers the values and spans at least `least_span`."""
+    return _numeric_axis(values, least_span, BOTTOM, TOP)
 
 
 def level(values: Iterable[float], least_span: float = 0) -> Axis:
-    return _numeric(values, least_span, LEFT, RIGHT)
+    """Return a horizontal axis that covers the values and spans at least `least_span`."""
+    return _numeric_axis(values, least_span, LEFT, RIGHT)
 
 
 def timeline(first: datetime, last: datetime) -> Axis:
-    """In seconds since 1970."""
+    """Return a horizontal time axis, whose values are seconds since 1970."""
     margin_s = max((last - first).total_seconds() / 50, 2)
     low, high = first.timestamp() - margin_s, last.timestamp() + margin_s
-    wanted_s = (high - low) / 8
-    step_s = next((it for it in _TIME_STEPS_S if it >= wanted_s), 86400 * _round(wanted_s / 86400))
-    shown = "%F" if step_s >= 86400 else "%d %b %R" if first.date() != last.date() else "%R"
-    shown = "%T" if step_s < 60 else shown
-    within = _multiples(step_s, first.timestamp(), last.timestamp())
-    labels = {it: datetime.fromtimestamp(it, UTC).strftime(shown) for it in within}
+    step_s = _time_step_s((high - low) / 8)
+    time_format = _time_format(step_s, same_day=first.date() == last.date())
+    ticks_s = _multiples_between(step_s, first.timestamp(), last.timestamp())
+    labels = {tick: datetime.fromtimestamp(tick, UTC).strftime(time_format) for tick in ticks_s}
     return Axis(low, high, LEFT, RIGHT, labels)
 
 
-def _numeric(values: Iterable[float], least_span: float, start: float, end: float) -> Axis:
+def _time_step_s(min_step_s: float) -> float:
+    for step_s in _TIME_STEPS_S:
+        if step_s >= min_step_s:
+            return step_s
+    return _DAY_S * _round_step_up(min_step_s / _DAY_S)
+
+
+def _time_format(step_s: float, *, same_day: bool) -> str:
+    if step_s < 60:
+        return "%T"
+    if step_s >= _DAY_S:
+        return "%F"
+    if same_day:
+        return "%R"
+    return "%d %b %R"
+
+
+def _numeric_axis(values: Iterable[float], least_span: float, start: float, end: float) -> Axis:
     finite = [value for value in values if math.isfinite(value)] or [0]
-    spare = max(least_span - (max(finite) - min(finite)), 0) / 2
-    low, high = min(finite) - spare, max(finite) + spare
-    step = _round((high - low) / 6 or 1)
+    padding = max(least_span - (max(finite) - min(finite)), 0) / 2
+    low, high = min(finite) - padding, max(finite) + padding
+    step = _round_step_up((high - low) / 6 or 1)
     low, high = step * math.floor(low / step), step * math.ceil(high / step - 1e-9)
-    labels = {it: f"{it + 0:g}".replace("-", "−") for it in _multiples(step, low, high)}
+    ticks = _multiples_between(step, low, high)
+    # Adding 0 turns a negative zero into a plain one.
+    labels = {tick: f"{tick + 0:g}".replace("-", "−") for tick in ticks}
     return Axis(low, max(high, low + step), start, end, labels)
 
 
-def _round(least: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(decade * it for it in (1, 2, 5, 10) if decade * it >= least)
+def _round_step_up(min_step: float) -> float:
+    """Round up to 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(min_step))
+    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= min_step)
 
 
-def _multiples(step: float, low: float, high: float) -> list[float]:
+def _multiples_between(step: float, low: float, high: float) -> list[float]:
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return [step * count for count in counts]

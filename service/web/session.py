@@ -1,4 +1,4 @@
-"""Signing in with an API key. The browser keeps a token for it, and never the key."""
+"""Signing in with an API key. The browser stores a session token, and never the key."""
 
 from datetime import timedelta
 from http import HTTPStatus
@@ -12,7 +12,7 @@ from service.api.context import Service
 
 router = APIRouter()
 
-_LASTING = timedelta(days=7)
+_SESSION_LIFETIME = timedelta(days=7)
 
 
 class SignIn(StrictModel):
@@ -28,13 +28,13 @@ def sign_in(given: SignIn, service: Service, request: Request, response: Respons
     if key.role == "ingest":
         raise HTTPException(HTTPStatus.FORBIDDEN, "the console takes a read or an admin key")
     with service.database.write() as tx:
-        token = keys.open_session(tx, key, _LASTING)
+        token = keys.open_session(tx, key, _SESSION_LIFETIME)
     response.set_cookie(
         COOKIE,
         token,
-        max_age=int(_LASTING.total_seconds()),
+        max_age=int(_SESSION_LIFETIME.total_seconds()),
         httponly=True,
-        samesite="lax",  # Or a link in a message would always ask for the key.
+        samesite="lax",  # With "strict", a link in a message would always ask for the key.
         secure=request.headers.get("origin", "").startswith("https:"),
     )
 

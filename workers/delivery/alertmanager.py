@@ -1,4 +1,4 @@
-"""Prometheus Alertmanager, through its API v2."""
+"""Sends alerts to Prometheus Alertmanager, through its API v2."""
 
 import json
 from datetime import timedelta
@@ -12,13 +12,19 @@ from workers.delivery.outbound import Outbound
 from workers.delivery.standard import HEADERS
 
 REFRESH_S = 30
+"""The firing alerts are sent again at this interval."""
 _LIFETIME = timedelta(hours=1)
-"""If sarqa itself is down for this long, Alertmanager takes its alerts to have ended."""
+"""If sarqa itself is down for this long, Alertmanager treats its alerts as resolved."""
+_TEST_LIFETIME = timedelta(minutes=2)
 _ROUTE = "/api/v2/alerts"
-# Labels are an alert's identity there, so they are only what never changes.
+# Alertmanager identifies an alert by its labels, so only fields that never change are labels.
 _LABELS = ("alert_id", "severity", "radar_id", "mode", "scene_id", "pass_id")
-_ANNOTATIONS = {"summary": "title", "description": "summary"} | {
-    key: key for key in ("acknowledged_at", "silenced_until")
+# Each annotation's name is mapped to the field of the alert that fills it.
+_ANNOTATIONS = {
+    "summary": "title",
+    "description": "summary",
+    "acknowledged_at": "acknowledged_at",
+    "silenced_until": "silenced_until",
 }
 
 
@@ -26,14 +32,15 @@ def send(outbound: Outbound, message: Message) -> None:
     data = json.loads(message.body)["data"]
     if message.type == TEST:
         data |= {"kind": "sarqa_test", "alert_id": message.message_id}
-    alerts = [_alert(it, message) for it in (data if message.type == REFRESH else [data])]
+    alerts = data if message.type == REFRESH else [data]
+    body = json.dumps([_to_alertmanager(alert, message) for alert in alerts])
     url = httpx.URL(message.url)
     url = url.copy_with(path=url.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE)
-    outbound.post(str(url), json.dumps(alerts), HEADERS)
+    outbound.post(str(url), body, HEADERS)
 
 
-def _alert(alert: dict[str, Any], message: Message) -> dict[str, Any]:
-    lifetime = timedelta(minutes=2) if message.type == TEST else _LIFETIME
+def _to_alertmanager(alert: dict[str, Any], message: Message) -> dict[str, Any]:
+    lifetime = _TEST_LIFETIME if message.type == TEST else _LIFETIME
     fields = {
         "labels": {"alertname": alert["kind"], "service": "sarqa"}
         | {key: alert[key] for key in _LABELS if alert.get(key)},

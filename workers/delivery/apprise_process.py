@@ -1,4 +1,7 @@
-"""Sends one notice through Apprise, or only checks its URL. Prints the cause of a failure."""
+"""A child process that sends one notification through Apprise, or only checks its URL.
+
+It reads its request as JSON from standard input. If it fails, it prints the cause.
+"""
 
 import json
 import os
@@ -10,57 +13,67 @@ from urllib.parse import unquote
 
 from workers.delivery.outbound import Outbound
 
-_NAMES_A_FILE = re.compile(r"[?&;](template|pgp\w*|wkd|\w*file)=", re.IGNORECASE)
-_OTHER_WAYS_OUT = ("subprocess.Popen", "os.system", "syslog.syslog")
+_FILE_OPTION = re.compile(r"[?&;](template|pgp\w*|wkd|\w*file)=", re.IGNORECASE)
+_SOCKET_EVENTS = ("socket.connect", "socket.sendto", "socket.sendmsg")
+# These audit events could send data without an address that can be checked.
+_REFUSED_EVENTS = ("subprocess.Popen", "os.system", "syslog.syslog")
 
 
 def main() -> None:
-    order = json.load(sys.stdin)
-    outbound = Outbound([ip_network(network) for network in order["allowed"]])
-    if named := _NAMES_A_FILE.search(unquote(order["url"])):
-        _fail(f"the option '{named[1]}' would read a file, which is not allowed")
+    request = json.load(sys.stdin)
+    outbound = Outbound([ip_network(network) for network in request["allowed"]])
+    if option := _FILE_OPTION.search(unquote(request["url"])):
+        _fail(f"the option '{option[1]}' would read a file, which is not allowed")
 
     import apprise
 
-    service = apprise.Apprise.instantiate(order["url"])
+    service = apprise.Apprise.instantiate(request["url"])
     if service is None:
         _fail("must be a URL that Apprise knows, such as mailtos://USER:PASSWORD@DOMAIN")
     service.redirects = False
-    # Other hosts may be tokens, which must not be looked up. They are checked as they are used.
     host = str(getattr(service, "smtp_host", None) or service.host or "").strip("[]")
-    objection = _objection(outbound, "127.0.0.1" if host == "localhost" else host)
-    if objection and (host == "localhost" or _is_address(host)):
-        _fail(objection)
-    if order["notice"]:
-        objections = _guard(outbound)
+    if host == "localhost":
+        host = "127.0.0.1"
+    # A host that is not an address may be a secret token, which must not be looked up in DNS.
+    # It is checked later, when Apprise connects.
+    if _is_address(host):
+        reason = _refusal_reason(outbound, host)
+        if reason:
+            _fail(reason)
+    if request["notification"]:
+        refusals = _install_connection_guard(outbound)
         sender = apprise.Apprise()
         sender.add(service)
-        if not sender.notify(**order["notice"], body_format="text"):
-            _fail(objections[0] if objections else "the receiver cannot be reached, or refused it")
+        if not sender.notify(**request["notification"], body_format="text"):
+            _fail(refusals[0] if refusals else "the receiver cannot be reached, or refused it")
 
 
-def _guard(outbound: Outbound) -> list[str]:
-    """From now on, refuse each way out that the rule does. Returns the list of its objections."""
-    objections: list[str] = []
+def _install_connection_guard(outbound: Outbound) -> list[str]:
+    """From now on, block every connection of this process that `outbound` does not allow.
+
+    The reason for each refusal is appended to the list that is returned.
+    """
+    refusals: list[str] = []
 
     def audit(event: str, arguments: tuple[Any, ...]) -> None:
-        objection = None
-        if event in ("socket.connect", "socket.sendto", "socket.sendmsg") and arguments[1]:
+        reason = None
+        if event in _SOCKET_EVENTS and arguments[1]:
             target = arguments[1]
-            objection = _objection(outbound, target[0] if isinstance(target, tuple) else "")
-        elif event in _OTHER_WAYS_OUT:
-            objection = _objection(outbound, "")
-        if objection:
-            objections.append(objection)
-            raise PermissionError(objection)
+            host = target[0] if isinstance(target, tuple) else ""
+            reason = _refusal_reason(outbound, host)
+        elif event in _REFUSED_EVENTS:
+            reason = _refusal_reason(outbound, "")
+        if reason:
+            refusals.append(reason)
+            raise PermissionError(reason)
 
     sys.addaudithook(audit)
-    return objections
+    return refusals
 
 
-def _objection(outbound: Outbound, host: str) -> str | None:
+def _refusal_reason(outbound: Outbound, host: str) -> str | None:
     if _is_address(host):
-        return outbound.objection(ip_address(host))
+        return outbound.refusal_reason(ip_address(host))
     return "only services that are reached by an IP address can be used"
 
 

@@ -1,7 +1,7 @@
-"""Chat and e-mail, through Apprise.
+"""Sends alerts to chat services and by e-mail, through Apprise.
 
-Apprise opens its own connections, with many libraries. So it runs in a process of its own, where
-every one of them can be held to the rule on targets.
+Apprise opens its own connections, with many different libraries. It therefore runs in a child
+process, where every connection can be checked against the allowed addresses.
 """
 
 import importlib.util
@@ -14,42 +14,49 @@ from sarqa.store.outbox import Message
 from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
 
 _TIMEOUT_S = 2 * TIMEOUT_S
-_LEADS = {
+_TITLE_PREFIXES = {
     "alert.updated": "Update",
     "alert.reminder": "Reminder",
     "alert.acknowledged": "Acknowledged",
     "alert.resolved": "Resolved",
 }
-_TONES = {"critical": "failure", "warning": "warning"}
+_NOTIFY_TYPES = {"critical": "failure", "warning": "warning"}
 
 
-def check(outbound: Outbound, url: str) -> None:
-    _run(outbound, url, None)
+def check_url(outbound: Outbound, url: str) -> None:
+    _run_apprise(outbound, url, None)
 
 
 def send(outbound: Outbound, message: Message) -> None:
     alert = json.loads(message.body)["data"]
     severity = alert.get("severity", "")
-    lead = _LEADS.get(message.type, severity.capitalize() or "sarqa")
-    radar = f" on radar {alert['radar_id']}" if alert.get("radar_id") else ""
-    link = f"\n\nEvidence: {alert['url']}" if "url" in alert else ""
-    notice = {
-        "title": f"[{lead}] {alert['title']}{radar}",
-        "body": alert["summary"] + link,
-        "notify_type": "success" if alert.get("resolved_at") else _TONES.get(severity, "info"),
-    }
-    _run(outbound, message.url, notice)
+    prefix = _TITLE_PREFIXES.get(message.type, severity.capitalize() or "sarqa")
+    title = f"[{prefix}] {alert['title']}"
+    if alert.get("radar_id"):
+        title += f" on radar {alert['radar_id']}"
+    body = alert["summary"]
+    if "url" in alert:
+        body += f"\n\nEvidence: {alert['url']}"
+    notify_type = "success" if alert.get("resolved_at") else _NOTIFY_TYPES.get(severity, "info")
+    notification = {"title": title, "body": body, "notify_type": notify_type}
+    _run_apprise(outbound, message.url, notification)
 
 
-def _run(outbound: Outbound, url: str, notice: dict[str, str] | None) -> None:
+def _run_apprise(outbound: Outbound, url: str, notification: dict[str, str] | None) -> None:
     if importlib.util.find_spec("apprise") is None:
         raise DeliveryError("Apprise is not installed; install sarqa with its extra, 'apprise'")
-    order = {"url": url, "allowed": list(map(str, outbound.allowed)), "notice": notice}
-    inherited = {key: it for key, it in os.environ.items() if not key.lower().endswith("_proxy")}
+    request = {
+        "url": url,
+        "allowed": list(map(str, outbound.allowed)),
+        "notification": notification,
+    }
+    inherited = {
+        key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")
+    }
     try:
-        ended = subprocess.run(
+        result = subprocess.run(
             [sys.executable, "-P", "-m", "workers.delivery.apprise_process"],
-            input=json.dumps(order),  # Arguments would show the URL's secrets to every user.
+            input=json.dumps(request),  # Arguments would show the URL's secrets to every user.
             env=inherited | {"no_proxy": "*"},
             capture_output=True,
             text=True,
@@ -57,5 +64,7 @@ def _run(outbound: Outbound, url: str, notice: dict[str, str] | None) -> None:
         )
     except subprocess.TimeoutExpired:
         raise DeliveryError(f"the receiver did not answer in {_TIMEOUT_S:g} seconds") from None
-    if ended.returncode:
-        raise DeliveryError(ended.stdout.strip() or f"Apprise ended with status {ended.returncode}")
+    if result.returncode:
+        raise DeliveryError(
+            result.stdout.strip() or f"Apprise ended with status {result.returncode}"
+        )

@@ -1,18 +1,21 @@
-"""One module for each format of receiver."""
+"""Chooses the module that handles a receiver's format."""
 
 from sarqa.store.outbox import Message
 from sarqa.store.webhooks import Format
 from workers.delivery import alertmanager, chat, standard
 from workers.delivery.outbound import Outbound
 
-_SEND = {"standard": standard.send, "alertmanager": alertmanager.send, "apprise": chat.send}
+_SENDERS = {"standard": standard.send, "alertmanager": alertmanager.send, "apprise": chat.send}
 
 
-def check(outbound: Outbound, form: Format, url: str) -> None:
-    """Raises `DeliveryError` for a URL that nothing could be sent to."""
-    (chat.check if form == "apprise" else standard.check)(outbound, url)
+def check_url(outbound: Outbound, receiver_format: Format, url: str) -> None:
+    """Raise `DeliveryError` if no message could be sent to the URL."""
+    if receiver_format == "apprise":
+        chat.check_url(outbound, url)
+    else:
+        standard.check_url(outbound, url)
 
 
 def send(outbound: Outbound, message: Message) -> None:
-    """Raises `DeliveryError` unless the message was taken."""
-    _SEND[message.format](outbound, message)
+    """Send a message. Raise `DeliveryError` unless the receiver accepts it."""
+    _SENDERS[message.format](outbound, message)

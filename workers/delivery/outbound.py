@@ -1,4 +1,4 @@
-"""The one door for outbound HTTP, and the rule on where it may lead."""
+"""All outbound HTTP goes through this module, which decides what addresses are allowed."""
 
 import asyncio
 import functools
@@ -16,14 +16,14 @@ Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 
 TIMEOUT_S = 10.0
-"""For the whole of one attempt, so that an answer that trickles in cannot hold it up."""
+"""This limits one whole attempt, so that a very slow answer cannot make it last longer."""
 
-_CONNECT_S = 3.0
+_CONNECT_TIMEOUT_S = 3.0
 _NAT64 = IPv6Network("64:ff9b::/96")
 
 
 class DeliveryError(Exception):
-    """A message was not taken. The text never holds the URL, which may hold a token."""
+    """A message was not delivered. The text leaves out the URL, which may contain a token."""
 
     def __init__(self, cause: str, *, permanent: bool = False, retry_after_s: float = 0) -> None:
         super().__init__(cause)
@@ -32,7 +32,7 @@ class DeliveryError(Exception):
 
 
 class UnresolvedHostError(DeliveryError):
-    """A name has no address just now."""
+    """A host name cannot be resolved at the moment."""
 
 
 def system_resolver(host: str) -> list[str]:
@@ -41,46 +41,52 @@ def system_resolver(host: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Outbound:
-    """Posts to public addresses, and to others only within `allowed`. Never to link-local ones."""
+    """An HTTP client that posts only to public addresses and to the networks in `allowed`.
+
+    It never posts to a link-local address.
+    """
 
     allowed: Sequence[Network] = ()
     resolver: Callable[[str], list[str]] = system_resolver
 
     def addresses(self, url: str) -> list[Address]:
-        """The permitted addresses of a URL's host. Raises `DeliveryError` if there are none."""
-        host = _parse(url).raw_host.decode()
+        """Return the allowed addresses of a URL's host. Raise `DeliveryError` if there are none."""
+        host = _parse_url(url).raw_host.decode()
         try:
-            found = [_unmapped(ip_address(address)) for address in self.resolver(host)]
+            found = [_unmap_ipv4(ip_address(address)) for address in self.resolver(host)]
         except (OSError, UnicodeError):
             raise UnresolvedHostError(f"the name {host} cannot be resolved") from None
         if not found:
             raise UnresolvedHostError(f"the name {host} has no address")
-        if permitted := [address for address in found if not self.objection(address)]:
+        permitted = [address for address in found if not self.refusal_reason(address)]
+        if permitted:
             return permitted
-        raise DeliveryError(str(self.objection(found[0])))
+        raise DeliveryError(str(self.refusal_reason(found[0])))
 
-    def objection(self, address: Address) -> str | None:
-        """Why an address may not be connected to."""
-        target = _behind(_unmapped(address))
+    def refusal_reason(self, address: Address) -> str | None:
+        """Return why connecting to an address is refused, or None if it is allowed."""
+        target = _final_destination(_unmap_ipv4(address))
         if target.is_link_local:
             return f"{address} is link-local, which is never allowed"
-        listed = target.is_global or any(target in network for network in self.allowed)
-        if listed and not (target.is_multicast or target.is_unspecified):
+        in_allowed_range = target.is_global or any(target in network for network in self.allowed)
+        if in_allowed_range and not (target.is_multicast or target.is_unspecified):
             return None
         return (
             f"{address} is not a public address; to allow it, add its range to SARQA_WEBHOOK_ALLOW"
         )
 
     def post(self, url: str, body: str, headers: Mapping[str, str]) -> None:
-        """Returns only after a 2xx. Redirects are not followed."""
+        """Post a body. Raise `DeliveryError` unless the answer is 2xx. Follow no redirect."""
         addresses = self.addresses(url)
         try:
-            asyncio.run(asyncio.wait_for(_post(_parse(url), addresses, body, headers), TIMEOUT_S))
+            asyncio.run(
+                asyncio.wait_for(_post(_parse_url(url), addresses, body, headers), TIMEOUT_S)
+            )
         except TimeoutError:
             raise DeliveryError(f"the receiver did not answer in {TIMEOUT_S:g} seconds") from None
 
 
-def _parse(url: str) -> httpx.URL:
+def _parse_url(url: str) -> httpx.URL:
     try:
         parsed = httpx.URL(url)
         usable = parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 65536
@@ -91,23 +97,29 @@ def _parse(url: str) -> httpx.URL:
     return parsed
 
 
-def _unmapped(address: Address) -> Address:
-    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
+def _unmap_ipv4(address: Address) -> Address:
+    """Turn an IPv4-mapped address (::ffff:a.b.c.d) into IPv4. Return any other unchanged."""
+    if isinstance(address, IPv6Address):
+        return address.ipv4_mapped or address
+    return address
 
 
-def _behind(address: Address) -> Address:
-    """Where a NAT64 or a 6to4 gateway would send it on to."""
+def _final_destination(address: Address) -> Address:
+    """Return the address that a NAT64 or 6to4 gateway would forward to, or else the address."""
     if isinstance(address, IPv4Address):
         return address
-    return IPv4Address(address.packed[-4:]) if address in _NAT64 else address.sixtofour or address
+    if address in _NAT64:
+        return IPv4Address(address.packed[-4:])
+    return address.sixtofour or address
 
 
 async def _post(
     url: httpx.URL, addresses: Sequence[Address], body: str, headers: Mapping[str, str]
 ) -> None:
-    """Connect to the very addresses that were checked, so that a second look-up cannot differ."""
-    timeout, cause = httpx.Timeout(None, connect=_CONNECT_S), ""
-    async with httpx.AsyncClient(timeout=timeout, verify=_tls(), trust_env=False) as client:
+    """Connect to the addresses that were checked. A second DNS look-up could give others."""
+    timeout = httpx.Timeout(None, connect=_CONNECT_TIMEOUT_S)
+    cause = ""
+    async with httpx.AsyncClient(timeout=timeout, verify=_tls_context(), trust_env=False) as client:
         for address in addresses:
             try:
                 async with client.stream(
@@ -128,20 +140,22 @@ def _require_success(response: httpx.Response) -> None:
         raise DeliveryError(
             f"the receiver answered {response.status_code}",
             permanent=response.status_code == httpx.codes.GONE,
-            retry_after_s=_seconds(response.headers.get("retry-after", "")),
+            retry_after_s=_parse_retry_after_s(response.headers.get("retry-after", "")),
         )
 
 
-def _seconds(retry_after: str) -> float:
-    """The header gives seconds, or a date."""
+def _parse_retry_after_s(retry_after: str) -> float:
+    """Read a Retry-After header, which holds seconds or a date. Return 0 if it is invalid."""
     try:
         date = parsedate_tz(retry_after)
-        return max(mktime_tz(date) - time.time() if date else int(retry_after[:9]), 0)
+        if date:
+            return max(mktime_tz(date) - time.time(), 0)
+        return max(int(retry_after[:9]), 0)
     except (ValueError, OverflowError):
         return 0
 
 
 @functools.cache
-def _tls() -> ssl.SSLContext:
-    """The system's authorities, among which a ground station can put its own."""
+def _tls_context() -> ssl.SSLContext:
+    """Trust the system's certificate authorities, to which a ground station can add its own."""
     return ssl.create_default_context()

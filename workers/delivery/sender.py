@@ -1,4 +1,4 @@
-"""Sending the outbox: signed, retried, and marked sent only after a 2xx."""
+"""Sends and retries the outbox's messages. A message counts as sent only after a 2xx answer."""
 
 import logging
 from collections.abc import Iterator
@@ -18,9 +18,12 @@ log = logging.getLogger(__name__)
 MAX_RECEIVERS = 100
 
 _LEASE = timedelta(seconds=2.5 * TIMEOUT_S)
+"""A claimed message is reserved for this long. After that, another sender may claim it."""
 _GIVE_UP_AFTER = timedelta(days=7)
-_EAGER_FOR = timedelta(hours=1)
-_LONGEST_EAGER_WAIT_S, _LONGEST_WAIT_S = 15.0, 600.0
+_FAST_RETRY_PERIOD = timedelta(hours=1)
+"""While a message is younger than this, its backoff is at most `_MAX_FAST_RETRY_WAIT_S`."""
+_MAX_FAST_RETRY_WAIT_S = 15.0
+_MAX_RETRY_WAIT_S = 600.0
 _IDLE_S = 0.2
 
 
@@ -30,22 +33,26 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
     with ThreadPoolExecutor(MAX_RECEIVERS, thread_name_prefix="delivery") as senders:
 
         def step() -> bool:
-            if message := take(database):
-                senders.submit(deliver, database, outbound, message).add_done_callback(_report)
-            return message is not None
+            message = take(database)
+            if message is None:
+                return False
+            sending = senders.submit(deliver, database, outbound, message)
+            sending.add_done_callback(_log_exception)
+            return True
 
         with in_background("delivery", step, _IDLE_S):
             yield
 
 
 def refresh(database: Database) -> bool:
-    """Alertmanager takes an alert that is not repeated to have ended."""
+    """Queue the firing alerts again, because Alertmanager resolves any that is not repeated."""
     with database.write(durable=False) as tx:
         outbox.post_refreshes(tx)
     return False
 
 
 def take(database: Database) -> Message | None:
+    """Claim the next message that is due, if there is one."""
     with database.read_autocommit() as tx:
         if not outbox.any_due(tx):
             return None
@@ -54,28 +61,36 @@ def take(database: Database) -> Message | None:
 
 
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
-    error, retry_at, rest = None, None, False
+    """Make one attempt to send a message, and record the result."""
+    error = None
+    retry_at = None
+    pause_receiver = False
     try:
         formats.send(outbound, message)
     except DeliveryError as failure:
-        error, retry_at = str(failure), _retry_at(message, failure)
-        rest = failure.retry_after_s > 0
-        outlook = "it will be tried again" if retry_at else "it is given up"
+        error = str(failure)
+        retry_at = _next_attempt_time(message, failure)
+        pause_receiver = failure.retry_after_s > 0
+        next_step = "it will be tried again" if retry_at else "it is given up"
         ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
-        log.warning("a message was not taken: %s; %s", error, outlook, extra={"fields": ids})
+        log.warning("a message was not taken: %s; %s", error, next_step, extra={"fields": ids})
     with database.write() as tx:
-        outbox.record_attempt(tx, message, error=error, retry_at=retry_at, rest=rest)
+        outbox.record_attempt(
+            tx, message, error=error, retry_at=retry_at, pause_receiver=pause_receiver
+        )
 
 
-def _retry_at(message: Message, failure: DeliveryError) -> datetime | None:
+def _next_attempt_time(message: Message, failure: DeliveryError) -> datetime | None:
+    """Return when to try a failed message again, or None to give it up."""
     age = now() - message.created_at
     if failure.permanent or message.type in (outbox.TEST, outbox.REFRESH) or age > _GIVE_UP_AFTER:
         return None
-    longest_s = _LONGEST_EAGER_WAIT_S if age < _EAGER_FOR else _LONGEST_WAIT_S
-    backoff_s = min(1.5 ** min(message.attempt - 1, 20), longest_s)
-    return now() + timedelta(seconds=min(max(backoff_s, failure.retry_after_s), _LONGEST_WAIT_S))
+    max_backoff_s = _MAX_FAST_RETRY_WAIT_S if age < _FAST_RETRY_PERIOD else _MAX_RETRY_WAIT_S
+    backoff_s = min(1.5 ** min(message.attempt - 1, 20), max_backoff_s)
+    wait_s = min(max(backoff_s, failure.retry_after_s), _MAX_RETRY_WAIT_S)
+    return now() + timedelta(seconds=wait_s)
 
 
-def _report(sending: Future[None]) -> None:
+def _log_exception(sending: Future[None]) -> None:
     if error := sending.exception():
         log.error("a delivery broke off, and will be tried again", exc_info=error)

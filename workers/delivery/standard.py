@@ -1,4 +1,4 @@
-"""Standard Webhooks: the message as it is stored, signed."""
+"""Sends the stored message unchanged, signed as the Standard Webhooks specification requires."""
 
 from contextlib import suppress
 
@@ -12,18 +12,22 @@ from workers.delivery.outbound import Outbound, UnresolvedHostError
 HEADERS = {"content-type": "application/json", "user-agent": f"sarqa/{__version__}"}
 
 
-def check(outbound: Outbound, url: str) -> None:
-    # A ground station is often offline. Every delivery checks the address again.
+def check_url(outbound: Outbound, url: str) -> None:
+    # A ground station is often offline, so a name that does not resolve now is accepted.
+    # Every delivery checks the address again.
     with suppress(UnresolvedHostError):
         outbound.addresses(url)
 
 
 def send(outbound: Outbound, message: Message) -> None:
-    at = now()
-    signatures = (Webhook(it).sign(message.message_id, at, message.body) for it in message.secrets)
-    signed = {
+    sent_at = now()
+    signatures = (
+        Webhook(secret).sign(message.message_id, sent_at, message.body)
+        for secret in message.secrets
+    )
+    signature_headers = {
         "webhook-id": message.message_id,
-        "webhook-timestamp": str(int(at.timestamp())),
+        "webhook-timestamp": str(int(sent_at.timestamp())),
         "webhook-signature": " ".join(signatures),
     }
-    outbound.post(message.url, message.body, HEADERS | signed)
+    outbound.post(message.url, message.body, HEADERS | signature_headers)

@@ -1,20 +1,23 @@
 "use strict";
 
 // A form with data-send="METHOD /route" goes to the API as JSON. Blank fields are left out.
-function bodyOf(form) {
+function readForm(form) {
   const body = {};
   for (const field of form.querySelectorAll("[name]")) {
     const text = field.value.trim();
     if (field.type === "checkbox") {
-      if (field.checked) (body[field.name] ??= []).push(field.value);
+      if (field.checked) {
+        body[field.name] ??= [];
+        body[field.name].push(field.value);
+      }
     } else if (text) {
-      body[field.name] = valueOf(field, text);
+      body[field.name] = parseField(field, text);
     }
   }
   return body;
 }
 
-function valueOf(field, text) {
+function parseField(field, text) {
   if (field.dataset.as === "lines") return text.split("\n").filter((line) => line.trim());
   if (field.dataset.as !== "json") return text;
   try {
@@ -24,21 +27,21 @@ function valueOf(field, text) {
   }
 }
 
-async function send(form) {
+async function sendForm(form) {
   const [method, route] = form.dataset.send.split(" ");
   const response = await fetch(route, {
     method,
     headers: { "content-type": "application/json" },
-    body: JSON.stringify(bodyOf(form)),
+    body: JSON.stringify(readForm(form)),
   });
   const answer = response.status === 204 ? {} : await response.json();
   if (!response.ok) throw new Error(answer.detail);
   return answer;
 }
 
-function say(form, text, good) {
+function showResult(form, text, succeeded) {
   const output = form.querySelector("output") ?? form.appendChild(document.createElement("output"));
-  output.className = good ? "good" : "bad";
+  output.className = succeeded ? "good" : "bad";
   output.textContent = text;
 }
 
@@ -50,37 +53,43 @@ document.addEventListener("submit", async (event) => {
   const button = form.querySelector("button");
   button.disabled = true;
   try {
-    const answer = await send(form);
+    const answer = await sendForm(form);
     if (answer.secret && answer.format === "standard") {
-      say(form, `Done. Copy its secret now, since it is not shown again: ${answer.secret}`, true);
+      const message = `Done. Copy its secret now, since it is not shown again: ${answer.secret}`;
+      showResult(form, message, true);
     } else {
       location.reload();
     }
   } catch (error) {
-    say(form, error instanceof TypeError ? "sarqa does not answer." : error.message, false);
+    // fetch throws a TypeError when it cannot reach the server.
+    const message = error instanceof TypeError ? "sarqa does not answer." : error.message;
+    showResult(form, message, false);
   }
   button.disabled = false;
 });
 
-// A page that has stopped refreshing must not go on saying that all is well.
+// Reload the page's content. If that fails, mark the page as stale, so that an old healthy
+// status is not mistaken for the current one.
 async function refresh(main) {
-  let answered = false;
+  let refreshed = false;
   try {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
     if (response.status === 401) location.reload();
     if (response.ok) {
       const page = new DOMParser().parseFromString(await response.text(), "text/html");
-      const focused = main.contains(document.activeElement) && document.activeElement.href;
+      const focused = document.activeElement;
+      const focusedHref = main.contains(focused) ? focused.href : null;
       main.replaceChildren(...page.querySelector("main").childNodes);
-      [...main.querySelectorAll("a")].find((a) => a.href === focused)?.focus({ preventScroll: true });
+      const focusedLink = [...main.querySelectorAll("a")].find((link) => link.href === focusedHref);
+      focusedLink?.focus({ preventScroll: true });
       document.title = page.title;
-      answered = true;
+      refreshed = true;
     }
   } catch {
-    // Shown below.
+    // The lines below show the failure by marking the page as stale.
   }
-  document.getElementById("stale").hidden = answered;
-  main.classList.toggle("stale", !answered);
+  document.getElementById("stale").hidden = refreshed;
+  main.classList.toggle("stale", !refreshed);
   setTimeout(refresh, 1000 * main.dataset.refreshS, main);
 }
 
