@@ -1,4 +1,4 @@
-"""Keys, roles, and the guards of a service that has no key."""
+"""Tests of keys and roles, and of the checks that protect a service without keys."""
 
 import asyncio
 import re
@@ -19,8 +19,8 @@ from tests.support.station import FIELD
 
 pytestmark = pytest.mark.xdist_group("access")
 
-OPEN = {"GET /healthz", "GET /readyz"}
-INGEST = {
+OPEN_ROUTES = {"GET /healthz", "GET /readyz"}
+INGEST_ROUTES = {
     "POST /v1/products",
     "POST /v1/products/batch",
     "GET /v1/products/x",
@@ -28,7 +28,7 @@ INGEST = {
 }
 
 
-def keys(folder, *arguments):
+def run_keys_command(folder, *arguments):
     return sarqa("keys", *arguments, f"--data-dir={folder / 'data'}")
 
 
@@ -39,12 +39,13 @@ def bearer(key):
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keyed").resolve()
-    made = {
-        role: keys(folder, "create", "--role", role).stdout.strip()
+    keys_by_role = {
+        role: run_keys_command(folder, "create", "--role", role).stdout.strip()
         for role in ("ingest", "read", "admin")
     }
     with serving(folder, "--workers=0", "--log-level=debug") as service:
-        service.folder, service.keys = folder, made
+        service.folder = folder
+        service.keys = keys_by_role
         yield service
 
 
@@ -61,57 +62,65 @@ def test_each_role_reaches_its_routes_and_no_other(keyed):
         for method in methods
     }
 
-    def reached(headers):
-        answers = {it: keyed.request(*it.split(), headers=headers).status_code for it in routes}
-        return {route for route, status in answers.items() if status not in (401, 403)}
+    def allowed_routes(headers):
+        statuses = {
+            route: keyed.request(*route.split(), headers=headers).status_code for route in routes
+        }
+        return {route for route, status in statuses.items() if status not in (401, 403)}
 
-    reading = {it for it in routes if it.startswith("GET") and "/webhooks" not in it}
-    assert reached({}) == reached(bearer("sarqa_wrong")) == OPEN
-    assert reached(bearer(keyed.keys["ingest"])) == OPEN | INGEST
-    assert reached({"x-api-key": keyed.keys["read"]}) == reading
-    assert reached(bearer(keyed.keys["admin"])) == routes
+    read_routes = {
+        route for route in routes if route.startswith("GET") and "/webhooks" not in route
+    }
+    assert allowed_routes({}) == allowed_routes(bearer("sarqa_wrong")) == OPEN_ROUTES
+    assert allowed_routes(bearer(keyed.keys["ingest"])) == OPEN_ROUTES | INGEST_ROUTES
+    assert allowed_routes({"x-api-key": keyed.keys["read"]}) == read_routes
+    assert allowed_routes(bearer(keyed.keys["admin"])) == routes
 
 
-def test_a_refusal_says_what_is_needed(keyed):
-    stranger = keyed.get("/v1/nothing")
-    assert "Authorization: Bearer" in problem(stranger, 401)
-    assert stranger.headers["www-authenticate"] == "Bearer"
-    reader = keyed.put("/v1/radars/n42", json={}, headers=bearer(keyed.keys["read"]))
-    assert problem(reader, 403) == "this takes the role admin, not read"
+def test_a_refusal_names_the_key_or_role_that_is_needed(keyed):
+    without_key = keyed.get("/v1/nothing")
+    assert "Authorization: Bearer" in problem(without_key, 401)
+    assert without_key.headers["www-authenticate"] == "Bearer"
+    with_read_key = keyed.put("/v1/radars/n42", json={}, headers=bearer(keyed.keys["read"]))
+    assert problem(with_read_key, 403) == "this takes the role admin, not read"
 
 
 def test_submit_takes_its_key_from_the_environment(keyed):
-    write_product(Flight(patches=[FIELD], passes=1), root := keyed.folder / "data/products", 1, 1)
+    root = keyed.folder / "data/products"
+    write_product(Flight(patches=[FIELD], passes=1), root, 1, 1)
     refused = sarqa("submit", root, "--url", keyed.url)
-    assert (refused.exit_code, "SARQA_API_KEY" in refused.stderr) == (1, True)
-    assert not sarqa(
-        "submit", root, "--url", keyed.url, SARQA_API_KEY=keyed.keys["ingest"]
-    ).exit_code
-    accepted = [it for it in log_entries(keyed.log) if it["message"] == "accepted"]
-    assert [it["product_id"] for it in accepted] == ["sim-1-survey-pass1-patch1"]
+    assert refused.exit_code == 1
+    assert "SARQA_API_KEY" in refused.stderr
+    with_key = sarqa("submit", root, "--url", keyed.url, SARQA_API_KEY=keyed.keys["ingest"])
+    assert with_key.exit_code == 0
+    accepted = [entry for entry in log_entries(keyed.log) if entry["message"] == "accepted"]
+    assert [entry["product_id"] for entry in accepted] == ["sim-1-survey-pass1-patch1"]
 
 
 def test_no_key_is_stored_or_logged(keyed):
     keyed.get("/v1/queue", headers=bearer(keyed.keys["admin"])).raise_for_status()
     with closing(sqlite3.connect(keyed.folder / "data/sarqa.db")) as connection:
         written = "".join(connection.iterdump()) + keyed.log.read_text()
-    written += keys(keyed.folder, "list").stdout
+    written += run_keys_command(keyed.folder, "list").stdout
     assert [role for role, key in keyed.keys.items() if key[6:] in written] == []
 
 
-def test_the_first_key_shuts_the_door_and_revoking_the_last_keeps_it_shut(tmp_path):
+def test_keys_are_required_once_one_is_created_even_after_it_is_revoked(tmp_path):
     with serving(tmp_path, "--workers=0") as service:
         assert service.get("/v1/queue").status_code == 200
-        (made,) = json_lines(keys(tmp_path, "create", "van", "--role=read", "--json").stdout)
+        (created,) = json_lines(
+            run_keys_command(tmp_path, "create", "van", "--role=read", "--json").stdout
+        )
         assert service.get("/v1/queue").status_code == 401
-        assert service.get("/v1/queue", headers=bearer(made["key"])).status_code == 200
+        assert service.get("/v1/queue", headers=bearer(created["key"])).status_code == 200
 
-        assert keys(tmp_path, "revoke", "van").stdout == f"Revoked {made['key_id']}.\n"
-        assert service.get("/v1/queue", headers=bearer(made["key"])).status_code == 401
+        revoked = run_keys_command(tmp_path, "revoke", "van")
+        assert revoked.stdout == f"Revoked {created['key_id']}.\n"
+        assert service.get("/v1/queue", headers=bearer(created["key"])).status_code == 401
         assert service.get("/v1/queue").status_code == 401
 
 
-def test_off_loopback_it_will_not_start_without_a_key(tmp_path):
+def test_the_service_needs_a_key_to_listen_beyond_loopback(tmp_path):
     result = sarqa("serve", "--host=0.0.0.0", "--port=0", f"--data-dir={tmp_path}")
     assert result.exit_code == 1
     assert "sarqa keys create" in result.stderr
@@ -148,7 +157,7 @@ def test_without_keys_another_site_may_not_write(keyless, headers, status):
 
 
 def test_a_key_may_write_from_another_site_even_as_the_first_request(tmp_path):
-    key = keys(tmp_path, "create", "--role", "admin").stdout.strip()
+    key = run_keys_command(tmp_path, "create", "--role", "admin").stdout.strip()
     with closing(Database(sqlite_url(tmp_path / "data" / "sarqa.db"))) as database:
         gate = Gate(PlainTextResponse("in"), database)
         headers = bearer(key) | {"origin": "https://page.example"}

@@ -1,4 +1,4 @@
-"""The routes, on one running service for each database. Each test has a radar of its own."""
+"""Tests of the routes, on one running service for each database. Each test has its own radar."""
 
 import json
 import uuid
@@ -33,14 +33,15 @@ def radar_id():
 
 @pytest.fixture
 def bodies(api, radar_id):
-    """Two passes over two patches, with all their metadata in the request."""
-    (folder := api.root / radar_id).mkdir()
-    found = []
+    """Return request bodies for two passes over two patches, each with all of its metadata."""
+    folder = api.root / radar_id
+    folder.mkdir()
+    requests = []
     for product in Flight(patches=[FIELD] * 2, passes=2, radar_id=radar_id):
         path = product.write(folder)
         path.with_suffix(".npy.json").unlink()
-        found.append(product.image.metadata.stated() | {"path": str(path)})
-    return found
+        requests.append(product.image.metadata.stated() | {"path": str(path)})
+    return requests
 
 
 def test_posting_is_idempotent_and_other_content_conflicts(api, bodies):
@@ -52,7 +53,7 @@ def test_posting_is_idempotent_and_other_content_conflicts(api, bodies):
     assert api.read(first.headers["location"])["metadata"]["grazing_deg"] == 30
 
 
-def test_a_missing_id_is_derived_the_same_each_time(api, bodies):
+def test_a_product_without_an_id_gets_the_same_id_each_time(api, bodies):
     for body in bodies:
         del body["product_id"]
     ids = [api.post("/v1/products", json=bodies[n]).json()["product_id"] for n in (0, 0, 1)]
@@ -73,7 +74,7 @@ def test_a_missing_id_is_derived_the_same_each_time(api, bodies):
         ({"expected_ner_db": float("inf")}, "expected_ner_db"),
     ],
 )
-def test_a_bad_field_is_refused_by_name(api, bodies, change, detail):
+def test_a_bad_field_is_refused_and_the_error_names_it(api, bodies, change, detail):
     content = json.dumps(bodies[0] | change)
     answer = api.post("/v1/products", content=content, headers={"content-type": "application/json"})
     assert detail in problem(answer, 422)
@@ -81,12 +82,13 @@ def test_a_bad_field_is_refused_by_name(api, bodies, change, detail):
 
 
 def test_a_link_out_of_the_roots_is_refused(api, bodies, tmp_path):
-    (link := api.root / uuid.uuid4().hex).symlink_to(tmp_path)
+    link = api.root / uuid.uuid4().hex
+    link.symlink_to(tmp_path)
     answer = api.post("/v1/products", json=bodies[0] | {"path": f"{link}/image.npy"})
     assert "outside the product roots" in problem(answer, 422)
 
 
-def test_other_mistakes_are_problems_too(api):
+def test_other_bad_requests_get_problem_responses(api):
     broken = api.post("/v1/products", content="{", headers={"content-type": "application/json"})
     assert "not valid JSON" in problem(broken, 422)
     assert "application/json" in problem(api.post("/v1/products", data={"path": "a"}), 422)
@@ -112,7 +114,7 @@ def test_a_batch_answers_for_each_item_in_order(api, bodies):
     assert api.submit([]) == []
 
 
-def test_a_batch_holds_up_to_a_thousand(api, bodies):
+def test_a_batch_holds_up_to_a_thousand_products(api, bodies):
     assert len(api.submit([bodies[0]] * 1000)) == 1000
     answer = api.post("/v1/products/batch", json={"products": [bodies[0]] * 1001})
     assert "limit of 1,000 products" in problem(answer, 422)
@@ -126,13 +128,11 @@ def test_products_are_filtered_and_paged(api, bodies, radar_id):
         found = api.items("/v1/products", radar_id=radar_id, **query)
         return [(product["pass_id"], product["patch_id"]) for product in found]
 
-    assert (
-        listed(limit=3) == listed(status="done") == [("1", "1"), ("1", "2"), ("2", "1"), ("2", "2")]
-    )
+    every_product = [("1", "1"), ("1", "2"), ("2", "1"), ("2", "2")]
+    assert listed(limit=3) == listed(status="done") == every_product
     assert listed(patch_id=2, pass_id=1) == [("1", "2")]
-    assert (
-        listed(verdict="ok") == listed(since=bodies[2]["collected_at"]) == [("2", "1"), ("2", "2")]
-    )
+    second_pass = [("2", "1"), ("2", "2")]
+    assert listed(verdict="ok") == listed(since=bodies[2]["collected_at"]) == second_pass
     assert listed(until="2026-01-01T10:00:01+01:00") == [("1", "1")]
     assert listed(status="failed") == listed(ner_verdict="high") == []
     assert api.read("/v1/products", radar_id=radar_id, limit=4)["next"] is None
@@ -147,13 +147,13 @@ def test_products_are_filtered_and_paged(api, bodies, radar_id):
 
 def test_failed_products_are_listed_and_retried(api, bodies, radar_id):
     folder = api.root / radar_id
-    away = folder.rename(folder.with_suffix(".away"))
+    hidden_folder = folder.rename(folder.with_suffix(".away"))
     api.submit(bodies)
     api.drain()
     failed = api.items("/v1/products", radar_id=radar_id, status="failed")
     assert ["no such file" in product["error"] for product in failed] == [True] * 4
 
-    away.rename(folder)
+    hidden_folder.rename(folder)
     route = f"/v1/products/{bodies[2]['product_id']}/retry"
     assert api.post(route).status_code == 202
     assert "not failed" in problem(api.post(route), 409)
@@ -163,7 +163,7 @@ def test_failed_products_are_listed_and_retried(api, bodies, radar_id):
 
 
 @pytest.mark.parametrize("text", ["a/b c?d#e%20", "'; DROP TABLE products; --", "<b>雷达</b>"])
-def test_ids_stay_text(api, bodies, text):
+def test_ids_with_special_characters_are_kept_unchanged(api, bodies, text):
     api.submit([bodies[0] | {"product_id": text, "radar_id": text}])
     assert api.read(f"/v1/products/{quote(text, safe='')}")["radar_id"] == text
     assert api.read(f"/v1/radars/{quote(text, safe='')}/health")["radar_id"] == text
@@ -189,9 +189,8 @@ def test_a_profile_starts_with_defaults_and_is_replaced_whole(api, radar_id):
     assert api.put(route, json=defaults | {"min_cells": 16}).json()["min_cells"] == 16
     api.put(route, json={"expected_ner_db": -31})
     assert api.read(route) == defaults | {"expected_ner_db": -31}
-    assert "did you mean 'ner_tolerance_db'" in problem(
-        api.put(route, json={"tolerance_db": 1}), 422
-    )
+    misspelt = api.put(route, json={"tolerance_db": 1})
+    assert "did you mean 'ner_tolerance_db'" in problem(misspelt, 422)
     assert "must not exceed" in problem(api.put(route, json={"min_baseline_pairs": 99}), 422)
 
 
@@ -212,20 +211,20 @@ def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
 def test_maintenance_starts_a_new_noise_history(api, radar_id):
     route = f"/v1/radars/{radar_id}"
     api.put(route, json={"min_cells": 400})
-    (folder := api.root / radar_id).mkdir()
-    faults = {(lap, 1): Fault(noise_rise_db=5) for lap in range(1, 11)}
+    folder = api.root / radar_id
+    folder.mkdir()
+    faults = {(pass_number, 1): Fault(noise_rise_db=5) for pass_number in range(1, 11)}
     flight = Flight(patches=[LAKE], passes=10, faults=faults, radar_id=radar_id)
 
-    def states_after(*laps):
-        api.submit([write_product(flight, folder, lap, 1) for lap in laps])
+    def states_after(*pass_numbers):
+        api.submit([write_product(flight, folder, pass_number, 1) for pass_number in pass_numbers])
         api.drain()
         alerts = api.items("/v1/alerts", radar_id=radar_id)
         return api.read(f"{route}/health")["noise"], [alert["state"] for alert in alerts]
 
     assert states_after(1, 2, 3, 4, 5) == ("degraded", ["firing"])
-    assert (
-        api.post(f"{route}/maintenance", json={"comment": "New LNA.\nTested."}).status_code == 201
-    )
+    recorded = api.post(f"{route}/maintenance", json={"comment": "New LNA.\nTested."})
+    assert recorded.status_code == 201
     assert states_after() == ("unknown", ["resolved"])
     assert states_after(6, 7, 8, 9) == ("unknown", ["resolved"])
     assert states_after(10) == ("degraded", ["firing", "resolved"])

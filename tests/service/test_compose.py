@@ -1,4 +1,4 @@
-"""The compose file, without Docker: its schema, and its own commands and variables."""
+"""Tests of the compose file's schema, commands and variables. They run without Docker."""
 
 import re
 import subprocess
@@ -18,23 +18,23 @@ def compose_file(pytestconfig):
     return pytestconfig.rootpath / "docker-compose.yml"
 
 
-def test_it_meets_the_compose_schema(compose_file):
+def test_the_compose_file_meets_the_compose_schema(compose_file):
     command = ["check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose_file]
     assert subprocess.run(command, env=environment()).returncode == 0
     services = yaml.safe_load(compose_file.read_text())["services"]
     assert all("healthcheck" in service for service in services.values())
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
     passwords = re.findall(r"PASSWORD: (.*)", compose_file.read_text())
-    assert {it.partition("?")[0] for it in passwords} == {"${POSTGRES_PASSWORD:"}
+    assert {password.partition("?")[0] for password in passwords} == {"${POSTGRES_PASSWORD:"}
 
 
-def test_its_commands_check_a_pair_and_pass_their_health_checks(
+def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
     compose_file, postgres, tmp_path, root
 ):
     redis = yaml.safe_load(compose_file.read_text())["services"]["redis"]
     valkey = Valkey(tmp_path, redis["command"][1:])
-    given = {"POSTGRES_PASSWORD": "p@ss/word", "SARQA_PRODUCTS": str(root)}
-    on_loopback = {
+    user_variables = {"POSTGRES_PASSWORD": "p@ss/word", "SARQA_PRODUCTS": str(root)}
+    loopback_replacements = {
         "postgres:5432": f"127.0.0.1:{postgres.port}",
         "redis:6379": f"127.0.0.1:{valkey.port}",
         "--port=5432": f"--port={postgres.port}",
@@ -42,9 +42,13 @@ def test_its_commands_check_a_pair_and_pass_their_health_checks(
         "8000": str(free_port()),
     }
     text = re.sub(
-        "|".join(on_loopback), lambda match: on_loopback[match[0]], compose_file.read_text()
+        "|".join(loopback_replacements),
+        lambda match: loopback_replacements[match[0]],
+        compose_file.read_text(),
     )
-    text = re.sub(r"\$\{(\w+):[?-][^}]*\}", lambda match: f'"{given.get(match[1], "")}"', text)
+    text = re.sub(
+        r"\$\{(\w+):[?-][^}]*\}", lambda match: f'"{user_variables.get(match[1], "")}"', text
+    )
     services = yaml.safe_load(text)["services"]
     account = services["postgres"]["environment"]
     postgres.execute(f"CREATE USER {account['POSTGRES_USER']}")
@@ -53,9 +57,8 @@ def test_its_commands_check_a_pair_and_pass_their_health_checks(
     def healthy(name):
         variables = environment(**services[name]["environment"])
         variables["PATH"] += f":{postgres.binaries}"
-        return not subprocess.run(
-            services[name]["healthcheck"]["test"][1:], env=variables
-        ).returncode
+        command = services[name]["healthcheck"]["test"][1:]
+        return subprocess.run(command, env=variables).returncode == 0
 
     def start(name):
         log = tmp_path / f"{name}.log"
@@ -70,7 +73,8 @@ def test_its_commands_check_a_pair_and_pass_their_health_checks(
         api = stack.enter_context(Service(stack.enter_context(start("api")), tmp_path / "api.log"))
         api.headers["authorization"] = f"Bearer {key}"
         stack.enter_context(start("worker"))
-        api.submit([{"path": str(it.write(root))} for it in Flight(patches=[FIELD], passes=2)])
+        flight = Flight(patches=[FIELD], passes=2)
+        api.submit([{"path": str(product.write(root))} for product in flight])
         assert api.drain()["done"] == 2
         assert len(api.items("/v1/products", verdict="ok")) == 1
         wait_for(lambda: healthy("api") and healthy("worker"), "the health checks")

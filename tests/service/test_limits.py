@@ -1,4 +1,4 @@
-"""Each stated limit, on a service whose memory and processor time are capped."""
+"""Tests of each documented limit, on a service whose memory and CPU time are capped."""
 
 import json
 
@@ -15,13 +15,16 @@ pytestmark = [
     pytest.mark.skipif(not psutil.LINUX, reason="only Linux caps a running process"),
 ]
 
-SPARE_BYTES, SPARE_CPU_S = 300 << 20, 20
+# Each process may use this much more than it has used by the end of its first product.
+SPARE_BYTES = 300 << 20
+SPARE_CPU_S = 20
 IDS = {"radar_id": "n42", "scene_id": "valley", "patch_id": 1, "pass_id": 1}
 
 
-def cap(process):
-    data, cpu_s = process.memory_info().data, sum(process.cpu_times()[:2])
-    process.rlimit(psutil.RLIMIT_DATA, (data + SPARE_BYTES,) * 2)
+def cap_memory_and_cpu(process):
+    data_bytes = process.memory_info().data
+    cpu_s = sum(process.cpu_times()[:2])
+    process.rlimit(psutil.RLIMIT_DATA, (data_bytes + SPARE_BYTES,) * 2)
     process.rlimit(psutil.RLIMIT_CPU, (int(cpu_s) + SPARE_CPU_S,) * 2)
 
 
@@ -34,10 +37,11 @@ def api(tmp_path_factory):
         service.submit([IDS | Radar().metadata.stated() | {"path": "small.npy"}])
         assert service.drain()["done"] == 1
         parent = psutil.Process(service.process.pid)
-        for process in (family := [parent, *parent.children()]):
-            cap(process)
+        children = parent.children()
+        for process in (parent, *children):
+            cap_memory_and_cpu(process)
         yield service
-        assert parent.children() == family[1:]
+        assert parent.children() == children  # No worker has died and been replaced.
 
 
 def post(api, content):
@@ -46,7 +50,7 @@ def post(api, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "status", "named"),
+    ("content", "status", "detail"),
     [
         (lambda: b" " * (8 * 2**20 + 1), 413, "limit of 8 MiB"),
         (lambda: (b" " * 2**20 for _ in range(9)), 413, "limit of 8 MiB"),
@@ -59,11 +63,11 @@ def post(api, content):
         (lambda: json.dumps({"products": [{}] * 1001}), 422, "limit of 1,000 products"),
     ],
 )
-def test_a_body_over_a_limit_is_refused_by_name(api, content, status, named):
-    assert named in problem(post(api, content()), status)
+def test_a_body_over_a_limit_is_refused_and_the_error_names_the_limit(api, content, status, detail):
+    assert detail in problem(post(api, content()), status)
 
 
-def test_the_largest_batch_that_a_sender_would_make_is_taken(api):
+def test_the_largest_realistic_batch_is_within_the_body_limits(api):
     stated = Radar().metadata.stated() | {"path": "/".join(["[[é"] * 500), "grazing": 1}
     items = api.submit([IDS | stated] * 1000)
     assert {item["error"] for item in items} == {
@@ -71,19 +75,19 @@ def test_the_largest_batch_that_a_sender_would_make_is_taken(api):
     }
 
 
-def test_an_image_of_too_many_pixels_fails_by_name(api):
+def test_an_image_with_too_many_pixels_fails_and_the_error_names_the_limit(api):
     shape = (65536, 32769)
     with (api.root / "vast.npy").open("wb") as file:
         header = {"descr": "<c8", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
-        file.truncate(file.tell() + 8 * shape[0] * shape[1])  # A hole, which takes no room.
+        file.truncate(file.tell() + 8 * shape[0] * shape[1])  # A sparse file takes no disk space.
     api.submit([IDS | {"product_id": "vast", "path": "vast.npy"}])
     api.drain()
     (api.root / "vast.npy").unlink()
     assert "over the limit of 2,147,483,648 pixels" in api.read("/v1/products/vast")["error"]
 
 
-def test_a_full_backlog_asks_the_sender_to_wait_and_still_knows_what_it_has(tmp_path):
+def test_a_full_backlog_refuses_new_products_but_accepts_a_repeated_one(tmp_path):
     first, second, third = (IDS | {"path": f"{number}.npy"} for number in range(3))
     with serving(tmp_path, "--workers=0", "--max-backlog=2") as service:
         service.submit([first, second])

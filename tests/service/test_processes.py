@@ -1,4 +1,4 @@
-"""Starting the service's processes, together and apart."""
+"""Tests of starting the service's processes, together and separately."""
 
 import socket
 
@@ -10,37 +10,39 @@ from tests.support.servers import free_port, wait_for
 from tests.support.station import FIELD
 
 
-def requests(root, passes=2):
-    return [{"path": str(it.write(root))} for it in Flight(patches=[FIELD] * 3, passes=passes)]
+def write_flight(root, passes=2):
+    """Write a flight over three patches, and return a request body for each product."""
+    flight = Flight(patches=[FIELD] * 3, passes=passes)
+    return [{"path": str(product.write(root))} for product in flight]
 
 
 def test_with_no_worker_the_queue_stalls_until_a_separate_one_starts(tmp_path, root, receiver):
     command = ["sarqa", "worker", "--workers=1", f"--data-dir={tmp_path / 'data'}"]
     with serving(tmp_path, f"--product-root={root}", "--workers=0", "--stall-s=1") as service:
         service.subscribe(receiver)
-        service.submit(requests(root))
+        service.submit(write_flight(root))
         (message,) = wait_for(lambda: receiver.messages, "an alert")
         assert "6 are waiting" in message["data"]["summary"]
         with running(command, tmp_path / "worker.log"):
             assert service.drain()["done"] == 6
-        wait_for(lambda: receiver.messages[-1]["type"] == "alert.resolved", "its end")
+        wait_for(lambda: receiver.messages[-1]["type"] == "alert.resolved", "the alert to resolve")
 
 
 def test_the_retention_setting_deletes_products_and_keeps_baselines(tmp_path, root):
     flags = f"--product-root={root}", "--workers=1"
     with serving(tmp_path, *flags) as service:
-        service.submit(requests(root))
+        service.submit(write_flight(root))
         service.drain()
     with serving(tmp_path, "--workers=0", "--retention-days=0.00001") as service:
         wait_for(lambda: not service.items("/v1/products"), "the products to go")
         assert [baseline["pairs"] for baseline in service.items("/v1/baselines")] == [1] * 3
 
 
-def test_ingest_needs_no_broker_and_forgotten_jobs_are_published_again(
+def test_ingest_works_without_the_broker_and_lost_messages_are_published_again(
     tmp_path, root, postgres, valkey
 ):
     variables = {"SARQA_DATABASE_URL": postgres.new_database(), "SARQA_BROKER_URL": valkey.url}
-    flight = requests(root)
+    flight = write_flight(root)
     with serving(tmp_path, f"--product-root={root}", **variables) as service:
         service.submit(flight[:3])
         wait_for(lambda: valkey.queue_length() == 3, "the jobs to be published")

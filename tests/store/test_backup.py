@@ -9,7 +9,7 @@ from tests.support.processes import sarqa, serving
 from tests.support.station import DEFOCUS, FIELD, LAKE, Station
 
 
-def contents(database):
+def dump_tables(database):
     with database.read() as tx:
         return {
             table.name: sorted(map(repr, tx.execute(select(table))))
@@ -18,7 +18,7 @@ def contents(database):
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
-def test_a_backup_restores_whole_into_either_database_and_work_goes_on(
+def test_a_backup_restores_fully_into_either_database_and_processing_continues(
     station, kind, request, tmp_path
 ):
     with station.database.write() as tx:
@@ -29,15 +29,18 @@ def test_a_backup_restores_whole_into_either_database_and_work_goes_on(
     station.run(*early)
     station.post(queued)
 
-    back_up(station.database, file := tmp_path / "backup.db")
+    file = tmp_path / "backup.db"
+    back_up(station.database, file)
     assert file.stat().st_mode & 0o777 == 0o600
 
-    url = f"sqlite:///{tmp_path / 'restored.db'}"
-    url = url if kind == "sqlite" else request.getfixturevalue("postgres").new_database()
+    if kind == "sqlite":
+        url = f"sqlite:///{tmp_path / 'restored.db'}"
+    else:
+        url = request.getfixturevalue("postgres").new_database()
     with closing(Database(url)) as database:
         migrate(database)
         restore(file, database)
-        assert contents(database) == contents(station.database)
+        assert dump_tables(database) == dump_tables(station.database)
 
         restored = Station(database, station.folder)
         assert restored.run(late) == 2
@@ -45,22 +48,25 @@ def test_a_backup_restores_whole_into_either_database_and_work_goes_on(
         assert [alert.state for alert in restored.alerts()] == ["resolved"]
 
 
-def test_nothing_is_overwritten(station, tmp_path):
-    back_up(station.database, file := tmp_path / "backup.db")
+def test_backup_and_restore_refuse_to_overwrite_data(station, tmp_path):
+    file = tmp_path / "backup.db"
+    back_up(station.database, file)
     with pytest.raises(BackupError, match="exists already"):
         back_up(station.database, file)
     with pytest.raises(BackupError, match="not empty: it has radars"):
         restore(file, station.database)
 
 
-def test_the_commands_copy_a_running_service(tmp_path):
-    file, moved = tmp_path / "backup.db", f"--data-dir={tmp_path / 'moved'}"
+def test_the_backup_and_restore_commands_copy_the_data_of_a_running_service(tmp_path):
+    file = tmp_path / "backup.db"
+    new_data_dir_flag = f"--data-dir={tmp_path / 'moved'}"
     with serving(tmp_path, "--workers=0") as service:
         service.put("/v1/radars/n42", json={"min_cells": 16})
         assert sarqa("backup", file, f"--data-dir={tmp_path / 'data'}").exit_code == 0
 
-    wrong = sarqa("restore", service.log, moved)
-    assert (wrong.exit_code, "serve.log: file is not a database" in wrong.stderr) == (1, True)
-    assert sarqa("restore", file, moved).exit_code == 0
-    with serving(tmp_path, "--workers=0", moved) as service:
+    not_a_backup = sarqa("restore", service.log, new_data_dir_flag)
+    assert not_a_backup.exit_code == 1
+    assert "serve.log: file is not a database" in not_a_backup.stderr
+    assert sarqa("restore", file, new_data_dir_flag).exit_code == 0
+    with serving(tmp_path, "--workers=0", new_data_dir_flag) as service:
         assert service.read("/v1/radars/n42")["min_cells"] == 16

@@ -13,7 +13,7 @@ from sarqa.store.database import sqlite_url, wal_is_safe
 from sarqa.store.tables import schema
 from tests.support.processes import environment
 
-STARTER = """
+MIGRATE_SCRIPT = """
 import sys, alembic.command, sarqa.store as store
 print("ready", flush=True)
 sys.stdin.read()
@@ -35,17 +35,17 @@ def test_migrating_again_keeps_the_data(database):
 
 
 def test_several_processes_may_start_on_an_empty_database(database_url):
-    command = [sys.executable, "-c", STARTER, database_url]
+    command = [sys.executable, "-c", MIGRATE_SCRIPT, database_url]
     with ExitStack() as stack:
-        starters = [
+        processes = [
             stack.enter_context(Popen(command, stdin=PIPE, stdout=PIPE, env=environment()))
             for _ in range(3)
         ]
-        for starter in starters:
-            starter.stdout.readline()
-        for starter in starters:
-            starter.stdin.close()
-    assert [starter.returncode for starter in starters] == [0, 0, 0]
+        for process in processes:
+            process.stdout.readline()
+        for process in processes:
+            process.stdin.close()
+    assert [process.returncode for process in processes] == [0, 0, 0]
 
 
 def test_a_migration_that_fails_leaves_nothing_behind(database_url):
@@ -67,11 +67,12 @@ def test_a_newer_database_is_refused(database_url):
 
 
 def test_a_sqlite_file_may_have_any_name(tmp_path):
-    with closing(Database(sqlite_url(file := tmp_path / "vol à 100%?.db"))) as database:
+    file = tmp_path / "vol à 100%?.db"
+    with closing(Database(sqlite_url(file))) as database:
         migrate(database)
     assert file.stat().st_size > 0
 
 
-def test_the_write_ahead_log_is_used_only_where_it_is_fixed():
+def test_the_write_ahead_log_is_used_only_on_sqlite_versions_with_the_fix():
     assert all(map(wal_is_safe, [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 53, 0)]))
     assert not any(map(wal_is_safe, [(3, 40, 1), (3, 45, 1), (3, 50, 6), (3, 51, 2)]))

@@ -1,4 +1,4 @@
-"""Lists narrow their search by each filter's span. That must never change what they hold."""
+"""Paging limits its search to each filter's span. That must never change the result."""
 
 import random
 from datetime import UTC, datetime, timedelta
@@ -10,35 +10,38 @@ START = datetime(2026, 1, 1, tzinfo=UTC)
 KEYS = ("radar_id", "scene_id", "patch_id", "pass_id", "mode")
 
 
-def test_any_filters_give_what_sifting_every_product_gives(database):
+def test_paged_search_matches_a_plain_filter_over_all_products(database):
     rng = random.Random(0)
 
-    def moment():
-        return START + timedelta(seconds=rng.randrange(40))  # Many products share one.
+    def random_time():
+        return START + timedelta(seconds=rng.randrange(40))  # Many products share a time.
 
     posted = []
     for number in range(150):
-        at = moment()
-        labels = {key: str(rng.randrange(2) + at.second // rng.choice([15, 99])) for key in KEYS}
-        posted.append(Metadata(product_id=f"{number:03}", collected_at=at, **labels))
+        collected_at = random_time()
+        labels = {
+            key: str(rng.randrange(2) + collected_at.second // rng.choice([15, 99])) for key in KEYS
+        }
+        posted.append(Metadata(product_id=f"{number:03}", collected_at=collected_at, **labels))
     with database.write() as tx:
-        stored = products.add(tx, [(it, it) for it in posted])
+        stored = products.add(tx, [(metadata, metadata) for metadata in posted])
     stored.sort(key=lambda product: (product.collected_at, product.id))
 
     for _ in range(100):
-        equal = {key: str(rng.randrange(4)) for key in rng.sample(KEYS, rng.randrange(4))}
-        since, until = (rng.choice([None, moment()]) for _ in range(2))
-        listed, cursor = [], None
+        filters = {key: str(rng.randrange(4)) for key in rng.sample(KEYS, rng.randrange(4))}
+        since, until = (rng.choice([None, random_time()]) for _ in range(2))
+        pages = []
+        cursor = None
         with database.read() as tx:
-            while not listed or cursor:
+            while not pages or cursor:
                 page = products.search(
-                    tx, since=since, until=until, cursor=cursor, limit=7, **equal
+                    tx, since=since, until=until, cursor=cursor, limit=7, **filters
                 )
-                listed.append(page.items)
+                pages.append(page.items)
                 cursor = page.next
-        assert [product.id for items in listed for product in items] == [
+        assert [product.id for items in pages for product in items] == [
             product.id
             for product in stored
-            if all(getattr(product, key) == value for key, value in equal.items())
+            if all(getattr(product, key) == value for key, value in filters.items())
             and (since or START) <= product.collected_at < (until or START + timedelta(1))
         ]

@@ -1,4 +1,4 @@
-"""The service on either runner, in parts that a test can kill and start again."""
+"""Runs the service on local workers or on Celery, in parts that a test can kill and restart."""
 
 import itertools
 import time
@@ -13,11 +13,15 @@ from tests.support.servers import Valkey, alive, free_port, wait_for
 
 
 class Deployment:
-    """Its images open slowly, so that a fault finds the workers busy."""
+    """A running service whose images open slowly, so that workers are busy when a fault comes."""
 
     def __init__(self, stack, folder, root, postgres):
-        self.postgres, self.valkey, self.celery = postgres, None, None
-        self._stack, self._folder, self._starts = stack, folder, itertools.count()
+        self.postgres = postgres
+        self.valkey = None
+        self.celery = None
+        self._stack = stack
+        self._folder = folder
+        self._log_numbers = itertools.count()
         self.database_url = f"sqlite:///{folder / 'sarqa.db'}"
         self._variables = {
             "PYTHONPATH": str(Path(__file__).with_name("saboteur")),
@@ -27,7 +31,8 @@ class Deployment:
             "SARQA_WORKERS": "2",
         }
         if postgres:
-            self.database_url, self.valkey = postgres.new_database(), Valkey(folder).start()
+            self.database_url = postgres.new_database()
+            self.valkey = Valkey(folder).start()
             self._variables["SARQA_BROKER_URL"] = self.valkey.url
             stack.callback(self.valkey.kill)
         self._variables["SARQA_DATABASE_URL"] = self.database_url
@@ -35,7 +40,7 @@ class Deployment:
         self.start()
 
     def start(self):
-        """Whatever is not running, as a supervisor would."""
+        """Start every part that is not running, as a supervisor would."""
         if self.postgres:
             if self.postgres.process.poll() is not None:
                 self.postgres.start()
@@ -49,7 +54,7 @@ class Deployment:
 
     @property
     def pool(self):
-        """The workers' parent."""
+        """Return the parent process of the workers."""
         return self.celery or self.api.process
 
     def workers(self):
@@ -61,7 +66,7 @@ class Deployment:
         return found
 
     def post(self, request):
-        """As a sender does: again and again, until it is accepted."""
+        """Post a product repeatedly until it is accepted, as a real sender does."""
         while True:
             with suppress(httpx.TransportError):
                 status = self.api.post("/v1/products", json=request).status_code
@@ -74,12 +79,13 @@ class Deployment:
         return "".join(log.read_text() for log in sorted(self._folder.glob("*.log")))
 
     def _run(self, command):
-        log = self._folder / f"{next(self._starts):02}-{command}.log"
-        return self._stack.enter_context(running(["sarqa", command], log, **self._variables)), log
+        log = self._folder / f"{next(self._log_numbers):02}-{command}.log"
+        process = self._stack.enter_context(running(["sarqa", command], log, **self._variables))
+        return process, log
 
 
 @contextmanager
 def deployed(folder, root, postgres=None):
-    """With PostgreSQL it runs on Celery, and else on local workers."""
+    """Run the service on Celery if `postgres` is given, and otherwise on local workers."""
     with ExitStack() as stack:
         yield Deployment(stack, folder, root, postgres)

@@ -1,4 +1,4 @@
-"""The `sarqa` command, run as a user runs it."""
+"""Runs the `sarqa` command as a user does."""
 
 import json
 import os
@@ -19,15 +19,18 @@ BIN = Path(sys.executable).parent
 
 
 def environment(**variables):
-    # Many processes start, and each would compile every module anew.
-    dropped = ("SARQA_", "PYTHONDONTWRITEBYTECODE")
-    inherited = {key: value for key, value in os.environ.items() if not key.startswith(dropped)}
+    """Return the environment for a child process, without any inherited sarqa setting."""
+    # Bytecode is cached, because otherwise each of many processes would compile every module.
+    dropped_prefixes = ("SARQA_", "PYTHONDONTWRITEBYTECODE")
+    inherited = {
+        key: value for key, value in os.environ.items() if not key.startswith(dropped_prefixes)
+    }
     path = os.pathsep.join([str(BIN), os.environ["PATH"]])
     return inherited | {"PATH": path, "COLUMNS": "200"} | variables
 
 
 def sarqa(*arguments, **variables):
-    """A command that ends by itself, run in this process, which saves seconds of importing."""
+    """Run a command that ends by itself. It runs in this process, to save seconds of imports."""
     unset = dict.fromkeys(key for key in os.environ if key.startswith("SARQA_"))
     variables = unset | {"COLUMNS": "200"} | variables
     return CliRunner().invoke(app, list(map(str, arguments)), env=variables, catch_exceptions=False)
@@ -39,7 +42,7 @@ def json_lines(text):
 
 @contextmanager
 def running(command, log, cwd=None, **variables):
-    """A process that is asked to stop at the end, and whose children do not outlive it."""
+    """Run a process. At the end of the block, ask it to stop, then kill it and its children."""
     with log.open("w") as output:
         process = subprocess.Popen(
             list(map(str, command)),
@@ -51,7 +54,9 @@ def running(command, log, cwd=None, **variables):
     try:
         yield process
     finally:
-        children = psutil.Process(process.pid).children(True) if process.poll() is None else []
+        children = []
+        if process.poll() is None:
+            children = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
             process.wait(40)
@@ -64,7 +69,7 @@ def running(command, log, cwd=None, **variables):
 
 
 def logged(process, log, pattern):
-    """Wait for a running process to write something, and return the match."""
+    """Wait for a running process to log text that matches a pattern, and return the match."""
 
     def found():
         assert process.poll() is None, log.read_text()
@@ -74,6 +79,8 @@ def logged(process, log, pattern):
 
 
 class Service(httpx.Client):
+    """An HTTP client for a running `sarqa serve` process."""
+
     def __init__(self, process, log):
         self.url = logged(process, log, r"listens on (\S+)")[1]
         self.process = process
@@ -84,10 +91,11 @@ class Service(httpx.Client):
         return self.get(route, params=query).raise_for_status().json()
 
     def items(self, route, **query):
-        """Every page of a list."""
+        """Return the items of every page of a list."""
         page = self.read(route, **query)
-        rest = self.items(route, **query | {"cursor": page["next"]}) if page["next"] else []
-        return page["items"] + rest
+        if not page["next"]:
+            return page["items"]
+        return page["items"] + self.items(route, **query | {"cursor": page["next"]})
 
     def submit(self, products):
         answer = self.post("/v1/products/batch", json={"products": products})
@@ -95,11 +103,13 @@ class Service(httpx.Client):
         return answer.json()["items"]
 
     def drain(self, timeout_s=240):
-        def idle():
+        """Wait until no job is queued or running, and return the queue's counts."""
+
+        def counts_if_idle():
             queue = self.read("/v1/queue")
             return queue if queue["queued"] == queue["running"] == 0 else None
 
-        return wait_for(idle, "the queue to drain", timeout_s)
+        return wait_for(counts_if_idle, "the queue to drain", timeout_s)
 
     def subscribe(self, receiver):
         answer = self.post("/v1/webhooks", json={"url": receiver.url})
@@ -107,9 +117,10 @@ class Service(httpx.Client):
         receiver.secret = answer.json()["secret"]
 
     def await_delivery(self):
-        wait_for(
-            lambda: not any(hook["undelivered"] for hook in self.items("/v1/webhooks")), "delivery"
-        )
+        def all_delivered():
+            return not any(webhook["undelivered"] for webhook in self.items("/v1/webhooks"))
+
+        wait_for(all_delivered, "delivery")
 
 
 @contextmanager
@@ -122,12 +133,12 @@ def serving(folder, *arguments, **variables):
 
 
 def log_entries(log):
-    """Every line must be JSON."""
+    """Parse a log, in which every line must be JSON."""
     return json_lines(log.read_text())
 
 
 def problem(response, status):
-    """The detail of an answer that must be a problem with this status."""
+    """Assert that a response is a problem with this status, and return its detail."""
     assert response.status_code == response.json()["status"] == status
     assert response.headers["content-type"] == "application/problem+json"
     return response.json()["detail"]

@@ -7,12 +7,17 @@ from service.demo import Receiver
 
 
 class Moody(Receiver):
-    """Answers with the given statuses, and after them as a good receiver."""
+    """Answers with the given statuses first, and then like a normal receiver.
+
+    While the event `awake` is cleared, it records requests but does not answer them.
+    """
 
     def __init__(self, *statuses, headers=(), port=0):
         super().__init__(port)
         self.answer_headers = dict(headers)
-        self.statuses, self.requests, self.times_s = list(statuses), [], []
+        self.statuses = list(statuses)
+        self.requests = []
+        self.times_s = []
         self.awake = threading.Event()
         self.awake.set()
 
@@ -20,4 +25,6 @@ class Moody(Receiver):
         self.requests.append((headers["webhook-id"], body))
         self.times_s.append(time.time())
         self.awake.wait()
-        return self.statuses.pop(0) if self.statuses else super().receive(body, headers)
+        if self.statuses:
+            return self.statuses.pop(0)
+        return super().receive(body, headers)

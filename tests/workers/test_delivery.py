@@ -1,4 +1,4 @@
-"""The outbox, against real receivers on loopback."""
+"""Tests of sending the outbox's messages to real receivers on loopback."""
 
 import time
 from datetime import timedelta
@@ -16,8 +16,8 @@ from workers.delivery.sender import deliver, delivering, take
 
 
 @pytest.fixture
-def later(monkeypatch):
-    """Move the outbox's clock ahead."""
+def advance_clock(monkeypatch):
+    """Return a function that sets the outbox's clock ahead of the real time."""
 
     def advance(**offset):
         monkeypatch.setattr(outbox, "now", lambda: now() + timedelta(**offset))
@@ -25,7 +25,7 @@ def later(monkeypatch):
     return advance
 
 
-def test_a_message_is_retried_unchanged_until_a_2xx_and_keeps_its_place(database):
+def test_a_message_is_retried_unchanged_until_a_2xx_and_order_is_kept(database):
     with Moody(500, 302) as receiver:
         subscribe(database, receiver)
         alert = fire(database, "Bruit élevé <b>")
@@ -37,7 +37,8 @@ def test_a_message_is_retried_unchanged_until_a_2xx_and_keeps_its_place(database
     assert len(receiver.requests) == 4
     assert len(set(receiver.requests[:3])) == 1
     assert [
-        (it["type"], it["data"]["state"], it["data"]["summary"]) for it in receiver.messages
+        (message["type"], message["data"]["state"], message["data"]["summary"])
+        for message in receiver.messages
     ] == [
         ("alert.firing", "firing", "Bruit élevé <b>"),
         ("alert.resolved", "resolved", "Mended."),
@@ -45,7 +46,7 @@ def test_a_message_is_retried_unchanged_until_a_2xx_and_keeps_its_place(database
     assert standing(database) == (0, None)
 
 
-def test_a_hanging_receiver_delays_no_other(database, receiver):
+def test_a_hanging_receiver_does_not_delay_other_receivers(database, receiver):
     with Moody() as hanging:
         hanging.awake.clear()
         subscribe(database, hanging, receiver)
@@ -56,62 +57,70 @@ def test_a_hanging_receiver_delays_no_other(database, receiver):
             hanging.awake.set()
 
 
-def test_many_changes_make_one_message_and_one_update(database, receiver, later):
+def test_quick_changes_are_merged_into_one_firing_message_and_one_update(
+    database, receiver, advance_clock
+):
     subscribe(database, receiver)
     fire(database, "1 patch")
     fire(database, "2 patches")
-    later(seconds=2)
+    advance_clock(seconds=2)
     send_what_is_due(database)
     fire(database, "3 patches")
     fire(database, "4 patches")
     send_what_is_due(database)
     assert len(receiver.messages) == 1
 
-    later(minutes=2)
+    advance_clock(minutes=2)
     send_what_is_due(database)
-    assert [(it["type"], it["data"]["summary"]) for it in receiver.messages] == [
+    assert [(message["type"], message["data"]["summary"]) for message in receiver.messages] == [
         ("alert.firing", "2 patches"),
         ("alert.updated", "4 patches"),
     ]
 
 
-def test_a_message_whose_sender_died_is_sent_again_under_its_id(database, receiver, later):
+def test_a_message_whose_sender_died_is_claimed_again_with_the_same_id(
+    database, receiver, advance_clock
+):
     subscribe(database, receiver)
     fire(database)
-    later(seconds=2)
+    advance_clock(seconds=2)
     abandoned = take(database)
     assert take(database) is None
-    later(seconds=30)
+    advance_clock(seconds=30)
     assert take(database).message_id == abandoned.message_id
 
 
-def test_a_receiver_that_is_gone_is_given_up_on_record(database, later):
+def test_a_410_stops_the_retries_and_is_recorded(database, advance_clock):
     with Moody(410) as receiver:
         subscribe(database, receiver)
         fire(database)
-        later(days=1)
+        advance_clock(days=1)
         send_what_is_due(database)
     assert len(receiver.requests) == 1
     assert standing(database) == (1, "the receiver answered 410")
 
 
-def test_a_receiver_that_was_down_gets_its_message_and_delayed_no_other(database, receiver, caplog):
+def test_a_receiver_that_is_down_delays_no_other_and_gets_its_message_later(
+    database, receiver, caplog
+):
     with Moody() as down:
         down.url += "?token=hunter2"
     subscribe(database, down, receiver)
     fire(database)
     with delivering(database, LOOPBACK):
         wait_for(lambda: receiver.messages and "cannot be reached" in caplog.text, "both attempts")
-        with Moody(port=down.server_port) as back:
-            back.secret = down.secret
-            assert wait_for(lambda: back.messages, "the retry") == receiver.messages
+        with Moody(port=down.server_port) as restarted:
+            restarted.secret = down.secret
+            assert wait_for(lambda: restarted.messages, "the retry") == receiver.messages
     assert "hunter2" not in caplog.text
     assert down.secret not in caplog.text
 
 
-@pytest.mark.parametrize("pause", [lambda: "3", lambda: formatdate(time.time() + 6, usegmt=True)])
-def test_a_429_is_heeded_for_every_message_to_that_receiver(database, pause):
-    with Moody(429, headers={"retry-after": pause()}) as receiver:
+@pytest.mark.parametrize(
+    "retry_after", [lambda: "3", lambda: formatdate(time.time() + 6, usegmt=True)]
+)
+def test_a_429_pauses_every_message_to_that_receiver(database, retry_after):
+    with Moody(429, headers={"retry-after": retry_after()}) as receiver:
         subscribe(database, receiver)
         fire(database)
         fire(database, radar_id="n43")
@@ -121,12 +130,12 @@ def test_a_429_is_heeded_for_every_message_to_that_receiver(database, pause):
     assert receiver.times_s[1] - receiver.times_s[0] >= 3
 
 
-def test_a_redirect_is_not_followed(database, receiver, later):
+def test_a_redirect_is_not_followed(database, receiver, advance_clock):
     with Moody(307, headers={"location": receiver.url}) as redirecting:
         subscribe(database, redirecting)
         receiver.secret = redirecting.secret
         fire(database)
-        later(seconds=2)
+        advance_clock(seconds=2)
         deliver(database, LOOPBACK, take(database))
     assert (receiver.messages, standing(database)) == ([], (1, "the receiver answered 307"))
 

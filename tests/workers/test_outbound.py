@@ -1,4 +1,7 @@
-"""The rule on webhook targets. Names come from a stub, and only a local receiver is contacted."""
+"""Tests of the addresses that webhooks may use.
+
+Host names are resolved by a stub, and only a local receiver is contacted.
+"""
 
 from ipaddress import ip_address, ip_network
 
@@ -11,15 +14,15 @@ from workers.delivery.outbound import DeliveryError, Outbound
 URL = "https://crew.example/hook"
 
 
-def resolving(*addresses, allow=()):
+def outbound_resolving_to(*addresses, allow=()):
     return Outbound([ip_network(network) for network in allow], lambda _host: list(addresses))
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "10.1.2.3", "::1", "::ffff:127.0.0.1", "fd00::1"])
-def test_a_private_address_needs_allowing(address):
+def test_a_private_address_is_refused_unless_it_is_allowed(address):
     with pytest.raises(DeliveryError, match="SARQA_WEBHOOK_ALLOW"):
-        resolving(address, allow=["192.168.0.0/16"]).addresses(URL)
-    assert resolving(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
+        outbound_resolving_to(address, allow=["192.168.0.0/16"]).addresses(URL)
+    assert outbound_resolving_to(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
 
 
 @pytest.mark.parametrize(
@@ -28,40 +31,40 @@ def test_a_private_address_needs_allowing(address):
 )
 def test_link_local_is_never_allowed(address):
     with pytest.raises(DeliveryError, match="link-local"):
-        resolving(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
+        outbound_resolving_to(address, allow=["0.0.0.0/0", "::/0"]).addresses(URL)
 
 
-def test_only_a_names_permitted_addresses_are_used():
-    outbound = resolving("10.1.2.3", "127.0.0.1", allow=["127.0.0.0/8"])
+def test_only_the_allowed_addresses_of_a_host_are_used():
+    outbound = outbound_resolving_to("10.1.2.3", "127.0.0.1", allow=["127.0.0.0/8"])
     assert outbound.addresses(URL) == [ip_address("127.0.0.1")]
 
 
 @pytest.mark.parametrize("url", ["crew.example", "file:///hook", "http://", "http://a:99999/"])
-def test_only_http_urls_will_do(url):
+def test_only_http_and_https_urls_are_accepted(url):
     with pytest.raises(DeliveryError, match="http:// or https://"):
-        resolving().addresses(url)
+        outbound_resolving_to().addresses(url)
 
 
-class Recording(Receiver):
+class RecordingReceiver(Receiver):
     def receive(self, body, headers):
         self.messages.append((body, {name.lower(): value for name, value in headers.items()}))
         return 200
 
 
-def test_it_connects_to_the_checked_address_under_the_urls_name():
-    with Recording() as receiver:
+def test_a_post_goes_to_the_checked_address_with_the_host_name_of_the_url():
+    with RecordingReceiver() as receiver:
         url = f"http://crew:pw@crew.example:{receiver.server_port}/hook"
         with pytest.raises(DeliveryError):
-            resolving("127.0.0.1").post(url, "{}", {})
-        resolving("127.0.0.1", allow=["127.0.0.1"]).post(url, "{}", {})
+            outbound_resolving_to("127.0.0.1").post(url, "{}", {})
+        outbound_resolving_to("127.0.0.1", allow=["127.0.0.1"]).post(url, "{}", {})
 
     ((body, headers),) = receiver.messages
     assert (body, headers["host"]) == (b"{}", f"crew.example:{receiver.server_port}")
     assert headers["authorization"] == "Basic Y3Jldzpwdw=="
 
 
-def test_a_failure_does_not_repeat_the_url():
-    outbound = resolving("127.0.0.1", allow=["127.0.0.1"])
+def test_an_error_message_does_not_contain_the_url():
+    outbound = outbound_resolving_to("127.0.0.1", allow=["127.0.0.1"])
     with pytest.raises(DeliveryError, match="cannot be reached") as failure:
         outbound.post(f"http://crew.example:{free_port()}/token-123", "{}", {})
     assert "token-123" not in str(failure.value)
@@ -70,7 +73,7 @@ def test_a_failure_does_not_repeat_the_url():
 def test_a_name_is_looked_up_once_for_each_message_and_checked_each_time():
     answers = iter(["127.0.0.1", "127.0.0.2"])
     outbound = Outbound([ip_network("127.0.0.1")], lambda _host: [next(answers)])
-    with Recording() as receiver:
+    with RecordingReceiver() as receiver:
         url = f"http://crew.example:{receiver.server_port}/hook"
         outbound.post(url, "{}", {})
         with pytest.raises(DeliveryError, match=r"127\.0\.0\.2 is not a public address"):

@@ -1,4 +1,7 @@
-"""A real Alertmanager, and Apprise with a mail server and an HTTP server, all on loopback."""
+"""Tests of delivery to a real Alertmanager, and through Apprise to a mail and an HTTP server.
+
+All the servers run on loopback.
+"""
 
 import email
 import email.policy
@@ -33,12 +36,15 @@ def database(tmp_path):
 
 @pytest.fixture
 def alertmanager(tmp_path):
-    (config := tmp_path / "config.yml").write_text("{route: {receiver: a}, receivers: [{name: a}]}")
+    config = tmp_path / "config.yml"
+    config.write_text("{route: {receiver: a}, receivers: [{name: a}]}")
     address = f"127.0.0.1:{free_port()}"
     command = [
         debian.relocated("prometheus-alertmanager", "usr/share/prometheus/alertmanager", tmp_path),
-        *(f"--config.file={config}", f"--storage.path={tmp_path}"),
-        *(f"--web.listen-address={address}", "--cluster.listen-address="),
+        f"--config.file={config}",
+        f"--storage.path={tmp_path}",
+        f"--web.listen-address={address}",
+        "--cluster.listen-address=",
     ]
     client = httpx.Client(base_url=f"http://{address}", trust_env=False)
 
@@ -51,7 +57,7 @@ def alertmanager(tmp_path):
         yield client
 
 
-class Chat(Receiver):
+class ChatServer(Receiver):
     status = 200
 
     def receive(self, body, headers):
@@ -59,21 +65,22 @@ class Chat(Receiver):
         return self.status
 
 
-def add(database, url, form):
+def add_webhook(database, url, receiver_format):
     with database.write() as tx:
-        webhooks.add(tx, url, form)
+        webhooks.add(tx, url, receiver_format)
 
 
-def test_alertmanager_holds_one_alert_from_its_firing_to_its_end(database, alertmanager):
-    def held():
+def test_alertmanager_shows_one_alert_from_firing_until_resolved(database, alertmanager):
+    def send_and_list_alerts():
         refresh(database)
         send_all(database)
         assert standing(database) == (0, None)
         return alertmanager.get("/api/v2/alerts").json()
 
     alert = fire(database, "First.", RADAR_ID)
-    add(database, str(alertmanager.base_url), "alertmanager")  # Too late for its first message.
-    (first,) = held()
+    # The receiver is added after the alert has fired, so it learns of it from a refresh.
+    add_webhook(database, str(alertmanager.base_url), "alertmanager")
+    (first,) = send_and_list_alerts()
     alert_id = first["labels"].pop("alert_id")
     assert first["labels"] == {
         "alertname": "ner_drift",
@@ -84,11 +91,11 @@ def test_alertmanager_holds_one_alert_from_its_firing_to_its_end(database, alert
     assert first["generatorURL"] == f"http://127.0.0.1:8000/alerts/{alert_id}"
 
     fire(database, "Second.", RADAR_ID)
-    (second,) = held()
+    (second,) = send_and_list_alerts()
     assert second["annotations"]["description"] == "Second."
     assert second["endsAt"] > first["endsAt"]
     resolve(database, alert)
-    assert held() == []
+    assert send_and_list_alerts() == []
 
 
 def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
@@ -103,7 +110,7 @@ def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
     server.start()
     try:
         url = f"mailto://127.0.0.1:{server.port}?from=sarqa@crew.example&to=van@crew.example"
-        add(database, url, "apprise")
+        add_webhook(database, url, "apprise")
         fire(database, "Check the <i>cable</i>.", RADAR_ID)
         send_all(database)
     finally:
@@ -118,10 +125,10 @@ def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
         assert "<i>" not in html.get_content()
 
 
-def test_apprise_is_held_to_the_rule_on_targets(database):
-    with Chat() as chat:
-        # 127.0.0.1, spelt so that only the connection gives it away.
-        add(database, f"json://2130706433:{chat.server_port}/room", "apprise")
+def test_apprise_cannot_connect_to_an_address_that_is_not_allowed(database):
+    with ChatServer() as chat:
+        # This is 127.0.0.1 as one number, so it is recognised only when Apprise connects.
+        add_webhook(database, f"json://2130706433:{chat.server_port}/room", "apprise")
         fire(database)
         send_all(database, Outbound([]))
     assert chat.messages == []
@@ -129,12 +136,14 @@ def test_apprise_is_held_to_the_rule_on_targets(database):
 
 
 def test_apprise_follows_no_redirect(database):
-    with Chat() as chat, Chat() as elsewhere:
-        chat.status, chat.answer_headers = 307, {"location": elsewhere.url}
-        add(database, f"json://127.0.0.1:{chat.server_port}/room", "apprise")
+    with ChatServer() as chat, ChatServer() as elsewhere:
+        chat.status = 307
+        chat.answer_headers = {"location": elsewhere.url}
+        add_webhook(database, f"json://127.0.0.1:{chat.server_port}/room", "apprise")
         fire(database)
         send_all(database)
-    assert [it["message"].splitlines()[0] for it in chat.messages] == ["The noise is up."]
+    first_lines = [message["message"].splitlines()[0] for message in chat.messages]
+    assert first_lines == ["The noise is up."]
     assert (elsewhere.messages, standing(database)[0]) == ([], 1)
 
 
@@ -147,4 +156,4 @@ def test_apprise_follows_no_redirect(database):
 )
 def test_an_unusable_apprise_url_is_refused_at_once(url, cause):
     with pytest.raises(DeliveryError, match=cause):
-        formats.check(LOOPBACK, "apprise", url)
+        formats.check_url(LOOPBACK, "apprise", url)
