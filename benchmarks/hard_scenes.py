@@ -19,7 +19,7 @@ _WIDTH_BOXES = 6.5
 @dataclass(frozen=True, eq=False)
 class HardScene:
     kind: str
-    qualifies: bool
+    has_dark_region: bool
     """Whether it has a region that the default box fits in."""
     image: Image
     radar: Radar

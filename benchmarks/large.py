@@ -16,7 +16,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.stack import RUNNERS, Stack, stack
+from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.simulate import Fault, Radar, Scene
 
 TARGET_MB = 1000
@@ -91,7 +91,7 @@ def main() -> None:
             write_mosaic(paths[0], options.side, ground, 1, False, None)
             write_mosaic(paths[1], options.side, ground, 2, shift, fault)
             ids = {"radar_id": "r", "scene_id": "s", "patch_id": "p", "coregistered": not shift}
-            with stack(options.runner, Path(name), workers=1) as service:
+            with running_stack(options.runner, Path(name), workers=1) as service:
                 for number, path in enumerate(paths):
                     start = time.perf_counter()
                     service.api.submit([stated | ids | {"pass_id": number, "path": str(path)}])

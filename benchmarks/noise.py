@@ -30,7 +30,7 @@ METHODS = ("sarqa", "paper", "perseo")
 @dataclass(frozen=True)
 class Outcome:
     kind: str
-    qualifies: bool
+    has_dark_region: bool
     errors_db: dict[str, float | None]
     """The error of each method. It is None where the method gave no NER."""
     covered: bool
@@ -39,8 +39,8 @@ class Outcome:
     def is_right(self, method: str) -> bool:
         error_db = self.errors_db[method]
         if error_db is None:
-            return not self.qualifies
-        return abs(error_db) <= LIMIT_DB and (self.qualifies or method != "sarqa")
+            return not self.has_dark_region
+        return abs(error_db) <= LIMIT_DB and (self.has_dark_region or method != "sarqa")
 
 
 def error_db(scene: HardScene, result: NerResult) -> float | None:
@@ -81,7 +81,7 @@ def try_scene(seed: int) -> Outcome:
         covered = (ours.upper_bound_db or math.inf) > scene.radar.ner_db
     else:
         covered = abs(errors_db["sarqa"]) <= (ours.uncertainty_db or 0)
-    return Outcome(scene.kind, scene.qualifies, errors_db, covered)
+    return Outcome(scene.kind, scene.has_dark_region, errors_db, covered)
 
 
 def absolute_errors_db(outcomes: Sequence[Outcome], method: str) -> list[float]:
@@ -118,8 +118,8 @@ def main() -> None:
             table.add_row(kind, *(table_cell(group, method) for method in METHODS))
     Console().print(table)
 
-    with_region = [outcome for outcome in outcomes if outcome.qualifies]
-    without_region = [outcome for outcome in outcomes if not outcome.qualifies]
+    with_region = [outcome for outcome in outcomes if outcome.has_dark_region]
+    without_region = [outcome for outcome in outcomes if not outcome.has_dark_region]
     measured = [outcome for outcome in with_region if outcome.errors_db["sarqa"] is not None]
     worst_db = max(absolute_errors_db(measured, "sarqa"))
     enough_measured = len(measured) >= 0.99 * len(with_region)

@@ -21,7 +21,7 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks.copies import copy_flight
-from benchmarks.stack import RUNNERS, Stack, stack
+from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.simulate import Fault, Radar, Scene
 from sarqa.store import Database
 from sarqa.store.backup import back_up
@@ -165,14 +165,14 @@ def main() -> None:
     for runner in options.runner or RUNNERS:
         with (
             tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name,
-            stack(runner, Path(name)) as service,
+            running_stack(runner, Path(name)) as service,
         ):
             requests = list(flight(Path(name), options.products, video=options.video))
             met &= report_flight(runner, fly(service, requests))
             with closing(Database(service.database_url)) as database:
                 back_up(database, one_flight := Path(name, "backup.db"))
                 size = copy_flight(database, "valley", FLIGHTS - 1)
-            with stack(runner, Path(name), backup=one_flight) as few:
+            with running_stack(runner, Path(name), backup=one_flight) as few:
                 met &= report_queries(len(requests), costs_ms(few, service, requests[0]))
             print(f"The database takes {size / FLIGHTS / len(requests):,.0f} bytes a product.\n")
     print("The targets are", "met." if met else "MISSED.")

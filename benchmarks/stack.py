@@ -42,7 +42,9 @@ class Stack:
 
 
 @contextmanager
-def stack(runner: str, root: Path, workers: int = 2, backup: Path | None = None) -> Iterator[Stack]:
+def running_stack(
+    runner: str, root: Path, workers: int = 2, backup: Path | None = None
+) -> Iterator[Stack]:
     """Run the service on two cores, shared with its servers and client. Commits reach the disk."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])

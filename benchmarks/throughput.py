@@ -21,7 +21,7 @@ from rich.console import Console
 from rich.table import Table
 from scipy import ndimage
 
-from benchmarks.stack import RUNNERS, Stack, stack
+from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.ccd import measure_ccd
 from sarqa.simulate import Flight, Scene
 
@@ -119,7 +119,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name:
             requests = write_flight(Path(name), side)
             for runner in options.runner or RUNNERS:
-                with stack(runner, Path(name)) as service:
+                with running_stack(runner, Path(name)) as service:
                     rate, cpu_ms, stolen_pct = time_flight(service, requests, PATCHES[side])
                     jobs = service.jobs()[PATCHES[side] :]
                 reading_ms, scipy_ms = peers_ms(requests, PATCHES[side])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from sarqa.store import Database, DatabaseError, SchemaError, describe, migrate
+from sarqa.store import Database, DatabaseError, SchemaError, describe_error, migrate
 from service.settings import Settings
 
 
@@ -30,7 +30,7 @@ def open_database(settings: Settings, *, create: bool = True) -> Iterator[Databa
         except OSError as error:
             raise StartupError(f"cannot write in {settings.data_dir}: {error.strerror}") from error
         except DatabaseError as error:
-            raise StartupError(f"cannot use the database: {describe(error)}") from error
+            raise StartupError(f"cannot use the database: {describe_error(error)}") from error
         except SchemaError as error:
             raise StartupError(str(error)) from error
         yield database

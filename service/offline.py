@@ -48,7 +48,7 @@ class Offline:
                 radars.set_profile(tx, radar.radar_id, profile)
         return refused
 
-    def work(self, workers: int, progress: Callable[[int], None]) -> int:
+    def run_until_done(self, workers: int, progress: Callable[[int], None]) -> int:
         """Run workers until every product is finished. Return how many failed."""
         with local_pool(self._setup, workers):
             while True:

@@ -20,7 +20,7 @@ from service.gallery import Gallery
 from service.settings import Settings
 from workers.delivery.alertmanager import REFRESH_S
 from workers.delivery.outbound import Outbound
-from workers.delivery.sender import delivering, refresh
+from workers.delivery.sender import delivering, queue_refreshes
 from workers.local import local_pool
 from workers.loop import in_background
 from workers.periodic import periodic_work
@@ -71,7 +71,9 @@ def _background(settings: Settings, context: Context) -> Iterator[None]:
                 retention_days=settings.retention_days,
             )
         )
-        running.enter_context(in_background("refresh", partial(refresh, database), REFRESH_S))
+        running.enter_context(
+            in_background("refresh", partial(queue_refreshes, database), REFRESH_S)
+        )
         running.enter_context(delivering(database, context.outbound))
         if settings.broker_url:
             from workers.app import Dispatcher  # Celery is slow to import.
@@ -101,7 +103,7 @@ def _listen(settings: Settings, database: Database) -> socket.socket:
 
 def _require_key(database: Database, host: str) -> None:
     with database.read() as tx:
-        if all(key.revoked_at for key in keys.every(tx)):
+        if all(key.revoked_at for key in keys.list_all(tx)):
             raise StartupError(
                 f"{host} is not a loopback address, so the service needs an API key. Make one in "
                 "the same database with `sarqa keys create --role admin`"

@@ -27,8 +27,8 @@ def tiled(tmp_path, monkeypatch):
         write_sidecar(path, image.metadata)
         return open_product(path)
 
-    monkeypatch.setattr(tiling, "WHOLE_PX", 1 << 17)
-    monkeypatch.setattr(tiling, "TILE_SIDE", 256)
+    monkeypatch.setattr(tiling, "MAX_UNTILED_PX", 1 << 17)
+    monkeypatch.setattr(tiling, "TILE_SIDE_PX", 256)
     return save
 
 

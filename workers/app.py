@@ -13,7 +13,7 @@ from celery import Celery, signals
 from kombu.exceptions import ChannelError, OperationalError
 from redis import RedisError
 
-from sarqa.store import OUTAGES, Database, describe, jobs
+from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
 from workers.job import run_job
 from workers.setup import WorkerSetup
 
@@ -61,9 +61,9 @@ def run_worker(broker_url: str, setup: WorkerSetup, size: int) -> None:
     def work() -> None:
         end_s = time.monotonic() + _WORK_PER_MESSAGE_S
         try:
-            run_job(database(), setup.limits, go_on=lambda: time.monotonic() < end_s)
-        except OUTAGES as error:
-            log.warning("the database failed (%s)", describe(error))
+            run_job(database(), setup.limits, keep_going=lambda: time.monotonic() < end_s)
+        except OUTAGE_ERRORS as error:
+            log.warning("the database failed (%s)", describe_error(error))
 
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     options = [f"--concurrency={size}", f"--hostname={_node_name()}", *quiet]

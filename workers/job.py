@@ -14,10 +14,10 @@ from typing import TypeVar, TypeVarTuple
 from sarqa.monitor import record
 from sarqa.monitor.measure import Measurement, UnusableFileError, measure
 from sarqa.monitor.stopwatch import Stopwatch
-from sarqa.store import OUTAGES, Database, describe, jobs
+from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
 from sarqa.store.jobs import Claim
 from workers.limits import JobLimits
-from workers.logs import about
+from workers.logs import with_product_ids
 from workers.loop import in_background
 from workers.watchdog import Watchdog
 
@@ -40,24 +40,24 @@ def run_job(
     limits: JobLimits,
     *,
     lease: timedelta = LEASE,
-    go_on: Callable[[], bool] = lambda: False,
+    keep_going: Callable[[], bool] = lambda: False,
 ) -> bool:
     """Claim a job, measure outside any transaction, and commit. Return False if there was no job.
 
-    For as long as `go_on` says so, each commit claims the next job.
+    For as long as `keep_going` says so, each commit claims the next job.
     """
     stopwatch = Stopwatch()
     with stopwatch("sql"), database.write(durable=False) as tx:
         first = claim = jobs.claim(tx, lease)
     while claim:
-        claim = _Job(database, claim, limits, lease, stopwatch).run(go_on)
+        claim = _Job(database, claim, limits, lease, stopwatch).run(keep_going)
         stopwatch = Stopwatch()
     return first is not None
 
 
 def take_back(database: Database, claim: Claim, how: str) -> None:
     """Queue a job again because its worker has died or hung, unless that keeps happening."""
-    with about(claim.product):
+    with with_product_ids(claim.product):
         if claim.losses + 1 >= MAX_LOSSES:
             _fail(database, claim, f"it was tried {MAX_LOSSES} times, and the last worker {how}")
             return
@@ -74,7 +74,7 @@ class _Job:
     lease: timedelta
     stopwatch: Stopwatch
 
-    def run(self, go_on: Callable[[], bool]) -> Claim | None:
+    def run(self, keep_going: Callable[[], bool]) -> Claim | None:
         """Return the next claim, if there is one."""
         database, claim = self.database, self.claim
         beat_s = self.lease.total_seconds() / 4
@@ -90,9 +90,12 @@ class _Job:
             with watchdog:
                 return measure(database, claim, self.limits.quiet_s, self.stopwatch)
 
-        with about(claim.product), in_background("lease", keep_lease, beat_s, wait_first=True):
+        with (
+            with_product_ids(claim.product),
+            in_background("lease", keep_lease, beat_s, wait_first=True),
+        ):
             try:
-                return self._commit(_retry_through_outages(measure_watched), go_on())
+                return self._commit(_retry_through_outages(measure_watched), keep_going())
             except UnusableFileError as error:
                 self._wait_or_fail(error)
             except Exception as error:
@@ -101,8 +104,8 @@ class _Job:
                 _retry_through_outages(_fail, database, claim, cause)
         return None
 
-    def _commit(self, measurement: Measurement, go_on: bool) -> Claim | None:
-        next_lease = self.lease if go_on else None
+    def _commit(self, measurement: Measurement, keep_going: bool) -> Claim | None:
+        next_lease = self.lease if keep_going else None
         with self.stopwatch("sql"):
             next_claim = _retry_through_outages(
                 record.commit, self.database, self.claim, measurement, next_lease
@@ -144,8 +147,8 @@ def _retry_through_outages(
     while True:
         try:
             return step(*arguments)
-        except OUTAGES as error:
-            log.warning("the database failed (%s); trying again", describe(error))
+        except OUTAGE_ERRORS as error:
+            log.warning("the database failed (%s); trying again", describe_error(error))
         except OSError as error:  # Numba raises this when it cannot save a compiled kernel.
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise

@@ -102,7 +102,7 @@ def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
                 waiting_jobs = jobs.count_waiting(tx, 1)
             if waiting_jobs == 0:
                 return False
-            return run_job(database, setup.limits, go_on=should_continue)
+            return run_job(database, setup.limits, keep_going=should_continue)
 
         repeat("worker", step, _IDLE_S, stop)
 

@@ -23,7 +23,7 @@ class _HasProductIds(Protocol):
 
 
 @contextmanager
-def about(product: _HasProductIds) -> Iterator[None]:
+def with_product_ids(product: _HasProductIds) -> Iterator[None]:
     """Add the product's id and its radar's id to everything that is logged within the block."""
     token = _PRODUCT_IDS.set((("product_id", product.product_id), ("radar_id", product.radar_id)))
     try:

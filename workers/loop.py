@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sarqa.store import DatabaseError, describe
+from sarqa.store import DatabaseError, describe_error
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def repeat(name: str, step: Step, idle_s: float, stop: threading.Event, busy_s: 
         try:
             pause_s = busy_s if step() else idle_s
         except DatabaseError as error:
-            log.warning("%s: the database failed (%s); trying again", name, describe(error))
+            log.warning("%s: the database failed (%s); trying again", name, describe_error(error))
             pause_s = _PAUSE_AFTER_ERROR_S
         except Exception:
             log.exception("%s failed; trying again", name)

@@ -50,7 +50,7 @@ def sweep(database: Database) -> None:
 
 
 def expire(database: Database, retained: timedelta) -> bool:
-    """Delete a little of what is too old, in short transactions. Return True if there may be more."""
+    """Delete a little of what is too old. Return True if there may be more."""
     before = now() - retained
     dropped = 0
     with database.read() as tx:

@@ -12,7 +12,7 @@ from sarqa.ccd._spectrum import to_common_spacing
 from sarqa.numerics import Doubles
 from sarqa.products import Image
 from sarqa.products import tiles as tiling
-from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.tiles import Window
 
 _MARGIN_SHARE = 1 / 16
@@ -62,7 +62,7 @@ class Placement:
         grid. A window beyond the reference gets a strip of its edge, which will not match.
         """
         start, stop = np.array([(span.start, span.stop) for span in window]).T * self.repeat_zoom
-        margin = _MARGIN_SHARE * tiling.TILE_SIDE
+        margin = _MARGIN_SHARE * tiling.TILE_SIDE_PX
         shape = np.array(self.reference_shape)
         first = np.floor((start - shift_px - margin) / self.reference_zoom).clip(0, shape - 1)
         end = np.ceil((stop - shift_px + margin) / self.reference_zoom).clip(first + 1, shape)
@@ -74,8 +74,8 @@ class Placement:
 
 def _overview(raster: Raster, block_px: int) -> Image:
     """Return an image with one pixel for each block: the block's root mean square amplitude."""
-    amplitude = np.zeros(block_count(raster.shape, (block_px, block_px)))
-    for place, blocks in blocks_of(raster, (block_px, block_px)):
+    amplitude = np.zeros(block_grid_shape(raster.shape, (block_px, block_px)))
+    for place, blocks in block_sums_by_tile(raster, (block_px, block_px)):
         amplitude[place] = np.sqrt(blocks.power) / block_px * (blocks.pixels == block_px**2)
     blank = Image.from_array(np.ones((1, 1), np.complex64), raster.metadata)
     return with_pixels(blank, amplitude, amplitude > 0)

@@ -10,7 +10,7 @@ from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pix
 from sarqa.ccd._fringe import find_fringe
 from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image, ProductError
-from sarqa.products.file import MAX_HELD_PIXELS
+from sarqa.products.file import MAX_PIXELS_IN_MEMORY
 
 _SAMPLE_LINES = 128
 _MIN_CORRELATION = 0.03
@@ -124,7 +124,7 @@ def _upsampled(image: Image, axis: int, key: str, spacing_m: float) -> Image:
     """Upsample one axis to a whole number of pixels. Registration corrects the rounding later."""
     size = image.shape[axis]
     new_size = round(size * getattr(image.metadata, key) / spacing_m)
-    if new_size * image.shape[1 - axis] > MAX_HELD_PIXELS or new_size > 16 * size:
+    if new_size * image.shape[1 - axis] > MAX_PIXELS_IN_MEMORY or new_size > 16 * size:
         raise ProductError(f"the images' {key} differ too much to compare them")
     pixels = filled_pixels(image, image.valid)
     bins = np.round(bin_frequencies(size, band_centre(pixels)[axis]) * size).astype(np.intp)

@@ -17,7 +17,7 @@ from sarqa.ccd._focus import match_focus
 from sarqa.ccd._geometry import Geometry
 from sarqa.ccd._register import Registration, register
 from sarqa.ccd._spectrum import trim_to_common_band
-from sarqa.ccd.figures import Meter
+from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image, ProductError
@@ -55,7 +55,10 @@ class _Repair(NamedTuple):
 
 
 def diagnose(
-    delivered: tuple[Image, Image], compared: tuple[Image, Image], result: CcdResult, meter: Meter
+    delivered: tuple[Image, Image],
+    compared: tuple[Image, Image],
+    result: CcdResult,
+    meter: CoherenceEstimator,
 ) -> Diagnosis:
     """Return the cause of a pair's low coherence.
 
@@ -95,13 +98,16 @@ def _diagnose_by_repair(repairs: list[_Repair], before: float) -> Diagnosis | No
 
 
 def _try_repairs(
-    delivered: tuple[Image, Image], compared: tuple[Image, Image], result: CcdResult, meter: Meter
+    delivered: tuple[Image, Image],
+    compared: tuple[Image, Image],
+    result: CcdResult,
+    meter: CoherenceEstimator,
 ) -> Iterator[_Repair]:
     """Yield each repair that can be made, with the coherence that it gives."""
 
     def coherence(reference: Image, repeat: Image) -> float:
         try:
-            return meter.summarise(meter.tally(reference, repeat)).mean_coherence
+            return meter.summarise(meter.sum_windows(reference, repeat)).mean_coherence
         except ProductError:  # A false match may leave no overlap.
             return 0.0
 

@@ -27,7 +27,7 @@ _NO_CLASSES = np.empty((0, 0), np.uint8)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Tally:
+class WindowTotals:
     """Totals over the coherence windows of a pair, or of one tile of a pair."""
 
     counts: Doubles
@@ -44,7 +44,7 @@ class Tally:
     own_ccd: bool
 
     @staticmethod
-    def total(parts: Sequence["Tally"]) -> "Tally":
+    def total(parts: Sequence["WindowTotals"]) -> "WindowTotals":
         """Add tallies up. The window and the fringe are those of the part with most coherence."""
         return replace(
             max(parts, key=lambda part: part.coherence_sums.sum()),
@@ -56,7 +56,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Meter:
+class CoherenceEstimator:
     """Measures coherence with fixed settings, so that a pair, its tiles and its repairs agree."""
 
     method: Method
@@ -94,7 +94,7 @@ class Meter:
 
         return in_file_axes(metadata, side(*keys[:2]), side(*keys[2:]))
 
-    def tally(
+    def sum_windows(
         self,
         reference: Image,
         repeat: Image,
@@ -102,7 +102,7 @@ class Meter:
         own_ccd: Floats = NO_IMAGE,
         coherence_out: Floats = NO_IMAGE,
         class_out: NDArray[np.uint8] = _NO_CLASSES,
-    ) -> Tally:
+    ) -> WindowTotals:
         """Run the kernel over two images on one grid, and return its totals.
 
         `own_ccd` is the radar's own CCD image, to use in place of the computed coherence. If the
@@ -140,7 +140,7 @@ class Meter:
             coherence_out,
             class_out,
         )
-        return Tally(
+        return WindowTotals(
             counts=counts,
             coherence_sums=coherence_sums,
             level_sums=level_sums,
@@ -153,8 +153,8 @@ class Meter:
             own_ccd=bool(own_ccd.size),
         )
 
-    def summarise(self, tally: Tally) -> CcdResult:
-        counts, sums, levels = tally.counts, tally.coherence_sums, tally.level_sums
+    def summarise(self, totals: WindowTotals) -> CcdResult:
+        counts, sums, levels = totals.counts, totals.coherence_sums, totals.level_sums
         windows = float(counts.sum())
         if not windows or not levels.all():
             raise ProductError("the two images have no valid area in common")
@@ -173,14 +173,14 @@ class Meter:
             coherence_without_high_snr_low_ccd=mean_of(COHERENT, LOW_SNR),
             low_snr_pct=low_snr_pct,
             high_snr_low_ccd_pct=high_snr_pct,
-            valid_pct=100 * windows / tally.possible_windows,
+            valid_pct=100 * windows / totals.possible_windows,
             single_pass=self._decide(mean, without_low_snr, low_snr_pct, high_snr_pct),
-            own_ccd=tally.own_ccd,
-            brightness_change_db=to_db(levels[1] / levels[0]) if tally.calibrated else None,
-            calibrated=tally.calibrated,
-            duplicate=mean > _DUPLICATE_COHERENCE and not tally.own_ccd,
-            window_px=tally.window_px,
-            fringe_cycles_per_px=tally.fringe,
+            own_ccd=totals.own_ccd,
+            brightness_change_db=to_db(levels[1] / levels[0]) if totals.calibrated else None,
+            calibrated=totals.calibrated,
+            duplicate=mean > _DUPLICATE_COHERENCE and not totals.own_ccd,
+            window_px=totals.window_px,
+            fringe_cycles_per_px=totals.fringe,
             method=self.method,
         )
 

@@ -5,15 +5,15 @@ from numpy.typing import ArrayLike
 
 from sarqa.ccd._own_ccd import OwnCcd
 from sarqa.ccd._thresholds import CcdThresholds
-from sarqa.ccd.figures import Meter
+from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.result import CcdMaps, CcdResult, Method
 from sarqa.ccd.tiled import TiledPair
 from sarqa.products import Image, MetadataError
 from sarqa.products.coherence_file import CoherenceFile
-from sarqa.products.raster import Raster, loaded
-from sarqa.products.tiles import whole
+from sarqa.products.raster import Raster, load_if_small
+from sarqa.products.tiles import full_window
 
 
 def measure_ccd(
@@ -34,8 +34,8 @@ def measure_ccd(
     `ner_db` (if the repeat states none) and `mnr_db` affect only `allowed_coherence`.
     Large files are read a tile at a time.
     """
-    meter = Meter(method, thresholds or CcdThresholds(), window_px)
-    return pair_of(reference, repeat, meter, coherence).measure(ner_db, mnr_db)
+    meter = CoherenceEstimator(method, thresholds or CcdThresholds(), window_px)
+    return prepare_pair(reference, repeat, meter, coherence).measure(ner_db, mnr_db)
 
 
 def map_ccd(
@@ -50,14 +50,16 @@ def map_ccd(
     mnr_db: float | None = None,
 ) -> CcdMaps:
     """Work like `measure_ccd`, but wholly in memory, and also return the coherence and masks."""
-    meter = Meter(method, thresholds or CcdThresholds(), window_px)
+    meter = CoherenceEstimator(method, thresholds or CcdThresholds(), window_px)
     own_ccd = OwnCcd.of(coherence, repeat.shape)
     _require_phase(reference, repeat, own_ccd)
     pair = _pair_in_memory(reference.read(), repeat.read(), meter, own_ccd)
-    return maps_of(pair, ner_db, mnr_db)
+    return measure_with_maps(pair, ner_db, mnr_db)
 
 
-def maps_of(pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None) -> CcdMaps:
+def measure_with_maps(
+    pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None
+) -> CcdMaps:
     """Measure a pair in memory, and keep its coherence image and both masks."""
     image = np.full(pair.repeat.shape, np.nan, np.float32)
     classes = np.zeros(pair.repeat.shape, np.uint8)
@@ -69,10 +71,10 @@ def maps_of(pair: ImagePair, ner_db: float | None = None, mnr_db: float | None =
     )
 
 
-def pair_of(
+def prepare_pair(
     reference: Raster,
     repeat: Raster,
-    meter: Meter,
+    meter: CoherenceEstimator,
     coherence: ArrayLike | CoherenceFile | None = None,
 ) -> ImagePair | TiledPair:
     """Return a pair that is ready to measure: in memory if both images fit, otherwise tiled."""
@@ -82,8 +84,8 @@ def pair_of(
         # The reference is needed only for its shadows, and the repeat has the same ones.
         reference = repeat
     same = reference is repeat
-    repeat = loaded(repeat)
-    reference = repeat if same else loaded(reference)
+    repeat = load_if_small(repeat)
+    reference = repeat if same else load_if_small(reference)
     if isinstance(reference, Image) and isinstance(repeat, Image):
         return _pair_in_memory(reference, repeat, meter, own_ccd)
     return TiledPair(reference, repeat, meter, own_ccd)
@@ -99,8 +101,8 @@ def _require_phase(reference: Raster, repeat: Raster, own_ccd: OwnCcd | None) ->
 
 
 def _pair_in_memory(
-    reference: Image, repeat: Image, meter: Meter, own_ccd: OwnCcd | None
+    reference: Image, repeat: Image, meter: CoherenceEstimator, own_ccd: OwnCcd | None
 ) -> ImagePair:
     if own_ccd is None:
         return ImagePair(reference, repeat, meter)
-    return ImagePair(reference, repeat, meter, own_ccd[whole(repeat.shape)])
+    return ImagePair(reference, repeat, meter, own_ccd[full_window(repeat.shape)])

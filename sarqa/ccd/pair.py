@@ -13,12 +13,12 @@ from sarqa.ccd._levels import typical_sigma0_db
 from sarqa.ccd._register import register
 from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.diagnosis import Diagnosis, diagnose
-from sarqa.ccd.figures import NO_IMAGE, Meter, Tally
+from sarqa.ccd.figures import NO_IMAGE, CoherenceEstimator, WindowTotals
 from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Floats
 from sarqa.products import Image
-from sarqa.products.tiles import Window, whole
+from sarqa.products.tiles import Window, full_window
 
 
 class ImagePair:
@@ -28,7 +28,7 @@ class ImagePair:
         self,
         reference: Image,
         repeat: Image,
-        meter: Meter,
+        meter: CoherenceEstimator,
         own_ccd: Floats | None = None,
         expected_shift_px: tuple[float, float] = (0, 0),
     ) -> None:
@@ -50,13 +50,15 @@ class ImagePair:
         self.reference, self.repeat = reference, repeat
         self._meter = meter
 
-    def tally(self, **outputs: NDArray[Any]) -> Tally:
-        return self._meter.tally(self.reference, self.repeat, own_ccd=self._own_ccd, **outputs)
+    def sum_windows(self, **outputs: NDArray[Any]) -> WindowTotals:
+        return self._meter.sum_windows(
+            self.reference, self.repeat, own_ccd=self._own_ccd, **outputs
+        )
 
     def measure(
         self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
     ) -> CcdResult:
-        result = self._meter.summarise(self.tally(**outputs))
+        result = self._meter.summarise(self.sum_windows(**outputs))
         result = replace(result, registration=self.registration, trimmed=self.trimmed)
         result = with_allowed_coherence(result, *self._delivered, ner_db, mnr_db)
         if result.single_pass == "ok":
@@ -68,9 +70,9 @@ class ImagePair:
             )
         return replace(result, **vars(diagnosis))
 
-    def pieces(self) -> Iterator[tuple[Window, "ImagePair"]]:
+    def tile_pairs(self) -> Iterator[tuple[Window, "ImagePair"]]:
         """Yield the whole pair as one piece, in the form in which `TiledPair` yields its tiles."""
-        yield whole(self._delivered[1].shape), self
+        yield full_window(self._delivered[1].shape), self
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
         """Return the share of a box's power that is coherent. `box` is in the delivered repeat."""

@@ -9,7 +9,7 @@ import numpy as np
 from sarqa.ccd._own_ccd import OwnCcd
 from sarqa.ccd._placement import Placement
 from sarqa.ccd._register import Registration
-from sarqa.ccd.figures import Meter, Tally, require_one_grid
+from sarqa.ccd.figures import CoherenceEstimator, WindowTotals, require_one_grid
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair, with_allowed_coherence
 from sarqa.ccd.result import CcdResult
@@ -18,7 +18,7 @@ from sarqa.numerics import Doubles
 from sarqa.products import Image
 from sarqa.products import tiles as tiling
 from sarqa.products.raster import Raster
-from sarqa.products.tiles import Window, clipped, shape_of, tiles
+from sarqa.products.tiles import Window, clip_window, tiles, window_shape
 
 _PURE_SHIFT_PX = 0.25
 """If the offsets of all tiles are this close to their median, the model is a plain shift."""
@@ -27,7 +27,7 @@ _PURE_SHIFT_PX = 0.25
 @dataclass(frozen=True, eq=False)
 class _Tile:
     window: Window
-    tally: Tally
+    totals: WindowTotals
     trimmed: bool
     registration: Registration
     """The shift is that between the whole images. The status is `failed` if none was sought."""
@@ -39,7 +39,7 @@ class _Tile:
 
 class TiledPair:
     def __init__(
-        self, reference: Raster, repeat: Raster, meter: Meter, own_ccd: OwnCcd | None
+        self, reference: Raster, repeat: Raster, meter: CoherenceEstimator, own_ccd: OwnCcd | None
     ) -> None:
         self._reference, self._repeat = reference, repeat
         self._own_ccd = own_ccd
@@ -65,10 +65,10 @@ class TiledPair:
         windows.sort(key=lambda window: math.dist(_centre(window), (rows / 2, cols / 2)))
         self._tiles = []
         for window in windows:
-            self._tiles.append(self._measure_tile(clipped(window, self._repeat.shape)))
+            self._tiles.append(self._measure_tile(clip_window(window, self._repeat.shape)))
 
         result = replace(
-            self._meter.summarise(Tally.total([tile.tally for tile in self._tiles])),
+            self._meter.summarise(WindowTotals.total([tile.totals for tile in self._tiles])),
             registration=_combined_registration(self._tiles) if self._placement else None,
             trimmed=any(tile.trimmed for tile in self._tiles),
         )
@@ -79,14 +79,14 @@ class TiledPair:
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
         """Return the share of a box's power that is coherent. Call `measure` first."""
-        size = max(box.rows, tiling.TILE_SIDE), max(box.cols, tiling.TILE_SIDE)
+        size = max(box.rows, tiling.TILE_SIDE_PX), max(box.cols, tiling.TILE_SIDE_PX)
         tile_box = Box.around(box.centre, size, self._repeat.shape)
         pair, _ = self._read_pair(tile_box.slices)
         box_in_tile = replace(box, row=box.row - tile_box.row, col=box.col - tile_box.col)
-        tile_result = replace(result, fringe_cycles_per_px=pair.tally().fringe)
+        tile_result = replace(result, fringe_cycles_per_px=pair.sum_windows().fringe)
         return pair.coherent_share(box_in_tile, tile_result)
 
-    def pieces(self) -> Iterator[tuple[Window, ImagePair]]:
+    def tile_pairs(self) -> Iterator[tuple[Window, ImagePair]]:
         """Yield each tile's window in the repeat, and the tile as a pair. Call `measure` first."""
         for tile in self._tiles:
             yield tile.window, self._read_pair(tile.window)[0]
@@ -96,7 +96,7 @@ class TiledPair:
         registration = pair.registration or Registration(status="failed")
         rows, cols = (registration.shift_px + origin_offset).tolist()
         registration = replace(registration, shift_px=(rows, cols))
-        return _Tile(window, pair.tally(), pair.trimmed, registration)
+        return _Tile(window, pair.sum_windows(), pair.trimmed, registration)
 
     def _read_pair(self, window: Window) -> tuple[ImagePair, Doubles]:
         """Return the pair at a window of the repeat, and the origin offset of its two parts.
@@ -129,17 +129,17 @@ class TiledPair:
         failing = (
             tile
             for tile in self._tiles
-            if tile.tally.coherence_sums.sum() < required * tile.tally.counts.sum()
+            if tile.totals.coherence_sums.sum() < required * tile.totals.counts.sum()
         )
         worst = max(
             failing,
-            key=lambda tile: (tile.tally.counts[HIGH_SNR_LOW_CCD], tile.tally.counts[LOW_SNR]),
+            key=lambda tile: (tile.totals.counts[HIGH_SNR_LOW_CCD], tile.totals.counts[LOW_SNR]),
         )
         tile_result = self._read_pair(worst.window)[0].measure()
         evidence = tile_result.evidence or "no repair was tried"
         if tile_result.restored_coherence:
             rows, cols = worst.window
-            height, width = shape_of(worst.window)
+            height, width = window_shape(worst.window)
             place = f"the {height} × {width} pixels from row {rows.start}, column {cols.start}"
             evidence = f"in {place}, {evidence}"
         return replace(

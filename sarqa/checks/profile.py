@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from sarqa.processor import ProcessorThresholds
 from sarqa.products import Reflector
 from sarqa.products.fields import Label
-from sarqa.products.metadata import require_distinct
+from sarqa.products.metadata import require_distinct_reflectors
 
 
 class SceneReflector(Reflector):
@@ -25,7 +25,7 @@ class CheckProfile(ProcessorThresholds):
 
     @model_validator(mode="after")
     def _require_distinct_reflectors(self) -> Self:
-        require_distinct(
+        require_distinct_reflectors(
             (reflector.scene_id, reflector.patch_id, reflector.name)
             for reflector in self.reflectors
         )

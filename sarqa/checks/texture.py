@@ -9,7 +9,7 @@ from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue, read_de
 from sarqa.checks.profile import CheckProfile
 from sarqa.processor import TextureComparison, TextureResult, measure_texture
 from sarqa.processor.deviation import QUANTITIES, Indicator
-from sarqa.processor.texture import FIGURES, compare_with
+from sarqa.processor.texture import FIELD_BY_INDICATOR, compare_with_usual
 from sarqa.products import ProductError
 
 _CHANGE = AlertType(
@@ -42,13 +42,13 @@ def _measure(context: Context) -> list[TextureView]:
 def _compare(
     texture: TextureResult, usual: Mapping[str, float | None], profile: CheckProfile
 ) -> TextureView:
-    levels = {indicator: usual.get(indicator) for indicator in FIGURES}
-    return TextureView(**vars(texture) | vars(compare_with(levels, texture, profile)))
+    levels = {indicator: usual.get(indicator) for indicator in FIELD_BY_INDICATOR}
+    return TextureView(**vars(texture) | vars(compare_with_usual(levels, texture, profile)))
 
 
 def _gauge(indicator: Indicator) -> Gauge[TextureView]:
     def read(texture: TextureView) -> GaugeValue:
-        level = getattr(texture, FIGURES[indicator])
+        level = getattr(texture, FIELD_BY_INDICATOR[indicator])
         return read_deviation(texture.deviations, indicator, level) or GaugeValue(None, level=level)
 
     return Gauge(
@@ -72,7 +72,7 @@ TEXTURE = Check[TextureView](
     result=TextureView,
     measure=_measure,
     compare=_compare,
-    gauges=tuple(map(_gauge, FIGURES)),
+    gauges=tuple(map(_gauge, FIELD_BY_INDICATOR)),
     figures=(
         Figure("Contrast", lambda texture: texture.contrast, column="contrast"),
         Figure("Entropy", lambda texture: texture.entropy, digits=2, column="entropy"),

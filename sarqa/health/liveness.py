@@ -73,9 +73,10 @@ def silence_changes(
     subject = Subject("radar_silent", radar_id)
     if firing:
         return [Resolve(subject, f"{name_subject(subject)}: it is no longer overdue.")]
+    duration = describe_duration(silent_s / 3600)
     summary = (
-        f"{name_subject(subject)}: no product has arrived for {describe_duration(silent_s / 3600)}. "
-        "If it should be imaging, check the data link and the ground station's sender."
+        f"{name_subject(subject)}: no product has arrived for {duration}. If it should be imaging, "
+        "check the data link and the ground station's sender."
     )
     return [Fire(subject, summary)]
 

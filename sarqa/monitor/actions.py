@@ -44,7 +44,7 @@ def record_maintenance(
 def mark_scene_change(
     database: Database, alert: int, blamed: Sequence[Product], comment: str | None, by: str | None
 ) -> None:
-    """Restart each product's baseline with that product, and judge it and the later passes again."""
+    """Restart each product's baseline with that product, and judge it and later passes again."""
     patch_ids = list(dict.fromkeys(product.patch_id for product in blamed))
     for start in range(0, len(blamed), _PRODUCTS_A_TRANSACTION):
         with database.write() as tx:

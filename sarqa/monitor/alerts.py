@@ -46,7 +46,7 @@ def silence(
     status = alerts.lock(tx, alert)
     until = now() + duration
     if duration:
-        outbox.drop_unwritten(tx, alert)
+        outbox.drop_unwritten_updates(tx, alert)
         event = AlertEvent("alert.silenced", now(), f"Until {until:%F %T} UTC.", comment, by)
     elif status.silenced:
         event = AlertEvent("alert.unsilenced", now(), "The silence was ended.", comment, by)
@@ -102,9 +102,9 @@ def _resolve(tx: Transaction, alert: int, change: Resolve) -> None:
 def _announce(
     tx: Transaction, alert: int, status: AlertStatus, event: AlertEvent, **columns: object
 ) -> None:
-    """Record an event of a locked alert, and post it. A silence holds back all but the alert's end."""
+    """Record an event of a locked alert, and post it. While silenced, only its end is posted."""
     if event.type not in ("alert.updated", "alert.reminder"):
-        outbox.seal(tx, alert)
+        outbox.write_pending_bodies(tx, alert)
     alert_writes.record(tx, alert, event, summary=event.summary, **columns)
     if event.type == "alert.resolved" or not status.silenced:
         outbox.post(tx, alert, status, event.type, _DELAYS.get(event.type, timedelta(0)))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sarqa.health.product import Product
 from sarqa.products import Metadata, ProductFile, ProductRoots, open_product
-from sarqa.products.coherence_file import CoherenceFile, coherence_file
+from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 
 
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
@@ -12,5 +12,5 @@ def open_file(product: Product, roots: ProductRoots) -> ProductFile:
 
 
 def open_own_ccd(product: Product, roots: ProductRoots) -> CoherenceFile:
-    path = coherence_file(Path(product.request["path"]), product.metadata["coherence_path"])
+    path = resolve_coherence_path(Path(product.request["path"]), product.metadata["coherence_path"])
     return CoherenceFile(path, roots)

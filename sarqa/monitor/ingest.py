@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sarqa.health.product import Product
 from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
-from sarqa.products.coherence_file import coherence_file
+from sarqa.products.coherence_file import resolve_coherence_path
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.store import Database, jobs, products
 
@@ -76,7 +76,7 @@ def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata] | Ref
         request = Metadata.parse(request.stated() | {"path": str(roots.locate(path))})
         metadata = request.over(_sidecar(request, roots))
         if metadata.coherence_path:
-            roots.confine(coherence_file(Path(str(request.path)), metadata.coherence_path))
+            roots.confine(resolve_coherence_path(Path(str(request.path)), metadata.coherence_path))
         ids = metadata.require(*SERVICE_KEYS, to="place the product")
     except ProductError as error:
         return Refused(str(error))

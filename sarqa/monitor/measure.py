@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sarqa.ccd.figures import Meter
-from sarqa.ccd.measure import pair_of
+from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.measure import prepare_pair
 from sarqa.checks.registry import run_checks
 from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.health.noise.update import stated_ner_db
@@ -17,10 +17,10 @@ from sarqa.monitor.files import open_file, open_own_ccd
 from sarqa.monitor.pictures import context_of, draw
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.noise import NerResult, measure_ner
-from sarqa.noise.budget import geometry_db_of
+from sarqa.noise.budget import geometry_term_db
 from sarqa.pictures import Panel
 from sarqa.products import Image, ProductError, ProductFile, ProductRoots
-from sarqa.products.raster import Raster, loaded
+from sarqa.products.raster import Raster, load_if_small
 from sarqa.store import Database, histories, products, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patch_history import StoredPatchHistory
@@ -101,7 +101,7 @@ class _Measurer:
         return self._measure_pair(product, None, reference) if reference else Measurement(product)
 
     def _look_up(self, product: Product, with_noise: bool) -> tuple[Product | None, NoiseHistory]:
-        """Return the reference that looks right now, and the noise history. The commit chooses again."""
+        """Return the likely reference, which the commit chooses again, and the noise history."""
         with self.stopwatch("sql"), self.database.read_autocommit() as tx:
             choice = PairChooser(product, StoredPatchHistory(tx, product), self.profile).choose()
             known = histories.noise(tx, product.radar_id, product.mode) if with_noise else {}
@@ -118,7 +118,7 @@ class _Measurer:
         with self.stopwatch("read"):
             file = open_file(product, self.roots)
             raw_echoes = product.unread and file.metadata.kind == "raw"
-            image = file if raw_echoes else loaded(file)
+            image = file if raw_echoes else load_if_small(file)
         # A writer may size a file first and fill it later. What it lacks would pass for fill.
         just_written = abs(time.time() - file.modified_s) < self.quiet_s
         has_no_fill = isinstance(image, Image) and image.valid is None
@@ -128,7 +128,7 @@ class _Measurer:
 
     def _measure_ner(self, image: Raster, history: NoiseHistory) -> NerResult:
         profile, metadata = self.profile, image.metadata
-        unless_stated = noise_limits(profile, None, history.learned, geometry_db_of(metadata))
+        unless_stated = noise_limits(profile, None, history.learned, geometry_term_db(metadata))
         with self.stopwatch("ner"):
             return measure_ner(
                 image,
@@ -154,7 +154,9 @@ class _Measurer:
             earlier = repeat if own_ccd else self._read(reference)[1]
             with self.stopwatch("ccd"):
                 coherence = open_own_ccd(product, self.roots) if own_ccd else None
-                pair = pair_of(earlier, repeat, Meter("guarded", self.profile), coherence)
+                pair = prepare_pair(
+                    earlier, repeat, CoherenceEstimator("guarded", self.profile), coherence
+                )
                 result = pair.measure(stated_ner_db(ner), self.profile.mnr_db)
                 if image and ner.box and not own_ccd:
                     coherent_share = pair.coherent_share(ner.box, result)

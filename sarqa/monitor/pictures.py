@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from sarqa.ccd.figures import Meter
-from sarqa.ccd.measure import pair_of
+from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.measure import prepare_pair
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.checks.check import Context
@@ -13,7 +13,7 @@ from sarqa.health.product import Product
 from sarqa.monitor.files import open_file, open_own_ccd
 from sarqa.pictures import Panel, draw_image, draw_pair
 from sarqa.products import ProductError, ProductRoots
-from sarqa.products.raster import Raster, loaded
+from sarqa.products.raster import Raster, load_if_small
 from sarqa.store import Database, products, radars
 
 
@@ -48,14 +48,14 @@ def draw_from_files(
     file = open_file(product, roots)
     if product.kind == "raw":
         return draw(product, file, profile)
-    image = loaded(file)
-    meter = Meter("guarded", profile)
+    image = load_if_small(file)
+    meter = CoherenceEstimator("guarded", profile)
     with suppress(ProductError):  # The reference may be gone, or be of no use.
         pair = None
         if "coherence_path" in product.metadata:
-            pair = pair_of(image, image, meter, open_own_ccd(product, roots))
+            pair = prepare_pair(image, image, meter, open_own_ccd(product, roots))
         elif reference:
-            pair = pair_of(open_file(reference, roots), image, meter)
+            pair = prepare_pair(open_file(reference, roots), image, meter)
         if pair:
             pair.measure()
             return draw(product, image, profile, pair)

@@ -1,4 +1,4 @@
-"""The ways in which a job ends. Each is one transaction, and does nothing if the claim has lapsed."""
+"""The ways a job ends. Each is one transaction, and does nothing if the claim has lapsed."""
 
 from datetime import timedelta
 
@@ -43,7 +43,7 @@ def commit(
 
 
 def fail(database: Database, claim: Claim, error: str) -> bool:
-    """Fail one product, and let its patch go on without it. Return False if the claim has lapsed."""
+    """Fail a product, and let its patch go on without it. Return False if the claim has lapsed."""
     product = claim.product
     with database.write() as tx:
         radar = radars.lock(tx, product.radar_id)

@@ -11,7 +11,7 @@ from sarqa.noise._kernels import window_sum
 from sarqa.noise.speckle import LOOKS_PER_CELL
 from sarqa.numerics import Doubles, Floats, Mask
 from sarqa.products import Image, ProductError
-from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.sampling import GroundSampling
 
 Size = tuple[int, int]
@@ -48,11 +48,11 @@ class BlockGrid:
         ground = GroundSampling.of(image.metadata)
         block_px = _block_size(ground, image.shape, min_cells)
         min_valid_px = _MIN_VALID_SHARE * math.prod(block_px)
-        means = np.empty(block_count(image.shape, block_px))
+        means = np.empty(block_grid_shape(image.shape, block_px))
         has_holes = np.empty(means.shape, np.bool_)
         total_sigma0 = 0.0
         valid_px = 0.0
-        for place, blocks in blocks_of(image, block_px):
+        for place, blocks in block_sums_by_tile(image, block_px):
             centres = (
                 (np.r_[span] + 0.5) * size - 0.5 for span, size in zip(place, block_px, strict=True)
             )
@@ -128,7 +128,7 @@ def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) 
     side_m = ground.side_m(min_cells) / _BLOCKS_PER_BOX_SIDE
     while True:
         rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
-        if math.prod(block_count(shape, (rows, cols))) <= _MAX_BLOCKS:
+        if math.prod(block_grid_shape(shape, (rows, cols))) <= _MAX_BLOCKS:
             return rows, cols
         side_m *= 1.05
 

@@ -70,7 +70,7 @@ class NoiseBudget(StrictModel):
         return to_db(thermal) + _geometry_db(range_m, grazing_deg) + losses_db - gains_db
 
 
-def geometry_db_of(metadata: Metadata) -> float | None:
+def geometry_term_db(metadata: Metadata) -> float | None:
     """Return R³·cos ψ in dB, the NER's geometry term, or None if range or grazing is unknown."""
     if metadata.slant_range_m is None or metadata.grazing_deg is None:
         return None

@@ -17,7 +17,7 @@ from sarqa.noise.budget import total_noise_db
 from sarqa.noise.limits import Limits, NerVerdict
 from sarqa.numerics import from_db, to_db
 from sarqa.products.calibration import CalibrationSource
-from sarqa.products.raster import Raster, loaded
+from sarqa.products.raster import Raster, load_if_small
 
 MIN_CELLS = 4000
 TOLERANCE_DB = 3.0
@@ -97,7 +97,7 @@ def measure_ner(
     if method not in ("guarded", "paper"):
         raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
 
-    image = image.read() if method == "paper" else loaded(image)
+    image = image.read() if method == "paper" else load_if_small(image)
     grid = BlockGrid.of(image, min_cells)
     result = NerResult(
         scene_mean_db=to_db(grid.scene_mean),

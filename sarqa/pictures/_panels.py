@@ -46,11 +46,11 @@ def draw_pair(pair: ImagePair | TiledPair, repeat: Raster, box: Box | None) -> l
     """Draw a pair that has been measured. The reference is shown registered to the repeat."""
     shape = thumbnail_shape(repeat)
     reference, coherence, dark, bright = np.full((4, *shape), np.nan)
-    for window, piece in pair.pieces():
+    for window, piece in pair.tile_pairs():
         area, size = thumbnail_window(window, repeat.shape, shape)
         piece_coherence = np.full(piece.repeat.shape, np.nan, np.float32)
         classes = np.zeros(piece.repeat.shape, np.uint8)
-        calibrated = piece.tally(coherence_out=piece_coherence, class_out=classes).calibrated
+        calibrated = piece.sum_windows(coherence_out=piece_coherence, class_out=classes).calibrated
         has_reference = piece.reference is not piece.repeat
         reference[area] = sigma0_thumbnail(piece.reference, size)
         coherence[area] = shrink(piece_coherence, size)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from sarqa.numerics import Floats
 from sarqa.products.metadata import GEOMETRY_KEYS
-from sarqa.products.raster import Raster, block_count, blocks_of
+from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.sampling import GroundSampling
-from sarqa.products.tiles import Window, shape_of
+from sarqa.products.tiles import Window, window_shape
 
 SIDE_PX = 320
 _MIN_SIDE_PX = 64
@@ -31,8 +31,8 @@ def thumbnail_shape(raster: Raster) -> Shape:
 def sigma0_thumbnail(raster: Raster, shape: Shape) -> NDArray[np.float64]:
     """Return the mean σ0 under each pixel of a thumbnail, with NaN for fill."""
     rows, cols = (max(size // small, 1) for size, small in zip(raster.shape, shape, strict=True))
-    means = np.empty(block_count(raster.shape, (rows, cols)))
-    for window, blocks in blocks_of(raster, (rows, cols)):
+    means = np.empty(block_grid_shape(raster.shape, (rows, cols)))
+    for window, blocks in block_sums_by_tile(raster, (rows, cols)):
         scale = raster.calibration.scale.on_grid(np.r_[window[0]] * rows, np.r_[window[1]] * cols)
         means[window] = blocks.power * scale / np.where(blocks.pixels > 0, blocks.pixels, np.nan)
     # `shrink` uses single precision, which cannot hold every scale, so the values are normalised.
@@ -60,4 +60,4 @@ def thumbnail_window(window: Window, image_shape: Shape, shape: Shape) -> tuple[
         slice(span.start * small // size, math.ceil(span.stop * small / size))
         for span, size, small in zip(window, image_shape, shape, strict=True)
     )
-    return (rows, cols), shape_of((rows, cols))
+    return (rows, cols), window_shape((rows, cols))

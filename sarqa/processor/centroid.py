@@ -9,7 +9,7 @@ from scipy import fft, special
 
 from sarqa.numerics import Doubles
 from sarqa.processor.echoes import Echoes
-from sarqa.processor.iq import IqStatistics, corrected_block
+from sarqa.processor.iq import IqStatistics, correct_block
 
 MIN_PULSES = 8
 
@@ -59,7 +59,7 @@ def azimuth_spectra(echoes: Echoes, iq: IqStatistics) -> AzimuthSpectra | None:
     parts = []
     growths = []
     for samples, valid in echoes.blocks():
-        corrected = corrected_block(samples, valid, iq) / np.float32(iq.std_i)
+        corrected = correct_block(samples, valid, iq) / np.float32(iq.std_i)
         starts = np.linspace(0, len(samples) - bins, math.ceil(len(samples) / bins)).astype(int)
         strips = np.array_split(corrected, min(_RANGE_STRIPS, samples.shape[1]), axis=1)
         for strip, start in itertools.product(strips, starts):

@@ -13,7 +13,7 @@ from sarqa.numerics import Doubles, Mask
 from sarqa.products import Image, Metadata, ProductError
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
-from sarqa.products.tiles import clipped
+from sarqa.products.tiles import clip_window
 
 CUT_OVERSAMPLING = 32
 """A cut through a chip has this many samples per pixel."""
@@ -58,7 +58,7 @@ class Chip:
         row, col = map(round, at)
         half_rows, half_cols = map(math.ceil, radius_px)
         wanted = np.s_[row - half_rows : row + half_rows + 1, col - half_cols : col + half_cols + 1]
-        window = clipped(wanted, raster.shape)
+        window = clip_window(wanted, raster.shape)
         top, left = window[0].start, window[1].start
         return cls(raster.crop(window), (top, left), (row - top, col - left))
 

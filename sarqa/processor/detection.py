@@ -13,7 +13,7 @@ from sarqa.processor._amplitudes import amplitudes
 from sarqa.processor.chip import cell_px
 from sarqa.products import Image, ProductError
 
-PFA = 1e-3
+DEFAULT_PFA = 1e-3
 """This is the default probability of a false alarm in each pixel."""
 
 _BACKGROUND_BLOCK_CELLS = 48
@@ -45,7 +45,7 @@ class Detection:
     """The brightest comes first."""
 
 
-def detect_targets(frames: Sequence[Image], *, pfa: float = PFA) -> Detection:
+def detect_targets(frames: Sequence[Image], *, pfa: float = DEFAULT_PFA) -> Detection:
     """Find what stands out in one or more registered frames. `pfa` applies to each pixel.
 
     For a target in speckle, the likelihood ratio rises with the sum of the frames' powers, each
@@ -62,7 +62,7 @@ def detect_targets(frames: Sequence[Image], *, pfa: float = PFA) -> Detection:
     if len(frames) > 1:
         # Targets also repeat between frames, so they are left out of the speckle's correlation.
         for _ in range(3):
-            is_speckle = level < _threshold(weights, looks, PFA)
+            is_speckle = level < _threshold(weights, looks, DEFAULT_PFA)
             weights = _component_weights(ratios[:, is_speckle])
     threshold = _threshold(weights, looks, pfa)
 
@@ -87,7 +87,7 @@ def detect_targets(frames: Sequence[Image], *, pfa: float = PFA) -> Detection:
 
 
 def detection_probability(
-    sbr_db: float, frames: int = 1, *, pfa: float = PFA, fluctuating: bool = False
+    sbr_db: float, frames: int = 1, *, pfa: float = DEFAULT_PFA, fluctuating: bool = False
 ) -> float:
     """Return the probability of detecting a target in independent single-look frames.
 

@@ -38,7 +38,7 @@ class Echoes:
             samples = self._read_source(window[::-1]).T
         else:
             samples = self._read_source(window)
-        return with_validity(np.ascontiguousarray(samples))
+        return with_valid_mask(np.ascontiguousarray(samples))
 
     def blocks(self) -> Iterator[tuple[Pixels, Mask]]:
         return map(self.read, tiles(self.shape))
@@ -49,7 +49,7 @@ class Echoes:
         return self.source.samples(window)
 
 
-def with_validity(samples: Pixels) -> tuple[Pixels, Mask]:
+def with_valid_mask(samples: Pixels) -> tuple[Pixels, Mask]:
     """Return the samples with a mask of the valid ones. Lost pulses and padding are not valid."""
     valid = find_valid(samples)
     if valid is None:

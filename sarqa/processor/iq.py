@@ -118,7 +118,7 @@ def correct_iq(samples: ArrayLike, statistics: IqStatistics) -> Pixels:
     return corrected
 
 
-def corrected_block(samples: Pixels, valid: Mask, statistics: IqStatistics) -> Pixels:
+def correct_block(samples: Pixels, valid: Mask, statistics: IqStatistics) -> Pixels:
     """Return the samples with I and Q corrected, and with zero for those that are not valid."""
     return np.where(valid, correct_iq(np.where(valid, samples, 0), statistics), 0)
 

@@ -15,7 +15,7 @@ from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
-SEARCH_PX = 8
+DEFAULT_SEARCH_PX = 8
 MIN_SCR_DB = 13.0
 """A target needs this signal-to-clutter ratio. About 1 in 500 million speckle cells reaches it."""
 
@@ -69,7 +69,7 @@ class TargetResult:
     """It says why a figure is missing or in doubt."""
 
 
-def measure_target(image: Raster, at: Point, *, search_px: int = SEARCH_PX) -> TargetResult:
+def measure_target(image: Raster, at: Point, *, search_px: int = DEFAULT_SEARCH_PX) -> TargetResult:
     """Measure the brightest point within `search_px` of a (row, col). Raises `ProductError`."""
     search_area = Chip.around(image, at, (search_px, search_px))
     row_in_area, col_in_area = np.unravel_index(search_area.power.argmax(), search_area.power.shape)

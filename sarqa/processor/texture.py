@@ -13,12 +13,12 @@ from sarqa.processor._amplitudes import amplitudes
 from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.deviation import Deviation, Indicator, judge
 from sarqa.products import Image, ProductError
-from sarqa.products.raster import Raster, loaded
+from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import tiles
 
-LEVELS = 64
+DEFAULT_GREY_LEVELS = 64
 """This is the default number of grey levels."""
-FIGURES: dict[Indicator, str] = {
+FIELD_BY_INDICATOR: dict[Indicator, str] = {
     "contrast": "contrast",
     "entropy": "entropy",
     "homogeneity": "homogeneity",
@@ -61,7 +61,11 @@ class TextureComparison:
 
 
 def measure_texture(
-    image: Raster, *, levels: int = LEVELS, distance_px: int = 1, full_scale: float | None = None
+    image: Raster,
+    *,
+    levels: int = DEFAULT_GREY_LEVELS,
+    distance_px: int = 1,
+    full_scale: float | None = None,
 ) -> TextureResult:
     """Measure the texture of the amplitudes, quantised into `levels` equal steps.
 
@@ -69,7 +73,7 @@ def measure_texture(
     """
     if not (2 <= levels <= 256 and distance_px >= 1):
         raise ValueError("levels must be from 2 to 256, and distance_px at least 1")
-    image = loaded(image)
+    image = load_if_small(image)
     sample = amplitudes(image if isinstance(image, Image) else image.sample).ravel()
     sample = sample[sample > 0]
     if not sample.size:
@@ -126,11 +130,11 @@ def compare_texture(
     reference: TextureResult, other: TextureResult, thresholds: ProcessorThresholds | None = None
 ) -> TextureComparison:
     """Compare the textures of two images of the same ground, at the same spacing."""
-    figures = {indicator: getattr(reference, key) for indicator, key in FIGURES.items()}
-    return compare_with(figures, other, thresholds or ProcessorThresholds(), reference.pixels)
+    figures = {indicator: getattr(reference, key) for indicator, key in FIELD_BY_INDICATOR.items()}
+    return compare_with_usual(figures, other, thresholds or ProcessorThresholds(), reference.pixels)
 
 
-def compare_with(
+def compare_with_usual(
     usual: Mapping[Indicator, float | None],
     texture: TextureResult,
     thresholds: ProcessorThresholds,
@@ -139,7 +143,7 @@ def compare_with(
     """Compare a texture with its usual figures, which were measured on `usual_pixels` pixels."""
     sampling_error_pct = 100 / math.sqrt(min(texture.pixels, usual_pixels))
     deviations = []
-    for indicator, key in FIGURES.items():
+    for indicator, key in FIELD_BY_INDICATOR.items():
         before = usual.get(indicator)
         now = getattr(texture, key)
         if before and now is not None:

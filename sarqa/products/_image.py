@@ -11,7 +11,7 @@ from sarqa.products._errors import ProductError
 from sarqa.products.calibration import Calibration
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers.layout import to_amplitudes
-from sarqa.products.tiles import Window, resolve_window, shape_of
+from sarqa.products.tiles import Window, resolve_window, window_shape
 from sarqa.products.validity import find_valid
 
 
@@ -75,7 +75,7 @@ class Image:
         """Return the part inside a (rows, columns) pair of slices, with its own calibration."""
         window = resolve_window(window, self.shape)
         rows, cols = window
-        if shape_of(window) == self.shape:
+        if window_shape(window) == self.shape:
             return self
         return replace(
             self,

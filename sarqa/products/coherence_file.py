@@ -9,12 +9,12 @@ import numpy as np
 from sarqa.numerics import Floats
 from sarqa.products._errors import ProductError
 from sarqa.products._roots import ProductRoots
-from sarqa.products.file import MAX_HELD_PIXELS
+from sarqa.products.file import MAX_PIXELS_IN_MEMORY
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import Header, read_file
 from sarqa.products.readers.layout import choose_array
 from sarqa.products.source import Source, as_product_error
-from sarqa.products.tiles import Window, shape_of, whole
+from sarqa.products.tiles import Window, full_window, window_shape
 
 _MAX_STORED_COHERENCE = 1.01
 """Rounding may leave a stored coherence slightly above 1."""
@@ -38,8 +38,8 @@ class CoherenceFile:
 
     def __getitem__(self, window: Window) -> Floats:
         with as_product_error(self._source.path), np.errstate(over="ignore"):
-            if math.prod(shape_of(window)) > MAX_HELD_PIXELS:
-                raise ProductError(f"over the limit of {MAX_HELD_PIXELS:,} pixels in memory")
+            if math.prod(window_shape(window)) > MAX_PIXELS_IN_MEMORY:
+                raise ProductError(f"over the limit of {MAX_PIXELS_IN_MEMORY:,} pixels in memory")
             values = stored = self._array.read(window)
             if values.dtype.kind == "u":
                 values = values / np.float32(np.iinfo(values.dtype).max)
@@ -53,7 +53,7 @@ class CoherenceFile:
         return np.minimum(coherence, np.float32(1))
 
 
-def coherence_file(image: Path, coherence_path: str) -> Path:
+def resolve_coherence_path(image: Path, coherence_path: str) -> Path:
     """Return the path of an image's CCD file. A relative path starts from the image's folder."""
     return image.parent / coherence_path
 
@@ -65,4 +65,4 @@ def read_coherence(path: str | os.PathLike[str], *, roots: ProductRoots | None =
     stands for 0 to 1.
     """
     file = CoherenceFile(path, roots)
-    return file[whole(file.shape)]
+    return file[full_window(file.shape)]

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import Literal, get_args
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-ORDERS: frozenset[DateOrder] = frozenset(get_args(DateOrder))
+DATE_ORDERS: frozenset[DateOrder] = frozenset(get_args(DateOrder))
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -19,11 +19,11 @@ _CLOCK = re.compile(
 _NUMERIC = re.compile(r"(\d{1,4})([-/.:_ ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 
 
-def read_moment(text: str, orders: frozenset[DateOrder] = ORDERS) -> datetime:
+def parse_time(text: str, orders: frozenset[DateOrder] = DATE_ORDERS) -> datetime:
     """Parse a date and time, or raise `ValueError`. A numeric date must be in one of `orders`."""
     by_order = _moments_by_order(text)
     moments = {moment for order, moment in by_order.items() if order in orders}
-    same_in_every_order = len(set(by_order.values())) == 1 and len(by_order) == len(ORDERS)
+    same_in_every_order = len(set(by_order.values())) == 1 and len(by_order) == len(DATE_ORDERS)
     if same_in_every_order:
         return by_order["ymd"]
     if len(moments) == 1:
@@ -41,7 +41,7 @@ def common_orders(texts: Iterable[str]) -> frozenset[DateOrder]:
 
     For example, one 13/04/2026 shows that all the other dates have the day first.
     """
-    orders = ORDERS
+    orders = DATE_ORDERS
     for text in texts:
         orders = orders.intersection(_moments_by_order(text) or orders)
     return orders
@@ -58,7 +58,7 @@ def _moments_by_order(text: str) -> dict[DateOrder, datetime]:
         trailing_year = clock[9] or ""  # As in "Mar 14 15:05:00 2026".
         date_text = text[: clock.start()] + trailing_year
     moments = {}
-    for order in ORDERS:
+    for order in DATE_ORDERS:
         with suppress(ValueError, OverflowError):
             moment = datetime.combine(_parse_date(date_text, order), _parse_time(clock))
             moments[order] = moment.astimezone(UTC)

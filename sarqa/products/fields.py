@@ -65,7 +65,7 @@ Comment = Annotated[
 ]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
-Moment = Annotated[datetime, BeforeValidator(_parse_iso_8601)]
+IsoTime = Annotated[datetime, BeforeValidator(_parse_iso_8601)]
 
 
 class StrictModel(BaseModel):
@@ -80,7 +80,7 @@ class StrictModel(BaseModel):
             known = cls.model_fields
             unknown = [str(key) for key in values if key not in known]
             if unknown:
-                raise ValueError("; ".join(suggest(key, known) for key in unknown[:5]))
+                raise ValueError("; ".join(unknown_key_message(key, known) for key in unknown[:5]))
             boolean_keys = [key for key, value in values.items() if isinstance(value, bool)]
             for key in boolean_keys:
                 annotation = known[key].annotation
@@ -89,7 +89,7 @@ class StrictModel(BaseModel):
         return values
 
 
-def suggest(key: str, known: Iterable[str]) -> str:
+def unknown_key_message(key: str, known: Iterable[str]) -> str:
     """Return the message for an unknown key, with the most similar known key if there is one."""
     nearest = difflib.get_close_matches(key[:100].strip().lower(), known, n=1, cutoff=0.5)
     message = f"unknown key {key[:100]!r}"
@@ -98,7 +98,7 @@ def suggest(key: str, known: Iterable[str]) -> str:
     return message
 
 
-def explain(errors: Iterable[Mapping[str, Any]]) -> str:
+def describe_validation_errors(errors: Iterable[Mapping[str, Any]]) -> str:
     """Join pydantic's errors into one line, each after the key that it concerns."""
     lines = []
     for error in errors:

@@ -15,17 +15,17 @@ from sarqa.products._image import Image
 from sarqa.products._roots import ProductRoots
 from sarqa.products._surface import Surface
 from sarqa.products.calibration import Calibration
-from sarqa.products.doubts import doubts
 from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
 from sarqa.products.readers import Header, read_header, vendors
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source, as_product_error
-from sarqa.products.tiles import Window, resolve_window, shape_of, whole
+from sarqa.products.tiles import Window, full_window, resolve_window, window_shape
+from sarqa.products.units import unit_warnings
 from sarqa.products.validity import find_valid, inside_polygon, scene_power
 
 MAX_PIXELS = 1 << 31
 """A product may have at most this many pixels."""
-MAX_HELD_PIXELS = 1 << 28
+MAX_PIXELS_IN_MEMORY = 1 << 28
 """At most this many pixels are read into memory at once."""
 
 # A chip is one of the small squares that `ProductFile.sample` is made of.
@@ -44,7 +44,7 @@ class ProductFile:
         self.format = header.format
         self.shape = header.shape
         self.metadata = stated.over(from_header)
-        self.warnings = (*remarks, *header.warnings, *ignored_values, *doubts(self.metadata))
+        self.warnings = (*remarks, *header.warnings, *ignored_values, *unit_warnings(self.metadata))
         self.datasets = header.datasets if len(header.datasets) > 1 else ()
         """These are the names that `dataset` may take, if the file holds several images."""
         self.modified_s = max(file.modified_s for file in (source, *header.sources))
@@ -67,7 +67,7 @@ class ProductFile:
 
     def read(self) -> Image:
         """Read the whole image."""
-        image = self.crop(whole(self.shape))
+        image = self.crop(full_window(self.shape))
         if image.valid is not None and not image.valid.any():
             negative = "negative, " if self.metadata.detected else ""
             raise ProductError(
@@ -79,7 +79,7 @@ class ProductFile:
         """Read only the part inside a (rows, columns) pair of slices. It may be all fill."""
         window = resolve_window(window, self.shape)
         corner = window[0].start, window[1].start
-        shape = shape_of(window)
+        shape = window_shape(window)
         calibration = self.calibration.from_pixel(*corner)
         pixels = self._read_pixels(window)
         declared_valid = None
@@ -96,7 +96,7 @@ class ProductFile:
         tops, height = _chip_starts_and_length(self.shape[0])
         lefts, width = _chip_starts_and_length(self.shape[1])
         strips = []
-        if height * self.shape[1] <= tiling.WHOLE_PX:
+        if height * self.shape[1] <= tiling.MAX_UNTILED_PX:
             # Reading whole rows decodes each of them only once.
             columns = np.add.outer(lefts, np.arange(width)).ravel()
             for top in tops:
@@ -122,7 +122,7 @@ class ProductFile:
         window = resolve_window(window, self.shape)
         # A value too large for single precision becomes infinite, and so invalid.
         with as_product_error(self.path), np.errstate(all="ignore"):
-            _require_at_most(shape_of(window), MAX_HELD_PIXELS, "pixels in memory")
+            _require_at_most(window_shape(window), MAX_PIXELS_IN_MEMORY, "pixels in memory")
             return np.ascontiguousarray(self._header.read(window), dtype=np.complex64)
 
     def _read_pixels(self, window: Window) -> Pixels:

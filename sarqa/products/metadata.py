@@ -9,13 +9,13 @@ from pydantic import Field, ValidationError, model_validator
 from sarqa.products._errors import MetadataError
 from sarqa.products.fields import (
     Decibels,
+    IsoTime,
     Label,
-    Moment,
     Number,
     PathText,
     ProductId,
     StrictModel,
-    explain,
+    describe_validation_errors,
 )
 
 GEOMETRY_KEYS = (
@@ -47,7 +47,7 @@ class Reflector(StrictModel):
     """The reflector is searched for within this distance of `row` and `col`."""
 
 
-def require_distinct(names: Iterable[Hashable]) -> None:
+def require_distinct_reflectors(names: Iterable[Hashable]) -> None:
     if max(Counter(names).values(), default=0) > 1:
         raise ValueError("two reflectors of one patch have the same name")
 
@@ -64,7 +64,7 @@ class Metadata(StrictModel):
     patch_id: Label | None = None
     """A piece of ground that is imaged again on every pass over the scene."""
     pass_id: Label | None = None
-    collected_at: Moment | None = None
+    collected_at: IsoTime | None = None
     """The time of collection, which orders the passes. A time without a zone is taken as UTC."""
     mode: Label | None = None
     """Each mode has its own baselines and noise history."""
@@ -141,7 +141,7 @@ class Metadata(StrictModel):
 
     @model_validator(mode="after")
     def _require_distinct_reflectors(self) -> Self:
-        require_distinct(reflector.name for reflector in self.reflectors or ())
+        require_distinct_reflectors(reflector.name for reflector in self.reflectors or ())
         return self
 
     @classmethod
@@ -150,7 +150,7 @@ class Metadata(StrictModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise MetadataError(explain(error.errors())) from None
+            raise MetadataError(describe_validation_errors(error.errors())) from None
 
     @property
     def detected(self) -> bool:

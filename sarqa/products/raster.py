@@ -7,22 +7,22 @@ from sarqa.products import tiles as tiling
 from sarqa.products._image import Image
 from sarqa.products.blocks import Blocks, sum_blocks
 from sarqa.products.file import ProductFile
-from sarqa.products.tiles import Window, tiles, whole
+from sarqa.products.tiles import Window, full_window, tiles
 
 Raster = Image | ProductFile
 
 
-def loaded(raster: Raster) -> Raster:
+def load_if_small(raster: Raster) -> Raster:
     """Read a file into memory if it is small enough. A larger one is returned as it is."""
-    if math.prod(raster.shape) <= tiling.WHOLE_PX:
+    if math.prod(raster.shape) <= tiling.MAX_UNTILED_PX:
         return raster.read()
     return raster
 
 
-def blocks_of(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[Window, Blocks]]:
+def block_sums_by_tile(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[Window, Blocks]]:
     """Yield each tile's window in the whole image's grid of blocks, and the tile's block sums."""
     in_memory = isinstance(raster, Image)
-    windows = [whole(raster.shape)] if in_memory else tiles(raster.shape, size)
+    windows = [full_window(raster.shape)] if in_memory else tiles(raster.shape, size)
     for tile in windows:
         image = raster.crop(tile)
         rows, cols = (
@@ -32,5 +32,5 @@ def blocks_of(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[Window, B
         yield (rows, cols), sum_blocks(image.pixels, image.valid, size)
 
 
-def block_count(shape: tuple[int, int], size: tuple[int, int]) -> tuple[int, int]:
+def block_grid_shape(shape: tuple[int, int], size: tuple[int, int]) -> tuple[int, int]:
     return math.ceil(shape[0] / size[0]), math.ceil(shape[1] / size[1])

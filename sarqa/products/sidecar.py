@@ -11,11 +11,17 @@ from pydantic import BaseModel, ValidationError
 
 from sarqa.products._errors import MetadataError
 from sarqa.products._roots import ProductRoots
-from sarqa.products.fields import explain
+from sarqa.products.fields import describe_validation_errors
 from sarqa.products.metadata import Metadata
 from sarqa.products.source import Source, as_product_error
-from sarqa.products.spelling import Spelling, SpellingError, field_named, plain_key
-from sarqa.products.text import JSON, decoded, line_at, parsing_json, read_small_file
+from sarqa.products.spelling import Spelling, SpellingError, field_named, normalize_key
+from sarqa.products.text import (
+    JSON_DECODER,
+    decode_with_warnings,
+    line_at,
+    parsing_json,
+    read_small_file,
+)
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -50,12 +56,12 @@ def read_model(
     The keys in `ignored` are dropped first. A bad file raises `ProductError`.
     """
     with as_product_error(path):
-        text, warnings = decoded(read_small_file(Source(path, roots)))
+        text, warnings = decode_with_warnings(read_small_file(Source(path, roots)))
         with parsing_json():
-            values = JSON.decode(text)
+            values = JSON_DECODER.decode(text)
         if not isinstance(values, dict):
             raise MetadataError("must hold one JSON object")
-        values = {key: value for key, value in values.items() if plain_key(key) not in ignored}
+        values = {key: value for key, value in values.items() if normalize_key(key) not in ignored}
         try:
             parsed = model.model_validate(Spelling.of([values], model).tidy(values, model))
         except SpellingError as error:
@@ -69,7 +75,7 @@ def read_model(
                 if field in first_error_field or field not in model.model_fields
             ]
             raise MetadataError(
-                _with_line_number(text, bad_keys, explain(error.errors()))
+                _with_line_number(text, bad_keys, describe_validation_errors(error.errors()))
             ) from None
     return parsed, [f"In {path.name}, {warning}" for warning in warnings]
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from pydantic import BaseModel
 
 from sarqa.products._errors import MetadataError
-from sarqa.products.dates import ORDERS, DateOrder, common_orders, read_moment
-from sarqa.products.text import JSON, parsing_json
+from sarqa.products.dates import DATE_ORDERS, DateOrder, common_orders, parse_time
+from sarqa.products.text import JSON_DECODER, parsing_json
 
 _WORDS_FOR_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}
 _BOOLEAN_WORDS = dict.fromkeys(["wahr", "vrai", "verdadero", "vero", "ja", "oui"], "true")
@@ -35,7 +35,7 @@ class SpellingError(MetadataError):
 
 
 @functools.lru_cache(1024)
-def plain_key(key: str) -> str:
+def normalize_key(key: str) -> str:
     """Return a key in lower case with underscores: " Grazing (deg)" becomes "grazing_deg"."""
     return re.sub(r"[\W_]+", "_", key.lower()).strip("_")
 
@@ -46,7 +46,7 @@ def field_named(key: str, model: type[BaseModel]) -> str:
 
     Case, spaces and punctuation are ignored, so " Grazing (deg)" and "grazingDeg" both match.
     """
-    return _fields_without_underscores(model).get(plain_key(key).replace("_", ""), key)
+    return _fields_without_underscores(model).get(normalize_key(key).replace("_", ""), key)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Spelling:
     """The decimal marks and the date orders that one file uses."""
 
     decimal_marks: frozenset[str] = frozenset()
-    date_orders: frozenset[DateOrder] = ORDERS
+    date_orders: frozenset[DateOrder] = DATE_ORDERS
 
     @classmethod
     def of(cls, records: Iterable[Mapping[str, Any]], model: type[BaseModel]) -> Self:
@@ -67,7 +67,7 @@ class Spelling:
                 if isinstance(value, str) and field_type is datetime and not _is_iso_8601(value):
                     dates.add(value)
                 elif isinstance(value, str) and field_type is float:
-                    marks.add(_decimal_mark(_strip_unit(value, plain_key(key))))
+                    marks.add(_decimal_mark(_strip_unit(value, normalize_key(key))))
         return cls(frozenset(marks - {""}), common_orders(dates))
 
     def tidy(self, values: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
@@ -115,14 +115,14 @@ class Spelling:
             return None
         if get_origin(field_type) is list:  # A table cell or --set gives a list as JSON text.
             with parsing_json():
-                return self._tidy_value(JSON.decode(text), key, field_type)
+                return self._tidy_value(JSON_DECODER.decode(text), key, field_type)
         if field_type is datetime:
             if _is_iso_8601(text):
                 return text
-            return read_moment(text, self.date_orders)
+            return parse_time(text, self.date_orders)
         if field_type in (int, float):
             return self._tidy_number(_strip_unit(text, key))
-        word = plain_key(text)
+        word = normalize_key(text)
         if field_type is bool:
             return _BOOLEAN_WORDS.get(word, word)
         return _SYNONYMS.get(word, word)

@@ -37,7 +37,7 @@ class NotUnicodeError(MetadataError):
         )
 
 
-def unicode_text(content: bytes) -> str:
+def decode_unicode(content: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     encoding = next(
         (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), "utf-8"
@@ -57,14 +57,14 @@ def unicode_text(content: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def decoded(content: bytes) -> tuple[str, list[str]]:
+def decode_with_warnings(content: bytes) -> tuple[str, list[str]]:
     """Decode a file, and return its text and any warnings.
 
     Text that is not Unicode is read as Windows-1252, with a warning, if it then looks Western
     European. Otherwise `NotUnicodeError` is raised.
     """
     try:
-        return unicode_text(content), []
+        return decode_unicode(content), []
     except NotUnicodeError as error:
         with suppress(UnicodeDecodeError):
             text = content.decode(WESTERN_CODE_PAGE)
@@ -89,7 +89,7 @@ def read_small_file(source: Source) -> bytes:
 def read_text(source: Source, *, fallback: str) -> str:
     content = read_small_file(source)
     try:
-        return unicode_text(content)
+        return decode_unicode(content)
     except NotUnicodeError:
         return content.decode(fallback)
 
@@ -106,12 +106,12 @@ def _refuse_conflicting_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return values
 
 
-JSON = json.JSONDecoder(object_pairs_hook=_refuse_conflicting_keys)
+JSON_DECODER = json.JSONDecoder(object_pairs_hook=_refuse_conflicting_keys)
 
 
 @contextmanager
 def parsing_json() -> Iterator[None]:
-    """Turn any error from `JSON` into a `MetadataError`."""
+    """Turn any error from `JSON_DECODER` into a `MetadataError`."""
     try:
         yield
     except json.JSONDecodeError as error:

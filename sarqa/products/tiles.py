@@ -6,16 +6,16 @@ import math
 Window = tuple[slice, slice]
 """A slice of rows and a slice of columns, each with an explicit start and stop."""
 
-WHOLE_PX = 1 << 23
+MAX_UNTILED_PX = 1 << 23
 """A file with more pixels than this is read a tile at a time."""
-TILE_SIDE = 2048
+TILE_SIDE_PX = 2048
 
 
-def whole(shape: tuple[int, ...]) -> Window:
+def full_window(shape: tuple[int, ...]) -> Window:
     return slice(0, shape[0]), slice(0, shape[1])
 
 
-def shape_of(window: Window) -> tuple[int, int]:
+def window_shape(window: Window) -> tuple[int, int]:
     rows, cols = (max(span.stop - span.start, 0) for span in window)
     return rows, cols
 
@@ -28,7 +28,7 @@ def resolve_window(window: Window, shape: tuple[int, int]) -> Window:
     return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
 
 
-def clipped(window: Window, shape: tuple[int, int]) -> Window:
+def clip_window(window: Window, shape: tuple[int, int]) -> Window:
     rows, cols = (
         slice(min(max(span.start, 0), size), min(max(span.stop, 0), size))
         for span, size in zip(window, shape, strict=True)
@@ -38,9 +38,9 @@ def clipped(window: Window, shape: tuple[int, int]) -> Window:
 
 def tiles(shape: tuple[int, int], multiple: tuple[int, int] = (1, 1)) -> list[Window]:
     """Return windows of about equal size that cover an image, each starting on a `multiple`."""
-    if math.prod(shape) <= WHOLE_PX:
-        return [whole(shape)]
-    longest = TILE_SIDE**2 // min(*shape, TILE_SIDE)  # A narrow image has long tiles.
+    if math.prod(shape) <= MAX_UNTILED_PX:
+        return [full_window(shape)]
+    longest = TILE_SIDE_PX**2 // min(*shape, TILE_SIDE_PX)  # A narrow image has long tiles.
     rows, cols = (
         _split_axis(size, longest, step) for size, step in zip(shape, multiple, strict=True)
     )

@@ -3,15 +3,15 @@
 Each module's functions take a `Transaction` and never commit.
 """
 
-from sarqa.store.database import OUTAGES, Database, DatabaseError, Transaction, describe
+from sarqa.store.database import OUTAGE_ERRORS, Database, DatabaseError, Transaction, describe_error
 from sarqa.store.migrate import SchemaError, migrate
 
 __all__ = [
-    "OUTAGES",
+    "OUTAGE_ERRORS",
     "Database",
     "DatabaseError",
     "SchemaError",
     "Transaction",
-    "describe",
+    "describe_error",
     "migrate",
 ]

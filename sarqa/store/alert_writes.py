@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from sqlalchemy import ColumnElement, delete, false, insert, literal, select, update
 
 from sarqa.health.alerts import AlertEvent, Subject
-from sarqa.store.database import Transaction, adding, now
+from sarqa.store.database import Transaction, insert_or_skip, now
 from sarqa.store.tables import alert_events, alert_products, alerts, products
 
 _MERGED_EVENTS = ("alert.updated", "alert.reminder")
@@ -47,7 +47,7 @@ def cite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
         rows = select(literal(alert), false(), products.c.id, products.c.patch_id)
         chosen = rows.where(products.c.product_id.in_(product_ids))
         columns = ["alert", "recovered", "product", "patch_id"]
-        tx.execute(adding(tx, alert_products).from_select(columns, chosen))
+        tx.execute(insert_or_skip(tx, alert_products).from_select(columns, chosen))
 
 
 def withdraw(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:

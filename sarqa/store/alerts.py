@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, func, or_, select
 
 from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject
-from sarqa.store.database import Transaction, adding, now
+from sarqa.store.database import Transaction, insert_or_skip, now
 from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
@@ -39,7 +39,7 @@ class AlertStatus:
 def set_public_url(tx: Transaction, url: str) -> None:
     """Store where alerts' links lead, because workers write messages too."""
     tx.execute(delete(public_url))
-    tx.execute(adding(tx, public_url), {"url": url})
+    tx.execute(insert_or_skip(tx, public_url), {"url": url})
 
 
 def key_of(tx: Transaction, alert_id: str) -> int | None:

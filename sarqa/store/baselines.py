@@ -21,7 +21,7 @@ from sqlalchemy import (
 from sarqa.health import Baseline
 from sarqa.health.baseline import PairFigures
 from sarqa.health.product import Product
-from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.paging import EARLIEST, LATEST, MICROSECOND, Page, matching, page, public_values
 from sarqa.store.series import SERIES_KEYS, parameters_of, position, same_series
 from sarqa.store.tables import UtcTime, baseline_pairs, baseline_resets, baselines, products
@@ -82,7 +82,7 @@ def set_pair(tx: Transaction, product: Product, figures: PairFigures | None) -> 
         tx.execute(delete(baseline_pairs).where(baseline_pairs.c.product_id == product.product_id))
     else:
         place = {key: getattr(product, key) for key in (*SERIES_KEYS, "collected_at", "product_id")}
-        tx.execute(replacing(tx, baseline_pairs), place | figures._asdict())
+        tx.execute(insert_or_replace(tx, baseline_pairs), place | figures._asdict())
 
 
 def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
@@ -90,7 +90,7 @@ def save(tx: Transaction, member: Product, baseline: Baseline | None) -> None:
     if baseline is None:
         tx.execute(delete(baselines).where(*matching(baselines, **own)))
     else:
-        tx.execute(replacing(tx, baselines, *SERIES_KEYS), own | vars(baseline))
+        tx.execute(insert_or_replace(tx, baselines, *SERIES_KEYS), own | vars(baseline))
 
 
 def restart_at(tx: Transaction, product: Product) -> None:
@@ -134,7 +134,9 @@ def search(
 def _figures(
     tx: Transaction, query: Select[*tuple[Any, ...]], product: Product, limit: int
 ) -> list[PairFigures]:
-    return list(map(PairFigures._make, tx.execute(limited(query, limit), parameters_of(product))))
+    return list(
+        map(PairFigures._make, tx.execute(with_limit(query, limit), parameters_of(product)))
+    )
 
 
 def _baseline(row: Row[*tuple[Any, ...]]) -> PatchBaseline:

@@ -35,7 +35,7 @@ from sqlalchemy.exc import (
 
 Transaction = Connection
 DatabaseError = DBAPIError
-OUTAGES = (OperationalError, InterfaceError, InternalError)
+OUTAGE_ERRORS = (OperationalError, InterfaceError, InternalError)
 """These errors are temporary: the database is unreachable, full or busy. Any other is a bug."""
 
 _BUSY_TIMEOUT_S = 60
@@ -114,7 +114,7 @@ def sqlite_url(file: Path) -> str:
     return URL.create("sqlite", database=str(file)).render_as_string()
 
 
-def describe(error: DatabaseError) -> str:
+def describe_error(error: DatabaseError) -> str:
     """Return the first line of the driver's message, without the statement and its parameters."""
     return str(error.orig).strip().partition("\n")[0]
 
@@ -124,17 +124,17 @@ def now() -> datetime:
 
 
 @functools.lru_cache
-def limited(query: Select[*tuple[Any, ...]], rows: int) -> Select[*tuple[Any, ...]]:
+def with_limit(query: Select[*tuple[Any, ...]], rows: int) -> Select[*tuple[Any, ...]]:
     """Add a literal LIMIT. With a bound parameter, PostgreSQL would plan the query every time."""
     return query.limit(literal_column(f"{rows:d}"))
 
 
-def adding(tx: Transaction, table: Table) -> Insert:
+def insert_or_skip(tx: Transaction, table: Table) -> Insert:
     """Return an INSERT that skips the rows that exist already."""
     return _upsert(tx.dialect.name, table, None)
 
 
-def replacing(tx: Transaction, table: Table, *key: str) -> Insert:
+def insert_or_replace(tx: Transaction, table: Table, *key: str) -> Insert:
     """Return an INSERT that overwrites the row with the same key (by default, the primary key)."""
     return _upsert(tx.dialect.name, table, key or tuple(table.primary_key.columns.keys()))
 

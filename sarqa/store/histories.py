@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sarqa.health import NoiseHistory
 from sarqa.health.product import Channel
 from sarqa.health.status import RecentPair
-from sarqa.store.database import Transaction, replacing
+from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.series import same
 from sarqa.store.tables import noise_histories, products
 
@@ -31,7 +31,7 @@ def noise(tx: Transaction, radar_id: str, mode: str | None = None) -> dict[Chann
 
 def save_noise(tx: Transaction, channel: Channel, history: NoiseHistory) -> None:
     stored = {"history": _HISTORY.dump_python(history, mode="json")}
-    tx.execute(replacing(tx, noise_histories), vars(channel) | stored)
+    tx.execute(insert_or_replace(tx, noise_histories), vars(channel) | stored)
 
 
 def recent_pairs(tx: Transaction, radar_id: str, limit: int) -> list[RecentPair]:

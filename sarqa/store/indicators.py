@@ -10,7 +10,7 @@ from sqlalchemy import Select, bindparam, select, update
 
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
 from sarqa.health.product import Channel, Product
-from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.paging import EARLIEST, LATEST, matching
 from sarqa.store.series import channel_parameters, parameters_of, same, same_series
@@ -43,19 +43,19 @@ _STATES = (
 
 def add(tx: Transaction, channel: Channel, reading: IndicatorReading) -> None:
     row = {_COLUMN_OF[name]: value for name, value in vars(reading).items()}
-    tx.execute(replacing(tx, indicator_readings), vars(channel) | row)
+    tx.execute(insert_or_replace(tx, indicator_readings), vars(channel) | row)
 
 
 def first(tx: Transaction, product: Product, indicator: str, name: str) -> list[IndicatorReading]:
-    """Return the first readings of a product's patch since the last maintenance, up to the product."""
+    """Return the first readings of a product's patch, between the last maintenance and it."""
     parameters = parameters_of(product) | {"the_indicator": indicator, "the_name": name}
-    return _read(tx, limited(_FIRST, FIRST_READINGS), parameters)
+    return _read(tx, with_limit(_FIRST, FIRST_READINGS), parameters)
 
 
 def latest(tx: Transaction, channel: Channel, indicator: str, limit: int) -> list[IndicatorReading]:
     """Return the latest readings since the last maintenance, oldest first."""
     parameters = channel_parameters(channel) | {"the_indicator": indicator}
-    return _read(tx, limited(_SINCE_MAINTENANCE, limit), parameters)[::-1]
+    return _read(tx, with_limit(_SINCE_MAINTENANCE, limit), parameters)[::-1]
 
 
 def between(
@@ -90,7 +90,7 @@ def states(tx: Transaction, radar_id: str) -> list[IndicatorState]:
 
 def save_state(tx: Transaction, channel: Channel, state: IndicatorState) -> None:
     row = {"indicator": state.indicator, "state": _STATE.dump_python(state, mode="json")}
-    tx.execute(replacing(tx, indicator_states), vars(channel) | row)
+    tx.execute(insert_or_replace(tx, indicator_states), vars(channel) | row)
 
 
 def _read(

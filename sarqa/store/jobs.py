@@ -9,7 +9,7 @@ from sqlalchemy import Row, bindparam, delete, func, insert, select, update
 
 from sarqa.health.product import Product
 from sarqa.store import products
-from sarqa.store.database import Transaction, limited, now
+from sarqa.store.database import Transaction, now, with_limit
 from sarqa.store.tables import jobs
 
 _WAITING = (
@@ -18,7 +18,9 @@ _WAITING = (
     .order_by(jobs.c.collected_at, jobs.c.id)
 )
 _WAITING_IDS = _WAITING.with_only_columns(jobs.c.id)
-_NEXT = limited(_WAITING_IDS, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
+_NEXT = (
+    with_limit(_WAITING_IDS, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
+)
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
 )
@@ -60,7 +62,7 @@ def add(tx: Transaction, queued: Sequence[Product]) -> None:
 
 def count_waiting(tx: Transaction, at_most: int) -> int:
     """Count the jobs that may be claimed now, up to a limit."""
-    return len(tx.execute(limited(_WAITING_IDS, at_most), {"now": now()}).all())
+    return len(tx.execute(with_limit(_WAITING_IDS, at_most), {"now": now()}).all())
 
 
 def count(tx: Transaction) -> int:

@@ -48,7 +48,7 @@ def revoke(tx: Transaction, key_id: str) -> None:
     tx.execute(update(api_keys).where(*unrevoked).values(revoked_at=now()))
 
 
-def every(tx: Transaction) -> list[ApiKey]:
+def list_all(tx: Transaction) -> list[ApiKey]:
     return [ApiKey(**row._mapping) for row in tx.execute(_ALL_KEYS.order_by(api_keys.c.created_at))]
 
 

@@ -99,7 +99,7 @@ def create_test_message(tx: Transaction, webhook: int) -> Message:
     return _message_from_row(row, body)
 
 
-def drop_unwritten(tx: Transaction, alert: int) -> None:
+def drop_unwritten_updates(tx: Transaction, alert: int) -> None:
     """Delete an alert's updates and reminders that have no body yet. Keep its other messages."""
     update_or_reminder = outbox.c.type.in_(["alert.updated", "alert.reminder"])
     tx.execute(
@@ -107,12 +107,12 @@ def drop_unwritten(tx: Transaction, alert: int) -> None:
     )
 
 
-def seal(tx: Transaction, alert: int) -> None:
+def write_pending_bodies(tx: Transaction, alert: int) -> None:
     """Write the bodies of an alert's waiting messages. Call this before the alert changes state.
 
     Updates and reminders that have no body yet are deleted instead.
     """
-    drop_unwritten(tx, alert)
+    drop_unwritten_updates(tx, alert)
     unwritten = outbox.c.alert == alert, outbox.c.body.is_(None)
     for row in tx.execute(select(outbox).where(*unwritten)).all():
         body = _alert_body(tx, alert, row.type)
@@ -171,7 +171,7 @@ def record_attempt(
         tx.execute(delete(outbox).where(outbox.c.message_id == message.message_id))
 
 
-def count_owed(tx: Transaction) -> int:
+def count_pending(tx: Transaction) -> int:
     pending = select(func.count()).where(outbox.c.due_at.is_not(None))
     return tx.execute(pending).scalar_one()
 

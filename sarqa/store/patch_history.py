@@ -11,7 +11,7 @@ from sarqa.health.baseline import PairFigures
 from sarqa.health.history import PatchHistory
 from sarqa.health.product import Pair, Product
 from sarqa.store import baselines, patches
-from sarqa.store.database import Transaction, limited
+from sarqa.store.database import Transaction, with_limit
 from sarqa.store.products import ALL, first, from_row, get_or_none
 from sarqa.store.series import BEFORE, IN_ORDER, IN_SERIES, LATEST_FIRST, OTHER_PASS, parameters_of
 from sarqa.store.tables import UtcTime, products
@@ -106,7 +106,7 @@ def _next_pass_query(
     eligible: _Conditions, skip_seen: bool, by_bearing: bool
 ) -> Select[*tuple[Any, ...]]:
     def first_of(query: Select[*tuple[Any, ...]], column: ColumnElement[Any]) -> ColumnElement[Any]:
-        return limited(query.with_only_columns(column), 1).correlate(None).scalar_subquery()
+        return with_limit(query.with_only_columns(column), 1).correlate(None).scalar_subquery()
 
     # Starting from where a pass began skips its frames without reading them.
     current_pass = ALL.where(IN_SERIES, products.c.pass_id == bindparam("a_pass"))

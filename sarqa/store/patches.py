@@ -4,7 +4,7 @@ from sqlalchemy import and_, bindparam, delete, insert, literal_column, select, 
 
 from sarqa.health.product import Pair, Product
 from sarqa.store import pictures, radars
-from sarqa.store.database import Transaction, limited
+from sarqa.store.database import Transaction, with_limit
 from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.results import dump_ccd, load_ccd
 from sarqa.store.series import AFTER, IN_ORDER, IN_SERIES, parameters_of, same
@@ -26,7 +26,7 @@ _ADD_PAIR = insert(pairs)
 
 def first_unfinished(tx: Transaction, member: Product) -> tuple[Product | None, bool]:
     """Return the earliest unfinished product of a product's patch, and whether there are more."""
-    rows = tx.execute(limited(_UNFINISHED, 2), parameters_of(member)).all()
+    rows = tx.execute(with_limit(_UNFINISHED, 2), parameters_of(member)).all()
     if not rows:
         return None, False
     return from_row(rows[0]), len(rows) > 1

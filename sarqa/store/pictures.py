@@ -1,4 +1,4 @@
-"""The pictures of products that are blamed, in doubt or out of tolerance. They outlive the files."""
+"""Pictures of products that are blamed, in doubt or out of tolerance. They outlive the files."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, delete, select
 
 from sarqa.health.product import Product
 from sarqa.pictures import Panel
-from sarqa.store.database import Transaction, replacing
+from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.tables import pictures
 
 _NO_REFERENCE = 0
@@ -22,7 +22,7 @@ def save(
         place["reference"] = reference.id
     rows = [place | {"position": index} | vars(panel) for index, panel in enumerate(panels)]
     if rows:
-        tx.execute(replacing(tx, pictures), rows)
+        tx.execute(insert_or_replace(tx, pictures), rows)
 
 
 def get(tx: Transaction, product: Product) -> list[Panel]:

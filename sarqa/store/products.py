@@ -13,7 +13,7 @@ from sarqa.health.product import Product, ProductKind, Status
 from sarqa.health.verdict import NOT_JUDGED
 from sarqa.products import Metadata
 from sarqa.store import radars
-from sarqa.store.database import Transaction, adding, limited, now
+from sarqa.store.database import Transaction, insert_or_skip, now, with_limit
 from sarqa.store.paging import Page, page_in_time
 from sarqa.store.results import dump_checks, dump_judged_pair, dump_ner, load_results
 from sarqa.store.tables import products
@@ -49,7 +49,7 @@ def from_row(row: Row[*tuple[Any, ...]]) -> Product:
 def first(
     tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
 ) -> Product | None:
-    row = tx.execute(limited(query, 1), parameters).first()
+    row = tx.execute(with_limit(query, 1), parameters).first()
     return None if row is None else from_row(row)
 
 
@@ -85,7 +85,7 @@ def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[
     radars.ensure(tx, (row["radar_id"] for row in rows.values()))
     # Overlapping batches that insert in one order cannot deadlock.
     in_order = sorted(rows.values(), key=lambda row: str(row["product_id"]))
-    return list(map(from_row, tx.execute(_returning(adding(tx, products)), in_order)))
+    return list(map(from_row, tx.execute(_returning(insert_or_skip(tx, products)), in_order)))
 
 
 @functools.cache

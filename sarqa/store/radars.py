@@ -9,7 +9,7 @@ from sqlalchemy import Row, bindparam, func, select, update
 
 from sarqa.health import RadarProfile
 from sarqa.health.liveness import FailureRun
-from sarqa.store.database import Transaction, adding, now
+from sarqa.store.database import Transaction, insert_or_skip, now
 from sarqa.store.paging import Page, page
 from sarqa.store.tables import radars
 
@@ -47,7 +47,7 @@ class Radar:
 def ensure(tx: Transaction, radar_ids: Iterable[str]) -> None:
     blank = {"profile": {}, "profile_set_at": now(), "done": 0, "failed": 0} | asdict(FailureRun())
     if rows := [blank | {"radar_id": radar_id} for radar_id in sorted(set(radar_ids))]:
-        tx.execute(adding(tx, radars), rows)
+        tx.execute(insert_or_skip(tx, radars), rows)
 
 
 def exists(tx: Transaction, radar_id: str) -> bool:

@@ -12,7 +12,7 @@ from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.update import ChannelReadings
 from sarqa.health.product import Channel, Product
 from sarqa.store import indicators
-from sarqa.store.database import Transaction, limited, replacing
+from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.paging import EARLIEST, LATEST, matching
 from sarqa.store.series import channel_parameters, parameters_of, same, same_series
@@ -59,13 +59,15 @@ class StoredReadings(ChannelReadings):
         return None if lowest is None else (lowest, highest)
 
     def _read(self, query: Select[*tuple[Any, ...]], limit: int) -> list[NoiseReading]:
-        rows = self.tx.execute(limited(query, limit), channel_parameters(self.channel))
+        rows = self.tx.execute(with_limit(query, limit), channel_parameters(self.channel))
         return [NoiseReading(**dict(zip(_COLUMNS, row, strict=True))) for row in rows.all()]
 
 
 def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:
     # A product that retention has deleted may be posted again, and have left its reading behind.
-    tx.execute(replacing(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": ground})
+    tx.execute(
+        insert_or_replace(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": ground}
+    )
 
 
 def levels(

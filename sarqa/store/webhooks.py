@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import Row, delete, func, insert, select, update
 
-from sarqa.health.alerts import KINDS, AlertKind, Severity
+from sarqa.checks.gauge import Severity
+from sarqa.health.alerts import KINDS, AlertKind
 from sarqa.store.database import Transaction, now
 from sarqa.store.paging import Page, page, public_values
 from sarqa.store.tables import outbox, webhooks

@@ -61,6 +61,6 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     problems.install(app)
     # The last to be added is the first to see a request.
     app.add_middleware(limits.BodyLimits)
-    app.add_middleware(access.Gate, context.database)
+    app.add_middleware(access.Authentication, context.database)
     app.add_middleware(metrics.CountRequests, app.state.registry)
     return app

@@ -30,7 +30,7 @@ _ROLES_BY_ROUTE: dict[str, set[Role]] = {
 }
 
 
-class Gate:
+class Authentication:
     """Middleware that refuses an unauthenticated request before any of its body is read.
 
     It stores the request's key in `request.state.key`.

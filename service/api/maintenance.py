@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query
 
 from sarqa.monitor.actions import record_maintenance
-from sarqa.products.fields import Comment, Label, Moment, StrictModel
+from sarqa.products.fields import Comment, IsoTime, Label, StrictModel
 from sarqa.store import maintenance
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.paging import Page
@@ -18,7 +18,7 @@ router = APIRouter(tags=["radars"])
 class NewMaintenance(StrictModel):
     comment: Comment
     """This says what was done."""
-    performed_at: Moment | None = None
+    performed_at: IsoTime | None = None
     """If this is absent, the work counts as done after every product that has been posted."""
 
 

@@ -85,7 +85,7 @@ def _of_service(tx: Transaction) -> Iterator[Metric]:
     firing = alerts.count_firing(tx)
     by_kind = {(kind,): firing.get(kind, 0) for kind in KINDS}
     yield _gauge("alerts_firing", "Alerts that fire.", "kind", by_kind)
-    yield _gauge("messages_owed", "Messages still to be sent.", "", {(): outbox.count_owed(tx)})
+    yield _gauge("messages_owed", "Messages still to be sent.", "", {(): outbox.count_pending(tx)})
 
 
 def _of_radars(tx: Transaction) -> Iterator[Metric]:

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from sarqa.monitor.ingest import BacklogError
-from sarqa.products.fields import explain
-from sarqa.store import DatabaseError, describe
+from sarqa.products.fields import describe_validation_errors
+from sarqa.store import DatabaseError, describe_error
 from sarqa.store.products import storable
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ def install(app: FastAPI) -> None:
             return json_response(422, "the body must be a JSON object, sent as application/json")
         # Each location starts with the part of the request, such as "body", which is left out.
         field_errors = ({**entry, "loc": entry["loc"][1:]} for entry in error.errors()[:20])
-        return page_or_json(request, 422, explain(field_errors))
+        return page_or_json(request, 422, describe_validation_errors(field_errors))
 
     @app.exception_handler(DatabaseError)
     def handle_database_error(request: Request, error: DatabaseError) -> Response:
@@ -92,7 +92,7 @@ def install(app: FastAPI) -> None:
 
 
 def database_unavailable(request: Request, error: DatabaseError) -> Response:
-    log.warning("a request met a database failure: %s", describe(error))
+    log.warning("a request met a database failure: %s", describe_error(error))
     return page_or_json(request, 503, _EXAMPLES[503], {"retry-after": "5"})
 
 

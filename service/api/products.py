@@ -14,7 +14,7 @@ from sarqa.health.product import Product
 from sarqa.monitor.ingest import Accepted, Refused, ingest
 from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata
-from sarqa.products.fields import Label, Moment, ProductId, StrictModel
+from sarqa.products.fields import IsoTime, Label, ProductId, StrictModel
 from sarqa.store import products
 from sarqa.store.paging import Page
 from sarqa.store.products import storable
@@ -74,9 +74,9 @@ class ProductFilter(StrictModel):
     pass_id: Label | None = None
     mode: Label | None = None
     polarization: Label | None = None
-    since: Moment | None = None
+    since: IsoTime | None = None
     """Only products collected at this time or later match."""
-    until: Moment | None = None
+    until: IsoTime | None = None
     """Only products collected before this time match."""
 
 

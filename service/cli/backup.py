@@ -42,7 +42,7 @@ def _exit_on_failure(failure: str) -> Iterator[None]:
     """If the block fails, print `failure` and the cause, and exit."""
     import sqlite3
 
-    from sarqa.store import DatabaseError, SchemaError, describe
+    from sarqa.store import DatabaseError, SchemaError, describe_error
     from sarqa.store.backup import BackupError
 
     try:
@@ -50,6 +50,6 @@ def _exit_on_failure(failure: str) -> Iterator[None]:
     except OSError as error:
         exit_with_error(f"{failure}: {error.strerror or error}")
     except DatabaseError as error:
-        exit_with_error(f"{failure}: {describe(error)}")
+        exit_with_error(f"{failure}: {describe_error(error)}")
     except (BackupError, SchemaError, sqlite3.Error) as error:
         exit_with_error(f"{failure}: {error}")

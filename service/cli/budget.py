@@ -14,7 +14,7 @@ from sarqa.health import RadarProfile
 from sarqa.noise import FilteredSpeckle, detect_shadow, size_filter, total_noise_db
 from sarqa.noise.budget import NoiseBudget
 from sarqa.products import Metadata
-from sarqa.products.fields import explain
+from sarqa.products.fields import describe_validation_errors
 from service.cli.options import given_flags, parse_assignments, profile_from
 from service.cli.output import Report, out
 
@@ -108,7 +108,7 @@ def budget(
                 )
                 cases.append(floor | detection)
     except ValidationError as error:
-        raise typer.BadParameter(explain(error.errors())) from None
+        raise typer.BadParameter(describe_validation_errors(error.errors())) from None
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
 

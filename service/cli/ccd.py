@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from sarqa.ccd import CcdMaps, CcdThresholds, Registration
 from sarqa.ccd.diagnosis import describe_movement
-from sarqa.ccd.figures import Meter
-from sarqa.ccd.measure import maps_of, pair_of
+from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.measure import measure_with_maps, prepare_pair
 from sarqa.ccd.pair import ImagePair
 from sarqa.pictures import draw_pair
 from sarqa.products import open_product
-from sarqa.products.coherence_file import CoherenceFile, coherence_file
+from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from service.cli.options import (
     AsJson,
     Assignments,
@@ -89,14 +89,16 @@ def ccd(
         later = open_product(later_path, stated)
         own_ccd = None
         if later.metadata.coherence_path:
-            own_ccd = CoherenceFile(coherence_file(later.path, later.metadata.coherence_path))
-        meter = Meter(method.value, thresholds, window)
+            own_ccd = CoherenceFile(
+                resolve_coherence_path(later.path, later.metadata.coherence_path)
+            )
+        meter = CoherenceEstimator(method.value, thresholds, window)
         if output:  # The maps need both images in memory.
-            pair = pair_of(earlier.read(), later.read(), meter, own_ccd)
+            pair = prepare_pair(earlier.read(), later.read(), meter, own_ccd)
         else:
-            pair = pair_of(earlier, later, meter, own_ccd)
+            pair = prepare_pair(earlier, later, meter, own_ccd)
         if output and isinstance(pair, ImagePair):
-            maps = maps_of(pair)
+            maps = measure_with_maps(pair)
             _write_maps(maps, output)
             result = maps.result
         else:

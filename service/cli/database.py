@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @contextmanager
 def connect_database(settings: "Settings", *, create: bool = False) -> Iterator["Database"]:
     """Open the database. If that fails, or a query in the block does, print why and exit."""
-    from sarqa.store import DatabaseError, describe
+    from sarqa.store import DatabaseError, describe_error
     from service.database import StartupError, open_database
 
     try:
@@ -23,4 +23,4 @@ def connect_database(settings: "Settings", *, create: bool = False) -> Iterator[
     except StartupError as error:
         exit_with_error(str(error))
     except DatabaseError as error:
-        exit_with_error(f"the database failed: {describe(error)}")
+        exit_with_error(f"the database failed: {describe_error(error)}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sarqa.processor import detect_targets, recognize
-from sarqa.processor.detection import PFA
+from sarqa.processor.detection import DEFAULT_PFA
 from sarqa.products import read_image
 from service.cli.options import AsJson, Assignments, stated_metadata
 from service.cli.output import Report, report_each
@@ -25,7 +25,7 @@ def detect(
     ],
     pfa: Annotated[
         float, typer.Option(min=1e-30, max=0.5, help="The false-alarm rate, for each pixel.")
-    ] = PFA,
+    ] = DEFAULT_PFA,
     most: Annotated[
         int, typer.Option(min=0, help="List and classify this many of the brightest targets.")
     ] = 20,

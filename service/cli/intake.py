@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from sarqa.products.dates import ORDERS, DateOrder
+from sarqa.products.dates import DATE_ORDERS, DateOrder
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.spelling import Spelling
 from service.cli.options import stated_metadata
@@ -73,7 +73,7 @@ def intake_from(
         raise typer.BadParameter(f"{encoding!r} is unknown", param_hint="--encoding") from None
     name_pattern = None
     if pattern:
-        date_orders = frozenset([date_order]) if date_order else ORDERS
+        date_orders = frozenset([date_order]) if date_order else DATE_ORDERS
         try:
             name_pattern = NamePattern(pattern, Spelling(date_orders=date_orders))
         except ValueError as error:

@@ -67,7 +67,7 @@ def list_keys(
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
     with connect_database(settings) as database, database.read() as tx:
-        records = key_store.every(tx)
+        records = key_store.list_all(tx)
     if as_json:
         for record in records:
             print(json.dumps(to_jsonable_python(record)))
@@ -88,7 +88,7 @@ def revoke(
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
     with connect_database(settings) as database, database.write() as tx:
-        active = [record for record in key_store.every(tx) if not record.revoked_at]
+        active = [record for record in key_store.list_all(tx) if not record.revoked_at]
         key_ids = [record.key_id for record in active if key in (record.key_id, record.name)]
         if not key_ids:
             exit_with_error(

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, ProductError
-from sarqa.products.fields import explain
+from sarqa.products.fields import describe_validation_errors
 from sarqa.products.sidecar import read_model
 from sarqa.products.spelling import Spelling
 from service.cli.output import err, exit_with_error
@@ -102,7 +102,7 @@ def model_from_flags(model: Callable[..., _Model], **flags: Any) -> _Model:
     try:
         return model(**given_flags(**flags))
     except ValidationError as error:
-        raise typer.BadParameter(explain(error.errors())) from None
+        raise typer.BadParameter(describe_validation_errors(error.errors())) from None
 
 
 def settings_from(**flags: Any) -> "Settings":

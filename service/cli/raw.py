@@ -9,8 +9,8 @@ import typer
 
 from sarqa.pictures import draw_echoes
 from sarqa.processor import IqStatistics, correct_iq, measure_raw
-from sarqa.processor.echoes import with_validity
-from sarqa.processor.iq import corrected_block
+from sarqa.processor.echoes import with_valid_mask
+from sarqa.processor.iq import correct_block
 from sarqa.products import Metadata, ProductFile, open_product, write_sidecar
 from sarqa.products.tiles import tiles
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
@@ -58,7 +58,7 @@ def _write_corrected(file: ProductFile, iq: IqStatistics, path: Path) -> None:
     try:
         output = np.lib.format.open_memmap(path, "w+", np.complex64, file.shape)
         for tile in tiles(file.shape):
-            output[tile] = corrected_block(*with_validity(file.samples(tile)), iq)
+            output[tile] = correct_block(*with_valid_mask(file.samples(tile)), iq)
         output.flush()
         write_sidecar(path, file.metadata.model_copy(update=dict.fromkeys(_INPUT_ONLY_KEYS)))
     except OSError as error:

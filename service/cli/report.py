@@ -114,7 +114,7 @@ def _report_from_files(
             raise typer.Exit(1)
         with progress_bar() as bar:
             task = bar.add_task("Checking", total=len(entries) - len(refused))
-            failed_count = station.work(
+            failed_count = station.run_until_done(
                 worker_count, lambda count: bar.update(task, completed=count)
             )
         page = render_report(station.database, station.gallery, selection, refused)

@@ -9,7 +9,7 @@ import typer
 
 from sarqa.pictures import draw_target
 from sarqa.processor import TargetResult, check_reflector, measure_target
-from sarqa.processor.target import SEARCH_PX
+from sarqa.processor.target import DEFAULT_SEARCH_PX
 from sarqa.products import Reflector, open_product
 from service.cli.options import (
     AsJson,
@@ -29,7 +29,8 @@ def target(
     at: Annotated[
         str,
         typer.Option(
-            metavar="ROW,COL", help=f"The brightest point within {SEARCH_PX} pixels is measured."
+            metavar="ROW,COL",
+            help=f"The brightest point within {DEFAULT_SEARCH_PX} pixels is measured.",
         ),
     ],
     search_px: Annotated[

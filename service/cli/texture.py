@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from sarqa.processor import TextureResult, compare_texture, measure_texture
-from sarqa.processor.texture import FIGURES, LEVELS
+from sarqa.processor.texture import DEFAULT_GREY_LEVELS, FIELD_BY_INDICATOR
 from sarqa.products import ProductError, open_product
 from sarqa.products.tiles import Window
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
@@ -27,7 +27,7 @@ def texture(
     ] = None,
     levels: Annotated[
         int, typer.Option(min=2, max=256, help="The number of grey levels.")
-    ] = LEVELS,
+    ] = DEFAULT_GREY_LEVELS,
     distance_px: Annotated[
         int, typer.Option(min=1, max=1000, help="The distance between the two pixels of a pair.")
     ] = 1,
@@ -84,7 +84,7 @@ def _format_report(report: Report) -> dict[str, str]:
     }
     lines = {
         key.replace("_", " "): f"{report[key]:.4g}{changes.get(indicator, '')}"
-        for indicator, key in FIGURES.items()
+        for indicator, key in FIELD_BY_INDICATOR.items()
         if report[key] is not None
     }
     if report["q_sar"] is not None:

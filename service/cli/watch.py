@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sarqa.products.dates import read_moment
+from sarqa.products.dates import parse_time
 from service.cli.intake import BATCH_SIZE, Pattern, Tally, intake_from, retrying_client, send_batch
 from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
 from service.cli.output import err, exit_with_error, out
@@ -47,7 +47,7 @@ def watch(
     """Post each image in a folder once it is complete, and keep watching for new ones."""
     intake = intake_from(assignments, pattern)
     try:
-        since_s = read_moment(since).timestamp() if since else 0
+        since_s = parse_time(since).timestamp() if since else 0
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--since") from None
     if not folder.is_dir():

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from sarqa.products import Metadata, MetadataError, ProductError, open_product
-from sarqa.products.coherence_file import CoherenceFile, coherence_file
-from sarqa.products.doubts import doubts
+from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.readers.flat import is_description
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source
+from sarqa.products.units import unit_warnings
 from service.intake import folders
 from service.intake.manifests import MAX_MANIFEST_BYTES, ManifestOptions, read_manifest
 from service.intake.patterns import NamePattern
@@ -45,7 +45,7 @@ class Entry:
             sidecar, warnings = load_sidecar(str(self.metadata.path), None)
         except ProductError:  # The service will report what is wrong with the sidecar.
             sidecar, warnings = Metadata(), []
-        return [*warnings, *doubts(self.metadata.over(sidecar))]
+        return [*warnings, *unit_warnings(self.metadata.over(sidecar))]
 
     def validate(self) -> tuple[Metadata, Sequence[str]]:
         """Open the product, and return its full metadata and its warnings.
@@ -59,7 +59,7 @@ class Entry:
             raise MetadataError(f"metadata lacks {', '.join(missing)}", missing=missing)
         if file.metadata.coherence_path:
             # The radar's own CCD image is opened only to see that it can be.
-            CoherenceFile(coherence_file(Path(path), file.metadata.coherence_path))
+            CoherenceFile(resolve_coherence_path(Path(path), file.metadata.coherence_path))
         return file.metadata, file.warnings
 
 

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sarqa.products import ProductError, read_sidecar
-from sarqa.products.coherence_file import coherence_file
+from sarqa.products.coherence_file import resolve_coherence_path
 from sarqa.products.readers import flat, is_product, vendors
 from sarqa.products.sidecar import sidecar_path
 from sarqa.products.source import Source
@@ -90,7 +90,7 @@ def as_candidate(path: Path) -> Candidate | None:
         sidecar = read_sidecar(path)
         collected_at = sidecar.collected_at or _UNDATED
         if sidecar.coherence_path:
-            parts.add(Path(os.path.normpath(coherence_file(path, sidecar.coherence_path))))
+            parts.add(Path(os.path.normpath(resolve_coherence_path(path, sidecar.coherence_path))))
     return Candidate(path, frozenset(parts - {path}), collected_at)
 
 

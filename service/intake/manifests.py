@@ -10,7 +10,7 @@ from pathlib import Path
 from sarqa.products import Metadata, MetadataError
 from sarqa.products.dates import DateOrder
 from sarqa.products.spelling import Spelling, SpellingError, field_named
-from sarqa.products.text import NotUnicodeError, decoded, unicode_text
+from sarqa.products.text import NotUnicodeError, decode_unicode, decode_with_warnings
 from service.intake.tables import Record, read_records
 
 MAX_MANIFEST_BYTES = 256 << 20
@@ -67,12 +67,12 @@ def _decode(content: bytes, folder: Path, options: ManifestOptions) -> tuple[str
             line = NotUnicodeError(content, error.start).line
             raise MetadataError(f"line {line}: not {options.encoding} text") from None
     with suppress(NotUnicodeError):
-        return unicode_text(content), []
+        return decode_unicode(content), []
     texts = set(_texts_with_existing_paths(content, folder, options))
     if len(texts) == 1:
         return texts.pop(), []
     try:
-        return decoded(content)
+        return decode_with_warnings(content)
     except NotUnicodeError as error:
         raise MetadataError(f"{error}, or name it with --encoding") from None
 

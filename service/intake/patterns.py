@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.products.fields import suggest
+from sarqa.products.fields import unknown_key_message
 from sarqa.products.spelling import Spelling
 
 _TOKEN = re.compile(r"\{(\w*)\}|(\*)|(.)", re.DOTALL)
@@ -38,7 +38,7 @@ class NamePattern:
             raise ValueError(f"{text!r} names no key, as {{pass_id}} would")
         unknown_keys = self._strict.groupindex.keys() - Metadata.model_fields.keys()
         if unknown_keys:
-            raise ValueError(suggest(unknown_keys.pop(), Metadata.model_fields))
+            raise ValueError(unknown_key_message(unknown_keys.pop(), Metadata.model_fields))
 
     def read(self, path: Path) -> Metadata:
         """Return the metadata in a path, or raise `MetadataError`.

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.products.fields import suggest
+from sarqa.products.fields import unknown_key_message
 from sarqa.products.metadata import SERVICE_KEYS
-from sarqa.products.spelling import field_named, plain_key
-from sarqa.products.text import JSON, line_at, parsing_json
+from sarqa.products.spelling import field_named, normalize_key
+from sarqa.products.text import JSON_DECODER, line_at, parsing_json
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
@@ -35,7 +35,7 @@ def read_records(text: str, ignored: Collection[str] = ()) -> list[Record]:
 
     The format is recognised from the content. An unreadable manifest raises `MetadataError`.
     """
-    ignored = {plain_key(name) for name in ignored}
+    ignored = {normalize_key(name) for name in ignored}
     text = re.sub(r"\r+\n?", "\n", text)
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
         return list(_json_records(text, ignored))
@@ -57,7 +57,7 @@ def _json_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
         counted_to = position
         try:
             with parsing_json():
-                values, end = JSON.raw_decode(text, position)
+                values, end = JSON_DECODER.raw_decode(text, position)
         except MetadataError as error:
             if " line " in error.cause:
                 raise MetadataError(error.cause) from None
@@ -84,9 +84,9 @@ def _select_json_values(values: dict[str, Any], ignored: Collection[str]) -> dic
     """Drop the ignored keys. If there is no `path`, a key such as `file` is renamed to it."""
     selected = {}
     for key, value in values.items():
-        if plain_key(key) in ignored:
+        if normalize_key(key) in ignored:
             continue
-        if "path" not in values and plain_key(key) in _PATH_ALIASES:
+        if "path" not in values and normalize_key(key) in _PATH_ALIASES:
             selected["path"] = value
         else:
             selected[key] = value
@@ -96,19 +96,21 @@ def _select_json_values(values: dict[str, Any], ignored: Collection[str]) -> dic
 def _csv_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
     delimiter, header_line, header = _find_header(text)
     # The key is None for an ignored column, and empty for a column with no heading.
-    keys = [None if plain_key(name) in ignored else _column_key(name) for name in header]
+    keys = [None if normalize_key(name) in ignored else _column_key(name) for name in header]
     for key in filter(None, keys):
         if key not in Metadata.model_fields:
-            cause = f"{suggest(key, Metadata.model_fields)} (--ignore leaves a column out)"
+            cause = (
+                f"{unknown_key_message(key, Metadata.model_fields)} (--ignore leaves a column out)"
+            )
             raise MetadataError(f"line {header_line}: {cause}")
         if keys.count(key) > 1:
             raise MetadataError(f"line {header_line}: has two columns for {key}")
 
-    headings = list(map(plain_key, header))
+    headings = list(map(normalize_key, header))
     for line, cells in _csv_rows(text, delimiter, header_line):
         filled = [cell for cell in cells if cell.strip()]
         is_comment = len(filled) == 1 and cells[0].startswith("#")
-        if not filled or is_comment or list(map(plain_key, cells)) == headings:
+        if not filled or is_comment or list(map(normalize_key, cells)) == headings:
             continue
         keyed_cells = list(itertools.zip_longest(keys, cells, fillvalue=""))
         strays = [cell for key, cell in keyed_cells if key == "" and cell and cell.strip()]
@@ -121,7 +123,7 @@ def _csv_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
 
 
 def _column_key(heading: str) -> str:
-    if plain_key(heading) in _PATH_ALIASES:
+    if normalize_key(heading) in _PATH_ALIASES:
         return "path"
     return field_named(heading.strip(), Metadata)
 

@@ -33,14 +33,14 @@ class Axis:
         return [(self(value), label) for value, label in self.labels.items()]
 
 
-def upright(values: Iterable[float], least_span: float = 0) -> Axis:
-    """Return a vertical axis that covers the values and spans at least `least_span`."""
-    return _numeric_axis(values, least_span, BOTTOM, TOP)
+def vertical(values: Iterable[float], min_span: float = 0) -> Axis:
+    """Return a vertical axis that covers the values and spans at least `min_span`."""
+    return _numeric_axis(values, min_span, BOTTOM, TOP)
 
 
-def level(values: Iterable[float], least_span: float = 0) -> Axis:
-    """Return a horizontal axis that covers the values and spans at least `least_span`."""
-    return _numeric_axis(values, least_span, LEFT, RIGHT)
+def horizontal(values: Iterable[float], min_span: float = 0) -> Axis:
+    """Return a horizontal axis that covers the values and spans at least `min_span`."""
+    return _numeric_axis(values, min_span, LEFT, RIGHT)
 
 
 def timeline(first: datetime, last: datetime) -> Axis:
@@ -71,9 +71,9 @@ def _time_format(step_s: float, *, same_day: bool) -> str:
     return "%d %b %R"
 
 
-def _numeric_axis(values: Iterable[float], least_span: float, start: float, end: float) -> Axis:
+def _numeric_axis(values: Iterable[float], min_span: float, start: float, end: float) -> Axis:
     finite = [value for value in values if math.isfinite(value)] or [0]
-    padding = max(least_span - (max(finite) - min(finite)), 0) / 2
+    padding = max(min_span - (max(finite) - min(finite)), 0) / 2
     low, high = min(finite) - padding, max(finite) + padding
     step = _round_step_up((high - low) / 6 or 1)
     low, high = step * math.floor(low / step), step * math.ceil(high / step - 1e-9)

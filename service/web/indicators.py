@@ -47,7 +47,7 @@ def _chart(state: IndicatorState, readings: Sequence[IndicatorReading]) -> Indic
         state=state,
         quantity=quantity,
         x=axes.timeline(readings[0].collected_at, readings[-1].collected_at),
-        y=axes.upright([*(reading.value or 0 for reading in readings), top, bottom]),
+        y=axes.vertical([*(reading.value or 0 for reading in readings), top, bottom]),
         readings=[
             (reading, quantity.side(reading.value or 0, reading.uncertainty, state.tolerance))
             for reading in readings

@@ -116,7 +116,7 @@ def _level_axis(shown: Sequence[Reading]) -> Axis:
     levels_db = []
     for reading in shown:
         levels_db += [reading.ner_db, reading.limits.low_db - 1, reading.limits.high_db + 1]
-    return axes.upright(levels_db, least_span=8)
+    return axes.vertical(levels_db, min_span=8)
 
 
 def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits]]:
@@ -142,8 +142,8 @@ def _separation(tx: Transaction, channel: Channel, report: NoiseReport) -> Separ
     if report.ner_db is None or report.mnr_db is None:
         return None
     latest = StoredReadings(tx, channel).latest(SEPARATION_READINGS, with_ground=True)
-    x = axes.level((reading.clutter_db for reading in latest), least_span=6)
-    y = axes.upright((reading.total_noise_db for reading in latest), least_span=4)
+    x = axes.horizontal((reading.clutter_db for reading in latest), min_span=6)
+    y = axes.vertical((reading.total_noise_db for reading in latest), min_span=4)
     curve = []
     for step in range(_CURVE_STEPS + 1):
         clutter_db = x.low + (x.high - x.low) * step / _CURVE_STEPS

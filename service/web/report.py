@@ -11,7 +11,7 @@ from sarqa.health.status import CHECK_KINDS, RadarHealth
 from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
-from sarqa.products.fields import Label, Moment, StrictModel
+from sarqa.products.fields import IsoTime, Label, StrictModel
 from sarqa.store import Database, Transaction, alerts, evidence, products, radars, scenes
 from sarqa.store.scenes import Scope, Span
 from service.gallery import Gallery
@@ -38,8 +38,8 @@ _MOST_READINGS = 45_000
 class Selection(StrictModel):
     radar_id: Label | None = None
     scene_id: Label | None = None
-    since: Moment | None = None
-    until: Moment | None = None
+    since: IsoTime | None = None
+    until: IsoTime | None = None
 
 
 @dataclass(frozen=True)

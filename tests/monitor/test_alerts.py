@@ -4,11 +4,12 @@ from datetime import timedelta
 
 import pytest
 
+from sarqa.monitor import actions
+from sarqa.monitor import alerts as handling
 from sarqa.store import alerts, baselines, evidence
 from sarqa.store.database import now
 from tests.support.outbox import fire, resolve, send_all, subscribe
 from tests.support.station import CROPS, DEFOCUS, FIELD
-from workers import handling
 
 HOUR = timedelta(hours=1)
 
@@ -63,9 +64,9 @@ def test_reminders_come_until_it_is_acknowledged(database, heard, remind_after):
 
 
 def test_firing_again_needs_acknowledging_again(database, heard, remind_after):
-    act(database, handling.acknowledge, alert := fire(database), None, None)
+    act(database, handling.acknowledge, alert := fire(database, pass_id="1"), None, None)
     resolve(database, alert)
-    fire(database)
+    assert fire(database, pass_id="1") == alert
     assert heard() == ["firing", "acknowledged", "resolved", "firing"]
     remind_after(1.1)
     assert heard() == ["reminder"]
@@ -125,7 +126,7 @@ def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(sta
     with station.database.read() as tx:
         alert = alerts.key_of(tx, station.alerts()[0].alert_id)
         sown, _ = evidence.earliest(tx, alert, None)
-    handling.mark_scene_change(station.database, alert, [sown], "Sown.", None)
+    actions.mark_scene_change(station.database, alert, [sown], "Sown.", None)
     station.work()
     (still,) = station.alerts()
     assert (still.state, still.product_ids) == ("firing", ["sim-1-survey-pass5-patch2"])

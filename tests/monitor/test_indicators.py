@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import pytest
 from sqlalchemy import func, select
-from workers.indicators import restart_indicators
 
+from sarqa.monitor.indicators import restart_indicators
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
 from sarqa.store import maintenance, radars, retention
 from sarqa.store.database import now
@@ -95,7 +95,7 @@ def test_without_reflectors_the_same_drift_is_a_trend_of_the_noise(station):
 def test_a_reflector_that_is_knocked_askew_pages_nobody(station, count, state):
     flight = Flight(patches=[CORNER] * count, passes=7, changes={(3, 1): ASKEW})
     assert fly(station, flight, range(1, 8), reflectors=STATED) == [""] * 7
-    assert station.products()[7, 1].results.checks["reflectors"][0]["verdict"] == "fault"
+    assert station.products()[7, 1].results.checks["reflectors"][0].verdict == "fault"
     assert station.health().processor == state
 
 
@@ -105,7 +105,7 @@ def test_a_profile_lists_a_scenes_reflectors_and_two_of_them_need_no_past(statio
     station.set_profile(reflectors=listed)
     flight = faulty([CORNER] * 3, dict.fromkeys((1, 2), Fault(calibration_db=-2)))
     assert fly(station, flight, [1, 2], reflectors=None) == ["", "calibration_drift"]
-    assert station.products()[2, 3].results.checks is None
+    assert station.products()[2, 3].results.checks == {}
 
 
 @on_sqlite
@@ -122,7 +122,7 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
         *[""] * 4,
         "texture_change",
     ]
-    assert station.products()[4, 1].results.checks["texture"]["verdict"] == "changed"
+    assert station.products()[4, 1].results.checks["texture"][0].verdict == "changed"
     assert station.health().state == "ok"
 
     changed_at = station.products()[4, 1].collected_at - timedelta(seconds=5)
@@ -133,7 +133,7 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
         maintenance.add(tx, work)
         restart_indicators(tx, "sim-1", radars.profile(tx, "sim-1"))
     assert fly(station, after, [6, 7]) == ["", ""]
-    assert station.products()[7, 1].results.checks["texture"]["verdict"] == "ok"
+    assert station.products()[7, 1].results.checks["texture"][0].verdict == "ok"
 
 
 @on_sqlite
@@ -141,7 +141,7 @@ def test_one_patch_that_is_built_on_is_no_new_processor(station):
     changes = {(3, 1): LAWN.textured(8, 1)}
     flight = Flight(patches=[LAWN], passes=9, changes=changes, track_texture=True)
     assert fly(station, flight, range(1, 10)) == [""] * 9
-    assert station.products()[9, 1].results.checks["texture"]["verdict"] == "changed"
+    assert station.products()[9, 1].results.checks["texture"][0].verdict == "changed"
 
 
 def test_retention_keeps_a_reflectors_first_and_latest_readings(station, monkeypatch):

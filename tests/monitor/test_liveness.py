@@ -3,9 +3,8 @@
 import time
 from pathlib import Path
 
-from workers.failures import retry
-from workers.vigil import QueueWatch, watch_silence
-
+from sarqa.monitor.actions import retry
+from sarqa.monitor.liveness import QueueWatch, check_silence
 from tests.support.station import DEFOCUS, FIELD, product_id
 
 
@@ -60,7 +59,7 @@ def test_only_a_queue_with_work_that_nobody_does_has_stalled(station):
 
     def after_a_while():
         for _ in range(3):
-            watch.step()
+            watch.check()
             time.sleep(0.02)
         return standing(station)
 
@@ -78,17 +77,17 @@ def test_only_a_queue_with_work_that_nobody_does_has_stalled(station):
 def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station):
     first, second = station.write([FIELD], 2).values()
     station.run(first)
-    watch_silence(station.database)
+    check_silence(station.database)
     assert standing(station) == []
 
     station.set_profile(max_silence_s=2)
-    watch_silence(station.database)
+    check_silence(station.database)
     assert standing(station) == []
     time.sleep(2)
-    watch_silence(station.database)
-    watch_silence(station.database)
+    check_silence(station.database)
+    check_silence(station.database)
     assert standing(station) == [("radar_silent", "firing")]
 
     station.post(second)
-    watch_silence(station.database)
+    check_silence(station.database)
     assert standing(station) == [("radar_silent", "resolved")]

@@ -92,8 +92,8 @@ def test_a_slow_ramp_warns_and_then_fires_without_dragging_what_was_learned(stat
     assert (fault.kind, fault.state) == ("ner_drift", "firing")
     assert "learned" in fault.summary
     last = station.products()[50, 1].results.ner
-    assert (last["expected_source"], last["verdict"]) == ("history", "high")
-    assert last["expected_ner_db"] == pytest.approx(-35, abs=0.2)
+    assert (last.expected_source, last.verdict) == ("history", "high")
+    assert last.expected_ner_db == pytest.approx(-35, abs=0.2)
 
 
 @pytest.mark.parametrize("budget", [TABLE_2, None])
@@ -110,7 +110,7 @@ def test_the_expectation_follows_each_products_range(station, budget):
             )
         )
         ner = station.products()[lap + 1, 9].results.ner
-        assert (ner["expected_ner_db"], ner["verdict"]) == (pytest.approx(ner_db, abs=0.7), "ok")
+        assert (ner.expected_ner_db, ner.verdict) == (pytest.approx(ner_db, abs=0.7), "ok")
     assert station.alerts() == []
 
 

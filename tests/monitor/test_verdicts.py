@@ -113,8 +113,8 @@ def test_a_pass_off_its_track_is_reported_and_stays_out_of_the_baseline(station)
     faults = {(3, 1): Fault(bearing_offset_deg=0.8), (6, 1): Fault(bearing_offset_deg=-4)}
     station.run(*station.write([FIELD], 7, faults).values())
     slightly, far = (station.products()[lap, 1].results.ccd for lap in (3, 6))
-    assert (slightly["verdict"], slightly["geometry"]["within_tolerance"]) == ("ok", False)
-    assert (far["verdict"], far["cause"]) == ("radar_issue", "geometry")
+    assert (slightly.verdict, slightly.result.geometry.within_tolerance) == ("ok", False)
+    assert (far.verdict, far.cause) == ("radar_issue", "geometry")
     assert station.products()[4, 1].results.ccd.reference_id == product_id(2)
     assert station.baselines()[0].pairs == 4
 
@@ -170,22 +170,22 @@ def test_the_radars_own_ccd_image_is_judged_in_place_of_a_computed_one(station):
 
     assert station.verdicts() == ["ok"] * 4 + ["radar_issue", "undecided", None]
     first, second = (station.products()[lap, 1].results.ccd for lap in (1, 2))
-    assert (first["mean_coherence"], first["own_ccd"]) == (pytest.approx(0.8), True)
-    assert (first["reference_id"], second["reference_id"]) == (None, product_id(1))
+    assert (first.result.mean_coherence, first.result.own_ccd) == (pytest.approx(0.8), True)
+    assert (first.reference_id, second.reference_id) == (None, product_id(1))
     assert "7.tif: no such file" in station.products()[7, 1].error
 
 
 def test_lost_transmit_power_is_blamed_although_it_is_all_low_snr(station):
     station.run(*station.write([FIELD], 5, {(5, 1): Fault(power_loss_db=28)}).values())
     ccd = station.products()[5, 1].results.ccd
-    assert (ccd["single_pass"], ccd["verdict"]) == ("phenomenology", "radar_issue")
+    assert (ccd.result.single_pass, ccd.verdict) == ("phenomenology", "radar_issue")
     assert "Check the transmitter" in station.alerts()[0].summary
 
 
 def test_a_baseline_is_the_mean_of_a_bounded_run_of_pairs(station):
     station.set_profile(max_baseline_pairs=3)
     station.run(*station.write([CROPS], 7).values())
-    latest = [station.products()[lap, 1].results.ccd.mean_coherence for lap in (5, 6, 7)]
+    latest = [station.products()[lap, 1].results.ccd.result.mean_coherence for lap in (5, 6, 7)]
     (baseline,) = station.baselines()
     assert (baseline.pairs, baseline.mean_coherence) == (3, pytest.approx(np.mean(latest)))
     assert station.verdicts() == [None] + ["phenomenology"] * 6
@@ -253,7 +253,7 @@ def test_a_named_reference_is_used_once_it_has_arrived(station):
     assert station.verdicts() == [None, "undecided"]
     station.run(flight[1, 1])
     ccd = station.products()[3, 1].results.ccd
-    assert (ccd["reference_id"], ccd["verdict"]) == (product_id(1), "ok")
+    assert (ccd.reference_id, ccd.verdict) == (product_id(1), "ok")
 
 
 def test_without_times_the_order_of_arrival_stands_in(station):

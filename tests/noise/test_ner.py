@@ -171,8 +171,8 @@ def test_the_error_names_the_missing_geometry():
 def test_a_hard_scene_gives_the_true_ner_or_a_valid_upper_bound(seed):
     scene = hard_scene(seed)
     result = measure_ner(scene.image)
-    assert (result.status == "measured") == scene.qualifies, f"{scene.kind}: {result.reason}"
-    if scene.qualifies:
+    assert (result.status == "measured") == scene.has_dark_region, f"{scene.kind}: {result.reason}"
+    if scene.has_dark_region:
         assert result.ner_db == pytest.approx(scene.true_ner_db(result.box), abs=0.5)
     else:
         assert result.upper_bound_db > scene.radar.ner_db

@@ -7,8 +7,8 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, read_sidecar
-from sarqa.products.doubts import doubts
 from sarqa.products.sidecar import load_sidecar, read_model
+from sarqa.products.units import unit_warnings
 from tests.support.scenes import TABLE_2
 
 CLEAN = {"scene_id": "Évora", "grazing_deg": 30.5, "coregistered": True}
@@ -135,4 +135,4 @@ def test_a_profile_and_its_nested_budget_accept_the_same_spellings(tmp_path):
     ],
 )
 def test_a_likely_wrong_unit_gives_a_warning(values, doubt):
-    assert [doubt in warning for warning in doubts(Metadata(**values))] == [True]
+    assert [doubt in warning for warning in unit_warnings(Metadata(**values))] == [True]

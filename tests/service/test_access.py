@@ -12,8 +12,8 @@ from starlette.responses import PlainTextResponse
 from sarqa.simulate import Flight
 from sarqa.store import Database
 from sarqa.store.database import sqlite_url
-from service.api.access import Gate
-from tests.support.processes import json_lines, log_entries, problem, sarqa, serving
+from service.api.access import Authentication
+from tests.support.processes import json_lines, log_entries, problem_detail, sarqa, serving
 from tests.support.scenes import write_product
 from tests.support.station import FIELD
 
@@ -79,10 +79,10 @@ def test_each_role_reaches_its_routes_and_no_other(keyed):
 
 def test_a_refusal_names_the_key_or_role_that_is_needed(keyed):
     without_key = keyed.get("/v1/nothing")
-    assert "Authorization: Bearer" in problem(without_key, 401)
+    assert "Authorization: Bearer" in problem_detail(without_key, 401)
     assert without_key.headers["www-authenticate"] == "Bearer"
     with_read_key = keyed.put("/v1/radars/n42", json={}, headers=bearer(keyed.keys["read"]))
-    assert problem(with_read_key, 403) == "this takes the role admin, not read"
+    assert problem_detail(with_read_key, 403) == "this takes the role admin, not read"
 
 
 def test_submit_takes_its_key_from_the_environment(keyed):
@@ -159,7 +159,7 @@ def test_without_keys_another_site_may_not_write(keyless, headers, status):
 def test_a_key_may_write_from_another_site_even_as_the_first_request(tmp_path):
     key = run_keys_command(tmp_path, "create", "--role", "admin").stdout.strip()
     with closing(Database(sqlite_url(tmp_path / "data" / "sarqa.db"))) as database:
-        gate = Gate(PlainTextResponse("in"), database)
+        gate = Authentication(PlainTextResponse("in"), database)
         headers = bearer(key) | {"origin": "https://page.example"}
         assert asyncio.run(_put(gate, headers)).text == "in"
 

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from sarqa.simulate import Fault, Flight
-from tests.support.processes import problem, serving
+from tests.support.processes import problem_detail, serving
 from tests.support.scenes import write_product
 from tests.support.station import FIELD, LAKE
 
@@ -49,7 +49,7 @@ def test_posting_is_idempotent_and_other_content_conflicts(api, bodies):
     assert (first.status_code, first.json()["status"]) == (202, "queued")
     assert api.post("/v1/products", json=bodies[0] | {"patch_id": 1}).status_code == 200
     other = api.post("/v1/products", json=bodies[0] | {"grazing_deg": 31})
-    assert "another grazing_deg" in problem(other, 409)
+    assert "another grazing_deg" in problem_detail(other, 409)
     assert api.read(first.headers["location"])["metadata"]["grazing_deg"] == 30
 
 
@@ -77,7 +77,7 @@ def test_a_product_without_an_id_gets_the_same_id_each_time(api, bodies):
 def test_a_bad_field_is_refused_and_the_error_names_it(api, bodies, change, detail):
     content = json.dumps(bodies[0] | change)
     answer = api.post("/v1/products", content=content, headers={"content-type": "application/json"})
-    assert detail in problem(answer, 422)
+    assert detail in problem_detail(answer, 422)
     assert api.get(f"/v1/products/{bodies[0]['product_id']}").status_code == 404
 
 
@@ -85,19 +85,19 @@ def test_a_link_out_of_the_roots_is_refused(api, bodies, tmp_path):
     link = api.root / uuid.uuid4().hex
     link.symlink_to(tmp_path)
     answer = api.post("/v1/products", json=bodies[0] | {"path": f"{link}/image.npy"})
-    assert "outside the product roots" in problem(answer, 422)
+    assert "outside the product roots" in problem_detail(answer, 422)
 
 
 def test_other_bad_requests_get_problem_responses(api):
     broken = api.post("/v1/products", content="{", headers={"content-type": "application/json"})
-    assert "not valid JSON" in problem(broken, 422)
-    assert "application/json" in problem(api.post("/v1/products", data={"path": "a"}), 422)
-    assert "did you mean 'radar_id'" in problem(api.get("/v1/alerts?radar=n42"), 422)
-    assert "cursor" in problem(api.get("/v1/products?cursor=x"), 422)
-    assert "control characters" in problem(api.get("/v1/products/a%00b"), 422)
-    assert "no alert" in problem(api.get("/v1/alerts/none"), 404)
-    assert problem(api.get("/v1/nothing"), 404)
-    assert problem(api.delete("/v1/queue"), 405)
+    assert "not valid JSON" in problem_detail(broken, 422)
+    assert "application/json" in problem_detail(api.post("/v1/products", data={"path": "a"}), 422)
+    assert "did you mean 'radar_id'" in problem_detail(api.get("/v1/alerts?radar=n42"), 422)
+    assert "cursor" in problem_detail(api.get("/v1/products?cursor=x"), 422)
+    assert "control characters" in problem_detail(api.get("/v1/products/a%00b"), 422)
+    assert "no alert" in problem_detail(api.get("/v1/alerts/none"), 404)
+    assert problem_detail(api.get("/v1/nothing"), 404)
+    assert problem_detail(api.delete("/v1/queue"), 405)
 
 
 def test_a_batch_answers_for_each_item_in_order(api, bodies):
@@ -117,7 +117,7 @@ def test_a_batch_answers_for_each_item_in_order(api, bodies):
 def test_a_batch_holds_up_to_a_thousand_products(api, bodies):
     assert len(api.submit([bodies[0]] * 1000)) == 1000
     answer = api.post("/v1/products/batch", json={"products": [bodies[0]] * 1001})
-    assert "limit of 1,000 products" in problem(answer, 422)
+    assert "limit of 1,000 products" in problem_detail(answer, 422)
 
 
 def test_products_are_filtered_and_paged(api, bodies, radar_id):
@@ -156,7 +156,7 @@ def test_failed_products_are_listed_and_retried(api, bodies, radar_id):
     hidden_folder.rename(folder)
     route = f"/v1/products/{bodies[2]['product_id']}/retry"
     assert api.post(route).status_code == 202
-    assert "not failed" in problem(api.post(route), 409)
+    assert "not failed" in problem_detail(api.post(route), 409)
     assert api.post("/v1/products/retry", params={"radar_id": radar_id}).json() == {"queued": 3}
     api.drain()
     assert len(api.items("/v1/products", radar_id=radar_id, verdict="ok")) == 2
@@ -190,8 +190,8 @@ def test_a_profile_starts_with_defaults_and_is_replaced_whole(api, radar_id):
     api.put(route, json={"expected_ner_db": -31})
     assert api.read(route) == defaults | {"expected_ner_db": -31}
     misspelt = api.put(route, json={"tolerance_db": 1})
-    assert "did you mean 'ner_tolerance_db'" in problem(misspelt, 422)
-    assert "must not exceed" in problem(api.put(route, json={"min_baseline_pairs": 99}), 422)
+    assert "did you mean 'ner_tolerance_db'" in problem_detail(misspelt, 422)
+    assert "must not exceed" in problem_detail(api.put(route, json={"min_baseline_pairs": 99}), 422)
 
 
 def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
@@ -246,7 +246,7 @@ def test_a_webhooks_secret_is_shown_once(api, receiver):
     route = f"/v1/webhooks/{created['webhook_id']}"
     assert (api.delete(route).status_code, api.delete(route).status_code) == (204, 404)
     refused = api.post("/v1/webhooks", json={"url": f"http://[::1]:{receiver.server_port}/"})
-    assert "SARQA_WEBHOOK_ALLOW" in problem(refused, 422)
+    assert "SARQA_WEBHOOK_ALLOW" in problem_detail(refused, 422)
 
 
 def test_probes_answer_and_the_openapi_examples_are_valid(api):

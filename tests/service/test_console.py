@@ -17,8 +17,8 @@ from playwright.sync_api import expect
 from sarqa.simulate import Fault, Flight, Scene, Stripmap
 from service.web.render import link
 from tests.support.browser import chromium
-from tests.support.processes import problem, sarqa, serving
-from tests.support.receivers import Moody
+from tests.support.processes import problem_detail, sarqa, serving
+from tests.support.receivers import ScriptedReceiver
 from tests.support.scenes import write_product
 from tests.support.servers import wait_for
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE
@@ -46,7 +46,7 @@ def site(tmp_path_factory):
     }
     faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, 10)}
     flight = Flight(patches=PATCHES, passes=5, faults=faults | {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
-    with serving(folder, "--workers=1", "--file-wait-s=0") as service, Moody() as crew:
+    with serving(folder, "--workers=1", "--file-wait-s=0") as service, ScriptedReceiver() as crew:
         service.headers["x-api-key"] = keys["admin"]
         service.subscribe(crew)
         service.put(link("/v1/radars/{}", RADAR), json={"min_cells": 400}).raise_for_status()
@@ -222,8 +222,8 @@ def test_a_flagged_products_picture_outlives_its_file_and_others_are_drawn_on_de
 
     for at in [(5, 1), (5, 4), (4, 1), (1, 1)]:
         assert PIL.Image.open(io.BytesIO(evidence(product_id(*at)).content)).format == "PNG"
-    assert "no picture was kept" in problem(evidence(product_id(5, 3)), 410)
-    assert "failed" in problem(evidence("lost"), 409)
+    assert "no picture was kept" in problem_detail(evidence(product_id(5, 3)), 410)
+    assert "failed" in problem_detail(evidence("lost"), 409)
 
 
 def test_in_the_csv_no_text_is_a_formula_and_numbers_are_numbers(site):
@@ -243,7 +243,7 @@ def test_a_pass_wide_fault_is_one_message_that_says_what_to_check(site):
 
 
 def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
-    with Moody(500) as receiver:
+    with ScriptedReceiver(500) as receiver:
         made = site.api.post(
             "/v1/webhooks", json={"url": receiver.url, "kinds": ["ccd_sag"]}
         ).json()
@@ -270,7 +270,7 @@ def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
 
 def test_a_receiver_is_added_in_the_console(page, site):
     sign_in(page, site.keys["admin"], "/receivers")
-    with Moody() as receiver:
+    with ScriptedReceiver() as receiver:
         form = page.locator("details", has_text="Add a receiver")
         form.get_by_text("Add a receiver").click()
         form.get_by_label("URL").fill(receiver.url)
@@ -289,7 +289,7 @@ def test_a_receiver_is_added_in_the_console(page, site):
 def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
     """Last, since it ends the alert."""
     drift = f"/v1/alerts/{site.alerts['ner_drift']['alert_id']}"
-    assert "ccd_deviation" in problem(site.api.post(f"{drift}/scene-change"), 409)
+    assert "ccd_deviation" in problem_detail(site.api.post(f"{drift}/scene-change"), 409)
 
     sign_in(page, site.keys["admin"], site.alerts["ccd_deviation"]["url"])
     page.get_by_text("Silence it for a time").click()

@@ -12,7 +12,7 @@ import pytest
 
 from sarqa.store import Database, jobs, migrate
 from tests.support.deployment import deployed
-from tests.support.receivers import Moody
+from tests.support.receivers import ScriptedReceiver
 from tests.support.servers import alive, kill_tree, wait_for
 from tests.support.station import CROPS, DEFOCUS, FIELD, Station
 
@@ -123,7 +123,10 @@ def undisturbed(tmp_path_factory):
 def deployment(request, tmp_path_factory, undisturbed):
     postgres = request.getfixturevalue("postgres") if request.param == "celery" else None
     folder = tmp_path_factory.mktemp(request.param)
-    with deployed(folder, undisturbed.folder, postgres) as deployment, Moody() as receiver:
+    with (
+        deployed(folder, undisturbed.folder, postgres) as deployment,
+        ScriptedReceiver() as receiver,
+    ):
         deployment.api.subscribe(receiver)
         deployment.receiver = receiver
         yield deployment

@@ -8,7 +8,7 @@ import sys
 import httpx
 import psutil
 
-from tests.support.processes import environment, logged, running
+from tests.support.processes import environment, running, wait_for_log
 from tests.support.servers import free_port
 
 SOURCES = ["README.md", "pyproject.toml", "migrations", "sarqa", "service", "workers"]
@@ -60,7 +60,7 @@ def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
     log, elsewhere = tmp_path / "demo.log", f"sqlite:///{tmp_path}/real.db"
     command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
     with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:
-        url = logged(demo, log, r"Open the console at (\S+) ")[1]
+        url = wait_for_log(demo, log, r"Open the console at (\S+) ")[1]
         assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 288
         assert "sim-1" in httpx.get(url, trust_env=False).text
         assert httpx.get(f"{url}/static/console.css", trust_env=False).is_success

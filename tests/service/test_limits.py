@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from sarqa.simulate import Radar
-from tests.support.processes import problem, serving
+from tests.support.processes import problem_detail, serving
 from tests.support.scenes import speckle
 
 pytestmark = [
@@ -64,7 +64,7 @@ def post(api, content):
     ],
 )
 def test_a_body_over_a_limit_is_refused_and_the_error_names_the_limit(api, content, status, detail):
-    assert detail in problem(post(api, content()), status)
+    assert detail in problem_detail(post(api, content()), status)
 
 
 def test_the_largest_realistic_batch_is_within_the_body_limits(api):
@@ -95,7 +95,7 @@ def test_a_full_backlog_refuses_new_products_but_accepts_a_repeated_one(tmp_path
             service.post("/v1/products", json=third),
             service.post("/v1/products/batch", json={"products": [first, third]}),
         ):
-            assert "limit of 2 products" in problem(answer, 429)
+            assert "limit of 2 products" in problem_detail(answer, 429)
             assert answer.headers["retry-after"] == "10"
         assert service.post("/v1/products", json=first).status_code == 200
         assert service.read("/v1/queue")["queued"] == 2

@@ -8,8 +8,8 @@ import PIL.Image
 import pytest
 
 from sarqa.ccd import CcdThresholds
-from sarqa.ccd.figures import Meter
-from sarqa.ccd.measure import pair_of
+from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.measure import prepare_pair
 from sarqa.noise import Box
 from sarqa.pictures import draw_image, draw_pair
 from sarqa.simulate import Flight, Radar, Scene
@@ -32,7 +32,7 @@ def test_the_coherence_and_each_mask_are_bright_in_the_right_quadrants():
     before = Scene.uniform((128, 128)).painted(np.s_[:64, :64], sigma0_db=SHADOW)
     reference = Radar().image(before, pass_number=1)
     repeat = Radar().image(before.disturbed(np.s_[64:, 64:]), pass_number=2)
-    pair = pair_of(reference, repeat, Meter("guarded", CcdThresholds()))
+    pair = prepare_pair(reference, repeat, CoherenceEstimator("guarded", CcdThresholds()))
     pair.measure()
     is_bright = {
         panel.title: [level > 150 for level in quadrant_brightness(panel)]

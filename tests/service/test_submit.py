@@ -5,7 +5,7 @@ import pytest
 
 from sarqa.simulate import Flight
 from tests.support.files import write_nisar
-from tests.support.processes import json_lines, logged, running, sarqa, serving
+from tests.support.processes import json_lines, running, sarqa, serving, wait_for_log
 from tests.support.scenes import speckle
 from tests.support.servers import free_port, wait_for
 from tests.support.station import DEFOCUS, FIELD
@@ -125,8 +125,8 @@ def test_submit_and_watch_retry_during_an_outage_and_watch_posts_new_files(tmp_p
         running(["sarqa", "submit", sent, url, "--patience-s=300"], submit_log) as submit,
         running(["sarqa", "watch", watched, url, "--settle-s=0.2"], watch_log) as watch,
     ):
-        logged(submit, submit_log, "trying again")
-        logged(watch, watch_log, "trying again")
+        wait_for_log(submit, submit_log, "trying again")
+        wait_for_log(watch, watch_log, "trying again")
         with serving(
             tmp_path, f"--product-root={root}", "--workers=0", f"--port={port}"
         ) as service:

@@ -9,7 +9,7 @@ from sarqa.monitor.alerts import apply
 from sarqa.store import alerts, outbox, radars, webhooks
 from sarqa.store.database import now
 from workers.delivery.outbound import Outbound
-from workers.delivery.sender import deliver, take
+from workers.delivery.sender import claim_next, deliver
 
 LOOPBACK = Outbound([ip_network("127.0.0.0/8")])
 
@@ -37,7 +37,7 @@ def resolve(database, key):
 
 
 def send_what_is_due(database, outbound=LOOPBACK):
-    while message := take(database):
+    while message := claim_next(database):
         deliver(database, outbound, message)
 
 
@@ -45,13 +45,13 @@ def send_all(database, outbound=LOOPBACK):
     """Also the messages that would wait a while for more news. Each is tried once."""
     while True:
         with mock.patch.object(outbox, "now", return_value=now() + timedelta(seconds=61)):
-            message = take(database)
+            message = claim_next(database)
         if message is None or message.attempt > 1:
             return
         deliver(database, outbound, message)
 
 
-def standing(database):
+def delivery_status(database):
     with database.read() as tx:
         (receiver,) = webhooks.search(tx, cursor=None, limit=9).items
     return receiver.undelivered, receiver.last_error

@@ -68,7 +68,7 @@ def running(command, log, cwd=None, **variables):
             print(f"--- {log.name}\n{log.read_text()[-20_000:]}")
 
 
-def logged(process, log, pattern):
+def wait_for_log(process, log, pattern):
     """Wait for a running process to log text that matches a pattern, and return the match."""
 
     def found():
@@ -82,7 +82,7 @@ class Service(httpx.Client):
     """An HTTP client for a running `sarqa serve` process."""
 
     def __init__(self, process, log):
-        self.url = logged(process, log, r"listens on (\S+)")[1]
+        self.url = wait_for_log(process, log, r"listens on (\S+)")[1]
         self.process = process
         self.log = log
         super().__init__(base_url=self.url, timeout=60, trust_env=False)
@@ -137,7 +137,7 @@ def log_entries(log):
     return json_lines(log.read_text())
 
 
-def problem(response, status):
+def problem_detail(response, status):
     """Assert that a response is a problem with this status, and return its detail."""
     assert response.status_code == response.json()["status"] == status
     assert response.headers["content-type"] == "application/problem+json"

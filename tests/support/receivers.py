@@ -6,7 +6,7 @@ import time
 from service.demo import Receiver
 
 
-class Moody(Receiver):
+class ScriptedReceiver(Receiver):
     """Answers with the given statuses first, and then like a normal receiver.
 
     While the event `awake` is cleared, it records requests but does not answer them.

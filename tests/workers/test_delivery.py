@@ -8,11 +8,11 @@ import pytest
 
 from sarqa.store import outbox
 from sarqa.store.database import now
-from tests.support.outbox import LOOPBACK, fire, send_what_is_due, standing, subscribe
-from tests.support.receivers import Moody
+from tests.support.outbox import LOOPBACK, delivery_status, fire, send_what_is_due, subscribe
+from tests.support.receivers import ScriptedReceiver
 from tests.support.servers import wait_for
 from workers import announce
-from workers.delivery.sender import deliver, delivering, take
+from workers.delivery.sender import claim_next, deliver, delivering
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def advance_clock(monkeypatch):
 
 
 def test_a_message_is_retried_unchanged_until_a_2xx_and_order_is_kept(database):
-    with Moody(500, 302) as receiver:
+    with ScriptedReceiver(500, 302) as receiver:
         subscribe(database, receiver)
         alert = fire(database, "Bruit élevé <b>")
         with database.write() as tx:
@@ -43,11 +43,11 @@ def test_a_message_is_retried_unchanged_until_a_2xx_and_order_is_kept(database):
         ("alert.firing", "firing", "Bruit élevé <b>"),
         ("alert.resolved", "resolved", "Mended."),
     ]
-    assert standing(database) == (0, None)
+    assert delivery_status(database) == (0, None)
 
 
 def test_a_hanging_receiver_does_not_delay_other_receivers(database, receiver):
-    with Moody() as hanging:
+    with ScriptedReceiver() as hanging:
         hanging.awake.clear()
         subscribe(database, hanging, receiver)
         fire(database)
@@ -84,32 +84,32 @@ def test_a_message_whose_sender_died_is_claimed_again_with_the_same_id(
     subscribe(database, receiver)
     fire(database)
     advance_clock(seconds=2)
-    abandoned = take(database)
-    assert take(database) is None
+    abandoned = claim_next(database)
+    assert claim_next(database) is None
     advance_clock(seconds=30)
-    assert take(database).message_id == abandoned.message_id
+    assert claim_next(database).message_id == abandoned.message_id
 
 
 def test_a_410_stops_the_retries_and_is_recorded(database, advance_clock):
-    with Moody(410) as receiver:
+    with ScriptedReceiver(410) as receiver:
         subscribe(database, receiver)
         fire(database)
         advance_clock(days=1)
         send_what_is_due(database)
     assert len(receiver.requests) == 1
-    assert standing(database) == (1, "the receiver answered 410")
+    assert delivery_status(database) == (1, "the receiver answered 410")
 
 
 def test_a_receiver_that_is_down_delays_no_other_and_gets_its_message_later(
     database, receiver, caplog
 ):
-    with Moody() as down:
+    with ScriptedReceiver() as down:
         down.url += "?token=hunter2"
     subscribe(database, down, receiver)
     fire(database)
     with delivering(database, LOOPBACK):
         wait_for(lambda: receiver.messages and "cannot be reached" in caplog.text, "both attempts")
-        with Moody(port=down.server_port) as restarted:
+        with ScriptedReceiver(port=down.server_port) as restarted:
             restarted.secret = down.secret
             assert wait_for(lambda: restarted.messages, "the retry") == receiver.messages
     assert "hunter2" not in caplog.text
@@ -120,7 +120,7 @@ def test_a_receiver_that_is_down_delays_no_other_and_gets_its_message_later(
     "retry_after", [lambda: "3", lambda: formatdate(time.time() + 6, usegmt=True)]
 )
 def test_a_429_pauses_every_message_to_that_receiver(database, retry_after):
-    with Moody(429, headers={"retry-after": retry_after()}) as receiver:
+    with ScriptedReceiver(429, headers={"retry-after": retry_after()}) as receiver:
         subscribe(database, receiver)
         fire(database)
         fire(database, radar_id="n43")
@@ -131,24 +131,24 @@ def test_a_429_pauses_every_message_to_that_receiver(database, retry_after):
 
 
 def test_a_redirect_is_not_followed(database, receiver, advance_clock):
-    with Moody(307, headers={"location": receiver.url}) as redirecting:
+    with ScriptedReceiver(307, headers={"location": receiver.url}) as redirecting:
         subscribe(database, redirecting)
         receiver.secret = redirecting.secret
         fire(database)
         advance_clock(seconds=2)
-        deliver(database, LOOPBACK, take(database))
-    assert (receiver.messages, standing(database)) == ([], (1, "the receiver answered 307"))
+        deliver(database, LOOPBACK, claim_next(database))
+    assert (receiver.messages, delivery_status(database)) == ([], (1, "the receiver answered 307"))
 
 
 def test_a_receiver_that_never_answers_is_tried_again(database, monkeypatch):
     monkeypatch.setattr("workers.delivery.outbound.TIMEOUT_S", 1)
-    with Moody() as slow:
+    with ScriptedReceiver() as slow:
         slow.awake.clear()
         subscribe(database, slow)
         fire(database)
         with delivering(database, LOOPBACK):
             wait_for(lambda: len(slow.requests) > 1, "a second attempt")
-            assert standing(database) == (1, "the receiver did not answer in 1 seconds")
+            assert delivery_status(database) == (1, "the receiver did not answer in 1 seconds")
             slow.awake.set()
-            wait_for(lambda: standing(database) == (0, None), "the delivery")
+            wait_for(lambda: delivery_status(database) == (0, None), "the delivery")
     assert len(set(slow.requests)) == 1

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from workers.measure import measure
 
+from sarqa.monitor import record
+from sarqa.monitor.measure import measure
 from tests.support.station import FIELD, IMPATIENT, product_id
-from workers import job, outcome
+from workers import job
 from workers.periodic import sweep
 
 
@@ -31,7 +32,7 @@ def test_the_work_of_a_lapsed_claim_is_dropped(station):
     current = station.claim()
 
     station.finish(lapsed)
-    outcome.fail(station.database, lapsed, "too late")
+    record.fail(station.database, lapsed, "too late")
     assert station.products()[1, 1].status == "running"
 
     station.finish(current)
@@ -42,7 +43,7 @@ def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(statio
     flight = station.write([FIELD], 3)
     station.run(flight[1, 1])
     station.post(flight[2, 1], flight[3, 1])
-    for _ in range(outcome.MAX_LOSSES):
+    for _ in range(job.MAX_LOSSES):
         assert station.claim(lease_s=-1).product.product_id == product_id(2)
         station.work()
         sweep(station.database)
@@ -68,14 +69,14 @@ def test_a_slow_job_keeps_its_lease(station, monkeypatch):
 
 
 def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
-    monkeypatch.setattr("workers.measure.measure_ner", lambda *_, **__: {}["nul\0"] or 1 / 0)
+    monkeypatch.setattr("sarqa.monitor.measure.measure_ner", lambda *_, **__: {}["nul\0"] or 1 / 0)
     station.run(*station.write([FIELD], 1).values())
     assert station.products()[1, 1].error.startswith("internal error (KeyError")
 
 
 def test_a_commit_that_breaks_off_stores_nothing_but_the_failure(station, monkeypatch):
     station.post(*station.write([FIELD], 1).values())
-    monkeypatch.setattr("workers.settle.follow_verdict", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("sarqa.monitor.judge.blame_changes", lambda *_, **__: 1 / 0)
     station.work()
     product = station.products()[1, 1]
     assert (product.status, product.results.ner) == ("failed", None)

@@ -15,12 +15,12 @@ from aiosmtpd.controller import Controller
 from sarqa.store import Database, alerts, migrate, webhooks
 from service.demo import Receiver
 from tests.support import debian
-from tests.support.outbox import LOOPBACK, fire, resolve, send_all, standing
+from tests.support.outbox import LOOPBACK, delivery_status, fire, resolve, send_all
 from tests.support.processes import running
 from tests.support.servers import free_port, wait_for
 from workers.delivery import formats
 from workers.delivery.outbound import DeliveryError, Outbound
-from workers.delivery.sender import refresh
+from workers.delivery.sender import queue_refreshes
 
 RADAR_ID = '<b>n42</b> "é"'
 
@@ -72,9 +72,9 @@ def add_webhook(database, url, receiver_format):
 
 def test_alertmanager_shows_one_alert_from_firing_until_resolved(database, alertmanager):
     def send_and_list_alerts():
-        refresh(database)
+        queue_refreshes(database)
         send_all(database)
-        assert standing(database) == (0, None)
+        assert delivery_status(database) == (0, None)
         return alertmanager.get("/api/v2/alerts").json()
 
     alert = fire(database, "First.", RADAR_ID)
@@ -132,7 +132,7 @@ def test_apprise_cannot_connect_to_an_address_that_is_not_allowed(database):
         fire(database)
         send_all(database, Outbound([]))
     assert chat.messages == []
-    assert "SARQA_WEBHOOK_ALLOW" in standing(database)[1]
+    assert "SARQA_WEBHOOK_ALLOW" in delivery_status(database)[1]
 
 
 def test_apprise_follows_no_redirect(database):
@@ -144,7 +144,7 @@ def test_apprise_follows_no_redirect(database):
         send_all(database)
     first_lines = [message["message"].splitlines()[0] for message in chat.messages]
     assert first_lines == ["The noise is up."]
-    assert (elsewhere.messages, standing(database)[0]) == ([], 1)
+    assert (elsewhere.messages, delivery_status(database)[0]) == ([], 1)
 
 
 @pytest.mark.parametrize(

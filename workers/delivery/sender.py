@@ -33,7 +33,7 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
     with ThreadPoolExecutor(MAX_RECEIVERS, thread_name_prefix="delivery") as senders:
 
         def step() -> bool:
-            message = take(database)
+            message = claim_next(database)
             if message is None:
                 return False
             sending = senders.submit(deliver, database, outbound, message)
@@ -44,14 +44,14 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
             yield
 
 
-def refresh(database: Database) -> bool:
+def queue_refreshes(database: Database) -> bool:
     """Queue the firing alerts again, because Alertmanager resolves any that is not repeated."""
     with database.write(durable=False) as tx:
         outbox.post_refreshes(tx)
     return False
 
 
-def take(database: Database) -> Message | None:
+def claim_next(database: Database) -> Message | None:
     """Claim the next message that is due, if there is one."""
     with database.read_autocommit() as tx:
         if not outbox.any_due(tx):

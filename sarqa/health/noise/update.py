@@ -21,7 +21,7 @@ from sarqa.health.noise.reading import (
 from sarqa.health.product import Product
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.noise import NerResult, NoiseSeparation
-from sarqa.noise.budget import geometry_db_of
+from sarqa.noise.budget import geometry_term_db
 from sarqa.noise.ner import clutter_db
 from sarqa.products import Metadata
 
@@ -65,7 +65,7 @@ def take_reading(
         clutter_db=clutter_db(ner.scene_mean_db, ner.total_noise_db),
         contrast_db=ner.contrast_db,
         expected_db=stated_ner_db(ner),
-        geometry_db=geometry_db_of(Metadata.parse(product.metadata)),
+        geometry_db=geometry_term_db(Metadata.parse(product.metadata)),
         coherent_share=coherent_share,
         rise_db=max(ner.ner_db - lowest_db, 0),
         fall_db=max(highest_db - ner.ner_db, 0),
@@ -101,7 +101,7 @@ def separate_latest(stored: ChannelReadings) -> NoiseSeparation | None:
 def update_history(
     before: NoiseHistory, stored: ChannelReadings, profile: RadarProfile
 ) -> NoiseHistory:
-    """Follow the latest readings. Before an alert begins, see whether something else explains it."""
+    """Follow the latest readings. Before an alert begins, see if something else explains it."""
     recent = stored.latest(RECENT_READINGS)
     early: Sequence[NoiseReading] = []
     if any(reading.expected_db is None for reading in recent):
@@ -137,7 +137,7 @@ def update_history(
 
 
 def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:
-    """Return how the reflectors' latest readings differ from their first, or 0 if there are none."""
+    """Return how the reflectors' latest readings differ from their first, or 0 without any."""
     latest_first: dict[tuple[str, str, str], list[float]] = {}
     for reading in reversed(calibrations):
         reflector = reading.scene_id, reading.patch_id, reading.name

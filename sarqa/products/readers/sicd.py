@@ -17,7 +17,7 @@ from sarqa.products.readers.sicd_xml import SicdXml
 from sarqa.products.readers.stored import StoredArray, complex_pair_dtype
 from sarqa.products.readers.xml import MAX_XML_BYTES, parse_xml, read_xml
 from sarqa.products.source import Source
-from sarqa.products.tiles import Window, clipped
+from sarqa.products.tiles import Window, clip_window
 
 XML_ROOT = re.compile(rb"<(\w+:)?SICD\s")
 _PIXEL_TYPES: dict[str | None, np.dtype[Any]] = {
@@ -110,7 +110,7 @@ def _read_pixels(segments: Sequence[StoredArray], xml: SicdXml, window: Window) 
     top = 0
     for segment in segments:
         segment_rows = slice(rows.start - top, rows.stop - top)
-        overlap = clipped((segment_rows, cols), (segment.shape[0], xml.shape[1]))
+        overlap = clip_window((segment_rows, cols), (segment.shape[0], xml.shape[1]))
         if overlap[0].start < overlap[0].stop:
             parts.append(segment.read(overlap))
         top += segment.shape[0]

@@ -18,7 +18,7 @@ _DETECTED_SPACING_PER_RESOLUTION = (1 / 20, 8)
 """Multilooking widens the spacing, and the stated resolution may be that of a single look."""
 
 
-def doubts(metadata: Metadata) -> Iterator[str]:
+def unit_warnings(metadata: Metadata) -> Iterator[str]:
     """Yield a warning for each value that is probably in the wrong unit."""
     for key, (low, high, likely_mistake) in _USUAL_RANGES.items():
         value = getattr(metadata, key)
