@@ -1,42 +1,40 @@
 """The drift and trend rules on bare numbers. Each reading is an excess over −35 dB."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from sarqa.health import NoiseHistory, NoiseReading, RadarProfile, follow_noise
+from sarqa.health import NoiseHistory, RadarProfile, follow_noise
+from sarqa.health.noise.learning import Learned, learn
+from sarqa.health.noise.trend import Trend, find_trend
+from tests.support.readings import NER_DB, START, minutes, noise_reading
 
 DIM = 11.3
-"""A field at −24 dB, in clutter at −15 dB."""
+"""This is the excess of a field at −24 dB, in clutter at −15 dB."""
 
 
 def follow(excess_db, *, stated=True, every_s=10, patch=str, coherent=None, **profile):
-    """The history after each reading."""
+    """Return the history after each reading."""
+    profile = RadarProfile(**profile)
     readings, histories = [], [NoiseHistory()]
-    for count, excess in enumerate(excess_db):
+    for number, excess in enumerate(excess_db):
         readings.append(
-            NoiseReading(
-                product_id=str(count),
-                scene_id="s",
-                patch_id=patch(count),
-                collected_at=datetime(2026, 1, 1, tzinfo=UTC) + count * timedelta(seconds=every_s),
-                ner_db=-35 + excess,
-                total_noise_db=-35 + excess,
-                clutter_db=-15,
-                contrast_db=20 - excess,
-                expected_db=-35 if stated else None,
+            noise_reading(
+                number,
+                excess,
+                patch_id=patch(number),
+                collected_at=START + number * timedelta(seconds=every_s),
+                expected_db=NER_DB if stated else None,
                 coherent_share=coherent,
             )
         )
-        histories.append(
-            follow_noise(histories[-1], readings[-64:], RadarProfile(**profile), readings)
-        )
+        histories.append(follow_noise(histories[-1], readings[-64:], profile, readings))
     return histories[1:]
 
 
 def changes(histories):
-    """Each state that the noise passes through, with the count of readings at which it begins."""
+    """Return each state that the noise enters, with the number of readings by then."""
     states = ["unknown"] + [history.state for history in histories]
     return [(n, states[n]) for n in range(1, len(states)) if states[n] != states[n - 1]]
 
@@ -65,7 +63,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_drift(name):
+def test_the_state_changes_at_the_expected_reading(name):
     readings, expected = CASES[name]
     assert changes(follow(readings)) == expected
 
@@ -73,11 +71,11 @@ def test_drift(name):
 @pytest.mark.parametrize(
     ("coherent", "state"), [(None, "unknown"), (0.0, "high"), (0.35, "ok"), (0.8, "unknown")]
 )
-def test_one_patch_is_evidence_again_only_if_it_is_incoherent(coherent, state):
+def test_repeated_readings_of_one_patch_count_only_if_incoherent(coherent, state):
     assert follow([4] * 9, patch=lambda _: "1", coherent=coherent)[-1].state == state
 
 
-def test_a_plain_maximum_holds_alone_and_stops_any_learning():
+def test_a_maximum_needs_no_expected_ner_and_stops_learning():
     histories = follow(
         [0] * 9 + [-9] * 5 + [4] * 5 + [8] * 5 + [0] * 2, stated=False, max_ner_db=-28
     )
@@ -85,7 +83,7 @@ def test_a_plain_maximum_holds_alone_and_stops_any_learning():
     assert histories[-1].learned is None
 
 
-def test_learning_takes_the_lower_envelope_and_then_stands_still():
+def test_learning_takes_the_lower_envelope_and_is_not_dragged_by_a_ramp():
     histories = follow([DIM, 0.1, DIM, -8, 0, 0, -0.1, 0, *np.linspace(0, 4, 200)], stated=False)
     assert histories[6].learned is None
     assert {history.learned.ner_db for history in histories[7:]} == {-35}
@@ -121,3 +119,109 @@ def test_a_ramp_warns_within_the_tolerance_and_fires_by_4_db(readings, every_s, 
 )
 def test_neither_scatter_nor_a_step_nor_dim_fields_are_a_trend(truth, seed):
     assert not any(history.trend for history in follow(noisy(truth, seed, dim_share=0.25)))
+
+
+def test_a_ramp_from_a_learned_ner_warns_and_then_fires():
+    histories = follow([0] * 10 + [step / 10 for step in range(1, 41)], stated=False, every_s=600)
+    first_high = [history.state for history in histories].index("high")
+    assert histories[first_high - 1].trend.db_per_h == pytest.approx(0.6)
+    assert (histories[-1].state, histories[-1].trend) == ("high", None)
+    assert histories[-1].limits.expected_db == NER_DB
+
+
+@pytest.mark.parametrize(
+    ("trend", "needed"), [(None, 5), (Trend(-1, -2, 1), 5), (Trend(1, 2, 1), 3)]
+)
+def test_a_warning_of_rising_noise_shortens_the_run_that_fires(trend, needed):
+    readings = [noise_reading(number, 4) for number in range(needed)]
+    history = NoiseHistory(trend=trend)
+    assert follow_noise(history, readings[:-1], RadarProfile()).state == "unknown"
+    assert follow_noise(history, readings, RadarProfile()).state == "high"
+
+
+@pytest.mark.parametrize(("cleared_minute", "state"), [(0.5, "high"), (1, "unknown")])
+def test_high_readings_count_only_since_the_floor_was_last_cleared(cleared_minute, state):
+    history = NoiseHistory(cleared_at=minutes(cleared_minute))
+    readings = [noise_reading(number, 5) for number in range(6)]
+    assert follow_noise(history, readings, RadarProfile()).state == state
+
+
+@pytest.mark.parametrize(
+    ("excess_db", "floor_db", "evidence"),
+    [
+        ([0, 6, 5, 7, 6, 6], -30, "12345"),
+        ([0, -4, 0, -6, -5], -41, "134"),
+        ([1, DIM, 0.5, DIM], -34.5, "02"),
+    ],
+    ids=["high", "low", "ok"],
+)
+def test_the_floor_is_the_lowest_of_the_readings_that_decide(excess_db, floor_db, evidence):
+    history = follow(excess_db, every_s=60)[-1]
+    assert (history.floor_db, history.evidence) == (floor_db, tuple(evidence))
+    assert history.read_at == minutes(len(excess_db) - 1)
+
+
+def test_readings_without_limits_change_nothing():
+    assert follow([5] * 7, stated=False)[-1] == NoiseHistory()
+
+
+@pytest.mark.parametrize(("tolerance_db", "state"), [(1, "high"), (3, "ok")])
+def test_the_profile_sets_the_tolerance(tolerance_db, state):
+    assert follow([2] * 5, ner_tolerance_db=tolerance_db)[-1].state == state
+
+
+@pytest.mark.parametrize(
+    ("excess_db", "learned"),
+    [
+        pytest.param([0] * 7, None, id="too few"),
+        pytest.param([0] * 8, Learned(-35, None, 8), id="eight alike"),
+        pytest.param([0] * 4 + [DIM] * 4, None, id="too few agree"),
+        pytest.param([0] * 4 + [DIM] * 4 + [0], Learned(-35, None, 5), id="five agree"),
+        pytest.param([-8] + [0] * 7, Learned(-35, None, 7), id="one is badly calibrated"),
+        pytest.param([0] * 4 + [DIM] * 46 + [0], None, id="the fifth comes too late"),
+    ],
+)
+def test_an_ner_is_learned_once_enough_early_readings_agree(excess_db, learned):
+    assert learn([noise_reading(*numbered) for numbered in enumerate(excess_db)]) == learned
+
+
+def test_a_learned_ner_holds_at_the_geometry_of_the_first_reading():
+    shifts_db = [0, 9, -9, 3] * 2
+    readings = [
+        noise_reading(number, shift_db, geometry_db=120 + shift_db, expected_db=None)
+        for number, shift_db in enumerate(shifts_db)
+    ]
+    history = follow_noise(NoiseHistory(), readings, RadarProfile(), readings)
+    assert (history.learned, history.state) == (Learned(-35, 120, 8), "ok")
+    assert history.evidence == tuple("34567")
+
+
+def line(first_db, last_db, hours=1, count=12):
+    return list(
+        zip(np.linspace(0, hours, count), np.linspace(first_db, last_db, count), strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("samples", "already_warned", "expected"),
+    [
+        pytest.param(line(0, 2), False, (2, 2), id="rising"),
+        pytest.param(line(0, -2, hours=4), False, (-0.5, -2), id="falling"),
+        pytest.param(line(0, 2, count=11), False, None, id="too few samples"),
+        pytest.param(line(0, 2, hours=0), False, None, id="all at one time"),
+        pytest.param(line(2.5, 0), False, None, id="returning to the expected NER"),
+        pytest.param(line(1, 2), False, None, id="too slight to begin"),
+        pytest.param(line(1, 2), True, (1, 2), id="enough to last"),
+        pytest.param(line(2, 2), True, None, id="level again"),
+    ],
+)
+def test_a_straight_line_gives_its_slope_and_the_time_left(samples, already_warned, expected):
+    trend = find_trend(samples, 3, already_warned=already_warned)
+    if expected is None:
+        assert trend is None
+    else:
+        db_per_h, excess_db = expected
+        assert trend.db_per_h == pytest.approx(db_per_h)
+        # The level comes from the last quarter's lowest sample, so it may be one step off.
+        assert trend.excess_db == pytest.approx(excess_db, abs=0.2)
+        assert trend.hours_left == pytest.approx((3 - abs(excess_db)) / abs(db_per_h), rel=0.2)
