@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from sarqa.checks import CHECKS
 from sarqa.products.dates import DATE_ORDERS, DateOrder
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.spelling import Spelling
@@ -168,6 +169,9 @@ def _state_of(report: Report) -> str:
 
 
 def _flagged_checks(product: Report) -> list[Report]:
-    checks = [product.get(name) for name in ("ner", "ccd", "raw", "texture")]
-    checks += product["reflectors"] or ()
-    return [check for check in checks if check and check["verdict"] not in _UNFLAGGED_VERDICTS]
+    single = ["ner", "ccd", *(check.name for check in CHECKS if check.result_name is None)]
+    results = [product.get(name) for name in single]
+    for check in CHECKS:
+        if check.result_name:
+            results += product.get(check.name) or ()
+    return [result for result in results if result and result["verdict"] not in _UNFLAGGED_VERDICTS]

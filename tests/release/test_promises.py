@@ -6,7 +6,6 @@ from contextlib import closing
 
 import pytest
 
-from sarqa.health.alerts import KINDS
 from sarqa.store import Database, migrate
 from sarqa.store.backup import restore
 from sarqa.store.database import sqlite_url
@@ -143,5 +142,7 @@ def test_the_recorded_flight_gives_the_same_answers_and_messages(database, root,
         fly_all(service, receiver)
         assert changed_answers(service) == []
     messages = recording.repeatable(receiver.messages, root)
-    assert {message["data"]["kind"] for message in messages} == set(KINDS)
+    alert_schema = recording.read(RELEASE, "openapi")["components"]["schemas"]["Alert"]
+    released_kinds = set(alert_schema["properties"]["kind"]["enum"])
+    assert {message["data"]["kind"] for message in messages} == released_kinds
     assert list(changes(recording.read(RELEASE, "messages"), messages)) == []

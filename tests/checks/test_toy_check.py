@@ -1,0 +1,167 @@
+"""A check that only this file defines reaches every part of the service.
+
+The toy check measures a DC offset: the mean of the complex pixels, which is zero in good speckle.
+"""
+
+import csv
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import PIL.Image
+import pytest
+
+import sarqa.checks
+import sarqa.checks.profile
+from sarqa.checks.check import Check
+from sarqa.checks.figure import Figure
+from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue
+from sarqa.pictures import Panel
+from sarqa.processor.deviation import Quantity
+from sarqa.simulate import Flight, Scene
+
+pytestmark = pytest.mark.xdist_group("toy check")
+
+_OFFSET = Quantity("the DC offset", "%", "max_offset_pct", signed=False)
+
+
+@dataclass(frozen=True)
+class OffsetResult:
+    verdict: str
+    reason: str
+    offset_pct: float
+
+
+def _measure(context):
+    pixels = context.image.read().pixels
+    offset_pct = float(100 * abs(pixels.mean()) / pixels.std())
+    tolerance = _OFFSET.tolerance(context.profile)
+    verdict = "fault" if offset_pct > tolerance else "ok"
+    return [OffsetResult(verdict, _OFFSET.describe(offset_pct, tolerance), offset_pct)]
+
+
+def _draw(_context, result):
+    jpeg = io.BytesIO()
+    PIL.Image.new("L", (8, 8), round(result.offset_pct)).save(jpeg, "JPEG")
+    return [Panel("The offset as a grey", "A lighter grey is a larger offset.", jpeg.getvalue())]
+
+
+OFFSET = Check[OffsetResult](
+    name="offset",
+    title="DC offset",
+    description="This is the mean pixel, relative to the pixels' standard deviation.",
+    result=OffsetResult,
+    measure=_measure,
+    draw=_draw,
+    gauges=(
+        Gauge(
+            indicator="offset",
+            quantity=_OFFSET,
+            read=lambda result: GaugeValue(result.offset_pct),
+            alert=AlertType("dc_offset", "critical", "Image has a DC offset", "Check the mixer."),
+            rule=FiringRule(needed=2, among=3, resolves_at=0),
+        ),
+    ),
+    figures=(Figure("Mean pixel", lambda result: result.offset_pct, "%", column="offset_pct"),),
+)
+
+
+class ProfileWithOffset(sarqa.checks.profile.CheckProfile):
+    max_offset_pct: float = 90.0
+
+
+def register():
+    """Make the two edits that a new check needs, before the rest of the service is imported."""
+    sarqa.checks.CHECKS += (OFFSET,)
+    sarqa.checks.profile.CheckProfile = ProfileWithOffset
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    """Submit three passes to a service that has the check. The last two have an offset of 50%."""
+    # The service imports this file to call `register`, and these modules would come too early.
+    from service.demo import Receiver
+    from tests.support.processes import running, serving
+
+    folder = tmp_path_factory.mktemp("toy").resolve()
+    # Python imports `sitecustomize` at start-up, so the spawned workers get the check too.
+    (folder / "sitecustomize.py").write_text(
+        "from tests.checks.test_toy_check import register\nregister()\n"
+    )
+    python_path = os.pathsep.join([str(folder), str(Path(__file__).parents[2])])
+    root = folder / "data/products"
+    root.mkdir(parents=True)
+    for product in Flight(patches=[Scene.uniform((64, 64))], passes=3):
+        path = product.write(root)
+        if product.image.metadata.pass_id != "1":
+            pixels = product.image.pixels
+            np.save(path, pixels + pixels.std() / 2)
+
+    with serving(folder, "--workers=1", PYTHONPATH=python_path) as service, Receiver() as receiver:
+        webhook = service.post("/v1/webhooks", json={"url": receiver.url, "kinds": ["dc_offset"]})
+        receiver.secret = webhook.raise_for_status().json()["secret"]
+        service.put("/v1/radars/sim-1", json={"max_offset_pct": 20}).raise_for_status()
+        log = folder / "submit.log"
+        command = ["sarqa", "submit", "--wait", f"--url={service.url}", root]
+        with running(command, log, PYTHONPATH=python_path) as process:
+            assert process.wait(240) == 0
+        service.drain()
+        service.await_delivery()
+        yield SimpleNamespace(service=service, messages=receiver.messages, printed=log.read_text())
+
+
+def test_the_api_shows_and_documents_its_result(flown):
+    results = [product["offset"] for product in flown.service.items("/v1/products")]
+    assert [result["verdict"] for result in results] == ["ok", "fault", "fault"]
+    assert [result["offset_pct"] for result in results] == pytest.approx([0, 50, 50], abs=6)
+    schemas = flown.service.read("/openapi.json")["components"]["schemas"]
+    assert schemas["ProductView"]["properties"]["offset"]["description"] == OFFSET.description
+    assert "offset_pct" in schemas["OffsetResult"]["properties"]
+
+
+def test_the_radars_health_and_the_metrics_follow_its_gauge(flown):
+    health = flown.service.read("/v1/radars/sim-1/health")
+    (gauge,) = health["indicators"]
+    assert (gauge["indicator"], gauge["state"], gauge["tolerance"]) == ("offset", "high", 20)
+    assert (health["state"], health["processor"]) == ("degraded", "degraded")
+    assert 'sarqa_alerts_firing{kind="dc_offset"} 1.0' in flown.service.get("/metrics").text
+
+
+def test_the_csv_has_its_columns_after_the_released_ones(flown):
+    rows = list(csv.DictReader(flown.service.get("/v1/products.csv").text.splitlines()))
+    assert list(rows[0])[-2:] == ["offset_verdict", "offset_pct"]
+    assert [row["offset_verdict"] for row in rows] == ["ok", "fault", "fault"]
+    assert [float(row["offset_pct"]) for row in rows] == pytest.approx([0, 50, 50], abs=6)
+
+
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        ("/", "Image has a DC offset"),
+        ("/products", "where 20% is allowed"),
+        ("/products/sim-1-survey-pass3-patch1", "<h2>DC offset</h2>"),
+        ("/products/sim-1-survey-pass3-patch1", "Mean pixel"),
+        ("/products/sim-1-survey-pass3-patch1", 'alt="The offset as a grey"'),
+        ("/radars/sim-1", "The DC offset over time"),
+        ("/radars/sim-1", 'name="max_offset_pct"'),
+        ("/receivers", 'value="dc_offset" checked'),
+        ("/report", "Mean pixel"),
+    ],
+)
+def test_the_console_shows_it(flown, path, expected):
+    assert expected in flown.service.get(path).raise_for_status().text
+
+
+def test_a_webhook_gets_its_alert(flown):
+    (message,) = flown.messages
+    alert = message["data"]
+    assert (message["type"], alert["kind"]) == ("alert.firing", "dc_offset")
+    assert alert["summary"].endswith("where 20% is allowed. Check the mixer.")
+    assert alert["product_ids"] == [f"sim-1-survey-pass{number}-patch1" for number in (2, 3)]
+
+
+def test_the_submit_command_prints_its_faults(flown):
+    assert flown.printed.count("fault. the DC offset is") == 2
