@@ -1,0 +1,30 @@
+"""The console's noise chart marks each reading as the product's own verdict does."""
+
+import re
+
+import numpy as np
+import pytest
+
+from sarqa.simulate import Fault, Flight, Scene
+from tests.release.flight import serving_here
+from tests.support.scenes import SHADOW
+
+LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)
+MARKED_READING = re.compile(
+    r'href="/products/([^"]+)"[^>]*><title>[^<]*</title>\s*<\w+ class="dot (\w+)"'
+)
+
+
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+def test_with_a_maximum_set_the_chart_does_not_use_the_learned_ner(database, root):
+    """Eight passes at −35 dB are enough to learn an NER. A rise of 5 dB is under the maximum."""
+    rises = {(9, 1): Fault(noise_rise_db=5), (10, 1): Fault(noise_rise_db=9)}
+    flight = Flight(patches=[LAKE], passes=10, faults=rises)
+    with serving_here(database, root) as service:
+        service.send_json("PUT", "/v1/radars/sim-1", min_cells=400, max_ner_db=-28)
+        service.fly(flight, range(1, 11), expected_ner_db=None)
+        products = service.read("/v1/products")["items"]
+        page = service.get("/radars/sim-1").text
+    verdicts = {product["product_id"]: product["ner"]["verdict"] for product in products}
+    assert list(verdicts.values()) == ["ok"] * 9 + ["high"]
+    assert dict(MARKED_READING.findall(page)) == verdicts
