@@ -48,18 +48,18 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     )
     app.state.context = context
     app.state.registry = metrics.new_registry(context.database)
-    usual_errors = problems.documented(400, 401, 403, 413, 422, 503)
+    common_errors = problems.documented(400, 401, 403, 413, 422, 503)
     # Ids may hold slashes, so the longer routes under them come first.
     for resource in (
         *(retry, evidence, export, products, queue),
         *(maintenance, radars, baselines, alerts, webhooks, deliveries),
     ):
-        app.include_router(resource.router, prefix="/v1", responses=usual_errors)
+        app.include_router(resource.router, prefix="/v1", responses=common_errors)
     app.include_router(probes.router)
     app.include_router(metrics.router)
     app.webhooks.include_router(webhooks.outgoing)
     problems.install(app)
-    # The last to be added is the first to see a request.
+    # The middleware that is added last is the first to see a request.
     app.add_middleware(limits.BodyLimits)
     app.add_middleware(access.Authentication, context.database)
     app.add_middleware(metrics.CountRequests, app.state.registry)

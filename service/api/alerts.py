@@ -63,13 +63,13 @@ def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
 def acknowledge_alert(
     alert_id: Label,
     service: Service,
-    by: Caller,
+    caller: Caller,
     remark: Annotated[Remark | None, Body(examples=[{"comment": "On my way."}])] = None,
 ) -> AlertWithHistory:
-    """Say that someone is seeing to it. That ends the reminders; the alert goes on firing."""
+    """Record that someone is working on an alert. The reminders stop, but it keeps firing."""
     with service.database.write() as tx:
         key = alert_key(tx, alert_id)
-        acknowledge(tx, key, (remark or Remark()).comment, by)
+        acknowledge(tx, key, (remark or Remark()).comment, caller)
         return _with_history(tx, key)
 
 
@@ -78,20 +78,20 @@ def silence_alert(
     alert_id: Label,
     body: Annotated[Silence, Body(examples=[{"duration_s": 3600}])],
     service: Service,
-    by: Caller,
+    caller: Caller,
 ) -> AlertWithHistory:
-    """Send nothing about it for a time, except that it has resolved."""
+    """Send no message about an alert for a time, unless it resolves."""
     with service.database.write() as tx:
         key = alert_key(tx, alert_id)
-        silence(tx, key, timedelta(seconds=body.duration_s), body.comment, by)
+        silence(tx, key, timedelta(seconds=body.duration_s), body.comment, caller)
         return _with_history(tx, key)
 
 
 @router.post("/alerts/{alert_id}/scene-change", responses=problems.documented(404, 409))
 def mark_scene_change(
-    alert_id: Label, service: Service, by: Caller, change: SceneChange | None = None
+    alert_id: Label, service: Service, caller: Caller, change: SceneChange | None = None
 ) -> AlertWithHistory:
-    """Say that the ground changed. The blame is withdrawn, and those baselines begin anew."""
+    """Record that the ground changed. The blame is withdrawn, and those baselines restart."""
     change = change or SceneChange()
     with service.database.read() as tx:
         key = alert_key(tx, alert_id)
@@ -105,11 +105,12 @@ def mark_scene_change(
             detail = f"the alert does not blame product {product_id!r}"
             raise HTTPException(HTTPStatus.CONFLICT, detail)
     chosen = [blamed[product_id] for product_id in change.product_ids or blamed]
-    actions.mark_scene_change(service.database, key, chosen, change.comment, by)
+    actions.mark_scene_change(service.database, key, chosen, change.comment, caller)
     return get_alert(alert_id, service)
 
 
 def alert_key(tx: Transaction, alert_id: str) -> int:
+    """Return the database key of an alert, or answer 404 if there is no such alert."""
     key = alerts.key_of(tx, alert_id)
     if key is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no alert {alert_id!r}")

@@ -1,4 +1,4 @@
-"""How each patch usually behaves."""
+"""Routes that list and reset baselines, which say how coherent each patch usually is."""
 
 from typing import Annotated
 
@@ -47,8 +47,8 @@ def list_baselines(
 
 @router.post("/baselines/reset")
 def reset_baselines(
-    which: Annotated[Reset, Body(examples=[{"radar_id": "n42", "scene_id": "valley"}])],
+    body: Annotated[Reset, Body(examples=[{"radar_id": "n42", "scene_id": "valley"}])],
     service: Service,
 ) -> WereReset:
     """Forget how patches have behaved so far. Earlier verdicts stay as they are."""
-    return WereReset(reset=actions.reset_baselines(service.database, **which.model_dump()))
+    return WereReset(reset=actions.reset_baselines(service.database, **body.model_dump()))

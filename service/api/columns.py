@@ -27,7 +27,7 @@ _RELEASED_ORDER = (
 """Programs may take columns by number. So these keep their places, and new ones follow them."""
 
 
-def _result(*path: str) -> Column:
+def _result_column(*path: str) -> Column:
     """Make a column of a value in a product's results. It is empty if a step on the way is None."""
 
     def read(product: Product) -> object:
@@ -40,7 +40,7 @@ def _result(*path: str) -> Column:
     return read
 
 
-def _verdict(check: Check[Any]) -> Column:
+def _verdict_column(check: Check[Any]) -> Column:
     def read(product: Product) -> str | None:
         results = product.results.checks.get(check.name)
         return results[0].verdict if results else None
@@ -48,7 +48,7 @@ def _verdict(check: Check[Any]) -> Column:
     return read
 
 
-def _median(check: Check[Any], figure: Figure[Any]) -> Column:
+def _median_column(check: Check[Any], figure: Figure[Any]) -> Column:
     def read(product: Product) -> float | None:
         values = map(figure.value, product.results.checks.get(check.name, ()))
         numbers = [value for value in values if isinstance(value, int | float)]
@@ -60,23 +60,25 @@ def _median(check: Check[Any], figure: Figure[Any]) -> Column:
 def _check_columns() -> Iterator[tuple[str, Column]]:
     for check in CHECKS:
         if check.result_name is None:
-            yield f"{check.name}_verdict", _verdict(check)
+            yield f"{check.name}_verdict", _verdict_column(check)
         for figure in check.figures:
             if figure.column:
-                yield figure.column, _median(check, figure)
+                yield figure.column, _median_column(check, figure)
 
 
-_LAST: dict[str, Column] = dict(_check_columns(), path=lambda product: product.request["path"])
+_TRAILING_COLUMNS: dict[str, Column] = dict(
+    _check_columns(), path=lambda product: product.request["path"]
+)
 
 COLUMNS: dict[str, Column] = {
     **{name: attrgetter(name) for name in _IDS},
     "collected_at": lambda product: product.metadata.get("collected_at"),
     "status": public_status,
     "error": attrgetter("error"),
-    **{f"ner_{name}": _result("ner", name) for name in ("status", "verdict", "reason")},
-    **{name: _result("ner", name) for name in _NER_FIGURES},
-    **{f"ccd_{name}": _result("ccd", name) for name in ("verdict", "reason")},
-    **{name: _result("ccd", name) for name in ("cause", "reference_id")},
-    **{name: _result("ccd", "result", name) for name in _CCD_FIGURES},
-    **{name: _LAST[name] for name in (*_RELEASED_ORDER, *_LAST)},
+    **{f"ner_{name}": _result_column("ner", name) for name in ("status", "verdict", "reason")},
+    **{name: _result_column("ner", name) for name in _NER_FIGURES},
+    **{f"ccd_{name}": _result_column("ccd", name) for name in ("verdict", "reason")},
+    **{name: _result_column("ccd", name) for name in ("cause", "reference_id")},
+    **{name: _result_column("ccd", "result", name) for name in _CCD_FIGURES},
+    **{name: _TRAILING_COLUMNS[name] for name in (*_RELEASED_ORDER, *_TRAILING_COLUMNS)},
 }

@@ -1,4 +1,4 @@
-"""What every route needs."""
+"""The dependencies and the paging parameters that the routes share."""
 
 from dataclasses import dataclass
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""What was measured, and where, as a picture."""
+"""The route that draws a product's evidence as one picture."""
 
 from http import HTTPStatus
 

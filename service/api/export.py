@@ -18,7 +18,7 @@ from service.api.products import ResultFilter
 
 router = APIRouter(tags=["products"])
 
-_ROWS_A_QUERY = 500
+_ROWS_PER_QUERY = 500
 # A formula may also begin after a semicolon, where spreadsheets in many countries split a line.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-+=@\uff0b\uff0d\uff1d\uff20])")
 
@@ -39,20 +39,20 @@ def export_products(query: Annotated[ExportQuery, Query()], service: Service) ->
     Text that a spreadsheet could take for a formula gets an apostrophe in front.
     """
     filters = query.for_search()
-    start = "\ufeff" if filters.pop("bom") else ""
+    byte_order_mark = "\ufeff" if filters.pop("bom") else ""
 
-    def read(cursor: str | None) -> Page[Product]:
+    def read_page(cursor: str | None) -> Page[Product]:
         with service.database.read() as tx:
-            return products.search(tx, cursor=cursor, limit=_ROWS_A_QUERY, **filters)
+            return products.search(tx, cursor=cursor, limit=_ROWS_PER_QUERY, **filters)
 
-    def text(page: Page[Product]) -> Iterator[str]:
-        yield start + _lines([COLUMNS, *map(_row, page.items)])
+    def chunks(page: Page[Product]) -> Iterator[str]:
+        yield byte_order_mark + _lines([COLUMNS, *map(_row, page.items)])
         while page.next:
-            page = read(page.next)
+            page = read_page(page.next)
             yield _lines(map(_row, page.items))
 
-    named = {"content-disposition": 'attachment; filename="products.csv"'}
-    return Csv(text(read(None)), headers=named)
+    headers = {"content-disposition": 'attachment; filename="products.csv"'}
+    return Csv(chunks(read_page(None)), headers=headers)
 
 
 def _row(product: Product) -> list[object]:

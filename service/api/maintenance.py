@@ -1,4 +1,4 @@
-"""Work done on a radar."""
+"""Routes that record and list a radar's maintenance."""
 
 from http import HTTPStatus
 from typing import Annotated
@@ -25,11 +25,14 @@ class NewMaintenance(StrictModel):
 @router.post("/radars/{radar_id:path}/maintenance", status_code=HTTPStatus.CREATED)
 def post_maintenance(
     radar_id: Label,
-    work: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
+    body: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
     service: Service,
 ) -> Maintenance:
-    """Start new histories. Their alerts resolve, and fire again if the fault is still there."""
-    return record_maintenance(service.database, radar_id, work.comment, work.performed_at)
+    """Record maintenance, which restarts the radar's histories.
+
+    Their alerts resolve, and fire again if the fault is still there.
+    """
+    return record_maintenance(service.database, radar_id, body.comment, body.performed_at)
 
 
 @router.get("/radars/{radar_id:path}/maintenance")

@@ -1,4 +1,4 @@
-"""Prometheus metrics. All but the requests' come from the database, so they cover every host."""
+"""Prometheus metrics. All but the HTTP metrics come from the database, and cover every host."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -38,7 +38,7 @@ def new_registry(database: Database) -> CollectorRegistry:
 
 
 class CountRequests:
-    """Counts by the name of the route and not by the URL, so that callers cannot add series."""
+    """Middleware that counts requests by route and not by URL, so callers cannot add series."""
 
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app
@@ -48,22 +48,22 @@ class CountRequests:
             ["method", "route", "status"],
             registry=registry,
         )
-        self._time = Histogram(
+        self._duration = Histogram(
             "sarqa_http_request_duration_seconds", "Time to the first byte.", registry=registry
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start = time.perf_counter()
 
-        async def counted(message: Message) -> None:
+        async def send_and_count(message: Message) -> None:
             if message["type"] == "http.response.start":
                 method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
                 route = getattr(scope.get("route"), "name", "none")
                 self._count.labels(method, route, message["status"]).inc()
-                self._time.observe(time.perf_counter() - start)
+                self._duration.observe(time.perf_counter() - start)
             await send(message)
 
-        await self._app(scope, receive, counted)
+        await self._app(scope, receive, send_and_count)
 
 
 class _DatabaseMetrics(Collector):
@@ -72,10 +72,10 @@ class _DatabaseMetrics(Collector):
 
     def collect(self) -> list[Metric]:
         with self._database.read() as tx:
-            return [*_of_service(tx), *_of_radars(tx)]
+            return [*_service_metrics(tx), *_radar_metrics(tx)]
 
 
-def _of_service(tx: Transaction) -> Iterator[Metric]:
+def _service_metrics(tx: Transaction) -> Iterator[Metric]:
     yield _gauge("build_info", "The version.", "version", {(__version__,): 1})
     counts = {(status,): count for status, count in queue_counts(tx)}
     yield _gauge("products", "Products that are stored.", "status", counts)
@@ -88,7 +88,7 @@ def _of_service(tx: Transaction) -> Iterator[Metric]:
     yield _gauge("messages_owed", "Messages still to be sent.", "", {(): outbox.count_pending(tx)})
 
 
-def _of_radars(tx: Transaction) -> Iterator[Metric]:
+def _radar_metrics(tx: Transaction) -> Iterator[Metric]:
     finished: dict[tuple[str, ...], float] = {}
     floors: dict[tuple[str, ...], float] = {}
     for radar in radars.list_all(tx):
@@ -106,8 +106,8 @@ def _of_radars(tx: Transaction) -> Iterator[Metric]:
     )
 
 
-def _gauge(name: str, meaning: str, labels: str, values: Mapping[Any, float]) -> Metric:
-    gauge = GaugeMetricFamily(f"sarqa_{name}", meaning, labels=labels.split())
+def _gauge(name: str, description: str, labels: str, values: Mapping[Any, float]) -> Metric:
+    gauge = GaugeMetricFamily(f"sarqa_{name}", description, labels=labels.split())
     for label_values, value in values.items():
         gauge.add_metric(label_values, value)
     return gauge

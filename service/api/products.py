@@ -27,7 +27,7 @@ router = APIRouter(tags=["products"])
 
 MAX_BATCH = 1000
 
-_SICD = {
+_SICD_EXAMPLE = {
     "product_id": "n42-p6-011",
     "path": "/data/products/pass06/patch011.nitf",
     "radar_id": "n42",
@@ -36,7 +36,7 @@ _SICD = {
     "pass_id": "6",
     "coregistered": True,
 }
-_ARRAY = _SICD | {
+_ARRAY_EXAMPLE = _SICD_EXAMPLE | {
     "path": "/data/products/pass06/patch011.npy",
     "collected_at": "2026-03-04T10:15:00Z",
     "range_resolution_m": 0.1,
@@ -109,8 +109,8 @@ def post_product(
         Metadata,
         Body(
             openapi_examples={
-                "sicd": {"summary": "A SICD, whose header has the rest", "value": _SICD},
-                "array": {"summary": "A bare array", "value": _ARRAY},
+                "sicd": {"summary": "A SICD, whose header has the rest", "value": _SICD_EXAMPLE},
+                "array": {"summary": "A bare array", "value": _ARRAY_EXAMPLE},
             }
         ),
     ],
@@ -120,8 +120,8 @@ def post_product(
     """Queue a product. It needs `path`, and the four ids here or in its sidecar."""
     (outcome,) = _ingest(service, [posted])
     if isinstance(outcome, Refused):
-        raise HTTPException(_code(outcome), outcome.error)
-    response.status_code = _code(outcome)
+        raise HTTPException(_http_status(outcome), outcome.error)
+    response.status_code = _http_status(outcome)
     response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
     return ProductView.of(outcome.product)
 
@@ -133,11 +133,11 @@ def post_product(
     responses=problems.documented(429),
 )
 def post_batch(
-    batch: Annotated[Batch, Body(examples=[{"products": [_SICD]}])], service: Service
+    batch: Annotated[Batch, Body(examples=[{"products": [_SICD_EXAMPLE]}])], service: Service
 ) -> BatchAnswer:
     """Queue up to 1,000 products. The answer has an item for each, in order."""
     outcomes = _ingest(service, batch.products)
-    return BatchAnswer(items=list(map(_item, batch.products, outcomes)))
+    return BatchAnswer(items=list(map(_batch_item, batch.products, outcomes)))
 
 
 @router.get("/products")
@@ -155,6 +155,7 @@ def get_product(product_id: ProductId, service: Service) -> ProductView:
 
 
 def stored_product(service: Context, product_id: str) -> Product:
+    """Return a product, or answer 404 if there is no such product."""
     with service.database.read() as tx:
         product = products.find(tx, [product_id]).get(product_id)
     if product is None:
@@ -170,21 +171,21 @@ def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refus
     return outcomes
 
 
-def _code(outcome: Accepted | Refused) -> HTTPStatus:
+def _http_status(outcome: Accepted | Refused) -> HTTPStatus:
     if isinstance(outcome, Refused):
         return HTTPStatus.CONFLICT if outcome.conflict else HTTPStatus.UNPROCESSABLE_ENTITY
     return HTTPStatus.ACCEPTED if outcome.new else HTTPStatus.OK
 
 
-def _item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
+def _batch_item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
     if isinstance(outcome, Accepted):
         product = outcome.product
         return BatchItem(
-            product_id=product.product_id, status=public_status(product), code=_code(outcome)
+            product_id=product.product_id, status=public_status(product), code=_http_status(outcome)
         )
-    named = posted.get("product_id") if isinstance(posted, dict) else None
+    posted_id = posted.get("product_id") if isinstance(posted, dict) else None
     return BatchItem(
-        product_id=storable(named) if isinstance(named, str) else None,
+        product_id=storable(posted_id) if isinstance(posted_id, str) else None,
         error=storable(outcome.error),
-        code=_code(outcome),
+        code=_http_status(outcome),
     )

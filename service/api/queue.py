@@ -1,4 +1,4 @@
-"""How much work is outstanding."""
+"""The route that counts products by status."""
 
 from fastapi import APIRouter
 from pydantic import BaseModel
@@ -19,7 +19,10 @@ class Queue(BaseModel):
 
 @router.get("/queue")
 def get_queue(service: Service) -> Queue:
-    """When `queued` and `running` are both 0, every verdict, baseline and alert is current."""
+    """Count the products by status.
+
+    When `queued` and `running` are both 0, every verdict, baseline and alert is current.
+    """
     with service.database.read() as tx:
         return queue_counts(tx)
 

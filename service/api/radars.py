@@ -40,7 +40,7 @@ def get_health(radar_id: Label, service: Service) -> RadarHealth:
 
 @router.get("/radars/{radar_id:path}")
 def get_profile(radar_id: Label, service: Service) -> Profile:
-    """A radar that has not been given a profile has the defaults."""
+    """Return a radar's profile. A radar that has not been given one has the defaults."""
     with service.database.read() as tx:
         return Profile(radar_id=radar_id, **radars.profile(tx, radar_id).model_dump())
 

@@ -1,4 +1,4 @@
-"""Trying failed products again."""
+"""Routes that queue failed products again."""
 
 from http import HTTPStatus
 from typing import Annotated, Any
@@ -16,7 +16,7 @@ from service.api.views import ProductView, public_status
 
 router = APIRouter(tags=["products"])
 
-_PRODUCTS_A_BATCH = 100
+_PRODUCTS_PER_BATCH = 100
 
 
 class Retried(BaseModel):
@@ -31,7 +31,7 @@ def retry_products(query: Annotated[ProductFilter, Query()], service: Service) -
     while True:
         with service.database.read() as tx:
             filters: dict[str, Any] = query.model_dump() | {"status": ("failed",)}
-            failed = products.search(tx, cursor=cursor, limit=_PRODUCTS_A_BATCH, **filters)
+            failed = products.search(tx, cursor=cursor, limit=_PRODUCTS_PER_BATCH, **filters)
         queued += retry(service.database, failed.items)
         cursor = failed.next
         if cursor is None:
@@ -44,7 +44,7 @@ def retry_products(query: Annotated[ProductFilter, Query()], service: Service) -
     responses=problems.documented(404, 409),
 )
 def retry_product(product_id: ProductId, service: Service) -> ProductView:
-    """Queue a failed product again. The passes after it are judged anew."""
+    """Queue a failed product again. The passes after it are judged again."""
     product = stored_product(service, product_id)
     if not retry(service.database, [product]):
         raise HTTPException(

@@ -11,7 +11,7 @@ from sarqa.store.scenes import Scope
 from service.web import axes
 from service.web.axes import Axis
 
-_MOST_READINGS = 200
+_MAX_READINGS = 200
 _HEADROOM = 1.2
 """A chart reaches at least this many times the tolerance."""
 
@@ -32,7 +32,7 @@ def indicator_charts(
     for state in sorted(states, key=lambda state: list(GAUGES).index(state.indicator)):
         channel = state.channel(scope.radar_id)
         readings = indicators.between(
-            tx, channel, state.indicator, scope.since, scope.until, _MOST_READINGS
+            tx, channel, state.indicator, scope.since, scope.until, _MAX_READINGS
         )
         if readings:
             charts.append(_chart(state, readings))

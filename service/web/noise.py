@@ -28,18 +28,24 @@ _CURVE_STEPS = 30
 @dataclass(frozen=True)
 class Reading:
     product_id: str
-    at: datetime
+    collected_at: datetime
     ner_db: float
     limits: Limits
     ground: bool
+    """The dark region showed ground, and not noise."""
 
     @property
     def mark(self) -> str:
-        return "ground" if self.ground else self.limits.verdict(self.ner_db)
+        """Return the name of the symbol that the chart draws for the reading."""
+        if self.ground:
+            return "ground"
+        return self.limits.verdict(self.ner_db)
 
 
 @dataclass(frozen=True)
 class SeparationChart:
+    """Total noise against the scene's brightness, with the curve of the fitted NER and MNR."""
+
     x: Axis
     y: Axis
     points: list[tuple[float, float]]
@@ -66,8 +72,8 @@ def noise_charts(
     """Return a chart for each mode and polarization that has readings."""
     radar_id = scope.radar_id
     profile = radars.profile(tx, radar_id)
-    known = histories.noise(tx, radar_id)
-    log = maintenance.search(tx, radar_id, cursor=None, limit=100).items
+    noise_histories = histories.noise(tx, radar_id)
+    maintenance_log = maintenance.search(tx, radar_id, cursor=None, limit=100).items
     maintained_at = maintenance.history_after(tx, radar_id)
     charts = []
     for report in reports:
@@ -77,7 +83,8 @@ def noise_charts(
             continue
         x = axes.timeline(levels[0].collected_at, levels[-1].collected_at)
         shown = [
-            _reading(level, known[channel], profile, maintained_at) for level in _thin(levels, x)
+            _reading(level, noise_histories[channel], profile, maintained_at)
+            for level in _column_extremes(levels, x)
         ]
         charts.append(
             NoiseChart(
@@ -87,19 +94,20 @@ def noise_charts(
                 y=_level_axis(shown),
                 readings=shown,
                 bands=_bands(shown, x),
-                maintenance=_maintenance_marks(log, x),
-                separation=_separation(tx, channel, report),
+                maintenance=_maintenance_marks(maintenance_log, x),
+                separation=_separation_chart(tx, channel, report),
             )
         )
     return charts
 
 
-def _thin(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
-    kept = []
+def _column_extremes(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
+    """Return the lowest and the highest reading of each narrow column of the chart."""
+    extremes = []
     for _, column in groupby(levels, lambda level: x(level.collected_at.timestamp()) // _COLUMN_PX):
         by_level = sorted(column, key=attrgetter("ner_db"))
-        kept += sorted({by_level[0], by_level[-1]}, key=attrgetter("collected_at"))
-    return kept
+        extremes += sorted({by_level[0], by_level[-1]}, key=attrgetter("collected_at"))
+    return extremes
 
 
 def _reading(
@@ -107,7 +115,7 @@ def _reading(
 ) -> Reading:
     learned = history.learned
     if maintained_at and level.collected_at <= maintained_at:
-        learned = None  # It was learned after this reading's history had ended.
+        learned = None  # The NER was learned after the maintenance, so it does not apply.
     limits = noise_limits(profile, level.expected_db, learned, level.geometry_db)
     return Reading(level.product_id, level.collected_at, level.ner_db, limits, level.ground)
 
@@ -120,8 +128,10 @@ def _level_axis(shown: Sequence[Reading]) -> Axis:
 
 
 def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits]]:
-    runs = [(limits, next(run).at) for limits, run in groupby(shown, attrgetter("limits"))]
-    edges = [x.start, *(x(at.timestamp()) for _, at in runs[1:]), x.end]
+    runs = [
+        (limits, next(run).collected_at) for limits, run in groupby(shown, attrgetter("limits"))
+    ]
+    edges = [x.start, *(x(began_at.timestamp()) for _, began_at in runs[1:]), x.end]
     return [
         (start, end, limits)
         for start, end, (limits, _) in zip(edges, edges[1:], runs, strict=False)
@@ -131,14 +141,16 @@ def _bands(shown: Sequence[Reading], x: Axis) -> list[tuple[float, float, Limits
 
 def _maintenance_marks(log: Sequence[Maintenance], x: Axis) -> list[tuple[float, Maintenance]]:
     marks = []
-    for work in log:
-        at_s = (work.history_after or work.performed_at).timestamp()
+    for entry in log:
+        at_s = (entry.history_after or entry.performed_at).timestamp()
         if x.low <= at_s <= x.high:
-            marks.append((x(at_s), work))
+            marks.append((x(at_s), entry))
     return marks
 
 
-def _separation(tx: Transaction, channel: Channel, report: NoiseReport) -> SeparationChart | None:
+def _separation_chart(
+    tx: Transaction, channel: Channel, report: NoiseReport
+) -> SeparationChart | None:
     if report.ner_db is None or report.mnr_db is None:
         return None
     latest = StoredReadings(tx, channel).latest(SEPARATION_READINGS, with_ground=True)

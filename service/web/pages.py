@@ -36,8 +36,8 @@ from service.web.noise import noise_charts
 from service.web.render import render
 from service.web.report import Selection, render_report
 from service.web.scene import (
-    PASSES_DOWN,
-    PATCHES_ACROSS,
+    MAP_COLUMNS,
+    MAP_ROWS,
     in_natural_order,
     pairs_of_pass,
     verdict_map,
@@ -47,7 +47,7 @@ from workers.delivery.sender import MAX_RECEIVERS
 router = APIRouter()
 
 _WORST_FIRST = ("degraded", "unknown", "ok")
-_MOST_LISTED = 50
+_MAX_LISTED = 50
 
 
 class SceneQuery(StrictModel):
@@ -62,6 +62,8 @@ class SceneQuery(StrictModel):
 
 
 class ProductForm(ProductQuery):
+    """The filters of the products page. A browser also sends the fields that were left blank."""
+
     @model_validator(mode="before")
     @classmethod
     def _without_blanks(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -77,11 +79,11 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
             firing[alert.radar_id].append(alert)
         values = {
             "fleet": sorted(fleet, key=lambda health: _WORST_FIRST.index(health.state)),
-            "heard": {
+            "last_received_at": {
                 health.radar_id: products.last_received_at(tx, health.radar_id) for health in fleet
             },
             "queue": queue_counts(tx),
-            "oldest": jobs.oldest_queued_at(tx),
+            "oldest_queued_at": jobs.oldest_queued_at(tx),
             "receivers": webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items,
         }
     return render(request, "fleet.html", firing=firing, **values)
@@ -100,11 +102,11 @@ def radar_page(
         health = radar_health(tx, radar_id)
         values = {
             "health": health,
-            "charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
-            "histories": indicator_charts(tx, Scope(radar_id), health.indicators),
+            "noise_charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
+            "indicator_charts": indicator_charts(tx, Scope(radar_id), health.indicators),
             "scenes": scenes.scenes(tx, Scope(radar_id)),
             "alerts": alerts.search(tx, radar_id=radar_id, limit=10, with_products=False),
-            "log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,
+            "maintenance_log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,
             "profile": radars.profile(tx, radar_id),
         }
     return render(request, "radar.html", readings=readings, **values)
@@ -119,32 +121,35 @@ def scene_page(
         passes = scenes.passes(tx, scope)
         if not passes:
             raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
-        names = [span.name for span in passes]
-        chosen = names.index(query.pass_id) if query.pass_id in names else len(names) - 1
-        first = max(min(chosen - PASSES_DOWN // 2, len(names) - PASSES_DOWN), 0)
-        shown = slice(first, first + PASSES_DOWN)
-        with_findings = scenes.patches_with_findings(tx, scope, names[shown])
-        patch_ids = in_natural_order(
-            with_findings if query.findings else scenes.patch_ids(tx, scope)
-        )
-        sought = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
-        pages = max(math.ceil(len(patch_ids) / PATCHES_ACROSS), 1)
-        page = min(query.page or sought // PATCHES_ACROSS + 1, pages)
-        patch_ids = patch_ids[(page - 1) * PATCHES_ACROSS : page * PATCHES_ACROSS]
+        pass_ids = [span.name for span in passes]
+        chosen = len(pass_ids) - 1
+        if query.pass_id in pass_ids:
+            chosen = pass_ids.index(query.pass_id)
+        first = max(min(chosen - MAP_ROWS // 2, len(pass_ids) - MAP_ROWS), 0)
+        shown = slice(first, first + MAP_ROWS)
+        with_findings = scenes.patches_with_findings(tx, scope, pass_ids[shown])
+        if query.findings:
+            patch_ids = in_natural_order(with_findings)
+        else:
+            patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
+        patch_index = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
+        page_count = max(math.ceil(len(patch_ids) / MAP_COLUMNS), 1)
+        page = min(query.page or patch_index // MAP_COLUMNS + 1, page_count)
+        patch_ids = patch_ids[(page - 1) * MAP_COLUMNS : page * MAP_COLUMNS]
         verdicts = verdict_map(tx, scope, passes[shown], patch_ids)
         values = {
             "map": verdicts,
-            "pairs": pairs_of_pass(tx, verdicts, names[chosen]),
+            "pairs": pairs_of_pass(tx, verdicts, pass_ids[chosen]),
             "profile": radars.profile(tx, query.radar_id),
         }
     return render(
         request,
         "scene.html",
-        query=query.model_copy(update={"pass_id": names[chosen], "page": page}),
-        pages=pages,
-        with_findings=len(with_findings),
-        earlier=names[:first][-1:],
-        later=names[shown.stop :][:1],
+        query=query.model_copy(update={"pass_id": pass_ids[chosen], "page": page}),
+        page_count=page_count,
+        finding_count=len(with_findings),
+        earlier_passes=pass_ids[:first][-1:],
+        later_passes=pass_ids[shown.stop :][:1],
         **values,
     )
 
@@ -164,10 +169,9 @@ async def product_page(product_id: ProductId, request: Request, service: Service
     def read() -> dict[str, Any]:
         product = stored_product(service, product_id)
         with service.database.read() as tx:
-            cited = evidence.alerts_citing(tx, product)
             return {
                 "product": product,
-                "alerts": cited,
+                "alerts": evidence.alerts_citing(tx, product),
                 "profile": radars.profile(tx, product.radar_id),
             }
 
@@ -194,8 +198,8 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
             return {
                 "alert": alerts.get(tx, key, with_products=False),
                 "history": alerts.history(tx, key),
-                "cited": evidence.earliest(tx, key, _MOST_LISTED),
-                "count": evidence.count(tx, key),
+                "cited": evidence.earliest(tx, key, _MAX_LISTED),
+                "cited_count": evidence.count(tx, key),
             }
 
     values = await run_in_threadpool(read)
@@ -207,11 +211,12 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
 def receivers_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:
         receivers = webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items
-        logs = {}
+        latest_deliveries = {}
         for receiver in receivers:
             if key := webhooks.key_of(tx, receiver.webhook_id):
-                logs[receiver.webhook_id] = deliveries.search(tx, key, cursor=None, limit=10).items
-    return render(request, "receivers.html", receivers=receivers, logs=logs)
+                found = deliveries.search(tx, key, cursor=None, limit=10)
+                latest_deliveries[receiver.webhook_id] = found.items
+    return render(request, "receivers.html", receivers=receivers, deliveries=latest_deliveries)
 
 
 @router.get("/report")
@@ -220,6 +225,7 @@ def report_page(selection: Annotated[Selection, Query()], service: Service) -> H
 
 
 async def _panels(service: Context, product: Product) -> list[Panel]:
+    """Return a product's pictures. There are none if it is not done, or cannot be drawn."""
     if product.status != "done":
         return []
     try:

@@ -1,4 +1,4 @@
-"""Templates into pages. Everything is escaped, and a page may load nothing from elsewhere."""
+"""Rendering of templates. Everything is escaped, and a page may load nothing from elsewhere."""
 
 import base64
 from collections.abc import Mapping
@@ -30,22 +30,26 @@ _HEADERS = {
 
 
 def link(path: str, *ids: str, **query: object) -> str:
-    """Each {} in the path takes an id."""
-    given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
-    return path.format(*(quote(value, safe="") for value in ids)) + (f"?{given}" if given else "")
+    """Return a URL with an escaped id for each {} in the path, and without blank parameters."""
+    url = path.format(*(quote(value, safe="") for value in ids))
+    parameters = {name: value for name, value in query.items() if value not in (None, "")}
+    if parameters:
+        url += f"?{urlencode(parameters)}"
+    return url
 
 
-def _counted(count: int, one: str, many: str | None = None) -> str:
+def _counted(count: int, singular: str, plural: str | None = None) -> str:
     if count == 1:
-        return f"1 {one}"
-    return f"{count:,} {many or one + 's'}"
+        return f"1 {singular}"
+    return f"{count:,} {plural or singular + 's'}"
 
 
 def _age(moment: datetime) -> str:
+    """Return the time since a moment, in the largest unit of which at least two have passed."""
     seconds = max((now() - moment).total_seconds(), 0)
     units = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
-    size, name = next((unit for unit in units if seconds >= 2 * unit[0]), units[-1])
-    return _counted(int(seconds // size), name)
+    unit_s, name = next((unit for unit in units if seconds >= 2 * unit[0]), units[-1])
+    return _counted(int(seconds // unit_s), name)
 
 
 TEMPLATES = jinja2.Environment(
@@ -85,7 +89,7 @@ TEMPLATES.filters |= {
 
 def render(request: Request, template: str, **values: Any) -> HTMLResponse:
     key = getattr(request.state, "key", None)
-    common = {"key": key, "admin": key is None or key.role == "admin", "linked": True}
+    common = {"key": key, "admin": key is None or key.role == "admin", "with_links": True}
     page = TEMPLATES.get_template(template).render(common | values)
     return HTMLResponse(page, headers=_HEADERS)
 
@@ -93,7 +97,7 @@ def render(request: Request, template: str, **values: Any) -> HTMLResponse:
 def error_page(
     request: Request, status: int, detail: str, headers: Mapping[str, str] | None
 ) -> HTMLResponse:
-    """Signing in takes the place of the page that was asked for, so a link still leads there."""
+    """Render an error. For a 401, show the sign-in form at the same URL, so that links work."""
     template = "sign_in.html" if status == HTTPStatus.UNAUTHORIZED else "error.html"
     page = render(request, template, phrase=HTTPStatus(status).phrase, detail=detail)
     page.status_code = status

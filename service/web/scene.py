@@ -9,8 +9,9 @@ from sarqa.health.product import Product
 from sarqa.store import Transaction, scenes
 from sarqa.store.scenes import Scope, Span
 
-PATCHES_ACROSS = 48
-PASSES_DOWN = 12
+MAP_COLUMNS = 48
+MAP_ROWS = 12
+"""A map has a column for each patch and a row for each pass, up to these numbers."""
 
 _WORST_FIRST = (
     "radar_issue",
@@ -19,7 +20,7 @@ _WORST_FIRST = (
     "waiting",
     "phenomenology",
     "ok",
-    "alone",
+    "no_reference",
     "raw",
 )
 
@@ -31,6 +32,7 @@ class Cell:
     mark: str
     frames: int
     key: int
+    """This is the database key of the product that is shown."""
     product_id: str = ""
 
 
@@ -53,7 +55,7 @@ def mark_of(status: str, kind: str, verdict: str | None) -> str:
         return "waiting"
     if kind == "raw":
         return "raw"
-    return verdict or "alone"
+    return verdict or "no_reference"
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
@@ -75,12 +77,12 @@ def verdict_map(
         place = row.pass_id, row.patch_id
         cell = Cell(mark_of(row.status, row.kind, row.ccd_verdict), row.frames, row.key)
         if other := cells.get(place):
-            worse = min(cell, other, key=lambda either: _WORST_FIRST.index(either.mark))
+            worse = min(cell, other, key=lambda candidate: _WORST_FIRST.index(candidate.mark))
             cell = replace(worse, frames=cell.frames + other.frames)
         cells[place] = cell
     ids = scenes.ids_of(tx, [cell.key for cell in cells.values()])
-    named = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
-    return VerdictMap(passes, patch_ids, named)
+    with_ids = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
+    return VerdictMap(passes, patch_ids, with_ids)
 
 
 def pairs_of_pass(tx: Transaction, shown: VerdictMap, pass_id: str) -> list[Product | None]:

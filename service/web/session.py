@@ -20,9 +20,9 @@ class SignIn(StrictModel):
 
 
 @router.post("/session", status_code=HTTPStatus.NO_CONTENT)
-def sign_in(given: SignIn, service: Service, request: Request, response: Response) -> None:
+def sign_in(body: SignIn, service: Service, request: Request, response: Response) -> None:
     with service.database.read() as tx:
-        key = keys.find(tx, given.key)
+        key = keys.find(tx, body.key)
     if key is None:
         raise HTTPException(HTTPStatus.UNAUTHORIZED, "that key is not known, or has been revoked")
     if key.role == "ingest":

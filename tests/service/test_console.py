@@ -1,6 +1,6 @@
-"""The console in Chromium, and what else is made for people to read, after one flight.
+"""The console in Chromium, and the reports, pictures and messages that people read.
 
-Every id in it holds markup or a formula.
+All tests share one flight. Each of its ids holds HTML markup or a spreadsheet formula.
 """
 
 import csv
@@ -32,8 +32,8 @@ PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 6]
 expect.set_options(timeout=30_000)
 
 
-def product_id(lap, patch):
-    return f"@{lap}/{patch}{MARKUP}"
+def product_id(pass_number, patch):
+    return f"@{pass_number}/{patch}{MARKUP}"
 
 
 @pytest.fixture(scope="module")
@@ -46,16 +46,23 @@ def site(tmp_path_factory):
     }
     faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, 10)}
     flight = Flight(patches=PATCHES, passes=5, faults=faults | {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
-    with serving(folder, "--workers=1", "--file-wait-s=0") as service, ScriptedReceiver() as crew:
+    with (
+        serving(folder, "--workers=1", "--file-wait-s=0") as service,
+        ScriptedReceiver() as receiver,
+    ):
         service.headers["x-api-key"] = keys["admin"]
-        service.subscribe(crew)
+        service.subscribe(receiver)
         service.put(link("/v1/radars/{}", RADAR), json={"min_cells": 400}).raise_for_status()
         root = folder / "data/products"
         requests = [
-            write_product(flight, root, lap, patch)
-            | {"radar_id": RADAR, "scene_id": SCENE, "product_id": product_id(lap, patch)}
-            | {"patch_id": f"-{patch}{MARKUP}", "pass_id": f"+{lap}{MARKUP}", "mode": MARKUP}
-            for lap in range(1, 6)
+            write_product(flight, root, pass_number, patch)
+            | {"radar_id": RADAR, "scene_id": SCENE, "product_id": product_id(pass_number, patch)}
+            | {
+                "patch_id": f"-{patch}{MARKUP}",
+                "pass_id": f"+{pass_number}{MARKUP}",
+                "mode": MARKUP,
+            }
+            for pass_number in range(1, 6)
             for patch in range(1, len(PATCHES) + 1)
         ]
         lost = {"product_id": "lost", "patch_id": "lost", "path": str(root / f"{MARKUP}.npy")}
@@ -65,8 +72,8 @@ def site(tmp_path_factory):
         for path in list(root.rglob("*")):
             if path.is_file() and re.search("pass0*5", str(path.relative_to(root))):
                 path.unlink()
-        alerts = {it["kind"]: it for it in service.items("/v1/alerts")}
-        yield SimpleNamespace(api=service, keys=keys, crew=crew, alerts=alerts, root=root)
+        alerts = {alert["kind"]: alert for alert in service.items("/v1/alerts")}
+        yield SimpleNamespace(api=service, keys=keys, receiver=receiver, alerts=alerts, root=root)
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +84,7 @@ def browser():
 
 @pytest.fixture
 def page(browser, site):
-    """On a tablet. No script may fail, and nothing may be fetched from elsewhere."""
+    """Open a page of a tablet's size. No script may fail, or fetch anything from elsewhere."""
     tablet = {"width": 768, "height": 1024}
     with browser.new_context(base_url=site.api.url, viewport=tablet, has_touch=True) as context:
         page, errors, urls = context.new_page(), [], []
@@ -85,7 +92,7 @@ def page(browser, site):
         page.on("request", lambda request: urls.append(request.url))
         yield page
     assert errors == []
-    assert [it for it in urls if not it.startswith((site.api.url, "file:"))] == []
+    assert [url for url in urls if not url.startswith((site.api.url, "file:"))] == []
 
 
 def sign_in(page, key, url="/"):
@@ -95,33 +102,42 @@ def sign_in(page, key, url="/"):
     expect(page.get_by_role("button", name="Sign out")).to_be_visible()
 
 
-def pictures(page):
-    """The titles of those that the browser could decode."""
+def open_signed_in(page, key, url="/"):
+    """Open a page without going through the sign-in form, which is quicker."""
+    assert page.request.post("/session", data={"key": key}).status == 204
+    page.goto(url)
+
+
+def picture_titles(page):
+    """Return the titles of the pictures that the browser could decode."""
     page.wait_for_load_state()
-    return page.evaluate("[...document.images].filter(it => it.naturalWidth).map(it => it.alt)")
+    return page.evaluate(
+        "[...document.images].filter(image => image.naturalWidth).map(image => image.alt)"
+    )
 
 
-def test_from_the_fleet_to_the_evidence_and_an_acknowledgement(page, site):
+def test_an_admin_goes_from_the_fleet_to_the_evidence_and_acknowledges_the_alert(page, site):
     sign_in(page, site.keys["admin"])
     expect(page.get_by_role("heading", level=1)).to_have_text("✕ 1 radar has a fault")
     page.get_by_role("link", name="Coherence lost").click()
     expect(page.get_by_text("Check autofocus").first).to_be_visible()
-    assert pictures(page)[:3] == ["Reference", "This image", "Coherence"]
+    assert picture_titles(page)[:3] == ["Reference", "This image", "Coherence"]
 
     page.get_by_role("link", name=product_id(5, 1)).click()
     expect(page.get_by_role("row", name="Cause")).to_contain_text("out of focus")
-    assert len(pictures(page)) == 5
+    assert len(picture_titles(page)) == 5
 
     page.get_by_role("link", name="Coherence lost").click()
     page.get_by_label("Comment").fill(f"On my way {MARKUP}")
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.get_by_text(f"Acknowledged by admin{MARKUP}")).to_be_visible()
     expect(page.get_by_text(f"On my way {MARKUP}")).to_be_visible()
-    wait_for(lambda: site.crew.messages[-1]["type"] == "alert.acknowledged", "the message")
+    wait_for(lambda: site.receiver.messages[-1]["type"] == "alert.acknowledged", "the message")
 
 
 def test_a_messages_link_leads_through_signing_in_and_a_reader_cannot_respond(page, site):
-    (url,) = {it["data"]["url"] for it in site.crew.messages if it["data"]["kind"] == "ner_drift"}
+    alerts = [message["data"] for message in site.receiver.messages]
+    (url,) = {alert["url"] for alert in alerts if alert["kind"] == "ner_drift"}
     page.goto(url)
     page.get_by_label("API key").fill("sarqa_wrong")
     page.get_by_role("button", name="Sign in").click()
@@ -142,20 +158,20 @@ def test_a_messages_link_leads_through_signing_in_and_a_reader_cannot_respond(pa
 
 
 def test_another_site_cannot_use_the_cookie_to_write(page, site):
-    sign_in(page, site.keys["admin"])
+    open_signed_in(page, site.keys["admin"])
     route = f"/v1/alerts/{site.alerts['ner_drift']['alert_id']}/acknowledge"
     assert page.request.post(route, headers={"origin": "http://127.0.0.1:1"}).status == 403
 
 
 def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
-    sign_in(page, site.keys["admin"])
+    open_signed_in(page, site.keys["admin"])
     paths = [
         *("/", "/alerts", "/products", "/products/lost", "/report"),
         link("/radars/{}", RADAR),
         link("/scene", radar_id=RADAR, scene_id=SCENE),
         link("/products", radar_id=RADAR),
-        *(link("/products/{}", product_id(*at)) for at in [(1, 4), (4, 3), (5, 1)]),
-        *(it["url"] for it in site.alerts.values()),
+        *(link("/products/{}", product_id(*place)) for place in [(1, 4), (4, 3), (5, 1)]),
+        *(alert["url"] for alert in site.alerts.values()),
     ]
     for path, status in (dict.fromkeys(paths, 200) | {link("/radars/{}", MARKUP): 404}).items():
         assert page.goto(path).status == status, path
@@ -164,8 +180,8 @@ def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
         assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
 
 
-def test_the_scenes_map_shows_each_verdict_by_a_sign(page, site):
-    sign_in(page, site.keys["read"])
+def test_the_scene_map_shows_each_verdict_by_a_symbol(page, site):
+    open_signed_in(page, site.keys["read"])
     page.get_by_role("link", name=RADAR, exact=True).click()
     page.get_by_role("link", name=SCENE, exact=True).click()
     last_pass = page.locator(".map tbody tr").last.locator("td")
@@ -177,7 +193,7 @@ def test_the_scenes_map_shows_each_verdict_by_a_sign(page, site):
 
 def test_the_profile_is_edited_and_maintenance_recorded(page, site):
     site.api.put("/v1/radars/spare", json={"expected_ner_db_by_mode": {MARKUP: -30}})
-    sign_in(page, site.keys["admin"], "/radars/spare")
+    open_signed_in(page, site.keys["admin"], "/radars/spare")
     page.get_by_text("Edit the profile").click()
     page.locator("[name=required_coherence]").fill("7")
     page.get_by_role("button", name="Save the profile").click()
@@ -196,7 +212,7 @@ def test_the_profile_is_edited_and_maintenance_recorded(page, site):
 
 def test_the_fleet_refreshes_itself_and_says_when_it_cannot(page, site):
     page.clock.install()
-    sign_in(page, site.keys["read"])
+    open_signed_in(page, site.keys["read"])
     page.wait_for_load_state()
     site.api.put("/v1/radars/newcomer", json={})
     page.clock.fast_forward(5000)
@@ -206,29 +222,29 @@ def test_the_fleet_refreshes_itself_and_says_when_it_cannot(page, site):
     expect(page.get_by_role("alert")).to_contain_text("out of date")
 
 
-def test_the_services_report_needs_nothing_beside_it(page, site, tmp_path):
+def test_a_downloaded_report_shows_its_pictures_offline(page, site, tmp_path):
     options = (f"--url={site.api.url}", f"--api-key={site.keys['read']}", f"--radar-id={RADAR}")
     path = tmp_path / "report.html"
     assert sarqa("report", "-o", path, *options).exit_code == 0
     page.context.set_offline(True)
     page.goto(path.as_uri())
     expect(page.get_by_role("heading", level=1)).to_have_text(f"✕ Radar {RADAR}: 2 faults")
-    assert pictures(page).count("Coherence") >= 2
+    assert picture_titles(page).count("Coherence") >= 2
 
 
 def test_a_flagged_products_picture_outlives_its_file_and_others_are_drawn_on_demand(site):
     def evidence(product):
         return site.api.get(link("/v1/products/{}/evidence.png", product))
 
-    for at in [(5, 1), (5, 4), (4, 1), (1, 1)]:
-        assert PIL.Image.open(io.BytesIO(evidence(product_id(*at)).content)).format == "PNG"
+    for place in [(5, 1), (5, 4), (4, 1), (1, 1)]:
+        assert PIL.Image.open(io.BytesIO(evidence(product_id(*place)).content)).format == "PNG"
     assert "no picture was kept" in problem_detail(evidence(product_id(5, 3)), 410)
     assert "failed" in problem_detail(evidence("lost"), 409)
 
 
 def test_in_the_csv_no_text_is_a_formula_and_numbers_are_numbers(site):
     text = site.api.get("/v1/products.csv", params={"radar_id": RADAR}).text
-    rows = {it["product_id"]: it for it in csv.DictReader(io.StringIO(text))}
+    rows = {row["product_id"]: row for row in csv.DictReader(io.StringIO(text))}
     assert len(rows) == 5 * len(PATCHES) + 1
     lake = rows[f"'{product_id(4, 4)}"]
     assert float(lake["ner_db"]) == pytest.approx(-35, abs=1)
@@ -236,18 +252,20 @@ def test_in_the_csv_no_text_is_a_formula_and_numbers_are_numbers(site):
 
 
 def test_a_pass_wide_fault_is_one_message_that_says_what_to_check(site):
-    firing = [it["data"] for it in site.crew.messages if it["type"] == "alert.firing"]
-    assert sorted(it["kind"] for it in firing) == ["ccd_deviation", "ner_drift"]
+    firing = [
+        message["data"] for message in site.receiver.messages if message["type"] == "alert.firing"
+    ]
+    assert sorted(alert["kind"] for alert in firing) == ["ccd_deviation", "ner_drift"]
     for alert in firing:
         assert re.search(rf"{re.escape(RADAR)}.*patch.*Check ", alert["summary"])
 
 
 def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
     with ScriptedReceiver(500) as receiver:
-        made = site.api.post(
+        webhook = site.api.post(
             "/v1/webhooks", json={"url": receiver.url, "kinds": ["ccd_sag"]}
         ).json()
-        route, receiver.secret = f"/v1/webhooks/{made['webhook_id']}", made["secret"]
+        route, receiver.secret = f"/v1/webhooks/{webhook['webhook_id']}", webhook["secret"]
         failed = site.api.post(f"{route}/test").json()
         assert (failed["status"], "500" in failed["attempts"][0]["error"]) == ("failed", True)
 
@@ -257,19 +275,19 @@ def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
         wait_for(lambda: site.api.items(f"{route}/deliveries")[0]["status"] == "sent", "the replay")
         assert receiver.requests[0] == receiver.requests[1]
 
-        def taken(secret):
+        def verifies_with(secret):
             receiver.secret = secret
             return site.api.post(f"{route}/test").json()["status"] == "sent"
 
-        assert taken(secret)
+        assert verifies_with(secret)
         newest = site.api.post(f"{route}/rotate", json={"overlap_s": 0}).json()["secret"]
-        assert (taken(secret), taken(newest)) == (False, True)
+        assert (verifies_with(secret), verifies_with(newest)) == (False, True)
         assert newest not in site.api.get("/v1/webhooks").text
         site.api.delete(route)
 
 
 def test_a_receiver_is_added_in_the_console(page, site):
-    sign_in(page, site.keys["admin"], "/receivers")
+    open_signed_in(page, site.keys["admin"], "/receivers")
     with ScriptedReceiver() as receiver:
         form = page.locator("details", has_text="Add a receiver")
         form.get_by_text("Add a receiver").click()
@@ -283,45 +301,46 @@ def test_a_receiver_is_added_in_the_console(page, site):
         added = page.locator("section", has_text="only: spare, warning")
         added.get_by_role("button", name="Send a test").click()
         expect(added.get_by_role("row")).to_contain_text("Sent")
-    assert [it["type"] for it in receiver.messages] == ["webhook.test"]
+    assert [message["type"] for message in receiver.messages] == ["webhook.test"]
 
 
 def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
-    """Last, since it ends the alert."""
+    """This resolves the alert, so it must follow the tests that need it to be firing."""
     drift = f"/v1/alerts/{site.alerts['ner_drift']['alert_id']}"
     assert "ccd_deviation" in problem_detail(site.api.post(f"{drift}/scene-change"), 409)
 
-    sign_in(page, site.keys["admin"], site.alerts["ccd_deviation"]["url"])
+    open_signed_in(page, site.keys["admin"], site.alerts["ccd_deviation"]["url"])
     page.get_by_text("Silence it for a time").click()
     page.get_by_role("button", name="Silence").click()
     expect(page.get_by_text("silenced until")).to_be_visible()
     page.get_by_text("False alarm").click()
     page.get_by_role("button", name="Mark as scene change").click()
     expect(page.get_by_text("✓ Resolved")).to_be_visible()
-    wait_for(lambda: site.crew.messages[-1]["type"] == "alert.resolved", "the resolved notice")
+    wait_for(lambda: site.receiver.messages[-1]["type"] == "alert.resolved", "the resolved notice")
     assert site.api.items("/v1/products", verdict="radar_issue") == []
 
 
-def test_reflectors_from_the_profile_form_and_echoes_get_their_panels(page, site):
+def test_reflectors_entered_in_the_profile_form_and_raw_echoes_get_their_panels(page, site):
     site.api.put("/v1/radars/range", json={})
-    sign_in(page, site.keys["admin"], "/radars/range")
+    open_signed_in(page, site.keys["admin"], "/radars/range")
     page.get_by_text("Edit the profile").click()
-    listed = {"name": MARKUP, "scene_id": "survey", "patch_id": 1, "row": 40, "col": 50}
-    page.locator("[name=reflectors]").fill(json.dumps([listed | {"rcs_dbsm": 5}]))
+    reflector = {"name": MARKUP, "scene_id": "survey", "patch_id": 1, "row": 40, "col": 50}
+    page.locator("[name=reflectors]").fill(json.dumps([reflector | {"rcs_dbsm": 5}]))
     page.locator("[name=track_texture]").fill("true")
     page.get_by_role("button", name="Save the profile").click()
     expect(page.get_by_role("row", name="track_texture")).to_contain_text("True")
 
-    (folder := site.root / "range").mkdir()
+    folder = site.root / "range"
+    folder.mkdir()
     flight = Flight(
         patches=[Scene.uniform((96, 96)).with_reflector(48, 48, 5)],
         passes=3,
-        faults={(lap, 1): Fault(calibration_db=2) for lap in (2, 3)},
+        faults={(pass_number, 1): Fault(calibration_db=2) for pass_number in (2, 3)},
         echoes=Stripmap(),
         radar_id="range",
     )
     places = itertools.product((1, 2, 3), (0, 1))
-    site.api.submit([write_product(flight, folder, *at, reflectors=None) for at in places])
+    site.api.submit([write_product(flight, folder, *place, reflectors=None) for place in places])
     site.api.drain()
 
     page.reload()
