@@ -86,14 +86,14 @@ def _nature(rng: Rng, patches: list[Scene]) -> dict[Place, Scene]:
     }
     changes = {}
     for number, scene in enumerate(patches, start=1):
-        for lap in range(1, PASSES + 1):
-            if (lap, number) in ploughings:
+        for pass_number in range(1, PASSES + 1):
+            if (pass_number, number) in ploughings:
                 scene = scene.disturbed(np.s_[:, : rng.integers(70, SIZE + 1)])
             elif rng.random() < 0.2:
                 start = rng.integers(SIZE - 8)
                 scene = scene.disturbed(np.s_[:, start : start + rng.integers(2, 8)])
             moist, windy = np.float32(10 ** rng.normal(0, 0.07)), np.float32(rng.uniform(0.95, 1))
-            changes[lap, number] = replace(
+            changes[pass_number, number] = replace(
                 scene, sigma0=scene.sigma0 * moist, coherence=scene.coherence * windy
             )
     return changes
@@ -133,13 +133,19 @@ def _through_the_service(flight: Flight) -> dict[Place, Any]:
             pass
         with database.read() as tx:
             found = products.search(tx, limit=len(flight))
-    return {(int(it.pass_id), int(it.patch_id)): it.results.ccd for it in found.items}
+    return {
+        (int(product.pass_id), int(product.patch_id)): product.results.ccd
+        for product in found.items
+    }
 
 
-def _paper_rule(pair: CcdResult, every: list[CcdResult]) -> tuple[bool, bool]:
-    """By its formula, which wants the patch's mean under the requirement too, and by its prose."""
-    share = statistics.mean(it.high_snr_low_ccd_pct for it in every)
-    mean = statistics.mean(it.mean_coherence for it in every)
+def _paper_rule(pair: CcdResult, patch_pairs: list[CcdResult]) -> tuple[bool, bool]:
+    """Return whether the paper blames the pair, first by its formula and then by its prose.
+
+    The formula also needs the patch's mean coherence to be under the requirement.
+    """
+    share = statistics.mean(other.high_snr_low_ccd_pct for other in patch_pairs)
+    mean = statistics.mean(other.mean_coherence for other in patch_pairs)
     prose = pair.high_snr_low_ccd_pct - share > 20 and pair.mean_coherence < min(mean, REQUIRED)
     return prose and mean < REQUIRED, prose
 
@@ -149,20 +155,26 @@ def fly(seed: int) -> list[Outcome]:
     healthy, judged = replace(flight, faults={}), _through_the_service(flight)
     outcomes = []
     for patch in range(1, PATCHES + 1):
-        images = [flight.product(lap, patch).image for lap in range(1, PASSES + 1)]
+        images = [flight.product(pass_number, patch).image for pass_number in range(1, PASSES + 1)]
         paper = [measure_ccd(a, b, method="paper") for a, b in itertools.pairwise(images)]
-        for lap in range(2, PASSES + 1):
-            fault, harmful = causes.get((lap, patch)), False
+        for pass_number in range(2, PASSES + 1):
+            fault, harmful = causes.get((pass_number, patch)), False
             if fault:
-                before, well = (healthy.product(it, patch).image for it in (lap - 1, lap))
+                before, faultless = (
+                    healthy.product(number, patch).image
+                    for number in (pass_number - 1, pass_number)
+                )
                 without, under = (
-                    measure_ccd(before, it).mean_coherence for it in (well, images[lap - 1])
+                    measure_ccd(before, image).mean_coherence
+                    for image in (faultless, images[pass_number - 1])
                 )
                 harmful = without >= REQUIRED > under
-            ccd = judged[lap, patch]
+            ccd = judged[pass_number, patch]
             blamed = ccd.verdict == "radar_issue"
             outcomes.append(
-                Outcome(fault, harmful, blamed, ccd.cause, *_paper_rule(paper[lap - 2], paper))
+                Outcome(
+                    fault, harmful, blamed, ccd.cause, *_paper_rule(paper[pass_number - 2], paper)
+                )
             )
     return outcomes
 
@@ -188,8 +200,12 @@ def main() -> None:
     ):
         flags = "blamed", "paper_blames", "paper_prose_blames"
         blame.add_row(name, *(f"{share(group, flag):.2%}" for flag in flags))
-    counts = Counter((it.fault, it.cause if it.blamed else "missed") for it in harmful)
-    confusion = Table("fault, and the cause found", *(it[:8] for it in _FAULTS), "missed", box=None)
+    counts = Counter(
+        (outcome.fault, outcome.cause if outcome.blamed else "missed") for outcome in harmful
+    )
+    confusion = Table(
+        "fault, and the cause found", *(cause[:8] for cause in _FAULTS), "missed", box=None
+    )
     for fault in _FAULTS:
         confusion.add_row(fault, *(str(counts[fault, found]) for found in (*_FAULTS, "missed")))
     Console(width=110).print(blame, "", confusion)

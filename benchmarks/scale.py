@@ -68,9 +68,12 @@ def fly(service: Stack, requests: list[Request]) -> list[tuple[float, float]]:
         while (mark := progress())[0] < lap * len(requests) // PASSES:
             time.sleep(0.5)
         (count, at), marks = marks[-1], [*marks, mark]
-        own = [it for it in service.processes() if "python" in it.exe()]
+        own = [process for process in service.processes() if "python" in process.exe()]
         passes.append(
-            ((mark[0] - count) / (mark[1] - at), sum(it.memory_info().rss for it in own) / 1e6)
+            (
+                (mark[0] - count) / (mark[1] - at),
+                sum(process.memory_info().rss for process in own) / 1e6,
+            )
         )
     service.api.drain()
     return passes
@@ -124,7 +127,7 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
         costs[page] = medians_ms(page, rounds=5)
     for route in routes:
         # As many items at both sizes, or a list would cost more only for being longer.
-        short = any(it in route for it in ("alerts", "failed", "radar_issue", "patch_id"))
+        short = any(word in route for word in ("alerts", "failed", "radar_issue", "patch_id"))
         limit = ("&" if "?" in route else "?") + "limit=1" if short else ""
         costs[route] = medians_ms(f"/v1/{route}{limit}")
     costs["ingest, one"] = medians_ms("/v1/products", fresh)
@@ -139,7 +142,7 @@ def report_flight(runner: str, passes: list[tuple[float, float]]) -> bool:
     table = Table(runner, *(f"pass {lap + 1}" for lap in range(PASSES)), "last / second", box=None)
     rates, memories = zip(*passes, strict=True)
     for name, values in (("products a second", rates), ("resident MB", memories)):
-        table.add_row(name, *(f"{it:.0f}" for it in values), f"{values[-1] / values[1]:.2f}")
+        table.add_row(name, *(f"{value:.0f}" for value in values), f"{values[-1] / values[1]:.2f}")
     Console(width=120).print(table)
     return bool(rates[-1] / rates[1] >= LEAST_RATE and memories[-1] / memories[1] <= MOST_MEMORY)
 

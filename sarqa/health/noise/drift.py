@@ -42,7 +42,7 @@ class NoiseHistory:
     floor_db: float | None = None
     """This is the lower envelope of the latest readings."""
     limits: Limits | None = None
-    """`floor_db` is already_warned to these limits."""
+    """`floor_db` is held to these limits."""
     evidence: tuple[str, ...] = ()
     """The state rests on these products."""
     trend: Trend | None = None
