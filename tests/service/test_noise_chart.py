@@ -17,14 +17,20 @@ MARKED_READING = re.compile(
 
 @pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 def test_with_a_maximum_set_the_chart_does_not_use_the_learned_ner(database, root):
-    """Eight passes at −35 dB are enough to learn an NER. A rise of 5 dB is under the maximum."""
+    """An NER is learned before the maximum is set. A rise of 5 dB stays under that maximum."""
     rises = {(9, 1): Fault(noise_rise_db=5), (10, 1): Fault(noise_rise_db=9)}
     flight = Flight(patches=[LAKE], passes=10, faults=rises)
     with serving_here(database, root) as service:
+        service.send_json("PUT", "/v1/radars/sim-1", min_cells=400)
+        service.fly(flight, range(1, 9), expected_ner_db=None)
+        learned_db = service.read("/v1/radars/sim-1/health")["noise_histories"][0][
+            "expected_ner_db"
+        ]
         service.send_json("PUT", "/v1/radars/sim-1", min_cells=400, max_ner_db=-28)
-        service.fly(flight, range(1, 11), expected_ner_db=None)
+        service.fly(flight, [9, 10], expected_ner_db=None)
         products = service.read("/v1/products")["items"]
         page = service.get("/radars/sim-1").text
-    verdicts = {product["product_id"]: product["ner"]["verdict"] for product in products}
-    assert list(verdicts.values()) == ["ok"] * 9 + ["high"]
-    assert dict(MARKED_READING.findall(page)) == verdicts
+    assert learned_db == pytest.approx(-35, abs=1)
+    marks = dict(MARKED_READING.findall(page))
+    later = [(product["ner"]["verdict"], marks[product["product_id"]]) for product in products[8:]]
+    assert later == [("ok", "ok"), ("high", "high")]
