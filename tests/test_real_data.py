@@ -11,6 +11,10 @@ from sarqa.products import Metadata, open_product, read_image
 from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import altered
 
+FOLDERS = ["azores", "capella", "coherence_series", "fill", "flat", "frankfurt", "gotcha", "mstar"]
+FOLDERS += ["nisar", "raw", "rtc_series", "sicd", "texture"]
+"""These hold the formats that sarqa reads. The data may have other folders too."""
+
 
 @pytest.fixture
 def frankfurt(real_data):
@@ -75,9 +79,8 @@ def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
 
 
 def test_every_file_opens_and_inspect_says_how_to_give_what_is_missing(real_data):
-    files = [
-        path for path in real_data.glob("*/**/*.*") if path.suffix not in (".json", ".txt", ".md")
-    ]
+    paths = [path for folder in FOLDERS for path in (real_data / folder).rglob("*.*")]
+    files = [path for path in paths if path.suffix not in (".json", ".txt", ".md")]
     result = sarqa("inspect", *files, "--json")
     reports = {Path(report["file"]).name: report for report in json_lines(result.stdout)}
     assert (result.exit_code, len(reports)) == (0, len(files))
@@ -124,7 +127,7 @@ def test_the_service_measures_real_products(real_data, frankfurt, tmp_path):
     pair = [
         {"scene_id": "frankfurt", "pass_id": path.stem, "path": str(path)} for path in frankfurt
     ]
-    with serving(tmp_path, f"--product-root={real_data}") as service:
+    with serving(tmp_path, f"--product-root={real_data}", "--workers=1") as service:
         items = service.submit([ids | product for product in (sea, *pair[::-1])])
         assert service.drain()["done"] == 3
         sea, repeat, first = (service.read(f"/v1/products/{item['product_id']}") for item in items)

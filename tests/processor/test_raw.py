@@ -129,8 +129,8 @@ def test_lost_pulses_the_scale_the_axes_and_tiles_change_nothing(tmp_path, monke
     with_gaps[300] = np.nan
     path = tmp_path / "echoes.npy"
     np.save(path, with_gaps.T)
-    monkeypatch.setattr("sarqa.products.tiles.WHOLE_PX", 1000)
-    monkeypatch.setattr("sarqa.products.tiles.TILE_SIDE", 160)
+    monkeypatch.setattr("sarqa.products.tiles.MAX_UNTILED_PX", 1000)
+    monkeypatch.setattr("sarqa.products.tiles.TILE_SIDE_PX", 160)
     found = measure_raw(open_product(path, Metadata(range_axis=0).over(echoes.metadata)))
     assert found.samples == 64 * (1024 - 11)
     assert found.bias_q / 1e12 == pytest.approx(plain.bias_q, abs=0.02)

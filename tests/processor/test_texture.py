@@ -56,8 +56,8 @@ def test_gain_fill_and_tiles_change_nothing(tmp_path, monkeypatch):
     image = Radar().image(FARM)
     plain = measure_texture(image)
     np.save(tmp_path / "a.npy", np.pad(image.pixels * np.float32(1e-14), ((0, 0), (0, 64))))
-    monkeypatch.setattr("sarqa.products.tiles.WHOLE_PX", 5000)
-    monkeypatch.setattr("sarqa.products.tiles.TILE_SIDE", 64)
+    monkeypatch.setattr("sarqa.products.tiles.MAX_UNTILED_PX", 5000)
+    monkeypatch.setattr("sarqa.products.tiles.TILE_SIDE_PX", 64)
     found = measure_texture(open_product(tmp_path / "a.npy", image.metadata))
     assert vars(found) == pytest.approx(vars(plain), rel=0.01)
 

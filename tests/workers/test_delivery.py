@@ -8,10 +8,16 @@ import pytest
 
 from sarqa.store import outbox
 from sarqa.store.database import now
-from tests.support.outbox import LOOPBACK, delivery_status, fire, send_what_is_due, subscribe
+from tests.support.outbox import (
+    LOOPBACK,
+    delivery_status,
+    fire,
+    resolve,
+    send_what_is_due,
+    subscribe,
+)
 from tests.support.receivers import ScriptedReceiver
 from tests.support.servers import wait_for
-from workers import announce
 from workers.delivery.sender import claim_next, deliver, delivering
 
 
@@ -29,8 +35,7 @@ def test_a_message_is_retried_unchanged_until_a_2xx_and_order_is_kept(database):
     with ScriptedReceiver(500, 302) as receiver:
         subscribe(database, receiver)
         alert = fire(database, "Bruit élevé <b>")
-        with database.write() as tx:
-            announce.resolve(tx, alert, "Mended.")
+        resolve(database, alert)
         with delivering(database, LOOPBACK):
             wait_for(lambda: len(receiver.messages) == 2, "both messages")
 
