@@ -52,6 +52,12 @@ def changed_answers(service):
     return list(changes(with_csv_cells(recorded), with_csv_cells(current)))
 
 
+def by_alert(messages):
+    """Keep each alert's messages in order. The order between alerts depends on timing."""
+    keys = "radar_id", "kind", "pass_id"
+    return sorted(messages, key=lambda message: [message["data"][key] or "" for key in keys])
+
+
 def contract(schema):
     """Drop the prose from an OpenAPI document, and key its lists so that they may grow."""
     if isinstance(schema, list):
@@ -145,4 +151,5 @@ def test_the_recorded_flight_gives_the_same_answers_and_messages(database, root,
     alert_schema = recording.read(RELEASE, "openapi")["components"]["schemas"]["Alert"]
     released_kinds = set(alert_schema["properties"]["kind"]["enum"])
     assert {message["data"]["kind"] for message in messages} == released_kinds
-    assert list(changes(recording.read(RELEASE, "messages"), messages)) == []
+    recorded = recording.read(RELEASE, "messages")
+    assert list(changes(by_alert(recorded), by_alert(messages))) == []
