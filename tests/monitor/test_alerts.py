@@ -15,16 +15,16 @@ HOUR = timedelta(hours=1)
 
 
 @pytest.fixture
-def heard(database, receiver):
-    """The types of the messages since it was last asked."""
+def new_messages(database, receiver):
+    """Return a function that delivers all messages, and gives the types of the new ones."""
     subscribe(database, receiver)
 
-    def news():
+    def deliver():
         known = len(receiver.messages)
         send_all(database)
-        return [it["type"].removeprefix("alert.") for it in receiver.messages[known:]]
+        return [message["type"].removeprefix("alert.") for message in receiver.messages[known:]]
 
-    return news
+    return deliver
 
 
 @pytest.fixture
@@ -42,20 +42,20 @@ def act(database, action, *arguments):
         action(tx, *arguments)
 
 
-def test_reminders_come_until_it_is_acknowledged(database, heard, remind_after):
+def test_reminders_come_until_the_alert_is_acknowledged(database, new_messages, remind_after):
     alert = fire(database)
     remind_after(0.9)
-    assert heard() == ["firing"]
+    assert new_messages() == ["firing"]
     for hours, expected in [(1.1, ["reminder"]), (1.9, []), (2.2, ["reminder"])]:
         remind_after(hours)
-        assert heard() == expected
+        assert new_messages() == expected
 
     act(database, handling.acknowledge, alert, "On my way.", "van-2")
     act(database, handling.acknowledge, alert, "It is the cable.", "van-2")
     remind_after(9)
-    assert heard() == ["acknowledged"]
+    assert new_messages() == ["acknowledged"]
     with database.read() as tx:
-        assert [(it.type, it.comment, it.by) for it in alerts.history(tx, alert)] == [
+        assert [(event.type, event.comment, event.by) for event in alerts.history(tx, alert)] == [
             ("alert.firing", None, None),
             ("alert.reminder", None, None),
             ("alert.acknowledged", "On my way.", "van-2"),
@@ -63,40 +63,42 @@ def test_reminders_come_until_it_is_acknowledged(database, heard, remind_after):
         ]
 
 
-def test_firing_again_needs_acknowledging_again(database, heard, remind_after):
+def test_firing_again_needs_acknowledging_again(database, new_messages, remind_after):
     act(database, handling.acknowledge, alert := fire(database, pass_id="1"), None, None)
     resolve(database, alert)
     assert fire(database, pass_id="1") == alert
-    assert heard() == ["firing", "acknowledged", "resolved", "firing"]
+    assert new_messages() == ["firing", "acknowledged", "resolved", "firing"]
     remind_after(1.1)
-    assert heard() == ["reminder"]
+    assert new_messages() == ["reminder"]
 
 
-def test_a_silenced_alert_tells_only_of_its_end(database, heard, remind_after):
+def test_a_silenced_alert_sends_only_its_resolution(database, new_messages, remind_after):
     alert = fire(database)
-    assert heard() == ["firing"]
+    assert new_messages() == ["firing"]
     fire(database, "An update that has yet to be sent.")
     act(database, handling.silence, alert, 4 * HOUR, "Known.", None)
     fire(database, "Worse.")
     remind_after(3)
-    assert heard() == []
+    assert new_messages() == []
     resolve(database, alert)
-    assert heard() == ["resolved"]
+    assert new_messages() == ["resolved"]
 
 
-def test_the_end_of_a_silence_is_told_once_even_with_reminders_off(database, heard, remind_after):
+def test_the_end_of_a_silence_sends_one_reminder_even_with_reminders_off(
+    database, new_messages, remind_after
+):
     act(database, handling.silence, fire(database), HOUR, None, None)
-    assert heard() == ["firing"]
+    assert new_messages() == ["firing"]
     for hours, expected in [(0.5, []), (1.5, ["reminder"]), (9, [])]:
         remind_after(hours, interval=timedelta(0))
-        assert heard() == expected
+        assert new_messages() == expected
 
 
-def test_a_receiver_that_is_down_is_owed_no_heap_of_reminders(database, heard, remind_after):
+def test_reminders_do_not_pile_up_for_a_receiver_that_is_down(database, new_messages, remind_after):
     fire(database)
     for hours in (2, 4, 6):
         remind_after(hours)
-    assert heard() == ["firing"]
+    assert new_messages() == ["firing"]
 
 
 @pytest.mark.parametrize(
@@ -115,12 +117,12 @@ def test_a_receiver_gets_what_its_filters_admit(database, receiver, filters, exp
     fire(database, "b creeps", "b", "ner_trend")
     fire(database, "stalled", None, "queue_stalled")
     send_all(database)
-    assert {it["data"]["summary"] for it in receiver.messages} == expected
+    assert {message["data"]["summary"] for message in receiver.messages} == expected
 
 
-def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(station, heard):
+def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(station, new_messages):
     flight = station.write([FIELD, FIELD], 9, {(5, 2): DEFOCUS}, changes={(5, 1): CROPS})
-    station.run(*(it for (lap, _), it in flight.items() if lap <= 5))
+    station.run(*(request for (number, _), request in flight.items() if number <= 5))
     assert station.verdicts(1)[4] == station.verdicts(2)[4] == "radar_issue"
 
     with station.database.read() as tx:
@@ -128,22 +130,22 @@ def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(sta
         sown, _ = evidence.earliest(tx, alert, None)
     actions.mark_scene_change(station.database, alert, [sown], "Sown.", None)
     station.work()
-    (still,) = station.alerts()
-    assert (still.state, still.product_ids) == ("firing", ["sim-1-survey-pass5-patch2"])
+    (remaining,) = station.alerts()
+    assert (remaining.state, remaining.product_ids) == ("firing", ["sim-1-survey-pass5-patch2"])
 
-    station.run(*(it for (lap, _), it in flight.items() if lap > 5))
+    station.run(*(request for (number, _), request in flight.items() if number > 5))
     assert station.verdicts(1)[4] == station.verdicts(1)[8] == "phenomenology"
     assert "radar_issue" not in station.verdicts(1)
     assert station.baselines()[0].mean_coherence < 0.4
-    assert [it.state for it in station.alerts()] == ["resolved"]
+    assert [alert.state for alert in station.alerts()] == ["resolved"]
 
 
 def test_after_a_reset_a_patch_is_not_blamed_until_it_has_a_baseline_again(station):
     flight = station.write([FIELD, FIELD], 5, {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
-    station.run(*(it for (lap, _), it in flight.items() if lap < 5))
+    station.run(*(request for (number, _), request in flight.items() if number < 5))
     with station.database.write() as tx:
         assert baselines.reset(tx, radar_id="sim-1", scene_id="survey", patch_id="1") == 1
-    assert [it.patch_id for it in station.baselines()] == ["2"]
+    assert [baseline.patch_id for baseline in station.baselines()] == ["2"]
 
     station.run(flight[5, 1], flight[5, 2])
     assert station.verdicts(1) == [None, "ok", "ok", "ok", "undecided"]

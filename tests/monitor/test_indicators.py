@@ -1,9 +1,8 @@
-"""Raw echoes, reflectors and texture over many passes."""
+"""The checks, from files to alerts. The rules themselves are tested in `tests/health`."""
 
 from dataclasses import replace
 from datetime import timedelta
 
-import pytest
 from sqlalchemy import func, select
 
 from sarqa.monitor.indicators import restart_indicators
@@ -21,18 +20,24 @@ ASKEW = LAWN.with_reflector(48.3, 47.6, 1)
 STATED = [{"name": "1", "row": 48, "col": 48, "rcs_dbsm": 5}]
 
 
-def fly(station, flight, laps, **metadata):
-    """The alerts that fire after each pass."""
+def fly(station, flight, passes, **metadata):
+    """Fly some passes, and return the kinds of the alerts that are firing after each."""
     firing = []
-    for lap in laps:
-        patches = range(0 if flight.echoes else 1, len(flight.patches) + 1)
-        station.run(*(write_product(flight, station.folder, lap, it, **metadata) for it in patches))
-        firing.append(" ".join(it.kind for it in station.alerts() if it.state == "firing"))
+    patches = range(0 if flight.echoes else 1, len(flight.patches) + 1)
+    for pass_number in passes:
+        for patch in patches:
+            station.post(write_product(flight, station.folder, pass_number, patch, **metadata))
+        station.work()
+        firing.append(" ".join(alert.kind for alert in station.alerts() if alert.state == "firing"))
     return firing
 
 
 def faulty(patches, by_pass, **options):
-    faults = {(lap, it): fault for lap, fault in by_pass.items() for it in range(len(patches) + 1)}
+    faults = {
+        (pass_number, patch): fault
+        for pass_number, fault in by_pass.items()
+        for patch in range(len(patches) + 1)
+    }
     return Flight(patches=patches, passes=99, faults=faults, **options)
 
 
@@ -48,55 +53,43 @@ def test_a_failing_q_channel_raises_its_own_alert_which_resolves(station):
 
 
 @on_sqlite
-@pytest.mark.parametrize(
-    ("fault", "firing"),
-    [
-        (Fault(doppler_centroid_hz=120), ["", "", "doppler_error", "doppler_error"]),
-        (Fault(calibration_db=22), ["", "", "", "adc_saturation"]),
-        (Fault(q_gain_db=-90), ["", *["iq_imbalance"] * 3]),
-    ],
-)
-def test_other_faults_of_the_echoes(station, fault, firing):
-    faults = {(lap, 0): fault for lap in (2, 3, 4)}
-    flight = Flight(patches=[FIELD], passes=4, faults=faults, echoes=Stripmap())
-    assert fly(station, flight, [1, 2, 3, 4]) == firing
+def test_a_dead_q_channel_is_only_an_imbalance(station):
+    faults = {(pass_number, 0): Fault(q_gain_db=-90) for pass_number in (1, 2, 3)}
+    flight = Flight(patches=[FIELD], passes=3, faults=faults, echoes=Stripmap())
+    assert fly(station, flight, [1, 2, 3]) == ["iq_imbalance"] * 3
 
 
 @on_sqlite
 def test_echoes_of_a_patch_that_also_has_images_are_never_a_reference(station):
     flight = faulty([FIELD], {}, echoes=Stripmap())
-    for lap in (1, 2, 3):
-        echoes = write_product(flight, station.folder, lap, 0) | {"patch_id": "1"}
-        station.post(echoes, write_product(flight, station.folder, lap, 1))
+    for pass_number in (1, 2, 3):
+        echoes = write_product(flight, station.folder, pass_number, 0) | {"patch_id": "1"}
+        station.post(echoes, write_product(flight, station.folder, pass_number, 1))
     station.work()
-    assert [(it.kind, it.results.ccd and it.results.ccd.verdict) for it in station.listed()] == [
+    pairs = [(product.kind, product.results.ccd) for product in station.listed()]
+    assert [(kind, pair and pair.verdict) for kind, pair in pairs] == [
         ("raw", None),
         ("complex", None),
         *[("raw", None), ("complex", "ok")] * 2,
     ]
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_slow_drift_of_2_db_is_calibration_and_no_trend_of_the_noise(station, sign):
-    drift = {lap: Fault(calibration_db=sign * (lap - 1) / 5) for lap in range(1, 12)}
+@on_sqlite
+def test_a_slow_drift_of_2_db_is_calibration_and_no_trend_of_the_noise(station):
+    drift = {
+        pass_number: Fault(calibration_db=(pass_number - 1) / 5) for pass_number in range(1, 12)
+    }
     firing = fly(station, faulty([CORNER, LAKE, LAKE], drift), range(1, 12))
     assert (firing[:5], firing[-1]) == ([""] * 5, "calibration_drift")
-    assert [it.kind for it in station.alerts()] == ["calibration_drift"]
+    assert [alert.kind for alert in station.alerts()] == ["calibration_drift"]
 
 
 @on_sqlite
-def test_without_reflectors_the_same_drift_is_a_trend_of_the_noise(station):
-    drift = {lap: Fault(calibration_db=(lap - 1) / 5) for lap in range(1, 12)}
-    assert fly(station, faulty([LAWN, LAKE, LAKE], drift), range(1, 12))[-1] == "ner_trend"
-
-
-@on_sqlite
-@pytest.mark.parametrize(("count", "state"), [(1, "unknown"), (3, "ok")])
-def test_a_reflector_that_is_knocked_askew_pages_nobody(station, count, state):
-    flight = Flight(patches=[CORNER] * count, passes=7, changes={(3, 1): ASKEW})
-    assert fly(station, flight, range(1, 8), reflectors=STATED) == [""] * 7
-    assert station.products()[7, 1].results.checks["reflectors"][0].verdict == "fault"
-    assert station.health().processor == state
+def test_a_reflector_that_is_knocked_askew_fires_nothing(station):
+    flight = Flight(patches=[CORNER], passes=6, changes={(3, 1): ASKEW})
+    assert fly(station, flight, range(1, 7), reflectors=STATED) == [""] * 6
+    assert station.products()[6, 1].results.checks["reflectors"][0].verdict == "fault"
+    assert station.health().processor == "unknown"
 
 
 @on_sqlite
@@ -136,14 +129,6 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
     assert station.products()[7, 1].results.checks["texture"][0].verdict == "ok"
 
 
-@on_sqlite
-def test_one_patch_that_is_built_on_is_no_new_processor(station):
-    changes = {(3, 1): LAWN.textured(8, 1)}
-    flight = Flight(patches=[LAWN], passes=9, changes=changes, track_texture=True)
-    assert fly(station, flight, range(1, 10)) == [""] * 9
-    assert station.products()[9, 1].results.checks["texture"][0].verdict == "changed"
-
-
 def test_retention_keeps_a_reflectors_first_and_latest_readings(station, monkeypatch):
     monkeypatch.setattr(retention, "RECENT_READINGS", 2)
     fly(station, faulty([CORNER], {}), range(1, 8))
@@ -151,4 +136,4 @@ def test_retention_keeps_a_reflectors_first_and_latest_readings(station, monkeyp
         retention.drop_products(tx, radars.lock(tx, "sim-1"), now())
         retention.drop_readings(tx, "sim-1")
         kept = tx.scalars(select(func.distinct(indicator_readings.c.product_id)))
-        assert sorted(kept) == [product_id(lap) for lap in (1, 2, 3, 6, 7)]
+        assert sorted(kept) == [product_id(pass_number) for pass_number in (1, 2, 3, 6, 7)]

@@ -1,10 +1,13 @@
 """Alerts that tell that a radar is not being watched, and retrying what failed."""
 
-import time
+from datetime import timedelta
 from pathlib import Path
 
+from sarqa.monitor import liveness
 from sarqa.monitor.actions import retry
 from sarqa.monitor.liveness import QueueWatch, check_silence
+from sarqa.store import products
+from sarqa.store.database import now
 from tests.support.station import DEFOCUS, FIELD, product_id
 
 
@@ -16,7 +19,7 @@ def hide(*requests):
     return lambda: [path.with_suffix(".away").rename(path) for path in paths]
 
 
-def standing(station):
+def alert_states(station):
     return [(alert.kind, alert.state) for alert in station.alerts()]
 
 
@@ -25,7 +28,7 @@ def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
     station.run(*requests[:2])
     put_back = hide(*requests[2:11], *requests[12:])
     station.run(*requests[2:12])
-    assert standing(station) == []
+    assert alert_states(station) == []
 
     station.run(*requests[12:])
     (alert,) = station.alerts()
@@ -36,7 +39,7 @@ def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
     put_back()
     assert retry(station.database, station.listed()) == 13
     station.work()
-    assert standing(station) == [("product_failures", "resolved")]
+    assert alert_states(station) == [("product_failures", "resolved")]
     assert [station.verdicts(patch) for patch in range(1, 9)] == [[None, "ok"]] * 8
 
 
@@ -54,40 +57,40 @@ def test_a_retried_product_takes_its_place_among_the_passes(station):
     assert [baseline.pairs for baseline in station.baselines()] == [4]
 
 
-def test_only_a_queue_with_work_that_nobody_does_has_stalled(station):
-    watch = QueueWatch(station.database, stall_s=0.01)
+def test_a_queue_stalls_only_while_jobs_wait_and_none_runs(station):
+    watch = QueueWatch(station.database, stall_s=0)
 
-    def after_a_while():
-        for _ in range(3):
-            watch.check()
-            time.sleep(0.02)
-        return standing(station)
+    def states_after_checks():
+        watch.check()  # This one may still see that a job has finished since the last check.
+        watch.check()
+        return alert_states(station)
 
-    assert after_a_while() == []
+    assert states_after_checks() == []
     station.post(*station.write([FIELD], 2).values())
     claim = station.claim()
-    assert after_a_while() == []
+    assert states_after_checks() == []
     station.finish(claim)
-    assert after_a_while() == [("queue_stalled", "firing")]
+    assert states_after_checks() == [("queue_stalled", "firing")]
     assert station.alerts()[0].radar_id is None
     station.work()
-    assert after_a_while() == [("queue_stalled", "resolved")]
+    assert states_after_checks() == [("queue_stalled", "resolved")]
 
 
-def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station):
+def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station, monkeypatch):
     first, second = station.write([FIELD], 2).values()
     station.run(first)
     check_silence(station.database)
-    assert standing(station) == []
+    assert alert_states(station) == []
 
-    station.set_profile(max_silence_s=2)
+    station.set_profile(max_silence_s=3600)
     check_silence(station.database)
-    assert standing(station) == []
-    time.sleep(2)
+    assert alert_states(station) == []
+    for module in (liveness, products):
+        monkeypatch.setattr(module, "now", lambda: now() + timedelta(hours=2))
     check_silence(station.database)
     check_silence(station.database)
-    assert standing(station) == [("radar_silent", "firing")]
+    assert alert_states(station) == [("radar_silent", "firing")]
 
     station.post(second)
     check_silence(station.database)
-    assert standing(station) == [("radar_silent", "resolved")]
+    assert alert_states(station) == [("radar_silent", "resolved")]

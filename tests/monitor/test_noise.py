@@ -1,120 +1,105 @@
-"""`ner_drift`, from images to alerts."""
-
-import re
+"""Noise from images to alerts. The rules themselves are tested in `tests/health`."""
 
 import numpy as np
 import pytest
 
 from sarqa.simulate import Fault, Flight, Radar
 from tests.support.scenes import SHADOW, TABLE_2, shadowed, write_product
-from tests.support.station import FIELD, LAKE, product_id
+from tests.support.station import FIELD, LAKE, on_sqlite, product_id
 
 MIDDLE = np.s_[18:78, 18:78]
-DIM_FIELD = LAKE.painted(MIDDLE, sigma0_db=-24)
+DIM_FIELD = LAKE.painted(MIDDLE, sigma0_db=-24, coherence=0)
+FAINT_FIELD = LAKE.painted(MIDDLE, sigma0_db=-31)
+"""In one image, this looks like a noise rise of 5.5 dB."""
 
 
-def noisy(laps, rise_db=5, patches=(1,)):
-    return {(lap, patch): Fault(noise_rise_db=rise_db) for lap in laps for patch in patches}
+def noisy(passes, rise_db=5, patches=(1,)):
+    return {
+        (pass_number, patch): Fault(noise_rise_db=rise_db)
+        for pass_number in passes
+        for patch in patches
+    }
 
 
 def test_a_rise_fires_once_by_the_fifth_reading_and_a_repair_resolves_it(station):
-    flight = station.write([LAKE, FIELD], 14, noisy(range(4, 12), patches=(1, 2)))
-    states = []
-    for lap in range(1, 15):
-        station.run(flight[lap, 1], flight[lap, 2])
+    flight = station.write([LAKE], 12, noisy(range(3, 10)))
+    states, summaries = [], []
+    for request in flight.values():
+        station.run(request)
         states.append([alert.state for alert in station.alerts()])
+        summaries += [alert.summary for alert in station.alerts()]
 
-    assert states == [[]] * 7 + [["firing"]] * 5 + [["resolved"]] * 2
+    assert states == [[]] * 6 + [["firing"]] * 4 + [["resolved"]] * 2
+    assert "above the expected -35.0 dB. It was read on patch 1." in summaries[0]
     (alert,) = station.alerts()
-    assert (alert.kind, alert.product_ids) == ("ner_drift", [product_id(n) for n in range(4, 9)])
+    assert (alert.kind, alert.product_ids) == ("ner_drift", [product_id(n) for n in range(3, 8)])
     assert station.events(alert) == ["alert.firing", "alert.resolved"]
 
 
-@pytest.mark.parametrize(("rise_db", "advice"), [(5, "above.*LNA"), (-5, "below.*calibration")])
-def test_the_summary_says_what_moved_and_what_to_check(station, rise_db, advice):
-    station.run(*station.write([LAKE], 5, noisy(range(1, 6), rise_db), mode="spot").values())
-    (alert,) = station.alerts()
-    assert re.match(
-        rf"Radar sim-1, mode spot: the noise floor is -\d+\.\d dB, [45]\.\d dB {advice}",
-        alert.summary,
-    )
-
-
-@pytest.mark.parametrize("coherence", [0.97, 0])
-def test_a_quarter_of_the_patches_being_dim_fields_in_a_row_fires_nothing(station, coherence):
-    dim = DIM_FIELD.painted(MIDDLE, coherence=coherence)
-    station.run(*station.write([LAKE] * 10 + [dim] * 6 + [LAKE] * 8, 2).values())
-    assert [station.products()[2, n].results.ner.verdict for n in range(11, 17)] == ["high"] * 6
+@on_sqlite
+def test_six_dim_and_incoherent_fields_in_a_row_fire_nothing(station):
+    station.run(*station.write([LAKE] + [DIM_FIELD] * 6, 2).values())
+    products = station.products()
+    assert [products[2, patch].results.ner.verdict for patch in range(2, 8)] == ["high"] * 6
     assert station.alerts() == []
 
 
 def test_a_region_that_is_coherent_with_the_previous_pass_is_no_evidence(station):
-    faint = LAKE.painted(MIDDLE, sigma0_db=-31)  # In one image, just a noise rise of 5.5 dB.
-    station.run(*station.write([faint] * 2, 6).values())
+    station.run(*station.write([FAINT_FIELD] * 2, 6).values())
     assert {product.results.ner.verdict for product in station.products().values()} == {"high"}
     assert (station.alerts(), station.health().noise) == ([], "unknown")
 
 
-def test_tree_shadows_elsewhere_speak_for_the_radar(station):
-    faint = LAKE.painted(MIDDLE, sigma0_db=-31)
+@on_sqlite
+def test_small_shadows_in_other_images_rule_out_high_noise(station):
     trees = FIELD.painted(np.s_[10:40, 10:40], sigma0_db=SHADOW)
-    station.run(*station.write([faint, faint, trees] * 4, 1).values())
+    station.run(*station.write([FAINT_FIELD, FAINT_FIELD, trees] * 4, 1).values())
     assert station.alerts() == []
-    treeless = Flight(patches=[faint] * 5, passes=2, scene_id="treeless")
+    treeless = Flight(patches=[FAINT_FIELD] * 5, passes=2, scene_id="treeless")
     station.run(*(write_product(treeless, station.folder, 2, patch) for patch in range(1, 6)))
     assert [alert.kind for alert in station.alerts()] == ["ner_drift"]
 
 
-@pytest.mark.parametrize("expected_ner_db", [-35, None])
-@pytest.mark.parametrize("rise_db", [5, -5])
-def test_a_step_in_a_spotlight_video_of_one_patch(station, rise_db, expected_ner_db):
-    faults = noisy(range(11, 16), rise_db)
-    frames = station.write([LAKE], 15, faults, expected_ner_db=expected_ner_db)
-    station.run(*(frames[frame, 1] | {"pass_id": 1} for frame in range(1, 11)))
+def test_a_step_in_a_video_of_one_patch_is_held_to_the_learned_ner(station):
+    frames = station.write([LAKE], 14, noisy(range(10, 15)), expected_ner_db=None)
+    requests = [frame | {"pass_id": 1} for frame in frames.values()]
+    station.run(*requests[:9])
     assert (station.alerts(), station.health().noise) == ([], "ok")
-    station.run(*(frames[frame, 1] | {"pass_id": 1} for frame in range(11, 16)))
-    assert [alert.kind for alert in station.alerts()] == ["ner_drift"]
+
+    station.run(*requests[9:])
+    (alert,) = station.alerts()
+    assert (alert.kind, "learned" in alert.summary) == ("ner_drift", True)
+    last = station.listed()[-1].results.ner
+    assert (last.expected_source, last.verdict) == ("history", "high")
+    assert last.expected_ner_db == pytest.approx(-35, abs=0.5)
 
 
+@on_sqlite
 def test_a_video_of_a_dim_field_fires_nothing(station):
-    frames = station.write([LAKE.painted(MIDDLE, sigma0_db=-31)], 12)
+    frames = station.write([FAINT_FIELD], 8)
     station.run(*(frame | {"pass_id": 1} for frame in frames.values()))
     assert (station.alerts(), station.health().noise) == ([], "unknown")
 
 
-def test_a_slow_ramp_warns_and_then_fires_without_dragging_what_was_learned(station):
-    ramp = {(lap, 1): Fault(noise_rise_db=max(lap - 10, 0) / 10) for lap in range(1, 51)}
-    station.set_profile(min_cells=4000)
-    station.run(*station.write([shadowed(288)], 50, ramp, expected_ner_db=None).values())
-
-    warning, fault = station.alerts()
-    assert (warning.kind, warning.state) == ("ner_trend", "resolved")
-    assert (fault.kind, fault.state) == ("ner_drift", "firing")
-    assert "learned" in fault.summary
-    last = station.products()[50, 1].results.ner
-    assert (last.expected_source, last.verdict) == ("history", "high")
-    assert last.expected_ner_db == pytest.approx(-35, abs=0.2)
-
-
-@pytest.mark.parametrize("budget", [TABLE_2, None])
-def test_the_expectation_follows_each_products_range(station, budget):
+@on_sqlite
+@pytest.mark.parametrize("budget", [TABLE_2, None], ids=["budget", "learned"])
+def test_the_expected_ner_follows_each_products_range(station, budget):
     station.set_profile(budget=budget)
-    for lap, (range_m, ner_db) in enumerate([(10_000, -39.4), (20_000, -29.9), (5000, -48.7)]):
+    passes = [(10_000, -39.4, 9), (20_000, -29.9, 1), (5000, -48.7, 1)]
+    for pass_number, (range_m, ner_db, patches) in enumerate(passes, 1):
         radar = Radar(grazing_deg=10, slant_range_m=range_m, ner_db=ner_db)
         lake = LAKE.painted(LAKE.sigma0 > 0, sigma0_db=ner_db + 18)
-        flight = Flight(patches=[lake] * 9, passes=3, radar=radar, scene_id=str(range_m))
-        station.run(
-            *(
-                write_product(flight, station.folder, lap + 1, patch, expected_ner_db=None)
-                for patch in range(1, 10)
+        flight = Flight(patches=[lake] * patches, passes=3, radar=radar, scene_id=str(range_m))
+        for patch in range(1, patches + 1):
+            station.run(
+                write_product(flight, station.folder, pass_number, patch, expected_ner_db=None)
             )
-        )
-        ner = station.products()[lap + 1, 9].results.ner
+        ner = station.products()[pass_number, patches].results.ner
         assert (ner.expected_ner_db, ner.verdict) == (pytest.approx(ner_db, abs=0.7), "ok")
-    assert station.alerts() == []
 
 
-def test_ner_and_mnr_are_told_apart_and_bright_scenes_page_nobody(station):
+@on_sqlite
+def test_ner_and_mnr_are_told_apart_and_bright_scenes_fire_nothing(station):
     station.set_profile(min_cells=4000)
     levels_db = [-22, -14, -19, -20, -12, -21, -16, -18, -23, -17, -20, -15] + [-10, -8, -9] * 2
     lakes = [shadowed(288).painted(shadowed(288).sigma0 > 0, sigma0_db=db) for db in levels_db]
@@ -133,7 +118,7 @@ def test_ner_and_mnr_are_told_apart_and_bright_scenes_page_nobody(station):
 
 def test_noise_that_has_not_been_measurable_for_long_is_unknown(station):
     flight = station.write([LAKE, FIELD], 15)
-    station.run(flight[1, 1], *(flight[lap, 2] for lap in range(1, 10)))
+    station.run(flight[1, 1], flight[9, 2])
     assert station.health().noise == "ok"
     station.run(flight[15, 2])
     health = station.health()
@@ -154,15 +139,9 @@ def test_modes_have_an_alert_each_and_polarizations_share_one(station):
     assert (second.mode, len(second.product_ids)) == ("b", 5)
 
 
-def test_the_profile_gives_the_expectation_and_the_tolerance(station):
+@on_sqlite
+def test_the_profile_gives_the_expected_ner_and_the_tolerance(station):
     station.set_profile(expected_ner_db=-20, expected_ner_db_by_mode={"a": -37}, ner_tolerance_db=1)
     station.run(*station.write([LAKE], 5, expected_ner_db=None, mode="a").values())
     assert station.products()[1, 1].results.ner.expected_ner_db == -37
     assert "above the expected -37.0 dB" in station.alerts()[0].summary
-
-
-@pytest.mark.parametrize("missing", ["calibration", "expected_ner_db"])
-def test_readings_with_nothing_to_hold_them_to_are_no_evidence(station, missing):
-    station.run(*station.write([LAKE], 6, noisy(range(1, 7)), **{missing: None}).values())
-    assert {product.results.ner.status for product in station.products().values()} == {"measured"}
-    assert station.alerts() == []

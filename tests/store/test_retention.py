@@ -13,7 +13,7 @@ def expire_all(station, retained=timedelta(0)):
 def test_products_go_and_baselines_stay_and_go_on_judging(station, monkeypatch):
     monkeypatch.setattr(retention, "_BATCH", 3)
     flight = station.write([FIELD, CROPS], 7, {(7, 1): DEFOCUS})
-    station.run(*(request for (lap, _), request in flight.items() if lap <= 5))
+    station.run(*(request for (pass_number, _), request in flight.items() if pass_number <= 5))
     baselines = station.baselines()
 
     expire_all(station, timedelta(hours=1))
@@ -24,7 +24,7 @@ def test_products_go_and_baselines_stay_and_go_on_judging(station, monkeypatch):
     with station.database.read() as tx:
         assert products.count_by_status(tx) == {"done": 0, "failed": 0}
 
-    station.run(*(request for (lap, _), request in flight.items() if lap > 5))
+    station.run(*(request for (pass_number, _), request in flight.items() if pass_number > 5))
     assert station.verdicts(1) == [None, "radar_issue"]
     assert station.verdicts(2) == [None, "phenomenology"]
     assert [baseline.pairs for baseline in station.baselines()] == [4, 5]
@@ -32,12 +32,12 @@ def test_products_go_and_baselines_stay_and_go_on_judging(station, monkeypatch):
 
 def test_a_firing_alert_keeps_its_evidence_and_a_resolved_one_goes(station):
     flight = station.write([FIELD], 8, {(5, 1): DEFOCUS})
-    station.run(*(flight[lap, 1] for lap in range(1, 6)))
+    station.run(*(flight[pass_number, 1] for pass_number in range(1, 6)))
     expire_all(station)
     assert [product.product_id for product in station.listed()] == [product_id(5)]
     assert [alert.product_ids for alert in station.alerts()] == [[product_id(5)]]
 
-    station.run(*(flight[lap, 1] for lap in range(6, 9)))
+    station.run(*(flight[pass_number, 1] for pass_number in range(6, 9)))
     assert [alert.state for alert in station.alerts()] == ["resolved"]
     expire_all(station)
     assert station.alerts() == station.listed() == []
@@ -45,7 +45,7 @@ def test_a_firing_alert_keeps_its_evidence_and_a_resolved_one_goes(station):
 
 def test_unfinished_products_and_the_learned_noise_floor_stay(station):
     flight = station.write([LAKE], 10, expected_ner_db=None)
-    station.run(*(flight[lap, 1] for lap in range(1, 10)))
+    station.run(*(flight[pass_number, 1] for pass_number in range(1, 10)))
     station.post(flight[10, 1])
     expire_all(station)
     assert station.work() == 1

@@ -17,8 +17,9 @@ def minutes(count):
 
 
 def product_stub(number=0, **fields):
-    """Return the few fields of a product that the noise, indicator and liveness rules read."""
+    """Return the few fields of a product that these rules and their queries read."""
     usual = {"radar_id": "n42", "scene_id": "s", "patch_id": "1", "metadata": {}}
+    usual |= {"id": number, "pass_id": "1"}
     return SimpleNamespace(product_id=str(number), collected_at=minutes(number), **usual | fields)
 
 

@@ -47,8 +47,8 @@ class Station:
         """What to post for a flight, by (pass, patch)."""
         flight = Flight(patches=patches, passes=passes, faults=faults or {}, changes=changes or {})
         return {
-            (lap, patch): write_product(flight, self.folder, lap, patch, **metadata)
-            for lap in range(1, passes + 1)
+            (pass_number, patch): write_product(flight, self.folder, pass_number, patch, **metadata)
+            for pass_number in range(1, passes + 1)
             for patch in range(1, len(patches) + 1)
         }
 
