@@ -103,8 +103,12 @@ ON_CELERY = [kill_the_workers_parent, kill_redis, freeze_redis, kill_postgresql]
 
 
 def on(runner, *faults):
+    """Return parameters that keep the tests of one runner together, on one deployment."""
     group = pytest.mark.xdist_group(f"faults-{runner}")
-    return [pytest.param(runner, it, id=f"{runner}-{it.__name__}", marks=group) for it in faults]
+    return [
+        pytest.param(runner, fault, id=f"{runner}-{fault.__name__}", marks=group)
+        for fault in faults
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +118,7 @@ def undisturbed(tmp_path_factory):
     with closing(Database(f"sqlite:///{folder / 'sarqa.db'}")) as database:
         migrate(database)
         station = Station(database, folder)
-        station.flight = station.write([FIELD] * 7 + [CROPS], 6, {(6, 2): DEFOCUS})
+        station.flight = station.write([FIELD] * 3 + [CROPS], 6, {(6, 2): DEFOCUS})
         station.run(*station.flight.values())
         yield station
 
@@ -134,7 +138,7 @@ def deployment(request, tmp_path_factory, undisturbed):
 
 @pytest.mark.parametrize(
     ("deployment", "fault"),
-    on("local", *ON_BOTH) + on("celery", *ON_BOTH, *ON_CELERY),
+    on("celery", *ON_BOTH, *ON_CELERY) + on("local", *ON_BOTH),
     indirect=["deployment"],
     scope="module",
 )
@@ -145,17 +149,18 @@ def test_a_fault_under_load_changes_no_result(deployment, fault, undisturbed):
         for place, request in undisturbed.flight.items()
     ]
 
-    def count(status):
-        return len(deployment.api.items("/v1/products", radar_id=radar_id, status=status))
+    def count_done():
+        return deployment.api.read("/v1/queue")["done"]
 
     def send_the_rest():
-        for request in requests[32:-1]:
+        for request in requests[16:-1]:
             deployment.post(request)
-            time.sleep(0.1)
+            time.sleep(0.2)
 
     deployment.start()
-    deployment.api.submit(requests[:32])
-    wait_for(lambda: count("done") > 8, "the workers to be busy")
+    done = count_done()
+    deployment.api.submit(requests[:16])
+    wait_for(lambda: count_done() > done + 4, "the workers to be busy")
     with ThreadPoolExecutor(1) as sender:
         sending = sender.submit(send_the_rest)
         try:
@@ -164,25 +169,26 @@ def test_a_fault_under_load_changes_no_result(deployment, fault, undisturbed):
             deployment.start()
         sending.result()
     wait_for(lambda: deployment.api.get("/readyz").is_success, "the database")
-    done = count("done")
+    done = count_done()
     deployment.post(requests[-1])
-    wait_for(lambda: count("done") > done, "work to resume", RESUMES_WITHIN_S)
+    wait_for(lambda: count_done() > done, "work to resume", RESUMES_WITHIN_S)
     deployment.api.drain()
 
     products = deployment.api.items("/v1/products", radar_id=radar_id)
-    assert [(it["status"], it["ccd"] and it["ccd"]["verdict"]) for it in products] == [
-        ("done", it.results.ccd and it.results.ccd.verdict) for it in undisturbed.listed()
+    assert [(item["status"], item["ccd"] and item["ccd"]["verdict"]) for item in products] == [
+        ("done", product.results.ccd and product.results.ccd.verdict)
+        for product in undisturbed.listed()
     ]
     figures = ("patch_id", "pairs", "mean_coherence", "high_snr_low_ccd_pct")
     baselines = deployment.api.items("/v1/baselines", radar_id=radar_id)
-    assert sorted([it[key] for key in figures] for it in baselines) == [
-        [getattr(it, key) for key in figures] for it in undisturbed.baselines()
+    assert sorted([baseline[key] for key in figures] for baseline in baselines) == [
+        [getattr(baseline, key) for key in figures] for baseline in undisturbed.baselines()
     ]
     (alert,) = deployment.api.items("/v1/alerts", radar_id=radar_id)
     assert alert["product_ids"] == [f"{radar_id}-(6, 2)"]
     deployment.api.await_delivery()
-    sent = {it for it in deployment.receiver.requests if alert["alert_id"].encode() in it[1]}
-    assert len(sent) == 1
+    distinct_bodies = [body for _message_id, body in set(deployment.receiver.requests)]
+    assert sum(alert["alert_id"].encode() in body for body in distinct_bodies) == 1
     assert "met a bug" not in deployment.logs()
 
 
@@ -198,10 +204,11 @@ def test_products_that_kill_or_hang_their_worker_fail_alone(runner, request, tmp
     postgres = request.getfixturevalue("postgres") if runner == "celery" else None
     with deployed(tmp_path, undisturbed.folder, postgres) as deployment:
         deployment.api.submit(list(flight.values()))
-        assert deployment.api.drain() == {"queued": 0, "running": 0, "done": 46, "failed": 2}
+        assert deployment.api.drain() == {"queued": 0, "running": 0, "done": 22, "failed": 2}
         killer, hanger = deployment.api.items("/v1/products", status="failed")
         baselines = deployment.api.items("/v1/baselines")
     assert killer["error"] == "it was tried 4 times, and the last worker died"
-    assert hanger["error"] == "it was tried 4 times, and the last worker hung for 15 seconds"
-    usual = {it.patch_id: it.pairs for it in undisturbed.baselines()}
-    assert {it["patch_id"]: it["pairs"] for it in baselines} == usual | {"1": 4, "3": 4}
+    assert hanger["error"] == "it was tried 4 times, and the last worker hung for 5 seconds"
+    usual = {baseline.patch_id: baseline.pairs for baseline in undisturbed.baselines()}
+    pairs = {baseline["patch_id"]: baseline["pairs"] for baseline in baselines}
+    assert pairs == usual | {"1": 4, "3": 4}

@@ -4,6 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import tifffile
 
 from sarqa.monitor import record
 from sarqa.monitor.measure import measure
+from sarqa.store import jobs
+from sarqa.store.database import now
 from tests.support.station import FIELD, IMPATIENT, product_id
 from workers import job
 from workers.periodic import sweep
@@ -53,6 +56,25 @@ def test_a_product_that_keeps_killing_workers_fails_and_its_patch_goes_on(statio
     assert products[2, 1].status == "failed"
     assert "worker died" in products[2, 1].error
     assert products[3, 1].results.ccd.reference_id == product_id(1)
+
+
+def test_a_lease_lasts_fifteen_seconds(station, monkeypatch):
+    claimed_at = now() + timedelta(hours=1)
+    clock = Mock(return_value=claimed_at)
+    expired_counts = []
+
+    def measure_later(database, *arguments):
+        for seconds in (14.9, 15.1):
+            clock.return_value = claimed_at + timedelta(seconds=seconds)
+            with database.read() as tx:
+                expired_counts.append(len(jobs.expired(tx)))
+        return measure(database, *arguments)
+
+    station.post(*station.write([FIELD], 1).values())
+    monkeypatch.setattr(jobs, "now", clock)
+    monkeypatch.setattr(job, "measure", measure_later)
+    station.work()
+    assert expired_counts == [0, 1]
 
 
 def test_a_slow_job_keeps_its_lease(station, monkeypatch):

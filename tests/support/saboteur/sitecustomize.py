@@ -1,9 +1,16 @@
-"""With this folder on PYTHONPATH, images are slow to open, and some do what their name says."""
+"""With this folder on PYTHONPATH, images are slow to open, and some do what their name says.
+
+A job's lease is also shorter, because a test waits for it to run out after every kill or hang.
+"""
 
 import os
 import signal
 import sys
 import time
+from datetime import timedelta
+from importlib.machinery import PathFinder, SourceFileLoader
+
+LEASE = timedelta(seconds=5)
 
 
 def on_open(event, arguments):
@@ -11,7 +18,24 @@ def on_open(event, arguments):
         return
     if "kills" in str(arguments[0]):
         os.kill(os.getpid(), signal.SIGKILL)
-    time.sleep(3600 if "hangs" in str(arguments[0]) else 0.02)
+    time.sleep(3600 if "hangs" in str(arguments[0]) else 0.05)
+
+
+class ShortLease(SourceFileLoader):
+    """Changes `workers.job` when it is imported, since not every process needs that module."""
+
+    @classmethod
+    def find_spec(cls, name, path, target=None):
+        if name != "workers.job":
+            return None
+        spec = PathFinder.find_spec(name, path, target)
+        spec.loader = cls(name, spec.origin)
+        return spec
+
+    def exec_module(self, module):
+        super().exec_module(module)
+        module.run_job.__kwdefaults__["lease"] = LEASE
 
 
 sys.addaudithook(on_open)
+sys.meta_path.insert(0, ShortLease)
