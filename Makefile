@@ -15,7 +15,8 @@ demo: $(VENV)/.sarqa
 
 test: $(VENV)/.dev
 	$(BIN)/python -m tests.support.warm
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup \
+		--no-loadscope-reorder -p no:schemathesis $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

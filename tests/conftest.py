@@ -9,12 +9,20 @@ from hypothesis import settings
 from sarqa.store import Database, migrate
 from sarqa.store.tables import schema
 from service.demo import Receiver
-from tests.support.processes import running, serving
 from tests.support.servers import Valkey, running_postgres
 from tests.support.station import Station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+LONGEST_FIRST = ["test_faults.py", "test_install.py", "test_flights.py", "test_contract.py"]
+"""These start first, so that shorter tests can use the processor while they wait."""
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    ranks = {name: rank for rank, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
 
 
 def pytest_collection_finish():
@@ -49,7 +57,7 @@ def valkey(tmp_path):
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
-    """Of a new database, with no tables."""
+    """Return the URL of a new database, which has no tables."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'test.db'}"
     return request.getfixturevalue("postgres").new_database()
@@ -92,15 +100,3 @@ def station(database, root):
 def receiver():
     with Receiver() as receiver:
         yield receiver
-
-
-@pytest.fixture(params=["local", "celery"])
-def service(request, tmp_path, root):
-    """The whole service, by default on each runner in turn, with two workers."""
-    with ExitStack() as stack:
-        variables = {"SARQA_WORKERS": "2", "SARQA_FILE_WAIT_S": "0"}
-        if request.param == "celery":
-            variables["SARQA_DATABASE_URL"] = request.getfixturevalue("postgres").new_database()
-            variables["SARQA_BROKER_URL"] = request.getfixturevalue("valkey").url
-            stack.enter_context(running(["sarqa", "worker"], tmp_path / "worker.log", **variables))
-        yield stack.enter_context(serving(tmp_path, f"--product-root={root}", **variables))

@@ -56,7 +56,7 @@ def test_metrics_pass_promtool_and_tell_what_happened(api):
 
 
 def test_every_line_of_the_log_is_json_and_a_products_lines_name_it(api):
-    about = {it.get("product_id"): it for it in log_entries(api.log)}
+    about = {entry.get("product_id"): entry for entry in log_entries(api.log)}
     assert "no such file" in about[product_id(1)]["message"]
     assert about[product_id(5, 2)]["radar_id"] == RADAR_ID
     assert about[product_id(5, 2)]["ccd_ms"] > 0

@@ -1,8 +1,13 @@
-"""Whole flights through the real service, on both runners."""
+"""Whole flights through one service on Celery and PostgreSQL. Each test has its own radar.
+
+The demo in `test_install.py` flies the paper's experiment on local workers and SQLite.
+"""
 
 import csv
 import math
 import shutil
+from collections import Counter
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +15,52 @@ import pytest
 
 from sarqa.simulate import Flight, survey_flight
 from tests.support.files import noise_level, polynomial, write_sicd
-from tests.support.processes import sarqa
+from tests.support.processes import running, sarqa, serving
 from tests.support.scenes import write_product
+from tests.support.servers import Valkey
 from tests.support.station import DEFOCUS, FIELD, product_id
 
+pytestmark = pytest.mark.xdist_group("flights")
 
-def test_the_papers_experiment(service, root, receiver):
-    service.subscribe(receiver)
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory, postgres):
+    folder = tmp_path_factory.mktemp("flights")
+    root = tmp_path_factory.getbasetemp().resolve()
+    with ExitStack() as stack:
+        valkey = Valkey(folder).start()
+        stack.callback(valkey.kill)
+        variables = {
+            "SARQA_DATABASE_URL": postgres.new_database(),
+            "SARQA_BROKER_URL": valkey.url,
+            "SARQA_WORKERS": "2",
+            "SARQA_FILE_WAIT_S": "0",
+        }
+        stack.enter_context(running(["sarqa", "worker"], folder / "worker.log", **variables))
+        service = stack.enter_context(serving(folder, f"--product-root={root}", **variables))
+        service.root = root
+        yield service
+
+
+def final_statuses(service, radar_id):
+    """Wait for the queue to drain, and count a radar's products by status."""
+    service.drain()
+    return Counter(item["status"] for item in service.items("/v1/products", radar_id=radar_id))
+
+
+def test_the_papers_experiment_blames_only_the_defocused_patch(service, root, receiver):
+    service.subscribe(receiver, radar_ids=["sim-1"])
     assert sarqa("simulate", root / "flight").exit_code == 0
     submitted = sarqa("submit", root / "flight", "--url", service.url)
     assert (submitted.exit_code, submitted.stdout[:10]) == (0, "288 queued")
 
-    assert service.drain() == {"queued": 0, "running": 0, "done": 288, "failed": 0}
+    assert final_statuses(service, "sim-1") == {"done": 288}
     shutil.rmtree(root / "flight")
 
-    last_pass = {it["patch_id"]: it["ccd"] for it in service.items("/v1/products", pass_id=6)}
+    last_pass = {
+        item["patch_id"]: item["ccd"]
+        for item in service.items("/v1/products", radar_id="sim-1", pass_id=6)
+    }
     assert {
         patch: ccd["verdict"] for patch, ccd in last_pass.items() if ccd["verdict"] != "ok"
     } == {
@@ -33,17 +69,19 @@ def test_the_papers_experiment(service, root, receiver):
         "44": "phenomenology",
         "48": "phenomenology",
     }
-    blamed = service.items("/v1/products", verdict="radar_issue")
+    blamed = service.items("/v1/products", radar_id="sim-1", verdict="radar_issue")
     assert [product["product_id"] for product in blamed] == [product_id(6, 11)]
 
-    baselines = {it["patch_id"]: it for it in service.items("/v1/baselines", radar_id="sim-1")}
-    assert {patch: it["pairs"] for patch, it in baselines.items()} == {
+    baselines = {
+        item["patch_id"]: item for item in service.items("/v1/baselines", radar_id="sim-1")
+    }
+    assert {patch: baseline["pairs"] for patch, baseline in baselines.items()} == {
         str(patch): 4 if patch == 11 else 5 for patch in range(1, 49)
     }
     assert baselines["11"]["mean_coherence"] > 0.9
 
     service.await_delivery()
-    (alert,) = service.items("/v1/alerts")
+    (alert,) = service.items("/v1/alerts", radar_id="sim-1")
     assert receiver.messages == [
         {"type": "alert.firing", "timestamp": alert["updated_at"], "data": alert}
     ]
@@ -56,21 +94,23 @@ def test_the_papers_experiment(service, root, receiver):
     assert alert["summary"] in health["reasons"]
 
 
-@pytest.mark.parametrize("service", ["local"], indirect=True)
 def test_a_noise_rise_fires_within_five_measurable_products(service, root, receiver):
-    service.subscribe(receiver)
+    service.subscribe(receiver, radar_ids=["noisy"])
     flight = survey_flight(patches=32, passes=2, autofocus_fault=False, noise_rise_db=5)
+    flight = replace(flight, radar_id="noisy")
     requests = [{"path": str(product.write(root))} for product in flight]
 
     service.submit(requests[:32])
     service.drain()
-    assert service.items("/v1/alerts") == []
-    assert service.read("/v1/radars/sim-1/health")["state"] == "ok"
+    assert service.items("/v1/alerts", radar_id="noisy") == []
+    assert service.read("/v1/radars/noisy/health")["state"] == "ok"
 
     service.submit(requests[32 : 32 + 17])
     service.drain()
-    assert len(service.items("/v1/products", ner_verdict="high")) == 5
-    assert [alert["kind"] for alert in service.items("/v1/alerts", state="firing")] == ["ner_drift"]
+    assert len(service.items("/v1/products", radar_id="noisy", ner_verdict="high")) == 5
+    assert [
+        alert["kind"] for alert in service.items("/v1/alerts", radar_id="noisy", state="firing")
+    ] == ["ner_drift"]
 
     service.submit(requests[32 + 17 :])
     service.drain()
@@ -78,10 +118,9 @@ def test_a_noise_rise_fires_within_five_measurable_products(service, root, recei
     assert [message["data"]["kind"] for message in receiver.messages] == ["ner_drift"]
 
 
-@pytest.mark.parametrize("service", ["celery"], indirect=True)
 def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
-    flight = Flight(patches=[FIELD], passes=9)
-    requests = [write_product(flight, root, lap, 1) for lap in range(1, 10)]
+    flight = Flight(patches=[FIELD], passes=9, radar_id="damaged")
+    requests = [write_product(flight, root, pass_number, 1) for pass_number in range(1, 10)]
     files = sorted(root.glob("*.npy"))
     files[1].unlink()
     files[2].write_bytes(files[2].read_bytes()[:9000])
@@ -93,8 +132,8 @@ def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
 
     service.submit(requests)
 
-    assert service.drain() == {"queued": 0, "running": 0, "done": 4, "failed": 5}
-    products = service.items("/v1/products")
+    assert final_statuses(service, "damaged") == {"done": 4, "failed": 5}
+    products = service.items("/v1/products", radar_id="damaged")
     causes = [
         "no such file",
         "truncated",
@@ -106,33 +145,38 @@ def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
         assert (product["status"], product["ner"], product["ccd"]) == ("failed", None, None)
         assert file.name in product["error"]
         assert cause in product["error"]
-    assert products[6]["ccd"]["reference_id"] == product_id(1)
+    assert products[6]["ccd"]["reference_id"] == "damaged-survey-pass1-patch1"
     assert [product["ccd"]["verdict"] for product in products[6:]] == ["ok", "ok", "undecided"]
     assert "not on one grid" in products[8]["ccd"]["reason"]
-    assert service.items("/v1/alerts") == []
+    assert service.items("/v1/alerts", radar_id="damaged") == []
 
 
-@pytest.mark.parametrize("service", ["local"], indirect=True)
 def test_sicds_are_placed_by_their_headers_alone(service, root):
     flight = survey_flight(patches=12, passes=5)
     flight = replace(flight, patches=flight.patches[:1], faults={(5, 1): DEFOCUS})
     radiometric = noise_level({(0, 0): -35}) + polynomial("SigmaZeroSFPoly", {(0, 0): 1})
     requests = []
-    for lap in (3, 1, 4, 2, 5):
-        image = flight.product(lap, 1).image
+    for pass_number in (3, 1, 4, 2, 5):
+        image = flight.product(pass_number, 1).image
         path = write_sicd(
-            root / f"{lap}.nitf",
+            root / f"{pass_number}.nitf",
             image.pixels * math.sqrt(image.calibration.scale.at(0, 0)),
             radiometric=radiometric,
-            start=f"2026-03-04T1{lap}:00:00Z",
+            start=f"2026-03-04T1{pass_number}:00:00Z",
         )
-        ids = {"product_id": lap, "radar_id": "r", "scene_id": "s", "patch_id": 1, "pass_id": lap}
-        requests.append(ids | {"path": path.name, "coregistered": True})
+        ids = {
+            "product_id": pass_number,
+            "radar_id": "r",
+            "scene_id": "s",
+            "patch_id": 1,
+            "pass_id": pass_number,
+        }
+        requests.append(ids | {"path": str(path.relative_to(service.root)), "coregistered": True})
 
     service.submit(requests)
     service.drain()
 
-    products = [service.read(f"/v1/products/{lap}") for lap in range(1, 6)]
+    products = [service.read(f"/v1/products/{pass_number}") for pass_number in range(1, 6)]
     assert [product["ccd"] and product["ccd"]["reference_id"] for product in products] == [
         None,
         *"1234",
@@ -143,23 +187,25 @@ def test_sicds_are_placed_by_their_headers_alone(service, root):
     assert products[4]["ccd"]["verdict"] == "radar_issue"
 
 
-@pytest.mark.parametrize("service", ["local"], indirect=True)
 def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
     service, root, receiver
 ):
-    service.subscribe(receiver)
-    faults = {"drift": "--calibration-drift-db=2", "q": "--q-loss-db=2"}
+    service.subscribe(receiver, radar_ids=["drift", "q"])
+    faults = {"drift": ["--calibration-drift-db=2"], "q": ["--q-loss-db=2", "--passes=2"]}
     for radar_id, fault in faults.items():
-        flags = "--patches=12", "--no-autofocus-fault", f"--radar-id={radar_id}", fault
+        flags = "--patches=12", "--no-autofocus-fault", f"--radar-id={radar_id}", *fault
         assert sarqa("simulate", root / radar_id, *flags).exit_code == 0
     assert sarqa("submit", root, "--url", service.url).exit_code == 0
-    assert service.drain()["done"] == 2 * 6 * 13
+    assert final_statuses(service, "drift") == {"done": 6 * 13}
+    assert final_statuses(service, "q") == {"done": 2 * 13}
     shutil.rmtree(root)
 
     service.await_delivery()
     raised = {("drift", "calibration_drift"), ("q", "iq_imbalance")}
-    assert {(it["data"]["radar_id"], it["data"]["kind"]) for it in receiver.messages} == raised
-    alerts = service.items("/v1/alerts")
+    sent = [message["data"] for message in receiver.messages]
+    assert {(alert["radar_id"], alert["kind"]) for alert in sent} == raised
+    alerts = service.items("/v1/alerts", radar_id="drift")
+    alerts += service.items("/v1/alerts", radar_id="q")
     assert len(alerts) == 2
     for alert in alerts:
         cited = alert["product_ids"][0]
@@ -168,11 +214,11 @@ def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
             assert "data:image/jpeg" in service.get(page).text
         assert "Receiver and processor" in service.get(f"/radars/{alert['radar_id']}").text
 
-    echoes = service.read("/v1/products/q-survey-pass6-patch0")
+    echoes = service.read("/v1/products/q-survey-pass2-patch0")
     assert (echoes["ner"], echoes["raw"]["gain_imbalance"]) == (None, pytest.approx(1.26, abs=0.02))
     last = service.read("/v1/products/drift-survey-pass6-patch2")
     assert last["reflectors"][0]["target"]["rcs_dbsm"] == pytest.approx(12, abs=0.2)
     assert last["texture"]["verdict"] == "ok"
     rows = csv.DictReader(service.get("/v1/products.csv").text.splitlines())
-    (row,) = (it for it in rows if it["product_id"] == last["product_id"])
+    (row,) = (row for row in rows if row["product_id"] == last["product_id"])
     assert float(row["calibration_error_db"]) == pytest.approx(2, abs=0.2)

@@ -4,6 +4,8 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
+from pathlib import Path
 
 import httpx
 import psutil
@@ -31,8 +33,18 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+def reuse_bytecode(venv):
+    """Copy in the libraries' bytecode. Python ignores any that does not match its source."""
+    ours = Path(sysconfig.get_path("purelib"))
+    theirs = venv / ours.relative_to(sys.prefix)
+    for cache in ours.rglob("__pycache__"):
+        copy = theirs / cache.relative_to(ours)
+        if copy.parent.is_dir():
+            shutil.copytree(cache, copy, dirs_exist_ok=True)
+
+
 def install(package, pytestconfig, tmp_path):
-    """Returns the folder that holds the new environment."""
+    """Return the folder that holds the new environment."""
     checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
     source.mkdir()
     home.mkdir()
@@ -45,10 +57,11 @@ def install(package, pytestconfig, tmp_path):
     command = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
     run(*command, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
     shutil.rmtree(source)
+    reuse_bytecode(home / ".venv")
     return home
 
 
-def test_from_a_git_url_it_can_make_its_database(pytestconfig, tmp_path):
+def test_an_install_from_a_git_url_can_make_its_database(pytestconfig, tmp_path):
     home = install(git_url, pytestconfig, tmp_path)
     run(home / ".venv/bin/sarqa", "keys", "create", "--role=read", cwd=home)
     assert (home / "sarqa-data/sarqa.db").stat().st_size

@@ -1,13 +1,16 @@
 """Tests of starting the service's processes, together and separately."""
 
 import socket
+from contextlib import closing
 
 import pytest
 
 from sarqa.simulate import Flight
+from sarqa.store import Database, migrate
+from sarqa.store.database import sqlite_url
 from tests.support.processes import running, sarqa, serving
 from tests.support.servers import free_port, wait_for
-from tests.support.station import FIELD
+from tests.support.station import FIELD, Station
 
 
 def write_flight(root, passes=2):
@@ -29,11 +32,12 @@ def test_with_no_worker_the_queue_stalls_until_a_separate_one_starts(tmp_path, r
 
 
 def test_the_retention_setting_deletes_products_and_keeps_baselines(tmp_path, root):
-    flags = f"--product-root={root}", "--workers=1"
-    with serving(tmp_path, *flags) as service:
-        service.submit(write_flight(root))
-        service.drain()
-    with serving(tmp_path, "--workers=0", "--retention-days=0.00001") as service:
+    url = sqlite_url(tmp_path / "flown.db")
+    with closing(Database(url)) as database:
+        migrate(database)
+        assert Station(database, root).run(*write_flight(root)) == 6
+    flags = "--workers=0", "--retention-days=0.00001"
+    with serving(tmp_path, *flags, SARQA_DATABASE_URL=url) as service:
         wait_for(lambda: not service.items("/v1/products"), "the products to go")
         assert [baseline["pairs"] for baseline in service.items("/v1/baselines")] == [1] * 3
 

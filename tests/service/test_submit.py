@@ -28,20 +28,22 @@ def ccd_verdicts(products):
     return [product["ccd"]["verdict"] if product["ccd"] else None for product in products]
 
 
-def test_submit_reports_each_refusal_and_may_be_repeated(tmp_path, root):
+def test_submit_reports_each_refusal_and_may_be_repeated(service, root):
     for pass_number in (1, 2):
         Flight(patches=[FIELD], passes=2, radar_id="twice").product(pass_number, 1).write(root)
     (root / "notes.txt").write_text("not an image")
     (root / "deep").mkdir()
     np.save(root / "deep" / "nameless.npy", speckle((9, 9)))
-    with serving(tmp_path, f"--product-root={root}", "--workers=0") as service:
-        first = sarqa("submit", root, "--url", service.url)
-        ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
-        named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
-        (root / "deep" / "nameless.npy").unlink()
-        again = sarqa("submit", root, "--url", service.url)
-        globbed = sarqa("submit", f"{root}/*.npy", "--url", service.url)
-        assert service.read("/v1/queue")["queued"] == 3
+    known = len(service.items("/v1/products"))
+
+    first = sarqa("submit", root, "--url", service.url)
+    ids = [f"--set={key}_id=x" for key in ("radar", "scene", "patch", "pass")]
+    named = sarqa("submit", root / "deep", "--url", service.url, *ids, "--json")
+    (root / "deep" / "nameless.npy").unlink()
+    again = sarqa("submit", root, "--url", service.url)
+    globbed = sarqa("submit", f"{root}/*.npy", "--url", service.url)
+    service.drain()
+    assert len(service.items("/v1/products")) == known + 3
 
     assert (first.exit_code, named.exit_code, again.exit_code) == (1, 0, 0)
     assert first.stdout.startswith("2 queued, 0 already known, 1 refused.")

@@ -111,8 +111,8 @@ class Service(httpx.Client):
 
         return wait_for(counts_if_idle, "the queue to drain", timeout_s)
 
-    def subscribe(self, receiver):
-        answer = self.post("/v1/webhooks", json={"url": receiver.url})
+    def subscribe(self, receiver, **filters):
+        answer = self.post("/v1/webhooks", json={"url": receiver.url} | filters)
         assert answer.status_code == 201
         receiver.secret = answer.json()["secret"]
 
