@@ -1,10 +1,27 @@
-"""Scenes, flights and faults whose truth is known."""
+"""Scenes, terrain, weather, flights and faults whose truth is known."""
 
 from sarqa.simulate._fault import Fault
 from sarqa.simulate._flight import Flight, SimulatedProduct
+from sarqa.simulate._imperfections import Imperfections
 from sarqa.simulate._radar import Radar
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap
+from sarqa.simulate._terrain import Terrain
+from sarqa.simulate._terrain_flight import TerrainFlight
+from sarqa.simulate._weather import Weather, changing_weather
 from sarqa.simulate.survey import survey_flight
 
-__all__ = ["Fault", "Flight", "Radar", "Scene", "SimulatedProduct", "Stripmap", "survey_flight"]
+__all__ = [
+    "Fault",
+    "Flight",
+    "Imperfections",
+    "Radar",
+    "Scene",
+    "SimulatedProduct",
+    "Stripmap",
+    "Terrain",
+    "TerrainFlight",
+    "Weather",
+    "changing_weather",
+    "survey_flight",
+]

@@ -27,6 +27,43 @@ class Fault:
     calibration_db: float = 0.0
     """A change of the receiver's gain that the metadata do not know of."""
 
+    # These act in the antenna or in the phase history of a `Radar`. A `Stripmap` has none of them.
+    chirp_error_rad: float = 0.0
+    """This is the quadratic phase error at the ends of the range band."""
+    defocus_over_range_rad: float = 0.0
+    """This defocus is added at the image's far edge, and taken away at its near edge."""
+    defocus_over_azimuth_rad: float = 0.0
+    """This defocus is added at the image's last azimuth, and taken away at its first."""
+    vibration_rad: float = 0.0
+    """This is the amplitude of a sinusoidal phase error, which starts anew in each image."""
+    vibration_cycles: float = 8.0
+    """This is the number of its cycles in the aperture."""
+    phase_jitter_rad: float = 0.0
+    """This is the standard deviation of a phase error that is new on each pulse."""
+    timing_jitter_px: float = 0.0
+    """This is the standard deviation of each pulse's delay, in range pixels."""
+    dropped_pulses_pct: float = 0.0
+    dropped_burst_pulses: int = 1
+    """The pulses are lost in runs of this length."""
+    interference_to_noise_db: float | None = None
+    """This is the power of narrow-band interference, over the healthy noise of the whole band."""
+    interference_frequency_pct: float = 65.0
+    """This is where it lies in the range band, from the lower end."""
+    interference_width_pct: float = 2.0
+    spur_to_noise_db: float | None = None
+    """This is the power of a spur, over the healthy noise of one range line."""
+    spur_range_pct: float = 40.0
+    """This is where its line lies in the image, from the near edge."""
+    iq_gain_error_db: float = 0.0
+    """This is the gain of Q over I that the processor leaves uncorrected. It gives a ghost."""
+    iq_phase_error_deg: float = 0.0
+    """This is the error of their right angle that the processor leaves uncorrected."""
+    clipped_pct: float = 0.0
+    """This share of the I and Q values is at the converter's limits."""
+    elevation_pointing_beamwidths: float = 0.0
+    """The antenna points this far beyond the middle of the image, in one-way beamwidths."""
+    azimuth_pointing_beamwidths: float = 0.0
+
     # A processor corrects or estimates these, so only raw echoes show them.
     iq_bias: tuple[float, float] = (0.0, 0.0)
     """The biases of I and Q, in steps of the converter."""
@@ -37,3 +74,17 @@ class Fault:
     """How far the beam lies from where the metadata say."""
     doppler_rate_pct: float = 0.0
     """How much higher the true rate is than the one that the stated velocity gives."""
+
+    def __post_init__(self) -> None:
+        shares_pct = (
+            "dropped_pulses_pct",
+            "interference_frequency_pct",
+            "interference_width_pct",
+            "spur_range_pct",
+            "clipped_pct",
+        )
+        for name in shares_pct:
+            if not 0 <= getattr(self, name) <= 100:
+                raise ValueError(f"{name} must be from 0 to 100")
+        if self.dropped_burst_pulses < 1:
+            raise ValueError("dropped_burst_pulses must be at least 1")

@@ -12,6 +12,7 @@ from sarqa.numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
 from sarqa.products.calibration import Calibration
 from sarqa.simulate._fault import Fault
+from sarqa.simulate._hardware import phase_history, pointing_gain
 from sarqa.simulate._scene import Scene, white_noise
 from sarqa.simulate.windows import BROADENING, Weighting, weights_at
 
@@ -66,81 +67,107 @@ class Radar:
         fault = fault or Fault()
         pass_rng = np.random.default_rng([seed, 1, pass_number])
         echo = scene.reflectivity(seed, pass_rng)
-        rows, cols = echo.shape
-        echo *= _phase_ramp(echo.shape, self._aperture_offset(fault))
+        echo *= fringes(self, echo.shape, fault)
         if scene.reflectors:
             ground_m = self.range_spacing_m / math.cos(math.radians(self.grazing_deg))
             echo += scene.points(ground_m * self.azimuth_spacing_m)
-        if fault.phase_noise_rad:
-            echo *= np.exp(1j * pass_rng.normal(0, fault.phase_noise_rad, echo.shape))
-        if self.ambiguity_db is not None:
-            echo += np.roll(echo, cols // 2, axis=1) * math.sqrt(from_db(self.ambiguity_db))
-        transmit_gain = from_db(-fault.power_loss_db)
-        noise = 10 ** ((self.ner_db_at(np.arange(rows), rows) + fault.noise_rise_db) / 10)
-        if self.mnr_db is not None:
-            noise += from_db(self.mnr_db) * transmit_gain * scene.sigma0.mean(dtype=np.float64)
-        echo *= math.sqrt(transmit_gain)
-        echo += white_noise(pass_rng, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
-
-        range_spacing_cells = self.range_spacing_m / self.range_resolution_m
-        azimuth_spacing_cells = self.azimuth_spacing_m / self.azimuth_resolution_m
-        range_filter = self._transfer_function(rows, range_spacing_cells, fault.shift_px[0], 0)
-        azimuth_filter = self._transfer_function(
-            cols, azimuth_spacing_cells, fault.shift_px[1], fault.defocus_rad
-        )
-        spectrum = fft.fft2(echo)
-        spectrum *= range_filter[:, np.newaxis]
-        spectrum *= azimuth_filter
-
-        if fault.rotation_deg or fault.warp_px:
-            pixels = _warped_image(spectrum, fault)
-        else:
-            pixels = fft.ifft2(spectrum)
-
-        metadata = replace(
-            self,
-            grazing_deg=self.grazing_deg + fault.grazing_offset_deg,
-            bearing_deg=(self.bearing_deg + fault.bearing_offset_deg) % 360,
-        ).metadata
-        pixels *= _phase_ramp(echo.shape, self.band_centre)
-        pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0) / from_db(fault.calibration_db))
-        if self.range_axis == 1:
-            pixels = pixels.T
-        return Image.from_array(pixels, metadata)
+        mean_sigma0 = float(scene.sigma0.mean(dtype=np.float64))
+        return Image.from_array(*form_image(self, echo, mean_sigma0, fault, pass_rng))
 
     def ner_db_at(self, range_px: ArrayLike, range_size: int) -> Doubles:
         """Return the true NER at a range line of an image that has `range_size` of them."""
         from_middle = (np.asarray(range_px, dtype=np.float64) + 0.5) / range_size - 0.5
         return np.asarray(self.ner_db + self.ner_slope_db * from_middle)
 
-    def _aperture_offset(self, fault: Fault) -> tuple[float, float]:
-        """Return how far an error in the track moves the aperture, in cycles per pixel.
 
-        At the critical difference in angle, it moves by one over the resolution.
-        """
-        grazing = math.radians(self.grazing_deg)
-        in_range = math.radians(fault.grazing_offset_deg) * math.tan(grazing) * self.range_spacing_m
-        in_azimuth = (
-            math.radians(fault.bearing_offset_deg) * math.cos(grazing) * self.azimuth_spacing_m
+def fringes(radar: Radar, shape: tuple[int, ...], fault: Fault) -> Pixels:
+    """Return the phase ramp by which an error in the track moves the aperture over flat ground.
+
+    At the critical difference in angle, it moves by one over the resolution.
+    """
+    grazing = math.radians(radar.grazing_deg)
+    in_range = math.radians(fault.grazing_offset_deg) * math.tan(grazing) * radar.range_spacing_m
+    in_azimuth = (
+        math.radians(fault.bearing_offset_deg) * math.cos(grazing) * radar.azimuth_spacing_m
+    )
+    return _phase_ramp(
+        shape, (2 * in_range / radar.wavelength_m, 2 * in_azimuth / radar.wavelength_m)
+    )
+
+
+def form_image(
+    radar: Radar, echo: Pixels, mean_sigma0: float, fault: Fault, rng: np.random.Generator
+) -> tuple[Pixels, Metadata]:
+    """Return the pixels and the metadata of a field of reflectivity, which is overwritten."""
+    rows, cols = echo.shape
+    range_band = _band(radar.weighting, radar.range_spacing_m / radar.range_resolution_m)
+    azimuth_band = _band(radar.weighting, radar.azimuth_spacing_m / radar.azimuth_resolution_m)
+
+    _receive(radar, echo, mean_sigma0, fault, rng)
+    spectrum = phase_history(echo, (range_band, azimuth_band), from_db(radar.ner_db), fault, rng)
+    range_filter = _transfer_function(rows, range_band, radar.weighting, fault.shift_px[0], 0)
+    spectrum *= range_filter[:, np.newaxis]
+    spectrum *= _transfer_function(
+        cols, azimuth_band, radar.weighting, fault.shift_px[1], fault.defocus_rad
+    )
+    if fault.rotation_deg or fault.warp_px:
+        pixels = _warped_image(spectrum, fault)
+    else:
+        pixels = fft.ifft2(spectrum)
+
+    metadata = replace(
+        radar,
+        grazing_deg=radar.grazing_deg + fault.grazing_offset_deg,
+        bearing_deg=(radar.bearing_deg + fault.bearing_offset_deg) % 360,
+    ).metadata
+    pixels *= _phase_ramp(echo.shape, radar.band_centre)
+    pixels /= math.sqrt(Calibration.of(metadata).scale.at(0, 0) / from_db(fault.calibration_db))
+    if radar.range_axis == 1:
+        pixels = pixels.T
+    return pixels, metadata
+
+
+def _receive(
+    radar: Radar, echo: Pixels, mean_sigma0: float, fault: Fault, rng: np.random.Generator
+) -> None:
+    """Scale the echo by the transmitter and the antenna, and add the ambiguity and the noise."""
+    rows, cols = echo.shape
+    if fault.phase_noise_rad:
+        echo *= np.exp(1j * rng.normal(0, fault.phase_noise_rad, echo.shape))
+    if fault.elevation_pointing_beamwidths or fault.azimuth_pointing_beamwidths:
+        antenna_gain = pointing_gain(echo.shape, fault)
+        echo *= antenna_gain
+        mean_sigma0 *= float(np.mean(antenna_gain**2))
+    if radar.ambiguity_db is not None:
+        echo += np.roll(echo, cols // 2, axis=1) * math.sqrt(from_db(radar.ambiguity_db))
+    transmit_gain = from_db(-fault.power_loss_db)
+    noise = 10 ** ((radar.ner_db_at(np.arange(rows), rows) + fault.noise_rise_db) / 10)
+    if radar.mnr_db is not None:
+        noise += from_db(radar.mnr_db) * transmit_gain * mean_sigma0
+    echo *= math.sqrt(transmit_gain)
+    echo += white_noise(rng, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
+
+
+def _band(weighting: Weighting, spacing_cells: float) -> float:
+    """Return the bandwidth in one axis, in cycles per pixel."""
+    broadening = BROADENING[weighting]
+    band = broadening * spacing_cells
+    if band > 1:
+        raise ValueError(
+            f"with {weighting} weighting, resolution must be at least {broadening} × spacing"
         )
-        return 2 * in_range / self.wavelength_m, 2 * in_azimuth / self.wavelength_m
+    return band
 
-    def _transfer_function(
-        self, size: int, spacing_cells: float, shift_px: float, defocus_rad: float
-    ) -> Pixels:
-        """Return the filter for one axis. It does not change the power of clutter and noise."""
-        broadening = BROADENING[self.weighting]
-        band = broadening * spacing_cells
-        if band > 1:
-            raise ValueError(
-                f"with {self.weighting} weighting, resolution must be at least "
-                f"{broadening} × spacing"
-            )
-        frequency = fft.fftfreq(size)
-        u = 2 * frequency / band
-        phase = defocus_rad * u**2 - 2 * np.pi * frequency * shift_px
-        response = weights_at(u, self.weighting) * np.exp(1j * phase)
-        return np.asarray(response, dtype=np.complex64)
+
+def _transfer_function(
+    size: int, band: float, weighting: Weighting, shift_px: float, defocus_rad: float
+) -> Pixels:
+    """Return the filter for one axis. It does not change the power of clutter and noise."""
+    frequency = fft.fftfreq(size)
+    u = 2 * frequency / band
+    phase = defocus_rad * u**2 - 2 * np.pi * frequency * shift_px
+    response = weights_at(u, weighting) * np.exp(1j * phase)
+    return np.asarray(response, dtype=np.complex64)
 
 
 def _phase_ramp(shape: tuple[int, ...], cycles_per_px: tuple[float, float]) -> Pixels:

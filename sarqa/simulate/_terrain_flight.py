@@ -1,0 +1,165 @@
+"""Repeated passes over terrain, in changing weather, by a radar that is never quite perfect."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from sarqa.products import Image, Metadata
+from sarqa.simulate._fault import Fault
+from sarqa.simulate._flight import SimulatedProduct
+from sarqa.simulate._ground import Ground
+from sarqa.simulate._hardware import phasor
+from sarqa.simulate._imperfections import Imperfections, range_factor, with_imperfections
+from sarqa.simulate._radar import Radar, form_image, fringes
+from sarqa.simulate._terrain import Terrain
+from sarqa.simulate._weather import Conditions, Weather, conditions_by_pass
+
+_PATCH_TIME = timedelta(seconds=2)
+_USUAL_RANGE_M = 5000.0
+_USUAL_RADAR = Radar(slant_range_m=_USUAL_RANGE_M, mnr_db=-24.0, ambiguity_db=-30.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TerrainFlight:
+    """Iterating gives the products in the order flown. Passes and patches count from 1.
+
+    Each product can also be asked for alone, and does not depend on which others were.
+    """
+
+    patches: Sequence[Terrain]
+    passes: int
+    faults: Mapping[tuple[int, int], Fault] = field(default_factory=dict)
+    """This is the fault of each product that has one, by (pass, patch)."""
+    weather: Mapping[int, Weather] = field(default_factory=dict)
+    """This is the weather by pass. A pass that is left out is calm, and has no new rain."""
+    hours_between_passes: float = 0.5
+    pauses_hours: Mapping[int, float] = field(default_factory=dict)
+    """This is the further time that goes by before a pass, by pass."""
+    radar: Radar = _USUAL_RADAR
+    """Its `ner_db` holds at its `slant_range_m`, or at 5 km if it has none."""
+    slant_ranges_m: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    """This is the range of each product that is not at its usual one, by (pass, patch)."""
+    imperfections: Imperfections = field(default_factory=Imperfections)
+    margin_px: int = 16
+    """Each patch is cut from an image that is this much larger on every side."""
+    coregistered: bool = True
+    states_ner: bool = True
+    """Whether the metadata have `expected_ner_db`."""
+    track_texture: bool = False
+    radar_id: str = "sim-1"
+    scene_id: str = "survey"
+    start: datetime = datetime(2026, 1, 1, 9, tzinfo=UTC)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.hours_between_passes > 0 or min(self.pauses_hours.values(), default=0) < 0:
+            raise ValueError("each pass must come later than the one before")
+        if self.margin_px < 0:
+            raise ValueError("margin_px must be zero or more")
+
+    def __len__(self) -> int:
+        return self.passes * len(self.patches)
+
+    def __iter__(self) -> Iterator[SimulatedProduct]:
+        for pass_number in range(1, self.passes + 1):
+            for patch_number in range(1, len(self.patches) + 1):
+                yield self.product(pass_number, patch_number)
+
+    def product(self, pass_number: int, patch_number: int) -> SimulatedProduct:
+        if not (1 <= pass_number <= self.passes and 1 <= patch_number <= len(self.patches)):
+            raise IndexError(f"the flight has no patch {patch_number} on pass {pass_number}")
+        conditions = self._conditions[pass_number - 1]
+        ground = self._ground(patch_number)
+        radar = self._radar_at_range(pass_number, patch_number)
+        errors = self._errors(conditions, patch_number)
+
+        echo = ground.reflectivity(conditions)
+        mean_sigma0 = float(np.mean(np.abs(echo) ** 2))
+        echo *= fringes(radar, echo.shape, errors)
+        echo *= phasor(ground.height_m * _relief_rad_per_m(radar, errors))
+        rng = np.random.default_rng([self.seed, 9, pass_number, patch_number])
+        pixels, metadata = form_image(radar, echo, mean_sigma0, errors, rng)
+
+        margin = self.margin_px
+        rows, cols = pixels.shape
+        patch = pixels[margin : rows - margin, margin : cols - margin]
+        image = Image.from_array(patch, self._labelled(metadata, conditions, patch_number))
+        return SimulatedProduct(image, self.faults.get((pass_number, patch_number)))
+
+    @cached_property
+    def _conditions(self) -> list[Conditions]:
+        waits_hours = [
+            self.hours_between_passes + self.pauses_hours.get(pass_number, 0)
+            for pass_number in range(2, self.passes + 1)
+        ]
+        hours = list(itertools.accumulate(waits_hours, initial=0.0))
+        return conditions_by_pass(self.weather, hours)
+
+    @cached_property
+    def _grounds(self) -> dict[int, Ground]:
+        return {}
+
+    def _ground(self, patch_number: int) -> Ground:
+        if patch_number not in self._grounds:
+            terrain = self.patches[patch_number - 1]
+            seed = [self.seed, 10, patch_number]
+            self._grounds[patch_number] = Ground(terrain, self.margin_px, seed)
+        return self._grounds[patch_number]
+
+    def _radar_at_range(self, pass_number: int, patch_number: int) -> Radar:
+        """Return the radar at one product's range. Its NER grows as the cube of the range."""
+        usual_m = self.radar.slant_range_m or _USUAL_RANGE_M
+        range_m = self.slant_ranges_m.get((pass_number, patch_number))
+        if range_m is None:
+            range_m = usual_m * range_factor(
+                self.imperfections,
+                seed=self.seed,
+                pass_number=pass_number,
+                patch_number=patch_number,
+            )
+        ner_db = self.radar.ner_db + 30 * math.log10(range_m / usual_m)
+        return replace(self.radar, slant_range_m=range_m, ner_db=ner_db)
+
+    def _errors(self, conditions: Conditions, patch_number: int) -> Fault:
+        """Return all that spoils one product: its fault, the path, and the imperfections."""
+        fault = self.faults.get((conditions.pass_number, patch_number)) or Fault()
+        loss_db = fault.power_loss_db + conditions.weather.path_loss_db
+        imperfections = self.imperfections
+        if self.coregistered:
+            imperfections = replace(imperfections, shift_px=0.0)
+        return with_imperfections(
+            replace(fault, power_loss_db=loss_db),
+            imperfections,
+            seed=self.seed,
+            pass_number=conditions.pass_number,
+            patch_number=patch_number,
+            hours=conditions.hours,
+        )
+
+    def _labelled(self, metadata: Metadata, conditions: Conditions, patch_number: int) -> Metadata:
+        pass_number = conditions.pass_number
+        pass_start = self.start + timedelta(hours=conditions.hours)
+        ids = Metadata(
+            product_id=f"{self.radar_id}-{self.scene_id}-pass{pass_number}-patch{patch_number}",
+            radar_id=self.radar_id,
+            scene_id=self.scene_id,
+            patch_id=str(patch_number),
+            pass_id=str(pass_number),
+            collected_at=pass_start + (patch_number - 1) * _PATCH_TIME,
+            coregistered=self.coregistered,
+            track_texture=self.track_texture or None,
+        )
+        if not self.states_ner:
+            metadata = metadata.model_copy(update={"expected_ner_db": None})
+        return ids.over(metadata)
+
+
+def _relief_rad_per_m(radar: Radar, errors: Fault) -> float:
+    """Return the phase that a metre of height has, when the grazing angle is off by a little."""
+    cos_grazing = math.cos(math.radians(radar.grazing_deg))
+    return 4 * math.pi * math.radians(errors.grazing_offset_deg) / radar.wavelength_m / cos_grazing
