@@ -9,7 +9,7 @@ from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue, read_de
 from sarqa.checks.profile import CheckProfile
 from sarqa.processor import TextureComparison, TextureResult, measure_texture
 from sarqa.processor.deviation import QUANTITIES, Indicator
-from sarqa.processor.texture import FIELD_BY_INDICATOR, compare_with_usual
+from sarqa.processor.texture import FIELD_BY_INDICATOR, SPECKLE_INDICATORS, compare_with_usual
 from sarqa.products import ProductError
 
 _CHANGE = AlertType(
@@ -19,6 +19,9 @@ _CHANGE = AlertType(
     "Check whether the processor or its weighting, looks or filters have been changed. If that "
     "was meant, record it as maintenance.",
 )
+_MOST_PATCHES = FiringRule(needed=5, among=6, resolves_at=2, most_from_one=2)
+_NEVER = FiringRule(needed=2, among=1, resolves_at=0)
+"""This rule cannot be met. An older database has values of the figures that follow the ground."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +50,13 @@ def _compare(
 
 
 def _gauge(indicator: Indicator) -> Gauge[TextureView]:
+    """A figure that follows the ground has no value, but its level is kept for comparisons."""
+    of_speckle = indicator in SPECKLE_INDICATORS
+
     def read(texture: TextureView) -> GaugeValue:
         level = getattr(texture, FIELD_BY_INDICATOR[indicator])
+        if not of_speckle:
+            return GaugeValue(None, level=level)
         return read_deviation(texture.deviations, indicator, level) or GaugeValue(None, level=level)
 
     return Gauge(
@@ -56,7 +64,7 @@ def _gauge(indicator: Indicator) -> Gauge[TextureView]:
         quantity=QUANTITIES[indicator],
         read=read,
         alert=_CHANGE,
-        rule=FiringRule(needed=5, among=6, resolves_at=2, most_from_one=2),
+        rule=_MOST_PATCHES if of_speckle else _NEVER,
         past="reference",
     )
 
@@ -84,5 +92,15 @@ TEXTURE = Check[TextureView](
             column="effective_looks",
         ),
         Figure("Quality factor", _describe_quality),
+        Figure(
+            "Speckle contrast",
+            lambda texture: texture.speckle_contrast,
+            digits=3,
+            column="speckle_contrast",
+        ),
+        Figure("Range grain", lambda texture: texture.range_grain, digits=2, column="range_grain"),
+        Figure(
+            "Azimuth grain", lambda texture: texture.azimuth_grain, digits=2, column="azimuth_grain"
+        ),
     ),
 )

@@ -29,4 +29,4 @@ class ProcessorThresholds(StrictModel):
     broadening_tolerance_pct: _Tolerance = 25.0
     """How much wider than the stated resolution a reflector may be."""
     texture_tolerance_pct: _Tolerance = 10.0
-    """How far a patch's contrast, entropy, homogeneity or effective looks may change."""
+    """How far the contrast or the grain of a patch's speckle may change."""

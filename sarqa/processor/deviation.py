@@ -20,6 +20,10 @@ Indicator = Literal[
     "entropy",
     "homogeneity",
     "looks",
+    "speckle_contrast",
+    "range_grain",
+    "azimuth_grain",
+    "brightness",
 ]
 """An indicator is a figure that is zero on a healthy radar, such as the calibration error."""
 
@@ -72,6 +76,10 @@ QUANTITIES: dict[Indicator, Quantity] = {
     "entropy": Quantity("the change in entropy", "%", "texture_tolerance_pct"),
     "homogeneity": Quantity("the change in homogeneity", "%", "texture_tolerance_pct"),
     "looks": Quantity("the change in effective looks", "%", "texture_tolerance_pct"),
+    "speckle_contrast": Quantity("the change in speckle contrast", "%", "texture_tolerance_pct"),
+    "range_grain": Quantity("the change in range grain", "%", "texture_tolerance_pct"),
+    "azimuth_grain": Quantity("the change in azimuth grain", "%", "texture_tolerance_pct"),
+    "brightness": Quantity("the change in brightness", "%", "texture_tolerance_pct"),
 }
 
 

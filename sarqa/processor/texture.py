@@ -1,15 +1,20 @@
-"""Texture and the quality factor, as Lee et al. use them to compare processors."""
+"""Texture and the quality factor, as Lee et al. use them to compare processors, and the speckle.
+
+Lee's figures move with the ground as much as with the processor, so the verdict on two images rests
+on the figures of their speckle.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sarqa.numerics import Doubles, Floats, kernel
+from sarqa.numerics import Doubles, Floats, from_db, kernel, to_db
 from sarqa.processor._amplitudes import amplitudes
+from sarqa.processor._speckle import SpeckleSums, sum_speckle
 from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.deviation import Deviation, Indicator, judge
 from sarqa.products import Image, ProductError
@@ -23,8 +28,14 @@ FIELD_BY_INDICATOR: dict[Indicator, str] = {
     "entropy": "entropy",
     "homogeneity": "homogeneity",
     "looks": "effective_looks",
+    "speckle_contrast": "speckle_contrast",
+    "range_grain": "range_grain",
+    "azimuth_grain": "azimuth_grain",
+    "brightness": "brightness_db",
 }
 """This names the field of `TextureResult` that each indicator follows."""
+SPECKLE_INDICATORS: tuple[Indicator, ...] = ("speckle_contrast", "range_grain", "azimuth_grain")
+"""Only these bear on a verdict or an alert. The others change with the season."""
 
 _FULL_SCALE_MEDIANS = 8
 """The default full scale is this many median amplitudes, so gain and calibration do not matter."""
@@ -34,8 +45,13 @@ _SPECKLE_SPREAD: dict[Indicator, float] = {
     "entropy": 1,
     "homogeneity": 3,
     "looks": 9,
+    "speckle_contrast": 4,
+    "range_grain": 3.5,
+    "azimuth_grain": 3.5,
 }
 """Divided by √pixels, this is about the 95% relative spread between two images of speckle."""
+_MOST_SUBTRACTED_NOISE = 0.25
+"""The brighter of two detected images may have had this much noise subtracted, over its level."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +67,21 @@ class TextureResult:
     q_sar: float | None
     """Effective looks per m² of a resolution cell. It is None if a resolution is not stated."""
     pixels: int
+    speckle_contrast: float | None = None
+    """This is 1 / √looks, from how much neighbours differ on the more even half of the ground.
+
+    It and the fields below are None if the image has too little speckle to measure.
+    """
+    range_grain: float | None = None
+    """This is how much more pixels differ two apart in range than side by side.
+
+    It is 1 if neighbours are independent, and grows with their correlation.
+    """
+    azimuth_grain: float | None = None
+    brightness_db: float | None = None
+    """This is the level of the same even ground. It is σ0 if the image is calibrated."""
+    detected: bool | None = None
+    """Whether the pixels have no phase, so that a processor may have subtracted their noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,12 +114,14 @@ def measure_texture(
 
     counts = np.zeros((4, levels, levels))
     block_looks = []
+    speckle = SpeckleSums()
     pixels = 0
     for tile in tiles(image.shape):
         amplitude = amplitudes(image.crop(tile)) / scale
         grey = np.nan_to_num(np.minimum(amplitude * levels, levels - 1), nan=-1).astype(np.int16)
         counts += _count_pairs_by_direction(grey, levels, distance_px)
         block_looks += _looks_by_block(amplitude)
+        speckle += sum_speckle(amplitude)
         pixels += int(np.count_nonzero(np.isfinite(amplitude)))
 
     matrix = _cooccurrence_matrix(counts)
@@ -99,13 +132,25 @@ def measure_texture(
     q_sar = None
     if looks is not None and range_m is not None and azimuth_m is not None:
         q_sar = quality_factor(looks, azimuth_m, range_m)
-    return TextureResult(
+    texture = TextureResult(
         contrast=float((difference**2 * matrix).sum()),
         entropy=float(-(nonzero * np.log(nonzero)).sum()) + 0,  # Adding 0 turns −0.0 into 0.0.
         homogeneity=float((matrix / (1 + difference)).sum()),
         effective_looks=looks,
         q_sar=q_sar,
         pixels=pixels,
+        detected=image.metadata.detected,
+    )
+    if not speckle.sufficient:
+        return texture
+    range_axis = image.metadata.range_axis or 0
+    sigma0_scale = image.calibration.scale.at(image.shape[0] / 2, image.shape[1] / 2)
+    return replace(
+        texture,
+        speckle_contrast=speckle.contrast(),
+        range_grain=speckle.grain(range_axis),
+        azimuth_grain=speckle.grain(1 - range_axis),
+        brightness_db=speckle.level_db() + 2 * to_db(float(scale)) + to_db(sigma0_scale),
     )
 
 
@@ -143,17 +188,43 @@ def compare_with_usual(
     """Compare a texture with its usual figures, which were measured on `usual_pixels` pixels."""
     sampling_error_pct = 100 / math.sqrt(min(texture.pixels, usual_pixels))
     deviations = []
-    for indicator, key in FIELD_BY_INDICATOR.items():
+    for indicator, spread in _SPECKLE_SPREAD.items():
         before = usual.get(indicator)
-        now = getattr(texture, key)
-        if before and now is not None:
-            change_pct = 100 * (now / before - 1)
-            uncertainty_pct = _SPECKLE_SPREAD[indicator] * sampling_error_pct
-            deviations.append(Deviation.of(indicator, change_pct, uncertainty_pct, thresholds))
-    verdict, reason = judge(deviations, "The texture is alike.")
+        now = getattr(texture, FIELD_BY_INDICATOR[indicator])
+        if not before or now is None:
+            continue
+        change_pct = 100 * (now / before - 1)
+        uncertainty_pct = spread * sampling_error_pct
+        if indicator == "speckle_contrast":
+            # A change counts only beyond twice its uncertainty, so half of this is added.
+            uncertainty_pct += _due_to_denoising_pct(change_pct, usual, texture) / 2
+        deviations.append(Deviation.of(indicator, change_pct, uncertainty_pct, thresholds))
+    of_speckle = [change for change in deviations if change.indicator in SPECKLE_INDICATORS]
+    verdict, reason = judge(of_speckle, "The texture is alike.")
     if verdict == "fault":
         return TextureComparison(deviations=tuple(deviations), verdict="changed", reason=reason)
     return TextureComparison(deviations=tuple(deviations), verdict=verdict, reason=reason)
+
+
+def _due_to_denoising_pct(
+    change_pct: float, usual: Mapping[Indicator, float | None], texture: TextureResult
+) -> float:
+    """Return how much of a change in speckle contrast the change in brightness could explain.
+
+    Subtracting the mean noise N from ground of power S leaves the noise's speckle behind. The
+    contrast is then 1 + N/S times as high, so it rises when the ground darkens.
+    """
+    usual_db = usual.get("brightness")
+    if not texture.detected or usual_db is None or texture.brightness_db is None:
+        return 0.0
+    darker_db = usual_db - texture.brightness_db
+    if darker_db * change_pct <= 0:
+        return 0.0
+    noise_over_darker = _MOST_SUBTRACTED_NOISE * from_db(abs(darker_db))
+    ratio = (1 + noise_over_darker) / (1 + _MOST_SUBTRACTED_NOISE)
+    if darker_db < 0:
+        ratio = 1 / ratio
+    return min(100 * abs(ratio - 1), abs(change_pct))
 
 
 def _looks_by_block(amplitude: Floats) -> list[float]:
