@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._box_coherence import coherent_share
 from sarqa.ccd._geometry import compare_geometry, noise_coherence
 from sarqa.ccd._levels import typical_sigma0_db
@@ -19,6 +20,8 @@ from sarqa.noise import Box
 from sarqa.numerics import Floats
 from sarqa.products import Image
 from sarqa.products.tiles import Window, full_window
+from sarqa.signs.measure import measure_pair_signs
+from sarqa.signs.sign import Signs
 
 
 class ImagePair:
@@ -61,6 +64,7 @@ class ImagePair:
         result = self._meter.summarise(self.sum_windows(**outputs))
         result = replace(result, registration=self.registration, trimmed=self.trimmed)
         result = with_allowed_coherence(result, *self._delivered, ner_db, mnr_db)
+        result = replace(result, signs=self.signs(result.fringe_cycles_per_px))
         if result.single_pass == "ok":
             return result
         diagnosis = Diagnosis("unknown", "no repair was tried")
@@ -69,6 +73,12 @@ class ImagePair:
                 self._delivered, (self.reference, self.repeat), result, self._meter
             )
         return replace(result, **vars(diagnosis))
+
+    def signs(self, fringe: tuple[float, float]) -> Signs:
+        if self._own_ccd.size or self._meter.method == "paper":
+            return {}
+        valid = valid_in_both(self.reference, self.repeat)
+        return measure_pair_signs(self.reference, self.repeat, valid, fringe)
 
     def tile_pairs(self) -> Iterator[tuple[Window, "ImagePair"]]:
         """Yield the whole pair as one piece, in the form in which `TiledPair` yields its tiles."""

@@ -1,15 +1,30 @@
 """The results of comparing two passes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sarqa.ccd._geometry import Geometry
 from sarqa.ccd._register import Registration
 from sarqa.numerics import Floats, Mask
+from sarqa.signs.sign import Signs
 
 Method = Literal["guarded", "paper"]
 SinglePass = Literal["ok", "phenomenology", "suspect"]
-Cause = Literal["geometry", "misregistration", "defocus", "low_power", "noise", "unknown"]
+Cause = Literal[
+    "geometry",
+    "misregistration",
+    "defocus",
+    "low_power",
+    "noise",
+    "unknown",
+    "gain",
+    "pointing",
+    "phase_noise",
+    "dropped_pulses",
+    "interference",
+    "iq_imbalance",
+    "saturation",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +65,8 @@ class CcdResult:
     window_px: tuple[int, int]
     fringe_cycles_per_px: tuple[float, float]
     method: Method
+    signs: Signs = field(default_factory=dict, hash=False)
+    """The signs of a fault that the pair shows, by name. The paper's method measures none."""
 
     @property
     def off_track(self) -> bool:

@@ -18,7 +18,7 @@ from sarqa.numerics import Doubles
 from sarqa.products import Image
 from sarqa.products import tiles as tiling
 from sarqa.products.raster import Raster
-from sarqa.products.tiles import Window, clip_window, tiles, window_shape
+from sarqa.products.tiles import Window, clip_window, middle_tile, tiles, window_shape
 
 _PURE_SHIFT_PX = 0.25
 """If the offsets of all tiles are this close to their median, the model is a plain shift."""
@@ -73,6 +73,8 @@ class TiledPair:
             trimmed=any(tile.trimmed for tile in self._tiles),
         )
         result = with_allowed_coherence(result, *self._samples, ner_db, mnr_db)
+        middle, _ = self._read_pair(middle_tile(self._repeat.shape))
+        result = replace(result, signs=middle.signs(middle.sum_windows().fringe))
         if result.single_pass == "ok":
             return result
         return self._with_diagnosis(result)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
+from sarqa.ccd.result import Cause
 from sarqa.processor.deviation import Deviation, Quantity
 
 Result = TypeVar("Result")
@@ -28,6 +29,7 @@ class AlertType:
     title: str
     advice: str = ""
     """This says what to check, and begins with that word. It ends the summary of the alert."""
+    cause: Cause = "unknown"
 
 
 @dataclass(frozen=True, kw_only=True)

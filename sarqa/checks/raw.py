@@ -14,18 +14,21 @@ _IMBALANCE = AlertType(
     "critical",
     "I and Q out of balance",
     "Check the I/Q demodulator, its video amplifiers and the converters.",
+    "iq_imbalance",
 )
 _SATURATION = AlertType(
     "adc_saturation",
     "warning",
     "Converter saturating",
     "Check the receiver's gain setting, and for interference.",
+    "saturation",
 )
 _DOPPLER = AlertType(
     "doppler_error",
     "critical",
     "Doppler not as stated",
     "Check the antenna's pointing, and the attitude and velocity that the processor is given.",
+    "pointing",
 )
 
 _ONE_OF_THREE = FiringRule(needed=1, among=3, resolves_at=0)

@@ -23,6 +23,7 @@ _CALIBRATION = AlertType(
     "Calibration out of tolerance",
     "Check the receiver gain, the transmit power, the antenna's pointing and the calibration "
     "factor; then the reflectors themselves.",
+    "gain",
 )
 _FOCUS = AlertType(
     "focus_loss",
@@ -30,6 +31,7 @@ _FOCUS = AlertType(
     "Focus lost",
     "Check autofocus, the motion measurement, the Doppler rate and the chirp; then the resolution "
     "that the products state.",
+    "defocus",
 )
 
 

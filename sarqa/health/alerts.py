@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
+from sarqa.ccd.result import Cause
 from sarqa.checks.gauge import AlertType, Severity
 from sarqa.checks.registry import GAUGES
+from sarqa.health.causes import ADVICE
+from sarqa.health.evidence.finding import Evidence
 
 KINDS: dict[str, AlertType] = {
     alert.kind: alert
     for alert in (
-        AlertType("ner_drift", "critical", "Noise floor out of tolerance"),
+        AlertType("ner_drift", "critical", "Noise or gain out of tolerance"),
         AlertType("ner_trend", "warning", "Noise floor creeping"),
-        AlertType("ccd_deviation", "critical", "Coherence lost"),
-        AlertType("ccd_sag", "warning", "Coherence sagging"),
+        AlertType("ccd_deviation", "critical", "Radar fault in the images"),
+        AlertType("ccd_sag", "warning", "Coherence lower than usual"),
+        AlertType("possible_fault", "warning", "Possible fault"),
         *(gauge.alert for gauge in GAUGES.values()),
         AlertType("product_failures", "warning", "Products failing"),
         AlertType("radar_silent", "warning", "Radar silent"),
@@ -36,17 +40,15 @@ EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.sc
 
 @dataclass(frozen=True)
 class Subject:
-    """What an alert is about. At most one alert fires for a subject.
-
-    A pass has one alert of a kind for good, which may fire again. Any other subject gets a new
-    alert each time.
-    """
+    """What an alert is about. At most one alert fires for a subject, and each time it is a new one."""
 
     kind: AlertKind
     radar_id: str | None
     mode: str = ""
-    scene_id: str = ""
-    pass_id: str = ""
+    cause: Cause | None = None
+    """If this is None, the subject has one alert whatever the cause."""
+    alert_id: str | None = None
+    """This singles out one alert. An earlier version may have left several for one subject."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,10 @@ class Fire:
     summary: str
     cited: Sequence[str] = ()
     """The ids of the products that the alert rests on, besides those that it already cites."""
-    withdrawn: Sequence[str] = ()
-    """The ids of the products that it no longer rests on."""
+    cause: Cause | None = None
+    evidence: Sequence[Evidence] = ()
+    began: tuple[str, str] | None = None
+    """A new alert is given this scene and pass."""
 
 
 @dataclass(frozen=True)
@@ -67,18 +71,18 @@ class Resolve:
 
     subject: Subject
     summary: str
-    withdrawn: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
-class Recover:
-    """Note that some cited products' patch has been healthy since. This sends no message."""
+class Withdraw:
+    """Take a product out of the alerts of some kinds, and resolve any that is left with none."""
 
-    subject: Subject
-    product_ids: Sequence[str]
+    kinds: Sequence[AlertKind]
+    product_id: str
+    summary: str
 
 
-AlertChange = Fire | Resolve | Recover
+AlertChange = Fire | Resolve | Withdraw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,8 +99,15 @@ class Alert:
     mode: str | None
     scene_id: str | None
     pass_id: str | None
+    """An alert about coherence began on this scene and pass."""
     product_ids: list[str]
+    """The alert rests on these products. Of more than 1,000, the first are listed."""
     summary: str
+    cause: Cause | None
+    """This is null if the alert is about the service, and not the radar."""
+    evidence: list[Evidence]
+    advice: str | None
+    """This says what to check."""
     url: str
     """This is the alert's page in the console, which shows the evidence."""
     fired_at: datetime
@@ -114,3 +125,9 @@ class AlertEvent:
     comment: str | None = None
     by: str | None = None
     """This is the name of the API key that was used."""
+
+
+def advice_for(kind: AlertKind, cause: Cause | None) -> str | None:
+    if KINDS[kind].advice:
+        return KINDS[kind].advice
+    return ADVICE[cause] if cause else None

@@ -1,6 +1,5 @@
 """How a patch usually behaves, and how a pair departs from that."""
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -13,9 +12,6 @@ from sarqa.health.profile import RadarProfile
 
 _POWER_LOSS_DB = 3.0
 """An image that is this much dimmer than its reference may have lost transmit power."""
-_LEAST_SAG = 0.03
-_MAD_TO_STD = 1.48
-"""A normal distribution's standard deviation is this many median absolute deviations."""
 
 
 class PairFigures(NamedTuple):
@@ -91,16 +87,14 @@ def usual_baseline(pairs: Sequence[PairFigures], profile: RadarProfile) -> Basel
     return Baseline.of(usual_pairs(pairs, profile))
 
 
-def find_deviation(
-    pair: Figures, baseline: Baseline, profile: RadarProfile
-) -> tuple[Cause, str] | None:
-    """If a pair is clearly worse than a baseline, return the cause and a clause that says how."""
+def find_deviation(pair: Figures, baseline: Baseline, profile: RadarProfile) -> str | None:
+    """If a pair is clearly worse than a baseline, return a clause that says how."""
     if pair.mean_coherence >= baseline.mean_coherence:
         return None
     usually = f"the patch usually gives {baseline.mean_coherence:.2f}"
     more_bright_pct = pair.high_snr_low_ccd_pct - baseline.high_snr_low_ccd_pct
     if more_bright_pct > profile.share_threshold_pct:
-        return pair.cause or "unknown", (
+        return (
             f"{usually}, and {pair.high_snr_low_ccd_pct:.0f}% of it is bright but incoherent, "
             f"against a usual {baseline.high_snr_low_ccd_pct:.0f}%"
         )
@@ -108,25 +102,8 @@ def find_deviation(
     dimmer = pair.cause == "low_power" or (pair.brightness_change_db or 0.0) < -_POWER_LOSS_DB
     more_dark_pct = pair.low_snr_pct - baseline.low_snr_pct
     if dimmer and more_dark_pct + max(more_bright_pct, 0) > profile.share_threshold_pct:
-        return "low_power", (
+        return (
             f"{usually}, and the image is dimmer: {pair.low_snr_pct:.0f}% of it is dark, against "
             f"a usual {baseline.low_snr_pct:.0f}%"
         )
     return None
-
-
-def sag(pair: CcdResult, usual: Sequence[Figures], profile: RadarProfile) -> float | None:
-    """Return how far a pair's coherence lies under the median of its patch's usual pairs.
-
-    The sag is 0 if the drop is within the patch's scatter, and None unless the patch is known to
-    be good.
-    """
-    if len(usual) < profile.min_baseline_pairs:
-        return None
-    coherences = [other.mean_coherence for other in usual]
-    median = statistics.median(coherences)
-    if median < profile.required_coherence:
-        return None
-    scatter = _MAD_TO_STD * statistics.median(abs(coherence - median) for coherence in coherences)
-    drop = median - pair.mean_coherence
-    return drop if drop > max(_LEAST_SAG, 2 * scatter) else 0.0

@@ -11,7 +11,14 @@ from sarqa.health.history import PatchHistory
 from sarqa.health.product import JudgedPair, Product
 from sarqa.health.profile import RadarProfile
 from sarqa.health.reference import ChosenPair, PairChooser
-from sarqa.health.verdict import NOT_JUDGED, Judgement, judge_pair, with_hindsight
+from sarqa.health.verdict import (
+    NOT_JUDGED,
+    Judgement,
+    as_changed_ground,
+    judge_coherence,
+    with_flags_of,
+    with_verdict_of,
+)
 
 _SPARE_PAIRS = 3
 """An early pair is judged again against the least pairs that a baseline needs, and this many."""
@@ -26,20 +33,13 @@ class FirstJudgement:
     reference: Product | None = None
 
 
-@dataclass(frozen=True)
-class ShownVerdict:
-    product: Product
-    """The product's results hold the verdict."""
-    judgement: Judgement | None
+def judge_first(chooser: PairChooser, chosen: ChosenPair) -> FirstJudgement:
+    product, judgement = chooser.product, chosen.judgement
+    product = replace(product, finding=chosen.assessment.finding, first_judgement=judgement)
+    if judgement is None:
+        flags = with_flags_of(product.finding, NOT_JUDGED)
+        return FirstJudgement(_done(replace(product, reference=None), flags, None))
 
-
-def judge_first(chooser: PairChooser, chosen: ChosenPair | None) -> FirstJudgement:
-    product = chooser.product
-    if chosen is None:
-        unpaired = replace(product, first_judgement=None, reference=None, sag=None)
-        return FirstJudgement(_done(unpaired, NOT_JUDGED, None))
-
-    judgement = chosen.judgement
     result = reference = None
     if chosen.pair:
         result = chosen.pair.result
@@ -54,34 +54,34 @@ def judge_first(chooser: PairChooser, chosen: ChosenPair | None) -> FirstJudgeme
         result=result,
     )
     key = reference.id if reference else None
-    paired = replace(product, first_judgement=judgement, reference=key, sag=chosen.sag)
+    paired = replace(product, reference=key)
     figures = PairFigures.of(result) if result and judgement.in_baseline else None
     return FirstJudgement(_done(paired, judgement, pair), figures, reference)
 
 
-def add_hindsight(product: Product, history: PatchHistory, profile: RadarProfile) -> ShownVerdict:
-    """Work out the verdict that a product is to show now. The product is `done`."""
-    judgement, pair = product.first_judgement, product.results.ccd
-    if judgement is None or pair is None or pair.result is None:
-        return ShownVerdict(product, judgement)
-    baseline = pair.baseline
-    if judgement.early:
+def add_hindsight(product: Product, history: PatchHistory, profile: RadarProfile) -> Product:
+    """Return a product that is `done`, with the verdict that it is to show now."""
+    judgement, pair, finding = product.first_judgement, product.results.ccd, product.finding
+    if judgement is None or pair is None or product.judged_by_earlier_version:
+        return product
+    baseline, result = pair.baseline, pair.result
+    if result and judgement.early:
         first_pairs = history.first_baseline_pairs(profile.min_baseline_pairs + _SPARE_PAIRS)
         baseline = usual_baseline(first_pairs, profile)
-        judgement = judge_pair(pair.result, baseline, profile)
-    if product.in_doubt and history.confirmed_later():
-        reference = history.reference_of(product)
-        of_reference = reference.first_judgement if reference else None
-        judgement = with_hindsight(judgement, pair.result, of_reference)
+        judgement = judge_coherence(result, baseline, profile)
+    unexplained = finding is None or finding.strength == "doubtful"
+    if result and unexplained and product.in_doubt and history.confirmed_later():
+        judgement = as_changed_ground(judgement, result)
+    judgement = with_verdict_of(finding, judgement)
     shown = replace(
         pair,
         verdict=judgement.verdict,
         reason=judgement.reason,
         cause=judgement.cause,
         baseline=baseline,
-        result=replace(pair.result, cause=judgement.cause),  # A stored pair has only one cause.
+        result=result and replace(result, cause=judgement.cause),  # A pair stores only one cause.
     )
-    return ShownVerdict(replace(product, results=replace(product.results, ccd=shown)), judgement)
+    return replace(product, results=replace(product.results, ccd=shown))
 
 
 def products_to_review(chooser: PairChooser, first: FirstJudgement) -> list[Product]:

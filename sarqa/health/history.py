@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from sarqa.health.baseline import PairFigures
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.usual import Values
 from sarqa.health.product import Pair, Product
 
 
@@ -32,6 +34,15 @@ class PatchHistory(Protocol):
 
     def baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
         """Return the baseline's latest pairs from before the product, latest first."""
+
+    def healthy_signs(self) -> Sequence[Values]:
+        """Return the baseline of signs: the first healthy products before this one, oldest first.
+
+        It starts anew after maintenance, a reset or a scene change.
+        """
+
+    def previous_finding(self) -> Finding | None:
+        """Return what was found on the latest earlier pass."""
 
     def first_baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
         """Return the first pairs that entered the baseline, apart from the product's own."""

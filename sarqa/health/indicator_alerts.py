@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sarqa.checks.registry import GAUGES
 from sarqa.health.alerts import KINDS, AlertChange, Fire, Resolve, Subject
+from sarqa.health.evidence.finding import Evidence
 from sarqa.health.indicators import IndicatorState
 from sarqa.health.product import Channel
 from sarqa.health.wording import name_subject
@@ -57,7 +58,13 @@ def _fire(subject: Subject, outside: Sequence[IndicatorState]) -> Fire:
         clauses.append(clause)
     summary = f"{name_subject(subject)}: {'; '.join(clauses)}. {KINDS[subject.kind].advice}"
     cited = [product_id for state in outside for product_id in state.product_ids]
-    return Fire(subject, summary, cited)
+    evidence = [
+        Evidence(
+            state.indicator, state.value or 0, 0.0, GAUGES[state.indicator].quantity.unit.strip()
+        )
+        for state in outside
+    ]
+    return Fire(subject, summary, cited, KINDS[subject.kind].cause, evidence)
 
 
 def _resolve(subject: Subject, maintained: bool) -> Resolve:

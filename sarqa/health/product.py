@@ -8,8 +8,11 @@ from sarqa.ccd import CcdResult
 from sarqa.ccd.result import Cause
 from sarqa.checks.check import CheckResults
 from sarqa.health.baseline import Baseline
-from sarqa.health.verdict import GROUND_LIKE, CcdVerdict, Judgement
+from sarqa.health.causes import SPOIL_A_REFERENCE
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.verdict import CcdVerdict, Judgement
 from sarqa.noise import NerResult
+from sarqa.signs.sign import Signs
 
 Status = Literal["queued", "running", "measured", "done", "failed"]
 """A product stays `measured` until every earlier product of its patch is `done` or `failed`."""
@@ -36,13 +39,12 @@ class JudgedPair:
 class Results:
     ner: NerResult | None = None
     ccd: JudgedPair | None = None
+    signs: Signs | None = None
+    """These are the image's own signs. Raw echoes have none, nor have an earlier version's images."""
     checks: CheckResults = field(default_factory=dict)
 
     @property
-    def out_of_tolerance(self) -> bool:
-        """Whether the noise or a check is out of tolerance. The pair does not count."""
-        if self.ner and self.ner.verdict in ("high", "low"):
-            return True
+    def has_failed_check(self) -> bool:
         verdicts = (result.verdict for results in self.checks.values() for result in results)
         return "fault" in verdicts
 
@@ -74,8 +76,8 @@ class Product:
     bearing_deg: float | None
     reference: int | None
     """This is the key of the product that it was judged against."""
-    sag: float | None
-    """The coherence lies this far under the patch's usual value. See `baseline.sag`."""
+    finding: Finding | None
+    """This is what the product's signs show to be wrong."""
     first_judgement: Judgement | None
     """This judgement rests on earlier products alone. The verdict that is shown adds hindsight."""
     scene_change: bool
@@ -93,7 +95,15 @@ class Product:
 
     @property
     def cause(self) -> Cause | None:
+        if self.finding and self.finding.strength != "doubtful":
+            return self.finding.cause
         return self.first_judgement.cause if self.first_judgement else None
+
+    @property
+    def judged_by_earlier_version(self) -> bool:
+        """Its signs were never measured, so the verdict that it was given stays."""
+        unmeasured = self.results.signs is None and not self.scene_change
+        return unmeasured and self.first_judgement is not None
 
     @property
     def agrees_with_reference(self) -> bool:
@@ -101,24 +111,17 @@ class Product:
 
     @property
     def may_show_new_ground(self) -> bool:
-        """It is in doubt, for a cause that a change on the ground could also have."""
-        return not self.trusted and self.cause in GROUND_LIKE
+        """It is in doubt, but shows no fault that would spoil it as a reference."""
+        return not self.trusted and self.cause not in (*SPOIL_A_REFERENCE, "geometry")
 
     @property
     def in_doubt(self) -> bool:
-        """Its first judgement blamed it, or could not clear it."""
+        """Its first judgement could not clear it."""
         return self.first_judgement is not None and (self.early or not self.trusted)
 
     @property
     def blamed(self) -> bool:
         return self.results.ccd is not None and self.results.ccd.verdict == "radar_issue"
-
-    @property
-    def poor_for_its_ground(self) -> bool:
-        """Its pair falls short, but nothing about it is in doubt. So it needs no pictures."""
-        if self.first_judgement is None or self.first_judgement.verdict == "ok":
-            return False
-        return not (self.in_doubt or self.scene_change or self.results.out_of_tolerance)
 
 
 @dataclass(frozen=True)

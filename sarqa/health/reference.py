@@ -7,19 +7,32 @@ trouble may lie with the reference, or with ground that has changed since.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 
 from sarqa.ccd import compare_geometry
-from sarqa.health.baseline import Baseline, PairFigures, sag, usual_pairs
+from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
+from sarqa.health.causes import SPOIL_A_REFERENCE
+from sarqa.health.evidence.assess import assess
+from sarqa.health.evidence.finding import Assessment
+from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.signal import focus_has_crept
+from sarqa.health.evidence.usual import Values
 from sarqa.health.history import PatchHistory
 from sarqa.health.product import Pair, Product
 from sarqa.health.profile import RadarProfile
-from sarqa.health.verdict import Judgement, as_scene_change, judge_pair
+from sarqa.health.verdict import (
+    Judgement,
+    as_restless_ground,
+    as_scene_change,
+    judge_coherence,
+    with_flags_of,
+)
 from sarqa.products import Metadata
 
 _MOST_PASSES_BACK = 4
 _MOST_DOUBTED_TRIED = 2
+_RULES_ON_PAIRS = ("registration", "jitter", "phase", "coherence")
 _CLEARLY_BETTER = 0.1
 """Another trusted image replaces the first choice if it gives this much more coherence."""
 
@@ -35,8 +48,11 @@ class PairNeeded:
 class ChosenPair:
     pair: Pair | None
     """This is None if the reference that the product names cannot be found."""
-    judgement: Judgement
-    sag: float | None = None
+    judgement: Judgement | None
+    """This is None if there is nothing to pair the product with."""
+    assessment: Assessment
+    values: Values
+    """The patch's baseline of signs may keep these."""
 
     @property
     def coherence(self) -> float:
@@ -45,8 +61,18 @@ class ChosenPair:
         return self.pair.result.mean_coherence
 
     @property
+    def agrees(self) -> bool:
+        return self.judgement is not None and self.judgement.agrees
+
+    @property
+    def vouches(self) -> bool:
+        return self.judgement is not None and self.judgement.vouches
+
+    @property
     def as_usual(self) -> bool:
-        return self.judgement.agrees and not self.sag
+        """Whether nothing is amiss that another reference could change."""
+        finding = self.assessment.finding
+        return self.agrees and not (finding and finding.rule in _RULES_ON_PAIRS)
 
 
 @dataclass
@@ -63,28 +89,36 @@ class PairChooser:
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        return Baseline.of(self._usual_pairs)
+        return usual_baseline(self.baseline_pairs, self.profile)
 
     @cached_property
-    def _usual_pairs(self) -> list[PairFigures]:
-        return usual_pairs(self.baseline_pairs, self.profile)
+    def observation(self) -> Observation:
+        """This is what the rules may know of the product without a pair."""
+        product = self.product
+        return Observation(
+            profile=self.profile,
+            image_signs=product.results.signs or {},
+            metadata=product.metadata,
+            ner=product.results.ner,
+            healthy=self.history.healthy_signs(),
+            previous_finding=cache(self.history.previous_finding),
+        )
 
-    def choose(self) -> PairNeeded | ChosenPair | None:
-        """Return None if there is nothing to pair the product with."""
+    def choose(self) -> PairNeeded | ChosenPair:
         stated = self.product.metadata
         if "coherence_path" in stated and self.product.kind != "raw":
             return self._judge_own_ccd()
         if self.product.kind != "complex":
-            return None
+            return self.judge_alone()
         if "reference_id" in stated:
             if reference := self.history.named(stated["reference_id"]):
                 return self._judge_against(reference)
             reason = "reference_id names no usable, earlier product of this patch and mode."
-            return ChosenPair(None, Judgement("undecided", reason))
+            return self.judge_alone(Judgement("undecided", reason))
 
         reference = self._first_choice()
         if reference is None:
-            return None
+            return self.judge_alone()
         first = self._judge_against(reference)
         if isinstance(first, PairNeeded):
             return first
@@ -95,7 +129,16 @@ class PairChooser:
     def _first_choice(self) -> Product | None:
         """Return the latest trusted image, unless another one was flown on a closer track."""
         latest = next(self.history.trusted(), None)
-        if latest is None or self._same_track(latest):
+        if latest is None:  # Every image has had a fault, but their coherence is still of use.
+            return next(
+                (
+                    other
+                    for other in islice(self.history.earlier(), _MOST_PASSES_BACK)
+                    if other.kind == "complex"
+                ),
+                None,
+            )
+        if self._same_track(latest):
             return latest
         for other in islice(self.history.earlier(), _MOST_PASSES_BACK):
             usable = other.kind == "complex" and (other.trusted or other.cause == "geometry")
@@ -115,12 +158,12 @@ class PairChooser:
             second = self._judge_against(other)
             if isinstance(second, PairNeeded) or second.as_usual:
                 return second
-            if second.judgement.agrees and not first.judgement.agrees:
+            if second.agrees and not first.agrees and other.may_show_new_ground:
                 return second
             # A fault just after a ploughing can be corrected only against the ploughed ground.
-            corrected = other.may_show_new_ground and second.judgement.vouches
+            corrected = other.may_show_new_ground and second.vouches
             closer = other.trusted and second.coherence > best.coherence + _CLEARLY_BETTER
-            if (corrected or closer) and not best.judgement.vouches:
+            if (corrected or closer) and not best.vouches:
                 best = second
         return best
 
@@ -131,8 +174,9 @@ class PairChooser:
         # A reference whose own pair was poor, but not blamed, may be the bad image.
         earlier = reference
         for step in range(_MOST_PASSES_BACK):
-            flawed = earlier.sag or earlier.cause not in (None, "unknown")
-            unexplained = step == 0 and earlier.early and not first.judgement.agrees
+            sagged = earlier.finding is not None and earlier.finding.rule == "coherence"
+            flawed = sagged or earlier.cause in (*SPOIL_A_REFERENCE, "geometry")
+            unexplained = step == 0 and earlier.early and not first.agrees
             if not (flawed or unexplained):
                 break
             its_reference = self.history.reference_of(earlier)
@@ -144,7 +188,7 @@ class PairChooser:
 
     def _judge_against(self, reference: Product) -> PairNeeded | ChosenPair:
         if pair := self.history.pair_with(reference):
-            return self._judge(pair)
+            return self.judge(pair)
         return PairNeeded(reference)
 
     def _judge_own_ccd(self) -> PairNeeded | ChosenPair:
@@ -160,12 +204,12 @@ class PairChooser:
         else:
             reference = next(self.history.earlier(), None)
         if reference is None:
-            return self._judge(own)
-        chosen = self._judge(self._with_reference(own, reference))
-        if reference.trusted or chosen.judgement.agrees or self.product.scene_change:
+            return self.judge(own)
+        chosen = self.judge(self._with_reference(own, reference))
+        if reference.trusted or chosen.agrees or self.product.scene_change:
             return chosen
         reason = "The radar's CCD image rests on an image that is in doubt."
-        return ChosenPair(chosen.pair, Judgement("undecided", reason, chosen.judgement.cause))
+        return replace(self.judge_alone(Judgement("undecided", reason)), pair=chosen.pair)
 
     def _with_reference(self, own: Pair, reference: Product) -> Pair:
         result, ner, reference_ner = own.result, self.product.results.ner, reference.results.ner
@@ -174,14 +218,35 @@ class PairChooser:
             result = replace(result, brightness_change_db=change_db)
         return Pair(reference, result, own.error)
 
-    def _judge(self, pair: Pair) -> ChosenPair:
-        if pair.result is None:
+    def judge_alone(self, judgement: Judgement | None = None) -> ChosenPair:
+        assessment = self._assess(self.observation)
+        judgement = judgement and with_flags_of(assessment.finding, judgement)
+        return ChosenPair(None, judgement, assessment, self.observation.values)
+
+    def judge(self, pair: Pair) -> ChosenPair:
+        result, reference = pair.result, pair.reference
+        if result is None:
             reason = f"The pair cannot be compared: {pair.error}."
-            return ChosenPair(pair, Judgement("undecided", reason))
-        gap_h = (self.product.collected_at - pair.reference.collected_at) / timedelta(hours=1)
-        judgement = judge_pair(pair.result, self.baseline, self.profile, gap_h=gap_h)
-        if self.product.scene_change and judgement.verdict != "ok":
-            return ChosenPair(pair, as_scene_change(pair.result))
-        if not judgement.in_baseline:
-            return ChosenPair(pair, judgement)
-        return ChosenPair(pair, judgement, sag(pair.result, self._usual_pairs, self.profile))
+            return replace(self.judge_alone(Judgement("undecided", reason)), pair=pair)
+        gap_h = (self.product.collected_at - reference.collected_at) / timedelta(hours=1)
+        seen = replace(
+            self.observation,
+            pair=result,
+            gap_h=gap_h,
+            reference_signs=reference.results.signs or {},
+            baseline=self.baseline,
+        )
+        assessment = self._assess(seen)
+        finding = assessment.finding
+        judgement = judge_coherence(result, self.baseline, self.profile, gap_h=gap_h)
+        if self.product.scene_change:
+            judgement = judgement if judgement.verdict == "ok" else as_scene_change(result)
+            return ChosenPair(pair, judgement, assessment, self.observation.values)
+        if finding and finding.cause == "unknown" and seen.seen_before("unknown"):
+            judgement = as_restless_ground(judgement)
+        if focus_has_crept(seen):
+            judgement = replace(judgement, trusted=False)
+        return ChosenPair(pair, with_flags_of(finding, judgement), assessment, seen.values)
+
+    def _assess(self, seen: Observation) -> Assessment:
+        return Assessment() if self.product.scene_change else assess(seen)

@@ -52,7 +52,8 @@ class NoiseReport:
 class RadarHealth:
     """A radar is `degraded` while a critical alert fires.
 
-    Otherwise it is `ok` if its noise or its coherence is known to be healthy.
+    Otherwise it is `ok` if its noise or its coherence is known to be healthy, and no warning says
+    that it may have a fault.
     """
 
     radar_id: str
@@ -105,12 +106,13 @@ def assess(
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
     processor, processor_reasons = _processor(indicators, firing)
     unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
-    warnings = firing.get("ner_trend", []) + firing.get("ccd_sag", [])
+    doubts = firing.get("possible_fault", [])
+    warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
 
     state: State = "unknown"
     if "degraded" in (noise, coherence, processor):
         state = "degraded"
-    elif "ok" in (noise, coherence) and not unwatched:
+    elif "ok" in (noise, coherence) and not (unwatched or doubts):
         state = "ok"
     return RadarHealth(
         radar_id=radar_id,
@@ -136,7 +138,7 @@ def _noise(reports: Sequence[NoiseReport], alerts: list[str] | None) -> tuple[St
         )
     elif not current:
         why = "no product has had a dark region for a long time"
-    elif any(report.state == "unknown" for report in current):
+    elif any(report.state != "ok" for report in current):
         why = "the latest readings are out of tolerance, but dim ground could explain them"
     else:
         return "ok", ["The noise floor is within tolerance."]

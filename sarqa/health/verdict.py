@@ -1,4 +1,4 @@
-"""The multi-pass decision: is a poor pair the radar's doing, or the ground's?"""
+"""A pair's verdict. Low coherence alone never blames the radar: that takes a confirmed finding."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -6,12 +6,14 @@ from typing import Literal
 from sarqa.ccd import CcdResult
 from sarqa.ccd.result import Cause
 from sarqa.health.baseline import Baseline, find_deviation
+from sarqa.health.causes import SPOIL_A_REFERENCE
+from sarqa.health.evidence.assess import assess
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.observation import Observation
 from sarqa.health.profile import RadarProfile
+from sarqa.processor.deviation import sentence
 
 CcdVerdict = Literal["ok", "phenomenology", "radar_issue", "undecided"]
-
-GROUND_LIKE: tuple[Cause, ...] = ("unknown", "noise", "low_power")
-"""A change on the ground can look like each of these causes."""
 
 _AS_USUAL = 0.1
 """A coherence that is no more than this under the baseline's counts as usual."""
@@ -44,7 +46,24 @@ NOT_JUDGED = Judgement("undecided", "")
 def judge_pair(
     pair: CcdResult, baseline: Baseline | None, profile: RadarProfile, *, gap_h: float = 0.0
 ) -> Judgement:
-    """Judge a pair against the baseline of its patch's other pairs."""
+    """Judge one pair by its own signs, and against the baseline of its patch's other pairs.
+
+    The verdict is `radar_issue` only if this pair alone proves a fault. The service also pools
+    weaker signs over many products.
+    """
+    finding = assess(
+        Observation(profile=profile, pair=pair, baseline=baseline, gap_h=gap_h)
+    ).finding
+    if finding and finding.strength == "radar":
+        finding = replace(finding, confirmed=finding.pooling == "alone")
+    judgement = judge_coherence(pair, baseline, profile, gap_h=gap_h)
+    return with_verdict_of(finding, with_flags_of(finding, judgement))
+
+
+def judge_coherence(
+    pair: CcdResult, baseline: Baseline | None, profile: RadarProfile, *, gap_h: float = 0.0
+) -> Judgement:
+    """Judge a pair by its coherence alone."""
     required = profile.required_coherence
     recent = gap_h <= profile.max_pair_gap_h
     typical = recent and not pair.off_track
@@ -65,9 +84,8 @@ def judge_pair(
     judgement = _judge_shortfall(pair, baseline, profile, shortfall)
     repaired = (pair.restored_coherence or 0) >= required
     judgement = replace(judgement, vouches=judgement.agrees or repaired)
-    if pair.evidence and (pair.cause != "unknown" or not judgement.trusted):
-        evidence = pair.evidence[0].upper() + pair.evidence[1:]
-        judgement = replace(judgement, reason=f"{judgement.reason} {evidence}.")
+    if pair.evidence and (pair.restored_coherence or pair.cause == "geometry"):
+        judgement = replace(judgement, reason=f"{judgement.reason} {sentence(pair.evidence)}")
     return judgement
 
 
@@ -76,14 +94,9 @@ def _judge_shortfall(
 ) -> Judgement:
     pairs = baseline.pairs if baseline else 0
     enough_pairs = pairs >= profile.min_baseline_pairs
-    too_few = f"the patch has {pairs} of the {profile.min_baseline_pairs} other pairs needed"
-    if baseline and (found := find_deviation(pair, baseline, profile)):
-        cause, how = found
-        if enough_pairs:
-            return Judgement("radar_issue", f"{shortfall}; {how}.", cause, trusted=False)
-        # In the baseline, this pair would drag it down and get the next, healthy pass blamed.
-        reason = f"{shortfall}; {how}. But {too_few}."
-        return Judgement("undecided", reason, cause, trusted=False, early=True)
+    if baseline and (how := find_deviation(pair, baseline, profile)):
+        reason = f"{shortfall}; {how}."
+        return Judgement("undecided", reason, pair.cause, trusted=False, early=not enough_pairs)
 
     no_fault_found = pair.cause in (None, "unknown")
     if pair.single_pass == "phenomenology" and pair.cause != "low_power":
@@ -93,7 +106,10 @@ def _judge_shortfall(
     elif baseline and enough_pairs:
         reason = f"{shortfall}, but the patch usually gives only {baseline.mean_coherence:.2f}."
     else:
-        reason = f"{shortfall}, and {too_few} to tell ground from radar."
+        reason = (
+            f"{shortfall}, and the patch has {pairs} of the {profile.min_baseline_pairs} other "
+            "pairs needed to tell whether that is usual."
+        )
         trusted = no_fault_found or pair.off_track
         return Judgement("undecided", reason, pair.cause, no_fault_found, trusted, early=True)
 
@@ -102,26 +118,42 @@ def _judge_shortfall(
     return Judgement("phenomenology", reason, pair.cause, in_baseline=no_fault_found, agrees=agrees)
 
 
-def with_hindsight(judgement: Judgement, pair: CcdResult, reference: Judgement | None) -> Judgement:
-    """Judge again an image that was in doubt, now that a later pass has agreed with it.
+def with_flags_of(finding: Finding | None, judgement: Judgement) -> Judgement:
+    """Keep a suspected fault out of the baseline, and out of later pairs if it would spoil them."""
+    if finding is None or finding.strength == "doubtful":
+        return judgement
+    trusted = judgement.trusted and finding.cause not in SPOIL_A_REFERENCE
+    return replace(judgement, in_baseline=False, trusted=trusted, early=False)
 
-    `reference` is the judgement on the image that it was paired with, if that has one.
-    """
-    if judgement.verdict not in ("radar_issue", "undecided"):
+
+def with_verdict_of(finding: Finding | None, judgement: Judgement) -> Judgement:
+    """Noise and gain have a verdict of their own, so they blame only a pair that they spoilt."""
+    if finding is None or finding.rule == "coherence":
         return judgement
-    reference_agreed = reference is not None and reference.agrees
-    reference_doubted = reference is not None and not reference.trusted
-    like_ground = judgement.cause in GROUND_LIKE and reference_agreed
-    if judgement.cause == "unknown" or like_ground or reference_doubted:
-        reason = (
-            f"Coherence is {pair.mean_coherence:.2f}, but a later pass agrees with this image, so "
-            "the ground changed."
-        )
-        return replace(judgement, verdict="phenomenology", reason=reason, cause="unknown")
-    if reference_agreed:
+    spoilt = judgement.verdict == "undecided"
+    reason = f"{judgement.reason} {sentence(finding.reason)}"
+    if finding.confirmed and (spoilt or finding.cause not in ("noise", "gain")):
+        return replace(judgement, verdict="radar_issue", reason=reason, cause=finding.cause)
+    if spoilt and finding.strength != "doubtful":
+        reason += " Other products have not confirmed that."
+        return replace(judgement, reason=reason, cause=finding.cause)
+    return judgement
+
+
+def as_changed_ground(judgement: Judgement, pair: CcdResult) -> Judgement:
+    """Judge again an image that was in doubt, now that a later pass has agreed with it."""
+    if judgement.verdict != "undecided" or pair.off_track:
         return judgement
-    note = "A later pass agrees with this image, so the fault may lie in its reference."
-    return replace(judgement, reason=f"{judgement.reason} {note}")
+    reason = (
+        f"Coherence is {pair.mean_coherence:.2f}, but a later pass agrees with this image, so the "
+        "ground changed."
+    )
+    return replace(judgement, verdict="phenomenology", reason=reason, cause="unknown")
+
+
+def as_restless_ground(judgement: Judgement) -> Judgement:
+    """Ground that deviates twice running may have turned restless, which the baseline must learn."""
+    return replace(judgement, in_baseline=True, trusted=True)
 
 
 def as_scene_change(pair: CcdResult) -> Judgement:

@@ -2,18 +2,9 @@
 
 from sarqa.health.alerts import Subject
 
-MOST_NAMED_PATCHES = 8
-
-RAISED_NOISE_ADVICE = (
-    "Check the receive chain (LNA, cables, connectors, radome), the transmit power, "
-    "and for interference."
-)
-
 
 def name_subject(subject: Subject) -> str:
     """Return the words that a summary begins with, such as "Radar n42, mode spot"."""
-    if subject.pass_id:
-        return f"Radar {subject.radar_id}, scene {subject.scene_id}, pass {subject.pass_id}"
     if subject.mode:
         return f"Radar {subject.radar_id}, mode {subject.mode}"
     return f"Radar {subject.radar_id}"

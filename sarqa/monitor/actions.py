@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from sarqa.health.product import Product
 from sarqa.monitor import alerts
+from sarqa.monitor.faults import end_faults
 from sarqa.monitor.indicators import restart_indicators
 from sarqa.monitor.judge import judge_patch
 from sarqa.monitor.noise import restart_noise
@@ -38,6 +39,7 @@ def record_maintenance(
         if maintenance.history_after(tx, radar_id) != before:
             restart_indicators(tx, radar_id, profile)
             restart_noise(tx, radar_id, profile)
+            end_faults(tx, radar_id)
     return work
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
-from sarqa.health.alerts import AlertChange, AlertEvent, Fire, Recover, Resolve
+from sarqa.health.alerts import AlertChange, AlertEvent, Fire, MessageType, Resolve, Withdraw
 from sarqa.store import Database, Transaction, alert_writes, alerts, outbox
 from sarqa.store.alerts import AlertStatus
 from sarqa.store.database import now
@@ -18,15 +18,25 @@ _DELAYS = {
 def apply(tx: Transaction, changes: Iterable[AlertChange]) -> None:
     """Make the changes that a rule has asked for. The caller holds the radar's lock."""
     for change in changes:
-        # A pass keeps its one alert for good, so that one may fire again.
-        alert = alerts.latest(tx, change.subject, None if change.subject.pass_id else "firing")
         match change:
             case Fire():
-                _fire(tx, alert or alert_writes.create(tx, change.subject), change)
-            case Resolve() if alert:
-                _resolve(tx, alert, change)
-            case Recover() if alert:
-                alert_writes.mark_recovered(tx, alert, change.product_ids)
+                _fire(tx, change)
+            case Resolve():
+                if alert := alerts.firing_key(tx, change.subject):
+                    resolve(tx, alert, change.summary)
+            case Withdraw():
+                for alert in alert_writes.withdraw(tx, change.product_id, change.kinds):
+                    resolve(tx, alert, change.summary)
+
+
+def resolve(
+    tx: Transaction, alert: int, summary: str, comment: str | None = None, by: str | None = None
+) -> None:
+    status = alerts.lock(tx, alert)
+    if status.firing:
+        at = now()
+        event = AlertEvent("alert.resolved", at, summary, comment, by)
+        _announce(tx, alert, status, event, state="resolved", updated_at=at, resolved_at=at)
 
 
 def acknowledge(tx: Transaction, alert: int, comment: str | None, by: str | None) -> None:
@@ -76,27 +86,16 @@ def remind(database: Database, interval: timedelta) -> None:
                 _announce(tx, alert, status, event, reminded_at=event.at)
 
 
-def _fire(tx: Transaction, alert: int, change: Fire) -> None:
-    """An alert that fires again needs to be acknowledged again."""
-    alert_writes.withdraw(tx, alert, change.withdrawn)
+def _fire(tx: Transaction, change: Fire) -> None:
+    alert = alerts.firing_key(tx, change.subject)
+    message: MessageType = "alert.updated" if alert else "alert.firing"
+    alert = alert or alert_writes.create(tx, change.subject, change.began)
     alert_writes.cite(tx, alert, change.cited)
-    status = alerts.lock(tx, alert)
-    at = now()
-    if status.firing:
-        _announce(tx, alert, status, AlertEvent("alert.updated", at, change.summary), updated_at=at)
-        return
-    event = AlertEvent("alert.firing", at, change.summary)
-    anew = {"resolved_at": None, "acknowledged_at": None, "reminded_at": at, "updated_at": at}
-    _announce(tx, alert, status, event, state="firing", **anew)
-
-
-def _resolve(tx: Transaction, alert: int, change: Resolve) -> None:
-    alert_writes.withdraw(tx, alert, change.withdrawn)
-    status = alerts.lock(tx, alert)
-    if status.firing:
-        at = now()
-        event = AlertEvent("alert.resolved", at, change.summary)
-        _announce(tx, alert, status, event, state="resolved", updated_at=at, resolved_at=at)
+    event = AlertEvent(message, now(), change.summary)
+    found = {"cause": change.cause, "evidence": [vars(figure) for figure in change.evidence]}
+    _announce(
+        tx, alert, alerts.lock(tx, alert), event, state="firing", updated_at=event.at, **found
+    )
 
 
 def _announce(

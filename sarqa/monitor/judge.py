@@ -6,15 +6,12 @@ whoever finishes a patch's earliest open product also judges all that were waiti
 
 from sarqa.health import RadarProfile
 from sarqa.health.baseline import PairFigures, usual_baseline
-from sarqa.health.blame import blame_changes
-from sarqa.health.hindsight import ShownVerdict, add_hindsight, judge_first, products_to_review
+from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
 from sarqa.health.product import Pair, Product
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded
-from sarqa.health.sag import sag_changes
-from sarqa.monitor import alerts
-from sarqa.store import Transaction, baselines, jobs, patches, pictures, products
+from sarqa.monitor.faults import finish_with_finding
+from sarqa.store import Transaction, baselines, jobs, patches, products
 from sarqa.store.patch_history import StoredPatchHistory
-from sarqa.store.scene_history import StoredBlameHistory, StoredSagHistory
 
 
 def judge_patch(
@@ -29,6 +26,9 @@ def judge_patch(
         product, more = patches.first_unfinished(tx, member)
         if product is None or product.status != "measured":
             return
+        if product.judged_by_earlier_version:
+            products.finish(tx, product)
+            continue
         history = StoredPatchHistory(tx, product, new_pair if product.id == member.id else None)
         chooser = PairChooser(product, history, profile)
         chosen = chooser.choose()
@@ -44,31 +44,17 @@ def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> 
         _set_baseline_pair(tx, product, None, profile)
 
 
-def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair | None) -> None:
+def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> None:
     before, profile = chooser.product, chooser.profile
     first = judge_first(chooser, chosen)
-    product = first.product
-    shown = add_hindsight(product, chooser.history, profile)
-    products.finish(tx, shown.product)
-    _follow_blame(tx, before, shown)
-
+    finish_with_finding(tx, chooser, chosen, first.product)
     if first.baseline_pair:
-        _set_baseline_pair(tx, product, first.baseline_pair, profile)
+        _set_baseline_pair(tx, first.product, first.baseline_pair, profile)
     else:
         leave_baseline(tx, before, profile)
-    alerts.apply(tx, sag_changes(product, StoredSagHistory(tx, product), profile))
-    if product.poor_for_its_ground:
-        pictures.drop(tx, product)
-
     for earlier in products_to_review(chooser, first):
-        shown = add_hindsight(earlier, StoredPatchHistory(tx, earlier), profile)
-        products.set_verdict(tx, shown.product)
-        _follow_blame(tx, earlier, shown)
-
-
-def _follow_blame(tx: Transaction, before: Product, shown: ShownVerdict) -> None:
-    history = StoredBlameHistory(tx, shown.product)
-    alerts.apply(tx, blame_changes(shown, history, was_blamed=before.blamed))
+        earlier = products.get(tx, earlier.id)  # Its finding may just have been confirmed.
+        products.set_verdict(tx, add_hindsight(earlier, StoredPatchHistory(tx, earlier), profile))
 
 
 def _set_baseline_pair(

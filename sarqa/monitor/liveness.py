@@ -50,7 +50,7 @@ class QueueWatch:
     def check(self) -> None:
         with self._database.read() as tx:
             stalled_s = self._time_stall(tx)
-            firing = alerts.latest(tx, STALL, "firing") is not None
+            firing = alerts.firing_key(tx, STALL) is not None
             changes = stall_changes(
                 stalled_s, self._stall_s, partial(jobs.count, tx), firing=firing
             )

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
+from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.tiled import TiledPair
 from sarqa.checks.registry import run_checks
 from sarqa.health import NoiseHistory, RadarProfile
 from sarqa.health.noise.update import stated_ner_db
@@ -21,6 +23,8 @@ from sarqa.noise.budget import geometry_term_db
 from sarqa.pictures import Panel
 from sarqa.products import Image, ProductError, ProductFile, ProductRoots
 from sarqa.products.raster import Raster, load_if_small
+from sarqa.signs.measure import measure_image_signs
+from sarqa.signs.sign import Estimate
 from sarqa.store import Database, histories, products, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patch_history import StoredPatchHistory
@@ -80,19 +84,18 @@ class _Measurer:
         file, image = self._read(self.claim.product)
         product = products.with_header(self.claim.product, file.metadata)
         product = replace(product, warnings=_warnings(file, self.profile))
-        reference = ner = None
+        reference = ner = signs = None
         if product.kind != "raw":
             reference, history = self._look_up(product, image.metadata.expected_ner_db is None)
             ner = self._measure_ner(image, history)
+            with self.stopwatch("signs"):
+                signs = measure_image_signs(image)
         with self.stopwatch("checks"):
             checks = run_checks(context_of(product, image, self.profile))
-        measured = Measurement(replace(product, results=Results(ner=ner, checks=checks)))
+        product = replace(product, results=Results(ner=ner, signs=signs, checks=checks))
         if reference:
-            measured = self._measure_pair(measured.product, image, reference)
-        if measured.panels or not measured.product.results.out_of_tolerance:
-            return measured
-        with self.stopwatch("draw"):
-            return replace(measured, panels=draw(measured.product, image, self.profile))
+            return self._measure_pair(product, image, reference)
+        return Measurement(product, panels=self._draw_if_needed(product, image))
 
     def measure_another_pair(self) -> Measurement:
         """The product has been read before, and its verdict needs another reference."""
@@ -148,7 +151,6 @@ class _Measurer:
         ner = product.results.ner
         assert ner is not None
         coherent_share = None
-        panels = []
         try:
             repeat = image or self._read(product)[1]
             earlier = repeat if own_ccd else self._read(reference)[1]
@@ -158,18 +160,41 @@ class _Measurer:
                     earlier, repeat, CoherenceEstimator("guarded", self.profile), coherence
                 )
                 result = pair.measure(stated_ner_db(ner), self.profile.mnr_db)
-                if image and ner.box and not own_ccd:
+                if ner.box and not own_ccd:
                     coherent_share = pair.coherent_share(ner.box, result)
-            if result.single_pass != "ok" or product.results.out_of_tolerance:
-                with self.stopwatch("draw"):
-                    panels = draw(product, repeat, self.profile, pair)
+            if coherent_share is not None:
+                box_repeated = Estimate(round(100 * coherent_share, 1))
+                result = replace(result, signs={**result.signs, "box_repeated_pct": box_repeated})
+            measured = Pair(reference, result)
+            panels = self._draw_if_needed(product, repeat, (measured, pair))
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.request["path"])):
                 raise
             if reference.unread:  # It may yet fail or be mended. The pair is tried again then.
                 return Measurement(product)
             return Measurement(product, Pair(reference, error=str(error)))
-        return Measurement(product, Pair(reference, result), coherent_share, panels)
+        return Measurement(product, measured, coherent_share, panels)
+
+    def _draw_if_needed(
+        self,
+        product: Product,
+        image: Raster,
+        paired: tuple[Pair, ImagePair | TiledPair] | None = None,
+    ) -> list[Panel]:
+        """Draw a product on whose patch something has just gone wrong."""
+        finding = None
+        if product.kind != "raw":
+            with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+                chooser = PairChooser(product, StoredPatchHistory(tx, product), self.profile)
+                chosen = chooser.judge(paired[0]) if paired else chooser.judge_alone()
+                finding = chosen.assessment.finding
+                if finding and chooser.observation.seen_before(finding.cause):
+                    return []
+        if not (finding or product.results.has_failed_check):
+            return []
+        with self.stopwatch("draw"):
+            images = paired[1] if paired else None
+            return draw(replace(product, finding=finding), image, self.profile, images)
 
 
 def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:

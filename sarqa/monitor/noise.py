@@ -1,9 +1,9 @@
 """Keeping each channel's noise history. The caller of each function holds the radar's lock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from sarqa.health import NoiseHistory, RadarProfile
-from sarqa.health.noise.alerts import noise_changes
+from sarqa.health.noise.alerts import trend_changes
 from sarqa.health.noise.update import (
     clear_until,
     only_shows_ground,
@@ -14,7 +14,7 @@ from sarqa.health.noise.update import (
 from sarqa.health.product import Channel, Product
 from sarqa.monitor import alerts
 from sarqa.noise import NerResult
-from sarqa.store import Transaction, histories, products, readings
+from sarqa.store import Transaction, histories, readings
 from sarqa.store.readings import StoredReadings
 
 
@@ -54,11 +54,7 @@ def _change(
     *,
     maintained: bool = False,
 ) -> None:
-    def patch_ids_of(product_ids: Sequence[str]) -> list[str]:
-        found = products.find(tx, product_ids)
-        return [found[product_id].patch_id for product_id in product_ids if product_id in found]
-
     known = histories.noise(tx, channel.radar_id, channel.mode)
     after = rule(known.get(channel, NoiseHistory()))
     histories.save_noise(tx, channel, after)
-    alerts.apply(tx, noise_changes(channel, known, after, patch_ids_of, maintained=maintained))
+    alerts.apply(tx, trend_changes(channel, known, after, maintained=maintained))

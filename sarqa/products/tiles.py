@@ -52,3 +52,12 @@ def _split_axis(size: int, longest: int, multiple: int) -> list[slice]:
     count = min(math.ceil(size / longest), steps)
     edges = [min(index * steps // count * multiple, size) for index in range(count + 1)]
     return list(itertools.starmap(slice, itertools.pairwise(edges)))
+
+
+def middle_tile(shape: tuple[int, int]) -> Window:
+    """Return the window of a tile that lies in the middle of an image."""
+    rows, cols = (
+        slice(max(size - TILE_SIDE_PX, 0) // 2, min((size + TILE_SIDE_PX) // 2, size))
+        for size in shape
+    )
+    return rows, cols

@@ -3,9 +3,9 @@
 import uuid
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, delete, false, insert, literal, select, update
+from sqlalchemy import delete, insert, literal, select, update
 
-from sarqa.health.alerts import AlertEvent, Subject
+from sarqa.health.alerts import AlertEvent, AlertKind, Subject
 from sarqa.store.database import Transaction, insert_or_skip, now
 from sarqa.store.tables import alert_events, alert_products, alerts, products
 
@@ -13,10 +13,13 @@ _MERGED_EVENTS = ("alert.updated", "alert.reminder")
 """Of a run of these, the history keeps only the last."""
 
 
-def create(tx: Transaction, subject: Subject) -> int:
+def create(tx: Transaction, subject: Subject, began: tuple[str, str] | None) -> int:
     """Add a blank alert, for `record` to complete in the same transaction."""
+    scene_id, pass_id = began or ("", "")
     row = {
         **vars(subject),
+        "scene_id": scene_id,
+        "pass_id": pass_id,
         "alert_id": f"alert_{uuid.uuid4().hex}",
         "state": "resolved",
         "summary": "",
@@ -44,21 +47,19 @@ def record(tx: Transaction, alert: int, event: AlertEvent, **columns: object) ->
 def cite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
     """Products that are cited already, or have been deleted, are passed over."""
     if product_ids:
-        rows = select(literal(alert), false(), products.c.id, products.c.patch_id)
-        chosen = rows.where(products.c.product_id.in_(product_ids))
-        columns = ["alert", "recovered", "product", "patch_id"]
-        tx.execute(insert_or_skip(tx, alert_products).from_select(columns, chosen))
+        rows = select(literal(alert), products.c.id).where(products.c.product_id.in_(product_ids))
+        tx.execute(insert_or_skip(tx, alert_products).from_select(["alert", "product"], rows))
 
 
-def withdraw(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
-    if product_ids:
-        tx.execute(delete(alert_products).where(*_citations(alert, product_ids)))
-
-
-def mark_recovered(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
-    tx.execute(update(alert_products).where(*_citations(alert, product_ids)).values(recovered=True))
-
-
-def _citations(alert: int, product_ids: Sequence[str]) -> list[ColumnElement[bool]]:
-    keys = select(products.c.id).where(products.c.product_id.in_(product_ids))
-    return [alert_products.c.alert == alert, alert_products.c.product.in_(keys)]
+def withdraw(tx: Transaction, product_id: str, kinds: Sequence[AlertKind]) -> list[int]:
+    """Take a product out of the alerts of some kinds. Return those that are left with none."""
+    key = select(products.c.id).where(products.c.product_id == product_id).scalar_subquery()
+    kind = select(alerts.c.kind).where(alerts.c.id == alert_products.c.alert).scalar_subquery()
+    citations = delete(alert_products).where(alert_products.c.product == key, kind.in_(kinds))
+    changed = tx.scalars(citations.returning(alert_products.c.alert)).all()
+    remaining = select(alert_products.c.product).limit(1)
+    return [
+        alert
+        for alert in changed
+        if tx.scalar(remaining.where(alert_products.c.alert == alert)) is None
+    ]

@@ -7,12 +7,14 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, func, or_, select
 
-from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject
+from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject, advice_for
+from sarqa.health.evidence.finding import Evidence
 from sarqa.store.database import Transaction, insert_or_skip, now
 from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
 
+_MOST_LISTED = 1000
 _ALL = select(alerts, select(func.max(public_url.c.url)).scalar_subquery().label("url"))
 
 
@@ -47,9 +49,9 @@ def key_of(tx: Transaction, alert_id: str) -> int | None:
     return key
 
 
-def latest(tx: Transaction, subject: Subject, state: AlertState | None = None) -> int | None:
-    """Return the key of a subject's latest alert, or of its latest one in some state."""
-    wanted = vars(subject) | {"state": state}
+def firing_key(tx: Transaction, subject: Subject) -> int | None:
+    """Return the key of a subject's firing alert."""
+    wanted = vars(subject) | {"state": "firing"}
     parameters = {name: value for name, value in wanted.items() if value is not None}
     key: int | None = tx.scalar(_latest_by(*parameters), parameters)
     return key
@@ -144,9 +146,13 @@ def _from_row(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) 
     del values["reminded_at"]
     of_kind = KINDS[row.kind]
     product_ids = _product_ids(tx, row.id) if with_products else []
+    values["cause"] = row.cause
+    values["evidence"] = [Evidence(**figure) for figure in row.evidence or ()]
+    values["advice"] = advice_for(row.kind, row.cause)
     return Alert(severity=of_kind.severity, title=of_kind.title, product_ids=product_ids, **values)
 
 
 def _product_ids(tx: Transaction, key: int) -> list[str]:
     cited = select(products.c.product_id).join(alert_products)
-    return list(tx.scalars(cited.where(alert_products.c.alert == key).order_by(*IN_ORDER)))
+    cited = cited.where(alert_products.c.alert == key).order_by(*IN_ORDER)
+    return list(tx.scalars(cited.limit(_MOST_LISTED)))

@@ -10,12 +10,12 @@ from sqlalchemy import (
     Select,
     bindparam,
     delete,
-    distinct,
     func,
     insert,
     literal,
     select,
     tuple_,
+    union,
 )
 
 from sarqa.health import Baseline
@@ -24,7 +24,14 @@ from sarqa.health.product import Product
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.paging import EARLIEST, LATEST, MICROSECOND, Page, matching, page, public_values
 from sarqa.store.series import SERIES_KEYS, parameters_of, position, same_series
-from sarqa.store.tables import UtcTime, baseline_pairs, baseline_resets, baselines, products
+from sarqa.store.tables import (
+    UtcTime,
+    baseline_pairs,
+    baseline_resets,
+    baselines,
+    products,
+    sign_readings,
+)
 
 _RESET_AT = baseline_resets.c.collected_at
 _AT = bindparam("the_collected_at", type_=UtcTime)
@@ -41,7 +48,8 @@ def _reset_at(
 
 
 _LATEST_FIRST = _PAIRS.order_by(*(column.desc() for column in _ORDER))
-_SINCE_OWN_RESET = _ORDER[0] >= _reset_at(func.max, EARLIEST, _RESET_AT <= _AT)
+RESET_BEFORE_PRODUCT = _reset_at(func.max, EARLIEST, _RESET_AT <= _AT)
+_SINCE_OWN_RESET = _ORDER[0] >= RESET_BEFORE_PRODUCT
 _CURRENT = _LATEST_FIRST.where(_ORDER[0] >= _reset_at(func.max, EARLIEST))
 _BEFORE = _LATEST_FIRST.where(_SINCE_OWN_RESET, tuple_(*_ORDER) < position(baseline_pairs))
 _FIRST = _PAIRS.order_by(*_ORDER).where(
@@ -111,16 +119,15 @@ def reset(tx: Transaction, **equal: str | None) -> int:
     if not latest:
         return 0
     since = literal(min(max(latest), LATEST - MICROSECOND) + MICROSECOND, UtcTime)
-    chosen = select(*baselines.c[SERIES_KEYS], since).where(*matching(baselines, **equal))
+    # A patch of detected images has a baseline of signs, but none of coherence.
+    chosen = union(
+        *(
+            select(*table.c[SERIES_KEYS], since).where(*matching(table, **equal))
+            for table in (baselines, sign_readings)
+        )
+    )
     tx.execute(insert(baseline_resets).from_select([*SERIES_KEYS, "collected_at"], chosen))
     return tx.execute(delete(baselines).where(*matching(baselines, **equal))).rowcount
-
-
-def count_good(tx: Transaction, radar_id: str, scene_id: str, least_coherence: float) -> int:
-    """Count the patches of a scene that are usually coherent."""
-    own = matching(baselines, radar_id=radar_id, scene_id=scene_id)
-    query = select(func.count(distinct(baselines.c.patch_id)))
-    return tx.execute(query.where(*own, baselines.c.mean_coherence >= least_coherence)).scalar_one()
 
 
 def search(

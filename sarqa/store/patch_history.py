@@ -8,9 +8,11 @@ from typing import Any
 from sqlalchemy import ColumnElement, Double, Select, bindparam, case, func, select, tuple_
 
 from sarqa.health.baseline import PairFigures
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.usual import Values
 from sarqa.health.history import PatchHistory
 from sarqa.health.product import Pair, Product
-from sarqa.store import baselines, patches
+from sarqa.store import baselines, patches, sign_readings
 from sarqa.store.database import Transaction, with_limit
 from sarqa.store.products import ALL, first, from_row, get_or_none
 from sarqa.store.series import BEFORE, IN_ORDER, IN_SERIES, LATEST_FIRST, OTHER_PASS, parameters_of
@@ -74,6 +76,12 @@ class StoredPatchHistory(PatchHistory):
 
     def baseline_pairs(self, limit: int) -> list[PairFigures]:
         return baselines.pairs_before(self.tx, self.product, limit)
+
+    def healthy_signs(self) -> list[Values]:
+        return sign_readings.healthy_before(self.tx, self.product)
+
+    def previous_finding(self) -> Finding | None:
+        return sign_readings.previous_finding(self.tx, self.product)
 
     def first_baseline_pairs(self, limit: int) -> list[PairFigures]:
         return baselines.first_pairs(self.tx, self.product, limit)

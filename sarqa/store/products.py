@@ -15,10 +15,18 @@ from sarqa.products import Metadata
 from sarqa.store import radars
 from sarqa.store.database import Transaction, insert_or_skip, now, with_limit
 from sarqa.store.paging import Page, page_in_time
-from sarqa.store.results import dump_checks, dump_judged_pair, dump_ner, load_results
+from sarqa.store.results import (
+    dump_checks,
+    dump_finding,
+    dump_judged_pair,
+    dump_ner,
+    dump_signs,
+    load_finding,
+    load_results,
+)
 from sarqa.store.tables import products
 
-_RESULT_COLUMNS = ("ner", "ccd", "checks")
+_RESULT_COLUMNS = ("ner", "ccd", "signs", "checks")
 _OTHER_COLUMNS = [field.name for field in fields(Product) if field.name != "results"]
 
 ALL = select(*products.c[*_OTHER_COLUMNS, *_RESULT_COLUMNS])
@@ -39,11 +47,12 @@ _COMMON_VALUES: dict[str, list[object]] = {
 
 def from_row(row: Row[*tuple[Any, ...]]) -> Product:
     """Make a product of a row that `ALL` has selected."""
-    *others, ner, ccd, checks = row
+    *others, ner, ccd, signs, checks = row
     values = dict(zip(_OTHER_COLUMNS, others, strict=True))
     if values["first_judgement"]:
         values["first_judgement"] = Judgement(**values["first_judgement"])
-    return Product(results=load_results(ner, ccd, checks), **values)
+    values["finding"] = load_finding(values["finding"])
+    return Product(results=load_results(ner, ccd, signs, checks), **values)
 
 
 def first(
@@ -175,6 +184,7 @@ def record_file(tx: Transaction, before: Product, product: Product) -> None:
         metadata=product.metadata,
         warnings=product.warnings,
         **dump_ner(product.results.ner),
+        **dump_signs(product.results.signs),
         **dump_checks(product.results.checks),
         **moved,
     )
@@ -189,16 +199,17 @@ def finish(tx: Transaction, product: Product) -> None:
         status="done",
         finished_at=now(),
         reference=product.reference,
-        sag=product.sag,
+        finding=dump_finding(product.finding),
         first_judgement=vars(judgement) if judgement else None,
-        **_flags(judgement or NOT_JUDGED),
+        **_flags(judgement or NOT_JUDGED) | {"trusted": product.trusted},
         **dump_judged_pair(product.results.ccd),
     )
     radars.add_finished(tx, product.radar_id, done=1)
 
 
 def set_verdict(tx: Transaction, product: Product) -> None:
-    _set(tx, product.id, **dump_judged_pair(product.results.ccd))
+    finding = dump_finding(product.finding)
+    _set(tx, product.id, finding=finding, **dump_judged_pair(product.results.ccd))
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:

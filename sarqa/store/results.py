@@ -9,27 +9,38 @@ from sarqa.checks import CHECKS
 from sarqa.checks.check import CheckResults
 from sarqa.checks.registry import packed, packed_type
 from sarqa.health import Baseline
+from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import JudgedPair, Results
 from sarqa.noise import NerResult
+from sarqa.signs.sign import Signs
 
 Json = dict[str, Any]
 
 _NER = TypeAdapter[NerResult | None](NerResult | None)
 _CCD = TypeAdapter(CcdResult)
+_SIGNS = TypeAdapter[Signs | None](Signs | None)
+_FINDING = TypeAdapter[Finding | None](Finding | None)
 _CHECKS = {check.name: TypeAdapter[Any](packed_type(check)) for check in CHECKS}
 
 
-def load_results(ner: Json | None, ccd: Json | None, checks: Json | None) -> Results:
+def load_results(
+    ner: Json | None, ccd: Json | None, signs: Json | None, checks: Json | None
+) -> Results:
     return Results(
         ner=_NER.validate_python(ner),
         ccd=_load_judged_pair(ccd) if ccd else None,
+        signs=_SIGNS.validate_python(signs),
         checks=_load_checks(checks) if checks else {},
     )
 
 
 def dump_ner(ner: NerResult | None) -> Json:
-    """Return the values of a product's columns, as the next two functions do."""
+    """Return the values of a product's columns, as the next three functions do."""
     return {"ner": _NER.dump_python(ner), "ner_verdict": ner.verdict if ner else None}
+
+
+def dump_signs(signs: Signs | None) -> Json:
+    return {"signs": _SIGNS.dump_python(signs)}
 
 
 def dump_checks(checks: CheckResults) -> Json:
@@ -50,6 +61,15 @@ def dump_judged_pair(pair: JudgedPair | None) -> Json:
         "cause": pair.cause,
     }
     return {"ccd": figures | verdict, "ccd_verdict": pair.verdict}
+
+
+def dump_finding(finding: Finding | None) -> Json | None:
+    stored: Json | None = _FINDING.dump_python(finding)
+    return stored
+
+
+def load_finding(stored: Json | None) -> Finding | None:
+    return _FINDING.validate_python(stored) if stored else None
 
 
 def dump_ccd(result: CcdResult) -> Json:

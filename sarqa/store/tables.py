@@ -139,10 +139,11 @@ products = Table(
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
     Column("checks", _Json),  # These are the checks of raw echoes, reflectors and texture.
+    Column("signs", _Json),
+    Column("finding", _Json),
     Column("bearing_deg", Double),
     # This is not a foreign key, here or in `pairs`, because retention may delete the reference.
     Column("reference", _Key),
-    Column("sag", Double),
     Column("first_judgement", _Json),
     _required("scene_change", Boolean),  # An operator has said that the ground changed.
     # These copy flags of the first judgement, so that queries can filter on them.
@@ -258,6 +259,28 @@ baseline_resets = Table(
     Index("ix_baseline_resets_patch", "radar_id", "scene_id", "patch_id", "collected_at"),
 )
 
+# What each image showed about its radar. Those that a baseline rests on outlive their products.
+sign_readings = Table(
+    "sign_readings",
+    schema,
+    Column("product_id", Text, primary_key=True),
+    *_series_columns(),
+    _required("pass_id", Text),
+    _required("collected_at", UtcTime),
+    Column("finding", _Json),
+    _required("cleared", Text),  # These are the names of rules, with spaces between them.
+    _required("healthy", Boolean),
+    _required("signs", _Json),
+    Index(
+        "ix_sign_readings_time",
+        *("radar_id", "mode", "polarization", "collected_at", "product_id"),
+    ),
+    Index(
+        "ix_sign_readings_patch",
+        *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
+    ),
+)
+
 noise_histories = Table(
     "noise_histories",
     schema,
@@ -347,6 +370,8 @@ alerts = Table(
     _required("scene_id", Text),
     _required("pass_id", Text),
     _required("summary", Text),
+    Column("cause", Text),
+    Column("evidence", _Json),
     _required("fired_at", UtcTime),
     _required("updated_at", UtcTime),
     Column("resolved_at", UtcTime),
@@ -363,9 +388,6 @@ alert_products = Table(
     schema,
     Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE"), primary_key=True),
     Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
-    _required("patch_id", Text),
-    _required("recovered", Boolean),
-    Index("ix_alert_products_patch", "alert", "recovered", "patch_id"),
     Index("ix_alert_products_product", "product"),
 )
 

@@ -1,0 +1,38 @@
+"""Apply every rule to a product."""
+
+from collections.abc import Callable
+
+from sarqa.health.evidence import levels, noise, signal
+from sarqa.health.evidence.coherence import coherence
+from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
+from sarqa.health.evidence.observation import Observation
+
+RULES: dict[Rule, Callable[[Observation], Outcome]] = {
+    "registration": signal.registration,
+    "clipping": signal.clipping,
+    "peak": signal.peak,
+    "mirror": signal.mirror,
+    "holes": signal.holes,
+    "jitter": signal.jitter,
+    "phase": signal.phase,
+    "focus": signal.focus,
+    "line": signal.line,
+    "tilt": levels.tilt,
+    "level": levels.level,
+    "noise_rise": noise.noise_rise,
+    "noise_level": noise.noise_level,
+    "coherence": coherence,
+}
+"""A fault also moves the signs of later rules, as a phase error lifts shadows. So order matters."""
+
+
+def assess(seen: Observation) -> Assessment:
+    """Keep the first finding that is evidence about the radar, or else the first of any."""
+    if seen.pair and seen.pair.duplicate:
+        return Assessment()
+    outcomes = {name: rule(seen) for name, rule in RULES.items()}
+    findings = [outcome for outcome in outcomes.values() if isinstance(outcome, Finding)]
+    return Assessment(
+        min(findings, key=lambda finding: finding.strength == "doubtful", default=None),
+        frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
+    )

@@ -1,0 +1,70 @@
+"""What the rules conclude from one product."""
+
+from dataclasses import dataclass
+from typing import Final, Literal
+
+from sarqa.ccd.result import Cause
+
+Rule = Literal[
+    "registration",
+    "clipping",
+    "peak",
+    "mirror",
+    "holes",
+    "jitter",
+    "phase",
+    "focus",
+    "line",
+    "tilt",
+    "level",
+    "noise_rise",
+    "noise_level",
+    "coherence",
+]
+
+Pooling = Literal["alone", "few", "most"]
+"""How many products must show the same: this one `alone`, a `few`, or `most` that can tell."""
+
+Strength = Literal["radar", "pending", "doubtful"]
+"""Whether a finding is evidence about the `radar`, would be if the next pass showed it too
+(`pending`), or could be the ground's doing however often it is seen (`doubtful`)."""
+
+Clear = Literal["clear"]
+CLEAR: Final = "clear"
+"""A rule returns this if its signs were measured, and are as they should be."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    name: str
+    value: float
+    usual: float | None
+    """This is the patch's healthy value, or the expected one. It is null if neither is known."""
+    unit: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """Something that is wrong in one product."""
+
+    rule: Rule
+    cause: Cause
+    reason: str
+    """This is a clause that says what was seen."""
+    evidence: tuple[Evidence, ...]
+    pooling: Pooling
+    strength: Strength = "radar"
+    direction: str = ""
+    """Findings of one cause support each other only if they have the same direction."""
+    confirmed: bool = False
+    """Enough products show it for the radar to be blamed."""
+
+
+Outcome = Finding | Clear | None
+"""A rule returns None if it cannot tell."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    finding: Finding | None = None
+    cleared: frozenset[Rule] = frozenset()

@@ -1,0 +1,114 @@
+"""Rules on the level of the echo, and its tilt. Weather moves the ground, but spares walls."""
+
+from sarqa.ccd.result import Cause
+from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
+from sarqa.health.evidence.observation import Departure, Observation
+
+_POINT_CONTRAST_DB = 8.0
+"""Points that stand this far over any peak of speckle are taken for walls or corners."""
+_BEYOND_WEATHER_DB = 10.0
+"""Rain in the path is taken to cost less than this, so a larger loss needs no second pass."""
+_NOISE_FOLLOWS_SHARE = 0.8
+"""The noise has moved with the echo if it has moved by this share of the echo's change."""
+
+
+def has_stable_points(seen: Observation) -> bool:
+    usual = seen.usual("point_contrast_db")
+    contrast_db = usual.value if usual else seen.values.get("point_contrast_db", 0)
+    return contrast_db >= _POINT_CONTRAST_DB
+
+
+def tilt(seen: Observation) -> Outcome:
+    """A beam that is off its aim tilts every patch in the same direction, pass after pass."""
+    tolerance = seen.profile.tilt_tolerance_db
+    tilts = list(filter(None, map(seen.departure, ("range_tilt_db", "azimuth_tilt_db"))))
+    if not tilts or not seen.seen_as_usual:
+        return None
+    if all(found.within(tolerance) for found in tilts):
+        return CLEAR
+    largest = max(tilts, key=lambda found: abs(found.change))
+    if not largest.exceeds(tolerance):
+        return None
+    # Without stable ground to show it, a tilt may be wind on a lake or a field that was mown.
+    strength: Strength = "doubtful"
+    if _points_moved(seen) or _stable_ground_dimmed(seen) or _was_evidence(seen, "pointing"):
+        strength = _radar_if_seen_before(seen, "pointing")
+    return Finding(
+        rule="tilt",
+        cause="pointing",
+        reason=largest.describe(),
+        evidence=(largest.evidence(), *(found.evidence() for found in _levels(seen))),
+        pooling="most",
+        strength=strength,
+        direction=f"{largest.name} {'up' if largest.change > 0 else 'down'}",
+    )
+
+
+def level(seen: Observation) -> Outcome:
+    tolerance = seen.profile.level_tolerance_db
+    if len(_levels(seen)) < 2 or not (seen.seen_as_usual and seen.levels_comparable):
+        return None
+    ground, points = _levels(seen)
+    if ground.within(tolerance):
+        return CLEAR
+    if points.change / ground.change < 1 / 2:
+        return CLEAR if has_stable_points(seen) else None
+    if not ground.exceeds(tolerance):
+        return None
+
+    floors = list(filter(None, map(seen.departure, ("unrepeated_db", "dark_db"))))
+    noise_follows = all(floor.change / ground.change > _NOISE_FOLLOWS_SHARE for floor in floors)
+    if ground.change > 0 and not noise_follows:
+        return None
+    cause: Cause = "gain" if noise_follows else "low_power"
+    if cause == "gain" and not seen.calibrated:
+        return None  # The processor may have chosen another scale for the pixels.
+
+    stable_ground = seen.values.get("stable_change_db", 0) / ground.change > 1 / 2
+    strength: Strength = "doubtful"
+    if has_stable_points(seen) or stable_ground or _was_evidence(seen, "low_power", "gain"):
+        strength = _radar_if_seen_before(seen, "low_power", "gain")
+    beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
+    noise = "the noise is not known to have stayed" if noise_follows else "the noise is not"
+    return Finding(
+        rule="level",
+        cause=cause,
+        reason=(
+            f"the ground is {abs(ground.change):.1f} dB and its brightest points are "
+            f"{abs(points.change):.1f} dB {'brighter' if ground.change > 0 else 'dimmer'} than "
+            f"usual, and {noise}"
+        ),
+        evidence=tuple(found.evidence() for found in (ground, points, *floors)),
+        pooling="alone" if beyond_weather else "most",
+        strength="radar" if beyond_weather else strength,
+        direction="up" if ground.change > 0 else "down",
+    )
+
+
+def _levels(seen: Observation) -> list[Departure]:
+    return list(filter(None, map(seen.departure, ("ground_db", "points_db"))))
+
+
+def _points_moved(seen: Observation) -> bool:
+    return has_stable_points(seen) and abs(seen.change_of("points_db") or 0) > 1
+
+
+def _stable_ground_dimmed(seen: Observation) -> bool:
+    return seen.values.get("stable_change_db", 0) < -1
+
+
+def _is_land(seen: Observation) -> bool:
+    """The open sea can dim by far more than any weather on land."""
+    coherence = seen.usual("coherence")
+    return coherence is not None and coherence.value >= seen.profile.required_coherence
+
+
+def _was_evidence(seen: Observation, *causes: Cause) -> bool:
+    """A step shows only against the image before it, so later passes inherit what it showed."""
+    previous = seen.previous_finding()
+    return previous is not None and previous.cause in causes and previous.strength != "doubtful"
+
+
+def _radar_if_seen_before(seen: Observation, *causes: Cause) -> Strength:
+    """On one pass, rain in the path looks the same."""
+    return "radar" if seen.seen_before(*causes) else "pending"

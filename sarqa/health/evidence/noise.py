@@ -1,0 +1,201 @@
+"""Rules on the noise floor.
+
+Added noise raises every floor by the same power: the darkest spots, the power that does not repeat,
+and that power on coherent ground. Weather raises only some of them. Each floor is an upper bound,
+so the lowest counts.
+"""
+
+import math
+
+from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
+from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
+from sarqa.health.evidence.usual import SIGMAS_POOLED
+from sarqa.health.profile import noise_limits
+from sarqa.noise.limits import Limits
+from sarqa.noise.ner import clutter_db
+from sarqa.numerics import from_db, to_db
+
+_BEST_MNR_DB = -25.0
+_WORST_MNR_DB = -15.0
+"""If no MNR is stated, it is taken to lie between these two."""
+_LEAST_ADDITIVE_SHARE = 0.25
+_GROUND_PCT = 40.0
+"""A box that has more than this share of its power in common with the pass before is ground."""
+_FLOOR_RISE_SHARE = 0.6
+"""The floor itself must rise by this share of the tolerance, whatever part of it is NER."""
+_BEYOND_WEATHER_DB = 4.0
+"""Weather does not lift a floor this far over the tolerance, so a few such products will do."""
+_COHERENCE_MARGIN = 0.08
+_SHADOW_CONTRAST_DB = 6.0
+
+
+def noise_rise(seen: Observation) -> Outcome:
+    """Compare the floors with the patch's own past. That needs no large shadow."""
+    floors = list(filter(None, map(seen.departure, ("unrepeated_db", "dark_db"))))
+    has_box = seen.ner is not None and seen.ner.box is not None
+    if not floors or not seen.levels_comparable or not (seen.seen_as_usual or has_box):
+        return None
+    added = min(_added_power(seen, floor) for floor in floors)
+    lowest = min(floors, key=lambda floor: floor.usual)
+    before_db = _usual_ner_db(seen, lowest)
+    now_db = to_db(from_db(before_db) + max(added, 0))
+    rise_db = to_db(1 + max(added, 0) / from_db(_expected_floor_db(seen, lowest)))
+
+    tolerance_db = seen.profile.ner_tolerance_db
+    limits = _limits(seen, before_db)
+    least_rise_db = _FLOOR_RISE_SHARE * tolerance_db * (1 if lowest.established else 2)
+    if now_db <= limits.high_db - (1 - STILL_CLEAR) * tolerance_db or rise_db < least_rise_db / 2:
+        return CLEAR
+    if now_db <= limits.high_db or rise_db < max(least_rise_db, SIGMAS_POOLED * lowest.sigma):
+        return None
+    if _coherent_ground_denies(seen, added):
+        return CLEAR
+
+    beyond_weather = rise_db > tolerance_db + _BEYOND_WEATHER_DB
+    if not beyond_weather and _ground_was_restless(seen, added):
+        return None
+    return Finding(
+        rule="noise_rise",
+        cause="noise",
+        reason=f"{lowest.describe()}, so the noise has risen by at least {now_db - before_db:.1f} dB",
+        evidence=tuple(floor.evidence() for floor in floors),
+        pooling="few" if beyond_weather else "most",
+        strength=_strength_of_rise(seen, floors, added),
+    )
+
+
+def noise_level(seen: Observation) -> Outcome:
+    """Compare a large shadow with the expected NER. That finds noise that was always high."""
+    ner = seen.ner
+    if ner is None or not ner.calibrated:
+        return None
+    limits = noise_limits(seen.profile, ner.expected_ner_db)
+    if limits.high_db == math.inf:
+        return None
+    if ner.verdict == "low" and ner.total_noise_db and ner.total_noise_db < limits.low_db:
+        return _level_finding(
+            seen, limits, "doubtful", ", but the ground is not known to be dimmer"
+        )
+
+    floors = [seen.signs[name] for name in ("unrepeated_db", "dark_db") if name in seen.signs]
+    bounds_db = [floor.value + 2 * floor.sigma for floor in floors]
+    if ner.total_noise_db is not None:
+        bounds_db.append(ner.total_noise_db)
+    mnr_db = _BEST_MNR_DB if seen.profile.mnr_db is None else seen.profile.mnr_db
+    bound_db = min((_without_mnr_db(seen, level, mnr_db) for level in bounds_db), default=math.inf)
+    if bound_db <= limits.high_db - (1 - STILL_CLEAR) * limits.tolerance_db:
+        return CLEAR
+    if ner.verdict != "high" or ner.total_noise_db is None or bound_db <= limits.high_db:
+        return None
+
+    repeated_pct = seen.values.get("box_repeated_pct")
+    if repeated_pct is None:
+        return _level_finding(seen, limits, "doubtful", ", but dim ground can look the same")
+    if repeated_pct > _GROUND_PCT:
+        return None
+    if seen.profile.mnr_db is None:
+        if _without_mnr_db(seen, ner.total_noise_db, _WORST_MNR_DB) <= limits.high_db:
+            doubt = ", but no mnr_db is stated, and multiplicative noise could explain that"
+            return _level_finding(seen, limits, "doubtful", doubt)
+    if ner.total_noise_db + to_db(1 - repeated_pct / 100) <= limits.high_db:
+        return None
+    dark = seen.departure("dark_db")
+    if dark and _coherent_ground_denies(seen, _added_power(seen, dark)):
+        return None
+    return _level_finding(seen, limits, "radar", ", and it does not repeat from pass to pass")
+
+
+def _level_finding(seen: Observation, limits: Limits, strength: Strength, remark: str) -> Finding:
+    assert seen.ner is not None and seen.ner.ner_db is not None
+    ner_db = seen.ner.ner_db
+    expected_db = limits.max_db if limits.expected_db is None else limits.expected_db
+    return Finding(
+        rule="noise_level",
+        cause="noise" if seen.ner.verdict == "high" else "gain",
+        reason=f"the noise floor is {ner_db:.1f} dB, {limits.compare(ner_db)}{remark}",
+        evidence=(Evidence("ner_db", round(ner_db, 2), expected_db, "dB"),),
+        pooling="most",
+        strength=strength,
+    )
+
+
+def _limits(seen: Observation, usual_db: float) -> Limits:
+    """Without a stated NER or a maximum, the patch's own usual noise is the expected one."""
+    if not seen.calibrated:
+        return Limits(usual_db, seen.profile.ner_tolerance_db)
+    expected_db = seen.values.get("expected_ner_db")
+    if expected_db is None and seen.profile.max_ner_db is None:
+        expected_db = usual_db
+    return noise_limits(seen.profile, expected_db)
+
+
+def _usual_ner_db(seen: Observation, floor: Departure) -> float:
+    """Return the most that the additive noise can have been while the patch was healthy."""
+    total = from_db(floor.usual)
+    mnr_db = _BEST_MNR_DB if seen.profile.mnr_db is None else seen.profile.mnr_db
+    mean = seen.usual("mean_db")
+    additive = total - (from_db(mnr_db + mean.value) if mean else 0)
+    usual_db = to_db(max(additive, _LEAST_ADDITIVE_SHARE * total)) + seen.expected_noise_change_db
+    if seen.calibrated:
+        return min(usual_db, seen.values.get("expected_ner_db", math.inf))
+    return usual_db
+
+
+def _expected_floor_db(seen: Observation, floor: Departure) -> float:
+    return floor.usual + max(seen.expected_noise_change_db, 0)
+
+
+def _added_power(seen: Observation, floor: Departure) -> float:
+    """Return the rise of a floor, less what the range, the scale and brighter ground explain."""
+    now_db, mean = floor.value, seen.departure("mean_db")
+    if not seen.calibrated and mean:
+        # The pixels' scale may have changed, and noise barely moves the brightest points.
+        now_db -= min(mean.change, seen.change_of("points_db") or 0)
+        return from_db(now_db) - from_db(_expected_floor_db(seen, floor))
+    added = from_db(now_db) - from_db(_expected_floor_db(seen, floor))
+    if mean and mean.change > 0:
+        mnr_db = _WORST_MNR_DB if seen.profile.mnr_db is None else seen.profile.mnr_db
+        mnr_db = min(mnr_db, floor.usual - mean.usual)
+        added -= from_db(mnr_db) * max(from_db(mean.value) - from_db(mean.usual) - added, 0)
+    return added
+
+
+def _coherent_ground_denies(seen: Observation, added: float) -> bool:
+    """Wind on water lifts the darkest spots, but adds nothing to the coherent ground."""
+    lit = seen.departure("lit_unrepeated_db")
+    if lit is None or added <= 0:
+        return False
+    most_added = _added_power(seen, lit) + from_db(lit.value) * (from_db(2 * lit.sigma) - 1)
+    return most_added < added / 2
+
+
+def _ground_was_restless(seen: Observation, added: float) -> bool:
+    """Wind smears foliage into small shadows, and costs more coherence than noise would."""
+    usual, ground = seen.usual("coherence"), seen.usual("ground_db")
+    if seen.pair is None or usual is None or ground is None:
+        return False
+    if seen.ner and seen.ner.box and "box_repeated_pct" in seen.values:
+        return False
+    allowed = usual.value / (1 + 2 * added / from_db(ground.value))
+    return seen.pair.mean_coherence < allowed - _COHERENCE_MARGIN
+
+
+def _strength_of_rise(seen: Observation, floors: list[Departure], added: float) -> Strength:
+    """Without a shadow, rain on even ground raises every floor too, but only for one pass."""
+    dark, ground = seen.usual("dark_db"), seen.departure("ground_db")
+    if dark is None or ground is None:
+        return "doubtful"
+    has_shadow = ground.usual - dark.value >= _SHADOW_CONTRAST_DB
+    # If the ground has gained far more power than the floor, it is wetter, or it is the sea.
+    brighter = from_db(ground.value) - from_db(ground.usual) > 2 * added
+    if has_shadow and not (brighter and ground.change > 1):
+        return "radar"
+    if "stable_change_db" in seen.signs and len(floors) > 1 and not brighter:
+        return "radar" if seen.seen_before("noise") else "pending"
+    return "doubtful"
+
+
+def _without_mnr_db(seen: Observation, level_db: float, mnr_db: float) -> float:
+    assert seen.ner is not None
+    multiplicative = from_db(mnr_db + clutter_db(seen.ner.scene_mean_db, level_db))
+    return to_db(from_db(level_db) - multiplicative)

@@ -1,0 +1,144 @@
+"""All that the rules may know about one product."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sarqa.ccd import CcdResult
+from sarqa.health.baseline import Baseline
+from sarqa.health.evidence.finding import Evidence, Finding
+from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
+from sarqa.health.profile import RadarProfile
+from sarqa.noise import NerResult
+from sarqa.signs.sign import SIGNS, Signs
+
+STILL_CLEAR = 2 / 3
+"""A sign clears the radar only within this share of its tolerance, so that alerts do not flap."""
+
+_SAME_GRAZING_DEG = 2.0
+_SAME_BEARING_DEG = 3.0
+_SAME_RANGE_DB = 1.0
+
+
+@dataclass(frozen=True)
+class Departure:
+    """How far a sign lies from its usual value."""
+
+    name: str
+    value: float
+    usual: float
+    sigma: float
+    """This allows for speckle, and for the patch's own spread."""
+    established: bool
+    """The usual value rests on enough products. Otherwise every tolerance is doubled."""
+
+    @property
+    def change(self) -> float:
+        return self.value - self.usual
+
+    def exceeds(self, tolerance: float, sigmas: float = SIGMAS_POOLED) -> bool:
+        if not self.established:
+            tolerance *= 2
+        return abs(self.change) > max(tolerance, sigmas * self.sigma)
+
+    def within(self, tolerance: float) -> bool:
+        return abs(self.change) <= STILL_CLEAR * tolerance and self.sigma <= tolerance
+
+    def evidence(self) -> Evidence:
+        return Evidence(self.name, self.value, round(self.usual, 3), SIGNS[self.name].unit)
+
+    def describe(self) -> str:
+        sign = SIGNS[self.name]
+        return f"{sign.title} is {sign.text(self.value)}, against a usual {sign.text(self.usual)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    profile: RadarProfile
+    image_signs: Signs = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+    ner: NerResult | None = None
+    pair: CcdResult | None = None
+    gap_h: float = 0.0
+    """This is the time since the reference was flown."""
+    reference_signs: Signs = field(default_factory=dict)
+    healthy: Sequence[Values] = ()
+    """This is the patch's baseline of signs."""
+    baseline: Baseline | None = None
+    """This is the patch's baseline of coherence."""
+    previous_finding: Callable[[], Finding | None] = lambda: None
+    """It looks up what was found on this patch on the pass before."""
+
+    @cached_property
+    def signs(self) -> Signs:
+        return {**self.image_signs, **(self.pair.signs if self.pair else {})}
+
+    @cached_property
+    def values(self) -> Values:
+        """Return what the patch's baseline would keep of this product."""
+        values: dict[str, float | None] = {name: sign.value for name, sign in self.signs.items()}
+        values["calibrated"] = float(self.calibrated)
+        for key in ("grazing_deg", "bearing_deg", "slant_range_m"):
+            values[key] = self.metadata.get(key)
+        if self.ner and self.ner.expected_source != "history":
+            values["expected_ner_db"] = self.ner.expected_ner_db
+        if self.pair:
+            values |= {"coherence": self.pair.mean_coherence, "gap_h": self.gap_h}
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def calibrated(self) -> bool:
+        return self.ner is not None and self.ner.calibrated
+
+    def usual(self, name: str) -> Usual | None:
+        return usual_of(self.healthy, name)
+
+    def change_of(self, name: str) -> float | None:
+        usual = self.usual(name)
+        if usual is None or name not in self.values:
+            return None
+        return self.values[name] - usual.value
+
+    def departure(self, name: str, ideal: float | None = None) -> Departure | None:
+        """Compare a sign with its usual value, or with `ideal` while the patch has none."""
+        sign, usual = self.signs.get(name), self.usual(name)
+        if sign is None:
+            return None
+        if usual is None:
+            return None if ideal is None else Departure(name, sign.value, ideal, sign.sigma, False)
+        established = usual.products >= self.profile.min_baseline_pairs
+        return Departure(name, sign.value, usual.value, max(sign.sigma, usual.spread), established)
+
+    @property
+    def seen_as_usual(self) -> bool:
+        """Whether the ground was seen from its usual direction, since σ0 depends on that."""
+        grazing_deg = self.change_of("grazing_deg") or 0
+        bearings = [past["bearing_deg"] for past in self.healthy if "bearing_deg" in past]
+        bearing_deg = 0.0
+        if bearings and "bearing_deg" in self.values:
+            bearing_deg = math.remainder(self.values["bearing_deg"] - bearings[0], 360)
+        return abs(grazing_deg) <= _SAME_GRAZING_DEG and abs(bearing_deg) <= _SAME_BEARING_DEG
+
+    @property
+    def levels_comparable(self) -> bool:
+        """Without a calibration, the pixels' scale may follow the range."""
+        if self.change_of("calibrated"):
+            return False
+        return self.calibrated or abs(self.expected_noise_change_db) <= _SAME_RANGE_DB
+
+    @cached_property
+    def expected_noise_change_db(self) -> float:
+        """Return how far the noise should lie from its usual level, by the stated NER or by R³."""
+        stated_db = self.change_of("expected_ner_db")
+        if stated_db is not None:
+            return stated_db
+        usual_range = self.usual("slant_range_m")
+        if usual_range is None or "slant_range_m" not in self.values:
+            return 0.0
+        return 30 * math.log10(self.values["slant_range_m"] / usual_range.value)
+
+    def seen_before(self, *causes: str) -> bool:
+        previous = self.previous_finding()
+        return previous is not None and previous.cause in causes

@@ -1,0 +1,190 @@
+"""Rules on signs that a healthy radar leaves near an ideal value, whatever the ground."""
+
+from dataclasses import replace
+
+from sarqa.ccd.result import Cause
+from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
+from sarqa.health.evidence.levels import has_stable_points
+from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.usual import SIGMAS_ALONE
+from sarqa.signs.sign import PAIR_SIGNS
+
+_GAUSSIAN_KURTOSIS = 2.0
+_LEAST_REPAIR_GAIN = 0.15
+"""A repair proves a fault only if it raises the coherence by more than chance could."""
+_FOCUS_TOLERANCE_FACTOR = 1.4
+"""One image shows its focus less surely than a pair does, since movers and shadows blur too."""
+_FOCUS_SIGNS = {
+    "azimuth_defocus_rad": "azimuth_phase_rad",
+    "range_defocus_rad": "range_phase_rad",
+}
+"""Each sign of one image's focus has a counterpart that compares the focus of two."""
+
+
+def registration(seen: Observation) -> Outcome:
+    if seen.pair is None or seen.pair.own_ccd:
+        return None
+    if finding := _proved_by_repair(seen, "registration", "misregistration"):
+        return finding
+    return CLEAR if seen.pair.single_pass == "ok" or "phase_jitter_rad" in seen.signs else None
+
+
+def clipping(seen: Observation) -> Outcome:
+    tolerance = seen.profile.kurtosis_tolerance
+    return _judge(seen, "clipping", "saturation", "kurtosis", -tolerance, _GAUSSIAN_KURTOSIS)
+
+
+def peak(seen: Observation) -> Outcome:
+    return _judge(seen, "peak", "interference", "peak_db", seen.profile.peak_tolerance_db)
+
+
+def line(seen: Observation) -> Outcome:
+    """A fence or a railway draws a line too, so only a new one counts."""
+    return _judge(seen, "line", "interference", "line_db", seen.profile.line_tolerance_db, None)
+
+
+def mirror(seen: Observation) -> Outcome:
+    return _judge(seen, "mirror", "iq_imbalance", "mirror", seen.profile.mirror_tolerance)
+
+
+def holes(seen: Observation) -> Outcome:
+    """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too."""
+    outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", seen.profile.holes_tolerance_pct)
+    jitter_rad = seen.values.get("phase_jitter_rad", 0)
+    if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
+        return None
+    return outcome
+
+
+def jitter(seen: Observation) -> Outcome:
+    """A large smooth error has a rough remainder, so the larger of the two names the cause."""
+    names = "phase_jitter_rad", "timing_jitter_rad"
+    outcome = _judge_all(seen, "jitter", "phase_noise", names, seen.profile.jitter_tolerance_rad)
+    smooth_rad = max(seen.values.get(name, 0) for name in _FOCUS_SIGNS.values())
+    if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
+        return None
+    return outcome
+
+
+def phase(seen: Observation) -> Outcome:
+    """Find a smooth phase error between the image and its reference."""
+    names = "azimuth_phase_rad", "range_phase_rad", "local_phase_rad"
+    outcome = _judge_all(seen, "phase", "defocus", names, seen.profile.defocus_tolerance_rad)
+    outcome = outcome or _proved_by_repair(seen, "phase", "defocus")
+    if isinstance(outcome, Finding) and _reference_is_less_sharp(seen):
+        return None
+    return outcome
+
+
+def focus(seen: Observation) -> Outcome:
+    """Judge the image alone, because two images with the same fault agree with each other."""
+    # Waves and traffic blur an image by their motion, so most of it must be known to stand still.
+    if not (has_stable_points(seen) or "stable_change_db" in seen.signs):
+        return None
+    names = tuple(name for name in _FOCUS_SIGNS if not _blurred_by_motion(seen, name))
+    tolerance = _FOCUS_TOLERANCE_FACTOR * seen.profile.defocus_tolerance_rad
+    return _judge_all(seen, "focus", "defocus", names, tolerance)
+
+
+def focus_has_crept(seen: Observation) -> bool:
+    """Such an image is no reference, or a slow fault would never differ from its neighbour."""
+    tolerance = seen.profile.defocus_tolerance_rad / 4
+    departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
+    crept = any(found.change > 0 and found.exceeds(tolerance) for found in departures)
+    return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
+
+
+def _focus_change_rad(seen: Observation, name: str) -> float | None:
+    if name not in seen.signs or name not in seen.reference_signs:
+        return None
+    return seen.signs[name].value - seen.reference_signs[name].value
+
+
+def _reference_is_less_sharp(seen: Observation) -> bool:
+    changes = (_focus_change_rad(seen, name) or 0 for name in _FOCUS_SIGNS)
+    return min(changes) < -2 * seen.profile.defocus_tolerance_rad
+
+
+def _blurred_by_motion(seen: Observation, name: str) -> bool:
+    """Whether the image is blurred, although what stood still is as sharp as in the reference."""
+    tolerance = seen.profile.defocus_tolerance_rad
+    errors = [seen.values.get(other) for other in (_FOCUS_SIGNS[name], "local_phase_rad")]
+    still_sharp = errors[0] is not None and max(error or 0 for error in errors) < tolerance / 2
+    return still_sharp and (_focus_change_rad(seen, name) or 0) > tolerance
+
+
+def _judge_all(
+    seen: Observation, rule: Rule, cause: Cause, names: tuple[str, ...], tolerance: float
+) -> Outcome:
+    """Any sign can find the fault. To clear the radar, the first must, and none may be in doubt."""
+    measured = {
+        name: _judge(seen, rule, cause, name, tolerance) for name in names if name in seen.signs
+    }
+    found = [outcome for outcome in measured.values() if isinstance(outcome, Finding)]
+    if found:
+        found.sort(key=lambda finding: finding.evidence[0].value, reverse=True)
+        return replace(found[0], evidence=tuple(finding.evidence[0] for finding in found))
+    if measured and measured.get(names[0]) == CLEAR:
+        doubted = (name for name, outcome in measured.items() if outcome is None)
+        if all(seen.values[name] <= tolerance for name in doubted):
+            return CLEAR
+    return None
+
+
+def _judge(
+    seen: Observation,
+    rule: Rule,
+    cause: Cause,
+    name: str,
+    tolerance: float,
+    ideal: float | None = 0.0,
+) -> Outcome:
+    """Hold a sign to its usual value, and to twice its tolerance from the ideal one.
+
+    The second limit finds a fault that was there from the start. A negative tolerance means that
+    the fault lowers the sign.
+    """
+    departure = seen.departure(name, ideal)
+    if departure is None:
+        return None
+    side, size = (1, tolerance) if tolerance > 0 else (-1, -tolerance)
+    from_ideal = None
+    if ideal is not None:
+        from_ideal = replace(
+            departure, usual=ideal, sigma=seen.signs[name].sigma, established=False
+        )
+
+    pooling: Pooling
+    if side * departure.change > 0 and departure.exceeds(size):
+        pooling = "few" if departure.established else "most"
+    elif from_ideal and side * from_ideal.change > 0 and from_ideal.exceeds(size):
+        departure, pooling = from_ideal, "most"
+    elif side * departure.change < 0 or departure.within(size):
+        return CLEAR
+    else:
+        return None
+    if name in PAIR_SIGNS:
+        # No change on the ground gives two images a phase error that follows the radar's axes.
+        large = abs(departure.change) > max(2 * size, SIGMAS_ALONE * departure.sigma)
+        pooling = "alone" if large else "few"
+    return Finding(
+        rule=rule,
+        cause=cause,
+        reason=departure.describe(),
+        evidence=(departure.evidence(),),
+        pooling=pooling,
+    )
+
+
+def _proved_by_repair(seen: Observation, rule: Rule, cause: Cause) -> Finding | None:
+    pair = seen.pair
+    if pair is None or pair.cause != cause or not (pair.evidence and pair.restored_coherence):
+        return None
+    if pair.restored_coherence - pair.mean_coherence < _LEAST_REPAIR_GAIN:
+        return None
+    usual = seen.baseline.mean_coherence if seen.baseline else None
+    evidence = (
+        Evidence("mean_coherence", pair.mean_coherence, usual, ""),
+        Evidence("restored_coherence", pair.restored_coherence, usual, ""),
+    )
+    return Finding(rule=rule, cause=cause, reason=pair.evidence, evidence=evidence, pooling="alone")

@@ -1,0 +1,143 @@
+"""When the findings of successive products add up to a fault, and when a fault has ended.
+
+Whether a finding is confirmed depends only on its neighbours in the order flown. So verdicts do not
+depend on the order in which products arrive.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sarqa.ccd.result import Cause
+from sarqa.health.causes import MIMICKED_BY
+from sarqa.health.evidence.finding import Finding, Rule, Strength
+from sarqa.health.evidence.usual import FEW, POOL_SIZE
+
+RECENT_READINGS = 300
+"""Whether a fault has ended is judged on this many of the latest products."""
+
+_MOST = 5
+"""`most` means at least this many findings, and twice as many as products that clear the radar."""
+_LEAST_PATCHES = 2
+_ROOT_SHARE = 1 / 3
+"""Findings count as symptoms if a fault that mimics them has been found this often, in proportion."""
+_CLEAR_TO_END = 4
+_GAPS_TO_END = 3
+"""A fault that comes and goes has ended only after this many times its longest absence."""
+_CLEAR_ELSEWHERE = 100
+"""If the patch that last showed a fault is not flown again, this many other products will do."""
+_MOST_CLEAR_NEEDED = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What one product showed about its radar."""
+
+    product_id: str
+    scene_id: str
+    patch_id: str
+    collected_at: datetime
+    finding: Finding | None
+    cleared: Collection[Rule]
+
+    @property
+    def patch(self) -> tuple[str, str]:
+        return self.scene_id, self.patch_id
+
+    @property
+    def position(self) -> tuple[datetime, str]:
+        return self.collected_at, self.product_id
+
+
+def confirmed_ids(readings: Sequence[Reading]) -> set[str]:
+    """Return the products that the radar is blamed for. Readings are in the order flown."""
+    confirmed: set[str] = set()
+    for index, reading in enumerate(readings):
+        if reading.finding and reading.finding.strength == "radar":
+            pool = readings[max(index + 1 - POOL_SIZE, 0) : index + 1]
+            if not _is_symptom(reading.finding.cause, pool):
+                supporters = _supporters(pool, ("radar", "pending"))
+                confirmed |= {other.product_id for other in supporters}
+    return confirmed
+
+
+def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:
+    """Return the readings that justify a warning about the last one's finding, if any do."""
+    finding = readings[-1].finding
+    if finding is None or finding.strength == "radar":
+        return []
+    return _supporters(readings[-POOL_SIZE:], ("pending", "doubtful"))
+
+
+def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Reading]) -> bool:
+    """Whether healthy products have followed a fault. Products that cannot tell do not count."""
+    last, occurrences, longest_gap, clear = last_cited, 0, 0, []
+    for reading in recent:
+        finding = reading.finding
+        is_cited = reading.product_id == last_cited.product_id
+        if is_cited or (finding and finding.cause == cause and _is_like(finding, last_cited)):
+            if occurrences:
+                longest_gap = max(longest_gap, len(clear))
+            occurrences, clear = occurrences + 1, []
+            last = max(last, reading, key=lambda either: either.position)
+        elif rule in reading.cleared:
+            clear.append(reading)
+
+    clear = [reading for reading in clear if reading.position > last.position]
+    needed = max(min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
+    if len(clear) < min(needed, _MOST_CLEAR_NEEDED):
+        return False
+    return len(clear) >= _CLEAR_ELSEWHERE or any(reading.patch == last.patch for reading in clear)
+
+
+def _is_like(finding: Finding, cited: Reading) -> bool:
+    """A doubtful finding can prolong a warning, but not a page."""
+    return finding.strength != "doubtful" or (
+        cited.finding is not None and cited.finding.strength != "radar"
+    )
+
+
+def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> list[Reading]:
+    """Return the readings that agree with the pool's last finding, or none if they are too few."""
+    newest = pool[-1].finding
+    assert newest is not None
+    alike = {
+        index: finding
+        for index, reading in enumerate(pool)
+        if (finding := reading.finding)
+        and (finding.cause, finding.direction) == (newest.cause, newest.direction)
+        and finding.strength in strengths
+    }
+    if newest.pooling == "alone":
+        return [pool[-1]]
+    patches_needed = min(_LEAST_PATCHES, len({reading.patch for reading in pool}))
+
+    def spread_out(indices: Sequence[int]) -> bool:
+        """One patch may have troubles of its own, so the findings must not all be on one."""
+        as_strong = {
+            pool[index].patch for index in indices if alike[index].strength == newest.strength
+        }
+        return len(as_strong) >= patches_needed
+
+    clear_cut = [index for index, finding in alike.items() if finding.pooling != "most"]
+    if len(clear_cut) >= FEW and spread_out(clear_cut):
+        return [pool[index] for index in alike]
+    for start in alike:
+        found = [index for index in alike if index >= start]
+        cleared = sum(
+            newest.rule in reading.cleared and index not in alike
+            for index, reading in enumerate(pool[start:], start)
+        )
+        if len(found) >= max(_MOST, 2 * cleared) and spread_out(found):
+            return [pool[index] for index in found]
+    return []
+
+
+def _is_symptom(cause: Cause, pool: Sequence[Reading]) -> bool:
+    causes = [
+        reading.finding.cause
+        for reading in pool
+        if reading.finding and reading.finding.strength != "doubtful"
+    ]
+    roots = sum(other in MIMICKED_BY.get(cause, ()) for other in causes)
+    return roots >= _ROOT_SHARE * causes.count(cause)

@@ -1,0 +1,114 @@
+"""Pooling a product's finding with its neighbours'. The caller holds the radar's lock."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sarqa.health import RadarProfile
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.usual import POOL_SIZE
+from sarqa.health.fault_alerts import (
+    maintenance_change,
+    page_changes,
+    reading_of,
+    recovery_changes,
+    warning_changes,
+    withdrawal,
+)
+from sarqa.health.hindsight import add_hindsight
+from sarqa.health.pooling import Reading, confirmed_ids
+from sarqa.health.product import Product
+from sarqa.health.reference import ChosenPair, PairChooser
+from sarqa.monitor import alerts
+from sarqa.store import Transaction, maintenance, products, sign_readings
+from sarqa.store.fault_history import StoredFaultHistory
+from sarqa.store.patch_history import StoredPatchHistory
+
+
+def finish_with_finding(
+    tx: Transaction, chooser: PairChooser, chosen: ChosenPair, product: Product
+) -> None:
+    """Store a judged product, and bring its neighbours' verdicts and the alerts up to date."""
+    before, profile = chooser.product, chooser.profile
+    if product.kind == "raw":
+        products.finish(tx, product)
+        return
+    # A finding can be confirmed by a pool that ends up to one pool after it. The pools that hold
+    # this product reach one pool to each side, so two pools on each side decide all that it changes.
+    later = sign_readings.later(tx, product, 2 * POOL_SIZE)
+    earlier = []
+    if product.finding or before.finding or later:
+        earlier = sign_readings.earlier(tx, product, 2 * POOL_SIZE)
+    own = reading_of(product, chosen.assessment.cleared)
+    confirmed = confirmed_ids([*earlier, own, *later])
+
+    if product.finding:
+        product = _with_finding(product, product.finding, product.product_id in confirmed)
+    products.finish(tx, add_hindsight(product, chooser.history, profile))
+    sign_readings.save(tx, product, chosen.assessment, chosen.values)
+    if _is_no_longer_cited(before, product):
+        alerts.apply(tx, [withdrawal(product)])
+    changed = [
+        *_update_neighbours(tx, earlier[-POOL_SIZE:], confirmed, profile),
+        product,
+        *_update_neighbours(tx, later[:POOL_SIZE], confirmed, profile),
+    ]
+    blamed = [other for other in changed if other.finding and other.finding.confirmed]
+    if before.finding == product.finding and product in blamed:
+        blamed.remove(product)
+
+    history = StoredFaultHistory(tx, product.radar_id)
+    firing = [alert for alert in history.firing() if alert.mode == product.mode]
+    changes = page_changes(blamed, firing)
+    if not changes and before.finding != product.finding:
+        changes = warning_changes(product, [*earlier, own], firing)
+    if changes and (maintained_at := maintenance.history_after(tx, product.radar_id)):
+        if product.collected_at <= maintained_at:
+            changes = []  # The product arrived late, and the radar has been seen to since.
+    alerts.apply(tx, changes)
+    if changes and later:
+        firing = [alert for alert in history.firing() if alert.mode == product.mode]
+    if later or not blamed:
+        alerts.apply(tx, recovery_changes(history, firing))
+
+
+def end_faults(tx: Transaction, radar_id: str) -> None:
+    """Resolve the alerts that rest only on products from before the latest maintenance."""
+    maintained_at = maintenance.history_after(tx, radar_id)
+    history = StoredFaultHistory(tx, radar_id)
+    for alert in history.firing():
+        cited = history.last_cited(alert)
+        if maintained_at and all(product.collected_at <= maintained_at for product in cited):
+            alerts.apply(tx, [maintenance_change(alert)])
+
+
+def _update_neighbours(
+    tx: Transaction, readings: Sequence[Reading], confirmed: set[str], profile: RadarProfile
+) -> list[Product]:
+    """Store each finding that is newly confirmed or no longer is, and return their products."""
+    updated = []
+    for reading in readings:
+        is_confirmed = reading.product_id in confirmed
+        if reading.finding is None or reading.finding.confirmed == is_confirmed:
+            continue
+        sign_readings.set_finding(
+            tx, reading.product_id, replace(reading.finding, confirmed=is_confirmed)
+        )
+        for product in products.find(tx, [reading.product_id]).values():
+            product = _with_finding(product, reading.finding, is_confirmed)
+            product = add_hindsight(product, StoredPatchHistory(tx, product), profile)
+            products.set_verdict(tx, product)
+            if not is_confirmed:
+                alerts.apply(tx, [withdrawal(product)])
+            updated.append(product)
+    return updated
+
+
+def _with_finding(product: Product, finding: Finding, confirmed: bool) -> Product:
+    return replace(product, finding=replace(finding, confirmed=confirmed))
+
+
+def _is_no_longer_cited(before: Product, product: Product) -> bool:
+    if before.finding is None or product.finding is None:
+        return before.finding is not None or product.scene_change
+    was, now = before.finding, product.finding
+    return was.cause != now.cause or (was.confirmed and not now.confirmed)

@@ -1,0 +1,112 @@
+"""The focus of one image, by map drift. It needs texture on the ground, but no point target.
+
+Each half of the band gives an image of its own, called a look. A phase error a·f² puts the two
+looks a·(f₂ − f₁)/π pixels apart, where f₁ and f₂ are their mean frequencies.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from sarqa.numerics import Doubles, Floats
+from sarqa.signs.sign import Estimate
+from sarqa.signs.strips import Strips
+
+_PARTS = 3
+"""Defocus is also measured in this many parts along each axis, since it may vary."""
+_MIN_PART_SAMPLES = 32
+_MIN_PEAK_SIGMAS = 7.0
+_MAX_SIGMA_RAD = 0.15
+_MAX_RELATIVE_SIGMA = 0.15
+_MIN_PARTS_MEASURED = 4
+
+
+def measure_defocus(strips: Strips) -> Estimate | None:
+    """Return the rms quadratic phase error: the whole image's, or most parts' if that is larger."""
+    spectra, weights = strips.spectra, strips.power.mean(axis=0)
+    half = len(weights) // 2
+    if not (weights[:half].any() and weights[half : 2 * half].any()):
+        return None
+    rad_per_sample = _rad_per_sample(weights[: 2 * half])
+    parts = max(min(_PARTS, half // _MIN_PART_SAMPLES), 1)
+    lower, upper = (
+        _texture_spectra(np.abs(fft.ifft(spectra[..., start : start + half])), parts)
+        for start in (0, half)
+    )
+    # The axes are now the strip, the part along it, and the frequency of the texture.
+    products = upper * lower.conj()
+    cross, chance = products.sum(axis=1), np.sum(products.real**2 + products.imag**2, axis=1)
+    starts = np.arange(_PARTS) * len(cross) // _PARTS
+    cross, chance = (
+        np.add.reduceat(sums, starts).reshape(-1, sums.shape[-1]) for sums in (cross, chance)
+    )
+
+    whole, *local = _drifts(
+        np.vstack([cross.sum(axis=0), cross]),
+        np.vstack([chance.sum(axis=0), chance]),
+        half // parts,
+    )
+
+    def precise(drift: Estimate) -> bool:
+        return drift.sigma <= max(
+            _MAX_SIGMA_RAD / rad_per_sample, _MAX_RELATIVE_SIGMA * drift.value
+        )
+
+    found = [whole] if whole and precise(whole) else []
+    measured = [drift for drift in local if drift and precise(drift)]
+    if len(measured) >= _MIN_PARTS_MEASURED:
+        # The lower median ignores the parts in which something on the ground was moving.
+        measured.sort(key=lambda drift: drift.value)
+        found.append(measured[(len(measured) - 1) // 2])
+    if not found:
+        return None
+    drift = max(found, key=lambda drift: drift.value - drift.sigma)
+    return Estimate(drift.value * rad_per_sample, drift.sigma * rad_per_sample)
+
+
+def _rad_per_sample(weights: Doubles) -> float:
+    """Return the rms phase error that moves the looks one of their samples (two pixels) apart."""
+    frequency = np.linspace(-0.5, 0.5, len(weights), endpoint=False)
+    lower, upper = (
+        np.average(part, weights=part_weights)
+        for part, part_weights in zip(np.split(frequency, 2), np.split(weights, 2), strict=True)
+    )
+    squared = (frequency - np.average(frequency, weights=weights)) ** 2
+    spread = math.sqrt(
+        np.average((squared - np.average(squared, weights=weights)) ** 2, weights=weights)
+    )
+    return float(2 * math.pi / (upper - lower) * spread)
+
+
+def _texture_spectra(look: Floats, parts: int) -> np.ndarray:
+    """Cut each line of a look into parts, and transform the changes from sample to sample."""
+    length = look.shape[-1] // parts
+    cut = look[..., : parts * length].reshape(*look.shape[:2], parts, length)
+    spectra = fft.rfft(cut)
+    # Slow changes give a broad peak, and the fastest hold only speckle.
+    frequency = fft.rfftfreq(length)
+    return np.asarray(spectra * np.sqrt(np.sin(2 * np.pi * frequency).clip(0), dtype=np.float32))
+
+
+def _drifts(cross: np.ndarray, chance: Floats, length: int) -> list[Estimate | None]:
+    """Return the size of the shift, in samples, at the peak of each row's correlation."""
+    fine = 8
+    omega = 2 * np.pi * fft.rfftfreq(length)
+    correlation = fft.irfft(cross, fine * length, norm="forward") / 2
+    peaks = correlation.argmax(axis=1)
+    shifts = fft.fftfreq(fine * length)[peaks] * length
+    aligned = cross * np.exp(1j * omega * shifts[:, np.newaxis])
+    curvature = aligned.real @ omega**2
+    # Lines that touch are not independent, which about doubles the variances.
+    clear = aligned.real.sum(axis=1) > _MIN_PEAK_SIGMAS * np.sqrt(chance.sum(axis=1) / 2)
+    scatter = np.sqrt(aligned.imag**2 @ omega**2)
+    slope = aligned.imag @ omega
+    drifts: list[Estimate | None] = []
+    for index, shift in enumerate(shifts):
+        if clear[index] and curvature[index] > 0:
+            refined = shift - slope[index] / curvature[index]
+            drifts.append(Estimate(abs(float(refined)), float(scatter[index] / curvature[index])))
+        else:
+            drifts.append(None)
+    return drifts

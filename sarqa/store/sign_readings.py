@@ -1,0 +1,115 @@
+"""What each image showed about its radar, by its patch and by its channel."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Row, bindparam, func, literal, select, tuple_, update
+
+from sarqa.health.evidence.finding import Assessment, Finding
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
+from sarqa.health.pooling import Reading
+from sarqa.health.product import Product
+from sarqa.store.baselines import RESET_BEFORE_PRODUCT
+from sarqa.store.database import Transaction, insert_or_replace, with_limit
+from sarqa.store.paging import EARLIEST, LATEST
+from sarqa.store.results import dump_finding, load_finding
+from sarqa.store.series import SERIES_KEYS, parameters_of, position, same, same_series
+from sarqa.store.tables import UtcTime, maintenance
+from sarqa.store.tables import sign_readings as table
+
+_ORDER = table.c.collected_at, table.c.product_id
+_LATEST_FIRST = [column.desc() for column in _ORDER]
+_AT = bindparam("the_collected_at", type_=UtcTime)
+
+
+def _maintained_at(end: Any, otherwise: datetime, *which: Any) -> Any:
+    found = select(end(maintenance.c.history_after)).where(same(maintenance, "radar_id"), *which)
+    return func.coalesce(found.scalar_subquery(), literal(otherwise, UtcTime))
+
+
+# No baseline and no pool holds readings from both sides of a maintenance.
+_BEFORE = (
+    tuple_(*_ORDER) < position(table),
+    table.c.collected_at > _maintained_at(func.max, EARLIEST, maintenance.c.history_after < _AT),
+)
+_AFTER = (
+    tuple_(*_ORDER) > position(table),
+    table.c.collected_at <= _maintained_at(func.min, LATEST, maintenance.c.history_after >= _AT),
+)
+_IN_BASELINE_PERIOD = same_series(table), *_BEFORE, table.c.collected_at >= RESET_BEFORE_PRODUCT
+_HEALTHY = select(table.c.signs).where(*_IN_BASELINE_PERIOD, table.c.healthy).order_by(*_ORDER)
+_PREVIOUS = (
+    select(table.c.finding)
+    .where(*_IN_BASELINE_PERIOD, table.c.pass_id != bindparam("the_pass_id"))
+    .order_by(*_LATEST_FIRST)
+)
+_OF_CHANNEL = select(
+    *table.c["product_id", "scene_id", "patch_id", "collected_at", "finding", "cleared"]
+).where(same(table, "radar_id", "mode", "polarization"))
+_EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
+_LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
+_LATEST = _OF_CHANNEL.order_by(*_LATEST_FIRST)
+_OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
+
+
+def save(tx: Transaction, product: Product, assessment: Assessment, values: Values) -> None:
+    finding = product.finding
+    # A duplicate image clears no rule, and would only narrow the baseline's spread.
+    healthy = finding.strength == "doubtful" if finding else not _is_duplicate(product)
+    row = {
+        key: getattr(product, key)
+        for key in (*SERIES_KEYS, "pass_id", "collected_at", "product_id")
+    }
+    row |= {
+        "finding": dump_finding(finding),
+        "cleared": " ".join(sorted(assessment.cleared)),
+        "healthy": healthy,
+        "signs": values,
+    }
+    tx.execute(insert_or_replace(tx, table), row)
+
+
+def set_finding(tx: Transaction, product_id: str, finding: Finding) -> None:
+    row = {"the_product_id": product_id, "finding": dump_finding(finding)}
+    tx.execute(update(table).where(_OF_PRODUCT), row)
+
+
+def healthy_before(tx: Transaction, product: Product) -> list[Values]:
+    return list(tx.scalars(with_limit(_HEALTHY, BASELINE_PRODUCTS), parameters_of(product)))
+
+
+def previous_finding(tx: Transaction, product: Product) -> Finding | None:
+    return load_finding(tx.scalar(with_limit(_PREVIOUS, 1), parameters_of(product)))
+
+
+def earlier(tx: Transaction, product: Product, limit: int) -> list[Reading]:
+    """Return the readings of a product's channel that come just before it, in the order flown."""
+    return _readings(tx.execute(with_limit(_EARLIER, limit), parameters_of(product)).all())[::-1]
+
+
+def later(tx: Transaction, product: Product, limit: int) -> list[Reading]:
+    return _readings(tx.execute(with_limit(_LATER, limit), parameters_of(product)).all())
+
+
+def latest(tx: Transaction, member: Product, limit: int) -> list[Reading]:
+    return _readings(tx.execute(with_limit(_LATEST, limit), parameters_of(member)).all())[::-1]
+
+
+def _is_duplicate(product: Product) -> bool:
+    pair = product.results.ccd
+    return bool(pair and pair.result and pair.result.duplicate)
+
+
+def _readings(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Reading]:
+    return [
+        Reading(
+            product_id=product_id,
+            scene_id=scene_id,
+            patch_id=patch_id,
+            collected_at=collected_at,
+            finding=load_finding(finding),
+            cleared=cleared.split(),
+        )
+        for product_id, scene_id, patch_id, collected_at, finding, cleared in rows
+    ]
