@@ -71,7 +71,8 @@ def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:
 
 def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Reading]) -> bool:
     """Whether healthy products have followed a fault. Products that cannot tell do not count."""
-    last, occurrences, longest_gap, clear = last_cited, 0, 0, []
+    last, occurrences, longest_gap = last_cited, 0, 0
+    clear: list[Reading] = []
     for reading in recent:
         finding = reading.finding
         is_cited = reading.product_id == last_cited.product_id

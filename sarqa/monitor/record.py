@@ -24,9 +24,8 @@ def commit(
         if not jobs.close(tx, claim):
             return None
         if claim.product.unread:
-            if (
-                product.results.checks
-            ):  # These come first, because reflectors may explain the noise.
+            # The checks come first, because reflectors may explain the noise.
+            if product.results.checks:
                 product = record_checks(tx, product, radar.profile)
             products.record_file(tx, claim.product, product)
             if ner := product.results.ner:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-Stage = Literal["read", "ner", "ccd", "checks", "draw", "sql"]
+Stage = Literal["read", "ner", "signs", "ccd", "checks", "draw", "sql"]
 
 
 class Stopwatch:

@@ -49,7 +49,7 @@ def measure_levels(image: Image) -> dict[str, Estimate | None]:
     size = block_size(image.metadata)
     valid = ALL_VALID if image.valid is None else image.valid
     means, peaks = _block_means_and_peaks(image.pixels.view(np.float32), valid, *size)
-    scale = block_scale(image, *map(np.arange, means.shape), size)
+    scale = block_scale(image, np.arange(means.shape[0]), np.arange(means.shape[1]), size)
     means, peaks = means * scale, peaks * scale
     usable = means > 0
     if usable.sum() < _MIN_BLOCKS:
@@ -114,7 +114,7 @@ def _measure_points(
     chosen on itself, which lifts every pass alike.
     """
     peaks = np.where(means > 0, peaks, 0).ravel()
-    count = max(np.count_nonzero(peaks) // _BLOCKS_A_POINT, _LEAST_POINTS)
+    count = max(int(np.count_nonzero(peaks)) // _BLOCKS_A_POINT, _LEAST_POINTS)
     brightest = np.argpartition(peaks, -count)[-count:]
     rows, cols = np.unravel_index(brightest, means.shape)
     steps = np.arange(-_SURROUNDING_BLOCKS, _SURROUNDING_BLOCKS + 1)

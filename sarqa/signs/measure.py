@@ -52,8 +52,8 @@ def measure_image_signs(raster: Raster) -> Signs:
 def strip_pair(
     reference: Image, repeat: Image, valid: Mask | None, fringe: tuple[float, float], axis: int
 ) -> StripPair:
-    strips = (Strips.along(image, axis, valid) for image in (reference, repeat))
-    return StripPair.of(*strips, fringe=(fringe[1 - axis], fringe[axis]))
+    before, after = (Strips.along(image, axis, valid) for image in (reference, repeat))
+    return StripPair.of(before, after, (fringe[1 - axis], fringe[axis]))
 
 
 def measure_pair_signs(

@@ -5,6 +5,7 @@ form two halves. The ground and the noise differ between the halves, so whatever
 radar's doing.
 """
 
+import cmath
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -71,7 +72,8 @@ class Strips:
         correlation = np.vdot(samples[:-1], samples[1:]) / samples.size
         if abs(correlation) < _MIN_CORRELATION:
             return 0
-        return round(float(np.angle(correlation)) / (2 * np.pi) * self.pixels.shape[2])
+        length: int = self.pixels.shape[2]
+        return round(cmath.phase(correlation) / cmath.tau * length)
 
     @cached_property
     def spectra(self) -> Pixels:

@@ -56,7 +56,7 @@ _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 def save(tx: Transaction, product: Product, assessment: Assessment, values: Values) -> None:
     finding = product.finding
     # A duplicate image clears no rule, and would only narrow the baseline's spread.
-    healthy = finding.strength == "doubtful" if finding else not _is_duplicate(product)
+    healthy = finding.may_be_healthy if finding else not _is_duplicate(product)
     row = {
         key: getattr(product, key)
         for key in (*SERIES_KEYS, "pass_id", "collected_at", "product_id")

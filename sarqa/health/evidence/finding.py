@@ -59,6 +59,17 @@ class Finding:
     confirmed: bool = False
     """Enough products show it for the radar to be blamed."""
 
+    @property
+    def may_be_healthy(self) -> bool:
+        """Whether the product may enter its patch's baseline of signs.
+
+        A dark region that is seen for the first time may well be dim ground.
+        """
+        return self.strength == "doubtful" or (self.rule, self.strength) == (
+            "noise_level",
+            "pending",
+        )
+
 
 Outcome = Finding | Clear | None
 """A rule returns None if it cannot tell."""

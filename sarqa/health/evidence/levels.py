@@ -27,11 +27,13 @@ def tilt(seen: Observation) -> Outcome:
     if all(found.within(tolerance) for found in tilts):
         return CLEAR
     largest = max(tilts, key=lambda found: abs(found.change))
-    if not largest.exceeds(tolerance):
+    # Noise fills in dark ground, which flattens any tilt that the patch has of its own.
+    flattened = abs(largest.value) < abs(largest.usual)
+    if flattened or not largest.exceeds(tolerance):
         return None
     # Without stable ground to show it, a tilt may be wind on a lake or a field that was mown.
     strength: Strength = "doubtful"
-    if _points_moved(seen) or _stable_ground_dimmed(seen) or _was_evidence(seen, "pointing"):
+    if _points_moved(seen) or _stable_ground_dimmed(seen) or seen.was_evidence("pointing"):
         strength = _radar_if_seen_before(seen, "pointing")
     return Finding(
         rule="tilt",
@@ -66,7 +68,7 @@ def level(seen: Observation) -> Outcome:
 
     stable_ground = seen.values.get("stable_change_db", 0) / ground.change > 1 / 2
     strength: Strength = "doubtful"
-    if has_stable_points(seen) or stable_ground or _was_evidence(seen, "low_power", "gain"):
+    if has_stable_points(seen) or stable_ground or seen.was_evidence("low_power", "gain"):
         strength = _radar_if_seen_before(seen, "low_power", "gain")
     beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
     noise = "the noise is not known to have stayed" if noise_follows else "the noise is not"
@@ -101,12 +103,6 @@ def _is_land(seen: Observation) -> bool:
     """The open sea can dim by far more than any weather on land."""
     coherence = seen.usual("coherence")
     return coherence is not None and coherence.value >= seen.profile.required_coherence
-
-
-def _was_evidence(seen: Observation, *causes: Cause) -> bool:
-    """A step shows only against the image before it, so later passes inherit what it showed."""
-    previous = seen.previous_finding()
-    return previous is not None and previous.cause in causes and previous.strength != "doubtful"
 
 
 def _radar_if_seen_before(seen: Observation, *causes: Cause) -> Strength:

@@ -51,15 +51,17 @@ def noise_rise(seen: Observation) -> Outcome:
     if _coherent_ground_denies(seen, added):
         return CLEAR
 
-    beyond_weather = rise_db > tolerance_db + _BEYOND_WEATHER_DB
-    if not beyond_weather and _ground_was_restless(seen, added):
+    beyond_weather_db = tolerance_db + _BEYOND_WEATHER_DB
+    if min(floor.change for floor in floors) <= beyond_weather_db and _ground_was_restless(
+        seen, added
+    ):
         return None
     return Finding(
         rule="noise_rise",
         cause="noise",
         reason=f"{lowest.describe()}, so the noise has risen by at least {now_db - before_db:.1f} dB",
         evidence=tuple(floor.evidence() for floor in floors),
-        pooling="few" if beyond_weather else "most",
+        pooling="few" if rise_db > beyond_weather_db else "most",
         strength=_strength_of_rise(seen, floors, added),
     )
 
@@ -89,14 +91,16 @@ def noise_level(seen: Observation) -> Outcome:
         return None
 
     repeated_pct = seen.values.get("box_repeated_pct")
-    if repeated_pct is None:
-        return _level_finding(seen, limits, "doubtful", ", but dim ground can look the same")
-    if repeated_pct > _GROUND_PCT:
+    if repeated_pct is not None and repeated_pct > _GROUND_PCT:
         return None
-    if seen.profile.mnr_db is None:
-        if _without_mnr_db(seen, ner.total_noise_db, _WORST_MNR_DB) <= limits.high_db:
-            doubt = ", but no mnr_db is stated, and multiplicative noise could explain that"
-            return _level_finding(seen, limits, "doubtful", doubt)
+    worst_case_db = _without_mnr_db(seen, ner.total_noise_db, _WORST_MNR_DB)
+    if seen.profile.mnr_db is None and worst_case_db <= limits.high_db:
+        doubt = ", but no mnr_db is stated, and multiplicative noise could explain that"
+        return _level_finding(seen, limits, "doubtful", doubt)
+    if repeated_pct is None:
+        # A second pass shows whether the box repeats, unless the ground itself does not.
+        strength: Strength = "doubtful" if seen.pair or seen.healthy else "pending"
+        return _level_finding(seen, limits, strength, ", but dim ground can look the same")
     if ner.total_noise_db + to_db(1 - repeated_pct / 100) <= limits.high_db:
         return None
     dark = seen.departure("dark_db")
@@ -147,17 +151,23 @@ def _expected_floor_db(seen: Observation, floor: Departure) -> float:
 
 def _added_power(seen: Observation, floor: Departure) -> float:
     """Return the rise of a floor, less what the range, the scale and brighter ground explain."""
-    now_db, mean = floor.value, seen.departure("mean_db")
-    if not seen.calibrated and mean:
-        # The pixels' scale may have changed, and noise barely moves the brightest points.
-        now_db -= min(mean.change, seen.change_of("points_db") or 0)
-        return from_db(now_db) - from_db(_expected_floor_db(seen, floor))
-    added = from_db(now_db) - from_db(_expected_floor_db(seen, floor))
+    mean = seen.departure("mean_db")
+    if not seen.calibrated:
+        return from_db(floor.value - _scale_change_db(seen)) - from_db(
+            _expected_floor_db(seen, floor)
+        )
+    added = from_db(floor.value) - from_db(_expected_floor_db(seen, floor))
     if mean and mean.change > 0:
         mnr_db = _WORST_MNR_DB if seen.profile.mnr_db is None else seen.profile.mnr_db
         mnr_db = min(mnr_db, floor.usual - mean.usual)
         added -= from_db(mnr_db) * max(from_db(mean.value) - from_db(mean.usual) - added, 0)
     return added
+
+
+def _scale_change_db(seen: Observation) -> float:
+    """A processor may rescale uncalibrated pixels, which moves ground and points alike."""
+    changes = [seen.change_of(name) or 0 for name in ("ground_db", "points_db", "mean_db")]
+    return min(changes, key=abs)
 
 
 def _coherent_ground_denies(seen: Observation, added: float) -> bool:
@@ -190,7 +200,8 @@ def _strength_of_rise(seen: Observation, floors: list[Departure], added: float) 
     brighter = from_db(ground.value) - from_db(ground.usual) > 2 * added
     if has_shadow and not (brighter and ground.change > 1):
         return "radar"
-    if "stable_change_db" in seen.signs and len(floors) > 1 and not brighter:
+    has_stable_ground = "stable_change_db" in seen.signs or seen.was_evidence("noise")
+    if has_stable_ground and len(floors) > 1 and not brighter:
         return "radar" if seen.seen_before("noise") else "pending"
     return "doubtful"
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from sarqa.ccd import CcdResult
+from sarqa.ccd.result import Cause
 from sarqa.health.baseline import Baseline
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
@@ -139,6 +140,11 @@ class Observation:
             return 0.0
         return 30 * math.log10(self.values["slant_range_m"] / usual_range.value)
 
-    def seen_before(self, *causes: str) -> bool:
+    def seen_before(self, *causes: Cause) -> bool:
         previous = self.previous_finding()
         return previous is not None and previous.cause in causes
+
+    def was_evidence(self, *causes: Cause) -> bool:
+        """A step shows only against the image before it, so later passes inherit what it showed."""
+        previous = self.previous_finding()
+        return previous is not None and previous.cause in causes and previous.strength != "doubtful"

@@ -26,7 +26,7 @@ from sarqa.noise.ner import clutter_db
 from sarqa.products import Metadata
 
 _GAIN_SHIFT_DB = 0.5
-"""If reflectors have moved this far in the same direction as the noise, the gain has drifted."""
+"""If ground or reflectors have moved this far in the same direction as the noise, the gain has drifted."""
 _LATEST_REFLECTORS = 3
 
 
@@ -109,9 +109,10 @@ def update_history(
     after = follow_noise(before, recent, profile, early)
 
     if after.trend and not before.trend:
-        # A drifting gain moves the noise with the reflectors, and has an alert of its own.
+        # A drifting gain moves the noise with ground and reflectors, and has an alert of its own.
         shift_db = _calibration_shift_db(stored.calibrations(indicators.RECENT_READINGS))
-        if shift_db * math.copysign(1, after.trend.db_per_h) > _GAIN_SHIFT_DB:
+        direction = math.copysign(1, after.trend.db_per_h)
+        if max(direction * shift_db, direction * _ground_shift_db(recent)) > _GAIN_SHIFT_DB:
             after = replace(after, trend=None)
 
     drift_begins = after.drifting and not before.drifting
@@ -144,3 +145,14 @@ def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:
         latest_first.setdefault(reflector, []).append(reading.value or 0)
     shifts = [values[0] - values[-1] for values in latest_first.values() if len(values) > 1]
     return statistics.median(shifts[:_LATEST_REFLECTORS] or [0.0])
+
+
+def _ground_shift_db(readings: Sequence[NoiseReading]) -> float:
+    """Return how the patches' latest clutter differs from their median, or 0 if none was reflown."""
+    by_patch: dict[tuple[str, str], list[float]] = {}
+    for reading in readings:
+        by_patch.setdefault((reading.scene_id, reading.patch_id), []).append(reading.clutter_db)
+    shifts = [
+        levels[-1] - statistics.median(levels) for levels in by_patch.values() if len(levels) > 1
+    ]
+    return statistics.median(shifts or [0.0])
