@@ -28,7 +28,8 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.targets
-	$(BIN)/python -m benchmarks.flights
+	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.scale
