@@ -5,6 +5,7 @@ import functools
 import anyio
 
 from sarqa.checks.registry import each_result
+from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import Product
 from sarqa.monitor.pictures import draw_from_files
 from sarqa.pictures import Panel
@@ -17,20 +18,26 @@ _MOST_CACHED = 64
 class Gallery:
     def __init__(self, database: Database, roots: ProductRoots) -> None:
         self._database = database
-        draw = functools.partial(draw_from_files, database, roots)
-        self._draw = functools.lru_cache(_MOST_CACHED)(draw)
+        self._roots = roots
+        self._draw = functools.lru_cache(_MOST_CACHED)(self._draw_from_files)
         self._one_at_a_time = anyio.CapacityLimiter(1)
 
     def get(self, product: Product) -> list[Panel]:
         """The product must be done. Raise `ProductError` if there is no picture and no file."""
-        return self._stored(product) or self._draw(product.id, product.reference)
+        return self._stored(product) or self._draw(product.id, product.reference, product.finding)
 
     async def get_async(self, product: Product) -> list[Panel]:
         """Do as `get` does. While one product is drawn, others wait without holding a thread."""
         stored = await anyio.to_thread.run_sync(self._stored, product)
         return stored or await anyio.to_thread.run_sync(
-            self._draw, product.id, product.reference, limiter=self._one_at_a_time
+            self._draw, product.id, product.reference, product.finding, limiter=self._one_at_a_time
         )
+
+    def _draw_from_files(
+        self, key: int, reference_key: int | None, _finding: Finding | None
+    ) -> list[Panel]:
+        """The finding is part of the cache's key, because another finding has another proof."""
+        return draw_from_files(self._database, self._roots, key, reference_key)
 
     def _stored(self, product: Product) -> list[Panel]:
         with self._database.read() as tx:
@@ -42,8 +49,12 @@ def findings(product: Product) -> list[str]:
     results = product.results
     titled = [("Noise", results.ner), ("Coherence", results.ccd)]
     checked = [(check.title_of(result), result) for check, result in each_result(results.checks)]
-    return [
+    lines = [
         f"{title}: {result.verdict}. {result.reason}"
         for title, result in (*titled, *checked)
         if result
     ]
+    if finding := product.finding:
+        state = "confirmed" if finding.confirmed else "not confirmed"
+        lines.insert(0, f"Finding: {finding.reason}. Cause: {finding.cause}, {state}.")
+    return lines

@@ -11,7 +11,7 @@ from sarqa.checks.registry import draw_checks
 from sarqa.health import RadarProfile
 from sarqa.health.product import Product
 from sarqa.monitor.files import open_file, open_own_ccd
-from sarqa.pictures import Panel, draw_image, draw_pair
+from sarqa.pictures import Panel, draw_image, draw_pair, draw_proof
 from sarqa.products import ProductError, ProductRoots
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.store import Database, products, radars
@@ -29,11 +29,13 @@ def draw(
     profile: RadarProfile,
     pair: ImagePair | TiledPair | None = None,
 ) -> list[Panel]:
-    """Draw a product with its pair, if that is given and measured, and then its checks."""
-    ner = product.results.ner
+    """Draw the proof of a product's finding, then its image or measured pair, then its checks."""
+    ner, finding = product.results.ner, product.finding
     panels = []
+    if finding:
+        panels += draw_proof(finding.rule, finding.evidence[0].name, image, pair)
     if ner:
-        panels = draw_pair(pair, image, ner.box) if pair else draw_image(image, ner.box)
+        panels += draw_pair(pair, image, ner.box) if pair else draw_image(image, ner.box)
     return panels + draw_checks(context_of(product, image, profile), product.results.checks)
 
 

@@ -1,0 +1,224 @@
+"""The picture that proves a fault: the curve that its sign was read from."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.tiled import TiledPair
+from sarqa.numerics import Doubles
+from sarqa.pictures import _curves
+from sarqa.pictures._chart import Curve, line_chart
+from sarqa.pictures._curves import range_axis_of
+from sarqa.pictures._panels import Panel, decibels
+from sarqa.products import Image
+from sarqa.products.raster import Raster
+from sarqa.products.tiles import Window, middle_tile
+from sarqa.signs.history import mirror_correlation, phase_history
+from sarqa.signs.levels import line_profile
+from sarqa.signs.measure import sampled
+from sarqa.signs.strips import MIN_SIDE_PX, Strips
+
+_HOLES = "Holes in the azimuth spectrum"
+_PEAK = "Peak in the range spectrum"
+_LINE = "Line at one range"
+_MIRROR = "Correlation with the mirror image"
+_CLIPPING = "Histogram of the phase history"
+_LOOKS = "Shift between the two looks"
+_APERTURE_PHASE = "Phase error across the aperture"
+_PULSE_PHASE = "Phase error across the pulse"
+_TIMING = "Timing error across the aperture"
+_TITLES = (_HOLES, _PEAK, _LINE, _MIRROR, _CLIPPING, _LOOKS, _APERTURE_PHASE, _PULSE_PHASE, _TIMING)
+
+_APERTURE_AXIS = "Position in the aperture (azimuth frequency), % of the band"
+_PULSE_AXIS = "Position in the pulse (range frequency), % of the band"
+_BOTH_SHOW = "The two sets of strips lie on different ground, so what both show is the radar's."
+_HISTOGRAM_EDGES = np.linspace(0, 2.6, 14)
+_LEAST_SHOWN_RATIO = 0.1
+
+
+def is_proof(panel: Panel) -> bool:
+    return panel.title in _TITLES
+
+
+def draw_proof(
+    rule: str, sign: str, raster: Raster, pair: ImagePair | TiledPair | None = None
+) -> list[Panel]:
+    """Draw what a rule has found in a sign. The pair must have been measured.
+
+    Some rules have no picture, because their proof is how a sign has moved from pass to pass.
+    """
+    if rule in ("phase", "jitter"):
+        return _draw_pair_proof(sign, pair) if pair else []
+    if rule not in ("line", "focus", *_COMPLEX_PROOFS):
+        return []
+    image = sampled(raster)
+    if min(image.shape) < MIN_SIDE_PX:
+        return []
+    range_axis = range_axis_of(image)
+    if rule == "line":
+        first_px = 0
+        if image.shape != raster.shape:
+            first_px = middle_tile(raster.shape)[range_axis].start
+        return _draw_line(image, first_px)
+    if image.metadata.detected:
+        return []
+    if rule == "focus":
+        return _draw_looks(image, range_axis if sign == "range_defocus_rad" else 1 - range_axis)
+    return _COMPLEX_PROOFS[rule](image)
+
+
+def _draw_holes(image: Image) -> list[Panel]:
+    curves = _curves.spectrum_over_envelope(Strips.along(image, 1 - range_axis_of(image)))
+    return _panel(
+        _HOLES,
+        f"Each dropped pulse leaves a hole. {_BOTH_SHOW}",
+        [replace(curve, y=100 * curve.y) for curve in curves],
+        healthy=100,
+        axes=(_APERTURE_AXIS, "Power, % of the envelope"),
+        y_covers=(0, 140),
+    )
+
+
+def _draw_peak(image: Image) -> list[Panel]:
+    curves = _curves.spectrum_over_envelope(Strips.along(image, range_axis_of(image)))
+    return _panel(
+        _PEAK,
+        f"Interference stands out at its own frequency. {_BOTH_SHOW}",
+        [replace(curve, y=_ratio_db(curve.y)) for curve in curves],
+        healthy=0,
+        axes=(_PULSE_AXIS, "Power over the envelope, dB"),
+        y_covers=(-2, 4),
+    )
+
+
+def _draw_line(image: Image, first_px: int) -> list[Panel]:
+    ratios = line_profile(Strips.along(image, range_axis_of(image)))
+    range_px = first_px + np.arange(len(ratios), dtype=np.float64)
+    return _panel(
+        _LINE,
+        "A tone in the receiver brightens one range, from one edge of the image to the other.",
+        [Curve("this image", range_px, _ratio_db(ratios))],
+        healthy=0,
+        axes=("Range, pixels", "Level over the neighbouring ranges, dB"),
+        y_covers=(-2, 8),
+    )
+
+
+def _draw_mirror(image: Image) -> list[Panel]:
+    correlation = fft.fftshift(mirror_correlation(image))
+    by_range = correlation.max(axis=1 - range_axis_of(image))
+    offset_px = (np.arange(len(by_range)) - len(by_range) // 2 + 1) / 2
+    return _panel(
+        _MIRROR,
+        "If I and Q are out of balance, every scatterer has a ghost that is mirrored through one "
+        "point. The peak lies at that point.",
+        [Curve("this image", offset_px, by_range)],
+        healthy=float(np.median(by_range)),
+        axes=("Range of the mirror point from the image's middle, pixels", "Correlation"),
+        y_covers=(0, 0.1),
+    )
+
+
+def _draw_clipping(image: Image) -> list[Panel]:
+    history = phase_history(image)
+    if history is None:
+        return []
+    amplitude = np.abs(history).astype(np.float64)
+    counts, edges = np.histogram(amplitude / math.sqrt(np.mean(amplitude**2)), _HISTOGRAM_EDGES)
+    middles = (edges[:-1] + edges[1:]) / 2
+    rayleigh_counts = -amplitude.size * np.diff(np.exp(-(edges**2)))
+    return _panel(
+        _CLIPPING,
+        "The echoes of ground have Rayleigh amplitudes. Clipping removes the large ones, and "
+        "piles them up near the limit.",
+        [Curve("this image", middles, 100 * counts / rayleigh_counts)],
+        healthy=100,
+        axes=("Amplitude, as a multiple of its rms value", "Samples, % of a Rayleigh histogram's"),
+        y_covers=(0, 120),
+    )
+
+
+def _draw_looks(image: Image, axis: int) -> list[Panel]:
+    def curve_of(window: Window) -> Curve:
+        return _curves.look_correlation(Strips.along(image.crop(window), axis))
+
+    range_axis = range_axis_of(image)
+    direction = "range" if axis == range_axis else "azimuth"
+    return _panel(
+        _LOOKS,
+        f"Each half of the {direction} band gives an image, or look. In focus they lie on each "
+        "other, and the peak is at zero. Defocus moves them apart.",
+        _curves.most_different_halves(image, range_axis, curve_of),
+        healthy=Curve("in focus", np.zeros(2), np.array([-1.0, 1.0])),
+        axes=(f"Shift between the looks in {direction}, pixels", "Correlation"),
+        y_covers=(0, 0.05),
+    )
+
+
+def _draw_pair_proof(sign: str, pair: ImagePair | TiledPair) -> list[Panel]:
+    """Of a large pair, this draws the tile that is nearest to the middle."""
+    _, tile = next(pair.tile_pairs())
+    reference, repeat = tile.reference, tile.repeat
+    if reference is repeat or repeat.metadata.detected or min(repeat.shape) < MIN_SIDE_PX:
+        return []
+    fringe = tile.sum_windows().fringe
+    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
+    title, x_label, axis = _APERTURE_PHASE, _APERTURE_AXIS, 1 - range_axis
+    if sign == "range_phase_rad":
+        title, x_label, axis = _PULSE_PHASE, _PULSE_AXIS, range_axis
+    caption = f"This is the image's phase less its reference's. {_BOTH_SHOW}"
+
+    def curve_of(window: Window) -> Curve:
+        part = _curves.paired_strips(reference.crop(window), repeat.crop(window), fringe, axis)
+        halves = _curves.phase_curves(part, smooth=True)
+        if not halves:
+            return Curve("", np.empty(0), np.empty(0))
+        return replace(halves[0], y=(halves[0].y + halves[1].y) / 2)
+
+    if sign == "timing_jitter_rad":
+        title = _TIMING
+        caption = f"A late pulse has different phases in the two halves of its band. {_BOTH_SHOW}"
+        curves = _curves.delay_curves(reference, repeat, fringe, range_axis)
+    elif sign == "local_phase_rad":
+        caption = "This is the image's phase less its reference's. It differs over the image."
+        curves = _curves.most_different_halves(repeat, range_axis, curve_of)
+    else:
+        strips = _curves.paired_strips(reference, repeat, fringe, axis)
+        curves = _curves.phase_curves(strips, smooth=sign != "phase_jitter_rad")
+    return _panel(
+        title, caption, curves, healthy=0, axes=(x_label, "Phase, rad"), y_covers=(-0.5, 0.5)
+    )
+
+
+def _ratio_db(ratios: Doubles) -> Doubles:
+    return decibels(np.maximum(ratios, _LEAST_SHOWN_RATIO))
+
+
+def _panel(
+    title: str,
+    caption: str,
+    curves: Sequence[Curve],
+    *,
+    healthy: Curve | float,
+    axes: tuple[str, str],
+    y_covers: tuple[float, float],
+) -> list[Panel]:
+    """A number for `healthy` is drawn as a level line. With no curves, there is no panel."""
+    if not curves:
+        return []
+    if not isinstance(healthy, Curve):
+        healthy = Curve("healthy", curves[0].x[[0, -1]], np.full(2, healthy, np.float64))
+    content = line_chart(curves, healthy, x_label=axes[0], y_label=axes[1], y_covers=y_covers)
+    return [Panel(title, caption, content)]
+
+
+_COMPLEX_PROOFS: dict[str, Callable[[Image], list[Panel]]] = {
+    "holes": _draw_holes,
+    "peak": _draw_peak,
+    "mirror": _draw_mirror,
+    "clipping": _draw_clipping,
+}
