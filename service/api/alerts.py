@@ -8,16 +8,24 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
-from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
+from sarqa.health import fault_alerts
+from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState, Subject
+from sarqa.health.wording import name_subject
 from sarqa.monitor import actions
-from sarqa.monitor.alerts import acknowledge, silence
+from sarqa.monitor.alerts import acknowledge, resolve, silence
 from sarqa.products.fields import Comment, Label, Number, ProductId, StrictModel
-from sarqa.store import Transaction, alerts, evidence
+from sarqa.store import Transaction, alerts, evidence, radars
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Paging, Service
 
 router = APIRouter(tags=["alerts"])
+
+RESOLVABLE_KINDS = (*fault_alerts.KINDS, "product_failures")
+"""A person may end these, because each new product that shows the trouble fires them again."""
+SCENE_CHANGE_KINDS = ("ccd_deviation", *fault_alerts.WARNING_KINDS)
+
+_TIMED_KINDS = ("radar_silent", "queue_stalled")
 
 
 class AlertQuery(Paging):
@@ -42,7 +50,7 @@ class Silence(Remark):
 
 class SceneChange(Remark):
     product_ids: Annotated[list[ProductId], Field(min_length=1)] | None = None
-    """If this is absent, every product that the alert blames is marked."""
+    """If this is absent, every product that the alert cites is marked."""
 
 
 @router.get("/alerts")
@@ -73,6 +81,29 @@ def acknowledge_alert(
         return _with_history(tx, key)
 
 
+@router.post("/alerts/{alert_id}/resolve", responses=problems.documented(404, 409))
+def resolve_alert(
+    alert_id: Label,
+    service: Service,
+    caller: Caller,
+    remark: Annotated[Remark | None, Body(examples=[{"comment": "The jammer has gone."}])] = None,
+) -> AlertWithHistory:
+    """End an alert. Verdicts and baselines stay, and a new alert fires if the fault shows again."""
+    with service.database.read() as tx:
+        alert = alerts.get(tx, alert_key(tx, alert_id), with_products=False)
+    if alert.state == "resolved":
+        return get_alert(alert_id, service)
+    if alert.kind not in RESOLVABLE_KINDS or alert.radar_id is None:
+        raise HTTPException(HTTPStatus.CONFLICT, _why_not_resolvable(alert.kind))
+    subject = Subject(alert.kind, alert.radar_id, alert.mode or "")
+    summary = f"{name_subject(subject)}: an operator has resolved the alert."
+    with service.database.write() as tx:
+        radars.lock(tx, alert.radar_id)
+        key = alert_key(tx, alert_id)
+        resolve(tx, key, summary, (remark or Remark()).comment, caller)
+        return _with_history(tx, key)
+
+
 @router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))
 def silence_alert(
     alert_id: Label,
@@ -97,8 +128,11 @@ def mark_scene_change(
         key = alert_key(tx, alert_id)
         kind = alerts.get(tx, key, with_products=False).kind
         blamed = {product.product_id: product for product in evidence.earliest(tx, key, None)}
-    if kind != "ccd_deviation" or not blamed:
-        detail = "only a ccd_deviation that still blames a product can be a scene change"
+    if kind not in SCENE_CHANGE_KINDS or not blamed:
+        detail = (
+            "only a ccd_deviation, ccd_sag or possible_fault that still cites a product can be a "
+            "scene change"
+        )
         raise HTTPException(HTTPStatus.CONFLICT, detail)
     for product_id in change.product_ids or ():
         if product_id not in blamed:
@@ -115,6 +149,15 @@ def alert_key(tx: Transaction, alert_id: str) -> int:
     if key is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no alert {alert_id!r}")
     return key
+
+
+def _why_not_resolvable(kind: AlertKind) -> str:
+    if kind in _TIMED_KINDS:
+        return f"a {kind} alert would fire again at once; it ends by itself, and can be silenced"
+    return (
+        f"a {kind} alert fires only when its readings change, so it would not fire again while "
+        "the fault lasts; record maintenance to end it, or silence it"
+    )
 
 
 def _with_history(tx: Transaction, key: int) -> AlertWithHistory:

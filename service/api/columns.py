@@ -9,7 +9,8 @@ from sarqa.checks import CHECKS
 from sarqa.checks.check import Check
 from sarqa.checks.figure import Figure
 from sarqa.health.product import Product
-from service.api.views import public_status
+from sarqa.signs.sign import SIGNS
+from service.api.views import all_signs, public_status
 
 Column = Callable[[Product], object]
 
@@ -23,6 +24,8 @@ _RELEASED_ORDER = (
     *("raw_verdict", "bias_i", "bias_q", "gain_imbalance", "non_orthogonality_deg"),
     *("saturation_pct", "texture_verdict", "contrast", "entropy", "homogeneity", "effective_looks"),
     *("doppler_error_pct", "calibration_error_db", "azimuth_broadening_pct", "path"),
+    *("speckle_contrast", "range_grain", "azimuth_grain", "finding_cause", "finding_confirmed"),
+    *SIGNS,
 )
 """Programs may take columns by number. So these keep their places, and new ones follow them."""
 
@@ -57,6 +60,18 @@ def _median_column(check: Check[Any], figure: Figure[Any]) -> Column:
     return read
 
 
+def _finding_column(name: str) -> Column:
+    return lambda product: getattr(product.finding, name) if product.finding else None
+
+
+def _sign_column(name: str) -> Column:
+    def read(product: Product) -> float | None:
+        sign = all_signs(product).get(name)
+        return sign.value if sign else None
+
+    return read
+
+
 def _check_columns() -> Iterator[tuple[str, Column]]:
     for check in CHECKS:
         if check.result_name is None:
@@ -66,9 +81,12 @@ def _check_columns() -> Iterator[tuple[str, Column]]:
                 yield figure.column, _median_column(check, figure)
 
 
-_TRAILING_COLUMNS: dict[str, Column] = dict(
-    _check_columns(), path=lambda product: product.request["path"]
-)
+_TRAILING_COLUMNS: dict[str, Column] = {
+    **dict(_check_columns()),
+    "path": lambda product: product.request["path"],
+    **{f"finding_{name}": _finding_column(name) for name in ("cause", "confirmed")},
+    **{name: _sign_column(name) for name in SIGNS},
+}
 
 COLUMNS: dict[str, Column] = {
     **{name: attrgetter(name) for name in _IDS},

@@ -9,8 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from sarqa.ccd import CcdResult
 from sarqa.checks import CHECKS
 from sarqa.checks.registry import packed, packed_type
+from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import JudgedPair, Product, Status
 from sarqa.noise import NerResult
+from sarqa.signs.sign import IMAGE_SIGNS, PAIR_SIGNS, Signs, SignType
 
 PublicStatus = Literal["queued", "running", "done", "failed"]
 
@@ -24,6 +26,17 @@ STATUSES: dict[PublicStatus, tuple[Status, ...]] = {
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
+
+def _describe_signs(opening: str, signs: Mapping[str, SignType]) -> str:
+    listed = (f"- `{name}`: {sign.title}" for name, sign in signs.items())
+    return "\n".join([f"{opening} A sign that the data cannot show is left out.\n", *listed])
+
+
+_IMAGE_SIGNS = _describe_signs(
+    "These are the image's own signs of a fault. Raw echoes have none.", IMAGE_SIGNS
+)
+_PAIR_SIGNS = _describe_signs("These signs compare the image with its reference.", PAIR_SIGNS)
+
 _VERDICT_FIELDS = {
     name: (annotation, ...)
     for name, annotation in get_type_hints(JudgedPair).items()
@@ -33,7 +46,7 @@ _FIGURE_FIELDS = {
     name: (annotation | None, None)
     for name, annotation in get_type_hints(CcdResult).items()
     if name not in (*_VERDICT_FIELDS, "method")
-}
+} | {"signs": (Signs | None, Field(None, description=_PAIR_SIGNS))}
 _CHECK_FIELDS = {
     check.name: (packed_type(check) | None, Field(None, description=check.description))
     for check in CHECKS
@@ -42,6 +55,14 @@ _CHECK_FIELDS = {
 
 def public_status(product: Product) -> PublicStatus:
     return "running" if product.status == "measured" else product.status
+
+
+def all_signs(product: Product) -> Signs:
+    """Return the signs of a product's image and of its pair together."""
+    signs, pair = product.results.signs or {}, product.results.ccd
+    if pair and pair.result:
+        return {**signs, **pair.result.signs}
+    return signs
 
 
 def _with_fields(fields: Mapping[str, Any]) -> Callable[[type[_Model]], type[_Model]]:
@@ -88,6 +109,9 @@ class ProductView(BaseModel):
     ner: NerResult | None
     ccd: CcdView | None
     """This is null if the product has no reference."""
+    signs: Signs | None = Field(description=_IMAGE_SIGNS)
+    finding: Finding | None
+    """This is what the signs show to be wrong. The radar is blamed only if it is `confirmed`."""
 
     @classmethod
     def of(cls, product: Product) -> Self:
@@ -99,6 +123,7 @@ class ProductView(BaseModel):
             "collected_at": product.metadata.get("collected_at"),
             "path": product.request["path"],
             "ner": results.ner,
+            "signs": results.signs,
             "ccd": CcdView.of(results.ccd) if results.ccd else None,
         }
         return cls.model_validate(vars(product) | shown | packed(results.checks))

@@ -23,6 +23,8 @@ _LABELS = ("alert_id", "severity", "radar_id", "mode", "scene_id", "pass_id")
 _ANNOTATIONS = {
     "summary": "title",
     "description": "summary",
+    "cause": "cause",  # A warning's cause can change while it fires.
+    "advice": "advice",
     "acknowledged_at": "acknowledged_at",
     "silenced_until": "silenced_until",
 }

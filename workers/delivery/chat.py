@@ -34,6 +34,8 @@ def send(outbound: Outbound, message: Message) -> None:
     title = f"[{prefix}] {alert['title']}"
     if alert.get("radar_id"):
         title += f" on radar {alert['radar_id']}"
+    if alert.get("cause") not in (None, "unknown"):
+        title += f": {alert['cause'].replace('_', ' ')}"
     body = alert["summary"]
     if "url" in alert:
         body += f"\n\nEvidence: {alert['url']}"
