@@ -12,9 +12,11 @@ from sarqa.health.product import Product
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
 from sarqa.store.products import ALL, from_row
-from sarqa.store.tables import products
+from sarqa.store.series import IN_ORDER
+from sarqa.store.tables import alert_products, products
 
 _AT = products.c.collected_at
+_CONFIRMED = products.c.finding["confirmed"].as_boolean()
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def patch_ids(tx: Transaction, scope: Scope) -> list[str]:
 
 
 def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]) -> set[str]:
-    """Return the patches where a product has failed, or a pair is blamed or undecided."""
+    """Return the patches where a product has failed or is blamed, or a pair is undecided."""
     # Joined to '', a column has no index that could mislead the planner.
     within = select(products.c.patch_id).where(
         products.c.radar_id + "" == scope.radar_id,
@@ -72,17 +74,26 @@ def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]
         products.c.ccd_verdict.in_(["radar_issue", "undecided"]),
         products.c.status == "failed",
     )
-    return {patch for found in findings for patch in tx.scalars(within.where(found).distinct())}
+    patches = {patch for found in findings for patch in tx.scalars(within.where(found).distinct())}
+    # A finding has no index of its own, so the rows of these passes are read.
+    in_scene = matching(products, radar_id=scope.radar_id, scene_id=scope.scene_id)
+    confirmed = select(products.c.patch_id).where(
+        *in_scene, products.c.pass_id.in_(pass_ids), _CONFIRMED
+    )
+    return patches | set(tx.scalars(confirmed.distinct()))
 
 
 def outcomes(
     tx: Transaction, scope: Scope, pass_ids: Sequence[str], patches: Sequence[str]
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """Group products by pass, patch, status, verdict and kind.
+    """Group products by pass, patch, status, verdict, kind and whether a finding is `confirmed`.
 
     Each row also has the number of `frames` in its group, and the `key` of the first.
     """
-    groups = products.c["pass_id", "patch_id", "status", "ccd_verdict", "kind"]
+    groups = (
+        *products.c["pass_id", "patch_id", "status", "ccd_verdict", "kind"],
+        _CONFIRMED.label("confirmed"),
+    )
     query = select(*groups, func.count().label("frames"), func.min(products.c.id).label("key"))
     chosen = products.c.pass_id.in_(pass_ids), products.c.patch_id.in_(patches)
     return tx.execute(query.where(*scope.conditions, *chosen).group_by(*groups)).all()
@@ -97,19 +108,30 @@ def products_of(tx: Transaction, keys: Sequence[int]) -> dict[int, Product]:
     return {row.id: from_row(row) for row in tx.execute(ALL.where(products.c.id.in_(keys)))}
 
 
+def first_cited(tx: Transaction, scope: Scope, alert: int) -> list[Product]:
+    """Return the first product in a scope that an alert cites, if there is one."""
+    cited = ALL.join(alert_products).where(alert_products.c.alert == alert, *scope.conditions)
+    return list(map(from_row, tx.execute(cited.order_by(*IN_ORDER).limit(1))))
+
+
 def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
     query = select(products.c[column], func.count(), func.min(_AT), func.max(_AT))
     return [Span(*row) for row in tx.execute(query.where(*scope.conditions).group_by(column))]
 
 
 def count_outcomes(tx: Transaction, scope: Scope) -> dict[str, int]:
-    """Count the products by the verdict on their pair, or else as `raw` or by their status."""
-    groups = products.c["status", "ccd_verdict", "kind"]
+    """Count the products by the verdict on their pair, or else as `raw` or by their status.
+
+    A product with a confirmed finding counts as `radar_issue`, whatever its pair shows.
+    """
+    groups = (*products.c["status", "ccd_verdict", "kind"], _CONFIRMED.label("confirmed"))
     counts: Counter[str] = Counter()
     query = select(*groups, func.count().label("n")).where(*scope.conditions).group_by(*groups)
     for row in tx.execute(query):
         outcome = row.status
-        if row.status == "done":
+        if row.status == "done" and row.confirmed:
+            outcome = "radar_issue"
+        elif row.status == "done":
             outcome = "raw" if row.kind == "raw" else row.ccd_verdict or "done"
         counts[outcome] += row.n
     return counts

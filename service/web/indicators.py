@@ -30,6 +30,8 @@ def indicator_charts(
 ) -> list[IndicatorChart]:
     charts = []
     for state in sorted(states, key=lambda state: list(GAUGES).index(state.indicator)):
+        if state.value is None and GAUGES[state.indicator].past == "reference":
+            continue  # Only its levels are kept, so there is nothing to judge.
         channel = state.channel(scope.radar_id)
         readings = indicators.between(
             tx, channel, state.indicator, scope.since, scope.until, _MAX_READINGS

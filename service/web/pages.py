@@ -27,10 +27,11 @@ from sarqa.store import (
     webhooks,
 )
 from sarqa.store.scenes import Scope
-from service.api.alerts import AlertQuery, alert_key
+from service.api.alerts import RESOLVABLE_KINDS, SCENE_CHANGE_KINDS, AlertQuery, alert_key
 from service.api.context import Context, Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
+from service.web.alert import latest_cited, pictured, problem_and_advice
 from service.web.indicators import indicator_charts
 from service.web.noise import noise_charts
 from service.web.render import render
@@ -42,6 +43,7 @@ from service.web.scene import (
     pairs_of_pass,
     verdict_map,
 )
+from service.web.signs import sign_charts, sign_rows
 from workers.delivery.sender import MAX_RECEIVERS
 
 router = APIRouter()
@@ -173,6 +175,8 @@ async def product_page(product_id: ProductId, request: Request, service: Service
                 "product": product,
                 "alerts": evidence.alerts_citing(tx, product),
                 "profile": radars.profile(tx, product.radar_id),
+                "sign_rows": sign_rows(tx, product),
+                "charts": sign_charts(tx, product),
             }
 
     values = await run_in_threadpool(read)
@@ -195,15 +199,26 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
     def read() -> dict[str, Any]:
         with service.database.read() as tx:
             key = alert_key(tx, alert_id)
+            alert = alerts.get(tx, key, with_products=False)
+            history = alerts.history(tx, key)
+            cited = evidence.earliest(tx, key, _MAX_LISTED)
+            latest = latest_cited(tx, alert)
+            problem, advice = problem_and_advice(alert, history)
             return {
-                "alert": alerts.get(tx, key, with_products=False),
-                "history": alerts.history(tx, key),
-                "cited": evidence.earliest(tx, key, _MAX_LISTED),
+                "alert": alert,
+                "history": history,
+                "problem": problem,
+                "advice": advice,
+                "cited": cited,
                 "cited_count": evidence.count(tx, key),
+                "pictured": pictured(alert, cited, latest),
+                "charts": sign_charts(tx, latest) if latest else [],
+                "can_resolve": alert.kind in RESOLVABLE_KINDS,
+                "can_be_scene_change": alert.kind in SCENE_CHANGE_KINDS and bool(cited),
             }
 
     values = await run_in_threadpool(read)
-    panels = await _panels(service, values["cited"][0]) if values["cited"] else []
+    panels = await _panels(service, values["pictured"]) if values["pictured"] else []
     return render(request, "alert.html", panels=panels, **values)
 
 

@@ -17,9 +17,11 @@ from sarqa.checks.gauge import Severity
 from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import KINDS
+from sarqa.pictures import is_proof
 from sarqa.store.database import now
 from service.web import axes
-from service.web.scene import mark_of
+from service.web.scene import product_mark
+from service.web.signs import evidence_rows
 
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
@@ -66,7 +68,8 @@ TEMPLATES.globals |= {
     "link": link,
     "now": now,
     "axes": axes,
-    "mark_of": mark_of,
+    "product_mark": product_mark,
+    "evidence_rows": evidence_rows,
     "each_result": each_result,
     "version": __version__,
     "profile_fields": RadarProfile.model_fields,
@@ -78,6 +81,7 @@ TEMPLATES.globals |= {
     "KINDS": KINDS,
     "SEVERITIES": get_args(Severity),
 }
+TEMPLATES.tests["proof"] = is_proof
 TEMPLATES.filters |= {
     "number": format_number,
     "counted": _counted,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sarqa.health import RadarProfile
+from sarqa.health import RadarProfile, fault_alerts
 from sarqa.health.alerts import Alert
 from sarqa.health.product import Product
 from sarqa.health.status import CHECK_KINDS, RadarHealth
@@ -12,7 +12,7 @@ from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import IsoTime, Label, StrictModel
-from sarqa.store import Database, Transaction, alerts, evidence, products, radars, scenes
+from sarqa.store import Database, Transaction, alerts, products, radars, scenes
 from sarqa.store.scenes import Scope, Span
 from service.gallery import Gallery
 from service.web.indicators import IndicatorChart, indicator_charts
@@ -26,6 +26,7 @@ from service.web.scene import (
     pairs_of_pass,
     verdict_map,
 )
+from service.web.signs import SignChart, sign_charts
 
 MAX_SCENES = 20
 MAX_MAPS_PER_SCENE = 4
@@ -63,6 +64,8 @@ class _RadarSection:
     indicator_charts: list[IndicatorChart]
     scenes: list[_SceneSection]
     flagged: list[Product]
+    sign_charts: dict[int, list[SignChart]]
+    """These are the charts of each flagged product, by its key."""
     failed: list[Product]
 
 
@@ -98,15 +101,18 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
 
     health = radar_health(tx, scope.radar_id)
     raised = alerts.citing(tx, *scope.conditions, limit=MAX_LISTED)
-    latest_by_kind = {
-        alert.kind: alert.alert_id for alert in raised[::-1] if alert.kind in CHECK_KINDS
+    latest_of_each_fault = {
+        (alert.kind, alert.cause): alert.alert_id
+        for alert in raised[::-1]
+        if alert.kind in (*CHECK_KINDS, *fault_alerts.KINDS)
     }
-    keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest_by_kind.values()))
+    keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest_of_each_fault.values()))
     findings = [
-        *(evidence.earliest(tx, key, 1) for key in keys),
+        *(scenes.first_cited(tx, scope, key) for key in keys),
         search(MAX_PICTURED_PAIRS, ccd_verdict="radar_issue", status=("done",)),
         *(search(2, ner_verdict=verdict, status=("done",)) for verdict in ("high", "low")),
     ]
+    flagged = list({product.id: product for found in findings for product in found}.values())
     return _RadarSection(
         health=health,
         profile=radars.profile(tx, scope.radar_id),
@@ -119,7 +125,8 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
             _scene_section(tx, replace(scope, scene_id=span.name), span)
             for span in spans[:MAX_SCENES]
         ],
-        flagged=list({product.id: product for found in findings for product in found}.values()),
+        flagged=flagged,
+        sign_charts={product.id: sign_charts(tx, product) for product in flagged},
         failed=search(MAX_LISTED, status=("failed",)),
     )
 

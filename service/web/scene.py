@@ -47,15 +47,25 @@ class VerdictMap:
         return {cell.mark for (name, _), cell in self.cells.items() if name == pass_id}
 
 
-def mark_of(status: str, kind: str, verdict: str | None) -> str:
-    """Return the name of the badge that a product gets for its pair."""
+def mark_of(status: str, kind: str, verdict: str | None, *, confirmed: bool) -> str:
+    """Return the name of a product's badge. A confirmed finding wins over its pair's verdict."""
     if status == "failed":
         return "failed"
     if status != "done":
         return "waiting"
     if kind == "raw":
         return "raw"
+    if confirmed:
+        return "radar_issue"
     return verdict or "no_reference"
+
+
+def product_mark(product: Product) -> str:
+    pair, finding = product.results.ccd, product.finding
+    confirmed = finding is not None and finding.confirmed
+    return mark_of(
+        product.status, product.kind, pair.verdict if pair else None, confirmed=confirmed
+    )
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
@@ -75,7 +85,8 @@ def verdict_map(
     cells: dict[tuple[str, str], Cell] = {}
     for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
         place = row.pass_id, row.patch_id
-        cell = Cell(mark_of(row.status, row.kind, row.ccd_verdict), row.frames, row.key)
+        mark = mark_of(row.status, row.kind, row.ccd_verdict, confirmed=bool(row.confirmed))
+        cell = Cell(mark, row.frames, row.key)
         if other := cells.get(place):
             worse = min(cell, other, key=lambda candidate: _WORST_FIRST.index(candidate.mark))
             cell = replace(worse, frames=cell.frames + other.frames)
