@@ -14,7 +14,7 @@ from sarqa.ccd.diagnosis import describe_movement
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import measure_with_maps, prepare_pair
 from sarqa.ccd.pair import ImagePair
-from sarqa.pictures import draw_pair
+from sarqa.pictures import draw_pair, draw_proof
 from sarqa.products import open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from service.cli.options import (
@@ -27,6 +27,7 @@ from service.cli.options import (
 )
 from service.cli.output import Report, exit_with_error, report_each
 from service.cli.plots import Plot, Plots
+from service.cli.signs import format_finding, format_signs, report_with_signs
 
 _DEFAULTS = CcdThresholds()
 _SINGLE_PASS_MEANINGS = {
@@ -70,7 +71,7 @@ def ccd(
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the coherence of two passes, and find why it falls short.
+    """Measure the coherence of two passes, and look for signs of a fault in the repeat.
 
     Unless the repeat is marked coregistered, the pair is registered first.
     """
@@ -106,9 +107,17 @@ def ccd(
         warnings = [*earlier.warnings, *later.warnings]
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
-        report = asdict(result) | {"warnings": warnings}
+        if method == Method.PAPER:
+            report = asdict(result)
+        else:
+            report = report_with_signs(earlier, later, pair, result, thresholds)
+        report["warnings"] = warnings
         if plots:
-            report |= plots.save(repeat, _format_report(report), draw_pair(pair, later, None))
+            panels = draw_pair(pair, later, None)
+            if finding := report.get("finding"):
+                sign = finding["evidence"][0]["name"]
+                panels = draw_proof(finding["rule"], sign, later, pair) + panels
+            report |= plots.save(repeat, _format_report(report), panels)
         return report
 
     report_each(
@@ -165,6 +174,8 @@ def _format_report(report: Report) -> dict[str, str]:
     }
     if report["cause"]:
         lines["cause"] = f"{report['cause']}: {report['evidence']}"
+    if report.get("finding"):
+        lines |= format_finding(report["finding"])
     lines["registration"] = _format_registration(report)
     if report["geometry"]:
         if report["geometry"]["within_tolerance"]:
@@ -175,6 +186,7 @@ def _format_report(report: Report) -> dict[str, str]:
         lines["allowed"] = f"{report['allowed_coherence']:.2f}, by geometry and any stated noise"
     if not report["calibrated"]:
         lines["levels"] = "uncalibrated, so low SNR is relative to each image's darkest ground"
+    lines |= format_signs(report)
     if report["warnings"]:
         lines["warnings"] = "\n".join(report["warnings"])
     return lines

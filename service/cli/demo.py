@@ -2,20 +2,29 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sarqa.simulate import survey_flight
-from service.cli.output import exit_with_error, out, print_section, progress_bar
+from sarqa.simulate import Flight, TerrainFlight, survey_flight
+from service.cli.output import Report, exit_with_error, out, print_section, progress_bar
 from service.cli.signals import sleep_forever, until_stopped
 from service.client import Client, ServiceError
 from service.demo import Receiver, local_service
+from service.flights import FIRST_FAULTY_PASS, TROUBLES, terrain_flight
 
-_NOISE_RISE_DB = 5.0
+_TROUBLE_BY_RADAR = {
+    "sim-2": "weather",
+    "sim-3": "noise",
+    "sim-4": "low_power",
+    "sim-5": "dropped_pulses",
+    "sim-6": "interference",
+}
+_TERRAIN_PATCHES, _TERRAIN_PASSES = 4, 6
 _STALL_TIMEOUT_S = 180
 """The demo fails if the queue or the delivery makes no progress for this long."""
 
@@ -26,17 +35,17 @@ def demo(
         typer.Option(min=1, max=65535, help="The service's port.", show_default="8000, if free"),
     ] = None,
     stay: Annotated[
-        bool, typer.Option("--stay/--exit", help="Keep the service up after the flight.")
+        bool, typer.Option("--stay/--exit", help="Keep the service up after the flights.")
     ] = True,
 ) -> None:
-    """Post a simulated flight with two faults to a temporary service, and show the alerts."""
+    """Post flights with bad weather and with faults to a temporary service. Show the alerts."""
     try:
         with until_stopped(), ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sarqa-demo-")))
             receiver = stack.enter_context(Receiver())
             client = stack.enter_context(local_service(folder, port))
             receiver.secret = client.post("/v1/webhooks", {"url": receiver.url})["secret"]
-            _post_flight(client, folder)
+            _post_flights(client, folder, _plan_flights())
             _print_results(client, receiver)
             if stay:
                 out.print(f"\nOpen the console at {client.url}  (Ctrl-C stops it)", soft_wrap=True)
@@ -45,16 +54,33 @@ def demo(
         exit_with_error(str(error))
 
 
-def _post_flight(client: Client, folder: Path) -> None:
-    flight = survey_flight(noise_rise_db=_NOISE_RISE_DB)
-    out.print(
-        f"Flying {flight.passes} passes over {len(flight.patches)} patches. Patch 42 is a river, "
-        "and 44 and 48 are crops that never hold still. In the last pass autofocus fails on "
-        f"patch 11, and the receiver's noise rises by {_NOISE_RISE_DB:g} dB.\n"
-    )
+def _plan_flights() -> list[Flight | TerrainFlight]:
+    """Say what each radar will meet, and return the flights."""
+    survey = survey_flight()
+    plans = {
+        survey.radar_id: (
+            f"the paper's experiment, over {len(survey.patches)} patches with a river and restless "
+            f"crops. Autofocus fails on patch 11 of pass {survey.passes}, and works on the next"
+        )
+    }
+    flights: list[Flight | TerrainFlight] = [replace(survey, passes=survey.passes + 1)]
+    for radar_id, trouble in _TROUBLE_BY_RADAR.items():
+        plans[radar_id] = f"from pass {FIRST_FAULTY_PASS}, {TROUBLES[trouble].description}"
+        flights.append(
+            terrain_flight(
+                trouble, patches=_TERRAIN_PATCHES, passes=_TERRAIN_PASSES, radar_id=radar_id
+            )
+        )
+    print_section("What each simulated radar meets", plans)
+    out.print()
+    return flights
+
+
+def _post_flights(client: Client, folder: Path, flights: Sequence[Flight | TerrainFlight]) -> None:
+    total = sum(map(len, flights))
     with progress_bar() as bar:
-        posted = bar.add_task("Posted", total=len(flight))
-        checked = bar.add_task("Checked", total=len(flight))
+        posted = bar.add_task("Posted", total=total)
+        checked = bar.add_task("Checked", total=total)
 
         def poll_queue() -> int:
             """Update the progress bar, and return how many products are still to be checked."""
@@ -62,10 +88,13 @@ def _post_flight(client: Client, folder: Path) -> None:
             bar.update(checked, completed=queue["done"] + queue["failed"])
             return int(queue["queued"] + queue["running"])
 
-        for product in flight:
-            client.post("/v1/products", {"path": str(product.write(folder))})
-            bar.advance(posted)
-            poll_queue()
+        for flight in flights:
+            own_folder = folder / flight.radar_id
+            own_folder.mkdir()
+            for product in flight:
+                client.post("/v1/products", {"path": str(product.write(own_folder))})
+                bar.advance(posted)
+                poll_queue()
         _wait_for_zero(poll_queue, "the workers")
 
 
@@ -73,21 +102,36 @@ def _print_results(client: Client, receiver: Receiver) -> None:
     failed = client.get("/v1/products?status=failed")["items"]
     if failed:
         raise ServiceError(f"{failed[0]['product_id']} failed: {failed[0]['error']}")
-    lines = {
-        f"patch {product['patch_id']}": "{verdict}: {reason}".format(**product["ccd"])
-        for product in client.get("/v1/products?pass_id=6")["items"]
-        if product["ccd"]["verdict"] != "ok"
-    }
+    lines = {}
+    for health in client.get("/v1/radars")["items"]:
+        alerts = client.get(f"/v1/alerts?radar_id={health['radar_id']}")["items"]
+        lines[health["radar_id"]] = _describe_outcome(alerts[::-1])
     out.print()
-    print_section("Patches of the last pass that miss the required coherence", lines)
+    print_section("What sarqa made of it", lines)
 
     _wait_for_zero(lambda: client.get("/v1/webhooks")["items"][0]["undelivered"], "delivery")
     out.print()
-    lines = {
-        f"{message['type']} {message['data']['kind']}": message["data"]["summary"]
-        for message in receiver.messages
-    }
+    lines = {}
+    for message in sorted(receiver.messages, key=lambda message: message["data"]["radar_id"]):
+        alert = message["data"]
+        if message["type"] != "alert.updated":
+            lines[f"{alert['radar_id']} {message['type']} {alert['kind']}"] = alert["summary"]
     print_section("Webhooks that the demo's own receiver got and verified", lines)
+
+
+def _describe_outcome(alerts: Sequence[Report]) -> str:
+    clauses = []
+    for alert in alerts:
+        if alert["severity"] == "critical":
+            clause = f"paged for {alert['cause']}"
+        else:
+            clause = f"a warning: {alert['title'].lower()}"
+        if alert["state"] == "resolved":
+            clause += ", since resolved"
+        clauses.append(clause)
+    if all(alert["severity"] != "critical" for alert in alerts):
+        clauses.insert(0, "not paged")
+    return "; ".join(clauses)
 
 
 def _wait_for_zero(remaining: Callable[[], int], stage: str) -> None:

@@ -148,9 +148,8 @@ class Tally:
             ids = (f"{key} {report['metadata'][key]}" for key in SERVICE_KEYS)
             out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
         elif state == "flagged":
-            for check in _flagged_checks(report):
-                finding = f"{check['verdict']}. {check['reason']}"
-                out.print(f"{entry.metadata.path}: {finding}", soft_wrap=True)
+            for flag in _flags(report):
+                out.print(f"{entry.metadata.path}: {flag}", soft_wrap=True)
         elif self.verbose and state == "queued":
             out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
 
@@ -161,11 +160,25 @@ def _state_of(report: Report) -> str:
             return "failed"
         return "refused"
     if "finished_at" in report:
-        if _flagged_checks(report):
+        if _flags(report):
             return "flagged"
         return "done"
     # The report of a dry run has no HTTP status.
     return _STATE_BY_HTTP_STATUS.get(report.get("code", 0), "ready")
+
+
+def _flags(product: Report) -> list[str]:
+    """Return a line for each thing that is wrong with a finished product."""
+    lines = [f"{check['verdict']}. {check['reason']}" for check in _flagged_checks(product)]
+    finding = product.get("finding")
+    if finding and finding["confirmed"]:
+        cause, pair = f"Cause: {finding['cause']}.", product["ccd"]
+        if pair and pair["verdict"] == "radar_issue":  # Its reason already tells of the finding.
+            lines[lines.index(f"radar_issue. {pair['reason']}")] += f" {cause}"
+        else:
+            reason = finding["reason"]
+            lines.insert(0, f"radar_issue. {reason[0].upper()}{reason[1:]}. {cause}")
+    return lines
 
 
 def _flagged_checks(product: Report) -> list[Report]:

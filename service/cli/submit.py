@@ -122,10 +122,10 @@ def _wait_for_results(client: Client, outcomes: Sequence[_Outcome]) -> list[_Out
         with progress_bar() as bar:
             for report in bar.track(accepted, description="Waiting"):
                 report.update(_wait_for_product(client, report["product_id"]))
-        # A CCD result can change after it is first read: a later pass may withdraw the blame, or
-        # an earlier pass may arrive. So read again each one that is absent or not ok.
+        # A result can change after it is first read: later products may confirm a finding or
+        # withdraw the blame, or an earlier pass may arrive. So all but the healthy are read again.
         for report in accepted:
-            if report["ccd"] is None or report["ccd"]["verdict"] != "ok":
+            if report.get("finding") or report["ccd"] is None or report["ccd"]["verdict"] != "ok":
                 report.update(_wait_for_product(client, report["product_id"]))
     except ServiceError as error:
         exit_with_error(f"{error}. All were sent; it is safe to submit again.")
