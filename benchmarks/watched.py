@@ -28,13 +28,19 @@ class Watch:
     files: deque[Path] = field(default_factory=deque)
 
     def check(self, product: SimulatedProduct) -> None:
+        self.post(product)
+        self.work()
+
+    def post(self, product: SimulatedProduct) -> None:
         path = product.write(self.folder)
         ingest(self.database, ProductRoots([self.folder]), [{"path": str(path)}])
-        while run_job(self.database, JobLimits(file_wait_s=0)):
-            pass
         self.files.append(path)
         if len(self.files) > _KEPT_FILES:
             self.files.popleft().unlink()
+
+    def work(self) -> None:
+        while run_job(self.database, JobLimits(file_wait_s=0)):
+            pass
 
     def alerts(self) -> list[Alert]:
         """Return every alert so far, oldest first."""

@@ -38,7 +38,7 @@ class FaultHistory(Protocol):
     def last_cited(self, alert: Subject) -> Sequence[Product]:
         """Return the latest product that an alert cites in each polarization."""
 
-    def recent(self, product: Product) -> Sequence[Reading]:
+    def recent(self, product: Product, *, only_later: bool = False) -> Sequence[Reading]:
         """Return the latest readings in a product's channel, in the order flown."""
 
 
@@ -102,7 +102,13 @@ def _has_recovered(alert: Subject, last_cited: Product, history: FaultHistory) -
     cause: Cause = alert.cause or "unknown"
     if last_cited.finding:
         rule, cause = last_cited.finding.rule, last_cited.finding.cause
-    return has_ended(cause, rule, reading_of(last_cited), history.recent(last_cited))
+    # The later readings are few, and most of the time they already show that it has not ended.
+    return all(
+        has_ended(
+            cause, rule, reading_of(last_cited), history.recent(last_cited, only_later=only_later)
+        )
+        for only_later in (True, False)
+    )
 
 
 def reading_of(product: Product, cleared: frozenset[Rule] = frozenset()) -> Reading:

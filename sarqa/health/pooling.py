@@ -18,7 +18,8 @@ RECENT_READINGS = 300
 
 _MOST = 5
 """`most` means at least this many findings, and twice as many as products that clear the radar."""
-_LEAST_PATCHES = 2
+_MANY_PATCHES = 6
+"""Findings must lie on two patches, or on three if this many are being flown."""
 _ROOT_SHARE = 1 / 3
 """Findings count as symptoms if a fault that mimics them has been found this often, in proportion."""
 _CLEAR_TO_END = 4
@@ -111,7 +112,8 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
     }
     if newest.pooling == "alone":
         return [pool[-1]]
-    patches_needed = min(_LEAST_PATCHES, len({reading.patch for reading in pool}))
+    flown = len({reading.patch for reading in pool})
+    patches_needed = min(flown, 3 if flown >= _MANY_PATCHES else 2)
 
     def spread_out(indices: Sequence[int]) -> bool:
         """One patch may have troubles of its own, so the findings must not all be on one."""

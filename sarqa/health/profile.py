@@ -51,7 +51,7 @@ class RadarProfile(CheckProfile, CcdThresholds):
     """The brightest line at one range may be this much brighter than usual."""
     mirror_tolerance: _Tolerance = 0.06
     """An image may correlate with its mirror image by this much more than usual."""
-    kurtosis_tolerance: _Tolerance = 0.2
+    kurtosis_tolerance: _Tolerance = 0.125
     """The kurtosis of the phase history may lie this far under its usual value."""
     min_baseline_pairs: Annotated[int, Field(ge=1, le=1000)] = 3
     """With fewer earlier pairs of a patch, a suspect pair is `undecided`, and tolerances double."""

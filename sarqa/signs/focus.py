@@ -15,6 +15,7 @@ from sarqa.signs.strips import Strips
 
 _PARTS = 3
 """Defocus is also measured in this many parts along each axis, since it may vary."""
+_BUSIEST_PARTS = 2
 _MIN_PART_SAMPLES = 32
 _MIN_PEAK_SIGMAS = 7.0
 _MAX_SIGMA_RAD = 0.15
@@ -42,9 +43,11 @@ def measure_defocus(strips: Strips) -> Estimate | None:
         np.add.reduceat(sums, starts).reshape(-1, sums.shape[-1]) for sums in (cross, chance)
     )
 
+    # One bright vehicle on the move could outweigh all the rest, so the busiest parts are left out.
+    quieter = np.argsort(chance.sum(axis=1))[: max(len(chance) - _BUSIEST_PARTS, 1)]
     whole, *local = _drifts(
-        np.vstack([cross.sum(axis=0), cross]),
-        np.vstack([chance.sum(axis=0), chance]),
+        np.vstack([cross[quieter].sum(axis=0), cross]),
+        np.vstack([chance[quieter].sum(axis=0), chance]),
         half // parts,
     )
 

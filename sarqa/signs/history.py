@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from sarqa.numerics import Pixels
+from sarqa.numerics import Floats, Mask, Pixels, kernel
 from sarqa.products import Image
+from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.sign import Estimate
 from sarqa.signs.strips import envelope, in_band, power_of
 
@@ -69,17 +70,30 @@ def measure_kurtosis(image: Image) -> Estimate | None:
 
 
 def _folded(image: Image) -> Pixels:
-    """Add up the image's tiles. The sum's spectrum holds exact samples of the image's own."""
-    pixels = image.pixels
-    if image.valid is not None:
-        pixels = np.where(image.valid, pixels, np.complex64(0))
-    for _ in range(2):
-        size = len(pixels)
-        side = min(_FOLDED_SIDES_PX, key=lambda side: size % side > 0)
-        if size > _FOLDED_SIDES_PX[0]:
-            whole = size // side * side
-            rest = pixels[whole:]
-            pixels = pixels[:whole].reshape(-1, side, pixels.shape[1]).sum(axis=0)
-            pixels[: len(rest)] += rest
-        pixels = np.ascontiguousarray(pixels.T)
-    return pixels
+    """Add up the image's tiles. The sum's spectrum holds samples of the image's own."""
+    rows, cols = map(_tile_side, image.shape)
+    valid = ALL_VALID if image.valid is None else image.valid
+    return _add_tiles(image.pixels.view(np.float32), valid, rows, cols).view(np.complex64)
+
+
+def _tile_side(size: int) -> int:
+    """The samples are exact if the tile's side divides the image's, so such a side is sought."""
+    if size <= _FOLDED_SIDES_PX[0]:
+        return size
+    return min(_FOLDED_SIDES_PX, key=lambda side: size % side > 0)
+
+
+@kernel
+def _add_tiles(iq: Floats, valid: Mask, rows: int, cols: int) -> Floats:
+    total = np.zeros((rows, 2 * cols), np.float32)
+    for row in range(iq.shape[0]):
+        for start in range(0, iq.shape[1], 2 * cols):
+            part, sums = iq[row, start : start + 2 * cols], total[row % rows]
+            if valid.size:
+                part_valid = valid[row, start // 2 :]
+                for index in range(part.size):
+                    sums[index] += part[index] if part_valid[index // 2] else 0
+            else:
+                for index in range(part.size):
+                    sums[index] += part[index]
+    return total

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from sarqa.noise.speckle import upper_factor
@@ -16,7 +17,8 @@ from sarqa.signs.strips import Strips, power_of
 _BLOCK_CELLS = 5
 _BLOCK_SIDES_PX = (5, 16)
 _MIN_BLOCKS = 16
-_MOST_SAMPLED_BLOCKS = 8192
+_MOST_BLOCKS = 1 << 13
+_BANDS = 4
 _LEAST_POINTS = 6
 _BLOCKS_A_POINT = 500
 _SURROUNDING_BLOCKS = 2
@@ -48,23 +50,24 @@ def block_scale(image: Image, rows: np.ndarray, cols: np.ndarray, size: tuple[in
 def measure_levels(image: Image) -> dict[str, Estimate | None]:
     size = block_size(image.metadata)
     valid = ALL_VALID if image.valid is None else image.valid
-    means, peaks = _block_means_and_peaks(image.pixels.view(np.float32), valid, *size)
-    scale = block_scale(image, np.arange(means.shape[0]), np.arange(means.shape[1]), size)
+    down, across = image.shape[0] // size[0], image.shape[1] // size[1]
+    if down * across < _MIN_BLOCKS:
+        return {}
+    rows = _sampled_rows(down, across)
+    means, peaks = _block_means_and_peaks(image.pixels.view(np.float32), valid, rows, *size)
+    scale = block_scale(image, rows, np.arange(across), size)
     means, peaks = means * scale, peaks * scale
     usable = means > 0
     if usable.sum() < _MIN_BLOCKS:
         return {}
-    step = math.ceil(means.size / _MOST_SAMPLED_BLOCKS)
-    sample = np.where(usable[::step], means[::step], np.nan)
-    if np.isfinite(sample).sum() < _MIN_BLOCKS:
-        sample = np.where(usable, means, np.nan)
-    ground_db, *tilts_db = _fit_plane(10 * np.log10(sample))
+    blocks = np.where(usable, means, np.nan)
+    ground_db, *tilts_db = _level_and_tilts(blocks, rows / down)
     range_tilt_db, azimuth_tilt_db = in_file_axes(image.metadata, *tilts_db)
 
     return _measure_points(means, peaks, image.metadata) | {
         "ground_db": Estimate(ground_db),
         "mean_db": Estimate(to_db(float(means[usable].mean()))),
-        "dark_db": darkest(sample),
+        "dark_db": darkest(blocks),
         "range_tilt_db": Estimate(range_tilt_db),
         "azimuth_tilt_db": Estimate(azimuth_tilt_db),
     }
@@ -105,6 +108,18 @@ def measure_line(across_range: Strips) -> Estimate:
     return Estimate(to_db(max(ratios.max(), 1)), to_db(1 + np.median(np.abs(ratios - 1))))
 
 
+def _sampled_rows(down: int, across: int) -> NDArray[np.intp]:
+    """Return the rows of blocks that are measured. Those of a large image lie in a few bands.
+
+    The bands are wide, so that a small shift between passes moves little ground in or out.
+    """
+    band = max(_MOST_BLOCKS // across // _BANDS, 1)
+    if band * _BANDS >= down:
+        return np.arange(down)
+    starts = ((np.arange(_BANDS) + 0.5) * down / _BANDS - band / 2).astype(np.intp)
+    return (starts[:, np.newaxis] + np.arange(band)).ravel()
+
+
 def _measure_points(
     means: Doubles, peaks: Doubles, metadata: Metadata
 ) -> dict[str, Estimate | None]:
@@ -125,33 +140,40 @@ def _measure_points(
     background = np.nanmedian(np.where(around > 0, around, np.nan), axis=1).mean()
     speckle = upper_factor(float(metadata.looks or 1), _SPECKLE_PEAK_CHANCE)
     return {
+        "points_pct": Estimate(100 * float(means[rows, cols].sum() / means.sum())),
         "points_db": Estimate(to_db(float(means[rows, cols].mean()))),
         "point_contrast_db": Estimate(to_db(float(peaks[brightest].mean() / background / speckle))),
     }
 
 
-def _fit_plane(levels_db: Doubles) -> tuple[float, float, float]:
-    """Return the median level, and the rise of the best plane down the rows and along them."""
-    rows, cols = np.nonzero(np.isfinite(levels_db))
-    values = levels_db[rows, cols]
-    median = float(np.median(values))
-    places = np.stack([rows / levels_db.shape[0], cols / levels_db.shape[1]])
+def _level_and_tilts(blocks: Doubles, row_places: Doubles) -> tuple[float, float, float]:
+    """Return the median level in dB, and its rise from edge to edge down the rows and along them.
+
+    The plane is fitted to amplitudes, so that neither shadows nor bright targets count for much.
+    """
+    rows, cols = np.nonzero(np.isfinite(blocks))
+    power = blocks[rows, cols]
+    ranks = [len(power) // 2, len(power) * 19 // 20]
+    median, bright = np.partition(power, ranks)[ranks]
+    amplitudes = np.sqrt(np.minimum(power, bright))
+    places = np.stack([row_places[rows], cols / blocks.shape[1]])
     places -= places.mean(axis=1, keepdims=True)
-    down, along = np.linalg.lstsq(places @ places.T, places @ values)[0]
-    return median, float(down), float(along)
+    slopes = np.linalg.lstsq(places @ places.T, places @ amplitudes)[0] / amplitudes.mean()
+    down, along = 20 / math.log(10) * slopes
+    return to_db(median), float(down), float(along)
 
 
 @kernel
 def _block_means_and_peaks(
-    iq: Floats, valid: Mask, height: int, width: int
+    iq: Floats, valid: Mask, block_rows: NDArray[np.intp], height: int, width: int
 ) -> tuple[Doubles, Doubles]:
-    """Return the mean and the highest power of each whole block. With any fill, the mean is 0."""
-    shape = (iq.shape[0] // height, iq.shape[1] // 2 // width)
+    """Return the mean and the highest power of some rows of blocks. With fill, a mean is 0."""
+    shape = (len(block_rows), iq.shape[1] // 2 // width)
     cols = shape[1] * width
     means, peaks = np.empty(shape), np.empty(shape)
     # Working down the columns first keeps the inner loop long enough to vectorise.
     sums, highest = np.empty(cols), np.empty(cols)
-    for block_row in range(shape[0]):
+    for index, block_row in enumerate(block_rows):
         sums[:] = 0
         highest[:] = 0
         for row in range(block_row * height, (block_row + 1) * height):
@@ -169,6 +191,6 @@ def _block_means_and_peaks(
             for col in range(np.uint64(block_col * width), np.uint64((block_col + 1) * width)):
                 total += sums[col]
                 peak = highest[col] if highest[col] > peak else peak
-            means[block_row, block_col] = total / (height * width) if total < np.inf else 0.0
-            peaks[block_row, block_col] = peak
+            means[index, block_col] = total / (height * width) if total < np.inf else 0.0
+            peaks[index, block_col] = peak
     return means, peaks

@@ -17,8 +17,9 @@ from sarqa.signs.spectra import measure_holes, measure_peak
 from sarqa.signs.strips import MIN_SIDE_PX, Strips
 
 _DIGITS = 3
-_DOMINANT_POINTS_DB = 20.0
-"""Points that are this far over the mean hold about a fifth of the image's power, or more."""
+RANGE_LINE_PX = 512
+"""Only single pulses need lines that span the image, so those in range are cut to this length."""
+_DOMINANT_POINTS_PCT = 25.0
 
 
 def sampled(raster: Raster) -> Image:
@@ -33,9 +34,9 @@ def measure_image_signs(raster: Raster) -> Signs:
     if min(image.shape) < MIN_SIDE_PX:
         return _measured(signs)
     range_axis = image.metadata.range_axis or 0
-    across_range = Strips.along(image, range_axis)
-    signs["line_db"] = measure_line(across_range)
+    signs["line_db"] = measure_line(Strips.along(image, range_axis))
     if not image.metadata.detected:
+        across_range = Strips.along(image, range_axis, longest_px=RANGE_LINE_PX)
         azimuth = Strips.along(image, 1 - range_axis)
         signs |= {
             "azimuth_defocus_rad": measure_defocus(azimuth),
@@ -52,7 +53,9 @@ def measure_image_signs(raster: Raster) -> Signs:
 def strip_pair(
     reference: Image, repeat: Image, valid: Mask | None, fringe: tuple[float, float], axis: int
 ) -> StripPair:
-    before, after = (Strips.along(image, axis, valid) for image in (reference, repeat))
+    in_range = axis == (repeat.metadata.over(reference.metadata).range_axis or 0)
+    longest_px = RANGE_LINE_PX if in_range else None
+    before, after = (Strips.along(image, axis, valid, longest_px) for image in (reference, repeat))
     return StripPair.of(before, after, (fringe[1 - axis], fringe[axis]))
 
 
@@ -76,8 +79,8 @@ def measure_pair_signs(
 
 def _points_dominate(signs: Mapping[str, Estimate | None]) -> bool:
     """The echo of a single target has a constant amplitude, just as a clipped echo has."""
-    points, mean = signs.get("points_db"), signs.get("mean_db")
-    return not (points and mean) or points.value - mean.value > _DOMINANT_POINTS_DB
+    share = signs.get("points_pct")
+    return share is None or share.value > _DOMINANT_POINTS_PCT
 
 
 def _measured(signs: Mapping[str, Estimate | None]) -> Signs:

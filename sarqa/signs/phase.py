@@ -16,7 +16,7 @@ from scipy import fft
 
 from sarqa.numerics import Doubles, Pixels
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import LINES, Strips, halves, power_of
+from sarqa.signs.strips import LINES, Strips, halves, mean_power
 
 Complexes = NDArray[np.complex128]
 
@@ -28,8 +28,10 @@ _MIN_COMMON_SIGMAS = 6.0
 _MAX_SINE_VARIANCE = 0.47
 """The variance of sin φ tends to 0.5, so errors over about 1.2 rad cannot be told apart."""
 _LARGE_SINE_VARIANCE = 0.1
+_LEAST_FOCUSED_SHARE = 0.02
 _PARTS = 4
 _MIN_PART_PX = 48
+_MAX_PART_PX = 160
 _MIN_PARTS_MEASURED = 4
 
 
@@ -65,7 +67,7 @@ class StripPair:
         coherence = np.abs(local).sum(axis=1) / (3 * LINES * length)
         phase = np.angle(local) * (coherence > _FLATTEN_COHERENCE)[:, np.newaxis]
         widths = np.diff(starts, append=length)
-        pixels *= np.repeat(np.exp(1j * phase), widths, axis=1)[:, np.newaxis]
+        pixels *= np.repeat(np.exp(1j * phase).astype(np.complex64), widths, axis=1)[:, np.newaxis]
         return cls(pixels, repeat)
 
     @cached_property
@@ -74,7 +76,7 @@ class StripPair:
 
     @cached_property
     def weights(self) -> Doubles:
-        reference = power_of(self._conjugate_spectra).mean(axis=(0, 1), dtype=np.float64)
+        reference = mean_power(self._conjugate_spectra).mean(axis=0, dtype=np.float64)
         return _floored(np.sqrt(reference * self.repeat.power.mean(axis=0)))
 
     @cached_property
@@ -98,8 +100,13 @@ class StripPair:
             sines = cross.imag / np.sqrt(self.weights * self._common)
         total, sigma = map(float, _covariance(sines))
         rough = min(_white_part(sines), max(total, 0))
+        variance = _phase_variance(total)
+        if total > _LARGE_SINE_VARIANCE:
+            # The sine hides large errors, but they leave only e^(−σ²) of the power in the peak.
+            focused = np.prod(cross.real.sum(axis=1)) / self.weights.sum() / self._common
+            variance = max(variance, -math.log(max(focused, _LEAST_FOCUSED_SHARE)))
         # Both parts are scaled alike, so that a large error keeps its character.
-        scale = _phase_variance(total) / total if total > 0 else 1.0
+        scale = variance / total if total > 0 else 1.0
         return PhaseError(
             smooth=Estimate.root_of((total - rough) * scale + quadratic_rad**2, sigma),
             rough=Estimate.root_of(rough * scale, sigma),
@@ -129,9 +136,13 @@ class StripPair:
         parts = min(_PARTS, length // _MIN_PART_PX)
         if parts < 2:
             return None
-        part_px = length // parts
+        step_px = length // parts
+        part_px = min(step_px, _MAX_PART_PX)
+        used = slice((step_px - part_px) // 2, (step_px + part_px) // 2)
         reference, repeat = (
-            fft.fft(pixels[..., : parts * part_px].reshape(strips, LINES, parts, part_px))
+            fft.fft(
+                pixels[..., : parts * step_px].reshape(strips, LINES, parts, step_px)[..., used]
+            )
             for pixels in (self.reference, self.repeat.levelled)
         )
         starts = np.unique(np.arange(_PARTS) * strips // _PARTS)
@@ -189,7 +200,7 @@ def _phase_variance(sine_variance: float) -> float:
 def _alignment(cross: Complexes) -> Complexes:
     """Return the phase ramp and constant that make each cross-spectrum most nearly real."""
     size = cross.shape[-1]
-    correlation = np.abs(fft.fft(cross, fft.next_fast_len(4 * size)))
+    correlation = np.abs(fft.fft(cross.astype(np.complex64), fft.next_fast_len(4 * size)))
     bins = np.arange(size) - size / 2
     slope = 2 * np.pi * correlation.argmax(axis=-1, keepdims=True) / correlation.shape[-1]
     for refine in (True, False):

@@ -10,7 +10,8 @@ from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.levels import block_scale, block_size, darkest
 from sarqa.signs.sign import Estimate
 
-_MOST_BLOCKS = 4096
+_MOST_BLOCKS = 2048
+"""Of a large image, about this many blocks are measured."""
 _STABLE_COHERENCE = 0.75
 _LEAST_STABLE_SHARE = 0.2
 """If less of the ground has stayed coherent, its change in level is not measured."""
@@ -24,7 +25,7 @@ def measure_repetition(
     down, across = repeat.shape[0] // size[0], repeat.shape[1] // size[1]
     if not down * across:
         return {}
-    rows = np.arange(0, down, math.ceil(down * across / _MOST_BLOCKS))
+    rows = np.arange(0, down, max(down * across // _MOST_BLOCKS, 1))
     row_ramp, col_ramp = (
         np.exp(-2j * np.pi * rate * np.arange(length)).astype(np.complex64)
         for rate, length in zip(fringe, repeat.shape, strict=True)

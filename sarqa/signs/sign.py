@@ -38,6 +38,7 @@ class SignType(NamedTuple):
 IMAGE_SIGNS = {
     "ground_db": SignType("the level of the ground", "dB"),
     "points_db": SignType("the level of the brightest points", "dB"),
+    "points_pct": SignType("the brightest points' share of the image's power", "%", 0),
     "point_contrast_db": SignType("the brightest points' height over any peak of speckle", "dB"),
     "mean_db": SignType("the mean level", "dB"),
     "dark_db": SignType("the level of the darkest spots", "dB"),
@@ -51,7 +52,7 @@ IMAGE_SIGNS = {
     "mirror": SignType("the correlation of the image with its mirror image", "", 2),
     "kurtosis": SignType("the kurtosis of the phase history", "", 2),
 }
-"""One image shows these. A detected image shows only the first eight."""
+"""One image shows these. A detected image shows only the first nine."""
 
 PAIR_SIGNS = {
     "azimuth_phase_rad": SignType("the smooth phase error across the aperture", "rad", 2),

@@ -38,23 +38,31 @@ class Strips:
     """This is each line's position across the image."""
 
     @classmethod
-    def along(cls, image: Image, axis: int, valid: Mask | None = None) -> Self:
-        """Take strips whose lines run along an axis. `valid` replaces the image's own mask."""
+    def along(
+        cls, image: Image, axis: int, valid: Mask | None = None, longest_px: int | None = None
+    ) -> Self:
+        """Take strips whose lines run along an axis. `valid` replaces the image's own mask.
+
+        With `longest_px`, only that much of the middle of each line is taken.
+        """
         length, width = image.shape[axis], image.shape[1 - axis]
         count = min(max(_SAMPLE_PX // (LINES * length), _MIN_STRIPS), width // LINES) // 2 * 2
         starts = ((np.arange(count) + 0.5) * width / count - LINES / 2).astype(int)
         lines = starts[:, np.newaxis] + np.arange(LINES)
+        margin = max(length - (longest_px or length), 0) // 2
+        along = slice(margin, length - margin)
 
         def take(values: np.ndarray) -> np.ndarray:
             by_line = values if axis == 1 else values.T
-            return np.stack([by_line[start : start + LINES] for start in starts])
+            return np.stack([by_line[start : start + LINES, along] for start in starts])
 
         pixels = np.ascontiguousarray(take(image.pixels))
         valid = image.valid if valid is None else valid
         if valid is not None:
             pixels[~take(valid)] = 0
         # A file's scale may be too large or too small to be squared in single precision.
-        pixels /= max(np.abs(pixels.view(np.float32)).max(), np.finfo(np.float32).tiny)
+        parts = pixels.view(np.float32)
+        parts /= max(parts.max(), -parts.min(), np.finfo(np.float32).tiny)
         return cls(pixels, lines.astype(np.float64))
 
     @cached_property
@@ -63,7 +71,8 @@ class Strips:
         parts = self.pixels.view(np.float32)
         power = np.einsum("slk,slk->sl", parts, parts) / self.pixels.shape[2]
         gain = 1 / np.sqrt(np.where(power > 1e-30, power, np.inf))
-        return np.asarray(self.pixels * gain[..., np.newaxis], np.complex64)
+        levelled: Floats = parts * gain[..., np.newaxis].astype(np.float32)
+        return levelled.view(np.complex64)
 
     @cached_property
     def centre_bin(self) -> int:
@@ -83,7 +92,7 @@ class Strips:
     @cached_property
     def power(self) -> Doubles:
         """This is the mean power spectrum of each half."""
-        return halves(power_of(self.spectra).mean(axis=1))
+        return halves(mean_power(self.spectra))
 
     def centred(self, spectra: np.ndarray) -> np.ndarray:
         return np.roll(spectra, spectra.shape[-1] // 2 - self.centre_bin, axis=-1)
@@ -91,6 +100,13 @@ class Strips:
 
 def power_of(values: Pixels) -> Floats:
     return np.asarray(values.real**2 + values.imag**2, np.float32)
+
+
+def mean_power(spectra: Pixels) -> Floats:
+    """Return the mean power over each strip's lines."""
+    parts = spectra.view(np.float32)
+    sums: Floats = np.einsum("slk,slk->sk", parts, parts)
+    return (sums[:, 0::2] + sums[:, 1::2]) / spectra.shape[1]
 
 
 def halves(by_strip: np.ndarray) -> np.ndarray:

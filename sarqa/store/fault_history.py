@@ -43,5 +43,5 @@ class StoredFaultHistory(FaultHistory):
         keys = {row.polarization: row.id for row in in_order}.values()
         return list(map(from_row, self.tx.execute(ALL.where(products.c.id.in_(keys)))))
 
-    def recent(self, product: Product) -> list[Reading]:
-        return sign_readings.latest(self.tx, product, RECENT_READINGS)
+    def recent(self, product: Product, *, only_later: bool = False) -> list[Reading]:
+        return sign_readings.latest(self.tx, product, RECENT_READINGS, only_later=only_later)

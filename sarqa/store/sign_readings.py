@@ -50,6 +50,7 @@ _OF_CHANNEL = select(
 _EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
 _LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
 _LATEST = _OF_CHANNEL.order_by(*_LATEST_FIRST)
+_LATEST_AFTER = _LATEST.where(_AFTER[0])
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 
 
@@ -92,8 +93,10 @@ def later(tx: Transaction, product: Product, limit: int) -> list[Reading]:
     return _readings(tx.execute(with_limit(_LATER, limit), parameters_of(product)).all())
 
 
-def latest(tx: Transaction, member: Product, limit: int) -> list[Reading]:
-    return _readings(tx.execute(with_limit(_LATEST, limit), parameters_of(member)).all())[::-1]
+def latest(tx: Transaction, product: Product, limit: int, *, only_later: bool) -> list[Reading]:
+    """Return the latest readings of a product's channel, or of those that come after it."""
+    query = with_limit(_LATEST_AFTER if only_later else _LATEST, limit)
+    return _readings(tx.execute(query, parameters_of(product)).all())[::-1]
 
 
 def _is_duplicate(product: Product) -> bool:

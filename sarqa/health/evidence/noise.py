@@ -9,7 +9,8 @@ import math
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
-from sarqa.health.evidence.usual import SIGMAS_POOLED
+from sarqa.health.evidence.usual import SIGMAS_POOLED, usual_of
+from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.profile import noise_limits
 from sarqa.noise.limits import Limits
 from sarqa.noise.ner import clutter_db
@@ -24,7 +25,13 @@ _GROUND_PCT = 40.0
 _FLOOR_RISE_SHARE = 0.6
 """The floor itself must rise by this share of the tolerance, whatever part of it is NER."""
 _BEYOND_WEATHER_DB = 4.0
-"""Weather does not lift a floor this far over the tolerance, so a few such products will do."""
+"""Weather does not lift every floor this far over the tolerance."""
+_CLEAR_CUT_DB = 1.5
+"""A few products will do if they are this far over it, and coherent ground shows the noise too."""
+_BOTH_IMAGES_DB = 1.5
+"""On coherent ground the noise of both images fails to repeat, which adds at least this much."""
+_ON_LAND_SHARE = 0.6
+_BRIGHTER_RATIO = 1.75
 _COHERENCE_MARGIN = 0.08
 _SHADOW_CONTRAST_DB = 6.0
 
@@ -46,12 +53,16 @@ def noise_rise(seen: Observation) -> Outcome:
     least_rise_db = _FLOOR_RISE_SHARE * tolerance_db * (1 if lowest.established else 2)
     if now_db <= limits.high_db - (1 - STILL_CLEAR) * tolerance_db or rise_db < least_rise_db / 2:
         return CLEAR
-    if now_db <= limits.high_db or rise_db < max(least_rise_db, SIGMAS_POOLED * lowest.sigma):
+    if now_db <= limits.high_db or rise_db < max(
+        least_rise_db, SIGMAS_POOLED * _sigma_db(seen, lowest)
+    ):
         return None
-    if _coherent_ground_denies(seen, added):
-        return CLEAR
+    on_land = _also_on_coherent_ground(seen, added)
+    if on_land is False:
+        return CLEAR if _coherent_ground_is_as_usual(seen, added) else None
 
     beyond_weather_db = tolerance_db + _BEYOND_WEATHER_DB
+    clear_cut = rise_db > (tolerance_db + _CLEAR_CUT_DB if on_land else beyond_weather_db)
     if min(floor.change for floor in floors) <= beyond_weather_db and _ground_was_restless(
         seen, added
     ):
@@ -61,7 +72,7 @@ def noise_rise(seen: Observation) -> Outcome:
         cause="noise",
         reason=f"{lowest.describe()}, so the noise has risen by at least {now_db - before_db:.1f} dB",
         evidence=tuple(floor.evidence() for floor in floors),
-        pooling="few" if rise_db > beyond_weather_db else "most",
+        pooling="few" if clear_cut else "most",
         strength=_strength_of_rise(seen, floors, added),
     )
 
@@ -103,8 +114,7 @@ def noise_level(seen: Observation) -> Outcome:
         return _level_finding(seen, limits, strength, ", but dim ground can look the same")
     if ner.total_noise_db + to_db(1 - repeated_pct / 100) <= limits.high_db:
         return None
-    dark = seen.departure("dark_db")
-    if dark and _coherent_ground_denies(seen, _added_power(seen, dark)):
+    if _box_is_rough_water(seen, ner.total_noise_db):
         return None
     return _level_finding(seen, limits, "radar", ", and it does not repeat from pass to pass")
 
@@ -165,18 +175,54 @@ def _added_power(seen: Observation, floor: Departure) -> float:
 
 
 def _scale_change_db(seen: Observation) -> float:
-    """A processor may rescale uncalibrated pixels, which moves ground and points alike."""
-    changes = [seen.change_of(name) or 0 for name in ("ground_db", "points_db", "mean_db")]
-    return min(changes, key=abs)
+    """A processor may rescale uncalibrated pixels, which moves the mean and the points alike."""
+    mean_db, points_db = seen.change_of("mean_db") or 0, seen.change_of("points_db") or 0
+    if seen.calibrated or abs(mean_db) < 1 or points_db / mean_db < 1 / 2:
+        return 0.0
+    return mean_db
 
 
-def _coherent_ground_denies(seen: Observation, added: float) -> bool:
-    """Wind on water lifts the darkest spots, but adds nothing to the coherent ground."""
+def _sigma_db(seen: Observation, floor: Departure) -> float:
+    """The spread of an uncalibrated floor is taken against the mean, in case the scale varies."""
+    if seen.calibrated:
+        return floor.sigma
+    relative = [
+        {floor.name: past[floor.name] - past["mean_db"]}
+        for past in seen.healthy
+        if floor.name in past and "mean_db" in past
+    ]
+    usual = usual_of(relative, floor.name)
+    return (
+        min(floor.sigma, max(seen.signs[floor.name].sigma, usual.spread)) if usual else floor.sigma
+    )
+
+
+def _added_on_coherent_ground(seen: Observation) -> float | None:
+    """Ground that is brighter has more of its own that does not repeat, which is allowed for."""
     lit = seen.departure("lit_unrepeated_db")
-    if lit is None or added <= 0:
-        return False
-    most_added = _added_power(seen, lit) + from_db(lit.value) * (from_db(2 * lit.sigma) - 1)
-    return most_added < added / 2
+    if lit is None:
+        return None
+    scale_db = _scale_change_db(seen)
+    brighter_db = max((seen.change_of("mean_db") or 0) - scale_db, 0)
+    return from_db(lit.value - scale_db) - from_db(_expected_floor_db(seen, lit) + brighter_db)
+
+
+def _also_on_coherent_ground(seen: Observation, added: float) -> bool | None:
+    """Wind on water lifts the darkest spots, but adds nothing to the coherent ground."""
+    found = _added_on_coherent_ground(seen)
+    return None if found is None else found >= _ON_LAND_SHARE * added
+
+
+def _coherent_ground_is_as_usual(seen: Observation, added: float) -> bool:
+    return (_added_on_coherent_ground(seen) or 0) < _ON_LAND_SHARE * added / 2
+
+
+def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
+    """Coherent ground must show all the noise that the box does, and any rise of it."""
+    dark = seen.departure("dark_db")
+    if dark and dark.change > 1:
+        return _also_on_coherent_ground(seen, _added_power(seen, dark)) is False
+    return seen.values.get("lit_unrepeated_db", math.inf) < box_db + _BOTH_IMAGES_DB
 
 
 def _ground_was_restless(seen: Observation, added: float) -> bool:
@@ -185,7 +231,7 @@ def _ground_was_restless(seen: Observation, added: float) -> bool:
     if seen.pair is None or usual is None or ground is None:
         return False
     if seen.ner and seen.ner.box and "box_repeated_pct" in seen.values:
-        return False
+        return False  # No foliage is smeared as far as the middle of a large shadow.
     allowed = usual.value / (1 + 2 * added / from_db(ground.value))
     return seen.pair.mean_coherence < allowed - _COHERENCE_MARGIN
 
@@ -193,16 +239,17 @@ def _ground_was_restless(seen: Observation, added: float) -> bool:
 def _strength_of_rise(seen: Observation, floors: list[Departure], added: float) -> Strength:
     """Without a shadow, rain on even ground raises every floor too, but only for one pass."""
     dark, ground = seen.usual("dark_db"), seen.departure("ground_db")
-    if dark is None or ground is None:
+    scale_db = _scale_change_db(seen)
+    if dark is None or ground is None or (scale_db and not has_stable_points(seen)):
         return "doubtful"
     has_shadow = ground.usual - dark.value >= _SHADOW_CONTRAST_DB
     # If the ground has gained far more power than the floor, it is wetter, or it is the sea.
-    brighter = from_db(ground.value) - from_db(ground.usual) > 2 * added
-    if has_shadow and not (brighter and ground.change > 1):
+    brighter = from_db(ground.value - scale_db) - from_db(ground.usual) > _BRIGHTER_RATIO * added
+    if has_shadow and not (brighter and ground.change - scale_db > 1):
         return "radar"
     has_stable_ground = "stable_change_db" in seen.signs or seen.was_evidence("noise")
     if has_stable_ground and len(floors) > 1 and not brighter:
-        return "radar" if seen.seen_before("noise") else "pending"
+        return "radar" if seen.was_evidence("noise") else "pending"
     return "doubtful"
 
 
