@@ -62,7 +62,7 @@ def create_sign_readings() -> None:
         sa.Column("collected_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("finding", JSON),
         sa.Column("cleared", sa.Text(), nullable=False),
-        sa.Column("healthy", sa.Boolean(), nullable=False),
+        sa.Column("in_baseline", sa.Boolean(), nullable=False),
         sa.Column("signs", JSON, nullable=False),
         sa.ForeignKeyConstraint(
             ["radar_id"], ["radars.radar_id"], name="fk_sign_readings_radar_id"
@@ -78,6 +78,11 @@ def create_sign_readings() -> None:
         "ix_sign_readings_patch",
         "sign_readings",
         ["radar_id", "scene_id", "patch_id", "collected_at", "product_id"],
+    )
+    op.create_index(
+        "ix_sign_readings_baseline",
+        "sign_readings",
+        ["radar_id", "scene_id", "patch_id", "in_baseline", "collected_at", "product_id"],
     )
 
 

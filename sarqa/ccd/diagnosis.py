@@ -133,7 +133,13 @@ def _try_repairs(
     for reference, repeat in candidates:
         focused = match_focus(reference, repeat)
         description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
-        yield _Repair("defocus", description, coherence(reference, focused.image))
+        yield _Repair(_phase_cause(result), description, coherence(reference, focused.image))
+
+
+def _phase_cause(result: CcdResult) -> Cause:
+    """The same repair removes an error that is smooth, and one that jumps from pulse to pulse."""
+    smooth, rough = result.signs.get("azimuth_phase_rad"), result.signs.get("phase_jitter_rad")
+    return "phase_noise" if smooth and rough and rough.value > smooth.value else "defocus"
 
 
 def _has_moved(registration: Registration) -> bool:

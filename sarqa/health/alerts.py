@@ -40,7 +40,7 @@ EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.sc
 
 @dataclass(frozen=True)
 class Subject:
-    """What an alert is about. At most one alert fires for a subject, and each time it is a new one."""
+    """What an alert is about. At most one alert fires for a subject at a time."""
 
     kind: AlertKind
     radar_id: str | None

@@ -40,5 +40,11 @@ MIMICKED_BY: dict[Cause, frozenset[Cause]] = {
     "phase_noise": frozenset({"interference"}),
     "dropped_pulses": frozenset({"phase_noise", "interference"}),
     "misregistration": frozenset({"defocus"}),
+    "unknown": SPOIL_A_REFERENCE,
 }
 """Where a fault is too faint to be named, it may still show as one of its symptoms."""
+
+
+def same_fault(first: Cause | None, second: Cause | None) -> bool:
+    """A reflector cannot tell lost power from lost gain, so those two count as one."""
+    return first == second or {first, second} == {"gain", "low_power"}

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from sarqa.ccd.result import Cause
+from sarqa.health import alerts
 from sarqa.health.alerts import AlertChange, Fire, Resolve, Subject, Withdraw
-from sarqa.health.causes import ADVICE
+from sarqa.health.causes import ADVICE, same_fault
 from sarqa.health.evidence.finding import Finding, Rule
 from sarqa.health.pooling import Reading, has_ended, worth_a_warning
 from sarqa.health.product import Product
@@ -30,10 +31,10 @@ _ENDINGS = {
 
 
 class FaultHistory(Protocol):
-    """What the rules may ask about the alerts of one radar and mode."""
+    """What the rules may ask about the alerts of one radar."""
 
-    def firing(self) -> Sequence[Subject]:
-        """Return the firing alerts of these kinds, each with its id and its cause."""
+    def firing(self, mode: str | None = None) -> Sequence[Subject]:
+        """Return the firing alerts of every kind, each with its id and its cause."""
 
     def last_cited(self, alert: Subject) -> Sequence[Product]:
         """Return the latest product that an alert cites in each polarization."""
@@ -52,6 +53,8 @@ def page_changes(
         by_cause.setdefault(product.finding.cause, []).append(product)
     changes: list[AlertChange] = []
     for cause, products in by_cause.items():
+        if any(_check_has_paged(alert, cause) for alert in firing):
+            continue
         kind = "ner_drift" if cause in _NOISE_CAUSES else "ccd_deviation"
         subject = Subject(kind, products[0].radar_id, products[0].mode, cause)
         changes.append(
@@ -80,7 +83,7 @@ def warning_changes(
 def recovery_changes(history: FaultHistory, firing: Sequence[Subject]) -> list[AlertChange]:
     changes: list[AlertChange] = []
     for alert in firing:
-        cited = history.last_cited(alert)
+        cited = history.last_cited(alert) if alert.kind in KINDS else []
         if cited and all(_has_recovered(alert, product, history) for product in cited):
             changes.append(_resolve(alert, _ENDINGS[alert.kind]))
     return changes
@@ -94,6 +97,12 @@ def withdrawal(product: Product) -> Withdraw:
 
 def maintenance_change(alert: Subject) -> Resolve:
     return _resolve(alert, "maintenance was recorded, so the baselines start anew")
+
+
+def _check_has_paged(alert: Subject, cause: Cause) -> bool:
+    """Reflectors and raw echoes may have shown the same fault first."""
+    is_page = alert.kind not in PAGE_KINDS and alerts.KINDS[alert.kind].severity == "critical"
+    return is_page and same_fault(alert.cause, cause)
 
 
 def _has_recovered(alert: Subject, last_cited: Product, history: FaultHistory) -> bool:

@@ -5,12 +5,16 @@ about the series of one product, and is looked up only when a rule asks for it.
 """
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import Protocol
 
 from sarqa.health.baseline import PairFigures
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.evidence.usual import Values
 from sarqa.health.product import Pair, Product
+
+AS_ANOTHER_PASS = timedelta(minutes=10)
+"""In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
 
 
 class PatchHistory(Protocol):

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from sarqa.checks.registry import GAUGES
 from sarqa.health.alerts import KINDS, AlertChange, Fire, Resolve, Subject
+from sarqa.health.causes import MIMICKED_BY, same_fault
 from sarqa.health.evidence.finding import Evidence
+from sarqa.health.fault_alerts import PAGE_KINDS
 from sarqa.health.indicators import IndicatorState
 from sarqa.health.product import Channel
 from sarqa.health.wording import name_subject
@@ -16,8 +18,12 @@ def indicator_changes(
     updated: Sequence[IndicatorState],
     *,
     maintained: bool = False,
+    firing: Sequence[Subject] | None = None,
 ) -> list[AlertChange]:
-    """`before` holds all of the radar's states, and `updated` the new ones of one channel."""
+    """`before` holds all of the radar's states, and `updated` the new ones of one channel.
+
+    Given the mode's `firing` alerts, a symptom of a fault that has paged waits until that ends.
+    """
     states = {
         (state.polarization, state.indicator): state
         for state in before
@@ -26,7 +32,8 @@ def indicator_changes(
     changed_kinds = []
     for state in updated:
         key = state.polarization, state.indicator
-        if _side_outside(states.get(key)) != _side_outside(state):
+        waiting = state.out_of_tolerance and not _is_firing(_kind(state), firing)
+        if waiting or _side_outside(states.get(key)) != _side_outside(state):
             changed_kinds.append(_kind(state))
         states[key] = state
 
@@ -35,7 +42,8 @@ def indicator_changes(
     for kind in dict.fromkeys(changed_kinds):
         subject = Subject(kind, channel.radar_id, mode=channel.mode)
         if of_kind := [state for state in outside if _kind(state) == kind]:
-            changes.append(_fire(subject, of_kind))
+            if _is_firing(kind, firing) or not _is_symptom(kind, firing or ()):
+                changes.append(_fire(subject, of_kind))
         else:
             changes.append(_resolve(subject, maintained))
     return changes
@@ -43,6 +51,19 @@ def indicator_changes(
 
 def _kind(state: IndicatorState) -> str:
     return GAUGES[state.indicator].alert.kind
+
+
+def _is_firing(kind: str, firing: Sequence[Subject] | None) -> bool:
+    return firing is None or any(alert.kind == kind for alert in firing)
+
+
+def _is_symptom(kind: str, firing: Sequence[Subject]) -> bool:
+    """A fault that spoils an image also changes its texture, and widens its reflectors."""
+    cause = KINDS[kind].cause
+    for page in (alert.cause for alert in firing if alert.kind in PAGE_KINDS):
+        if same_fault(page, cause) or page in MIMICKED_BY.get(cause, ()):
+            return True
+    return False
 
 
 def _side_outside(state: IndicatorState | None) -> str | None:

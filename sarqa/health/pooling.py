@@ -21,7 +21,7 @@ _MOST = 5
 _MANY_PATCHES = 6
 """Findings must lie on two patches, or on three if this many are being flown."""
 _ROOT_SHARE = 1 / 3
-"""Findings count as symptoms if a fault that mimics them has been found this often, in proportion."""
+"""Findings are symptoms if there is this share as many of a fault that can mimic them."""
 _CLEAR_TO_END = 4
 _GAPS_TO_END = 3
 """A fault that comes and goes has ended only after this many times its longest absence."""

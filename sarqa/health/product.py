@@ -40,7 +40,7 @@ class Results:
     ner: NerResult | None = None
     ccd: JudgedPair | None = None
     signs: Signs | None = None
-    """These are the image's own signs. Raw echoes have none, nor have an earlier version's images."""
+    """These are the image's own signs. They are None for raw echoes and before schema 0002."""
     checks: CheckResults = field(default_factory=dict)
 
     @property

@@ -42,7 +42,7 @@ class RadarProfile(CheckProfile, CcdThresholds):
     defocus_tolerance_rad: _Tolerance = 0.35
     """A smooth phase error may exceed its usual rms value by this much."""
     jitter_tolerance_rad: _Tolerance = 0.15
-    """The rms error of phase or timing from pulse to pulse may exceed its usual one by this much."""
+    """The rms jitter of phase or timing may exceed its usual value by this much."""
     holes_tolerance_pct: _Tolerance = 10.0
     """The azimuth spectrum may be this much more uneven than usual."""
     peak_tolerance_db: _Tolerance = 3.0

@@ -17,7 +17,7 @@ from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import Assessment
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import focus_has_crept
-from sarqa.health.evidence.usual import Values
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
 from sarqa.health.history import PatchHistory
 from sarqa.health.product import Pair, Product
 from sarqa.health.profile import RadarProfile
@@ -247,6 +247,13 @@ class PairChooser:
         if focus_has_crept(seen):
             judgement = replace(judgement, trusted=False)
         return ChosenPair(pair, with_flags_of(finding, judgement), assessment, seen.values)
+
+    def enters_sign_baseline(self, chosen: ChosenPair) -> bool:
+        """A duplicate image stays out too, because it would narrow the baseline's spread."""
+        finding, result = chosen.assessment.finding, chosen.pair.result if chosen.pair else None
+        if (finding and not finding.may_be_healthy) or (result and result.duplicate):
+            return False
+        return len(self.observation.healthy) < BASELINE_PRODUCTS
 
     def _assess(self, seen: Observation) -> Assessment:
         return Assessment() if self.product.scene_change else assess(seen)

@@ -179,6 +179,11 @@ def _processor(
     if doubtful:
         titles = ", ".join(doubtful)
         reasons.append(f"Out of tolerance, on too little evidence to blame the radar: {titles}.")
+    elif any(
+        state.out_of_tolerance and GAUGES[state.indicator].alert.kind not in firing
+        for state in indicators
+    ):
+        reasons.append("A check is out of tolerance, as a symptom of the fault that has paged.")
     elif any(state.state == "ok" for state in indicators):
         return "ok", reasons
     return "unknown", reasons

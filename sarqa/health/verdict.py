@@ -128,9 +128,11 @@ def with_flags_of(finding: Finding | None, judgement: Judgement) -> Judgement:
 
 def with_verdict_of(finding: Finding | None, judgement: Judgement) -> Judgement:
     """Noise and gain have a verdict of their own, so they blame only a pair that they spoilt."""
-    if finding is None or finding.rule == "coherence":
-        return judgement
     spoilt = judgement.verdict == "undecided"
+    if finding is None:
+        return judgement
+    if finding.rule == "coherence":
+        return replace(judgement, cause=finding.cause) if spoilt else judgement
     reason = f"{judgement.reason} {sentence(finding.reason)}"
     if finding.confirmed and (spoilt or finding.cause not in ("noise", "gain")):
         return replace(judgement, verdict="radar_issue", reason=reason, cause=finding.cause)
@@ -152,7 +154,7 @@ def as_changed_ground(judgement: Judgement, pair: CcdResult) -> Judgement:
 
 
 def as_restless_ground(judgement: Judgement) -> Judgement:
-    """Ground that deviates twice running may have turned restless, which the baseline must learn."""
+    """Ground that deviates twice running may have turned restless, so the baseline learns it."""
     return replace(judgement, in_baseline=True, trusted=True)
 
 

@@ -7,6 +7,7 @@ from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.fault_alerts import (
+    KINDS,
     maintenance_change,
     page_changes,
     reading_of,
@@ -32,8 +33,8 @@ def finish_with_finding(
     if product.kind == "raw":
         products.finish(tx, product)
         return
-    # A finding can be confirmed by a pool that ends up to one pool after it. The pools that hold
-    # this product reach one pool to each side, so two pools on each side decide all that it changes.
+    # The pools that hold this product reach one pool's length to each side. Whether the findings
+    # there are confirmed also depends on their other pools, which reach as far again.
     later = sign_readings.later(tx, product, 2 * POOL_SIZE)
     earlier = []
     if product.finding or before.finding or later:
@@ -44,7 +45,8 @@ def finish_with_finding(
     if product.finding:
         product = _with_finding(product, product.finding, product.product_id in confirmed)
     products.finish(tx, add_hindsight(product, chooser.history, profile))
-    sign_readings.save(tx, product, chosen.assessment, chosen.values)
+    in_baseline = chooser.enters_sign_baseline(chosen)
+    sign_readings.save(tx, product, own.cleared, chosen.values, in_baseline=in_baseline)
     if _is_no_longer_cited(before, product):
         alerts.apply(tx, [withdrawal(product)])
     changed = [
@@ -57,16 +59,15 @@ def finish_with_finding(
         blamed.remove(product)
 
     history = StoredFaultHistory(tx, product.radar_id)
-    firing = [alert for alert in history.firing() if alert.mode == product.mode]
+    firing = history.firing(product.mode)
     changes = page_changes(blamed, firing)
     if not changes and before.finding != product.finding:
         changes = warning_changes(product, [*earlier, own], firing)
-    if changes and (maintained_at := maintenance.history_after(tx, product.radar_id)):
-        if product.collected_at <= maintained_at:
-            changes = []  # The product arrived late, and the radar has been seen to since.
+    if changes and _maintained_since(tx, product):
+        changes = []
     alerts.apply(tx, changes)
     if changes and later:
-        firing = [alert for alert in history.firing() if alert.mode == product.mode]
+        firing = history.firing(product.mode)
     if later or not blamed:
         alerts.apply(tx, recovery_changes(history, firing))
 
@@ -77,8 +78,17 @@ def end_faults(tx: Transaction, radar_id: str) -> None:
     history = StoredFaultHistory(tx, radar_id)
     for alert in history.firing():
         cited = history.last_cited(alert)
-        if maintained_at and all(product.collected_at <= maintained_at for product in cited):
+        if (
+            alert.kind in KINDS
+            and maintained_at
+            and all(product.collected_at <= maintained_at for product in cited)
+        ):
             alerts.apply(tx, [maintenance_change(alert)])
+
+
+def _maintained_since(tx: Transaction, product: Product) -> bool:
+    maintained_at = maintenance.history_after(tx, product.radar_id)
+    return maintained_at is not None and product.collected_at <= maintained_at
 
 
 def _update_neighbours(

@@ -12,6 +12,7 @@ from sarqa.health.indicators import RECENT_READINGS, follow_indicator, take_read
 from sarqa.health.product import Channel, Product
 from sarqa.monitor import alerts
 from sarqa.store import Transaction, indicators
+from sarqa.store.fault_history import StoredFaultHistory
 
 
 def record_checks(tx: Transaction, product: Product, profile: RadarProfile) -> Product:
@@ -57,4 +58,6 @@ def _follow(
         state = follow_indicator(indicator, channel, readings, profile)
         indicators.save_state(tx, channel, state)
         updated.append(state)
-    alerts.apply(tx, indicator_changes(channel, before, updated, maintained=maintained))
+    firing = StoredFaultHistory(tx, channel.radar_id).firing(channel.mode)
+    changes = indicator_changes(channel, before, updated, maintained=maintained, firing=firing)
+    alerts.apply(tx, changes)

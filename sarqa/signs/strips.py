@@ -106,7 +106,7 @@ def mean_power(spectra: Pixels) -> Floats:
     """Return the mean power over each strip's lines."""
     parts = spectra.view(np.float32)
     sums: Floats = np.einsum("slk,slk->sk", parts, parts)
-    return (sums[:, 0::2] + sums[:, 1::2]) / spectra.shape[1]
+    return np.asarray((sums[:, 0::2] + sums[:, 1::2]) / spectra.shape[1])
 
 
 def halves(by_strip: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from operator import attrgetter
 from sqlalchemy import select
 
 from sarqa.health.alerts import Subject
-from sarqa.health.fault_alerts import KINDS, FaultHistory
+from sarqa.health.fault_alerts import FaultHistory
 from sarqa.health.pooling import RECENT_READINGS, Reading
 from sarqa.health.product import Product
 from sarqa.store import sign_readings
@@ -28,9 +28,9 @@ class StoredFaultHistory(FaultHistory):
     tx: Transaction
     radar_id: str
 
-    def firing(self) -> list[Subject]:
+    def firing(self, mode: str | None = None) -> list[Subject]:
         rows = self.tx.execute(_FIRING, {"the_radar_id": self.radar_id})
-        return [Subject(*row) for row in rows if row.kind in KINDS]
+        return [Subject(*row) for row in rows if mode in (None, row.mode)]
 
     def last_cited(self, alert: Subject) -> list[Product]:
         key = select(alerts.c.id).where(alerts.c.alert_id == alert.alert_id).scalar_subquery()

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import delete, exists, func, select, tuple_
 
+from sarqa.health import pooling
 from sarqa.health.indicators import RECENT_READINGS
 from sarqa.health.noise.learning import EARLY_READINGS
 from sarqa.health.noise.reading import SEPARATION_READINGS
@@ -22,6 +23,7 @@ from sarqa.store.tables import (
     noise_readings,
     outbox,
     products,
+    sign_readings,
 )
 
 _BATCH = 200
@@ -64,6 +66,7 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
             spare = spare.where(noise_readings.c.collected_at < earliest_product)
         some = noise_readings.c.product_id.in_(spare.limit(10 * _BATCH))
         dropped += tx.execute(delete(noise_readings).where(some)).rowcount
+    dropped += _drop_sign_readings(tx, radar_id, earliest_product or LATEST)
     return dropped + _drop_indicator_readings(tx, radar_id, earliest_product or LATEST)
 
 
@@ -75,6 +78,26 @@ def drop_alerts(tx: Transaction, before: datetime) -> int:
     still = alerts.c.id.in_(old), alerts.c.state == "resolved"
     tx.execute(delete(outbox).where(outbox.c.alert.is_(None), outbox.c.created_at < before))
     return tx.execute(delete(alerts).where(*still)).rowcount
+
+
+def _drop_sign_readings(tx: Transaction, radar_id: str, before: datetime) -> int:
+    table = sign_readings
+    own = table.c.radar_id == radar_id
+    dropped = 0
+    for channel in tx.execute(
+        select(table.c.mode, table.c.polarization).where(own).distinct()
+    ).all():
+        of_channel = own, table.c.mode == channel.mode, table.c.polarization == channel.polarization
+        times = (
+            select(table.c.collected_at).where(*of_channel).order_by(table.c.collected_at.desc())
+        )
+        if in_use_from := tx.scalar(times.offset(pooling.RECENT_READINGS).limit(1)):
+            spare = select(table.c.product_id).where(
+                *of_channel, table.c.collected_at < min(before, in_use_from), ~table.c.in_baseline
+            )
+            some = table.c.product_id.in_(spare.limit(10 * _BATCH))
+            dropped += tx.execute(delete(table).where(some)).rowcount
+    return dropped
 
 
 def _drop_indicator_readings(tx: Transaction, radar_id: str, before: datetime) -> int:

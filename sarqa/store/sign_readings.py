@@ -1,13 +1,14 @@
 """What each image showed about its radar, by its patch and by its channel."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Row, bindparam, func, literal, select, tuple_, update
+from sqlalchemy import Row, bindparam, func, literal, or_, select, true, tuple_, update
 
-from sarqa.health.evidence.finding import Assessment, Finding
+from sarqa.health.evidence.finding import Finding, Rule
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
+from sarqa.health.history import AS_ANOTHER_PASS
 from sarqa.health.pooling import Reading
 from sarqa.health.product import Product
 from sarqa.store.baselines import RESET_BEFORE_PRODUCT
@@ -38,10 +39,16 @@ _AFTER = (
     table.c.collected_at <= _maintained_at(func.min, LATEST, maintenance.c.history_after >= _AT),
 )
 _IN_BASELINE_PERIOD = same_series(table), *_BEFORE, table.c.collected_at >= RESET_BEFORE_PRODUCT
-_HEALTHY = select(table.c.signs).where(*_IN_BASELINE_PERIOD, table.c.healthy).order_by(*_ORDER)
+_HEALTHY = (
+    select(table.c.signs)
+    .where(*_IN_BASELINE_PERIOD, table.c.in_baseline == true())
+    .order_by(*_ORDER)
+)
+_OTHER_PASS = table.c.pass_id != bindparam("the_pass_id")
+_LONG_BEFORE = table.c.collected_at < bindparam("long_before", type_=UtcTime)
 _PREVIOUS = (
     select(table.c.finding)
-    .where(*_IN_BASELINE_PERIOD, table.c.pass_id != bindparam("the_pass_id"))
+    .where(*_IN_BASELINE_PERIOD, or_(_OTHER_PASS, _LONG_BEFORE))
     .order_by(*_LATEST_FIRST)
 )
 _OF_CHANNEL = select(
@@ -54,18 +61,22 @@ _LATEST_AFTER = _LATEST.where(_AFTER[0])
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 
 
-def save(tx: Transaction, product: Product, assessment: Assessment, values: Values) -> None:
-    finding = product.finding
-    # A duplicate image clears no rule, and would only narrow the baseline's spread.
-    healthy = finding.may_be_healthy if finding else not _is_duplicate(product)
+def save(
+    tx: Transaction,
+    product: Product,
+    cleared: Collection[Rule],
+    values: Values,
+    *,
+    in_baseline: bool,
+) -> None:
     row = {
         key: getattr(product, key)
         for key in (*SERIES_KEYS, "pass_id", "collected_at", "product_id")
     }
     row |= {
-        "finding": dump_finding(finding),
-        "cleared": " ".join(sorted(assessment.cleared)),
-        "healthy": healthy,
+        "finding": dump_finding(product.finding),
+        "cleared": " ".join(sorted(cleared)),
+        "in_baseline": in_baseline,
         "signs": values,
     }
     tx.execute(insert_or_replace(tx, table), row)
@@ -81,7 +92,9 @@ def healthy_before(tx: Transaction, product: Product) -> list[Values]:
 
 
 def previous_finding(tx: Transaction, product: Product) -> Finding | None:
-    return load_finding(tx.scalar(with_limit(_PREVIOUS, 1), parameters_of(product)))
+    long_before = max(product.collected_at, EARLIEST + AS_ANOTHER_PASS) - AS_ANOTHER_PASS
+    parameters = parameters_of(product) | {"long_before": long_before}
+    return load_finding(tx.scalar(with_limit(_PREVIOUS, 1), parameters))
 
 
 def earlier(tx: Transaction, product: Product, limit: int) -> list[Reading]:
@@ -97,11 +110,6 @@ def latest(tx: Transaction, product: Product, limit: int, *, only_later: bool) -
     """Return the latest readings of a product's channel, or of those that come after it."""
     query = with_limit(_LATEST_AFTER if only_later else _LATEST, limit)
     return _readings(tx.execute(query, parameters_of(product)).all())[::-1]
-
-
-def _is_duplicate(product: Product) -> bool:
-    pair = product.results.ccd
-    return bool(pair and pair.result and pair.result.duplicate)
 
 
 def _readings(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Reading]:

@@ -269,7 +269,7 @@ sign_readings = Table(
     _required("collected_at", UtcTime),
     Column("finding", _Json),
     _required("cleared", Text),  # These are the names of rules, with spaces between them.
-    _required("healthy", Boolean),
+    _required("in_baseline", Boolean),
     _required("signs", _Json),
     Index(
         "ix_sign_readings_time",
@@ -278,6 +278,10 @@ sign_readings = Table(
     Index(
         "ix_sign_readings_patch",
         *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
+    ),
+    Index(
+        "ix_sign_readings_baseline",
+        *("radar_id", "scene_id", "patch_id", "in_baseline", "collected_at", "product_id"),
     ),
 )
 

@@ -8,9 +8,9 @@ so the lowest counts.
 import math
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
+from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 from sarqa.health.evidence.usual import SIGMAS_POOLED, usual_of
-from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.profile import noise_limits
 from sarqa.noise.limits import Limits
 from sarqa.noise.ner import clutter_db
@@ -70,7 +70,7 @@ def noise_rise(seen: Observation) -> Outcome:
     return Finding(
         rule="noise_rise",
         cause="noise",
-        reason=f"{lowest.describe()}, so the noise has risen by at least {now_db - before_db:.1f} dB",
+        reason=f"{lowest.describe()}, so the noise is at least {now_db - before_db:.1f} dB up",
         evidence=tuple(floor.evidence() for floor in floors),
         pooling="few" if clear_cut else "most",
         strength=_strength_of_rise(seen, floors, added),
@@ -92,8 +92,9 @@ def noise_level(seen: Observation) -> Outcome:
 
     floors = [seen.signs[name] for name in ("unrepeated_db", "dark_db") if name in seen.signs]
     bounds_db = [floor.value + 2 * floor.sigma for floor in floors]
+    repeated_pct = seen.values.get("box_repeated_pct")
     if ner.total_noise_db is not None:
-        bounds_db.append(ner.total_noise_db)
+        bounds_db.append(ner.total_noise_db + to_db(max(1 - (repeated_pct or 0) / 100, 0.1)))
     mnr_db = _BEST_MNR_DB if seen.profile.mnr_db is None else seen.profile.mnr_db
     bound_db = min((_without_mnr_db(seen, level, mnr_db) for level in bounds_db), default=math.inf)
     if bound_db <= limits.high_db - (1 - STILL_CLEAR) * limits.tolerance_db:
@@ -101,7 +102,6 @@ def noise_level(seen: Observation) -> Outcome:
     if ner.verdict != "high" or ner.total_noise_db is None or bound_db <= limits.high_db:
         return None
 
-    repeated_pct = seen.values.get("box_repeated_pct")
     if repeated_pct is not None and repeated_pct > _GROUND_PCT:
         return None
     worst_case_db = _without_mnr_db(seen, ner.total_noise_db, _WORST_MNR_DB)
@@ -112,15 +112,14 @@ def noise_level(seen: Observation) -> Outcome:
         # A second pass shows whether the box repeats, unless the ground itself does not.
         strength: Strength = "doubtful" if seen.pair or seen.healthy else "pending"
         return _level_finding(seen, limits, strength, ", but dim ground can look the same")
-    if ner.total_noise_db + to_db(1 - repeated_pct / 100) <= limits.high_db:
-        return None
     if _box_is_rough_water(seen, ner.total_noise_db):
         return None
     return _level_finding(seen, limits, "radar", ", and it does not repeat from pass to pass")
 
 
 def _level_finding(seen: Observation, limits: Limits, strength: Strength, remark: str) -> Finding:
-    assert seen.ner is not None and seen.ner.ner_db is not None
+    assert seen.ner is not None
+    assert seen.ner.ner_db is not None
     ner_db = seen.ner.ner_db
     expected_db = limits.max_db if limits.expected_db is None else limits.expected_db
     return Finding(

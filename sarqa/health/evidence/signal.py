@@ -83,7 +83,8 @@ def focus(seen: Observation) -> Outcome:
         return None
     names = tuple(name for name in _FOCUS_SIGNS if not _blurred_by_motion(seen, name))
     tolerance = _FOCUS_TOLERANCE_FACTOR * seen.profile.defocus_tolerance_rad
-    return _judge_all(seen, "focus", "defocus", names, tolerance)
+    outcome = _judge_all(seen, "focus", "defocus", names, tolerance)
+    return replace(outcome, pooling="most") if isinstance(outcome, Finding) else outcome
 
 
 def focus_has_crept(seen: Observation) -> bool:

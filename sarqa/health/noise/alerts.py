@@ -45,7 +45,8 @@ def trend_changes(
 
 def _describe(polarization: str, trend: Trend) -> str:
     floor = f"the noise floor in {polarization}" if polarization else "the noise floor"
+    direction = "rising" if trend.db_per_h > 0 else "falling"
     return (
-        f"{floor} is {'rising' if trend.db_per_h > 0 else 'falling'} by {abs(trend.db_per_h):.3g} "
-        f"dB an hour, and at that rate leaves its tolerance in {describe_duration(trend.hours_left)}"
+        f"{floor} is {direction} by {abs(trend.db_per_h):.3g} dB an hour, and at that rate leaves "
+        f"its tolerance in {describe_duration(trend.hours_left)}"
     )

@@ -26,7 +26,7 @@ from sarqa.noise.ner import clutter_db
 from sarqa.products import Metadata
 
 _GAIN_SHIFT_DB = 0.5
-"""If ground or reflectors have moved this far in the same direction as the noise, the gain has drifted."""
+"""If ground or reflectors have moved this far along with the noise, the gain has drifted."""
 _LATEST_REFLECTORS = 3
 
 
@@ -148,7 +148,7 @@ def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:
 
 
 def _ground_shift_db(readings: Sequence[NoiseReading]) -> float:
-    """Return how the patches' latest clutter differs from their median, or 0 if none was reflown."""
+    """Return how the patches' latest clutter differs from their median, or 0 without any."""
     by_patch: dict[tuple[str, str], list[float]] = {}
     for reading in readings:
         by_patch.setdefault((reading.scene_id, reading.patch_id), []).append(reading.clutter_db)
