@@ -159,7 +159,10 @@ def _format_mask(share_pct: float, coherence_without: float | None) -> str:
 
 
 def _format_report(report: Report) -> dict[str, str]:
-    single_pass = report["single_pass"]
+    single_pass, finding = report["single_pass"], report.get("finding")
+    meaning = _SINGLE_PASS_MEANINGS[single_pass]
+    if single_pass == "suspect" and finding and finding["confirmed"]:
+        meaning = "bright ground is incoherent"
     lines = {
         "mean coherence": f"{report['mean_coherence']:.3f}",
         "low SNR, low CCD": _format_mask(
@@ -170,12 +173,12 @@ def _format_report(report: Report) -> dict[str, str]:
         ),
         "window": "{} × {} pixels".format(*report["window_px"]),
         "valid": f"{report['valid_pct']:.1f}%",
-        "single pass": f"{single_pass}: {_SINGLE_PASS_MEANINGS[single_pass]}",
+        "single pass": f"{single_pass}: {meaning}",
     }
     if report["cause"]:
         lines["cause"] = f"{report['cause']}: {report['evidence']}"
-    if report.get("finding"):
-        lines |= format_finding(report["finding"])
+    if finding:
+        lines |= format_finding(finding)
     lines["registration"] = _format_registration(report)
     if report["geometry"]:
         if report["geometry"]["within_tolerance"]:
