@@ -1,16 +1,21 @@
 """Tests of the routes, on one running service for each database. Each test has its own radar."""
 
+import csv
 import json
 import uuid
+from dataclasses import replace
 from datetime import datetime
 from urllib.parse import quote
 
+import lxml.html
 import pytest
 
-from sarqa.simulate import Fault, Flight
+from sarqa.signs.sign import SIGNS
+from sarqa.simulate import Fault, Flight, Weather
 from tests.support.processes import problem_detail, serving
 from tests.support.scenes import write_product
 from tests.support.station import FIELD, LAKE
+from tests.support.terrain import fly, small_flight
 
 pytestmark = pytest.mark.xdist_group("api")
 
@@ -210,7 +215,7 @@ def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
 
 def test_maintenance_starts_a_new_noise_history(api, radar_id):
     route = f"/v1/radars/{radar_id}"
-    api.put(route, json={"min_cells": 400})
+    api.put(route, json={"min_cells": 400, "mnr_db": -40})
     folder = api.root / radar_id
     folder.mkdir()
     faults = {(pass_number, 1): Fault(noise_rise_db=5) for pass_number in range(1, 11)}
@@ -234,6 +239,69 @@ def test_maintenance_starts_a_new_noise_history(api, radar_id):
     assert states_after() == ("degraded", ["firing", "resolved"])
     log = api.items(f"{route}/maintenance")
     assert [entry["comment"] for entry in log] == ["Washed the radome.", "New LNA.\nTested."]
+
+
+def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id):
+    flight = small_flight(radar_id, 2, Fault(dropped_pulses_pct=20), faulty_passes=(1, 2))
+    (alert,) = fly(api, api.root / radar_id, flight, (1, 2))
+    first, *_, last = api.items("/v1/products", radar_id=radar_id)
+    finding, holes_pct = first["finding"], first["signs"]["holes_pct"]["value"]
+    assert (first["ccd"], finding["cause"], finding["confirmed"]) == (None, alert["cause"], True)
+    assert finding["evidence"] == [
+        {"name": "holes_pct", "value": holes_pct, "usual": 0, "unit": "%"}
+    ]
+
+    table = csv.DictReader(api.get(f"/v1/products.csv?radar_id={radar_id}").text.splitlines())
+    first_row, *_, last_row = table
+    added = ["finding_cause", "finding_confirmed", *SIGNS]
+    assert table.fieldnames[-len(added) :] == added
+    assert [first_row[name] for name in added[:2]] == ["dropped_pulses", "True"]
+    assert (float(first_row["holes_pct"]), first_row["unrepeated_db"]) == (holes_pct, "")
+    assert float(last_row["unrepeated_db"]) == last["ccd"]["signs"]["unrepeated_db"]["value"]
+
+    for path in (
+        f"/scene?scene_id=survey&findings=true&radar_id={radar_id}",
+        f"/report?radar_id={radar_id}",
+    ):
+        page = lxml.html.fromstring(api.get(path).text)
+        assert page.xpath("//table[@class='map']//td/*/@class") == ["radar_issue"] * 6
+    assert page.xpath("//img/@alt")[0] == "Holes in the azimuth spectrum"
+
+
+def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, radar_id):
+    flight = small_flight(radar_id, 3, Fault(vibration_rad=1.5), faulty_passes=(2, 3))
+    (alert,) = fly(api, api.root / radar_id, flight, (1, 2))
+    route = f"/v1/alerts/{alert['alert_id']}/resolve"
+
+    resolved = api.post(route, json={"comment": "Tightened."}).json()
+    event = resolved["history"][-1]
+    assert (resolved["state"], event["type"]) == ("resolved", "alert.resolved")
+    assert (event["comment"], resolved["product_ids"]) == ("Tightened.", alert["product_ids"])
+    assert api.post(route).json() == resolved
+    assert "no alert" in problem_detail(api.post("/v1/alerts/none/resolve"), 404)
+
+    alerts = fly(api, api.root / radar_id, flight, (3,))
+    assert [(alert["state"], alert["cause"]) for alert in alerts] == [
+        ("firing", "defocus"),
+        ("resolved", "defocus"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "weather"),
+    [
+        ("ccd_sag", Weather(ploughed_pct=100, wind_m_per_s=10)),
+        ("possible_fault", Weather(path_loss_db=7)),
+    ],
+)
+def test_a_warning_can_be_marked_as_a_scene_change(api, radar_id, kind, weather):
+    flight = small_flight(radar_id, 5, weather={5: weather})
+    flight = replace(flight, patches=flight.patches * 2)
+    (alert,) = fly(api, api.root / radar_id, flight, range(1, 6))
+    assert (alert["kind"], alert["severity"]) == (kind, "warning")
+    assert "Mark as scene change" in api.get(alert["url"]).text
+    marked = api.post(f"/v1/alerts/{alert['alert_id']}/scene-change").json()
+    assert (marked["state"], marked["product_ids"]) == ("resolved", [])
 
 
 def test_a_webhooks_secret_is_shown_once(api, receiver):

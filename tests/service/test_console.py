@@ -22,12 +22,13 @@ from tests.support.receivers import ScriptedReceiver
 from tests.support.scenes import write_product
 from tests.support.servers import wait_for
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE
+from tests.support.terrain import fly, small_flight
 
 pytestmark = pytest.mark.xdist_group("console")
 
 MARKUP = "<marquee>\"'&{{7*7}}"
 RADAR, SCENE = f"n42/{MARKUP}?#", f"=1+1 {MARKUP}"
-PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 6]
+PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 8]
 
 expect.set_options(timeout=30_000)
 
@@ -44,7 +45,7 @@ def site(tmp_path_factory):
     keys = {
         role: sarqa(*create, role, f"{role}{MARKUP}").stdout.strip() for role in ("read", "admin")
     }
-    faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, 10)}
+    faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, len(PATCHES) + 1)}
     flight = Flight(patches=PATCHES, passes=5, faults=faults | {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
     with (
         serving(folder, "--workers=1", "--file-wait-s=0") as service,
@@ -52,7 +53,8 @@ def site(tmp_path_factory):
     ):
         service.headers["x-api-key"] = keys["admin"]
         service.subscribe(receiver)
-        service.put(link("/v1/radars/{}", RADAR), json={"min_cells": 400}).raise_for_status()
+        profile = {"min_cells": 400, "mnr_db": -40}
+        service.put(link("/v1/radars/{}", RADAR), json=profile).raise_for_status()
         root = folder / "data/products"
         requests = [
             write_product(flight, root, pass_number, patch)
@@ -119,15 +121,19 @@ def picture_titles(page):
 def test_an_admin_goes_from_the_fleet_to_the_evidence_and_acknowledges_the_alert(page, site):
     sign_in(page, site.keys["admin"])
     expect(page.get_by_role("heading", level=1)).to_have_text("✕ 1 radar has a fault")
-    page.get_by_role("link", name="Coherence lost").click()
+    page.get_by_role("link", name="Radar fault in the images").click()
     expect(page.get_by_text("Check autofocus").first).to_be_visible()
-    assert picture_titles(page)[:3] == ["Reference", "This image", "Coherence"]
+    assert picture_titles(page)[:3] == [
+        "Phase error across the aperture",
+        "Reference",
+        "This image",
+    ]
 
     page.get_by_role("link", name=product_id(5, 1)).click()
     expect(page.get_by_role("row", name="Cause")).to_contain_text("out of focus")
-    assert len(picture_titles(page)) == 5
+    assert len(picture_titles(page)) == 6
 
-    page.get_by_role("link", name="Coherence lost").click()
+    page.get_by_role("link", name="Radar fault in the images").click()
     page.get_by_label("Comment").fill(f"On my way {MARKUP}")
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.get_by_text(f"Acknowledged by admin{MARKUP}")).to_be_visible()
@@ -354,3 +360,34 @@ def test_reflectors_entered_in_the_profile_form_and_raw_echoes_get_their_panels(
     assert page.evaluate("document.documentElement.scrollWidth") <= 768
     page.goto("/products/range-survey-pass1-patch0")
     expect(page.get_by_role("img", name="Azimuth spectrum")).to_be_visible()
+
+
+def test_lost_power_is_proved_by_its_level_against_passes_and_a_person_ends_the_alert(page, site):
+    flight = small_flight("weak", 6, Fault(power_loss_db=8), faulty_passes=(5, 6))
+    alert, *_ = fly(site.api, site.root / "weak", flight, range(1, 7))
+    open_signed_in(page, site.keys["admin"], alert["url"])
+    text = page.locator("main").inner_text()
+    parts = ("dimmer than usual", "transmit power was lost", "Usual", "Check the trans", "Proof")
+    assert list(map(text.index, parts)) == sorted(map(text.index, parts))
+    ground = alert["evidence"][0]
+    cells = page.get_by_role("row", name="Level of the ground").get_by_role("cell")
+    expect(cells).to_have_text([f"−{-ground[key]:.1f} dB" for key in ("value", "usual")])
+
+    chart = page.get_by_role("group", name="Level of the ground, in dB, by pass")
+    expect(chart.locator(".dot.plain")).to_have_count(4)
+    expect(chart.locator(".dot.low")).to_have_count(2)
+    usual_y = float(chart.locator(".limit").get_attribute("y1"))
+    healthy_y = float(chart.locator(".dot.plain").first.get_attribute("cy"))
+    assert healthy_y == pytest.approx(usual_y, abs=15)
+
+    chart.locator(".dot.low").first.click()
+    expect(page.get_by_role("heading", name="Finding")).to_be_visible()
+    expect(page.get_by_role("row", name="Kurtosis of the phase history")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+
+    page.go_back()
+    page.get_by_text("End this alert").click()
+    page.get_by_label("Reason").fill(MARKUP)
+    page.get_by_role("button", name="Resolve").click()
+    expect(page.get_by_text(f"Resolved by admin{MARKUP}")).to_be_visible()
+    expect(page.get_by_text("While it fired")).to_contain_text("dimmer than usual")

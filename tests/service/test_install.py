@@ -1,5 +1,6 @@
 """Installed as users install it, into an empty environment away from the checkout."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -74,7 +75,7 @@ def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
     command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
     with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:
         url = wait_for_log(demo, log, r"Open the console at (\S+) ")[1]
-        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 288
+        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 456
         assert "sim-1" in httpx.get(url, trust_env=False).text
         assert httpx.get(f"{url}/static/console.css", trust_env=False).is_success
         (service,) = psutil.Process(demo.pid).children()
@@ -82,9 +83,16 @@ def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
         assert demo.wait(60) == 0
 
     printed = log.read_text()
-    assert (
-        printed.count("alert.firing ccd_deviation") == printed.count("alert.firing ner_drift") == 1
-    )
+    outcomes = dict(re.findall(r"(sim-\d) +((?:not )?paged.*\S)", printed))
+    assert outcomes.pop("sim-2").startswith("not paged")
+    assert {radar_id: text.split("; ")[-1] for radar_id, text in outcomes.items()} == {
+        "sim-1": "paged for defocus, since resolved",
+        "sim-3": "paged for noise",
+        "sim-4": "paged for low_power",
+        "sim-5": "paged for dropped_pulses",
+        "sim-6": "paged for interference",
+    }
+    assert "sim-1 alert.resolved ccd_deviation" in printed
     assert not service.is_running()
     assert not (tmp_path / "real.db").exists()
     assert [path.name for path in home.iterdir()] == [".venv"]

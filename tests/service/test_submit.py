@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from sarqa.simulate import Flight
+from sarqa.simulate import Fault, Flight
 from tests.support.files import write_nisar
 from tests.support.processes import json_lines, running, sarqa, serving, wait_for_log
 from tests.support.scenes import speckle
 from tests.support.servers import free_port, wait_for
 from tests.support.station import DEFOCUS, FIELD
+from tests.support.terrain import small_flight
 
 pytestmark = pytest.mark.xdist_group("submit")
 
@@ -67,7 +68,17 @@ def test_submit_takes_ids_from_file_names_and_waits_for_the_verdicts(service, ro
     assert (result.exit_code, failed["status"]) == (1, "failed")
     text = sarqa("submit", root, f"--url={service.url}", *flags).stdout
     assert "named_6_7.npy: radar_issue. Coherence is" in text
+    assert "Cause: defocus." in text
     assert "5 done, 1 flagged, 1 failed, 0 refused." in text
+
+
+def test_submit_flags_a_finding_that_has_no_pair_and_that_later_products_confirm(service, root):
+    for product in small_flight("holes", 2, Fault(dropped_pulses_pct=20), faulty_passes=(1, 2)):
+        product.write(root)
+    text = sarqa("submit", root, f"--url={service.url}", "--wait").stdout
+    assert "pass01-patch001.npy: radar_issue. The unevenness of the azimuth spectrum" in text
+    assert text.count("Cause: dropped_pulses.") == 6
+    assert "0 done, 6 flagged" in text
 
 
 def test_a_manifest_can_list_detected_images_with_ccd_and_two_polarizations(service, root):
@@ -87,7 +98,7 @@ def test_a_manifest_can_list_detected_images_with_ccd_and_two_polarizations(serv
     result = sarqa("submit", root / "list.csv", f"--url={service.url}", *flags, "--wait", "--json")
 
     *detected, co_pol, cross_pol = json_lines(result.stdout)
-    assert ccd_verdicts(detected) == [None, None, "ok", "ok", "ok", "radar_issue"]
+    assert ccd_verdicts(detected) == [None, None, "ok", "ok", "ok", "undecided"]
     assert co_pol["ner"]["scene_mean_db"] - cross_pol["ner"]["scene_mean_db"] == pytest.approx(20)
 
 

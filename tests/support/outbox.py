@@ -20,20 +20,19 @@ def subscribe(database, *receivers, **filters):
             _, receiver.secret = webhooks.add(tx, receiver.url, filters=webhooks.Filters(**filters))
 
 
-def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift", pass_id=""):
-    """Return the alert's key. Only the alert of a pass is the same one when it fires again."""
-    subject = Subject(kind, radar_id, pass_id=pass_id)
+def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift", cause=None):
+    """Fire an alert, or update it if it is firing. Return its key."""
+    subject = Subject(kind, radar_id)
     with database.write() as tx:
         radars.ensure(tx, [radar_id] if radar_id else [])
-        apply(tx, [Fire(subject, summary)])
-        return alerts.latest(tx, subject)
+        apply(tx, [Fire(subject, summary, cause=cause)])
+        return alerts.firing_key(tx, subject)
 
 
 def resolve(database, key):
     with database.write() as tx:
         alert = alerts.get(tx, key)
-        subject = Subject(alert.kind, alert.radar_id, pass_id=alert.pass_id or "")
-        apply(tx, [Resolve(subject, "Mended.")])
+        apply(tx, [Resolve(Subject(alert.kind, alert.radar_id), "Mended.")])
 
 
 def send_what_is_due(database, outbound=LOOPBACK):

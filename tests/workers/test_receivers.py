@@ -77,7 +77,7 @@ def test_alertmanager_shows_one_alert_from_firing_until_resolved(database, alert
         assert delivery_status(database) == (0, None)
         return alertmanager.get("/api/v2/alerts").json()
 
-    alert = fire(database, "First.", RADAR_ID)
+    alert = fire(database, "First.", RADAR_ID, cause="noise")
     # The receiver is added after the alert has fired, so it learns of it from a refresh.
     add_webhook(database, str(alertmanager.base_url), "alertmanager")
     (first,) = send_and_list_alerts()
@@ -90,9 +90,10 @@ def test_alertmanager_shows_one_alert_from_firing_until_resolved(database, alert
     }
     assert first["generatorURL"] == f"http://127.0.0.1:8000/alerts/{alert_id}"
 
-    fire(database, "Second.", RADAR_ID)
+    fire(database, "Second.", RADAR_ID, cause="gain")
     (second,) = send_and_list_alerts()
     assert second["annotations"]["description"] == "Second."
+    assert [shown["annotations"]["cause"] for shown in (first, second)] == ["noise", "gain"]
     assert second["endsAt"] > first["endsAt"]
     resolve(database, alert)
     assert send_and_list_alerts() == []
@@ -111,13 +112,15 @@ def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
     try:
         url = f"mailto://127.0.0.1:{server.port}?from=sarqa@crew.example&to=van@crew.example"
         add_webhook(database, url, "apprise")
-        fire(database, "Check the <i>cable</i>.", RADAR_ID)
+        fire(database, "Check the <i>cable</i>.", RADAR_ID, cause="noise")
         send_all(database)
     finally:
         server.stop()
 
     (mail,) = mails
-    assert mail["subject"] == f"[Critical] Noise floor out of tolerance on radar {RADAR_ID}"
+    assert (
+        mail["subject"] == f"[Critical] Noise or gain out of tolerance on radar {RADAR_ID}: noise"
+    )
     text = mail.get_body(["plain"]).get_content()
     assert "Check the <i>cable</i>." in text
     assert "http://127.0.0.1:8000/alerts/alert_" in text
