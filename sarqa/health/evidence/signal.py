@@ -10,6 +10,8 @@ from sarqa.health.evidence.usual import SIGMAS_ALONE
 from sarqa.signs.sign import PAIR_SIGNS
 
 _GAUSSIAN_KURTOSIS = 2.0
+_PASSBAND_RIPPLE_PCT = 10.0
+"""The filters of a healthy radar leave its spectrum about this uneven."""
 _LEAST_REPAIR_GAIN = 0.15
 """A repair proves a fault only if it raises the coherence by more than chance could."""
 _FOCUS_TOLERANCE_FACTOR = 1.4
@@ -49,7 +51,8 @@ def mirror(seen: Observation) -> Outcome:
 
 def holes(seen: Observation) -> Outcome:
     """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too."""
-    outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", seen.profile.holes_tolerance_pct)
+    tolerance = seen.profile.holes_tolerance_pct
+    outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", tolerance, _PASSBAND_RIPPLE_PCT)
     jitter_rad = seen.values.get("phase_jitter_rad", 0)
     if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
         return None
