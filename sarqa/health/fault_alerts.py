@@ -73,6 +73,8 @@ def warning_changes(
     if product.finding is None or any(alert.kind in PAGE_KINDS for alert in firing):
         return []
     supporters = worth_a_warning(up_to_it)
+    if product.finding.strength == "radar" and _was_spoilt(product):
+        supporters = [up_to_it[-1]]  # It is too little for a page, but a pair has been lost.
     if not supporters:
         return []
     kind = "ccd_sag" if product.finding.rule == "coherence" else "possible_fault"
@@ -97,6 +99,12 @@ def withdrawal(product: Product) -> Withdraw:
 
 def maintenance_change(alert: Subject) -> Resolve:
     return _resolve(alert, "maintenance was recorded, so the baselines start anew")
+
+
+def _was_spoilt(product: Product) -> bool:
+    judgement = product.first_judgement
+    unconfirmed = product.finding is not None and not product.finding.confirmed
+    return unconfirmed and judgement is not None and judgement.verdict == "undecided"
 
 
 def _check_has_paged(alert: Subject, cause: Cause) -> bool:
@@ -150,6 +158,8 @@ def _conclusion(finding: Finding) -> str:
         return f"Cause: {finding.cause}."
     if finding.cause == "unknown":
         return "No sign points to the radar."
+    if finding.strength == "radar":
+        return f"The cause may be {finding.cause}, but no other product has confirmed it yet."
     if finding.strength == "pending":
         return f"The cause may be {finding.cause}, or the weather. The next pass will tell."
     return f"The cause may be {finding.cause}, but the data cannot tell that from the ground."

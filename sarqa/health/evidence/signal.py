@@ -16,6 +16,7 @@ _LEAST_REPAIR_GAIN = 0.15
 """A repair proves a fault only if it raises the coherence by more than chance could."""
 _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
+_JITTER_SIGNS = "phase_jitter_rad", "timing_jitter_rad"
 _FOCUS_SIGNS = {
     "azimuth_defocus_rad": "azimuth_phase_rad",
     "range_defocus_rad": "range_phase_rad",
@@ -53,7 +54,7 @@ def holes(seen: Observation) -> Outcome:
     """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too."""
     tolerance = seen.profile.holes_tolerance_pct
     outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", tolerance, _PASSBAND_RIPPLE_PCT)
-    jitter_rad = seen.values.get("phase_jitter_rad", 0)
+    jitter_rad = max(seen.values.get(name, 0) for name in _JITTER_SIGNS)
     if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
         return None
     return outcome
@@ -61,8 +62,8 @@ def holes(seen: Observation) -> Outcome:
 
 def jitter(seen: Observation) -> Outcome:
     """A large smooth error has a rough remainder, so the larger of the two names the cause."""
-    names = "phase_jitter_rad", "timing_jitter_rad"
-    outcome = _judge_all(seen, "jitter", "phase_noise", names, seen.profile.jitter_tolerance_rad)
+    tolerance = seen.profile.jitter_tolerance_rad
+    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, tolerance)
     smooth_rad = max(seen.values.get(name, 0) for name in _FOCUS_SIGNS.values())
     if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
         return None
