@@ -19,7 +19,7 @@ RECENT_READINGS = 300
 _MOST = 5
 """`most` means at least this many findings, and twice as many as products that clear the radar."""
 _MANY_PATCHES = 6
-"""Findings must lie on two patches, or on three if this many are being flown."""
+"""Findings must lie on two patches, or on three if this many are flown and some are clear."""
 _ROOT_SHARE = 1 / 3
 """Findings are symptoms if there is this share as many of a fault that can mimic them."""
 _CLEAR_TO_END = 4
@@ -56,9 +56,9 @@ def confirmed_ids(readings: Sequence[Reading]) -> set[str]:
     for index, reading in enumerate(readings):
         if reading.finding and reading.finding.strength == "radar":
             pool = readings[max(index + 1 - POOL_SIZE, 0) : index + 1]
-            if not _is_symptom(reading.finding.cause, pool):
-                supporters = _supporters(pool, ("radar", "pending"))
-                confirmed |= {other.product_id for other in supporters}
+            if supporters := _supporters(pool, ("radar", "pending")):
+                blamed = _underlying(reading.finding.cause, pool) or supporters
+                confirmed |= {other.product_id for other in blamed}
     return confirmed
 
 
@@ -67,7 +67,7 @@ def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:
     finding = readings[-1].finding
     if finding is None or finding.strength == "radar":
         return []
-    return _supporters(readings[-POOL_SIZE:], ("pending", "doubtful"))
+    return _supporters(readings[-POOL_SIZE:], ("radar", "pending", "doubtful"))
 
 
 def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Reading]) -> bool:
@@ -113,34 +113,37 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
     if newest.pooling == "alone":
         return [pool[-1]]
     flown = len({reading.patch for reading in pool})
-    patches_needed = min(flown, 3 if flown >= _MANY_PATCHES else 2)
+
+    def count_cleared(start: int) -> int:
+        return sum(
+            newest.rule in reading.cleared and index not in alike
+            for index, reading in enumerate(pool[start:], start)
+        )
 
     def spread_out(indices: Sequence[int]) -> bool:
         """One patch may have troubles of its own, so the findings must not all be on one."""
         as_strong = {
             pool[index].patch for index in indices if alike[index].strength == newest.strength
         }
-        return len(as_strong) >= patches_needed
+        contested = flown >= _MANY_PATCHES and count_cleared(indices[0]) > 0
+        return len(as_strong) >= min(flown, 3 if contested else 2)
 
     clear_cut = [index for index, finding in alike.items() if finding.pooling != "most"]
     if len(clear_cut) >= FEW and spread_out(clear_cut):
         return [pool[index] for index in alike]
     for start in alike:
         found = [index for index in alike if index >= start]
-        cleared = sum(
-            newest.rule in reading.cleared and index not in alike
-            for index, reading in enumerate(pool[start:], start)
-        )
-        if len(found) >= max(_MOST, 2 * cleared) and spread_out(found):
+        if len(found) >= max(_MOST, 2 * count_cleared(start)) and spread_out(found):
             return [pool[index] for index in found]
     return []
 
 
-def _is_symptom(cause: Cause, pool: Sequence[Reading]) -> bool:
-    causes = [
-        reading.finding.cause
-        for reading in pool
-        if reading.finding and reading.finding.strength != "doubtful"
-    ]
-    roots = sum(other in MIMICKED_BY.get(cause, ()) for other in causes)
-    return roots >= _ROOT_SHARE * causes.count(cause)
+def _underlying(cause: Cause, pool: Sequence[Reading]) -> list[Reading]:
+    """If a cause is only a symptom, return the readings that show the fault behind it."""
+    by_cause: dict[Cause, list[Reading]] = {}
+    for reading in pool:
+        if reading.finding and reading.finding.strength != "doubtful":
+            by_cause.setdefault(reading.finding.cause, []).append(reading)
+    faults = [found for other, found in by_cause.items() if other in MIMICKED_BY.get(cause, ())]
+    commonest = max(faults, key=len, default=[])
+    return commonest if len(commonest) >= _ROOT_SHARE * len(by_cause[cause]) else []

@@ -30,9 +30,10 @@ _CLEAR_CUT_DB = 1.5
 """A few products will do if they are this far over it, and coherent ground shows the noise too."""
 _BOTH_IMAGES_DB = 1.5
 """On coherent ground the noise of both images fails to repeat, which adds at least this much."""
-_ON_LAND_SHARE = 0.6
+_SHOWN_SHARE = 0.6
+"""Added noise must show with at least this share of its power wherever it is looked for."""
 _BRIGHTER_RATIO = 1.75
-_COHERENCE_MARGIN = 0.08
+_COHERENCE_MARGIN = 0.05
 _SHADOW_CONTRAST_DB = 6.0
 
 
@@ -63,10 +64,11 @@ def noise_rise(seen: Observation) -> Outcome:
 
     beyond_weather_db = tolerance_db + _BEYOND_WEATHER_DB
     clear_cut = rise_db > (tolerance_db + _CLEAR_CUT_DB if on_land else beyond_weather_db)
-    if min(floor.change for floor in floors) <= beyond_weather_db and _ground_was_restless(
-        seen, added
-    ):
-        return None
+    if _ground_was_restless(seen, added):
+        clear_cut = False
+        large = min(floor.change for floor in floors) > beyond_weather_db
+        if not (large and on_land and _image_gained(seen, added)):
+            return None
     return Finding(
         rule="noise_rise",
         cause="noise",
@@ -209,11 +211,11 @@ def _added_on_coherent_ground(seen: Observation) -> float | None:
 def _also_on_coherent_ground(seen: Observation, added: float) -> bool | None:
     """Wind on water lifts the darkest spots, but adds nothing to the coherent ground."""
     found = _added_on_coherent_ground(seen)
-    return None if found is None else found >= _ON_LAND_SHARE * added
+    return None if found is None else found >= _SHOWN_SHARE * added
 
 
 def _coherent_ground_is_as_usual(seen: Observation, added: float) -> bool:
-    return (_added_on_coherent_ground(seen) or 0) < _ON_LAND_SHARE * added / 2
+    return (_added_on_coherent_ground(seen) or 0) < _SHOWN_SHARE * added / 2
 
 
 def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
@@ -231,8 +233,17 @@ def _ground_was_restless(seen: Observation, added: float) -> bool:
         return False
     if seen.ner and seen.ner.box and "box_repeated_pct" in seen.values:
         return False  # No foliage is smeared as far as the middle of a large shadow.
-    allowed = usual.value / (1 + 2 * added / from_db(ground.value))
+    allowed = usual.value / (1 + added / from_db(ground.value))
     return seen.pair.mean_coherence < allowed - _COHERENCE_MARGIN
+
+
+def _image_gained(seen: Observation, added: float) -> bool:
+    """Noise adds its power to the image. Wind only moves power from trees into their shadows."""
+    mean = seen.departure("mean_db")
+    if mean is None:
+        return False
+    gained = from_db(mean.value - _scale_change_db(seen)) - from_db(mean.usual)
+    return gained >= _SHOWN_SHARE * added
 
 
 def _strength_of_rise(seen: Observation, floors: list[Departure], added: float) -> Strength:
