@@ -39,7 +39,6 @@ MIMICKED_BY: dict[Cause, frozenset[Cause]] = {
     "defocus": frozenset({"phase_noise", "dropped_pulses", "interference", "saturation"}),
     "phase_noise": frozenset({"interference"}),
     "dropped_pulses": frozenset({"phase_noise", "interference"}),
-    "misregistration": frozenset({"defocus"}),
     "unknown": SPOIL_A_REFERENCE,
 }
 """Where a fault is too faint to be named, it may still show as one of its symptoms."""

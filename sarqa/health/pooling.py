@@ -21,7 +21,7 @@ _MOST = 5
 _MANY_PATCHES = 6
 """Findings must lie on two patches, or on three if this many are flown and some are clear."""
 _ROOT_SHARE = 1 / 3
-"""Findings are symptoms if there is this share as many of a fault that can mimic them."""
+"""Findings are symptoms if a fault that mimics them has this share as many, and at least two."""
 _CLEAR_TO_END = 4
 _GAPS_TO_END = 3
 """A fault that comes and goes has ended only after this many times its longest absence."""
@@ -146,4 +146,4 @@ def _underlying(cause: Cause, pool: Sequence[Reading]) -> list[Reading]:
             by_cause.setdefault(reading.finding.cause, []).append(reading)
     faults = [found for other, found in by_cause.items() if other in MIMICKED_BY.get(cause, ())]
     commonest = max(faults, key=len, default=[])
-    return commonest if len(commonest) >= _ROOT_SHARE * len(by_cause[cause]) else []
+    return commonest if len(commonest) >= max(_ROOT_SHARE * len(by_cause[cause]), 2) else []

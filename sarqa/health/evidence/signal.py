@@ -16,6 +16,7 @@ _LEAST_REPAIR_GAIN = 0.15
 """A repair proves a fault only if it raises the coherence by more than chance could."""
 _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
+_CREEP_SHARE = 0.15
 _JITTER_SIGNS = "phase_jitter_rad", "timing_jitter_rad"
 _FOCUS_SIGNS = {
     "azimuth_defocus_rad": "azimuth_phase_rad",
@@ -93,7 +94,7 @@ def focus(seen: Observation) -> Outcome:
 
 def focus_has_crept(seen: Observation) -> bool:
     """Such an image is no reference, or a slow fault would never differ from its neighbour."""
-    tolerance = seen.profile.defocus_tolerance_rad / 4
+    tolerance = _CREEP_SHARE * seen.profile.defocus_tolerance_rad
     departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
     crept = any(found.change > 0 and found.exceeds(tolerance) for found in departures)
     return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
