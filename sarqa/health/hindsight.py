@@ -69,7 +69,8 @@ def add_hindsight(product: Product, history: PatchHistory, profile: RadarProfile
         first_pairs = history.first_baseline_pairs(profile.min_baseline_pairs + _SPARE_PAIRS)
         baseline = usual_baseline(first_pairs, profile)
         judgement = judge_coherence(result, baseline, profile)
-    unexplained = finding is None or finding.strength == "doubtful"
+    # If a repair restores the pair, its reference was at fault, and the ground has not changed.
+    unexplained = (finding is None or finding.strength == "doubtful") and not judgement.vouches
     if result and unexplained and product.in_doubt and history.confirmed_later():
         judgement = as_changed_ground(judgement, result)
     judgement = with_verdict_of(finding, judgement)
