@@ -32,6 +32,7 @@ _BOTH_IMAGES_DB = 1.5
 """On coherent ground the noise of both images fails to repeat, which adds at least this much."""
 _SHOWN_SHARE = 0.6
 """Added noise must show with at least this share of its power wherever it is looked for."""
+_STEADY_DB = 0.6
 _BRIGHTER_RATIO = 1.75
 _COHERENCE_MARGIN = 0.05
 _SHADOW_CONTRAST_DB = 6.0
@@ -219,8 +220,10 @@ def _coherent_ground_is_as_usual(seen: Observation, added: float) -> bool:
 
 
 def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
-    """Coherent ground must show all the noise that the box does, and any rise of it."""
-    dark = seen.departure("dark_db")
+    """Noise is steady from pass to pass, and coherent ground shows all of it that the box does."""
+    dark, usual = seen.departure("dark_db"), seen.usual("dark_db")
+    if usual and usual.spread > _STEADY_DB:
+        return True
     if dark and dark.change > 1:
         return _also_on_coherent_ground(seen, _added_power(seen, dark)) is False
     return seen.values.get("lit_unrepeated_db", math.inf) < box_db + _BOTH_IMAGES_DB
