@@ -24,6 +24,8 @@ _TROUBLE_BY_RADAR = {
     "sim-5": "dropped_pulses",
     "sim-6": "interference",
 }
+_SURVEY_PATCHES = 24
+"""This is half as many as the paper has, which keeps the demo quick."""
 _TERRAIN_PATCHES, _TERRAIN_PASSES = 4, 6
 _STALL_TIMEOUT_S = 180
 """The demo fails if the queue or the delivery makes no progress for this long."""
@@ -56,11 +58,12 @@ def demo(
 
 def _plan_flights() -> list[Flight | TerrainFlight]:
     """Say what each radar will meet, and return the flights."""
-    survey = survey_flight()
+    survey = survey_flight(patches=_SURVEY_PATCHES)
+    ((faulty_pass, faulty_patch),) = survey.faults
     plans = {
         survey.radar_id: (
             f"the paper's experiment, over {len(survey.patches)} patches with a river and restless "
-            f"crops. Autofocus fails on patch 11 of pass {survey.passes}, and works on the next"
+            f"crops. Autofocus fails on patch {faulty_patch} of pass {faulty_pass} alone"
         )
     }
     flights: list[Flight | TerrainFlight] = [replace(survey, passes=survey.passes + 1)]

@@ -39,13 +39,13 @@ def product_id(pass_number, patch):
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """On pass 5, two fields are out of focus and the noise is 6 dB up. Then its files are gone."""
+    """On pass 5, two fields are out of focus and the noise is 10 dB up. Then its files are gone."""
     folder = tmp_path_factory.mktemp("console").resolve()
     create = ("keys", "create", f"--data-dir={folder / 'data'}", "--role")
     keys = {
         role: sarqa(*create, role, f"{role}{MARKUP}").stdout.strip() for role in ("read", "admin")
     }
-    faults = {(5, patch): Fault(noise_rise_db=6) for patch in range(4, len(PATCHES) + 1)}
+    faults = {(5, patch): Fault(noise_rise_db=10) for patch in range(4, len(PATCHES) + 1)}
     flight = Flight(patches=PATCHES, passes=5, faults=faults | {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
     with (
         serving(folder, "--workers=1", "--file-wait-s=0") as service,
@@ -53,8 +53,7 @@ def site(tmp_path_factory):
     ):
         service.headers["x-api-key"] = keys["admin"]
         service.subscribe(receiver)
-        profile = {"min_cells": 400, "mnr_db": -40}
-        service.put(link("/v1/radars/{}", RADAR), json=profile).raise_for_status()
+        service.put(link("/v1/radars/{}", RADAR), json={"min_cells": 400}).raise_for_status()
         root = folder / "data/products"
         requests = [
             write_product(flight, root, pass_number, patch)

@@ -75,7 +75,7 @@ def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
     command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
     with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:
         url = wait_for_log(demo, log, r"Open the console at (\S+) ")[1]
-        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 456
+        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 288
         assert "sim-1" in httpx.get(url, trust_env=False).text
         assert httpx.get(f"{url}/static/console.css", trust_env=False).is_success
         (service,) = psutil.Process(demo.pid).children()
