@@ -55,13 +55,14 @@ def finish_with_finding(
         *_update_neighbours(tx, later[:POOL_SIZE], confirmed, profile),
     ]
     blamed = [other for other in changed if other.finding and other.finding.confirmed]
-    if before.finding == product.finding and product in blamed:
+    is_news = _gist(before.finding) != _gist(product.finding)
+    if not is_news and product in blamed:
         blamed.remove(product)
 
     history = StoredFaultHistory(tx, product.radar_id)
     firing = history.firing(product.mode)
     changes = page_changes(blamed, firing)
-    if not changes and before.finding != product.finding:
+    if not changes and is_news:
         changes = warning_changes(product, [*earlier, own], firing)
     if changes and _maintained_since(tx, product):
         changes = []
@@ -115,6 +116,11 @@ def _update_neighbours(
 
 def _with_finding(product: Product, finding: Finding, confirmed: bool) -> Product:
     return replace(product, finding=replace(finding, confirmed=confirmed))
+
+
+def _gist(finding: Finding | None) -> tuple[str, bool] | None:
+    """A late product moves the figures of later findings, which must not raise alerts again."""
+    return (finding.cause, finding.confirmed) if finding else None
 
 
 def _is_no_longer_cited(before: Product, product: Product) -> bool:
