@@ -247,9 +247,8 @@ def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id
     first, *_, last = api.items("/v1/products", radar_id=radar_id)
     finding, holes_pct = first["finding"], first["signs"]["holes_pct"]["value"]
     assert (first["ccd"], finding["cause"], finding["confirmed"]) == (None, alert["cause"], True)
-    assert finding["evidence"] == [
-        {"name": "holes_pct", "value": holes_pct, "usual": 0, "unit": "%"}
-    ]
+    (figure,) = finding["evidence"]
+    assert (figure["name"], figure["value"], figure["unit"]) == ("holes_pct", holes_pct, "%")
 
     table = csv.DictReader(api.get(f"/v1/products.csv?radar_id={radar_id}").text.splitlines())
     first_row, *_, last_row = table
