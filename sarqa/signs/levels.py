@@ -156,11 +156,16 @@ def _level_and_tilts(blocks: Doubles, row_places: Doubles) -> tuple[float, float
     ranks = [len(power) // 2, len(power) * 19 // 20]
     median, bright = np.partition(power, ranks)[ranks]
     amplitudes = np.sqrt(np.minimum(power, bright))
-    places = np.stack([row_places[rows], cols / blocks.shape[1]])
-    places -= places.mean(axis=1, keepdims=True)
-    slopes = np.linalg.lstsq(places @ places.T, places @ amplitudes)[0] / amplitudes.mean()
-    down, along = 20 / math.log(10) * slopes
-    return to_db(median), float(down), float(along)
+    # A small relative change of amplitude is 8.7 times as many dB.
+    relative_db = 20 / math.log(10) * amplitudes / amplitudes.mean()
+    return to_db(median), *slopes(row_places[rows], cols / blocks.shape[1], relative_db)
+
+
+def slopes(down: Doubles, along: Doubles, values: Doubles) -> tuple[float, float]:
+    """Return the slopes of the plane that fits values at some places best."""
+    places = np.stack([down - down.mean(), along - along.mean()])
+    first, second = np.linalg.lstsq(places @ places.T, places @ values)[0]
+    return float(first), float(second)
 
 
 @kernel

@@ -28,6 +28,7 @@ _MIN_COMMON_SIGMAS = 6.0
 _MAX_SINE_VARIANCE = 0.47
 """The variance of sin φ tends to 0.5, so errors over about 1.2 rad cannot be told apart."""
 _LARGE_SINE_VARIANCE = 0.1
+_LARGE_SIGMAS = 4.0
 _LEAST_FOCUSED_SHARE = 0.02
 _PARTS = 4
 _MIN_PART_PX = 48
@@ -95,21 +96,21 @@ class StripPair:
             return None
         cross, quadratic_rad = self.cross, 0.0
         sines = cross.imag / np.sqrt(self.weights * self._common)
-        if _covariance(sines)[0] > _LARGE_SINE_VARIANCE:
+        if _is_large(sines):
             cross, quadratic_rad = _without_quadratic(cross, self.weights)
             sines = cross.imag / np.sqrt(self.weights * self._common)
         total, sigma = map(float, _covariance(sines))
         rough = min(_white_part(sines), max(total, 0))
         variance = _phase_variance(total)
-        if total > _LARGE_SINE_VARIANCE:
+        if _is_large(sines):
             # The sine hides large errors, but they leave only e^(−σ²) of the power in the peak.
             focused = np.prod(cross.real.sum(axis=1)) / self.weights.sum() / self._common
             variance = max(variance, -math.log(max(focused, _LEAST_FOCUSED_SHARE)))
         # Both parts are scaled alike, so that a large error keeps its character.
         scale = variance / total if total > 0 else 1.0
         return PhaseError(
-            smooth=Estimate.root_of((total - rough) * scale + quadratic_rad**2, sigma),
-            rough=Estimate.root_of(rough * scale, sigma),
+            smooth=Estimate.root_of((total - rough) * scale + quadratic_rad**2, sigma * scale),
+            rough=Estimate.root_of(rough * scale, sigma * scale),
         )
 
     def timing_jitter(self) -> Estimate | None:
@@ -178,6 +179,11 @@ def _covariance(both: np.ndarray) -> tuple[Doubles, Doubles]:
     # The square of a noisy power overstates the square of its mean.
     sigma = np.sqrt(np.sum(noise**2, axis=-1) / 2)
     return np.sum((first * second.conj()).real, axis=-1), sigma
+
+
+def _is_large(sines: Doubles) -> bool:
+    variance, sigma = _covariance(sines)
+    return bool(variance > max(_LARGE_SINE_VARIANCE, _LARGE_SIGMAS * sigma))
 
 
 def _white_part(both: np.ndarray) -> float:

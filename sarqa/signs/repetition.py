@@ -7,7 +7,8 @@ import numpy as np
 from sarqa.numerics import Doubles, Mask, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
-from sarqa.signs.levels import block_scale, block_size, darkest
+from sarqa.products.sampling import in_file_axes
+from sarqa.signs.levels import block_scale, block_size, darkest, slopes
 from sarqa.signs.sign import Estimate
 
 _MOST_BLOCKS = 2048
@@ -47,17 +48,25 @@ def measure_repetition(
         for power, image in ((before, reference), (after, repeat))
     )
 
-    stable_change = None
     stable = coherence > _STABLE_COHERENCE
-    if stable.sum() > max(_LEAST_STABLE_SHARE * usable.sum(), 8):
-        low, middle, high = np.quantile(10 * np.log10(after / before)[stable], [0.25, 0.5, 0.75])
-        stable_change = Estimate(float(middle), float(high - low) / math.sqrt(stable.sum()))
     unrepeated = after * (1 - coherence**2)
-    return {
+    signs = {
         "unrepeated_db": darkest(unrepeated),
         "lit_unrepeated_db": darkest(np.where(stable, unrepeated, np.nan)),
-        "stable_change_db": stable_change,
     }
+    if stable.sum() > max(_LEAST_STABLE_SHARE * usable.sum(), 8):
+        change_db = 10 * np.log10(after[stable] / before[stable])
+        low, middle, high = np.quantile(change_db, [0.25, 0.5, 0.75])
+        sigma = float(high - low) / math.sqrt(len(change_db))
+        in_rows, in_cols = np.nonzero(stable)
+        tilts_db = slopes(rows[in_rows] / down, in_cols / across, change_db)
+        range_tilt_db, azimuth_tilt_db = in_file_axes(repeat.metadata, *tilts_db)
+        signs |= {
+            "stable_change_db": Estimate(float(middle), sigma),
+            "stable_range_tilt_db": Estimate(range_tilt_db),
+            "stable_azimuth_tilt_db": Estimate(azimuth_tilt_db),
+        }
+    return signs
 
 
 @kernel

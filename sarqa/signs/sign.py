@@ -64,6 +64,8 @@ PAIR_SIGNS = {
     "lit_unrepeated_db": SignType("the least power that does not repeat on coherent ground", "dB"),
     "box_repeated_pct": SignType("the share of the noise box's power that repeats", "%", 0),
     "stable_change_db": SignType("the change in level of ground that stayed coherent", "dB"),
+    "stable_range_tilt_db": SignType("the tilt of that change in range", "dB"),
+    "stable_azimuth_tilt_db": SignType("the tilt of that change in azimuth", "dB"),
 }
 """These compare an image with its reference. Phase errors are rms over the weighted band."""
 

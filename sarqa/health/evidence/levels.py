@@ -31,9 +31,9 @@ def tilt(seen: Observation) -> Outcome:
     flattened = abs(largest.value) < abs(largest.usual)
     if flattened or not largest.exceeds(tolerance):
         return None
-    # Without stable ground to show it, a tilt may be wind on a lake or a field that was mown.
+    # Without stable ground to show it, a tilt may be wind on a lake or a field that was ploughed.
     strength: Strength = "doubtful"
-    if _points_moved(seen) or _stable_ground_dimmed(seen) or seen.was_evidence("pointing"):
+    if _stable_ground_shows(seen, largest) or seen.was_evidence("pointing"):
         strength = _radar_if_seen_before(seen, "pointing")
     return Finding(
         rule="tilt",
@@ -91,12 +91,13 @@ def _levels(seen: Observation) -> list[Departure]:
     return list(filter(None, map(seen.departure, ("ground_db", "points_db"))))
 
 
-def _points_moved(seen: Observation) -> bool:
-    return has_stable_points(seen) and abs(seen.change_of("points_db") or 0) > 1
-
-
-def _stable_ground_dimmed(seen: Observation) -> bool:
-    return seen.values.get("stable_change_db", 0) < -1
+def _stable_ground_shows(seen: Observation, found: Departure) -> bool:
+    """If no ground is known to be coherent, walls that have dimmed with the ground will do."""
+    stable_tilt_db = seen.values.get(f"stable_{found.name}")
+    if stable_tilt_db is not None:
+        return stable_tilt_db / found.change > 1 / 2
+    dimmed = all(level.change < -seen.profile.level_tolerance_db for level in _levels(seen))
+    return has_stable_points(seen) and dimmed
 
 
 def _is_land(seen: Observation) -> bool:

@@ -32,6 +32,8 @@ _BOTH_IMAGES_DB = 1.5
 """On coherent ground the noise of both images fails to repeat, which adds at least this much."""
 _SHOWN_SHARE = 0.6
 """Added noise must show with at least this share of its power wherever it is looked for."""
+_FOLIAGE_PCT = 30.0
+"""A patch that usually has this much bright but incoherent ground is taken for foliage."""
 _STEADY_DB = 0.6
 _BRIGHTER_RATIO = 1.75
 _COHERENCE_MARGIN = 0.05
@@ -65,18 +67,24 @@ def noise_rise(seen: Observation) -> Outcome:
 
     beyond_weather_db = tolerance_db + _BEYOND_WEATHER_DB
     clear_cut = rise_db > (tolerance_db + _CLEAR_CUT_DB if on_land else beyond_weather_db)
+    if _is_mostly_foliage(seen):
+        clear_cut = False
     if _ground_was_restless(seen, added):
         clear_cut = False
         large = min(floor.change for floor in floors) > beyond_weather_db
         if not (large and on_land and _image_gained(seen, added)):
             return None
+    # Heavy noise leaves no coherent ground to check on. Without a pair, only the past can tell.
+    checked = lowest.established
+    if seen.pair and not seen.pair.own_ccd:
+        checked = len(floors) > 1 and (on_land or _image_gained(seen, added))
     return Finding(
         rule="noise_rise",
         cause="noise",
         reason=f"{lowest.describe()}, so the noise is at least {now_db - before_db:.1f} dB up",
         evidence=tuple(floor.evidence() for floor in floors),
         pooling="few" if clear_cut else "most",
-        strength=_strength_of_rise(seen, floors, added),
+        strength=_strength_of_rise(seen, floors, added) if checked else "doubtful",
     )
 
 
@@ -227,6 +235,11 @@ def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
     if dark and dark.change > 1:
         return _also_on_coherent_ground(seen, _added_power(seen, dark)) is False
     return seen.values.get("lit_unrepeated_db", math.inf) < box_db + _BOTH_IMAGES_DB
+
+
+def _is_mostly_foliage(seen: Observation) -> bool:
+    usual = seen.baseline
+    return usual is not None and usual.high_snr_low_ccd_pct > _FOLIAGE_PCT
 
 
 def _ground_was_restless(seen: Observation, added: float) -> bool:
