@@ -23,10 +23,11 @@ CAUSE_BY_KIND = {
     "texture_change": "unknown",
 }
 
-FIRST_SUMMARIES = """
+FIRING_SUMMARIES = """
     SELECT alerts.id, alerts.kind, COALESCE(alert_events.summary, alerts.summary) FROM alerts
     LEFT JOIN alert_events ON alert_events.id =
-        (SELECT MIN(id) FROM alert_events WHERE alert_events.alert = alerts.id)
+        (SELECT MAX(id) FROM alert_events WHERE alert_events.alert = alerts.id
+            AND alert_events.type IN ('alert.firing', 'alert.updated'))
 """
 
 # An alert about coherence belonged to a pass, and now belongs to a mode.
@@ -87,9 +88,9 @@ def create_sign_readings() -> None:
 
 
 def set_causes() -> None:
-    """The summary that an alert first fired with names its cause, or gives advice that does."""
+    """An alert's last summary while it fired names its cause, or gives advice that does."""
     connection = op.get_bind()
-    for key, kind, summary in connection.execute(sa.text(FIRST_SUMMARIES)).all():
+    for key, kind, summary in connection.execute(sa.text(FIRING_SUMMARIES)).all():
         cause = CAUSE_BY_KIND.get(kind)
         named = re.findall(
             r"Cause: (geometry|misregistration|defocus|low_power|noise|unknown)\.", summary
