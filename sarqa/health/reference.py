@@ -32,7 +32,8 @@ from sarqa.products import Metadata
 
 _MOST_PASSES_BACK = 4
 _MOST_DOUBTED_TRIED = 2
-_RULES_ON_PAIRS = ("registration", "jitter", "phase", "coherence")
+_RULES_ON_PHASE = ("registration", "jitter", "phase")
+_RULES_ON_PAIRS = (*_RULES_ON_PHASE, "coherence")
 _CLEARLY_BETTER = 0.1
 """Another trusted image replaces the first choice if it gives this much more coherence."""
 
@@ -238,6 +239,9 @@ class PairChooser:
         )
         assessment = self._assess(seen)
         finding = assessment.finding
+        if finding and finding.rule in _RULES_ON_PHASE and not reference.agrees_with_reference:
+            reason = f"{finding.reason}, although the fault may lie in its reference"
+            assessment = replace(assessment, finding=replace(finding, reason=reason))
         judgement = judge_coherence(result, self.baseline, self.profile, gap_h=gap_h)
         if self.product.scene_change:
             judgement = judgement if judgement.verdict == "ok" else as_scene_change(result)

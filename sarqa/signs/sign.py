@@ -32,7 +32,8 @@ class SignType(NamedTuple):
     digits: int = 1
 
     def text(self, value: float) -> str:
-        return f"{value:z.{self.digits}f} {self.unit}".rstrip()
+        space = "" if self.unit in ("", "%") else " "
+        return f"{value:z.{self.digits}f}{space}{self.unit}"
 
 
 IMAGE_SIGNS = {

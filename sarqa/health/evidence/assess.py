@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
-from sarqa.health.evidence import levels, noise, signal
+from sarqa.health.evidence import levels, signal
 from sarqa.health.evidence.coherence import coherence
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
+from sarqa.health.evidence.noise_level import noise_level
+from sarqa.health.evidence.noise_rise import bound_rise, noise_rise
 from sarqa.health.evidence.observation import Observation
 
 RULES: dict[Rule, Callable[[Observation], Outcome]] = {
@@ -19,8 +21,9 @@ RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "line": signal.line,
     "tilt": levels.tilt,
     "level": levels.level,
-    "noise_rise": noise.noise_rise,
-    "noise_level": noise.noise_level,
+    "noise_rise": noise_rise,
+    "bound_rise": bound_rise,
+    "noise_level": noise_level,
     "coherence": coherence,
 }
 """A fault also moves the signs of later rules, as a phase error lifts shadows. So order matters."""

@@ -55,7 +55,8 @@ def _what_the_ground_did(seen: Observation, pair: CcdResult) -> str:
         return pair.evidence
     if pair.off_track:
         return "the pass was flown off its track"
-    change_db = seen.change_of("ground_db") or 0
+    # Wind on a lake moves the median but not the mean, and traffic does the opposite.
+    change_db = min((seen.change_of(name) or 0 for name in ("ground_db", "mean_db")), key=abs)
     if abs(change_db) >= _WETTER_DB and seen.levels_comparable:
         clause = f"the ground is {abs(change_db):.1f} dB "
         clause += (

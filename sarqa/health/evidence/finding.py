@@ -18,6 +18,7 @@ Rule = Literal[
     "tilt",
     "level",
     "noise_rise",
+    "bound_rise",
     "noise_level",
     "coherence",
 ]

@@ -71,7 +71,11 @@ def level(seen: Observation) -> Outcome:
     if has_stable_points(seen) or stable_ground or seen.was_evidence("low_power", "gain"):
         strength = _radar_if_seen_before(seen, "low_power", "gain")
     beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
-    noise = "the noise is not known to have stayed" if noise_follows else "the noise is not"
+    noise = (
+        "the noise may have moved with them"
+        if noise_follows
+        else "the noise has not moved with them"
+    )
     return Finding(
         rule="level",
         cause=cause,

@@ -96,7 +96,7 @@ def focus_has_crept(seen: Observation) -> bool:
     """Such an image is no reference, or a slow fault would never differ from its neighbour."""
     tolerance = _CREEP_SHARE * seen.profile.defocus_tolerance_rad
     departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
-    crept = any(found.change > 0 and found.exceeds(tolerance) for found in departures)
+    crept = any(found.change > 0 and found.exceeds(tolerance, sigmas=2) for found in departures)
     return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
 
 

@@ -1,0 +1,98 @@
+"""The rule that holds a large shadow to the expected NER. It finds noise that was always high."""
+
+import math
+
+from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
+from sarqa.health.evidence.floors import (
+    BEST_MNR_DB,
+    FLOORS,
+    SHOWN_SHARE,
+    WORST_MNR_DB,
+    added_power,
+    mnr_db_or,
+    share_on_coherent_ground,
+)
+from sarqa.health.evidence.observation import STILL_CLEAR, Observation
+from sarqa.health.profile import noise_limits
+from sarqa.noise import NerResult
+from sarqa.noise.limits import Limits
+from sarqa.noise.ner import clutter_db
+from sarqa.numerics import from_db, to_db
+
+_GROUND_PCT = 40.0
+"""A box that has more than this share of its power in common with the pass before is ground."""
+_STEADY_DB = 0.6
+_BOTH_IMAGES_DB = 1.5
+"""On coherent ground the noise of both images fails to repeat, which adds at least this much."""
+
+
+def noise_level(seen: Observation) -> Outcome:
+    ner = seen.ner
+    if ner is None or not ner.calibrated:
+        return None
+    limits = noise_limits(seen.profile, ner.expected_ner_db)
+    if limits.high_db == math.inf:
+        return None
+    box_db = ner.total_noise_db
+    if ner.verdict == "low" and box_db is not None and box_db < limits.low_db:
+        return _finding(ner, limits, "doubtful", "but the ground is not known to be dimmer")
+    bound_db = _lowest_bound_db(seen, ner)
+    if bound_db <= limits.high_db - (1 - STILL_CLEAR) * limits.tolerance_db:
+        return CLEAR
+    if ner.verdict != "high" or box_db is None or bound_db <= limits.high_db:
+        return None
+
+    repeated_pct = seen.values.get("box_repeated_pct")
+    if repeated_pct is not None and repeated_pct > _GROUND_PCT:
+        return None
+    if seen.profile.mnr_db is None and _without_mnr_db(ner, box_db, WORST_MNR_DB) <= limits.high_db:
+        doubt = "but no mnr_db is stated, and multiplicative noise could explain that"
+        return _finding(ner, limits, "doubtful", doubt)
+    if repeated_pct is None:
+        # A second pass shows whether the box repeats, unless the ground itself does not.
+        strength: Strength = "doubtful" if seen.pair or seen.healthy else "pending"
+        return _finding(ner, limits, strength, "but dim ground can look the same")
+    if _box_is_rough_water(seen, box_db):
+        return None
+    return _finding(ner, limits, "radar", "and it does not repeat from pass to pass")
+
+
+def _lowest_bound_db(seen: Observation, ner: NerResult) -> float:
+    """Every floor bounds the NER from above, and so does the part of the box that is new."""
+    floors = [seen.signs[name] for name in FLOORS if name in seen.signs]
+    bounds_db = [floor.value + 2 * floor.sigma for floor in floors]
+    if ner.total_noise_db is not None:
+        new_share = max(1 - seen.values.get("box_repeated_pct", 0) / 100, 0.1)
+        bounds_db.append(ner.total_noise_db + to_db(new_share))
+    if not bounds_db:
+        return math.inf
+    return _without_mnr_db(ner, min(bounds_db), mnr_db_or(seen, BEST_MNR_DB))
+
+
+def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
+    """Noise is steady from pass to pass, and coherent ground shows all of it that the box does."""
+    dark, usual = seen.departure("dark_db"), seen.usual("dark_db")
+    if usual and usual.spread > _STEADY_DB:
+        return True
+    if dark and dark.change > 1:
+        share = share_on_coherent_ground(seen, added_power(seen, dark))
+        return share is not None and share < SHOWN_SHARE
+    return seen.values.get("lit_unrepeated_db", math.inf) < box_db + _BOTH_IMAGES_DB
+
+
+def _without_mnr_db(ner: NerResult, level_db: float, mnr_db: float) -> float:
+    multiplicative = from_db(mnr_db + clutter_db(ner.scene_mean_db, level_db))
+    return to_db(from_db(level_db) - multiplicative)
+
+
+def _finding(ner: NerResult, limits: Limits, strength: Strength, remark: str) -> Finding:
+    assert ner.ner_db is not None
+    expected_db = limits.max_db if limits.expected_db is None else limits.expected_db
+    return Finding(
+        rule="noise_level",
+        cause="noise" if ner.verdict == "high" else "gain",
+        reason=f"the noise floor is {ner.ner_db:.1f} dB, {limits.compare(ner.ner_db)}, {remark}",
+        evidence=(Evidence("ner_db", round(ner.ner_db, 2), expected_db, "dB"),),
+        pooling="most",
+        strength=strength,
+    )
