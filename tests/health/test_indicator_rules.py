@@ -54,9 +54,10 @@ SEQUENCES = {
     "one confirmed reflector": ("calibration", [2] * 3, {"patches": 1, "confirmed": True}, "?HH"),
     "three broad reflectors": ("azimuth_width", [40] * 3, {}, "??H"),
     "narrow reflectors are no fault": ("range_width", [-40] * 3, {}, "..."),
-    "five of six textures": ("contrast", [20] * 5 + [0] * 4, {"patches": 3}, "????HHHH."),
-    "one patch that is built on": ("contrast", [20] * 8, {"patches": 1}, "????????"),
-    "two patches that are built on": ("contrast", [20] * 8, {"patches": 2}, "????????"),
+    "five of six textures": ("speckle_contrast", [20] * 5 + [0] * 4, {"patches": 3}, "????HHHH."),
+    "a figure that follows the ground": ("contrast", [20] * 8, {"patches": 3}, "????????"),
+    "one patch that is built on": ("speckle_contrast", [20] * 8, {"patches": 1}, "????????"),
+    "two patches that are built on": ("speckle_contrast", [20] * 8, {"patches": 2}, "????????"),
 }
 
 
@@ -155,15 +156,15 @@ def test_a_texture_is_compared_with_the_median_of_its_first_ones(
     first_contrasts, verdict, change_pct
 ):
     def first_readings(indicator, _name):
-        levels = first_contrasts if indicator == "contrast" else []
+        levels = first_contrasts if indicator == "speckle_contrast" else []
         return [indicator_reading(0, None, indicator, level=level) for level in levels]
 
-    texture = TextureResult(
-        contrast=12, entropy=4, homogeneity=0.4, effective_looks=1, q_sar=None, pixels=10**6
-    )
+    of_the_ground = {"contrast": 50, "entropy": 4, "homogeneity": 0.4, "effective_looks": 1}
+    texture = TextureResult(speckle_contrast=12, q_sar=None, pixels=10**6, **of_the_ground)
     result, readings = take_readings(TEXTURE, texture, product_stub(), first_readings, PROFILE)
     assert result.verdict == verdict
-    assert (readings[0].value, readings[0].level) == (change_pct, 12)
+    (reading,) = (item for item in readings if item.indicator == "speckle_contrast")
+    assert (reading.value, reading.level) == (change_pct, 12)
 
 
 GAIN_OK = IndicatorState(indicator="iq_gain", state="ok", value=0, tolerance=0.5)
@@ -212,7 +213,7 @@ def test_an_alert_changes_when_an_indicator_leaves_or_enters_tolerance(before, u
         ("doppler_error", ["doppler_centroid", "doppler_rate"]),
         ("calibration_drift", ["calibration"]),
         ("focus_loss", ["range_width", "azimuth_width"]),
-        ("texture_change", ["contrast", "entropy", "homogeneity", "looks"]),
+        ("texture_change", ["speckle_contrast", "range_grain", "azimuth_grain"]),
     ],
 )
 def test_each_indicator_raises_its_kind_of_alert(kind, indicators):
@@ -239,3 +240,41 @@ def test_the_summary_lists_each_indicator_that_is_out_and_says_what_to_check():
 def test_a_resolved_alert_says_why_it_ended(maintained, reason):
     (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN], maintained=maintained)
     assert reason in resolve.summary
+
+
+def page(cause):
+    return Subject("ner_drift" if cause in ("noise", "gain") else "ccd_deviation", "n42", "", cause)
+
+
+@pytest.mark.parametrize(
+    ("indicator", "firing", "fires"),
+    [
+        ("azimuth_width", [], True),
+        ("azimuth_width", [page("defocus")], False),
+        ("azimuth_width", [page("phase_noise")], False),
+        ("azimuth_width", [page("noise")], True),
+        ("azimuth_width", [Subject("ccd_sag", "n42", "", "defocus")], True),
+        ("calibration", [page("low_power")], False),
+        ("calibration", [page("pointing")], False),
+        ("iq_gain", [page("iq_imbalance")], False),
+        ("iq_gain", [page("defocus")], True),
+        ("speckle_contrast", [page("interference")], False),
+    ],
+)
+def test_a_symptom_of_a_fault_that_has_paged_raises_no_alert(indicator, firing, fires):
+    updated = [replace(GAIN_HIGH, indicator=indicator)]
+    assert len(indicator_changes(CHANNEL, [], updated, firing=firing)) == fires
+
+
+def test_a_symptom_that_outlasts_the_page_raises_its_own_alert_once():
+    wide = [replace(GAIN_HIGH, indicator="azimuth_width")]
+    (fire,) = indicator_changes(CHANNEL, wide, wide, firing=[])
+    assert (fire.subject.kind, fire.cause) == ("focus_loss", "defocus")
+    assert [(item.name, item.value) for item in fire.evidence] == [("azimuth_width", 3)]
+    assert indicator_changes(CHANNEL, wide, wide, firing=[fire.subject]) == []
+
+
+def test_a_check_that_fired_before_the_page_still_resolves():
+    firing = [Subject("iq_imbalance", "n42"), page("iq_imbalance")]
+    (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN], firing=firing)
+    assert (type(resolve), resolve.subject.kind) == (Resolve, "iq_imbalance")

@@ -1,13 +1,12 @@
-"""What a change of a noise history does to the `ner_drift` and `ner_trend` alerts."""
+"""What a change of a noise history does to the `ner_trend` warning."""
 
 from dataclasses import replace
 
 import pytest
 
 from sarqa.health import NoiseHistory
-from sarqa.health.alerts import Fire, Subject
-from sarqa.health.noise.alerts import noise_changes
-from sarqa.health.noise.learning import Learned
+from sarqa.health.alerts import Fire, Resolve, Subject
+from sarqa.health.noise.alerts import trend_changes
 from sarqa.health.noise.trend import Trend
 from sarqa.health.product import Channel
 from sarqa.noise.limits import Limits
@@ -15,120 +14,75 @@ from sarqa.noise.limits import Limits
 NEW = NoiseHistory()
 OK = NoiseHistory(state="ok", floor_db=-35, limits=Limits(-35, 3), evidence=("a", "b"))
 HIGH = replace(OK, state="high", floor_db=-30)
-LOW = replace(OK, state="low", floor_db=-41)
 RISING = replace(OK, trend=Trend(db_per_h=2, excess_db=2, hours_left=0.5))
 FALLING = replace(OK, trend=Trend(db_per_h=-0.25, excess_db=-2, hours_left=4))
-LEARNED = Learned(-35, None, 5)
 
 
-def changes(before, after, *, patch_ids=(), maintained=False):
+def changes(before, after, *, maintained=False):
     channel = Channel("n42", "", "")
-    return noise_changes(
-        channel, {channel: before}, after, lambda _: patch_ids, maintained=maintained
-    )
+    return trend_changes(channel, {channel: before}, after, maintained=maintained)
 
 
 def changes_in_vv(before, after, in_hh):
     vv, hh = Channel("n42", "spot", "VV"), Channel("n42", "spot", "HH")
-    return noise_changes(vv, {vv: before, hh: in_hh}, after, lambda _: ())
-
-
-def outline(changes):
-    return [f"{type(change).__name__} {change.subject.kind}" for change in changes]
+    return trend_changes(vv, {vv: before, hh: in_hh}, after)
 
 
 @pytest.mark.parametrize(
     ("before", "after", "expected"),
     [
         (NEW, OK, []),
-        (OK, NEW, []),
-        (OK, HIGH, ["Fire ner_drift"]),
-        (NEW, LOW, ["Fire ner_drift"]),
-        (HIGH, replace(HIGH, floor_db=-25), []),
-        (HIGH, LOW, ["Fire ner_drift"]),
-        (HIGH, OK, ["Resolve ner_drift"]),
-        (LOW, NEW, ["Resolve ner_drift"]),
-        (OK, RISING, ["Fire ner_trend"]),
+        (OK, HIGH, []),
+        (HIGH, OK, []),
+        (OK, RISING, [Fire]),
         (RISING, RISING, []),
-        (RISING, OK, ["Resolve ner_trend"]),
-        (RISING, HIGH, ["Fire ner_drift", "Resolve ner_trend"]),
+        (RISING, OK, [Resolve]),
+        (RISING, HIGH, [Resolve]),
     ],
 )
-def test_only_a_change_of_state_or_trend_changes_an_alert(before, after, expected):
-    assert outline(changes(before, after)) == expected
+def test_only_the_start_or_the_end_of_a_trend_changes_the_warning(before, after, expected):
+    found = [(type(change), change.subject.kind) for change in changes(before, after)]
+    assert found == [(change_type, "ner_trend") for change_type in expected]
 
 
 @pytest.mark.parametrize(
-    ("after", "finding", "advice"),
+    ("after", "rate", "time_left", "cause", "advice"),
     [
-        (HIGH, "-30.0 dB, 5.0 dB above the expected -35.0 dB.", "LNA"),
-        (LOW, "-41.0 dB, 6.0 dB below the expected -35.0 dB.", "calibration factor"),
-        (
-            replace(HIGH, learned=LEARNED),
-            "-30.0 dB, 5.0 dB above the expected -35.0 dB that was learned from its first",
-            "LNA",
-        ),
-        (
-            replace(HIGH, learned=LEARNED, limits=Limits(None, 3, max_db=-31)),
-            "-30.0 dB, 1.0 dB above the maximum of -31.0 dB.",
-            "LNA",
-        ),
-        (
-            RISING,
-            "rising by 2 dB an hour, and at that rate leaves its tolerance in about 30 min.",
-            "LNA",
-        ),
-        (
-            FALLING,
-            "falling by 0.25 dB an hour, and at that rate leaves its tolerance in about 4 h.",
-            "calibration factor",
-        ),
+        (RISING, "rising by 2 dB", "30 min", "noise", "LNA"),
+        (FALLING, "falling by 0.25 dB", "4 h", "gain", "calibration factor"),
     ],
 )
-def test_the_summary_says_what_moved_and_what_to_check(after, finding, advice):
+def test_the_warning_says_what_moved_and_what_to_check(after, rate, time_left, cause, advice):
     (fire,) = changes(OK, after)
-    assert fire.summary.startswith(f"Radar n42: the noise floor is {finding}")
+    assert fire.summary.startswith(
+        f"Radar n42: the noise floor is {rate} an hour, and at that rate leaves its tolerance in "
+        f"about {time_left}."
+    )
     assert advice in fire.summary
-    assert fire.cited == ("a", "b")
+    assert (fire.cause, fire.cited) == (cause, ("a", "b"))
+    assert [(item.value, item.unit) for item in fire.evidence] == [(after.trend.db_per_h, "dB/h")]
 
 
 @pytest.mark.parametrize(
-    ("patch_ids", "named"),
+    ("after", "maintained", "ending"),
     [
-        ("77", "patch 7."),
-        ("121", "patches 1, 2."),
-        ("123456789", "patches 1, 2, 3, 4, 5, 6, 7, 8."),
+        (OK, False, "has stopped creeping."),
+        (HIGH, False, "but has crossed it."),
+        (NEW, True, "maintenance was recorded, so the noise history starts anew."),
     ],
 )
-def test_a_drift_names_up_to_eight_patches_once_each(patch_ids, named):
-    (fire,) = changes(OK, HIGH, patch_ids=list(patch_ids))
-    assert f"It was read on {named}" in fire.summary
+def test_a_resolved_warning_says_why_it_ended(after, maintained, ending):
+    assert changes(RISING, after, maintained=maintained)[-1].summary.endswith(ending)
 
 
-@pytest.mark.parametrize(
-    ("before", "after", "maintained", "ending"),
-    [
-        (HIGH, OK, False, "back within tolerance."),
-        (RISING, OK, False, "has stopped creeping."),
-        (RISING, HIGH, False, "a ner_drift alert takes over."),
-        (HIGH, NEW, True, "maintenance was recorded, so the noise history starts anew."),
-        (RISING, NEW, True, "maintenance was recorded, so the noise history starts anew."),
-    ],
-)
-def test_a_resolved_alert_says_why_it_ended(before, after, maintained, ending):
-    assert changes(before, after, maintained=maintained)[-1].summary.endswith(ending)
+def test_polarizations_share_the_warning_of_their_mode():
+    (fire,) = changes_in_vv(OK, FALLING, in_hh=RISING)
+    assert fire.subject == Subject("ner_trend", "n42", mode="spot")
+    assert fire.summary.startswith("Radar n42, mode spot: the noise floor in HH is rising")
+    assert "; the noise floor in VV is falling" in fire.summary
 
 
-def test_polarizations_share_the_alert_of_their_mode():
-    (fire,) = changes_in_vv(OK, LOW, in_hh=HIGH)
-    assert fire.subject == Subject("ner_drift", "n42", mode="spot")
-    assert fire.summary.startswith("Radar n42, mode spot: the noise floor in HH is -30.0 dB")
-    assert "; the noise floor in VV is -41.0 dB" in fire.summary
-    assert fire.summary.count("Check") == 2
-
-
-@pytest.mark.parametrize("faulty", [HIGH, RISING])
-def test_an_alert_lasts_while_another_polarization_has_the_fault(faulty):
-    (update,) = changes_in_vv(faulty, OK, in_hh=faulty)
+def test_the_warning_lasts_while_another_polarization_creeps():
+    (update,) = changes_in_vv(RISING, OK, in_hh=RISING)
     assert isinstance(update, Fire)
     assert ("in HH" in update.summary, "in VV" in update.summary, update.cited) == (True, False, ())

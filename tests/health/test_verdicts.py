@@ -2,36 +2,27 @@ from dataclasses import replace
 
 import pytest
 
-from sarqa.ccd import CcdResult
 from sarqa.health import Baseline, RadarProfile, judge_pair
+from tests.support.readings import HEALTHY_PAIR, estimates, pair_result
 
 PROFILE = RadarProfile()
 
 
-def pair(coherence, single_pass, *, high=0.0, low=0.0, brighter_db=0.0, duplicate=False):
-    return CcdResult(
-        mean_coherence=coherence,
-        coherence_without_low_snr=None,
-        coherence_without_high_snr_low_ccd=None,
-        low_snr_pct=low,
-        high_snr_low_ccd_pct=high,
-        valid_pct=100,
-        single_pass=single_pass,
-        cause=None if single_pass == "ok" else "unknown",
-        brightness_change_db=brighter_db,
-        calibrated=True,
-        duplicate=duplicate,
-        window_px=(5, 5),
-        fringe_cycles_per_px=(0, 0),
-        method="guarded",
-    )
+def pair(coherence, single_pass, *, high=0.0, low=0.0, **fields):
+    shares = {"high_snr_low_ccd_pct": high, "low_snr_pct": low}
+    return pair_result(coherence, single_pass=single_pass, **shares | fields)
+
+
+def with_signs(result, **signs):
+    return replace(result, signs=estimates(HEALTHY_PAIR | signs))
 
 
 GOOD = pair(0.9, "ok", high=2)
 BROKEN = pair(0.3, "suspect", high=95)
 CROPS = pair(0.4, "suspect", high=75)
 RIVER = pair(0.5, "phenomenology", low=60)
-DARK = pair(0.3, "phenomenology", low=99, brighter_db=-18)
+DARK = pair(0.3, "phenomenology", low=99, brightness_change_db=-18)
+REFOCUSED = replace(BROKEN, cause="defocus", evidence="it refocuses", restored_coherence=0.9)
 
 
 @pytest.mark.parametrize(
@@ -39,28 +30,51 @@ DARK = pair(0.3, "phenomenology", low=99, brighter_db=-18)
     [
         (GOOD, [], "ok", True, True),
         (pair(0.61, "ok", high=40), [GOOD] * 3, "ok", True, True),
-        (BROKEN, [GOOD] * 3, "radar_issue", False, False),
+        (BROKEN, [GOOD] * 3, "undecided", False, False),
+        (with_signs(BROKEN), [GOOD] * 3, "undecided", False, False),
         (BROKEN, [GOOD] * 2, "undecided", False, False),
         (CROPS, [], "undecided", True, True),
         (CROPS, [CROPS] * 2, "undecided", True, True),
         (CROPS, [CROPS] * 3, "phenomenology", True, True),
         (pair(0.3, "suspect", high=94), [CROPS] * 3, "phenomenology", True, True),
-        (pair(0.3, "suspect", high=96), [CROPS] * 3, "radar_issue", False, False),
+        (pair(0.3, "suspect", high=96), [CROPS] * 3, "undecided", False, False),
         (pair(0.55, "suspect", high=50), [RIVER] * 3, "phenomenology", True, True),
         (RIVER, [], "phenomenology", True, True),
         (RIVER, [GOOD] * 3, "phenomenology", True, True),
-        (DARK, [GOOD] * 3, "radar_issue", False, False),
+        (DARK, [GOOD] * 3, "undecided", False, False),
         (pair(1, "ok", duplicate=True), [CROPS] * 3, "ok", False, True),
     ],
 )
-def test_the_multi_pass_decision(latest, history, verdict, in_baseline, trusted):
+def test_coherence_alone_never_blames_the_radar(latest, history, verdict, in_baseline, trusted):
     judgement = judge_pair(latest, Baseline.of(history), PROFILE)
     assert (judgement.verdict, judgement.in_baseline) == (verdict, in_baseline)
     assert judgement.trusted == trusted
 
 
-def test_lost_power_is_named():
-    assert judge_pair(DARK, Baseline.of([GOOD] * 3), PROFILE).cause == "low_power"
+PROOFS = {
+    "a smooth phase error": (with_signs(BROKEN, azimuth_phase_rad=1.5), "defocus"),
+    "the same, though coherent": (with_signs(GOOD, range_phase_rad=1.5), "defocus"),
+    "a rough phase error": (with_signs(BROKEN, phase_jitter_rad=1.0), "phase_noise"),
+    "refocusing restores it": (REFOCUSED, "defocus"),
+    "the same, uncalibrated and dark": (
+        replace(REFOCUSED, single_pass="phenomenology", calibrated=False, mean_coherence=0.56),
+        "defocus",
+    ),
+    "registering restores it": (replace(REFOCUSED, cause="misregistration"), "misregistration"),
+}
+
+
+@pytest.mark.parametrize("history", [[], [GOOD] * 3], ids=["first pair", "with a baseline"])
+@pytest.mark.parametrize(("latest", "cause"), PROOFS.values(), ids=PROOFS)
+def test_a_pair_that_proves_a_fault_is_blamed_and_enters_no_baseline(latest, cause, history):
+    judgement = judge_pair(latest, Baseline.of(history), PROFILE)
+    assert (judgement.verdict, judgement.cause) == ("radar_issue", cause)
+    assert (judgement.in_baseline, judgement.trusted) == (False, False)
+
+
+def test_a_repair_that_gains_next_to_nothing_proves_nothing():
+    latest = replace(REFOCUSED, restored_coherence=0.33)
+    assert judge_pair(latest, Baseline.of([GOOD] * 3), PROFILE).verdict == "undecided"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,147 @@
+"""When findings add up to a fault, and when that fault has ended.
+
+A flight is written as one letter for each product. The patches are flown in turn, and spaces are
+only for the eye.
+"""
+
+import pytest
+
+from sarqa.health.evidence.assess import RULES
+from sarqa.health.pooling import confirmed_ids, has_ended, worth_a_warning
+from tests.support.readings import finding, sign_reading
+
+FINDINGS = {
+    "A": finding("phase", "defocus", "alone"),
+    "J": finding("jitter", "phase_noise", "few"),
+    "F": finding("noise_rise", "noise", "few"),
+    "M": finding("noise_rise", "noise", "most"),
+    "p": finding("noise_rise", "noise", "most", strength="pending"),
+    "d": finding("noise_rise", "noise", "most", strength="doubtful"),
+    "U": finding("level", "gain", "most", direction="up"),
+    "D": finding("level", "gain", "most", direction="down"),
+    "t": finding("tilt", "pointing", "most", strength="doubtful"),
+    "c": finding("coherence", "unknown", "alone", strength="doubtful"),
+}
+"""Besides these, `.` clears the radar of everything, and `?` cannot tell."""
+
+
+def readings(flight, patches):
+    return [
+        sign_reading(
+            number, FINDINGS.get(letter), set(RULES) if letter == "." else (), str(number % patches)
+        )
+        for number, letter in enumerate(flight.replace(" ", ""))
+    ]
+
+
+def marked(flight, product_ids):
+    """Return the letters of some products, in the order flown."""
+    letters = enumerate(flight.replace(" ", ""))
+    return "".join(letter for number, letter in letters if str(number) in product_ids)
+
+
+# The columns are the flight, its number of patches, and the findings that blame the radar.
+POOLS = {
+    "a finding that is proof by itself": ("... .A. ...", 3, "A"),
+    "two clear-cut findings are too few": ("... FF. ...", 3, ""),
+    "three clear-cut findings will do": ("... FFF", 3, "FFF"),
+    "an intermittent fault adds up": ("F.. ... .F. ... ..F", 3, "FFF"),
+    "findings that are far apart do not": (("F" + "." * 30) * 4, 3, ""),
+    "weak findings join clear-cut ones": ("M.. FFF", 3, "MFFF"),
+    "four weak findings are too few": ("... MMM M", 3, ""),
+    "five weak findings in a row will do": ("... MMM MM", 3, "MMMMM"),
+    "weak findings among more that clear": ("M.. .M. ..M M.. .M. ..M", 3, ""),
+    "weak findings among products that cannot tell": ("M?? ?M? ??M M?? ?M?", 3, "MMMMM"),
+    "a stray weak finding long before is left out": ("M.. ... ... ... MMM MM", 3, "MMMMM"),
+    "one patch among several has troubles of its own": ("F.. " * 8, 3, ""),
+    "two patches among many have too": ("FF...... " * 3, 8, ""),
+    "three patches among many show a fault": ("........ FFF.....", 8, "FFF"),
+    "a radar that flies only one patch": ("...FFF", 1, "FFF"),
+    "one pass of pending findings": ("........ pppppppp ........", 8, ""),
+    "the next pass confirms pending findings": ("... ppp MM", 3, "pppMM"),
+    "a second pass on one patch does not": ("... ppp M..", 3, ""),
+    "doubtful findings never add up": ("ddd " * 8, 3, ""),
+    "doubtful findings support no others": ("ddd ddd FF.", 3, ""),
+    "lost coherence never blames": ("ccc " * 8, 3, ""),
+    "opposite directions do not add up": ("UDU DUD UD.", 3, ""),
+    "one direction does": ("DDD DD.", 3, "DDDDD"),
+    "different causes do not add up": ("FF. DDD", 3, ""),
+    "shadows that a phase fault lifts are its symptom": ("JFJ FJF JFJ", 3, "JJJJJ"),
+    "defocus amid phase noise is its symptom": ("JJJ JAJ", 3, "JJJJJ"),
+    "one defocused image does not hide lasting noise": ("A.. FFF FFF", 3, "AFFFFFF"),
+    "symptoms confirm a fault that is seldom named": ("JFJ FF.", 3, "JJ"),
+    "a doubtful tilt does not hide noise": ("ttt FFF", 3, "FFF"),
+    "noise does not hide a phase fault": ("FFF JJJ", 3, "FFFJJJ"),
+}
+
+
+@pytest.mark.parametrize(("flight", "patches", "blamed"), POOLS.values(), ids=POOLS)
+def test_which_findings_blame_the_radar(flight, patches, blamed):
+    assert marked(flight, confirmed_ids(readings(flight, patches))) == blamed
+
+
+def test_a_later_product_never_takes_blame_away():
+    flight = readings("F.F .F. JJJ JAJ MMM MM. ... ddd ppp", 3)
+    blamed = [confirmed_ids(flight[:count]) for count in range(len(flight) + 1)]
+    assert blamed[-1]
+    assert all(blamed[count] <= blamed[count + 1] for count in range(len(flight)))
+
+
+WARNINGS = {
+    "a healthy product": ("ddd dd.", ""),
+    "a patch that has lost its coherence": ("... .c", "c"),
+    "a few doubtful findings": ("... ddd", ""),
+    "most products have a doubtful finding": ("... ddd dd", "ddddd"),
+    "most products have a pending finding": ("... ppp pp", "ppppp"),
+    "one odd patch": ("d.. " * 6 + "d", ""),
+    "evidence about the radar is left to the page": ("ddd ddF", ""),
+}
+
+
+@pytest.mark.parametrize(("flight", "cited"), WARNINGS.values(), ids=WARNINGS)
+def test_which_findings_are_worth_a_warning(flight, cited):
+    supporters = worth_a_warning(readings(flight, 3))
+    assert marked(flight, {reading.product_id for reading in supporters}) == cited
+
+
+# The alert last cited the last product that has the letter.
+ENDINGS = {
+    "one bad image, and nothing since": ("... .A", "A", False),
+    "one bad image, and only other patches since": ("... .A. .", "A", False),
+    "one bad image, and then a good pass": ("... .A. ..", "A", True),
+    "a fault that lasts": ("FFF " * 50, "F", False),
+    "a lasting fault, and one healthy product": ("FFF FFF ??.", "F", False),
+    "a lasting fault, and two healthy passes": ("FFF FFF ... ...", "F", True),
+    "products that cannot tell": ("FFF FFF" + "?" * 250, "F", False),
+    "healthy products among those that cannot tell": ("FFF FFF" + " ??." * 6, "F", True),
+    "products with another fault": ("FFF FFF" + " JJJ" * 6, "F", False),
+    "an intermittent fault, in one of its usual pauses": ("F...... " * 4 + "..", "F", False),
+    "an intermittent fault, long after": ("F...... " * 4 + "." * 30, "F", True),
+    "a finding that is not yet cited prolongs a page": ("FFF FFF ... ... p", "F", False),
+    "a doubtful finding does not": ("FFF FFF ... ... d", "F", True),
+    "a doubtful finding prolongs a warning": ("ddd ddd ... .d.", "d", False),
+    "a warning ends by itself": ("ddd ddd ... ...", "d", True),
+}
+
+
+@pytest.mark.parametrize(("flight", "letter", "ended"), ENDINGS.values(), ids=ENDINGS)
+def test_only_healthy_products_end_a_fault(flight, letter, ended):
+    recent, found = readings(flight, 3), FINDINGS[letter]
+    last_cited = [reading for reading in recent if reading.finding == found][-1]
+    assert has_ended(found.cause, found.rule, last_cited, recent) == ended
+
+
+@pytest.mark.parametrize(("others", "ended"), [(20, False), (200, True)])
+def test_a_patch_that_is_not_flown_again_takes_many_healthy_products_elsewhere(others, ended):
+    recent = readings("A" + "." * others, patches=999)
+    assert has_ended("defocus", "phase", recent[0], recent) == ended
+
+
+def test_clearing_the_radar_of_another_fault_ends_nothing():
+    recent = readings("FFF", 1) + [sign_reading(n, None, {"phase"}, "0") for n in range(3, 30)]
+    assert not has_ended("noise", "noise_rise", recent[2], recent)
+
+
+def test_healthy_products_from_before_the_fault_end_nothing():
+    cited = sign_reading(50, FINDINGS["A"], patch_id="0")
+    assert not has_ended("defocus", "phase", cited, readings("." * 20, 1))
