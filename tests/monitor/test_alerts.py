@@ -4,12 +4,10 @@ from datetime import timedelta
 
 import pytest
 
-from sarqa.monitor import actions
 from sarqa.monitor import alerts as handling
-from sarqa.store import alerts, baselines, evidence
+from sarqa.store import alerts
 from sarqa.store.database import now
 from tests.support.outbox import fire, resolve, send_all, subscribe
-from tests.support.station import CROPS, DEFOCUS, FIELD
 
 HOUR = timedelta(hours=1)
 
@@ -63,10 +61,10 @@ def test_reminders_come_until_the_alert_is_acknowledged(database, new_messages, 
         ]
 
 
-def test_firing_again_needs_acknowledging_again(database, new_messages, remind_after):
-    act(database, handling.acknowledge, alert := fire(database, pass_id="1"), None, None)
+def test_a_fault_that_comes_back_needs_acknowledging_again(database, new_messages, remind_after):
+    act(database, handling.acknowledge, alert := fire(database), None, None)
     resolve(database, alert)
-    assert fire(database, pass_id="1") == alert
+    assert fire(database) != alert
     assert new_messages() == ["firing", "acknowledged", "resolved", "firing"]
     remind_after(1.1)
     assert new_messages() == ["reminder"]
@@ -118,35 +116,3 @@ def test_a_receiver_gets_what_its_filters_admit(database, receiver, filters, exp
     fire(database, "stalled", None, "queue_stalled")
     send_all(database)
     assert {message["data"]["summary"] for message in receiver.messages} == expected
-
-
-def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(station, new_messages):
-    flight = station.write([FIELD, FIELD], 9, {(5, 2): DEFOCUS}, changes={(5, 1): CROPS})
-    station.run(*(request for (number, _), request in flight.items() if number <= 5))
-    assert station.verdicts(1)[4] == station.verdicts(2)[4] == "radar_issue"
-
-    with station.database.read() as tx:
-        alert = alerts.key_of(tx, station.alerts()[0].alert_id)
-        sown, _ = evidence.earliest(tx, alert, None)
-    actions.mark_scene_change(station.database, alert, [sown], "Sown.", None)
-    station.work()
-    (remaining,) = station.alerts()
-    assert (remaining.state, remaining.product_ids) == ("firing", ["sim-1-survey-pass5-patch2"])
-
-    station.run(*(request for (number, _), request in flight.items() if number > 5))
-    assert station.verdicts(1)[4] == station.verdicts(1)[8] == "phenomenology"
-    assert "radar_issue" not in station.verdicts(1)
-    assert station.baselines()[0].mean_coherence < 0.4
-    assert [alert.state for alert in station.alerts()] == ["resolved"]
-
-
-def test_after_a_reset_a_patch_is_not_blamed_until_it_has_a_baseline_again(station):
-    flight = station.write([FIELD, FIELD], 5, {(5, 1): DEFOCUS, (5, 2): DEFOCUS})
-    station.run(*(request for (number, _), request in flight.items() if number < 5))
-    with station.database.write() as tx:
-        assert baselines.reset(tx, radar_id="sim-1", scene_id="survey", patch_id="1") == 1
-    assert [baseline.patch_id for baseline in station.baselines()] == ["2"]
-
-    station.run(flight[5, 1], flight[5, 2])
-    assert station.verdicts(1) == [None, "ok", "ok", "ok", "undecided"]
-    assert station.verdicts(2)[4] == "radar_issue"

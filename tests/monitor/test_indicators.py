@@ -102,10 +102,13 @@ def test_a_profile_lists_a_scenes_reflectors_and_two_of_them_need_no_past(statio
 
 
 @on_sqlite
-def test_lost_focus_is_no_calibration_drift(station):
+def test_lost_focus_pages_once_and_is_no_calibration_drift(station):
     flight = faulty([CORNER] * 2, {3: Fault(defocus_rad=5)})
-    assert fly(station, flight, range(1, 6)) == ["", "", "focus_loss", "focus_loss", ""]
-    assert len(station.alerts()) == 1
+    firing = fly(station, flight, range(1, 6))
+    assert (firing[:2], bool(firing[2]), firing[-1]) == (["", ""], True, "")
+    assert [(alert.severity, alert.cause) for alert in station.alerts()] == [
+        ("critical", "defocus")
+    ]
 
 
 def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenance(station):

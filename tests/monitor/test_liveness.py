@@ -47,12 +47,13 @@ def test_a_retried_product_takes_its_place_among_the_passes(station):
     flight = station.write([FIELD], 6, {(5, 1): DEFOCUS})
     put_back = hide(flight[2, 1], flight[3, 1])
     station.run(*flight.values())
-    assert station.verdicts() == [None, None, None, "ok", "undecided", "ok"]
+    assert station.verdicts() == [None, None, None, "ok", "radar_issue", "ok"]
 
     put_back()
     retry(station.database, station.listed(status=("failed",)))
     station.work()
     assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue", "ok"]
+    assert alert_states(station) == [("ccd_deviation", "resolved")]
     assert station.products()[4, 1].results.ccd.reference_id == product_id(3)
     assert [baseline.pairs for baseline in station.baselines()] == [4]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sarqa.simulate import Fault, Flight, Radar
-from tests.support.scenes import SHADOW, TABLE_2, shadowed, write_product
+from tests.support.scenes import TABLE_2, shadowed, write_product
 from tests.support.station import FIELD, LAKE, on_sqlite, product_id
 
 MIDDLE = np.s_[18:78, 18:78]
@@ -22,26 +22,25 @@ def noisy(passes, rise_db=5, patches=(1,)):
 
 
 def test_a_rise_fires_once_by_the_fifth_reading_and_a_repair_resolves_it(station):
-    flight = station.write([LAKE], 12, noisy(range(3, 10)))
-    states, summaries = [], []
-    for request in flight.values():
-        station.run(request)
-        states.append([alert.state for alert in station.alerts()])
-        summaries += [alert.summary for alert in station.alerts()]
+    flight = station.write([LAKE], 12, noisy(range(3, 8)))
+    station.fly(flight, 1, 2, 3)
+    assert station.pages() == []
+    station.fly(flight, 4, 5, 6, 7)
+    (alert,) = station.pages()
+    assert (alert.kind, alert.cause, alert.state) == ("ner_drift", "noise", "firing")
+    assert alert.product_ids == [product_id(number) for number in range(3, 8)]
+    assert station.health().noise == "degraded"
 
-    assert states == [[]] * 6 + [["firing"]] * 4 + [["resolved"]] * 2
-    assert "above the expected -35.0 dB. It was read on patch 1." in summaries[0]
-    (alert,) = station.alerts()
-    assert (alert.kind, alert.product_ids) == ("ner_drift", [product_id(n) for n in range(3, 8)])
-    assert station.events(alert) == ["alert.firing", "alert.resolved"]
+    station.fly(flight, 8, 9, 10, 11, 12)
+    assert [alert.state for alert in station.alerts()] == ["resolved"]
 
 
 @on_sqlite
-def test_six_dim_and_incoherent_fields_in_a_row_fire_nothing(station):
-    station.run(*station.write([LAKE] + [DIM_FIELD] * 6, 2).values())
+def test_six_dim_and_incoherent_fields_in_a_row_page_nobody(station):
+    station.run(*station.write([LAKE] + [DIM_FIELD] * 6, 3).values())
     products = station.products()
-    assert [products[2, patch].results.ner.verdict for patch in range(2, 8)] == ["high"] * 6
-    assert station.alerts() == []
+    assert [products[3, patch].results.ner.verdict for patch in range(2, 8)] == ["high"] * 6
+    assert station.pages() == []
 
 
 def test_a_region_that_is_coherent_with_the_previous_pass_is_no_evidence(station):
@@ -51,15 +50,19 @@ def test_a_region_that_is_coherent_with_the_previous_pass_is_no_evidence(station
 
 
 @on_sqlite
-def test_small_shadows_in_other_images_rule_out_high_noise(station):
-    trees = FIELD.painted(np.s_[10:40, 10:40], sigma0_db=SHADOW)
-    station.run(*station.write([FAINT_FIELD, FAINT_FIELD, trees] * 4, 1).values())
-    assert station.alerts() == []
-    treeless = Flight(patches=[FAINT_FIELD] * 5, passes=2, scene_id="treeless")
-    station.run(*(write_product(treeless, station.folder, 2, patch) for patch in range(1, 6)))
-    assert [alert.kind for alert in station.alerts()] == ["ner_drift"]
+def test_noise_that_was_always_high_warns_on_one_pass_and_pages_on_the_second(station):
+    flight = station.write([LAKE] * 5, 2, noisy([1, 2], 7, patches=range(1, 6)))
+    station.fly(flight, 1)
+    assert [alert.kind for alert in station.alerts()] == ["possible_fault"]
+    station.fly(flight, 2)
+    assert [(alert.kind, alert.state) for alert in station.alerts()] == [
+        ("possible_fault", "resolved"),
+        ("ner_drift", "firing"),
+    ]
+    assert len(station.pages()[0].product_ids) == 10
 
 
+@on_sqlite
 def test_a_step_in_a_video_of_one_patch_is_held_to_the_learned_ner(station):
     frames = station.write([LAKE], 14, noisy(range(10, 15)), expected_ner_db=None)
     requests = [frame | {"pass_id": 1} for frame in frames.values()]
@@ -68,17 +71,17 @@ def test_a_step_in_a_video_of_one_patch_is_held_to_the_learned_ner(station):
 
     station.run(*requests[9:])
     (alert,) = station.alerts()
-    assert (alert.kind, "learned" in alert.summary) == ("ner_drift", True)
+    assert (alert.kind, alert.cause) == ("ner_drift", "noise")
     last = station.listed()[-1].results.ner
     assert (last.expected_source, last.verdict) == ("history", "high")
     assert last.expected_ner_db == pytest.approx(-35, abs=0.5)
 
 
 @on_sqlite
-def test_a_video_of_a_dim_field_fires_nothing(station):
+def test_a_video_of_a_dim_field_pages_nobody(station):
     frames = station.write([FAINT_FIELD], 8)
     station.run(*(frame | {"pass_id": 1} for frame in frames.values()))
-    assert (station.alerts(), station.health().noise) == ([], "unknown")
+    assert (station.pages(), station.health().noise) == ([], "unknown")
 
 
 @on_sqlite
@@ -99,7 +102,7 @@ def test_the_expected_ner_follows_each_products_range(station, budget):
 
 
 @on_sqlite
-def test_ner_and_mnr_are_told_apart_and_bright_scenes_fire_nothing(station):
+def test_ner_and_mnr_are_told_apart_and_bright_scenes_page_nobody(station):
     station.set_profile(min_cells=4000)
     levels_db = [-22, -14, -19, -20, -12, -21, -16, -18, -23, -17, -20, -15] + [-10, -8, -9] * 2
     lakes = [shadowed(288).painted(shadowed(288).sigma0 > 0, sigma0_db=db) for db in levels_db]
@@ -113,7 +116,7 @@ def test_ner_and_mnr_are_told_apart_and_bright_scenes_fire_nothing(station):
         pytest.approx(-35, abs=0.5),
     )
     assert report.mnr_interval_db[0] < report.mnr_db < report.mnr_interval_db[1]
-    assert station.alerts() == []
+    assert station.pages() == []
 
 
 def test_noise_that_has_not_been_measurable_for_long_is_unknown(station):
@@ -141,7 +144,8 @@ def test_modes_have_an_alert_each_and_polarizations_share_one(station):
 
 @on_sqlite
 def test_the_profile_gives_the_expected_ner_and_the_tolerance(station):
-    station.set_profile(expected_ner_db=-20, expected_ner_db_by_mode={"a": -37}, ner_tolerance_db=1)
-    station.run(*station.write([LAKE], 5, expected_ner_db=None, mode="a").values())
+    expected = {"expected_ner_db": -20, "expected_ner_db_by_mode": {"a": -37}}
+    station.set_profile(ner_tolerance_db=1, mnr_db=-60, **expected)
+    station.run(*station.write([LAKE], 6, expected_ner_db=None, mode="a").values())
     assert station.products()[1, 1].results.ner.expected_ner_db == -37
-    assert "above the expected -37.0 dB" in station.alerts()[0].summary
+    assert "above the expected -37.0 dB" in station.pages()[0].summary

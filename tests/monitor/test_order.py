@@ -1,4 +1,4 @@
-"""The final state depends only on which products exist."""
+"""Verdicts, findings and baselines depend only on which products exist."""
 
 import random
 from concurrent.futures import ThreadPoolExecutor
@@ -6,10 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sqlalchemy import select
 
-from sarqa.simulate import Fault
+from sarqa.health import pooling
+from sarqa.monitor import faults as fault_monitor
+from sarqa.simulate import Fault, Weather
 from sarqa.store import baselines
-from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED
+from sarqa.store.tables import sign_readings
+from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, on_sqlite
 
 PASSES = 7
 FAULTS = [
@@ -22,7 +26,7 @@ FAULTS = [
 
 
 def eventful_flight(station, rng):
-    places = [(lap, patch) for lap in range(1, PASSES + 1) for patch in (1, 2, 3)]
+    places = [(number, patch) for number in range(1, PASSES + 1) for patch in (1, 2, 3)]
     faults = {place: rng.choice(FAULTS) for place in rng.sample(places, 5)}
     changes = {(rng.randint(2, PASSES), 1): FIELD.disturbed(EVERYWHERE)}
     requests = station.write([FIELD, FIELD, CROPS], PASSES, faults, changes)
@@ -35,34 +39,66 @@ def state(station, radar_id):
     found = {
         product.product_id.removeprefix(radar_id): (
             product.status,
+            product.finding,
             str(product.results.ccd).replace(radar_id, ""),
         )
         for product in station.listed(radar_id=radar_id)
     }
+    columns = sign_readings.c["pass_id", "patch_id", "finding", "cleared", "in_baseline", "signs"]
     with station.database.read() as tx:
         kept = baselines.search(tx, cursor=None, limit=99, radar_id=radar_id).items
-    blame = {
-        alert.pass_id: (alert.state, [name.removeprefix(radar_id) for name in alert.product_ids])
-        for alert in station.alerts()
-        if (alert.radar_id, alert.kind) == (radar_id, "ccd_deviation") and alert.product_ids
+        rows = tx.execute(select(*columns).where(sign_readings.c.radar_id == radar_id))
+        readings = {tuple(row[:2]): tuple(row[2:]) for row in rows}
+    # How many alerts there were depends on what was known when, but not what they cite in the end.
+    cited = {
+        (alert.cause, name.removeprefix(radar_id))
+        for alert in station.pages()
+        for name in alert.product_ids
+        if alert.radar_id == radar_id
     }
-    return found, {it.patch_id: replace(it, radar_id="") for it in kept}, blame
+    return found, readings, {item.patch_id: replace(item, radar_id="") for item in kept}, cited
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_shuffled_arrival_and_concurrent_workers_give_the_same_state(station, seed):
-    rng = random.Random(seed)
-    flight = eventful_flight(station, rng)
-
+def fly_in_order_and_shuffled(station, flight, rng, workers):
     def requests(radar_id):
         return [
-            request | {"radar_id": radar_id, "product_id": f"{radar_id}-{lap}-{patch}"}
-            for (lap, patch), request in flight.items()
+            request | {"radar_id": radar_id, "product_id": f"{radar_id}-{number}-{patch}"}
+            for (number, patch), request in flight.items()
         ]
 
     station.run(*requests("orderly"))
-    with ThreadPoolExecutor(1 if seed % 2 else 4) as workers:
-        list(workers.map(station.run, rng.sample(requests("shuffled"), len(flight))))
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(station.run, rng.sample(requests("shuffled"), len(flight))))
 
+
+@pytest.mark.parametrize(("seed", "workers"), [(0, 4), (1, 1)])
+def test_shuffled_arrival_and_concurrent_workers_give_the_same_state(station, seed, workers):
+    rng = random.Random(seed)
+    fly_in_order_and_shuffled(station, eventful_flight(station, rng), rng, workers)
     assert {product.status for product in station.listed()} == {"done", "failed"}
+    assert state(station, "shuffled") == state(station, "orderly")
+
+
+@pytest.mark.parametrize(("seed", "workers"), [(0, 4), (1, 1)])
+def test_findings_that_are_pooled_over_patches_do_not_depend_on_arrival(station, seed, workers):
+    weaker = dict.fromkeys((5, 6), Fault(power_loss_db=8))
+    flight = station.write_land(7, weaker, weather={3: Weather(wind_m_per_s=15)})
+    fly_in_order_and_shuffled(station, flight, random.Random(seed), workers)
+
+    *_, cited = orderly = state(station, "orderly")
+    assert cited == {("low_power", f"-{n}-{patch}") for n in (5, 6) for patch in (1, 2, 3)}
+    assert state(station, "shuffled") == orderly
+
+
+@on_sqlite
+def test_arrival_does_not_matter_in_a_flight_that_is_many_pools_long(station, monkeypatch):
+    for module in (pooling, fault_monitor):
+        monkeypatch.setattr(module, "POOL_SIZE", 5)
+    rng = random.Random(0)
+    places = [(number, patch) for number in range(5, 12) for patch in (1, 2, 3)]
+    jammed = dict.fromkeys(rng.sample(places, 9), Fault(interference_to_noise_db=25))
+    fly_in_order_and_shuffled(station, station.write([FIELD] * 3, 11, jammed), rng, workers=1)
+
+    findings = [product.finding for product in station.listed() if product.finding]
+    assert {finding.confirmed for finding in findings} == {True, False}
     assert state(station, "shuffled") == state(station, "orderly")

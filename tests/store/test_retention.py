@@ -1,6 +1,12 @@
 from datetime import timedelta
 
+from sqlalchemy import select
+
+from sarqa.health import pooling
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS
+from sarqa.simulate import Fault
 from sarqa.store import products, retention
+from sarqa.store.tables import sign_readings
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
 from workers.periodic import expire
 
@@ -51,3 +57,24 @@ def test_unfinished_products_and_the_learned_noise_floor_stay(station):
     assert station.work() == 1
     (product,) = station.listed()
     assert (product.results.ner.expected_source, product.results.ner.verdict) == ("history", "ok")
+
+
+def test_the_baseline_of_signs_and_the_latest_readings_stay_and_go_on_judging(station, monkeypatch):
+    def kept():
+        with station.database.read() as tx:
+            return set(tx.scalars(select(sign_readings.c.product_id)))
+
+    monkeypatch.setattr(pooling, "RECENT_READINGS", 2)
+    last = BASELINE_PRODUCTS + 6
+    flight = station.write([FIELD], last + 1, {(last + 1, 1): Fault(power_loss_db=20)})
+    station.fly(flight, *range(1, last + 1))
+    expire_all(station, timedelta(hours=1))
+    assert len(kept()) == last
+
+    expire_all(station)
+    baseline = {product_id(number) for number in range(1, BASELINE_PRODUCTS + 1)}
+    assert kept() >= baseline | {product_id(last - 1), product_id(last)}
+    assert kept().isdisjoint(product_id(BASELINE_PRODUCTS + number) for number in (1, 2, 3))
+
+    station.fly(flight, last + 1)
+    assert [alert.product_ids for alert in station.pages()] == [[product_id(last + 1)]]

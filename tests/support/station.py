@@ -12,7 +12,7 @@ from sarqa.monitor.measure import measure
 from sarqa.monitor.status import radar_health
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.products import ProductRoots
-from sarqa.simulate import Fault, Flight, Scene
+from sarqa.simulate import Fault, Flight, Scene, Terrain, TerrainFlight
 from sarqa.store import alerts, baselines, jobs, products, radars, roots
 from tests.support.scenes import SHADOW, write_product
 from workers.job import run_job
@@ -21,6 +21,7 @@ from workers.limits import JobLimits
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
 LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)
+LAND = [Terrain.of(kind, shape=(128, 128)) for kind in ("farmland", "town", "forest")]
 DEFOCUS = Fault(defocus_rad=30)
 GARBLED = Fault(phase_noise_rad=2)
 IMPATIENT = JobLimits(file_wait_s=0)
@@ -51,6 +52,18 @@ class Station:
             for pass_number in range(1, passes + 1)
             for patch in range(1, len(patches) + 1)
         }
+
+    def write_land(self, passes, faults=None, **options):
+        """What to post for a flight over `LAND`. `faults` is by pass, and holds on every patch."""
+        patches = range(1, len(LAND) + 1)
+        places = [(number, patch) for number in range(1, passes + 1) for patch in patches]
+        by_place = {place: faults[place[0]] for place in places if place[0] in (faults or {})}
+        flight = TerrainFlight(patches=LAND, passes=passes, faults=by_place, **options)
+        return {place: write_product(flight, self.folder, *place) for place in places}
+
+    def fly(self, flight, *pass_numbers):
+        """Post some passes of what `write` gave, and do every job."""
+        return self.run(*(request for place, request in flight.items() if place[0] in pass_numbers))
 
     def post(self, *requests):
         outcomes = ingest(self.database, self.roots, requests)
@@ -94,6 +107,9 @@ class Station:
     def alerts(self):
         with self.database.read() as tx:
             return alerts.search(tx, limit=999).items[::-1]
+
+    def pages(self):
+        return [alert for alert in self.alerts() if alert.severity == "critical"]
 
     def health(self):
         with self.database.read() as tx:
