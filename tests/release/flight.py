@@ -65,6 +65,14 @@ PROCESSOR = Flight(
     | {(5, patch): Fault(calibration_db=-2) for patch in (1, 2)},
 )
 
+FOCUS = Flight(
+    radar_id="focus",
+    patches=[CORNER] * 3,
+    passes=1,
+    faults={(1, patch): Fault(defocus_rad=5) for patch in (1, 2, 3)},
+)
+"""On a first pass only the reflectors show lost focus, so their alert is no symptom of another."""
+
 
 @contextmanager
 def serving_here(database, root):
@@ -127,6 +135,7 @@ def fly_all(service, receiver):
     _fly_coherence(service)
     _fly_noise(service)
     _fly_processor(service)
+    service.fly(FOCUS, [1])
     _lose_contact(service)
 
 
@@ -156,8 +165,8 @@ def _fly_coherence(service):
     service.fly(COHERENCE, [1, 2, 4, 5, 3, 6, 7, 8])
     service.respond("ccd_deviation", "acknowledge", comment="On my way.")
     service.fly(COHERENCE, [9])
-    changed = ["coherence-survey-pass9-patch1"]
-    service.respond("ccd_deviation", "scene-change", product_ids=changed, comment="Sown.")
+    changed = ["coherence-survey-pass7-patch4"]
+    service.respond("ccd_sag", "scene-change", product_ids=changed, comment="Sown.")
 
 
 def _fly_noise(service):
