@@ -169,8 +169,12 @@ class PairChooser:
         return best
 
     def _other_references(self, reference: Product, first: ChosenPair) -> Iterator[Product]:
+        # An image whose focus has crept part of the way would only hide a phase error.
+        finding = first.assessment.finding
+        phase_error = finding is not None and finding.rule in _RULES_ON_PHASE
         for doubted in islice(self.history.doubted_after(reference), _MOST_DOUBTED_TRIED):
-            if doubted.may_show_new_ground or not reference.agrees_with_reference:
+            may_help = doubted.may_show_new_ground and not phase_error
+            if may_help or not reference.agrees_with_reference:
                 yield doubted
         # A reference whose own pair was poor, but not blamed, may be the bad image.
         earlier = reference

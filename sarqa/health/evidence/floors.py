@@ -8,7 +8,7 @@ from sarqa.health.evidence.observation import Departure, Observation
 from sarqa.numerics import from_db
 
 BEST_MNR_DB = -25.0
-WORST_MNR_DB = -15.0
+_WORST_MNR_DB = -15.0
 """If no MNR is stated, it is taken to lie between these two."""
 SHOWN_SHARE = 0.6
 """Added noise must show with at least this share of its power wherever it is looked for."""
@@ -23,6 +23,13 @@ def floors_of(seen: Observation) -> list[Departure]:
 
 def mnr_db_or(seen: Observation, assumed_db: float) -> float:
     return assumed_db if seen.profile.mnr_db is None else seen.profile.mnr_db
+
+
+def worst_mnr_db(seen: Observation) -> float:
+    """A healthy floor holds the multiplicative noise, so the patch's own past bounds the MNR."""
+    mean = seen.usual("mean_db")
+    bounds_db = [floor.usual - mean.value for floor in floors_of(seen)] if mean else []
+    return min([mnr_db_or(seen, _WORST_MNR_DB), *bounds_db])
 
 
 def scale_change_db(seen: Observation) -> float:
@@ -47,8 +54,7 @@ def added_power(seen: Observation, floor: Departure) -> float:
     added = from_db(floor.value - scale_change_db(seen)) - expected_floor(seen, floor)
     mean = seen.departure("mean_db")
     if seen.calibrated and mean and mean.change > 0:
-        mnr_db = min(mnr_db_or(seen, WORST_MNR_DB), floor.usual - mean.usual)
-        added -= from_db(mnr_db) * max(gained_power(seen, mean) - added, 0)
+        added -= from_db(worst_mnr_db(seen)) * max(gained_power(seen, mean) - added, 0)
     return added
 
 

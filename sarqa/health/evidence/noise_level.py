@@ -7,10 +7,10 @@ from sarqa.health.evidence.floors import (
     BEST_MNR_DB,
     FLOORS,
     SHOWN_SHARE,
-    WORST_MNR_DB,
     added_power,
     mnr_db_or,
     share_on_coherent_ground,
+    worst_mnr_db,
 )
 from sarqa.health.evidence.observation import STILL_CLEAR, Observation
 from sarqa.health.profile import noise_limits
@@ -45,7 +45,8 @@ def noise_level(seen: Observation) -> Outcome:
     repeated_pct = seen.values.get("box_repeated_pct")
     if repeated_pct is not None and repeated_pct > _GROUND_PCT:
         return None
-    if seen.profile.mnr_db is None and _without_mnr_db(ner, box_db, WORST_MNR_DB) <= limits.high_db:
+    least_db = _without_mnr_db(ner, box_db, worst_mnr_db(seen))
+    if seen.profile.mnr_db is None and least_db <= limits.high_db:
         doubt = "but no mnr_db is stated, and multiplicative noise could explain that"
         return _finding(ner, limits, "doubtful", doubt)
     if repeated_pct is None:
@@ -76,7 +77,8 @@ def _box_is_rough_water(seen: Observation, box_db: float) -> bool:
         return True
     if dark and dark.change > 1:
         share = share_on_coherent_ground(seen, added_power(seen, dark))
-        return share is not None and share < SHOWN_SHARE
+        if share is not None:
+            return share < SHOWN_SHARE
     return seen.values.get("lit_unrepeated_db", math.inf) < box_db + _BOTH_IMAGES_DB
 
 
