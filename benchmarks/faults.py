@@ -15,7 +15,7 @@ from benchmarks.weather import varied_flight
 from sarqa.ccd.result import Cause
 from sarqa.simulate import Fault
 
-PATCHES = 7
+PATCHES, SIDE_PX = 7, 256
 HEALTHY_PASSES, FAULTY_PASSES = 5, 3
 
 
@@ -76,7 +76,7 @@ FAULTS = {
 
 def delay(kind: FaultKind, size: float, seed: int) -> int | None:
     """Return how many faulty products it takes to page, or None if that goes wrong in any way."""
-    flight, profile = varied_flight(seed, HEALTHY_PASSES + FAULTY_PASSES, PATCHES)
+    flight, profile = varied_flight(seed, HEALTHY_PASSES + FAULTY_PASSES, PATCHES, SIDE_PX)
     faults = {
         (HEALTHY_PASSES + later, patch): kind.make(size)
         for later in range(1, FAULTY_PASSES + 1)

@@ -17,11 +17,13 @@ from sarqa.health.alerts import Alert
 from sarqa.simulate import Terrain, TerrainFlight, changing_weather
 
 PATCHES = 10
-SIDE_PX = 256
+SIDE_PX = 192
+MIN_CELLS = 1000
+"""A noise box of the default size would not fit into the lakes of so small an image."""
 
 
 def varied_flight(
-    seed: int, passes: int, patches: int = PATCHES
+    seed: int, passes: int, patches: int = PATCHES, side_px: int = SIDE_PX
 ) -> tuple[TerrainFlight, RadarProfile]:
     """Return a flight and its profile. The seed also chooses how the radar delivers its images."""
     kinds = Terrain.KINDS
@@ -29,24 +31,24 @@ def varied_flight(
         patches=[
             Terrain.of(
                 kinds[(seed + number) % len(kinds)],
-                shape=(SIDE_PX, SIDE_PX),
+                shape=(side_px, side_px),
                 seed=100 * seed + number,
             )
             for number in range(patches)
         ],
         passes=passes,
         weather=changing_weather(passes, seed=seed),
-        coregistered=seed % 2 == 0,
+        coregistered=seed % 4 != 1,
         states_ner=seed % 3 != 0,
         seed=seed,
     )
     radar = replace(
         flight.radar,
         weighting="uniform" if seed % 5 == 4 else "taylor",
-        range_axis=1 if seed % 4 == 1 else 0,
+        range_axis=1 if seed % 2 else 0,
         band_centre=(0.1, -0.3) if seed % 4 > 1 else (0, 0),
     )
-    profile = RadarProfile(mnr_db=radar.mnr_db if seed % 3 == 1 else None)
+    profile = RadarProfile(min_cells=MIN_CELLS, mnr_db=radar.mnr_db if seed % 3 == 1 else None)
     return replace(flight, radar=radar), profile
 
 

@@ -30,10 +30,10 @@ def _maintained_at(end: Any, otherwise: datetime, *which: Any) -> Any:
 
 
 # No baseline and no pool holds readings from both sides of a maintenance.
-_BEFORE = (
-    tuple_(*_ORDER) < position(table),
-    table.c.collected_at > _maintained_at(func.max, EARLIEST, maintenance.c.history_after < _AT),
+_SINCE_MAINTENANCE = table.c.collected_at > _maintained_at(
+    func.max, EARLIEST, maintenance.c.history_after < _AT
 )
+_BEFORE = tuple_(*_ORDER) < position(table), _SINCE_MAINTENANCE
 _AFTER = (
     tuple_(*_ORDER) > position(table),
     table.c.collected_at <= _maintained_at(func.min, LATEST, maintenance.c.history_after >= _AT),
@@ -56,7 +56,7 @@ _OF_CHANNEL = select(
 ).where(same(table, "radar_id", "mode", "polarization"))
 _EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
 _LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
-_LATEST = _OF_CHANNEL.order_by(*_LATEST_FIRST)
+_LATEST = _OF_CHANNEL.where(_SINCE_MAINTENANCE).order_by(*_LATEST_FIRST)
 _LATEST_AFTER = _LATEST.where(_AFTER[0])
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 

@@ -37,10 +37,11 @@ CLEAR: Final = "clear"
 
 @dataclass(frozen=True)
 class Evidence:
+    """A figure with its `usual` value: the patch's healthy one, or else the expected one."""
+
     name: str
     value: float
     usual: float | None
-    """This is the patch's healthy value, or the expected one. It is null if neither is known."""
     unit: str
 
 
