@@ -17,7 +17,7 @@ from sarqa.simulate import Flight, survey_flight
 from tests.support.files import noise_level, polynomial, write_sicd
 from tests.support.processes import problem_detail, running, sarqa, serving
 from tests.support.scenes import write_product
-from tests.support.servers import Valkey
+from tests.support.servers import Valkey, wait_for
 from tests.support.station import DEFOCUS, FIELD, product_id
 
 pytestmark = pytest.mark.xdist_group("flights")
@@ -115,8 +115,10 @@ def test_a_noise_rise_fires_within_five_measurable_products(service, root, recei
 
     service.submit(requests[32 + 17 :])
     service.drain()
-    service.await_delivery()
-    assert [message["data"]["kind"] for message in receiver.messages] == ["ner_drift"]
+    (alert,) = service.items("/v1/alerts", radar_id="noisy")
+    assert (alert["cause"], len(alert["product_ids"])) == ("noise", 8)
+    first, *_ = wait_for(lambda: receiver.messages, "the page")
+    assert (first["type"], first["data"]["alert_id"]) == ("alert.firing", alert["alert_id"])
 
 
 def test_a_bad_file_fails_that_product_and_nothing_else(service, root):
@@ -201,7 +203,7 @@ def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
     assert final_statuses(service, "q") == {"done": 2 * 13}
     shutil.rmtree(root)
 
-    service.await_delivery()
+    wait_for(lambda: len(receiver.messages) >= 2, "both pages")
     raised = {("drift", "calibration_drift"), ("q", "iq_imbalance")}
     sent = [message["data"] for message in receiver.messages]
     assert {(alert["radar_id"], alert["kind"]) for alert in sent} == raised
