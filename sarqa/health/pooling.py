@@ -27,6 +27,8 @@ _GAPS_TO_END = 3
 """A fault that comes and goes has ended only after this many times its longest absence."""
 _CLEAR_ELSEWHERE = 100
 """If the patch that last showed a fault is not flown again, this many other products will do."""
+_ONLY_AGAINST_THE_PAST: tuple[Rule, ...] = ("line", "tilt", "level", "noise_rise", "bound_rise")
+"""A patch that is first flown during such a fault takes it for usual, so it cannot end a page."""
 _MOST_CLEAR_NEEDED = 200
 
 
@@ -89,7 +91,10 @@ def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Re
     needed = max(min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
     if len(clear) < min(needed, _MOST_CLEAR_NEEDED):
         return False
-    return len(clear) >= _CLEAR_ELSEWHERE or any(reading.patch == last.patch for reading in clear)
+    if any(reading.patch == last.patch for reading in clear):
+        return True
+    is_page = last_cited.finding is not None and last_cited.finding.confirmed
+    return len(clear) >= _CLEAR_ELSEWHERE and not (is_page and rule in _ONLY_AGAINST_THE_PAST)
 
 
 def _is_like(finding: Finding, cited: Reading) -> bool:

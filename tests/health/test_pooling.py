@@ -4,6 +4,8 @@ A flight is written as one letter for each product. The patches are flown in tur
 only for the eye.
 """
 
+from dataclasses import replace
+
 import pytest
 
 from sarqa.health.evidence.assess import RULES
@@ -145,3 +147,11 @@ def test_clearing_the_radar_of_another_fault_ends_nothing():
 def test_healthy_products_from_before_the_fault_end_nothing():
     cited = sign_reading(50, FINDINGS["A"], patch_id="0")
     assert not has_ended("defocus", "phase", cited, readings("." * 20, 1))
+
+
+def test_patches_that_were_first_flown_during_a_rise_of_noise_do_not_end_its_page():
+    cited = sign_reading(0, replace(FINDINGS["F"], confirmed=True), patch_id="old")
+    elsewhere = [sign_reading(number, None, RULES, "new") for number in range(1, 250)]
+    flown_again = [sign_reading(250, None, RULES, "old")]
+    assert not has_ended("noise", "noise_rise", cited, [cited, *elsewhere])
+    assert has_ended("noise", "noise_rise", cited, [cited, *elsewhere, *flown_again])

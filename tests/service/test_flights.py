@@ -116,7 +116,9 @@ def test_a_noise_rise_fires_within_five_measurable_products(service, root, recei
     service.submit(requests[32 + 17 :])
     service.drain()
     (alert,) = service.items("/v1/alerts", radar_id="noisy")
-    assert (alert["cause"], len(alert["product_ids"])) == ("noise", 8)
+    lakes_and_river = sorted([*range(1, 33, 4), 26])
+    assert alert["cause"] == "noise"
+    assert alert["product_ids"] == [f"noisy-survey-pass2-patch{patch}" for patch in lakes_and_river]
     first, *_ = wait_for(lambda: receiver.messages, "the page")
     assert (first["type"], first["data"]["alert_id"]) == ("alert.firing", alert["alert_id"])
 
