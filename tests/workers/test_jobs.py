@@ -98,7 +98,7 @@ def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
 
 def test_a_commit_that_breaks_off_stores_nothing_but_the_failure(station, monkeypatch):
     station.post(*station.write([FIELD], 1).values())
-    monkeypatch.setattr("sarqa.monitor.judge.blame_changes", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("sarqa.monitor.faults.page_changes", lambda *_, **__: 1 / 0)
     station.work()
     product = station.products()[1, 1]
     assert (product.status, product.results.ner) == ("failed", None)
