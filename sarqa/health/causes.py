@@ -39,6 +39,8 @@ MIMICKED_BY: dict[Cause, frozenset[Cause]] = {
     "defocus": frozenset({"phase_noise", "dropped_pulses", "interference", "saturation"}),
     "phase_noise": frozenset({"interference"}),
     "dropped_pulses": frozenset({"phase_noise", "interference"}),
+    # A blurred image moves along azimuth when its aperture does, as on a slightly different track.
+    "misregistration": frozenset({"defocus"}),
     "unknown": SPOIL_A_REFERENCE,
 }
 """Where a fault is too faint to be named, it may still show as one of its symptoms."""

@@ -14,6 +14,7 @@ from tests.support.readings import finding, sign_reading
 
 FINDINGS = {
     "A": finding("phase", "defocus", "alone"),
+    "R": finding("registration", "misregistration", "alone"),
     "J": finding("jitter", "phase_noise", "few"),
     "F": finding("noise_rise", "noise", "few"),
     "M": finding("noise_rise", "noise", "most"),
@@ -72,6 +73,8 @@ POOLS = {
     "defocus amid phase noise is its symptom": ("JJJ JAJ", 3, "JJJJJ"),
     "one defocused image does not hide lasting noise": ("A.. FFF FFF", 3, "AFFFFFF"),
     "symptoms confirm a fault that is seldom named": ("JFJ FF.", 3, "JJ"),
+    "a shift is a symptom of lasting defocus": ("AAA ARA", 3, "AAAAA"),
+    "but not of one defocused image": ("A.. .R.", 3, "AR"),
     "a doubtful tilt does not hide noise": ("ttt FFF", 3, "FFF"),
     "noise does not hide a phase fault": ("FFF JJJ", 3, "FFFJJJ"),
 }
