@@ -183,7 +183,7 @@ def _covariance(both: np.ndarray) -> tuple[Doubles, Doubles]:
 
 def _is_large(sines: Doubles) -> bool:
     variance, sigma = _covariance(sines)
-    return bool(variance > max(_LARGE_SINE_VARIANCE, _LARGE_SIGMAS * sigma))
+    return bool(variance > np.maximum(_LARGE_SINE_VARIANCE, _LARGE_SIGMAS * sigma))
 
 
 def _white_part(both: np.ndarray) -> float:
