@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 from sarqa.products._errors import ProductError
 from sarqa.products.metadata import Metadata
@@ -56,7 +55,10 @@ def is_product(source: Source) -> bool:
 
 
 def _find_reader(source: Source) -> _Reader | None:
-    return next((reader for signature, reader in _READERS if signature.match(source.start)), None)
+    for signature, reader in _READERS.items():
+        if re.match(signature, source.start, re.DOTALL):
+            return reader
+    return None
 
 
 def _read_hdf5(source: Source, stated: Metadata) -> Header | Contents:
@@ -66,39 +68,15 @@ def _read_hdf5(source: Source, stated: Metadata) -> Header | Contents:
         if nisar.is_nisar(file):
             return nisar.read_header(file, stated)
         contents = hdf5.contents(file, matlab=source.start.startswith(b"MATLAB"))
-        is_iceye = all(name in file for name in ("s_i", "s_q", "satellite_name"))
-        is_cosmo = file.has_attribute("Mission ID")
-    if is_cosmo:
-        return _read_with_sarpy(vendors.COSMO, source, stated, contents)
-    if is_iceye:
-        return _read_with_sarpy(vendors.ICEYE, source, stated, contents)
+        vendor = vendors.vendor_of_hdf5(file)
+    if vendor:
+        return vendors.read_or_use_pixels(vendor, source, stated, contents)
     return contents
 
 
 def _read_tiff(source: Source, stated: Metadata) -> Header | Contents:
     contents, description = tiff.read(source)
-    is_capella = description.startswith("{") and '"collect"' in description
-    if is_capella and any(array.dtype.kind in "cV" for array in contents.arrays.values()):
-        return _read_with_sarpy(vendors.CAPELLA, source, stated, contents)
-    return contents
-
-
-def _read_with_sarpy(
-    vendor: vendors.Vendor, source: Source, stated: Metadata, contents: Contents
-) -> Header:
-    """Read a vendor's product. If sarpy is not installed, try to read the pixels alone."""
-    try:
-        return vendors.read_header(vendor, source, stated)
-    except vendors.NotInstalledError as error:
-        try:
-            header = layout.header_of(contents, stated)
-        except ProductError:
-            raise error from None
-        return replace(header, warnings=(f"Its metadata were not read: it is {error.cause}.",))
-
-
-def _vendor_reader(vendor: vendors.Vendor) -> _Reader:
-    return lambda source, stated: vendors.read_header(vendor, source, stated)
+    return vendors.read_tiff(source, stated, contents, description)
 
 
 def _without_metadata(reader: Callable[[Source], Header | Contents]) -> _Reader:
@@ -106,18 +84,14 @@ def _without_metadata(reader: Callable[[Source], Header | Contents]) -> _Reader:
     return lambda source, _stated: reader(source)
 
 
-_READERS = [
-    (re.compile(signature, re.DOTALL), reader)
-    for signature, reader in {
-        rb"\x93NUMPY": _without_metadata(npy.read_npy),
-        rb"NITF|NSIF": _without_metadata(sicd.read_header),
-        rb"II[*+]\0|MM\0[*+]": _read_tiff,
-        rb"\s*\[PhoenixHeader": _without_metadata(mstar.read_header),
-        rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _read_hdf5,
-        rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _without_metadata(matlab.read),
-        rb"PK\x03\x04.{26}[^\0]*?\.npy": _without_metadata(npy.read_npz),
-        rb"GSATIMG": _vendor_reader(vendors.GFF),
-        rb".{0,200}<xfdu:XFDU\s": _vendor_reader(vendors.SENTINEL),
-        rb".{0,200}<level1Product[\s>]": _vendor_reader(vendors.TERRASAR),
-    }.items()
-]
+_READERS: dict[bytes, _Reader] = {
+    rb"\x93NUMPY": _without_metadata(npy.read_npy),
+    rb"NITF|NSIF": _without_metadata(sicd.read_header),
+    rb"II[*+]\0|MM\0[*+]": _read_tiff,
+    rb"\s*\[PhoenixHeader": _without_metadata(mstar.read_header),
+    rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _read_hdf5,
+    rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _without_metadata(matlab.read),
+    rb"PK\x03\x04.{26}[^\0]*?\.npy": _without_metadata(npy.read_npz),
+    **vendors.READERS,
+}
+"""A file is read by the first reader whose pattern its first bytes match."""

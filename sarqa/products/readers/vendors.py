@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,13 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout, sicd
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.sicd_xml import SicdXml
+from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.xml import leading_text, parse_xml, read_xml
 from sarqa.products.source import Source
 from sarqa.products.tiles import Window
+
+if TYPE_CHECKING:
+    from sarqa.products.readers.hdf5 import Hdf5
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,46 @@ def read_header(vendor: Vendor, source: Source, stated: Metadata) -> Header:
         datasets=tuple(str(position + 1) for position in range(len(images))),
         sources=referenced_files,
     )
+
+
+READERS = {
+    rb"GSATIMG": partial(read_header, GFF),
+    rb".{0,200}<xfdu:XFDU\s": partial(read_header, SENTINEL),
+    rb".{0,200}<level1Product[\s>]": partial(read_header, TERRASAR),
+}
+"""These readers are chosen by a pattern that the file's first bytes match."""
+
+
+def vendor_of_hdf5(file: "Hdf5") -> Vendor | None:
+    if file.has_attribute("Mission ID"):
+        return COSMO
+    if all(name in file for name in ("s_i", "s_q", "satellite_name")):
+        return ICEYE
+    return None
+
+
+def read_tiff(
+    source: Source, stated: Metadata, contents: Contents, description: str
+) -> Header | Contents:
+    """Return a vendor's product if the TIFF's description shows one, and else the contents."""
+    is_capella = description.startswith("{") and '"collect"' in description
+    if is_capella and any(array.dtype.kind in "cV" for array in contents.arrays.values()):
+        return read_or_use_pixels(CAPELLA, source, stated, contents)
+    return contents
+
+
+def read_or_use_pixels(
+    vendor: Vendor, source: Source, stated: Metadata, contents: Contents
+) -> Header:
+    """Read a vendor's product. If sarpy is not installed, try to read the pixels alone."""
+    try:
+        return read_header(vendor, source, stated)
+    except NotInstalledError as error:
+        try:
+            header = layout.header_of(contents, stated)
+        except ProductError:
+            raise error from None
+        return replace(header, warnings=(f"Its metadata were not read: it is {error.cause}.",))
 
 
 def _choose_image(images: list[SicdXml], stated: Metadata) -> int:
