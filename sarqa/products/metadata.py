@@ -83,6 +83,8 @@ class Metadata(StrictModel):
     """Pixels with this value hold no data."""
     looks: Annotated[Number, Field(ge=1, le=1e4)] | None = None
     """The number of independent looks in each pixel of a detected image."""
+    noise_subtracted: bool | None = None
+    """True if the noise was subtracted from the pixels. The product then says nothing about it."""
 
     range_resolution_m: _Length | None = None
     """The resolution in slant range, not ground range."""
