@@ -51,6 +51,21 @@ class Hdf5:
     def has_attribute(self, name: str) -> bool:
         return name in self._file.attrs
 
+    def attribute(self, name: str, key: str) -> str | NDArray[Any] | None:
+        """Read an attribute of a group or a dataset, as text or as a flat array of numbers.
+
+        Return None if it is absent or empty, or if it is of any other type.
+        """
+        owner = self._file.get(name)
+        if owner is None or key not in owner.attrs:
+            return None
+        values = np.ravel(owner.attrs[key])
+        if values.size and values.dtype.kind in "iufc":
+            return values
+        if values.size != 1 or not isinstance(values[0], bytes | str):
+            return None
+        return _as_text(values[0]) or None
+
     def stored(self, name: str) -> StoredArray:
         dataset = self._checked_dataset(name)
         return StoredArray(
@@ -94,7 +109,16 @@ class Hdf5:
             return None
         if not h5py.check_string_dtype(dataset.dtype) or dataset.dtype.itemsize > _SMALL_BYTES:
             return None
-        return bytes(np.ravel(dataset[()])[0]).decode(errors="replace").strip() or None
+        return _as_text(np.ravel(dataset[()])[0]) or None
+
+    def texts(self, name: str) -> list[str]:
+        """Read a short list of texts. It is empty if the dataset is absent, long or not text."""
+        if name not in self:
+            return []
+        dataset = self._checked_dataset(name)
+        if not h5py.check_string_dtype(dataset.dtype) or not 0 < dataset.nbytes <= _SMALL_BYTES:
+            return []
+        return [_as_text(value) for value in np.ravel(dataset[()])]
 
     def _checked_dataset(self, name: str) -> Any:
         dataset = self._file[name]
@@ -141,3 +165,9 @@ def _open_h5py(source: Source) -> Iterator[Any]:
 def _read_dataset(source: Source, name: str, index: Index) -> NDArray[Any]:
     with _open_h5py(source) as file:
         return np.asarray(file[name][index])
+
+
+def _as_text(value: bytes | str) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return value.strip()
