@@ -97,7 +97,23 @@ def as_product_error(path: Path) -> Iterator[None]:
     except MemoryError:
         raise ProductError("too large for the memory that is free", path) from None
     except Exception as error:  # The format libraries raise almost anything on a damaged file.
-        raise ProductError(f"damaged ({type(error).__name__}: {error})", path) from error
+        raise ProductError(_describe_unexpected(error), path) from error
+
+
+def _describe_unexpected(error: Exception) -> str:
+    """Say what a format library's error means for the file, in words that a user can act on."""
+    if isinstance(error, KeyError) and error.args:
+        # h5py raises a whole sentence, where a dictionary raises only the key.
+        return (
+            f"lacks an entry that its format requires ({error.args[0]}). Export it again with its "
+            "full header, or save the pixels as TIFF or .npy and give the metadata in a sidecar"
+        )
+    if isinstance(error, AttributeError | TypeError | IndexError) or not str(error):
+        # The text of these errors is about Python's objects, and says nothing about the file.
+        detail = "a part of it is missing, or is not what its format requires"
+    else:
+        detail = str(error)
+    return f"truncated or damaged ({detail}). Copy or export it again"
 
 
 def _read_into(handle: int, buffer: memoryview, offset: int) -> None:
