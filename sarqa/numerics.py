@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Pixels = NDArray[np.complex64]
 Mask = NDArray[np.bool_]
@@ -28,6 +28,15 @@ def kernel(function: _Function) -> _Function:
         cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
     )
     return cast(_Function, compiler(function))
+
+
+def phasors(cycles: ArrayLike) -> Pixels:
+    """Return e^(2πi·cycles). It is several times as fast as NumPy's complex exponential."""
+    turns = np.asarray(cycles)
+    angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+    values = np.empty(angle.shape, np.complex64)
+    values.real, values.imag = np.cos(angle), np.sin(angle)
+    return values
 
 
 def to_db(power: float) -> float:

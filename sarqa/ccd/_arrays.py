@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarqa.numerics import Mask, Pixels
+from sarqa.numerics import Mask, Pixels, phasors
 from sarqa.products import Image
 
 
@@ -35,5 +35,4 @@ def with_pixels(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:
 
 def phase_ramp(size: int, cycles_per_px: ArrayLike) -> Pixels:
     """Return e^(2πi·cycles_per_px·n) for n < size, along a new last axis."""
-    cycles = np.multiply.outer(cycles_per_px, np.arange(size))
-    return np.asarray(np.exp(2j * np.pi * cycles), dtype=np.complex64)
+    return phasors(np.multiply.outer(cycles_per_px, np.arange(size)))

@@ -55,6 +55,17 @@ def find_fringe(reference: Pixels, repeat: Pixels, valid: Mask | None) -> tuple[
     return _peak_rate(amplitude[:, col], int(row)), _peak_rate(amplitude[row], int(col))
 
 
+def unit_interferogram(reference: Pixels, repeat: Pixels, valid: Mask | None) -> Pixels:
+    """Return the phase of reference · repeat* as phasors, with 0 where there is no phase."""
+    phasors = np.empty_like(repeat)
+    _unit_phasors(
+        reference.view(np.float32), repeat.view(np.float32), 0, 0, phasors.view(np.float32)
+    )
+    if valid is not None:
+        phasors *= valid
+    return phasors
+
+
 def _peak_rate(amplitude: Floats, peak: int) -> float:
     """Return the frequency of a peak, interpolated between bins.
 

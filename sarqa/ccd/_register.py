@@ -13,6 +13,7 @@ from sarqa.ccd._spectrum import band_centre, to_common_spacing
 from sarqa.ccd._warp import Warp, fit_plane
 from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image
+from sarqa.signs.sweep import Sweep, deramped, find_sweep
 
 Model = Literal["shift", "affine", "warp"]
 
@@ -62,7 +63,9 @@ def register(
     reference is moved by that shift.
     """
     reference, repeat = to_common_spacing(reference, repeat)
-    a, b = filled_pixels(reference, reference.valid), filled_pixels(repeat, repeat.valid)
+    sweep = find_sweep(reference)
+    steady = sweep.removed_from(reference)[0] if sweep else reference
+    a, b = filled_pixels(steady, steady.valid), filled_pixels(deramped(repeat), repeat.valid)
     matcher = _TileMatcher(a, b, band_centre(a))
     if coarse := coarse_offset(reference, repeat):
         offset, precision_px = coarse
@@ -88,16 +91,20 @@ def register(
     fraction = offset - offset.round()
     if whole_pixels or (model == "shift" and np.abs(fraction).max() < _TOLERANCE_PX):
         moved = _move_by_whole_pixels(reference, repeat.shape, offset)
-    elif model == "shift":
-        pixels = filled_pixels(reference, reference.valid, np.nan)
-        pixels = shift(pixels, fraction, matcher.band_centre)
-        shifted = with_pixels(reference, pixels, np.isfinite(pixels))
-        moved = _move_by_whole_pixels(shifted, repeat.shape, offset)
-    elif model == "affine":
-        moved = _with_moved_pixels(reference, matcher.resample(reference, warp), offset)
     else:
-        warp, ties, pixels = _fit_terrain_warp(reference, matcher, warp, ties, overlap)
-        moved = _with_moved_pixels(reference, pixels, offset)
+        if model == "shift":
+            pixels = shift(
+                filled_pixels(steady, steady.valid, np.nan), fraction, matcher.band_centre
+            )
+            shifted = with_pixels(steady, pixels, np.isfinite(pixels))
+            moved = _move_by_whole_pixels(shifted, repeat.shape, offset)
+        elif model == "affine":
+            moved = _with_moved_pixels(steady, matcher.resample(steady, warp), offset)
+        else:
+            warp, ties, pixels = _fit_terrain_warp(steady, matcher, warp, ties, overlap)
+            moved = _with_moved_pixels(steady, pixels, offset)
+        if sweep:
+            moved = _with_sweep_restored(moved, sweep, warp)
 
     offsets = warp.at(ties.points)
     registration = Registration(
@@ -249,6 +256,15 @@ def _move_by_whole_pixels(reference: Image, shape: tuple[int, int], offset: Doub
     pixels = np.full(shape, np.nan, np.complex64)
     pixels[target] = filled_pixels(reference, reference.valid, np.nan)[source]
     return _with_moved_pixels(reference, pixels, offset)
+
+
+def _with_sweep_restored(moved: Image, sweep: Sweep, warp: Warp) -> Image:
+    """Give each resampled pixel the phase that the sweep had at the place where it came from."""
+    rows, cols = (
+        own + warp.weighted_sum(axis, moved.shape)
+        for own, axis in zip(np.indices(moved.shape, sparse=True), np.eye(2), strict=True)
+    )
+    return replace(moved, pixels=moved.pixels * sweep.at(rows, cols))
 
 
 def _with_moved_pixels(reference: Image, pixels: Pixels, offset: Doubles) -> Image:

@@ -11,6 +11,7 @@ from sarqa.ccd._fringe import find_fringe
 from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
+from sarqa.signs.sweep import find_sweep
 
 _SAMPLE_LINES = 128
 _MIN_CORRELATION = 0.03
@@ -126,7 +127,8 @@ def _upsampled(image: Image, axis: int, key: str, spacing_m: float) -> Image:
     new_size = round(size * getattr(image.metadata, key) / spacing_m)
     if new_size * image.shape[1 - axis] > MAX_PIXELS_IN_MEMORY or new_size > 16 * size:
         raise ProductError(f"the images' {key} differ too much to compare them")
-    pixels = filled_pixels(image, image.valid)
+    sweep = find_sweep(image)
+    pixels = filled_pixels(sweep.removed_from(image)[0] if sweep else image, image.valid)
     bins = np.round(bin_frequencies(size, band_centre(pixels)[axis]) * size).astype(np.intp)
     padded = np.zeros((image.shape[1 - axis], new_size), np.complex64)
     padded[:, bins] = np.moveaxis(fft.fft(pixels, axis=axis, norm="forward"), axis, 1)
@@ -139,6 +141,9 @@ def _upsampled(image: Image, axis: int, key: str, spacing_m: float) -> Image:
         zoom = (new_size / size, 1.0)
     else:
         zoom = (1.0, new_size / size)
+    if sweep:
+        rows, cols = np.indices(lines.shape, sparse=True)
+        lines = lines * sweep.at(rows / zoom[0], cols / zoom[1])
     return replace(
         with_pixels(image, lines, valid),
         metadata=image.metadata.model_copy(update={key: spacing_m}),

@@ -5,22 +5,19 @@ does, the power of the two images may still show lost transmit power or added no
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
-from sarqa.ccd._focus import match_focus
+from sarqa.ccd._compared import Compared
 from sarqa.ccd._geometry import Geometry
-from sarqa.ccd._register import Registration, register
-from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.repairs import Repair, try_repairs
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
-from sarqa.products import Image, ProductError
+from sarqa.products import Image
 
 _MIN_COHERENCE_GAIN = 0.05
 """A repair must raise the mean coherence by this much to count."""
@@ -48,15 +45,9 @@ class Diagnosis:
     restored_coherence: float | None = None
 
 
-class _Repair(NamedTuple):
-    cause: Cause
-    description: str
-    coherence: float
-
-
 def diagnose(
     delivered: tuple[Image, Image],
-    compared: tuple[Image, Image],
+    compared: Compared,
     result: CcdResult,
     meter: CoherenceEstimator,
 ) -> Diagnosis:
@@ -73,11 +64,11 @@ def diagnose(
         and (result.coherence_without_low_snr or 0) > _NO_REPAIR_COHERENCE
     )
     if not only_dark_ground_is_incoherent:
-        repairs = list(_try_repairs(delivered, compared, result, meter))
+        repairs = list(try_repairs(delivered, compared, result, meter))
         if diagnosis := _diagnose_by_repair(repairs, result.mean_coherence):
             return diagnosis
 
-    if diagnosis := _diagnose_by_power(*compared, result):
+    if diagnosis := _diagnose_by_power(compared.reference, compared.repeat, result):
         return diagnosis
     if result.geometry and result.geometry.layover_differs and result.single_pass == "suspect":
         return Diagnosis("geometry", _describe_layover(result.geometry))
@@ -86,7 +77,7 @@ def diagnose(
     return Diagnosis("unknown", "neither a shift, a change of focus nor the noise explains it")
 
 
-def _diagnose_by_repair(repairs: list[_Repair], before: float) -> Diagnosis | None:
+def _diagnose_by_repair(repairs: list[Repair], before: float) -> Diagnosis | None:
     """Name the first repair that gives most of the best gain over the coherence `before`."""
     best_gain = max((repair.coherence for repair in repairs), default=before) - before
     if best_gain >= _MIN_COHERENCE_GAIN:
@@ -95,65 +86,6 @@ def _diagnose_by_repair(repairs: list[_Repair], before: float) -> Diagnosis | No
                 evidence = f"{description} restores {before:.2f} to {after:.2f}"
                 return Diagnosis(cause, evidence, after)
     return None
-
-
-def _try_repairs(
-    delivered: tuple[Image, Image],
-    compared: tuple[Image, Image],
-    result: CcdResult,
-    meter: CoherenceEstimator,
-) -> Iterator[_Repair]:
-    """Yield each repair that can be made, with the coherence that it gives."""
-
-    def coherence(reference: Image, repeat: Image) -> float:
-        try:
-            return meter.summarise(meter.sum_windows(reference, repeat)).mean_coherence
-        except ProductError:  # A false match may leave no overlap.
-            return 0.0
-
-    candidates = [compared]
-    registration = result.registration
-    if registration is None:
-        aligned = compared
-        registered = register(*delivered)
-        registration = registered.registration
-        if _has_moved(registration):
-            aligned = registered.reference, registered.repeat
-            candidates.append(aligned)
-            yield _Repair("misregistration", describe_movement(registration), coherence(*aligned))
-        trimmed = trim_to_common_band(*aligned)
-        if trimmed[0] is not aligned[0]:
-            description = "trimming the apertures to their common band"
-            yield _Repair("geometry", description, coherence(*trimmed))
-
-    if registration.model == "warp" or result.trimmed:
-        # Tie points wander over a blurred image, and a warp through them hides the phase error.
-        moved = register(*delivered, whole_pixels=True)
-        candidates.append((moved.reference, moved.repeat))
-    for reference, repeat in candidates:
-        focused = match_focus(reference, repeat)
-        description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
-        yield _Repair(_phase_cause(result), description, coherence(reference, focused.image))
-
-
-def _phase_cause(result: CcdResult) -> Cause:
-    """The same repair removes an error that is smooth, and one that jumps from pulse to pulse."""
-    smooth, rough = result.signs.get("azimuth_phase_rad"), result.signs.get("phase_jitter_rad")
-    return "phase_noise" if smooth and rough and rough.value > smooth.value else "defocus"
-
-
-def _has_moved(registration: Registration) -> bool:
-    movement_px = math.hypot(*registration.shift_px) + registration.warp_px
-    return registration.status == "registered" and movement_px > 0.1
-
-
-def describe_movement(registration: Registration) -> str:
-    # Adding 0.0 turns −0.0 into 0.0.
-    rows, cols = (round(shift, 1) + 0.0 for shift in registration.shift_px)
-    shift = f"a shift of {rows:.1f}, {cols:.1f} pixels"
-    if registration.model == "shift":
-        return shift
-    return f"{shift} and a warp of up to {registration.warp_px:.1f} pixels"
 
 
 def _diagnose_by_power(reference: Image, repeat: Image, result: CcdResult) -> Diagnosis | None:

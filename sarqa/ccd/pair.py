@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._box_coherence import coherent_share
+from sarqa.ccd._compared import Compared
 from sarqa.ccd._geometry import compare_geometry, noise_coherence
 from sarqa.ccd._levels import typical_sigma0_db
 from sarqa.ccd._register import register
-from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.diagnosis import Diagnosis, diagnose
 from sarqa.ccd.figures import NO_IMAGE, CoherenceEstimator, WindowTotals
 from sarqa.ccd.result import CcdResult
@@ -21,11 +21,15 @@ from sarqa.numerics import Floats
 from sarqa.products import Image
 from sarqa.products.tiles import Window, full_window
 from sarqa.signs.measure import measure_pair_signs
-from sarqa.signs.sign import Signs
+from sarqa.signs.sign import Estimate, Signs
 
 
 class ImagePair:
-    """A pair in memory. `reference` and `repeat` are the images after any registration and trim."""
+    """A pair in memory.
+
+    `reference` and `repeat` are the images as they are compared: registered, deramped, trimmed and
+    flattened, as far as they need to be.
+    """
 
     def __init__(
         self,
@@ -38,19 +42,23 @@ class ImagePair:
         self._delivered = reference, repeat
         self._own_ccd = NO_IMAGE if own_ccd is None else own_ccd
         self.registration = None
-        self.trimmed = False
         if own_ccd is not None:
             on_one_grid = repeat.metadata.coregistered and reference.shape == repeat.shape
-            if not on_one_grid:
-                reference = repeat
-        elif meter.method == "guarded" and not repeat.metadata.coregistered:
-            aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
-            self.registration = aligned.registration
-            reference, repeat = aligned.reference, aligned.repeat
-            if aligned.registration.status == "registered":
-                reference, repeat = trim_to_common_band(reference, repeat)
-                self.trimmed = repeat is not aligned.repeat
-        self.reference, self.repeat = reference, repeat
+            compared = Compared(reference if on_one_grid else repeat, repeat)
+        elif meter.method == "paper":
+            compared = Compared(reference, repeat)
+        else:
+            if not repeat.metadata.coregistered:
+                aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
+                self.registration = aligned.registration
+                reference, repeat = aligned.reference, aligned.repeat
+            window_px = meter.window_size(reference.metadata, repeat.metadata)
+            compared = Compared.of(reference, repeat, window_px)
+            if self.registration and self.registration.status == "registered":
+                compared = compared.with_common_band()
+        self._compared = compared
+        self.reference, self.repeat = compared.reference, compared.repeat
+        self.trimmed, self.flattened = compared.trimmed, compared.flattened
         self._meter = meter
 
     def sum_windows(self, **outputs: NDArray[Any]) -> WindowTotals:
@@ -62,23 +70,28 @@ class ImagePair:
         self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
     ) -> CcdResult:
         result = self._meter.summarise(self.sum_windows(**outputs))
-        result = replace(result, registration=self.registration, trimmed=self.trimmed)
+        result = replace(
+            result, registration=self.registration, trimmed=self.trimmed, flattened=self.flattened
+        )
         result = with_allowed_coherence(result, *self._delivered, ner_db, mnr_db)
         result = replace(result, signs=self.signs(result.fringe_cycles_per_px))
         if result.single_pass == "ok":
             return result
         diagnosis = Diagnosis("unknown", "no repair was tried")
         if result.off_track or (result.method == "guarded" and not result.own_ccd):
-            diagnosis = diagnose(
-                self._delivered, (self.reference, self.repeat), result, self._meter
-            )
+            diagnosis = diagnose(self._delivered, self._compared, result, self._meter)
         return replace(result, **vars(diagnosis))
 
     def signs(self, fringe: tuple[float, float]) -> Signs:
         if self._own_ccd.size or self._meter.method == "paper":
             return {}
         valid = valid_in_both(self.reference, self.repeat)
-        return measure_pair_signs(self.reference, self.repeat, valid, fringe)
+        signs: dict[str, Estimate] = {}
+        for reference, repeat in self._compared.views():
+            for name, sign in measure_pair_signs(reference, repeat, valid, fringe).items():
+                if name not in signs or sign.value - sign.sigma > signs[name].value:
+                    signs[name] = sign
+        return signs
 
     def tile_pairs(self) -> Iterator[tuple[Window, "ImagePair"]]:
         """Yield the whole pair as one piece, in the form in which `TiledPair` yields its tiles."""

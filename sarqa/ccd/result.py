@@ -55,6 +55,8 @@ class CcdResult:
     """How the pair was registered, or None if it was judged as delivered."""
     trimmed: bool = False
     """True if both images were trimmed to their common band."""
+    flattened: bool = False
+    """True if the fringes were bent, as relief bends them, and were removed place by place."""
     own_ccd: bool = False
     """True if the coherence is that of the radar's own CCD image."""
     brightness_change_db: float | None

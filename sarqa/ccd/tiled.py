@@ -29,6 +29,7 @@ class _Tile:
     window: Window
     totals: WindowTotals
     trimmed: bool
+    flattened: bool
     registration: Registration
     """The shift is that between the whole images. The status is `failed` if none was sought."""
 
@@ -71,6 +72,7 @@ class TiledPair:
             self._meter.summarise(WindowTotals.total([tile.totals for tile in self._tiles])),
             registration=_combined_registration(self._tiles) if self._placement else None,
             trimmed=any(tile.trimmed for tile in self._tiles),
+            flattened=any(tile.flattened for tile in self._tiles),
         )
         result = with_allowed_coherence(result, *self._samples, ner_db, mnr_db)
         middle, _ = self._read_pair(middle_tile(self._repeat.shape))
@@ -98,7 +100,7 @@ class TiledPair:
         registration = pair.registration or Registration(status="failed")
         rows, cols = (registration.shift_px + origin_offset).tolist()
         registration = replace(registration, shift_px=(rows, cols))
-        return _Tile(window, pair.sum_windows(), pair.trimmed, registration)
+        return _Tile(window, pair.sum_windows(), pair.trimmed, pair.flattened, registration)
 
     def _read_pair(self, window: Window) -> tuple[ImagePair, Doubles]:
         """Return the pair at a window of the repeat, and the origin offset of its two parts.

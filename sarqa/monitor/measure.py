@@ -23,6 +23,7 @@ from sarqa.noise.budget import geometry_term_db
 from sarqa.pictures import Panel
 from sarqa.products import Image, ProductError, ProductFile, ProductRoots
 from sarqa.products.raster import Raster, load_if_small
+from sarqa.signs.axes import axis_warnings
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sign import Estimate
 from sarqa.store import Database, histories, products, radars, roots
@@ -83,7 +84,7 @@ class _Measurer:
     def measure_file(self) -> Measurement:
         file, image = self._read(self.claim.product)
         product = products.with_header(self.claim.product, file.metadata)
-        product = replace(product, warnings=_warnings(file, self.profile))
+        product = replace(product, warnings=_warnings(file, self.profile) + axis_warnings(image))
         reference = ner = signs = None
         if product.kind != "raw":
             reference, history = self._look_up(product, image.metadata.expected_ner_db is None)

@@ -15,6 +15,7 @@ from sarqa.signs.repetition import measure_repetition
 from sarqa.signs.sign import Estimate, Signs
 from sarqa.signs.spectra import measure_holes, measure_peak
 from sarqa.signs.strips import MIN_SIDE_PX, Strips
+from sarqa.signs.sweep import deramped
 
 _DIGITS = 3
 RANGE_LINE_PX = 512
@@ -36,8 +37,9 @@ def measure_image_signs(raster: Raster) -> Signs:
     range_axis = image.metadata.range_axis or 0
     signs["line_db"] = measure_line(Strips.along(image, range_axis))
     if not image.metadata.detected:
-        across_range = Strips.along(image, range_axis, longest_px=RANGE_LINE_PX)
-        azimuth = Strips.along(image, 1 - range_axis)
+        steady = deramped(image)
+        across_range = Strips.along(steady, range_axis, longest_px=RANGE_LINE_PX)
+        azimuth = Strips.along(steady, 1 - range_axis)
         signs |= {
             "azimuth_defocus_rad": measure_defocus(azimuth),
             "range_defocus_rad": measure_defocus(across_range),

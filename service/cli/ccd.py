@@ -10,13 +10,14 @@ import typer
 from numpy.typing import ArrayLike
 
 from sarqa.ccd import CcdMaps, CcdThresholds, Registration
-from sarqa.ccd.diagnosis import describe_movement
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import measure_with_maps, prepare_pair
 from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.repairs import describe_movement
 from sarqa.pictures import draw_pair, draw_proof
 from sarqa.products import open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
+from sarqa.signs.axes import axis_warnings
 from service.cli.options import (
     AsJson,
     Assignments,
@@ -104,7 +105,7 @@ def ccd(
             result = maps.result
         else:
             result = pair.measure()
-        warnings = [*earlier.warnings, *later.warnings]
+        warnings = list(dict.fromkeys([*earlier.warnings, *later.warnings, *axis_warnings(later)]))
         if result.duplicate:
             warnings.append("The two images are duplicates, so this says nothing about the radar.")
         if method == Method.PAPER:
@@ -180,6 +181,8 @@ def _format_report(report: Report) -> dict[str, str]:
     if finding:
         lines |= format_finding(finding)
     lines["registration"] = _format_registration(report)
+    if report["flattened"]:
+        lines["fringes"] = "bent, as relief bends them, and so removed place by place"
     if report["geometry"]:
         if report["geometry"]["within_tolerance"]:
             lines["geometry"] = "within tolerance"

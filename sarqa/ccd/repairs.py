@@ -1,0 +1,118 @@
+"""The corrections that may restore a pair's coherence, each of which points to one cause."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from sarqa.ccd._arrays import valid_in_both
+from sarqa.ccd._compared import Compared
+from sarqa.ccd._flatten import flatten
+from sarqa.ccd._focus import match_focus
+from sarqa.ccd._register import Registration, register
+from sarqa.ccd.figures import CoherenceEstimator
+from sarqa.ccd.result import Cause, CcdResult
+from sarqa.products import Image, ProductError
+from sarqa.signs.measure import strip_pair
+from sarqa.signs.strips import MIN_SIDE_PX
+
+_MIN_RANGE_ERROR_RAD = 0.3
+"""A smaller phase error in range costs too little coherence to be worth a repair."""
+
+
+class Repair(NamedTuple):
+    cause: Cause
+    description: str
+    coherence: float
+
+
+def try_repairs(
+    delivered: tuple[Image, Image], compared: Compared, result: CcdResult, meter: CoherenceEstimator
+) -> Iterator[Repair]:
+    """Yield each repair that can be made, with the coherence that it gives."""
+    candidates = compared.views()
+    registration = result.registration
+    if registration is None:
+        aligned = compared
+        registered = register(*delivered)
+        registration = registered.registration
+        if _has_moved(registration):
+            aligned = Compared.of(registered.reference, registered.repeat, result.window_px)
+            candidates.append((aligned.reference, aligned.repeat))
+            coherence = _coherence(meter, aligned.reference, aligned.repeat)
+            yield Repair("misregistration", describe_movement(registration), coherence)
+        common = aligned.with_common_band()
+        if common.trimmed:
+            coherence = _coherence(meter, common.reference, common.repeat)
+            yield Repair("geometry", "trimming the apertures to their common band", coherence)
+
+    if registration.model == "warp" or result.trimmed:
+        # Tie points wander over a blurred image, and a warp through them hides the phase error.
+        moved = register(*delivered, whole_pixels=True)
+        candidates += Compared.of(moved.reference, moved.repeat, result.window_px).views()
+    for reference, repeat in candidates:
+        focused = match_focus(reference, repeat)
+        # Fringes that the blur hid can be flattened now.
+        flat = flatten(reference, focused.image, result.window_px)
+        description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
+        yield Repair(_phase_cause(result), description, _coherence(meter, flat, focused.image))
+    yield from _try_repair_in_range(compared, result, meter)
+
+
+def _try_repair_in_range(
+    compared: Compared, result: CcdResult, meter: CoherenceEstimator
+) -> Iterator[Repair]:
+    """A wrong chirp lies in range, and any phase fault seems to if `range_axis` is wrong."""
+    reference, repeat = compared.reference, compared.repeat
+    if min(repeat.shape) < MIN_SIDE_PX:
+        return
+    stated_axis = repeat.metadata.over(reference.metadata).range_axis
+    range_axis = stated_axis or 0
+    valid = valid_in_both(reference, repeat)
+    error = strip_pair(
+        reference, repeat, valid, result.fringe_cycles_per_px, range_axis
+    ).phase_error()
+    if error is None or max(error.smooth.value, error.rough.value) < _MIN_RANGE_ERROR_RAD:
+        return
+    swapped = repeat.metadata.model_copy(update={"range_axis": 1 - range_axis})
+    focused = match_focus(reference, replace(repeat, metadata=swapped))
+    cause: Cause = "defocus"
+    where = "across the pulse"
+    if error.rough.value > error.smooth.value:
+        cause = "phase_noise"
+        where = (
+            f"that jumps as it does from pulse to pulse (should range_axis be {1 - range_axis}?)"
+        )
+    elif stated_axis is None:
+        where += " (or across the aperture, if range_axis should be 1)"
+    coherence = _coherence(meter, reference, replace(focused.image, metadata=repeat.metadata))
+    yield Repair(
+        cause, f"removing a phase error of {focused.rms_rad:.1f} rad rms {where}", coherence
+    )
+
+
+def _coherence(meter: CoherenceEstimator, reference: Image, repeat: Image) -> float:
+    try:
+        return meter.summarise(meter.sum_windows(reference, repeat)).mean_coherence
+    except ProductError:  # A false match may leave no overlap.
+        return 0.0
+
+
+def _phase_cause(result: CcdResult) -> Cause:
+    """The same repair removes an error that is smooth, and one that jumps from pulse to pulse."""
+    smooth, rough = result.signs.get("azimuth_phase_rad"), result.signs.get("phase_jitter_rad")
+    return "phase_noise" if smooth and rough and rough.value > smooth.value else "defocus"
+
+
+def _has_moved(registration: Registration) -> bool:
+    movement_px = math.hypot(*registration.shift_px) + registration.warp_px
+    return registration.status == "registered" and movement_px > 0.1
+
+
+def describe_movement(registration: Registration) -> str:
+    # Adding 0.0 turns −0.0 into 0.0.
+    rows, cols = (round(shift, 1) + 0.0 for shift in registration.shift_px)
+    shift = f"a shift of {rows:.1f}, {cols:.1f} pixels"
+    if registration.model == "shift":
+        return shift
+    return f"{shift} and a warp of up to {registration.warp_px:.1f} pixels"

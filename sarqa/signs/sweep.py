@@ -1,0 +1,148 @@
+"""Measure how the centre of an image's band moves over the image, and take that sweep out.
+
+In a TOPS burst, and in a spotlight image that was not formed by polar format, the Doppler centroid
+moves along azimuth, often by several times the sampling rate. Such an image has a band that can be
+filtered, interpolated or inspected only once the sweep is taken out, which is called deramping.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, ndimage
+
+from sarqa.numerics import Doubles, Pixels, phasors
+from sarqa.products import Image
+
+_SAMPLE_PX = 1 << 15
+_MIN_LINES = 16
+_MIN_SIDE_PX = 32
+_PADDING = 4
+_MIN_GAIN_OVER_CHANCE = 30.0
+"""A sweep must add this many times the power of chance to the correlation between neighbours."""
+_MIN_GAIN = 1.05
+"""It must also raise that correlation by this factor, as a sweep of 0.17 cycles a pixel does."""
+_LOCAL_PX = 48
+_STEADY_SHARE = 0.8
+"""If one rate explains less than this share of the local correlations, there are several bursts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A phase of row_cycles[row] + col_cycles[col] + cross_rate · row · col, in cycles."""
+
+    row_cycles: Doubles
+    col_cycles: Doubles
+    cross_rate: float
+
+    def at(self, rows: ArrayLike, cols: ArrayLike) -> Pixels:
+        """Return the phasors at any positions, whole or not. The two arrays are broadcast."""
+        cycles = self.cross_rate * np.asarray(rows, np.float64) * np.asarray(cols)
+        for table, positions in ((self.row_cycles, rows), (self.col_cycles, cols)):
+            cycles += np.interp(np.asarray(positions, np.float64), np.arange(len(table)), table)
+        return phasors(cycles)
+
+    def removed_from(self, *images: Image) -> list[Image]:
+        rows, cols = np.ogrid[: len(self.row_cycles), : len(self.col_cycles)]
+        correction = self.at(rows, cols).conj()
+        with np.errstate(invalid="ignore"):  # Fill may be infinite.
+            return [replace(image, pixels=image.pixels * correction) for image in images]
+
+    def reversed(self) -> "Sweep":
+        return Sweep(-self.row_cycles, -self.col_cycles, -self.cross_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class AxisSweep:
+    """How the centre of the band along one axis moves."""
+
+    centres: Doubles
+    """This is the centre between each two neighbours of the first line, in cycles a pixel."""
+    rate_across: float
+    """The centre moves by this much from one line to the next."""
+
+
+def find_sweep(image: Image) -> Sweep | None:
+    """Return None if the band stands still, or has no centre that could be followed."""
+    found = [find_axis_sweep(image, axis) for axis in (0, 1)]
+    if not any(found):
+        return None
+    # The phase has one cross term, which the sweeps along both axes show.
+    cross_rate = float(np.mean([sweep.rate_across for sweep in found if sweep]))
+    tables = []
+    for axis, sweep in enumerate(found):
+        cycles = np.zeros(image.shape[axis])
+        if sweep:
+            middle_line = image.shape[1 - axis] / 2
+            cycles[1:] = np.cumsum(sweep.centres + (sweep.rate_across - cross_rate) * middle_line)
+        tables.append(cycles)
+    return Sweep(tables[0], tables[1], cross_rate)
+
+
+def deramped(image: Image) -> Image:
+    sweep = find_sweep(image)
+    return sweep.removed_from(image)[0] if sweep else image
+
+
+def find_axis_sweep(image: Image, axis: int) -> AxisSweep | None:
+    """The phase from each pixel to the next is the band's centre, so a sweep makes it a tone."""
+    if min(image.shape) < _MIN_SIDE_PX:
+        return None
+    lines_apart = max(image.shape[1 - axis] // max(_SAMPLE_PX // image.shape[axis], _MIN_LINES), 1)
+    steps = _phase_steps(image, axis, lines_apart)
+    if _stands_still(steps):
+        return None
+    rate_across, rate_along = _strongest_tone(steps)
+    positions = np.arange(steps.shape[1])
+    centres = rate_along * positions
+    aligned = phasors(-rate_across * np.arange(len(steps))) @ steps * phasors(-centres)
+
+    chance = np.count_nonzero(steps)
+    still, swept = abs(steps.sum()), abs(aligned.sum())
+    if swept**2 - still**2 <= _MIN_GAIN_OVER_CHANCE * chance or swept < _MIN_GAIN * still:
+        return None
+    local = ndimage.uniform_filter1d(aligned, _LOCAL_PX)
+    chance_power = chance / len(positions) / _LOCAL_PX
+    if swept < _STEADY_SHARE * np.sqrt(np.maximum(np.abs(local) ** 2 - chance_power, 0)).sum():
+        centres = centres + np.unwrap(np.angle(local)) / (2 * np.pi)
+    else:
+        centres = centres + np.angle(aligned.sum()) / (2 * np.pi)
+    # The centre is known only to within whole cycles. It is taken to be near zero in the middle.
+    return AxisSweep(centres - round(centres[len(centres) // 2]), rate_across / lines_apart)
+
+
+def _phase_steps(image: Image, axis: int, lines_apart: int) -> Pixels:
+    """Return the phase from each pixel to the next along some lines, as phasors. Fill gives 0."""
+
+    def sampled(values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values[::lines_apart] if axis else values[:, ::lines_apart].T)
+
+    lines = sampled(image.pixels)
+    amplitude = np.abs(lines)
+    usable = np.isfinite(amplitude) & (amplitude > 1e-37)
+    if image.valid is not None:
+        usable &= sampled(image.valid)
+    unit = np.divide(lines, amplitude, out=np.zeros_like(lines), where=usable)
+    return np.asarray(unit[:, 1:] * unit[:, :-1].conj())
+
+
+def _stands_still(steps: Pixels) -> bool:
+    """Recognise the usual image quickly: its quarters agree on a clear centre."""
+    parts = [
+        part.sum() for half in np.array_split(steps, 2) for part in np.array_split(half, 2, axis=1)
+    ]
+    total = abs(sum(parts))
+    return bool(total > 0.15 * steps.size and total > 0.99 * np.abs(parts).sum())
+
+
+def _strongest_tone(values: Pixels) -> tuple[float, float]:
+    """Return the frequency of the spectrum's peak, in cycles a row and cycles a column."""
+    shape = [fft.next_fast_len(_PADDING * size) for size in values.shape]
+    amplitude = np.abs(fft.fft2(values, shape))
+    row, col = np.unravel_index(amplitude.argmax(), amplitude.shape)
+    rates = []
+    for cut, peak in ((amplitude[:, col], row), (amplitude[row], col)):
+        before, middle, after = cut.take([peak - 1, peak, peak + 1], mode="wrap")
+        offset = (after - before) / (2 * (2 * middle - before - after) or 1)
+        rates.append(float(fft.fftfreq(len(cut))[peak] + offset / len(cut)))
+    return rates[0], rates[1]

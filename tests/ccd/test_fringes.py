@@ -1,0 +1,83 @@
+"""Relief bends the fringes of a healthy pair. Removing them must not flatter noise or a fault."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from sarqa.ccd import map_ccd, measure_ccd
+from sarqa.products import Image
+from sarqa.simulate import Fault, Radar, Scene
+from tests.support.scenes import SHADOW, altered, speckle
+
+SHAPE = (256, 288)
+RADAR = Radar()
+
+
+def relief(slope_cycles_per_px, hill_px=30):
+    height = ndimage.gaussian_filter(np.random.default_rng(4).normal(size=SHAPE), hill_px)
+    rms_slope = np.sqrt(np.mean(np.hypot(*np.gradient(height)) ** 2))
+    return np.exp(2j * np.pi * slope_cycles_per_px * height / rms_slope)
+
+
+def on_plain_and_hills(scene, hills, fault=None, **metadata):
+    reference, repeat = RADAR.image(scene), RADAR.image(scene, pass_number=2, fault=fault)
+    return [
+        measure_ccd(altered(reference, reference.pixels * phase), altered(repeat, **metadata))
+        for phase in (1, hills)
+    ]
+
+
+@pytest.mark.parametrize("coregistered", [True, False])
+@pytest.mark.parametrize(
+    ("coherence", "slope", "hill_px"), [(0.9, 0.03, 30), (0.9, 0.15, 40), (0.6, 0.08, 20)]
+)
+def test_hills_leave_the_coherence_of_a_plain(coherence, slope, hill_px, coregistered):
+    scene = Scene.uniform(SHAPE, coherence=coherence)
+    plain, hills = on_plain_and_hills(scene, relief(slope, hill_px), coregistered=coregistered)
+    assert plain.mean_coherence == pytest.approx(coherence, abs=0.03)
+    assert hills.mean_coherence == pytest.approx(plain.mean_coherence, abs=0.025)
+    assert (plain.flattened, hills.flattened) == (False, True)
+
+
+def test_a_lake_and_fill_among_hills_do_not_disturb_the_land():
+    scene = Scene.uniform(SHAPE).painted(np.s_[80:170, 90:200], sigma0_db=SHADOW)
+    hills = relief(0.1)
+    hills[:, :30] = np.nan
+    plain, hilly = on_plain_and_hills(scene, hills)
+    assert hilly.coherence_without_low_snr == pytest.approx(
+        plain.coherence_without_low_snr, abs=0.02
+    )
+    assert hilly.low_snr_pct == pytest.approx(plain.low_snr_pct * 288 / 258, abs=1)
+
+
+def test_noise_beside_hills_keeps_the_bias_of_the_estimator():
+    """With N independent pixels in the window, unrelated images have a mean γ² of 1 / N."""
+    first, other = speckle(SHAPE, 1), speckle(SHAPE, 2)
+    second = np.where(np.arange(SHAPE[1]) < 100, first * relief(0.1), other)
+    metadata = RADAR.image(Scene.uniform((32, 32))).metadata
+    maps = map_ccd(*(Image.from_array(z, metadata) for z in (first, second)), window_px=5)
+    assert maps.result.flattened
+    assert np.nanmean(maps.coherence[:, 120:] ** 2) == pytest.approx(1 / 25, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("fault", "sign"),
+    [
+        (Fault(defocus_rad=20), "azimuth_phase_rad"),
+        (Fault(phase_jitter_rad=0.6), "phase_jitter_rad"),
+        (Fault(chirp_error_rad=20), "range_phase_rad"),
+    ],
+)
+def test_a_phase_fault_shows_as_clearly_on_hills_as_on_a_plain(fault, sign):
+    plain, hills = on_plain_and_hills(Scene.uniform(SHAPE), relief(0.05), fault)
+    assert not plain.flattened
+    assert hills.mean_coherence < plain.mean_coherence + 0.01
+    assert hills.signs[sign].value > 0.6 * plain.signs[sign].value > 0.3
+
+
+def test_a_phase_that_jumps_from_line_to_line_is_no_fringe():
+    jumps = np.exp(1j * np.random.default_rng(0).normal(0, 1, (SHAPE[0], 1)))
+    scene = Scene.uniform(SHAPE)
+    on_plain = on_plain_and_hills(scene, jumps)[1]
+    on_hills = on_plain_and_hills(scene, jumps * relief(0.1))[1]
+    assert on_hills.mean_coherence < on_plain.mean_coherence + 0.01 < 0.75
