@@ -14,7 +14,7 @@ from sarqa.products._roots import ProductRoots, open_confined
 ReadInto = Callable[[memoryview, int], None]
 """A function that fills a buffer with the bytes that start at an offset."""
 
-_START_BYTES = 512
+START_BYTES = 512
 
 
 class Source:
@@ -30,7 +30,7 @@ class Source:
         self._confined_path = roots.confine(path) if roots else None
         with as_product_error(self.path), self._open_plain_file() as file:
             self._status = os.fstat(file.fileno())
-            self.start = file.read(_START_BYTES)
+            self.start = file.read(START_BYTES)
 
     @property
     def size(self) -> int:
@@ -56,6 +56,15 @@ class Source:
     def beside(self, path: Path) -> "Source":
         """Return another file of the same product, which must lie inside the same roots."""
         return Source(path, self._roots)
+
+    def names_in(self, folder: Path) -> list[str]:
+        """Return the sorted names in a folder of the same product, or none if it is absent."""
+        if not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises on too long a name)
+            return []
+        if self._roots:
+            self._roots.confine(folder)
+        with as_product_error(folder):
+            return sorted(path.name for path in folder.iterdir())
 
     def require_size(self, needed: int) -> None:
         """Refuse a truncated file before memory is allocated for what its header declares."""

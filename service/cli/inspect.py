@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError, ProductFile, open_product
 from sarqa.products.metadata import SERVICE_KEYS
+from sarqa.products.readers.sentinel import summarize
 from service.cli.options import AsJson, Assignments, Files, stated_metadata
 from service.cli.output import METADATA_ADVICE, Report, report_each
 
@@ -64,7 +65,7 @@ def _values_at_centre(file: ProductFile) -> dict[str, float]:
 def _format_report(report: Report) -> dict[str, str]:
     lines = {"format": report["format"], "shape": "{} × {}".format(*report["shape"])}
     if report["datasets"]:
-        lines["datasets"] = ", ".join(report["datasets"])
+        lines["datasets"] = summarize(report["datasets"])
     for key, value in report["metadata"].items():
         lines[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
     for purpose, keys in report["missing"].items():

@@ -16,8 +16,10 @@ from sarqa.products.source import as_product_error
     ],
 )
 def test_a_library_error_is_put_in_plain_words(error, message):
-    with pytest.raises(ProductError, match=f"^image: .*{message}") as refusal:
-        with as_product_error(Path("image")):
-            raise error
+    with (
+        pytest.raises(ProductError, match=f"^image: .*{message}") as refusal,
+        as_product_error(Path("image")),
+    ):
+        raise error
     assert "Error" not in str(refusal.value)
     assert "NoneType" not in str(refusal.value)

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
-from sarqa.products._errors import ProductError
+from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products.metadata import Metadata
-from sarqa.products.readers import flat, layout, matlab, mstar, npy, sicd, tiff, vendors
+from sarqa.products.readers import flat, layout, matlab, mstar, npy, sentinel, sicd, tiff, vendors
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.stored import Contents
 from sarqa.products.source import Source
@@ -14,9 +15,9 @@ __all__ = ["Header", "is_product", "read_file", "read_header"]
 
 _Reader = Callable[[Source, Metadata], Header | Contents]
 
-_FORMATS = "SICD, NISAR, TIFF, ENVI, ISCE, VRT, MSTAR, MATLAB, HDF5, .npy or .npz"
+_FORMATS = "SICD, NISAR, Sentinel-1, TIFF, ENVI, ISCE, VRT, MSTAR, MATLAB, HDF5, .npy or .npz"
 _PICTURE_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
-_ARCHIVE_SIGNATURES = (b"PK\3\4", b"\x1f\x8b", b"7z\xbc\xaf")
+_OTHER_ARCHIVE = re.compile(rb"\x1f\x8b|7z\xbc\xaf|BZh\d1AY|\xfd7zXZ|Rar!|.{257}ustar", re.DOTALL)
 
 
 def read_header(source: Source, stated: Metadata) -> Header:
@@ -41,8 +42,8 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
         raise ProductError("a display picture; the checks need the radar's image", permanent=True)
     if description := flat.description_of(source):
         return flat.read(description, source)
-    if source.start.startswith(_ARCHIVE_SIGNATURES):
-        raise ProductError("an archive that is truncated, or else must be unpacked first")
+    if _OTHER_ARCHIVE.match(source.start):
+        raise ProductError("an archive that is not a zip; unpack it first", permanent=True)
     raise ProductError(
         f"truncated, or not a format that sarqa reads ({_FORMATS}). A flat binary needs its .hdr, "
         ".vrt or .xml beside it"
@@ -50,8 +51,14 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
 
 
 def is_product(source: Source) -> bool:
-    """Return whether a file starts with the signature of a self-describing format."""
-    return _find_reader(source) is not None
+    """Return whether a file starts with the signature of a self-describing format.
+
+    A zip archive counts only if it holds a product.
+    """
+    reader = _find_reader(source)
+    if reader is sentinel.read_zip:
+        return sentinel.is_zipped_product(source)
+    return reader is not None
 
 
 def _find_reader(source: Source) -> _Reader | None:
@@ -75,6 +82,15 @@ def _read_hdf5(source: Source, stated: Metadata) -> Header | Contents:
 
 
 def _read_tiff(source: Source, stated: Metadata) -> Header | Contents:
+    try:
+        if header := sentinel.read_measurement(source, stated):
+            return header
+    except MetadataError:
+        raise
+    except ProductError as error:
+        header = layout.header_of(tiff.read(source)[0], stated)
+        warning = f"It was read as a plain TIFF, without its Sentinel-1 annotation ({error})."
+        return replace(header, warnings=(warning, *header.warnings))
     contents, description = tiff.read(source)
     return vendors.read_tiff(source, stated, contents, description)
 
@@ -92,6 +108,8 @@ _READERS: dict[bytes, _Reader] = {
     rb"\x89HDF\r\n\x1a\n|MATLAB 7\.3": _read_hdf5,
     rb"MATLAB 5\.0|.{124}(\x00\x01IM|\x01\x00MI)": _without_metadata(matlab.read),
     rb"PK\x03\x04.{26}[^\0]*?\.npy": _without_metadata(npy.read_npz),
+    rb"PK\x03\x04|PK\x05\x06": sentinel.read_zip,
+    rb".{0,200}<(\w+:)?XFDU[\s>]": sentinel.read_manifest,
     **vendors.READERS,
 }
 """A file is read by the first reader whose pattern its first bytes match."""

@@ -60,10 +60,7 @@ class Deflated:
     @contextmanager
     def reading(self) -> Iterator[ReadInto]:
         with self._source.open() as file:
-            try:
-                yield partial(self._read_into, file)
-            except zlib.error as error:
-                raise ProductError(f"its compressed data are damaged ({error})") from error
+            yield partial(self._read_into, file)
 
     def _read_into(self, file: BinaryIO, buffer: memoryview, offset: int) -> None:
         index = bisect.bisect(self._checkpoints, offset, key=attrgetter("data_offset")) - 1
@@ -89,7 +86,11 @@ class Deflated:
         ended = cursor.inflater.eof
         content = b""
         if not ended:
-            content = cursor.inflater.decompress(compressed, min(max_bytes, _OUTPUT_CHUNK_BYTES))
+            try:
+                max_bytes = min(max_bytes, _OUTPUT_CHUNK_BYTES)
+                content = cursor.inflater.decompress(compressed, max_bytes)
+            except zlib.error as error:
+                raise ProductError(f"its compressed data are damaged ({error})") from error
         if ended or not (content or compressed or cursor.inflater.eof):
             raise ProductError("its compressed data are truncated or damaged")
         cursor.data_offset += len(content)

@@ -1,0 +1,134 @@
+"""A channel's annotation, and the images into which it divides the measurement TIFF."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from sarqa.numerics import Doubles
+from sarqa.products._errors import ProductError
+from sarqa.products.readers.sentinel import elements
+from sarqa.products.readers.xml import read_xml
+from sarqa.products.source import Source
+
+IMAGE = "imageAnnotation/imageInformation"
+PROCESSING = "imageAnnotation/processingInformation"
+_MAX_SIDE_PX = 1 << 20
+_MAX_BURSTS = 2000
+
+
+@dataclass(frozen=True)
+class Area:
+    """The lines and samples of the TIFF that one image takes."""
+
+    lines: range
+    samples: range
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.lines), len(self.samples)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return (self.lines[0] + self.lines[-1]) / 2, (self.samples[0] + self.samples[-1]) / 2
+
+
+@dataclass(frozen=True)
+class Burst:
+    lines: range
+    element: Any
+
+    def start_time(self) -> datetime:
+        return elements.time(self.element, "azimuthTime")
+
+
+class Annotation:
+    """The layout of a measurement TIFF. `root` is the XML, for what else it says."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.root = read_xml(source)
+        try:
+            self.product_type = elements.text(self.root, "adsHeader/productType")
+            self.whole = self._whole_area()
+            self.bursts = self._bursts()
+            self.sub_swaths = self._sub_swaths()
+            """A GRD of several sub-swaths has here the samples that each one fills alone."""
+        except elements.EntryError as error:
+            raise ProductError(
+                f"cannot be used: {error}. Download the product again, or name the measurement "
+                "TIFF and give its metadata in a sidecar",
+                source.path,
+            ) from None
+
+    @property
+    def detected(self) -> bool:
+        return self.product_type == "GRD"
+
+    @property
+    def noise_subtracted(self) -> bool:
+        flag = self.root.findtext(f"{PROCESSING}/thermalNoiseCorrectionPerformed", "")
+        return flag.strip().lower() in ("true", "1")
+
+    def area(self, swath: str, burst: int | None) -> Area:
+        """Return the area of a burst, which counts from 1, or of a GRD's sub-swath, or of all."""
+        if burst is not None and self.bursts:
+            return Area(self.bursts[burst - 1].lines, self.whole.samples)
+        return Area(self.whole.lines, self.sub_swaths.get(swath, self.whole.samples))
+
+    def bursts_in(self, area: Area) -> list[Burst]:
+        return [burst for burst in self.bursts if burst.lines.start in area.lines]
+
+    def valid_samples(self, area: Area) -> Doubles | None:
+        """Return the first and last valid sample of each of the area's lines, as two columns.
+
+        Both are −1 on a line with none. The result is None if the product has no bursts.
+        """
+        limits = []
+        for burst in self.bursts_in(area):
+            first = elements.numbers(burst.element, "firstValidSample")
+            last = elements.numbers(burst.element, "lastValidSample")
+            if not first.size == last.size == len(burst.lines):
+                raise elements.EntryError("firstValidSample", "or its pair lacks some lines")
+            limits.append(np.column_stack([first, np.where(first < 0, -1, last)]))
+        if not limits:
+            return None
+        return np.vstack(limits)
+
+    def _whole_area(self) -> Area:
+        sides = []
+        for name in ("numberOfLines", "numberOfSamples"):
+            size = elements.count(self.root, f"{IMAGE}/{name}")
+            if size > _MAX_SIDE_PX:
+                raise elements.EntryError(name, f"is over the limit of {_MAX_SIDE_PX:,}")
+            sides.append(range(size))
+        return Area(*sides)
+
+    def _bursts(self) -> list[Burst]:
+        found = self.root.findall("swathTiming/burstList/burst")
+        if not found:
+            return []
+        if len(found) > _MAX_BURSTS:
+            raise elements.EntryError("burstList", f"is over the limit of {_MAX_BURSTS:,} bursts")
+        length = elements.count(self.root, "swathTiming/linesPerBurst")
+        if length * len(found) != len(self.whole.lines):
+            raise elements.EntryError("burstList", "and linesPerBurst do not give numberOfLines")
+        return [
+            Burst(range(index * length, (index + 1) * length), element)
+            for index, element in enumerate(found)
+        ]
+
+    def _sub_swaths(self) -> dict[str, range]:
+        sub_swaths = {}
+        for merge in self.root.iterfind("swathMerging/swathMergeList/swathMerge"):
+            # The border between two sub-swaths moves a little along the track.
+            start, stop = 0, len(self.whole.samples)
+            for bounds in merge.iterfind("swathBoundsList/swathBounds"):
+                start = max(start, int(elements.number(bounds, "firstRangeSample")))
+                stop = min(stop, int(elements.number(bounds, "lastRangeSample")) + 1)
+            if start < stop:
+                sub_swaths[elements.text(merge, "swath").upper()] = range(start, stop)
+        if len(sub_swaths) == 1:
+            return {}
+        return sub_swaths
