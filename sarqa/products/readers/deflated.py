@@ -16,6 +16,7 @@ _MAX_COMPRESSION_RATIO = 1032
 _INPUT_CHUNK_BYTES = 1 << 16
 _OUTPUT_CHUNK_BYTES = 1 << 20
 _CHECKPOINT_COUNT = 256
+_DAMAGED = "its compressed data are truncated or damaged. Download or copy it again"
 _PADDING_BYTES = 8
 """A stream may hold up to this much padding after its data."""
 
@@ -90,9 +91,9 @@ class Deflated:
                 max_bytes = min(max_bytes, _OUTPUT_CHUNK_BYTES)
                 content = cursor.inflater.decompress(compressed, max_bytes)
             except zlib.error as error:
-                raise ProductError(f"its compressed data are damaged ({error})") from error
+                raise ProductError(_DAMAGED) from error
         if ended or not (content or compressed or cursor.inflater.eof):
-            raise ProductError("its compressed data are truncated or damaged")
+            raise ProductError(_DAMAGED)
         cursor.data_offset += len(content)
         cursor.crc = zlib.crc32(content, cursor.crc)
         checkpoint_interval = max(self.size // _CHECKPOINT_COUNT, _OUTPUT_CHUNK_BYTES)
@@ -106,4 +107,6 @@ class Deflated:
         while not self._cursor.inflater.eof and self._cursor.data_offset <= padded_size:
             self._inflate(file, _PADDING_BYTES)
         if not self._cursor.inflater.eof or self._crc not in (None, self._cursor.crc):
-            raise ProductError("its compressed data are damaged: the checksum is wrong")
+            raise ProductError(
+                "its compressed data are damaged: the checksum is wrong. Download or copy it again"
+            )

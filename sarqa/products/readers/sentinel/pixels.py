@@ -12,6 +12,7 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout, tiff
 from sarqa.products.readers.archive_member import Member
 from sarqa.products.readers.header import Header
+from sarqa.products.readers.raw import read_bytes
 from sarqa.products.readers.sentinel.annotation import Annotation, Area
 from sarqa.products.source import Source, as_product_error
 from sarqa.products.tiles import Window
@@ -31,10 +32,10 @@ class Measurement:
         self._detected = annotation.detected
         self._area = area
         self._valid_samples = valid_samples
-        # A TIFF's directory may lie at its end. In a zip, that is seconds of inflating away, so it
-        # is left until pixels are wanted.
-        deflated = isinstance(source, Member) and source.deflated
-        if not deflated or source.size <= _MAX_INFLATED_AT_ONCE_BYTES:
+        self._deflated = isinstance(source, Member) and source.deflated
+        # A TIFF's directory may lie at its end, as a zip's checksum does. That is seconds of
+        # inflating away, so a large TIFF in a zip is left closed until pixels are wanted.
+        if not self._deflated or source.size <= _MAX_INFLATED_AT_ONCE_BYTES:
             _ = self._tiff
 
     def read(self, window: Window) -> NDArray[Any]:
@@ -49,6 +50,9 @@ class Measurement:
     @cached_property
     def _tiff(self) -> Header:
         with as_product_error(self._source.path):
+            if self._deflated:
+                # Reading the last byte verifies the checksum. Damage must not pass for a fault.
+                read_bytes(self._source, max(self._source.size - 1, 0), 1)
             contents, _ = tiff.read(self._source)
             stated = Metadata(pixel_type="amplitude") if self._detected else Metadata()
             header = layout.header_of(contents, stated)
