@@ -9,6 +9,7 @@ from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge
 from sarqa.processor.echoes import Echoes
 from sarqa.processor.iq import IqStatistics, measure_iq
 from sarqa.processor.rate import EPHEMERIS_KEYS, ephemeris_rate, map_drift
+from sarqa.products.modes import UNJUDGED_MODES
 from sarqa.products.raster import Raster
 
 _MAX_BIAS_PCT = 1000
@@ -43,9 +44,19 @@ def measure_raw(echoes: Raster, thresholds: ProcessorThresholds | None = None) -
     """Measure the I and Q channels and the Doppler centroid and rate, and judge them.
 
     Pass echoes in memory as an `Image`. As in any image, rows are range unless `range_axis` is 1.
+    Echoes of a diagnostic or receive-only mode get only the figures of I and Q, and no verdict.
     """
     findings = _Findings(thresholds or ProcessorThresholds())
     iq = measure_iq(echoes)
+    if circumstances := UNJUDGED_MODES.get(echoes.metadata.mode or ""):
+        return RawResult(
+            **vars(iq),
+            doppler_centroid_hz={},
+            doppler_rate_hz_per_s={},
+            deviations=(),
+            verdict="unknown",
+            reason=f"These samples were taken {circumstances}, so they are not judged.",
+        )
     _check_channels(iq, findings)
     centroids = _check_centroid(Echoes(echoes), iq, findings)
     rates = _check_rate(Echoes(echoes), iq, findings)

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -135,6 +136,42 @@ def test_the_noise_polynomial_is_the_expectation_unless_it_is_bad(
     assert bool(file.warnings) == (scale < 0 or noise == noise_level({(0, 0): 0}))
 
 
+@pytest.mark.parametrize(
+    ("level_db", "level_type", "expected_db", "warned"),
+    [
+        (-25, "<NoiseLevelType>ABSOLUTE</NoiseLevelType>", -35, False),
+        (-25, "<NoiseLevelType>RELATIVE</NoiseLevelType>", None, False),
+        (-25, "", -35, True),
+        (0, "", None, False),
+        (1, "", None, False),
+    ],
+)
+def test_before_version_1_the_noise_is_straight_under_radiometric(
+    path, level_db, level_type, expected_db, warned
+):
+    radiometric = polynomial("NoisePoly", {(0, 0): level_db, (1, 0): 0.01}) + level_type
+    radiometric += polynomial("SigmaZeroSFPoly", {(0, 0): 0.1})
+    file = open_product(write_sicd(path, PIXELS, radiometric=radiometric))
+    assert file.calibration.stated_ner_db(10, 20) == pytest.approx(expected_db)
+    assert any("taken as absolute" in warning for warning in file.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("mode_id", "mode"),
+    [
+        ("HS", "SPOTLIGHT/HS"),
+        ("SPOTLIGHT", "SPOTLIGHT"),
+        ("", "SPOTLIGHT"),
+        ("x" * 200, "SPOTLIGHT/" + "x" * 90),
+    ],
+    ids=["given", "same as the type", "empty", "too long"],
+)
+def test_the_mode_tells_two_ids_of_one_type_apart(path, mode_id, mode):
+    xml = re.search(rb"<SICD .*</SICD>", write_sicd(path, PIXELS).read_bytes(), re.DOTALL)[0]
+    path.write_bytes(xml.replace(b"</ModeType>", f"</ModeType><ModeID>{mode_id}</ModeID>".encode()))
+    assert open_product(path).metadata.mode == mode
+
+
 def test_stated_expected_ner_overrides_the_profile_which_overrides_the_file(path, sigma0):
     radiometric = noise_level({(0, 0): -35}) + polynomial("SigmaZeroSFPoly", {(0, 0): 1})
     write_sicd(path, sigma0, radiometric=radiometric)
@@ -164,7 +201,7 @@ def test_other_versions_are_read(path, version):
     ("old", "new", "message"),
     [
         (b"<SICD", b"<SIDD", "not a SICD"),
-        (b"<NumRows>30", b"<NumRows>90", "declares 90 × 50 pixels in 36,000 bytes"),
+        (b"<NumRows>30", b"<NumRows>90", "declares 90 × 50 pixels, but its segments hold 30 × 50"),
         (b"RE32F_IM32F", b"RE64F_IM64F", "not a SICD pixel type"),
         (b"<GrazeAng>30", b"<GrazeAng>xx", "GrazeAng is 'xx', not a number"),
     ],

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sarqa.products._errors import ProductError
 from sarqa.products.readers import nitf
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.raw import raw_array
+from sarqa.products.readers.nitf_pixels import pixel_array
 from sarqa.products.readers.sicd_xml import SicdXml
 from sarqa.products.readers.stored import StoredArray, complex_pair_dtype
 from sarqa.products.readers.xml import MAX_XML_BYTES, parse_xml, read_xml
@@ -79,29 +79,22 @@ def _segment_arrays(
     dtype = _PIXEL_TYPES.get(xml.pixel_type)
     if dtype is None:
         raise ProductError(f"{xml.pixel_type!r} is not a SICD pixel type")
-    images = [
-        (nitf.image_subheader(file, segment), segment)
-        for segment in segments
-        if segment.kind == "image"
-    ]
+    images = [segment for segment in segments if segment.kind == "image"]
+    names = {segment: nitf.image_name(file, segment) for segment in images}
     # The earliest versions did not name their segments.
-    named = [image for image in images if image[0].name.startswith("SICD")]
-    images = sorted(named, key=lambda image: image[0].name) or images
-    if any(subheader.compressed for subheader, _ in images):
-        raise ProductError("its image segments are compressed or masked", permanent=True)
-
-    rows, cols = xml.shape
-    sizes = [segment.size for _, segment in images]
-    row_bytes = max(cols, 1) * dtype.itemsize
-    if sum(sizes) != rows * row_bytes or any(subheader.shape[1] != cols for subheader, _ in images):
-        raise ProductError(
-            f"its SICD metadata declares {rows} × {cols} pixels in {rows * row_bytes:,} bytes, but "
-            f"its segments hold {sum(sizes):,} bytes, or another width"
-        )
-    return [
-        raw_array(source, segment.offset, dtype, (segment.size // row_bytes, cols))
-        for _, segment in images
+    named = [segment for segment in images if names[segment].startswith("SICD")]
+    arrays = [
+        pixel_array(source, segment, nitf.image_subheader(file, segment), dtype)
+        for segment in sorted(named, key=names.__getitem__) or images
     ]
+    rows, cols = xml.shape
+    held_rows = sum(array.shape[0] for array in arrays)
+    if held_rows != rows or any(array.shape[1] != cols for array in arrays):
+        held = " and ".join("{} × {}".format(*array.shape) for array in arrays) or "none"
+        raise ProductError(
+            f"its SICD metadata declares {rows} × {cols} pixels, but its segments hold {held}"
+        )
+    return arrays
 
 
 def _read_pixels(segments: Sequence[StoredArray], xml: SicdXml, window: Window) -> NDArray[Any]:

@@ -9,8 +9,10 @@ from scipy.constants import speed_of_light
 from sarqa.numerics import Doubles, Floats
 from sarqa.products._errors import ProductError
 from sarqa.products._surface import Surface
+from sarqa.products.readers.sicd_fields import SicdFields
+from sarqa.products.readers.sicd_geometry import assumes_plane_waves, look_at_middle
 
-_MAX_POLYNOMIAL_ORDER = 32
+_MAX_MODE_CHARACTERS = 100
 # The broadening is the impulse response's width × bandwidth, and the noise bandwidth is
 # mean(w²)/mean(w)² of the weights w. The entries are for no weighting, Taylor (−35 dB, n̄ = 4),
 # Hamming and Hann. Interpolating between them is within 0.1 dB for the other usual windows.
@@ -19,50 +21,42 @@ _NOISE_BANDWIDTH = (1.0, 1.234, 1.363, 1.5)
 
 
 class SicdXml:
-    """A SICD's XML. Namespaces are ignored, so that every SICD version is read the same way."""
+    """A SICD's XML, of any version. Its geometry is given for the middle of the image."""
 
     def __init__(self, root: Any) -> None:
-        self._root = root
-        self.version = self._root.tag.partition("}")[0].rpartition(":")[2]
-        self.pixel_type = self._text("ImageData/PixelType")
+        self._fields = SicdFields(root)
+        self.version = root.tag.partition("}")[0].rpartition(":")[2]
+        self.pixel_type = self._fields.text("ImageData/PixelType")
         self.shape = (
-            int(self._required_number("ImageData/NumRows")),
-            int(self._required_number("ImageData/NumCols")),
+            int(self._fields.required_number("ImageData/NumRows")),
+            int(self._fields.required_number("ImageData/NumCols")),
         )
+        self._look = look_at_middle(self._fields, self.shape)
 
     def metadata(self) -> dict[str, object]:
-        grazing_deg = self._number("SCPCOA/GrazeAng")
-        range_resolution = self._number("Grid/Row/ImpRespWid")
-        range_spacing = self._number("Grid/Row/SS")
-        if self._text("Grid/ImagePlane") == "GROUND" and grazing_deg:
-            to_slant = math.cos(math.radians(grazing_deg))
-            if range_resolution:
-                range_resolution *= to_slant
-            if range_spacing:
-                range_spacing *= to_slant
-
-        low_hz = self._number("ImageFormation/TxFrequencyProc/MinProc")
-        high_hz = self._number("ImageFormation/TxFrequencyProc/MaxProc")
-        squint_deg = self._number("SCPCOA/DopplerConeAng")
-        looks_left = self._text("SCPCOA/SideOfTrack") == "L"
+        range_resolution, range_spacing = self._slant_resolution_and_spacing_m()
+        low_hz = self._fields.number("ImageFormation/TxFrequencyProc/MinProc")
+        high_hz = self._fields.number("ImageFormation/TxFrequencyProc/MaxProc")
+        squint_deg = self._look.get("DopplerConeAng")
+        looks_left = self._fields.text("SCPCOA/SideOfTrack") == "L"
         if squint_deg and looks_left:
             squint_deg = -squint_deg
-        polarization = self._text("ImageFormation/TxRcvPolarizationProc")
+        polarization = self._fields.text("ImageFormation/TxRcvPolarizationProc")
         if polarization and len(polarization) == len("H:V"):
             polarization = polarization.replace(":", "")
         values = {
-            "collected_at": self._text("Timeline/CollectStart"),
-            "mode": self._text("CollectionInfo/RadarMode/ModeType"),
+            "collected_at": self._fields.text("Timeline/CollectStart"),
+            "mode": self._mode(),
             "polarization": None if polarization == "UNKNOWN" else polarization,
             "range_axis": 0,
             "range_resolution_m": range_resolution,
-            "azimuth_resolution_m": self._number("Grid/Col/ImpRespWid"),
+            "azimuth_resolution_m": self._fields.number("Grid/Col/ImpRespWid"),
             "range_spacing_m": range_spacing,
-            "azimuth_spacing_m": self._number("Grid/Col/SS"),
-            "grazing_deg": grazing_deg,
-            "bearing_deg": self._number("SCPCOA/AzimAng"),
+            "azimuth_spacing_m": self._fields.number("Grid/Col/SS"),
+            "grazing_deg": self._look.get("GrazeAng"),
+            "bearing_deg": self._look.get("AzimAng"),
             "squint_deg": squint_deg,
-            "slant_range_m": self._number("SCPCOA/SlantRange"),
+            "slant_range_m": self._look.get("SlantRange"),
             "wavelength_m": 2 * speed_of_light / (low_hz + high_hz) if low_hz and high_hz else None,
         }
         return {key: value for key, value in values.items() if value is not None}
@@ -82,110 +76,100 @@ class SicdXml:
 
     def noise_power_db(self) -> tuple[Surface | None, tuple[str, ...]]:
         """Return the noise level, if it is absolute, and any warnings. A placeholder is dropped."""
-        if self._text("Radiometric/NoiseLevel/NoiseLevelType") != "ABSOLUTE":
+        group = "Radiometric/NoiseLevel"
+        noise = self._fields.surface(f"{group}/NoisePoly")
+        if noise is None:  # Before version 1.0, the noise has no group of its own.
+            group = "Radiometric"
+            noise = self._fields.surface(f"{group}/NoisePoly")
+        level_type = self._fields.text(f"{group}/NoiseLevelType")
+        if noise is None or level_type not in ("ABSOLUTE", None):
             return None, ()
-        noise = self._polynomial("Radiometric/NoiseLevel/NoisePoly")
-        if noise is None or (noise.coefficients.any() and np.isfinite(noise.coefficients).all()):
+        if not (noise.coefficients.any() and np.isfinite(noise.coefficients).all()):
+            return None, (
+                "Bad metadata: the SICD's noise polynomial is zeros or NaN, so it was ignored.",
+            )
+        if level_type is not None:
             return noise, ()
-        return None, (
-            "Bad metadata: the SICD's noise polynomial is zeros or NaN, so it was ignored.",
-        )
+        # Version 0.4 has no type. A relative level is 0 dB, or a factor of 1, at the scene centre.
+        if noise.coefficients[0, 0] in (0, 1):
+            return None, ()
+        return noise, ("The SICD has no NoiseLevelType, so its noise level was taken as absolute.",)
 
     def valid_polygon(self) -> Doubles | None:
         vertices = [
             (float(vertex.findtext("{*}Row")), float(vertex.findtext("{*}Col")))
-            for vertex in self._sorted_by_index("ImageData/ValidData/Vertex")
+            for vertex in self._fields.sorted_by_index("ImageData/ValidData/Vertex")
         ]
         if len(vertices) < 3:
             return None
-        polygon: Doubles = np.array(vertices) - self._first_pixel()
+        polygon: Doubles = np.array(vertices) - self._fields.first_pixel()
         return polygon
 
     def amplitude_table(self) -> Floats:
         entries = [
-            float(entry.text) for entry in self._sorted_by_index("ImageData/AmpTable/Amplitude")
+            float(entry.text)
+            for entry in self._fields.sorted_by_index("ImageData/AmpTable/Amplitude")
         ]
         if entries and len(entries) != 256:
             raise ProductError(f"its SICD amplitude table has {len(entries)} entries, not 256")
         return np.array(entries or range(256), dtype=np.float32)
+
+    def _mode(self) -> str | None:
+        """Return the mode's type and its id, such as "STRIPMAP/S3".
+
+        Two beams or bandwidths of one type have different noise floors, and only the id tells them
+        apart.
+        """
+        names = (
+            self._fields.text(f"CollectionInfo/RadarMode/{name}") for name in ("ModeType", "ModeID")
+        )
+        return "/".join(dict.fromkeys(filter(None, names)))[:_MAX_MODE_CHARACTERS] or None
+
+    def _slant_resolution_and_spacing_m(self) -> tuple[float | None, float | None]:
+        resolution = self._fields.number("Grid/Row/ImpRespWid")
+        spacing = self._fields.number("Grid/Row/SS")
+        centre_grazing_deg = self._fields.number("SCPCOA/GrazeAng")
+        if self._fields.text("Grid/ImagePlane") != "GROUND" or not centre_grazing_deg:
+            return resolution, spacing
+        # The resolution is stated for the scene centre. A step on the ground spans more range
+        # further out, unless the image was formed as if the grazing were the same everywhere.
+        grazing_deg = self._look["GrazeAng"]
+        if assumes_plane_waves(self._fields):
+            grazing_deg = centre_grazing_deg
+        if resolution:
+            resolution *= math.cos(math.radians(centre_grazing_deg))
+        if spacing:
+            spacing *= math.cos(math.radians(grazing_deg))
+        return resolution, spacing
 
     def _stated_sigma0_scale(self) -> Surface | None:
         """Return the σ0 scale from whichever radiometric polynomial the file has.
 
         σ0 = β0·cos(slope) = γ0·sin(grazing), and RCS = β0 × the noise-equivalent cell.
         """
-        if sigma0 := self._polynomial("Radiometric/SigmaZeroSFPoly"):
+        if sigma0 := self._fields.surface("Radiometric/SigmaZeroSFPoly"):
             return sigma0
-        if beta0 := self._polynomial("Radiometric/BetaZeroSFPoly"):
-            return beta0.times(math.cos(math.radians(self._required_number("SCPCOA/SlopeAng"))))
-        if gamma0 := self._polynomial("Radiometric/GammaZeroSFPoly"):
-            return gamma0.times(math.sin(math.radians(self._required_number("SCPCOA/GrazeAng"))))
-        if rcs := self._polynomial("Radiometric/RCSSFPoly"):
+        if beta0 := self._fields.surface("Radiometric/BetaZeroSFPoly"):
+            return beta0.times(math.cos(self._required_angle_rad("SlopeAng")))
+        if gamma0 := self._fields.surface("Radiometric/GammaZeroSFPoly"):
+            return gamma0.times(math.sin(self._required_angle_rad("GrazeAng")))
+        if rcs := self._fields.surface("Radiometric/RCSSFPoly"):
             cell_m2 = self._equivalent_width_m("Grid/Row") * self._equivalent_width_m("Grid/Col")
-            return rcs.times(
-                math.cos(math.radians(self._required_number("SCPCOA/SlopeAng"))) / cell_m2
-            )
+            return rcs.times(math.cos(self._required_angle_rad("SlopeAng")) / cell_m2)
         return None
 
     def _equivalent_width_m(self, axis: str) -> float:
         """Return the noise-equivalent width F / bandwidth, where F = mean(w²)/mean(w)²."""
-        bandwidth = self._required_number(f"{axis}/ImpRespBW")
+        bandwidth = self._fields.required_number(f"{axis}/ImpRespBW")
         weights = np.array(
-            [float(entry.text) for entry in self._sorted_by_index(f"{axis}/WgtFunct/Wgt")]
+            [float(entry.text) for entry in self._fields.sorted_by_index(f"{axis}/WgtFunct/Wgt")]
         )
         if weights.size:
             return float(np.mean(weights**2) / np.mean(weights) ** 2) / bandwidth
-        broadening = self._required_number(f"{axis}/ImpRespWid") * bandwidth
+        broadening = self._fields.required_number(f"{axis}/ImpRespWid") * bandwidth
         return float(np.interp(broadening, _BROADENING, _NOISE_BANDWIDTH)) / bandwidth
 
-    def _polynomial(self, path: str) -> Surface | None:
-        """Read a polynomial in metres from the scene centre point, which may be outside a chip."""
-        terms = {
-            (int(term.get("exponent1")), int(term.get("exponent2"))): float(term.text)
-            for term in self._root.iterfind(_in_any_namespace(f"{path}/Coef"))
-        }
-        if not terms:
-            return None
-        exponents = np.array(list(terms))
-        if exponents.min() < 0 or exponents.max() > _MAX_POLYNOMIAL_ORDER:
-            raise ProductError(f"its SICD {path} has an impossible exponent")
-        coefficients = np.zeros(exponents.max(axis=0) + 1)
-        coefficients[tuple(exponents.T)] = list(terms.values())
-        first_row, first_col = self._first_pixel()
-        origin = (
-            self._required_number("ImageData/SCPPixel/Row") - first_row,
-            self._required_number("ImageData/SCPPixel/Col") - first_col,
-        )
-        step = self._required_number("Grid/Row/SS"), self._required_number("Grid/Col/SS")
-        return Surface(coefficients, origin, step)
-
-    def _first_pixel(self) -> tuple[float, float]:
-        return self._required_number("ImageData/FirstRow"), self._required_number(
-            "ImageData/FirstCol"
-        )
-
-    def _sorted_by_index(self, path: str) -> list[Any]:
-        elements = self._root.iterfind(_in_any_namespace(path))
-        return sorted(elements, key=lambda element: int(element.get("index", 0)))
-
-    def _text(self, path: str) -> str | None:
-        return (self._root.findtext(_in_any_namespace(path)) or "").strip() or None
-
-    def _number(self, path: str) -> float | None:
-        text = self._text(path)
-        if text is None:
-            return None
-        try:
-            return float(text)
-        except ValueError:
-            raise ProductError(f"its SICD {path} is {text!r}, not a number") from None
-
-    def _required_number(self, path: str) -> float:
-        number = self._number(path)
-        if number is None:
-            raise ProductError(f"its SICD metadata lacks {path}")
-        return number
-
-
-def _in_any_namespace(path: str) -> str:
-    return "/".join("{*}" + name for name in path.split("/"))
+    def _required_angle_rad(self, name: str) -> float:
+        if name not in self._look:
+            raise ProductError(f"its SICD metadata lacks SCPCOA/{name}")
+        return math.radians(self._look[name])
