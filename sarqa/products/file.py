@@ -1,6 +1,5 @@
 """Opening a product: its header and sidecar first, its pixels when they are wanted."""
 
-import math
 import os
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,6 +14,7 @@ from sarqa.products._image import Image
 from sarqa.products._roots import ProductRoots
 from sarqa.products._surface import Surface
 from sarqa.products.calibration import Calibration
+from sarqa.products.limits import require_at_most, require_within_limits
 from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
 from sarqa.products.readers import Header, read_header, vendors
 from sarqa.products.sidecar import load_sidecar
@@ -23,8 +23,6 @@ from sarqa.products.tiles import Window, full_window, resolve_window, window_sha
 from sarqa.products.units import unit_warnings
 from sarqa.products.validity import find_valid, inside_polygon, scene_power
 
-MAX_PIXELS = 1 << 31
-"""A product may have at most this many pixels."""
 MAX_PIXELS_IN_MEMORY = 1 << 28
 """At most this many pixels are read into memory at once."""
 
@@ -122,7 +120,7 @@ class ProductFile:
         window = resolve_window(window, self.shape)
         # A value too large for single precision becomes infinite, and so invalid.
         with as_product_error(self.path), np.errstate(all="ignore"):
-            _require_at_most(window_shape(window), MAX_PIXELS_IN_MEMORY, "pixels in memory")
+            require_at_most(window_shape(window), MAX_PIXELS_IN_MEMORY, "pixels in memory")
             return np.ascontiguousarray(self._header.read(window), dtype=np.complex64)
 
     def _read_pixels(self, window: Window) -> Pixels:
@@ -150,20 +148,14 @@ def open_product(
         header = read_header(source, stated)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
-        _require_at_most(header.shape, MAX_PIXELS, "pixels")
+        kind = stated.kind or header.metadata.get("kind")
+        require_within_limits(header.shape, raw=kind == "raw")
     return ProductFile(source, header, stated, sidecar_warnings)
 
 
 def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:
     """Open a product and read its pixels."""
     return open_product(path, metadata).read()
-
-
-def _require_at_most(shape: tuple[int, int], limit: int, unit: str) -> None:
-    if math.prod(shape) > limit:
-        raise ProductError(
-            f"{shape[0]} × {shape[1]} is over the limit of {limit:,} {unit}", permanent=True
-        )
 
 
 def _chip_starts_and_length(size: int) -> tuple[list[int], int]:

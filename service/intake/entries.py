@@ -146,7 +146,7 @@ def _files_at(path: Path) -> Iterator[Path]:
 
 def _is_manifest(path: Path) -> bool:
     """A file that the user names is a manifest, unless it is an image or belongs to one."""
-    if not path.is_file() or folders.as_candidate(path):
+    if not path.is_file() or folders.is_companion(path) or folders.as_candidate(path):
         return False
     try:
         if path.suffix == ".json":

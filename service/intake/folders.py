@@ -1,7 +1,7 @@
 """Finds the images among files, and skips the files that only belong to an image.
 
-A flat binary is a file of bare pixels. Its description is the .hdr, .vrt or .xml file that says
-how to read them.
+A flat binary is a file of bare pixels. Its description is the .hdr, .vrt, .xml or .par file that
+says how to read them.
 """
 
 import os
@@ -20,6 +20,7 @@ from sarqa.products.source import Source
 _UNDATED = datetime.max.replace(tzinfo=UTC)
 # A file with such a suffix is submitted even if it is no image, so that its failure is recorded.
 _IMAGE_SUFFIXES = {".h5", ".mat", ".nitf", ".npy", ".npz", ".ntf", ".sicd", ".slc", ".tif", ".tiff"}
+_COMPANION_SUFFIXES = (".aux.xml", ".msk", ".ovr")
 _TEMPORARY_SUFFIXES = (".crdownload", ".filepart", ".part", ".partial", ".tmp", "~")
 
 
@@ -29,8 +30,10 @@ class Candidate:
 
     path: Path
     parts: frozenset[Path]
-    """The other files that belong to this image: its flat binaries and its own CCD image."""
+    """The other files that belong to this image, such as its binaries and its own CCD image."""
     collected_at: datetime
+    preferred: frozenset[Path] = frozenset()
+    """If one of these parts is a candidate too, it stands for the product in this one's place."""
 
 
 def files_in(folder: Path) -> Iterator[Path]:
@@ -61,37 +64,72 @@ def select_images(candidates: Iterable[Candidate]) -> list[Path]:
     They are in the order of collection, so that the service need not judge a pass twice.
     """
     in_order = sorted(candidates, key=lambda candidate: candidate.collected_at)
-    parts = {part for candidate in in_order for part in candidate.parts}
-    return [candidate.path for candidate in in_order if candidate.path not in parts]
+    paths = {_normalized(candidate.path) for candidate in in_order}
+    parts = {part for candidate in in_order for part in candidate.parts - candidate.preferred}
+    return [
+        candidate.path
+        for candidate in in_order
+        if _normalized(candidate.path) not in parts and not candidate.preferred & paths
+    ]
 
 
 def as_candidate(path: Path) -> Candidate | None:
     """Return the file as a candidate, or None if it is not an image."""
-    has_sidecar = os.path.isfile(sidecar_path(path))  # noqa: PTH113
+    has_sidecar = _has_sidecar(path)
+    if is_companion(path) and not has_sidecar:
+        return None
     parts: set[Path] = set()
     try:
         source = Source(path)
         if flat.is_description(source):
-            binaries = _described_paths(source) - {path}
-            # A binary and its description are one product. The binary stands for it, unless the
-            # description has a sidecar.
-            if not has_sidecar and any(path in flat.description_paths(file) for file in binaries):
-                return None
-            parts |= binaries
-        elif not (has_sidecar or _looks_like_image(source)):
+            parts = flat.named_paths(source)  # These are known even if some are still incomplete.
+            contents = flat.read(source)
+            parts |= {part.path for part in contents.sources}
+            if contents.format == flat.MOSAIC:
+                parts |= _written_out_copy(path)
+            elif not has_sidecar and any(path in flat.description_paths(part) for part in parts):
+                return None  # The binary stands for the product.
+        elif has_sidecar or _looks_like_image(source):
+            parts = _parts_of_binary(source)
+        else:
             return None
     except ProductError as error:
         # Any other file is kept: the service may be able to read it, and says so if it cannot.
-        if (error.permanent and not has_sidecar) or _is_named_like_description(path):
+        if not has_sidecar and (error.permanent or _is_named_like_description(path)):
             return None
 
+    own_path = _normalized(path)
+    parts = set(map(_normalized, parts)) - {own_path}
+    preferred = frozenset(part for part in parts if _is_preferred(part, own_path))
     collected_at = _UNDATED
     with suppress(ProductError):  # The service will report what is wrong with the sidecar.
         sidecar = read_sidecar(path)
         collected_at = sidecar.collected_at or _UNDATED
         if sidecar.coherence_path:
-            parts.add(Path(os.path.normpath(resolve_coherence_path(path, sidecar.coherence_path))))
-    return Candidate(path, frozenset(parts - {path}), collected_at)
+            parts.add(_normalized(resolve_coherence_path(path, sidecar.coherence_path)))
+    return Candidate(path, frozenset(parts - {own_path}), collected_at, preferred)
+
+
+def is_companion(path: Path) -> bool:
+    """Return whether a file is one that GDAL keeps beside an image, such as its mask."""
+    return path.name.lower().endswith(_COMPANION_SUFFIXES)
+
+
+def _is_preferred(part: Path, path: Path) -> bool:
+    """Return whether `part` should stand for the product, rather than the file that it is part of.
+
+    The one with a sidecar does. If that does not decide, a binary stands for the mosaic that it was
+    written from, and the file of I for that of Q.
+    """
+    if _has_sidecar(part) != _has_sidecar(path):
+        return _has_sidecar(part)
+    if path.name[0] in "qQ" and part == flat.other_part(path):
+        return True
+    return part == path.with_suffix("") and not _has_sidecar(path)
+
+
+def _has_sidecar(path: Path) -> bool:
+    return os.path.isfile(sidecar_path(path))  # noqa: PTH113
 
 
 def _looks_like_image(source: Source) -> bool:
@@ -108,15 +146,36 @@ def _has_description(source: Source) -> bool:
         return False
     if description.path.stem == source.path.name:
         return True
-    return source.path in _described_paths(description)
+    with suppress(ProductError):
+        return source.path in _described_paths(description)
+    return source.path.suffix.lower() in flat.BINARY_SUFFIXES
 
 
-def _described_paths(description: Source) -> set[Path]:
-    return {source.path for source in flat.read(description).sources}
+def _described_paths(description: Source, data: Source | None = None) -> set[Path]:
+    return {source.path for source in flat.read(description, data).sources}
+
+
+def _parts_of_binary(source: Source) -> set[Path]:
+    """Return the files that a flat binary is read with. Any other image has none."""
+    with suppress(ProductError):
+        if not is_product(source) and (description := flat.description_of(source)):
+            return _described_paths(description, source)
+    return set()
+
+
+def _written_out_copy(mosaic: Path) -> set[Path]:
+    """ISCE writes the mosaic merged.slc.vrt out as merged.slc. The two are one product."""
+    return set(filter(os.path.isfile, [mosaic.with_suffix("")]))
 
 
 def _is_named_like_description(path: Path) -> bool:
-    return path.suffix.lower() in (".hdr", ".vrt", ".xml") and path.with_suffix("").exists()
+    stem = path.with_suffix("")
+    binaries = (f"{stem}{suffix}" for suffix in ("", *flat.BINARY_SUFFIXES))
+    return path.suffix.lower() in flat.SUFFIXES and any(map(os.path.exists, binaries))
+
+
+def _normalized(path: Path) -> Path:
+    return Path(os.path.normpath(path))
 
 
 def _is_hidden_or_temporary(name: str) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sarqa.products import ProductError
 from sarqa.products.readers.flat import description_paths
+from sarqa.products.readers.gdal import companion_paths
 from sarqa.products.sidecar import sidecar_path
 from service.intake import folders
 from service.intake.entries import Entry, Intake
@@ -19,7 +20,7 @@ _WARN_AFTER_S = 30
 _MAX_RECHECK_INTERVAL_S = 30
 
 _Version = tuple[tuple[int, int] | None, ...]
-"""The size and modification time of a file, its sidecar and its descriptions, where they exist."""
+"""The size and modification time of a file and of those that describe it, where they exist."""
 
 
 @dataclass
@@ -102,7 +103,7 @@ class Watch:
     def _refresh(self, path: Path) -> _PendingFile:
         """Return the file's state. Any change to the file or its parts restarts the settling."""
         known = self._pending.get(path)
-        paths = [path, sidecar_path(path), *description_paths(path)]
+        paths = [path, sidecar_path(path), *description_paths(path), *companion_paths(path)]
         version = tuple(map(_size_and_mtime, paths))
         if known is None or known.version != version:
             return _PendingFile(version, time.monotonic())
@@ -123,6 +124,8 @@ class Watch:
         if changed_at_s < self._since_s:
             self.mark_sent(Entry(str(path)))  # An old file is skipped as if it had been sent.
             return
+        if self._awaits_dim(path):
+            return
         entry = self._intake.entry_for(path)
         if not entry.error:
             try:
@@ -139,6 +142,13 @@ class Watch:
             if unchanged_s >= _WARN_AFTER_S:
                 file.reported_error = entry.error
                 yield entry, False
+
+    def _awaits_dim(self, path: Path) -> bool:
+        """A copy of SNAP's product brings its .data folder before the .dim that stands for it."""
+        folders_above = path.relative_to(self._folder).parents
+        in_data_folder = any(folder.suffix == ".data" for folder in folders_above)
+        is_bare_band = in_data_folder and path.suffix == ".img" and not sidecar_path(path).exists()
+        return is_bare_band and _age_s(path) < self._give_up_s
 
     def _should_send_anyway(self, path: Path, error: ProductError) -> bool:
         """A product that will not recover is sent, so that the service records its failure.

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
+from sarqa.products.readers import cf
+from sarqa.products.readers.bands import Band
 from sarqa.products.readers.stored import Contents, Index, StoredArray
 from sarqa.products.source import Source
 
@@ -68,9 +70,18 @@ class Hdf5:
 
     def stored(self, name: str) -> StoredArray:
         dataset = self._checked_dataset(name)
-        return StoredArray(
-            dataset.shape or (), dataset.dtype, partial(_read_dataset, self._source, name)
-        )
+        read = partial(_read_dataset, self._source, name)
+        return StoredArray(dataset.shape or (), dataset.dtype, read)
+
+    def unwritten_value(self, name: str) -> float | None:
+        """Return the value that the writer chose for the parts of a dataset that it left out.
+
+        Zero is the library's default, and a byte has no value to spare, so these give None.
+        """
+        dataset = self._file[name]
+        if dataset.dtype.kind not in "iuf" or dataset.dtype.itemsize == 1:
+            return None
+        return float(dataset.fillvalue) or None
 
     def arrays(self) -> dict[str, StoredArray]:
         """Return the datasets by name, except MATLAB's cell contents, whose names start with #."""
@@ -86,6 +97,7 @@ class Hdf5:
             return None
         if not 0 < (dataset.size or 0) <= _MAX_TABLE_VALUES:
             return None
+        _require_written(self._source, name, dataset)
         return np.atleast_1d(np.asarray(dataset[()], dtype=np.float64))
 
     def number(self, name: str) -> float | None:
@@ -130,9 +142,6 @@ class Hdf5:
                 f"a chunk of {name} is over the limit of {_MAX_CHUNK_BYTES >> 20} MiB",
                 permanent=True,
             )
-        declared = math.prod(dataset.shape or ()) * itemsize
-        if declared > max(_MAX_COMPRESSION_RATIO * self._source.size, _SMALL_BYTES):
-            raise ProductError(f"damaged: it is too small to hold {name}, of {declared:,} bytes")
         return dataset
 
 
@@ -149,7 +158,12 @@ def contents(file: Hdf5, *, matlab: bool) -> Contents:
             name.replace("/", "."): array.transposed() for name, array in file.arrays().items()
         }
         return Contents("MATLAB v7.3", arrays)
-    return Contents("HDF5", file.arrays())
+    arrays = {
+        name: array.with_bands(Band().with_fill(file.unwritten_value(name)))
+        for name, array in file.arrays().items()
+    }
+    is_netcdf = file.has_attribute("_NCProperties")
+    return Contents("HDF5", cf.apply(arrays, file.attribute, netcdf=is_netcdf))
 
 
 @contextmanager
@@ -164,7 +178,21 @@ def _open_h5py(source: Source) -> Iterator[Any]:
 
 def _read_dataset(source: Source, name: str, index: Index) -> NDArray[Any]:
     with _open_h5py(source) as file:
-        return np.asarray(file[name][index])
+        dataset = file[name]
+        _require_written(source, name, dataset)
+        return np.asarray(dataset[index])
+
+
+def _require_written(source: Source, name: str, dataset: Any) -> None:
+    """Refuse to make up a large dataset from a small file.
+
+    This is checked only when values are read, so that an image over the limits is refused as such.
+    """
+    if dataset.nbytes > max(_MAX_COMPRESSION_RATIO * source.size, _SMALL_BYTES):
+        raise ProductError(
+            f"holds almost no data: {name} has {dataset.nbytes:,} bytes, but the whole file only "
+            f"{source.size:,}. Was it ever written?"
+        )
 
 
 def _as_text(value: bytes | str) -> str:

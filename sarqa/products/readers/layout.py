@@ -1,310 +1,286 @@
-"""Turning plain arrays into pixels: choosing the image's array, and finding its I and Q."""
+"""Turning a plain array into pixels: complex ones, I and Q in some layout, or detected ones."""
 
 import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa.numerics import Mask
 from sarqa.products._errors import MetadataError, ProductError
+from sarqa.products.limits import require_within_limits
 from sarqa.products.metadata import Metadata
+from sarqa.products.readers import iq
+from sarqa.products.readers.bands import Band, decode_parts
+from sarqa.products.readers.byte_order import require_unswapped_floats
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.stored import (
-    Contents,
-    Index,
-    StoredArray,
-    from_parts,
-    from_polar,
-    stack_planes,
+from sarqa.products.readers.names import no_such_dataset_error
+from sarqa.products.readers.selection import (
+    choose_array,
+    choose_bands,
+    has_two_numeric_fields,
+    images_in_bands,
 )
+from sarqa.products.readers.stored import Contents, Index, StoredArray, from_polar, stack_planes
+from sarqa.products.runs import outside_runs
 from sarqa.products.tiles import Window
+
+__all__ = ["DISPLAY_PICTURE", "header_of", "no_such_dataset_error", "to_amplitudes"]
+
+DISPLAY_PICTURE = "an 8-bit display picture; the checks need the complex or the detected image"
 
 _PartsReader = Callable[[Window], tuple[NDArray[Any], NDArray[Any]]]
 """A function that reads a window as two real arrays: I and Q, or amplitude and phase."""
 
-_IMAGINARY_NAMES = {"i": "q", "re": "im", "real": "imag"}
-_REAL_NAME = re.compile(r"(?<![a-z])(real|re|i)(?![a-z])", re.IGNORECASE)
-_MAX_NAMES_LISTED = 12
-_MIN_SIGN_TEST_PX = 256
-"""It takes about this many varying pixels to conclude that a band is never negative."""
-DISPLAY_PICTURE = "an 8-bit display picture; the checks need the complex or the detected image"
+_PART_INITIALS = ("ri", "iq", "ap", "mp")
+"""The fields of one complex number start with these letters, as real and imag do."""
 
 
 def header_of(contents: Contents, stated: Metadata) -> Header:
-    arrays = _with_iq_pairs(contents.arrays)
-    array = choose_array(arrays, stated).squeezed()
-    fill_value = contents.fill_value if stated.fill_value is None else stated.fill_value
-    arrays_have_names = len(contents.arrays) > 1 or "" not in contents.arrays
-    if arrays_have_names:
-        header = _array_header(array, stated, fill_value, band=None)
-        names = tuple(_image_arrays(arrays))
-    else:
-        header = _array_header(array, stated, fill_value, band=stated.dataset)
-        names = header.datasets
-    return replace(header, format=contents.format, datasets=names, sources=contents.sources)
-
-
-def choose_array(arrays: Mapping[str, StoredArray], stated: Metadata) -> StoredArray:
-    """Return the array that `dataset` or `polarization` names, or else the only possible image."""
-    if "" in arrays:
-        return arrays[""]
-    images = _image_arrays(arrays)
-    if stated.dataset:
-        if name := _find_name(stated.dataset, arrays):
-            return arrays[name]
-        raise no_such_dataset_error(stated.dataset, list(images or arrays))
-    if stated.polarization:
-        name = _find_name(stated.polarization, images)
-        if name:
-            return arrays[name]
-    of_stated_type = {
-        name: array for name, array in images.items() if _is_complex(array) != stated.detected
-    }
-    echo_lines = {
-        name: array for name, array in arrays.items() if _is_complex(array) and array.shape
-    }
-    candidates = of_stated_type or images or echo_lines
-    if not candidates:
-        raise ProductError("holds no array that could be an image", permanent=True)
-    if len(candidates) == 1:
-        return next(iter(candidates.values()))
-    raise MetadataError(
-        f"holds several images ({_format_names(list(candidates))}); name one with dataset",
-        missing=["dataset"],
+    choice = choose_array(contents.arrays, stated)
+    array = choice.array
+    if stated.fill_value is not None or contents.fill_value is not None:
+        bands = (band.with_fill(stated.fill_value, contents.fill_value) for band in array.bands)
+        array = array.with_bands(*bands)
+    header = _array_header(array, stated, choice.band)
+    return replace(
+        header,
+        format=contents.format,
+        datasets=choice.names or header.datasets,
+        sources=contents.sources,
+        warnings=(*contents.warnings, *header.warnings),
     )
 
 
-def no_such_dataset_error(name: str, known: list[str]) -> MetadataError:
-    return MetadataError(
-        f"has no dataset {name!r}, only {_format_names(known)}", missing=["dataset"]
-    )
-
-
-def _format_names(names: list[str]) -> str:
-    text = ", ".join(names[:_MAX_NAMES_LISTED])
-    if len(names) > _MAX_NAMES_LISTED:
-        text += f" and {len(names) - _MAX_NAMES_LISTED} more"
-    return text
-
-
-def _find_name(wanted: str, arrays: Mapping[str, StoredArray]) -> str | None:
-    """Return the name that equals `wanted`, or else the only one that ends with it, in any case."""
-    wanted = wanted.strip("/")
-    if wanted in arrays:
-        return wanted
-    ending = re.compile(rf"(^|[/.]){re.escape(wanted)}$", re.IGNORECASE)
-    matches = list(filter(ending.search, arrays))
-    return matches[0] if len(matches) == 1 else None
-
-
-def _image_arrays(arrays: Mapping[str, StoredArray]) -> dict[str, StoredArray]:
-    return {
-        name: array
-        for name, array in arrays.items()
-        if sum(size > 3 for size in array.shape) >= 2
-        and (array.dtype.kind in "iuf" or _is_complex(array))
-    }
-
-
-def _is_complex(array: StoredArray) -> bool:
-    in_bands = array.dtype.kind in "if" and len(array.shape) == 3 and 2 in array.shape
-    return array.dtype.kind == "c" or _has_two_numeric_fields(array.dtype) or in_bands
-
-
-def _has_two_numeric_fields(dtype: np.dtype[Any]) -> bool:
-    return len(dtype.names or ()) == 2 and all(dtype[field].kind in "iuf" for field in (0, 1))
-
-
-def _with_iq_pairs(arrays: Mapping[str, StoredArray]) -> dict[str, StoredArray]:
-    """Add a two-band array for each pair of arrays named like I and Q, or real and imag."""
-    paired = dict(arrays)
-    by_lower_case = {name.lower(): name for name in arrays}
-    for name, first in arrays.items():
-        for part in _REAL_NAME.finditer(name):
-            other = name[: part.start()] + _IMAGINARY_NAMES[part[0].lower()] + name[part.end() :]
-            partner = by_lower_case.get(other.lower())
-            if partner and first.dtype.kind in "iuf" and arrays[partner].shape == first.shape:
-                paired[f"{name}+{partner}"] = stack_planes([first, arrays[partner]])
-    return paired
-
-
-def _array_header(
-    array: StoredArray, stated: Metadata, fill_value: float | None, band: str | None
-) -> Header:
+def _array_header(array: StoredArray, stated: Metadata, band: str | None = None) -> Header:
     """Make the header of one array, according to its shape, its type and `pixel_type`."""
-    has_fields = _has_two_numeric_fields(array.dtype)
+    has_fields = has_two_numeric_fields(array.dtype)
     is_real = array.dtype.kind in "iuf"
     usable = has_fields or is_real or array.dtype.kind == "c"
     if usable and len(array.shape) == 1 and not is_real:  # One line of echoes.
-        line = StoredArray(
-            (1, *array.shape), array.dtype, lambda index: array.read(index[1:])[np.newaxis]
+        line = replace(
+            array, shape=(1, *array.shape), read=lambda index: array.read(index[1:])[np.newaxis]
         )
-        header = _array_header(line, stated, fill_value, band=None)
+        header = _array_header(line, stated.model_copy(update={"kind": "raw"}))
         return replace(header, metadata={"kind": "raw", "range_axis": 1})
     if not usable or len(array.shape) not in (2, 3):
         raise ProductError(f"holds {array}, not a 2-D image", permanent=True)
+    if not all(array.shape):
+        raise ProductError("holds no pixels")
     if len(array.shape) == 3:
-        return _banded_header(array, stated, fill_value, band)
-    if is_real and stated.pixel_type != "interleaved":
-        return _detected_header(array, stated, fill_value)
+        return _banded_header(array.with_band_axis(), stated, band)
+    if has_fields:
+        return _fields_header(array, stated, band)
+    if is_real and stated.pixel_type == "interleaved":
+        return _interleaved_header(array, stated)
+    if is_real:
+        return _detected_header(array, stated)
 
     rows, cols = array.shape
-    if is_real:
-        if cols % 2:
-            raise MetadataError(f"its {cols} columns cannot be pairs of I and Q")
-        return _complex_header(
-            (rows, cols // 2), _interleaved_reader(array), array.dtype, stated, fill_value
-        )
-    if has_fields:
-        return _complex_header(
-            (rows, cols), _fields_reader(array), array.dtype[0], stated, fill_value
-        )
-    return Header("", (rows, cols), lambda window: _fill_to_nan(array.read(window), fill_value))
+    coding = array.band.keeping_zeros()
+
+    def read(window: Window) -> NDArray[Any]:
+        stored = array.read(window)
+        require_unswapped_floats(stored)
+        return coding.decode(stored, window)
+
+    return Header("", (rows, cols), read, dict(coding.metadata))
 
 
-def _banded_header(
-    array: StoredArray, stated: Metadata, fill_value: float | None, band: str | None
-) -> Header:
+def _banded_header(array: StoredArray, stated: Metadata, band: str | None) -> Header:
     """Make the header of a 3-D array, from the chosen band or from two bands as complex pixels."""
-    axis = min((2, 0, 1), key=array.shape.__getitem__)
-    band_count = array.shape[axis]
-    if array.dtype == np.uint8 and band_count in (3, 4):
+    planes = array.planes()
+    require_within_limits(planes[0].shape, raw=stated.kind == "raw")
+    is_picture = array.dtype == np.uint8 and len(planes) in (3, 4) and not array.band.is_scaled
+    if is_picture:
         raise ProductError(DISPLAY_PICTURE, permanent=True)
-    band_numbers = [str(number + 1) for number in range(min(band_count, 1000))]
-    if band:
-        if band not in band_numbers:
-            raise no_such_dataset_error(band, band_numbers)
-        header = _array_header(array.plane(axis, int(band) - 1), stated, fill_value, band=None)
-        return replace(header, datasets=tuple(band_numbers))
-    if band_count != 2 or array.dtype.kind not in "iuf" or stated.detected:
-        raise MetadataError(
-            f"holds {band_count} bands of {array.dtype.name}; give the number of one as dataset",
-            missing=["dataset"],
-        )
+    images = images_in_bands(planes, stated, band)
+    positions = choose_bands(planes, images, stated, band)
+    if len(positions) == 1:
+        header = _array_header(planes[positions[0]], stated)
+    elif len(planes) == 2 and positions == (0, 1):
+        header = _two_band_header(array, stated)  # Bands that are interleaved are read only once.
+    else:
+        header = _two_band_header(stack_planes([planes[place] for place in positions]), stated)
+    return replace(header, datasets=tuple(str(image[0] + 1) for image in images))
+
+
+def _two_band_header(array: StoredArray, stated: Metadata) -> Header:
+    first, second = array.planes()
+    axis = array.band_axis or 0
 
     def read_parts(window: Window) -> tuple[NDArray[Any], NDArray[Any]]:
         index: Index = (*window[:axis], slice(0, 2), *window[axis:])
-        first, second = np.moveaxis(array.read(index), axis, 0)
-        if stated.pixel_type is None and stated.kind != "raw":
-            _require_negative_values(first)
-        return first, second
+        parts = np.moveaxis(array.read(index), axis, 0)
+        return parts[0], parts[1]
 
-    rows, cols = array.plane(axis, 0).shape
-    return _complex_header((rows, cols), read_parts, array.dtype, stated, fill_value)
+    header = _complex_header(
+        first.shape, read_parts, array.dtype, (first.band, second.band), stated
+    )
+    is_declared = first.band.metadata.get("pixel_type") == "complex"
+    if is_declared or stated.kind == "raw" or stated.pixel_type == "amplitude_phase":
+        return header
+    return _confirmed_as_iq(header, stated)
 
 
-def _require_negative_values(band: NDArray[Any]) -> None:
-    """Refuse a band with no negative values. Half of all I are negative, but no amplitude is."""
-    band = band[:: len(band) // 64 | 1]
-    varied = np.count_nonzero(band[:, 1:] > band[:, :-1]) >= _MIN_SIGN_TEST_PX // 2
-    if varied and not np.any(band < 0):
+def _confirmed_as_iq(header: Header, stated: Metadata) -> Header:
+    """Refuse two bands whose values are not those of I and Q. If the user says so, only warn."""
+    pixels = iq.probe_pixels(header.read, header.shape)
+    if stated.pixel_type == "complex":
+        reason = iq.reason_against_iq(pixels)
+        if reason is None:
+            return header
+        warning = f"Its pixel_type is complex, but its bands do not look like I and Q: {reason}."
+        return replace(header, warnings=(warning,))
+    if iq.is_enough(pixels):
+        _require_iq(pixels)
+        return header
+
+    def read_and_confirm(window: Window) -> NDArray[Any]:
+        """The probe found only fill, so any data must be judged when they are read."""
+        pixels = header.read(window)
+        _require_iq(pixels[:: len(pixels) // 256 | 1])
+        return pixels
+
+    return replace(header, read=read_and_confirm)
+
+
+def _require_iq(pixels: NDArray[Any]) -> None:
+    if reason := iq.reason_against_iq(pixels):
         raise MetadataError(
-            "its first band is never negative, so the two do not look like I and Q; give "
-            "pixel_type as complex or amplitude_phase, or the number of one band as dataset",
+            f"its two bands do not look like I and Q: {reason}. If they are images such as VV and "
+            "VH, give one's number as dataset, and pixel_type as amplitude, power or db. "
+            "Otherwise give pixel_type as complex or amplitude_phase",
             missing=["pixel_type"],
         )
 
 
-def _interleaved_reader(array: StoredArray) -> _PartsReader:
+def _interleaved_header(array: StoredArray, stated: Metadata) -> Header:
+    rows, cols = array.shape
+    if cols % 2:
+        raise MetadataError(f"its {cols} columns cannot be pairs of I and Q")
+
+    def columns_of_parts(window: Window) -> Window:
+        return window[0], slice(2 * window[1].start, 2 * window[1].stop)
+
     def read_parts(window: Window) -> tuple[NDArray[Any], NDArray[Any]]:
-        values = array.read((window[0], slice(2 * window[1].start, 2 * window[1].stop)))
+        values = array.read(columns_of_parts(window))
         return values[:, 0::2], values[:, 1::2]
 
-    return read_parts
+    def read_mask(window: Window) -> Mask:
+        valid = np.all([mask(columns_of_parts(window)) > 0 for mask in array.band.masks], axis=0)
+        return np.asarray(valid[:, 0::2] & valid[:, 1::2])
+
+    band = array.band
+    if band.masks:
+        band = replace(band, masks=(read_mask,))
+    return _complex_header((rows, cols // 2), read_parts, array.dtype, (band, band), stated)
 
 
-def _fields_reader(array: StoredArray) -> _PartsReader:
+def _fields_header(array: StoredArray, stated: Metadata, band: str | None) -> Header:
+    """Make the header of an array of records. Two fields with other names are two bands."""
     names = list(array.dtype.names or ())
-    first_initial, second_initial = (name.lower()[:1] for name in names)
-    # The order is reversed if Q or the phase comes first, or if the real part comes second.
-    if first_initial in ("q", "p") or second_initial == "r":
+    initials = "".join(name.lower()[:1] for name in names)
+    if initials[::-1] in _PART_INITIALS:
         names.reverse()
+    elif initials not in _PART_INITIALS:
+        return _banded_header(stack_planes([_field(array, name) for name in names]), stated, band)
 
     def read_parts(window: Window) -> tuple[NDArray[Any], NDArray[Any]]:
         values = array.read(window)
         return values[names[0]], values[names[1]]
 
-    return read_parts
+    return _complex_header(array.shape, read_parts, array.dtype[0], (array.band,) * 2, stated)
+
+
+def _field(array: StoredArray, name: str) -> StoredArray:
+    band = replace(array.band, name=name)
+    return StoredArray(
+        array.shape, array.dtype[name], lambda index: array.read(index)[name], (band,)
+    )
 
 
 def _complex_header(
-    shape: tuple[int, int],
+    shape: tuple[int, ...],
     read_parts: _PartsReader,
     part_dtype: np.dtype[Any],
+    bands: tuple[Band, Band],
     stated: Metadata,
-    fill_value: float | None,
 ) -> Header:
-    bits = stated.adc_bits or 8 * part_dtype.itemsize
-    zero_level = (2**bits - 1) / 2 if part_dtype.kind == "u" else 0
+    is_polar = stated.pixel_type == "amplitude_phase"
+    if part_dtype.kind == "u" and not is_polar:
+        bits = stated.adc_bits or 8 * part_dtype.itemsize
+        bands = _around_middle(bands[0], bits), _around_middle(bands[1], bits)
+    bands = bands[0].keeping_zeros(), bands[1].keeping_zeros()
 
     def read(window: Window) -> NDArray[Any]:
         first, second = read_parts(window)
-        if stated.pixel_type == "amplitude_phase":
-            if np.any(np.abs(second[first > 0]) > 2.01 * math.pi):
-                raise MetadataError("its phases exceed 2π, so they are not in radians")
-            return from_polar(_fill_to_nan(first, fill_value), second)
-        pixels = _fill_to_nan(from_parts(first, second), fill_value)
-        if zero_level:
-            pixels = pixels - np.complex64(complex(zero_level, zero_level))
-        return pixels
+        require_unswapped_floats(first)
+        if not is_polar:
+            return decode_parts(first, second, bands, window)
+        amplitude, phase = bands[0].decode(first, window), bands[1].decode(second, window)
+        if np.any(np.abs(phase[amplitude > 0]) > 2.01 * math.pi):
+            raise MetadataError("its phases exceed 2π, so they are not in radians")
+        return from_polar(amplitude, phase)
 
-    return Header("", shape, read)
-
-
-def _fill_to_nan(values: NDArray[Any], fill_value: float | None) -> NDArray[Any]:
-    """Replace the fill value by NaN.
-
-    A fill value of zero is left to `find_valid`, which tells a run of zeros from a single one.
-    """
-    if not fill_value:
-        return values
-    if values.dtype.kind in "fc":
-        is_fill = values.real == values.real.dtype.type(fill_value)
-    else:
-        is_fill = values == fill_value
-    if values.dtype.kind == "c":
-        is_fill &= (values.imag == values.real) | (values.imag == 0)
-    return np.where(is_fill, np.float32(np.nan), values)
+    return Header("", (shape[0], shape[1]), read, dict(bands[0].metadata))
 
 
-def _detected_header(array: StoredArray, stated: Metadata, fill_value: float | None) -> Header:
+def _around_middle(band: Band, bits: int) -> Band:
+    """Put zero in the middle of an unsigned range, unless the file states an offset."""
+    if band.offset:
+        return band
+    return replace(band, offset=-band.scale * (2**bits - 1) / 2)
+
+
+def _detected_header(array: StoredArray, stated: Metadata) -> Header:
     rows, cols = array.shape
-    eight_bit = array.dtype == np.uint8
-    if eight_bit and not stated.detected:
+    band = array.band
+    pixel_type = stated.pixel_type or band.metadata.get("pixel_type")
+    is_known = pixel_type in ("amplitude", "power", "db")
+    is_picture = array.dtype == np.uint8 and not band.is_scaled
+    if is_picture and not is_known:
         raise ProductError(DISPLAY_PICTURE, permanent=True)
+    if pixel_type != "db":
+        band = band.keeping_zeros()
 
     def read(window: Window) -> NDArray[Any]:
-        if not stated.detected:
+        if not is_known:
             raise MetadataError(
                 f"holds real pixels ({array.dtype.name}); give pixel_type as amplitude, power or "
                 "db, or as interleaved if I and Q alternate along each row",
                 missing=["pixel_type"],
             )
-        return to_amplitudes(_fill_to_nan(array.read(window), fill_value), stated.pixel_type)
+        stored = array.read(window)
+        require_unswapped_floats(stored)
+        return to_amplitudes(band.decode(stored, window), str(pixel_type))
 
     warning = "Its pixels have only 8 bits. If they were stretched for display, levels are wrong."
     return Header(
         "",
         (rows, cols),
         read,
+        dict(band.metadata),
         detected=True,
-        missing=() if stated.detected else ("pixel_type",),
-        warnings=(warning,) if eight_bit else (),
+        missing=() if is_known else ("pixel_type",),
+        warnings=(warning,) if is_picture else (),
     )
 
 
 def to_amplitudes(values: NDArray[Any], pixel_type: str | None) -> NDArray[Any]:
     """Convert detected pixels to amplitudes.
 
-    Negative power becomes zero, which later shows that noise was subtracted. Exactly 0 dB becomes
-    zero too.
+    Negative power becomes zero, which later shows that noise was subtracted. A run of exactly 0 dB
+    is fill, and becomes zero too. A single 0 dB is data, because rounded levels often hit it.
     """
     values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     if pixel_type == "db":
-        return np.where(values == 0, 0, np.exp(values * (math.log(10) / 20)))
+        is_fill = values == 0
+        if is_fill.any():
+            is_fill &= ~outside_runs(np.ascontiguousarray(values, np.complex64), 0)
+        return np.where(is_fill, 0, np.exp(values * (math.log(10) / 20)))
     result: NDArray[Any] = np.maximum(values, 0)
     if pixel_type == "power":
         result = np.sqrt(result)

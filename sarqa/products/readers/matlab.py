@@ -73,6 +73,8 @@ def read(source: Source) -> Contents:
             element = next(_elements(stream, byte_order, 0, stream.size))
             stream.set_size(element.offset + element.size)
         arrays |= _variables(element, "", 0)
+    # MATLAB keeps the insides of objects, such as strings and tables, in an array with no name.
+    arrays.pop("", None)
     return Contents("MATLAB v5", arrays)
 
 

@@ -1,31 +1,24 @@
-"""TIFF and GeoTIFF: complex, in bands or detected; in strips or in tiles; compressed or not."""
+"""TIFF and GeoTIFF: which pages are the image, and what the tags say about its bands."""
 
-import itertools
 import json
-import math
 import struct
 from contextlib import suppress
-from functools import partial
-from operator import add
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 import tifffile
-from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products.readers.raw import raw_array, read_bytes
-from sarqa.products.readers.stored import (
-    Contents,
-    Index,
-    StoredArray,
-    complex_pair_dtype,
-    stack_planes,
-)
+from sarqa.products.readers import dimap, gdal
+from sarqa.products.readers.bands import Band, parse_number
+from sarqa.products.readers.raw import raw_array
+from sarqa.products.readers.stored import Contents, StoredArray, stack_planes
+from sarqa.products.readers.tiff_pages import contiguous_dtype, page_array, read_pages
+from sarqa.products.readers.xml import parse_xml
 from sarqa.products.source import Source
 
-_MAX_SEGMENT_VALUES = 1 << 26
-_MAX_PAGES = 16
+SIGNATURES = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
+_SNAP_TAG = 65000
+_ALPHA_SAMPLES = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 
 
 def read(source: Source) -> tuple[Contents, str]:
@@ -33,136 +26,84 @@ def read(source: Source) -> tuple[Contents, str]:
     with source.open() as file:
         try:
             with tifffile.TiffFile(file) as tiff:
-                pages = [page.aspage() for page in itertools.islice(tiff.pages, _MAX_PAGES + 1)]
-                first = pages[0]
-                if len(pages) <= _MAX_PAGES and _next_page_offset(source, tiff.tiff, pages[-1]):
-                    raise ValueError("a page is missing")
-                fill_value = _fill_value(first)
-                array = _image_array(source, pages, tiff.byteorder)
+                pages = read_pages(source, tiff)
+                array = _image_array(source, pages)
         except ProductError:
             raise
         except (ValueError, IndexError, struct.error) as error:
             raise ProductError(f"its TIFF directory is truncated or damaged ({error})") from error
-    return Contents("TIFF", {"": array.squeezed()}, fill_value), first.description
+    array, companions = gdal.with_companions(array, source)
+    if any(band.is_alpha for band in array.bands):
+        array = gdal.stack_without_alpha(array.planes())
+    return Contents("TIFF", {"": array}, sources=companions), pages[0].description
 
 
-def _fill_value(page: tifffile.TiffPage) -> float | None:
-    no_data = page.tags.valueof("GDAL_NODATA")
-    if no_data is None:
-        return None
-    return float(str(no_data).replace(",", "."))
-
-
-def _image_array(source: Source, pages: list[tifffile.TiffPage], byte_order: str) -> StoredArray:
+def _image_array(source: Source, pages: list[tifffile.TiffPage]) -> StoredArray:
     """Return the image. Its bands are the full-size pages that have the first page's shape."""
     first = pages[0]
     band_pages = [page for page in pages if page.shaped == first.shaped and not page.subfiletype]
     if len(band_pages) > 1:
-        array = _array_across_pages(source, first, byte_order)
-        if array is not None:
-            return array
-    bands = [_page_array(source, page, byte_order) for page in band_pages or [first]]
-    return stack_planes(bands) if len(bands) > 1 else bands[0]
+        return _array_across_pages(source, band_pages)
+    array = _described_page(source, first)
+    for page in pages[1:]:
+        if page.subfiletype == tifffile.FILETYPE.MASK and page.shaped[2:4] == first.shaped[2:4]:
+            array = gdal.with_mask(array, page_array(source, page))
+    return array
 
 
-def _next_page_offset(source: Source, layout: tifffile.TiffFormat, page: tifffile.TiffPage) -> int:
-    """Return the offset of the next page, or 0 after the last page.
-
-    tifffile stops silently where the chain of pages is broken, as in a file that is still being
-    written.
-    """
-    (tag_count,) = struct.unpack(
-        layout.tagnoformat, read_bytes(source, page.offset, layout.tagnosize)
-    )
-    link = read_bytes(
-        source, page.offset + layout.tagnosize + tag_count * layout.tagsize, layout.offsetsize
-    )
-    return int(struct.unpack(layout.offsetformat, link)[0])
-
-
-def _array_across_pages(
-    source: Source, first: tifffile.TiffPage, byte_order: str
-) -> StoredArray | None:
-    """Return a 3-D array that tifffile wrote as consecutive pages, or None for any other file."""
+def _array_across_pages(source: Source, pages: list[tifffile.TiffPage]) -> StoredArray:
+    """tifffile spreads a 3-D array over pages along its first axis, which may not be the bands."""
+    first = pages[0]
+    shape = None
     with suppress(ValueError, TypeError, KeyError):
         shape = tuple(map(int, json.loads(first.description)["shape"]))
-        dtype = _contiguous_dtype(first, byte_order)
-        if dtype is not None:
-            return raw_array(source, first.dataoffsets[0], dtype, shape)
-    return None
+    dtype = contiguous_dtype(first)
+    if shape and dtype is not None:
+        array = raw_array(source, first.dataoffsets[0], dtype, shape).squeezed().with_band_axis()
+        return array.with_bands(*_bands(first, len(array.planes())))
+    planes = [_described_page(source, page) for page in pages]
+    array = stack_planes(planes)
+    if shape and len(array.shape) == 3 and min(array.shape) < len(planes):
+        return replace(array, bands=(array.band,), band_axis=None).squeezed()
+    return array
 
 
-def _page_array(source: Source, page: tifffile.TiffPage, byte_order: str) -> StoredArray:
-    """Return a page as an array whose axes are plane, row, column and sample."""
-    planes, depth, rows, cols, samples = page.shaped
-    if page.dtype is None or depth != 1:
-        raise ProductError(f"its TIFF sample format ({page.sampleformat}) cannot be decoded")
-    source.require_size(max(map(add, page.dataoffsets, page.databytecounts)))
-    shape = planes, rows, cols, samples
-    dtype = _contiguous_dtype(page, byte_order)
-    if dtype is not None:
-        return raw_array(source, page.dataoffsets[0], dtype, shape)
-
-    # A segment is a tile or a strip.
-    if page.is_tiled:
-        height, width = page.tilelength, page.tilewidth
-    else:
-        height, width = page.rowsperstrip or rows, cols
-    if min(height, rows) * width * samples > _MAX_SEGMENT_VALUES:
-        raise ProductError(
-            f"one of its compressed strips is over the limit of {_MAX_SEGMENT_VALUES:,} pixels; "
-            "write it in tiles or in smaller strips",
-            permanent=True,
-        )
-    if len(page.dataoffsets) != planes * math.ceil(rows / height) * math.ceil(cols / width):
-        raise ProductError("its TIFF directory is damaged: its strips do not add up to its size")
-    return StoredArray(
-        shape, page.dtype, partial(_decode_segments, source, page.index, (height, width))
-    )
+def _described_page(source: Source, page: tifffile.TiffPage) -> StoredArray:
+    array = page_array(source, page, missing=_fill_value(page) or 0)
+    return array.with_bands(*_bands(page, len(array.planes())))
 
 
-def _contiguous_dtype(page: tifffile.TiffPage, byte_order: str) -> np.dtype[Any] | None:
-    """Return the stored type if the rows are contiguous and not encoded, and otherwise None."""
-    ends = list(map(add, page.dataoffsets, page.databytecounts))
-    plain = (page.compression, page.predictor, page.fillorder) == (1, 1, 1) and not page.is_tiled
-    if page.dtype is None or not plain or ends[:-1] != list(page.dataoffsets[1:]):
-        return None
-    dtype = page.dtype.newbyteorder("<" if byte_order == "<" else ">")
-    if page.sampleformat == tifffile.SAMPLEFORMAT.COMPLEXINT:
-        dtype = complex_pair_dtype(f"{byte_order}i{page.bitspersample // 16}")
-    complete = sum(page.databytecounts) >= math.prod(page.shape) * dtype.itemsize
-    if complete and 8 * dtype.itemsize == page.bitspersample:
-        return dtype
-    return None
+def _bands(page: tifffile.TiffPage, count: int) -> list[Band]:
+    """Return what the tags of SNAP and of GDAL say about each of `count` bands."""
+    bands = _snap_bands(page)
+    if len(bands) != count:
+        bands = [Band()] * count
+    items: dict[str, dict[str, str]] = {}
+    text = page.tags.valueof("GDAL_METADATA")
+    if isinstance(text, str) and "role=" in text:
+        for item in parse_xml(text.encode()).iterfind("Item[@role]"):
+            items.setdefault(item.get("sample", "0"), {})[item.get("role").lower()] = (
+                item.text or ""
+            )
+    # In a colour picture, the fourth band is labelled as alpha whatever it holds.
+    is_grey = page.photometric == tifffile.PHOTOMETRIC.MINISBLACK
+    if is_grey and page.extrasamples and page.extrasamples[-1] in _ALPHA_SAMPLES:
+        bands[-1] = replace(bands[-1], is_alpha=True)
+    return [
+        gdal.band_with(band, items.get(str(position), {})).with_fill(_fill_value(page))
+        for position, band in enumerate(bands)
+    ]
 
 
-def _decode_segments(
-    source: Source, page_index: int, segment_shape: tuple[int, int], index: Index
-) -> NDArray[Any]:
-    """Read part of a page, decoding only the strips or tiles that it overlaps."""
-    planes, rows, cols, samples = index
-    with source.open() as file, tifffile.TiffFile(file) as tiff:
-        page = tiff.pages[page_index].aspage()
-        values = np.zeros([span.stop - span.start for span in index], page.dtype)
-        sizes = zip(page.shaped[2:4], segment_shape, strict=True)
-        segment_rows, segment_cols = (math.ceil(size / side) for size, side in sizes)
-        overlapped = (
-            range(span.start // side, math.ceil(span.stop / side))
-            for span, side in zip((planes, rows, cols), (1, *segment_shape), strict=True)
-        )
-        for plane, row, col in itertools.product(*overlapped):
-            segment_index = (plane * segment_rows + row) * segment_cols + col
-            file.seek(page.dataoffsets[segment_index])
-            encoded = file.read(page.databytecounts[segment_index])
-            decoded, *_ = page.decode(encoded or None, segment_index)
-            if decoded is not None:  # A sparse file leaves out segments that are all zeros.
-                top = row * segment_shape[0] - rows.start
-                left = col * segment_shape[1] - cols.start
-                _paste(decoded[0, :, :, samples], top, left, values[plane - planes.start])
-    return values
+def _snap_bands(page: tifffile.TiffPage) -> list[Band]:
+    text = page.tags.valueof(_SNAP_TAG)
+    if not isinstance(text, str) or "<Dimap_Document" not in text[:512]:
+        return []
+    # The tag has been decoded already, so the encoding that its first line declares is dropped.
+    root = parse_xml(text[text.index("<Dimap_Document") :].encode())
+    return list(dimap.bands(root).values())
 
 
-def _paste(segment: NDArray[Any], top: int, left: int, values: NDArray[Any]) -> None:
-    """Copy a segment into `values` at (top, left), dropping whatever falls outside."""
-    target = values[max(top, 0) : top + segment.shape[0], max(left, 0) : left + segment.shape[1]]
-    target[:] = segment[max(-top, 0) :, max(-left, 0) :][: target.shape[0], : target.shape[1]]
+def _fill_value(page: tifffile.TiffPage) -> float | None:
+    text = str(page.tags.valueof("GDAL_NODATA", "")).strip()
+    return parse_number(text, "no-data value") if text else None

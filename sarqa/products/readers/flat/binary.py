@@ -1,0 +1,95 @@
+"""Finding the flat binary of a description, and laying an array over it."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sarqa.products._errors import ProductError
+from sarqa.products.readers import gdal
+from sarqa.products.readers.byte_order import require_stated_order
+from sarqa.products.readers.raw import raw_array
+from sarqa.products.readers.stored import Contents, StoredArray, complex_pair_dtype
+from sarqa.products.source import Source, as_product_error
+
+BIG_ENDIAN = {"0": False, "1": True, "l": False, "b": True, "lsb": False, "msb": True}
+BAND_AXES = {"bsq": 0, "bil": 1, "bip": 2}
+_GAMMA_SUFFIXES = (".rslc", ".mli", ".rmli", ".grd")
+BINARY_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".slc", ".bsq", ".bil", ".bip", *_GAMMA_SUFFIXES)
+
+
+def find_binary(description: Source, stated_name: str = "") -> Source:
+    """Return the binary that has the description's name, without its suffix or with another."""
+    path = _binary_path(description, stated_name)
+    if path is None:
+        stem = description.path.stem
+        raise ProductError(f"it describes a flat binary, but there is no {stem} beside it")
+    return description.beside(path)
+
+
+def contents_of(
+    format_name: str, array: StoredArray, description: Source, data: Source, stated_name: str = ""
+) -> Contents:
+    """Return a binary's array, with whatever GDAL keeps beside the binary applied to it."""
+    array, companions = gdal.with_companions(array, data)
+    warnings = []
+    own_path = _binary_path(description, stated_name)
+    if own_path and own_path.name != data.path.name:
+        warnings.append(
+            f"It was read as {description.path.name} says, but that may describe only "
+            f"{own_path.name}. If the two differ, give it a description of its own."
+        )
+    sources = (description, data, *companions)
+    return Contents(format_name, {"": array}, sources=sources, warnings=tuple(warnings))
+
+
+def dtype_of(code: str, big_endian: bool) -> np.dtype[Any]:
+    order = ">" if big_endian else "<"
+    if code.startswith("2"):  # A code such as "2i2" is a pair of I and Q.
+        return complex_pair_dtype(order + code[1:])
+    return np.dtype(order + code)
+
+
+def banded_array(
+    data: Source,
+    offset: int,
+    dtype: np.dtype[Any],
+    shape: tuple[int, int],
+    bands: int,
+    band_axis: int,
+) -> StoredArray:
+    array = raw_array(data, offset, dtype, (*shape[:band_axis], bands, *shape[band_axis:]))
+    row_bytes = shape[1] * dtype.itemsize
+    require_accounted_for(data, offset + shape[0] * bands * row_bytes, row_bytes)
+    if not all(array.shape):
+        raise ProductError("holds no pixels")
+    array = replace(array, band_axis=band_axis)
+    require_byte_order(array.plane(band_axis, 0), data)
+    return array.squeezed()
+
+
+def require_accounted_for(data: Source, declared_bytes: int, row_bytes: int) -> None:
+    """With a wrong width or type, the pixels would still be read, as nonsense."""
+    if data.size - declared_bytes >= max(row_bytes, 1):
+        raise ProductError(
+            f"it has {data.size:,} bytes, but its description accounts for only {declared_bytes:,}",
+            data.path,
+        )
+
+
+def require_byte_order(image: StoredArray, data: Source) -> None:
+    with as_product_error(data.path):
+        require_stated_order(image)
+
+
+def _binary_path(description: Source, stated_name: str) -> Path | None:
+    """The name that a description states is often out of date, so its stem must agree too."""
+    stem = description.path.with_suffix("")
+    paths = [Path(f"{stem}{suffix}") for suffix in ("", *BINARY_SUFFIXES)]
+    stated = Path(stated_name.replace("\\", "/"))
+    if stated.stem == stem.name:
+        paths.insert(0, stem.with_name(stated.name))
+    existing = (path for path in paths if os.path.isfile(path))  # noqa: PTH113
+    return next((path for path in existing if path != description.path), None)
