@@ -15,8 +15,8 @@ from sarqa.products.readers.archive import locate_member
 from sarqa.products.source import START_BYTES, ReadInto, Source, as_product_error
 
 _BLOCK_BYTES = 1 << 20
-_MAX_CACHED_BLOCKS = 208
-"""This holds the rows under a row of tiles, so that each tile does not inflate them again."""
+_MAX_CACHED_BLOCKS = 168
+"""This holds a burst or a row of tiles, so that each tile does not inflate its rows again."""
 
 
 class Member(Source):
