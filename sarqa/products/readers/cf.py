@@ -31,24 +31,28 @@ _COORDINATE_WORDS = {"degrees_north", "degrees_east", "latitude", "longitude", "
 def apply(
     arrays: Mapping[str, StoredArray], attribute: Callable[[str, str], Attribute], *, netcdf: bool
 ) -> dict[str, StoredArray]:
-    """Return the variables that may hold pixels, each with its scale and its fill.
+    """Return the variables, each with its scale and its fill, but without the coordinates.
 
     `attribute` takes the name of a variable and a key.
     """
-    helpers = {
+    images = [name for name, array in arrays.items() if _may_hold_pixels(array)]
+    coordinates = {
         word.rpartition("/")[2]
-        for name in arrays
-        for key in ("coordinates", "bounds")
-        for word in _text(attribute(name, key)).split()
+        for name in images
+        for word in _text(attribute(name, "coordinates")).split()
     }
-    variables = {}
-    for name, array in arrays.items():
+    variables = dict(arrays)
+    for name in images:
         own = partial(attribute, name)
-        if name.rpartition("/")[2] in helpers or _is_coordinate_or_flags(own):
-            continue
-        is_image = len(array.shape) >= 2 or array.dtype.kind in "cV"
-        variables[name] = _unpacked(array, own, netcdf) if is_image else array
+        if name.rpartition("/")[2] in coordinates or _is_coordinate_or_flags(own):
+            del variables[name]
+        else:
+            variables[name] = _unpacked(arrays[name], own, netcdf)
     return variables
+
+
+def _may_hold_pixels(array: StoredArray) -> bool:
+    return len(array.shape) >= 2 or array.dtype.kind in "cV"
 
 
 def _is_coordinate_or_flags(attribute: _AttributeOfVariable) -> bool:
@@ -59,6 +63,8 @@ def _is_coordinate_or_flags(attribute: _AttributeOfVariable) -> bool:
 def _unpacked(array: StoredArray, attribute: _AttributeOfVariable, netcdf: bool) -> StoredArray:
     scale = _single_number(attribute, "scale_factor", 1)
     offset = _single_number(attribute, "add_offset", 0)
+    if scale == 0:
+        raise ProductError("it states a scale_factor of 0, which would leave no data")
     fill_values = _numbers(attribute, "_FillValue")
     default_fill = _NETCDF_DEFAULT_FILL.get(array.dtype.str[1:])
     if netcdf and default_fill and not fill_values:
@@ -69,7 +75,7 @@ def _unpacked(array: StoredArray, attribute: _AttributeOfVariable, netcdf: bool)
     # The type of a limit says whether it is a stored value or a true one.
     limits = [attribute(key) for key in ("valid_range", "valid_min", "valid_max")]
     has_float_limits = any(np.asarray(limit).dtype.kind == "f" for limit in limits)
-    if has_float_limits and array.dtype.kind in "iu" and scale:
+    if has_float_limits and array.dtype.kind in "iu":
         low, high = sorted((limit - offset) / scale for limit in (low, high))
         low, high = low - 0.5, high + 0.5  # Packing rounds a value that is at a limit.
     if array.dtype.kind == "i" and _text(attribute("_Unsigned")).lower() == "true":

@@ -15,8 +15,8 @@ from sarqa.numerics import Doubles, Mask
 from sarqa.products.readers.probe import is_varied, probe
 from sarqa.products.tiles import Window
 
-_QUICK_PROBE_PX = 1 << 14
-_FULL_PROBE_PX = 1 << 18
+_QUICK_PROBE_PX = 12_000
+_FULL_PROBE_PX = 250_000
 _MIN_PX = 256
 _CLIP_QUANTILE = 0.95
 """Values are clipped here, so that a bright target does not decide a test."""

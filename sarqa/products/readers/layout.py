@@ -17,6 +17,7 @@ from sarqa.products.readers.bands import Band, decode_parts
 from sarqa.products.readers.byte_order import require_unswapped_floats
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.names import no_such_dataset_error
+from sarqa.products.readers.probe import is_varied
 from sarqa.products.readers.selection import (
     choose_array,
     choose_bands,
@@ -141,7 +142,8 @@ def _confirmed_as_iq(header: Header, stated: Metadata) -> Header:
     def read_and_confirm(window: Window) -> NDArray[Any]:
         """The probe found only fill, so any data must be judged when they are read."""
         pixels = header.read(window)
-        _require_iq(pixels[:: len(pixels) // 256 | 1])
+        rows_with_data = np.flatnonzero(is_varied(pixels).any(axis=1))
+        _require_iq(pixels[rows_with_data[:: len(rows_with_data) // 256 | 1]])
         return pixels
 
     return replace(header, read=read_and_confirm)

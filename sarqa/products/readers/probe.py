@@ -1,5 +1,6 @@
 """Reading a few small windows of an image, to learn what kind of values it holds."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -37,12 +38,13 @@ def is_varied(values: NDArray[Any]) -> Mask:
     """Mark the finite values that differ from the one before them, as fill does not."""
     varied = np.zeros(values.shape, np.bool_)
     varied[:, 1:] = values[:, 1:] != values[:, :-1]
-    return varied & np.isfinite(values)
+    varied &= np.isfinite(values)
+    return varied
 
 
 def _spread_windows(shape: tuple[int, ...]) -> Iterator[Window]:
     """Yield windows of one size that do not overlap. The first is in the middle."""
-    width = min(shape[1], _WINDOW_WIDTH_PX)
+    width = shape[1] // math.ceil(shape[1] / _WINDOW_WIDTH_PX)
     height = min(shape[0], _WINDOW_PX // width)
     counts = shape[0] // height, shape[1] // width
     seen = set()

@@ -147,8 +147,8 @@ class _Segments:
 
 
 def _decode_with_tifffile(decode: Callable[..., Any], encoded: bytes, number: int) -> NDArray[Any]:
-    segment: NDArray[Any] = decode(encoded, number)[0]
-    return segment[0]
+    segment: NDArray[Any] = decode(encoded, number)[0][0]
+    return segment
 
 
 def _decode_complex_differences(

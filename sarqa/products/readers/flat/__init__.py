@@ -5,14 +5,14 @@ netCDF file is flat too, and starts with its own description.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from sarqa.products._errors import ProductError
 from sarqa.products.readers import tiff
 from sarqa.products.readers.flat import envi, gamma, isce, netcdf, snap, vrt
-from sarqa.products.readers.flat.binary import BINARY_SUFFIXES
+from sarqa.products.readers.flat.binary import BINARY_SUFFIXES, SUFFIXES, description_paths
 from sarqa.products.readers.flat.envi import other_part
 from sarqa.products.readers.flat.vrt import MOSAIC
 from sarqa.products.readers.stored import Contents
@@ -30,9 +30,6 @@ __all__ = [
     "read",
 ]
 
-SUFFIXES = (".par", ".vrt", ".hdr", ".xml", ".HDR")
-"""The suffixes of a binary's description. A .par is preferred, because it has the geometry."""
-
 _MAX_DEPTH = 8
 _MAX_OPENED = 4000
 
@@ -49,17 +46,6 @@ def description_of(data: Source) -> Source | None:
     It may prove to describe another file. Then `read` says so.
     """
     return _Reading().description_of(data)
-
-
-def description_paths(data: Path) -> Iterator[Path]:
-    """Yield the paths at which a flat binary's description may be, in order of preference."""
-    names = [data.name]
-    if data.suffix:
-        names.append(data.stem)
-    for name in names:
-        for suffix in SUFFIXES:
-            if name + suffix != data.name:
-                yield data.with_name(name + suffix)
 
 
 def read(description: Source, data: Source | None = None) -> Contents:

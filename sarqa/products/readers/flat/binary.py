@@ -1,6 +1,7 @@
 """Finding the flat binary of a description, and laying an array over it."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,21 @@ from sarqa.products.source import Source, as_product_error
 
 BIG_ENDIAN = {"0": False, "1": True, "l": False, "b": True, "lsb": False, "msb": True}
 BAND_AXES = {"bsq": 0, "bil": 1, "bip": 2}
+SUFFIXES = (".par", ".vrt", ".hdr", ".xml", ".HDR")
+"""The suffixes of a binary's description. A .par is preferred, because it has the geometry."""
 _GAMMA_SUFFIXES = (".rslc", ".mli", ".rmli", ".grd")
 BINARY_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".slc", ".bsq", ".bil", ".bip", *_GAMMA_SUFFIXES)
+
+
+def description_paths(data: Path) -> Iterator[Path]:
+    """Yield the paths at which a flat binary's description may be, in order of preference."""
+    names = [data.name]
+    if data.suffix:
+        names.append(data.stem)
+    for name in names:
+        for suffix in SUFFIXES:
+            if name + suffix != data.name:
+                yield data.with_name(name + suffix)
 
 
 def find_binary(description: Source, stated_name: str = "") -> Source:
@@ -36,7 +50,7 @@ def contents_of(
     array, companions = gdal.with_companions(array, data)
     warnings = []
     own_path = _binary_path(description, stated_name)
-    if own_path and own_path.name != data.path.name:
+    if own_path and own_path.name != data.path.name and not _has_another(own_path, description):
         warnings.append(
             f"It was read as {description.path.name} says, but that may describe only "
             f"{own_path.name}. If the two differ, give it a description of its own."
@@ -82,6 +96,12 @@ def require_accounted_for(data: Source, declared_bytes: int, row_bytes: int) -> 
 def require_byte_order(image: StoredArray, data: Source) -> None:
     with as_product_error(data.path):
         require_stated_order(image)
+
+
+def _has_another(data: Path, description: Source) -> bool:
+    """Return whether a binary has a description other than this one."""
+    others = (path for path in description_paths(data) if path != description.path)
+    return any(map(os.path.isfile, others))
 
 
 def _binary_path(description: Source, stated_name: str) -> Path | None:

@@ -47,7 +47,7 @@ def read_band(
         if source.tag not in _COPYING_SOURCES:
             raise not_a_copy_error(source.tag)
         fields = Fields("VRT", gdal.child_texts(source))
-        image = _source_image(fields, open_named)
+        image = _source_image(fields, open_named, band.is_alpha)
         if (image.dtype.kind in "cV") != is_complex:
             raise not_a_copy_error("change between real and complex")
         coding = _coding(fields, image.band, band)
@@ -74,11 +74,17 @@ def not_a_copy_error(what: str) -> ProductError:
     )
 
 
-def _source_image(fields: Fields, open_named: Callable[[str], Contents]) -> StoredArray:
+def _source_image(
+    fields: Fields, open_named: Callable[[str], Contents], is_alpha: bool
+) -> StoredArray:
     name = fields.text("SourceFilename")
     arrays = open_named(name).arrays
     planes = arrays[""].with_band_axis().planes() if "" in arrays else []
     number = fields.integer("SourceBand", 1)
+    if is_alpha and number > len(planes) > 0 and planes[0].band.masks:
+        # The source's own alpha band has become the mask of its other bands.
+        read_mask = planes[0].band.masks[-1]
+        return StoredArray(planes[0].shape, np.dtype("f4"), lambda at: read_mask((at[0], at[1])))
     if not 1 <= number <= len(planes) or len(planes[0].shape) != 2:
         raise ProductError(f"its source {name} has no band {number}")
     return planes[number - 1]
