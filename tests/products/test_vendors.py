@@ -81,9 +81,11 @@ def test_an_iceye_product_is_read_through_sarpy(tmp_path):
 def test_an_iceye_product_with_a_key_missing_gives_its_pixels_and_names_the_key(tmp_path):
     with h5py.File(write_iceye(tmp_path / "image", PIXELS), "r+") as file:
         del file["chirp_bandwidth"]
-    file = open_product(tmp_path / "image")
+    file = open_product(tmp_path / "image", SIDECAR)
     assert_same_pixels(file, PIXELS)
     assert "ICEYE header lacks chirp_bandwidth" in file.warnings[0]
+    with pytest.raises(ProductError, match=r"lacks chirp_bandwidth\. To use its pixels alone"):
+        open_product(tmp_path / "image")
 
 
 def test_a_cosmo_product_with_no_usable_header_gives_its_pixels(tmp_path):
@@ -91,7 +93,7 @@ def test_a_cosmo_product_with_no_usable_header_gives_its_pixels(tmp_path):
         file.attrs["Mission ID"] = np.bytes_("CSK")
         file["S01/SBI"] = np.stack([PIXELS.real, PIXELS.imag], axis=-1).astype("i2")
         file["S01/QLK"] = np.ones((10, 10), "u1")
-    file = open_product(tmp_path / "image")
+    file = open_product(tmp_path / "image", SIDECAR)
     assert_same_pixels(file, PIXELS)
     assert "Its header was not read: the COSMO-SkyMed header" in file.warnings[0]
 
@@ -205,7 +207,7 @@ def test_a_detected_radarsat_product_takes_a_sidecar_and_is_not_calibrated_as_an
     edit(folder / "product.xml", ">SLC<", ">SGF<")
     amplitudes = np.abs(PIXELS).astype("u2")
     tifffile.imwrite(folder / "imagery_HH.tif", amplitudes)
-    file = open_product(folder, Metadata(pixel_type="amplitude"))
+    file = open_product(folder, Metadata(pixel_type="amplitude", grazing_deg=40))
     assert_same_pixels(file, amplitudes.T)
     assert not file.calibration.calibrated
     assert "SLC" in file.warnings[0]
@@ -249,10 +251,12 @@ def test_with_an_element_missing_the_sidecar_is_used_and_the_warning_names_it(
 @pytest.mark.usefixtures("without_sarpy")
 @pytest.mark.parametrize("write", FOLDER_WRITERS)
 def test_without_sarpy_a_folders_pixels_keep_their_orientation(folder, write):
-    file = open_product(write(folder, {"HH": PIXELS}, "left"))
+    file = open_product(write(folder, {"HH": PIXELS}, "left"), SIDECAR)
     assert_same_pixels(file, PIXELS[::-1].T)
     assert (file.metadata.range_axis, file.metadata.polarization) == (0, "HH")
     assert "sarqa[sarpy]" in file.warnings[0]
+    with pytest.raises(ProductError, match=r"sarqa\[sarpy\].*To use its pixels alone, give"):
+        open_product(folder)
 
 
 @pytest.mark.parametrize("write", FOLDER_WRITERS)

@@ -46,6 +46,8 @@ def read_xml_alone(source: Source) -> Header:
 def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
     scale, scale_warnings = xml.sigma0_scale()
     noise, noise_warnings = xml.noise_power_db()
+    if scale_warnings:  # A writer that gets the scale wrong is not trusted with the noise.
+        noise = None
     return Header(
         format=f"SICD {xml.version}",
         shape=xml.shape,

@@ -54,6 +54,8 @@ def image_header(file: Hdf5, channel: Channel) -> Header:
     }
     scale, scale_warnings = tables.sigma0_scale()
     noise, noise_warnings = tables.noise_power_db()
+    if scale_warnings:  # Beside a σ0 table that is a placeholder, the noise may be one too.
+        noise = None
     return replace(
         header,
         metadata=metadata,

@@ -16,6 +16,7 @@ from sarqa.products.readers.header import Header
 from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.vendors import capella, cosar, gff, radarsat, terrasar
 from sarqa.products.readers.vendors.through_sarpy import (
+    NotInstalledError,
     UnreadHeaderError,
     Vendor,
     open_reader,
@@ -78,6 +79,8 @@ def read_or_use_pixels(
     try:
         return open_reader(vendor, source).header(stated)
     except UnreadHeaderError as header_error:
+        if not isinstance(header_error, NotInstalledError):
+            header_error.require_sidecar(stated)
         try:
             header = layout.header_of(contents, stated)
         except ProductError as error:

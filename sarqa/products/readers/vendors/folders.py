@@ -69,6 +69,7 @@ class Folder:
         try:
             header = self._described_by_sarpy(pixels, index)
         except UnreadHeaderError as error:
+            error.require_sidecar(stated)
             known: dict[str, object] = {"range_axis": 0, "polarization": image.polarization or None}
             header = replace(
                 pixels,
@@ -105,7 +106,7 @@ class Folder:
             header = sicd.header_of(as_sicd(self.sicd_models(module)[index]), pixels.read)
         if header.shape != pixels.shape:
             raise UnreadHeaderError(
-                "it declares {} × {} pixels, but the image has {} × {}".format(
+                "the header declares {} × {} pixels, but the image has {} × {}".format(
                     *header.shape, *pixels.shape
                 )
             )

@@ -17,6 +17,7 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.vendors.through_sarpy import (
+    NotInstalledError,
     UnreadHeaderError,
     Vendor,
     open_reader,
@@ -45,7 +46,7 @@ def read_header(source: Source, stated: Metadata) -> Header:
         opened = open_reader(_GFF, source)
     except UnreadHeaderError as error:
         # Nothing else in a GFF says how its pixels are laid out.
-        if not error.permanent:
+        if not isinstance(error, NotInstalledError):
             error.cause = f"truncated or damaged: {error.cause}. Copy or export it again"
         raise
     header = opened.header(stated)

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.products._errors import ProductError
-from sarqa.products.metadata import Metadata
+from sarqa.products._errors import MetadataError, ProductError
+from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
 from sarqa.products.readers import sicd
 from sarqa.products.readers.choice import choose_numbered_image, image_numbers
 from sarqa.products.readers.header import Header
@@ -51,6 +51,18 @@ class UnreadHeaderError(ProductError):
             "and calibration in a sidecar or with --set."
         )
 
+    def require_sidecar(self, stated: Metadata) -> None:
+        """Raise if no geometry is stated. A check would later ask for it, and not say why."""
+        if stated.lacks(*GEOMETRY_KEYS) == list(GEOMETRY_KEYS):
+            raise MetadataError(
+                f"{self.cause}. To use its pixels alone, give {', '.join(GEOMETRY_KEYS)}",
+                missing=GEOMETRY_KEYS,
+            ) from self
+
+
+class NotInstalledError(UnreadHeaderError):
+    """The header needs sarpy, which is not installed."""
+
 
 @contextmanager
 def reading_header(vendor: Vendor) -> Iterator[Any]:
@@ -59,7 +71,7 @@ def reading_header(vendor: Vendor) -> Iterator[Any]:
         try:
             module = importlib.import_module(f"sarpy.io.complex.{vendor.module}")
         except ImportError:
-            raise UnreadHeaderError(
+            raise NotInstalledError(
                 f"the header of {vendor.name} takes `pip install 'sarqa[sarpy]'`", permanent=True
             ) from None
         try:
