@@ -138,6 +138,8 @@ def _noise(reports: Sequence[NoiseReport], alerts: list[str] | None) -> tuple[St
         )
     elif not current:
         why = "no product has had a dark region for a long time"
+    elif any(report.state == "low" for report in current):
+        why = "the latest readings are too low, which may be fill, denoising or bad metadata"
     elif any(report.state != "ok" for report in current):
         why = "the latest readings are out of tolerance, but dim ground could explain them"
     else:

@@ -5,10 +5,11 @@ from multiplicative noise, which is stated as a ratio to the scene's mean (MNR).
 """
 
 from sarqa.noise._region import Box
+from sarqa.noise._result import NerResult
 from sarqa.noise._separation import NoiseSeparation, separate_noise
 from sarqa.noise._shadow import FilteredSpeckle, ShadowDetection, detect_shadow, size_filter
 from sarqa.noise.budget import NoiseBudget, total_noise_db
-from sarqa.noise.ner import NerResult, measure_ner
+from sarqa.noise.ner import measure_ner
 
 __all__ = [
     "Box",

@@ -43,9 +43,7 @@ def bound_noise(grid: BlockGrid, min_cells: int) -> NoiseBound | None:
         return None
 
     largest_cells = 0
-    levels = grid.level[grid.usable]
-    terrain_level = np.quantile(levels[:: levels.size // 4096 + 1], 0.9)
-    if terrain_level > bound * from_db(MIN_CONTRAST_DB):
+    if grid.bright_level > bound * from_db(MIN_CONTRAST_DB):
         near_bound = grid.level < bound * from_db(DARK_MARGIN_DB / 2)
         dark = majority_filter(near_bound, *median_filter_size(grid, 0))
         side_m = float(distance_to_edge(dark & grid.usable, grid.spacing_m).max())

@@ -82,6 +82,12 @@ class BlockGrid:
     def usable(self) -> Mask:
         return np.isfinite(self.level)
 
+    @cached_property
+    def bright_level(self) -> float:
+        """The level of bright terrain: the 90th percentile of the blocks."""
+        levels = self.level[self.usable]
+        return float(np.quantile(levels[:: levels.size // 4096 + 1], 0.9))
+
     @property
     def spacing_m(self) -> tuple[float, float]:
         """The distance on the ground from one block to the next, along rows and columns."""

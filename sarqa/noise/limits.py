@@ -6,6 +6,13 @@ from typing import Literal
 
 NerVerdict = Literal["ok", "high", "low", "unknown"]
 
+FAR_UNDER_DB = 5.0
+"""A floor that lies this far under the stated NER may not be the radar's noise at all."""
+
+
+def is_far_under(level_db: float, stated_db: float | None) -> bool:
+    return stated_db is not None and level_db < stated_db - FAR_UNDER_DB
+
 
 @dataclass(frozen=True)
 class Limits:

@@ -1,75 +1,32 @@
 """Measure an image's noise floor, and compare it with the expected one."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal
-
-import numpy as np
+from dataclasses import replace
 
 from sarqa.noise import _guarded, _paper
+from sarqa.noise._border import may_be_border
 from sarqa.noise._bound import bound_noise
+from sarqa.noise._denoised import noise_was_subtracted
 from sarqa.noise._grid import BlockGrid
 from sarqa.noise._guards import MIN_CONTRAST_DB
-from sarqa.noise._region import Box, DarkBox, NoDarkRegionError
+from sarqa.noise._region import DarkBox, NoDarkRegionError
+from sarqa.noise._result import ExpectedSource, Method, NerResult
 from sarqa.noise._shadow import detect_shadow
+from sarqa.noise._stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
 from sarqa.noise.limits import Limits, NerVerdict
 from sarqa.numerics import from_db, to_db
-from sarqa.products.calibration import CalibrationSource
 from sarqa.products.raster import Raster, load_if_small
 
 MIN_CELLS = 4000
 TOLERANCE_DB = 3.0
 FILTER_PX = 15
 
-Method = Literal["guarded", "paper"]
-ExpectedSource = Literal["product", "profile", "file", "history"]
-
-_PLAUSIBLE_SCENE_DB = (-60.0, 25.0)
-"""A scene whose mean σ0 lies outside this range has a wrong calibration."""
-_NOISE_PEAK_MARGIN_DB = 7.0
-"""Away from the box, a file's noise polynomial may exceed the plausible level by this much."""
 _MNR_ERROR_DB = 0.5
 """A stated MNR may be wrong by this much."""
 _MIN_ADDITIVE_SHARE = 0.1
 """If less of the total noise is additive, the multiplicative noise hides the NER."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class NerResult:
-    """One image's noise floor. A dark region may still scatter, so this is an upper bound."""
-
-    status: Literal["measured", "no_dark_region"] = "no_dark_region"
-    ner_db: float | None = None
-    """The NER: `total_noise_db`, minus the multiplicative noise if an MNR is stated."""
-    uncertainty_db: float | None = None
-    """Half the width of the 95% interval."""
-    total_noise_db: float | None = None
-    """The box's mean σ0."""
-    box: Box | None = None
-    excluded_pct: float | None = None
-    """How much of the box was cut out as bright targets, their sidelobes or stray fill."""
-    contrast_db: float | None = None
-    """How much brighter the terrain is than the box."""
-    largest_cells: int | None = None
-    """If no dark region is usable, the size of the largest box that one has room for."""
-    upper_bound_db: float | None = None
-    """If no dark region is usable, an upper bound on the noise, taken from the darkest spots."""
-    shadow_detectable: bool | None = None
-    """Whether a shadow at the expected noise would stand out from this scene at all."""
-    scene_mean_db: float
-    valid_pct: float
-    calibrated: bool
-    """If false, levels are in dB of raw pixel power."""
-    calibration_source: CalibrationSource | None
-    expected_ner_db: float | None = None
-    expected_source: ExpectedSource | None = None
-    verdict: NerVerdict = "unknown"
-    reason: str = ""
-    trustworthy: bool = False
-    """True if the reading or the bound is calibrated and reliable enough to judge the radar by."""
-    method: Method
 
 
 def measure_ner(
@@ -87,8 +44,9 @@ def measure_ner(
     """Find a box of `min_cells` resolution cells in a dark region and average its σ0.
 
     The expected NER is the first of these that exists: the image's own `expected_ner_db`, the
-    argument of that name, the file's noise polynomial, and `learned_ner_db`. `filter_px` is the
-    side of the paper method's median filter. The default method reads large files tile by tile.
+    argument of that name, the file's noise polynomial, and `learned_ner_db`. For an uncalibrated
+    image the file's comes first, because only that is in its units. `filter_px` is the side of the
+    paper method's median filter. The default method reads large files tile by tile.
     """
     if min_cells < 1 or not tolerance_db > 0:
         raise ValueError("min_cells and tolerance_db must be positive")
@@ -106,20 +64,18 @@ def measure_ner(
         calibration_source=image.calibration.source,
         method=method,
     )
-    try:
-        if method == "paper":
-            dark_box = _paper.find_box(image.read(), grid, min_cells, filter_px)
-        else:
-            dark_box = _guarded.find_box(image, grid, min_cells)
-        result = _with_measurement(result, image, grid, dark_box)
-    except NoDarkRegionError as error:
-        result = _with_upper_bound(result, grid, min_cells, str(error))
-
+    result = _with_floor(result, image, grid, min_cells, filter_px)
     result, remark = _with_expectation(result, image, expected_ner_db, learned_ner_db)
+    if method == "guarded":
+        result = _unless_from_a_border(result, image, grid, min_cells)
+
     problem = _calibration_problem(result)
-    result = replace(result, trustworthy=problem is None)
-    if result.expected_ner_db is not None and problem is None:
+    result = replace(result, trustworthy=problem is None and result.shows_noise)
+    if result.expected_ner_db is not None and result.trustworthy:
         result = _with_detectability(result, grid, result.expected_ner_db, mnr_db)
+    if result.expected_is_relative:
+        # The reading and the file's noise are both pixel power. The maximum is σ0.
+        problem, max_ner_db = None, None
     limits = Limits(result.expected_ner_db, tolerance_db, max_ner_db)
     result = _with_verdict(result, limits, mnr_db, problem)
     return replace(result, reason=f"{result.reason} {remark}".strip())
@@ -129,6 +85,63 @@ def clutter_db(scene_mean_db: float, noise_db: float) -> float:
     """Return the mean clutter σ̄0, which is the image's mean minus its noise."""
     mean = from_db(scene_mean_db)
     return to_db(max(mean - from_db(noise_db), mean / 1000))
+
+
+def _with_floor(
+    result: NerResult, image: Raster, grid: BlockGrid, min_cells: int, filter_px: int
+) -> NerResult:
+    """Add the reading, or else an upper bound, or else the reason why there is neither."""
+    if image.metadata.noise_subtracted:
+        return _without_floor(result, "The product states that its noise was subtracted.")
+    if result.method == "guarded" and image.metadata.detected:
+        if grid.has_many_holes:
+            return _without_floor(result, str(NoDarkRegionError.zeros()))
+        if noise_was_subtracted(image, grid):
+            return _without_floor(
+                result,
+                "The darkest area lacks the speckle that noise would have in this image, so the "
+                "noise was subtracted or clipped at a floor.",
+            )
+    try:
+        if result.method == "paper":
+            dark_box = _paper.find_box(image.read(), grid, min_cells, filter_px)
+        else:
+            dark_box = _guarded.find_box(image, grid, min_cells)
+    except NoDarkRegionError as error:
+        return _with_upper_bound(result, grid, min_cells, str(error))
+    return _with_measurement(result, image, grid, dark_box)
+
+
+def _unless_from_a_border(
+    result: NerResult, image: Raster, grid: BlockGrid, min_cells: int
+) -> NerResult:
+    floor_db = result.upper_bound_db if result.box is None else result.total_noise_db
+    stated_db = None
+    if result.expected_is_relative or (result.calibrated and result.expected_source != "history"):
+        stated_db = result.expected_ner_db
+    if floor_db is None or not may_be_border(
+        image, grid, min_cells, floor_db=floor_db, box=result.box, stated_db=stated_db
+    ):
+        return result
+    return _without_floor(
+        result,
+        f"The darkest area, at {floor_db:.1f} dB, lies along the image's edge and cannot be told "
+        "from a faint border that holds no data. If it is a border, crop it off or set it to NaN.",
+    )
+
+
+def _without_floor(result: NerResult, reason: str) -> NerResult:
+    return NerResult(
+        shows_noise=False,
+        scene_mean_db=result.scene_mean_db,
+        valid_pct=result.valid_pct,
+        calibrated=result.calibrated,
+        calibration_source=result.calibration_source,
+        expected_ner_db=result.expected_ner_db,
+        expected_source=result.expected_source,
+        reason=reason,
+        method=result.method,
+    )
 
 
 def _with_measurement(
@@ -167,7 +180,9 @@ def _with_expectation(
     result: NerResult, image: Raster, profile_db: float | None, learned_db: float | None
 ) -> tuple[NerResult, str]:
     """Add the expected NER. Also return a remark if the file's noise level is implausible."""
-    file_db, remark = _file_ner_db(result, image)
+    file_db, remark = file_noise_db(image, result.box, result.scene_mean_db)
+    if file_db is not None and not result.calibrated:
+        return replace(result, expected_ner_db=file_db, expected_source="file"), remark
     sources: dict[ExpectedSource, float | None] = {
         "product": image.metadata.expected_ner_db,
         "profile": profile_db,
@@ -180,32 +195,11 @@ def _with_expectation(
     return result, remark
 
 
-def _file_ner_db(result: NerResult, image: Raster) -> tuple[float | None, str]:
-    """Return the NER that the file states at the box. If implausible, return None and a remark."""
-    centre = (result.box or Box(0, 0, *image.shape)).centre
-    file_db = image.calibration.stated_ner_db(*centre)
-    if file_db is None:
-        return None, ""
-    max_plausible_db = min(result.scene_mean_db + TOLERANCE_DB, _PLAUSIBLE_SCENE_DB[1])
-    if noise := image.calibration.noise_power_db:
-        positions = [np.linspace(0, size - 1, 9) for size in image.shape]
-        peak_db = np.max(noise.on_grid(*positions) - noise.at(*centre)) + file_db
-        # A polynomial that is wrong elsewhere in the image is not trusted at the box either.
-        if peak_db > max_plausible_db + _NOISE_PEAK_MARGIN_DB:
-            file_db = float(peak_db)
-    if -100 < file_db < max_plausible_db:
-        return file_db, ""
-    return None, (
-        f"The file's noise level of {file_db:.1f} dB is bad metadata, in a scene that averages "
-        f"{result.scene_mean_db:.1f} dB."
-    )
-
-
 def _calibration_problem(result: NerResult) -> str | None:
     """Return a clause that says why the levels are not true σ0, or None if they are."""
     if not result.calibrated:
         return "the image is uncalibrated, so the level is relative"
-    if not _PLAUSIBLE_SCENE_DB[0] < result.scene_mean_db < _PLAUSIBLE_SCENE_DB[1]:
+    if not PLAUSIBLE_SCENE_DB[0] < result.scene_mean_db < PLAUSIBLE_SCENE_DB[1]:
         return f"no terrain averages {result.scene_mean_db:.1f} dB: the calibration is bad metadata"
     return None
 
@@ -254,10 +248,15 @@ def _with_verdict(
 
     verdict = limits.verdict(ner_db)
     reason = f"{reading}, {limits.compare(ner_db)}."
+    if result.expected_is_relative:
+        reason += " Both are uncalibrated pixel power."
     if verdict == "high":
         reason += " In one image, dim ground can look the same."
     elif verdict == "low":
-        reason += " That points to gain or calibration."
+        reason += (
+            " That is a fault of gain or calibration only if the ground has dimmed as well. If not,"
+            " it is fill, denoising or a wrong expected NER."
+        )
     return replace(result, verdict=verdict, reason=reason)
 
 

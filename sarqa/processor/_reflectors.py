@@ -32,6 +32,7 @@ _NEAR_PX = 3
 _MAX_RCS_ERROR_NEAR_DB = 15
 _MAX_RCS_ERROR_FAR_DB = 5
 
+_CLIPPED_ARM_PX = 3
 _FINEST_RESOLUTION_PX = 0.886
 """This is the half-power width of an unweighted response whose band fills the spectrum."""
 
@@ -64,6 +65,14 @@ def check_reflector(
             verdict="unknown",
             reason=sentence(f"it was not found: {target}"),
         )
+    if target.clipped:
+        return ReflectorResult(
+            name=reflector.name,
+            stated_rcs_dbsm=reflector.rcs_dbsm,
+            target=target,
+            verdict="unknown",
+            reason=target.reason or "",
+        )
     deviations = tuple(
         Deviation.of(indicator, error, uncertainty, thresholds or ProcessorThresholds())
         for indicator, (error, uncertainty) in _errors(target, reflector, image.metadata).items()
@@ -88,11 +97,15 @@ def _find_reflector(image: Raster, reflector: Reflector) -> TargetResult | str:
     stated = reflector.row, reflector.col
     if not all(index < size - 0.5 for index, size in zip(stated, image.shape, strict=True)):
         return "its place lies outside the image"
+    candidates: list[TargetResult] = []
+    # Clipping can make a point look like a building, or hide it from the detection.
+    brightest = measure_target(image, stated, search_px=reflector.search_px)
+    if brightest.clipped:
+        candidates.append(brightest)
     blips = _blips_near(image, reflector)
-    if not blips:
+    if not blips and not candidates:
         return f"nothing stands out within {reflector.search_px} pixels of its place"
     recognitions = [recognize(image, (blip.row, blip.col)) for blip in blips[:_MAX_BLIPS]]
-    candidates: list[TargetResult] = []
     for recognition in recognitions:
         if recognition.kind != "point":
             continue
@@ -115,6 +128,8 @@ def _find_reflector(image: Raster, reflector: Reflector) -> TargetResult | str:
         return position_error**2 + rcs_error**2
 
     best, *others = sorted(candidates, key=mismatch)
+    if best.clipped:
+        return best
     error_db = _rcs_error_db(best, reflector) or 0
     limit_db = _MAX_RCS_ERROR_NEAR_DB if distance_px(best) <= _NEAR_PX else _MAX_RCS_ERROR_FAR_DB
     if abs(error_db) > limit_db:
@@ -139,6 +154,8 @@ def _blips_near(image: Raster, reflector: Reflector) -> list[Blip]:
 def _is_part_of(target: TargetResult, brighter: TargetResult) -> bool:
     """Return whether `target` is the same point as `brighter`, or one of its sidelobes."""
     offsets_px = abs(target.row - brighter.row), abs(target.col - brighter.col)
+    if brighter.clipped:  # Its peak is blunt, and its sidelobes are high for it.
+        return min(offsets_px) < _CLIPPED_ARM_PX
     much_fainter = (target.scr_db or 0) < (brighter.scr_db or 0) - 10
     return max(offsets_px) < 2 or (min(offsets_px) < 1 and much_fainter)
 

@@ -104,7 +104,7 @@ class Chip:
         # This shift puts the point exactly on a sample.
         shift = self._inverse_dft(axis, np.r_[through[axis] - index / CUT_OVERSAMPLING])[0]
         padded = np.zeros(size * CUT_OVERSAMPLING, np.complex128)
-        padded[self._bins[axis]] = line_spectrum * shift
+        padded[self.bins[axis]] = line_spectrum * shift
         power = self._to_power(fft.ifft(padded, norm="forward"))
         return power[: (size - 1) * CUT_OVERSAMPLING + 1], index
 
@@ -122,10 +122,11 @@ class Chip:
 
     def _inverse_dft(self, axis: int, positions: Doubles) -> NDArray[np.complex128]:
         """Return the matrix that turns the spectrum along an axis into values at the positions."""
-        return np.exp(2j * np.pi * np.outer(positions, self._bins[axis]) / self.image.shape[axis])
+        return np.exp(2j * np.pi * np.outer(positions, self.bins[axis]) / self.image.shape[axis])
 
     @cached_property
-    def _bins(self) -> list[NDArray[np.int64]]:
+    def bins(self) -> list[NDArray[np.int64]]:
+        """The frequency of each bin of the chip's DFT, along each axis."""
         if self.image.metadata.detected:
             return [band_bins(size, 0) for size in self.image.shape]
         lines = self.pixels[:, self.centre[1]], self.pixels[self.centre[0]]

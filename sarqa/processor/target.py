@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from sarqa.numerics import Doubles, Mask, to_db
+from sarqa.processor._clipping import is_clipped
 from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
@@ -31,6 +32,10 @@ _MAX_ARM_ENERGY = 0.13
 _MIN_DETECTED_WIDTH_PX = 1.75
 """A narrower response in a detected image is aliased, since power has twice the bandwidth."""
 _MAX_SCR_DB = 100
+_CLIPPED = (
+    "The target is clipped: its brightest samples are at the limit of their range, so its RCS and "
+    "its impulse response cannot be measured."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +70,8 @@ class TargetResult:
     """The signal-to-clutter ratio: the peak power relative to the clutter around it."""
     clutter_db: float | None = None
     """The σ0 of the clutter around the target."""
+    clipped: bool = False
+    """Its brightest samples are clipped, so it has no RCS and no impulse response."""
     reason: str | None = None
     """It says why a figure is missing or in doubt."""
 
@@ -116,6 +123,8 @@ def measure_target(image: Raster, at: Point, *, search_px: int = DEFAULT_SEARCH_
 
     row, col = chip.in_image(position)
     result = replace(no_target, status="measured", row=row, col=col, scr_db=scr_db)
+    if is_clipped(chip, core):
+        return replace(result, clipped=True, reason=_CLIPPED)
     result = _with_rcs(result, chip, core_and_arms, core, clutter)
     return _with_responses(result, chip, cuts)
 

@@ -42,7 +42,7 @@ class Calibration:
             return cls("calibration", scale, noise_power_db)
         if file_scale is not None:
             return cls("file", file_scale, noise_power_db)
-        return cls(None, Surface.constant(1.0))
+        return cls(None, Surface.constant(1.0), noise_power_db)
 
     @property
     def calibrated(self) -> bool:
@@ -56,7 +56,7 @@ class Calibration:
         return replace(self, scale=self.scale.regridded(offset=(row, col)), noise_power_db=noise)
 
     def stated_ner_db(self, row: float, col: float) -> float | None:
-        """Return the noise level that the file states at a pixel, as σ0, or None if it has none."""
-        if self.noise_power_db is None:
+        """Return the noise level that the file states at a pixel, as σ0, if that is known."""
+        if self.noise_power_db is None or not self.calibrated:
             return None
         return self.noise_power_db.at(row, col) + to_db(self.scale.at(row, col))

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from sarqa.numerics import Doubles, Floats, Mask, Pixels, from_db, kernel
+from sarqa.numerics import Doubles, Mask, Pixels, from_db, kernel
 from sarqa.products.blocks import Blocks, sum_blocks
-
-ZERO_RUN_PX = 8
-"""A lone zero in integer data is data. This many in a row or a column are fill."""
+from sarqa.products.borders import outside_faint_borders
+from sarqa.products.runs import MIN_RUN_PX, outside_constant_areas, outside_runs
 
 _BLOCK_PX = 8
 # A block this far below the scene is faint enough to be fill. Multiplicative noise keeps real
@@ -21,61 +20,71 @@ _MIN_ZEROS_PER_BLOCK = 3
 def find_valid(
     pixels: Pixels, declared: Mask | None = None, scene: float | None = None
 ) -> Mask | None:
-    """Return a mask that is False at NaN, infinity, runs of zeros and near-zero borders.
+    """Return a mask that is False at NaN, infinity, runs of one value and faint borders.
 
     None means that every pixel is valid. `declared` is the mask that the file itself gives. For a
     crop, `scene` is the `scene_power` of the full image.
     """
+    is_crop = scene is not None
     blocks = sum_blocks(pixels, declared, (_BLOCK_PX, _BLOCK_PX))
     valid = declared
     # A run of zeros leaves at least half of itself in one block.
-    if blocks.zeros.max() >= ZERO_RUN_PX // 2 or not np.isfinite(blocks.power).all():
-        valid = _outside_zero_runs(pixels.view(np.float32), ZERO_RUN_PX)
-        if declared is not None:
-            valid &= declared
+    if blocks.zeros.max() >= MIN_RUN_PX // 2 or not np.isfinite(blocks.power).all():
+        valid = _both(valid, outside_runs(pixels, 0))
+    varying = outside_constant_areas(pixels)
+    # A whole image of one value is a test pattern, and not the fill around a scene.
+    if varying is not None and (is_crop or _both(valid, varying).any()):
+        valid = _both(valid, varying)
+    if valid is not declared:
         blocks = sum_blocks(pixels, valid, blocks.size)
 
-    border = _near_zero_border(blocks, scene)
-    if border.any():
-        interior = (~border).repeat(_BLOCK_PX, axis=0).repeat(_BLOCK_PX, axis=1)
-        interior = np.ascontiguousarray(interior[: pixels.shape[0], : pixels.shape[1]])
-        valid = interior if valid is None else valid & interior
+    scene = scene or _bright_level(blocks)
+    if scene:
+        valid = outside_faint_borders(pixels, valid, scene, is_crop=is_crop)
+        border = _near_zero_border(blocks, scene)
+        if border is not None:
+            interior = (~border).repeat(_BLOCK_PX, axis=0).repeat(_BLOCK_PX, axis=1)
+            interior = np.ascontiguousarray(interior[: pixels.shape[0], : pixels.shape[1]])
+            valid = _both(valid, interior)
     return None if valid is None or valid.all() else valid
 
 
 def scene_power(pixels: Pixels, valid: Mask | None) -> float | None:
     """Return the pixel power of an image's bright ground, or None if the image is all fill."""
-    blocks = sum_blocks(pixels, valid, (_BLOCK_PX, _BLOCK_PX))
-    occupied = blocks.pixels > 0
-    if not occupied.any():
-        return None
-    return _bright_level(blocks.power[occupied] / blocks.pixels[occupied])
+    return _bright_level(sum_blocks(pixels, valid, (_BLOCK_PX, _BLOCK_PX)))
 
 
-def _bright_level(means: Doubles) -> float:
+def _both(valid: Mask | None, other: Mask) -> Mask:
+    return other if valid is None else valid & other
+
+
+def _bright_level(blocks: Blocks) -> float | None:
     """Return the 90th percentile of the block means, from a few thousand of them."""
-    means = means[:: means.size // 4096 | 1]
+    occupied = np.flatnonzero(blocks.pixels > 0)
+    if not occupied.size:
+        return None
+    chosen = occupied[:: occupied.size // 4096 | 1]
+    means = blocks.power.ravel()[chosen] / blocks.pixels.ravel()[chosen]
     rank = int(0.9 * (means.size - 1))
     return float(np.partition(means, rank)[rank])
 
 
-def _near_zero_border(blocks: Blocks, scene: float | None) -> Mask:
+def _near_zero_border(blocks: Blocks, scene: float) -> Mask | None:
     """Mark the blocks that are far fainter than any shadow and are connected to the image's edge.
 
     The mask has a margin of one block. Resampling leaves such faint ringing where there was fill.
     In integer data it rounds to scattered zeros, so it can be recognised at a higher level.
     """
+    if blocks.power.min() >= _BLOCK_PX**2 * scene * from_db(_FAINT_WITH_ZEROS_DB):
+        return None
     occupied = blocks.pixels > 0
-    if not occupied.any():
-        return np.zeros_like(occupied)
     mean = blocks.power / np.maximum(blocks.pixels, 1)
-    scene = scene or _bright_level(mean[occupied])
     faint_with_zeros = (mean < scene * from_db(_FAINT_WITH_ZEROS_DB)) & (
         blocks.zeros >= _MIN_ZEROS_PER_BLOCK
     )
     faint: Mask = occupied & ((mean < scene * from_db(_FAINT_DB)) | faint_with_zeros)
     if not faint.any():
-        return faint
+        return None
 
     neighbours = np.ones((3, 3), dtype=np.bool_)
     faint = ndimage.binary_dilation(faint, neighbours)
@@ -83,31 +92,6 @@ def _near_zero_border(blocks: Blocks, scene: float | None) -> Mask:
         np.zeros_like(faint), neighbours, mask=faint | ~occupied, border_value=1
     )
     return np.asarray(faint & reaches_edge)
-
-
-@kernel
-def _outside_zero_runs(iq: Floats, min_run: int) -> Mask:
-    """Mark the pixels that are finite and not in a row or column of `min_run` or more zeros."""
-    rows, cols = iq.shape[0], iq.shape[1] // 2
-    valid = np.empty((rows, cols), np.bool_)
-    column_runs = np.zeros(cols, np.int64)
-    for row in range(rows):
-        line = iq[row]
-        row_run = 0
-        for col in range(cols):
-            real, imag = line[2 * col], line[2 * col + 1]
-            if real != 0 or imag != 0:
-                valid[row, col] = np.isfinite(real) and np.isfinite(imag)
-                row_run = column_runs[col] = 0
-                continue
-            row_run += 1
-            column_runs[col] += 1
-            valid[row, col] = row_run < min_run and column_runs[col] < min_run
-            if row_run == min_run:
-                valid[row, col + 1 - min_run : col] = False
-            if column_runs[col] == min_run:
-                valid[row + 1 - min_run : row, col] = False
-    return valid
 
 
 def inside_polygon(vertices: Doubles, shape: tuple[int, int]) -> Mask | None:

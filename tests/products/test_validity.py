@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from sarqa.products import Image
 from sarqa.products.blocks import sum_blocks
-from sarqa.products.validity import _outside_zero_runs
+from sarqa.products.runs import outside_runs
 from tests.support.scenes import speckle
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 40))
@@ -37,7 +37,7 @@ def test_zero_runs_match_a_binary_opening(shape, run, seed):
     pixels = np.where(zero, 0, 1j).astype(np.complex64)
     fill = ndimage.binary_opening(zero, np.ones((1, run)))
     fill |= ndimage.binary_opening(zero, np.ones((run, 1)))
-    np.testing.assert_array_equal(_outside_zero_runs(pixels.view(np.float32), run), ~fill)
+    np.testing.assert_array_equal(outside_runs(pixels, 0, run), ~fill)
 
 
 @pytest.mark.parametrize("fill", [0, np.nan, np.inf])

@@ -60,7 +60,8 @@ def level(seen: Observation) -> Outcome:
 
     floors = list(filter(None, map(seen.departure, ("unrepeated_db", "dark_db"))))
     noise_follows = all(floor.change / ground.change > _NOISE_FOLLOWS_SHARE for floor in floors)
-    if ground.change > 0 and not noise_follows:
+    # Without a floor, as in a denoised image, only walls can tell more gain from wetter ground.
+    if ground.change > 0 and not (noise_follows and (floors or has_stable_points(seen))):
         return None
     cause: Cause = "gain" if noise_follows else "low_power"
     if cause == "gain" and not seen.calibrated:
@@ -111,5 +112,8 @@ def _is_land(seen: Observation) -> bool:
 
 
 def _radar_if_seen_before(seen: Observation, *causes: Cause) -> Strength:
-    """On one pass, rain in the path looks the same."""
-    return "radar" if seen.seen_before(*causes) else "pending"
+    """On one pass, rain in the path looks the same. A low floor alone is no earlier pass."""
+    previous = seen.previous_finding()
+    if previous and previous.cause in causes and previous.rule != "noise_level":
+        return "radar"
+    return "pending"

@@ -28,14 +28,15 @@ _BOTH_IMAGES_DB = 1.5
 
 def noise_level(seen: Observation) -> Outcome:
     ner = seen.ner
-    if ner is None or not ner.calibrated:
+    if ner is None or not ner.calibrated or not ner.shows_noise:
         return None
     limits = noise_limits(seen.profile, ner.expected_ner_db)
     if limits.high_db == math.inf:
         return None
     box_db = ner.total_noise_db
     if ner.verdict == "low" and box_db is not None and box_db < limits.low_db:
-        return _finding(ner, limits, "doubtful", "but the ground is not known to be dimmer")
+        doubt = "but the ground is not known to be dimmer, so it may be fill or denoising"
+        return _finding(ner, limits, "doubtful", doubt)
     bound_db = _lowest_bound_db(seen, ner)
     if bound_db <= limits.high_db - (1 - STILL_CLEAR) * limits.tolerance_db:
         return CLEAR

@@ -19,7 +19,7 @@ from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 from sarqa.health.evidence.usual import SIGMAS_POOLED, usual_of
 from sarqa.health.profile import noise_limits
-from sarqa.noise.limits import Limits
+from sarqa.noise.limits import Limits, is_far_under
 from sarqa.numerics import from_db, to_db
 
 _NEAR_THE_NOISE_DB = 5.0
@@ -36,6 +36,7 @@ _FOLIAGE_PCT = 30.0
 """A patch that usually has this much bright but incoherent ground is taken for foliage."""
 _COHERENCE_MARGIN = 0.05
 _SHADOW_CONTRAST_DB = 6.0
+_FLOODED_DB = 1.0
 _BRIGHTER_RATIO = 1.75
 """If the ground has gained this many times the floor's power, it is wetter, or it is the sea."""
 
@@ -98,6 +99,8 @@ def _strength(seen: Observation, added: float, on_land: bool) -> Strength:
     dark, ground = seen.departure("dark_db"), seen.departure("ground_db")
     if dark is None or ground is None or (scale_change_db(seen) and not has_stable_points(seen)):
         return "doubtful"
+    if _usual_floor_may_be_fill(seen) and not (on_land or _is_flooded(seen, added)):
+        return "doubtful"
     if seen.pair and not seen.pair.own_ccd:
         # Heavy noise leaves no coherent ground to check on, but it brightens the whole image.
         if seen.usual("unrepeated_db") is None or not (on_land or _image_gained(seen, added)):
@@ -115,6 +118,19 @@ def _strength(seen: Observation, added: float, on_land: bool) -> Strength:
     if seen.was_evidence("noise"):
         return "radar"
     return "pending" if "stable_change_db" in seen.signs else "doubtful"
+
+
+def _usual_floor_may_be_fill(seen: Observation) -> bool:
+    """A floor far under the stated NER also rises when fill or denoising has merely gone."""
+    expected = seen.usual("expected_ner_db")
+    if expected is None or not seen.calibrated:
+        return False
+    return any(is_far_under(floor.usual, expected.value) for floor in floors_of(seen))
+
+
+def _is_flooded(seen: Observation, added: float) -> bool:
+    """Whether the added power is enough to show in the mean of the whole image, and does."""
+    return (seen.change_of("mean_db") or 0) > _FLOODED_DB and _image_gained(seen, added)
 
 
 def _floor_is_near_the_noise(seen: Observation) -> bool:

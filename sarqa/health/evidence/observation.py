@@ -18,6 +18,7 @@ from sarqa.signs.sign import SIGNS, Signs
 STILL_CLEAR = 2 / 3
 """A sign clears the radar only within this share of its tolerance, so that alerts do not flap."""
 
+_SIGNS_OF_NOISE = ("dark_db", "unrepeated_db", "lit_unrepeated_db")
 _SAME_GRAZING_DEG = 2.0
 _SAME_BEARING_DEG = 3.0
 _SAME_RANGE_DB = 1.0
@@ -74,7 +75,11 @@ class Observation:
 
     @cached_property
     def signs(self) -> Signs:
-        return {**self.image_signs, **(self.pair.signs if self.pair else {})}
+        """Floors are left out if they do not hold the noise, so no baseline keeps them either."""
+        signs = {**self.image_signs, **(self.pair.signs if self.pair else {})}
+        if self.ner and not self.ner.shows_noise:
+            return {name: sign for name, sign in signs.items() if name not in _SIGNS_OF_NOISE}
+        return signs
 
     @cached_property
     def values(self) -> Values:
@@ -83,7 +88,7 @@ class Observation:
         values["calibrated"] = float(self.calibrated)
         for key in ("grazing_deg", "bearing_deg", "slant_range_m"):
             values[key] = self.metadata.get(key)
-        if self.ner and self.ner.expected_source != "history":
+        if self.ner and self.ner.expected_source != "history" and not self.ner.expected_is_relative:
             values["expected_ner_db"] = self.ner.expected_ner_db
         if self.pair:
             values |= {"coherence": self.pair.mean_coherence, "gap_h": self.gap_h}

@@ -2,7 +2,7 @@
 
 Every reading is an upper bound, since dim ground can raise it. So the floor is high only after an
 unbroken run of high readings that the ground does not explain. No terrain can lower a reading, so
-a majority is enough to call it low.
+a majority is enough to call it low. That state blames nobody: fill and denoising lower it too.
 """
 
 import itertools

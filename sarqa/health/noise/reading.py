@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sarqa.noise import NoiseSeparation, separate_noise
+from sarqa.noise.limits import is_far_under
 from sarqa.numerics import from_db, to_db
 
 SEPARATION_READINGS = 500
@@ -36,6 +37,11 @@ class NoiseReading:
     """The reading lies this far over the lowest that its patch had given before."""
     fall_db: float = 0.0
     """The reading lies this far under the highest that its patch had given before."""
+
+    @property
+    def far_too_low(self) -> bool:
+        """Such a reading is fill, denoising, bad metadata or a fault, but not the healthy noise."""
+        return is_far_under(self.total_noise_db, self.expected_db)
 
     @property
     def incoherent_db(self) -> float:

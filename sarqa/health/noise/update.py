@@ -22,6 +22,7 @@ from sarqa.health.product import Product
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.noise import NerResult, NoiseSeparation
 from sarqa.noise.budget import geometry_term_db
+from sarqa.noise.limits import is_far_under
 from sarqa.noise.ner import clutter_db
 from sarqa.products import Metadata
 
@@ -55,6 +56,8 @@ def take_reading(
     if ner.ner_db is None or ner.total_noise_db is None or ner.contrast_db is None:
         return None
     lowest_db, highest_db = stored.patch_extremes_db(product) or (ner.ner_db, ner.ner_db)
+    if is_far_under(lowest_db, stated_ner_db(ner)):
+        lowest_db = _lowest_credible_db(product, ner.ner_db, stored)
     return NoiseReading(
         product_id=product.product_id,
         scene_id=product.scene_id,
@@ -72,9 +75,22 @@ def take_reading(
     )
 
 
+def _lowest_credible_db(product: Product, ner_db: float, stored: ChannelReadings) -> float:
+    """A reading that was far too low must not make the patch's later ones look like a rise."""
+    levels_db = [
+        reading.ner_db
+        for reading in stored.latest(RECENT_READINGS, with_ground=True)
+        if (reading.scene_id, reading.patch_id) == (product.scene_id, product.patch_id)
+        and not reading.far_too_low
+    ]
+    return min(levels_db, default=ner_db)
+
+
 def stated_ner_db(ner: NerResult) -> float | None:
-    """Return the expected NER unless it was learned, which depends on the order of arrival."""
-    return None if ner.expected_source == "history" else ner.expected_ner_db
+    """Return the expected σ0, unless it was learned, which depends on the order of arrival."""
+    if ner.expected_source == "history" or ner.expected_is_relative:
+        return None
+    return ner.expected_ner_db
 
 
 def only_shows_ground(reading: NoiseReading, ner: NerResult) -> bool:
@@ -95,7 +111,8 @@ def clear_until(history: NoiseHistory, collected_at: datetime) -> NoiseHistory:
 
 
 def separate_latest(stored: ChannelReadings) -> NoiseSeparation | None:
-    return separate(stored.latest(SEPARATION_READINGS, with_ground=True))
+    readings = stored.latest(SEPARATION_READINGS, with_ground=True)
+    return separate([reading for reading in readings if not reading.far_too_low])
 
 
 def update_history(

@@ -1,0 +1,55 @@
+"""What is known about one image's noise floor."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sarqa.noise._region import Box
+from sarqa.noise.limits import NerVerdict
+from sarqa.products.calibration import CalibrationSource
+
+Method = Literal["guarded", "paper"]
+ExpectedSource = Literal["product", "profile", "file", "history"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NerResult:
+    """One image's noise floor. A dark region may still scatter, so this is an upper bound."""
+
+    status: Literal["measured", "no_dark_region"] = "no_dark_region"
+    ner_db: float | None = None
+    """The NER: `total_noise_db`, minus the multiplicative noise if an MNR is stated."""
+    uncertainty_db: float | None = None
+    """Half the width of the 95% interval."""
+    total_noise_db: float | None = None
+    """The box's mean σ0."""
+    box: Box | None = None
+    excluded_pct: float | None = None
+    """How much of the box was cut out as bright targets, their sidelobes or stray fill."""
+    contrast_db: float | None = None
+    """How much brighter the terrain is than the box."""
+    largest_cells: int | None = None
+    """If no dark region is usable, the size of the largest box that one has room for."""
+    upper_bound_db: float | None = None
+    """If no dark region is usable, an upper bound on the noise, taken from the darkest spots."""
+    shadow_detectable: bool | None = None
+    """Whether a shadow at the expected noise would stand out from this scene at all."""
+    shows_noise: bool = True
+    """False if the darkest pixels say nothing about the noise: it was subtracted, or they may be
+    a faint border. There is then no reading and no bound."""
+    scene_mean_db: float
+    valid_pct: float
+    calibrated: bool
+    """If false, levels are in dB of raw pixel power."""
+    calibration_source: CalibrationSource | None
+    expected_ner_db: float | None = None
+    expected_source: ExpectedSource | None = None
+    verdict: NerVerdict = "unknown"
+    reason: str = ""
+    trustworthy: bool = False
+    """True if the reading or the bound is calibrated and reliable enough to judge the radar by."""
+    method: Method
+
+    @property
+    def expected_is_relative(self) -> bool:
+        """Whether `expected_ner_db` is the pixel power that an uncalibrated file states, not σ0."""
+        return self.expected_source == "file" and not self.calibrated
