@@ -15,7 +15,8 @@ from sarqa.products.limits import require_at_most, require_within_limits
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import Header, read_file
 from sarqa.products.readers.byte_order import require_unswapped_floats
-from sarqa.products.readers.selection import choose_array, has_two_numeric_fields
+from sarqa.products.readers.probe import probe
+from sarqa.products.readers.selection import choose_array, could_be_image, has_two_numeric_fields
 from sarqa.products.readers.stored import Contents, StoredArray
 from sarqa.products.source import Source, as_product_error
 from sarqa.products.tiles import Window, full_window, window_shape
@@ -27,6 +28,7 @@ _STRAY_RANGE = (-0.1, 2.0)
 _MAX_STRAY_SHARE = 0.05
 """Resampling, and windows that are partly fill, leave a few values outside 0 to 1."""
 _MIN_TAIL_PX = 8
+_PROBE_PX = 4096
 
 
 class CoherenceFile:
@@ -74,7 +76,11 @@ def read_coherence(path: str | os.PathLike[str], *, roots: ProductRoots | None =
 
 def _coherence_band(contents: Contents, path: Path) -> StoredArray:
     """Return the only image, or the one that is named as coherence, or the second of ISCE's two."""
-    named = {name: array for name, array in contents.arrays.items() if _COHERENCE_NAME.search(name)}
+    named = {
+        name: array
+        for name, array in contents.arrays.items()
+        if _COHERENCE_NAME.search(name) and could_be_image(array)
+    }
     array = choose_array(named or contents.arrays, Metadata()).array.with_band_axis()
     planes = array.planes()
     if all(array.shape) and len(planes[0].shape) == 2:
@@ -82,14 +88,21 @@ def _coherence_band(contents: Contents, path: Path) -> StoredArray:
         if len(named_planes or planes) == 1:
             return (named_planes or planes)[0]
         is_from_isce = contents.format.startswith(("ISCE", "VRT")) or ".cor" in path.suffixes
-        if len(planes) == 2 and is_from_isce and array.dtype.kind == "f":
+        is_pair = len(planes) == 2 and array.dtype.kind == "f"
+        if is_pair and (is_from_isce or _is_mostly_over_one(planes[0])):
             return _masked_by_amplitude(planes[1], planes[0])
     raise ProductError(f"holds {array}, not a CCD image")
 
 
+def _is_mostly_over_one(plane: StoredArray) -> bool:
+    """Tell the amplitude beside a coherence from calibrated VV beside VH, which are under 1."""
+    values = probe(plane.read_decoded, plane.shape, _PROBE_PX)
+    return bool(np.count_nonzero(values > 1) > np.count_nonzero(values > 0) / 2)
+
+
 def _masked_by_amplitude(coherence: StoredArray, amplitude: StoredArray) -> StoredArray:
     """ISCE declares no fill, but leaves the amplitude at zero where there are no data."""
-    masks = (*coherence.band.masks, amplitude.read)
+    masks = (*coherence.band.masks, lambda window: amplitude.read(window) != 0)
     return coherence.with_bands(replace(coherence.band, masks=masks))
 
 

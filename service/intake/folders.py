@@ -170,8 +170,9 @@ def _written_out_copy(mosaic: Path) -> set[Path]:
 
 def _is_named_like_description(path: Path) -> bool:
     stem = path.with_suffix("")
-    binaries = (f"{stem}{suffix}" for suffix in ("", *flat.BINARY_SUFFIXES))
-    return path.suffix.lower() in flat.SUFFIXES and any(map(os.path.exists, binaries))
+    # ISCE writes the .xml of a merged image even if it leaves that image as a mere VRT.
+    images = {f"{stem}{suffix}" for suffix in ("", ".vrt", *flat.BINARY_SUFFIXES)} - {str(path)}
+    return path.suffix.lower() in flat.SUFFIXES and any(map(os.path.exists, images))
 
 
 def _normalized(path: Path) -> Path:

@@ -44,6 +44,11 @@ def write_merged_and_its_copy(folder):
     write_gdal(folder / "merged.slc", np.vstack([PIXELS, PIXELS]), "ISCE")
 
 
+def write_merged_and_only_its_xml(folder):
+    write_merged_and_its_copy(folder)
+    (folder / "merged.slc").unlink()
+
+
 def write_snap(folder):
     write_dimap(folder / "a.dim", iq_of(PIXELS, "VV"))
 
@@ -70,6 +75,7 @@ def write_two_gammas(folder):
         (write_merged_and_its_copy, [], ["merged.slc"]),
         (write_merged_and_its_copy, ["merged.slc"], ["merged.slc"]),
         (write_merged_and_its_copy, ["merged.slc.vrt"], ["merged.slc.vrt"]),
+        (write_merged_and_only_its_xml, [], ["merged.slc.vrt"]),
         (write_snap, [], ["a.dim"]),
         (write_snap, ["a.dim"], ["a.dim"]),
         (write_snap, ["a.data/i_VV.img"], ["i_VV.img"]),

@@ -13,7 +13,7 @@ from sarqa.products import Metadata, MetadataError, ProductError, open_product, 
 from sarqa.simulate import Radar
 from tests.support import formats
 from tests.support.formats import iq_bands, iq_fields, save
-from tests.support.processed import dimap_document, gdal, write_gdal
+from tests.support.processed import dimap_document, gdal, iq_of, write_gdal
 from tests.support.scenes import shadowed, speckle
 
 SCENE = Radar().image(shadowed(288)).pixels
@@ -135,7 +135,7 @@ def test_a_pair_among_many_bands_is_chosen_by_its_band_of_i(tmp_path, with_inten
 
 
 def test_the_tag_of_snap_names_the_bands_of_its_tiff(tmp_path):
-    units = {"i_VH": "real", "q_VH": "imaginary", "i_VV": "real", "q_VV": "imaginary"}
+    units = {name: unit for name, (_, unit) in (iq_of(VH, "VH") | iq_of(VV, "VV")).items()}
     bands = np.concatenate([iq_bands(PIXELS[::-1], 0), iq_bands(PIXELS, 0)])
     tag = (65000, "s", 0, dimap_document(units))
     tifffile.imwrite(
@@ -163,6 +163,12 @@ def test_a_tiff_with_a_predictor_is_read(tmp_path, dtype, options):
     file = open_product(path, stated)
     for window in (np.s_[:, :], np.s_[15:39, 30:47]):
         np.testing.assert_array_equal(file.samples(window), pixels[window])
+
+
+def test_an_array_spread_over_many_compressed_pages_is_not_cut_short(tmp_path):
+    tifffile.imwrite(tmp_path / "a", iq_bands(PIXELS), compression="zlib", **formats.GREY)
+    with pytest.raises(ProductError, match="spread over more than 16 compressed pages"):
+        open_product(tmp_path / "a")
 
 
 def test_the_nameless_array_of_a_matlab_object_is_passed_over(tmp_path):

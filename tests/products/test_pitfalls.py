@@ -169,10 +169,11 @@ def test_the_side_that_a_radar_looks_to_changes_only_its_squint(tmp_path):
         path.write_bytes(source.read_bytes().replace(b"Track>R<", b"Track>L<"))
     assert run_json("ner", left[0])["ner_db"] == run_json("ner", right[0])["ner_db"]
     assert run_json("ccd", *left)["geometry"] == run_json("ccd", *right)["geometry"]
-    # Flown the other way, a beam that was 2° ahead of broadside must be 2° behind it.
-    assert run_json("ccd", left[0], right[1])["geometry"]["squint_difference_deg"] == pytest.approx(
-        4
-    )
+    # Flown the other way, a beam that was 2° ahead of broadside must be 2° behind it. The
+    # middle of the image lies a further 15.55 m ahead of the scene centre, at a range of 10 km.
+    ahead_deg = 2 + math.degrees(15.55 / 10_000)
+    geometry = run_json("ccd", left[0], right[1])["geometry"]
+    assert geometry["squint_difference_deg"] == pytest.approx(2 * ahead_deg, abs=0.002)
 
 
 def test_the_error_for_a_file_that_is_not_a_radar_image_says_what_it_is(tmp_path):

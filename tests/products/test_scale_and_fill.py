@@ -251,10 +251,11 @@ def test_hdf5_has_its_unwritten_value_and_limits_in_true_units(tmp_path):
     assert_reads(tmp_path / "a", 0.001 * COUNTS, pixel_type="amplitude")
 
 
-def test_isce_coherence_is_its_second_band_where_the_amplitude_is_not_zero(tmp_path):
+@pytest.mark.parametrize(("driver", "level"), [("ISCE", 0.2), ("GTiff", 100)])
+def test_isce_coherence_is_its_second_band_where_the_amplitude_is_not_zero(tmp_path, driver, level):
     coherence = (COUNTS % 100 / 100).astype("f4")
-    stored = np.stack([np.abs(PIXELS) / 5, coherence]) * VALID
-    path = write_gdal(tmp_path / "topophase", stored, "ISCE", scheme="BIL")
+    stored = np.stack([level * np.abs(PIXELS), coherence]) * VALID
+    path = write_gdal(tmp_path / "topophase", stored, driver)
     np.testing.assert_array_equal(read_coherence(path), np.where(VALID, coherence, np.nan))
 
 

@@ -101,14 +101,15 @@ def dimap_document(units, folder="", gain=1.0, no_data=0.0, **abstract):
     files = infos = ""
     for index, (name, unit) in enumerate(units.items()):
         number = f"<BAND_INDEX>{index}</BAND_INDEX>"
-        if not name.startswith("Intensity"):
+        is_virtual = name.startswith("Intensity")
+        if not is_virtual:
             files += f'<Data_File><DATA_FILE_PATH href="{folder}/{name}.hdr"/>{number}</Data_File>'
         infos += (
             f"<Spectral_Band_Info>{number}<BAND_NAME>{name}</BAND_NAME>"
             f"<PHYSICAL_UNIT>{unit}</PHYSICAL_UNIT><SCALING_FACTOR>{gain}</SCALING_FACTOR>"
             "<SCALING_OFFSET>0.0</SCALING_OFFSET><LOG10_SCALED>false</LOG10_SCALED>"
             f"<NO_DATA_VALUE_USED>true</NO_DATA_VALUE_USED><NO_DATA_VALUE>{no_data}</NO_DATA_VALUE>"
-            "</Spectral_Band_Info>"
+            f"<VIRTUAL_BAND>{str(is_virtual).lower()}</VIRTUAL_BAND></Spectral_Band_Info>"
         )
     attributes = "".join(
         f'<MDATTR name="{key}">{value}</MDATTR>'

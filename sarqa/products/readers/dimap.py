@@ -39,6 +39,12 @@ def bands(root: Any) -> dict[str, Band]:
     }
 
 
+def virtual_indices(root: Any) -> list[str]:
+    """Return the indices of the bands that are formulas over other bands."""
+    elements = root.iterfind("Image_Interpretation/Spectral_Band_Info[VIRTUAL_BAND='true']")
+    return [element.findtext("BAND_INDEX", "").strip() for element in elements]
+
+
 def _band(element: Any, abstract: "_Abstract", has_one_grid: bool) -> Band:
     def number(tag: str, default: str) -> float:
         return parse_number(element.findtext(tag) or default, tag)

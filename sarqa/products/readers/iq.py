@@ -25,7 +25,8 @@ _MAX_MEAN_SHARE = 0.7
 _MAX_CORRELATION = 0.5
 _MAX_TERRAIN_CORRELATION = 0.25
 _TERRAIN_LAG_PX = 24
-_MAX_SKEW = 0.15
+_MAX_SKEW = 0.06
+"""Speckle in dB has a long tail of low values, which gives about 0.16. I and Q stay under 0.02."""
 _SIGNIFICANCE = 6
 """A test also needs this many standard errors, which matters in a small image."""
 
@@ -64,9 +65,9 @@ def reason_against_iq(pixels: NDArray[Any]) -> str | None:
     terrain = min(_correlation(part[:, lag:], part[:, :-lag]) for part in centred)
     if terrain > max(_MAX_TERRAIN_CORRELATION, chance):
         return "each shows the terrain"
-    skews = (abs(_correlation(part**3, varied.astype(np.float64))) for part in centred)
+    skews = (-_correlation(part * part * part, varied.astype(np.float64)) for part in centred)
     if min(skews) > max(_MAX_SKEW, chance):
-        return "their values have a long tail on one side"
+        return "their values have a long tail below, as dB have"
     return None
 
 

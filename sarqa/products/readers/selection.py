@@ -44,7 +44,7 @@ def choose_array(stored: Mapping[str, StoredArray], stated: Metadata) -> Choice:
     arrays, pair_of = _with_iq_pairs(stored)
     if stated.pixel_type not in (None, "complex"):
         pair_of = {}
-    images = {name: array for name, array in arrays.items() if _could_be_image(array)}
+    images = {name: array for name, array in arrays.items() if could_be_image(array)}
 
     def find(wanted: str, among: Mapping[str, StoredArray]) -> str | None:
         matches = {pair_of.get(name, name) for name in matching_names(wanted, among)}
@@ -181,7 +181,7 @@ def _with_iq_pairs(
     return paired, pair_of
 
 
-def _could_be_image(array: StoredArray) -> bool:
+def could_be_image(array: StoredArray) -> bool:
     is_numeric = array.dtype.kind in "iufc" or has_two_numeric_fields(array.dtype)
     return is_numeric and sum(size > 3 for size in array.shape) >= 2
 

@@ -1,6 +1,7 @@
 """TIFF and GeoTIFF: which pages are the image, and what the tags say about its bands."""
 
 import json
+import math
 import struct
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +13,7 @@ from sarqa.products.readers import dimap, gdal
 from sarqa.products.readers.bands import Band, parse_number
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.stored import Contents, StoredArray, stack_planes
-from sarqa.products.readers.tiff_pages import contiguous_dtype, page_array, read_pages
+from sarqa.products.readers.tiff_pages import MAX_PAGES, contiguous_dtype, page_array, read_pages
 from sarqa.products.readers.xml import parse_xml
 from sarqa.products.source import Source
 
@@ -63,6 +64,12 @@ def _array_across_pages(source: Source, pages: list[tifffile.TiffPage]) -> Store
         return array.with_bands(*_bands(first, len(array.planes())))
     planes = [_described_page(source, page) for page in pages]
     array = stack_planes(planes)
+    if shape and math.prod(shape) != math.prod(array.shape):
+        raise ProductError(
+            f"its array of shape {shape} is spread over more than {MAX_PAGES} compressed pages; "
+            "write it with its bands as the samples of one page",
+            permanent=True,
+        )
     if shape and len(array.shape) == 3 and min(array.shape) < len(planes):
         return replace(array, bands=(array.band,), band_axis=None).squeezed()
     return array
@@ -75,9 +82,7 @@ def _described_page(source: Source, page: tifffile.TiffPage) -> StoredArray:
 
 def _bands(page: tifffile.TiffPage, count: int) -> list[Band]:
     """Return what the tags of SNAP and of GDAL say about each of `count` bands."""
-    bands = _snap_bands(page)
-    if len(bands) != count:
-        bands = [Band()] * count
+    bands = _snap_bands(page, count) or [Band()] * count
     items: dict[str, dict[str, str]] = {}
     text = page.tags.valueof("GDAL_METADATA")
     if isinstance(text, str) and "role=" in text:
@@ -95,13 +100,18 @@ def _bands(page: tifffile.TiffPage, count: int) -> list[Band]:
     ]
 
 
-def _snap_bands(page: tifffile.TiffPage) -> list[Band]:
+def _snap_bands(page: tifffile.TiffPage, count: int) -> list[Band]:
+    """Return the bands that SNAP's tag lists, or none if they are not as many as the page has."""
     text = page.tags.valueof(_SNAP_TAG)
     if not isinstance(text, str) or "<Dimap_Document" not in text[:512]:
         return []
     # The tag has been decoded already, so the encoding that its first line declares is dropped.
     root = parse_xml(text[text.index("<Dimap_Document") :].encode())
-    return list(dimap.bands(root).values())
+    bands = dimap.bands(root)
+    if len(bands) > count:  # Some of SNAP's writers leave out the bands that are only formulas.
+        for index in dimap.virtual_indices(root):
+            bands.pop(index, None)
+    return list(bands.values()) if len(bands) == count else []
 
 
 def _fill_value(page: tifffile.TiffPage) -> float | None:

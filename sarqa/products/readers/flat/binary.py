@@ -39,7 +39,11 @@ def find_binary(description: Source, stated_name: str = "") -> Source:
     path = _binary_path(description, stated_name)
     if path is None:
         stem = description.path.stem
-        raise ProductError(f"it describes a flat binary, but there is no {stem} beside it")
+        cause = f"it describes a flat binary, but there is no {stem} beside it"
+        vrt_path = description.path.with_suffix(".vrt")
+        if vrt_path != description.path and os.path.isfile(vrt_path):  # noqa: PTH113
+            cause += f"; name {vrt_path.name} instead"
+        raise ProductError(cause)
     return description.beside(path)
 
 
