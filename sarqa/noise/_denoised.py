@@ -39,6 +39,7 @@ _SIGMAS = 3.0
 
 _MIN_FLOOR_SHARE = 0.1
 _MIN_DISTINCT_VALUES = 6
+_NEARLY_ALL = 0.95
 
 
 def noise_was_subtracted(image: Raster, grid: BlockGrid) -> bool:
@@ -121,8 +122,8 @@ def _ground_tiles(image: Image, dark_level: float) -> Doubles:
 def _is_clipped_at_a_floor(tiles: Doubles) -> bool:
     """Return whether many pixels share the lowest value, and far fewer the next."""
     _, counts = np.unique(tiles, return_counts=True)
-    if counts.size < _MIN_DISTINCT_VALUES:
-        return False
+    if counts.size < _MIN_DISTINCT_VALUES:  # Coarse rounding also leaves few values.
+        return bool(counts[0] > _NEARLY_ALL * tiles.size)
     return bool(counts[0] > max(_MIN_FLOOR_SHARE * tiles.size, 3 * counts[1]))
 
 

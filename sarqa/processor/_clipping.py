@@ -48,7 +48,7 @@ def is_clipped(chip: Chip, core: Mask) -> bool:
     at_a_rail = max(_samples_at_a_rail(values, in_core)[1] for values in (parts, amplitudes))
     loss, flatness = _loss_at_the_peak(chip, core)
     if at_a_rail:
-        return at_a_rail > 1 or abs(loss) > _MIN_LOSS_AT_A_RAIL
+        return at_a_rail > 1 or loss > _MIN_LOSS_AT_A_RAIL
     return loss > _MIN_LOSS and flatness > _MIN_FLATNESS
 
 

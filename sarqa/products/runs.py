@@ -13,6 +13,8 @@ _MAX_VALUES = 8
 _SHORT_RUN_PX = 3
 _MIN_LONG_SHARE = 0.9
 """Rounding also makes runs, but of every length. Of a fill value's runs, nearly all are long."""
+_MAX_ROUNDING_STEP = 0.4
+_MIN_PLATEAU_RIM_SHARE = 0.8
 
 
 def outside_runs(pixels: Pixels, value: complex, min_run: int = MIN_RUN_PX) -> Mask:
@@ -32,9 +34,23 @@ def outside_constant_areas(pixels: Pixels) -> Mask | None:
         equal = pixels == value
         in_long_runs = equal & ~outside_runs(pixels, value)
         in_any_run = equal & ~outside_runs(pixels, value, _SHORT_RUN_PX)
-        if np.count_nonzero(in_long_runs) >= _MIN_LONG_SHARE * np.count_nonzero(in_any_run):
+        mostly_long = in_long_runs.sum() >= _MIN_LONG_SHARE * in_any_run.sum()
+        if mostly_long and not _is_a_plateau(pixels, value, in_long_runs):
             outside = ~in_long_runs if outside is None else outside & ~in_long_runs
     return outside
+
+
+def _is_a_plateau(pixels: Pixels, value: complex, area: Mask) -> bool:
+    """Return whether an area is smooth data that was rounded: its rim is one step up or down."""
+    beside = np.zeros_like(area)
+    for first, second in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        beside[first] |= area[second]
+        beside[second] |= area[first]
+    rim = pixels[beside & (pixels != value)]
+    rim = rim[np.isfinite(rim) & (rim != 0)]
+    near = rim[np.abs(rim - value) < _MAX_ROUNDING_STEP * abs(value)]
+    _, counts = np.unique(near, return_counts=True)
+    return bool(np.sort(counts)[-2:].sum() > _MIN_PLATEAU_RIM_SHARE * rim.size)
 
 
 @kernel

@@ -63,3 +63,34 @@ def test_a_near_zero_border_is_fill_but_a_deep_shadow_is_not():
     valid = Image.from_array(pixels).valid
     assert not valid[:, :50].any()
     assert valid[:, 64:].all()
+
+
+@pytest.mark.parametrize("fill", [1 + 1j, 255, 1e-5, -9999j])
+@pytest.mark.parametrize(
+    "where", [np.s_[:, :37], np.s_[:, -1:], np.s_[:3, :], np.s_[30:50, 41:60]], ids=str
+)
+def test_an_area_of_any_one_value_is_masked_to_the_pixel(fill, where):
+    pixels = speckle((100, 120))
+    pixels[where] = fill
+    expected = np.ones(pixels.shape, bool)
+    expected[where] = False
+    np.testing.assert_array_equal(Image.from_array(pixels).valid, expected)
+
+
+def test_a_constant_border_leaves_the_same_value_in_the_scene_alone():
+    pixels = np.round(speckle((200, 200)) * 3)
+    pixels[:, :20] = 1 + 1j
+    valid = Image.from_array(pixels).valid
+    assert not valid[:, :20].any()
+    assert valid[:, 24:].all()
+
+
+def test_the_plateaus_of_smooth_and_coarsely_rounded_data_are_data():
+    smooth = ndimage.uniform_filter(np.abs(speckle((200, 200))), 9)
+    pixels = np.round(smooth * 9).astype(np.complex64)
+    assert ndimage.binary_erosion(pixels == 8, np.ones((12, 12))).any()
+    assert Image.from_array(pixels).valid is None
+
+
+def test_an_image_of_one_value_is_not_fill():
+    assert Image.from_array(np.ones((40, 40), np.complex64)).valid is None

@@ -13,6 +13,7 @@ from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
 from sarqa.health.profile import RadarProfile
 from sarqa.noise import NerResult
+from sarqa.noise.limits import is_far_under
 from sarqa.signs.sign import SIGNS, Signs
 
 STILL_CLEAR = 2 / 3
@@ -90,9 +91,18 @@ class Observation:
             values[key] = self.metadata.get(key)
         if self.ner and self.ner.expected_source != "history" and not self.ner.expected_is_relative:
             values["expected_ner_db"] = self.ner.expected_ner_db
+        if self.calibrated and self._floor_has_dropped_out(values.get("expected_ner_db")):
+            values |= dict.fromkeys(_SIGNS_OF_NOISE)
         if self.pair:
             values |= {"coherence": self.pair.mean_coherence, "gap_h": self.gap_h}
         return {name: value for name, value in values.items() if value is not None}
+
+    def _floor_has_dropped_out(self, stated_db: float | None) -> bool:
+        """A floor far under both the stated NER and its usual level must not become usual."""
+        dark = self.departure("dark_db")
+        if dark is None:
+            return False
+        return is_far_under(dark.value, stated_db) and is_far_under(dark.value, dark.usual)
 
     @property
     def calibrated(self) -> bool:
