@@ -46,7 +46,7 @@ FILTERS: dict[str, Callable[[Doubles], Doubles]] = {
     "no filter": lambda power: power,
     "boxcar 3": lambda power: ndimage.uniform_filter(power, 3),
     "boxcar 7": lambda power: ndimage.uniform_filter(power, 7),
-    "multilook": lambda power: sum(power[i::2, j::2] for i in (0, 1) for j in (0, 1)) / 4,
+    "multilook": lambda power: power.reshape(len(power) // 2, 2, -1, 2).mean(axis=(1, 3)),
     "Gaussian": lambda power: ndimage.gaussian_filter(power, 1.5),
     "median": lambda power: ndimage.median_filter(power, 3),
     "Lee": lee_filtered,

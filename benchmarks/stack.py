@@ -13,7 +13,7 @@ import psutil
 from sarqa.store import Database, migrate
 from sarqa.store.backup import restore
 from tests.support.processes import log_entries, running, serving
-from tests.support.servers import Valkey, running_postgres
+from tests.support.servers import Broker, running_postgres
 
 RUNNERS = ("local", "celery")
 
@@ -56,13 +56,13 @@ def running_stack(
         servers = []
         if runner == "celery":
             postgres = started.enter_context(running_postgres(durable=True))
-            valkey = Valkey(folder).start()
-            started.callback(valkey.kill)
+            broker = Broker(folder).start()
+            started.callback(broker.kill)
             url = postgres.new_database()
-            variables |= {"SARQA_DATABASE_URL": url, "SARQA_BROKER_URL": valkey.url}
+            variables |= {"SARQA_DATABASE_URL": url, "SARQA_BROKER_URL": broker.url}
             logs.append(folder / "worker.log")
             worker = started.enter_context(running(["sarqa", "worker"], logs[0], **variables))
-            servers = [worker, postgres.process, valkey.process]
+            servers = [worker, postgres.process, broker.process]
         variables["SARQA_DATABASE_URL"] = url
         if backup:
             _restore(backup, url)

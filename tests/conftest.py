@@ -9,7 +9,7 @@ from hypothesis import settings
 from sarqa.store import Database, migrate
 from sarqa.store.tables import schema
 from service.demo import Receiver
-from tests.support.servers import Valkey, running_postgres
+from tests.support.servers import Broker, running_postgres
 from tests.support.station import Station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -49,8 +49,8 @@ def postgres():
 
 
 @pytest.fixture
-def valkey(tmp_path):
-    server = Valkey(tmp_path).start()
+def broker(tmp_path):
+    server = Broker(tmp_path).start()
     yield server
     server.kill()
 

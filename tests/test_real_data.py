@@ -11,8 +11,8 @@ from sarqa.products import Metadata, open_product, read_image
 from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import altered
 
-FOLDERS = ["azores", "capella", "coherence_series", "fill", "flat", "frankfurt", "gotcha", "mstar"]
-FOLDERS += ["nisar", "raw", "rtc_series", "sicd", "texture"]
+FOLDERS = ["azores", "capella", "coherence_series", "coral", "fill", "flat", "frankfurt", "gotcha"]
+FOLDERS += ["mstar", "nisar", "raw", "rtc_series", "safe", "sicd", "texture"]
 """These hold the formats that sarqa reads. The data may have other folders too."""
 
 
@@ -103,7 +103,7 @@ def test_winnipegs_noise_table_is_bad_metadata_and_not_a_bad_radar(real_data):
 
 def test_the_stated_noise_is_read_for_a_chip_far_from_its_scene_centre(real_data):
     file = open_product(real_data / "sicd/sicd_50x50.nitf")
-    assert file.metadata.grazing_deg == pytest.approx(52.0, abs=0.05)
+    assert file.metadata.grazing_deg == pytest.approx(53.08, abs=0.02)  # By sarkit.
     assert file.calibration.stated_ner_db(1353, 9612) == pytest.approx(-33.0, abs=0.05)
     assert measure_ner(file.read()).status == "no_dark_region"
 

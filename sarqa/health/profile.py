@@ -22,7 +22,10 @@ class RadarProfile(CheckProfile, CcdThresholds):
     expected_ner_db: Decibels | None = None
     """This is the NER of products that state none. It wins over a file's noise polynomial."""
     expected_ner_db_by_mode: dict[Label, Decibels] = Field(default_factory=dict)
-    """In the modes that it names, this wins over the budget and `expected_ner_db`."""
+    """In the modes that it names, this wins over the budget and `expected_ner_db`.
+
+    A mode such as `STRIPMAP/S3` that has no entry of its own takes that of `STRIPMAP`.
+    """
     budget: NoiseBudget | None = None
     """For products that state their range, the budget wins over `expected_ner_db`."""
     max_ner_db: Decibels | None = None
@@ -69,8 +72,10 @@ class RadarProfile(CheckProfile, CcdThresholds):
         return self
 
     def expected_ner_db_for(self, metadata: Metadata) -> float | None:
-        if metadata.mode in self.expected_ner_db_by_mode:
-            return self.expected_ner_db_by_mode[metadata.mode]
+        mode = metadata.mode or ""
+        for name in (mode, mode.partition("/")[0]):
+            if name in self.expected_ner_db_by_mode:
+                return self.expected_ner_db_by_mode[name]
         if self.budget and not self.budget.lacks(metadata):
             return self.budget.ner_db(metadata)
         return self.expected_ner_db

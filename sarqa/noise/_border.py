@@ -1,7 +1,7 @@
 """Doubting a dark area at the image's edge that the pixels alone could not tell from a border.
 
-Most faint borders are already fill. One is left if its edge was smoothed, if the pixels show no
-impulse response, or if it covers whole tiles of a large file.
+Most faint borders are already fill. One is left if its edge was smoothed or lies in a sea, if the
+pixels show no impulse response, or if it covers whole tiles of a large file.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from sarqa.noise._region import Box, NoDarkRegionError
 from sarqa.noise.limits import is_far_under
 from sarqa.numerics import Mask, from_db
 from sarqa.products import Image
-from sarqa.products.borders import has_cut_edge
+from sarqa.products.borders import may_have_cut_edge
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import TILE_SIDE_PX
 
@@ -40,7 +40,7 @@ def may_be_border(
     if stated_db is not None and not is_far_under(floor_db, stated_db):
         return False
     in_memory = isinstance(image, Image)
-    if stated_db is None and in_memory and not _has_cut_edge(image, grid, box):
+    if stated_db is None and in_memory and not _may_have_cut_edge(image, grid, box):
         return False
     floor = from_db(floor_db) / grid.scene_mean
     dark = _dark_only_at_the_edge(grid, floor)
@@ -49,7 +49,7 @@ def may_be_border(
     with_margin = ndimage.maximum_filter(dark, 2 * _MARGIN_BLOCKS + 1)
     if not in_memory and _has_no_shore(grid, with_margin, floor):
         return True
-    if stated_db is None and not in_memory and not _has_cut_edge(image, grid, box):
+    if stated_db is None and not in_memory and not _may_have_cut_edge(image, grid, box):
         return False
 
     if box is None and stated_db is not None:
@@ -62,14 +62,14 @@ def may_be_border(
     return _has_a_floor(image, rest, min_cells)
 
 
-def _has_cut_edge(image: Raster, grid: BlockGrid, box: Box | None) -> bool:
+def _may_have_cut_edge(image: Raster, grid: BlockGrid, box: Box | None) -> bool:
     """Of a large file, only a tile around the darkest place is read."""
     if not isinstance(image, Image):
         row, col = np.unravel_index(grid.level.argmin(), grid.level.shape)
         centre = box.centre if box else grid.centre_px((int(row), int(col)))
         image = image.crop(Box.around(centre, (TILE_SIDE_PX, TILE_SIDE_PX), image.shape).slices)
     scale = image.calibration.scale.at(image.shape[0] / 2, image.shape[1] / 2)
-    return has_cut_edge(image.pixels, image.valid, grid.bright_level * grid.scene_mean / scale)
+    return may_have_cut_edge(image.pixels, image.valid, grid.bright_level * grid.scene_mean / scale)
 
 
 def _dark_only_at_the_edge(grid: BlockGrid, floor: float) -> Mask | None:

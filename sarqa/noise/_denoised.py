@@ -35,6 +35,8 @@ _MAX_ROUGHNESS_RATIO = 1.1
 _MAX_RATIO_TO_STATED_LOOKS = 1.4
 """Stated looks are often nominal, so they are allowed more."""
 _MAX_SKEW_EXCESS = 0.1
+_MAX_SKEW_SHARE = 0.2
+"""A tile shows less of its skewness if the ground is more oversampled than the noise."""
 _SIGMAS = 3.0
 
 _MIN_FLOOR_SHARE = 0.1
@@ -55,17 +57,21 @@ def noise_was_subtracted(image: Raster, grid: BlockGrid) -> bool:
         centre = grid.centre_px((int(top) + window[0] // 2, int(left) + window[1] // 2))
         return image.crop(Box.around(centre, _SAMPLE_PX, image.shape).slices)
 
-    dark = _dark_tiles(sample_at(means.argmin()))
+    around_darkest = sample_at(means.argmin())
+    # Small shadows are all shore, so only a floor that their pixels share can be seen there.
+    if _is_clipped_at_a_floor(_darkest_tiles(around_darkest, _MIN_DARK_TILES)):
+        return True
+    dark = _dark_tiles(around_darkest)
     if len(dark) < _MIN_DARK_TILES:
         return False
-    if _is_clipped_at_a_floor(dark):
+    if _is_clipped_at_a_floor(dark) or _is_one_value(dark):
         return True
     bright_level = np.quantile(usable[:: usable.size // 4096 + 1], 0.9)
     ground = _ground_tiles(sample_at(np.abs(means - bright_level).argmin()), float(dark.mean()))
     if len(ground) < _MIN_GROUND_TILES:
         stated = _MAX_RATIO_TO_STATED_LOOKS * _roughness_of_speckle(image.metadata.looks or 1)
         return _roughness(dark, _LAG_PX).exceeds(_Estimate(stated, 0))
-    return _is_rougher(dark, ground) or _skewness(dark).exceeds(_skewness(ground), _MAX_SKEW_EXCESS)
+    return _is_rougher(dark, ground) or _is_more_skewed(dark, ground)
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,12 @@ def _dark_tiles(image: Image) -> Doubles:
     return np.asarray(tiles[(around <= 2 * level) & off_shore])
 
 
+def _darkest_tiles(image: Image, count: int) -> Doubles:
+    tiles, means = _tiles(image)
+    usable = means > 0
+    return np.asarray(tiles[usable][np.argsort(means[usable])[:count]])
+
+
 def _ground_tiles(image: Image, dark_level: float) -> Doubles:
     """Return the bright tiles. Those that saturate are smoother than speckle, and are left out."""
     tiles, means = _tiles(image)
@@ -119,11 +131,15 @@ def _ground_tiles(image: Image, dark_level: float) -> Doubles:
     return np.asarray(bright[at_the_top < 2])
 
 
+def _is_one_value(tiles: Doubles) -> bool:
+    return bool(np.mean(tiles == tiles.min()) > _NEARLY_ALL)
+
+
 def _is_clipped_at_a_floor(tiles: Doubles) -> bool:
     """Return whether many pixels share the lowest value, and far fewer the next."""
     _, counts = np.unique(tiles, return_counts=True)
-    if counts.size < _MIN_DISTINCT_VALUES:  # Coarse rounding also leaves few values.
-        return bool(counts[0] > _NEARLY_ALL * tiles.size)
+    if counts.size < _MIN_DISTINCT_VALUES:  # Coarse rounding piles pixels up too.
+        return False
     return bool(counts[0] > max(_MIN_FLOOR_SHARE * tiles.size, 3 * counts[1]))
 
 
@@ -138,6 +154,14 @@ def _is_rougher(dark: Doubles, ground: Doubles) -> bool:
         if roughness.exceeds(usual, (_MAX_ROUGHNESS_RATIO - 1) * usual.value):
             return True
     return False
+
+
+def _is_more_skewed(dark: Doubles, ground: Doubles) -> bool:
+    """A high floor takes away as much spread as the subtraction adds, but only on the low side."""
+    if _rounding_roughness(dark) > _roughness(dark, _LAG_PX).value / 2:
+        return False  # Rounding to a few values skews the pixels too.
+    usual = _skewness(ground)
+    return _skewness(dark).exceeds(usual, _MAX_SKEW_EXCESS + _MAX_SKEW_SHARE * usual.value)
 
 
 def _roughness(tiles: Doubles, lag_px: int) -> _Estimate:

@@ -61,6 +61,11 @@ class Surface:
             for indices, origin, step in zip((rows, cols), self.origin, self.step, strict=True)
         )
         if self.knots:
+            table_rows, table_cols = self.coefficients.shape
+            # Either order gives the same values, so take the one whose first result is smaller.
+            if x.size * table_cols < table_rows * y.size:
+                at_rows = _interpolate_rows(self.coefficients, self.knots[0], x)
+                return np.ascontiguousarray(_interpolate_rows(at_rows.T, self.knots[1], y).T)
             at_cols = _interpolate_rows(self.coefficients.T, self.knots[1], y).T
             return _interpolate_rows(at_cols, self.knots[0], x)
         x_terms, y_terms = self.coefficients.shape

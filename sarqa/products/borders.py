@@ -32,6 +32,8 @@ _MAX_BLUR_DB = 3.0
 _CLEAR_BLUR_DB = 5.5
 """With this much blur at the first look, the edge is a coast."""
 
+_STRAIGHT_PX = 3
+
 _NARROW_PX = 24
 _NARROW_SHARE = 0.05
 _NARROW_DEPTH_DB = 25.0
@@ -63,10 +65,10 @@ def outside_faint_borders(
     return valid
 
 
-def has_cut_edge(pixels: Pixels, valid: Mask | None, scene: float) -> bool:
-    """Return whether a faint area at a side of the image ends between one pixel and the next."""
-    sides = _faint_sides(pixels, valid, scene)
-    return any(side.sample(_TESTED_LINES).is_cut for side in sides)
+def may_have_cut_edge(pixels: Pixels, valid: Mask | None, scene: float) -> bool:
+    """Return whether a faint area at a side has a cut edge, or one too low to show its blur."""
+    edges = (side.sample(_TESTED_LINES) for side in _faint_sides(pixels, valid, scene))
+    return any(edge.is_cut or edge.is_low_and_straight for edge in edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,15 @@ class _Edge:
     def may_be_cut(self) -> bool:
         blur_db = self.steep_blur_db
         return blur_db.size > 0 and bool(blur_db.mean() < _CLEAR_BLUR_DB)
+
+    @property
+    def is_low_and_straight(self) -> bool:
+        """A border that lies beside a sea makes such a step. Wind on water makes a ragged one."""
+        steps_db = self.step_db[np.isfinite(self.step_db)]
+        if steps_db.size < _MIN_STEEP_LINES or np.median(steps_db) > _MIN_STEP_DB:
+            return False
+        usual_px = ndimage.median_filter(self.depth_px, 9, mode="nearest")
+        return bool(np.mean(np.abs(self.depth_px - usual_px) <= _STRAIGHT_PX) >= 0.8)
 
     @property
     def is_cut(self) -> bool:

@@ -17,22 +17,29 @@ _AXIS_NAMES = ("rows", "columns")
 
 
 def axis_warnings(raster: Raster) -> list[str]:
-    """Return a warning if the spectra show that range runs along the other axis."""
+    """Return a warning if the spectra contradict the range axis, or else if it was assumed."""
     metadata = raster.metadata
-    if metadata.kind == "raw" or metadata.detected or min(raster.shape) < MIN_SIDE_PX:
+    if metadata.kind == "raw":
         return []
+    range_axis = metadata.range_axis or 0
+    if reason := _contradiction(raster, range_axis):
+        return [
+            f"The {_AXIS_NAMES[range_axis]} are taken for range, but {reason}. "
+            f"Should range_axis be {1 - range_axis}?"
+        ]
+    if metadata.range_axis is None:
+        return ["No range_axis is given, so the rows are taken for range."]
+    return []
+
+
+def _contradiction(raster: Raster, range_axis: int) -> str | None:
+    if raster.metadata.detected or min(raster.shape) < MIN_SIDE_PX:
+        return None
     rows, cols = (
         slice(max(size - _CHIP_PX, 0) // 2, (size + _CHIP_PX) // 2) for size in raster.shape
     )
     chip = raster.crop((rows, cols))
-    range_axis = metadata.range_axis or 0
-    reason = _doppler_in_range(chip, range_axis) or _swapped_bands(chip, range_axis)
-    if not reason:
-        return []
-    return [
-        f"The {_AXIS_NAMES[range_axis]} are taken for range, but {reason}. "
-        f"Should range_axis be {1 - range_axis}?"
-    ]
+    return _doppler_in_range(chip, range_axis) or _swapped_bands(chip, range_axis)
 
 
 def _doppler_in_range(chip: Image, range_axis: int) -> str | None:

@@ -113,6 +113,13 @@ def test_spectra_that_contradict_the_range_axis_draw_a_warning(cycles, reason, r
     assert warning.endswith("Should range_axis be 1?")
 
 
+def test_a_range_axis_that_is_assumed_draws_a_warning():
+    image = Radar().image(Scene.uniform((96, 96)))
+    assert axis_warnings(altered(image, range_axis=0)) == []
+    (warning,) = axis_warnings(altered(image, range_axis=None))
+    assert warning.startswith("No range_axis is given")
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [(Fault(defocus_rad=25), "defocus"), (Fault(phase_jitter_rad=1.2), "phase_noise")],

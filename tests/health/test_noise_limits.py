@@ -43,6 +43,9 @@ def test_limits_come_from_the_stated_or_learned_ner_and_the_maximum(
         ({}, -20),
         ({"mode": "strip"}, -20),
         ({"mode": "spot"}, -37),
+        ({"mode": "spot/beam 2"}, -37),
+        ({"mode": "spot/beam 3"}, -33),
+        ({"mode": "spotlight"}, -20),
         ({"mode": "spot", "slant_range_m": 10_000, "grazing_deg": 10}, -37),
         ({"slant_range_m": 5000, "grazing_deg": 10}, -48.7),
         ({"slant_range_m": 10_000, "grazing_deg": 10}, -39.4),
@@ -50,8 +53,7 @@ def test_limits_come_from_the_stated_or_learned_ner_and_the_maximum(
     ],
 )
 def test_a_modes_ner_wins_over_the_budget_and_the_budget_over_a_plain_ner(metadata, expected_db):
-    profile = RadarProfile(
-        expected_ner_db=-20, expected_ner_db_by_mode={"spot": -37}, budget=TABLE_2
-    )
+    by_mode = {"spot": -37, "spot/beam 3": -33}
+    profile = RadarProfile(expected_ner_db=-20, expected_ner_db_by_mode=by_mode, budget=TABLE_2)
     found_db = profile.expected_ner_db_for(Metadata.parse(metadata))
     assert found_db == pytest.approx(expected_db, abs=0.1)

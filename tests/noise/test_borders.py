@@ -130,6 +130,13 @@ def test_a_band_that_may_be_a_border_or_a_sea_beside_a_dim_field_is_declined(exp
     assert "faint border" in result.reason
 
 
+@pytest.mark.parametrize("expected_db", [-35, None])
+def test_a_border_that_lies_in_the_sea_gives_no_false_floor(expected_db):
+    sea = RADAR.image(FIELD.painted(COL < 190, sigma0_db=SHADOW))
+    result = measure(altered(sea, with_border(sea, AREAS["wide"], 9), expected_ner_db=expected_db))
+    assert (result.ner_db, result.upper_bound_db, result.shows_noise) == (None, None, False)
+
+
 def test_a_border_whose_edge_was_smoothed_gives_no_false_floor():
     power = np.abs(with_border(lake(), AREAS["wide"], 10)) ** 2
     result = measure(altered(lake(), ndimage.uniform_filter(power, 5), pixel_type="power"))

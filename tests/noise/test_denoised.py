@@ -42,6 +42,13 @@ def test_a_high_floor_shows_in_the_pixels_that_share_it():
     assert_says_nothing_about_the_noise(measure(np.maximum(four_looks() - 1, 0.5)))
 
 
+def test_small_shadows_that_were_clipped_give_no_bound():
+    scene = Scene.uniform((256, 256), sigma0_db=-20).painted(np.s_[50:70, 50:70], sigma0_db=SHADOW)
+    power = multilooked(RADAR, scene, 2)
+    assert_says_nothing_about_the_noise(measure(np.maximum(power - 1, 0.01)))
+    assert measure(power).upper_bound_db > -35
+
+
 def test_a_smoothed_and_rounded_floor_that_covers_the_whole_lake_is_not_measured():
     power = FILTERS["boxcar 7"](np.maximum(four_looks() - 4, 0.25))
     result = measure((np.round(20 * np.sqrt(power)) / 20) ** 2)

@@ -9,7 +9,7 @@ import yaml
 
 from sarqa.simulate import Flight
 from tests.support.processes import Service, environment, running, sarqa
-from tests.support.servers import Valkey, free_port, wait_for
+from tests.support.servers import Broker, free_port, wait_for
 from tests.support.station import FIELD
 
 
@@ -32,11 +32,11 @@ def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
     compose_file, postgres, tmp_path, root
 ):
     redis = yaml.safe_load(compose_file.read_text())["services"]["redis"]
-    valkey = Valkey(tmp_path, redis["command"][1:])
+    broker = Broker(tmp_path, redis["command"][1:])
     user_variables = {"POSTGRES_PASSWORD": "p@ss/word", "SARQA_PRODUCTS": str(root)}
     loopback_replacements = {
         "postgres:5432": f"127.0.0.1:{postgres.port}",
-        "redis:6379": f"127.0.0.1:{valkey.port}",
+        "redis:6379": f"127.0.0.1:{broker.port}",
         "--port=5432": f"--port={postgres.port}",
         "0.0.0.0": "127.0.0.1",
         "8000": str(free_port()),
@@ -65,7 +65,7 @@ def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
         return running(services[name]["command"], log, tmp_path, **services[name]["environment"])
 
     with ExitStack() as stack:
-        stack.callback(valkey.start().kill)
+        stack.callback(broker.start().kill)
         assert healthy("postgres")
         assert not healthy("api")
         variables = services["api"]["environment"]

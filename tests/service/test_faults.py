@@ -47,7 +47,7 @@ def kill_the_whole_service(deployment):
 
 
 def kill_redis(deployment):
-    deployment.valkey.kill()
+    deployment.broker.kill()
     time.sleep(3)
 
 
@@ -57,10 +57,10 @@ def kill_postgresql(deployment):
 
 
 def freeze_redis(deployment):
-    deployment.valkey.process.send_signal(signal.SIGSTOP)
+    deployment.broker.process.send_signal(signal.SIGSTOP)
     time.sleep(7)  # Longer than its clients wait.
     assert deployment.api.get("/readyz").status_code == 200
-    deployment.valkey.process.send_signal(signal.SIGCONT)
+    deployment.broker.process.send_signal(signal.SIGCONT)
 
 
 def freeze_a_worker(deployment):

@@ -17,7 +17,7 @@ from sarqa.simulate import Flight, survey_flight
 from tests.support.files import noise_level, polynomial, write_sicd
 from tests.support.processes import problem_detail, running, sarqa, serving
 from tests.support.scenes import write_product
-from tests.support.servers import Valkey, wait_for
+from tests.support.servers import Broker, wait_for
 from tests.support.station import DEFOCUS, FIELD, product_id
 
 pytestmark = pytest.mark.xdist_group("flights")
@@ -28,11 +28,11 @@ def service(tmp_path_factory, postgres):
     folder = tmp_path_factory.mktemp("flights")
     root = tmp_path_factory.getbasetemp().resolve()
     with ExitStack() as stack:
-        valkey = Valkey(folder).start()
-        stack.callback(valkey.kill)
+        broker = Broker(folder).start()
+        stack.callback(broker.kill)
         variables = {
             "SARQA_DATABASE_URL": postgres.new_database(),
-            "SARQA_BROKER_URL": valkey.url,
+            "SARQA_BROKER_URL": broker.url,
             "SARQA_WORKERS": "2",
             "SARQA_FILE_WAIT_S": "0",
         }

@@ -43,19 +43,19 @@ def test_the_retention_setting_deletes_products_and_keeps_baselines(tmp_path, ro
 
 
 def test_ingest_works_without_the_broker_and_lost_messages_are_published_again(
-    tmp_path, root, postgres, valkey
+    tmp_path, root, postgres, broker
 ):
-    variables = {"SARQA_DATABASE_URL": postgres.new_database(), "SARQA_BROKER_URL": valkey.url}
+    variables = {"SARQA_DATABASE_URL": postgres.new_database(), "SARQA_BROKER_URL": broker.url}
     flight = write_flight(root)
     with serving(tmp_path, f"--product-root={root}", **variables) as service:
         service.submit(flight[:3])
-        wait_for(lambda: valkey.queue_length() == 3, "the jobs to be published")
-        valkey.kill()
+        wait_for(lambda: broker.queue_length() == 3, "the jobs to be published")
+        broker.kill()
         assert [item["status"] for item in service.submit(flight[3:])] == ["queued"] * 3
         assert service.get("/readyz").status_code == 200
         assert sarqa("worker", "--check", **variables).exit_code == 1
 
-        valkey.start()
+        broker.start()
         with running(["sarqa", "worker", "--workers=1"], tmp_path / "worker.log", **variables):
             assert service.drain()["done"] == 6
 

@@ -1,6 +1,5 @@
 """Chromium, driven by Playwright."""
 
-import os
 import shutil
 from contextlib import contextmanager
 
@@ -15,16 +14,14 @@ SHELL = "chromium-headless-shell"
 def chromium():
     """Start a browser that can look up no name, as on a ground station."""
     path = shutil.which(SHELL) or shutil.which("chromium")
-    variables = dict(os.environ)
     if path is None:
         packages = SHELL, "chromium-common"
         path = debian.program(SHELL, *packages, folder="usr/lib/chromium", with_libraries=True)
-        variables["LD_LIBRARY_PATH"] = debian.library_path()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=path,
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-            env=variables,
+            env=debian.environment(debian.HOME / SHELL),
         )
         try:
             yield browser

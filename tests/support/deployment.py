@@ -9,7 +9,7 @@ import httpx
 import psutil
 
 from tests.support.processes import Service, running
-from tests.support.servers import Valkey, alive, free_port, wait_for
+from tests.support.servers import Broker, alive, free_port, wait_for
 
 
 class Deployment:
@@ -17,7 +17,7 @@ class Deployment:
 
     def __init__(self, stack, folder, root, postgres):
         self.postgres = postgres
-        self.valkey = None
+        self.broker = None
         self.celery = None
         self._stack = stack
         self._folder = folder
@@ -32,9 +32,9 @@ class Deployment:
         }
         if postgres:
             self.database_url = postgres.new_database()
-            self.valkey = Valkey(folder).start()
-            self._variables["SARQA_BROKER_URL"] = self.valkey.url
-            stack.callback(self.valkey.kill)
+            self.broker = Broker(folder).start()
+            self._variables["SARQA_BROKER_URL"] = self.broker.url
+            stack.callback(self.broker.kill)
         self._variables["SARQA_DATABASE_URL"] = self.database_url
         self.api = None
         self.start()
@@ -44,8 +44,8 @@ class Deployment:
         if self.postgres:
             if self.postgres.process.poll() is not None:
                 self.postgres.start()
-            if self.valkey.process.poll() is not None:
-                self.valkey.start()
+            if self.broker.process.poll() is not None:
+                self.broker.start()
             if not self.celery or self.celery.poll() is not None:
                 self.celery, _ = self._run("worker")
         if not self.api or self.api.process.poll() is not None:

@@ -52,7 +52,8 @@ def alertmanager(tmp_path):
         with suppress(httpx.TransportError):
             return client.get("/-/ready").is_success
 
-    with running(command, tmp_path / "alertmanager.log", cwd=debian.HOME), client:
+    home = debian.HOME / "prometheus-alertmanager"
+    with running(command, tmp_path / "alertmanager.log", cwd=home), client:
         wait_for(ready, "Alertmanager")
         yield client
 

@@ -15,7 +15,10 @@ __all__ = ["Header", "is_product", "read_file", "read_header"]
 
 _Reader = Callable[[Source, Metadata], Header | Contents]
 
-_FORMATS = "SICD, NISAR, Sentinel-1, TIFF, ENVI, ISCE, VRT, MSTAR, MATLAB, HDF5, .npy or .npz"
+_FORMATS = (
+    "SICD, NISAR, Sentinel-1, TIFF, ENVI, ISCE, VRT, SNAP, GAMMA, MSTAR, MATLAB, netCDF, HDF5, "
+    ".npy or .npz"
+)
 _PICTURE_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
 _OTHER_ARCHIVE = re.compile(rb"\x1f\x8b|7z\xbc\xaf|BZh\d1AY|\xfd7zXZ|Rar!|.{257}ustar", re.DOTALL)
 
@@ -46,7 +49,7 @@ def read_file(source: Source, stated: Metadata) -> Header | Contents:
         raise ProductError("an archive that is not a zip; unpack it first", permanent=True)
     raise ProductError(
         f"truncated, or not a format that sarqa reads ({_FORMATS}). A flat binary needs its .hdr, "
-        ".vrt or .xml beside it"
+        ".par, .vrt or .xml beside it"
     )
 
 

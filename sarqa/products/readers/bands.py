@@ -45,10 +45,9 @@ class Band:
     def is_scaled(self) -> bool:
         return (self.scale, self.offset) != (1, 0) or self.is_logarithm
 
-    def with_fill(self, *values: float | None) -> Self:
-        """Return the band with more fill values. None is passed over."""
-        added = [value for value in values if value is not None]
-        return replace(self, fill_values=(*self.fill_values, *added))
+    def with_fill(self, value: float | None) -> Self:
+        """Return the band with one more fill value, if one is given."""
+        return self if value is None else replace(self, fill_values=(*self.fill_values, value))
 
     def keeping_zeros(self) -> Self:
         """Return the band without a fill value of zero, if a stored zero is a true zero.

@@ -15,7 +15,8 @@ from sarqa.products.source import ReadInto, Source
 _MAX_COMPRESSION_RATIO = 1032
 _INPUT_CHUNK_BYTES = 1 << 16
 _OUTPUT_CHUNK_BYTES = 1 << 20
-_CHECKPOINT_COUNT = 256
+_CHECKPOINT_COUNT = 128
+"""Each holds up to 100 KiB, and a worker may have two large streams open."""
 _DAMAGED = "its compressed data are truncated or damaged. Download or copy it again"
 _PADDING_BYTES = 8
 """A stream may hold up to this much padding after its data."""

@@ -42,9 +42,8 @@ _PART_INITIALS = ("ri", "iq", "ap", "mp")
 def header_of(contents: Contents, stated: Metadata) -> Header:
     choice = choose_array(contents.arrays, stated)
     array = choice.array
-    if stated.fill_value is not None or contents.fill_value is not None:
-        bands = (band.with_fill(stated.fill_value, contents.fill_value) for band in array.bands)
-        array = array.with_bands(*bands)
+    if stated.fill_value is not None:
+        array = array.with_bands(*(band.with_fill(stated.fill_value) for band in array.bands))
     header = _array_header(array, stated, choice.band)
     return replace(
         header,

@@ -99,8 +99,6 @@ class Contents:
     format: str
     arrays: dict[str, StoredArray]
     """The key is the array's name, or "" if the format has no names."""
-    fill_value: float | None = None
-    """This value is fill in every array, beside the fill values of their bands."""
     sources: tuple[Source, ...] = ()
     """These are any other files that the arrays are read from."""
     warnings: tuple[str, ...] = ()
