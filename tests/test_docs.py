@@ -53,7 +53,6 @@ def test_every_key_is_described(model, page):
 def test_links_lead_to_a_page_and_a_heading(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         text = (page.parent / (name or page.name)).read_text("utf-8", errors="replace")
-        headings = [
-            title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text, re.M)
-        ]
+        titles = re.findall(r"^#+ (.*)", text, re.M)
+        headings = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
         assert not anchor or anchor in headings

@@ -44,6 +44,17 @@ def reuse_bytecode(venv):
             shutil.copytree(cache, copy, dirs_exist_ok=True)
 
 
+def reuse_kernels(checkout, venv):
+    """Copy in the compiled kernels. Numba takes them only if their source has the same time."""
+    installed = venv / Path(sysconfig.get_path("purelib")).relative_to(sys.prefix)
+    for source in checkout.glob("sarqa/**/*.py"):
+        copy = installed / source.relative_to(checkout)
+        for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+            shutil.copystat(source, copy)
+            (copy.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(kernel, copy.parent / "__pycache__")
+
+
 def install(package, pytestconfig, tmp_path):
     """Return the folder that holds the new environment."""
     checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
@@ -59,6 +70,7 @@ def install(package, pytestconfig, tmp_path):
     run(*command, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
     shutil.rmtree(source)
     reuse_bytecode(home / ".venv")
+    reuse_kernels(checkout, home / ".venv")
     return home
 
 
