@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 
@@ -16,6 +16,14 @@ _OUTAGE_STATUSES = (502, 503, 504)
 
 class ServiceError(Exception):
     """The service cannot be reached, or has refused a request."""
+
+
+def route_to(path: str, /, *ids: str, **query: object) -> str:
+    """Return a route with an escaped id for each {} in the path, and without null parameters."""
+    # Dots are escaped too, or an id of ".." would be taken as a step up the URL's path.
+    escaped = path.format(*(quote(name, safe="").replace(".", "%2E") for name in ids))
+    parameters = urlencode({name: value for name, value in query.items() if value is not None})
+    return f"{escaped}?{parameters}" if parameters else escaped
 
 
 class Client:
@@ -56,6 +64,9 @@ class Client:
 
     def post(self, route: str, body: object) -> Any:
         return self._request("POST", route, body)
+
+    def patch(self, route: str, body: object) -> Any:
+        return self._request("PATCH", route, body)
 
     def submit(self, products: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         """Post a batch of products, and return the service's answer for each."""

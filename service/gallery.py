@@ -1,6 +1,7 @@
 """A product's pictures: those that were kept, or else ones drawn from its files on demand."""
 
 import functools
+from datetime import datetime
 
 import anyio
 
@@ -24,24 +25,26 @@ class Gallery:
 
     def get(self, product: Product) -> list[Panel]:
         """The product must be done. Raise `ProductError` if there is no picture and no file."""
-        return self._stored(product) or self._draw(product.id, product.reference, product.finding)
+        return self._stored(product) or self._draw(*_cache_key(product))
 
     async def get_async(self, product: Product) -> list[Panel]:
         """Do as `get` does. While one product is drawn, others wait without holding a thread."""
         stored = await anyio.to_thread.run_sync(self._stored, product)
         return stored or await anyio.to_thread.run_sync(
-            self._draw, product.id, product.reference, product.finding, limiter=self._one_at_a_time
+            self._draw, *_cache_key(product), limiter=self._one_at_a_time
         )
 
-    def _draw_from_files(
-        self, key: int, reference_key: int | None, _finding: Finding | None
-    ) -> list[Panel]:
-        """The finding is part of the cache's key, because another finding has another proof."""
+    def _draw_from_files(self, key: int, reference_key: int | None, *_: object) -> list[Panel]:
         return draw_from_files(self._database, self._roots, key, reference_key)
 
     def _stored(self, product: Product) -> list[Panel]:
         with self._database.read() as tx:
             return pictures.get(tx, product)
+
+
+def _cache_key(product: Product) -> tuple[int, int | None, Finding | None, datetime | None]:
+    """Another finding has another proof, and a recheck may have changed the image itself."""
+    return product.id, product.reference, product.finding, product.finished_at
 
 
 def findings(product: Product) -> list[str]:

@@ -14,6 +14,7 @@ from kombu.exceptions import ChannelError, OperationalError
 from redis import RedisError
 
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
+from workers.file_access import FileAccess
 from workers.job import run_job
 from workers.setup import WorkerSetup
 
@@ -53,6 +54,7 @@ def run_worker(broker_url: str, setup: WorkerSetup, size: int) -> None:
     """Run jobs until the process is told to stop."""
     app = celery_app(broker_url)
     database = functools.cache(setup.start)  # It is first called after the fork.
+    access = FileAccess(setup.name)
     # If this signal has a handler, Celery does not change logging or the standard streams.
     signals.setup_logging.connect(lambda **_: None, weak=False)
 
@@ -61,7 +63,11 @@ def run_worker(broker_url: str, setup: WorkerSetup, size: int) -> None:
     def work() -> None:
         end_s = time.monotonic() + _WORK_PER_MESSAGE_S
         try:
-            run_job(database(), setup.limits, keep_going=lambda: time.monotonic() < end_s)
+            if not access.may_claim(database()):
+                time.sleep(_WORK_PER_MESSAGE_S)  # Meanwhile the messages go to other workers.
+            run_job(
+                database(), setup.limits, access=access, keep_going=lambda: time.monotonic() < end_s
+            )
         except OUTAGE_ERRORS as error:
             log.warning("the database failed (%s)", describe_error(error))
 

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +16,9 @@ from sarqa.monitor import record
 from sarqa.monitor.measure import Measurement, UnusableFileError, measure
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
+from sarqa.store.clock import now
 from sarqa.store.jobs import Claim
+from workers.file_access import FileAccess
 from workers.limits import JobLimits
 from workers.logs import with_product_ids
 from workers.loop import in_background
@@ -39,6 +42,7 @@ def run_job(
     database: Database,
     limits: JobLimits,
     *,
+    access: FileAccess | None = None,
     lease: timedelta = LEASE,
     keep_going: Callable[[], bool] = lambda: False,
 ) -> bool:
@@ -46,11 +50,14 @@ def run_job(
 
     For as long as `keep_going` says so, each commit claims the next job.
     """
+    access = access or FileAccess()
+    if not access.may_claim(database):
+        return False
     stopwatch = Stopwatch()
     with stopwatch("sql"), database.write(durable=False) as tx:
-        first = claim = jobs.claim(tx, lease)
+        first = claim = jobs.claim(tx, lease, access.worker)
     while claim:
-        claim = _Job(database, claim, limits, lease, stopwatch).run(keep_going)
+        claim = _Job(database, claim, limits, access, lease, stopwatch).run(keep_going)
         stopwatch = Stopwatch()
     return first is not None
 
@@ -71,6 +78,7 @@ class _Job:
     database: Database
     claim: Claim
     limits: JobLimits
+    access: FileAccess
     lease: timedelta
     stopwatch: Stopwatch
 
@@ -95,14 +103,23 @@ class _Job:
             in_background("lease", keep_lease, beat_s, wait_first=True),
         ):
             try:
-                return self._commit(_retry_through_outages(measure_watched), keep_going())
-            except UnusableFileError as error:
-                self._wait_or_fail(error)
+                return self._measure_and_record(measure_watched, keep_going)
             except Exception as error:
                 log.exception("met a bug")
                 cause = f"internal error ({type(error).__name__}: {error})"
                 _retry_through_outages(_fail, database, claim, cause)
         return None
+
+    def _measure_and_record(
+        self, measure_job: Callable[[], Measurement], keep_going: Callable[[], bool]
+    ) -> Claim | None:
+        try:
+            measurement = _retry_through_outages(measure_job)
+        except UnusableFileError as error:
+            self._wait_or_give_up(error)
+            return None
+        self.access.note_read()
+        return self._commit(measurement, keep_going())
 
     def _commit(self, measurement: Measurement, keep_going: bool) -> Claim | None:
         next_lease = self.lease if keep_going else None
@@ -113,12 +130,17 @@ class _Job:
         log.info("measured", extra={"fields": self.stopwatch.milliseconds()})
         return next_claim
 
-    def _wait_or_fail(self, error: UnusableFileError) -> None:
-        if pause_s := self._pause_before_retry_s(error):
+    def _wait_or_give_up(self, error: UnusableFileError) -> None:
+        if not error.permanent:
+            self.access.note_missed(self.claim)
+        if pause_s := _retry_through_outages(self._pause_before_retry_s, error):
             _retry_through_outages(record.postpone, self.database, self.claim, str(error), pause_s)
-            log.info("waits for its file: %s", error)
+            log.info("waits for a file: %s", error)
+        elif error.without_it:
+            self._commit(error.without_it, keep_going=False)
         else:
-            _retry_through_outages(_fail, self.database, self.claim, str(error))
+            where = "" if error.permanent else f" (on host {socket.gethostname()})"
+            _retry_through_outages(_fail, self.database, self.claim, f"{error}{where}")
 
     def _pause_before_retry_s(self, error: UnusableFileError) -> float | None:
         """Return None if waiting for the file will not help, or has not."""
@@ -126,13 +148,15 @@ class _Job:
             return self.limits.quiet_s
         if error.permanent:
             return None
-        waited_s = time.time() - self.claim.queued_at.timestamp()
+        current = now()
+        waited_s = abs(current - (self.claim.missed_since or current)).total_seconds()
         with suppress(OSError):
             waited_s = min(waited_s, abs(time.time() - Path(error.path or "").stat().st_mtime))
         left_s = self.limits.file_wait_s - waited_s
-        if left_s <= 0:
-            return None
-        return min(max(waited_s / 2, _SHORTEST_FILE_PAUSE_S), _LONGEST_FILE_PAUSE_S, left_s)
+        if left_s > 0:
+            return min(max(waited_s / 2, _SHORTEST_FILE_PAUSE_S), _LONGEST_FILE_PAUSE_S, left_s)
+        with self.database.read_autocommit() as tx:
+            return _LONGEST_FILE_PAUSE_S if jobs.another_may_read(tx, self.claim) else None
 
 
 def _fail(database: Database, claim: Claim, error: str) -> None:

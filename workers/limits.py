@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True, kw_only=True)
 class JobLimits:
     file_wait_s: float = 20.0
-    """A missing or unreadable file is waited for this long after it was posted or written to."""
+    """A missing or unreadable file is waited for this long after it was missed or written to."""
     timeout_s: float = 900.0
 
     @property

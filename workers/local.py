@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from sarqa.store import jobs
+from workers.file_access import FileAccess
 from workers.job import run_job
 from workers.loop import in_background, repeat
 from workers.setup import WorkerSetup
@@ -88,6 +89,7 @@ def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
     signal.signal(signal.SIGTERM, lambda number, _frame: stop_signals.append(number))
     threading.Thread(target=_send_heartbeats, args=(heartbeats, stop), daemon=True).start()
 
+    access = FileAccess(setup.name)
     with closing(setup.start()) as database:
 
         def should_continue() -> bool:
@@ -99,10 +101,10 @@ def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
                 return False
             # Reading first means that an idle worker does not take SQLite's write lock.
             with database.read_autocommit() as tx:
-                waiting_jobs = jobs.count_waiting(tx, 1)
-            if waiting_jobs == 0:
+                waiting_jobs = jobs.count_waiting(tx, 1, setup.name)
+            if not access.may_claim(database) or waiting_jobs == 0:
                 return False
-            return run_job(database, setup.limits, keep_going=should_continue)
+            return run_job(database, setup.limits, access=access, keep_going=should_continue)
 
         repeat("worker", step, _IDLE_S, stop)
 

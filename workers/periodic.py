@@ -6,9 +6,9 @@ from datetime import timedelta
 from functools import partial
 
 from sarqa.monitor.alerts import remind
-from sarqa.monitor.liveness import QueueWatch, check_silence
+from sarqa.monitor.liveness import QueueWatch, check_clocks, check_silence
 from sarqa.store import Database, jobs, radars, retention
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from workers.job import take_back
 from workers.loop import in_background
 
@@ -32,6 +32,7 @@ def periodic_work(
         every(1, "sweeper", partial(sweep, database))
         every(1, "queue watch", QueueWatch(database, stall_s).check)
         every(2, "silence watch", partial(check_silence, database))
+        every(60, "clock watch", partial(check_clocks, database))
         every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s)))
         if retention_days:
             retained = timedelta(days=retention_days)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from sarqa.store import Database
+from workers.file_access import new_worker_name
 from workers.limits import JobLimits
 from workers.logs import LogFormat, LogLevel, configure_logging
 
@@ -25,6 +26,7 @@ class WorkerSetup:
     limits: JobLimits
     log_format: LogFormat
     log_level: LogLevel
+    name: str = field(default_factory=new_worker_name)
 
     def start(self) -> Database:
         """Prepare the current process as a worker, and open its database."""

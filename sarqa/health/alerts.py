@@ -21,10 +21,15 @@ KINDS: dict[str, AlertType] = {
         AlertType("possible_fault", "warning", "Possible fault"),
         *(gauge.alert for gauge in GAUGES.values()),
         AlertType("product_failures", "warning", "Products failing"),
+        AlertType("clock_jump", "warning", "Radar clock wrong"),
         AlertType("radar_silent", "warning", "Radar silent"),
         AlertType("queue_stalled", "critical", "Queue stalled"),
+        AlertType("worker_cannot_read", "warning", "A worker cannot read the products"),
     )
 }
+
+DATA_KINDS = ("product_failures", "clock_jump", "radar_silent")
+"""These are about what a radar sends. Its other alerts are about its hardware or its processor."""
 
 if TYPE_CHECKING:
     AlertKind = str
@@ -36,6 +41,17 @@ MessageType = Literal[
     "alert.firing", "alert.updated", "alert.reminder", "alert.acknowledged", "alert.resolved"
 ]
 EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change"]
+
+
+@dataclass(frozen=True)
+class Author:
+    """Who has asked for a change, and why. Both are None for a change that a rule makes."""
+
+    by: str | None = None
+    comment: str | None = None
+
+
+NOBODY = Author()
 
 
 @dataclass(frozen=True)
@@ -63,6 +79,8 @@ class Fire:
     evidence: Sequence[Evidence] = ()
     began: tuple[str, str] | None = None
     """A new alert is given this scene and pass."""
+    uncited: Sequence[str] = ()
+    """The alert no longer rests on these products."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +95,7 @@ class Resolve:
 class Withdraw:
     """Take a product out of the alerts of some kinds, and resolve any that is left with none."""
 
+    radar_id: str
     kinds: Sequence[AlertKind]
     product_id: str
     summary: str
@@ -115,6 +134,9 @@ class Alert:
     resolved_at: datetime | None
     acknowledged_at: datetime | None
     silenced_until: datetime | None
+    by: str | None = None
+    comment: str | None = None
+    """If a person made the latest change, these are their key's name and their comment."""
 
 
 @dataclass(frozen=True)

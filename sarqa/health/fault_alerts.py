@@ -53,7 +53,7 @@ def page_changes(
         by_cause.setdefault(product.finding.cause, []).append(product)
     changes: list[AlertChange] = []
     for cause, products in by_cause.items():
-        if any(_check_has_paged(alert, cause) for alert in firing):
+        if check_has_paged(firing, cause):
             continue
         kind = "ner_drift" if cause in _NOISE_CAUSES else "ccd_deviation"
         subject = Subject(kind, products[0].radar_id, products[0].mode, cause)
@@ -91,26 +91,26 @@ def recovery_changes(history: FaultHistory, firing: Sequence[Subject]) -> list[A
     return changes
 
 
-def withdrawal(product: Product) -> Withdraw:
-    subject = Subject("ccd_deviation", product.radar_id, product.mode)
+def withdrawal(radar_id: str, mode: str, product_id: str) -> Withdraw:
+    subject = Subject("ccd_deviation", radar_id, mode)
     summary = f"{name_subject(subject)}: no product that the alert rested on is in doubt any more."
-    return Withdraw(KINDS, product.product_id, summary)
+    return Withdraw(radar_id, KINDS, product_id, summary)
 
 
-def maintenance_change(alert: Subject) -> Resolve:
-    return _resolve(alert, "maintenance was recorded, so the baselines start anew")
+def check_has_paged(firing: Sequence[Subject], cause: Cause) -> bool:
+    """Reflectors and raw echoes may have shown the same fault first."""
+    return any(
+        alert.kind not in PAGE_KINDS
+        and alerts.KINDS[alert.kind].severity == "critical"
+        and same_fault(alert.cause, cause)
+        for alert in firing
+    )
 
 
 def _was_spoilt(product: Product) -> bool:
     judgement = product.first_judgement
     unconfirmed = product.finding is not None and not product.finding.confirmed
     return unconfirmed and judgement is not None and judgement.verdict == "undecided"
-
-
-def _check_has_paged(alert: Subject, cause: Cause) -> bool:
-    """Reflectors and raw echoes may have shown the same fault first."""
-    is_page = alert.kind not in PAGE_KINDS and alerts.KINDS[alert.kind].severity == "critical"
-    return is_page and same_fault(alert.cause, cause)
 
 
 def _has_recovered(alert: Subject, last_cited: Product, history: FaultHistory) -> bool:
@@ -143,6 +143,8 @@ def _fire(subject: Subject, latest: Product, cited: Sequence[str], first: Produc
     finding = latest.finding
     assert finding is not None
     place = f"patch {latest.patch_id} of scene {latest.scene_id}, pass {latest.pass_id}"
+    if latest.flight_id:
+        place += f" of flight {latest.flight_id}"
     if latest.polarization:
         place += f", in {latest.polarization}"
     summary = (

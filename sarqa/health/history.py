@@ -5,6 +5,7 @@ about the series of one product, and is looked up only when a rule asks for it.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Protocol
 
@@ -15,11 +16,28 @@ from sarqa.health.product import Pair, Product
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
+LONGEST_PASS = timedelta(hours=1)
+"""Without a `flight_id`, a frame that is this much earlier is of another flight's pass."""
+
+
+@dataclass(frozen=True)
+class FormerFault:
+    """What was wrong with a radar when it went into maintenance."""
+
+    findings: Sequence[Finding]
+    healthy: Sequence[Values]
+    """This was the patch's baseline of signs."""
+
+    def is_like(self, finding: Finding | None) -> bool:
+        if finding is None or finding.strength == "doubtful":
+            return False
+        kinds = {(former.cause, former.direction) for former in self.findings}
+        return (finding.cause, finding.direction) in kinds
 
 
 class PatchHistory(Protocol):
     def earlier(self) -> Iterator[Product]:
-        """Yield one image from each earlier pass, latest first, leaving out those that failed."""
+        """Yield one image from each earlier pass, latest first, unless failed or withdrawn."""
 
     def trusted(self) -> Iterator[Product]:
         """Yield as `earlier` does, but only complex images that are trusted or not yet judged."""
@@ -28,7 +46,10 @@ class PatchHistory(Protocol):
         """Yield as `earlier` does, but only complex images in doubt from passes after `start`."""
 
     def named(self, product_id: str) -> Product | None:
-        """Return an earlier image by its id, unless it has failed."""
+        """Return an earlier image by its id, unless it has failed or was withdrawn."""
+
+    def paired_already(self) -> Iterator[Product]:
+        """Yield the earlier trusted images with which a pair has been measured, latest first."""
 
     def reference_of(self, product: Product) -> Product | None:
         """Return the product that one was judged against, unless retention has deleted it."""
@@ -44,6 +65,9 @@ class PatchHistory(Protocol):
 
         It starts anew after maintenance, a reset or a scene change.
         """
+
+    def former_fault(self) -> FormerFault | None:
+        """Return the fault that the radar was blamed for just before the last maintenance."""
 
     def previous_finding(self) -> Finding | None:
         """Return what was found on the latest earlier pass."""

@@ -17,7 +17,6 @@ def indicator_changes(
     before: Sequence[IndicatorState],
     updated: Sequence[IndicatorState],
     *,
-    maintained: bool = False,
     firing: Sequence[Subject] | None = None,
 ) -> list[AlertChange]:
     """`before` holds all of the radar's states, and `updated` the new ones of one channel.
@@ -37,15 +36,32 @@ def indicator_changes(
             changed_kinds.append(_kind(state))
         states[key] = state
 
-    outside = [state for state in states.values() if state.out_of_tolerance]
+    subjects = [Subject(kind, channel.radar_id, channel.mode) for kind in changed_kinds]
+    return _changes(subjects, list(states.values()), firing)
+
+
+def reviewed_indicator_changes(
+    radar_id: str, mode: str, states: Sequence[IndicatorState], firing: Sequence[Subject]
+) -> list[AlertChange]:
+    """Fire or resolve those of a mode's alerts that do not agree with its indicators' states."""
+    known = {_kind(state) for state in states}
+    outside = {_kind(state) for state in states if state.out_of_tolerance}
+    wrong = outside ^ {alert.kind for alert in firing if alert.kind in known}
+    return _changes([Subject(kind, radar_id, mode) for kind in sorted(wrong)], states, firing)
+
+
+def _changes(
+    subjects: Sequence[Subject], states: Sequence[IndicatorState], firing: Sequence[Subject] | None
+) -> list[AlertChange]:
+    outside = [state for state in states if state.out_of_tolerance]
     changes: list[AlertChange] = []
-    for kind in dict.fromkeys(changed_kinds):
-        subject = Subject(kind, channel.radar_id, mode=channel.mode)
+    for subject in dict.fromkeys(subjects):
+        kind = subject.kind
         if of_kind := [state for state in outside if _kind(state) == kind]:
             if _is_firing(kind, firing) or not _is_symptom(kind, firing or ()):
                 changes.append(_fire(subject, of_kind))
         else:
-            changes.append(_resolve(subject, maintained))
+            changes.append(_resolve(subject))
     return changes
 
 
@@ -88,8 +104,6 @@ def _fire(subject: Subject, outside: Sequence[IndicatorState]) -> Fire:
     return Fire(subject, summary, cited, KINDS[subject.kind].cause, evidence)
 
 
-def _resolve(subject: Subject, maintained: bool) -> Resolve:
-    ending = "the latest readings are within tolerance again"
-    if maintained:
-        ending = "maintenance was recorded, so the history starts anew"
-    return Resolve(subject, f"{name_subject(subject)}: {ending}.")
+def _resolve(subject: Subject) -> Resolve:
+    summary = f"{name_subject(subject)}: the latest readings are within tolerance again."
+    return Resolve(subject, summary)

@@ -9,6 +9,7 @@ from sarqa.health.profile import RadarProfile
 from sarqa.health.wording import describe_duration, name_subject
 
 STALL = Subject("queue_stalled", None)
+BLIND_WORKER = Subject("worker_cannot_read", None)
 
 _FAILURES_TO_FIRE = 10
 _SUCCESSES_TO_END = 3
@@ -79,6 +80,16 @@ def silence_changes(
         "check the data link and the ground station's sender."
     )
     return [Fire(subject, summary)]
+
+
+def worker_change(worker: str, unreadable_path: str | None) -> AlertChange:
+    if unreadable_path is None:
+        return Resolve(BLIND_WORKER, f"Worker {worker} can read the products again.")
+    summary = (
+        f"Worker {worker} cannot open {unreadable_path}, which another worker has read, so it "
+        "takes no jobs until it can. Check that host's mounts and its permissions."
+    )
+    return Fire(BLIND_WORKER, summary)
 
 
 def stall_changes(

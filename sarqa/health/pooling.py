@@ -55,13 +55,20 @@ class Reading:
 def confirmed_ids(readings: Sequence[Reading]) -> set[str]:
     """Return the products that the radar is blamed for. Readings are in the order flown."""
     confirmed: set[str] = set()
-    for index, reading in enumerate(readings):
-        if reading.finding and reading.finding.strength == "radar":
-            pool = readings[max(index + 1 - POOL_SIZE, 0) : index + 1]
-            if supporters := _supporters(pool, ("radar", "pending")):
-                blamed = _underlying(reading.finding.cause, pool) or supporters
-                confirmed |= {other.product_id for other in blamed}
+    for end, reading in enumerate(readings, 1):
+        if reading.finding:
+            pool = readings[max(end - POOL_SIZE, 0) : end]
+            confirmed |= {blamed.product_id for blamed in confirmed_by_last(pool)}
     return confirmed
+
+
+def confirmed_by_last(pool: Sequence[Reading]) -> list[Reading]:
+    """Return the readings whose findings a pool's last one confirms."""
+    finding = pool[-1].finding
+    if finding is None or finding.strength != "radar":
+        return []
+    supporters = _supporters(pool, ("radar", "pending"))
+    return supporters and (_underlying(finding.cause, pool) or supporters)
 
 
 def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:

@@ -14,8 +14,8 @@ from sarqa.health.verdict import CcdVerdict, Judgement
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
 
-Status = Literal["queued", "running", "measured", "done", "failed"]
-"""A product stays `measured` until every earlier product of its patch is `done` or `failed`."""
+Status = Literal["queued", "running", "measured", "done", "failed", "withdrawn"]
+"""A product stays `measured` until every earlier product of its patch has a later status."""
 
 ProductKind = Literal["complex", "detected", "raw"]
 
@@ -62,7 +62,7 @@ class Product:
     polarization: str
     kind: ProductKind
     collected_at: datetime
-    """If the time of collection is not known, this is the time of arrival."""
+    """This orders the products. It is the stated time, unless that is absent or cannot be right."""
     request: dict[str, Any]
     """This is what was posted, with the path made absolute."""
     metadata: dict[str, Any]
@@ -88,10 +88,33 @@ class Product:
     trusted: bool
     early: bool
 
+    flight_id: str = ""
+    misdated_at: datetime | None = None
+    """This is the stated time, if it cannot be right."""
+    corrections: dict[str, Any] | None = None
+    """These values win over the request's. A value of None takes one of its keys away."""
+    recheck: dict[str, Any] | None = None
+    """If this is not None, the file is to be read again, with these further corrections."""
+    sidecar_digest: str | None = None
+    """This shows whether the sidecar has changed since it was read."""
+
+    @property
+    def corrected_request(self) -> dict[str, Any]:
+        merged = self.request | (self.corrections or {})
+        return {key: value for key, value in merged.items() if value is not None}
+
+    @property
+    def path(self) -> str:
+        return str(self.corrected_request["path"])
+
+    @property
+    def has_results(self) -> bool:
+        return self.results.ner is not None or bool(self.results.checks)
+
     @property
     def unread(self) -> bool:
-        """Its file has not given any result yet."""
-        return self.results.ner is None and not self.results.checks
+        """Its file has still to be read, for the first time or for a recheck."""
+        return self.recheck is not None or not self.has_results
 
     @property
     def cause(self) -> Cause | None:

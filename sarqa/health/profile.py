@@ -8,7 +8,7 @@ from sarqa.ccd import CcdThresholds
 from sarqa.checks.profile import CheckProfile
 from sarqa.health.noise.learning import Learned
 from sarqa.noise import NoiseBudget
-from sarqa.noise.limits import Limits
+from sarqa.noise.limits import Limits, is_possible
 from sarqa.noise.ner import MIN_CELLS, TOLERANCE_DB
 from sarqa.products import Metadata
 from sarqa.products.fields import Decibels, Label, Number
@@ -70,6 +70,17 @@ class RadarProfile(CheckProfile, CcdThresholds):
         if self.min_baseline_pairs > self.max_baseline_pairs:
             raise ValueError("min_baseline_pairs must not exceed max_baseline_pairs")
         return self
+
+    def describe_impossible_values(self) -> list[str]:
+        by_mode = self.expected_ner_db_by_mode
+        stated = {"expected_ner_db": self.expected_ner_db, "max_ner_db": self.max_ner_db}
+        stated |= {f"expected_ner_db_by_mode of {mode!r}": by_mode[mode] for mode in by_mode}
+        return [
+            f"{name} is {level_db:g} dB, which no imaging radar has, so it has no effect. "
+            "Has it lost its sign?"
+            for name, level_db in stated.items()
+            if level_db is not None and not is_possible(level_db)
+        ]
 
     def expected_ner_db_for(self, metadata: Metadata) -> float | None:
         mode = metadata.mode or ""

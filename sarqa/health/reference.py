@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cache, cached_property
-from itertools import islice
+from itertools import chain, islice
 
 from sarqa.ccd import compare_geometry
 from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
@@ -18,7 +18,7 @@ from sarqa.health.evidence.finding import Assessment
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import focus_has_crept
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
-from sarqa.health.history import PatchHistory
+from sarqa.health.history import FormerFault, PatchHistory
 from sarqa.health.product import Pair, Product
 from sarqa.health.profile import RadarProfile
 from sarqa.health.verdict import (
@@ -32,6 +32,7 @@ from sarqa.products import Metadata
 
 _MOST_PASSES_BACK = 4
 _MOST_DOUBTED_TRIED = 2
+_MOST_SUBSTITUTES_TRIED = 2
 _RULES_ON_PHASE = ("registration", "jitter", "phase")
 _RULES_ON_PAIRS = (*_RULES_ON_PHASE, "coherence")
 _CLEARLY_BETTER = 0.1
@@ -123,9 +124,26 @@ class PairChooser:
         first = self._judge_against(reference)
         if isinstance(first, PairNeeded):
             return first
+        if first.pair and first.pair.error:
+            first = self._substitute(reference) or first
+            if isinstance(first, PairNeeded):
+                return first
         if first.as_usual or not first.coherence or self.product.scene_change:
             return first
-        return self._try_others(reference, first)
+        assert first.pair is not None
+        return self._try_others(first.pair.reference, first)
+
+    def _substitute(self, unusable: Product) -> PairNeeded | ChosenPair | None:
+        """Find another reference, because a pair that is lost must not clear the radar.
+
+        The file that is gone may be the product's own, so a pair that was measured comes first.
+        """
+        others = (other for other in self.history.trusted() if other.id != unusable.id)
+        for other in chain(self.history.paired_already(), islice(others, _MOST_SUBSTITUTES_TRIED)):
+            chosen = self._judge_against(other)
+            if isinstance(chosen, PairNeeded) or chosen.coherence:
+                return chosen
+        return None
 
     def _first_choice(self) -> Product | None:
         """Return the latest trusted image, unless another one was flown on a closer track."""
@@ -264,4 +282,15 @@ class PairChooser:
         return len(self.observation.healthy) < BASELINE_PRODUCTS
 
     def _assess(self, seen: Observation) -> Assessment:
-        return Assessment() if self.product.scene_change else assess(seen)
+        if self.product.scene_change:
+            return Assessment()
+        # Maintenance that has not mended a fault must not make the fault usual.
+        if not seen.healthy and self._former_fault:
+            as_before = assess(replace(seen, healthy=self._former_fault.healthy))
+            if self._former_fault.is_like(as_before.finding):
+                return as_before
+        return assess(seen)
+
+    @cached_property
+    def _former_fault(self) -> FormerFault | None:
+        return self.history.former_fault()

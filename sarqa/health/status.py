@@ -65,6 +65,26 @@ class RadarHealth:
     reasons: list[str]
     noise_histories: list[NoiseReport]
     indicators: list[IndicatorState]
+    retired_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What limits how much is known of a radar just now."""
+
+    retired_at: datetime | None = None
+    just_maintained: bool = False
+    """No product has been checked since the last maintenance."""
+    being_corrected: bool = False
+    profile_warnings: Sequence[str] = ()
+
+    def reasons_for_doubt(self) -> list[str]:
+        applies = {
+            "The radar is retired.": self.retired_at is not None,
+            "It is waiting for the first product since its maintenance.": self.just_maintained,
+            "A correction is under way, and its alerts wait for the end.": self.being_corrected,
+        }
+        return [reason for reason, holds in applies.items() if holds]
 
 
 def report_noise(
@@ -100,14 +120,21 @@ def assess(
     noise_reports: list[NoiseReport],
     pairs: Sequence[RecentPair],
     indicators: list[IndicatorState],
+    circumstances: Circumstances | None = None,
 ) -> RadarHealth:
     """`firing` holds the summaries of the radar's firing alerts."""
+    circumstances = circumstances or Circumstances()
     noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"))
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
     processor, processor_reasons = _processor(indicators, firing)
     unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
+    unwatched += circumstances.reasons_for_doubt()
     doubts = firing.get("possible_fault", [])
     warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
+    warnings += [*firing.get("clock_jump", []), *circumstances.profile_warnings]
+    if circumstances.just_maintained:
+        noise_reasons = noise_reasons if noise == "degraded" else []
+        coherence_reasons = coherence_reasons if coherence == "degraded" else []
 
     state: State = "unknown"
     if "degraded" in (noise, coherence, processor):
@@ -123,6 +150,7 @@ def assess(
         reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + warnings,
         noise_histories=noise_reports,
         indicators=indicators,
+        retired_at=circumstances.retired_at,
     )
 
 

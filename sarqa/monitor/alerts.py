@@ -3,10 +3,21 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
-from sarqa.health.alerts import AlertChange, AlertEvent, Fire, MessageType, Resolve, Withdraw
-from sarqa.store import Database, Transaction, alert_writes, alerts, outbox
+from sarqa.health.alerts import (
+    DATA_KINDS,
+    NOBODY,
+    AlertChange,
+    AlertEvent,
+    Author,
+    Fire,
+    MessageType,
+    Resolve,
+    Subject,
+    Withdraw,
+)
+from sarqa.store import Database, Transaction, alert_writes, alerts, outbox, radars
 from sarqa.store.alerts import AlertStatus
-from sarqa.store.database import now
+from sarqa.store.clock import now
 
 _DELAYS = {
     "alert.firing": timedelta(seconds=1),
@@ -15,28 +26,46 @@ _DELAYS = {
 """A fault often spoils a whole pass. Waiting a little makes that one message and a few updates."""
 
 
-def apply(tx: Transaction, changes: Iterable[AlertChange]) -> None:
-    """Make the changes that a rule has asked for. The caller holds the radar's lock."""
+def apply(tx: Transaction, changes: Iterable[AlertChange], author: Author = NOBODY) -> None:
+    """Make the changes that a rule has asked for. The caller holds the radar's lock.
+
+    `author` is the person whose correction has led to them.
+    """
     for change in changes:
+        if _is_held(tx, change):
+            continue
         match change:
             case Fire():
-                _fire(tx, change)
+                _fire(tx, change, author)
             case Resolve():
-                if alert := alerts.firing_key(tx, change.subject):
-                    resolve(tx, alert, change.summary)
+                end(tx, change.subject, change.summary, author)
             case Withdraw():
                 for alert in alert_writes.withdraw(tx, change.product_id, change.kinds):
-                    resolve(tx, alert, change.summary)
+                    resolve(tx, alert, change.summary, author.comment, author.by)
+
+
+def end(tx: Transaction, subject: Subject, summary: str, author: Author) -> None:
+    """Resolve a subject's alert, if it is firing."""
+    if alert := alerts.firing_key(tx, subject):
+        resolve(tx, alert, summary, author.comment, author.by)
 
 
 def resolve(
-    tx: Transaction, alert: int, summary: str, comment: str | None = None, by: str | None = None
+    tx: Transaction,
+    alert: int,
+    summary: str,
+    comment: str | None = None,
+    by: str | None = None,
+    *,
+    dismissed: bool = False,
 ) -> None:
+    """An alert that a person has `dismissed` does not fire again for the same products."""
     status = alerts.lock(tx, alert)
     if status.firing:
         at = now()
         event = AlertEvent("alert.resolved", at, summary, comment, by)
-        _announce(tx, alert, status, event, state="resolved", updated_at=at, resolved_at=at)
+        ended = {"state": "resolved", "resolved_at": at, "dismissed": dismissed}
+        _announce(tx, alert, status, event, updated_at=at, **ended)
 
 
 def acknowledge(tx: Transaction, alert: int, comment: str | None, by: str | None) -> None:
@@ -86,12 +115,23 @@ def remind(database: Database, interval: timedelta) -> None:
                 _announce(tx, alert, status, event, reminded_at=event.at)
 
 
-def _fire(tx: Transaction, change: Fire) -> None:
+def _is_held(tx: Transaction, change: AlertChange) -> bool:
+    """A retired radar has no alerts. During a correction, those on its faults wait for a review."""
+    radar_id = change.radar_id if isinstance(change, Withdraw) else change.subject.radar_id
+    if radar_id is None:
+        return False
+    radar = radars.get(tx, radar_id)
+    about_data = not isinstance(change, Withdraw) and change.subject.kind in DATA_KINDS
+    return radar.retired_at is not None or (radar.correction is not None and not about_data)
+
+
+def _fire(tx: Transaction, change: Fire, author: Author) -> None:
     alert = alerts.firing_key(tx, change.subject)
     message: MessageType = "alert.updated" if alert else "alert.firing"
     alert = alert or alert_writes.create(tx, change.subject, change.began)
     alert_writes.cite(tx, alert, change.cited)
-    event = AlertEvent(message, now(), change.summary)
+    alert_writes.uncite(tx, alert, change.uncited)
+    event = AlertEvent(message, now(), change.summary, author.comment, author.by)
     found = {"cause": change.cause, "evidence": [vars(figure) for figure in change.evidence]}
     _announce(
         tx, alert, alerts.lock(tx, alert), event, state="firing", updated_at=event.at, **found
@@ -104,6 +144,9 @@ def _announce(
     """Record an event of a locked alert, and post it. While silenced, only its end is posted."""
     if event.type not in ("alert.updated", "alert.reminder"):
         outbox.write_pending_bodies(tx, alert)
-    alert_writes.record(tx, alert, event, summary=event.summary, **columns)
+    author = {"by": event.by, "comment": event.comment}
+    alert_writes.record(tx, alert, event, summary=event.summary, **author, **columns)
     if event.type == "alert.resolved" or not status.silenced:
         outbox.post(tx, alert, status, event.type, _DELAYS.get(event.type, timedelta(0)))
+    if event.type == "alert.acknowledged":  # The next update would take the person's name away.
+        outbox.write_pending_bodies(tx, alert)

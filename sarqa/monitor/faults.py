@@ -1,14 +1,14 @@
 """Pooling a product's finding with its neighbours'. The caller holds the radar's lock."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.fault_alerts import (
-    KINDS,
-    maintenance_change,
     page_changes,
     reading_of,
     recovery_changes,
@@ -17,7 +17,7 @@ from sarqa.health.fault_alerts import (
 )
 from sarqa.health.hindsight import add_hindsight
 from sarqa.health.pooling import Reading, confirmed_ids
-from sarqa.health.product import Product
+from sarqa.health.product import Channel, Product
 from sarqa.health.reference import ChosenPair, PairChooser
 from sarqa.monitor import alerts
 from sarqa.store import Transaction, maintenance, products, sign_readings
@@ -27,12 +27,15 @@ from sarqa.store.patch_history import StoredPatchHistory
 
 def finish_with_finding(
     tx: Transaction, chooser: PairChooser, chosen: ChosenPair, product: Product
-) -> None:
-    """Store a judged product, and bring its neighbours' verdicts and the alerts up to date."""
+) -> bool:
+    """Store a judged product, and bring its neighbours' verdicts and the alerts up to date.
+
+    Return whether it came out of order near a finding, so that the alerts need a review.
+    """
     before, profile = chooser.product, chooser.profile
     if product.kind == "raw":
         products.finish(tx, product)
-        return
+        return False
     # The pools that hold this product reach one pool's length to each side. Whether the findings
     # there are confirmed also depends on their other pools, which reach as far again.
     later = sign_readings.later(tx, product, 2 * POOL_SIZE)
@@ -48,7 +51,7 @@ def finish_with_finding(
     in_baseline = chooser.enters_sign_baseline(chosen)
     sign_readings.save(tx, product, own.cleared, chosen.values, in_baseline=in_baseline)
     if _is_no_longer_cited(before, product):
-        alerts.apply(tx, [withdrawal(product)])
+        _withdraw(tx, product)
     changed = [
         *_update_neighbours(tx, earlier[-POOL_SIZE:], confirmed, profile),
         product,
@@ -71,20 +74,26 @@ def finish_with_finding(
         firing = history.firing(product.mode)
     if later or not blamed:
         alerts.apply(tx, recovery_changes(history, firing))
+    out_of_order = bool(later) or before.first_judgement is not None
+    has_findings = any(reading.finding for reading in (*earlier, own, *later))
+    return out_of_order and bool(has_findings or before.finding or firing)
 
 
-def end_faults(tx: Transaction, radar_id: str) -> None:
-    """Resolve the alerts that rest only on products from before the latest maintenance."""
-    maintained_at = maintenance.history_after(tx, radar_id)
-    history = StoredFaultHistory(tx, radar_id)
-    for alert in history.firing():
-        cited = history.last_cited(alert)
-        if (
-            alert.kind in KINDS
-            and maintained_at
-            and all(product.collected_at <= maintained_at for product in cited)
-        ):
-            alerts.apply(tx, [maintenance_change(alert)])
+def pool_again(
+    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime, profile: RadarProfile
+) -> None:
+    """Confirm findings anew around a span of time whose readings or maintenance have changed."""
+    earlier, within, later = sign_readings.around(tx, channel, first_at, last_at, 2 * POOL_SIZE)
+    parted_at = maintenance.times(tx, channel.radar_id)
+    periods: dict[int, list[Reading]] = {}
+    for reading in (*earlier, *within, *later):
+        periods.setdefault(bisect_left(parted_at, reading.collected_at), []).append(reading)
+    confirmed = {name for readings in periods.values() for name in confirmed_ids(readings)}
+    _update_neighbours(tx, [*earlier[-POOL_SIZE:], *within, *later[:POOL_SIZE]], confirmed, profile)
+
+
+def _withdraw(tx: Transaction, product: Product) -> None:
+    alerts.apply(tx, [withdrawal(product.radar_id, product.mode, product.product_id)])
 
 
 def _maintained_since(tx: Transaction, product: Product) -> bool:
@@ -109,7 +118,7 @@ def _update_neighbours(
             product = add_hindsight(product, StoredPatchHistory(tx, product), profile)
             products.set_verdict(tx, product)
             if not is_confirmed:
-                alerts.apply(tx, [withdrawal(product)])
+                _withdraw(tx, product)
             updated.append(product)
     return updated
 

@@ -1,63 +1,82 @@
 """Keeping the histories of the checks' indicators. The caller holds the radar's lock."""
 
-from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
 from sarqa.checks.check import CheckResult
-from sarqa.checks.registry import GAUGES, each_result
+from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
-from sarqa.health.indicator_alerts import indicator_changes
-from sarqa.health.indicators import RECENT_READINGS, follow_indicator, take_readings
+from sarqa.health.alerts import Author
+from sarqa.health.indicator_alerts import indicator_changes, reviewed_indicator_changes
+from sarqa.health.indicators import (
+    RECENT_READINGS,
+    IndicatorReading,
+    IndicatorState,
+    follow_indicator,
+    take_readings,
+)
 from sarqa.health.product import Channel, Product
 from sarqa.monitor import alerts
-from sarqa.store import Transaction, indicators
+from sarqa.store import Transaction, indicators, patches, products
 from sarqa.store.fault_history import StoredFaultHistory
 
 
 def record_checks(tx: Transaction, product: Product, profile: RadarProfile) -> Product:
     """Return the product with its results as they compare with its patch's past."""
+    product, readings = _take_readings(tx, product, profile)
+    if any(reading.first for reading in readings) and indicators.any_later(tx, product):
+        retake_readings(tx, product, product.collected_at, profile)
     channel = Channel.of(product)
+    before = indicators.states(tx, channel.radar_id)
+    touched = dict.fromkeys(reading.indicator for reading in readings)
+    updated = [_follow(tx, channel, indicator, profile) for indicator in touched]
+    firing = StoredFaultHistory(tx, channel.radar_id).firing(channel.mode)
+    alerts.apply(tx, indicator_changes(channel, before, updated, firing=firing))
+    return product
+
+
+def retake_readings(
+    tx: Transaction, member: Product, since: datetime, profile: RadarProfile
+) -> None:
+    """Compare a series' results from a time on again, because its first readings have changed."""
+    for product in patches.checked_from(tx, member, since):
+        products.set_checks(tx, _take_readings(tx, product, profile)[0])
+
+
+def review_indicators(
+    tx: Transaction, radar_id: str, profile: RadarProfile, author: Author
+) -> None:
+    """Follow every indicator again, and fire or resolve each alert as the states now ask."""
+    by_mode: dict[str, list[IndicatorState]] = {}
+    for state in indicators.states(tx, radar_id):
+        channel = state.channel(radar_id)
+        by_mode.setdefault(channel.mode, []).append(_follow(tx, channel, state.indicator, profile))
+    history = StoredFaultHistory(tx, radar_id)
+    for mode, states in by_mode.items():
+        firing = history.firing(mode)
+        alerts.apply(tx, reviewed_indicator_changes(radar_id, mode, states, firing), author)
+
+
+def _take_readings(
+    tx: Transaction, product: Product, profile: RadarProfile
+) -> tuple[Product, list[IndicatorReading]]:
     first_readings = partial(indicators.first, tx, product)
     compared: dict[str, list[CheckResult]] = {}
-    touched = []
+    taken = []
     for check, measured in each_result(product.results.checks):
         result, readings = take_readings(check, measured, product, first_readings, profile)
         compared.setdefault(check.name, []).append(result)
         for reading in readings:
-            indicators.add(tx, channel, reading)
-            touched.append(reading.indicator)
-    _follow(tx, channel, touched, profile)
-    return replace(product, results=replace(product.results, checks=compared))
-
-
-def restart_indicators(tx: Transaction, radar_id: str, profile: RadarProfile) -> None:
-    """Start new histories after maintenance."""
-    # The work may have been done some products ago, and those were compared with older ones.
-    relative = [name for name, gauge in GAUGES.items() if gauge.past == "reference"]
-    indicators.forget_values(tx, radar_id, relative)
-    by_channel: dict[Channel, list[str]] = {}
-    for state in indicators.states(tx, radar_id):
-        by_channel.setdefault(state.channel(radar_id), []).append(state.indicator)
-    for channel, known in by_channel.items():
-        _follow(tx, channel, known, profile, maintained=True)
+            indicators.add(tx, Channel.of(product), reading)
+        taken += readings
+    return replace(product, results=replace(product.results, checks=compared)), taken
 
 
 def _follow(
-    tx: Transaction,
-    channel: Channel,
-    touched: Iterable[str],
-    profile: RadarProfile,
-    *,
-    maintained: bool = False,
-) -> None:
-    before = indicators.states(tx, channel.radar_id)
-    updated = []
-    for indicator in dict.fromkeys(touched):
-        readings = indicators.latest(tx, channel, indicator, RECENT_READINGS)
-        state = follow_indicator(indicator, channel, readings, profile)
-        indicators.save_state(tx, channel, state)
-        updated.append(state)
-    firing = StoredFaultHistory(tx, channel.radar_id).firing(channel.mode)
-    changes = indicator_changes(channel, before, updated, maintained=maintained, firing=firing)
-    alerts.apply(tx, changes)
+    tx: Transaction, channel: Channel, indicator: str, profile: RadarProfile
+) -> IndicatorState:
+    readings = indicators.latest(tx, channel, indicator, RECENT_READINGS)
+    state = follow_indicator(indicator, channel, readings, profile)
+    indicators.save_state(tx, channel, state)
+    return state

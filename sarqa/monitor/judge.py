@@ -10,22 +10,23 @@ from sarqa.health.hindsight import add_hindsight, judge_first, products_to_revie
 from sarqa.health.product import Pair, Product
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded
 from sarqa.monitor.faults import finish_with_finding
-from sarqa.store import Transaction, baselines, jobs, patches, products
+from sarqa.store import Transaction, baselines, jobs, patches, products, radars
 from sarqa.store.patch_history import StoredPatchHistory
 
 
 def judge_patch(
     tx: Transaction, member: Product, profile: RadarProfile, new_pair: Pair | None = None
-) -> None:
+) -> bool:
     """Judge all that can be judged in a product's patch. The caller holds the radar's lock.
 
-    `new_pair` is a pair of `member` that the caller has just stored.
+    `new_pair` is a pair of `member` that the caller has just stored. Return whether a review of
+    the alerts was asked for.
     """
-    more = True
+    more, needs_review = True, False
     while more:
         product, more = patches.first_unfinished(tx, member)
         if product is None or product.status != "measured":
-            return
+            break
         if product.judged_by_earlier_version:
             products.finish(tx, product)
             continue
@@ -33,10 +34,24 @@ def judge_patch(
         chooser = PairChooser(product, history, profile)
         chosen = chooser.choose()
         if isinstance(chosen, PairNeeded):
-            products.set_status(tx, product.id, "queued")
-            jobs.add(tx, [product])
-            return
-        _finish(tx, chooser, chosen)
+            _queue(tx, product)
+            break
+        needs_review |= _finish(tx, chooser, chosen)
+    if needs_review:
+        radars.ask_for_review(tx, member.radar_id)
+    return needs_review
+
+
+def wake_patch(tx: Transaction, member: Product) -> None:
+    """Leave it to a worker to judge the products of a patch that have been reopened."""
+    product, _ = patches.first_unfinished(tx, member)
+    if product and product.status == "measured":
+        _queue(tx, product)
+
+
+def save_baseline(tx: Transaction, member: Product, profile: RadarProfile) -> None:
+    latest = baselines.latest_pairs(tx, member, profile.max_baseline_pairs)
+    baselines.save(tx, member, usual_baseline(latest, profile))
 
 
 def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> None:
@@ -44,10 +59,15 @@ def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> 
         _set_baseline_pair(tx, product, None, profile)
 
 
-def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> None:
+def _queue(tx: Transaction, product: Product) -> None:
+    products.set_status(tx, product.id, "queued")
+    jobs.add(tx, [product])
+
+
+def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> bool:
     before, profile = chooser.product, chooser.profile
     first = judge_first(chooser, chosen)
-    finish_with_finding(tx, chooser, chosen, first.product)
+    needs_review = finish_with_finding(tx, chooser, chosen, first.product)
     if first.baseline_pair:
         _set_baseline_pair(tx, first.product, first.baseline_pair, profile)
     else:
@@ -55,11 +75,11 @@ def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> None:
     for earlier in products_to_review(chooser, first):
         earlier = products.get(tx, earlier.id)  # Its finding may just have been confirmed.
         products.set_verdict(tx, add_hindsight(earlier, StoredPatchHistory(tx, earlier), profile))
+    return needs_review
 
 
 def _set_baseline_pair(
     tx: Transaction, product: Product, figures: PairFigures | None, profile: RadarProfile
 ) -> None:
     baselines.set_pair(tx, product, figures)
-    latest = baselines.latest_pairs(tx, product, profile.max_baseline_pairs)
-    baselines.save(tx, product, usual_baseline(latest, profile))
+    save_baseline(tx, product, profile)

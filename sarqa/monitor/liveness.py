@@ -4,11 +4,19 @@ import time
 from functools import partial
 
 from sarqa.health.alerts import AlertChange
-from sarqa.health.liveness import STALL, follow_failures, silence_changes, stall_changes
+from sarqa.health.clock import clock_recovery
+from sarqa.health.liveness import (
+    STALL,
+    follow_failures,
+    silence_changes,
+    stall_changes,
+    worker_change,
+)
 from sarqa.health.product import Product
 from sarqa.monitor.alerts import apply
-from sarqa.store import Database, Transaction, alerts, jobs, products, radars
-from sarqa.store.database import lock_service, now
+from sarqa.store import Database, Transaction, alerts, jobs, products, radar_clocks, radars
+from sarqa.store.clock import now
+from sarqa.store.database import lock_service
 from sarqa.store.radars import Radar
 
 
@@ -25,7 +33,9 @@ def check_silence(database: Database) -> None:
     """Look first without a lock, because there is seldom anything to change."""
     with database.read() as tx:
         firing = alerts.radars_firing(tx, "radar_silent")
-        changed = [radar for radar in radars.list_all(tx) if _silence_changes(tx, radar, firing)]
+        changed = [
+            radar for radar in radars.list_in_service(tx) if _silence_changes(tx, radar, firing)
+        ]
     for radar in changed:
         with database.write() as tx:
             locked = radars.lock(tx, radar.radar_id)
@@ -36,6 +46,27 @@ def _silence_changes(tx: Transaction, radar: Radar, firing: set[str]) -> list[Al
     heard_at = products.last_received_at(tx, radar.radar_id) or radar.profile_set_at
     silent_s = (now() - max(heard_at, radar.profile_set_at)).total_seconds()
     return silence_changes(radar.radar_id, silent_s, radar.profile, firing=radar.radar_id in firing)
+
+
+def check_clocks(database: Database) -> None:
+    """End each warning about a clock that has been right for long enough."""
+    with database.read() as tx:
+        due = [name for name in alerts.radars_firing(tx, "clock_jump") if _clock_changes(tx, name)]
+    for radar_id in due:
+        with database.write() as tx:
+            radars.lock(tx, radar_id)
+            apply(tx, _clock_changes(tx, radar_id))
+
+
+def _clock_changes(tx: Transaction, radar_id: str) -> list[AlertChange]:
+    return clock_recovery(radar_id, radar_clocks.last_misdated(tx, radar_id), now())
+
+
+def report_worker(database: Database, worker: str, unreadable_path: str | None) -> None:
+    """Warn that a worker cannot read the products, or without a path, that it can again."""
+    with database.write() as tx:
+        lock_service(tx)
+        apply(tx, [worker_change(worker, unreadable_path)])
 
 
 class QueueWatch:

@@ -11,12 +11,15 @@ from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.checks.registry import run_checks
 from sarqa.health import NoiseHistory, RadarProfile
+from sarqa.health.clock import describe_misdating, is_ahead
 from sarqa.health.noise.update import stated_ner_db
 from sarqa.health.product import Channel, Pair, Product, Results
 from sarqa.health.profile import noise_limits
 from sarqa.health.reference import PairChooser, PairNeeded
+from sarqa.monitor.dating import place_in_time
 from sarqa.monitor.files import open_file, open_own_ccd
 from sarqa.monitor.pictures import context_of, draw
+from sarqa.monitor.rechecked import with_corrections, with_current_file
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise.budget import geometry_term_db
@@ -29,6 +32,7 @@ from sarqa.signs.sign import Estimate
 from sarqa.store import Database, histories, products, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patch_history import StoredPatchHistory
+from sarqa.store.radars import Radar
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,19 @@ class Measurement:
     """This share of the noise box's power repeats from the reference."""
     panels: Sequence[Panel] = ()
     """A product that may be blamed is drawn now, because its files may be gone by then."""
+    revision: int = 0
+    """The radar's record had this revision when the measurement began."""
 
 
 class UnusableFileError(Exception):
-    """A product's own file cannot be measured, at least for now."""
+    """A file that a job needs cannot be read, at least for now.
 
-    def __init__(self, cause: ProductError) -> None:
+    If only a pair is lost with it, `without_it` is what to record once waiting has not helped.
+    """
+
+    def __init__(self, cause: ProductError, without_it: Measurement | None = None) -> None:
         super().__init__(str(cause))
+        self.without_it = without_it
         self.path = cause.path
         self.permanent = cause.permanent
         self.still_written = isinstance(cause, _StillWrittenError)
@@ -57,18 +67,20 @@ class _StillWrittenError(ProductError):
 
 
 def measure(database: Database, claim: Claim, quiet_s: float, stopwatch: Stopwatch) -> Measurement:
-    """Raise `UnusableFileError` for the product's own file, but never for its reference's.
+    """Raise `UnusableFileError` if the product's file, or its reference's, may be worth a wait.
 
     A file that has fill is read only once nothing has been written to it for `quiet_s`.
     """
     product = claim.product
     with stopwatch("sql"), database.read_autocommit() as tx:
-        profile = radars.profile(tx, product.radar_id)
-        measurer = _Measurer(database, claim, profile, roots.get(tx), quiet_s, stopwatch)
+        radar = radars.get(tx, product.radar_id)
+        measurer = _Measurer(database, claim, radar, roots.get(tx), quiet_s, stopwatch)
+    if product.recheck is not None:
+        product = with_corrections(product)
     try:
-        return measurer.measure_file() if product.unread else measurer.measure_another_pair()
+        return measurer.read_and_measure(product) if product.unread else measurer.another_pair()
     except ProductError as error:
-        error.path = error.path or product.request["path"]
+        error.path = error.path or product.path
         raise UnusableFileError(error) from error
 
 
@@ -76,15 +88,43 @@ def measure(database: Database, claim: Claim, quiet_s: float, stopwatch: Stopwat
 class _Measurer:
     database: Database
     claim: Claim
-    profile: RadarProfile
+    radar: Radar
     roots: ProductRoots
     quiet_s: float
     stopwatch: Stopwatch
 
-    def measure_file(self) -> Measurement:
-        file, image = self._read(self.claim.product)
-        product = products.with_header(self.claim.product, file.metadata)
-        product = replace(product, warnings=_warnings(file, self.profile) + axis_warnings(image))
+    @property
+    def profile(self) -> RadarProfile:
+        return self.radar.profile
+
+    def read_and_measure(self, product: Product) -> Measurement:
+        file, image = self._read(product)
+        product = self._place(product, file)
+        measurer = self
+        if product.radar_id != self.radar.radar_id:
+            with self.database.write() as tx:
+                radars.ensure(tx, [product.radar_id])
+                measurer = replace(self, radar=radars.get(tx, product.radar_id))
+        return measurer._measure(product, file, image)
+
+    def _place(self, product: Product, file: ProductFile) -> Product:
+        """Add what the file says. A time that has been placed before keeps its place."""
+        stored = self.claim.product
+        if stored.recheck is not None:
+            product = with_current_file(product, file.metadata, self.roots)
+        product = products.with_header(product, file.metadata)
+        vouched = "collected_at" in (stored.recheck or {})
+        same_time = product.metadata.get("collected_at") == stored.metadata.get("collected_at")
+        if same_time and not vouched and not is_ahead(stored.collected_at, stored.received_at):
+            return replace(
+                product, collected_at=stored.collected_at, misdated_at=stored.misdated_at
+            )
+        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+            return place_in_time(tx, [replace(product, misdated_at=None)], vouched=vouched)[0]
+
+    def _measure(self, product: Product, file: ProductFile, image: Raster) -> Measurement:
+        warnings = _warnings(product, file, self.profile) + axis_warnings(image)
+        product = replace(product, warnings=warnings)
         reference = ner = signs = None
         if product.kind != "raw":
             reference, history = self._look_up(product, image.metadata.expected_ner_db is None)
@@ -96,13 +136,22 @@ class _Measurer:
         product = replace(product, results=Results(ner=ner, signs=signs, checks=checks))
         if reference:
             return self._measure_pair(product, image, reference)
-        return Measurement(product, panels=self._draw_if_needed(product, image))
+        return self._result(product, panels=self._draw_if_needed(product, image))
 
-    def measure_another_pair(self) -> Measurement:
+    def another_pair(self) -> Measurement:
         """The product has been read before, and its verdict needs another reference."""
         product = self.claim.product
         reference, _ = self._look_up(product, with_noise=False)
-        return self._measure_pair(product, None, reference) if reference else Measurement(product)
+        return self._measure_pair(product, None, reference) if reference else self._result(product)
+
+    def _result(
+        self,
+        product: Product,
+        pair: Pair | None = None,
+        coherent_share: float | None = None,
+        panels: Sequence[Panel] = (),
+    ) -> Measurement:
+        return Measurement(product, pair, coherent_share, panels, self.radar.revision)
 
     def _look_up(self, product: Product, with_noise: bool) -> tuple[Product | None, NoiseHistory]:
         """Return the likely reference, which the commit chooses again, and the noise history."""
@@ -113,8 +162,11 @@ class _Measurer:
         if not isinstance(choice, PairNeeded):
             return None, history
         reference = choice.reference
-        # If a worker was lost over this job, a reference that nobody has read yet may be to blame.
-        if self.claim.losses and reference.unread and reference.id != product.id:
+        if reference is product:  # It is judged on the radar's own CCD image.
+            return reference, history
+        # A reference that is being rechecked is about to change. If a worker was lost over this
+        # job, a reference that nobody has read yet may be to blame.
+        if reference.recheck is not None or (self.claim.losses and reference.unread):
             return None, history
         return reference, history
 
@@ -169,12 +221,18 @@ class _Measurer:
             measured = Pair(reference, result)
             panels = self._draw_if_needed(product, repeat, (measured, pair))
         except ProductError as error:
-            if own_ccd or (image and error.path == Path(product.request["path"])):
+            if own_ccd or (image and error.path == Path(product.path)):
                 raise
-            if reference.unread:  # It may yet fail or be mended. The pair is tried again then.
-                return Measurement(product)
-            return Measurement(product, Pair(reference, error=str(error)))
-        return Measurement(product, measured, coherent_share, panels)
+            may_come_back = error.path is not None and not error.permanent
+            if reference.unread or (image and may_come_back):  # A later job tries the pair again.
+                return self._result(
+                    product, panels=self._draw_if_needed(product, image) if image else ()
+                )
+            lost = self._result(product, Pair(reference, error=str(error)))
+            if may_come_back:
+                raise UnusableFileError(error, lost) from error
+            return lost
+        return self._result(product, measured, coherent_share, panels)
 
     def _draw_if_needed(
         self,
@@ -198,8 +256,10 @@ class _Measurer:
             return draw(replace(product, finding=finding), image, self.profile, images)
 
 
-def _warnings(file: ProductFile, profile: RadarProfile) -> list[str]:
+def _warnings(product: Product, file: ProductFile, profile: RadarProfile) -> list[str]:
     warnings = list(file.warnings)
+    if product.misdated_at:
+        warnings.append(f"The radar's clock has jumped: {describe_misdating(product)}.")
     if file.metadata.collected_at is None:
         warnings.append("No collected_at is given, so passes are taken in their order of arrival.")
     if profile.budget and file.metadata.kind != "raw":

@@ -1,9 +1,16 @@
 """Loading what a radar's health rests on."""
 
 from sarqa.health.noise.update import separate_latest
-from sarqa.health.status import RECENT_PAIRS, NoiseReport, RadarHealth, assess, report_noise
-from sarqa.store import Transaction, alerts, histories, indicators, radars
-from sarqa.store.database import now
+from sarqa.health.status import (
+    RECENT_PAIRS,
+    Circumstances,
+    NoiseReport,
+    RadarHealth,
+    assess,
+    report_noise,
+)
+from sarqa.store import Transaction, alerts, histories, indicators, maintenance, radars
+from sarqa.store.clock import now
 from sarqa.store.readings import StoredReadings
 
 _MOST_REASONS_OF_A_KIND = 20
@@ -17,6 +24,20 @@ def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> Rada
         _noise_reports(tx, radar_id, brief),
         histories.recent_pairs(tx, radar_id, RECENT_PAIRS),
         indicators.states(tx, radar_id),
+        _circumstances(tx, radar_id),
+    )
+
+
+def _circumstances(tx: Transaction, radar_id: str) -> Circumstances:
+    if not radars.exists(tx, radar_id):
+        return Circumstances()
+    radar = radars.get(tx, radar_id)
+    maintained = maintenance.history_after(tx, radar_id) is not None
+    return Circumstances(
+        retired_at=radar.retired_at,
+        just_maintained=maintained and not histories.any_since_maintenance(tx, radar_id),
+        being_corrected=radar.correction is not None,
+        profile_warnings=radar.profile.describe_impossible_values(),
     )
 
 

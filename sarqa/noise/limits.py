@@ -10,6 +10,11 @@ FAR_UNDER_DB = 5.0
 """A floor that lies this far under the stated NER may not be the radar's noise at all."""
 
 
+def is_possible(ner_db: float) -> bool:
+    """Whether an imaging radar can have this NER. A value that has lost its sign is not."""
+    return -100 < ner_db < 0
+
+
 def is_far_under(level_db: float, stated_db: float | None) -> bool:
     return stated_db is not None and level_db < stated_db - FAR_UNDER_DB
 

@@ -15,7 +15,7 @@ from sarqa.noise._shadow import detect_shadow
 from sarqa.noise._stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
-from sarqa.noise.limits import Limits, NerVerdict
+from sarqa.noise.limits import Limits, NerVerdict, is_possible
 from sarqa.numerics import from_db, to_db
 from sarqa.products.raster import Raster, load_if_small
 
@@ -190,7 +190,12 @@ def _with_expectation(
         "history": learned_db,
     }
     for source, expected_db in sources.items():
-        if expected_db is not None:
+        if expected_db is None:
+            continue
+        if result.calibrated and source in ("product", "profile") and not is_possible(expected_db):
+            remark += f" The {source}'s expected NER of {expected_db:g} dB is bad metadata."
+            remark = remark.strip()
+        else:
             return replace(result, expected_ner_db=expected_db, expected_source=source), remark
     return result, remark
 

@@ -27,7 +27,7 @@ GEOMETRY_KEYS = (
 )
 SERVICE_KEYS = ("radar_id", "scene_id", "patch_id", "pass_id")
 DETECTED = ("amplitude", "power", "db")
-_CALIBRATION_KEYS = ("calibration", "sigma0_scale")
+CALIBRATION_KEYS = ("calibration", "sigma0_scale")
 
 _Length = Annotated[Number, Field(ge=1e-6, le=1e9)]
 _Factor = Annotated[Number, Field(ge=1e-100, le=1e100)]
@@ -64,6 +64,8 @@ class Metadata(StrictModel):
     patch_id: Label | None = None
     """A piece of ground that is imaged again on every pass over the scene."""
     pass_id: Label | None = None
+    flight_id: Label | None = None
+    """Tells apart flights whose passes have the same ids. Without it, their times do."""
     collected_at: IsoTime | None = None
     """The time of collection, which orders the passes. A time without a zone is taken as UTC."""
     mode: Label | None = None
@@ -175,7 +177,7 @@ class Metadata(StrictModel):
             if value is not None and own[key] is None
         }
         if self.calibration or self.sigma0_scale:
-            for key in _CALIBRATION_KEYS:
+            for key in CALIBRATION_KEYS:
                 inherited.pop(key, None)
         return self.model_copy(update=inherited)
 

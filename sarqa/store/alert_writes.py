@@ -3,10 +3,11 @@
 import uuid
 from collections.abc import Sequence
 
-from sqlalchemy import delete, insert, literal, select, update
+from sqlalchemy import bindparam, delete, insert, literal, select, update
 
 from sarqa.health.alerts import AlertEvent, AlertKind, Subject
-from sarqa.store.database import Transaction, insert_or_skip, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.tables import alert_events, alert_products, alerts, products
 
 _MERGED_EVENTS = ("alert.updated", "alert.reminder")
@@ -49,6 +50,15 @@ def cite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
     if product_ids:
         rows = select(literal(alert), products.c.id).where(products.c.product_id.in_(product_ids))
         tx.execute(insert_or_skip(tx, alert_products).from_select(["alert", "product"], rows))
+
+
+def uncite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
+    key = select(products.c.id).where(products.c.product_id == bindparam("cited")).scalar_subquery()
+    citation = delete(alert_products).where(
+        alert_products.c.alert == alert, alert_products.c.product == key
+    )
+    if product_ids:
+        tx.execute(citation, [{"cited": product_id} for product_id in product_ids])
 
 
 def withdraw(tx: Transaction, product_id: str, kinds: Sequence[AlertKind]) -> list[int]:

@@ -9,7 +9,8 @@ from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, func, or_,
 
 from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject, advice_for
 from sarqa.health.evidence.finding import Evidence
-from sarqa.store.database import Transaction, insert_or_skip, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
@@ -143,7 +144,7 @@ def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKi
 def _from_row(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) -> Alert:
     values = public_values(row)
     values["url"] = f"{row.url or ''}/alerts/{row.alert_id}"
-    del values["reminded_at"]
+    del values["reminded_at"], values["dismissed"]
     of_kind = KINDS[row.kind]
     product_ids = _product_ids(tx, row.id) if with_products else []
     values["cause"] = row.cause

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import ColumnElement, Table, func, insert, inspect, select
 
-from sarqa.store.database import Database, Transaction, sqlite_url
+from sarqa.store.database import Database, Transaction, allow_pauses, sqlite_url
 from sarqa.store.migrate import migrate
 from sarqa.store.tables import product_roots, public_url, schema
 
@@ -61,6 +61,8 @@ def _private_temporary_file(folder: Path | None = None) -> Iterator[Path]:
 
 def _copy_tables(source: Database, target: Database) -> None:
     with source.read() as source_tx, target.write() as target_tx:
+        allow_pauses(source_tx)
+        allow_pauses(target_tx)
         # A service fills these two tables when it starts, even if it is never used.
         for table in (product_roots, public_url):
             target_tx.execute(table.delete())

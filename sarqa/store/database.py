@@ -5,7 +5,6 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
 
@@ -32,6 +31,8 @@ from sqlalchemy.exc import (
     InternalError,
     OperationalError,
 )
+
+from sarqa.store import clock
 
 Transaction = Connection
 DatabaseError = DBAPIError
@@ -119,10 +120,6 @@ def describe_error(error: DatabaseError) -> str:
     return str(error.orig).strip().partition("\n")[0]
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
-
-
 @functools.lru_cache
 def with_limit(query: Select[*tuple[Any, ...]], rows: int) -> Select[*tuple[Any, ...]]:
     """Add a literal LIMIT. With a bound parameter, PostgreSQL would plan the query every time."""
@@ -158,6 +155,12 @@ def lock_service(tx: Transaction) -> None:
         tx.execute(select(func.pg_advisory_xact_lock(int.from_bytes(b"sarqa"))))
 
 
+def allow_pauses(tx: Transaction) -> None:
+    """Let a transaction stay idle for as long as it takes, as while a slow disk is written to."""
+    if tx.dialect.name == "postgresql":
+        tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+
+
 def wal_is_safe(version: tuple[int, ...]) -> bool:
     """Return whether a SQLite version has the fix for a race that corrupts the write-ahead log."""
     return (
@@ -182,12 +185,17 @@ def _postgresql_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "checkout")
     def ping_if_idle(connection: Any, record: Any, _proxy: Any) -> None:
-        """Test a connection that has been idle, because the server may have restarted meanwhile."""
+        """Test a connection that has been idle, because the server may have restarted meanwhile.
+
+        Asking for the time is such a test, and keeps this process's clock in step.
+        """
         last_used_s = record.info.get("used_s")
         record.info["used_s"] = time.monotonic()
-        if last_used_s is not None and time.monotonic() - last_used_s > _PING_AFTER_IDLE_S:
+        was_idle = last_used_s is not None and time.monotonic() - last_used_s > _PING_AFTER_IDLE_S
+        if was_idle or clock.is_stale():
             try:
-                engine.dialect.do_ping(connection)
+                clock.follow(connection.execute("SELECT clock_timestamp()").fetchone()[0])
+                connection.rollback()
             except connection.Error as error:
                 raise DisconnectionError from error
 

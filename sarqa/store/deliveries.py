@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 from sqlalchemy import ColumnElement, Row, select, update
 
-from sarqa.store.database import Transaction, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction
 from sarqa.store.outbox import REFRESH
 from sarqa.store.paging import Page, page
 from sarqa.store.tables import alerts, delivery_attempts, outbox, webhooks

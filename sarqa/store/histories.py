@@ -3,12 +3,16 @@
 from datetime import datetime
 
 from pydantic import TypeAdapter
-from sqlalchemy import select
+from sqlalchemy import delete, select
 
 from sarqa.health import NoiseHistory
+from sarqa.health.clock import MOST_AHEAD
 from sarqa.health.product import Channel
 from sarqa.health.status import RecentPair
+from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_replace
+from sarqa.store.maintenance import MAINTAINED_AT
+from sarqa.store.paging import matching
 from sarqa.store.series import same
 from sarqa.store.tables import noise_histories, products
 
@@ -19,6 +23,7 @@ _OF_RADAR = (
     .order_by(*noise_histories.primary_key)
 )
 _OF_MODE = _OF_RADAR.where(same(noise_histories, "mode"))
+_SINCE_MAINTENANCE = same(products, "radar_id"), products.c.collected_at > MAINTAINED_AT
 
 
 def noise(tx: Transaction, radar_id: str, mode: str | None = None) -> dict[Channel, NoiseHistory]:
@@ -34,18 +39,30 @@ def save_noise(tx: Transaction, channel: Channel, history: NoiseHistory) -> None
     tx.execute(insert_or_replace(tx, noise_histories), vars(channel) | stored)
 
 
+def drop_noise(tx: Transaction, channel: Channel) -> None:
+    tx.execute(delete(noise_histories).where(*matching(noise_histories, **vars(channel))))
+
+
 def recent_pairs(tx: Transaction, radar_id: str, limit: int) -> list[RecentPair]:
+    """Return the latest pairs since the last maintenance."""
     query = select(products.c.ccd_verdict, products.c.in_baseline).where(
-        products.c.radar_id == radar_id, products.c.ccd_verdict.is_not(None)
+        *_SINCE_MAINTENANCE, products.c.ccd_verdict.is_not(None)
     )
-    rows = tx.execute(query.order_by(products.c.collected_at.desc()).limit(limit))
-    return list(map(RecentPair._make, rows))
+    latest = query.order_by(products.c.collected_at.desc()).limit(limit)
+    return list(map(RecentPair._make, tx.execute(latest, {"the_radar_id": radar_id})))
+
+
+def any_since_maintenance(tx: Transaction, radar_id: str) -> bool:
+    query = select(products.c.id).where(*_SINCE_MAINTENANCE, products.c.status + "" == "done")
+    return tx.scalar(query.limit(1), {"the_radar_id": radar_id}) is not None
 
 
 def last_flown(tx: Transaction, radar_id: str) -> tuple[datetime, datetime] | None:
-    """Return when the radar's latest product that has not failed was collected and received."""
+    """Return when the radar's latest usable product was collected and received."""
     query = select(products.c.collected_at, products.c.received_at).where(
-        products.c.radar_id == radar_id, products.c.status != "failed"
+        products.c.radar_id == radar_id,
+        products.c.status.not_in(["failed", "withdrawn"]),
+        products.c.collected_at <= now() + MOST_AHEAD,
     )
     row = tx.execute(query.order_by(products.c.collected_at.desc()).limit(1)).first()
     return None if row is None else (row.collected_at, row.received_at)

@@ -1,18 +1,17 @@
 """The readings of the checks' indicators, and the state that each indicator is in."""
 
-from collections.abc import Iterable
 from dataclasses import fields
 from datetime import datetime
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Select, bindparam, select, update
+from sqlalchemy import Select, bindparam, select
 
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
 from sarqa.health.product import Channel, Product
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.maintenance import MAINTAINED_AT
-from sarqa.store.paging import EARLIEST, LATEST, matching
+from sarqa.store.maintenance import MAINTAINED_AT, MAINTAINED_BEFORE_PRODUCT
+from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.series import channel_parameters, parameters_of, same, same_series
 from sarqa.store.tables import indicator_readings, indicator_states
 
@@ -28,12 +27,15 @@ _ALL = select(*indicator_readings.c[*_COLUMN_OF.values()]).where(
 _FIRST = _ALL.where(
     same_series(indicator_readings),
     same(indicator_readings, "name"),
-    _AT > MAINTAINED_AT,
+    _AT > MAINTAINED_BEFORE_PRODUCT,
     bindparam("the_collected_at", type_=_AT.type) > _AT,
 ).order_by(*_IN_ORDER)
 _OF_CHANNEL = _ALL.where(same(indicator_readings, "radar_id", "mode", "polarization"))
 _LATEST_FIRST = _OF_CHANNEL.order_by(*(column.desc() for column in _IN_ORDER))
 _SINCE_MAINTENANCE = _LATEST_FIRST.where(_AT > MAINTAINED_AT)
+_LATER = select(indicator_readings.c.product_id).where(
+    same_series(indicator_readings), bindparam("the_collected_at", type_=_AT.type) < _AT
+)
 _STATES = (
     select(indicator_states.c.state)
     .where(same(indicator_states, "radar_id"))
@@ -47,7 +49,7 @@ def add(tx: Transaction, channel: Channel, reading: IndicatorReading) -> None:
 
 
 def first(tx: Transaction, product: Product, indicator: str, name: str) -> list[IndicatorReading]:
-    """Return the first readings of a product's patch, between the last maintenance and it."""
+    """Return the first readings of a product's patch, between the maintenance before and it."""
     parameters = parameters_of(product) | {"the_indicator": indicator, "the_name": name}
     return _read(tx, with_limit(_FIRST, FIRST_READINGS), parameters)
 
@@ -74,14 +76,9 @@ def between(
     return _read(tx, query.limit(limit), parameters)[::-1]
 
 
-def forget_values(tx: Transaction, radar_id: str, indicators: Iterable[str]) -> None:
-    """Clear the values, but not the levels, of the readings since the last maintenance."""
-    chosen = update(indicator_readings).where(
-        *matching(indicator_readings, radar_id=radar_id),
-        _AT > MAINTAINED_AT,
-        indicator_readings.c.indicator.in_(indicators),
-    )
-    tx.execute(chosen.values(value=None), {"the_radar_id": radar_id})
+def any_later(tx: Transaction, product: Product) -> bool:
+    """Whether a later product of the same series has given a reading."""
+    return tx.scalar(with_limit(_LATER, 1), parameters_of(product)) is not None
 
 
 def states(tx: Transaction, radar_id: str) -> list[IndicatorState]:

@@ -1,25 +1,37 @@
 """The job table: the only record of work that is still to be done."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, Protocol
 
-from sqlalchemy import Row, bindparam, delete, func, insert, select, update
+from sqlalchemy import Row, and_, bindparam, delete, func, insert, or_, select, update
 
 from sarqa.health.product import Product
 from sarqa.store import products
-from sarqa.store.database import Transaction, now, with_limit
-from sarqa.store.tables import jobs
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, with_limit
+from sarqa.store.paging import EARLIEST, LATEST
+from sarqa.store.tables import UtcTime, jobs
 
-_WAITING = (
-    select(jobs)
-    .where(jobs.c.leased_until.is_(None), jobs.c.ready_at <= bindparam("now"))
-    .order_by(jobs.c.collected_at, jobs.c.id)
+LONGEST_PAUSE = timedelta(minutes=1)
+"""No pause or lease is longer. One that seems to be was begun before the clock was set back."""
+
+_NOW = bindparam("now", type_=UtcTime)
+_TOO_FAR = bindparam("too_far", type_=UtcTime)
+_READY = or_(jobs.c.ready_at <= _NOW, jobs.c.ready_at > _TOO_FAR)
+# While a job pauses for its file, a worker that has not tried it may take it at once.
+_MY_TURN = and_(jobs.c.missed_by != "", ~jobs.c.missed_by.contains(bindparam("bracketed")))
+_UNCLAIMED = (
+    select(jobs.c.id).where(jobs.c.leased_until.is_(None)).order_by(jobs.c.collected_at, jobs.c.id)
 )
-_WAITING_IDS = _WAITING.with_only_columns(jobs.c.id)
+_WAITING = _UNCLAIMED.where(_READY)
+_WAITING_FOR_ME = _UNCLAIMED.where(or_(_READY, _MY_TURN))
 _NEXT = (
-    with_limit(_WAITING_IDS, 1).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
+    with_limit(_WAITING_FOR_ME, 1)
+    .with_for_update(skip_locked=True)
+    .correlate(None)
+    .scalar_subquery()
 )
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
@@ -35,6 +47,13 @@ _CHANGE = update(jobs).where(*_STILL_HELD)
 _CLOSE = delete(jobs).where(*_STILL_HELD)
 
 
+class Queued(Protocol):
+    @property
+    def id(self) -> int: ...
+    @property
+    def collected_at(self) -> datetime: ...
+
+
 @dataclass(frozen=True)
 class Claim:
     """The right to finish a job. It lapses when the job is requeued or claimed again."""
@@ -42,27 +61,33 @@ class Claim:
     job_id: int
     attempt: int
     product: Product
-    queued_at: datetime
     losses: int
     """This many workers have died or hung while they had the job."""
+    worker: str
+    missed_by: str
+    """These workers could not read a file that the job needs. Each name is in brackets."""
+    missed_since: datetime | None
 
     @property
     def parameters(self) -> dict[str, int]:
         return {"job": self.job_id, "held": self.attempt}
 
 
-def add(tx: Transaction, queued: Sequence[Product]) -> None:
-    blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": now()}
+def add(tx: Transaction, queued: Iterable[Queued], *, urgent: bool = True) -> None:
+    """Jobs that are not `urgent` are done after all others, in the order given."""
+    blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": EARLIEST}
     rows = [
-        blank | {"product": product.id, "collected_at": product.collected_at} for product in queued
+        blank | {"product": product.id, "collected_at": product.collected_at if urgent else LATEST}
+        for product in queued
     ]
     if rows:
         tx.execute(_ADD, rows)
 
 
-def count_waiting(tx: Transaction, at_most: int) -> int:
-    """Count the jobs that may be claimed now, up to a limit."""
-    return len(tx.execute(with_limit(_WAITING_IDS, at_most), {"now": now()}).all())
+def count_waiting(tx: Transaction, at_most: int, worker: str | None = None) -> int:
+    """Count the jobs that may be claimed now, by any worker or by one, up to a limit."""
+    query = with_limit(_WAITING if worker is None else _WAITING_FOR_ME, at_most)
+    return len(tx.execute(query, _current(worker or "")).all())
 
 
 def count(tx: Transaction) -> int:
@@ -79,14 +104,22 @@ def any_running(tx: Transaction) -> bool:
     return tx.scalar(select(jobs.c.id).where(jobs.c.leased_until > now()).limit(1)) is not None
 
 
+def another_may_read(tx: Transaction, held: Claim) -> bool:
+    """Whether a worker is busy that has not yet tried a job's file."""
+    busy = tx.scalars(select(jobs.c.worker).where(jobs.c.leased_until > now()))
+    return any(name != held.worker and f"[{name}]" not in held.missed_by for name in busy.all())
+
+
 def oldest_queued_at(tx: Transaction) -> datetime | None:
     at: datetime | None = tx.scalar(select(jobs.c.queued_at).order_by(jobs.c.id).limit(1))
     return at
 
 
-def claim(tx: Transaction, lease: timedelta) -> Claim | None:
+def claim(tx: Transaction, lease: timedelta, worker: str = "") -> Claim | None:
     """Claim the waiting job whose product was collected first."""
-    row = tx.execute(_LEASE, {"now": now(), "leased_until": now() + lease}).first()
+    row = tx.execute(
+        _LEASE, _current(worker) | {"worker": worker, "leased_until": now() + lease}
+    ).first()
     return None if row is None else _claim(row, products.set_status(tx, row.product, "running"))
 
 
@@ -99,23 +132,41 @@ def close(tx: Transaction, held: Claim) -> bool:
     return tx.execute(_CLOSE, held.parameters).rowcount == 1
 
 
-def requeue(tx: Transaction, held: Claim, *, pause_s: float = 0, lost: bool = False) -> bool:
+def requeue(tx: Transaction, held: Claim, *, lost: bool = False) -> bool:
     """Return False if the claim has lapsed."""
-    released = {
-        "leased_until": None,
-        "ready_at": now() + timedelta(seconds=pause_s),
-        "losses": held.losses + lost,
-    }
-    still_held = tx.execute(_CHANGE, held.parameters | released).rowcount == 1
-    if still_held:
-        products.set_status(tx, held.product.id, "queued")
-    return still_held
+    return _release(tx, held, ready_at=EARLIEST, losses=held.losses + lost)
+
+
+def pause_for_file(tx: Transaction, held: Claim, pause_s: float) -> bool:
+    """Note that the worker could not read a file. Return False if the claim has lapsed."""
+    own = f"[{held.worker}]"
+    return _release(
+        tx,
+        held,
+        ready_at=now() + min(timedelta(seconds=pause_s), LONGEST_PAUSE),
+        missed_by=held.missed_by.replace(own, "") + own,
+        missed_since=min(held.missed_since or now(), now()),
+    )
 
 
 def expired(tx: Transaction) -> list[Claim]:
-    rows = tx.execute(select(jobs).where(jobs.c.leased_until < now())).all()
+    lapsed = or_(jobs.c.leased_until < now(), jobs.c.leased_until > now() + LONGEST_PAUSE)
+    rows = tx.execute(select(jobs).where(jobs.c.leased_until.is_not(None), lapsed)).all()
     return [_claim(row, products.get(tx, row.product)) for row in rows]
 
 
+def _release(tx: Transaction, held: Claim, **values: object) -> bool:
+    still_held = tx.execute(_CHANGE, held.parameters | values | {"leased_until": None}).rowcount
+    if still_held:
+        products.set_status(tx, held.product.id, "queued")
+    return bool(still_held)
+
+
+def _current(worker: str) -> dict[str, object]:
+    return {"now": now(), "too_far": now() + LONGEST_PAUSE, "bracketed": f"[{worker}]"}
+
+
 def _claim(row: Row[*tuple[Any, ...]], product: Product) -> Claim:
-    return Claim(row.id, row.attempt, product, row.queued_at, row.losses)
+    return Claim(
+        row.id, row.attempt, product, row.losses, row.worker, row.missed_by, row.missed_since
+    )

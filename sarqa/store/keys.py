@@ -8,10 +8,11 @@ from typing import Literal
 
 from sqlalchemy import bindparam, delete, insert, select, update
 
-from sarqa.store.database import Transaction, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction
 from sarqa.store.tables import api_keys, sessions
 
-Role = Literal["ingest", "read", "admin"]
+Role = Literal["ingest", "read", "crew", "admin"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,7 +27,8 @@ from sqlalchemy import (
 
 from sarqa.store import alerts
 from sarqa.store.alerts import AlertStatus
-from sarqa.store.database import Transaction, lock_service, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, lock_service
 from sarqa.store.products import storable
 from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
 from sarqa.store.webhooks import Filters, Format
@@ -38,6 +39,7 @@ REFRESH = "refresh"
 """A refresh lists all the firing alerts. It is not retried, and is deleted after one attempt."""
 
 _MAX_ALERTS_PER_REFRESH = 1000
+_SET_BACK = timedelta(seconds=10)
 _MESSAGES_WITH_RECEIVER = select(
     outbox,
     *webhooks.c[
@@ -120,12 +122,12 @@ def write_pending_bodies(tx: Transaction, alert: int) -> None:
 
 
 def any_due(tx: Transaction) -> bool:
-    return tx.execute(_next_due_query(), {"now": now()}).first() is not None
+    return tx.execute(_next_due_query(), _current()).first() is not None
 
 
 def claim(tx: Transaction, lease: timedelta) -> Message | None:
     """Reserve the next due message for the length of `lease`, and write its body if it has none."""
-    candidate = tx.execute(_next_due_query(), {"now": now()}).first()
+    candidate = tx.execute(_next_due_query(), _current()).first()
     if candidate is None:
         return None
     if candidate.alert:
@@ -134,7 +136,7 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
         lock_service(tx)
     # Another service may have taken it while this one waited for the lock.
     still_due = _next_due_query().where(outbox.c.id == candidate.id)
-    row = tx.execute(still_due, {"now": now()}).first()
+    row = tx.execute(still_due, _current()).first()
     if row is None:
         return None
     if row.type == REFRESH:
@@ -193,8 +195,17 @@ def _next_due_query() -> Select[*tuple[Any, ...]]:
         ),
     )
     not_paused = or_(webhooks.c.resting_until.is_(None), webhooks.c.resting_until <= current_time)
-    due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at <= current_time, not_paused, ~blocked)
+    # A message that seems to be from the future was queued before the clock was set back.
+    set_back = and_(
+        outbox.c.created_at > bindparam("too_far", type_=UtcTime), outbox.c.attempt == 0
+    )
+    is_due = or_(outbox.c.due_at <= current_time, set_back)
+    due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at.is_not(None), is_due, not_paused, ~blocked)
     return due.order_by(outbox.c.due_at).limit(1)
+
+
+def _current() -> dict[str, datetime]:
+    return {"now": now(), "too_far": now() + _SET_BACK}
 
 
 def _insert_message(tx: Transaction, webhook: int, event: str, **values: object) -> int:

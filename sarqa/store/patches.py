@@ -1,5 +1,7 @@
 """A patch's unfinished products, and the pairs that have been measured between its products."""
 
+from datetime import datetime
+
 from sqlalchemy import and_, bindparam, delete, insert, literal_column, select, update
 
 from sarqa.health.product import Pair, Product
@@ -36,6 +38,18 @@ def reopen_after(tx: Transaction, product: Product) -> None:
     """A late arrival may change the reference and the baseline of everything after it."""
     reopened = tx.execute(_REOPEN, parameters_of(product)).rowcount
     radars.add_finished(tx, product.radar_id, done=-reopened)
+
+
+def checked_from(tx: Transaction, product: Product, since: datetime) -> list[Product]:
+    """Return the products of a series from a time on whose checks count, in the order flown."""
+    query = ALL.where(
+        IN_SERIES,
+        products.c.collected_at >= since,
+        products.c.checks.is_not(None),
+        products.c.recheck.is_(None),
+        products.c.status + "" != "withdrawn",
+    )
+    return list(map(from_row, tx.execute(query.order_by(*IN_ORDER), parameters_of(product))))
 
 
 def find_pair(tx: Transaction, product: Product, reference: Product) -> Pair | None:

@@ -3,17 +3,19 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Insert, Row, Select, bindparam, func, select, update
 
 from sarqa.health import Judgement
-from sarqa.health.product import Product, ProductKind, Status
+from sarqa.health.product import Product, ProductKind, Results, Status
 from sarqa.health.verdict import NOT_JUDGED
 from sarqa.products import Metadata
+from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.store import radars
-from sarqa.store.database import Transaction, insert_or_skip, now, with_limit
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, insert_or_skip, with_limit
 from sarqa.store.paging import Page, page_in_time
 from sarqa.store.results import (
     dump_checks,
@@ -37,6 +39,10 @@ _SET = update(products).where(_BY_KEY)
 _SET_AND_GET = _SET.returning(*ALL.selected_columns)
 _FIND = ALL.where(products.c.product_id.in_(bindparam("ids", expanding=True)))
 _UNFINISHED: tuple[Status, ...] = ("queued", "running", "measured")
+_PLACEMENT = (
+    *SERVICE_KEYS,
+    *("flight_id", "mode", "polarization", "kind", "collected_at", "misdated_at", "bearing_deg"),
+)
 _COMMON_VALUES: dict[str, list[object]] = {
     "status": [("done",)],
     "ccd_verdict": ["ok"],
@@ -65,35 +71,48 @@ def first(
 def with_header(product: Product, metadata: Metadata) -> Product:
     """Add what only the file's header may say, such as the mode, the polarization and the time."""
     placement = _placement(metadata, product.received_at)
-    return replace(product, metadata=product.metadata | metadata.stated(), **placement)
+    merged = product.metadata | metadata.stated()
+    return replace(product, metadata=merged, **placement)
 
 
-def add(tx: Transaction, arrivals: Sequence[tuple[Metadata, Metadata]]) -> list[Product]:
-    """Store (request, metadata) pairs, and return the products whose id was new."""
-    if not arrivals:
+def new(
+    request: Metadata, metadata: Metadata, sidecar_digest: str, arrived_at: datetime
+) -> Product:
+    """Return a product that has just arrived. It gets its key when it is added."""
+    return Product(
+        id=0,
+        **metadata.model_dump(include={"product_id", *SERVICE_KEYS}),
+        **_placement(metadata, arrived_at),
+        request=request.stated(),
+        metadata=metadata.stated(),
+        sidecar_digest=sidecar_digest,
+        status="queued",
+        received_at=arrived_at,
+        finished_at=None,
+        error=None,
+        warnings=[],
+        results=Results(),
+        reference=None,
+        finding=None,
+        first_judgement=None,
+        scene_change=False,
+        in_baseline=NOT_JUDGED.in_baseline,
+        trusted=NOT_JUDGED.trusted,
+        early=NOT_JUDGED.early,
+    )
+
+
+def add(tx: Transaction, arrived: Sequence[Product]) -> list[Product]:
+    """Store new products, and return those whose id was new."""
+    if not arrived:
         return []
-    start = now()
-    rows: dict[str | None, dict[str, Any]] = {}
-    for index, (request, metadata) in enumerate(arrivals):
-        received_at = start + timedelta(microseconds=index)
-        row = {
-            **metadata.model_dump(
-                include={"product_id", "radar_id", "scene_id", "patch_id", "pass_id"}
-            ),
-            **_placement(metadata, received_at),
-            "request": request.stated(),
-            "metadata": metadata.stated(),
-            "status": "queued",
-            "received_at": received_at,
-            "warnings": [],
-            "scene_change": False,
-            **_flags(NOT_JUDGED),
-        }
-        rows.setdefault(metadata.product_id, row)
-
-    radars.ensure(tx, (row["radar_id"] for row in rows.values()))
+    rows: dict[str, dict[str, Any]] = {}
+    for product in arrived:
+        row = {name: getattr(product, name) for name in _OTHER_COLUMNS if name != "id"}
+        rows.setdefault(product.product_id, row | _flags(NOT_JUDGED))
+    radars.ensure(tx, (product.radar_id for product in arrived))
     # Overlapping batches that insert in one order cannot deadlock.
-    in_order = sorted(rows.values(), key=lambda row: str(row["product_id"]))
+    in_order = [rows[product_id] for product_id in sorted(rows)]
     return list(map(from_row, tx.execute(_returning(insert_or_skip(tx, products)), in_order)))
 
 
@@ -126,7 +145,8 @@ def search(
 ) -> Page[Product]:
     """List products in the order flown. `status` is a tuple of the statuses that are wanted."""
     rare = [key for key, common in _COMMON_VALUES.items() if equal.get(key) not in common]
-    narrowest_first = (*rare, "patch_id", "pass_id", "scene_id", "radar_id", "mode", "polarization")
+    ids = ("patch_id", "pass_id", "flight_id", "scene_id", "radar_id")
+    narrowest_first = (*rare, *ids, "mode", "polarization")
     return page_in_time(
         tx,
         ALL,
@@ -159,6 +179,22 @@ def last_received_at(tx: Transaction, radar_id: str) -> datetime | None:
     return at
 
 
+def latest_paths(tx: Transaction, limit: int) -> list[str]:
+    """Return the paths of the products that arrived last."""
+    latest = ALL.order_by(products.c.id.desc()).limit(limit)
+    return [from_row(row).path for row in tx.execute(latest)]
+
+
+def any_unfinished(tx: Transaction, radar_id: str, up_to_key: int | None = None) -> bool:
+    # Joined to '' or 0, a column has no index that could mislead the planner.
+    query = select(products.c.id).where(
+        products.c.status.in_(_UNFINISHED), products.c.radar_id + "" == radar_id
+    )
+    if up_to_key is not None:
+        query = query.where(products.c.id + 0 <= up_to_key)
+    return tx.scalar(query.limit(1)) is not None
+
+
 def set_status(tx: Transaction, key: int, status: Status) -> Product:
     """Move a product between the statuses that are not finished."""
     return from_row(tx.execute(_SET_AND_GET, {"key": key, "status": status}).one())
@@ -171,10 +207,9 @@ def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> 
 def record_file(tx: Transaction, before: Product, product: Product) -> None:
     """Store what reading the file gave, and mark the product `measured`."""
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
-    placement = ("mode", "polarization", "kind", "collected_at", "bearing_deg")
     moved = {
         key: getattr(product, key)
-        for key in placement
+        for key in _PLACEMENT
         if getattr(product, key) != getattr(before, key)
     }
     _set(
@@ -182,12 +217,25 @@ def record_file(tx: Transaction, before: Product, product: Product) -> None:
         product.id,
         status="measured",
         metadata=product.metadata,
-        warnings=product.warnings,
+        warnings=list(map(storable, product.warnings)),
+        corrections=product.corrections,
+        recheck=None,
+        sidecar_digest=product.sidecar_digest,
         **dump_ner(product.results.ner),
         **dump_signs(product.results.signs),
         **dump_checks(product.results.checks),
         **moved,
     )
+
+
+def forget_judgement(tx: Transaction, product: Product) -> None:
+    _set(
+        tx, product.id, finding=None, first_judgement=None, reference=None, **dump_judged_pair(None)
+    )
+
+
+def set_checks(tx: Transaction, product: Product) -> None:
+    _set(tx, product.id, **dump_checks(product.results.checks))
 
 
 def finish(tx: Transaction, product: Product) -> None:
@@ -218,15 +266,6 @@ def fail(tx: Transaction, product: Product, error: str) -> None:
     if product.unread:  # Its only warning says that its file is being waited for.
         set_warnings(tx, product, [])
     radars.add_finished(tx, product.radar_id, failed=1)
-
-
-def requeue_failed(tx: Transaction, product: Product) -> bool:
-    """Make a failed product `queued`. Return False if it has not failed."""
-    values = {"key": product.id, "status": "queued", "finished_at": None, "error": None}
-    if_failed = _SET.where(products.c.status == "failed")
-    requeued = tx.execute(if_failed, values | _flags(NOT_JUDGED)).rowcount
-    radars.add_finished(tx, product.radar_id, failed=-requeued)
-    return bool(requeued)
 
 
 def mark_scene_change(tx: Transaction, product: Product) -> bool:
@@ -261,6 +300,7 @@ def _placement(metadata: Metadata, received_at: datetime) -> dict[str, Any]:
     elif metadata.detected:
         kind = "detected"
     return {
+        "flight_id": metadata.flight_id or "",
         "mode": metadata.mode or "",
         "polarization": metadata.polarization or "",
         "kind": kind,

@@ -8,19 +8,33 @@ from typing import Any, Self
 from sqlalchemy import Row, bindparam, func, select, update
 
 from sarqa.health import RadarProfile
+from sarqa.health.alerts import Author
 from sarqa.health.liveness import FailureRun
-from sarqa.store.database import Transaction, insert_or_skip, now
+from sarqa.store.clock import now
+from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, page
-from sarqa.store.tables import radars
+from sarqa.store.tables import products, radars
 
 _BY_ID = radars.c.radar_id == bindparam("radar")
 _PROFILE = select(radars.c.profile).where(_BY_ID)
+_GET = select(radars).where(_BY_ID)
 # FOR NO KEY UPDATE: ingest, which only refers to the row, need not wait.
-_LOCK = select(radars).where(_BY_ID).with_for_update(key_share=True)
+_LOCK = _GET.with_for_update(key_share=True)
 _CHANGE = update(radars).where(_BY_ID)
 _ADD_FINISHED = _CHANGE.values(
     done=radars.c.done + bindparam("more_done"), failed=radars.c.failed + bindparam("more_failed")
 )
+
+
+_IN_SERVICE = radars.c.retired_at.is_(None)
+
+
+@dataclass(frozen=True)
+class Correction(Author):
+    """While a correction is under way, the radar's alerts on faults stay as they are."""
+
+    last_product: int = 0
+    """It ends when the products up to this key are finished."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +45,12 @@ class Radar:
     done: int
     failed: int
     failure_run: FailureRun
+    retired_at: datetime | None
+    revision: int
+    """This counts the corrections. A measurement that began before the latest is dropped."""
+    correction: Correction | None
+    review_due: bool
+    """Products have been judged out of order, so the alerts may differ from an orderly run's."""
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
@@ -41,6 +61,10 @@ class Radar:
             done=row.done,
             failed=row.failed,
             failure_run=FailureRun(row.failures, row.successes),
+            retired_at=row.retired_at,
+            revision=row.revision,
+            correction=Correction(**row.correction) if row.correction else None,
+            review_due=row.review_due,
         )
 
 
@@ -52,6 +76,10 @@ def ensure(tx: Transaction, radar_ids: Iterable[str]) -> None:
 
 def exists(tx: Transaction, radar_id: str) -> bool:
     return tx.scalar(_PROFILE, {"radar": radar_id}) is not None
+
+
+def get(tx: Transaction, radar_id: str) -> Radar:
+    return Radar.of(tx.execute(_GET, {"radar": radar_id}).one())
 
 
 def lock(tx: Transaction, radar_id: str) -> Radar:
@@ -74,6 +102,25 @@ def set_failure_run(tx: Transaction, radar_id: str, run: FailureRun) -> None:
     tx.execute(_CHANGE, {"radar": radar_id} | asdict(run))
 
 
+def set_retired(tx: Transaction, radar_id: str, at: datetime | None) -> None:
+    tx.execute(_CHANGE, {"radar": radar_id, "retired_at": at})
+
+
+def begin_correction(tx: Transaction, radar_id: str, author: Author) -> None:
+    last_product = tx.scalar(select(func.max(products.c.id))) or 0
+    correction = Correction(author.by, author.comment, last_product)
+    begin = _CHANGE.values(revision=radars.c.revision + 1)
+    tx.execute(begin, {"radar": radar_id, "correction": vars(correction)})
+
+
+def ask_for_review(tx: Transaction, radar_id: str) -> None:
+    tx.execute(_CHANGE, {"radar": radar_id, "review_due": True})
+
+
+def mark_reviewed(tx: Transaction, radar_id: str) -> None:
+    tx.execute(_CHANGE, {"radar": radar_id, "review_due": False, "correction": None})
+
+
 def add_finished(tx: Transaction, radar_id: str, *, done: int = 0, failed: int = 0) -> None:
     """Keep the counts in step with the products, which are too many to count when asked."""
     if done or failed:
@@ -90,6 +137,10 @@ def list_all(tx: Transaction) -> list[Radar]:
     return [Radar.of(row) for row in tx.execute(select(radars).order_by(radars.c.radar_id))]
 
 
-def search(tx: Transaction, *, cursor: str | None, limit: int) -> Page[str]:
-    query = select(radars.c.id, radars.c.radar_id)
+def list_in_service(tx: Transaction) -> list[Radar]:
+    return [radar for radar in list_all(tx) if not radar.retired_at]
+
+
+def search(tx: Transaction, *, retired: bool, cursor: str | None, limit: int) -> Page[str]:
+    query = select(radars.c.id, radars.c.radar_id).where(~_IN_SERVICE if retired else _IN_SERVICE)
     return page(tx, query, lambda row: str(row.radar_id), cursor=cursor, limit=limit)

@@ -70,6 +70,11 @@ def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: boo
     )
 
 
+def any_of(tx: Transaction, channel: Channel) -> bool:
+    query = select(noise_readings.c.product_id).where(*matching(noise_readings, **vars(channel)))
+    return tx.scalar(query.limit(1)) is not None
+
+
 def levels(
     tx: Transaction, channel: Channel, since: datetime | None, until: datetime | None, limit: int
 ) -> list[NoiseLevel]:

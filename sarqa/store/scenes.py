@@ -27,20 +27,26 @@ class Scope:
     scene_id: str | None = None
     since: datetime | None = None
     until: datetime | None = None
+    flight_id: str | None = None
 
     @property
     def conditions(self) -> list[ColumnElement[bool]]:
         conditions = matching(products, radar_id=self.radar_id, scene_id=self.scene_id)
+        conditions += self.of_flight
         if self.since:
             conditions.append(self.since <= _AT)
         if self.until:
             conditions.append(self.until > _AT)
         return conditions
 
+    @property
+    def of_flight(self) -> list[ColumnElement[bool]]:
+        return [] if self.flight_id is None else [products.c.flight_id + "" == self.flight_id]
+
 
 @dataclass(frozen=True)
 class Span:
-    """A scene or a pass."""
+    """A scene, a flight or a pass."""
 
     name: str
     products: int
@@ -51,6 +57,11 @@ class Span:
 def scenes(tx: Transaction, scope: Scope) -> list[Span]:
     """The scene that was flown last comes first."""
     return sorted(_spans(tx, scope, "scene_id"), key=lambda span: span.last_at, reverse=True)
+
+
+def flights(tx: Transaction, scope: Scope) -> list[Span]:
+    """List the flights in the order flown. The products that name none count as one flight."""
+    return sorted(_spans(tx, scope, "flight_id"), key=lambda span: (span.last_at, span.name))
 
 
 def passes(tx: Transaction, scope: Scope) -> list[Span]:
@@ -69,6 +80,7 @@ def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]
         products.c.radar_id + "" == scope.radar_id,
         products.c.scene_id + "" == scope.scene_id,
         (products.c.pass_id + "").in_(pass_ids),
+        *scope.of_flight,
     )
     findings = (
         products.c.ccd_verdict.in_(["radar_issue", "undecided"]),
@@ -78,7 +90,7 @@ def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]
     # A finding has no index of its own, so the rows of these passes are read.
     in_scene = matching(products, radar_id=scope.radar_id, scene_id=scope.scene_id)
     confirmed = select(products.c.patch_id).where(
-        *in_scene, products.c.pass_id.in_(pass_ids), _CONFIRMED
+        *in_scene, *scope.of_flight, products.c.pass_id.in_(pass_ids), _CONFIRMED
     )
     return patches | set(tx.scalars(confirmed.distinct()))
 

@@ -7,15 +7,23 @@ from typing import Any
 from sqlalchemy import Row, bindparam, func, literal, or_, select, true, tuple_, update
 
 from sarqa.health.evidence.finding import Finding, Rule
-from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
-from sarqa.health.history import AS_ANOTHER_PASS
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS, POOL_SIZE, Values
+from sarqa.health.history import AS_ANOTHER_PASS, FormerFault
 from sarqa.health.pooling import Reading
-from sarqa.health.product import Product
+from sarqa.health.product import Channel, Product
 from sarqa.store.baselines import RESET_BEFORE_PRODUCT
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
+from sarqa.store.maintenance import MAINTAINED_BEFORE_PRODUCT
 from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.results import dump_finding, load_finding
-from sarqa.store.series import SERIES_KEYS, parameters_of, position, same, same_series
+from sarqa.store.series import (
+    SERIES_KEYS,
+    channel_parameters,
+    parameters_of,
+    position,
+    same,
+    same_series,
+)
 from sarqa.store.tables import UtcTime, maintenance
 from sarqa.store.tables import sign_readings as table
 
@@ -24,19 +32,16 @@ _LATEST_FIRST = [column.desc() for column in _ORDER]
 _AT = bindparam("the_collected_at", type_=UtcTime)
 
 
-def _maintained_at(end: Any, otherwise: datetime, *which: Any) -> Any:
-    found = select(end(maintenance.c.history_after)).where(same(maintenance, "radar_id"), *which)
-    return func.coalesce(found.scalar_subquery(), literal(otherwise, UtcTime))
-
-
-# No baseline and no pool holds readings from both sides of a maintenance.
-_SINCE_MAINTENANCE = table.c.collected_at > _maintained_at(
-    func.max, EARLIEST, maintenance.c.history_after < _AT
+_NEXT_MAINTENANCE = select(func.min(maintenance.c.history_after)).where(
+    same(maintenance, "radar_id"), maintenance.c.history_after >= _AT
 )
+# No baseline and no pool holds readings from both sides of a maintenance.
+_SINCE_MAINTENANCE = table.c.collected_at > MAINTAINED_BEFORE_PRODUCT
 _BEFORE = tuple_(*_ORDER) < position(table), _SINCE_MAINTENANCE
 _AFTER = (
     tuple_(*_ORDER) > position(table),
-    table.c.collected_at <= _maintained_at(func.min, LATEST, maintenance.c.history_after >= _AT),
+    table.c.collected_at
+    <= func.coalesce(_NEXT_MAINTENANCE.scalar_subquery(), literal(LATEST, UtcTime)),
 )
 _IN_BASELINE_PERIOD = same_series(table), *_BEFORE, table.c.collected_at >= RESET_BEFORE_PRODUCT
 _HEALTHY = (
@@ -58,6 +63,21 @@ _EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
 _LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
 _LATEST = _OF_CHANNEL.where(_SINCE_MAINTENANCE).order_by(*_LATEST_FIRST)
 _LATEST_AFTER = _LATEST.where(_AFTER[0])
+_BEFORE_MAINTENANCE = _OF_CHANNEL.where(table.c.collected_at <= MAINTAINED_BEFORE_PRODUCT).order_by(
+    *_LATEST_FIRST
+)
+_LAST_HEALTHY = (
+    select(*_ORDER)
+    .where(same_series(table), table.c.in_baseline == true())
+    .where(table.c.collected_at.between(RESET_BEFORE_PRODUCT, MAINTAINED_BEFORE_PRODUCT))
+    .order_by(*_LATEST_FIRST)
+)
+_HEALTHY_UP_TO = (
+    select(table.c.signs)
+    .where(same_series(table), table.c.in_baseline == true(), _SINCE_MAINTENANCE)
+    .where(table.c.collected_at.between(RESET_BEFORE_PRODUCT, _AT))
+    .order_by(*_ORDER)
+)
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 
 
@@ -91,6 +111,21 @@ def healthy_before(tx: Transaction, product: Product) -> list[Values]:
     return list(tx.scalars(with_limit(_HEALTHY, BASELINE_PRODUCTS), parameters_of(product)))
 
 
+def former_fault(tx: Transaction, product: Product) -> FormerFault | None:
+    parameters = parameters_of(product)
+    last_healthy = tx.execute(with_limit(_LAST_HEALTHY, 1), parameters).first()
+    if last_healthy is None:
+        return None
+    pool = _readings(tx.execute(with_limit(_BEFORE_MAINTENANCE, POOL_SIZE), parameters).all())
+    findings = [item.finding for item in pool if item.finding and item.finding.confirmed]
+    if not findings:
+        return None
+    then = parameters | {"the_collected_at": last_healthy.collected_at}
+    return FormerFault(
+        findings, list(tx.scalars(with_limit(_HEALTHY_UP_TO, BASELINE_PRODUCTS), then))
+    )
+
+
 def previous_finding(tx: Transaction, product: Product) -> Finding | None:
     long_before = max(product.collected_at, EARLIEST + AS_ANOTHER_PASS) - AS_ANOTHER_PASS
     parameters = parameters_of(product) | {"long_before": long_before}
@@ -110,6 +145,39 @@ def latest(tx: Transaction, product: Product, limit: int, *, only_later: bool) -
     """Return the latest readings of a product's channel, or of those that come after it."""
     query = with_limit(_LATEST_AFTER if only_later else _LATEST, limit)
     return _readings(tx.execute(query, parameters_of(product)).all())[::-1]
+
+
+def channels(tx: Transaction, radar_id: str) -> list[Channel]:
+    """Return the channels that have a reading. Each takes one step in the index."""
+    names = table.c.mode, table.c.polarization
+    query = select(*names).where(table.c.radar_id == radar_id).order_by(*names).limit(1)
+    found = []
+    row = tx.execute(query).first()
+    while row:
+        found.append(Channel(radar_id, *row))
+        row = tx.execute(query.where(tuple_(*names) > tuple(row))).first()
+    return found
+
+
+def latest_of_channel(tx: Transaction, channel: Channel, limit: int) -> list[Reading]:
+    """Return the latest readings since the last maintenance, in the order flown."""
+    parameters = channel_parameters(channel) | {"the_collected_at": LATEST}
+    return _readings(tx.execute(with_limit(_LATEST, limit), parameters).all())[::-1]
+
+
+def around(
+    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime, margin: int
+) -> tuple[list[Reading], list[Reading], list[Reading]]:
+    """Return some readings before a span of time, all those in it, and some after it."""
+    at = table.c.collected_at
+    queries = (
+        _OF_CHANNEL.where(at < first_at).order_by(*_LATEST_FIRST).limit(margin),
+        _OF_CHANNEL.where(at.between(first_at, last_at)).order_by(*_ORDER),
+        _OF_CHANNEL.where(at > last_at).order_by(*_ORDER).limit(margin),
+    )
+    parameters = channel_parameters(channel)
+    before, within, after = (_readings(tx.execute(query, parameters).all()) for query in queries)
+    return before[::-1], within, after
 
 
 def _readings(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Reading]:

@@ -20,6 +20,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
     text,
 )
 
@@ -64,6 +65,10 @@ def _id_column() -> Column[int]:
 
 def _required(name: str, kind: Any, *constraints: Any, **options: Any) -> Column[Any]:
     return Column(name, kind, *constraints, nullable=False, **options)
+
+
+def _text_or_blank(name: str) -> Column[str]:
+    return _required(name, Text, server_default="")
 
 
 def _partial_index(name: str, *columns: str, where: str) -> Index:
@@ -115,6 +120,10 @@ radars = Table(
     _required("failed", BigInteger),
     _required("failures", BigInteger),
     _required("successes", Integer),
+    Column("retired_at", UtcTime),
+    _required("revision", Integer, server_default="0"),
+    Column("correction", _Json),
+    _required("review_due", Boolean, server_default=false()),
 )
 
 # An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.
@@ -151,8 +160,21 @@ products = Table(
     _required("trusted", Boolean),
     _required("vouches", Boolean),
     _required("early", Boolean),
+    _text_or_blank("flight_id"),
+    Column("misdated_at", UtcTime),
+    Column("corrections", _Json),
+    Column("recheck", _Json),
+    Column("sidecar_digest", Text),
     Index("ix_products_reference", "reference"),
-    Index("ix_products_pass", "radar_id", "scene_id", "pass_id", "patch_id", "collected_at"),
+    Index(
+        "ix_products_pass",
+        "radar_id",
+        "scene_id",
+        "pass_id",
+        "patch_id",
+        "collected_at",
+        "flight_id",
+    ),
     Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
     _partial_index(
         "ix_products_unfinished",
@@ -170,6 +192,10 @@ products = Table(
         "products",
         "radar_id scene_id patch_id pass_id mode polarization status ccd_verdict ner_verdict",
         *("collected_at", "id"),
+    ),
+    *_filter_indexes("products", "flight_id", "collected_at", "id"),
+    _partial_index(
+        "ix_products_misdated", "radar_id", "received_at", where="misdated_at IS NOT NULL"
     ),
     _partial_index(
         "ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"
@@ -190,6 +216,9 @@ jobs = Table(
     _required("attempt", Integer),
     _required("losses", Integer),
     Column("leased_until", UtcTime),
+    _text_or_blank("worker"),
+    _text_or_blank("missed_by"),  # These workers could not read its file. Each is in brackets.
+    Column("missed_since", UtcTime),
     Index("ix_jobs_order", "collected_at", "id"),
     _partial_index("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
     sqlite_autoincrement=True,
@@ -358,6 +387,8 @@ maintenance = Table(
     _required("comment", Text),
     _required("performed_at", UtcTime),
     Column("history_after", UtcTime),
+    _text_or_blank("maintenance_id"),
+    Column("by", Text),
     Index("ix_maintenance_radar", "radar_id", "history_after"),
 )
 
@@ -382,6 +413,9 @@ alerts = Table(
     Column("acknowledged_at", UtcTime),
     Column("silenced_until", UtcTime),
     _required("reminded_at", UtcTime),  # It is also set whenever the alert starts firing.
+    Column("by", Text),
+    Column("comment", Text),
+    _required("dismissed", Boolean, server_default=false()),  # A person has resolved it.
     Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
     Index("ix_alerts_state", "radar_id", "state", "kind"),
     *_filter_indexes("alerts", "radar_id state kind", "id"),
@@ -406,6 +440,21 @@ alert_events = Table(
     Column("comment", Text),
     Column("by", Text),
     Index("ix_alert_events_alert", "alert"),
+)
+
+audit = Table(
+    "audit",
+    schema,
+    _id_column(),
+    _required("at", UtcTime),
+    Column("by", Text),
+    _required("action", Text),
+    Column("radar_id", Text),
+    _required("subject", Text),
+    Column("comment", Text),
+    Column("before", _Json),
+    Column("after", _Json),
+    *_filter_indexes("audit", "radar_id action", "id"),
 )
 
 webhooks = Table(

@@ -9,7 +9,9 @@ from sarqa import __version__
 from service.api import (
     access,
     alerts,
+    audit,
     baselines,
+    corrections,
     deliveries,
     evidence,
     export,
@@ -21,7 +23,6 @@ from service.api import (
     products,
     queue,
     radars,
-    retry,
     webhooks,
 )
 from service.api.context import Context
@@ -51,8 +52,8 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     common_errors = problems.documented(400, 401, 403, 413, 422, 503)
     # Ids may hold slashes, so the longer routes under them come first.
     for resource in (
-        *(retry, evidence, export, products, queue),
-        *(maintenance, radars, baselines, alerts, webhooks, deliveries),
+        *(corrections, evidence, export, products, queue),
+        *(maintenance, radars, baselines, alerts, webhooks, deliveries, audit),
     ):
         app.include_router(resource.router, prefix="/v1", responses=common_errors)
     app.include_router(probes.router)

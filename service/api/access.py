@@ -17,13 +17,20 @@ OPEN_FOLDER = "/static/"
 COOKIE = "sarqa_session"
 
 _READ_METHODS = ("GET", "HEAD")
-# `admin` may use every route. By default `read` may use the routes that only read, and no other
-# role may use any. For the routes below, the roles listed replace that default.
+_READERS: set[Role] = {"read", "crew"}
+# `admin` may use every route. By default the readers may use the routes that only read, and no
+# other role may use any. For the routes below, the roles listed replace that default.
 _ROLES_BY_ROUTE: dict[str, set[Role]] = {
     "post_product": {"ingest"},
     "post_batch": {"ingest"},
-    "get_product": {"ingest", "read"},
-    "get_queue": {"ingest", "read"},
+    "get_product": {"ingest", *_READERS},
+    "get_queue": {"ingest", *_READERS},
+    "acknowledge_alert": {"crew"},
+    "silence_alert": {"crew"},
+    "resolve_alert": {"crew"},
+    "post_maintenance": {"crew"},
+    "list_audit": set(),  # It names keys and receivers.
+    "audit_page": set(),
     "list_webhooks": set(),  # Their URLs may hold tokens.
     "list_deliveries": set(),
     "receivers_page": set(),
@@ -97,7 +104,7 @@ class Authentication:
 async def authorize(request: Request) -> None:
     """Refuse a key whose role may not use the route. Every route has this as a dependency."""
     key: ApiKey | None = request.state.key
-    default_roles: set[Role] = {"read"} if request.method in _READ_METHODS else set()
+    default_roles = _READERS if request.method in _READ_METHODS else set()
     roles = _ROLES_BY_ROUTE.get(request.scope["route"].name, default_roles) | {"admin"}
     if key and key.role not in roles:
         needed = " or ".join(sorted(roles, reverse=True))

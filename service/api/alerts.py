@@ -9,23 +9,19 @@ from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
 from sarqa.health import fault_alerts
-from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState, Subject
-from sarqa.health.wording import name_subject
+from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
 from sarqa.monitor import actions
-from sarqa.monitor.alerts import acknowledge, resolve, silence
-from sarqa.products.fields import Comment, Label, Number, ProductId, StrictModel
-from sarqa.store import Transaction, alerts, evidence, radars
+from sarqa.products.fields import Label, Number, ProductId
+from sarqa.store import Transaction, alerts, evidence
 from sarqa.store.paging import Page
 from service.api import problems
-from service.api.context import Caller, Paging, Service
+from service.api.context import Caller, Context, Paging, Remark, Service
 
 router = APIRouter(tags=["alerts"])
 
-RESOLVABLE_KINDS = (*fault_alerts.KINDS, "product_failures")
-"""A person may end these, because each new product that shows the trouble fires them again."""
+TIMED_KINDS = ("radar_silent", "queue_stalled")
+"""A person cannot resolve these, because they would fire again at once."""
 SCENE_CHANGE_KINDS = ("ccd_deviation", *fault_alerts.WARNING_KINDS)
-
-_TIMED_KINDS = ("radar_silent", "queue_stalled")
 
 
 class AlertQuery(Paging):
@@ -37,10 +33,6 @@ class AlertQuery(Paging):
 @dataclass(frozen=True, kw_only=True)
 class AlertWithHistory(Alert):
     history: list[AlertEvent]
-
-
-class Remark(StrictModel):
-    comment: Comment | None = None
 
 
 class Silence(Remark):
@@ -64,7 +56,8 @@ def list_alerts(query: Annotated[AlertQuery, Query()], service: Service) -> Page
 def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
     """Return one alert with its history, oldest event first."""
     with service.database.read() as tx:
-        return _with_history(tx, alert_key(tx, alert_id))
+        key = alert_key(tx, alert_id)
+        return AlertWithHistory(**vars(alerts.get(tx, key)), history=alerts.history(tx, key))
 
 
 @router.post("/alerts/{alert_id}/acknowledge", responses=problems.documented(404))
@@ -75,10 +68,9 @@ def acknowledge_alert(
     remark: Annotated[Remark | None, Body(examples=[{"comment": "On my way."}])] = None,
 ) -> AlertWithHistory:
     """Record that someone is working on an alert. The reminders stop, but it keeps firing."""
-    with service.database.write() as tx:
-        key = alert_key(tx, alert_id)
-        acknowledge(tx, key, (remark or Remark()).comment, caller)
-        return _with_history(tx, key)
+    key, _ = _find(service, alert_id)
+    actions.acknowledge(service.database, key, Remark.author(remark, caller))
+    return get_alert(alert_id, service)
 
 
 @router.post("/alerts/{alert_id}/resolve", responses=problems.documented(404, 409))
@@ -89,19 +81,16 @@ def resolve_alert(
     remark: Annotated[Remark | None, Body(examples=[{"comment": "The jammer has gone."}])] = None,
 ) -> AlertWithHistory:
     """End an alert. Verdicts and baselines stay, and a new alert fires if the fault shows again."""
-    with service.database.read() as tx:
-        alert = alerts.get(tx, alert_key(tx, alert_id), with_products=False)
-    if alert.state == "resolved":
-        return get_alert(alert_id, service)
-    if alert.kind not in RESOLVABLE_KINDS or alert.radar_id is None:
-        raise HTTPException(HTTPStatus.CONFLICT, _why_not_resolvable(alert.kind))
-    subject = Subject(alert.kind, alert.radar_id, alert.mode or "")
-    summary = f"{name_subject(subject)}: an operator has resolved the alert."
-    with service.database.write() as tx:
-        radars.lock(tx, alert.radar_id)
-        key = alert_key(tx, alert_id)
-        resolve(tx, key, summary, (remark or Remark()).comment, caller)
-        return _with_history(tx, key)
+    key, alert = _find(service, alert_id)
+    if alert.state == "firing":
+        if alert.kind in TIMED_KINDS:
+            detail = (
+                f"a {alert.kind} alert would fire again at once; it ends by itself, and can be "
+                "silenced"
+            )
+            raise HTTPException(HTTPStatus.CONFLICT, detail)
+        actions.dismiss(service.database, key, alert, Remark.author(remark, caller))
+    return get_alert(alert_id, service)
 
 
 @router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))
@@ -112,10 +101,10 @@ def silence_alert(
     caller: Caller,
 ) -> AlertWithHistory:
     """Send no message about an alert for a time, unless it resolves."""
-    with service.database.write() as tx:
-        key = alert_key(tx, alert_id)
-        silence(tx, key, timedelta(seconds=body.duration_s), body.comment, caller)
-        return _with_history(tx, key)
+    key, _ = _find(service, alert_id)
+    duration = timedelta(seconds=body.duration_s)
+    actions.silence(service.database, key, duration, Remark.author(body, caller))
+    return get_alert(alert_id, service)
 
 
 @router.post("/alerts/{alert_id}/scene-change", responses=problems.documented(404, 409))
@@ -151,14 +140,7 @@ def alert_key(tx: Transaction, alert_id: str) -> int:
     return key
 
 
-def _why_not_resolvable(kind: AlertKind) -> str:
-    if kind in _TIMED_KINDS:
-        return f"a {kind} alert would fire again at once; it ends by itself, and can be silenced"
-    return (
-        f"a {kind} alert fires only when its readings change, so it would not fire again while "
-        "the fault lasts; record maintenance to end it, or silence it"
-    )
-
-
-def _with_history(tx: Transaction, key: int) -> AlertWithHistory:
-    return AlertWithHistory(**vars(alerts.get(tx, key)), history=alerts.history(tx, key))
+def _find(service: Context, alert_id: str) -> tuple[int, Alert]:
+    with service.database.read() as tx:
+        key = alert_key(tx, alert_id)
+        return key, alerts.get(tx, key, with_products=False)

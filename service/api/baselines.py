@@ -10,7 +10,7 @@ from sarqa.products.fields import Label, StrictModel
 from sarqa.store import baselines
 from sarqa.store.baselines import PatchBaseline
 from sarqa.store.paging import Page
-from service.api.context import Paging, Service
+from service.api.context import Caller, Paging, Service
 
 router = APIRouter(tags=["baselines"])
 
@@ -49,6 +49,9 @@ def list_baselines(
 def reset_baselines(
     body: Annotated[Reset, Body(examples=[{"radar_id": "n42", "scene_id": "valley"}])],
     service: Service,
+    caller: Caller,
 ) -> WereReset:
     """Forget how patches have behaved so far. Earlier verdicts stay as they are."""
-    return WereReset(reset=actions.reset_baselines(service.database, **body.model_dump()))
+    return WereReset(
+        reset=actions.reset_baselines(service.database, by=caller, **body.model_dump())
+    )

@@ -26,6 +26,7 @@ _RELEASED_ORDER = (
     *("doppler_error_pct", "calibration_error_db", "azimuth_broadening_pct", "path"),
     *("speckle_contrast", "range_grain", "azimuth_grain", "finding_cause", "finding_confirmed"),
     *SIGNS,
+    "flight_id",
 )
 """Programs may take columns by number. So these keep their places, and new ones follow them."""
 
@@ -83,7 +84,8 @@ def _check_columns() -> Iterator[tuple[str, Column]]:
 
 _TRAILING_COLUMNS: dict[str, Column] = {
     **dict(_check_columns()),
-    "path": lambda product: product.request["path"],
+    "flight_id": attrgetter("flight_id"),
+    "path": attrgetter("path"),
     **{f"finding_{name}": _finding_column(name) for name in ("cause", "confirmed")},
     **{name: _sign_column(name) for name in SIGNS},
 }

@@ -1,4 +1,4 @@
-"""The dependencies and the paging parameters that the routes share."""
+"""The dependencies and the parameters that the routes share."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -6,8 +6,9 @@ from typing import Annotated
 from fastapi import Depends, Request
 from pydantic import Field
 
+from sarqa.health.alerts import Author
 from sarqa.products import ProductRoots
-from sarqa.products.fields import StrictModel
+from sarqa.products.fields import Comment, StrictModel
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
 from service.gallery import Gallery
@@ -35,6 +36,15 @@ async def _caller(request: Request) -> str | None:
 Service = Annotated[Context, Depends(_context)]
 Caller = Annotated[str | None, Depends(_caller)]
 """This is the name of the API key that was used."""
+
+
+class Remark(StrictModel):
+    comment: Comment | None = None
+
+    @staticmethod
+    def author(remark: "Remark | None", caller: str | None) -> Author:
+        """Return who has sent a request, with the comment in its body if it has one."""
+        return Author(caller, remark.comment if remark else None)
 
 
 class Paging(StrictModel):

@@ -1,16 +1,17 @@
-"""Routes that record and list a radar's maintenance."""
+"""Routes that record, list and undo a radar's maintenance."""
 
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query
+from fastapi import APIRouter, Body, HTTPException, Query
 
-from sarqa.monitor.actions import record_maintenance
+from sarqa.monitor.maintenance import RecordedMaintenance, record_maintenance, undo_maintenance
 from sarqa.products.fields import Comment, IsoTime, Label, StrictModel
 from sarqa.store import maintenance
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.paging import Page
-from service.api.context import Paging, Service
+from service.api import problems
+from service.api.context import Caller, Paging, Remark, Service
 
 router = APIRouter(tags=["radars"])
 
@@ -27,12 +28,32 @@ def post_maintenance(
     radar_id: Label,
     body: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
     service: Service,
-) -> Maintenance:
+    caller: Caller,
+) -> RecordedMaintenance:
     """Record maintenance, which restarts the radar's histories.
 
-    Their alerts resolve, and fire again if the fault is still there.
+    Every alert about its hardware resolves, and fires again if the fault is still there.
     """
-    return record_maintenance(service.database, radar_id, body.comment, body.performed_at)
+    return record_maintenance(service.database, radar_id, body.comment, body.performed_at, caller)
+
+
+@router.post(
+    "/radars/{radar_id:path}/maintenance/{maintenance_id}/undo", responses=problems.documented(404)
+)
+def undo_maintenance_entry(
+    radar_id: Label,
+    maintenance_id: Label,
+    service: Service,
+    caller: Caller,
+    remark: Remark | None = None,
+) -> Maintenance:
+    """Delete an entry and return it. The products since then are judged as if it had not been."""
+    author = Remark.author(remark, caller)
+    undone = undo_maintenance(service.database, radar_id, maintenance_id, author)
+    if undone is None:
+        detail = f"radar {radar_id!r} has no maintenance entry {maintenance_id!r}"
+        raise HTTPException(HTTPStatus.NOT_FOUND, detail)
+    return undone
 
 
 @router.get("/radars/{radar_id:path}/maintenance")

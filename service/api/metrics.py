@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from sarqa import __version__
 from sarqa.health.alerts import KINDS
 from sarqa.store import Database, Transaction, alerts, histories, jobs, outbox, radars
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from service.api import problems
 from service.api.queue import queue_counts
 
@@ -91,7 +91,7 @@ def _service_metrics(tx: Transaction) -> Iterator[Metric]:
 def _radar_metrics(tx: Transaction) -> Iterator[Metric]:
     finished: dict[tuple[str, ...], float] = {}
     floors: dict[tuple[str, ...], float] = {}
-    for radar in radars.list_all(tx):
+    for radar in radars.list_in_service(tx):
         finished[radar.radar_id, "done"] = radar.done
         finished[radar.radar_id, "failed"] = radar.failed
         for channel, history in histories.noise(tx, radar.radar_id).items():

@@ -61,6 +61,10 @@ class BatchItem(BaseModel):
     status: PublicStatus | None = None
     error: str | None = None
     code: int = Field(description="The HTTP status that the product would have got on its own.")
+    sidecar_changed: bool | None = Field(
+        None, description="True if the sidecar has changed since it was read. A recheck reads it."
+    )
+    retried: bool | None = Field(None, description="True if it had failed, and is queued again.")
 
 
 class BatchAnswer(BaseModel):
@@ -72,6 +76,7 @@ class ProductFilter(StrictModel):
     scene_id: Label | None = None
     patch_id: Label | None = None
     pass_id: Label | None = None
+    flight_id: Label | None = None
     mode: Label | None = None
     polarization: Label | None = None
     since: IsoTime | None = None
@@ -117,13 +122,19 @@ def post_product(
     service: Service,
     response: Response,
 ) -> ProductView:
-    """Queue a product. It needs `path`, and the four ids here or in its sidecar."""
+    """Queue a product. It needs `path`, and the four ids here or in its sidecar.
+
+    If a product that has failed is posted again, it is tried again.
+    """
     (outcome,) = _ingest(service, [posted])
     if isinstance(outcome, Refused):
         raise HTTPException(_http_status(outcome), outcome.error)
     response.status_code = _http_status(outcome)
     response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
-    return ProductView.of(outcome.product)
+    view = ProductView.of(outcome.product)
+    if outcome.sidecar_changed:
+        view.warnings.append("Its sidecar has changed since it was read. Recheck it to use that.")
+    return view
 
 
 @router.post(
@@ -181,7 +192,11 @@ def _batch_item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
     if isinstance(outcome, Accepted):
         product = outcome.product
         return BatchItem(
-            product_id=product.product_id, status=public_status(product), code=_http_status(outcome)
+            product_id=product.product_id,
+            status=public_status(product),
+            code=_http_status(outcome),
+            sidecar_changed=outcome.sidecar_changed or None,
+            retried=outcome.retried or None,
         )
     posted_id = posted.get("product_id") if isinstance(posted, dict) else None
     return BatchItem(

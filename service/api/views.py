@@ -10,17 +10,18 @@ from sarqa.ccd import CcdResult
 from sarqa.checks import CHECKS
 from sarqa.checks.registry import packed, packed_type
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.product import JudgedPair, Product, Status
+from sarqa.health.product import JudgedPair, Product, Results, Status
 from sarqa.noise import NerResult
 from sarqa.signs.sign import IMAGE_SIGNS, PAIR_SIGNS, Signs, SignType
 
-PublicStatus = Literal["queued", "running", "done", "failed"]
+PublicStatus = Literal["queued", "running", "done", "failed", "withdrawn"]
 
 STATUSES: dict[PublicStatus, tuple[Status, ...]] = {
     "queued": ("queued",),
     "running": ("running", "measured"),
     "done": ("done",),
     "failed": ("failed",),
+    "withdrawn": ("withdrawn",),
 }
 """A product that waits for the verdict on an earlier pass still counts as running."""
 
@@ -97,6 +98,7 @@ class ProductView(BaseModel):
     scene_id: str
     patch_id: str
     pass_id: str
+    flight_id: str | None
     mode: str | None
     polarization: str | None
     collected_at: datetime | None
@@ -115,13 +117,14 @@ class ProductView(BaseModel):
 
     @classmethod
     def of(cls, product: Product) -> Self:
-        results = product.results
+        results = Results() if product.status == "withdrawn" else product.results
         shown = {
             "status": public_status(product),
+            "flight_id": product.flight_id or None,
             "mode": product.mode or None,
             "polarization": product.polarization or None,
             "collected_at": product.metadata.get("collected_at"),
-            "path": product.request["path"],
+            "path": product.path,
             "ner": results.ner,
             "signs": results.signs,
             "ccd": CcdView.of(results.ccd) if results.ccd else None,

@@ -3,19 +3,20 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from sarqa.checks.gauge import Severity
-from sarqa.health.alerts import Alert, AlertKind, MessageType
+from sarqa.health.alerts import Alert, AlertKind, Author, MessageType
 from sarqa.products.fields import Label, Number, PathText, StrictModel
-from sarqa.store import Transaction, webhooks
+from sarqa.store import Transaction, audit, webhooks
 from sarqa.store.paging import Page
 from sarqa.store.webhooks import Filters, Format, Receiver
 from service.api import problems
-from service.api.context import Paging, Service
+from service.api.context import Caller, Paging, Service
 from workers.delivery import formats
 from workers.delivery.outbound import DeliveryError
 from workers.delivery.sender import MAX_RECEIVERS
@@ -63,6 +64,7 @@ class AlertMessage(BaseModel):
 def post_webhook(
     webhook: Annotated[NewWebhook, Body(examples=[{"url": "https://crew.example/hooks/sarqa"}])],
     service: Service,
+    caller: Caller,
 ) -> ReceiverWithSecret:
     """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
     try:
@@ -77,6 +79,7 @@ def post_webhook(
             tx, webhook.url, webhook.format, webhook.name, webhook.filters
         )
         receiver = webhooks.get(tx, webhook_key(tx, webhook_id))
+        audit.add(tx, Author(caller), "webhook.create", webhook_id, after=_audited(receiver))
         return ReceiverWithSecret(**vars(receiver), secret=secret)
 
 
@@ -88,33 +91,43 @@ def list_webhooks(query: Annotated[Paging, Query()], service: Service) -> Page[R
 
 
 @router.put("/webhooks/{webhook_id}", responses=problems.documented(404))
-def put_webhook(webhook_id: Label, settings: WebhookSettings, service: Service) -> Receiver:
+def put_webhook(
+    webhook_id: Label, settings: WebhookSettings, service: Service, caller: Caller
+) -> Receiver:
     """Replace a webhook's name and filters."""
     with service.database.write() as tx:
         key = webhook_key(tx, webhook_id)
+        before = _audited(webhooks.get(tx, key))
         webhooks.change(tx, key, settings.name, settings.filters)
-        return webhooks.get(tx, key)
+        receiver = webhooks.get(tx, key)
+        after = _audited(receiver)
+        audit.add(tx, Author(caller), "webhook.change", webhook_id, before=before, after=after)
+        return receiver
 
 
 @router.post("/webhooks/{webhook_id}/rotate", responses=problems.documented(404))
 def rotate_secret(
-    webhook_id: Label, service: Service, rotation: Rotation | None = None
+    webhook_id: Label, service: Service, caller: Caller, rotation: Rotation | None = None
 ) -> ReceiverWithSecret:
     """Give a webhook a new signing secret."""
     overlap = timedelta(seconds=(rotation or Rotation()).overlap_s)
     with service.database.write() as tx:
         key = webhook_key(tx, webhook_id)
         secret = webhooks.rotate(tx, key, overlap)
+        audit.add(tx, Author(caller), "webhook.rotate", webhook_id)
         return ReceiverWithSecret(**vars(webhooks.get(tx, key)), secret=secret)
 
 
 @router.delete(
     "/webhooks/{webhook_id}", status_code=HTTPStatus.NO_CONTENT, responses=problems.documented(404)
 )
-def delete_webhook(webhook_id: Label, service: Service) -> None:
+def delete_webhook(webhook_id: Label, service: Service, caller: Caller) -> None:
     """Stop sending to a receiver, and delete the messages that are still queued for it."""
     with service.database.write() as tx:
-        webhooks.remove(tx, webhook_key(tx, webhook_id))
+        key = webhook_key(tx, webhook_id)
+        before = _audited(webhooks.get(tx, key))
+        audit.add(tx, Author(caller), "webhook.delete", webhook_id, before=before)
+        webhooks.remove(tx, key)
 
 
 @outgoing.post("alert")
@@ -128,3 +141,10 @@ def webhook_key(tx: Transaction, webhook_id: str) -> int:
     if key is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no webhook {webhook_id!r}")
     return key
+
+
+def _audited(receiver: Receiver) -> dict[str, Any]:
+    """A URL may hold a token, and the audit log is kept for good. So it gets only the host."""
+    names = ("name", "format", "radar_ids", "kinds", "severities")
+    host = None if receiver.format == "apprise" else urlsplit(receiver.url).hostname
+    return {"host": host} | {name: getattr(receiver, name) for name in names}

@@ -6,14 +6,18 @@ import typer
 
 from sarqa import __version__
 from service.cli import (
+    alerts,
+    audit,
     backup,
     budget,
     ccd,
+    corrections,
     demo,
     detect,
     inspect,
     keys,
     ner,
+    radar,
     raw,
     report,
     serve,
@@ -33,6 +37,11 @@ for command in (inspect.inspect, budget.budget, report.report, simulate.simulate
     app.command(rich_help_panel="On their own")(command)
 for service_command in (demo.demo, serve.serve, worker.worker, submit.submit, watch.watch):
     app.command(rich_help_panel="With the service")(service_command)
+for correction in (
+    *(corrections.recheck, corrections.withdraw, alerts.resolve),
+    *(radar.profile, radar.maintenance, radar.retire, audit.audit),
+):
+    app.command(rich_help_panel="To correct the service's records")(correction)
 app.add_typer(keys.keys, name="keys", rich_help_panel="On the service's database")
 for database_command in (backup.backup, backup.restore):
     app.command(rich_help_panel="On the service's database")(database_command)

@@ -122,6 +122,7 @@ class Tally:
     verbose: bool = False
     counts: Counter[str] = field(default_factory=Counter)
     """A state that is given here at the start appears in the summary even if it stays at 0."""
+    _changed_sidecars: int = 0
     _printed_warnings: set[str] = field(default_factory=set)
 
     @property
@@ -132,9 +133,17 @@ class Tally:
         counts = (f"{count} {state}" for state, count in self.counts.items() if state != "refused")
         return ", ".join([*counts, f"{self.counts['refused']} refused."])
 
+    def offer_recheck(self) -> None:
+        if self._changed_sidecars:
+            err.print(
+                f"warning: the sidecars of {self._changed_sidecars} of these products have changed "
+                "since they were checked. To check them again, use `sarqa submit --recheck`."
+            )
+
     def add(self, entry: Entry, report: Report) -> None:
         state = _state_of(report)
         self.counts[state] += 1
+        self._changed_sidecars += report.get("sidecar_changed", False)
         if "error" in report:
             err.print(f"error: {entry.origin}: {entry.with_error(report['error']).error}")
         for warning in report.get("warnings", ()):
@@ -159,10 +168,16 @@ def _state_of(report: Report) -> str:
         if report.get("status") == "failed":
             return "failed"
         return "refused"
+    if report.get("status") == "withdrawn":
+        return "withdrawn"
     if "finished_at" in report:
         if _flags(report):
             return "flagged"
         return "done"
+    if report.get("rechecked"):
+        return "queued for a recheck"
+    if report.get("retried"):
+        return "queued again"
     # The report of a dry run has no HTTP status.
     return _STATE_BY_HTTP_STATUS.get(report.get("code", 0), "ready")
 

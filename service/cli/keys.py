@@ -1,5 +1,6 @@
 """`sarqa keys`"""
 
+import getpass
 import json
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,7 @@ import typer
 from pydantic_core import to_jsonable_python
 from rich.table import Table
 
+from sarqa.health.alerts import Author
 from sarqa.products.fields import Label, StrictModel
 from service.cli.database import connect_database
 from service.cli.options import AsJson, DatabaseUrl, DataDir, model_from_flags, settings_from
@@ -22,6 +24,7 @@ keys = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
 class Role(StrEnum):
     INGEST = "ingest"
     READ = "read"
+    CREW = "crew"
     ADMIN = "admin"
 
 
@@ -32,7 +35,11 @@ class _KeyName(StrictModel):
 @keys.command()
 def create(
     role: Annotated[
-        Role, typer.Option(help="'ingest' posts products, 'read' reads, 'admin' does everything.")
+        Role,
+        typer.Option(
+            help="'ingest' posts products. 'read' reads. 'crew' also responds to alerts and "
+            "records maintenance. 'admin' does everything."
+        ),
     ],
     name: Annotated[
         str | None, typer.Argument(help="Who or what will hold the key.", show_default="the role")
@@ -42,6 +49,7 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Make a key and print it, only this once. After the first key, every request needs one."""
+    from sarqa.store import audit
     from sarqa.store import keys as key_store
 
     if name is None:
@@ -50,6 +58,7 @@ def create(
     settings = settings_from(data_dir=data_dir, database_url=database_url)
     with connect_database(settings, create=True) as database, database.write() as tx:
         record, key = key_store.create(tx, name, role.value)
+        audit.add(tx, _local_user(), "key.create", record.key_id, after=record)
     if as_json:
         print(json.dumps(to_jsonable_python(record) | {"key": key}))
     else:
@@ -84,6 +93,7 @@ def revoke(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Revoke a key. The service refuses it from the next request on."""
+    from sarqa.store import audit
     from sarqa.store import keys as key_store
 
     settings = settings_from(data_dir=data_dir, database_url=database_url)
@@ -97,7 +107,16 @@ def revoke(
         if len(key_ids) > 1:
             exit_with_error(f"several keys have that name; give one of {', '.join(key_ids)}")
         key_store.revoke(tx, key_ids[0])
+        before = next(record for record in active if record.key_id == key_ids[0])
+        audit.add(tx, _local_user(), "key.revoke", before.key_id, before=before)
     out.print(f"Revoked {key_ids[0]}.")
+
+
+def _local_user() -> Author:
+    try:
+        return Author(getpass.getuser())
+    except (KeyError, OSError):  # A container may run under a user id that has no name.
+        return Author()
 
 
 def _key_table(records: list["ApiKey"]) -> Table:

@@ -68,6 +68,7 @@ LogFormat = Annotated[
 LogLevel = Annotated[
     str | None, typer.Option(metavar="debug|info|warning|error", show_default="info")
 ]
+DEFAULT_URL = "http://127.0.0.1:8000"
 ServiceUrl = Annotated[str, typer.Option(envvar="SARQA_URL", help="Where the service listens.")]
 ApiKey = Annotated[
     str | None,
@@ -75,12 +76,12 @@ ApiKey = Annotated[
 ]
 
 
-def parse_assignments(assignments: list[str] | None) -> dict[str, str]:
+def parse_assignments(assignments: list[str] | None, flag: str = "--set") -> dict[str, str]:
     values = {}
     for assignment in assignments or []:
         key, equals, value = assignment.partition("=")
         if not equals:
-            raise typer.BadParameter(f"{assignment!r} is not KEY=VALUE", param_hint="--set")
+            raise typer.BadParameter(f"{assignment!r} is not KEY=VALUE", param_hint=flag)
         values[key.strip()] = value.strip()
     return values
 
@@ -117,10 +118,10 @@ def profile_from(file: Path | None) -> RadarProfile:
     if file is None:
         return RadarProfile()
     try:
-        # A profile that was saved from the API also holds its radar's id.
-        profile, warnings = read_model(file, RadarProfile, ignored=["radar_id"])
+        # A profile that was saved from the API also holds its radar's id, and warnings.
+        profile, warnings = read_model(file, RadarProfile, ignored=["radar_id", "warnings"])
     except ProductError as error:
         exit_with_error(str(error))
-    for warning in warnings:
+    for warning in (*warnings, *profile.describe_impossible_values()):
         err.print(f"warning: {warning}")
     return profile

@@ -10,6 +10,7 @@ import typer
 from sarqa.health import RadarProfile
 from service.cli.intake import DateOrderOption, Encoding, Ignored, Pattern, intake_from
 from service.cli.options import (
+    DEFAULT_URL,
     ApiKey,
     Assignments,
     ServiceUrl,
@@ -42,6 +43,7 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", dir_okay=False)] = Path("report.html"),
     radar_id: _IdFilter = None,
     scene_id: _IdFilter = None,
+    flight_id: _IdFilter = None,
     since: _TimeFilter = None,
     until: _TimeFilter = None,
     profile: Annotated[
@@ -53,14 +55,19 @@ def report(
     date_order: DateOrderOption = None,
     ignored: Ignored = None,
     workers: Workers = None,
-    url: ServiceUrl = "http://127.0.0.1:8000",
+    url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
 ) -> None:
     """Write one self-contained HTML report of a flight: from its files, or from the service."""
     from service.web.report import Selection
 
     selection = model_from_flags(
-        Selection, radar_id=radar_id, scene_id=scene_id, since=since, until=until
+        Selection,
+        radar_id=radar_id,
+        scene_id=scene_id,
+        flight_id=flight_id,
+        since=since,
+        until=until,
     )
     if not output.parent.is_dir():
         exit_with_error(f"cannot write {output}: there is no such folder")

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Annotated
-from urllib.parse import quote
 
 import typer
 
@@ -22,9 +21,9 @@ from service.cli.intake import (
     retrying_client,
     send_batch,
 )
-from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
+from service.cli.options import DEFAULT_URL, ApiKey, AsJson, Assignments, ServiceUrl
 from service.cli.output import Report, err, exit_with_error, out, progress_bar
-from service.client import Client, ServiceError
+from service.client import Client, ServiceError, route_to
 from service.intake.entries import Entry
 
 _POLL_INTERVAL_S = 0.25
@@ -47,11 +46,14 @@ def submit(
         bool, typer.Option("--dry-run", help="Check each product here, and send nothing.")
     ] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the verdicts.")] = False,
+    recheck: Annotated[
+        bool, typer.Option("--recheck", help="Recheck each product whose sidecar has changed.")
+    ] = False,
     encoding: Encoding = None,
     date_order: DateOrderOption = None,
     ignored: Ignored = None,
     patience_s: Patience = None,
-    url: ServiceUrl = "http://127.0.0.1:8000",
+    url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: AsJson = False,
 ) -> None:
@@ -76,7 +78,7 @@ def submit(
         ending = "Nothing was sent."
     else:
         with closing(retrying_client(url, api_key, patience_s)) as client:
-            outcomes: Iterable[_Outcome] = _send_all(client, entries)
+            outcomes: Iterable[_Outcome] = _send_all(client, entries, recheck=recheck)
             if wait:
                 outcomes = _wait_for_results(client, list(outcomes))
                 ending = f"Results: {client.url}/"
@@ -86,6 +88,7 @@ def submit(
                 tally.add(entry, report)
     if not as_json:
         out.print(f"{tally} {ending}", soft_wrap=True)
+    tally.offer_recheck()
     if tally.unusable_count:
         raise typer.Exit(1)
 
@@ -100,19 +103,31 @@ def _dry_run_report(entry: Entry) -> Report:
     return {"status": "ready", "metadata": metadata.stated(), "warnings": warnings}
 
 
-def _send_all(client: Client, entries: Sequence[Entry]) -> Iterator[_Outcome]:
+def _send_all(client: Client, entries: Sequence[Entry], *, recheck: bool) -> Iterator[_Outcome]:
     with progress_bar() as bar:
         task = bar.add_task("Submitting", total=len(entries))
         for start in range(0, len(entries), BATCH_SIZE):
             batch = entries[start : start + BATCH_SIZE]
             try:
                 reports = send_batch(client, batch)
+                if recheck:
+                    _recheck_changed(client, reports)
             except ServiceError as error:
                 exit_with_error(
                     f"{error}. {start} of {len(entries)} were sent; it is safe to submit again."
                 )
             yield from zip(batch, reports, strict=True)
             bar.advance(task, len(batch))
+
+
+def _recheck_changed(client: Client, reports: Sequence[Report]) -> None:
+    changed = [report for report in reports if report.pop("sidecar_changed", False)]
+    if changed:
+        product_ids = [report["product_id"] for report in changed]
+        body = {"product_ids": product_ids, "comment": "The sidecars were changed."}
+        client.post("/v1/products/recheck", body)
+    for report in changed:
+        report.update(rechecked=True, status="queued")
 
 
 def _wait_for_results(client: Client, outcomes: Sequence[_Outcome]) -> list[_Outcome]:
@@ -134,10 +149,8 @@ def _wait_for_results(client: Client, outcomes: Sequence[_Outcome]) -> list[_Out
 
 def _wait_for_product(client: Client, product_id: str) -> Report:
     """Return the product once it has finished. It has an `error` key only if there is an error."""
-    # Dots are escaped too, or an id of ".." would be taken as a step up the URL's path.
-    escaped_id = quote(product_id, safe="").replace(".", "%2E")
     while True:
-        product = client.get(f"/v1/products/{escaped_id}")
-        if product["status"] in ("done", "failed"):
+        product = client.get(route_to("/v1/products/{}", product_id))
+        if product["status"] in ("done", "failed", "withdrawn"):
             return {key: value for key, value in product.items() if key != "error" or value}
         time.sleep(_POLL_INTERVAL_S)

@@ -10,7 +10,7 @@ import typer
 
 from sarqa.products.dates import parse_time
 from service.cli.intake import BATCH_SIZE, Pattern, Tally, intake_from, retrying_client, send_batch
-from service.cli.options import ApiKey, AsJson, Assignments, ServiceUrl
+from service.cli.options import DEFAULT_URL, ApiKey, AsJson, Assignments, ServiceUrl
 from service.cli.output import err, exit_with_error, out
 from service.cli.signals import until_stopped
 from service.client import Client, ServiceError
@@ -40,7 +40,7 @@ def watch(
     once: Annotated[
         bool, typer.Option("--once", help="Post the files that are there, and then stop.")
     ] = False,
-    url: ServiceUrl = "http://127.0.0.1:8000",
+    url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: AsJson = False,
 ) -> None:
@@ -67,6 +67,7 @@ def watch(
             _post_ready_files(client, folder_watch, tally)
     if not as_json:
         out.print(str(tally))
+    tally.offer_recheck()
     if once and tally.unusable_count:
         raise typer.Exit(1)
 

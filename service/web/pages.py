@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from http import HTTPStatus
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse
@@ -16,6 +17,7 @@ from sarqa.pictures import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import Label, ProductId, StrictModel
 from sarqa.store import (
+    Transaction,
     alerts,
     deliveries,
     evidence,
@@ -27,10 +29,12 @@ from sarqa.store import (
     webhooks,
 )
 from sarqa.store.scenes import Scope
-from service.api.alerts import RESOLVABLE_KINDS, SCENE_CHANGE_KINDS, AlertQuery, alert_key
+from service.api.alerts import SCENE_CHANGE_KINDS, TIMED_KINDS, AlertQuery, alert_key
+from service.api.audit import AuditQuery, list_audit
 from service.api.context import Context, Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
+from service.api.radars import require_radar
 from service.web.alert import latest_cited, pictured, problem_and_advice
 from service.web.indicators import indicator_charts
 from service.web.noise import noise_charts
@@ -55,6 +59,8 @@ _MAX_LISTED = 50
 class SceneQuery(StrictModel):
     radar_id: Label
     scene_id: Label
+    flight_id: Label | Literal[""] | None = None
+    """This flight is shown. By default it is the latest that has flown the pass."""
     pass_id: Label | None = None
     """This pass is charted. By default it is the latest."""
     patch_id: Label | None = None
@@ -75,7 +81,9 @@ class ProductForm(ProductQuery):
 @router.get("/")
 def fleet_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:
-        fleet = [radar_health(tx, radar.radar_id, brief=True) for radar in radars.list_all(tx)]
+        known = radars.list_all(tx)
+        in_service = [radar.radar_id for radar in known if not radar.retired_at]
+        fleet = [radar_health(tx, radar_id, brief=True) for radar_id in in_service]
         firing = defaultdict(list)
         for alert in alerts.search(tx, state="firing", limit=1000, with_products=False).items:
             firing[alert.radar_id].append(alert)
@@ -84,6 +92,7 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
             "last_received_at": {
                 health.radar_id: products.last_received_at(tx, health.radar_id) for health in fleet
             },
+            "retired": [radar.radar_id for radar in known if radar.retired_at],
             "queue": queue_counts(tx),
             "oldest_queued_at": jobs.oldest_queued_at(tx),
             "receivers": webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items,
@@ -99,8 +108,7 @@ def radar_page(
     readings: Annotated[int, Query(ge=1, le=50_000)] = 2000,
 ) -> HTMLResponse:
     with service.database.read() as tx:
-        if not radars.exists(tx, radar_id):
-            raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no radar {radar_id!r}")
+        require_radar(tx, radar_id)
         health = radar_health(tx, radar_id)
         values = {
             "health": health,
@@ -118,11 +126,9 @@ def radar_page(
 def scene_page(
     query: Annotated[SceneQuery, Query()], request: Request, service: Service
 ) -> HTMLResponse:
-    scope = Scope(query.radar_id, query.scene_id)
     with service.database.read() as tx:
+        flight_ids, scope = _flights_and_scope(tx, query)
         passes = scenes.passes(tx, scope)
-        if not passes:
-            raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
         pass_ids = [span.name for span in passes]
         chosen = len(pass_ids) - 1
         if query.pass_id in pass_ids:
@@ -148,6 +154,8 @@ def scene_page(
         request,
         "scene.html",
         query=query.model_copy(update={"pass_id": pass_ids[chosen], "page": page}),
+        flight_ids=flight_ids,
+        flight_id=scope.flight_id,
         page_count=page_count,
         finding_count=len(with_findings),
         earlier_passes=pass_ids[:first][-1:],
@@ -213,7 +221,7 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
                 "cited_count": evidence.count(tx, key),
                 "pictured": pictured(alert, cited, latest),
                 "charts": sign_charts(tx, latest) if latest else [],
-                "can_resolve": alert.kind in RESOLVABLE_KINDS,
+                "can_resolve": alert.kind not in TIMED_KINDS,
                 "can_be_scene_change": alert.kind in SCENE_CHANGE_KINDS and bool(cited),
             }
 
@@ -234,9 +242,31 @@ def receivers_page(request: Request, service: Service) -> HTMLResponse:
     return render(request, "receivers.html", receivers=receivers, deliveries=latest_deliveries)
 
 
+@router.get("/audit")
+def audit_page(
+    query: Annotated[AuditQuery, Query()], request: Request, service: Service
+) -> HTMLResponse:
+    return render(request, "audit.html", found=list_audit(query, service), query=query)
+
+
 @router.get("/report")
 def report_page(selection: Annotated[Selection, Query()], service: Service) -> HTMLResponse:
     return HTMLResponse(render_report(service.database, service.gallery, selection))
+
+
+def _flights_and_scope(tx: Transaction, query: SceneQuery) -> tuple[list[str], Scope]:
+    scene = Scope(query.radar_id, query.scene_id)
+    flight_ids = [span.name for span in scenes.flights(tx, scene)]
+    if not flight_ids:
+        raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
+    if query.flight_id in flight_ids:
+        return flight_ids, replace(scene, flight_id=query.flight_id)
+    latest_first = [replace(scene, flight_id=flight_id) for flight_id in flight_ids[::-1]]
+    if query.pass_id and len(flight_ids) > 1:
+        for scope in latest_first:
+            if query.pass_id in (span.name for span in scenes.passes(tx, scope)):
+                return flight_ids, scope
+    return flight_ids, latest_first[0]
 
 
 async def _panels(service: Context, product: Product) -> list[Panel]:

@@ -1,6 +1,7 @@
 """Rendering of templates. Everything is escaped, and a page may load nothing from elsewhere."""
 
 import base64
+import json
 from collections.abc import Mapping
 from datetime import datetime
 from http import HTTPStatus
@@ -18,7 +19,7 @@ from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import KINDS
 from sarqa.pictures import is_proof
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from service.web import axes
 from service.web.scene import product_mark
 from service.web.signs import evidence_rows
@@ -86,6 +87,7 @@ TEMPLATES.filters |= {
     "number": format_number,
     "counted": _counted,
     "age": _age,
+    "as_json": lambda value: json.dumps(value, ensure_ascii=False),
     "utc": lambda moment: f"{moment:%F %T} UTC",
     "jpeg": lambda content: "data:image/jpeg;base64," + base64.b64encode(content).decode(),
 }
@@ -93,7 +95,9 @@ TEMPLATES.filters |= {
 
 def render(request: Request, template: str, **values: Any) -> HTMLResponse:
     key = getattr(request.state, "key", None)
-    common = {"key": key, "admin": key is None or key.role == "admin", "with_links": True}
+    role = key.role if key else "admin"
+    may = {"admin": role == "admin", "crew": role in ("admin", "crew")}
+    common = {"key": key, "with_links": True} | may
     page = TEMPLATES.get_template(template).render(common | values)
     return HTMLResponse(page, headers=_HEADERS)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 from sarqa.health import RadarProfile, fault_alerts
@@ -39,6 +40,7 @@ _MAX_READINGS = 45_000
 class Selection(StrictModel):
     radar_id: Label | None = None
     scene_id: Label | None = None
+    flight_id: Label | None = None
     since: IsoTime | None = None
     until: IsoTime | None = None
 
@@ -46,6 +48,7 @@ class Selection(StrictModel):
 @dataclass(frozen=True)
 class _SceneSection:
     span: Span
+    flights: list[Span]
     pass_count: int
     patch_count: int
     maps: list[VerdictMap]
@@ -76,10 +79,10 @@ def render_report(
         radar_ids = [selection.radar_id]
     else:
         with database.read() as tx:
-            radar_ids = [radar.radar_id for radar in radars.list_all(tx)]
+            radar_ids = [radar.radar_id for radar in radars.list_in_service(tx)]
     sections = []
     for radar_id in radar_ids:
-        scope = Scope(radar_id, selection.scene_id, selection.since, selection.until)
+        scope = Scope(radar_id, **selection.model_dump(exclude={"radar_id"}))
         with database.read() as tx:
             if spans := scenes.scenes(tx, scope):
                 sections.append(_radar_section(tx, scope, spans))
@@ -91,7 +94,9 @@ def render_report(
             return []
 
     values = {"radars": sections, "panels": panels, "refused": refused, "max_listed": MAX_LISTED}
-    return TEMPLATES.get_template("report.html").render(values, with_links=False, admin=False)
+    return TEMPLATES.get_template("report.html").render(
+        values, with_links=False, admin=False, crew=False
+    )
 
 
 def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSection:
@@ -99,6 +104,9 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
         filters: dict[str, Any] = vars(scope) | equal
         return products.search(tx, limit=limit, **filters).items
 
+    if scope.flight_id:  # The charts know no flights, only times.
+        until = max(span.last_at for span in spans) + timedelta(microseconds=1)
+        scope = replace(scope, since=min(span.first_at for span in spans), until=until)
     health = radar_health(tx, scope.radar_id)
     raised = alerts.citing(tx, *scope.conditions, limit=MAX_LISTED)
     latest_of_each_fault = {
@@ -132,7 +140,12 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
 
 
 def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
-    """Lay out a scene. If one map cannot hold every patch, those with findings come first."""
+    """Lay out a scene. If one map cannot hold every patch, those with findings come first.
+
+    The map is of the last flight, since the passes of several may have the same ids.
+    """
+    flights = scenes.flights(tx, scope)
+    scope = replace(scope, flight_id=flights[-1].name)
     passes = scenes.passes(tx, scope)
     patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
     shown = passes[-3 * MAP_ROWS :]
@@ -147,4 +160,4 @@ def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
     blamed = [pass_id for pass_id in pass_ids if "radar_issue" in maps[0].marks_of(pass_id)]
     charted = blamed[:MAX_CHARTED_PASSES] or pass_ids[-1:]
     charts = {pass_id: pairs_of_pass(tx, maps[0], pass_id) for pass_id in charted}
-    return _SceneSection(span, len(passes), len(patch_ids), maps, charts)
+    return _SceneSection(span, flights, len(passes), len(patch_ids), maps, charts)

@@ -22,6 +22,7 @@ _WORST_FIRST = (
     "ok",
     "no_reference",
     "raw",
+    "withdrawn",
 )
 
 
@@ -49,8 +50,8 @@ class VerdictMap:
 
 def mark_of(status: str, kind: str, verdict: str | None, *, confirmed: bool) -> str:
     """Return the name of a product's badge. A confirmed finding wins over its pair's verdict."""
-    if status == "failed":
-        return "failed"
+    if status in ("failed", "withdrawn"):
+        return status
     if status != "done":
         return "waiting"
     if kind == "raw":

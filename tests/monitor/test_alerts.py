@@ -6,7 +6,7 @@ import pytest
 
 from sarqa.monitor import alerts as handling
 from sarqa.store import alerts
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from tests.support.outbox import fire, resolve, send_all, subscribe
 
 HOUR = timedelta(hours=1)

@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 from sarqa.monitor.indicators import restart_indicators
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
 from sarqa.store import maintenance, radars, retention
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.tables import indicator_readings
 from tests.support.scenes import write_product

@@ -7,7 +7,7 @@ from sarqa.monitor import liveness
 from sarqa.monitor.actions import retry
 from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.store import products
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from tests.support.station import DEFOCUS, FIELD, product_id
 
 

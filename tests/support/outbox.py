@@ -7,7 +7,7 @@ from unittest import mock
 from sarqa.health.alerts import Fire, Resolve, Subject
 from sarqa.monitor.alerts import apply
 from sarqa.store import alerts, outbox, radars, webhooks
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import claim_next, deliver
 

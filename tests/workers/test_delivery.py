@@ -7,7 +7,7 @@ from email.utils import formatdate
 import pytest
 
 from sarqa.store import outbox
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from tests.support.outbox import (
     LOOPBACK,
     delivery_status,

@@ -13,7 +13,7 @@ import tifffile
 from sarqa.monitor import record
 from sarqa.monitor.measure import measure
 from sarqa.store import jobs
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from tests.support.station import FIELD, IMPATIENT, product_id
 from workers import job
 from workers.periodic import sweep

@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from sarqa.store.outbox import REFRESH, TEST, Message
 from workers.delivery.outbound import Outbound
 from workers.delivery.standard import HEADERS
@@ -27,6 +27,8 @@ _ANNOTATIONS = {
     "advice": "advice",
     "acknowledged_at": "acknowledged_at",
     "silenced_until": "silenced_until",
+    "by": "by",
+    "comment": "comment",
 }
 
 

@@ -37,6 +37,10 @@ def send(outbound: Outbound, message: Message) -> None:
     if alert.get("cause") not in (None, "unknown"):
         title += f": {alert['cause'].replace('_', ' ')}"
     body = alert["summary"]
+    if alert.get("by"):
+        body += f"\n\nBy: {alert['by']}"
+    if alert.get("comment"):
+        body += f"\n\nComment: {alert['comment']}"
     if "url" in alert:
         body += f"\n\nEvidence: {alert['url']}"
     notify_type = "success" if alert.get("resolved_at") else _NOTIFY_TYPES.get(severity, "info")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from sarqa.store import Database, outbox
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from sarqa.store.outbox import Message
 from workers.delivery import formats
 from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound

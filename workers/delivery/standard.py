@@ -5,7 +5,7 @@ from contextlib import suppress
 from standardwebhooks import Webhook
 
 from sarqa import __version__
-from sarqa.store.database import now
+from sarqa.store.clock import now
 from sarqa.store.outbox import Message
 from workers.delivery.outbound import Outbound, UnresolvedHostError
 

@@ -13,11 +13,7 @@ from sarqa.health.wording import describe_duration, name_subject
 
 
 def trend_changes(
-    channel: Channel,
-    known: Mapping[Channel, NoiseHistory],
-    after: NoiseHistory,
-    *,
-    maintained: bool = False,
+    channel: Channel, known: Mapping[Channel, NoiseHistory], after: NoiseHistory
 ) -> list[AlertChange]:
     """Return what a channel's new history changes in the warning of its mode.
 
@@ -25,22 +21,27 @@ def trend_changes(
     """
     if bool(after.trend) == bool(known.get(channel, NoiseHistory()).trend):
         return []
-    subject = Subject("ner_trend", channel.radar_id, mode=channel.mode)
-    histories = {**known, channel: after}
+    return [trend_change(channel.radar_id, channel.mode, {**known, channel: after})]
+
+
+def trend_change(
+    radar_id: str, mode: str, histories: Mapping[Channel, NoiseHistory]
+) -> AlertChange:
+    """Fire a mode's warning if one of its histories has a trend, and else resolve it."""
+    subject = Subject("ner_trend", radar_id, mode=mode)
     trends = {other.polarization: past.trend for other, past in histories.items() if past.trend}
     if trends:
         clauses = [_describe(polarization, trends[polarization]) for polarization in sorted(trends)]
         cause: Cause = "noise" if any(trend.db_per_h > 0 for trend in trends.values()) else "gain"
         summary = f"{name_subject(subject)}: {'; '.join(clauses)}. {ADVICE[cause]}"
         evidence = [Evidence("ner_trend", trend.db_per_h, 0.0, "dB/h") for trend in trends.values()]
-        return [Fire(subject, summary, after.evidence if after.trend else (), cause, evidence)]
+        cited = tuple(name for past in histories.values() if past.trend for name in past.evidence)
+        return Fire(subject, summary, cited, cause, evidence)
 
     ending = "the noise floor has stopped creeping"
-    if maintained:
-        ending = "maintenance was recorded, so the noise history starts anew"
-    elif after.drifting:
+    if any(history.drifting for history in histories.values()):
         ending = "the noise floor is no longer creeping towards its limit, but has crossed it"
-    return [Resolve(subject, f"{name_subject(subject)}: {ending}.")]
+    return Resolve(subject, f"{name_subject(subject)}: {ending}.")
 
 
 def _describe(polarization: str, trend: Trend) -> str:

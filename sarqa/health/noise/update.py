@@ -29,6 +29,7 @@ from sarqa.products import Metadata
 _GAIN_SHIFT_DB = 0.5
 """If ground or reflectors have moved this far along with the noise, the gain has drifted."""
 _LATEST_REFLECTORS = 3
+_REBUILT_READINGS = 20_000
 
 
 class ChannelReadings(Protocol):
@@ -152,6 +153,18 @@ def update_history(
     if trend_begins and additive.trend is None:
         after = replace(after, trend=None)
     return after
+
+
+def rebuilt_history(stored: ChannelReadings, profile: RadarProfile) -> NoiseHistory:
+    """Return the history that a channel's readings give, whatever it was before."""
+    readings, early = stored.latest(_REBUILT_READINGS), stored.earliest(EARLY_READINGS)
+    if all(reading.expected_db is not None for reading in readings):
+        early = []
+    history = NoiseHistory()
+    for start in range(0, len(readings) - RECENT_READINGS, RECENT_READINGS):
+        history = follow_noise(history, readings[start : start + RECENT_READINGS], profile, early)
+    # A trend must pass the tests of a new one, in case reflectors or the MNR explain it.
+    return update_history(replace(history, trend=None), stored, profile)
 
 
 def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:

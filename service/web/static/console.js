@@ -10,6 +10,8 @@ function readForm(form) {
         body[field.name] ??= [];
         body[field.name].push(field.value);
       }
+    } else if (text && field.dataset.as === "fields") {
+      Object.assign(body, parseFields(field, text));
     } else if (text) {
       body[field.name] = parseField(field, text);
     }
@@ -19,7 +21,17 @@ function readForm(form) {
 
 function parseField(field, text) {
   if (field.dataset.as === "lines") return text.split("\n").filter((line) => line.trim());
-  if (field.dataset.as !== "json") return text;
+  return field.dataset.as === "json" ? parseJson(field, text) : text;
+}
+
+// Such a field holds a JSON object, whose keys join those of the other fields.
+function parseFields(field, text) {
+  const value = parseJson(field, text);
+  if (value?.constructor !== Object) throw new Error(`${field.name}: not a JSON object`);
+  return value;
+}
+
+function parseJson(field, text) {
   try {
     return JSON.parse(text);
   } catch {
@@ -58,6 +70,8 @@ document.addEventListener("submit", async (event) => {
       const message = `Done. Copy its secret now, since it is not shown again: ${answer.secret}`;
       showResult(form, message, true);
     } else {
+      // A product's warnings are on its page. Those about a profile or maintenance need a look now.
+      if (answer.warnings?.length && !answer.product_id) alert(answer.warnings.join("\n"));
       location.reload();
     }
   } catch (error) {

@@ -1,0 +1,85 @@
+"""Whether this worker can read the products, when another can."""
+
+import logging
+import os
+import socket
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+from sarqa.monitor import liveness
+from sarqa.store import Database, products
+from sarqa.store.jobs import Claim
+
+log = logging.getLogger(__name__)
+
+_MISSES_TO_STOP = 3
+_REMEMBERED_MISSES = 50
+_PROBED_PRODUCTS = 20
+_PROBE_INTERVAL_S = 2.0
+
+
+def new_worker_name() -> str:
+    """Return a name for the calling process's workers, which all see the same files."""
+    return f"{socket.gethostname()}:{os.getpid()}"
+
+
+@dataclass
+class FileAccess:
+    """Stops a worker that can open no file, so that it does not fail products that others can read.
+
+    Files may also be missing for everyone. So it stops only on proof: another worker has read a
+    file that it still cannot open.
+    """
+
+    worker: str = field(default_factory=new_worker_name)
+    _missed: deque[str] = field(default_factory=lambda: deque(maxlen=_REMEMBERED_MISSES))
+    _stopped: bool = False
+    _probed_s: float = 0.0
+
+    def note_read(self) -> None:
+        self._missed.clear()
+
+    def note_missed(self, claim: Claim) -> None:
+        if not claim.product.has_results and claim.product.product_id not in self._missed:
+            self._missed.append(claim.product.product_id)
+
+    def may_claim(self, database: Database) -> bool:
+        if self._stopped:
+            if time.monotonic() - self._probed_s > _PROBE_INTERVAL_S:
+                self._probe(database)
+        elif len(self._missed) >= _MISSES_TO_STOP:
+            self._stop_on_proof(database)
+        return not self._stopped
+
+    def _stop_on_proof(self, database: Database) -> None:
+        with database.read_autocommit() as tx:
+            missed = products.find(tx, list(self._missed))
+        for product_id in list(self._missed):
+            product = missed.get(product_id)
+            if product and product.has_results and not _can_open(product.path):
+                log.error("cannot open %s, which another worker has read", product.path)
+                liveness.report_worker(database, self.worker, product.path)
+                self._stopped = True
+                self._probed_s = time.monotonic()
+                return
+            if product is None or product.has_results or product.finished_at:
+                self._missed.remove(product_id)
+
+    def _probe(self, database: Database) -> None:
+        self._probed_s = time.monotonic()
+        with database.read_autocommit() as tx:
+            paths = products.latest_paths(tx, _PROBED_PRODUCTS)
+        if any(map(_can_open, paths)):
+            log.info("this worker can open the products again")
+            liveness.report_worker(database, self.worker, None)
+            self._stopped = False
+            self._missed.clear()
+
+
+def _can_open(path: str) -> bool:
+    try:
+        os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+    except OSError:
+        return False
+    return True
