@@ -149,7 +149,7 @@ def write_flight(station, rng):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_corrected_flight_ends_as_a_clean_run_of_it_does(station, seed):
-    rng = random.Random(f"{seed} {station.database.url.drivername}")
+    rng = random.Random(f"{seed} {station.database.engine.dialect.name}")
     flight = write_flight(station, rng)
     for radar_id in ("messy", "mistyped", "clean"):
         station.set_profile(radar_id)

@@ -2,17 +2,14 @@
 
 import random
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from sqlalchemy import select
 
 from sarqa.health import pooling
 from sarqa.monitor import faults as fault_monitor
 from sarqa.simulate import Fault, Weather
-from sarqa.store import baselines
-from sarqa.store.tables import sign_readings
+from tests.support.state import as_radar, state
 from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, on_sqlite
 
 PASSES = 7
@@ -34,41 +31,11 @@ def eventful_flight(station, rng):
     return requests
 
 
-def state(station, radar_id):
-    """With the radar's name taken out, so that two radars' states can be compared."""
-    found = {
-        product.product_id.removeprefix(radar_id): (
-            product.status,
-            product.finding,
-            str(product.results.ccd).replace(radar_id, ""),
-        )
-        for product in station.listed(radar_id=radar_id)
-    }
-    columns = sign_readings.c["pass_id", "patch_id", "finding", "cleared", "in_baseline", "signs"]
-    with station.database.read() as tx:
-        kept = baselines.search(tx, cursor=None, limit=99, radar_id=radar_id).items
-        rows = tx.execute(select(*columns).where(sign_readings.c.radar_id == radar_id))
-        readings = {tuple(row[:2]): tuple(row[2:]) for row in rows}
-    # How many alerts there were depends on what was known when, but not what they cite in the end.
-    cited = {
-        (alert.cause, name.removeprefix(radar_id))
-        for alert in station.pages()
-        for name in alert.product_ids
-        if alert.radar_id == radar_id
-    }
-    return found, readings, {item.patch_id: replace(item, radar_id="") for item in kept}, cited
-
-
 def fly_in_order_and_shuffled(station, flight, rng, workers):
-    def requests(radar_id):
-        return [
-            request | {"radar_id": radar_id, "product_id": f"{radar_id}-{number}-{patch}"}
-            for (number, patch), request in flight.items()
-        ]
-
-    station.run(*requests("orderly"))
+    station.run(*as_radar("orderly", flight).values())
+    shuffled = rng.sample(list(as_radar("shuffled", flight).values()), len(flight))
     with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(station.run, rng.sample(requests("shuffled"), len(flight))))
+        list(pool.map(station.run, shuffled))
 
 
 @pytest.mark.parametrize(("seed", "workers"), [(0, 4), (1, 1)])
@@ -85,8 +52,11 @@ def test_findings_that_are_pooled_over_patches_do_not_depend_on_arrival(station,
     flight = station.write_land(7, weaker, weather={3: Weather(wind_m_per_s=15)})
     fly_in_order_and_shuffled(station, flight, random.Random(seed), workers)
 
-    *_, cited = orderly = state(station, "orderly")
-    assert cited == {("low_power", f"-{n}-{patch}") for n in (5, 6) for patch in (1, 2, 3)}
+    orderly = state(station, "orderly")
+    cited = {(page.cause, name) for page in station.pages() for name in page.product_ids}
+    assert {item for item in cited if "orderly" in item[1]} == {
+        ("low_power", f"orderly-{number}-{patch}") for number in (5, 6) for patch in (1, 2, 3)
+    }
     assert state(station, "shuffled") == orderly
 
 

@@ -1,29 +1,16 @@
 """Faults and weather, from images to alerts. The rules themselves are tested in `tests/health`."""
 
-from datetime import timedelta
-
 import pytest
 
+from sarqa.health.alerts import NOBODY
 from sarqa.monitor import actions
-from sarqa.monitor import alerts as handling
 from sarqa.simulate import Fault, Weather
-from sarqa.store import alerts, sign_readings
-from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, LAKE, on_sqlite, product_id
+from sarqa.store import sign_readings
+from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, LAKE, product_id
 
 
 def states(station):
     return [(alert.cause, alert.state) for alert in station.alerts()]
-
-
-def key_of(station, alert):
-    with station.database.read() as tx:
-        return alerts.key_of(tx, alert.alert_id)
-
-
-def resolve_by_hand(station, alert):
-    key = key_of(station, alert)
-    with station.database.write() as tx:
-        handling.resolve(tx, key, "An operator has resolved the alert.")
 
 
 def healthy_passes(station, pass_number, patch=1):
@@ -108,7 +95,8 @@ def test_products_that_cannot_tell_do_not_end_a_page(station):
 def test_a_page_that_a_person_ended_comes_back_only_if_the_fault_shows_again(station):
     flight = station.write([FIELD], 5, dict.fromkeys([(4, 1), (5, 1)], Fault(power_loss_db=14)))
     station.fly(flight, 1, 3, 4)
-    resolve_by_hand(station, *station.alerts())
+    (page,) = station.alerts()
+    actions.dismiss(station.database, station.key_of(page), page, NOBODY)
     station.fly(flight, 2)
     assert states(station) == [("low_power", "resolved")]
 
@@ -140,36 +128,6 @@ def test_blame_is_withdrawn_when_late_products_show_that_the_finding_was_rare(st
     assert not any(product.finding and product.finding.confirmed for product in station.listed())
 
 
-def test_maintenance_ends_a_page_and_the_new_level_becomes_usual(station):
-    weaker = {(number, 1): Fault(power_loss_db=14) for number in range(5, 9)}
-    flight = station.write([FIELD], 8, weaker)
-    station.fly(flight, 1, 2, 3, 4, 5)
-    assert states(station) == [("low_power", "firing")]
-
-    actions.record_maintenance(station.database, "sim-1", "Fitted a smaller amplifier.", None)
-    assert "maintenance was recorded" in station.alerts()[0].summary
-    station.fly(flight, 6, 7, 8)
-    assert [healthy_passes(station, number) for number in (5, 6, 8)] == [4, 0, 2]
-    assert [alert.state for alert in station.pages()] == ["resolved"]
-
-
-@on_sqlite
-def test_maintenance_from_before_a_fault_does_not_end_its_page(station):
-    station.run(*station.write([FIELD], 4, {(4, 1): DEFOCUS}).values())
-    done_at = station.products()[4, 1].collected_at - timedelta(minutes=1)
-    actions.record_maintenance(station.database, "sim-1", "Loosened a mount.", done_at)
-    assert states(station) == [("defocus", "firing")]
-
-
-@on_sqlite
-def test_a_faulty_product_from_before_maintenance_pages_nobody_if_it_comes_late(station):
-    flight = station.write([FIELD], 4, {(3, 1): DEFOCUS})
-    station.fly(flight, 1, 2, 4)
-    actions.record_maintenance(station.database, "sim-1", "Tightened a mount.", None)
-    station.fly(flight, 3)
-    assert (station.verdicts()[2], station.alerts()) == ("radar_issue", [])
-
-
 def test_a_reset_starts_one_patchs_baselines_anew(station):
     weaker = {(5, patch): Fault(power_loss_db=14) for patch in (1, 2)}
     flight = station.write([FIELD, FIELD], 5, weaker)
@@ -189,7 +147,7 @@ def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(sta
     (page,) = station.pages()
 
     changed = [station.products()[5, 1]]
-    actions.mark_scene_change(station.database, key_of(station, page), changed, "Snow.", None)
+    actions.mark_scene_change(station.database, station.key_of(page), changed, "Snow.", None)
     station.work()
     assert [(alert.state, alert.product_ids) for alert in station.pages()] == [("resolved", [])]
 

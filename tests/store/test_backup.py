@@ -1,3 +1,4 @@
+import time
 from contextlib import closing
 
 import pytest
@@ -46,6 +47,22 @@ def test_a_backup_restores_fully_into_either_database_and_processing_continues(
         assert restored.run(late) == 2
         assert [baseline.pairs for baseline in restored.baselines()] == [5, 4]
         assert [alert.state for alert in restored.alerts()] == ["resolved"]
+
+
+def test_a_backup_to_a_slow_disk_outlasts_the_timeout_for_idle_transactions(
+    postgres, tmp_path, monkeypatch
+):
+    def slow_disk(_tx, table):
+        time.sleep(1.5 if table is tables.schema.sorted_tables[0] else 0)
+
+    url = postgres.new_database()
+    with closing(Database(url)) as database:
+        migrate(database)
+    monkeypatch.setattr("sarqa.store.database._IDLE_IN_TRANSACTION_S", 1)
+    monkeypatch.setattr("sarqa.store.backup._advance_id_sequence", slow_disk)
+    with closing(Database(url)) as database:
+        back_up(database, tmp_path / "backup.db")
+    assert (tmp_path / "backup.db").stat().st_size > 0
 
 
 def test_backup_and_restore_refuse_to_overwrite_data(station, tmp_path):

@@ -1,4 +1,4 @@
-"""All that the service has concluded about a radar, in a form that two radars can be compared in."""
+"""All that the service has concluded about a radar, in a form that can be compared."""
 
 from dataclasses import replace
 

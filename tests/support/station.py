@@ -40,9 +40,9 @@ class Station:
             roots.replace(tx, self.roots)
         self.set_profile()
 
-    def set_profile(self, **values):
+    def set_profile(self, radar_id="sim-1", **values):
         with self.database.write() as tx:
-            radars.set_profile(tx, "sim-1", RadarProfile(**{"min_cells": 400} | values))
+            radars.set_profile(tx, radar_id, RadarProfile(**{"min_cells": 400} | values))
 
     def write(self, patches, passes, faults=None, changes=None, **metadata):
         """What to post for a flight, by (pass, patch)."""
@@ -80,7 +80,7 @@ class Station:
         self.post(*requests)
         return self.work()
 
-    def claim(self, lease_s=60):
+    def claim(self, lease_s=50):
         with self.database.write() as tx:
             return jobs.claim(tx, timedelta(seconds=lease_s))
 
@@ -108,6 +108,9 @@ class Station:
         with self.database.read() as tx:
             return alerts.search(tx, limit=999).items[::-1]
 
+    def firing(self):
+        return [alert for alert in self.alerts() if alert.state == "firing"]
+
     def pages(self):
         return [alert for alert in self.alerts() if alert.severity == "critical"]
 
@@ -115,9 +118,14 @@ class Station:
         with self.database.read() as tx:
             return radar_health(tx, "sim-1")
 
-    def events(self, alert):
+    def key_of(self, alert):
         with self.database.read() as tx:
-            return [event.type for event in alerts.history(tx, alerts.key_of(tx, alert.alert_id))]
+            return alerts.key_of(tx, alert.alert_id)
+
+    def events(self, alert):
+        key = self.key_of(alert)
+        with self.database.read() as tx:
+            return [event.type for event in alerts.history(tx, key)]
 
 
 def product_id(pass_number, patch_number=1):

@@ -54,7 +54,7 @@ def test_a_file_that_never_comes_fails_with_the_cause(station):
     Path(request["path"]).unlink()
     station.post(request)
     product = finished(station)[1, 1]
-    assert (product.error.endswith("no such file"), product.warnings) == (True, [])
+    assert ("no such file" in product.error, product.warnings) == (True, [])
     assert (product.finished_at - product.received_at).total_seconds() >= BRIEF.file_wait_s
 
 

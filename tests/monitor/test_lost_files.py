@@ -1,0 +1,59 @@
+"""A file that is gone, for a moment or for good, is no evidence either way."""
+
+from pathlib import Path
+
+from sarqa.health.alerts import NOBODY
+from sarqa.monitor import corrections
+from tests.support.servers import wait_for
+from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
+from workers.job import run_job
+from workers.limits import JobLimits
+
+
+def test_a_page_stands_when_its_file_is_gone_and_an_earlier_pass_arrives_late(station):
+    flight = station.write([FIELD], 5, {(5, 1): DEFOCUS})
+    station.fly(flight, 1, 2, 3, 5)
+    Path(flight[5, 1]["path"]).unlink()
+    station.fly(flight, 4)
+    (page,) = station.alerts()
+    assert (station.events(page), page.product_ids) == (["alert.firing"], [product_id(5)])
+    assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue"]
+
+
+def test_a_reference_that_is_away_for_a_moment_is_waited_for(station):
+    flight = station.write([FIELD], 5, {(4, 1): DEFOCUS})
+    station.fly(flight, 1, 2, 3)
+    reference = Path(flight[3, 1]["path"])
+    away = reference.rename(f"{reference}.away")
+    station.post(flight[4, 1], flight[5, 1])
+    patient = JobLimits(file_wait_s=60)
+    while run_job(station.database, patient):
+        pass
+    assert station.products()[4, 1].finished_at is None
+
+    away.rename(reference)
+    wait_for(lambda: station.work() and station.products()[5, 1].finished_at, "the last pass")
+    assert station.verdicts() == [None, "ok", "ok", "radar_issue", "ok"]
+    assert station.products()[4, 1].results.ccd.reference_id == product_id(3)
+    assert [page.product_ids for page in station.pages()] == [[product_id(4)]]
+
+
+@on_sqlite
+def test_an_earlier_pass_stands_in_for_a_reference_that_is_gone(station):
+    flight = station.write([FIELD], 5, {(4, 1): DEFOCUS})
+    station.fly(flight, 1, 2, 3)
+    Path(flight[3, 1]["path"]).unlink()
+    station.fly(flight, 4, 5)
+    assert station.verdicts()[3:] == ["radar_issue", "ok"]
+    assert station.products()[4, 1].results.ccd.reference_id == product_id(2)
+
+
+def test_a_recheck_of_a_product_whose_file_is_gone_keeps_its_blame_and_its_page(station):
+    flight = station.write([FIELD], 4, {(4, 1): DEFOCUS})
+    station.run(*flight.values())
+    Path(flight[4, 1]["path"]).unlink()
+    corrections.recheck(station.database, {"sim-1": [station.products()[4, 1].id]}, {}, NOBODY)
+    station.work()
+    assert "The recheck failed" in station.products()[4, 1].warnings[-1]
+    assert station.verdicts()[3] == "radar_issue"
+    assert [station.events(alert) for alert in station.alerts()] == [["alert.firing"]]
