@@ -34,23 +34,29 @@ class FileAccess:
 
     worker: str = field(default_factory=new_worker_name)
     _missed: deque[str] = field(default_factory=lambda: deque(maxlen=_REMEMBERED_MISSES))
-    _stopped: bool = False
+    _unreadable_path: str | None = None
+    """The worker has stopped, because another has read this file."""
+    _has_read: bool = False
+    _has_reported: bool = False
     _probed_s: float = 0.0
 
     def note_read(self) -> None:
         self._missed.clear()
+        self._has_read = True
 
     def note_missed(self, claim: Claim) -> None:
         if not claim.product.has_results and claim.product.product_id not in self._missed:
             self._missed.append(claim.product.product_id)
 
     def may_claim(self, database: Database) -> bool:
-        if self._stopped:
+        if self._unreadable_path:
             if time.monotonic() - self._probed_s > _PROBE_INTERVAL_S:
                 self._probe(database)
         elif len(self._missed) >= _MISSES_TO_STOP:
             self._stop_on_proof(database)
-        return not self._stopped
+        elif self._has_read and not self._has_reported:
+            self._report(database)  # It may have been started in place of one that could not read.
+        return self._unreadable_path is None
 
     def _stop_on_proof(self, database: Database) -> None:
         with database.read_autocommit() as tx:
@@ -59,22 +65,25 @@ class FileAccess:
             product = missed.get(product_id)
             if product and product.has_results and not _can_open(product.path):
                 log.error("cannot open %s, which another worker has read", product.path)
-                liveness.report_worker(database, self.worker, product.path)
-                self._stopped = True
-                self._probed_s = time.monotonic()
+                self._unreadable_path = product.path
+                self._report(database)
                 return
             if product is None or product.has_results or product.finished_at:
                 self._missed.remove(product_id)
 
     def _probe(self, database: Database) -> None:
-        self._probed_s = time.monotonic()
         with database.read_autocommit() as tx:
             paths = products.latest_paths(tx, _PROBED_PRODUCTS)
         if any(map(_can_open, paths)):
             log.info("this worker can open the products again")
-            liveness.report_worker(database, self.worker, None)
-            self._stopped = False
+            self._unreadable_path = None
             self._missed.clear()
+        self._report(database)
+
+    def _report(self, database: Database) -> None:
+        host = self.worker.rpartition(":")[0]
+        liveness.report_worker(database, host, self._unreadable_path)
+        self._has_reported, self._probed_s = True, time.monotonic()
 
 
 def _can_open(path: str) -> bool:

@@ -82,14 +82,17 @@ def silence_changes(
     return [Fire(subject, summary)]
 
 
-def worker_change(worker: str, unreadable_path: str | None) -> AlertChange:
+def worker_changes(host: str, unreadable_path: str | None, firing: str | None) -> list[AlertChange]:
+    """`firing` is the summary of the warning, if there is one. It names one host at a time."""
+    who = f"A worker on host {host}"
     if unreadable_path is None:
-        return Resolve(BLIND_WORKER, f"Worker {worker} can read the products again.")
+        is_named = firing is not None and firing.startswith(f"{who} cannot")
+        return [Resolve(BLIND_WORKER, f"{who} can read the products again.")] if is_named else []
     summary = (
-        f"Worker {worker} cannot open {unreadable_path}, which another worker has read, so it "
-        "takes no jobs until it can. Check that host's mounts and its permissions."
+        f"{who} cannot open {unreadable_path}, which another worker has read, so it takes no "
+        "jobs until it can. Check that host's mounts and its permissions."
     )
-    return Fire(BLIND_WORKER, summary)
+    return [] if firing else [Fire(BLIND_WORKER, summary)]
 
 
 def stall_changes(

@@ -6,11 +6,12 @@ from functools import partial
 from sarqa.health.alerts import AlertChange
 from sarqa.health.clock import clock_recovery
 from sarqa.health.liveness import (
+    BLIND_WORKER,
     STALL,
     follow_failures,
     silence_changes,
     stall_changes,
-    worker_change,
+    worker_changes,
 )
 from sarqa.health.product import Product
 from sarqa.monitor.alerts import apply
@@ -62,11 +63,20 @@ def _clock_changes(tx: Transaction, radar_id: str) -> list[AlertChange]:
     return clock_recovery(radar_id, radar_clocks.last_misdated(tx, radar_id), now())
 
 
-def report_worker(database: Database, worker: str, unreadable_path: str | None) -> None:
-    """Warn that a worker cannot read the products, or without a path, that it can again."""
+def report_worker(database: Database, host: str, unreadable_path: str | None) -> None:
+    """Warn that a host's worker cannot read the products, or without a path, that it can."""
+    with database.read() as tx:
+        if not _worker_changes(tx, host, unreadable_path):
+            return
     with database.write() as tx:
         lock_service(tx)
-        apply(tx, [worker_change(worker, unreadable_path)])
+        apply(tx, _worker_changes(tx, host, unreadable_path))
+
+
+def _worker_changes(tx: Transaction, host: str, unreadable_path: str | None) -> list[AlertChange]:
+    key = alerts.firing_key(tx, BLIND_WORKER)
+    firing = alerts.get(tx, key, with_products=False).summary if key else None
+    return worker_changes(host, unreadable_path, firing)
 
 
 class QueueWatch:

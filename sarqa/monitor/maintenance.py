@@ -1,7 +1,6 @@
 """Recording work on a radar, which starts its histories anew, and undoing such a record."""
 
 import difflib
-from dataclasses import dataclass
 from datetime import datetime
 
 from sarqa.health import RadarProfile
@@ -30,18 +29,13 @@ from sarqa.store.maintenance import Maintenance
 from sarqa.store.paging import EARLIEST
 
 
-@dataclass(frozen=True, kw_only=True)
-class RecordedMaintenance(Maintenance):
-    warnings: list[str]
-
-
 def record_maintenance(
     database: Database,
     radar_id: str,
     comment: str,
     performed_at: datetime | None,
     by: str | None = None,
-) -> RecordedMaintenance:
+) -> Maintenance:
     """Without `performed_at`, the work counts as done after every product that has been posted."""
     author = Author(by, comment)
     with database.write() as tx:
@@ -63,6 +57,7 @@ def record_maintenance(
             performed_at=performed_at or now(),
             history_after=history_after,
             by=by,
+            warnings=warnings,
         )
         maintenance.add(tx, work)
         audit.add(
@@ -71,7 +66,7 @@ def record_maintenance(
         if history_after == maintenance.history_after(tx, radar_id):  # No later work is on record.
             _end_alerts(tx, radar_id, author)
         _judge_again(tx, work, profile, author)
-    return RecordedMaintenance(**vars(work), warnings=warnings)
+    return work
 
 
 def undo_maintenance(

@@ -11,7 +11,7 @@ from sarqa.store.database import Transaction
 from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.tables import alert_products, alerts, products
 
-_CITED = select(products.c.product_id).join(alert_products).join(alerts)
+_CITED = select(products.c.product_id).select_from(products.join(alert_products).join(alerts))
 
 
 def of_alert(tx: Transaction, alert: Subject, replayed: Collection[str]) -> Citations:

@@ -180,6 +180,8 @@ def _postgresql_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
+        # In another zone, the earliest or the latest time would leave the range of a datetime.
+        connection.execute("SET TIME ZONE 'UTC'")
         connection.execute(f"SET idle_in_transaction_session_timeout = '{_IDLE_IN_TRANSACTION_S}s'")
         connection.commit()
 

@@ -95,9 +95,12 @@ def count(tx: Transaction) -> int:
 
 
 def more_than(tx: Transaction, limit: int) -> bool:
-    """Whether there are more jobs than a limit. The range of their ids usually spares a count."""
+    """Whether more urgent jobs wait than a limit. The range of their ids usually spares a count."""
     first, last = tx.execute(_FIRST_AND_LAST_ID).one()
-    return first is not None and last - first >= limit and count(tx) > limit
+    if first is None or last - first < limit:
+        return False
+    urgent = select(func.count()).where(jobs.c.collected_at < LATEST)
+    return tx.execute(urgent).scalar_one() > limit
 
 
 def any_running(tx: Transaction) -> bool:

@@ -32,10 +32,13 @@ class Maintenance:
     """The new histories hold the products collected after this time, or all if it is null."""
     by: str | None = None
     """This is the name of the API key that recorded it."""
+    warnings: list[str] = field(default_factory=list)
+    """These say what looks wrong with an entry that has just been recorded. They are not stored."""
 
 
 def add(tx: Transaction, action: Maintenance) -> None:
-    tx.execute(insert(maintenance), vars(action))
+    row = {name: value for name, value in vars(action).items() if name != "warnings"}
+    tx.execute(insert(maintenance), row)
 
 
 def remove(tx: Transaction, radar_id: str, maintenance_id: str) -> Maintenance | None:

@@ -36,7 +36,7 @@ schema = MetaData(
 class UtcTime(TypeDecorator[datetime]):
     """A time that is always written and read in UTC.
 
-    SQLite does not store the time zone, and PostgreSQL returns times in its session's zone.
+    SQLite does not store the time zone.
     """
 
     impl = DateTime(timezone=True)

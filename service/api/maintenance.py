@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException, Query
 
-from sarqa.monitor.maintenance import RecordedMaintenance, record_maintenance, undo_maintenance
+from sarqa.monitor.maintenance import record_maintenance, undo_maintenance
 from sarqa.products.fields import Comment, IsoTime, Label, StrictModel
 from sarqa.store import maintenance
 from sarqa.store.maintenance import Maintenance
@@ -29,7 +29,7 @@ def post_maintenance(
     body: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
     service: Service,
     caller: Caller,
-) -> RecordedMaintenance:
+) -> Maintenance:
     """Record maintenance, which restarts the radar's histories.
 
     Every alert about its hardware resolves, and fires again if the fault is still there.

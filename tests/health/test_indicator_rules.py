@@ -233,13 +233,9 @@ def test_the_summary_lists_each_indicator_that_is_out_and_says_what_to_check():
     assert (fire.subject.mode, fire.cited) == ("spot", ["a", "b"])
 
 
-@pytest.mark.parametrize(
-    ("maintained", "reason"),
-    [(False, "within tolerance again"), (True, "maintenance was recorded")],
-)
-def test_a_resolved_alert_says_why_it_ended(maintained, reason):
-    (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN], maintained=maintained)
-    assert reason in resolve.summary
+def test_a_resolved_alert_says_why_it_ended():
+    (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN])
+    assert "within tolerance again" in resolve.summary
 
 
 def page(cause):

@@ -18,9 +18,9 @@ RISING = replace(OK, trend=Trend(db_per_h=2, excess_db=2, hours_left=0.5))
 FALLING = replace(OK, trend=Trend(db_per_h=-0.25, excess_db=-2, hours_left=4))
 
 
-def changes(before, after, *, maintained=False):
+def changes(before, after):
     channel = Channel("n42", "", "")
-    return trend_changes(channel, {channel: before}, after, maintained=maintained)
+    return trend_changes(channel, {channel: before}, after)
 
 
 def changes_in_vv(before, after, in_hh):
@@ -64,15 +64,10 @@ def test_the_warning_says_what_moved_and_what_to_check(after, rate, time_left, c
 
 
 @pytest.mark.parametrize(
-    ("after", "maintained", "ending"),
-    [
-        (OK, False, "has stopped creeping."),
-        (HIGH, False, "but has crossed it."),
-        (NEW, True, "maintenance was recorded, so the noise history starts anew."),
-    ],
+    ("after", "ending"), [(OK, "has stopped creeping."), (HIGH, "but has crossed it.")]
 )
-def test_a_resolved_warning_says_why_it_ended(after, maintained, ending):
-    assert changes(RISING, after, maintained=maintained)[-1].summary.endswith(ending)
+def test_a_resolved_warning_says_why_it_ended(after, ending):
+    assert changes(RISING, after)[-1].summary.endswith(ending)
 
 
 def test_polarizations_share_the_warning_of_their_mode():
@@ -85,4 +80,4 @@ def test_polarizations_share_the_warning_of_their_mode():
 def test_the_warning_lasts_while_another_polarization_creeps():
     (update,) = changes_in_vv(RISING, OK, in_hh=RISING)
     assert isinstance(update, Fire)
-    assert ("in HH" in update.summary, "in VV" in update.summary, update.cited) == (True, False, ())
+    assert ("in HH" in update.summary, "in VV" in update.summary) == (True, False)

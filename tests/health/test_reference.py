@@ -114,6 +114,13 @@ class ListedHistory:
     def named(self, product_id):
         return next((other for other in self.earlier() if other.product_id == product_id), None)
 
+    def paired_already(self):
+        pairs = ((other, self.pair_with(other)) for other in self.trusted())
+        return (other for other, pair in pairs if pair and not pair.error)
+
+    def former_fault(self):
+        return None
+
     def reference_of(self, product):
         return None if product.reference is None else self.patch.products[product.reference]
 
@@ -157,7 +164,7 @@ PATCHES = {
     "a fault just after a ploughing": ("....PD", "-...pR", "-01234"),
     "a ploughing just after a fault": ("....DP.", "-...Rp.", "-012335"),
     "a pass in a gale is passed over": ("....W.", "-...?.", "-01233"),
-    "a reference that cannot be read": ("..X..", "-..?.", "-0123"),
+    "a reference that cannot be read is replaced": ("..X..", "-....", "-0113"),
 }
 
 

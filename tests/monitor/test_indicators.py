@@ -5,11 +5,10 @@ from datetime import timedelta
 
 from sqlalchemy import func, select
 
-from sarqa.monitor.indicators import restart_indicators
+from sarqa.monitor.maintenance import record_maintenance
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
-from sarqa.store import maintenance, radars, retention
+from sarqa.store import radars, retention
 from sarqa.store.clock import now
-from sarqa.store.maintenance import Maintenance
 from sarqa.store.tables import indicator_readings
 from tests.support.scenes import write_product
 from tests.support.station import FIELD, LAKE, on_sqlite, product_id
@@ -122,12 +121,8 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
     assert station.health().state == "ok"
 
     changed_at = station.products()[4, 1].collected_at - timedelta(seconds=5)
-    with station.database.write() as tx:
-        work = Maintenance(
-            radar_id="sim-1", comment="v2", performed_at=now(), history_after=changed_at
-        )
-        maintenance.add(tx, work)
-        restart_indicators(tx, "sim-1", radars.profile(tx, "sim-1"))
+    record_maintenance(station.database, "sim-1", "v2", changed_at)
+    station.work()
     assert fly(station, after, [6, 7]) == ["", ""]
     assert station.products()[7, 1].results.checks["texture"][0].verdict == "ok"
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from sarqa.monitor import liveness
-from sarqa.monitor.actions import retry
+from sarqa.monitor.corrections import retry
 from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.store import products
 from sarqa.store.clock import now
@@ -23,6 +23,10 @@ def alert_states(station):
     return [(alert.kind, alert.state) for alert in station.alerts()]
 
 
+def retry_all(station):
+    return retry(station.database, {"sim-1": [product.id for product in station.listed()]})
+
+
 def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
     requests = list(station.write([FIELD] * 8, 2).values())
     station.run(*requests[:2])
@@ -37,7 +41,7 @@ def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
     assert station.health().state == "unknown"
 
     put_back()
-    assert retry(station.database, station.listed()) == 13
+    assert retry_all(station) == 13
     station.work()
     assert alert_states(station) == [("product_failures", "resolved")]
     assert [station.verdicts(patch) for patch in range(1, 9)] == [[None, "ok"]] * 8
@@ -50,7 +54,7 @@ def test_a_retried_product_takes_its_place_among_the_passes(station):
     assert station.verdicts() == [None, None, None, "ok", "radar_issue", "ok"]
 
     put_back()
-    retry(station.database, station.listed(status=("failed",)))
+    retry_all(station)
     station.work()
     assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue", "ok"]
     assert alert_states(station) == [("ccd_deviation", "resolved")]

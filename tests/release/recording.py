@@ -28,6 +28,7 @@ _DROP_MOST_PICTURES = """
 """
 _ROOT = "/data/products"
 _CHANGING = {
+    r" \(on host [^)]*\)": "",
     r"\b(alert|webhook|msg)_[0-9a-f]{32}": r"\1_ID",
     r"(?!2026-01-01)\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?": "NOW",
     r"127\.0\.0\.1:\d+": "127.0.0.1:PORT",

@@ -65,6 +65,12 @@ def changed_answers(service):
     recorded = recording.read(RELEASE, "answers")
     for alert in recorded["/v1/alerts"]["items"] + recorded["/v1/alerts/{id}"]:
         alert["title"] = REWORDED_TITLES.get(alert["kind"], alert["title"])
+    # The release called a radar `ok` although it had sent nothing since its maintenance.
+    (maintained,) = (
+        item for item in recorded["/v1/radars"]["items"] if item["radar_id"] == "noise"
+    )
+    maintained |= {"state": "unknown", "coherence": "unknown"}
+    del maintained["reasons"]
     current = recording.repeatable(answers(service), service.root)
     return list(changes(with_csv_cells(recorded), with_csv_cells(current)))
 

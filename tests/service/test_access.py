@@ -26,6 +26,12 @@ INGEST_ROUTES = {
     "GET /v1/products/x",
     "GET /v1/queue",
 }
+CREW_ROUTES = {
+    "POST /v1/alerts/x/acknowledge",
+    "POST /v1/alerts/x/silence",
+    "POST /v1/alerts/x/resolve",
+    "POST /v1/radars/x/maintenance",
+}
 
 
 def run_keys_command(folder, *arguments):
@@ -41,7 +47,7 @@ def keyed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keyed").resolve()
     keys_by_role = {
         role: run_keys_command(folder, "create", "--role", role).stdout.strip()
-        for role in ("ingest", "read", "admin")
+        for role in ("ingest", "read", "crew", "admin")
     }
     with serving(folder, "--workers=0", "--log-level=debug") as service:
         service.folder = folder
@@ -57,7 +63,7 @@ def keyless(tmp_path_factory):
 
 def test_each_role_reaches_its_routes_and_no_other(keyed):
     routes = {
-        f"{method.upper()} {re.sub('{.*}', 'x', path)}"
+        f"{method.upper()} {re.sub('{.*?}', 'x', path)}"
         for path, methods in keyed.read("/openapi.json")["paths"].items()
         for method in methods
     }
@@ -68,12 +74,11 @@ def test_each_role_reaches_its_routes_and_no_other(keyed):
         }
         return {route for route, status in statuses.items() if status not in (401, 403)}
 
-    read_routes = {
-        route for route in routes if route.startswith("GET") and "/webhooks" not in route
-    }
+    read_routes = {route for route in routes if re.match("GET /(?!v1/(webhooks|audit))", route)}
     assert allowed_routes({}) == allowed_routes(bearer("sarqa_wrong")) == OPEN_ROUTES
     assert allowed_routes(bearer(keyed.keys["ingest"])) == OPEN_ROUTES | INGEST_ROUTES
     assert allowed_routes({"x-api-key": keyed.keys["read"]}) == read_routes
+    assert allowed_routes(bearer(keyed.keys["crew"])) == read_routes | CREW_ROUTES
     assert allowed_routes(bearer(keyed.keys["admin"])) == routes
 
 

@@ -150,7 +150,7 @@ def test_a_messages_link_leads_through_signing_in_and_a_reader_cannot_respond(pa
 
     sign_in(page, site.keys["read"], url)
     expect(page.get_by_text("noise is read in the box")).to_be_visible()
-    expect(page.get_by_text("Responding takes an admin key.")).to_be_visible()
+    expect(page.get_by_text("Responding takes a crew's or an admin's key.")).to_be_visible()
     assert page.goto("/receivers").status == 403
     (cookie,) = page.context.cookies()
     assert cookie["httpOnly"]
@@ -171,7 +171,7 @@ def test_another_site_cannot_use_the_cookie_to_write(page, site):
 def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
     open_signed_in(page, site.keys["admin"])
     paths = [
-        *("/", "/alerts", "/products", "/products/lost", "/report"),
+        *("/", "/alerts", "/products", "/products/lost", "/report", "/audit"),
         link("/radars/{}", RADAR),
         link("/scene", radar_id=RADAR, scene_id=SCENE),
         link("/products", radar_id=RADAR),
@@ -213,6 +213,44 @@ def test_the_profile_is_edited_and_maintenance_recorded(page, site):
     page.get_by_label("When, in UTC").fill("2026-01-02T03:04")
     page.get_by_role("button", name="Record", exact=True).click()
     expect(page.get_by_text("2026-01-02 03:04:00 UTC")).to_be_visible()
+
+
+def test_a_product_is_corrected_and_withdrawn_and_its_radar_retired(page, site):
+    (folder := site.root / "corrected").mkdir()
+    flight = Flight(patches=[FIELD], passes=1, radar_id="corrected")
+    site.api.submit([write_product(flight, folder, 1, 1, product_id="p")])
+    open_signed_in(page, site.keys["admin"], "/products/p")
+    page.on("dialog", lambda dialog: dialog.accept())
+
+    def send(summary, button, fields):
+        page.get_by_text(summary, exact=True).click()
+        for label, text in fields.items():
+            page.get_by_label(label).fill(text)
+        with page.expect_event("load"):
+            page.get_by_role("button", name=button, exact=True).click()
+
+    send("Withdraw this product", "Withdraw", {"Why withdraw": MARKUP})
+    expect(page.get_by_text("It has been withdrawn")).to_be_visible()
+    send("Take back this product", "Take back", {"Corrected metadata": '{"grazing_deg": 31}'})
+    site.api.drain()
+    assert site.api.read("/v1/products/p")["metadata"]["grazing_deg"] == 31
+
+    page.goto("/radars/corrected")
+    send("Record maintenance", "Record", {"What was done": "Nothing."})
+    page.get_by_role("button", name="Undo").click()
+    expect(page.get_by_text("None is on record.")).to_be_visible()
+    send("Retire this radar", "Retire", {})
+    page.get_by_role("link", name="Who has changed what").click()
+    expect(page.locator("tbody td:nth-child(3)")).to_have_text(
+        [
+            "radar.retire",
+            "maintenance.undo",
+            "maintenance.record",
+            "product.recheck",
+            "product.withdraw",
+        ]
+    )
+    expect(page.get_by_role("row", name="product.withdraw")).to_contain_text(MARKUP)
 
 
 def test_the_fleet_refreshes_itself_and_says_when_it_cannot(page, site):

@@ -99,3 +99,7 @@ def test_a_full_backlog_refuses_new_products_but_accepts_a_repeated_one(tmp_path
             assert answer.headers["retry-after"] == "10"
         assert service.post("/v1/products", json=first).status_code == 200
         assert service.read("/v1/queue")["queued"] == 2
+
+        # Rechecks wait behind new products, so they must not keep those out.
+        assert service.post("/v1/products/recheck").json() == {"queued": 2}
+        assert service.post("/v1/products", json=third).status_code == 202

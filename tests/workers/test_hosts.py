@@ -29,7 +29,8 @@ def unmounted(folder):
     away.rename(folder)
 
 
-def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(station):
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(station, restarted):
     flight = station.write([FIELD] * 4, 3)
     blind, seeing = FileAccess("blind:1"), FileAccess("seeing:1")
     station.post(*(flight[1, patch] for patch in (1, 2, 3, 4)))
@@ -45,9 +46,11 @@ def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(st
         assert not run_job(station.database, PATIENT, access=blind)
     (warning,) = station.firing()
     assert (warning.kind, warning.radar_id) == ("worker_cannot_read", None)
-    assert warning.summary.startswith("Worker blind:1 cannot open")
+    assert warning.summary.startswith("A worker on host blind cannot open")
 
+    blind = FileAccess("blind:2") if restarted else blind
     wait_for(lambda: run_job(station.database, PATIENT, access=blind), "the worker to go on")
+    assert not run_job(station.database, PATIENT, access=blind)
     assert (station.firing(), station.products()[2, 1].status) == ([], "done")
 
 
