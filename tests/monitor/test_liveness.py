@@ -3,10 +3,9 @@
 from datetime import timedelta
 from pathlib import Path
 
-from sarqa.monitor import liveness
+from sarqa.monitor import ingest, liveness
 from sarqa.monitor.corrections import retry
 from sarqa.monitor.liveness import QueueWatch, check_silence
-from sarqa.store import products
 from sarqa.store.clock import now
 from tests.support.station import DEFOCUS, FIELD, product_id
 
@@ -90,7 +89,7 @@ def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station, monkey
     station.set_profile(max_silence_s=3600)
     check_silence(station.database)
     assert alert_states(station) == []
-    for module in (liveness, products):
+    for module in (liveness, ingest):
         monkeypatch.setattr(module, "now", lambda: now() + timedelta(hours=2))
     check_silence(station.database)
     check_silence(station.database)
