@@ -156,6 +156,12 @@ class Pair:
     error: str | None = None
 
 
+def coherent_share_of(result: CcdResult | None) -> float | None:
+    """Return the share of the noise box's power that repeats from the reference."""
+    repeated = result.signs.get("box_repeated_pct") if result else None
+    return repeated.value / 100 if repeated else None
+
+
 @dataclass(frozen=True)
 class Channel:
     """One mode and polarization of a radar. Each channel has histories of its own."""

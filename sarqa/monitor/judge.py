@@ -7,9 +7,10 @@ whoever finishes a patch's earliest open product also judges all that were waiti
 from sarqa.health import RadarProfile
 from sarqa.health.baseline import PairFigures, usual_baseline
 from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
-from sarqa.health.product import Pair, Product
+from sarqa.health.product import Pair, Product, coherent_share_of
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded
 from sarqa.monitor.faults import finish_with_finding
+from sarqa.monitor.noise import revise_noise
 from sarqa.store import Transaction, baselines, jobs, patches, products, radars
 from sarqa.store.patch_history import StoredPatchHistory
 
@@ -68,6 +69,9 @@ def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> bool:
     before, profile = chooser.product, chooser.profile
     first = judge_first(chooser, chosen)
     needs_review = finish_with_finding(tx, chooser, chosen, first.product)
+    revise_noise(
+        tx, before, coherent_share_of(chosen.pair.result if chosen.pair else None), profile
+    )
     if first.baseline_pair:
         _set_baseline_pair(tx, first.product, first.baseline_pair, profile)
     else:

@@ -40,8 +40,6 @@ class Measurement:
     product: Product
     """The product has its results, and what its file's header says."""
     pair: Pair | None = None
-    coherent_share: float | None = None
-    """This share of the noise box's power repeats from the reference."""
     panels: Sequence[Panel] = ()
     """A product that may be blamed is drawn now, because its files may be gone by then."""
     revision: int = 0
@@ -145,13 +143,9 @@ class _Measurer:
         return self._measure_pair(product, None, reference) if reference else self._result(product)
 
     def _result(
-        self,
-        product: Product,
-        pair: Pair | None = None,
-        coherent_share: float | None = None,
-        panels: Sequence[Panel] = (),
+        self, product: Product, pair: Pair | None = None, panels: Sequence[Panel] = ()
     ) -> Measurement:
-        return Measurement(product, pair, coherent_share, panels, self.radar.revision)
+        return Measurement(product, pair, panels, self.radar.revision)
 
     def _look_up(self, product: Product, with_noise: bool) -> tuple[Product | None, NoiseHistory]:
         """Return the likely reference, which the commit chooses again, and the noise history."""
@@ -232,7 +226,7 @@ class _Measurer:
             if may_come_back:
                 raise UnusableFileError(error, lost) from error
             return lost
-        return self._result(product, measured, coherent_share, panels)
+        return self._result(product, measured, panels)
 
     def _draw_if_needed(
         self,

@@ -37,6 +37,20 @@ def record_noise(
         _change(tx, channel, lambda history: clear_until(history, product.collected_at))
 
 
+def revise_noise(
+    tx: Transaction, product: Product, coherent_share: float | None, profile: RadarProfile
+) -> None:
+    """A product may be judged on another pair than the one that its reading was taken with."""
+    ner, channel = product.results.ner, Channel.of(product)
+    if ner is None or ner.box is None:
+        return
+    reading = readings.of_product(tx, product.product_id)
+    if reading and reading.coherent_share != coherent_share:
+        reading = replace(reading, coherent_share=coherent_share)
+        readings.add(tx, channel, reading, ground=only_shows_ground(reading, ner))
+        _follow(tx, channel, profile)
+
+
 def rebuild_noise(tx: Transaction, radar_id: str, profile: RadarProfile) -> None:
     """Make the histories anew from their readings, after some were taken out or left behind."""
     for channel in histories.noise(tx, radar_id):

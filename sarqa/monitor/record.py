@@ -3,9 +3,10 @@
 from dataclasses import replace
 from datetime import timedelta
 
+from sarqa.ccd import CcdResult
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.clock import clock_warning
-from sarqa.health.product import Product
+from sarqa.health.product import Product, coherent_share_of
 from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
 from sarqa.monitor.indicators import record_checks
@@ -92,7 +93,7 @@ def _store(tx: Transaction, before: Product, measurement: Measurement, radar: Ra
         patches.forget_pairs(tx, before)
         products.forget_judgement(tx, before)
     if before.unread:
-        _store_readings(tx, before, product, measurement.coherent_share, radar)
+        _store_readings(tx, before, product, pair.result if pair else None, radar)
         record_outcome(tx, radar, product, None)
         if product.misdated_at:
             alerts.apply(tx, [clock_warning(product)])
@@ -104,14 +105,14 @@ def _store(tx: Transaction, before: Product, measurement: Measurement, radar: Ra
 
 
 def _store_readings(
-    tx: Transaction, before: Product, product: Product, coherent_share: float | None, radar: Radar
+    tx: Transaction, before: Product, product: Product, pair: CcdResult | None, radar: Radar
 ) -> None:
     # The checks come first, because reflectors may explain the noise.
     if product.results.checks:
         product = record_checks(tx, product, radar.profile)
     products.record_file(tx, before, product)
     if ner := product.results.ner:
-        record_noise(tx, product, ner, coherent_share, radar.profile)
+        record_noise(tx, product, ner, coherent_share_of(pair), radar.profile)
         patches.reopen_after(tx, product)
 
 
@@ -119,5 +120,4 @@ def _restore(tx: Transaction, product: Product, error: str, radar: Radar) -> Non
     warnings = [text for text in product.warnings if not text.startswith(_RECHECK_FAILED)]
     kept = replace(product, warnings=[*warnings, f"{_RECHECK_FAILED}: {error}."])
     pair = product.results.ccd
-    repeated = pair.result.signs.get("box_repeated_pct") if pair and pair.result else None
-    _store_readings(tx, product, kept, repeated.value / 100 if repeated else None, radar)
+    _store_readings(tx, product, kept, pair.result if pair else None, radar)

@@ -20,6 +20,7 @@ from sarqa.store.tables import noise_readings
 
 _COLUMNS = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
+_OF_PRODUCT = select(*noise_readings.c[*_COLUMNS]).where(same(noise_readings, "product_id"))
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -68,6 +69,11 @@ def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: boo
     tx.execute(
         insert_or_replace(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": ground}
     )
+
+
+def of_product(tx: Transaction, product_id: str) -> NoiseReading | None:
+    row = tx.execute(_OF_PRODUCT, {"the_product_id": product_id}).first()
+    return None if row is None else NoiseReading(**row._mapping)
 
 
 def any_of(tx: Transaction, channel: Channel) -> bool:

@@ -15,6 +15,7 @@ from sarqa.simulate import Fault
 from sarqa.store import products
 from tests.support.state import as_radar, state
 from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT, LAKE
+from workers.file_access import FileAccess
 from workers.job import run_job, take_back
 
 SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "4")))
@@ -126,7 +127,9 @@ class Day:
             corrections.withdraw(self.database, self.keys(place), OPERATOR)
         while self.stalled:
             self.end_a_stall()
-        self.station.work()
+        # A job may be pausing for its file. A worker that has not tried that can take it at once.
+        while run_job(self.database, IMPATIENT, access=FileAccess("another:1")):
+            pass
 
     def path(self, place):
         return Path(self.flight[place]["path"])
