@@ -32,6 +32,7 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.throughput
+	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.scale
 

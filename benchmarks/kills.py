@@ -2,9 +2,11 @@
 
 Two workers check a flight with faults, and then recheck it, again and again. Each is killed by
 SIGKILL at a random moment, and another takes its place. Workers are forked from this process, so
-that they die at work and not while they import.
+that they die at work and not while they import. A product over which four workers have died is
+taken to be their killer, and fails. It is then retried, as an operator would do.
 """
 
+import logging
 import multiprocessing
 import random
 import tempfile
@@ -19,7 +21,7 @@ from typing import Annotated, Any
 import typer
 
 from sarqa.health.alerts import NOBODY
-from sarqa.monitor.corrections import COUNTED, recheck
+from sarqa.monitor.corrections import COUNTED, recheck, retry
 from sarqa.simulate import Fault
 from sarqa.store import Database, jobs, migrate
 from sarqa.store.corrections import keys_by_radar
@@ -41,6 +43,7 @@ def main(
     database_url: Annotated[str | None, typer.Option(help="An empty PostgreSQL database.")] = None,
     seed: int = 0,
 ) -> None:
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         url = database_url or sqlite_url(folder / "sarqa.db")
@@ -66,9 +69,14 @@ def _compare_runs(station: Any, url: str, kills: int, rng: random.Random) -> Non
                 with station.database.read() as tx:
                     keys = keys_by_radar(tx, status=COUNTED, radar_id=radar_id)
                 recheck(station.database, keys, {}, NOBODY)
-            tally["kills"] += _kill_until_done(station.database, url, rng)
             tally["runs"] += 1
-            tally["failed products"] += len(station.listed(radar_id=radar_id, status="failed"))
+            while True:
+                tally["kills"] += _kill_until_done(station.database, url, rng)
+                failed = station.listed(radar_id=radar_id, status=("failed",))
+                if not failed:
+                    break
+                tally["products that failed, and were retried"] += len(failed)
+                retry(station.database, {radar_id: [product.id for product in failed]})
             tally["runs that ended differently"] += state(station, radar_id) != expected
             tally["runs with other pages"] += _count_pages(station, radar_id) != pages
     print(f"{len(flight)} products a run, and {pages} pages in the undisturbed one")

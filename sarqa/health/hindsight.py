@@ -68,7 +68,8 @@ def add_hindsight(product: Product, history: PatchHistory, profile: RadarProfile
     if result and judgement.early:
         first_pairs = history.first_baseline_pairs(profile.min_baseline_pairs + _SPARE_PAIRS)
         baseline = usual_baseline(first_pairs, profile)
-        judgement = judge_coherence(result, baseline, profile)
+        # Earlier hindsight may have changed the pair's cause. The first judgement has the original.
+        judgement = judge_coherence(replace(result, cause=judgement.cause), baseline, profile)
     # If a repair restores the pair, its reference was at fault, and the ground has not changed.
     unexplained = (finding is None or finding.strength == "doubtful") and not judgement.vouches
     if result and unexplained and product.in_doubt and history.confirmed_later():

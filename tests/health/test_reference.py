@@ -191,6 +191,16 @@ def test_hindsight_leaves_the_first_judgement_as_it_was():
     assert "the ground changed" in after.results.ccd.reason
 
 
+def test_hindsight_does_not_build_on_earlier_hindsight():
+    patch = Patch("D.").fly()
+    product = patch.products[1]
+    pair = product.results.ccd
+    shown = replace(pair, cause="unknown", result=replace(pair.result, cause="unknown"))
+    changed = replace(product, results=replace(product.results, ccd=shown))
+    again = add_hindsight(changed, ListedHistory(patch, product), PROFILE)
+    assert again.results.ccd.cause == "defocus"
+
+
 def test_a_healthy_pass_measures_only_one_pair():
     assert list(Patch("....").fly().pairs) == [(0, 1), (1, 2), (2, 3)]
 

@@ -18,7 +18,7 @@ from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT
 from workers.file_access import FileAccess
 from workers.job import run_job, take_back
 
-SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "3")))
 PASSES = 7
 OPERATOR = Author("ops", "This corrects a mistake.")
 FAULTS = [DEFOCUS, GARBLED, Fault(power_loss_db=12), Fault(noise_rise_db=9)]

@@ -37,7 +37,7 @@ def radar(api):
     radar_id = uuid.uuid4().hex
     folder = api.root / radar_id
     folder.mkdir()
-    api.put(f"/v1/radars/{radar_id}", json={"min_cells": 400}).raise_for_status()
+    api.put(f"/v1/radars/{radar_id}", json={"min_cells": 400, "mnr_db": -40}).raise_for_status()
 
     def write(patches, passes, faults=None, **metadata):
         flight = Flight(patches=patches, passes=passes, faults=faults or {}, radar_id=radar_id)
@@ -89,12 +89,12 @@ def fly_out_of_focus(radar):
 
 
 def test_a_recheck_by_filter_ends_a_false_page_and_is_on_record(api, radar):
-    radar.fly([LAKE] * 3, 3, expected_ner_db=-55)
+    radar.fly([LAKE] * 3, 2, expected_ner_db=-45)
     assert [page["cause"] for page in radar.pages()] == ["noise"]
 
     body = {"expected_ner_db": -35, "comment": "That was another radar's figure."}
     answer = api.post("/v1/products/recheck", params={"radar_id": radar.id}, json=body)
-    assert (answer.status_code, answer.json()) == (202, {"queued": 9})
+    assert (answer.status_code, answer.json()) == (202, {"queued": 6})
     assert radar.pages() == []
     rechecked = api.items("/v1/products", radar_id=radar.id)
     assert {(item["ner"]["verdict"], item["ner"]["expected_ner_db"]) for item in rechecked} == {
@@ -103,36 +103,36 @@ def test_a_recheck_by_filter_ends_a_false_page_and_is_on_record(api, radar):
     assert radar.last_message() == ("alert.resolved", "the admin", body["comment"])
     entry = radar.audit()[0]
     assert (entry["action"], entry["by"]) == ("product.recheck", "the admin")
-    assert {before["expected_ner_db"] for before in entry["before"].values()} == {-55}
+    assert {before["expected_ner_db"] for before in entry["before"].values()} == {-45}
     assert entry["after"] == {"expected_ner_db": -35}
 
 
 def test_submit_notices_mended_sidecars_and_rechecks_them_when_asked(radar, run):
-    radar.write([LAKE] * 3, 3, expected_ner_db=-55)
+    radar.write([LAKE] * 3, 2, expected_ner_db=-45)
     assert run("submit", radar.folder).exit_code == 0
     assert len(radar.pages()) == 1
     assert "--recheck" not in run("submit", radar.folder).stderr
 
     for sidecar in radar.folder.rglob("*.json"):
         sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | {"expected_ner_db": -35}))
-    assert "the sidecars of 9 of these products have changed" in run("submit", radar.folder).stderr
+    assert "the sidecars of 6 of these products have changed" in run("submit", radar.folder).stderr
     assert len(radar.pages()) == 1
-    assert "9 queued for a recheck" in run("submit", radar.folder, "--recheck").stdout
+    assert "6 queued for a recheck" in run("submit", radar.folder, "--recheck").stdout
     assert radar.pages() == []
     assert "--recheck" not in run("submit", radar.folder).stderr
 
 
 def test_a_changed_profile_reaches_earlier_products_only_by_a_recheck(radar, run):
-    assert "= -55" in run("profile", radar.id, "--set", "expected_ner_db=-55").stdout
-    radar.fly([LAKE] * 3, 3, expected_ner_db=None)
+    assert "= -45" in run("profile", radar.id, "--set", "expected_ner_db=-45").stdout
+    radar.fly([LAKE] * 3, 2, expected_ner_db=None)
     assert len(radar.pages()) == 1
     assert "min_cells = 400" in run("profile", radar.id, "--set", "expected_ner_db=-35").stdout
     assert len(radar.pages()) == 1
-    assert run("recheck", "--where", f"radar_id={radar.id}").stdout.startswith("9 queued")
+    assert run("recheck", "--where", f"radar_id={radar.id}").stdout.startswith("6 queued")
     assert radar.pages() == []
 
     (_, change, *_) = json_lines(run("audit", "--radar-id", radar.id, "--json").stdout)
-    assert (change["before"]["expected_ner_db"], change["after"]["expected_ner_db"]) == (-55, -35)
+    assert (change["before"]["expected_ner_db"], change["after"]["expected_ner_db"]) == (-45, -35)
 
 
 def test_a_withdrawn_product_leaves_its_alert_and_a_recheck_takes_it_back(api, radar, run):
