@@ -33,7 +33,7 @@ from workers.periodic import sweep
 
 _FORK = multiprocessing.get_context("fork")
 _LEASE = timedelta(seconds=0.5)
-_LIFE_S = (0.05, 0.5)
+_LIFE_S = (0.1, 0.7)
 _PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 7]
 _PASSES = 8
 

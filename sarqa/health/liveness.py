@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sarqa.health.alerts import AlertChange, Fire, Resolve, Subject
+from sarqa.health.alerts import Alert, AlertChange, Fire, Resolve, Subject
 from sarqa.health.product import Product
 from sarqa.health.profile import RadarProfile
 from sarqa.health.wording import describe_duration, name_subject
@@ -62,6 +62,17 @@ def follow_failures(
         "the product folder, and then retry the failed products."
     )
     return run, [Fire(subject, summary, cited)]
+
+
+def failures_mended(warning: Alert, latest_failed: Product | None) -> list[AlertChange]:
+    """End the warning if every product of its run has since been read or withdrawn."""
+    if latest_failed and latest_failed.finished_at:
+        is_cited = latest_failed.product_id in warning.product_ids
+        if is_cited or latest_failed.finished_at >= warning.fired_at:
+            return []
+    subject = Subject("product_failures", warning.radar_id)
+    ending = "the products that failed have been read or withdrawn"
+    return [Resolve(subject, f"{name_subject(subject)}: {ending}.")]
 
 
 def silence_changes(

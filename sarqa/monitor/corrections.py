@@ -69,6 +69,7 @@ def retry(database: Database, keys: KeysByRadar, author: Author | None = None) -
             if chosen := corrections.choose(tx, radar_id, of_radar, ("failed",)):
                 if author:
                     _audit(tx, author, "product.retry", chosen, {})
+                radars.ask_for_review(tx, radar_id)
                 _take_out(tx, chosen, profile, {})
                 jobs.add(tx, chosen)
             count += len(chosen)

@@ -3,11 +3,13 @@
 import time
 from functools import partial
 
-from sarqa.health.alerts import AlertChange
+from sarqa.health.alerts import AlertChange, Author, Subject
 from sarqa.health.clock import clock_recovery
 from sarqa.health.liveness import (
     BLIND_WORKER,
     STALL,
+    FailureRun,
+    failures_mended,
     follow_failures,
     silence_changes,
     stall_changes,
@@ -28,6 +30,17 @@ def record_outcome(tx: Transaction, radar: Radar, product: Product, error: str |
     if run != radar.failure_run:
         radars.set_failure_run(tx, radar.radar_id, run)
     apply(tx, changes)
+
+
+def review_failures(tx: Transaction, radar_id: str, author: Author) -> None:
+    """Call this when no product of the radar is waiting. The caller holds its lock."""
+    key = alerts.firing_key(tx, Subject("product_failures", radar_id))
+    if key is None:
+        return
+    latest = products.find(tx, products.latest_failed_ids(tx, radar_id, 1)).values()
+    if changes := failures_mended(alerts.get(tx, key), next(iter(latest), None)):
+        radars.set_failure_run(tx, radar_id, FailureRun())
+        apply(tx, changes, author)
 
 
 def check_silence(database: Database) -> None:

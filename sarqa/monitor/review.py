@@ -19,6 +19,7 @@ from sarqa.health.replay import (
 )
 from sarqa.monitor import alerts
 from sarqa.monitor.indicators import review_indicators
+from sarqa.monitor.liveness import review_failures
 from sarqa.monitor.noise import rebuild_noise, review_trends
 from sarqa.store import Transaction, citations, products, radar_clocks, radars, sign_readings
 from sarqa.store.clock import now
@@ -35,6 +36,7 @@ def review_if_due(tx: Transaction, radar: Radar) -> None:
         return
     radars.mark_reviewed(tx, radar_id)
     _review_faults(tx, radar_id, correction or NOBODY)
+    review_failures(tx, radar_id, correction or NOBODY)
     if correction:
         review_indicators(tx, radar_id, radar.profile, correction)
         rebuild_noise(tx, radar_id, radar.profile)

@@ -3,11 +3,12 @@
 from datetime import timedelta
 from pathlib import Path
 
+from sarqa.health.alerts import NOBODY
 from sarqa.monitor import ingest, liveness
-from sarqa.monitor.corrections import retry
+from sarqa.monitor.corrections import retry, withdraw
 from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.store.clock import now
-from tests.support.station import DEFOCUS, FIELD, product_id
+from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
 
 
 def hide(*requests):
@@ -44,6 +45,21 @@ def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
     station.work()
     assert alert_states(station) == [("product_failures", "resolved")]
     assert [station.verdicts(patch) for patch in range(1, 9)] == [[None, "ok"]] * 8
+
+
+@on_sqlite
+def test_the_warning_of_failures_ends_when_the_last_of_them_is_read_or_withdrawn(station):
+    requests = list(station.write([FIELD] * 11, 1).values())
+    put_back = hide(*requests)
+    station.run(*requests)
+    *others, last = (product.id for product in station.listed())
+    withdraw(station.database, {"sim-1": others}, NOBODY)
+    assert alert_states(station) == [("product_failures", "firing")]
+
+    put_back()
+    retry(station.database, {"sim-1": [last]})
+    station.work()
+    assert alert_states(station) == [("product_failures", "resolved")]
 
 
 def test_a_retried_product_takes_its_place_among_the_passes(station):
