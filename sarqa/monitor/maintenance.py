@@ -60,9 +60,7 @@ def record_maintenance(
             warnings=warnings,
         )
         maintenance.add(tx, work)
-        audit.add(
-            tx, author, "maintenance.record", work.maintenance_id, radar_id=radar_id, after=work
-        )
+        _audit(tx, author, "maintenance.record", work)
         if history_after == maintenance.history_after(tx, radar_id):  # No later work is on record.
             _end_alerts(tx, radar_id, author)
         _judge_again(tx, work, profile, author)
@@ -79,11 +77,16 @@ def undo_maintenance(
         profile = radars.lock(tx, radar_id).profile
         work = maintenance.remove(tx, radar_id, maintenance_id)
         if work:
-            audit.add(
-                tx, author, "maintenance.undo", maintenance_id, radar_id=radar_id, before=work
-            )
+            _audit(tx, author, "maintenance.undo", work)
             _judge_again(tx, work, profile, author)
     return work
+
+
+def _audit(tx: Transaction, author: Author, action: audit.Action, work: Maintenance) -> None:
+    entry = {"performed_at": work.performed_at, "by": work.by, "comment": work.comment}
+    before, after = (entry, None) if action == "maintenance.undo" else (None, entry)
+    subject, radar_id = work.maintenance_id, work.radar_id
+    audit.add(tx, author, action, subject, radar_id=radar_id, before=before, after=after)
 
 
 def _warnings_about_radar(tx: Transaction, radar_id: str) -> list[str]:
@@ -93,7 +96,7 @@ def _warnings_about_radar(tx: Transaction, radar_id: str) -> list[str]:
     others = {
         radar.radar_id.lower(): radar.radar_id
         for radar in radars.list_all(tx)
-        if radar.radar_id != radar_id
+        if products.last_received_at(tx, radar.radar_id)
     }
     for nearest in difflib.get_close_matches(radar_id.lower(), others, n=1, cutoff=0.5):
         warning += f" Did you mean {others[nearest]!r}?"
