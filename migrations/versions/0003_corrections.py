@@ -41,6 +41,8 @@ def upgrade() -> None:
         postgresql_where=misdated,
     )
 
+    op.add_column("pairs", flag("stale"))
+
     op.add_column("jobs", text_or_blank("worker"))
     op.add_column("jobs", text_or_blank("missed_by"))
     op.add_column("jobs", sa.Column("missed_since", TIME))

@@ -29,7 +29,7 @@ from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.axes import axis_warnings
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sign import Estimate
-from sarqa.store import Database, histories, products, radars, roots
+from sarqa.store import Database, histories, patches, products, radars, roots
 from sarqa.store.jobs import Claim
 from sarqa.store.patch_history import StoredPatchHistory
 from sarqa.store.radars import Radar
@@ -222,7 +222,10 @@ class _Measurer:
                 return self._result(
                     product, panels=self._draw_if_needed(product, image) if image else ()
                 )
-            lost = self._result(product, Pair(reference, error=str(error)))
+            if error.path is None:  # The files can be read, but the images cannot be compared.
+                return self._result(product, Pair(reference, error=str(error)))
+            with self.database.read_autocommit() as tx:
+                lost = self._result(product, patches.lost_pair(tx, product, reference, str(error)))
             if may_come_back:
                 raise UnusableFileError(error, lost) from error
             return lost

@@ -7,6 +7,7 @@ from sarqa.ccd import CcdResult
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.clock import clock_warning
 from sarqa.health.product import Product, coherent_share_of
+from sarqa.health.reference import PairChooser, PairNeeded
 from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
 from sarqa.monitor.indicators import record_checks
@@ -17,6 +18,7 @@ from sarqa.monitor.noise import record_noise
 from sarqa.monitor.review import review_if_due
 from sarqa.store import Database, Transaction, jobs, patches, pictures, products, radars
 from sarqa.store.jobs import Claim
+from sarqa.store.patch_history import StoredPatchHistory
 from sarqa.store.radars import Radar
 
 _BACK_IN_SERVICE = Author(comment="The radar has sent a new product.")
@@ -62,7 +64,7 @@ def commit(
 def fail(database: Database, claim: Claim, error: str) -> bool:
     """Fail a product, and let its patch go on without it. Return False if the claim has lapsed.
 
-    A recheck that fails loses nothing: the product is judged again as it was measured before.
+    A product that has been read before loses nothing: it is judged on what was measured then.
     """
     product = claim.product
     with database.write() as tx:
@@ -71,6 +73,9 @@ def fail(database: Database, claim: Claim, error: str) -> bool:
             return False
         if product.recheck is not None and product.has_results:
             _restore(tx, product, error, radar)
+        elif reference := _needed_reference(tx, product, radar):
+            patches.record_pair(tx, product, patches.lost_pair(tx, product, reference, error))
+            products.set_status(tx, product.id, "measured")
         else:
             products.fail(tx, product, error)
             leave_baseline(tx, product, radar.profile)
@@ -90,7 +95,7 @@ def postpone(database: Database, claim: Claim, reason: str, pause_s: float) -> N
 def _store(tx: Transaction, before: Product, measurement: Measurement, radar: Radar) -> None:
     product, pair = measurement.product, measurement.pair
     if before.recheck is not None:
-        patches.forget_pairs(tx, before)
+        patches.outdate_pairs(tx, before)
         products.forget_judgement(tx, before)
     if before.unread:
         _store_readings(tx, before, product, pair.result if pair else None, radar)
@@ -114,6 +119,14 @@ def _store_readings(
     if ner := product.results.ner:
         record_noise(tx, product, ner, coherent_share_of(pair), radar.profile)
         patches.reopen_after(tx, product)
+
+
+def _needed_reference(tx: Transaction, product: Product, radar: Radar) -> Product | None:
+    """Return the other image of the pair, if a job had only one more pair to measure."""
+    if product.unread:
+        return None
+    choice = PairChooser(product, StoredPatchHistory(tx, product), radar.profile).choose()
+    return choice.reference if isinstance(choice, PairNeeded) else None
 
 
 def _restore(tx: Transaction, product: Product, error: str, radar: Radar) -> None:

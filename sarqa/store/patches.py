@@ -2,11 +2,11 @@
 
 from datetime import datetime
 
-from sqlalchemy import and_, bindparam, delete, insert, literal_column, select, update
+from sqlalchemy import and_, bindparam, literal_column, select, update
 
 from sarqa.health.product import Pair, Product
 from sarqa.store import pictures, radars
-from sarqa.store.database import Transaction, with_limit
+from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.results import dump_ccd, load_ccd
 from sarqa.store.series import AFTER, IN_ORDER, IN_SERIES, parameters_of, same
@@ -23,7 +23,6 @@ _REOPEN = (
 _FIND_PAIR = select(pairs).where(
     pairs.c.product == bindparam("the_id"), pairs.c.reference == bindparam("other")
 )
-_ADD_PAIR = insert(pairs)
 
 
 def first_unfinished(tx: Transaction, member: Product) -> tuple[Product | None, bool]:
@@ -54,9 +53,17 @@ def checked_from(tx: Transaction, product: Product, since: datetime) -> list[Pro
 
 def find_pair(tx: Transaction, product: Product, reference: Product) -> Pair | None:
     row = tx.execute(_FIND_PAIR, {"the_id": product.id, "other": reference.id}).first()
-    if row is None:
+    if row is None or row.stale:
         return None
     return Pair(reference, load_ccd(row.result) if row.result else None, row.error)
+
+
+def lost_pair(tx: Transaction, product: Product, reference: Product, error: str) -> Pair:
+    """A pair that cannot be measured again keeps its result, so that no evidence is lost."""
+    row = tx.execute(_FIND_PAIR, {"the_id": product.id, "other": reference.id}).first()
+    if row and row.result:
+        return Pair(reference, load_ccd(row.result))
+    return Pair(reference, error=error)
 
 
 def record_pair(tx: Transaction, product: Product, pair: Pair) -> None:
@@ -65,14 +72,16 @@ def record_pair(tx: Transaction, product: Product, pair: Pair) -> None:
         "reference": pair.reference.id,
         "result": pair.result and dump_ccd(pair.result),
         "error": pair.error and storable(pair.error),
+        "stale": False,
     }
-    tx.execute(_ADD_PAIR, row)
+    tx.execute(insert_or_replace(tx, pairs), row)
 
 
-def forget_pairs(tx: Transaction, product: Product) -> None:
-    """Delete the pairs that a product's file went into, on either side."""
+def outdate_pairs(tx: Transaction, product: Product) -> None:
+    """Have the pairs that a product's file went into, on either side, measured again."""
     later = select(products.c.id).where(IN_SERIES, AFTER)
     as_reference = and_(pairs.c.product.in_(later), pairs.c.reference == product.id)
-    tx.execute(delete(pairs).where(as_reference), parameters_of(product))
-    tx.execute(delete(pairs).where(pairs.c.product == product.id))
+    outdate = update(pairs).values(stale=True)
+    tx.execute(outdate.where(as_reference), parameters_of(product))
+    tx.execute(outdate.where(pairs.c.product == product.id))
     pictures.drop(tx, product)

@@ -231,6 +231,8 @@ pairs = Table(
     Column("reference", _Key, primary_key=True),
     Column("result", _Json),
     Column("error", Text),
+    # One of its products has been rechecked since it was measured.
+    _required("stale", Boolean, server_default=false()),
 )
 
 pictures = Table(

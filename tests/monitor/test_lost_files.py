@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import pytest
+
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import corrections
 from tests.support.servers import wait_for
-from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
-from workers.job import run_job
+from tests.support.station import DEFOCUS, FIELD, IMPATIENT, on_sqlite, product_id
+from workers.job import MAX_LOSSES, run_job, take_back
 from workers.limits import JobLimits
 
 
@@ -56,4 +58,30 @@ def test_a_recheck_of_a_product_whose_file_is_gone_keeps_its_blame_and_its_page(
     station.work()
     assert "The recheck failed" in station.products()[4, 1].warnings[-1]
     assert station.verdicts()[3] == "radar_issue"
+    assert [station.events(alert) for alert in station.alerts()] == [["alert.firing"]]
+
+
+@pytest.mark.parametrize("gone", [[5], [1, 2, 3, 4], [1, 2, 3, 4, 5]])
+def test_a_page_stands_when_a_flight_is_rechecked_whose_files_are_partly_gone(station, gone):
+    flight = station.write([FIELD], 5, {(5, 1): DEFOCUS})
+    station.run(*flight.values())
+    for number in gone:
+        Path(flight[number, 1]["path"]).unlink()
+    keys = {"sim-1": [product.id for product in station.listed()]}
+    corrections.recheck(station.database, keys, {}, NOBODY)
+    station.work()
+    assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue"]
+    assert [station.events(alert) for alert in station.alerts()] == [["alert.firing"]]
+
+
+@on_sqlite
+def test_a_blamed_product_does_not_fail_when_workers_die_over_another_pair_of_it(station):
+    flight = station.write([FIELD], 5, {(5, 1): DEFOCUS})
+    station.fly(flight, 1, 2, 3, 5)
+    station.post(flight[4, 1])
+    run_job(station.database, IMPATIENT)
+    for _ in range(MAX_LOSSES):
+        take_back(station.database, station.claim(), "died")
+    station.work()
+    assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue"]
     assert [station.events(alert) for alert in station.alerts()] == [["alert.firing"]]
