@@ -64,7 +64,8 @@ def commit(
 def fail(database: Database, claim: Claim, error: str) -> bool:
     """Fail a product, and let its patch go on without it. Return False if the claim has lapsed.
 
-    A product that has been read before loses nothing: it is judged on what was measured then.
+    A failure must not clear the radar. So after a recheck that fails, or a further pair of a
+    product with a finding, the product is judged on what was measured before.
     """
     product = claim.product
     with database.write() as tx:
@@ -73,7 +74,7 @@ def fail(database: Database, claim: Claim, error: str) -> bool:
             return False
         if product.recheck is not None and product.has_results:
             _restore(tx, product, error, radar)
-        elif reference := _needed_reference(tx, product, radar):
+        elif product.finding and (reference := _needed_reference(tx, product, radar)):
             patches.record_pair(tx, product, patches.lost_pair(tx, product, reference, error))
             products.set_status(tx, product.id, "measured")
         else:
