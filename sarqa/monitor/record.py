@@ -6,7 +6,7 @@ from datetime import timedelta
 from sarqa.ccd import CcdResult
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.clock import clock_warning
-from sarqa.health.product import Product, coherent_share_of
+from sarqa.health.product import Pair, Product, coherent_share_of
 from sarqa.health.reference import PairChooser, PairNeeded
 from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
@@ -64,8 +64,8 @@ def commit(
 def fail(database: Database, claim: Claim, error: str) -> bool:
     """Fail a product, and let its patch go on without it. Return False if the claim has lapsed.
 
-    A failure must not clear the radar. So after a recheck that fails, or a further pair of a
-    product with a finding, the product is judged on what was measured before.
+    A failure must not clear the radar. So a product that may hold evidence does not fail, and is
+    judged on what was measured before.
     """
     product = claim.product
     with database.write() as tx:
@@ -74,8 +74,8 @@ def fail(database: Database, claim: Claim, error: str) -> bool:
             return False
         if product.recheck is not None and product.has_results:
             _restore(tx, product, error, radar)
-        elif product.finding and (reference := _needed_reference(tx, product, radar)):
-            patches.record_pair(tx, product, patches.lost_pair(tx, product, reference, error))
+        elif pair := _pair_to_go_on_with(tx, product, error, radar):
+            patches.record_pair(tx, product, pair)
             products.set_status(tx, product.id, "measured")
         else:
             products.fail(tx, product, error)
@@ -122,12 +122,15 @@ def _store_readings(
         patches.reopen_after(tx, product)
 
 
-def _needed_reference(tx: Transaction, product: Product, radar: Radar) -> Product | None:
-    """Return the other image of the pair, if a job had only one more pair to measure."""
+def _pair_to_go_on_with(tx: Transaction, product: Product, error: str, radar: Radar) -> Pair | None:
+    """The job may only have had a further pair to measure, of a product that has been read."""
     if product.unread:
         return None
     choice = PairChooser(product, StoredPatchHistory(tx, product), radar.profile).choose()
-    return choice.reference if isinstance(choice, PairNeeded) else None
+    if not isinstance(choice, PairNeeded):
+        return None
+    pair = patches.lost_pair(tx, product, choice.reference, error)
+    return pair if pair.result or product.finding else None
 
 
 def _restore(tx: Transaction, product: Product, error: str, radar: Radar) -> None:
