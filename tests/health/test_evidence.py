@@ -148,6 +148,13 @@ class TestSignsOfTheSignal:
         assert outcome(rule, replace(seen, pair=pair, reference_signs={})) == "cannot tell"
 
 
+@pytest.mark.parametrize(("sigma", "pooling"), [(0.02, "alone"), (0.08, "few")])
+def test_one_pair_pages_only_if_its_sign_is_surely_over_twice_the_tolerance(sigma, pooling):
+    seen, jitter = observe({}), {"timing_jitter_rad": Estimate(0.55, sigma)}
+    pair = replace(seen.pair, signs=seen.pair.signs | jitter)
+    assert RULES["jitter"](replace(seen, pair=pair)).pooling == pooling
+
+
 @pytest.mark.parametrize(
     "rule", ["registration", "clipping", "peak", "mirror", "holes", "jitter", "phase", "focus"]
 )

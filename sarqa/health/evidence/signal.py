@@ -6,7 +6,7 @@ from sarqa.ccd.result import Cause
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
 from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import Observation
-from sarqa.health.evidence.usual import SIGMAS_ALONE
+from sarqa.health.evidence.usual import SIGMAS_ALONE, SIGMAS_POOLED
 from sarqa.signs.sign import PAIR_SIGNS
 
 _GAUSSIAN_KURTOSIS = 2.0
@@ -171,7 +171,9 @@ def _judge(
         return None
     if name in PAIR_SIGNS:
         # No change on the ground gives two images a phase error that follows the radar's axes.
-        large = abs(departure.change) > max(2 * size, SIGMAS_ALONE * departure.sigma)
+        # But the errors of a weak pair are far from normal, so its sign must be large for sure.
+        least = max(2 * size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
+        large = abs(departure.change) > least
         pooling = "alone" if large else "few"
     return Finding(
         rule=rule,
