@@ -1,5 +1,6 @@
 """Rules on signs that a healthy radar leaves near an ideal value, whatever the ground."""
 
+import math
 from dataclasses import replace
 
 from sarqa.ccd.result import Cause
@@ -66,9 +67,12 @@ def jitter(seen: Observation) -> Outcome:
     tolerance = seen.profile.jitter_tolerance_rad
     outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, tolerance)
     smooth_rad = max(seen.values.get(name, 0) for name in _FOCUS_SIGNS.values())
-    if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
+    if not isinstance(outcome, Finding):
+        return outcome
+    jitter_rad = outcome.evidence[0].value
+    if smooth_rad > jitter_rad:
         return None
-    return outcome
+    return outcome if _explains_the_loss(seen, jitter_rad) else replace(outcome, pooling="few")
 
 
 def phase(seen: Observation) -> Outcome:
@@ -98,6 +102,16 @@ def focus_has_crept(seen: Observation) -> bool:
     departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
     crept = any(found.change > 0 and found.exceeds(tolerance, sigmas=2) for found in departures)
     return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
+
+
+def _explains_the_loss(seen: Observation, jitter_rad: float) -> bool:
+    """Whether the lit ground would be coherent without a jitter σ, which leaves e^(−σ²/2) of that.
+
+    Otherwise the ground has changed too, and the few scatterers that stayed can mimic jitter.
+    """
+    assert seen.pair is not None
+    lit = seen.pair.coherence_without_low_snr or seen.pair.mean_coherence
+    return lit >= seen.profile.required_coherence * math.exp(-(jitter_rad**2) / 2)
 
 
 def _focus_change_rad(seen: Observation, name: str) -> float | None:
