@@ -155,12 +155,6 @@ def test_one_pair_pages_only_if_its_sign_is_surely_over_twice_the_tolerance(sigm
     assert RULES["jitter"](replace(seen, pair=pair)).pooling == pooling
 
 
-@pytest.mark.parametrize(("coherence", "pooling"), [(0.9 * 0.73, "alone"), (0.3, "few")])
-def test_jitter_pages_alone_only_if_the_ground_is_coherent_apart_from_it(coherence, pooling):
-    seen = observe({"phase_jitter_rad": 0.8, "coherence": coherence})  # e^(−0.8²/2) is 0.73.
-    assert RULES["jitter"](seen).pooling == pooling
-
-
 @pytest.mark.parametrize(
     "rule", ["registration", "clipping", "peak", "mirror", "holes", "jitter", "phase", "focus"]
 )

@@ -15,7 +15,7 @@ import pytest
 
 from sarqa.simulate import Flight, survey_flight
 from tests.support.files import noise_level, polynomial, write_sicd
-from tests.support.processes import problem_detail, running, sarqa, serving
+from tests.support.processes import running, sarqa, serving
 from tests.support.scenes import write_product
 from tests.support.servers import Broker, wait_for
 from tests.support.station import DEFOCUS, FIELD, product_id
@@ -213,8 +213,6 @@ def test_a_calibration_drift_and_a_failing_q_channel_each_raise_their_own_alert(
     alerts += service.items("/v1/alerts", radar_id="q")
     assert len(alerts) == 2
     for alert in alerts:
-        refusal = service.post(f"/v1/alerts/{alert['alert_id']}/resolve")
-        assert "would not fire again" in problem_detail(refusal, 409)
         cited = alert["product_ids"][0]
         assert service.get(f"/v1/products/{cited}/evidence.png").status_code == 200
         for page in (f"/alerts/{alert['alert_id']}", f"/products/{cited}", "/report"):

@@ -1,6 +1,5 @@
 """Rules on signs that a healthy radar leaves near an ideal value, whatever the ground."""
 
-import math
 from dataclasses import replace
 
 from sarqa.ccd.result import Cause
@@ -67,12 +66,9 @@ def jitter(seen: Observation) -> Outcome:
     tolerance = seen.profile.jitter_tolerance_rad
     outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, tolerance)
     smooth_rad = max(seen.values.get(name, 0) for name in _FOCUS_SIGNS.values())
-    if not isinstance(outcome, Finding):
-        return outcome
-    jitter_rad = outcome.evidence[0].value
-    if smooth_rad > jitter_rad:
+    if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
         return None
-    return outcome if _explains_the_loss(seen, jitter_rad) else replace(outcome, pooling="few")
+    return outcome
 
 
 def phase(seen: Observation) -> Outcome:
@@ -102,16 +98,6 @@ def focus_has_crept(seen: Observation) -> bool:
     departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
     crept = any(found.change > 0 and found.exceeds(tolerance, sigmas=2) for found in departures)
     return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
-
-
-def _explains_the_loss(seen: Observation, jitter_rad: float) -> bool:
-    """Whether the lit ground would be coherent without a jitter σ, which leaves e^(−σ²/2) of that.
-
-    Otherwise the ground has changed too, and the few scatterers that stayed can mimic jitter.
-    """
-    assert seen.pair is not None
-    lit = seen.pair.coherence_without_low_snr or seen.pair.mean_coherence
-    return lit >= seen.profile.required_coherence * math.exp(-(jitter_rad**2) / 2)
 
 
 def _focus_change_rad(seen: Observation, name: str) -> float | None:
