@@ -156,9 +156,9 @@ class Pair:
     error: str | None = None
 
 
-def coherent_share_of(result: CcdResult | None) -> float | None:
+def coherent_share_of(pair: Pair | JudgedPair | None) -> float | None:
     """Return the share of the noise box's power that repeats from the reference."""
-    repeated = result.signs.get("box_repeated_pct") if result else None
+    repeated = pair.result.signs.get("box_repeated_pct") if pair and pair.result else None
     return repeated.value / 100 if repeated else None
 
 

@@ -69,9 +69,7 @@ def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> bool:
     before, profile = chooser.product, chooser.profile
     first = judge_first(chooser, chosen)
     needs_review = finish_with_finding(tx, chooser, chosen, first.product)
-    revise_noise(
-        tx, before, coherent_share_of(chosen.pair.result if chosen.pair else None), profile
-    )
+    revise_noise(tx, before, coherent_share_of(chosen.pair), profile)
     if first.baseline_pair:
         _set_baseline_pair(tx, first.product, first.baseline_pair, profile)
     else:

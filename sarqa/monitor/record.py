@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from sarqa.ccd import CcdResult
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.clock import clock_warning
 from sarqa.health.product import Pair, Product, coherent_share_of
@@ -99,7 +98,7 @@ def _store(tx: Transaction, before: Product, measurement: Measurement, radar: Ra
         patches.outdate_pairs(tx, before)
         products.forget_judgement(tx, before)
     if before.unread:
-        _store_readings(tx, before, product, pair.result if pair else None, radar)
+        _store_readings(tx, before, product, coherent_share_of(pair), radar)
         record_outcome(tx, radar, product, None)
         if product.misdated_at:
             alerts.apply(tx, [clock_warning(product)])
@@ -111,14 +110,14 @@ def _store(tx: Transaction, before: Product, measurement: Measurement, radar: Ra
 
 
 def _store_readings(
-    tx: Transaction, before: Product, product: Product, pair: CcdResult | None, radar: Radar
+    tx: Transaction, before: Product, product: Product, coherent_share: float | None, radar: Radar
 ) -> None:
     # The checks come first, because reflectors may explain the noise.
     if product.results.checks:
         product = record_checks(tx, product, radar.profile)
     products.record_file(tx, before, product)
     if ner := product.results.ner:
-        record_noise(tx, product, ner, coherent_share_of(pair), radar.profile)
+        record_noise(tx, product, ner, coherent_share, radar.profile)
         patches.reopen_after(tx, product)
 
 
@@ -136,5 +135,4 @@ def _pair_to_go_on_with(tx: Transaction, product: Product, error: str, radar: Ra
 def _restore(tx: Transaction, product: Product, error: str, radar: Radar) -> None:
     warnings = [text for text in product.warnings if not text.startswith(_RECHECK_FAILED)]
     kept = replace(product, warnings=[*warnings, f"{_RECHECK_FAILED}: {error}."])
-    pair = product.results.ccd
-    _store_readings(tx, product, kept, pair.result if pair else None, radar)
+    _store_readings(tx, product, kept, coherent_share_of(product.results.ccd), radar)
