@@ -81,3 +81,4 @@ def test_the_warning_lasts_while_another_polarization_creeps():
     (update,) = changes_in_vv(RISING, OK, in_hh=RISING)
     assert isinstance(update, Fire)
     assert ("in HH" in update.summary, "in VV" in update.summary) == (True, False)
+    assert update.cited == RISING.evidence

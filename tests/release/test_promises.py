@@ -70,7 +70,7 @@ def changed_answers(service):
         item for item in recorded["/v1/radars"]["items"] if item["radar_id"] == "noise"
     )
     maintained |= {"state": "unknown", "coherence": "unknown"}
-    del maintained["reasons"]
+    maintained["reasons"] = ["It is waiting for the first product since its maintenance."]
     current = recording.repeatable(answers(service), service.root)
     return list(changes(with_csv_cells(recorded), with_csv_cells(current)))
 

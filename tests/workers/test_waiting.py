@@ -1,6 +1,7 @@
 """Files that are posted before they are there, or before they are whole."""
 
 import os
+import socket
 import time
 from pathlib import Path
 
@@ -54,7 +55,8 @@ def test_a_file_that_never_comes_fails_with_the_cause(station):
     Path(request["path"]).unlink()
     station.post(request)
     product = finished(station)[1, 1]
-    assert ("no such file" in product.error, product.warnings) == (True, [])
+    ending = f"no such file (on host {socket.gethostname()})"
+    assert (product.error.endswith(ending), product.warnings) == (True, [])
     assert (product.finished_at - product.received_at).total_seconds() >= BRIEF.file_wait_s
 
 
