@@ -2,10 +2,11 @@ FROM python:3.12-slim
 
 ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/sarqa
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
-    && useradd --system --uid 10001 sarqa \
-    && install --directory --owner sarqa /var/cache/sarqa
+RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[apprise,sarpy]' \
+    && useradd --system --uid 10001 --home-dir /var/lib/sarqa sarqa \
+    && install --directory --owner sarqa /var/cache/sarqa /var/lib/sarqa
 
 USER sarqa
+WORKDIR /var/lib/sarqa
 EXPOSE 8000
 CMD ["sarqa", "--help"]

@@ -6,7 +6,7 @@ PINNED := --quiet --constraint constraints.txt
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint bench pins clean
+.PHONY: install demo test lint bench bundle pins clean
 
 install: $(VENV)/.sarqa
 
@@ -35,6 +35,9 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.scale
+
+bundle: $(VENV)/.sarqa
+	$(BIN)/python deploy/bundle/build.py $(ARGS)
 
 pins: $(VENV)/.dev
 	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras \

@@ -1,29 +1,26 @@
 """Wiring: the database, the API and what runs behind it."""
 
+import asyncio
 import logging
 import socket
-from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, contextmanager
-from functools import partial
+import ssl
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager
 from ipaddress import ip_address
 
 import uvicorn
 from fastapi import FastAPI
+from starlette.concurrency import run_in_threadpool
 
 from sarqa.products import ProductRoots
 from sarqa.store import Database, alerts, keys, roots
 from service import web
 from service.api import create_app
 from service.api.context import Context
-from service.database import StartupError, open_database
+from service.background import background
 from service.gallery import Gallery
 from service.settings import Settings
-from workers.delivery.alertmanager import REFRESH_S
-from workers.delivery.outbound import Outbound
-from workers.delivery.sender import delivering, queue_refreshes
-from workers.local import local_pool
-from workers.loop import in_background
-from workers.periodic import periodic_work
+from workers.startup import StartupError, open_database
 
 log = logging.getLogger(__name__)
 
@@ -32,20 +29,42 @@ _SHUTDOWN_S = 10
 
 def serve(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
-    with open_database(settings) as database, _listen(settings, database) as listener:
-        outbound = Outbound(settings.webhook_allow)
+    _check_certificate(settings)
+    if not settings.watched_folders:
+        log.info("no disk is watched; name a folder on the database's disk with --watch-disk")
+    with (
+        open_database(settings, create=True, wait=True) as database,
+        _listen(settings, database) as listener,
+    ):
         allowed = _product_roots(settings)
-        gallery = Gallery(database, allowed)
-        context = Context(database, allowed, outbound, gallery, settings.max_backlog)
+        context = Context(
+            database,
+            allowed,
+            settings.outbound,
+            Gallery(database, allowed),
+            settings.max_backlog,
+            settings.watched_folders,
+        )
+        scheme = "https" if settings.tls_cert else "http"
         with database.write() as tx:
             roots.replace(tx, allowed)
-            alerts.set_public_url(tx, settings.public_url or _url(listener, named=True))
+            alerts.set_public_url(tx, settings.public_url or _url(scheme, listener, named=True))
 
         @asynccontextmanager
         async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
-            with _background(settings, context):
-                _log_address(listener, context.roots)
+            event_loop = asyncio.get_running_loop()
+
+            def as_request(function: Callable[[], None]) -> None:
+                asyncio.run_coroutine_threadsafe(run_in_threadpool(function), event_loop).result()
+
+            running = ExitStack()
+            running.enter_context(background(settings, database, as_request))
+            url, folders = _url(scheme, listener), ", ".join(map(str, allowed.folders))
+            log.info("sarqa listens on %s and reads products under %s", url, folders)
+            try:
                 yield
+            finally:
+                await asyncio.to_thread(running.close)  # `as_request` may still need the loop.
 
         app = create_app(context, lifespan)
         web.install(app)
@@ -55,34 +74,27 @@ def serve(settings: Settings) -> None:
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=_SHUTDOWN_S,
+            ssl_certfile=settings.tls_cert,
+            ssl_keyfile=settings.tls_key,
         )
         uvicorn.Server(config).run(sockets=[listener])
 
 
-@contextmanager
-def _background(settings: Settings, context: Context) -> Iterator[None]:
-    database = context.database
-    with ExitStack() as running:
-        running.enter_context(
-            periodic_work(
-                database,
-                stall_s=settings.stall_s,
-                remind_s=settings.remind_s,
-                retention_days=settings.retention_days,
-            )
-        )
-        running.enter_context(
-            in_background("refresh", partial(queue_refreshes, database), REFRESH_S)
-        )
-        running.enter_context(delivering(database, context.outbound))
-        if settings.broker_url:
-            from workers.app import Dispatcher  # Celery is slow to import.
+def _check_certificate(settings: Settings) -> None:
+    def refuse_password() -> str:
+        raise StartupError("the TLS key has a password, which a service cannot ask for")
 
-            dispatcher = Dispatcher(database, settings.broker_url)
-            running.enter_context(in_background("dispatcher", dispatcher.step, 0.1))
-        else:
-            running.enter_context(local_pool(settings.worker_setup, settings.workers))
-        yield
+    if settings.tls_cert is None:
+        return
+    files = " and ".join(str(file) for file in (settings.tls_cert, settings.tls_key) if file)
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, refuse_password)
+    except ssl.SSLError:
+        cause = "a certificate and its own private key are needed, in PEM format"
+        raise StartupError(f"cannot use {files} for TLS: {cause}") from None
+    except OSError as error:
+        raise StartupError(f"cannot use {files} for TLS: {error.strerror}") from None
 
 
 def _listen(settings: Settings, database: Database) -> socket.socket:
@@ -121,14 +133,9 @@ def _product_roots(settings: Settings) -> ProductRoots:
     return ProductRoots(settings.product_roots)
 
 
-def _log_address(listener: socket.socket, allowed: ProductRoots) -> None:
-    folders = ", ".join(map(str, allowed.folders))
-    log.info("sarqa listens on %s and reads products under %s", _url(listener), folders)
-
-
-def _url(listener: socket.socket, *, named: bool = False) -> str:
+def _url(scheme: str, listener: socket.socket, *, named: bool = False) -> str:
     """With `named`, a listener on all addresses is given by the host's name."""
     host, port = listener.getsockname()[:2]
     if named and ip_address(host).is_unspecified:
         host = socket.gethostname()
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from sarqa.monitor import liveness
+from sarqa.monitor import service_alerts
 from sarqa.store import Database, products
 from sarqa.store.jobs import Claim
 
@@ -19,9 +19,9 @@ _PROBED_PRODUCTS = 20
 _PROBE_INTERVAL_S = 2.0
 
 
-def new_worker_name() -> str:
-    """Return a name for the calling process's workers, which all see the same files."""
-    return f"{socket.gethostname()}:{os.getpid()}"
+def new_worker_name(chosen: str | None = None) -> str:
+    """Return NAME@HOST for the calling process's workers, which all see the same files."""
+    return f"{chosen or f'sarqa-{os.getpid()}'}@{socket.gethostname()}"
 
 
 @dataclass
@@ -81,8 +81,8 @@ class FileAccess:
         self._report(database)
 
     def _report(self, database: Database) -> None:
-        host = self.worker.rpartition(":")[0]
-        liveness.report_worker(database, host, self._unreadable_path)
+        host = self.worker.rpartition("@")[2]
+        service_alerts.report_worker(database, host, self._unreadable_path)
         self._has_reported, self._probed_s = True, time.monotonic()
 
 

@@ -1,4 +1,4 @@
-"""The one job function, whichever runner calls it: claim, measure under a lease, record."""
+"""How a job is done, on either runner: claim, measure under a lease, record."""
 
 import errno
 import logging
@@ -60,6 +60,24 @@ def run_job(
         claim = _Job(database, claim, limits, access, lease, stopwatch).run(keep_going)
         stopwatch = Stopwatch()
     return first is not None
+
+
+def run_named_job(
+    database: Database,
+    limits: JobLimits,
+    access: FileAccess,
+    job_id: int,
+    queue: str,
+    *,
+    lease: timedelta = LEASE,
+) -> Claim | None:
+    """Do one job that has come through a queue of the broker. Return None if it is not waiting."""
+    stopwatch = Stopwatch()
+    with stopwatch("sql"), database.write(durable=False) as tx:
+        claim = jobs.claim(tx, lease, access.worker, job_id, queue)
+    if claim:
+        _Job(database, claim, limits, access, lease, stopwatch).run(keep_going=lambda: False)
+    return claim
 
 
 def take_back(database: Database, claim: Claim, how: str) -> None:

@@ -13,7 +13,9 @@ from contextlib import closing, contextmanager
 from sarqa.store import jobs
 from workers.file_access import FileAccess
 from workers.job import run_job
-from workers.loop import in_background, repeat
+from workers.logs import configure_logging
+from workers.loop import Loop, in_background
+from workers.presence import reporting
 from workers.setup import WorkerSetup
 
 log = logging.getLogger(__name__)
@@ -89,8 +91,9 @@ def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
     signal.signal(signal.SIGTERM, lambda number, _frame: stop_signals.append(number))
     threading.Thread(target=_send_heartbeats, args=(heartbeats, stop), daemon=True).start()
 
+    configure_logging(setup.log_format, setup.log_level)
     access = FileAccess(setup.name)
-    with closing(setup.start()) as database:
+    with closing(setup.start()) as database, reporting(database, setup.name):
 
         def should_continue() -> bool:
             return not (stop_signals or stop.is_set())
@@ -101,12 +104,12 @@ def _run_worker(setup: WorkerSetup, heartbeats: ctypes.c_long) -> None:
                 return False
             # Reading first means that an idle worker does not take SQLite's write lock.
             with database.read_autocommit() as tx:
-                waiting_jobs = jobs.count_waiting(tx, 1, setup.name)
-            if not access.may_claim(database) or waiting_jobs == 0:
+                has_work = jobs.any_waiting_for(tx, setup.name)
+            if not (access.may_claim(database) and has_work):
                 return False
             return run_job(database, setup.limits, access=access, keep_going=should_continue)
 
-        repeat("worker", step, _IDLE_S, stop)
+        Loop("worker", step, _IDLE_S).run(stop)
 
 
 def _send_heartbeats(heartbeats: ctypes.c_long, stop: threading.Event) -> None:

@@ -1,45 +1,68 @@
-"""Work that is done at intervals: expired leases, retention, liveness and reminders."""
+"""Work that is done at intervals: expired leases, retention, the watches and reminders."""
 
-from collections.abc import Callable, Iterator
+import socket
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 
 from sarqa.monitor.alerts import remind
-from sarqa.monitor.liveness import QueueWatch, check_clocks, check_silence
-from sarqa.store import Database, jobs, radars, retention
+from sarqa.monitor.liveness import check_clocks, check_silence
+from sarqa.monitor.service_alerts import QueueWatch, check_disks, check_receivers
+from sarqa.store import Database, jobs, processes, radars, retention
 from sarqa.store.clock import now
+from workers.delivery.alertmanager import REFRESH_S
+from workers.delivery.sender import give_up_while_disabled, queue_refreshes
+from workers.disks import free_bytes
 from workers.job import take_back
-from workers.loop import in_background
+from workers.loop import Loop, every, in_background
+from workers.routes import Route, queue_of
 
 _RETENTION_S = 600
 
 
 @contextmanager
 def periodic_work(
-    database: Database, *, stall_s: float, remind_s: float, retention_days: float | None
-) -> Iterator[None]:
-    """Do each task in a thread of its own, until the block is left."""
+    database: Database,
+    *,
+    stall_s: float,
+    routes: Sequence[Route],
+    remind_s: float,
+    retention_days: float | None,
+    watched_folders: Sequence[Path],
+    min_free_gb: float,
+) -> Iterator[list[Loop]]:
+    """Do each task in a thread of its own. Yield those without which a page may be missed."""
+
+    def watch_disks() -> None:
+        check_disks(database, socket.gethostname(), free_bytes(watched_folders), min_free_gb)
+
+    queue_watch = QueueWatch(database, stall_s, partial(queue_of, routes) if routes else None)
     with ExitStack() as running:
-
-        def every(interval_s: float, name: str, task: Callable[[], None]) -> None:
-            def step() -> bool:
-                task()
-                return False
-
-            running.enter_context(in_background(name, step, interval_s))
-
-        every(1, "sweeper", partial(sweep, database))
-        every(1, "queue watch", QueueWatch(database, stall_s).check)
-        every(2, "silence watch", partial(check_silence, database))
-        every(60, "clock watch", partial(check_clocks, database))
-        every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s)))
+        start = running.enter_context
+        start(every(2, "the silence watch", partial(check_silence, database)))
+        start(every(60, "the clock watch", partial(check_clocks, database)))
+        start(every(5, "the disk watch", watch_disks))
+        start(every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s))))
+        start(every(REFRESH_S, "refreshes", partial(queue_refreshes, database)))
+        start(every(600, "tidying", partial(tidy, database)))
         if retention_days:
             retained = timedelta(days=retention_days)
             idle_s = min(retained.total_seconds() / 2, _RETENTION_S)
             delete_some = partial(expire, database, retained)
-            running.enter_context(in_background("retention", delete_some, idle_s, busy_s=0.2))
-        yield
+            start(in_background("retention", delete_some, idle_s, busy_s=0.2))
+        yield [
+            start(every(1, "the sweeper", partial(sweep, database))),
+            start(every(1, "the queue watch", queue_watch.check)),
+            start(every(1, "the receiver watch", partial(check_receivers, database))),
+        ]
+
+
+def tidy(database: Database) -> None:
+    give_up_while_disabled(database)
+    with database.write(durable=False) as tx:
+        processes.forget_dead(tx)
 
 
 def sweep(database: Database) -> None:

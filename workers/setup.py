@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from sarqa.store import Database
 from workers.file_access import new_worker_name
 from workers.limits import JobLimits
-from workers.logs import LogFormat, LogLevel, configure_logging
+from workers.logs import LogFormat, LogLevel, silence_format_libraries
 
 # These are glibc's numbers for two parameters of `mallopt`.
 _M_TRIM_THRESHOLD = -1
@@ -30,7 +30,7 @@ class WorkerSetup:
 
     def start(self) -> Database:
         """Prepare the current process as a worker, and open its database."""
-        configure_logging(self.log_format, self.log_level)
+        silence_format_libraries()
         _reuse_buffers()
         # The libraries have made about a million objects, which the collector need not scan again.
         gc.freeze()

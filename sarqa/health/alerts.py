@@ -25,6 +25,8 @@ KINDS: dict[str, AlertType] = {
         AlertType("radar_silent", "warning", "Radar silent"),
         AlertType("queue_stalled", "critical", "Queue stalled"),
         AlertType("worker_cannot_read", "warning", "A worker cannot read the products"),
+        AlertType("receiver_failing", "warning", "A receiver gets no alerts"),
+        AlertType("disk_filling", "warning", "Disk nearly full"),
     )
 }
 
@@ -65,6 +67,8 @@ class Subject:
     """If this is None, the subject has one alert whatever the cause."""
     alert_id: str | None = None
     """This singles out one alert. An earlier version may have left several for one subject."""
+    component: str = ""
+    """An alert about the service is about this queue, host, receiver or disk."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,8 @@ class Alert:
     by: str | None = None
     comment: str | None = None
     """If a person made the latest change, these are their key's name and their comment."""
+    component: str | None = None
+    """An alert about the service is about this queue, host, disk, or receiver's `webhook_id`."""
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,6 @@ from sarqa.health.product import Product
 from sarqa.health.profile import RadarProfile
 from sarqa.health.wording import describe_duration, name_subject
 
-STALL = Subject("queue_stalled", None)
-BLIND_WORKER = Subject("worker_cannot_read", None)
-
 _FAILURES_TO_FIRE = 10
 _SUCCESSES_TO_END = 3
 _MOST_CITED = 100
@@ -93,30 +90,42 @@ def silence_changes(
     return [Fire(subject, summary)]
 
 
-def worker_changes(host: str, unreadable_path: str | None, firing: str | None) -> list[AlertChange]:
-    """`firing` is the summary of the warning, if there is one. It names one host at a time."""
+def worker_changes(host: str, unreadable_path: str | None, *, firing: bool) -> list[AlertChange]:
+    subject = Subject("worker_cannot_read", None, component=host)
     who = f"A worker on host {host}"
     if unreadable_path is None:
-        is_named = firing is not None and firing.startswith(f"{who} cannot")
-        return [Resolve(BLIND_WORKER, f"{who} can read the products again.")] if is_named else []
+        return [Resolve(subject, f"{who} can read the products again.")] if firing else []
     summary = (
         f"{who} cannot open {unreadable_path}, which another worker has read, so it takes no "
         "jobs until it can. Check that host's mounts and its permissions."
     )
-    return [] if firing else [Fire(BLIND_WORKER, summary)]
+    return [] if firing else [Fire(subject, summary)]
 
 
 def stall_changes(
-    stalled_s: float | None, limit_s: float, count_waiting: Callable[[], int], *, firing: bool
+    queue: str,
+    stalled_s: float | None,
+    limit_s: float,
+    count_waiting: Callable[[], int],
+    *,
+    firing: bool,
 ) -> list[AlertChange]:
-    """`stalled_s` is how long jobs have waited with none worked on, or None if the queue moves."""
+    """`stalled_s` is how long jobs have waited with none worked on, or None if the queue moves.
+
+    If the service has only one queue, its name is empty.
+    """
+    subject = Subject("queue_stalled", None, component=queue)
     if stalled_s is None:
-        return [Resolve(STALL, "The queue is moving again.")] if firing else []
+        name = f"The queue {queue}" if queue else "The queue"
+        return [Resolve(subject, f"{name} is moving again.")] if firing else []
     if firing or stalled_s <= limit_s:
         return []
+    products, unwatched = "product", "no radar is"
+    if queue:
+        products, unwatched = f"product of the queue {queue}", "its radars are not"
     summary = (
-        f"No product has been checked for {describe_duration(stalled_s / 3600)}, and "
-        f"{count_waiting():,} are waiting, so no radar is being watched. Check the workers and the "
+        f"No {products} has been checked for {describe_duration(stalled_s / 3600)}, and "
+        f"{count_waiting():,} are waiting, so {unwatched} being watched. Check the workers and the "
         "broker."
     )
-    return [Fire(STALL, summary)]
+    return [Fire(subject, summary)]

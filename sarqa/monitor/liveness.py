@@ -1,25 +1,14 @@
-"""Watching for what fails to happen: products that fail, a silent radar, a stalled queue."""
+"""Watching what a radar sends: products that fail, silence, and a wrong clock."""
 
-import time
 from functools import partial
 
 from sarqa.health.alerts import AlertChange, Author, Subject
 from sarqa.health.clock import clock_recovery
-from sarqa.health.liveness import (
-    BLIND_WORKER,
-    STALL,
-    FailureRun,
-    failures_mended,
-    follow_failures,
-    silence_changes,
-    stall_changes,
-    worker_changes,
-)
+from sarqa.health.liveness import FailureRun, failures_mended, follow_failures, silence_changes
 from sarqa.health.product import Product
 from sarqa.monitor.alerts import apply
-from sarqa.store import Database, Transaction, alerts, jobs, products, radar_clocks, radars
+from sarqa.store import Database, Transaction, alerts, products, radar_clocks, radars
 from sarqa.store.clock import now
-from sarqa.store.database import lock_service
 from sarqa.store.radars import Radar
 
 
@@ -74,51 +63,3 @@ def check_clocks(database: Database) -> None:
 
 def _clock_changes(tx: Transaction, radar_id: str) -> list[AlertChange]:
     return clock_recovery(radar_id, radar_clocks.last_misdated(tx, radar_id), now())
-
-
-def report_worker(database: Database, host: str, unreadable_path: str | None) -> None:
-    """Warn that a host's worker cannot read the products, or without a path, that it can."""
-    with database.read() as tx:
-        if not _worker_changes(tx, host, unreadable_path):
-            return
-    with database.write() as tx:
-        lock_service(tx)
-        apply(tx, _worker_changes(tx, host, unreadable_path))
-
-
-def _worker_changes(tx: Transaction, host: str, unreadable_path: str | None) -> list[AlertChange]:
-    key = alerts.firing_key(tx, BLIND_WORKER)
-    firing = alerts.get(tx, key, with_products=False).summary if key else None
-    return worker_changes(host, unreadable_path, firing)
-
-
-class QueueWatch:
-    """Times how long jobs have waited with none of them being worked on."""
-
-    def __init__(self, database: Database, stall_s: float) -> None:
-        self._database = database
-        self._stall_s = stall_s
-        self._finished: int | None = None
-        self._moved_s = time.monotonic()
-
-    def check(self) -> None:
-        with self._database.read() as tx:
-            stalled_s = self._time_stall(tx)
-            firing = alerts.firing_key(tx, STALL) is not None
-            changes = stall_changes(
-                stalled_s, self._stall_s, partial(jobs.count, tx), firing=firing
-            )
-        if changes:
-            with self._database.write() as tx:
-                lock_service(tx)
-                apply(tx, changes)
-
-    def _time_stall(self, tx: Transaction) -> float | None:
-        """Return None if the queue is moving, or is empty."""
-        before = self._finished
-        self._finished = sum(radars.count_finished(tx))
-        worked = before is not None and self._finished > before  # Retention lowers the count.
-        if worked or jobs.any_running(tx) or not jobs.count_waiting(tx, 1):
-            self._moved_s = time.monotonic()
-            return None
-        return time.monotonic() - self._moved_s

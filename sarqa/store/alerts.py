@@ -25,6 +25,7 @@ class AlertStatus:
 
     kind: AlertKind
     radar_id: str | None
+    component: str
     state: AlertState
     summary: str
     acknowledged_at: datetime | None
@@ -71,9 +72,16 @@ def radars_firing(tx: Transaction, kind: AlertKind) -> set[str]:
     return set(tx.scalars(select(alerts.c.radar_id).where(*firing)))
 
 
-def count_firing(tx: Transaction) -> dict[AlertKind, int]:
-    query = select(alerts.c.kind, func.count()).where(alerts.c.state == "firing")
-    return {row.kind: row[1] for row in tx.execute(query.group_by(alerts.c.kind))}
+def components_firing(tx: Transaction, kind: AlertKind) -> set[str]:
+    firing = alerts.c.state == "firing", alerts.c.kind + "" == kind
+    return set(tx.scalars(select(alerts.c.component).where(*firing)))
+
+
+def count_firing(tx: Transaction) -> dict[Subject, int]:
+    """Count the firing alerts by kind, radar and cause."""
+    columns = alerts.c["kind", "radar_id", "cause"]
+    query = select(*columns, func.count()).where(alerts.c.state == "firing").group_by(*columns)
+    return {Subject(row.kind, row.radar_id, cause=row.cause): row[-1] for row in tx.execute(query)}
 
 
 def lock(tx: Transaction, key: int) -> AlertStatus:

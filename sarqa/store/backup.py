@@ -1,6 +1,7 @@
 """Backups. A backup is always one SQLite file. It can be restored to SQLite or PostgreSQL."""
 
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -10,11 +11,13 @@ from pathlib import Path
 
 from sqlalchemy import ColumnElement, Table, func, insert, inspect, select
 
+from sarqa.store.clock import now
 from sarqa.store.database import Database, Transaction, allow_pauses, sqlite_url
 from sarqa.store.migrate import migrate
-from sarqa.store.tables import product_roots, public_url, schema
+from sarqa.store.tables import processes, product_roots, public_url, schema
 
 _BATCH_ROWS = 2000
+_DATED_NAME = re.compile(r"sarqa-\d{8}T\d{6}Z\.db")
 
 
 class BackupError(Exception):
@@ -37,6 +40,25 @@ def back_up(database: Database, file: Path) -> None:
                 migrate(backup)
                 _copy_tables(database, backup)
         partial.rename(file)
+
+
+def back_up_into(database: Database, folder: Path) -> Path:
+    """Write a backup that is named after the time, and return its path."""
+    file = folder / f"sarqa-{now():%Y%m%dT%H%M%SZ}.db"
+    back_up(database, file)
+    return file
+
+
+def delete_older(latest: Path, keep: int) -> list[Path]:
+    """Leave `keep` of the backups that `back_up_into` has written, and return those deleted.
+
+    `latest` is always left, even if a clock that was set back has given it an earlier name.
+    """
+    dated = (file for file in latest.parent.iterdir() if _DATED_NAME.fullmatch(file.name))
+    surplus = sorted(set(dated) - {latest}, reverse=True)[keep - 1 :]
+    for file in surplus:
+        file.unlink()
+    return surplus
 
 
 def restore(file: Path, database: Database) -> None:
@@ -63,8 +85,8 @@ def _copy_tables(source: Database, target: Database) -> None:
     with source.read() as source_tx, target.write() as target_tx:
         allow_pauses(source_tx)
         allow_pauses(target_tx)
-        # A service fills these two tables when it starts, even if it is never used.
-        for table in (product_roots, public_url):
+        # A service fills these tables when it starts, even if it is never used.
+        for table in (processes, product_roots, public_url):
             target_tx.execute(table.delete())
         non_empty = [table.name for table in schema.sorted_tables if _has_rows(target_tx, table)]
         if non_empty:

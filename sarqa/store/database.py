@@ -93,6 +93,18 @@ class Database:
                 transaction.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield transaction
 
+    def is_up(self) -> bool:
+        """Return whether the server takes connections, even if it would refuse this user."""
+        url = self.engine.url
+        if url.drivername == "sqlite":
+            return True
+        from psycopg import pq  # This is slow to import, and SQLite does not need it.
+
+        timeout = {"connect_timeout": str(_DEAD_HOST_TIMEOUTS["connect_timeout"])}
+        url = url.set(drivername="postgresql").update_query_dict(timeout)
+        answer = pq.PGconn.ping(url.render_as_string(hide_password=False).encode())
+        return answer not in (pq.Ping.REJECT, pq.Ping.NO_RESPONSE)
+
     def close(self) -> None:
         self.engine.dispose()
 

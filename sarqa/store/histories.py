@@ -52,6 +52,15 @@ def recent_pairs(tx: Transaction, radar_id: str, limit: int) -> list[RecentPair]
     return list(map(RecentPair._make, tx.execute(latest, {"the_radar_id": radar_id})))
 
 
+def recent_coherences(tx: Transaction, radar_id: str, limit: int) -> list[float]:
+    """Return the mean coherence of each of those pairs whose images could be compared."""
+    query = select(products.c.ccd["mean_coherence"].as_float()).where(
+        *_SINCE_MAINTENANCE, products.c.ccd_verdict.is_not(None)
+    )
+    latest = query.order_by(products.c.collected_at.desc()).limit(limit)
+    return [value for value in tx.scalars(latest, {"the_radar_id": radar_id}) if value is not None]
+
+
 def any_since_maintenance(tx: Transaction, radar_id: str) -> bool:
     query = select(products.c.id).where(*_SINCE_MAINTENANCE, products.c.status + "" == "done")
     return tx.scalar(query.limit(1), {"the_radar_id": radar_id}) is not None

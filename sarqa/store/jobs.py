@@ -1,11 +1,22 @@
 """The job table: the only record of work that is still to be done."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Protocol
 
-from sqlalchemy import Row, and_, bindparam, delete, func, insert, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Row,
+    and_,
+    bindparam,
+    delete,
+    func,
+    insert,
+    or_,
+    select,
+    update,
+)
 
 from sarqa.health.product import Product
 from sarqa.store import products
@@ -13,6 +24,7 @@ from sarqa.store.clock import now
 from sarqa.store.database import Transaction, with_limit
 from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.tables import UtcTime, jobs
+from sarqa.store.tables import products as product_table
 
 LONGEST_PAUSE = timedelta(minutes=1)
 """No pause or lease is longer. One that seems to be was begun before the clock was set back."""
@@ -25,19 +37,20 @@ _MY_TURN = and_(jobs.c.missed_by != "", ~jobs.c.missed_by.contains(bindparam("br
 _UNCLAIMED = (
     select(jobs.c.id).where(jobs.c.leased_until.is_(None)).order_by(jobs.c.collected_at, jobs.c.id)
 )
-_WAITING = _UNCLAIMED.where(_READY)
-_WAITING_FOR_ME = _UNCLAIMED.where(or_(_READY, _MY_TURN))
-_NEXT = (
-    with_limit(_WAITING_FOR_ME, 1)
-    .with_for_update(skip_locked=True)
-    .correlate(None)
-    .scalar_subquery()
+_PRODUCT_ID = select(product_table.c.product_id).where(product_table.c.id == jobs.c.product)
+_WAITING = _UNCLAIMED.where(_READY).add_columns(
+    jobs.c.attempt, _PRODUCT_ID.scalar_subquery(), jobs.c.radar_id
 )
+_WAITING_FOR_ME = _UNCLAIMED.where(or_(_READY, _MY_TURN))
+_NEXT = with_limit(_WAITING_FOR_ME, 1).with_for_update(skip_locked=True).correlate(None)
+_NAMED = _NEXT.where(jobs.c.id == bindparam("job"))
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
 )
 _ADD = insert(jobs)
-_LEASE = update(jobs).where(jobs.c.id == _NEXT).values(attempt=jobs.c.attempt + 1).returning(jobs)
+_LEASE = update(jobs).values(attempt=jobs.c.attempt + 1).returning(jobs)
+_LEASE_NEXT = _LEASE.where(jobs.c.id == _NEXT.scalar_subquery())
+_LEASE_NAMED = _LEASE.where(jobs.c.id == _NAMED.scalar_subquery())
 _STILL_HELD = (
     jobs.c.id == bindparam("job"),
     jobs.c.attempt == bindparam("held"),
@@ -51,7 +64,20 @@ class Queued(Protocol):
     @property
     def id(self) -> int: ...
     @property
+    def radar_id(self) -> str: ...
+    @property
     def collected_at(self) -> datetime: ...
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A job that may be claimed now."""
+
+    job_id: int
+    attempt: int
+    """It has been claimed this many times before."""
+    product_id: str
+    radar_id: str
 
 
 @dataclass(frozen=True)
@@ -67,6 +93,8 @@ class Claim:
     missed_by: str
     """These workers could not read a file that the job needs. Each name is in brackets."""
     missed_since: datetime | None
+    queue: str
+    """The job came through this queue of the broker. Without a broker, the name is empty."""
 
     @property
     def parameters(self) -> dict[str, int]:
@@ -77,21 +105,28 @@ def add(tx: Transaction, queued: Iterable[Queued], *, urgent: bool = True) -> No
     """Jobs that are not `urgent` are done after all others, in the order given."""
     blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": EARLIEST}
     rows = [
-        blank | {"product": product.id, "collected_at": product.collected_at if urgent else LATEST}
+        blank
+        | {"product": product.id, "radar_id": product.radar_id}
+        | {"collected_at": product.collected_at if urgent else LATEST}
         for product in queued
     ]
     if rows:
         tx.execute(_ADD, rows)
 
 
-def count_waiting(tx: Transaction, at_most: int, worker: str | None = None) -> int:
-    """Count the jobs that may be claimed now, by any worker or by one, up to a limit."""
-    query = with_limit(_WAITING if worker is None else _WAITING_FOR_ME, at_most)
-    return len(tx.execute(query, _current(worker or "")).all())
+def waiting(tx: Transaction, at_most: int, radar_ids: Sequence[str] | None = None) -> list[Waiting]:
+    """Return the first jobs that may be claimed now: of some radars, or else of all."""
+    query = with_limit(_WAITING, at_most).where(*_of_radars(radar_ids))
+    return [Waiting(*row) for row in tx.execute(query, _current(""))]
 
 
-def count(tx: Transaction) -> int:
-    return tx.execute(select(func.count()).select_from(jobs)).scalar_one()
+def any_waiting_for(tx: Transaction, worker: str) -> bool:
+    return tx.execute(with_limit(_WAITING_FOR_ME, 1), _current(worker)).first() is not None
+
+
+def count(tx: Transaction, radar_ids: Sequence[str] | None = None) -> int:
+    query = select(func.count()).select_from(jobs).where(*_of_radars(radar_ids))
+    return tx.execute(query).scalar_one()
 
 
 def more_than(tx: Transaction, limit: int) -> bool:
@@ -103,13 +138,15 @@ def more_than(tx: Transaction, limit: int) -> bool:
     return tx.execute(urgent).scalar_one() > limit
 
 
-def any_running(tx: Transaction) -> bool:
-    return tx.scalar(select(jobs.c.id).where(jobs.c.leased_until > now()).limit(1)) is not None
+def any_running(tx: Transaction, radar_ids: Sequence[str] | None = None) -> bool:
+    running = select(jobs.c.radar_id).where(jobs.c.leased_until > now())
+    return any(radar_ids is None or name in radar_ids for name in tx.scalars(running).all())
 
 
 def another_may_read(tx: Transaction, held: Claim) -> bool:
-    """Whether a worker is busy that has not yet tried a job's file."""
-    busy = tx.scalars(select(jobs.c.worker).where(jobs.c.leased_until > now()))
+    """Whether a worker of a job's queue is busy, and has not yet tried the job's file."""
+    running = jobs.c.leased_until > now(), jobs.c.queue == held.queue
+    busy = tx.scalars(select(jobs.c.worker).where(*running))
     return any(name != held.worker and f"[{name}]" not in held.missed_by for name in busy.all())
 
 
@@ -118,11 +155,15 @@ def oldest_queued_at(tx: Transaction) -> datetime | None:
     return at
 
 
-def claim(tx: Transaction, lease: timedelta, worker: str = "") -> Claim | None:
-    """Claim the waiting job whose product was collected first."""
-    row = tx.execute(
-        _LEASE, _current(worker) | {"worker": worker, "leased_until": now() + lease}
-    ).first()
+def claim(
+    tx: Transaction, lease: timedelta, worker: str = "", job_id: int | None = None, queue: str = ""
+) -> Claim | None:
+    """Claim a job if it is waiting. Without `job_id`, claim the one that was collected first."""
+    values = _current(worker) | {"worker": worker, "queue": queue, "leased_until": now() + lease}
+    if job_id is None:
+        row = tx.execute(_LEASE_NEXT, values).first()
+    else:
+        row = tx.execute(_LEASE_NAMED, values | {"job": job_id}).first()
     return None if row is None else _claim(row, products.set_status(tx, row.product, "running"))
 
 
@@ -165,11 +206,22 @@ def _release(tx: Transaction, held: Claim, **values: object) -> bool:
     return bool(still_held)
 
 
+def _of_radars(radar_ids: Sequence[str] | None) -> list[ColumnElement[bool]]:
+    return [] if radar_ids is None else [jobs.c.radar_id.in_(radar_ids)]
+
+
 def _current(worker: str) -> dict[str, object]:
     return {"now": now(), "too_far": now() + LONGEST_PAUSE, "bracketed": f"[{worker}]"}
 
 
 def _claim(row: Row[*tuple[Any, ...]], product: Product) -> Claim:
     return Claim(
-        row.id, row.attempt, product, row.losses, row.worker, row.missed_by, row.missed_since
+        row.id,
+        row.attempt,
+        product,
+        row.losses,
+        row.worker,
+        row.missed_by,
+        row.missed_since,
+        row.queue,
     )

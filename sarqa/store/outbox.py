@@ -29,8 +29,7 @@ from sarqa.store import alerts
 from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, lock_service
-from sarqa.store.products import storable
-from sarqa.store.tables import UtcTime, delivery_attempts, outbox, webhooks
+from sarqa.store.tables import UtcTime, outbox, webhooks
 from sarqa.store.webhooks import Filters, Format
 
 # These two types of message do not belong to a single alert.
@@ -68,6 +67,7 @@ def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: ti
 
     A receiver is skipped if a queued message about the alert already carries the news. Any
     pending message can replace a reminder. Other events need one whose body is not yet written.
+    A receiver is not told of its own failure.
     """
     if event == "alert.reminder":
         carries_news = outbox.c.due_at.is_not(None)
@@ -76,7 +76,9 @@ def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: ti
     already_queued = exists().where(
         outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, carries_news
     )
-    receivers = select(webhooks.c.id, webhooks.c.filters).where(~already_queued)
+    receivers = select(webhooks.c.id, webhooks.c.filters).where(
+        ~already_queued, webhooks.c.webhook_id != status.component
+    )
     for webhook, filters in tx.execute(receivers.with_for_update(read=True, key_share=True)).all():
         if Filters(**filters).matches(status.kind, status.radar_id):
             _insert_message(tx, webhook, event, alert=alert, due_at=now() + delay)
@@ -140,7 +142,7 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
     if row is None:
         return None
     if row.type == REFRESH:
-        body = _refresh_body(tx, Filters(**row.filters))
+        body = _refresh_body(tx, row.webhook_id, Filters(**row.filters))
     else:
         body = row.body or _alert_body(tx, row.alert, row.type)
     leased = {"body": body, "attempt": row.attempt + 1, "leased_until": now() + lease}
@@ -148,34 +150,21 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
     return _message_from_row(row, body)
 
 
-def record_attempt(
-    tx: Transaction,
-    message: Message,
-    *,
-    error: str | None = None,
-    retry_at: datetime | None = None,
-    pause_receiver: bool = False,
-) -> None:
-    """Record the result of one attempt to send a message.
-
-    Without an `error`, the message is marked sent. With an `error` and no `retry_at`, it is given
-    up. With `pause_receiver`, the receiver's other messages also wait until `retry_at`.
-    """
-    outcome = {"leased_until": None, "due_at": retry_at, "sent_at": None if error else now()}
-    still_unsent = outbox.c.message_id == message.message_id, outbox.c.sent_at.is_(None)
-    if tx.execute(update(outbox).where(*still_unsent), outcome).rowcount:
-        if error:
-            error = storable(error)
-        tx.execute(insert(delivery_attempts), {"message": message.id, "at": now(), "error": error})
-        receiver = {"last_error": error, "resting_until": retry_at if pause_receiver else None}
-        tx.execute(update(webhooks).where(webhooks.c.webhook_id == message.webhook_id), receiver)
-    if message.type == REFRESH:
-        tx.execute(delete(outbox).where(outbox.c.message_id == message.message_id))
-
-
 def count_pending(tx: Transaction) -> int:
-    pending = select(func.count()).where(outbox.c.due_at.is_not(None))
+    pending = select(func.count()).where(outbox.c.due_at.is_not(None), outbox.c.type != REFRESH)
     return tx.execute(pending).scalar_one()
+
+
+def count_given_up(tx: Transaction) -> int:
+    unsent = outbox.c.sent_at.is_(None), outbox.c.due_at.is_(None), outbox.c.alert.is_not(None)
+    return tx.execute(select(func.count()).where(*unsent)).scalar_one()
+
+
+def give_up_while_disabled(tx: Transaction, queued_before: datetime) -> None:
+    """Give up the old messages of disabled receivers, which no attempt would give up."""
+    disabled = outbox.c.webhook.in_(select(webhooks.c.id).where(webhooks.c.disabled))
+    old = outbox.c.due_at.is_not(None), outbox.c.created_at < queued_before
+    tx.execute(update(outbox).where(disabled, *old, outbox.c.type != REFRESH), {"due_at": None})
 
 
 @functools.cache
@@ -200,7 +189,8 @@ def _next_due_query() -> Select[*tuple[Any, ...]]:
         outbox.c.created_at > bindparam("too_far", type_=UtcTime), outbox.c.attempt == 0
     )
     is_due = or_(outbox.c.due_at <= current_time, set_back)
-    due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at.is_not(None), is_due, not_paused, ~blocked)
+    due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at.is_not(None), is_due, ~blocked)
+    due = due.where(not_paused, ~webhooks.c.disabled)
     return due.order_by(outbox.c.due_at).limit(1)
 
 
@@ -240,9 +230,13 @@ def _alert_body(tx: Transaction, alert: int, event: str) -> str:
     return _encode_body(event, timestamp, data)
 
 
-def _refresh_body(tx: Transaction, filters: Filters) -> str:
+def _refresh_body(tx: Transaction, webhook_id: str, filters: Filters) -> str:
     firing = alerts.search(tx, state="firing", limit=_MAX_ALERTS_PER_REFRESH, with_products=False)
-    wanted = [alert for alert in firing.items if filters.matches(alert.kind, alert.radar_id)]
+    wanted = [
+        alert
+        for alert in firing.items
+        if filters.matches(alert.kind, alert.radar_id) and alert.component != webhook_id
+    ]
     return _encode_body(REFRESH, now(), wanted)
 
 

@@ -130,6 +130,11 @@ def get_or_none(tx: Transaction, key: int | None) -> Product | None:
     return None if key is None else first(tx, _GET, {"key": key})
 
 
+def status_and_error(tx: Transaction, key: int) -> tuple[Status, str | None]:
+    row = tx.execute(select(products.c.status, products.c.error).where(products.c.id == key)).one()
+    return row.status, row.error
+
+
 def find(tx: Transaction, product_ids: Sequence[str]) -> dict[str, Product]:
     return {row.product_id: from_row(row) for row in tx.execute(_FIND, {"ids": product_ids})}
 

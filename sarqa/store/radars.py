@@ -137,6 +137,10 @@ def list_all(tx: Transaction) -> list[Radar]:
     return [Radar.of(row) for row in tx.execute(select(radars).order_by(radars.c.radar_id))]
 
 
+def list_ids(tx: Transaction) -> list[str]:
+    return list(tx.scalars(select(radars.c.radar_id)))
+
+
 def list_in_service(tx: Transaction) -> list[Radar]:
     return [radar for radar in list_all(tx) if not radar.retired_at]
 

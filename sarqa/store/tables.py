@@ -109,6 +109,16 @@ sessions = Table(
 product_roots = Table("product_roots", schema, Column("path", Text, primary_key=True))
 public_url = Table("public_url", schema, Column("url", Text, primary_key=True))
 
+processes = Table(
+    "processes",
+    schema,
+    Column("process_id", Text, primary_key=True),
+    _required("role", Text),
+    _required("name", Text),
+    _required("host", Text),
+    _required("seen_at", UtcTime),
+)
+
 radars = Table(
     "radars",
     schema,
@@ -219,7 +229,10 @@ jobs = Table(
     _text_or_blank("worker"),
     _text_or_blank("missed_by"),  # These workers could not read its file. Each is in brackets.
     Column("missed_since", UtcTime),
+    _text_or_blank("queue"),  # Its latest claim came through this queue of the broker.
+    _text_or_blank("radar_id"),
     Index("ix_jobs_order", "collected_at", "id"),
+    *_filter_indexes("jobs", "radar_id", "collected_at", "id"),
     _partial_index("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
     sqlite_autoincrement=True,
 )
@@ -418,6 +431,7 @@ alerts = Table(
     Column("by", Text),
     Column("comment", Text),
     _required("dismissed", Boolean, server_default=false()),  # A person has resolved it.
+    _text_or_blank("component"),
     Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
     Index("ix_alerts_state", "radar_id", "state", "kind"),
     *_filter_indexes("alerts", "radar_id state kind", "id"),
@@ -474,6 +488,8 @@ webhooks = Table(
     _required("created_at", UtcTime),
     Column("last_error", Text),
     Column("resting_until", UtcTime),  # The receiver has asked for no messages until then.
+    _required("disabled", Boolean, server_default=false()),
+    Column("failing_since", UtcTime),
 )
 
 outbox = Table(

@@ -13,6 +13,7 @@ from sqlalchemy import Row, delete, func, insert, select, update
 
 from sarqa.checks.gauge import Severity
 from sarqa.health.alerts import KINDS, AlertKind
+from sarqa.health.receivers import ReceiverState
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, page, public_values
@@ -25,6 +26,7 @@ _UNDELIVERED = select(func.count()).where(
 )
 _RECEIVERS = select(
     *webhooks.c["id", "webhook_id", "name", "url", "format", "filters", "created_at", "last_error"],
+    *webhooks.c["disabled", "failing_since"],
     _UNDELIVERED.label("undelivered"),
 )
 
@@ -59,6 +61,15 @@ class Receiver(Filters):
     """This counts the messages that it has not accepted, including those given up."""
     last_error: str | None
     """This says why the latest attempt failed. It is None if that succeeded or none was made."""
+    disabled: bool = False
+    """It is sent nothing, and its messages wait. A person or a 410 answer disables a receiver."""
+    failing_since: datetime | None = None
+    """It has refused a message at this time, and has not caught up since."""
+
+    @property
+    def host(self) -> str | None:
+        """Any part of an Apprise URL may be a secret, so it has no host to show."""
+        return _host(self.format, self.url)
 
 
 def add(
@@ -98,6 +109,41 @@ def change(tx: Transaction, key: int, name: str | None, filters: Filters) -> Non
     tx.execute(update(webhooks).where(webhooks.c.id == key), values)
 
 
+def set_url(tx: Transaction, key: int, url: str) -> None:
+    tx.execute(update(webhooks).where(webhooks.c.id == key), {"url": url})
+
+
+def disable(tx: Transaction, key: int) -> None:
+    """Nothing more is expected of the receiver, so it no longer counts as failing."""
+    values = {"disabled": True, "failing_since": None}
+    tx.execute(update(webhooks).where(webhooks.c.id == key), values)
+
+
+def resume(tx: Transaction, key: int) -> None:
+    """Enable a receiver, and make its waiting messages due now.
+
+    If it was failing, it still counts as failing until it has taken them.
+    """
+    waiting = outbox.c.webhook == key, outbox.c.due_at > now()
+    tx.execute(update(outbox).where(*waiting), {"due_at": now()})
+    values = {"disabled": False, "resting_until": None}
+    tx.execute(update(webhooks).where(webhooks.c.id == key), values)
+
+
+def states(tx: Transaction) -> list[ReceiverState]:
+    return [
+        ReceiverState(
+            webhook_id=row.webhook_id,
+            label=row.name or _host(row.format, row.url) or row.webhook_id,
+            disabled=row.disabled,
+            failing_since=row.failing_since,
+            last_error=row.last_error,
+            takes_warning=Filters(**row.filters).matches("receiver_failing", None),
+        )
+        for row in tx.execute(select(webhooks).order_by(webhooks.c.id))
+    ]
+
+
 def rotate(tx: Transaction, key: int, overlap: timedelta) -> str:
     """Set and return a new secret. Messages are signed with the old one too during `overlap`."""
     secret = _new_secret()
@@ -116,6 +162,10 @@ def remove(tx: Transaction, key: int) -> None:
 
 def search(tx: Transaction, *, cursor: str | None, limit: int) -> Page[Receiver]:
     return page(tx, _RECEIVERS, _receiver_from_row, cursor=cursor, limit=limit)
+
+
+def _host(receiver_format: Format, url: str) -> str | None:
+    return None if receiver_format == "apprise" else urlsplit(url).hostname
 
 
 def _new_secret() -> str:

@@ -48,7 +48,7 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    app.state.registry = metrics.new_registry(context.database)
+    app.state.registry = metrics.new_registry(context)
     common_errors = problems.documented(400, 401, 403, 413, 422, 503)
     # Ids may hold slashes, so the longer routes under them come first.
     for resource in (

@@ -32,6 +32,7 @@ _ROLES_BY_ROUTE: dict[str, set[Role]] = {
     "list_audit": set(),  # It names keys and receivers.
     "audit_page": set(),
     "list_webhooks": set(),  # Their URLs may hold tokens.
+    "get_webhook": set(),
     "list_deliveries": set(),
     "receivers_page": set(),
 }

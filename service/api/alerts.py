@@ -19,7 +19,7 @@ from service.api.context import Caller, Context, Paging, Remark, Service
 
 router = APIRouter(tags=["alerts"])
 
-TIMED_KINDS = ("radar_silent", "queue_stalled")
+TIMED_KINDS = ("radar_silent", "queue_stalled", "receiver_failing", "disk_filling")
 """A person cannot resolve these, because they would fire again at once."""
 SCENE_CHANGE_KINDS = ("ccd_deviation", *fault_alerts.WARNING_KINDS)
 

@@ -1,6 +1,8 @@
 """The dependencies and the parameters that the routes share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -22,6 +24,7 @@ class Context:
     outbound: Outbound
     gallery: Gallery
     max_backlog: int
+    watched_folders: Sequence[Path] = ()
 
 
 async def _context(request: Request) -> Context:

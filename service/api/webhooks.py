@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, Field
@@ -16,7 +15,7 @@ from sarqa.store import Transaction, audit, webhooks
 from sarqa.store.paging import Page
 from sarqa.store.webhooks import Filters, Format, Receiver
 from service.api import problems
-from service.api.context import Caller, Paging, Service
+from service.api.context import Caller, Context, Paging, Service
 from workers.delivery import formats
 from workers.delivery.outbound import DeliveryError
 from workers.delivery.sender import MAX_RECEIVERS
@@ -43,6 +42,13 @@ class NewWebhook(WebhookSettings):
     format: Format = "standard"
 
 
+class WebhookChange(WebhookSettings):
+    """Some of a webhook's settings. Those that are left out stay as they are."""
+
+    url: PathText | None = None
+    disabled: bool | None = None
+
+
 class Rotation(StrictModel):
     overlap_s: Annotated[Number, Field(ge=0, le=30 * 86400)] = 86400
     """For this long, messages are signed with the former secret too."""
@@ -67,10 +73,7 @@ def post_webhook(
     caller: Caller,
 ) -> ReceiverWithSecret:
     """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
-    try:
-        formats.check_url(service.outbound, webhook.format, webhook.url)
-    except DeliveryError as error:
-        raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
+    _check_url(service, webhook.format, webhook.url)
     with service.database.write() as tx:
         if webhooks.count(tx) >= MAX_RECEIVERS:
             detail = f"the service is at its limit of {MAX_RECEIVERS} webhooks"
@@ -90,19 +93,52 @@ def list_webhooks(query: Annotated[Paging, Query()], service: Service) -> Page[R
         return webhooks.search(tx, cursor=query.cursor, limit=query.limit)
 
 
+@router.get("/webhooks/{webhook_id}", responses=problems.documented(404))
+def get_webhook(webhook_id: Label, service: Service) -> Receiver:
+    """Return a receiver with its delivery status."""
+    with service.database.read() as tx:
+        return webhooks.get(tx, webhook_key(tx, webhook_id))
+
+
+@router.patch("/webhooks/{webhook_id}", responses=problems.documented(404))
+def patch_webhook(
+    webhook_id: Label, change: WebhookChange, service: Service, caller: Caller
+) -> Receiver:
+    """Change a receiver's URL, name or filters, or disable or enable it.
+
+    It keeps its secret and its waiting messages, which go to a new URL at once. A new URL also
+    enables a receiver that a 410 answer has disabled.
+    """
+    shown = get_webhook(webhook_id, service)
+    # The URL that the API shows has its secrets hidden, and must not replace the real one.
+    url = None if change.url == shown.url else change.url
+    if url:
+        _check_url(service, shown.format, url)
+    with service.database.write() as tx:
+        key = webhook_key(tx, webhook_id)
+        before = webhooks.get(tx, key)
+        stated = change.model_dump(include=set(WebhookSettings.model_fields), exclude_unset=True)
+        settings = WebhookSettings(**_settings_of(before) | stated)
+        webhooks.change(tx, key, settings.name, settings.filters)
+        if url:
+            webhooks.set_url(tx, key, url)
+        disabled_by_person = before.disabled and before.failing_since is None
+        if change.disabled:
+            webhooks.disable(tx, key)
+        elif change.disabled is False or (url and not disabled_by_person):
+            webhooks.resume(tx, key)
+        after = webhooks.get(tx, key)
+        was, now = _audited(before), _audited(after) | ({"url_changed": True} if url else {})
+        audit.add(tx, Author(caller), "webhook.change", webhook_id, before=was, after=now)
+        return after
+
+
 @router.put("/webhooks/{webhook_id}", responses=problems.documented(404))
 def put_webhook(
     webhook_id: Label, settings: WebhookSettings, service: Service, caller: Caller
 ) -> Receiver:
     """Replace a webhook's name and filters."""
-    with service.database.write() as tx:
-        key = webhook_key(tx, webhook_id)
-        before = _audited(webhooks.get(tx, key))
-        webhooks.change(tx, key, settings.name, settings.filters)
-        receiver = webhooks.get(tx, key)
-        after = _audited(receiver)
-        audit.add(tx, Author(caller), "webhook.change", webhook_id, before=before, after=after)
-        return receiver
+    return patch_webhook(webhook_id, WebhookChange(**settings.model_dump()), service, caller)
 
 
 @router.post("/webhooks/{webhook_id}/rotate", responses=problems.documented(404))
@@ -143,8 +179,18 @@ def webhook_key(tx: Transaction, webhook_id: str) -> int:
     return key
 
 
+def _check_url(service: Context, receiver_format: Format, url: str) -> None:
+    try:
+        formats.check_url(service.outbound, receiver_format, url)
+    except DeliveryError as error:
+        raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
+
+
+def _settings_of(receiver: Receiver) -> dict[str, Any]:
+    return {name: getattr(receiver, name) for name in WebhookSettings.model_fields}
+
+
 def _audited(receiver: Receiver) -> dict[str, Any]:
     """A URL may hold a token, and the audit log is kept for good. So it gets only the host."""
-    names = ("name", "format", "radar_ids", "kinds", "severities")
-    host = None if receiver.format == "apprise" else urlsplit(receiver.url).hostname
-    return {"host": host} | {name: getattr(receiver, name) for name in names}
+    delivery = {"host": receiver.host, "format": receiver.format, "disabled": receiver.disabled}
+    return delivery | _settings_of(receiver)

@@ -2,13 +2,12 @@
 
 import atexit
 import gc
-import os
+
+from workers.blas import use_one_blas_thread
 
 
 def main() -> None:
-    # Workers are processes, so each needs one BLAS thread. NumPy reads this when it is imported.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    use_one_blas_thread()
     # By default, the garbage collector takes a third of a command's time to scan the objects of
     # the imported libraries. Make it run less often, and skip those objects at exit.
     gc.set_threshold(50_000)

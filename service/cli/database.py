@@ -8,17 +8,19 @@ from service.cli.output import exit_with_error
 
 if TYPE_CHECKING:
     from sarqa.store import Database
-    from service.settings import Settings
+    from workers.settings import WorkerSettings
 
 
 @contextmanager
-def connect_database(settings: "Settings", *, create: bool = False) -> Iterator["Database"]:
+def connect_database(
+    settings: "WorkerSettings", *, create: bool = False, wait: bool = False
+) -> Iterator["Database"]:
     """Open the database. If that fails, or a query in the block does, print why and exit."""
     from sarqa.store import DatabaseError, describe_error
-    from service.database import StartupError, open_database
+    from workers.startup import StartupError, open_database
 
     try:
-        with open_database(settings, create=create) as database:
+        with open_database(settings, create=create, wait=wait) as database:
             yield database
     except StartupError as error:
         exit_with_error(str(error))

@@ -16,7 +16,7 @@ from sarqa.products.spelling import Spelling
 from service.cli.output import err, exit_with_error
 
 if TYPE_CHECKING:
-    from service.settings import Settings
+    from workers.settings import WorkerSettings
 
 _Model = TypeVar("_Model")
 
@@ -49,6 +49,10 @@ DataDir = Annotated[
 ]
 DatabaseUrl = Annotated[
     str | None, typer.Option(help="postgresql://USER:PASSWORD@HOST/DATABASE, in place of SQLite.")
+]
+DatabaseWait = Annotated[
+    float | None,
+    typer.Option(help="How long to wait for a database that is not up yet.", show_default="300"),
 ]
 BrokerUrl = Annotated[str | None, typer.Option(help="redis://HOST:6379/0, to run jobs on Celery.")]
 Workers = Annotated[
@@ -106,11 +110,11 @@ def model_from_flags(model: Callable[..., _Model], **flags: Any) -> _Model:
         raise typer.BadParameter(describe_validation_errors(error.errors())) from None
 
 
-def settings_from(**flags: Any) -> "Settings":
-    """Return the settings. A flag that was given overrides its `SARQA_*` variable."""
-    from service.settings import Settings
+def settings_from(**flags: Any) -> "WorkerSettings":
+    """Return the settings that all commands share. A flag overrides its `SARQA_*` variable."""
+    from workers.settings import WorkerSettings
 
-    return model_from_flags(Settings, **flags)
+    return model_from_flags(WorkerSettings, **flags)
 
 
 def profile_from(file: Path | None) -> RadarProfile:

@@ -79,7 +79,7 @@ def test_silence_fires_once_past_the_profiles_limit(max_silence_s, silent_s, fir
     ],
 )
 def test_a_stall_fires_once_past_the_limit_and_ends_when_jobs_move(stalled_s, firing, expected):
-    changes = stall_changes(stalled_s, 120, lambda: 5, firing=firing)
+    changes = stall_changes("", stalled_s, 120, lambda: 5, firing=firing)
     assert [type(change) for change in changes] == expected
 
 
@@ -87,7 +87,7 @@ def test_silence_and_a_stall_say_how_long_they_have_lasted():
     (silence,) = silence_changes("n42", 900, RadarProfile(max_silence_s=600), firing=False)
     assert silence.subject == Subject("radar_silent", "n42")
     assert "no product has arrived for about 15 min" in silence.summary
-    (stall,) = stall_changes(180, 120, lambda: 1234, firing=False)
+    (stall,) = stall_changes("", 180, 120, lambda: 1234, firing=False)
     assert stall.subject == Subject("queue_stalled", None)
     assert "for about 3 min, and 1,234 are waiting" in stall.summary
 

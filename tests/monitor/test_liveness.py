@@ -6,7 +6,8 @@ from pathlib import Path
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import ingest, liveness
 from sarqa.monitor.corrections import retry, withdraw
-from sarqa.monitor.liveness import QueueWatch, check_silence
+from sarqa.monitor.liveness import check_silence
+from sarqa.monitor.service_alerts import QueueWatch
 from sarqa.store.clock import now
 from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
 

@@ -128,7 +128,7 @@ class Day:
         while self.stalled:
             self.end_a_stall()
         # A job may be pausing for its file. A worker that has not tried that can take it at once.
-        while run_job(self.database, IMPATIENT, access=FileAccess("another:1")):
+        while run_job(self.database, IMPATIENT, access=FileAccess("1@another")):
             pass
 
     def path(self, place):

@@ -11,7 +11,8 @@ import httpx
 import numpy as np
 import uvicorn
 
-from sarqa.monitor.liveness import QueueWatch, check_silence
+from sarqa.monitor.liveness import check_silence
+from sarqa.monitor.service_alerts import QueueWatch
 from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
 from sarqa.store import roots

@@ -32,7 +32,7 @@ def unmounted(folder):
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(station, restarted):
     flight = station.write([FIELD] * 4, 3)
-    blind, seeing = FileAccess("blind:1"), FileAccess("seeing:1")
+    blind, seeing = FileAccess("1@blind"), FileAccess("1@seeing")
     station.post(*(flight[1, patch] for patch in (1, 2, 3, 4)))
     with unmounted(station.folder):
         while run_job(station.database, PATIENT, access=blind):
@@ -48,7 +48,7 @@ def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(st
     assert (warning.kind, warning.radar_id) == ("worker_cannot_read", None)
     assert warning.summary.startswith("A worker on host blind cannot open")
 
-    blind = FileAccess("blind:2") if restarted else blind
+    blind = FileAccess("2@blind") if restarted else blind
     wait_for(lambda: run_job(station.database, PATIENT, access=blind), "the worker to go on")
     assert not run_job(station.database, PATIENT, access=blind)
     assert (station.firing(), station.products()[2, 1].status) == ([], "done")
@@ -93,6 +93,6 @@ def test_jobs_and_leases_from_before_the_clock_was_set_back_do_not_wait_for_it(s
         leased = tables.jobs.c.leased_until.is_not(None)
         tx.execute(update(tables.jobs).where(leased).values(leased_until=later))
         tx.execute(update(tables.jobs).values(ready_at=later))
-        assert jobs.count_waiting(tx, 9) == 1
+        assert len(jobs.waiting(tx, 9)) == 1
     sweep(station.database)
     assert station.work() == 2

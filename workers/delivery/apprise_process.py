@@ -7,16 +7,21 @@ import json
 import os
 import re
 import sys
+import threading
+from collections.abc import Sequence
 from ipaddress import ip_address, ip_network
 from typing import Any, NoReturn
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
-from workers.delivery.outbound import Outbound
+from workers.delivery.outbound import TIMEOUT_S, Outbound
 
 _FILE_OPTION = re.compile(r"[?&;](template|pgp\w*|wkd|\w*file)=", re.IGNORECASE)
 _SOCKET_EVENTS = ("socket.connect", "socket.sendto", "socket.sendmsg")
 # These audit events could send data without an address that can be checked.
 _REFUSED_EVENTS = ("subprocess.Popen", "os.system", "syslog.syslog")
+
+_current_request = threading.local()
+"""Its `uses_proxy` is true while a thread connects to the proxy, whose address is not checked."""
 
 
 def main() -> None:
@@ -31,6 +36,8 @@ def main() -> None:
     if service is None:
         _fail("must be a URL that Apprise knows, such as mailtos://USER:PASSWORD@DOMAIN")
     service.redirects = False
+    if service.socket_read_timeout == apprise.URLBase.socket_read_timeout:
+        service.socket_read_timeout = TIMEOUT_S
     host = str(getattr(service, "smtp_host", None) or service.host or "").strip("[]")
     if host == "localhost":
         host = "127.0.0.1"
@@ -42,6 +49,8 @@ def main() -> None:
             _fail(reason)
     if request["notification"]:
         refusals = _install_connection_guard(outbound)
+        if request["proxy"]:
+            _use_proxy(request["proxy"], request["proxy_hosts"])
         sender = apprise.Apprise()
         sender.add(service)
         if not sender.notify(**request["notification"], body_format="text"):
@@ -57,6 +66,8 @@ def _install_connection_guard(outbound: Outbound) -> list[str]:
 
     def audit(event: str, arguments: tuple[Any, ...]) -> None:
         reason = None
+        if event == "socket.connect" and getattr(_current_request, "uses_proxy", False):
+            return
         if event in _SOCKET_EVENTS and arguments[1]:
             target = arguments[1]
             host = target[0] if isinstance(target, tuple) else ""
@@ -69,6 +80,29 @@ def _install_connection_guard(outbound: Outbound) -> list[str]:
 
     sys.addaudithook(audit)
     return refusals
+
+
+def _use_proxy(proxy_url: str, trusted_hosts: Sequence[str]) -> None:
+    """Send the HTTP requests for some hosts through a proxy, and all others directly.
+
+    Apprise would give the proxy a name, and so hide the address from the guard. That is why only
+    the names that the administrator has allowed go this way.
+    """
+    from requests.adapters import HTTPAdapter
+
+    send_directly = HTTPAdapter.send
+
+    def send(adapter: HTTPAdapter, request: Any, **options: Any) -> Any:
+        if urlsplit(request.url).hostname not in trusted_hosts:
+            return send_directly(adapter, request, **options)
+        options["proxies"] = {"all": proxy_url}
+        _current_request.uses_proxy = True
+        try:
+            return send_directly(adapter, request, **options)
+        finally:
+            _current_request.uses_proxy = False
+
+    HTTPAdapter.send = send  # type: ignore[assignment,method-assign]
 
 
 def _refusal_reason(outbound: Outbound, host: str) -> str | None:

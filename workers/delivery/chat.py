@@ -7,13 +7,19 @@ process, where every connection can be checked against the allowed addresses.
 import importlib.util
 import json
 import os
+import ssl
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 from sarqa.store.outbox import Message
 from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
 
-_TIMEOUT_S = 2 * TIMEOUT_S
+_TIMEOUT_S = TIMEOUT_S + 10
+"""This leaves time for the process to start."""
 _TITLE_PREFIXES = {
     "alert.updated": "Update",
     "alert.reminder": "Reminder",
@@ -54,23 +60,42 @@ def _run_apprise(outbound: Outbound, url: str, notification: dict[str, str] | No
     request = {
         "url": url,
         "allowed": list(map(str, outbound.allowed)),
+        "proxy": outbound.proxy and outbound.proxy.url,
+        "proxy_hosts": outbound.proxy.trusted_hosts if outbound.proxy else [],
         "notification": notification,
     }
     inherited = {
         key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")
     }
     try:
-        result = subprocess.run(
-            [sys.executable, "-P", "-m", "workers.delivery.apprise_process"],
-            input=json.dumps(request),  # Arguments would show the URL's secrets to every user.
-            env=inherited | {"no_proxy": "*"},
-            capture_output=True,
-            text=True,
-            timeout=_TIMEOUT_S,
-        )
+        with _trusting(outbound.ca_file) as authorities:
+            result = subprocess.run(
+                [sys.executable, "-P", "-m", "workers.delivery.apprise_process"],
+                input=json.dumps(request),  # Arguments would show the URL's secrets to every user.
+                env=inherited | authorities | {"no_proxy": "*"},
+                capture_output=True,
+                text=True,
+                timeout=_TIMEOUT_S,
+            )
     except subprocess.TimeoutExpired:
         raise DeliveryError(f"the receiver did not answer in {_TIMEOUT_S:g} seconds") from None
     if result.returncode:
         raise DeliveryError(
             result.stdout.strip() or f"Apprise ended with status {result.returncode}"
         )
+
+
+@contextmanager
+def _trusting(ca_file: Path | None) -> Iterator[dict[str, str]]:
+    """Yield the variables that add certificate authorities to those that Apprise trusts.
+
+    Each variable names one file, which must therefore hold the system's authorities too.
+    """
+    if ca_file is None:
+        yield {}
+        return
+    files = [Path(name) for name in (ssl.get_default_verify_paths().cafile, ca_file) if name]
+    with tempfile.NamedTemporaryFile(suffix=".pem") as bundle:
+        bundle.write(b"\n".join(file.read_bytes() for file in files))
+        bundle.flush()
+        yield {"SSL_CERT_FILE": bundle.name, "REQUESTS_CA_BUNDLE": bundle.name}

@@ -1,21 +1,22 @@
 """All outbound HTTP goes through this module, which decides what addresses are allowed."""
 
 import asyncio
-import functools
 import socket
-import ssl
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
+from pathlib import Path
 
 import httpx
+
+from workers.delivery.tls import context_for
 
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 
-TIMEOUT_S = 10.0
+TIMEOUT_S = 20.0
 """This limits one whole attempt, so that a very slow answer cannot make it last longer."""
 
 _CONNECT_TIMEOUT_S = 3.0
@@ -25,9 +26,9 @@ _NAT64 = IPv6Network("64:ff9b::/96")
 class DeliveryError(Exception):
     """A message was not delivered. The text leaves out the URL, which may contain a token."""
 
-    def __init__(self, cause: str, *, permanent: bool = False, retry_after_s: float = 0) -> None:
+    def __init__(self, cause: str, *, status: int | None = None, retry_after_s: float = 0) -> None:
         super().__init__(cause)
-        self.permanent = permanent
+        self.status = status
         self.retry_after_s = retry_after_s
 
 
@@ -40,6 +41,23 @@ def system_resolver(host: str) -> list[str]:
 
 
 @dataclass(frozen=True)
+class Proxy:
+    """An HTTP proxy. It is given addresses that have been checked, and only trusted names."""
+
+    url: str = field(repr=False)
+    direct: Sequence[Network] = ()
+    """These networks are reached without the proxy."""
+    trusted_hosts: Sequence[str] = ()
+    """The administrator has allowed these names, whatever address the proxy finds for them."""
+
+
+@dataclass(frozen=True)
+class _Destination:
+    host: str
+    proxy_url: str | None
+
+
+@dataclass(frozen=True)
 class Outbound:
     """An HTTP client that posts only to public addresses and to the networks in `allowed`.
 
@@ -48,10 +66,17 @@ class Outbound:
 
     allowed: Sequence[Network] = ()
     resolver: Callable[[str], list[str]] = system_resolver
+    proxy: Proxy | None = None
+    ca_file: Path | None = None
+    """These certificate authorities are trusted besides the system's."""
+
+    def check(self, url: str) -> None:
+        """Raise `DeliveryError` if nothing may be posted to a URL."""
+        self._destinations(url)
 
     def addresses(self, url: str) -> list[Address]:
         """Return the allowed addresses of a URL's host. Raise `DeliveryError` if there are none."""
-        host = _parse_url(url).raw_host.decode()
+        host = parse_http_url(url).raw_host.decode()
         try:
             found = [_unmap_ipv4(ip_address(address)) for address in self.resolver(host)]
         except (OSError, UnicodeError):
@@ -77,23 +102,43 @@ class Outbound:
 
     def post(self, url: str, body: str, headers: Mapping[str, str]) -> None:
         """Post a body. Raise `DeliveryError` unless the answer is 2xx. Follow no redirect."""
-        addresses = self.addresses(url)
+        destinations = self._destinations(url)
+        posting = _post(parse_http_url(url), destinations, body, headers, self.ca_file)
         try:
-            asyncio.run(
-                asyncio.wait_for(_post(_parse_url(url), addresses, body, headers), TIMEOUT_S)
-            )
+            asyncio.run(asyncio.wait_for(posting, TIMEOUT_S))
         except TimeoutError:
             raise DeliveryError(f"the receiver did not answer in {TIMEOUT_S:g} seconds") from None
 
+    def _destinations(self, url: str) -> list[_Destination]:
+        if self.proxy is None:
+            return [_Destination(str(address), None) for address in self.addresses(url)]
+        host = parse_http_url(url).raw_host.decode()
+        if host in self.proxy.trusted_hosts:
+            return [_Destination(host, self.proxy.url)]
+        try:
+            addresses = self.addresses(url)
+        except UnresolvedHostError as error:
+            advice = "if only the proxy can, add it to SARQA_WEBHOOK_PROXY_HOSTS"
+            raise UnresolvedHostError(f"{error}; {advice}") from None
+        destinations = []
+        for address in addresses:
+            if any(address in network for network in self.proxy.direct):
+                destinations.append(_Destination(str(address), None))
+            elif address.version == 4:  # httpx asks for a tunnel to IPv6 without the brackets.
+                destinations.append(_Destination(str(address), self.proxy.url))
+        if not destinations:
+            raise DeliveryError(f"{host} has no IPv4 address, which the proxy needs")
+        return destinations
 
-def _parse_url(url: str) -> httpx.URL:
+
+def parse_http_url(url: str) -> httpx.URL:
     try:
         parsed = httpx.URL(url)
         usable = parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 65536
     except (httpx.InvalidURL, UnicodeError):
         usable = False
     if not usable:
-        raise DeliveryError("must be an http:// or https:// URL with a host", permanent=True)
+        raise DeliveryError("must be an http:// or https:// URL with a host")
     return parsed
 
 
@@ -114,32 +159,37 @@ def _final_destination(address: Address) -> Address:
 
 
 async def _post(
-    url: httpx.URL, addresses: Sequence[Address], body: str, headers: Mapping[str, str]
+    url: httpx.URL,
+    destinations: Sequence[_Destination],
+    body: str,
+    headers: Mapping[str, str],
+    ca_file: Path | None,
 ) -> None:
     """Connect to the addresses that were checked. A second DNS look-up could give others."""
-    timeout = httpx.Timeout(None, connect=_CONNECT_TIMEOUT_S)
     cause = ""
-    async with httpx.AsyncClient(timeout=timeout, verify=_tls_context(), trust_env=False) as client:
-        for address in addresses:
-            try:
-                async with client.stream(
-                    "POST",
-                    url.copy_with(host=str(address)),
-                    content=body,
-                    headers={**headers, "host": url.netloc.decode()},
-                    extensions={"sni_hostname": url.raw_host.decode()},
-                ) as response:
-                    return _require_success(response)
-            except httpx.HTTPError as error:
-                cause = f"{type(error).__name__}: {error}".removesuffix(": ")
-    raise DeliveryError(f"the receiver cannot be reached ({cause})")
+    for destination in destinations:
+        client = httpx.AsyncClient(
+            timeout=httpx.Timeout(None, connect=_CONNECT_TIMEOUT_S),
+            verify=context_for(url.raw_host.decode(), ca_file),
+            proxy=destination.proxy_url,
+            headers={**headers, "host": url.netloc.decode()},
+            trust_env=False,
+        )
+        target = url.copy_with(host=destination.host)
+        try:
+            async with client, client.stream("POST", target, content=body) as response:
+                return _require_success(response)
+        except httpx.HTTPError as error:
+            way = "through the proxy " if destination.proxy_url else ""
+            cause = way + f"({type(error).__name__}: {error})".replace(": )", ")")
+    raise DeliveryError(f"the receiver cannot be reached {cause}")
 
 
 def _require_success(response: httpx.Response) -> None:
     if not response.is_success:
         raise DeliveryError(
             f"the receiver answered {response.status_code}",
-            permanent=response.status_code == httpx.codes.GONE,
+            status=response.status_code,
             retry_after_s=_parse_retry_after_s(response.headers.get("retry-after", "")),
         )
 
@@ -153,9 +203,3 @@ def _parse_retry_after_s(retry_after: str) -> float:
         return max(int(retry_after[:9]), 0)
     except (ValueError, OverflowError):
         return 0
-
-
-@functools.cache
-def _tls_context() -> ssl.SSLContext:
-    """Trust the system's certificate authorities, to which a ground station can add its own."""
-    return ssl.create_default_context()

@@ -4,31 +4,37 @@ import logging
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import timedelta
+from http import HTTPStatus
 
-from sarqa.store import Database, outbox
+from sarqa.store import Database, attempts, outbox
+from sarqa.store.attempts import Failure
 from sarqa.store.clock import now
 from sarqa.store.outbox import Message
 from workers.delivery import formats
 from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
-from workers.loop import in_background
+from workers.loop import Loop, in_background
 
 log = logging.getLogger(__name__)
 
 MAX_RECEIVERS = 100
 
-_LEASE = timedelta(seconds=2.5 * TIMEOUT_S)
+_LEASE = timedelta(seconds=TIMEOUT_S + 15)
 """A claimed message is reserved for this long. After that, another sender may claim it."""
 _GIVE_UP_AFTER = timedelta(days=7)
 _FAST_RETRY_PERIOD = timedelta(hours=1)
 """While a message is younger than this, its backoff is at most `_MAX_FAST_RETRY_WAIT_S`."""
 _MAX_FAST_RETRY_WAIT_S = 15.0
 _MAX_RETRY_WAIT_S = 600.0
+_OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT)
+"""Standard Webhooks asks a sender to slow down after these answers."""
+_FIRST_PAUSE_S = 5.0
+_LONGEST_PAUSE_S = 60.0
 _IDLE_S = 0.2
 
 
 @contextmanager
-def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
+def delivering(database: Database, outbound: Outbound) -> Iterator[Loop]:
     """Send in the background, each receiver in its own thread, so that none delays another."""
     with ThreadPoolExecutor(MAX_RECEIVERS, thread_name_prefix="delivery") as senders:
 
@@ -40,15 +46,19 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[None]:
             sending.add_done_callback(_log_exception)
             return True
 
-        with in_background("delivery", step, _IDLE_S):
-            yield
+        with in_background("delivery", step, _IDLE_S) as loop:
+            yield loop
 
 
-def queue_refreshes(database: Database) -> bool:
+def queue_refreshes(database: Database) -> None:
     """Queue the firing alerts again, because Alertmanager resolves any that is not repeated."""
     with database.write(durable=False) as tx:
         outbox.post_refreshes(tx)
-    return False
+
+
+def give_up_while_disabled(database: Database) -> None:
+    with database.write(durable=False) as tx:
+        outbox.give_up_while_disabled(tx, now() - _GIVE_UP_AFTER)
 
 
 def claim_next(database: Database) -> Message | None:
@@ -62,33 +72,48 @@ def claim_next(database: Database) -> Message | None:
 
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
     """Make one attempt to send a message, and record the result."""
-    error = None
-    retry_at = None
-    pause_receiver = False
     try:
         formats.send(outbound, message)
-    except DeliveryError as failure:
-        error = str(failure)
-        retry_at = _next_attempt_time(message, failure)
-        pause_receiver = failure.retry_after_s > 0
-        next_step = "it will be tried again" if retry_at else "it is given up"
-        ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
-        log.warning("a message was not taken: %s; %s", error, next_step, extra={"fields": ids})
-    with database.write() as tx:
-        outbox.record_attempt(
-            tx, message, error=error, retry_at=retry_at, pause_receiver=pause_receiver
+    except DeliveryError as error:
+        _record_failure(database, message, error)
+    except Exception as error:  # Unless this is recorded, nobody learns that the receiver fails.
+        log.exception("a delivery met a bug")
+        _record_failure(
+            database, message, DeliveryError(f"internal error ({type(error).__name__})")
         )
+    else:
+        with database.write() as tx:
+            attempts.record_success(tx, message)
 
 
-def _next_attempt_time(message: Message, failure: DeliveryError) -> datetime | None:
-    """Return when to try a failed message again, or None to give it up."""
-    age = now() - message.created_at
-    if failure.permanent or message.type in (outbox.TEST, outbox.REFRESH) or age > _GIVE_UP_AFTER:
-        return None
+def _record_failure(database: Database, message: Message, error: DeliveryError) -> None:
+    failure = _plan_retry(message, error)
+    next_step = "it will be tried again" if failure.retry_at else "it is given up"
+    if failure.disable:
+        next_step = "the receiver is disabled"
+    ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
+    log.warning("a message was not taken: %s; %s", error, next_step, extra={"fields": ids})
+    with database.write() as tx:
+        attempts.record_failure(tx, message, failure)
+
+
+def _plan_retry(message: Message, error: DeliveryError) -> Failure:
+    """Decide when the message is tried again, and how long its receiver is left in peace."""
+    failed_at = now()
+    age = failed_at - message.created_at
+    retries = min(message.attempt - 1, 20)
+    pause_s = min(error.retry_after_s, _GIVE_UP_AFTER.total_seconds())
+    if not pause_s and error.status in _OVERLOADED:
+        pause_s = min(_FIRST_PAUSE_S * 2**retries, _LONGEST_PAUSE_S)
     max_backoff_s = _MAX_FAST_RETRY_WAIT_S if age < _FAST_RETRY_PERIOD else _MAX_RETRY_WAIT_S
-    backoff_s = min(1.5 ** min(message.attempt - 1, 20), max_backoff_s)
-    wait_s = min(max(backoff_s, failure.retry_after_s), _MAX_RETRY_WAIT_S)
-    return now() + timedelta(seconds=wait_s)
+    wait = timedelta(seconds=max(min(1.5**retries, max_backoff_s), pause_s))
+    is_retried = message.type not in (outbox.TEST, outbox.REFRESH) and age <= _GIVE_UP_AFTER
+    return Failure(
+        error=str(error),
+        retry_at=failed_at + wait if is_retried else None,
+        pause_until=failed_at + timedelta(seconds=pause_s) if pause_s else None,
+        disable=error.status == HTTPStatus.GONE,
+    )
 
 
 def _log_exception(sending: Future[None]) -> None:

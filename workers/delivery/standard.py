@@ -16,7 +16,7 @@ def check_url(outbound: Outbound, url: str) -> None:
     # A ground station is often offline, so a name that does not resolve now is accepted.
     # Every delivery checks the address again.
     with suppress(UnresolvedHostError):
-        outbound.addresses(url)
+        outbound.check(url)
 
 
 def send(outbound: Outbound, message: Message) -> None:

@@ -34,7 +34,8 @@ class ShortLease(SourceFileLoader):
 
     def exec_module(self, module):
         super().exec_module(module)
-        module.run_job.__kwdefaults__["lease"] = LEASE
+        for function in (module.run_job, module.run_named_job):
+            function.__kwdefaults__["lease"] = LEASE
 
 
 sys.addaudithook(on_open)

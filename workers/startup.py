@@ -1,10 +1,14 @@
 """Opens the service's database, for every command that needs it."""
 
+import logging
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from sarqa.store import Database, DatabaseError, SchemaError, describe_error, migrate
-from service.settings import Settings
+from workers.settings import WorkerSettings
+
+log = logging.getLogger(__name__)
 
 
 class StartupError(Exception):
@@ -12,14 +16,19 @@ class StartupError(Exception):
 
 
 @contextmanager
-def open_database(settings: Settings, *, create: bool = True) -> Iterator[Database]:
-    """Connect to the database and migrate it. A missing SQLite file is made only with `create`."""
+def open_database(settings: WorkerSettings, *, create: bool, wait: bool) -> Iterator[Database]:
+    """Connect to the database and migrate it. A missing SQLite file is made only with `create`.
+
+    With `wait`, a server that is not up yet is given time to start.
+    """
     if not (create or settings.database_url or settings.sqlite_file.exists()):
         raise StartupError(
             f"there is no database at {settings.sqlite_file}; give the service's own with "
             "--database-url or --data-dir"
         )
     with closing(Database(settings.database)) as database:
+        if wait:
+            _wait_until_up(database, settings.database_wait_s)
         try:
             if settings.database_url is None:
                 # Only the owner may read the database, because it holds the webhooks' secrets.
@@ -34,3 +43,13 @@ def open_database(settings: Settings, *, create: bool = True) -> Iterator[Databa
         except SchemaError as error:
             raise StartupError(str(error)) from error
         yield database
+
+
+def _wait_until_up(database: Database, patience_s: float) -> None:
+    """A wrong password is not waited for, because the server that refuses it is up."""
+    deadline_s = time.monotonic() + patience_s
+    if not patience_s or database.is_up():
+        return
+    log.warning("the database is not up yet; waiting for up to %g seconds", patience_s)
+    while time.monotonic() < deadline_s and not database.is_up():
+        time.sleep(0.5)

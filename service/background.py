@@ -1,0 +1,72 @@
+"""Starts all that runs behind the API: periodic work, delivery, the runner and the heartbeat."""
+
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Protocol
+
+from sarqa.monitor import service_alerts
+from sarqa.store import Database, processes
+from sarqa.store.processes import REPORT_INTERVAL_S, Process
+from service.settings import Settings
+from workers.delivery.sender import delivering
+from workers.heartbeat import Heartbeat
+from workers.local import local_pool
+from workers.loop import every, in_background
+from workers.periodic import periodic_work
+
+RunAsRequest = Callable[[Callable[[], None]], None]
+"""This runs a function in the way that the API runs a request, and waits for it."""
+
+
+class _Part(Protocol):
+    def describe_standstill(self) -> str | None: ...
+
+
+@contextmanager
+def background(settings: Settings, database: Database, as_request: RunAsRequest) -> Iterator[None]:
+    this_service = Process("service", socket.gethostname())
+
+    def report() -> None:
+        """This shows that the API can commit, even while no radar sends it a product."""
+        with database.write() as tx:
+            processes.report(tx, this_service)
+
+    with ExitStack() as running:
+        start = running.enter_context
+        periodic = periodic_work(
+            database,
+            stall_s=settings.stall_s,
+            routes=settings.routes,
+            remind_s=settings.remind_s,
+            retention_days=settings.retention_days,
+            watched_folders=settings.watched_folders,
+            min_free_gb=settings.min_free_gb,
+        )
+        vital: list[_Part] = [
+            start(every(REPORT_INTERVAL_S, "ingest", partial(as_request, report))),
+            start(delivering(database, settings.outbound)),
+            *start(periodic),
+        ]
+        if settings.broker_url:
+            from workers.dispatcher import Dispatcher  # Celery is slow to import.
+
+            dispatcher = Dispatcher(database, settings.broker_url, settings.routes)
+            vital += [dispatcher, start(in_background("the dispatcher", dispatcher.step, 0.1))]
+        else:
+            start(local_pool(settings.worker_setup, settings.workers))
+        if settings.heartbeat_url:
+            describe = partial(_describe_standstills, database, vital, settings.max_backlog)
+            url, interval_s = settings.heartbeat_url, settings.heartbeat_s
+            heartbeat = Heartbeat(url, interval_s, settings.outbound, describe)
+            start(every(min(interval_s / 10, 1), "the heartbeat", heartbeat.beat_if_due))
+        yield
+
+
+def _describe_standstills(
+    database: Database, vital: Sequence[_Part], max_backlog: int
+) -> list[str]:
+    with database.read() as tx:
+        stored = service_alerts.describe_standstills(tx, max_backlog)
+    return [*filter(None, (part.describe_standstill() for part in vital)), *stored]
