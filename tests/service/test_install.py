@@ -1,5 +1,6 @@
 """Installed as users install it, into an empty environment away from the checkout."""
 
+import json
 import re
 import shutil
 import signal
@@ -8,22 +9,16 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import httpx
 import psutil
+import pytest
 
 from tests.support.processes import environment, running, wait_for_log
-from tests.support.servers import free_port
 
 SOURCES = ["README.md", "pyproject.toml", "migrations", "sarqa", "service", "workers"]
 
 
 def run(*command, cwd):
     subprocess.run(command, cwd=cwd, env=environment(), check=True)
-
-
-def wheel(source):
-    run("uv", "build", "--quiet", "--python", sys.executable, cwd=source)
-    return next(source.glob("dist/*.whl"))
 
 
 def git_url(source):
@@ -55,41 +50,83 @@ def reuse_kernels(checkout, venv):
             shutil.copy(kernel, copy.parent / "__pycache__")
 
 
-def install(package, pytestconfig, tmp_path):
-    """Return the folder that holds the new environment."""
-    checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
+def copy_sources(checkout, source):
     source.mkdir()
-    home.mkdir()
     for name in SOURCES:
         if (checkout / name).is_dir():
             shutil.copytree(checkout / name, source / name, ignore=lambda *_: ["__pycache__"])
         else:
             shutil.copy(checkout / name, source)
-    run("uv", "venv", "--quiet", "--python", sys.executable, cwd=home)
-    command = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
-    run(*command, "--constraint", checkout / "constraints.txt", package(source), cwd=home)
-    shutil.rmtree(source)
-    reuse_bytecode(home / ".venv")
-    reuse_kernels(checkout, home / ".venv")
-    return home
 
 
 def test_an_install_from_a_git_url_can_make_its_database(pytestconfig, tmp_path):
-    home = install(git_url, pytestconfig, tmp_path)
+    checkout, source, home = pytestconfig.rootpath, tmp_path / "source", tmp_path / "home"
+    copy_sources(checkout, source)
+    home.mkdir()
+    run("uv", "venv", "--quiet", "--python", sys.executable, cwd=home)
+    command = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
+    run(*command, "--constraint", checkout / "constraints.txt", git_url(source), cwd=home)
+    shutil.rmtree(source)
+    reuse_bytecode(home / ".venv")
     run(home / ".venv/bin/sarqa", "keys", "create", "--role=read", cwd=home)
     assert (home / "sarqa-data/sarqa.db").stat().st_size
     shutil.rmtree(home)
 
 
-def test_from_a_wheel_the_demo_runs(pytestconfig, tmp_path):
-    home = install(wheel, pytestconfig, tmp_path)
+@pytest.fixture
+def without_network():
+    """Return the start of a command that runs in a network namespace with only loopback."""
+    isolated = ["unshare", "--map-root-user", "--net"]
+    if not (shutil.which("unshare") and shutil.which("ip")):
+        pytest.skip("a network namespace needs unshare and ip")
+    if subprocess.run([*isolated, "true"]).returncode:
+        pytest.skip("this system does not let a user make a network namespace")
+    return [*isolated, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+
+
+def fetch_beside(process, url):
+    """Fetch a page from within a process's network namespace."""
+    code = (
+        "import sys, httpx; print(httpx.get(sys.argv[1], trust_env=False).raise_for_status().text)"
+    )
+    command = ["nsenter", f"--target={process.pid}", "--user", "--net", "--preserve-credentials"]
+    return subprocess.check_output([*command, sys.executable, "-c", code, url], text=True)
+
+
+def test_the_bundle_installs_and_runs_the_demo_with_no_network(
+    pytestconfig, tmp_path, without_network
+):
+    checkout, home = pytestconfig.rootpath, tmp_path / "home"
+    home.mkdir()
+    run(sys.executable, checkout / "deploy/bundle/build.py", f"--output={tmp_path}", cwd=home)
+    (archive,) = tmp_path.glob("*.tar")
+    run("tar", "--extract", f"--file={archive}", cwd=tmp_path)
+    archive.unlink()
+    bundle = archive.with_suffix("")
+    assert (bundle / "deploy/systemd/sarqa.service").exists()
+
+    def install():
+        command = [*without_network, bundle / "install.sh", home / ".venv"]
+        variables = environment(PYTHON=sys.executable, PIP_NO_COMPILE="0", PIP_NO_CACHE_DIR="1")
+        return subprocess.run(command, env=variables, capture_output=True, text=True)
+
+    installed = install()
+    assert installed.returncode == 0, installed.stderr
+    next(bundle.glob("wheels/numpy-*")).write_bytes(b"cut short")
+    assert "the bundle is damaged" in install().stderr
+    shutil.rmtree(bundle)
+    reuse_bytecode(home / ".venv")
+    reuse_kernels(checkout, home / ".venv")
+    run(home / ".venv/bin/python", "-c", "import apprise, sarpy", cwd=home)
+
     log, elsewhere = tmp_path / "demo.log", f"sqlite:///{tmp_path}/real.db"
-    command = [home / ".venv/bin/sarqa", "demo", f"--port={free_port()}"]
+    command = [*without_network, home / ".venv/bin/sarqa", "demo"]
     with running(command, log, home, SARQA_DATABASE_URL=elsewhere, TMPDIR=str(home)) as demo:
         url = wait_for_log(demo, log, r"Open the console at (\S+) ")[1]
-        assert httpx.get(f"{url}/v1/queue", trust_env=False).json()["done"] == 288
-        assert "sim-1" in httpx.get(url, trust_env=False).text
-        assert httpx.get(f"{url}/static/console.css", trust_env=False).is_success
+        assert Path(f"/proc/{demo.pid}/net/route").read_text().splitlines()[1:] == []
+        assert json.loads(fetch_beside(demo, f"{url}/v1/queue"))["done"] == 288
+        assert "sim-1" in fetch_beside(demo, url)
+        assert "banner" in fetch_beside(demo, f"{url}/static/console.css")
         (service,) = psutil.Process(demo.pid).children()
         demo.send_signal(signal.SIGINT)
         assert demo.wait(60) == 0

@@ -8,8 +8,9 @@ import pytest
 from sarqa.simulate import Flight
 from sarqa.store import Database, migrate
 from sarqa.store.database import sqlite_url
-from tests.support.processes import running, sarqa, serving
-from tests.support.servers import free_port, wait_for
+from service.settings import Settings
+from tests.support.processes import Service, running, sarqa, serving, wait_for_log
+from tests.support.servers import free_port, running_postgres, wait_for
 from tests.support.station import FIELD, Station
 
 
@@ -26,8 +27,11 @@ def test_with_no_worker_the_queue_stalls_until_a_separate_one_starts(tmp_path, r
         service.submit(write_flight(root))
         (message,) = wait_for(lambda: receiver.messages, "an alert")
         assert "6 are waiting" in message["data"]["summary"]
+        assert sarqa(*command[1:], "--check").exit_code == 1
         with running(command, tmp_path / "worker.log"):
             assert service.drain()["done"] == 6
+            assert sarqa(*command[1:], "--check").exit_code == 0
+        assert "no worker on this host" in sarqa(*command[1:], "--check").stderr
         wait_for(lambda: receiver.messages[-1]["type"] == "alert.resolved", "the alert to resolve")
 
 
@@ -74,6 +78,37 @@ def test_without_its_database_the_service_is_alive_but_not_ready(tmp_path, postg
         assert service.get("/readyz").status_code == 200
 
 
+def test_the_service_and_a_worker_wait_for_a_database_that_is_not_up_yet(tmp_path, root, broker):
+    logs = {name: tmp_path / f"{name}.log" for name in ("serve", "worker")}
+    with running_postgres() as postgres:
+        variables = {"SARQA_DATABASE_URL": postgres.new_database(), "SARQA_BROKER_URL": broker.url}
+        variables |= {"SARQA_PORT": "0", "SARQA_PRODUCT_ROOTS": str(root), "SARQA_WORKERS": "1"}
+        postgres.kill()
+        with (
+            running(["sarqa", "serve"], logs["serve"], tmp_path, **variables) as api,
+            running(["sarqa", "worker"], logs["worker"], tmp_path, **variables) as worker,
+        ):
+            wait_for_log(api, logs["serve"], "the database is not up yet")
+            wait_for_log(worker, logs["worker"], "the database is not up yet")
+            postgres.start()
+            with Service(api, logs["serve"]) as service:
+                service.submit(write_flight(root, passes=1))
+                assert service.drain()["done"] == 3
+
+
+def test_a_database_that_refuses_the_user_is_not_waited_for(postgres, caplog):
+    url = postgres.url("postgres").replace("//postgres@", "//stranger@")
+    result = sarqa("serve", "--port=0", f"--database-url={url}")
+    assert result.exit_code == 1
+    assert 'role "stranger" does not exist' in result.stderr
+    assert "not up yet" not in caplog.text
+
+
+def test_the_port_variable_of_a_kubernetes_service_is_ignored(monkeypatch):
+    monkeypatch.setenv("SARQA_PORT", "tcp://10.0.0.11:80")
+    assert (Settings().port, Settings(port=9000).port) == (8000, 9000)
+
+
 @pytest.mark.parametrize(
     ("flag", "status", "message"),
     [
@@ -86,12 +121,21 @@ def test_without_its_database_the_service_is_alive_but_not_ready(tmp_path, postg
         ),
         ("--database-url=mysql://u:hunter2@127.0.0.1/d", 2, "must be sqlite:///FILE or postgresql"),
         ("--webhook-allow=nearby", 2, "webhook_allow"),
+        ("--route=n42", 2, "'n42' is not RADAR=QUEUE"),
+        ("--route=n42=hangar", 2, "routes needs broker_url"),
+        ("--heartbeat-url=monitor.example/hunter2", 2, "must be an http:// or https:// URL"),
+        ("--webhook-proxy=socks5://u:hunter2@proxy.example", 2, "must be http://HOST:PORT"),
+        ("--webhook-ca-file={folder}/none", 2, "No such file"),
+        ("--webhook-ca-file=/dev/null", 2, "holds no certificate"),
+        ("--tls-key={folder}/key.pem", 2, "tls_key needs tls_cert"),
+        ("--tls-cert={folder}/none", 1, "none for TLS: No such file"),
+        ("--tls-cert=/dev/null", 1, "a certificate and its own private key are needed"),
     ],
 )
 def test_a_service_that_cannot_start_says_why(tmp_path, flag, status, message):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         flag = flag.format(folder=tmp_path, taken=taken.getsockname()[1], closed=free_port())
-        result = sarqa("serve", "--port=0", f"--data-dir={tmp_path}", flag)
+        result = sarqa("serve", "--port=0", f"--data-dir={tmp_path}", "--database-wait-s=0.1", flag)
     assert result.exit_code == status
     assert message in result.stderr
     assert "hunter2" not in result.stderr

@@ -87,3 +87,21 @@ def test_the_backup_and_restore_commands_copy_the_data_of_a_running_service(tmp_
     assert sarqa("restore", file, new_data_dir_flag).exit_code == 0
     with serving(tmp_path, "--workers=0", new_data_dir_flag) as service:
         assert service.read("/v1/radars/n42")["min_cells"] == 16
+
+
+def test_a_backup_into_a_folder_keeps_the_latest_few_and_every_other_file(tmp_path):
+    data, folder = tmp_path / "data", tmp_path / "backups"
+    folder.mkdir()
+    dated = [f"sarqa-{year}0101T030000Z.db" for year in (2001, 2002, 2998, 2999)]
+    for name in (*dated, "sarqa-before-upgrade.db"):
+        (folder / name).touch()
+    command = "backup", folder, "--keep=2", f"--data-dir={data}"
+    assert "there is no database" in sarqa(*command).stderr
+    assert len(list(folder.iterdir())) == 5
+
+    sarqa("keys", "create", "--role=read", f"--data-dir={data}")
+    assert sarqa(*command).exit_code == 0
+    new, *others = sorted(folder.iterdir())
+    assert [file.name for file in others] == [dated[-1], "sarqa-before-upgrade.db"]
+    assert sarqa("restore", new, f"--data-dir={tmp_path / 'restored'}").exit_code == 0
+    assert "needs a folder" in sarqa("backup", tmp_path / "one.db", "--keep=2").stderr

@@ -50,7 +50,11 @@ def send_all(database, outbound=LOOPBACK):
         deliver(database, outbound, message)
 
 
-def delivery_status(database):
+def stored_receivers(database):
     with database.read() as tx:
-        (receiver,) = webhooks.search(tx, cursor=None, limit=9).items
+        return webhooks.search(tx, cursor=None, limit=9).items
+
+
+def delivery_status(database):
+    (receiver,) = stored_receivers(database)
     return receiver.undelivered, receiver.last_error

@@ -28,3 +28,11 @@ class ScriptedReceiver(Receiver):
         if self.statuses:
             return self.statuses.pop(0)
         return super().receive(body, headers)
+
+
+class RecordingReceiver(Receiver):
+    """Keeps the body and the headers of every request, signed or not."""
+
+    def receive(self, body, headers):
+        self.messages.append((body, {name.lower(): value for name, value in headers.items()}))
+        return 200

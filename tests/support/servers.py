@@ -35,6 +35,11 @@ def wait_for(condition, what, timeout_s=120):
     return value
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -142,17 +147,13 @@ class Broker:
         self.process = subprocess.Popen(
             self._command, env=self._variables, stdout=subprocess.DEVNULL
         )
-        wait_for(self._accepts_connections, "the broker")
+        wait_for(lambda: is_listening(self.port), "the broker")
         return self
 
     def kill(self):
         self.process.kill()
         self.process.wait()
 
-    def queue_length(self):
+    def queue_length(self, queue="sarqa"):
         with redis.Redis.from_url(self.url) as client:
-            return client.llen("sarqa")
-
-    def _accepts_connections(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+            return client.llen(queue)

@@ -6,7 +6,7 @@ from email.utils import formatdate
 
 import pytest
 
-from sarqa.store import outbox
+from sarqa.store import outbox, webhooks
 from sarqa.store.clock import now
 from tests.support.outbox import (
     LOOPBACK,
@@ -14,11 +14,13 @@ from tests.support.outbox import (
     fire,
     resolve,
     send_what_is_due,
+    stored_receivers,
     subscribe,
 )
 from tests.support.receivers import ScriptedReceiver
 from tests.support.servers import wait_for
-from workers.delivery.sender import claim_next, deliver, delivering
+from tests.support.station import on_sqlite
+from workers.delivery.sender import claim_next, deliver, delivering, give_up_while_disabled
 
 
 @pytest.fixture
@@ -91,18 +93,106 @@ def test_a_message_whose_sender_died_is_claimed_again_with_the_same_id(
     advance_clock(seconds=2)
     abandoned = claim_next(database)
     assert claim_next(database) is None
-    advance_clock(seconds=30)
+    advance_clock(seconds=40)
     assert claim_next(database).message_id == abandoned.message_id
 
 
-def test_a_410_stops_the_retries_and_is_recorded(database, advance_clock):
+def change_receiver(database, change, *arguments):
+    (stored,) = stored_receivers(database)
+    with database.write() as tx:
+        change(tx, webhooks.key_of(tx, stored.webhook_id), *arguments)
+
+
+def test_a_410_disables_the_receiver_and_its_messages_wait_until_it_is_enabled(
+    database, advance_clock
+):
     with ScriptedReceiver(410) as receiver:
         subscribe(database, receiver)
-        fire(database)
-        advance_clock(days=1)
+        for minute, radar_id in enumerate(["n42", "n43", "n44"], start=1):
+            fire(database, radar_id=radar_id)
+            advance_clock(minutes=minute)
+            send_what_is_due(database)
+        assert len(receiver.requests) == 1
+        assert stored_receivers(database)[0].disabled
+        assert delivery_status(database) == (3, "the receiver answered 410")
+
+        change_receiver(database, webhooks.resume)
         send_what_is_due(database)
-    assert len(receiver.requests) == 1
-    assert delivery_status(database) == (1, "the receiver answered 410")
+    assert [message["data"]["radar_id"] for message in receiver.messages] == ["n42", "n43", "n44"]
+
+
+@pytest.mark.parametrize(("age_days", "given_up"), [(6, 0), (8, 1)])
+def test_a_disabled_receivers_messages_are_given_up_after_seven_days(
+    database, receiver, advance_clock, age_days, given_up
+):
+    subscribe(database, receiver)
+    change_receiver(database, webhooks.disable)
+    advance_clock(days=-age_days)
+    fire(database)
+    give_up_while_disabled(database)
+    with database.read() as tx:
+        assert (outbox.count_given_up(tx), outbox.count_pending(tx)) == (given_up, 1 - given_up)
+
+
+def test_a_410_from_the_former_url_does_not_disable_a_receiver(database, receiver, advance_clock):
+    with ScriptedReceiver(410) as former:
+        subscribe(database, former)
+        receiver.secret = former.secret
+        fire(database)
+        advance_clock(seconds=2)
+        in_flight = claim_next(database)
+        change_receiver(database, webhooks.set_url, receiver.url)
+        deliver(database, LOOPBACK, in_flight)
+    send_what_is_due(database)
+    assert (len(former.requests), len(receiver.messages)) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("status", "retry_after", "pause_s"),
+    [(429, "", 5), (502, "", 5), (504, "", 5), (500, "", 0), (503, "86400", 86400)],
+)
+def test_an_overloaded_receiver_is_sent_nothing_for_a_while(
+    database, advance_clock, status, retry_after, pause_s
+):
+    with ScriptedReceiver(status, headers={"retry-after": retry_after}) as receiver:
+        subscribe(database, receiver)
+        advance_clock(seconds=-9)
+        fire(database)
+        fire(database, radar_id="n43")
+        advance_clock(seconds=0)
+        before = now()
+        deliver(database, LOOPBACK, claim_next(database))
+        if pause_s:
+            advance_clock(seconds=pause_s - (now() - before).total_seconds() - 2)
+            assert claim_next(database) is None
+        advance_clock(seconds=pause_s)
+        assert '"n43"' in claim_next(database).body
+
+
+@on_sqlite
+def test_a_receiver_that_takes_twelve_seconds_gets_its_message_once(database):
+    class SlowReceiver(ScriptedReceiver):
+        def receive(self, body, headers):
+            time.sleep(12)
+            return super().receive(body, headers)
+
+    with SlowReceiver() as slow:
+        subscribe(database, slow)
+        fire(database)
+        with delivering(database, LOOPBACK):
+            wait_for(lambda: delivery_status(database) == (0, None), "the delivery")
+    assert len(slow.requests) == 1
+
+
+def test_a_bug_in_a_delivery_is_recorded_as_a_failure(
+    database, receiver, advance_clock, monkeypatch
+):
+    monkeypatch.setattr("workers.delivery.formats.send", lambda *_: 1 / 0)
+    subscribe(database, receiver)
+    fire(database)
+    advance_clock(seconds=2)
+    deliver(database, LOOPBACK, claim_next(database))
+    assert delivery_status(database) == (1, "internal error (ZeroDivisionError)")
 
 
 def test_a_receiver_that_is_down_delays_no_other_and_gets_its_message_later(

@@ -7,7 +7,7 @@ from ipaddress import ip_address, ip_network
 
 import pytest
 
-from service.demo import Receiver
+from tests.support.receivers import RecordingReceiver
 from tests.support.servers import free_port
 from workers.delivery.outbound import DeliveryError, Outbound
 
@@ -43,12 +43,6 @@ def test_only_the_allowed_addresses_of_a_host_are_used():
 def test_only_http_and_https_urls_are_accepted(url):
     with pytest.raises(DeliveryError, match="http:// or https://"):
         outbound_resolving_to().addresses(url)
-
-
-class RecordingReceiver(Receiver):
-    def receive(self, body, headers):
-        self.messages.append((body, {name.lower(): value for name, value in headers.items()}))
-        return 200
 
 
 def test_a_post_goes_to_the_checked_address_with_the_host_name_of_the_url():

@@ -19,7 +19,7 @@ Network = IPv4Network | IPv6Network
 TIMEOUT_S = 20.0
 """This limits one whole attempt, so that a very slow answer cannot make it last longer."""
 
-_CONNECT_TIMEOUT_S = 3.0
+_CONNECT_TIMEOUT_S = 8.0
 _NAT64 = IPv6Network("64:ff9b::/96")
 
 

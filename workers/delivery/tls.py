@@ -3,7 +3,6 @@
 import functools
 import ssl
 from pathlib import Path
-from typing import Any
 
 
 class _ContextForHost(ssl.SSLContext):
@@ -14,9 +13,15 @@ class _ContextForHost(ssl.SSLContext):
 
     host: str
 
-    def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
-        options["server_hostname"] = self.host
-        return super().wrap_bio(*arguments, **options)
+    def wrap_bio(
+        self,
+        incoming: ssl.MemoryBIO,
+        outgoing: ssl.MemoryBIO,
+        server_side: bool = False,
+        server_hostname: str | bytes | None = None,
+        session: ssl.SSLSession | None = None,
+    ) -> ssl.SSLObject:
+        return super().wrap_bio(incoming, outgoing, server_side, self.host, session)
 
 
 @functools.lru_cache(maxsize=128)

@@ -2,12 +2,14 @@
 
 import re
 import subprocess
+import tomllib
 from contextlib import ExitStack
 
 import pytest
 import yaml
 
 from sarqa.simulate import Flight
+from service.settings import Settings
 from tests.support.processes import Service, environment, running, sarqa
 from tests.support.servers import Broker, free_port, wait_for
 from tests.support.station import FIELD
@@ -28,6 +30,28 @@ def test_the_compose_file_meets_the_compose_schema(compose_file):
     assert {password.partition("?")[0] for password in passwords} == {"${POSTGRES_PASSWORD:"}
 
 
+def test_compose_builds_one_image_limits_every_log_and_passes_every_setting(compose_file):
+    services = yaml.safe_load(compose_file.read_text())["services"]
+    assert [name for name, service in services.items() if "build" in service] == ["api"]
+    assert services["worker"]["image"] == services["api"]["image"]
+    assert all("max-size" in service["logging"]["options"] for service in services.values())
+    passed = services["api"]["environment"] | services["worker"]["environment"]
+    left_out = {name for name in Settings.model_fields if f"SARQA_{name.upper()}" not in passed}
+    # There is no SQLite, scaled workers need names of their own, and the health check speaks HTTP.
+    assert left_out == {"data_dir", "worker_name", "tls_cert", "tls_key"}
+
+
+def test_the_image_has_every_extra_and_works_in_a_volume_that_its_user_owns(compose_file):
+    dockerfile = compose_file.with_name("Dockerfile").read_text()
+    project = tomllib.loads(compose_file.with_name("pyproject.toml").read_text())["project"]
+    extras = set(project["optional-dependencies"]) - {"dev", "bench"}
+    assert set(re.search(r"/src\[(.*)\]", dockerfile)[1].split(",")) == extras
+    folder = re.search(r"^WORKDIR (.*)", dockerfile, re.M)[1]
+    assert folder in re.search(r"--owner sarqa (.*)", dockerfile)[1].split()
+    volumes = yaml.safe_load(compose_file.read_text())["services"]["api"]["volumes"]
+    assert f"backups:{folder}" in volumes
+
+
 def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
     compose_file, postgres, tmp_path, root
 ):
@@ -40,6 +64,7 @@ def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
         "--port=5432": f"--port={postgres.port}",
         "0.0.0.0": "127.0.0.1",
         "8000": str(free_port()),
+        "/var/lib/sarqa": str(tmp_path),
     }
     text = re.sub(
         "|".join(loopback_replacements),
@@ -78,3 +103,5 @@ def test_the_compose_commands_process_a_pair_and_pass_their_health_checks(
         assert api.drain()["done"] == 2
         assert len(api.items("/v1/products", verdict="ok")) == 1
         wait_for(lambda: healthy("api") and healthy("worker"), "the health checks")
+        assert sarqa("backup", tmp_path, "--keep=14", **variables).exit_code == 0
+        assert len(list(tmp_path.glob("sarqa-*.db"))) == 1
