@@ -74,6 +74,7 @@ def local_service(folder: Path, port: int | None) -> Iterator[Client]:
     environment = {key: value for key, value in os.environ.items() if key[:6].upper() != "SARQA_"}
     command = [sys.executable, "-P", "-m", "service", "serve", f"--port={port}"]
     command += [f"--data-dir={folder}", f"--product-root={folder}", f"--webhook-allow={_HOST}/32"]
+    command.append("--min-free-gb=0")  # A temporary folder is often on a small disk.
     log = folder / "service.log"
     with (
         log.open("wb") as output,

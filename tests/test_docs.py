@@ -9,6 +9,7 @@ import pytest
 from sarqa.health import RadarProfile
 from sarqa.noise import NoiseBudget
 from sarqa.products import Metadata
+from service.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -47,6 +48,11 @@ def test_the_sidecar_and_the_reflector_examples_are_valid():
 def test_every_key_is_described(model, page):
     text = "".join(map(read, page.split()))
     assert [key for key in model.model_fields if f"`{key}`" not in text] == []
+
+
+def test_every_setting_is_described():
+    variables = [f"`SARQA_{name.upper()}`" for name in Settings.model_fields]
+    assert [variable for variable in variables if variable not in read("operations.md")] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from celery import Celery, bootsteps, signals
-from kombu import Queue
+from kombu import Exchange, Queue
 
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, products
 from workers.broker import TASK, connect
@@ -38,9 +38,10 @@ class ProductFailedError(Exception):
 
 def create_app(settings: WorkerSettings) -> Celery:
     app = connect(settings.broker_url)
+    queues = [Queue(name, Exchange(name), name) for name in settings.queues or [DEFAULT_QUEUE]]
     app.add_defaults(
         lambda: {
-            "task_queues": [Queue(name) for name in settings.queues or [DEFAULT_QUEUE]],
+            "task_queues": queues,
             "task_time_limit": int(settings.job_timeout_s) + _KILL_MARGIN_S,
             "worker_concurrency": settings.workers,
         }
@@ -55,7 +56,7 @@ def create_app(settings: WorkerSettings) -> Celery:
                 raise SystemExit("error: sarqa's jobs need processes; use the prefork pool")
             try:
                 with open_database(settings, create=False, wait=True):
-                    log.info("%s starts %d processes", worker.hostname, worker.concurrency)
+                    log.info("the worker %s starts", worker.hostname)
             except StartupError as error:
                 raise SystemExit(f"error: {error}") from None
             runner.setup = replace(runner.setup, name=worker.hostname)

@@ -86,6 +86,6 @@ def worker(
     with until_stopped():
         setup = settings.worker_setup
         with connect_database(settings, wait=True):
-            log.info("%s starts %d processes", setup.name, settings.workers)
+            log.info("the worker %s starts", setup.name)
         with local_pool(setup, settings.workers):
             sleep_forever()

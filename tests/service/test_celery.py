@@ -23,7 +23,7 @@ HOST = socket.gethostname()
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, postgres):
-    """`sarqa worker` has the default queue, and `celery worker` the queue of the radar "far"."""
+    """`sarqa worker` has the queue of the radar "near", and `celery worker` that of "far"."""
     folder = tmp_path_factory.mktemp("celery").resolve()
     with ExitStack() as stack:
         broker = Broker(folder).start()
@@ -39,10 +39,12 @@ def site(tmp_path_factory, postgres):
         address = ["--address=127.0.0.1", f"--port={port}"]
         start("flower", *CELERY, "flower", *address, FLOWER_UNAUTHENTICATED_API="true")
         workers = {
-            "van": start("van", "sarqa", "worker", "--name=van"),
+            "van": start("van", "sarqa", "worker", "--name=van", "--queue=sarqa", "--queue=van"),
             "celery": start("celery", *CELERY, "worker", "--queues=hangar", "--loglevel=info"),
         }
-        api = stack.enter_context(serving(folder, "--route=fa*=hangar", **variables))
+        api = stack.enter_context(
+            serving(folder, "--route=fa*=hangar", "--route=near=van", **variables)
+        )
         flower = httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False)
 
         def flower_sees_both():
@@ -94,8 +96,8 @@ def test_celery_status_and_inspect_find_both_workers(site):
 
     assert set(celery("status")) == {f"van@{HOST}", f"celery@{HOST}"}
     queues = celery("inspect", "active_queues")
-    assert {name: [queue["name"] for queue in queues[name]] for name in queues} == {
-        f"van@{HOST}": ["sarqa"],
+    assert {name: sorted(queue["name"] for queue in queues[name]) for name in queues} == {
+        f"van@{HOST}": ["sarqa", "van"],
         f"celery@{HOST}": ["hangar"],
     }
 

@@ -329,7 +329,7 @@ def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
         site.api.delete(route)
 
 
-def test_a_receiver_is_added_in_the_console(page, site):
+def test_a_receiver_is_added_moved_and_disabled_in_the_console(page, site):
     open_signed_in(page, site.keys["admin"], "/receivers")
     with ScriptedReceiver() as receiver:
         form = page.locator("details", has_text="Add a receiver")
@@ -345,6 +345,16 @@ def test_a_receiver_is_added_in_the_console(page, site):
         added.get_by_role("button", name="Send a test").click()
         expect(added.get_by_role("row")).to_contain_text("Sent")
     assert [message["type"] for message in receiver.messages] == ["webhook.test"]
+
+    added.get_by_text("Change the URL").click()
+    added.get_by_label("New URL").fill(f"{receiver.url}/moved")
+    added.get_by_role("button", name="Change").click()
+    expect(added).to_contain_text("/moved")
+    page.once("dialog", lambda dialog: dialog.accept())
+    added.get_by_role("button", name="Disable").click()
+    expect(added).to_contain_text("It is sent nothing.")
+    added.get_by_role("button", name="Enable").click()
+    expect(added).not_to_contain_text("It is sent nothing.")
 
 
 def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):

@@ -212,3 +212,12 @@ def test_products_that_kill_or_hang_their_worker_fail_alone(runner, request, tmp
     usual = {baseline.patch_id: baseline.pairs for baseline in undisturbed.baselines()}
     pairs = {baseline["patch_id"]: baseline["pairs"] for baseline in baselines}
     assert pairs == usual | {"1": 4, "3": 4}
+
+
+def test_a_celery_worker_that_cannot_see_the_files_fails_none(postgres, tmp_path, undisturbed):
+    with deployed(tmp_path, undisturbed.folder, postgres) as deployment:
+        deployment.add_worker(WITHOUT_THE_SHARE="1", SARQA_WORKERS="1")
+        wait_for(lambda: "alive 3.0" in deployment.api.get("/metrics").text, "the third worker")
+        deployment.api.submit(list(undisturbed.flight.values()))
+        assert deployment.api.drain() == {"queued": 0, "running": 0, "done": 24, "failed": 0}
+        assert "waits for a file" in deployment.logs()

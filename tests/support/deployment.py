@@ -78,9 +78,13 @@ class Deployment:
     def logs(self):
         return "".join(log.read_text() for log in sorted(self._folder.glob("*.log")))
 
-    def _run(self, command):
+    def add_worker(self, **variables):
+        return self._run("worker", **variables)
+
+    def _run(self, command, **more):
         log = self._folder / f"{next(self._log_numbers):02}-{command}.log"
-        process = self._stack.enter_context(running(["sarqa", command], log, **self._variables))
+        variables = self._variables | more
+        process = self._stack.enter_context(running(["sarqa", command], log, **variables))
         return process, log
 
 

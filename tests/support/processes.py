@@ -26,7 +26,7 @@ def environment(**variables):
         key: value for key, value in os.environ.items() if not key.startswith(dropped_prefixes)
     }
     path = os.pathsep.join([str(BIN), os.environ["PATH"]])
-    return inherited | {"PATH": path, "COLUMNS": "200"} | variables
+    return inherited | {"PATH": path, "COLUMNS": "200", "SARQA_MIN_FREE_GB": "0"} | variables
 
 
 def sarqa(*arguments, **variables):

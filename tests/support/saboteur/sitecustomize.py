@@ -1,8 +1,11 @@
 """With this folder on PYTHONPATH, images are slow to open, and some do what their name says.
 
+With the variable WITHOUT_THE_SHARE, no image can be opened.
+
 A job's lease is also shorter, because a test waits for it to run out after every kill or hang.
 """
 
+import errno
 import os
 import signal
 import sys
@@ -16,6 +19,8 @@ LEASE = timedelta(seconds=5)
 def on_open(event, arguments):
     if event != "open" or not str(arguments[0]).endswith(".npy"):
         return
+    if "WITHOUT_THE_SHARE" in os.environ:
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
     if "kills" in str(arguments[0]):
         os.kill(os.getpid(), signal.SIGKILL)
     time.sleep(3600 if "hangs" in str(arguments[0]) else 0.05)
