@@ -14,15 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from sarqa.numerics import Doubles, Pixels
+from sarqa.numerics import Doubles, Floats, Pixels
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import LINES, Strips, halves, mean_power
+from sarqa.signs.strips import LINES, Strips, halves, mean_power, power_of
 
 Complexes = NDArray[np.complex128]
 
 _FLATTEN_PX = 16
 _FLATTEN_COHERENCE = 0.2
 """With less coherence than this, the local phase of a strip is mostly chance."""
+_BRIGHT_QUANTILE = 0.85
+_DARK_SHARE = 0.2
+"""A strip is dark if it has less than this share of the power of the bright strips."""
 _MIN_COMMON_SIGMAS = 6.0
 """Two images must have this much in common, or they show nothing about phase."""
 _MAX_SINE_VARIANCE = 0.47
@@ -69,6 +72,7 @@ class StripPair:
         phase = np.angle(local) * (coherence > _FLATTEN_COHERENCE)[:, np.newaxis]
         widths = np.diff(starts, append=length)
         pixels *= np.repeat(np.exp(1j * phase).astype(np.complex64), widths, axis=1)[:, np.newaxis]
+        pixels *= _brightness_weights(repeat)[:, np.newaxis, np.newaxis]
         return cls(pixels, repeat)
 
     @cached_property
@@ -165,6 +169,17 @@ class StripPair:
         middle = float(np.quantile(variance, 0.5, method="lower"))
         error = float(np.median(sigma)) * math.sqrt(math.pi / 2 / measured.sum())
         return Estimate.root_of(_phase_variance(middle), error)
+
+
+def _brightness_weights(strips: Strips) -> Floats:
+    """Give dark strips less weight, in proportion to their power.
+
+    They hold mostly the sidelobes of bright ground, which many strips share. If that ground
+    changes, both halves show the same change, and it would pass for the radar's jitter.
+    """
+    power = power_of(strips.pixels).mean(axis=(1, 2))
+    full_weight_from = _DARK_SHARE * np.quantile(power, _BRIGHT_QUANTILE) + 1e-30
+    return np.asarray(np.minimum(power / full_weight_from, 1), np.float32)
 
 
 def _floored(weights: Doubles) -> Doubles:

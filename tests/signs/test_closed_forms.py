@@ -89,6 +89,16 @@ def test_ground_that_has_lost_most_of_its_coherence_adds_no_phase_error():
     assert shaken["azimuth_phase_rad"] == pytest.approx(0.8 / math.sqrt(2), rel=0.3)
 
 
+def test_the_sidelobes_of_changed_ground_in_a_long_shadow_are_not_jitter():
+    """The shadow runs along azimuth, so that whole strips hold little but those sidelobes."""
+    quiet = replace(UNWEIGHTED, ner_db=-55)
+    scene = GROUND.painted(np.s_[60:200, :], sigma0_db=-math.inf)
+    ploughed = signs_of(radar=quiet, scene=scene.painted(np.s_[:, :], coherence=0.15))
+    assert ploughed.get("phase_jitter_rad", 0) < 0.3
+    jittered = signs_of(Fault(phase_jitter_rad=0.4), quiet, scene)
+    assert jittered["phase_jitter_rad"] == pytest.approx(0.4, rel=0.2)
+
+
 def test_images_with_nothing_in_common_give_no_phase_sign():
     signs = signs_of(scene=GROUND.painted(np.s_[:, :], coherence=0))
     assert not {"azimuth_phase_rad", "range_phase_rad", "phase_jitter_rad"} & set(signs)
