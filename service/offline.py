@@ -48,6 +48,10 @@ class Offline:
                 radars.set_profile(tx, radar.radar_id, profile)
         return refused
 
+    def count_waiting(self) -> int:
+        with self.database.read() as tx:
+            return jobs.count(tx)
+
     def run_until_done(self, workers: int, progress: Callable[[int], None]) -> int:
         """Run workers until every product is finished. Return how many failed."""
         with local_pool(self._setup, workers):

@@ -8,6 +8,7 @@ import numpy as np
 
 from sarqa.ccd._arrays import with_pixels
 from sarqa.ccd._offsets import COARSE_SIDE, coarse_offset
+from sarqa.ccd._overlap import Overlap, no_overlap_error
 from sarqa.ccd._spectrum import to_common_spacing
 from sarqa.numerics import Doubles
 from sarqa.products import Image
@@ -35,7 +36,8 @@ class Placement:
     repeat_zoom: Doubles
 
     @classmethod
-    def of(cls, reference: Raster, repeat: Raster) -> Self:
+    def of(cls, reference: Raster, repeat: Raster, overlap: Overlap | None) -> Self:
+        """If no offset of the overviews stands out, the headers' `overlap` gives it."""
         sizes = (*reference.shape, *repeat.shape)
         block_px = min(math.ceil(max(sizes) / COARSE_SIDE), max(min(sizes) // 8, 1))
         overviews = _overview(reference, block_px), _overview(repeat, block_px)
@@ -47,6 +49,10 @@ class Placement:
         if coarse := coarse_offset(*aligned):
             offset, _ = coarse
             shift_px = -offset * block_px
+        elif overlap:
+            if overlap.gap_m > 0:
+                raise no_overlap_error()
+            shift_px = np.array(overlap.shift_px(reference.metadata, repeat.metadata))
         return cls(
             shift_px=shift_px,
             reference_shape=(rows, cols),

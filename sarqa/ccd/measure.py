@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sarqa.ccd._overlap import Overlap
 from sarqa.ccd._own_ccd import OwnCcd
 from sarqa.ccd._thresholds import CcdThresholds
 from sarqa.ccd.figures import CoherenceEstimator
@@ -104,5 +105,7 @@ def _pair_in_memory(
     reference: Image, repeat: Image, meter: CoherenceEstimator, own_ccd: OwnCcd | None
 ) -> ImagePair:
     if own_ccd is None:
-        return ImagePair(reference, repeat, meter)
+        overlap = Overlap.of(reference, repeat)
+        shift_px = overlap.shift_px(reference.metadata, repeat.metadata) if overlap else (0, 0)
+        return ImagePair(reference, repeat, meter, expected_shift_px=shift_px, overlap=overlap)
     return ImagePair(reference, repeat, meter, own_ccd[full_window(repeat.shape)])

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._box_coherence import coherent_share
 from sarqa.ccd._compared import Compared
-from sarqa.ccd._geometry import compare_geometry, noise_coherence
+from sarqa.ccd._geometry import Geometry, compare_geometry, noise_coherence
 from sarqa.ccd._levels import typical_sigma0_db
+from sarqa.ccd._overlap import Overlap, looks_at_common_ground, no_overlap_error
 from sarqa.ccd._register import register
 from sarqa.ccd.diagnosis import Diagnosis, diagnose
 from sarqa.ccd.figures import NO_IMAGE, CoherenceEstimator, WindowTotals
@@ -19,6 +20,7 @@ from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Floats
 from sarqa.products import Image
+from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, full_window
 from sarqa.signs.measure import measure_pair_signs
 from sarqa.signs.sign import Estimate, Signs
@@ -38,7 +40,9 @@ class ImagePair:
         meter: CoherenceEstimator,
         own_ccd: Floats | None = None,
         expected_shift_px: tuple[float, float] = (0, 0),
+        overlap: Overlap | None = None,
     ) -> None:
+        self._overlap = overlap
         self._delivered = reference, repeat
         self._own_ccd = NO_IMAGE if own_ccd is None else own_ccd
         self.registration = None
@@ -51,6 +55,8 @@ class ImagePair:
             if not repeat.metadata.coregistered:
                 aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
                 self.registration = aligned.registration
+                if overlap and overlap.gap_m > 0 and aligned.registration.status == "failed":
+                    raise no_overlap_error()
                 reference, repeat = aligned.reference, aligned.repeat
             window_px = meter.window_size(reference.metadata, repeat.metadata)
             compared = Compared.of(reference, repeat, window_px)
@@ -73,7 +79,8 @@ class ImagePair:
         result = replace(
             result, registration=self.registration, trimmed=self.trimmed, flattened=self.flattened
         )
-        result = with_allowed_coherence(result, *self._delivered, ner_db, mnr_db)
+        geometry = geometry_of(*self._delivered, self._overlap)
+        result = with_allowed_coherence(result, geometry, self._delivered[1], ner_db, mnr_db)
         result = replace(result, signs=self.signs(result.fringe_cycles_per_px))
         if result.single_pass == "ok":
             return result
@@ -104,13 +111,20 @@ class ImagePair:
         return coherent_share(self.reference, self.repeat, box, result)
 
 
+def geometry_of(reference: Raster, repeat: Raster, overlap: Overlap | None) -> Geometry | None:
+    if reference is repeat:
+        return None
+    return compare_geometry(*looks_at_common_ground(reference, repeat, overlap))
+
+
 def with_allowed_coherence(
-    result: CcdResult, reference: Image, repeat: Image, ner_db: float | None, mnr_db: float | None
+    result: CcdResult,
+    geometry: Geometry | None,
+    repeat: Image,
+    ner_db: float | None,
+    mnr_db: float | None,
 ) -> CcdResult:
     """Add the geometry, and the coherence that the geometry and the noise allow."""
-    geometry = None
-    if reference is not repeat:
-        geometry = compare_geometry(reference.metadata, repeat.metadata)
     if repeat.metadata.expected_ner_db is not None:
         ner_db = repeat.metadata.expected_ner_db
     limits = []

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sarqa.ccd._overlap import Overlap
 from sarqa.ccd._own_ccd import OwnCcd
 from sarqa.ccd._placement import Placement
 from sarqa.ccd._register import Registration
 from sarqa.ccd.figures import CoherenceEstimator, WindowTotals, require_one_grid
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
-from sarqa.ccd.pair import ImagePair, with_allowed_coherence
+from sarqa.ccd.pair import ImagePair, geometry_of, with_allowed_coherence
 from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Doubles
@@ -44,12 +45,13 @@ class TiledPair:
     ) -> None:
         self._reference, self._repeat = reference, repeat
         self._own_ccd = own_ccd
+        self._overlap = None if own_ccd else Overlap.of(reference, repeat)
         self._samples = _sample(reference), _sample(repeat)
         self._meter = meter.with_dark_powers_of(*self._samples)
         self._window_px = meter.window_size(reference.metadata, repeat.metadata)
         self._placement = None
         if meter.method == "guarded" and not repeat.metadata.coregistered and not own_ccd:
-            self._placement = Placement.of(reference, repeat)
+            self._placement = Placement.of(reference, repeat, self._overlap)
         else:
             require_one_grid(reference, repeat, self._window_px)
         self._tiles: list[_Tile] = []
@@ -74,7 +76,8 @@ class TiledPair:
             trimmed=any(tile.trimmed for tile in self._tiles),
             flattened=any(tile.flattened for tile in self._tiles),
         )
-        result = with_allowed_coherence(result, *self._samples, ner_db, mnr_db)
+        geometry = geometry_of(self._reference, self._repeat, self._overlap)
+        result = with_allowed_coherence(result, geometry, self._samples[1], ner_db, mnr_db)
         middle, _ = self._read_pair(middle_tile(self._repeat.shape))
         result = replace(result, signs=middle.signs(middle.sum_windows().fringe))
         if result.single_pass == "ok":

@@ -9,6 +9,7 @@ from sarqa.checks.gauge import Gauge
 from sarqa.checks.profile import CheckProfile
 from sarqa.pictures import Panel
 from sarqa.products.raster import Raster
+from sarqa.swath.measure import Swath
 
 
 class CheckResult(Protocol):
@@ -36,6 +37,8 @@ class Context:
     scene_id: str
     patch_id: str
     profile: CheckProfile
+    swath: Swath | None = None
+    """This covers the whole image, of which the product may be a cell. It is None if not wanted."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,10 @@ from pydantic import Field, model_validator
 
 from sarqa.processor import ProcessorThresholds
 from sarqa.products import Reflector
-from sarqa.products.fields import Label
+from sarqa.products.fields import Label, Number
 from sarqa.products.metadata import require_distinct_reflectors
+
+Tolerance = Annotated[Number, Field(gt=0, le=100)]
 
 
 class SceneReflector(Reflector):
@@ -22,6 +24,18 @@ class CheckProfile(ProcessorThresholds):
     """Each has a `name`, `scene_id`, `patch_id`, `row`, `col` and perhaps `rcs_dbsm`."""
     track_texture: bool = False
     """Whether to follow the texture of every patch: true or false."""
+    track_swath: bool = True
+    """Whether to follow the profiles across the swath of large images: true or false."""
+    noise_spread_tolerance_db: Tolerance = 2.0
+    """The noise may vary across the swath by this much more than it did at first."""
+    swath_tilt_tolerance_db: Tolerance = 1.0
+    """The tilt of even ground across the swath may change by this much."""
+    scalloping_tolerance_db: Tolerance = 0.5
+    """Scalloping may grow by this much."""
+    step_tolerance_db: Tolerance = 0.5
+    """The largest step between bursts or sub-swaths may grow by this much."""
+    ambiguity_tolerance_db: Tolerance = 5.0
+    """An ambiguity ratio may rise by this much."""
 
     @model_validator(mode="after")
     def _require_distinct_reflectors(self) -> Self:

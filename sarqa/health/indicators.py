@@ -86,7 +86,7 @@ def take_readings(
     past = {
         gauge.indicator: first_readings(gauge.indicator, name)
         for gauge in check.gauges
-        if gauge.past != "unused"
+        if gauge.past != "unused" and (gauge.past != "reference" or gauge.read(result))
     }
     if check.compare:
         usual = {indicator: _usual_level(first) for indicator, first in past.items()}

@@ -97,6 +97,13 @@ class Product:
     """If this is not None, the file is to be read again, with these further corrections."""
     sidecar_digest: str | None = None
     """This shows whether the sidecar has changed since it was read."""
+    derived: dict[str, str] | None = None
+    """These ids were not given, and were derived from the header."""
+
+    @property
+    def derived_keys(self) -> list[str]:
+        """An id that has since been corrected no longer counts as derived."""
+        return [key for key, value in (self.derived or {}).items() if getattr(self, key) == value]
 
     @property
     def corrected_request(self) -> dict[str, Any]:

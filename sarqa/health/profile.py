@@ -5,15 +5,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sarqa.ccd import CcdThresholds
-from sarqa.checks.profile import CheckProfile
+from sarqa.checks.profile import CheckProfile, Tolerance
 from sarqa.health.noise.learning import Learned
 from sarqa.noise import NoiseBudget
 from sarqa.noise.limits import Limits, is_possible
 from sarqa.noise.ner import MIN_CELLS, TOLERANCE_DB
 from sarqa.products import Metadata
 from sarqa.products.fields import Decibels, Label, Number
-
-_Tolerance = Annotated[Number, Field(gt=0, le=100)]
 
 
 class RadarProfile(CheckProfile, CcdThresholds):
@@ -34,27 +32,27 @@ class RadarProfile(CheckProfile, CcdThresholds):
     """If the multiplicative noise ratio is given, MNR·σ̄0 is subtracted from each reading."""
     noise_stale_h: Annotated[Number, Field(gt=0, le=1e6)] = 2.0
     """With no reading for this long, the noise is `unknown`."""
-    ner_tolerance_db: _Tolerance = TOLERANCE_DB
+    ner_tolerance_db: Tolerance = TOLERANCE_DB
     """The noise floor may lie this far above or below the expected NER."""
     min_cells: Annotated[int, Field(ge=1, le=10**8)] = MIN_CELLS
     """Noise is measured in a box of this many resolution cells."""
-    level_tolerance_db: _Tolerance = 3.0
+    level_tolerance_db: Tolerance = 3.0
     """Ground and stable points may together lie this far from their usual levels."""
-    tilt_tolerance_db: _Tolerance = 3.0
+    tilt_tolerance_db: Tolerance = 3.0
     """The brightness may tilt by this much more than usual, from edge to edge."""
-    defocus_tolerance_rad: _Tolerance = 0.35
+    defocus_tolerance_rad: Tolerance = 0.35
     """A smooth phase error may exceed its usual rms value by this much."""
-    jitter_tolerance_rad: _Tolerance = 0.15
+    jitter_tolerance_rad: Tolerance = 0.15
     """The rms jitter of phase or timing may exceed its usual value by this much."""
-    holes_tolerance_pct: _Tolerance = 10.0
+    holes_tolerance_pct: Tolerance = 10.0
     """The azimuth spectrum may be this much more uneven than usual."""
-    peak_tolerance_db: _Tolerance = 3.0
+    peak_tolerance_db: Tolerance = 3.0
     """The highest peak of the range spectrum may be this much higher than usual."""
-    line_tolerance_db: _Tolerance = 8.0
+    line_tolerance_db: Tolerance = 8.0
     """The brightest line at one range may be this much brighter than usual."""
-    mirror_tolerance: _Tolerance = 0.06
+    mirror_tolerance: Tolerance = 0.06
     """An image may correlate with its mirror image by this much more than usual."""
-    kurtosis_tolerance: _Tolerance = 0.125
+    kurtosis_tolerance: Tolerance = 0.125
     """The kurtosis of the phase history may lie this far under its usual value."""
     min_baseline_pairs: Annotated[int, Field(ge=1, le=1000)] = 3
     """With fewer earlier pairs of a patch, a suspect pair is `undecided`, and tolerances double."""

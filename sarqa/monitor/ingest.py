@@ -1,6 +1,7 @@
-"""Accepting products: check them, then store each with its job. No image is read here."""
+"""Accepting products: check them, then store each with its job. No pixel is read here."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +11,19 @@ from pathlib import Path
 from sarqa.health.product import Product
 from sarqa.monitor.corrections import retry
 from sarqa.monitor.dating import place_in_time
+from sarqa.monitor.derived_ids import IdDeriver, Part, read_outlines
 from sarqa.monitor.files import digest_of
 from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
 from sarqa.products.coherence_file import resolve_coherence_path
 from sarqa.products.metadata import SERVICE_KEYS
-from sarqa.store import Database, jobs, products
+from sarqa.products.outline import Outline
+from sarqa.store import Database, Transaction, jobs, products
 from sarqa.store.clock import now
+from sarqa.store.database import lock_service
 
 MAX_BACKLOG = 200_000
+_FOUND_AT_ONCE = 10_000
+"""A database limits how many values one statement may hold."""
 
 
 class BacklogError(Exception):
@@ -32,6 +38,8 @@ class Accepted:
     """The product was posted before, and its sidecar has been changed since it was read."""
     retried: bool = False
     """It had failed, and is now queued again."""
+    parts: Sequence[str] = ()
+    """If the request has given several products, these are their ids. `product` is the first."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,17 @@ class Refused:
     error: str
     conflict: bool = False
     """Another product has the same id."""
+
+
+@dataclass(frozen=True)
+class _Checked:
+    request: Metadata
+    """Its path has been made absolute."""
+    stated: Metadata
+    """This is the request over its sidecar."""
+    sidecar_digest: str
+    outlines: Sequence[Outline]
+    """These are read only if ids are missing."""
 
 
 def ingest(
@@ -53,37 +72,77 @@ def ingest(
     """
     checked = [_check(item, roots) for item in posted]
     with database.write() as tx:
-        start = now()
-        arrived = {
-            index: products.new(*item, start + timedelta(microseconds=index))
-            for index, item in enumerate(checked)
-            if not isinstance(item, Refused)
-        }
+        expanded = _as_products(tx, checked)
+        arrived = [product for item in expanded if isinstance(item, list) for product in item]
         # A batch may overshoot the limit, or one that is larger than it could never get in.
         full = jobs.more_than(tx, max_backlog - 1)
-        added = [] if full else products.add(tx, place_in_time(tx, list(arrived.values())))
+        added = [] if full else products.add(tx, place_in_time(tx, arrived))
         jobs.add(tx, added)
         stored = {product.product_id: product for product in added}
         new = set(stored)
-        known = {product.product_id for product in arrived.values()} - new
-        if known:
-            stored |= products.find(tx, list(known))
+        known = {product.product_id for product in arrived} - new
+        for start in range(0, len(known), _FOUND_AT_ONCE):
+            stored |= products.find(tx, sorted(known)[start : start + _FOUND_AT_ONCE])
     if full and not known.issubset(stored):
         raise BacklogError(
             f"the backlog is at its limit of {max_backlog:,} products; send this again later"
         )
 
     outcomes: list[Accepted | Refused] = []
-    for index, item in enumerate(checked):
-        if isinstance(item, Refused):
-            outcomes.append(item)
-            continue
-        product = stored[arrived[index].product_id]
+    for sent in arrived:
+        product = stored[sent.product_id]
         is_new = product.product_id in new
-        changed = not is_new and _sidecar_has_changed(product, arrived[index])
-        outcomes.append(_conflict(product, arrived[index]) or Accepted(product, is_new, changed))
+        changed = not is_new and _sidecar_has_changed(product, sent)
+        outcomes.append(_conflict(product, sent) or Accepted(product, is_new, changed))
         new.discard(product.product_id)
-    return _retry_the_failed(database, outcomes)
+    each = iter(_retry_the_failed(database, outcomes))
+    return [
+        item if isinstance(item, Refused) else _as_one([next(each) for _ in item])
+        for item in expanded
+    ]
+
+
+def _as_products(
+    tx: Transaction, checked: Sequence[_Checked | Refused]
+) -> list[list[Product] | Refused]:
+    """Return the products that each item gives. They arrive a microsecond apart."""
+    if any(isinstance(item, _Checked) and item.outlines for item in checked):
+        lock_service(tx)  # Two passes that arrive together must find each other.
+    deriver, start = IdDeriver(tx), now()
+    times = (start + timedelta(microseconds=count) for count in itertools.count())
+
+    def expand(item: _Checked) -> list[Product] | Refused:
+        try:
+            parts = [
+                part
+                for outline in item.outlines
+                for part in deriver.parts(item.request, item.stated, outline)
+            ] or [Part(item.request, _with_product_id(item.stated, item.request))]
+        except ProductError as error:
+            return Refused(str(error))
+        return [
+            replace(
+                products.new(part.request, part.metadata, item.sidecar_digest, next(times)),
+                derived=part.derived or None,
+            )
+            for part in parts
+        ]
+
+    return [item if isinstance(item, Refused) else expand(item) for item in checked]
+
+
+def _as_one(outcomes: Sequence[Accepted | Refused]) -> Accepted | Refused:
+    """Return the outcome of a request, given those of the products that it has given."""
+    accepted = [outcome for outcome in outcomes if isinstance(outcome, Accepted)]
+    if len(outcomes) == 1 or len(accepted) < len(outcomes):
+        return next((outcome for outcome in outcomes if isinstance(outcome, Refused)), outcomes[0])
+    return Accepted(
+        accepted[0].product,
+        new=any(part.new for part in accepted),
+        sidecar_changed=any(part.sidecar_changed for part in accepted),
+        retried=any(part.retried for part in accepted),
+        parts=[part.product.product_id for part in accepted],
+    )
 
 
 def _retry_the_failed(
@@ -100,25 +159,27 @@ def _retry_the_failed(
     return retried
 
 
-def _check(item: object, roots: ProductRoots) -> tuple[Metadata, Metadata, str] | Refused:
-    """Return the request with an absolute path, that over its sidecar, and the sidecar's digest."""
+def _check(item: object, roots: ProductRoots) -> _Checked | Refused:
     try:
         request = Metadata.parse(item)
         (path,) = request.require("path", to="find the image")
         request = Metadata.parse(request.stated() | {"path": str(roots.locate(path))})
         sidecar = _sidecar(request, roots)
-        metadata = request.over(sidecar)
-        if metadata.coherence_path:
-            roots.confine(resolve_coherence_path(Path(str(request.path)), metadata.coherence_path))
-        ids = metadata.require(*SERVICE_KEYS, to="place the product")
+        stated = request.over(sidecar)
+        if stated.coherence_path:
+            roots.confine(resolve_coherence_path(Path(str(request.path)), stated.coherence_path))
+        outlines = read_outlines(request, stated, roots) if stated.lacks(*SERVICE_KEYS) else []
     except ProductError as error:
         return Refused(str(error))
+    return _Checked(request, stated, digest_of(sidecar), outlines)
+
+
+def _with_product_id(stated: Metadata, request: Metadata) -> Metadata:
     # One file may hold several images.
-    place = [*ids, request.path, *filter(None, (request.dataset, request.polarization))]
-    if metadata.flight_id:
-        place.append(metadata.flight_id)
+    place = [getattr(stated, key) for key in (*SERVICE_KEYS, "path")]
+    place += filter(None, (request.dataset, request.polarization, stated.flight_id, request.region))
     digest = hashlib.sha256(json.dumps(place).encode()).hexdigest()
-    return request, metadata.over(Metadata(product_id=f"product_{digest[:24]}")), digest_of(sidecar)
+    return stated.over(Metadata(product_id=f"product_{digest[:24]}"))
 
 
 def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:

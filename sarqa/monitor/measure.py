@@ -16,9 +16,10 @@ from sarqa.health.noise.update import stated_ner_db
 from sarqa.health.product import Channel, Pair, Product, Results
 from sarqa.health.profile import noise_limits
 from sarqa.health.reference import PairChooser, PairNeeded
+from sarqa.monitor.context import context_of
 from sarqa.monitor.dating import place_in_time
 from sarqa.monitor.files import open_file, open_own_ccd
-from sarqa.monitor.pictures import context_of, draw
+from sarqa.monitor.pictures import draw
 from sarqa.monitor.rechecked import with_corrections, with_current_file
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.noise import NerResult, measure_ner
@@ -129,9 +130,10 @@ class _Measurer:
             ner = self._measure_ner(image, history)
             with self.stopwatch("signs"):
                 signs = measure_image_signs(image)
+        product = replace(product, results=Results(ner=ner, signs=signs))
         with self.stopwatch("checks"):
-            checks = run_checks(context_of(product, image, self.profile))
-        product = replace(product, results=Results(ner=ner, signs=signs, checks=checks))
+            checks = run_checks(context_of(product, image, self.profile, self.roots))
+        product = replace(product, results=replace(product.results, checks=checks))
         if reference:
             return self._measure_pair(product, image, reference)
         return self._result(product, panels=self._draw_if_needed(product, image))
@@ -250,7 +252,7 @@ class _Measurer:
             return []
         with self.stopwatch("draw"):
             images = paired[1] if paired else None
-            return draw(replace(product, finding=finding), image, self.profile, images)
+            return draw(replace(product, finding=finding), image, self.profile, self.roots, images)
 
 
 def _warnings(product: Product, file: ProductFile, profile: RadarProfile) -> list[str]:

@@ -6,10 +6,10 @@ from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
-from sarqa.checks.check import Context
 from sarqa.checks.registry import draw_checks
 from sarqa.health import RadarProfile
 from sarqa.health.product import Product
+from sarqa.monitor.context import context_of
 from sarqa.monitor.files import open_file, open_own_ccd
 from sarqa.pictures import Panel, draw_image, draw_pair, draw_proof
 from sarqa.products import ProductError, ProductRoots
@@ -17,16 +17,11 @@ from sarqa.products.raster import Raster, load_if_small
 from sarqa.store import Database, products, radars
 
 
-def context_of(product: Product, image: Raster, profile: RadarProfile) -> Context:
-    return Context(
-        image=image, scene_id=product.scene_id, patch_id=product.patch_id, profile=profile
-    )
-
-
 def draw(
     product: Product,
     image: Raster,
     profile: RadarProfile,
+    roots: ProductRoots,
     pair: ImagePair | TiledPair | None = None,
 ) -> list[Panel]:
     """Draw the proof of a product's finding, then its image or measured pair, then its checks."""
@@ -36,7 +31,7 @@ def draw(
         panels += draw_proof(finding.rule, finding.evidence[0].name, image, pair)
     if ner:
         panels += draw_pair(pair, image, ner.box) if pair else draw_image(image, ner.box)
-    return panels + draw_checks(context_of(product, image, profile), product.results.checks)
+    return panels + draw_checks(context_of(product, image, profile, roots), product.results.checks)
 
 
 def draw_from_files(
@@ -49,7 +44,7 @@ def draw_from_files(
         profile = radars.profile(tx, product.radar_id)
     file = open_file(product, roots)
     if product.kind == "raw":
-        return draw(product, file, profile)
+        return draw(product, file, profile, roots)
     image = load_if_small(file)
     meter = CoherenceEstimator("guarded", profile)
     with suppress(ProductError):  # The reference may be gone, or be of no use.
@@ -60,5 +55,5 @@ def draw_from_files(
             pair = prepare_pair(open_file(reference, roots), image, meter)
         if pair:
             pair.measure()
-            return draw(product, image, profile, pair)
-    return draw(product, image, profile)
+            return draw(product, image, profile, roots, pair)
+    return draw(product, image, profile, roots)

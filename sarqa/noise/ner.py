@@ -12,10 +12,10 @@ from sarqa.noise._guards import MIN_CONTRAST_DB
 from sarqa.noise._region import DarkBox, NoDarkRegionError
 from sarqa.noise._result import ExpectedSource, Method, NerResult
 from sarqa.noise._shadow import detect_shadow
-from sarqa.noise._stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
 from sarqa.noise.limits import Limits, NerVerdict, is_possible
+from sarqa.noise.stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.numerics import from_db, to_db
 from sarqa.products.raster import Raster, load_if_small
 

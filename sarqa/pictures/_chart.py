@@ -9,6 +9,7 @@ import numpy as np
 import PIL.Image
 import PIL.ImageDraw
 import PIL.ImageFont
+from scipy import ndimage
 
 from sarqa.numerics import Doubles
 from sarqa.pictures._panels import BLUE, ORANGE
@@ -87,8 +88,11 @@ def line_chart(
 
     styled = [*zip(curves, _CURVE_STYLES, strict=False), (healthy, _HEALTHY_STYLE)]
     for curve, style in styled:
-        finite = np.isfinite(curve.y)
-        canvas.line(list(zip(x(curve.x[finite]), y(curve.y[finite]), strict=True)), style)
+        for (run,) in ndimage.find_objects(ndimage.label(np.isfinite(curve.y))[0]):
+            points = list(zip(x(curve.x[run]), y(curve.y[run]), strict=True))
+            if len(points) == 1:
+                points = [(points[0][0] + side, points[0][1]) for side in (-2, 2)]
+            canvas.line(points, style)
     right: float = _RIGHT
     for curve, style in reversed(styled):
         left = right - canvas.text(right, 15, curve.label, "rm")

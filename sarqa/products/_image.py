@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sarqa.numerics import Mask, Pixels
 from sarqa.products._errors import ProductError
 from sarqa.products.calibration import Calibration
+from sarqa.products.geolocation import Geolocation
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers.layout import to_amplitudes
 from sarqa.products.tiles import Window, resolve_window, window_shape
@@ -28,6 +29,8 @@ class Image:
     calibration: Calibration
     valid: Mask | None
     """The mask is False where a pixel is fill. It is None if there is no fill."""
+    geolocation: Geolocation | None = None
+    """This says where the pixels lay in the file. Resampling does not keep it up to date."""
 
     @classmethod
     def from_array(cls, pixels: ArrayLike, metadata: Metadata | None = None) -> Self:
@@ -81,5 +84,6 @@ class Image:
             self,
             pixels=np.ascontiguousarray(self.pixels[window]),
             calibration=self.calibration.from_pixel(rows.start, cols.start),
+            geolocation=self.geolocation and self.geolocation.from_pixel(rows.start, cols.start),
             valid=None if self.valid is None else np.ascontiguousarray(self.valid[window]),
         )

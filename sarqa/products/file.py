@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,12 +16,22 @@ from sarqa.products._image import Image
 from sarqa.products._roots import ProductRoots
 from sarqa.products._surface import Surface
 from sarqa.products.calibration import Calibration
+from sarqa.products.geolocation import Geolocation
 from sarqa.products.limits import require_at_most, require_within_limits
 from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
+from sarqa.products.modes import UNJUDGED_MODES
+from sarqa.products.outline import Outline
 from sarqa.products.readers import Header, read_header, vendors
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source, as_product_error
-from sarqa.products.tiles import Window, full_window, resolve_window, window_shape
+from sarqa.products.tiles import (
+    Window,
+    clip_window,
+    full_window,
+    parse_region,
+    resolve_window,
+    window_shape,
+)
 from sarqa.products.units import unit_warnings
 from sarqa.products.validity import find_valid, inside_polygon, scene_power
 
@@ -29,6 +41,7 @@ MAX_PIXELS_IN_MEMORY = 1 << 28
 # A chip is one of the small squares that `ProductFile.sample` is made of.
 _CHIP_PX = 64
 _MAX_CHIPS_PER_AXIS = 16
+_PLACEHOLDERS = ("UNKNOWN", "NONE", "N/A", "(NOT SPECIFIED)")
 
 
 class ProductFile:
@@ -47,6 +60,8 @@ class ProductFile:
         """These are the names that `dataset` may take, if the file holds several images."""
         self.modified_s = max(file.modified_s for file in (source, *header.sources))
         self._header = header
+        self._source = source
+        self._stated = stated
         if self.metadata.detected and not header.detected:
             cause = f"holds complex pixels, but its pixel_type is {self.metadata.pixel_type}"
             raise MetadataError(cause, self.path)
@@ -63,10 +78,50 @@ class ProductFile:
                 self.metadata, self._header.sigma0_scale, self._header.noise_power_db
             )
 
+    @cached_property
+    def geolocation(self) -> Geolocation | None:
+        """This is None unless the header says where the image lies."""
+        with as_product_error(self.path), np.errstate(all="ignore"):
+            return self._header.geolocate()
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(
+            shape=self.shape,
+            metadata=self.metadata,
+            collector=_as_label(self._header.collector),
+            geolocation=self.geolocation,
+            valid_polygon=self._header.valid_polygon,
+        )
+
+    def outlines(self) -> list[Outline]:
+        """Outline each image of the file that `dataset` and `polarization` do not rule out."""
+        stated = self._stated
+        if not (self.datasets and self.geolocation) or stated.region:
+            return [self.outline]
+        if self._header.read_outlines:
+            with as_product_error(self.path), np.errstate(all="ignore"):
+                return [
+                    replace(outline, collector=_as_label(outline.collector)).under(stated)
+                    for outline in self._header.read_outlines()
+                ]
+        outlines = []
+        for name in () if stated.dataset else self.datasets:
+            with suppress(MetadataError):  # It has another polarization than the stated one.
+                file = _open(self._source, stated.model_copy(update={"dataset": name}))
+                if file.metadata.mode not in UNJUDGED_MODES:
+                    outlines.append(replace(file.outline, dataset=name))
+        return outlines or [self.outline]
+
+    def without_region(self) -> "ProductFile":
+        """Return the whole image, of which `region` has chosen a part."""
+        return _open(self._source, self._stated.model_copy(update={"region": None}))
+
     def read(self) -> Image:
         """Read the whole image."""
         image = self.crop(full_window(self.shape))
-        if image.valid is not None and not image.valid.any():
+        # The corner of a good scene may be all fill.
+        if image.valid is not None and not image.valid.any() and not self.metadata.region:
             negative = "negative, " if self.metadata.detected else ""
             raise ProductError(
                 f"holds no data: every pixel is {negative}zero, NaN or fill", self.path
@@ -86,7 +141,13 @@ class ProductFile:
         # Near-zero fill is found by comparison with the whole scene, whose level a crop may lack.
         full_scene_power = None if shape == self.shape else self._scene_power
         valid = find_valid(pixels, declared_valid, full_scene_power)
-        return Image(pixels=pixels, metadata=self.metadata, calibration=calibration, valid=valid)
+        return Image(
+            pixels=pixels,
+            metadata=self.metadata,
+            calibration=calibration,
+            valid=valid,
+            geolocation=self.geolocation and self.geolocation.from_pixel(*corner),
+        )
 
     @cached_property
     def sample(self) -> Image:
@@ -143,19 +204,37 @@ def open_product(
     """
     source = Source(vendors.main_file(Path(path)) or path, roots)
     sidecar, sidecar_warnings = load_sidecar(path, roots)
-    stated = (metadata or Metadata()).over(sidecar)
+    return _open(source, (metadata or Metadata()).over(sidecar), sidecar_warnings)
+
+
+def _open(source: Source, stated: Metadata, remarks: Sequence[str] = ()) -> ProductFile:
     with as_product_error(source.path), np.errstate(all="ignore"):
         header = read_header(source, stated)
         if min(header.shape) < 1:
             raise ProductError("holds no pixels")
         kind = stated.kind or header.metadata.get("kind")
         require_within_limits(header.shape, raw=kind == "raw")
-    return ProductFile(source, header, stated, sidecar_warnings)
+        if stated.region:
+            region = parse_region(stated.region)
+            if clip_window(region, header.shape) != region:
+                raise MetadataError("the region leaves its {} × {} pixels".format(*header.shape))
+            header = header.within(region)
+    return ProductFile(source, header, stated, remarks)
 
 
 def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:
     """Open a product and read its pixels."""
     return open_product(path, metadata).read()
+
+
+def _as_label(name: str | None) -> str | None:
+    """Return a header's name for a radar, unless it is a placeholder or cannot be an id."""
+    if name is None or name.upper() in _PLACEHOLDERS:
+        return None
+    try:
+        return Metadata.parse({"radar_id": name}).radar_id
+    except MetadataError:
+        return None
 
 
 def _chip_starts_and_length(size: int) -> tuple[list[int], int]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from sarqa.products._errors import MetadataError
 from sarqa.products.fields import (
@@ -17,6 +17,7 @@ from sarqa.products.fields import (
     StrictModel,
     describe_validation_errors,
 )
+from sarqa.products.tiles import describe_region, parse_region
 
 GEOMETRY_KEYS = (
     "range_resolution_m",
@@ -33,6 +34,7 @@ _Length = Annotated[Number, Field(ge=1e-6, le=1e9)]
 _Factor = Annotated[Number, Field(ge=1e-100, le=1e100)]
 _Signed = Annotated[Number, Field(ge=-1e20, le=1e20)]
 _Angle = Annotated[Number, Field(ge=-360, le=360)]
+_Region = Annotated[Label, AfterValidator(lambda text: describe_region(parse_region(text)))]
 
 
 class Reflector(StrictModel):
@@ -77,6 +79,10 @@ class Metadata(StrictModel):
     """Use `raw` for echoes that have not been focused."""
     dataset: ProductId | None = None
     """Chooses one of a file's images, by a variable's name or a band's or burst's number."""
+    region: _Region | None = None
+    """Only this part of the image is the product: ROW,COL,ROWS,COLS."""
+    burst_lines: Annotated[int, Field(ge=2, le=2**31)] | None = None
+    """The length of a burst along azimuth, in pixels, if the image was taken in bursts."""
     pixel_type: (
         Literal["complex", "interleaved", "amplitude_phase", "amplitude", "power", "db"] | None
     ) = None
@@ -116,7 +122,7 @@ class Metadata(StrictModel):
     prf_hz: _Factor | None = None
 
     velocity_m_per_s: _Length | None = None
-    """The platform's speed from the ephemeris. For a satellite, give its effective velocity."""
+    """The platform's speed from the ephemeris. For orbital echoes, the effective velocity."""
     doppler_centroid_hz: _Signed | None = None
     """The centroid that the processor used. The one measured in the echoes is compared to it."""
     chirp_rate_hz_per_s: _Signed | None = None
@@ -136,6 +142,8 @@ class Metadata(StrictModel):
     """The reflectors in this image. They replace those that the profile lists for its patch."""
     track_texture: bool | None = None
     """Whether to track the patch's texture. It takes precedence over the radar's profile."""
+    track_swath: bool | None = None
+    """Whether to follow the swath's profiles. It takes precedence over the radar's profile."""
 
     @model_validator(mode="after")
     def _require_one_calibration(self) -> Self:

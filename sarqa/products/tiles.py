@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 Window = tuple[slice, slice]
 """A slice of rows and a slice of columns, each with an explicit start and stop."""
@@ -61,3 +62,15 @@ def middle_tile(shape: tuple[int, int]) -> Window:
         for size in shape
     )
     return rows, cols
+
+
+def parse_region(text: str) -> Window:
+    """Return the window that text of the form ROW,COL,ROWS,COLS describes."""
+    if not re.fullmatch(r"[0-9]{1,9},[0-9]{1,9}(,0*[1-9][0-9]{0,9}){2}", text.replace(" ", "")):
+        raise ValueError(f"{text!r} is not ROW,COL,ROWS,COLS")
+    row, col, rows, cols = map(int, text.replace(" ", "").split(","))
+    return slice(row, row + rows), slice(col, col + cols)
+
+
+def describe_region(window: Window) -> str:
+    return ",".join(map(str, (window[0].start, window[1].start, *window_shape(window))))

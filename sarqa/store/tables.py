@@ -175,6 +175,7 @@ products = Table(
     Column("corrections", _Json),
     Column("recheck", _Json),
     Column("sidecar_digest", Text),
+    Column("derived", _Json),
     Index("ix_products_reference", "reference"),
     Index(
         "ix_products_pass",
@@ -211,6 +212,16 @@ products = Table(
         "ix_products_judged", "radar_id", "collected_at", where="ccd_verdict IS NOT NULL"
     ),
     sqlite_autoincrement=True,
+)
+
+areas = Table(
+    "areas",
+    schema,
+    _id_column(),
+    *(_required(name, Text) for name in ("radar_id", "scene_id", "name")),
+    *(_required(name, Double) for name in ("x_m", "y_m", "z_m", "reach_m")),
+    _required("area", _Json),
+    UniqueConstraint("radar_id", "scene_id", "name"),
 )
 
 # A row exists only until its job is finished. Ids are never reused, so that an old claim cannot

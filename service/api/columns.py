@@ -86,6 +86,8 @@ _TRAILING_COLUMNS: dict[str, Column] = {
     **dict(_check_columns()),
     "flight_id": attrgetter("flight_id"),
     "path": attrgetter("path"),
+    "derived": lambda product: " ".join(product.derived_keys),
+    "region": lambda product: product.metadata.get("region"),
     **{f"finding_{name}": _finding_column(name) for name in ("cause", "confirmed")},
     **{name: _sign_column(name) for name in SIGNS},
 }

@@ -65,6 +65,9 @@ class BatchItem(BaseModel):
         None, description="True if the sidecar has changed since it was read. A recheck reads it."
     )
     retried: bool | None = Field(None, description="True if it had failed, and is queued again.")
+    parts: list[str] | None = Field(
+        None, description="If the item has given several products, these are the ids of them all."
+    )
 
 
 class BatchAnswer(BaseModel):
@@ -122,8 +125,10 @@ def post_product(
     service: Service,
     response: Response,
 ) -> ProductView:
-    """Queue a product. It needs `path`, and the four ids here or in its sidecar.
+    """Queue a product. It needs `path`, and the four ids here, in its sidecar or in its header.
 
+    Without a `patch_id`, a file may give several products: one for each burst or polarization, and
+    for each cell of a large image. The answer is then the first, with all their ids in `parts`.
     If a product that has failed is posted again, it is tried again.
     """
     (outcome,) = _ingest(service, [posted])
@@ -132,6 +137,7 @@ def post_product(
     response.status_code = _http_status(outcome)
     response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
     view = ProductView.of(outcome.product)
+    view.parts = list(outcome.parts) or None
     if outcome.sidecar_changed:
         view.warnings.append("Its sidecar has changed since it was read. Recheck it to use that.")
     return view
@@ -197,6 +203,7 @@ def _batch_item(posted: Any, outcome: Accepted | Refused) -> BatchItem:
             code=_http_status(outcome),
             sidecar_changed=outcome.sidecar_changed or None,
             retried=outcome.retried or None,
+            parts=list(outcome.parts) or None,
         )
     posted_id = posted.get("product_id") if isinstance(posted, dict) else None
     return BatchItem(

@@ -98,6 +98,8 @@ class ProductView(BaseModel):
     scene_id: str
     patch_id: str
     pass_id: str
+    derived: list[str] = Field(default_factory=list)
+    """These of the four ids were not given, and were derived from the header."""
     flight_id: str | None
     mode: str | None
     polarization: str | None
@@ -108,6 +110,8 @@ class ProductView(BaseModel):
     metadata: dict[str, Any]
     """The request wins over the sidecar, and the sidecar over the header once that is read."""
     warnings: list[str]
+    parts: list[str] | None = None
+    """In the answer to a post that has given several products, these are the ids of them all."""
     ner: NerResult | None
     ccd: CcdView | None
     """This is null if the product has no reference."""
@@ -120,6 +124,7 @@ class ProductView(BaseModel):
         results = Results() if product.status == "withdrawn" else product.results
         shown = {
             "status": public_status(product),
+            "derived": product.derived_keys,
             "flight_id": product.flight_id or None,
             "mode": product.mode or None,
             "polarization": product.polarization or None,

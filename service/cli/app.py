@@ -23,6 +23,7 @@ from service.cli import (
     serve,
     simulate,
     submit,
+    swath,
     target,
     texture,
     watch,
@@ -31,7 +32,10 @@ from service.cli import (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for check in (ner.ner, ccd.ccd, raw.raw, target.target, detect.detect, texture.texture):
+for check in (
+    *(ner.ner, ccd.ccd, swath.swath, raw.raw),
+    *(target.target, detect.detect, texture.texture),
+):
     app.command(rich_help_panel="Checks")(check)
 for command in (inspect.inspect, budget.budget, report.report, simulate.simulate):
     app.command(rich_help_panel="On their own")(command)

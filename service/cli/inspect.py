@@ -24,10 +24,11 @@ def _inspect_file(path: Path, stated: Metadata) -> Report:
     metadata = _values_at_centre(file) | file.metadata.stated()
     calibrated = "calibration" in metadata or "sigma0_scale" in metadata
     needs_calibration = not calibrated and file.metadata.kind != "raw"
+    underivable = file.outline.underivable_ids()
     missing = {
         "checks": file.lacks(),
         "calibration": ["calibration", "sigma0_scale"] if needs_calibration else [],
-        "service": file.metadata.lacks(*SERVICE_KEYS),
+        "service": underivable,
     }
     advice = None
     if "pixel_type" in missing["checks"]:
@@ -41,6 +42,7 @@ def _inspect_file(path: Path, stated: Metadata) -> Report:
         "metadata": metadata,
         "calibrated": calibrated,
         "missing": missing,
+        "derived": [key for key in file.metadata.lacks(*SERVICE_KEYS) if key not in underivable],
         "advice": advice,
         "warnings": file.warnings,
     }
@@ -72,6 +74,8 @@ def _format_report(report: Report) -> dict[str, str]:
         if keys:
             separator = " or " if purpose == "calibration" else ", "
             lines[f"missing {_PURPOSES[purpose]}"] = separator.join(keys)
+    if report["derived"]:
+        lines["derived by the service"] = ", ".join(report["derived"])
     if report["advice"]:
         lines[""] = report["advice"]
     if report["warnings"]:

@@ -28,6 +28,7 @@ _LATER_PATIENCE_S = 600.0
 _UNFLAGGED_VERDICTS = ("ok", "unknown", "phenomenology")
 _STATE_BY_HTTP_STATUS = {202: "queued", 200: "already known"}
 
+_NOTABLE_FIRST = ("flagged", "failed", "done", "withdrawn")
 _MANIFEST_PANEL = "Manifests"
 Pattern = Annotated[
     str | None,
@@ -154,13 +155,19 @@ class Tally:
         if self.as_json:
             print(json.dumps({"file": entry.metadata.path or entry.origin} | report), flush=True)
         elif state == "ready":
-            ids = (f"{key} {report['metadata'][key]}" for key in SERVICE_KEYS)
+            ids = (f"{key} {report['metadata'].get(key, 'to be derived')}" for key in SERVICE_KEYS)
             out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
         elif state == "flagged":
+            part = f", patch {report['patch_id']}" if report.get("parts") else ""
             for flag in _flags(report):
-                out.print(f"{entry.metadata.path}: {flag}", soft_wrap=True)
+                out.print(f"{entry.metadata.path}{part}: {flag}", soft_wrap=True)
         elif self.verbose and state == "queued":
             out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
+
+
+def most_notable(products: Sequence[Report]) -> Report:
+    """Of one file's finished products, return one that is flagged or has failed, if any."""
+    return min(products, key=lambda product: _NOTABLE_FIRST.index(_state_of(product)))
 
 
 def _state_of(report: Report) -> str:

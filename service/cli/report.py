@@ -120,7 +120,7 @@ def _report_from_files(
         if len(refused) == len(entries):
             raise typer.Exit(1)
         with progress_bar() as bar:
-            task = bar.add_task("Checking", total=len(entries) - len(refused))
+            task = bar.add_task("Checking", total=station.count_waiting())
             failed_count = station.run_until_done(
                 worker_count, lambda count: bar.update(task, completed=count)
             )

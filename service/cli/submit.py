@@ -18,6 +18,7 @@ from service.cli.intake import (
     Pattern,
     Tally,
     intake_from,
+    most_notable,
     retrying_client,
     send_batch,
 )
@@ -122,10 +123,12 @@ def _send_all(client: Client, entries: Sequence[Entry], *, recheck: bool) -> Ite
 
 def _recheck_changed(client: Client, reports: Sequence[Report]) -> None:
     changed = [report for report in reports if report.pop("sidecar_changed", False)]
-    if changed:
-        product_ids = [report["product_id"] for report in changed]
-        body = {"product_ids": product_ids, "comment": "The sidecars were changed."}
-        client.post("/v1/products/recheck", body)
+    product_ids = [name for report in changed for name in _product_ids(report)]
+    for start in range(0, len(product_ids), BATCH_SIZE):
+        some = product_ids[start : start + BATCH_SIZE]
+        client.post(
+            "/v1/products/recheck", {"product_ids": some, "comment": "The sidecars were changed."}
+        )
     for report in changed:
         report.update(rechecked=True, status="queued")
 
@@ -136,15 +139,26 @@ def _wait_for_results(client: Client, outcomes: Sequence[_Outcome]) -> list[_Out
     try:
         with progress_bar() as bar:
             for report in bar.track(accepted, description="Waiting"):
-                report.update(_wait_for_product(client, report["product_id"]))
+                _add_result(client, report)
         # A result can change after it is first read: later products may confirm a finding or
         # withdraw the blame, or an earlier pass may arrive. So all but the healthy are read again.
         for report in accepted:
-            if report.get("finding") or report["ccd"] is None or report["ccd"]["verdict"] != "ok":
-                report.update(_wait_for_product(client, report["product_id"]))
+            is_healthy = report["ccd"] and report["ccd"]["verdict"] == "ok"
+            if report.get("finding") or report["parts"] or not is_healthy:
+                _add_result(client, report)
     except ServiceError as error:
         exit_with_error(f"{error}. All were sent; it is safe to submit again.")
     return list(outcomes)
+
+
+def _product_ids(report: Report) -> list[str]:
+    return list(report.get("parts") or [report["product_id"]])
+
+
+def _add_result(client: Client, report: Report) -> None:
+    finished = [_wait_for_product(client, product_id) for product_id in _product_ids(report)]
+    report.pop("error", None)
+    report.update(most_notable(finished), parts=report.get("parts"))
 
 
 def _wait_for_product(client: Client, product_id: str) -> Report:

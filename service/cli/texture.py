@@ -1,7 +1,6 @@
 """`sarqa texture`"""
 
 import functools
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +10,7 @@ import typer
 from sarqa.processor import TextureResult, compare_texture, measure_texture
 from sarqa.processor.texture import DEFAULT_GREY_LEVELS, FIELD_BY_INDICATOR
 from sarqa.products import ProductError, open_product
-from sarqa.products.tiles import Window
+from sarqa.products.tiles import Window, parse_region
 from service.cli.options import AsJson, Assignments, Files, Profile, profile_from, stated_metadata
 from service.cli.output import Report, report_each
 
@@ -70,11 +69,10 @@ def texture(
 
 
 def _parse_region(text: str) -> Window:
-    text = text.replace(" ", "")
-    if not re.fullmatch(r"\d{1,9},\d{1,9}(,0*[1-9]\d{0,9}){2}", text):
-        raise typer.BadParameter(f"{text!r} is not ROW,COL,ROWS,COLS", param_hint="--region")
-    row, col, rows, cols = map(int, text.split(","))
-    return slice(row, row + rows), slice(col, col + cols)
+    try:
+        return parse_region(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--region") from None
 
 
 def _format_report(report: Report) -> dict[str, str]:

@@ -10,7 +10,6 @@ from typing import Any
 
 from sarqa.products import Metadata, MetadataError, ProductError, open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
-from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.readers.flat import is_description
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source
@@ -54,7 +53,7 @@ class Entry:
         """
         path = str(self.metadata.path)
         file = open_product(path, self.metadata)
-        missing = [*file.metadata.lacks(*SERVICE_KEYS), *file.lacks()]
+        missing = [*file.outline.underivable_ids(), *file.lacks()]
         if missing:
             raise MetadataError(f"metadata lacks {', '.join(missing)}", missing=missing)
         if file.metadata.coherence_path:

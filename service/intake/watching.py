@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from sarqa.products import ProductError
+from sarqa.products import Metadata, ProductError
+from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.readers.flat import description_paths
 from sarqa.products.readers.gdal import companion_paths
 from sarqa.products.sidecar import sidecar_path
@@ -18,6 +19,8 @@ from service.intake.folders import Candidate
 _WARN_AFTER_S = 30
 """A file that is held back is reported once it has been unchanged for this long."""
 _MAX_RECHECK_INTERVAL_S = 30
+_FIRST_SIDECAR_S = 10
+"""In a folder with no sidecar yet, a file that lacks ids waits this long for one."""
 
 _Version = tuple[tuple[int, int] | None, ...]
 """The size and modification time of a file and of those that describe it, where they exist."""
@@ -59,6 +62,7 @@ class Watch:
         self._since_s = since_s
         self._pending: dict[Path, _PendingFile] = {}
         self._sent: dict[Path, Candidate] = {}
+        self._has_sidecars = False
         self.unsettled_count = 0
         """How many files had not settled at the last poll."""
 
@@ -97,7 +101,9 @@ class Watch:
         present = set(folders.files_in(self._folder))
         self._sent = {path: candidate for path, candidate in self._sent.items() if path in present}
         names = set(map(str, present))
-        unsent = (path for path in present - self._sent.keys() if not _is_sidecar(path, names))
+        sidecars = {path for path in present if _is_sidecar(path, names)}
+        self._has_sidecars = bool(sidecars)
+        unsent = present - self._sent.keys() - sidecars
         self._pending = {path: self._refresh(path) for path in sorted(unsent)}
 
     def _refresh(self, path: Path) -> _PendingFile:
@@ -129,8 +135,8 @@ class Watch:
         entry = self._intake.entry_for(path)
         if not entry.error:
             try:
-                entry.validate()
-                if self._has_unsettled_parts(file):
+                metadata, _ = entry.validate()
+                if self._has_unsettled_parts(file) or self._awaits_sidecar(path, metadata):
                     return
             except ProductError as error:
                 if not self._should_send_anyway(path, error):
@@ -149,6 +155,13 @@ class Watch:
         in_data_folder = any(folder.suffix == ".data" for folder in folders_above)
         is_bare_band = in_data_folder and path.suffix == ".img" and not sidecar_path(path).exists()
         return is_bare_band and _age_s(path) < self._give_up_s
+
+    def _awaits_sidecar(self, path: Path, metadata: Metadata) -> bool:
+        """A header could give the ids, but a sidecar that is still to come would give others."""
+        if not metadata.lacks(*SERVICE_KEYS) or sidecar_path(path).exists():
+            return False
+        patience_s = self._give_up_s if self._has_sidecars else _FIRST_SIDECAR_S
+        return _age_s(path) < min(patience_s, self._give_up_s)
 
     def _should_send_anyway(self, path: Path, error: ProductError) -> bool:
         """A product that will not recover is sent, so that the service records its failure.

@@ -43,6 +43,7 @@ from service.web.report import Selection, render_report
 from service.web.scene import (
     MAP_COLUMNS,
     MAP_ROWS,
+    ground_grids,
     in_natural_order,
     pairs_of_pass,
     verdict_map,
@@ -147,6 +148,7 @@ def scene_page(
         verdicts = verdict_map(tx, scope, passes[shown], patch_ids)
         values = {
             "map": verdicts,
+            "grids": ground_grids(tx, scope, passes[chosen]),
             "pairs": pairs_of_pass(tx, verdicts, pass_ids[chosen]),
             "profile": radars.profile(tx, query.radar_id),
         }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sarqa.health.areas import cell_of
 from sarqa.health.product import Product
 from sarqa.store import Transaction, scenes
 from sarqa.store.scenes import Scope, Span
@@ -46,6 +47,33 @@ class VerdictMap:
 
     def marks_of(self, pass_id: str) -> set[str]:
         return {cell.mark for (name, _), cell in self.cells.items() if name == pass_id}
+
+
+@dataclass(frozen=True)
+class GroundGrid:
+    """The cells of one area, as they lie on the ground."""
+
+    area: str
+    ranges: Sequence[int]
+    azimuths: Sequence[int]
+    cells: dict[tuple[int, int], tuple[str, Cell]]
+    """The key is the cell's number in range and in azimuth. The value begins with its patch."""
+
+
+def ground_grids(tx: Transaction, scope: Scope, one_pass: Span) -> list[GroundGrid]:
+    """Lay out the verdicts of a pass over the cells that its scene has been cut into."""
+    places = {name: cell_of(name) for name in scenes.patch_ids(tx, scope)}
+    cut = {name: place for name, place in places.items() if place}
+    shown = verdict_map(tx, scope, [one_pass], list(cut)).cells if cut else {}
+    by_area: dict[str, dict[tuple[int, int], tuple[str, Cell]]] = {}
+    for (_, patch_id), cell in shown.items():
+        area, in_range, in_azimuth = cut[patch_id]
+        by_area.setdefault(area, {})[in_range, in_azimuth] = patch_id, cell
+    grids = []
+    for area in in_natural_order(by_area):
+        ranges, azimuths = (sorted(set(numbers)) for numbers in zip(*by_area[area], strict=True))
+        grids.append(GroundGrid(area, ranges, azimuths, by_area[area]))
+    return grids
 
 
 def mark_of(status: str, kind: str, verdict: str | None, *, confirmed: bool) -> str:

@@ -93,6 +93,10 @@ def write_sicd(
         <AzimAng>270</AzimAng></SCPCOA>
       <Radiometric>{radiometric}</Radiometric>
     </SICD>"""
+    return write_nitf(path, xml, raw)
+
+
+def write_nitf(path, xml, raw):
     security = {"security": {"clas": "U"}}
     metadata = sarkit.sicd.NitfMetadata(
         xmltree=etree.fromstring(xml).getroottree(),

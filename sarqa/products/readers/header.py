@@ -1,15 +1,17 @@
 """The common form in which every format's reader describes a product."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
 from sarqa.numerics import Doubles
 from sarqa.products._surface import Surface
+from sarqa.products.geolocation import Geolocation, centre_of
+from sarqa.products.outline import Outline
 from sarqa.products.source import Source
-from sarqa.products.tiles import Window
+from sarqa.products.tiles import Window, window_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +35,34 @@ class Header:
     """These metadata keys must be given before the pixels can be read."""
     sources: tuple[Source, ...] = ()
     """These are any other files that the product is read from."""
+    collector: str | None = None
+    """This is the name of the radar or of its platform."""
+    geolocate: Callable[[], Geolocation | None] = lambda: None
+    read_outlines: Callable[[], Sequence[Outline]] | None = None
+    """A format may have a quicker way to outline all its images than to read each one's header."""
+
+    def within(self, region: Window) -> Self:
+        """Return the header of a part of the image, as if that were the whole."""
+        corner, shape = (region[0].start, region[1].start), window_shape(region)
+
+        def read(window: Window) -> NDArray[Any]:
+            rows, cols = (
+                slice(span.start + start, span.stop + start)
+                for span, start in zip(window, corner, strict=True)
+            )
+            return self.read((rows, cols))
+
+        whole, metadata = self.geolocate(), self.metadata
+        if whole:
+            middle = centre_of(shape) + corner
+            metadata = metadata | whole.moved(metadata, centre_of(self.shape), middle)
+        return replace(
+            self,
+            shape=shape,
+            read=read,
+            metadata=metadata,
+            sigma0_scale=self.sigma0_scale and self.sigma0_scale.regridded(offset=corner),
+            noise_power_db=self.noise_power_db and self.noise_power_db.regridded(offset=corner),
+            valid_polygon=None if self.valid_polygon is None else self.valid_polygon - corner,
+            geolocate=lambda: whole and whole.from_pixel(*corner),
+        )

@@ -57,6 +57,8 @@ def header_of(xml: SicdXml, read: Callable[[Window], NDArray[Any]]) -> Header:
         noise_power_db=noise,
         valid_polygon=xml.valid_polygon(),
         warnings=scale_warnings + noise_warnings,
+        collector=xml.collector,
+        geolocate=xml.geolocate,
     )
 
 

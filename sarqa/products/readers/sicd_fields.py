@@ -45,6 +45,14 @@ class SicdFields:
         elements = self._root.iterfind(_in_any_namespace(path))
         return sorted(elements, key=lambda element: int(element.get("index", 0)))
 
+    def corners_deg(self) -> list[tuple[float, float]]:
+        """Return the latitude and longitude of each corner, clockwise from the first pixel."""
+        corners = self._root.iterfind(_in_any_namespace("GeoData/ImageCorners/ICP"))
+        return [
+            (float(corner.findtext("{*}Lat")), float(corner.findtext("{*}Lon")))
+            for corner in sorted(corners, key=lambda corner: corner.get("index", ""))
+        ]
+
     def coefficients(self, path: str) -> Doubles | None:
         """Read a polynomial of two variables. One of a single variable has a single column."""
         terms = {

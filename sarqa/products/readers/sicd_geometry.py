@@ -1,4 +1,4 @@
-"""The range and the angles at the middle of a SICD.
+"""Where a SICD lies, and the range and the angles at its middle.
 
 A SICD states them for its scene centre point (SCP), which may lie kilometres outside a chip.
 """
@@ -9,16 +9,19 @@ from dataclasses import astuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval, polyval2d
+from numpy.typing import ArrayLike
 
 from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
-from sarqa.products.readers.look import Look, ground_point, unit
+from sarqa.products.geolocation import Geolocation, knots_of
+from sarqa.products.look import Look, dot, earth_fixed, ground_point, height_of, length, unit
 from sarqa.products.readers.sicd_fields import SicdFields
 
 _LOOK_FIELDS = ("SlantRange", "GrazeAng", "SlopeAng", "AzimAng", "DopplerConeAng")
 """These are the SICD's names for the fields of `Look`, in the same order."""
 _NEGLIGIBLE_OFFSET = 1e-4
 """An offset of this fraction of the range is worth 0.001 dB and 0.006°."""
+_KNOTS = (17, 9)
 _VECTORS = (
     "GeoData/SCP/ECF",
     "SCPCOA/ARPPos",
@@ -58,52 +61,110 @@ def assumes_plane_waves(fields: SicdFields) -> bool:
     )
 
 
+def geolocate(fields: SicdFields, shape: tuple[int, int]) -> Geolocation | None:
+    """Project the image onto level ground at the SCP's height, or else take its stated corners."""
+    with suppress(ProductError, TypeError, ValueError):
+        return _projected(fields, shape) or _from_corners(fields, shape)
+    return None
+
+
+def _projected(fields: SicdFields, shape: tuple[int, int]) -> Geolocation | None:
+    vectors = _read_vectors(fields)
+    if not vectors:
+        return None
+    stated_m, found_m = fields.number("SCPCOA/SlantRange"), math.dist(vectors[0], vectors[1])
+    if not math.isclose(stated_m or found_m, found_m, rel_tol=0.01):
+        return None  # The vectors are placeholders.
+    rows, cols = knots_of(shape, _KNOTS)
+    pixels = np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1)
+    offsets_m = (pixels - fields.scene_centre_pixel()) * fields.spacing_m()
+    points, radars, _ = _project(fields, vectors, offsets_m[..., :1], offsets_m[..., 1:])
+    return Geolocation.of(rows, cols, points, np.broadcast_to(radars, points.shape))
+
+
+def _from_corners(fields: SicdFields, shape: tuple[int, int]) -> Geolocation | None:
+    corners = fields.corners_deg()
+    grazing_deg, range_m = (fields.number(f"SCPCOA/{name}") for name in ("GrazeAng", "SlantRange"))
+    if len(corners) != 4 or not (grazing_deg and range_m):
+        return None
+    table = np.array(corners)[[[0, 1], [3, 2]]]
+    points = earth_fixed(table[..., 0], table[..., 1], fields.number("GeoData/SCP/LLH/HAE") or 0)
+    return Geolocation.of_angles(*knots_of(shape, (2, 2)), points, grazing_deg, range_m, 0)
+
+
+def _read_vectors(fields: SicdFields) -> list[Doubles]:
+    """Return all of `_VECTORS`, or none."""
+    vectors = [vector for vector in map(fields.vector, _VECTORS) if vector is not None]
+    return vectors if len(vectors) == len(_VECTORS) else []
+
+
 def _change_from_scene_centre(fields: SicdFields, row_m: float, col_m: float) -> Doubles:
     """Return how much each field of `Look` grows from the SCP to a pixel at this offset."""
-    vectors = [vector for vector in map(fields.vector, _VECTORS) if vector is not None]
-    if len(vectors) < len(_VECTORS):
+    vectors = _read_vectors(fields)
+    if not vectors:
         return np.zeros(len(_LOOK_FIELDS))
-    centre, radar, velocity, row_direction, col_direction = vectors
-    at_centre = Look.at(centre, radar, velocity)
-
-    if state := _radar_state(fields, row_m, col_m):
-        radar, velocity = state
-    elif fields.text("CollectionInfo/RadarMode/ModeType") == "STRIPMAP":
-        col_m = 0  # The radar moves along with the column, and sees each one alike.
-
-    # The pixel's place in the image plane gives its range and cone angle, and those its place on
-    # the ground.
-    offset = row_m * row_direction + col_m * col_direction
-    if assumes_plane_waves(fields):
-        range_m, cos_cone = _range_and_cone_by_plane_waves(centre - radar, offset, velocity)
-    else:
-        sight = centre + offset - radar
-        range_m, cos_cone = math.hypot(*sight), float(unit(sight) @ unit(velocity))
-    at_middle = Look.at(ground_point(centre, radar, velocity, range_m, cos_cone), radar, velocity)
+    at_centre = Look.at(*vectors[:3])
+    at_middle = Look.at(*_project(fields, vectors, np.array([row_m]), np.array([col_m])))
     return np.subtract(astuple(at_middle), astuple(at_centre), dtype=np.float64)
 
 
-def _radar_state(fields: SicdFields, row_m: float, col_m: float) -> tuple[Doubles, Doubles] | None:
-    """Return the radar's position and velocity at the centre of a pixel's aperture, if stated."""
+def _project(
+    fields: SicdFields, vectors: list[Doubles], row_m: Doubles, col_m: Doubles
+) -> tuple[Doubles, Doubles, Doubles]:
+    """Return the ground at offsets from the SCP, and the radar's position and velocity for it.
+
+    A pixel's place in the image plane gives its range and cone angle, and those its place on the
+    ground. The offsets end in an axis of size 1.
+    """
+    centre, radar, velocity, row_direction, col_direction = vectors
+    looks_left = bool(np.cross(radar, velocity) @ (centre - radar) > 0)
+    closest_times = fields.coefficients("RMA/INCA/TimeCAPoly")
+    closest_m = fields.number("RMA/INCA/R_CA_SCP")
     times = fields.coefficients("Grid/TimeCOAPoly")
+    track = _read_track(fields)
+    if track and times is not None:
+        radar, velocity = _radar_state(track, polyval2d(row_m, col_m, times))
+    elif fields.text("CollectionInfo/RadarMode/ModeType") == "STRIPMAP":
+        radar = radar + col_m * col_direction  # It moves along with the column.
+
+    offset = row_m * row_direction + col_m * col_direction
+    seen_from = radar, velocity
+    range_m: Doubles
+    if track and closest_times is not None and closest_m:
+        # A row is a range at closest approach, and a column is the time of that.
+        seen_from = _radar_state(track, polyval(col_m, closest_times[:, 0]))
+        range_m, cos_cone = closest_m + row_m, np.zeros(1)
+    elif assumes_plane_waves(fields):
+        range_m, cos_cone = _range_and_cone_by_plane_waves(centre - radar, offset, velocity)
+    else:
+        sight = centre + offset - radar
+        range_m, cos_cone = length(sight), dot(unit(sight), unit(velocity))
+    points = ground_point(*seen_from, range_m, cos_cone, height_of(centre), looks_left=looks_left)
+    return points, radar, velocity
+
+
+def _read_track(fields: SicdFields) -> list[Doubles]:
+    """Return the polynomials of the radar's three coordinates over time, or none."""
     track = [fields.coefficients(f"Position/ARPPoly/{axis}") for axis in "XYZ"]
     polynomials = [coefficients[:, 0] for coefficients in track if coefficients is not None]
-    if times is None or len(polynomials) < 3:
-        return None
-    time_s = polyval2d(row_m, col_m, times)
-    position = np.array([polyval(time_s, polynomial) for polynomial in polynomials])
-    velocity = np.array([polyval(time_s, polyder(polynomial)) for polynomial in polynomials])
-    return position, velocity
+    return polynomials if len(polynomials) == 3 else []
+
+
+def _radar_state(track: list[Doubles], time_s: ArrayLike) -> tuple[Doubles, Doubles]:
+    times_s = np.asarray(time_s, dtype=np.float64)
+    position = [polyval(times_s, polynomial) for polynomial in track]
+    velocity = [polyval(times_s, polyder(polynomial)) for polynomial in track]
+    return np.concatenate(position, axis=-1), np.concatenate(velocity, axis=-1)
 
 
 def _range_and_cone_by_plane_waves(
     sight: Doubles, offset: Doubles, velocity: Doubles
-) -> tuple[float, float]:
+) -> tuple[Doubles, Doubles]:
     """Return the range and the cosine of the cone angle, to first order in `offset`.
 
     `sight` leads from the radar to the SCP, and `offset` from there to the pixel.
     """
-    direction = unit(sight)
-    along_m = offset @ direction
-    turn = (offset - along_m * direction) / np.linalg.norm(sight)
-    return float(np.linalg.norm(sight) + along_m), float((direction + turn) @ unit(velocity))
+    direction, range_m = unit(sight), length(sight)
+    along_m = dot(offset, direction)
+    turn = (offset - along_m * direction) / range_m
+    return range_m + along_m, dot(direction + turn, unit(velocity))

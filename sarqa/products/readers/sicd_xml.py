@@ -9,8 +9,9 @@ from scipy.constants import speed_of_light
 from sarqa.numerics import Doubles, Floats
 from sarqa.products._errors import ProductError
 from sarqa.products._surface import Surface
+from sarqa.products.geolocation import Geolocation
 from sarqa.products.readers.sicd_fields import SicdFields
-from sarqa.products.readers.sicd_geometry import assumes_plane_waves, look_at_middle
+from sarqa.products.readers.sicd_geometry import assumes_plane_waves, geolocate, look_at_middle
 
 _MAX_MODE_CHARACTERS = 100
 # The broadening is the impulse response's width × bandwidth, and the noise bandwidth is
@@ -26,6 +27,7 @@ class SicdXml:
     def __init__(self, root: Any) -> None:
         self._fields = SicdFields(root)
         self.version = root.tag.partition("}")[0].rpartition(":")[2]
+        self.collector = self._fields.text("CollectionInfo/CollectorName")
         self.pixel_type = self._fields.text("ImageData/PixelType")
         self.shape = (
             int(self._fields.required_number("ImageData/NumRows")),
@@ -58,8 +60,11 @@ class SicdXml:
             "squint_deg": squint_deg,
             "slant_range_m": self._look.get("SlantRange"),
             "wavelength_m": 2 * speed_of_light / (low_hz + high_hz) if low_hz and high_hz else None,
-        }
+        } | self._pulse_timing()
         return {key: value for key, value in values.items() if value is not None}
+
+    def geolocate(self) -> Geolocation | None:
+        return geolocate(self._fields, self.shape)
 
     def sigma0_scale(self) -> tuple[Surface | None, tuple[str, ...]]:
         """Return the σ0 scale and any warnings. It is dropped unless it is positive everywhere."""
@@ -113,6 +118,14 @@ class SicdXml:
         if entries and len(entries) != 256:
             raise ProductError(f"its SICD amplitude table has {len(entries)} entries, not 256")
         return np.array(entries or range(256), dtype=np.float32)
+
+    def _pulse_timing(self) -> dict[str, float]:
+        """Return the PRF and the speed, which together place a target's ambiguities."""
+        pulse_count = self._fields.coefficients("Timeline/IPP/Set/IPPPoly")
+        velocity = self._fields.vector("SCPCOA/ARPVel")
+        if pulse_count is None or len(pulse_count) < 2 or velocity is None:
+            return {}
+        return {"prf_hz": float(pulse_count[1, 0]), "velocity_m_per_s": math.hypot(*velocity)}
 
     def _mode(self) -> str | None:
         """Return the mode's type and its id, such as "STRIPMAP/S3".

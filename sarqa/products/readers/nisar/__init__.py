@@ -1,6 +1,7 @@
 """NISAR's HDF5 layout: focused images (RSLC) and raw echoes (RRSD)."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,8 +11,9 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.modes import UNJUDGED_MODES
 from sarqa.products.readers.hdf5 import Hdf5
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.nisar.channels import choose_channel, find_channels
+from sarqa.products.readers.nisar.channels import Channel, choose_channel, find_channels
 from sarqa.products.readers.nisar.echoes import echoes_header
+from sarqa.products.readers.nisar.geolocation import Track
 from sarqa.products.readers.nisar.image import image_header
 from sarqa.products.readers.nisar.valid_samples import with_valid_samples
 from sarqa.products.tiles import Window
@@ -31,6 +33,12 @@ def read_header(file: Hdf5, stated: Metadata) -> Header:
         header = echoes_header(file, channel, looks_left=side == "left")
     else:
         header = image_header(file, channel)
+        if side in ("left", "right") and (track := Track.read(file, channel, header.shape)):
+            header = replace(
+                header,
+                metadata=header.metadata | {"velocity_m_per_s": track.speed_m_per_s},
+                geolocate=partial(track.geolocate, looks_left=side == "left"),
+            )
     header = with_valid_samples(header, file, channel.swath)
 
     mode = channel.unjudged_mode
@@ -49,9 +57,18 @@ def read_header(file: Hdf5, stated: Metadata) -> Header:
     return replace(
         header,
         metadata={key: value for key, value in metadata.items() if value is not None},
+        collector=_collector(file, channel),
         datasets=tuple(other.name for other in channels),
         warnings=choice_warnings + header.warnings,
     )
+
+
+def _collector(file: Hdf5, channel: Channel) -> str | None:
+    """NISAR carries two radars. The one in L band goes by the mission's name alone."""
+    mission = file.text(f"{channel.identification}/missionId")
+    if mission and "SSAR" in channel.identification:
+        return f"{mission} S-band"
+    return mission
 
 
 def _with_pixels_refused(header: Header, mode: str, *, is_raw: bool) -> Header:

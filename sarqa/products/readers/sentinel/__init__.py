@@ -4,21 +4,23 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from sarqa.products._errors import ProductError
 from sarqa.products._surface import Surface
 from sarqa.products.metadata import Metadata
+from sarqa.products.outline import Outline
 from sarqa.products.readers.archive import read_members
 from sarqa.products.readers.archive_member import Member
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.sentinel import safe, tables
 from sarqa.products.readers.sentinel.annotation import Annotation
 from sarqa.products.readers.sentinel.elements import EntryError
+from sarqa.products.readers.sentinel.geolocation import collector_of, geolocate, outlines_of
 from sarqa.products.readers.sentinel.geometry import read_metadata
-from sarqa.products.readers.sentinel.names import ImageName, choose, names_of, summarize
+from sarqa.products.readers.sentinel.names import ImageName, choose, names_of, select, summarize
 from sarqa.products.readers.sentinel.pixels import Measurement
 from sarqa.products.readers.xml import read_xml
 from sarqa.products.source import Source
@@ -31,16 +33,17 @@ _ARCHIVE_SUFFIXES = (".zip", ".tar", ".gz", ".tgz", ".7z")
 
 def read_manifest(manifest: Source, stated: Metadata) -> Header:
     """Read the image that `stated` chooses from the product that a manifest belongs to."""
+    annotation_of = cache(lambda channel: Annotation(manifest.beside(channel.annotation)))
     names = []
     for channel in safe.find_channels(manifest):
         if channel.vignette is None:
-            names += names_of(channel, Annotation(manifest.beside(channel.annotation)))
+            names += names_of(channel, annotation_of(channel))
         else:  # Wave mode has hundreds of annotation files, and each is about a single image.
             names.append(ImageName(channel, channel.swath, channel.vignette))
     name, warnings = choose(names, stated)
-    annotation = Annotation(manifest.beside(name.channel.annotation))
-    header = _read_image(manifest.beside(name.channel.tiff), annotation, name, stated)
-    return _among(names, header, warnings)
+    tiff = manifest.beside(name.channel.tiff)
+    header = _read_image(tiff, annotation_of(name.channel), name, stated)
+    return _among(names, header, warnings, partial(_outlines, annotation_of, names, stated))
 
 
 def read_zip(archive: Source, stated: Metadata) -> Header:
@@ -73,7 +76,8 @@ def read_measurement(tiff: Source, stated: Metadata) -> Header | None:
                 f"Its {len(names)} bursts were read as one image, so the ground repeats where they "
                 f"overlap. To read one, give dataset as one of {summarize(list(map(str, names)))}."
             ]
-    return _among(names, _read_image(tiff, annotation, name, stated), warnings)
+    header = _read_image(tiff, annotation, name, stated)
+    return _among(names, header, warnings, partial(_outlines, lambda _: annotation, names, stated))
 
 
 def _manifest_in(archive: Source) -> Member:
@@ -93,9 +97,35 @@ def _manifest_in(archive: Source) -> Member:
     raise ProductError(cause, permanent=True)
 
 
-def _among(names: Sequence[ImageName], header: Header, warnings: Sequence[str]) -> Header:
+def _among(
+    names: Sequence[ImageName],
+    header: Header,
+    warnings: Sequence[str],
+    read_outlines: Callable[[], list[Outline]],
+) -> Header:
     """Add the names of all the images, and the warnings about the choice among them."""
-    return replace(header, datasets=tuple(map(str, names)), warnings=(*warnings, *header.warnings))
+    return replace(
+        header,
+        datasets=tuple(map(str, names)),
+        warnings=(*warnings, *header.warnings),
+        read_outlines=read_outlines,
+    )
+
+
+def _outlines(
+    annotation_of: Callable[[safe.Channel], Annotation],
+    names: Sequence[ImageName],
+    stated: Metadata,
+) -> list[Outline]:
+    """A GRD is taken by its sub-swaths, because each has a noise floor of its own."""
+    fitting = select(names, stated)
+    outlines: list[Outline] = []
+    for channel in dict.fromkeys(name.channel for name in fitting):
+        annotation = annotation_of(channel)
+        own = [name for name in fitting if name.channel == channel]
+        sub_swaths = [name for name in own if name.swath in annotation.sub_swaths]
+        outlines += outlines_of(annotation, sub_swaths or own)
+    return outlines
 
 
 def _read_image(tiff: Source, annotation: Annotation, name: ImageName, stated: Metadata) -> Header:
@@ -144,4 +174,6 @@ def _read_image(tiff: Source, annotation: Annotation, name: ImageName, stated: M
         warnings=tuple(warnings),
         detected=annotation.detected,
         sources=tuple(sources),
+        collector=collector_of(annotation),
+        geolocate=partial(geolocate, annotation, area),
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,17 @@ class Annotation:
     def noise_subtracted(self) -> bool:
         flag = self.root.findtext(f"{PROCESSING}/thermalNoiseCorrectionPerformed", "")
         return flag.strip().lower() in ("true", "1")
+
+    @cached_property
+    def grid(self) -> dict[float, list[Any]]:
+        """The points of the geolocation grid by line, in the order of lines and then of pixels."""
+        grid: dict[float, list[Any]] = {}
+        points = self.root.iter("geolocationGridPoint")
+        for point in sorted(points, key=lambda point: elements.number(point, "pixel")):
+            grid.setdefault(elements.number(point, "line"), []).append(point)
+        if not grid:
+            raise elements.EntryError("geolocationGrid", "is missing")
+        return dict(sorted(grid.items()))
 
     def area(self, swath: str, burst: int | None) -> Area:
         """Return the area of a burst, which counts from 1, or of a GRD's sub-swath, or of all."""

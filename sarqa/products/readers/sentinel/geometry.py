@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,7 @@ def read_metadata(
     """Return the metadata, and for each key that could not be read the reason why."""
     geometry = _Geometry(annotation, name.swath, area)
     values: dict[str, object] = {
-        "mode": name.swath,
-        "polarization": name.channel.polarization,
+        **_channel_and_bursts(annotation, name),
         "range_axis": 1,
         "squint_deg": 90.0,  # Sentinel-1 looks to the right, and is focused to zero Doppler.
     }
@@ -40,7 +39,7 @@ def read_metadata(
         "prf_hz": geometry.prf_hz,
     }
     if annotation.detected:
-        values |= {"mode": f"{name.swath} GRD", "pixel_type": "amplitude"}
+        values |= {"pixel_type": "amplitude"}
         readers["looks"] = geometry.looks
     if annotation.noise_subtracted:
         values["noise_subtracted"] = True
@@ -50,7 +49,25 @@ def read_metadata(
             values[key] = read()
         except elements.EntryError as error:
             faults[key] = error.cause
+    with suppress(elements.EntryError):  # Only ambiguities need it, and they say if it is missing.
+        values["velocity_m_per_s"] = geometry.velocity_m_per_s()
     return values, faults
+
+
+def read_identity(annotation: Annotation, name: ImageName, area: Area) -> dict[str, object]:
+    """Return only the metadata that tell an image from the product's others."""
+    values = _channel_and_bursts(annotation, name) | {"range_axis": 1}
+    with suppress(elements.EntryError):
+        values["collected_at"] = _Geometry(annotation, name.swath, area).collected_at()
+    return values
+
+
+def _channel_and_bursts(annotation: Annotation, name: ImageName) -> dict[str, object]:
+    mode = f"{name.swath} GRD" if annotation.detected else name.swath
+    values: dict[str, object] = {"mode": mode, "polarization": name.channel.polarization}
+    if annotation.bursts:
+        values["burst_lines"] = len(annotation.bursts[0].lines)
+    return values
 
 
 class _Geometry:
@@ -98,7 +115,9 @@ class _Geometry:
     def bearing_deg(self) -> float:
         """Return the direction in which a line of the image runs towards near range."""
         line, sample = self._area.centre
-        points = self._grid[min(self._grid, key=lambda grid_line: abs(grid_line - line))]
+        points = self._annotation.grid[
+            min(self._annotation.grid, key=lambda grid_line: abs(grid_line - line))
+        ]
         if len(points) < 2:
             raise elements.EntryError("geolocationGrid", "has too few points")
         after = np.searchsorted(_column(points, "pixel"), sample).clip(1, len(points) - 1)
@@ -115,6 +134,10 @@ class _Geometry:
     def prf_hz(self) -> float:
         path = "generalAnnotation/downlinkInformationList/downlinkInformation"
         return elements.positive(self._of_swath(path), "prf")
+
+    def velocity_m_per_s(self) -> float:
+        path = "generalAnnotation/orbitList/orbit/velocity"
+        return math.hypot(*(elements.number(self._root, f"{path}/{axis}") for axis in "xyz"))
 
     def looks(self) -> float:
         axes = "rangeProcessing", "azimuthProcessing"
@@ -134,24 +157,13 @@ class _Geometry:
         own = (element for element in found if element.findtext("swath") == self._swath)
         return next(own, found[len(found) // 2])
 
-    @cached_property
-    def _grid(self) -> dict[float, list[Any]]:
-        """The points of the geolocation grid by line, in the order of lines and then of pixels."""
-        grid: dict[float, list[Any]] = {}
-        points = self._root.iter("geolocationGridPoint")
-        for point in sorted(points, key=lambda point: elements.number(point, "pixel")):
-            grid.setdefault(elements.number(point, "line"), []).append(point)
-        if not grid:
-            raise elements.EntryError("geolocationGrid", "is missing")
-        return dict(sorted(grid.items()))
-
     def _at_centre(self, key: str) -> float:
         line, sample = self._area.centre
         by_line = [
             np.interp(sample, _column(points, "pixel"), _column(points, key))
-            for points in self._grid.values()
+            for points in self._annotation.grid.values()
         ]
-        return float(np.interp(line, list(self._grid), by_line))
+        return float(np.interp(line, list(self._annotation.grid), by_line))
 
 
 def _column(points: list[Any], key: str) -> Doubles:

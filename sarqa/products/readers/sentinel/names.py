@@ -46,7 +46,20 @@ def choose(names: Sequence[ImageName], stated: Metadata) -> tuple[ImageName, lis
     Among several that fit, the first like-polarized one is taken. The warning names the choice,
     unless the user gave its full name or there was nothing else to choose.
     """
-    wanted = [part.strip().lstrip("0") or "0" for part in _parts_of(stated.dataset)]
+    fitting = select(names, stated)
+    chosen = min(fitting, key=lambda name: name.channel.polarization not in ("HH", "VV"))
+    named = {*_wanted_parts(stated), _polarization_of(stated)}
+    if len(names) == 1 or (len(fitting) == 1 and named >= set(chosen.parts)):
+        return chosen, []
+    return chosen, [
+        f"Of its {len(names)} images, {chosen} was read. To choose another, give dataset as one of "
+        f"{_listed(names)}."
+    ]
+
+
+def select(names: Sequence[ImageName], stated: Metadata) -> list[ImageName]:
+    """Return the images that fit `dataset` and `polarization`. There is at least one."""
+    wanted = _wanted_parts(stated)
     if len(wanted) == 1 and _NUMBER.fullmatch(wanted[0]):
         fitting = [name for place, name in enumerate(names, 1) if str(place) == wanted[0]]
     else:
@@ -58,14 +71,7 @@ def choose(names: Sequence[ImageName], stated: Metadata) -> tuple[ImageName, lis
     if stated.polarization:
         fitting = _in_polarization(fitting, stated)
 
-    chosen = min(fitting, key=lambda name: name.channel.polarization not in ("HH", "VV"))
-    named = {*wanted, _polarization_of(stated)}
-    if len(names) == 1 or (len(fitting) == 1 and named >= set(chosen.parts)):
-        return chosen, []
-    return chosen, [
-        f"Of its {len(names)} images, {chosen} was read. To choose another, give dataset as one of "
-        f"{_listed(names)}."
-    ]
+    return fitting
 
 
 def summarize(names: Sequence[str]) -> str:
@@ -100,8 +106,9 @@ def _listed(names: Sequence[ImageName]) -> str:
     return ", ".join(shown)
 
 
-def _parts_of(dataset: str | None) -> list[str]:
-    return [part for part in (dataset or "").upper().split("/") if part.strip()]
+def _wanted_parts(stated: Metadata) -> list[str]:
+    parts = (part.strip() for part in (stated.dataset or "").upper().split("/"))
+    return [part.lstrip("0") or "0" for part in parts if part]
 
 
 def _polarization_of(stated: Metadata) -> str:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.constants import speed_of_light
 
 from sarqa.products._surface import Surface
+from sarqa.products.look import Look
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.look import Look
 from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.vendors.capella_keys import Keys
 

@@ -1,0 +1,135 @@
+"""Finds the even ground of an image, and its level along each axis.
+
+What the radar does to the level is the same all along the other axis, and what the ground does is
+not. So each profile is measured in several bands, and their disagreement is its uncertainty.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from sarqa.numerics import Doubles, Mask
+from sarqa.swath.blocks import SLICES, DeclinedError, SwathBlocks, decibels, robust_deviation
+
+BANDS = 8
+_LEAST_BLOCKS = 16
+_LEAST_EVEN_SHARE = 0.5
+_LEAST_BAND_SHARE = 0.25
+_MOST_SCATTER_DB = 1.5
+_OTHER_GROUND_DB = 3.0
+"""A whole line of blocks that departs this far from the trend is other ground, such as a river."""
+_LEAST_SNR_DB = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The level along one axis, at the positions that have even ground."""
+
+    position_px: Doubles
+    bands_db: Doubles
+    """Each row is the level in one band."""
+
+    @cached_property
+    def level_db(self) -> Doubles:
+        return np.asarray(self.bands_db.mean(axis=0))
+
+    @cached_property
+    def noise_db(self) -> float:
+        """This is the scatter of `level_db` from one position to the next."""
+        apart = np.diff(self.bands_db - self.level_db, axis=1)
+        return math.sqrt(float(np.mean(apart**2)) / 2 / (BANDS - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class EvenGround:
+    blocks: SwathBlocks
+    even: Mask
+    range_db: Doubles
+    azimuth_db: Doubles
+    """These are the median levels. Those along azimuth are relative to those along range."""
+
+    @classmethod
+    def of(cls, blocks: SwathBlocks) -> Self:
+        """Raise `DeclinedError` unless most of the image is even ground, well above the noise."""
+        level_db = decibels(blocks.sigma0)
+        valid = np.isfinite(level_db)
+        if min(valid.any(axis=0).sum(), valid.any(axis=1).sum()) < _LEAST_BLOCKS:
+            raise DeclinedError("The image is too small, or holds too much fill.")
+        range_db = _medians(level_db)
+        azimuth_db = _medians((level_db - range_db[:, np.newaxis]).T)
+        departure_db = level_db - range_db[:, np.newaxis] - azimuth_db
+        scatter_db = robust_deviation(departure_db[valid])
+        if scatter_db > _MOST_SCATTER_DB:
+            raise DeclinedError("The ground is not even: its own level varies too much.")
+        # A block beside an odd one is partly covered by the same thing.
+        odd = ndimage.binary_dilation(np.abs(departure_db) > 4 * scatter_db + 0.01)
+        even = valid & ~odd & np.outer(_follows_trend(range_db), _follows_trend(azimuth_db))
+        if even.sum() < _LEAST_EVEN_SHARE * valid.sum():
+            raise DeclinedError("The ground is not even: other ground covers too much of it.")
+        _require_echo(blocks, float(np.median(level_db[even])))
+        return cls(blocks, even, range_db, azimuth_db)
+
+    @cached_property
+    def along_range(self) -> Profile:
+        azimuth_db = self.azimuth_db - np.nanmedian(self.azimuth_db)
+        levelled = self.blocks.sigma0 / 10 ** (azimuth_db / 10)
+        return _profile(self.blocks.range_px, levelled, self.even)
+
+    @cached_property
+    def along_azimuth(self) -> Profile:
+        """Its levels are relative to those along range."""
+        levelled = self.blocks.slices / 10 ** (self.range_db[:, np.newaxis] / 10)
+        return _profile(self.blocks.slice_px, levelled.T, np.repeat(self.even, SLICES, axis=1).T)
+
+
+def _medians(values: Doubles) -> Doubles:
+    """Return the median of each row's finite values, or NaN if it has none."""
+    in_order = np.sort(values, axis=1)  # NaN comes last.
+    middle = (np.isfinite(values).sum(axis=1) - 1).clip(0) / 2
+    lower, upper = (
+        in_order[np.arange(len(values)), rounded(middle).astype(int)]
+        for rounded in (np.floor, np.ceil)
+    )
+    return np.asarray((lower + upper) / 2)
+
+
+def _follows_trend(level_db: Doubles) -> Mask:
+    powers = np.vander(np.linspace(-1, 1, len(level_db)), 3)
+    kept = np.abs(level_db - np.nanmedian(level_db)) < _OTHER_GROUND_DB
+    for _ in range(3):
+        if kept.sum() < _LEAST_BLOCKS / 2:
+            break
+        trend_db = powers @ np.linalg.lstsq(powers[kept], level_db[kept])[0]
+        kept = np.abs(level_db - trend_db) < _OTHER_GROUND_DB
+    is_other = np.isfinite(level_db) & ~kept
+    return np.asarray(kept & ~ndimage.binary_dilation(is_other))
+
+
+def _require_echo(blocks: SwathBlocks, level_db: float) -> None:
+    image = blocks.image
+    noise_db = image.calibration.stated_ner_db(image.shape[0] / 2, image.shape[1] / 2)
+    if image.metadata.expected_ner_db is not None and image.calibration.calibrated:
+        noise_db = image.metadata.expected_ner_db
+    # A stated noise that lies well above the image is bad metadata.
+    if noise_db is not None and -3 < level_db - noise_db < _LEAST_SNR_DB:
+        raise DeclinedError("The ground is too dark: its level is largely that of the noise.")
+
+
+def _profile(position_px: Doubles, sigma0: Doubles, even: Mask) -> Profile:
+    """Average each row in bands that hold equal shares of the even ground."""
+    share = np.cumsum(even.sum(axis=0)) / even.sum()
+    starts = np.searchsorted(share, np.arange(BANDS) / BANDS, "right")
+    counts = np.add.reduceat(even, starts, axis=1, dtype=int).T
+    sums = np.add.reduceat(np.where(even, sigma0, 0), starts, axis=1).T
+    filled = counts > _LEAST_BAND_SHARE * counts.max(axis=1, keepdims=True)
+    kept = filled.sum(axis=0) >= BANDS / 2
+    if kept.sum() < _LEAST_BLOCKS:
+        raise DeclinedError("Too little of the ground is even.")
+    filled, counts, sums = filled[:, kept], counts[:, kept], sums[:, kept]
+    # Where a band has no even ground, the others stand in for it.
+    means = np.where(filled, sums / counts.clip(1), sums.sum(axis=0) / counts.sum(axis=0))
+    return Profile(position_px[kept], decibels(means))

@@ -1,0 +1,75 @@
+"""Steps in the level, as between two bursts or two sub-swaths."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sarqa.numerics import Doubles
+from sarqa.swath.even_ground import BANDS, Profile
+
+Axis = Literal["range", "azimuth"]
+
+_SIDE = 10
+"""A straight line is fitted to this many points on each side. The point between is left out."""
+_LEAST_STEP_DB = 0.2
+_SIGMAS = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    axis: Axis
+    position: float
+    """This is in pixels along the axis."""
+    step_db: float
+    """This is the level after the step, minus that before it."""
+
+
+def find_steps(profile: Profile, axis: Axis) -> list[Step]:
+    """Return the jumps that lie at the same position in every band."""
+    if len(profile.position_px) <= 2 * _SIDE:
+        return []
+    offsets = np.arange(-_SIDE, _SIDE + 1.0)
+    before, after = offsets < 0, offsets > 0
+    lines = np.stack([before, after, before * offsets, after * offsets], axis=1)
+    fit = np.linalg.pinv(lines)
+    jump = fit[1] - fit[0]
+
+    by_band = sliding_window_view(profile.bands_db, len(offsets), axis=1) @ jump
+    step_db = by_band.mean(axis=0)
+    chance_db = profile.noise_db * np.linalg.norm(jump)
+    sigma_db = np.maximum(by_band.std(axis=0, ddof=1) / math.sqrt(BANDS), chance_db)
+    around = sliding_window_view(profile.level_db, len(offsets))
+    misfit_db = (around - around @ (lines @ fit).T)[:, before | after].std(axis=1)
+    spans_px = np.ptp(sliding_window_view(profile.position_px, len(offsets)), axis=1)
+    # Beside a true step, and on a curve, the two lines fit badly.
+    is_step = (
+        (np.abs(step_db) > np.maximum(_SIGMAS * sigma_db, _LEAST_STEP_DB))
+        & (misfit_db < 1.5 * profile.noise_db + 0.03 * np.abs(step_db))
+        & (spans_px < 1.2 * spans_px.min())
+    )
+
+    steps = []
+    while is_step.any():
+        best = int(np.where(is_step, np.abs(step_db) - 3 * misfit_db, -np.inf).argmax())
+        # The point between the lines has its share of each side's level.
+        first, second = (fit @ around[best])[:2]
+        share_before = np.clip((second - around[best, _SIDE]) / (second - first), 0, 1)
+        position = profile.position_px[best + _SIDE] + (share_before - 0.5) * spans_px[best] / (
+            2 * _SIDE
+        )
+        steps.append(
+            Step(axis=axis, position=round(float(position), 1), step_db=float(step_db[best]))
+        )
+        is_step[max(best - _SIDE, 0) : best + _SIDE + 1] = False
+    return sorted(steps, key=lambda step: step.position)
+
+
+def step_columns(position_px: Doubles, steps: Sequence[Step]) -> Doubles:
+    """Return a column for each step, which rises from 0 to 1 there, for a fit."""
+    spacing_px = np.diff(position_px).min()
+    past_px = position_px[:, np.newaxis] - np.array([step.position for step in steps])
+    return np.asarray(np.clip(past_px / spacing_px + 0.5, 0, 1))
