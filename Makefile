@@ -28,6 +28,7 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.noise
 	$(BIN)/python -m benchmarks.targets
+	$(BIN)/python -m benchmarks.swath
 	$(BIN)/python -m benchmarks.signs
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.weather

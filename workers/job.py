@@ -156,6 +156,8 @@ class _Job:
             log.info("waits for a file: %s", error)
         elif error.without_it:
             self._commit(error.without_it, keep_going=False)
+        elif error.only_fill and self.claim.product.is_outer_cell:
+            _retry_through_outages(record.leave_out, self.database, self.claim)
         else:
             where = "" if error.permanent else f" (on host {socket.gethostname()})"
             _retry_through_outages(_fail, self.database, self.claim, f"{error}{where}")

@@ -106,6 +106,12 @@ class Product:
         return [key for key, value in (self.derived or {}).items() if getattr(self, key) == value]
 
     @property
+    def is_outer_cell(self) -> bool:
+        """It was cut from an image, and is not the one cell that stands for the whole of that."""
+        is_cell = "patch_id" in (self.derived or {}) and "region" in self.request
+        return is_cell and self.request.get("track_swath") is False
+
+    @property
     def corrected_request(self) -> dict[str, Any]:
         merged = self.request | (self.corrections or {})
         return {key: value for key, value in merged.items() if value is not None}

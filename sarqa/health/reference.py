@@ -110,8 +110,7 @@ class PairChooser:
         stated = self.product.metadata
         if "coherence_path" in stated and self.product.kind != "raw":
             return self._judge_own_ccd()
-        ner = self.product.results.ner
-        if self.product.kind != "complex" or (ner and not ner.valid_pct):
+        if self.product.kind != "complex":
             return self.judge_alone()
         if "reference_id" in stated:
             if reference := self.history.named(stated["reference_id"]):

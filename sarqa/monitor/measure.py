@@ -25,7 +25,7 @@ from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.noise import NerResult, measure_ner
 from sarqa.noise.budget import geometry_term_db
 from sarqa.pictures import Panel
-from sarqa.products import Image, ProductError, ProductFile, ProductRoots
+from sarqa.products import Image, NoDataError, ProductError, ProductFile, ProductRoots
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.axes import axis_warnings
 from sarqa.signs.measure import measure_image_signs
@@ -59,6 +59,7 @@ class UnusableFileError(Exception):
         self.path = cause.path
         self.permanent = cause.permanent
         self.still_written = isinstance(cause, _StillWrittenError)
+        self.only_fill = isinstance(cause, NoDataError)
 
 
 class _StillWrittenError(ProductError):

@@ -85,6 +85,20 @@ def fail(database: Database, claim: Claim, error: str) -> bool:
     return True
 
 
+def leave_out(database: Database, claim: Claim) -> None:
+    """Withdraw a cell that holds only fill, as the corner of a good scene may."""
+    product = claim.product
+    if product.has_results:
+        fail(database, claim, "it now holds only fill")
+        return
+    with database.write() as tx:
+        radar = radars.lock(tx, product.radar_id)
+        if jobs.close(tx, claim):
+            products.withdraw_unread(tx, product, "This cell holds only fill, so it is left out.")
+            judge_patch(tx, product, radar.profile)
+            review_if_due(tx, radars.get(tx, radar.radar_id))
+
+
 def postpone(database: Database, claim: Claim, reason: str, pause_s: float) -> None:
     """Queue the job again after a pause, in which its file may arrive."""
     with database.write(durable=False) as tx:

@@ -1,6 +1,6 @@
 """SAR products: their metadata, pixels, calibration and valid area."""
 
-from sarqa.products._errors import MetadataError, ProductError
+from sarqa.products._errors import MetadataError, NoDataError, ProductError
 from sarqa.products._image import Image
 from sarqa.products._roots import ProductRoots
 from sarqa.products.coherence_file import read_coherence
@@ -12,6 +12,7 @@ __all__ = [
     "Image",
     "Metadata",
     "MetadataError",
+    "NoDataError",
     "ProductError",
     "ProductFile",
     "ProductRoots",

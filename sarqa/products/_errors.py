@@ -30,3 +30,7 @@ class MetadataError(ProductError):
     ) -> None:
         super().__init__(cause, path)
         self.missing = tuple(missing)
+
+
+class NoDataError(ProductError):
+    """Every pixel of an image is fill."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from sarqa.numerics import Pixels
 from sarqa.products import tiles as tiling
-from sarqa.products._errors import MetadataError, ProductError
+from sarqa.products._errors import MetadataError, NoDataError, ProductError
 from sarqa.products._image import Image
 from sarqa.products._roots import ProductRoots
 from sarqa.products._surface import Surface
@@ -120,10 +120,9 @@ class ProductFile:
     def read(self) -> Image:
         """Read the whole image."""
         image = self.crop(full_window(self.shape))
-        # The corner of a good scene may be all fill.
-        if image.valid is not None and not image.valid.any() and not self.metadata.region:
+        if image.valid is not None and not image.valid.any():
             negative = "negative, " if self.metadata.detected else ""
-            raise ProductError(
+            raise NoDataError(
                 f"holds no data: every pixel is {negative}zero, NaN or fill", self.path
             )
         return image

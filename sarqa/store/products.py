@@ -273,6 +273,19 @@ def fail(tx: Transaction, product: Product, error: str) -> None:
     radars.add_finished(tx, product.radar_id, failed=1)
 
 
+def withdraw_unread(tx: Transaction, product: Product, reason: str) -> None:
+    flags = _flags(NOT_JUDGED) | {"trusted": False}
+    _set(
+        tx,
+        product.id,
+        status="withdrawn",
+        finished_at=now(),
+        warnings=[reason],
+        recheck=None,
+        **flags,
+    )
+
+
 def mark_scene_change(tx: Transaction, product: Product) -> bool:
     """Mark a product, and leave it to be judged again. Return False if it was marked before."""
     unmarked = _SET.where(~products.c.scene_change)

@@ -13,7 +13,7 @@ from sarqa.swath.level_profile import LevelProfile, measure_level_profile
 from sarqa.swath.noise_profile import ExpectedNer, NoiseProfile, measure_noise_profile
 from sarqa.swath.scalloping import Scalloping, measure_scalloping
 
-_MIN_CELLS = 1000
+_LEAST_CELLS = 150
 """The noise box only has to show which ground is dark, so it may be smaller than the NER's."""
 
 
@@ -69,12 +69,19 @@ class Swath:
     def noise(self) -> NoiseProfile:
         blocks = self.blocks
         try:
-            ner = self.ner or measure_ner(blocks.image, min_cells=_MIN_CELLS)
+            ner = self._dark_box()
         except MetadataError as error:
             return NoiseProfile(status="declined", reason=f"The {error.cause}.", points=[])
         return measure_noise_profile(
             blocks, ner, self.expected_ner or (lambda _: None), self.mnr_db
         )
+
+    def _dark_box(self) -> NerResult:
+        ner = self.ner or measure_ner(self.blocks.image)
+        cells = (ner.largest_cells or 0) // 2
+        if ner.box or cells < _LEAST_CELLS:
+            return ner
+        return measure_ner(self.blocks.image, min_cells=cells)
 
     def level(self) -> LevelProfile:
         try:

@@ -13,7 +13,7 @@ from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Metadata
 from sarqa.products.geolocation import centre_of
 from sarqa.products.sampling import GroundSampling, in_file_axes
-from sarqa.swath.blocks import Status, SwathBlocks, decibels
+from sarqa.swath.blocks import SLICES, Status, SwathBlocks, decibels
 
 ExpectedNer = Callable[[Metadata], float | None]
 """Given the metadata as they are at one range, it returns the NER that is expected there."""
@@ -21,6 +21,8 @@ ExpectedNer = Callable[[Metadata], float | None]
 _MOST_UNCERTAINTY_DB = 0.2
 _LEAST_CONTRAST_DB = 4.0
 _SAME_DARKNESS_DB = 1.0
+_NEIGHBOURS = np.array([1.0, 1, 1, 0, 1, 1, 1])
+"""These slices along azimuth are a slice's neighbours, in its own row and those beside it."""
 _NEIGHBOUR_DB = 1.0
 _STEEPEST_DB = 16.0
 """From one point to another, the noise changes by at most `_NEIGHBOUR_DB`, and this for a swath."""
@@ -88,19 +90,21 @@ def measure_noise_profile(
 def _darkest_db(blocks: SwathBlocks, bins: list[slice]) -> Doubles:
     """Return the level of each bin's darkest ground, or NaN if there is too little of it.
 
-    A block is chosen by its neighbours, so that the choice does not favour low speckle.
+    A slice is chosen by its neighbours, so that the choice does not favour low speckle.
     """
-    sigma0 = np.nan_to_num(blocks.sigma0, nan=np.inf)
-    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]]) / 8
-    around_db = decibels(ndimage.correlate(sigma0, ring, mode="mirror"))
-    metadata = blocks.image.metadata
-    cells = GroundSampling.of(metadata).cells(*in_file_axes(metadata, *blocks.block_px))
-    speckle_db = 4.34 / math.sqrt(min(cells, math.prod(blocks.block_px)) * (metadata.looks or 1))
+    sigma0 = np.nan_to_num(blocks.slices, nan=np.inf)
+    sums = ndimage.correlate1d(sigma0, np.ones(3), axis=0, mode="constant", cval=0)
+    in_range = ndimage.correlate1d(np.ones(len(sigma0)), np.ones(3), mode="constant", cval=0)
+    around = ndimage.correlate1d(sums, _NEIGHBOURS, axis=1, mode="mirror")
+    around_db = decibels(around / in_range[:, np.newaxis] / _NEIGHBOURS.sum())
+    metadata, size_px = blocks.image.metadata, (blocks.block_px[0], blocks.block_px[1] // SLICES)
+    cells = GroundSampling.of(metadata).cells(*in_file_axes(metadata, *size_px))
+    speckle_db = 4.34 / math.sqrt(min(cells, math.prod(size_px)) * (metadata.looks or 1))
     levels_db = np.full(len(bins), np.nan)
     for index, rows in enumerate(bins):
-        limit_db = around_db[rows].min() + _SAME_DARKNESS_DB + speckle_db
+        limit_db = around_db[rows].min() + _SAME_DARKNESS_DB + speckle_db / 2
         is_dark = (around_db[rows] < limit_db) & (
-            sigma0[rows] < 10 ** ((limit_db + 2 * speckle_db) / 10)
+            sigma0[rows] < 10 ** ((limit_db + 3 * speckle_db) / 10)
         )
         if is_dark.sum() >= max((speckle_db / _MOST_UNCERTAINTY_DB) ** 2, 2):
             levels_db[index] = to_db(sigma0[rows][is_dark].mean())

@@ -94,6 +94,8 @@ def test_one_cell_measures_the_whole_swath_and_a_cell_of_fill_does_not_fail(stat
         path = station.folder / f"{number}.nitf"
         station.run({"path": str(Site().write(path, speckled(level_db), minutes=10 * number))})
     cells = station.listed()
-    assert [cell.status for cell in cells] == ["done"] * 6
+    assert [
+        cell.status for cell in sorted(cells, key=lambda cell: (cell.pass_id, cell.patch_id))
+    ] == ["done", "done", "withdrawn"] * 2
     profiles = [cell.results.checks["level_profile"][0] for cell in cells if cell.results.checks]
     assert [profile.tilt_db for profile in profiles] == pytest.approx([2, 2], abs=0.2)

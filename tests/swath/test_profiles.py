@@ -205,3 +205,12 @@ def test_fill_around_the_image_changes_no_figure():
 def test_no_terrain_mimics_scalloping(kind):
     flight = TerrainFlight(patches=[Terrain.of(kind, shape=(512, 512), seed=3)], passes=1)
     assert not measure_swath(flight.product(1, 1).image).scalloping.scalloping_db
+
+
+@pytest.mark.parametrize("width_px", [64, 100])
+def test_a_narrow_river_across_the_swath_is_enough_for_a_noise_profile(width_px):
+    ground_db = FOREST_DB.copy()
+    ground_db[:, 501 : 501 + width_px] = -math.inf
+    points = swath_of(with_noise(ground_db, -30 + 4 * U)).noise.points
+    expected_db = [-30 + 4 * U[round(point.position), 0] for point in points]
+    assert [point.ner_db for point in points] == pytest.approx(expected_db, abs=0.5)
