@@ -1,6 +1,6 @@
 """Measure the health of an imaging radar from its own products.
 
-The public packages are `products`, `noise`, `ccd`, `processor`, `simulate` and `health`.
+The public packages are `products`, `noise`, `ccd`, `processor`, `swath`, `simulate` and `health`.
 """
 
 from importlib.metadata import version

@@ -41,7 +41,7 @@ def test_the_sidecar_and_the_reflector_examples_are_valid():
     ("model", "page"),
     [
         (Metadata, "products.md"),
-        (RadarProfile, "api.md processor-alerts.md"),
+        (RadarProfile, "api.md processor-alerts.md swath.md"),
         (NoiseBudget, "budget.md"),
     ],
 )

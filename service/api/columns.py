@@ -26,7 +26,7 @@ _RELEASED_ORDER = (
     *("doppler_error_pct", "calibration_error_db", "azimuth_broadening_pct", "path"),
     *("speckle_contrast", "range_grain", "azimuth_grain", "finding_cause", "finding_confirmed"),
     *SIGNS,
-    "flight_id",
+    *("flight_id", "derived", "region"),
 )
 """Programs may take columns by number. So these keep their places, and new ones follow them."""
 

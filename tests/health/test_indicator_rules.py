@@ -7,13 +7,12 @@ import pytest
 
 from sarqa.checks.gauge import GaugeValue
 from sarqa.checks.registry import GAUGES
-from sarqa.checks.texture import TEXTURE
+from sarqa.checks.texture import TEXTURE, TextureView
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Fire, Resolve, Subject
 from sarqa.health.indicator_alerts import indicator_changes
 from sarqa.health.indicators import IndicatorState, follow_indicator, take_readings
 from sarqa.health.product import Channel
-from sarqa.processor import TextureResult
 from tests.support.readings import indicator_reading, product_stub
 
 CHANNEL = Channel("n42", "", "")
@@ -160,7 +159,10 @@ def test_a_texture_is_compared_with_the_median_of_its_first_ones(
         return [indicator_reading(0, None, indicator, level=level) for level in levels]
 
     of_the_ground = {"contrast": 50, "entropy": 4, "homogeneity": 0.4, "effective_looks": 1}
-    texture = TextureResult(speckle_contrast=12, q_sar=None, pixels=10**6, **of_the_ground)
+    uncompared = {"verdict": "unknown", "reason": "", "deviations": []}
+    texture = TextureView(
+        speckle_contrast=12, q_sar=None, pixels=10**6, **of_the_ground, **uncompared
+    )
     result, readings = take_readings(TEXTURE, texture, product_stub(), first_readings, PROFILE)
     assert result.verdict == verdict
     (reading,) = (item for item in readings if item.indicator == "speckle_contrast")

@@ -11,6 +11,7 @@ from service.intake.patterns import NamePattern
 from service.intake.watching import Watch
 from tests.support import formats
 from tests.support.scenes import speckle
+from tests.support.sites import Site
 from tests.support.station import FIELD
 
 PIXELS = speckle((9, 9))
@@ -94,6 +95,21 @@ def test_a_watch_waits_for_the_whole_file_and_its_sidecar_and_sends_it_once(root
     assert send_ready(watch) == []
     path.write_bytes(pixels)
     assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
+
+
+@pytest.mark.parametrize(
+    ("age_s", "others_have_sidecars", "is_sent"),
+    [(5, False, False), (60, False, True), (60, True, False), (900, True, True)],
+)
+def test_a_watch_waits_for_a_sidecar_before_it_lets_a_header_give_the_ids(
+    root, monkeypatch, age_s, others_have_sidecars, is_sent
+):
+    if others_have_sidecars:
+        FLIGHT.product(1, 1).write(root)
+    path = Site().write(root / "scene.nitf", speckle((40, 40)))
+    monkeypatch.setattr("service.intake.watching._age_s", lambda _path: age_s)
+    watch = Watch(root, Intake(Metadata()), settle_s=0, give_up_s=600)
+    assert (path.name in send_ready(watch) + send_ready(watch)) == is_sent
 
 
 def test_a_watch_does_not_send_a_file_before_it_has_settled(root):

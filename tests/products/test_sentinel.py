@@ -89,6 +89,7 @@ def test_a_burst_has_its_geometry_and_its_time(dual):
             "bearing_deg": 225,
             "squint_deg": 90,
             "prf_hz": 1702,
+            "burst_lines": DUAL.burst_lines,
         },
         rel=3e-4,
     )

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from service.cli.app import app
 
-PACKAGES = ("products", "noise", "ccd", "processor", "simulate", "health")
+PACKAGES = ("products", "noise", "ccd", "processor", "swath", "simulate", "health")
 
 
 def library():

@@ -253,7 +253,8 @@ def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id
     table = csv.DictReader(api.get(f"/v1/products.csv?radar_id={radar_id}").text.splitlines())
     first_row, *_, last_row = table
     added = ["finding_cause", "finding_confirmed", *SIGNS, "flight_id"]
-    assert table.fieldnames[-len(added) :] == added
+    start = table.fieldnames.index(added[0])
+    assert table.fieldnames[start : start + len(added)] == added
     assert [first_row[name] for name in added[:2]] == ["dropped_pulses", "True"]
     assert (float(first_row["holes_pct"]), first_row["unrepeated_db"]) == (holes_pct, "")
     assert float(last_row["unrepeated_db"]) == last["ccd"]["signs"]["unrepeated_db"]["value"]

@@ -130,7 +130,7 @@ def _project(
     offset = row_m * row_direction + col_m * col_direction
     seen_from = radar, velocity
     range_m: Doubles
-    if track and closest_times is not None and closest_m:
+    if fields.text("Grid/Type") == "RGZERO" and track and closest_times is not None and closest_m:
         # A row is a range at closest approach, and a column is the time of that.
         seen_from = _radar_state(track, polyval(col_m, closest_times[:, 0]))
         range_m, cos_cone = closest_m + row_m, np.zeros(1)
