@@ -122,14 +122,28 @@ def search(
     cursor: str | None = None,
     limit: int,
     with_products: bool = True,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    severity: str | None = None,
+    cause: str | None = None,
     **equal: str | None,
 ) -> Page[Alert]:
+    """List alerts, newest first. `since` and `until` apply to the time at which they fired."""
+    # Alerts are few beside products, so these filters have no index.
+    query = _ALL.where(*matching(alerts, cause=cause))
+    if severity:
+        kinds = [kind for kind, of_kind in KINDS.items() if of_kind.severity == severity]
+        query = query.where((alerts.c.kind + "").in_(kinds))
+    if since:
+        query = query.where(alerts.c.fired_at >= since)
+    if until:
+        query = query.where(alerts.c.fired_at < until)
     narrowest_first = ["radar_id", "kind", "state"]
     if equal.get("state") == "firing":
         narrowest_first = ["state", "radar_id", "kind"]
     filters = {alerts.c[key]: equal.get(key) for key in narrowest_first}
     make = functools.partial(_from_row, tx, with_products)
-    return page(tx, _ALL, make, cursor=cursor, limit=limit, filters=filters, newest_first=True)
+    return page(tx, query, make, cursor=cursor, limit=limit, filters=filters, newest_first=True)
 
 
 def citing(tx: Transaction, *chosen: ColumnElement[bool], limit: int) -> list[Alert]:

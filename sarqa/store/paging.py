@@ -16,6 +16,7 @@ CURSOR_PATTERN = r"^[0-9]{1,18}(_[0-9]{1,18})?$"
 EARLIEST = datetime.min.replace(tzinfo=UTC)
 LATEST = datetime.max.replace(tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
+_ABOVE_ALL_IDS = 10**18
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def page_in_time(
     cursor: str | None,
     limit: int,
     filters: Mapping[Column[Any], object],
+    newest_first: bool = False,
 ) -> Page[Item]:
     """Return one page, ordered by (`time`, `id`).
 
@@ -96,21 +98,24 @@ def page_in_time(
         return Page([], None)
     # The query gets only the tightest bounds. Given several, SQLite might seek to any one of them.
     lower_bounds = [(first, 0) for first, _ in spans]
+    upper_bounds = [(last, _ABOVE_ALL_IDS) for _, last in spans]
     if since:
         lower_bounds.append((since, 0))
+    if until:
+        upper_bounds.append((until, 0))
     if cursor is not None:
         cursor_id, _, microseconds = cursor.partition("_")
         elapsed = min(int(microseconds or 0) * MICROSECOND, LATEST - EARLIEST)
-        lower_bounds.append((EARLIEST + elapsed, int(cursor_id)))
+        bounds = upper_bounds if newest_first else lower_bounds
+        bounds.append((EARLIEST + elapsed, int(cursor_id)))
+    place = tuple_(time, key)
     if lower_bounds:
-        conditions.append(tuple_(time, key) > max(lower_bounds))
-    spans_end = min((last for _, last in spans), default=None)
-    if until and (spans_end is None or until <= spans_end):
-        conditions.append(time < until)
-    elif spans_end:
-        conditions.append(time <= spans_end)
+        conditions.append(place > max(lower_bounds))
+    if upper_bounds:
+        conditions.append(place < min(upper_bounds))
 
-    rows = tx.execute(query.where(*conditions).order_by(time, key).limit(limit + 1)).all()
+    order = (time.desc(), key.desc()) if newest_first else (time, key)
+    rows = tx.execute(query.where(*conditions).order_by(*order).limit(limit + 1)).all()
     next_cursor = None
     if len(rows) > limit:
         last_row = rows[limit - 1]

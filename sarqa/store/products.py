@@ -146,6 +146,7 @@ def search(
     until: datetime | None = None,
     cursor: str | None = None,
     limit: int,
+    newest_first: bool = False,
     **equal: str | tuple[str, ...] | None,
 ) -> Page[Product]:
     """List products in the order flown. `status` is a tuple of the statuses that are wanted."""
@@ -162,6 +163,7 @@ def search(
         cursor=cursor,
         limit=limit,
         filters={products.c[key]: equal.get(key) for key in (*narrowest_first, *_COMMON_VALUES)},
+        newest_first=newest_first,
     )
 
 
