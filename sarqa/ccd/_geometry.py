@@ -19,12 +19,19 @@ class Geometry:
     within_tolerance: bool
     """True if the differences in grazing and in bearing are both within tolerance."""
     grazing_difference_deg: float
+    """The difference between the two grazing angles."""
     grazing_tolerance_deg: float
+    """The largest difference in grazing angle that is within tolerance."""
     bearing_difference_deg: float | None
+    """The difference between the two directions from the scene to the radar."""
     bearing_tolerance_deg: float
+    """The largest difference in bearing that is within tolerance."""
     squint_difference_deg: float | None
+    """The difference between the two squint angles."""
     pitch_difference_deg: float | None
+    """The difference between the two pitch angles."""
     range_difference_m: float | None
+    """The difference between the two slant ranges."""
     layover_differs: bool
     """True if squint or pitch differ by over 2°, which costs coherence on uneven ground."""
     coherence_limit: float

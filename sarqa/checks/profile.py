@@ -16,7 +16,9 @@ class SceneReflector(Reflector):
     """A reflector, and the patch whose images show it."""
 
     scene_id: Label
+    """The scene in which the reflector stands."""
     patch_id: Label
+    """The patch whose images show the reflector."""
 
 
 class CheckProfile(ProcessorThresholds):

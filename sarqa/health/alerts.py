@@ -113,44 +113,65 @@ class Alert:
     """An alert as the API and webhooks show it."""
 
     alert_id: str
+    """The alert's id."""
     kind: AlertKind
+    """The rule that has raised the alert."""
     severity: Severity
+    """This follows from the kind. A radar with a `critical` alert is `degraded`."""
     title: str
+    """The kind, in a few words."""
     state: AlertState
+    """An alert is `firing` until the trouble ends or a person resolves it."""
     radar_id: str | None
     """This is null if the alert is about the service itself."""
     mode: str | None
+    """The radar's mode, if the alert is about one mode."""
     scene_id: str | None
+    """An alert about coherence began on this scene."""
     pass_id: str | None
-    """An alert about coherence began on this scene and pass."""
+    """An alert about coherence began on this pass."""
     product_ids: list[str]
     """The alert rests on these products. Of more than 1,000, the first are listed."""
     summary: str
+    """What is wrong, or how it has ended, in sentences."""
     cause: Cause | None
     """This is null if the alert is about the service, and not the radar."""
     evidence: list[Evidence]
+    """The figures that show the fault, each with its usual value."""
     advice: str | None
     """This says what to check."""
     url: str
     """This is the alert's page in the console, which shows the evidence."""
     fired_at: datetime
+    """When the alert fired, by the service's clock. Its products were collected earlier."""
     updated_at: datetime
+    """When the alert last changed."""
     resolved_at: datetime | None
+    """When the alert resolved, or None while it is firing."""
     acknowledged_at: datetime | None
+    """When a person acknowledged the alert, or None if nobody has."""
     silenced_until: datetime | None
+    """If a person has silenced the alert, its messages are held back until this time."""
     by: str | None = None
+    """If a person made the latest change, this is the name of their API key."""
     comment: str | None = None
-    """If a person made the latest change, these are their key's name and their comment."""
+    """If a person made the latest change, this is their comment."""
     component: str | None = None
     """An alert about the service is about this queue, host, disk, or receiver's `webhook_id`."""
 
 
 @dataclass(frozen=True)
 class AlertEvent:
+    """One entry in an alert's history."""
+
     type: EventType
+    """What happened to the alert."""
     at: datetime
+    """When it happened."""
     summary: str
+    """The alert's summary at that time."""
     comment: str | None = None
+    """What the person who made the change wrote about it."""
     by: str | None = None
     """This is the name of the API key that was used."""
 

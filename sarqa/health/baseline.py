@@ -37,12 +37,19 @@ class Baseline:
     """Means over some pairs of one patch, with sample standard deviations (0 for one pair)."""
 
     pairs: int
+    """The number of pairs that the baseline rests on."""
     mean_coherence: float
+    """The mean of the pairs' mean coherences."""
     mean_coherence_std: float
+    """The standard deviation of the pairs' mean coherences."""
     high_snr_low_ccd_pct: float
+    """The mean share of the patch that is bright but incoherent."""
     high_snr_low_ccd_pct_std: float
+    """The standard deviation of the share that is bright but incoherent."""
     low_snr_pct: float
+    """The mean share of the patch that is dark and incoherent."""
     low_snr_pct_std: float
+    """The standard deviation of the share that is dark and incoherent."""
 
     @classmethod
     def of(cls, pairs: Sequence[Figures]) -> Self | None:

@@ -52,13 +52,17 @@ class IndicatorState:
     """One indicator in one mode and polarization, since the last maintenance."""
 
     indicator: IndicatorName
+    """The quantity that is followed."""
     mode: str | None = None
+    """The mode of the readings, or None if their products state none."""
     polarization: str | None = None
+    """The polarization of the readings, or None if their products state none."""
     state: Side
     """This is also `unknown` while most readings are out of tolerance, but too few to blame."""
     value: float | None
     """This is the median of the latest readings, or of those that are out of tolerance."""
     tolerance: float
+    """The limit for `value`, in the same unit."""
     product_ids: tuple[str, ...] = ()
     """While the state is `high` or `low`, these products are out of tolerance."""
 

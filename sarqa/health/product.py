@@ -25,10 +25,13 @@ class JudgedPair:
     """A product's pair, with the verdict that is shown."""
 
     reference_id: str | None
-    """This is null only for the radar's own CCD image, if its reference is not known."""
+    """The earlier product of the pair. The radar's own CCD image may have none."""
     verdict: CcdVerdict
+    """`radar_issue` blames the radar for a loss of coherence, and `phenomenology` the ground."""
     reason: str
+    """Why the pair has this verdict, in words."""
     cause: Cause | None
+    """What is wrong with the pair, or None if nothing is."""
     baseline: Baseline | None
     """The pair was judged against this baseline."""
     result: CcdResult | None

@@ -30,20 +30,27 @@ class NoiseReport:
     """The noise in one mode and polarization, since the last maintenance."""
 
     mode: str | None
+    """The mode of the readings, or None if their products state none."""
     polarization: str | None
+    """The polarization of the readings, or None if their products state none."""
     state: NoiseState
+    """Whether the noise floor is within its tolerance, above it or below it."""
     stale: bool
     """There has been no reading for longer than the profile's `noise_stale_h`."""
     floor_db: float | None
     """This is the lower envelope of the latest readings."""
     expected_ner_db: float | None
+    """The NER that the floor is compared with, or None if none is known."""
     trend_db_per_h: float | None
     """This is null unless the floor creeps steadily towards a limit."""
     ner_db: float | None = None
-    """The NER and the MNR are told apart over scenes of different brightness."""
+    """The additive noise alone. It is None until scenes of different brightness show it."""
     ner_interval_db: tuple[float | None, float | None] = (None, None)
+    """The 95% interval of `ner_db`. An end that is None is open."""
     mnr_db: float | None = None
+    """The multiplicative noise ratio (MNR), which is the noise that grows with the echo."""
     mnr_interval_db: tuple[float | None, float | None] = (None, None)
+    """The 95% interval of `mnr_db`. An end that is None is open."""
     readings: int = 0
     """The NER and the MNR rest on this many readings."""
 
@@ -57,15 +64,23 @@ class RadarHealth:
     """
 
     radar_id: str
+    """The radar's id."""
     state: State
+    """The health of the radar as a whole."""
     noise: State
+    """The health that its noise readings show."""
     coherence: State
+    """The health that its pairs show."""
     processor: State | None
     """This covers the checks of raw echoes, reflectors and texture. It is null if none has run."""
     reasons: list[str]
+    """Why the radar is in this state, in sentences."""
     noise_histories: list[NoiseReport]
+    """The noise in each mode and polarization."""
     indicators: list[IndicatorState]
+    """The state of each quantity that the checks under `processor` follow."""
     retired_at: datetime | None = None
+    """When the radar was taken out of service, or None if it is in service."""
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,13 @@ class Box:
     """A rectangle of pixels in the file's axes. `row` and `col` are its top left corner."""
 
     row: int
+    """The first row, counted from 0."""
     col: int
+    """The first column, counted from 0."""
     rows: int
+    """The height in pixels."""
     cols: int
+    """The width in pixels."""
 
     @classmethod
     def around(

@@ -18,25 +18,31 @@ class NoiseBudget(StrictModel):
     """The terms of the radar equation that do not change from product to product."""
 
     average_power_w: _Positive
+    """The transmitter's average power."""
     antenna_gain_db: Decibels
     """The one-way gain of the antenna."""
     velocity_m_per_s: _Positive
     """The platform's speed across the line of sight."""
     noise_figure_db: _Loss
+    """The noise figure of the radar's receiver."""
     wavelength_m: _Positive | None = None
     """If this is absent, the product's wavelength is used."""
     bandwidth_hz: _Positive | None = None
     """If this is absent, the bandwidth is computed from the product's range resolution."""
     radar_loss_db: _Loss = 0.0
+    """The losses in the radar's hardware."""
     atmospheric_loss_db_per_km: _Loss = 0.0
     """The two-way loss for each km of slant range."""
     range_loss_db: _Loss = 0.0
     """The loss in range processing, mostly from the window."""
     azimuth_loss_db: _Loss = 0.0
+    """The loss in azimuth processing, mostly from the window."""
     range_window_factor: _Positive = 1.0
     """The impulse response's width times the bandwidth: 1.18 for a −35 dB Taylor window."""
     azimuth_window_factor: _Positive = 1.0
+    """The same factor as `range_window_factor`, for the window in azimuth."""
     temperature_k: _Positive = 290.0
+    """The reference temperature of the noise."""
 
     def lacks(self, metadata: Metadata) -> list[str]:
         """Return the metadata keys that the budget needs and the product does not state."""

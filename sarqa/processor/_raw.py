@@ -18,6 +18,8 @@ _MAX_BIAS_PCT = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class RawResult(IqStatistics):
+    """What raw echoes show about the radar's receiver and the pointing of its beam."""
+
     doppler_centroid_hz: dict[str, float]
     """The centroid by each method, `spectrum` and `energy_balance`, within ±PRF/2.
 
@@ -26,8 +28,11 @@ class RawResult(IqStatistics):
     doppler_rate_hz_per_s: dict[str, float]
     """The rate by each method, `ephemeris` and `map_drift`. One that gives none is left out."""
     deviations: tuple[Deviation, ...]
+    """Each figure that has a tolerance, compared with it."""
     verdict: Verdict
+    """It is `fault` if a figure is out of tolerance."""
     reason: str
+    """Why the echoes have this verdict, in words."""
 
 
 @dataclass

@@ -85,13 +85,18 @@ QUANTITIES: dict[Indicator, Quantity] = {
 
 @dataclass(frozen=True)
 class Deviation:
+    """One measured figure, compared with its tolerance."""
+
     indicator: Indicator
+    """The quantity that was measured."""
     value: float
     """The value has the same unit as its tolerance."""
     uncertainty: float
     """This is half the width of the value's 95% interval."""
     tolerance: float
+    """The limit for the value."""
     verdict: Side
+    """Whether the value is within the tolerance, above it or below it."""
 
     @classmethod
     def of(

@@ -41,8 +41,11 @@ class Reflector(StrictModel):
     """A corner reflector or a transponder, with its approximate position in an image."""
 
     name: Label
+    """A name that no other reflector of the patch has."""
     row: Annotated[Number, Field(ge=0, le=2**31)]
+    """The approximate row of the reflector in the image."""
     col: Annotated[Number, Field(ge=0, le=2**31)]
+    """The approximate column of the reflector in the image."""
     rcs_dbsm: Decibels | None = None
     """The reflector's known RCS. Without it, only the reflector's focus is tracked."""
     search_px: Annotated[int, Field(ge=1, le=500)] = 32
@@ -62,10 +65,13 @@ class Metadata(StrictModel):
     path: PathText | None = None
     """The image file, under one of the service's product roots."""
     radar_id: Label | None = None
+    """The radar that took the image. Each radar has its own profile, health and alerts."""
     scene_id: Label | None = None
+    """The area that is flown again and again. It is made up of patches."""
     patch_id: Label | None = None
     """A piece of ground that is imaged again on every pass over the scene."""
     pass_id: Label | None = None
+    """One flight past the scene, which images each of its patches."""
     flight_id: Label | None = None
     """Tells apart flights whose passes have the same ids. Without it, their times do."""
     collected_at: IsoTime | None = None
@@ -97,10 +103,13 @@ class Metadata(StrictModel):
     range_resolution_m: _Length | None = None
     """The resolution in slant range, not ground range."""
     azimuth_resolution_m: _Length | None = None
+    """The resolution along azimuth."""
     range_spacing_m: _Length | None = None
     """The pixel spacing in slant range, not ground range."""
     azimuth_spacing_m: _Length | None = None
+    """The pixel spacing along azimuth."""
     grazing_deg: Annotated[Number, Field(gt=0, lt=90)] | None = None
+    """The angle between the line of sight and the ground."""
     range_axis: Annotated[int, Field(ge=0, le=1)] | None = None
     """The array axis along which range grows: 0 (rows, the default) or 1."""
 
@@ -112,14 +121,17 @@ class Metadata(StrictModel):
     """The expected noise floor. It takes precedence over the radar's profile."""
 
     wavelength_m: _Length | None = None
+    """The wavelength at the radar's centre frequency."""
     bearing_deg: _Angle | None = None
     """The direction from the scene to the radar, clockwise from north."""
     squint_deg: _Angle | None = None
     """The angle from the track to the line of sight. Broadside is 90 (right) or −90 (left)."""
     pitch_deg: _Angle | None = None
+    """The platform's pitch angle. It is compared between the passes of a pair."""
     slant_range_m: _Length | None = None
     """An expected NER that comes from a noise budget, or was learned, is adjusted to this range."""
     prf_hz: _Factor | None = None
+    """The pulse repetition frequency."""
 
     velocity_m_per_s: _Length | None = None
     """The platform's speed from the ephemeris. For orbital echoes, the effective velocity."""
@@ -128,6 +140,7 @@ class Metadata(StrictModel):
     chirp_rate_hz_per_s: _Signed | None = None
     """Give this and `chirp_duration_s` for echoes that are not yet compressed in range."""
     chirp_duration_s: _Factor | None = None
+    """The length of the transmitted pulse."""
     adc_bits: Annotated[int, Field(ge=1, le=32)] | None = None
     """The bits that unsigned I and Q use, if fewer than their type has. Mid-range means zero."""
 

@@ -8,7 +8,10 @@ from typing import NamedTuple, Self
 
 @dataclass(frozen=True)
 class Estimate:
+    """The value of one sign of a fault, with its uncertainty."""
+
     value: float
+    """The sign's name ends in the unit of this value, if it has one."""
     sigma: float = 0.0
     """This is the standard deviation that speckle and noise give the value."""
 

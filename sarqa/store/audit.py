@@ -38,16 +38,24 @@ Action = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class AuditEntry:
+    """One change that a person or a program has made."""
+
     at: datetime
+    """When the change was made."""
     by: str | None
     """This is the name of the API key that was used, or the user who ran `sarqa keys`."""
     action: Action
+    """What was done."""
     radar_id: str | None
+    """The radar that the change concerns, if there is one."""
     subject: str
     """This is the id of what was changed, or a count of products."""
     comment: str | None
+    """What the author of the change wrote about it."""
     before: dict[str, Any] | None
+    """The values before the change. Their keys depend on the action."""
     after: dict[str, Any] | None
+    """The values after the change. Their keys depend on the action."""
 
 
 def add(

@@ -64,10 +64,15 @@ class PatchBaseline(Baseline):
     """How one patch usually behaves: means over its latest pairs, and standard deviations."""
 
     radar_id: str
+    """The radar whose pairs these are."""
     scene_id: str
+    """The scene that holds the patch."""
     patch_id: str
+    """The patch's id."""
     mode: str | None
+    """The mode of the pairs, or None if their products state none."""
     polarization: str | None
+    """The polarization of the pairs, or None if their products state none."""
 
 
 def latest_pairs(tx: Transaction, member: Product, limit: int) -> list[PairFigures]:

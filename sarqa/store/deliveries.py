@@ -24,18 +24,30 @@ _DELIVERIES = (
 
 @dataclass(frozen=True)
 class Attempt:
+    """One attempt to send a message."""
+
     at: datetime
+    """When the attempt was made."""
     error: str | None
+    """Why it failed, or None if the message was accepted."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Delivery:
+    """One message to one webhook, and what has become of it."""
+
     message_id: str
+    """The message's id, which is sent in the `webhook-id` header."""
     type: str
+    """The message's type, such as `alert.firing` or `webhook.test`."""
     alert_id: str | None
+    """The alert that the message is about, if it is about one."""
     status: Literal["sent", "pending", "failed"]
+    """A `pending` message will be tried, and a `failed` one has been given up."""
     created_at: datetime
+    """When the message was queued."""
     next_attempt_at: datetime | None
+    """When a pending message is tried next."""
     attempts: list[Attempt]
     """These are the last ten attempts, newest first."""
 

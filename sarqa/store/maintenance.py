@@ -24,10 +24,16 @@ MAINTAINED_BEFORE_PRODUCT = func.coalesce(
 
 @dataclass(frozen=True, kw_only=True)
 class Maintenance:
+    """Work that was done on a radar. It restarts the radar's histories."""
+
     maintenance_id: str = field(default_factory=lambda: f"maintenance_{secrets.token_hex(6)}")
+    """The entry's id."""
     radar_id: str
+    """The radar that was worked on."""
     comment: str
+    """This says what was done."""
     performed_at: datetime
+    """When the work was done."""
     history_after: datetime | None
     """The new histories hold the products collected after this time, or all if it is null."""
     by: str | None = None

@@ -21,7 +21,10 @@ _ABOVE_ALL_IDS = 10**18
 
 @dataclass(frozen=True)
 class Page(Generic[Item]):
+    """One page of a list."""
+
     items: list[Item]
+    """The items on this page."""
     next: str | None
     """Pass this as `cursor` to get the next page. It is None on the last page."""
 

@@ -36,8 +36,11 @@ class Filters:
     """The alerts that a receiver wants. An empty filter matches every alert."""
 
     radar_ids: Sequence[str] = ()
+    """Only alerts about these radars are sent. If it is empty, every alert matches."""
     kinds: Sequence[AlertKind] = ()
+    """Only alerts of these kinds are sent. If it is empty, every alert matches."""
     severities: Sequence[Severity] = ()
+    """Only alerts of these severities are sent. If it is empty, every alert matches."""
 
     def matches(self, kind: AlertKind, radar_id: str | None) -> bool:
         """Return whether an alert passes. One about the service itself passes any radar filter."""
@@ -51,12 +54,18 @@ class Filters:
 
 @dataclass(frozen=True, kw_only=True)
 class Receiver(Filters):
+    """A webhook: a URL that is sent alerts, with the state of its deliveries."""
+
     webhook_id: str
+    """The webhook's id."""
     name: str | None
+    """A name for people to know it by."""
     url: str
     """The password is hidden. An Apprise URL shows only its scheme, since the rest is secret."""
     format: Format
+    """`standard` is signed JSON. The others are for Alertmanager, and for chat or mail."""
     created_at: datetime
+    """When the webhook was added."""
     undelivered: int
     """This counts the messages that it has not accepted, including those given up."""
     last_error: str | None

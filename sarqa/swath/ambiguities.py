@@ -35,6 +35,8 @@ _EARTH_RADIUS_M = 6_371_000.0
 
 @dataclass(frozen=True, kw_only=True)
 class Ambiguity:
+    """The ghosts of a bright target along one axis, and their level relative to the target."""
+
     ratio_db: float | None = None
     """This is the mean over the ghosts that lie in the image. It is null if none stands out."""
     below_db: float | None = None
@@ -42,17 +44,23 @@ class Ambiguity:
     offset_px: float
     """The geometry puts the ghosts this far from the target."""
     reason: str
+    """This says in words what was found, or why nothing could be."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ambiguities:
     status: Status
+    """`declined` means that the image does not allow this measurement."""
     reason: str
+    """This says in words what was found, or why the check has declined."""
     row: int | None = None
+    """The target lies in this row."""
     col: int | None = None
-    """The target lies at this pixel."""
+    """The target lies in this column."""
     azimuth: Ambiguity | None = None
+    """These are the target's ghosts along azimuth."""
     range: Ambiguity | None = None
+    """These are the target's ghosts along range."""
 
 
 @dataclass(frozen=True)

@@ -21,16 +21,22 @@ _BETTER_BY = 20.0
 
 @dataclass(frozen=True, kw_only=True)
 class LevelPoint:
+    """The level of even ground at one range."""
+
     position: float
     """This is in pixels along range."""
     level_db: float
+    """This is the level there."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevelProfile:
     status: Status
+    """`declined` means that the image does not allow this measurement."""
     reason: str
+    """This says in words what was found, or why the check has declined."""
     points: list[LevelPoint] = field(default_factory=list)
+    """These are the levels of even ground along range."""
     tilt_db: float | None = None
     """This is the level at the far edge of the valid pixels, minus that at the near edge."""
     uncertainty_db: float | None = None

@@ -34,6 +34,8 @@ _LEAST_SPAN_SHARE = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class NoisePoint:
+    """The noise floor at one range."""
+
     position: float
     """This is in pixels along range."""
     ner_db: float | None
@@ -45,8 +47,11 @@ class NoisePoint:
 @dataclass(frozen=True, kw_only=True)
 class NoiseProfile:
     status: Status
+    """`declined` means that the image does not allow this measurement."""
     reason: str
+    """This says in words what was found, or why the check has declined."""
     points: list[NoisePoint]
+    """These are the noise floors along range."""
     spread_db: float | None = None
     """This is how much the noise, less the expected, varies. It takes half of the swath."""
 

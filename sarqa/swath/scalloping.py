@@ -29,11 +29,15 @@ _PARAMETER_COST = 8.0
 @dataclass(frozen=True, kw_only=True)
 class Scalloping:
     status: Status
+    """`declined` means that the image does not allow this measurement."""
     reason: str
+    """This says in words what was found, or why the check has declined."""
     scalloping_db: float | None = None
     """This is from peak to peak. It is 0 if the level has no periodic part that stands out."""
     uncertainty_db: float | None = None
+    """This is the uncertainty of `scalloping_db`."""
     period_px: float | None = None
+    """The level repeats after this many pixels along azimuth."""
     steps: list[Step] = field(default_factory=list)
     """These lie between bursts, along azimuth, or between sub-swaths, along range."""
 

@@ -21,7 +21,10 @@ _SIGMAS = 5.0
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
+    """A jump in the level between two bursts or two sub-swaths."""
+
     axis: Axis
+    """The level jumps along this axis."""
     position: float
     """This is in pixels along the axis."""
     step_db: float

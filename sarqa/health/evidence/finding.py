@@ -40,9 +40,13 @@ class Evidence:
     """A figure with its `usual` value: the patch's healthy one, or else the expected one."""
 
     name: str
+    """The name of the figure."""
     value: float
+    """The value that was measured."""
     usual: float | None
+    """The value that a healthy radar gives, or None if that is not known."""
     unit: str
+    """The unit of both values. It is empty for a plain number."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +54,17 @@ class Finding:
     """Something that is wrong in one product."""
 
     rule: Rule
+    """The rule that has found it."""
     cause: Cause
+    """The fault that it points to."""
     reason: str
     """This is a clause that says what was seen."""
     evidence: tuple[Evidence, ...]
+    """The figures that show it."""
     pooling: Pooling
+    """How many products must show it to confirm it: this one `alone`, a `few`, or `most`."""
     strength: Strength = "radar"
+    """It is about the `radar`, is `pending` the next pass, or may be the ground (`doubtful`)."""
     direction: str = ""
     """Findings of one cause support each other only if they have the same direction."""
     confirmed: bool = False
