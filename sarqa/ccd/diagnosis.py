@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
 from sarqa.ccd._compared import Compared
@@ -18,6 +17,8 @@ from sarqa.ccd.repairs import Repair, try_repairs
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image
+from sarqa.products.blocks import ALL_VALID
+from sarqa.signs.repetition import pair_block_sums
 
 _MIN_COHERENCE_GAIN = 0.05
 """A repair must raise the mean coherence by this much to count."""
@@ -74,6 +75,8 @@ def diagnose(
         return Diagnosis("geometry", _describe_layover(result.geometry))
     if result.registration and result.registration.status == "failed":
         return Diagnosis("unknown", "the images cannot be registered: no offset makes them agree")
+    if result.single_pass == "phenomenology":
+        return Diagnosis("unknown", "no fault was found, and dark ground explains the shortfall")
     return Diagnosis("unknown", "neither a shift, a change of focus nor the noise explains it")
 
 
@@ -136,24 +139,20 @@ def _block_powers(
 ) -> tuple[Doubles, Doubles, Doubles]:
     """Return for each block the reference's σ0, the repeat's σ0 and the common power |Σ a·b*|."""
     valid = valid_in_both(reference, repeat)
+    size = min(_BLOCK_PX, repeat.shape[0]), min(_BLOCK_PX, repeat.shape[1])
+    row_ramp, col_ramp = map(phase_ramp, repeat.shape, np.negative(result.fringe_cycles_per_px))
+    before, after, common = pair_block_sums(
+        filled_pixels(reference, valid),
+        filled_pixels(repeat, valid),
+        ALL_VALID,
+        np.arange(repeat.shape[0] // size[0]),
+        size,
+        row_ramp,
+        col_ramp,
+    )
     centre = repeat.shape[0] / 2, repeat.shape[1] / 2
-    a, b = (
-        filled_pixels(image, valid) * np.complex128(math.sqrt(image.calibration.scale.at(*centre)))
-        for image in (reference, repeat)
-    )
-    row_ramp, col_ramp = map(phase_ramp, repeat.shape, result.fringe_cycles_per_px)
-
-    def block_sums(values: NDArray[np.inexact]) -> Doubles:
-        for axis, size in enumerate(values.shape):
-            starts = np.arange(0, max(size - _BLOCK_PX + 1, 1), _BLOCK_PX)
-            values = np.add.reduceat(values, starts, axis)
-        return np.asarray(np.abs(values), dtype=np.float64)
-
-    return (
-        block_sums(np.abs(a) ** 2),
-        block_sums(np.abs(b) ** 2),
-        block_sums(a * np.conj(b * row_ramp[:, np.newaxis] * col_ramp)),
-    )
+    first, second = (image.calibration.scale.at(*centre) for image in (reference, repeat))
+    return before * first, after * second, common * math.sqrt(first * second)
 
 
 def _contrast_db(power: Doubles) -> float:

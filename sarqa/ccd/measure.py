@@ -13,6 +13,7 @@ from sarqa.ccd.result import CcdMaps, CcdResult, Method
 from sarqa.ccd.tiled import TiledPair
 from sarqa.products import Image, MetadataError
 from sarqa.products.coherence_file import CoherenceFile
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import full_window
 
@@ -35,6 +36,7 @@ def measure_ccd(
     `ner_db` (if the repeat states none) and `mnr_db` affect only `allowed_coherence`.
     Large files are read a tile at a time.
     """
+    require_raster(reference, repeat)
     meter = CoherenceEstimator(method, thresholds or CcdThresholds(), window_px)
     return prepare_pair(reference, repeat, meter, coherence).measure(ner_db, mnr_db)
 
@@ -51,6 +53,7 @@ def map_ccd(
     mnr_db: float | None = None,
 ) -> CcdMaps:
     """Work like `measure_ccd`, but wholly in memory, and also return the coherence and masks."""
+    require_raster(reference, repeat)
     meter = CoherenceEstimator(method, thresholds or CcdThresholds(), window_px)
     own_ccd = OwnCcd.of(coherence, repeat.shape)
     _require_phase(reference, repeat, own_ccd)

@@ -6,6 +6,7 @@ from typing import Literal
 from sarqa.ccd._geometry import Geometry
 from sarqa.ccd._register import Registration
 from sarqa.numerics import Floats, Mask
+from sarqa.result import Result
 from sarqa.signs.sign import Signs
 
 Method = Literal["guarded", "paper"]
@@ -28,19 +29,23 @@ Cause = Literal[
 
 
 @dataclass(frozen=True, kw_only=True)
-class CcdResult:
+class CcdResult(Result):
     """One pair's figures. Means and shares are over the windows that touch no fill."""
 
     mean_coherence: float
+    """The mean coherence of the two images, from 0 to 1."""
     coherence_without_low_snr: float | None
     """The mean coherence outside the low-SNR mask, or None if the mask covers everything."""
     coherence_without_high_snr_low_ccd: float | None
+    """The mean coherence without the bright but incoherent ground, or None if that is all."""
     low_snr_pct: float
     """The share that is incoherent and dark, such as shadow, water or road."""
     high_snr_low_ccd_pct: float
     """The share that is incoherent but bright, because of change on the ground or a fault."""
     valid_pct: float
+    """The share of the coherence windows that touch no fill."""
     single_pass: SinglePass
+    """What this pair alone shows. `phenomenology` means that the ground explains the loss."""
     geometry: Geometry | None = None
     """How the passes' viewing angles differ, or None if the metadata do not say."""
     allowed_coherence: float | None = None
@@ -62,11 +67,15 @@ class CcdResult:
     brightness_change_db: float | None
     """The repeat's mean σ0 relative to the reference's, if both are calibrated."""
     calibrated: bool
+    """True if both images are calibrated."""
     duplicate: bool
     """True if the two images hold the same data, which says nothing about the radar."""
     window_px: tuple[int, int]
+    """The size of the coherence window, in rows and columns."""
     fringe_cycles_per_px: tuple[float, float]
+    """The phase ramp between the images that was removed, along rows and columns."""
     method: Method
+    """`paper` is the published method, and `guarded` adds sarqa's safeguards to it."""
     signs: Signs = field(default_factory=dict, hash=False)
     """The signs of a fault that the pair shows, by name. The paper's method measures none."""
 

@@ -6,16 +6,18 @@ from typing import Literal
 from sarqa.noise._region import Box
 from sarqa.noise.limits import NerVerdict
 from sarqa.products.calibration import CalibrationSource
+from sarqa.result import Result
 
 Method = Literal["guarded", "paper"]
 ExpectedSource = Literal["product", "profile", "file", "history"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class NerResult:
+class NerResult(Result):
     """One image's noise floor. A dark region may still scatter, so this is an upper bound."""
 
     status: Literal["measured", "no_dark_region"] = "no_dark_region"
+    """`no_dark_region` means that the image has no ground dark enough to show its noise."""
     ner_db: float | None = None
     """The NER: `total_noise_db`, minus the multiplicative noise if an MNR is stated."""
     uncertainty_db: float | None = None
@@ -23,6 +25,7 @@ class NerResult:
     total_noise_db: float | None = None
     """The box's mean σ0."""
     box: Box | None = None
+    """The dark region in which the noise was measured."""
     excluded_pct: float | None = None
     """How much of the box was cut out as bright targets, their sidelobes or stray fill."""
     contrast_db: float | None = None
@@ -37,17 +40,25 @@ class NerResult:
     """False if the darkest pixels say nothing about the noise: it was subtracted, or they may be
     a faint border. There is then no reading and no bound."""
     scene_mean_db: float
+    """The mean σ0 of the image's valid pixels."""
     valid_pct: float
+    """The share of the pixels that hold data."""
     calibrated: bool
     """If false, levels are in dB of raw pixel power."""
     calibration_source: CalibrationSource | None
+    """The metadata key that gave the calibration, or `file`. It is None if there is none."""
     expected_ner_db: float | None = None
+    """The NER that the reading is compared with, or None if none is known."""
     expected_source: ExpectedSource | None = None
+    """Where the expected NER comes from. `history` means that it was learned."""
     verdict: NerVerdict = "unknown"
+    """Whether the noise is within its tolerance, above it or below it."""
     reason: str = ""
+    """Why the image has this verdict, in words."""
     trustworthy: bool = False
     """True if the reading or the bound is calibrated and reliable enough to judge the radar by."""
     method: Method
+    """`paper` is the published method, and `guarded` adds sarqa's safeguards to it."""
 
     @property
     def expected_is_relative(self) -> bool:

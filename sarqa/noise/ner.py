@@ -17,6 +17,7 @@ from sarqa.noise.budget import total_noise_db
 from sarqa.noise.limits import Limits, NerVerdict, is_possible
 from sarqa.noise.stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.numerics import from_db, to_db
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster, load_if_small
 
 MIN_CELLS = 4000
@@ -48,6 +49,7 @@ def measure_ner(
     image the file's comes first, because only that is in its units. `filter_px` is the side of the
     paper method's median filter. The default method reads large files tile by tile.
     """
+    require_raster(image)
     if min_cells < 1 or not tolerance_db > 0:
         raise ValueError("min_cells and tolerance_db must be positive")
     if filter_px < 1 or filter_px % 2 == 0:

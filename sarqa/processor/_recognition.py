@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 
 from sarqa.numerics import Doubles
 from sarqa.processor.chip import Chip, Point, band_bins, band_centre, cell_px
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
@@ -48,6 +49,7 @@ def recognize(
 
     A defocused point looks like a wall, so the area is refocused first.
     """
+    require_raster(image)
     cells = cell_px(image.metadata)
     radius_cells = in_file_axes(image.metadata, 2 * _WINDOW_RADIUS_CELLS, _FOCUS_RADIUS_CELLS)
     chip_radius_px = np.multiply(cells, radius_cells)

@@ -11,7 +11,9 @@ from sarqa.processor.detection import Blip, detect_targets
 from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge, sentence
 from sarqa.processor.target import MIN_SCR_DB, Response, TargetResult, measure_target
 from sarqa.products import Metadata, Reflector
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster
+from sarqa.result import Result
 
 _MAX_BLIPS = 12
 """Only this many of the brightest detections are examined."""
@@ -38,15 +40,21 @@ _FINEST_RESOLUTION_PX = 0.886
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReflectorResult:
+class ReflectorResult(Result):
+    """How one reflector appears in an image."""
+
     name: str
+    """The reflector's name."""
     stated_rcs_dbsm: float | None
+    """The reflector's known radar cross-section (RCS), or None if none was given."""
     target: TargetResult | None = None
     """It is None if the reflector was not found."""
     deviations: tuple[Deviation, ...] = ()
+    """Each figure that has a tolerance, compared with it."""
     verdict: Verdict
     """A `fault` may lie in the reflector itself. Only its history or other reflectors can tell."""
     reason: str
+    """Why the reflector has this verdict, in words."""
 
 
 def check_reflector(
@@ -57,6 +65,7 @@ def check_reflector(
     The candidates are the detections near its stated position that are recognised as points. The
     one that best matches the stated position and RCS is taken as the reflector.
     """
+    require_raster(image)
     target = _find_reflector(image, reflector)
     if isinstance(target, str):
         return ReflectorResult(

@@ -12,6 +12,7 @@ from sarqa.numerics import Doubles, Floats, Mask, from_db, to_db
 from sarqa.processor._amplitudes import amplitudes
 from sarqa.processor.chip import cell_px
 from sarqa.products import Image, ProductError
+from sarqa.products.file import require_raster
 
 DEFAULT_PFA = 1e-3
 """This is the default probability of a false alarm in each pixel."""
@@ -51,6 +52,7 @@ def detect_targets(frames: Sequence[Image], *, pfa: float = DEFAULT_PFA) -> Dete
     For a target in speckle, the likelihood ratio rises with the sum of the frames' powers, each
     divided by its background. Without a target, that sum has a gamma distribution.
     """
+    require_raster(*frames)
     if not 0 < pfa < 1:
         raise ValueError("pfa must lie between 0 and 1")
     if len({frame.shape for frame in frames}) != 1:

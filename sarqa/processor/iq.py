@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.processor.echoes import Echoes
 from sarqa.products import ProductError
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster
+from sarqa.result import Result
 
 _DEAD_CHANNEL_DB = 60
 """A channel this much weaker than the other is dead."""
@@ -19,14 +21,19 @@ _MIN_COSINE = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
-class IqStatistics:
+class IqStatistics(Result):
     """Levels are in the samples' own unit."""
 
     samples: int
+    """The number of complex samples that were measured."""
     bias_i: float
+    """The mean of the in-phase (I) channel."""
     bias_q: float
+    """The mean of the quadrature (Q) channel."""
     std_i: float
+    """The standard deviation of the I channel."""
     std_q: float
+    """The standard deviation of the Q channel."""
     gain_imbalance: float | None
     """The ratio σI/σQ. It is None if a channel is dead."""
     non_orthogonality_deg: float | None
@@ -34,7 +41,9 @@ class IqStatistics:
     saturation_pct: float
     """The share of values at the converter's limits, as the mean of the shares in I and in Q."""
     saturation_i_pct: float
+    """The share of the I values that lie at the converter's limits."""
     saturation_q_pct: float
+    """The share of the Q values that lie at the converter's limits."""
 
     @property
     def gain_db(self) -> float:
@@ -56,6 +65,7 @@ def measure_iq(echoes: Raster) -> IqStatistics:
 
     Raises `ProductError` if there is no valid sample.
     """
+    require_raster(echoes)
     count = 0
     origin = None
     sums = np.zeros(2)

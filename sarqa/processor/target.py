@@ -13,8 +13,10 @@ import numpy as np
 from sarqa.numerics import Doubles, Mask, to_db
 from sarqa.processor._clipping import is_clipped
 from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
+from sarqa.result import Result
 
 DEFAULT_SEARCH_PX = 8
 MIN_SCR_DB = 13.0
@@ -45,6 +47,7 @@ class Response:
     resolution_m: float | None
     """The half-power width. It is None if the pixel spacing is not stated."""
     resolution_px: float
+    """The half-power width in pixels."""
     pslr_db: float | None
     """The highest sidelobe, relative to the peak. It is None if no sidelobe is visible."""
     islr_db: float | None
@@ -52,12 +55,19 @@ class Response:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TargetResult:
+class TargetResult(Result):
+    """The focus and the strength of one point target."""
+
     status: Literal["measured", "no_target"]
+    """`no_target` means that no point target was found there."""
     row: float
+    """The row of the target's peak, or of the place that was searched."""
     col: float
+    """The column of the target's peak, or of the place that was searched."""
     range: Response | None = None
+    """The impulse response along range."""
     azimuth: Response | None = None
+    """The impulse response along azimuth."""
     rcs_dbsm: float | None = None
     """The RCS from the integrated energy, minus the clutter.
 
@@ -66,6 +76,7 @@ class TargetResult:
     rcs_uncertainty_db: float | None = None
     """Half the 95% interval due to clutter, plus the energy that bright neighbours may add."""
     calibrated: bool
+    """If false, levels are relative."""
     scr_db: float | None = None
     """The signal-to-clutter ratio: the peak power relative to the clutter around it."""
     clutter_db: float | None = None
@@ -78,6 +89,7 @@ class TargetResult:
 
 def measure_target(image: Raster, at: Point, *, search_px: int = DEFAULT_SEARCH_PX) -> TargetResult:
     """Measure the brightest point within `search_px` of a (row, col). Raises `ProductError`."""
+    require_raster(image)
     search_area = Chip.around(image, at, (search_px, search_px))
     row_in_area, col_in_area = np.unravel_index(search_area.power.argmax(), search_area.power.shape)
     brightest = search_area.in_image((int(row_in_area), int(col_in_area)))

@@ -18,8 +18,10 @@ from sarqa.processor._speckle import SpeckleSums, sum_speckle
 from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.deviation import Deviation, Indicator, judge
 from sarqa.products import Image, ProductError
+from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import tiles
+from sarqa.result import Result
 
 DEFAULT_GREY_LEVELS = 64
 """This is the default number of grey levels."""
@@ -55,7 +57,7 @@ _MOST_SUBTRACTED_NOISE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class TextureResult:
+class TextureResult(Result):
     contrast: float
     """This is Σ (i − j)²·P, where P(i, j) is the co-occurrence matrix of the grey levels."""
     entropy: float
@@ -67,6 +69,7 @@ class TextureResult:
     q_sar: float | None
     """Effective looks per m² of a resolution cell. It is None if a resolution is not stated."""
     pixels: int
+    """The number of pixels that were measured."""
     speckle_contrast: float | None = None
     """This is 1 / √looks, from how much neighbours differ on the more even half of the ground.
 
@@ -78,6 +81,7 @@ class TextureResult:
     It is 1 if neighbours are independent, and grows with their correlation.
     """
     azimuth_grain: float | None = None
+    """This is the same figure as `range_grain`, along azimuth."""
     brightness_db: float | None = None
     """This is the level of the same even ground. It is σ0 if the image is calibrated."""
     detected: bool | None = None
@@ -85,10 +89,13 @@ class TextureResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TextureComparison:
+class TextureComparison(Result):
     deviations: tuple[Deviation, ...]
+    """Each figure's change from its usual value, compared with its tolerance."""
     verdict: Literal["ok", "changed", "unknown"]
+    """It is `changed` if a figure is out of tolerance."""
     reason: str
+    """Why the texture has this verdict, in words."""
 
 
 def measure_texture(
@@ -102,6 +109,7 @@ def measure_texture(
 
     The steps run from zero to `full_scale`, which by default is eight times the median amplitude.
     """
+    require_raster(image)
     if not (2 <= levels <= 256 and distance_px >= 1):
         raise ValueError("levels must be from 2 to 256, and distance_px at least 1")
     image = load_if_small(image)

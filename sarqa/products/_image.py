@@ -1,7 +1,8 @@
 """An image in memory, ready to be measured."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,13 +34,15 @@ class Image:
     """This says where the pixels lay in the file. Resampling does not keep it up to date."""
 
     @classmethod
-    def from_array(cls, pixels: ArrayLike, metadata: Metadata | None = None) -> Self:
+    def from_array(
+        cls, pixels: ArrayLike, metadata: Metadata | Mapping[str, Any] | None = None
+    ) -> Self:
         """Wrap a two-dimensional array. Row-major complex64 is not copied.
 
         The array must be complex, unless the metadata's `pixel_type` is amplitude, power or db.
         """
         array = np.asarray(pixels)
-        metadata = metadata or Metadata()
+        metadata = Metadata.parse(metadata or {})
         if metadata.detected:
             wanted, dtype_kinds = "real", "iuf"
         else:

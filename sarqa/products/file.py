@@ -1,11 +1,12 @@
 """Opening a product: its header and sidecar first, its pixels when they are wanted."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -192,7 +193,7 @@ class ProductFile:
 
 def open_product(
     path: str | os.PathLike[str],
-    metadata: Metadata | None = None,
+    metadata: Metadata | Mapping[str, Any] | None = None,
     *,
     roots: ProductRoots | None = None,
 ) -> ProductFile:
@@ -203,7 +204,7 @@ def open_product(
     """
     source = Source(vendors.main_file(Path(path)) or path, roots)
     sidecar, sidecar_warnings = load_sidecar(path, roots)
-    return _open(source, (metadata or Metadata()).over(sidecar), sidecar_warnings)
+    return _open(source, Metadata.parse(metadata or {}).over(sidecar), sidecar_warnings)
 
 
 def _open(source: Source, stated: Metadata, remarks: Sequence[str] = ()) -> ProductFile:
@@ -221,9 +222,22 @@ def _open(source: Source, stated: Metadata, remarks: Sequence[str] = ()) -> Prod
     return ProductFile(source, header, stated, remarks)
 
 
-def read_image(path: str | os.PathLike[str], metadata: Metadata | None = None) -> Image:
+def read_image(
+    path: str | os.PathLike[str], metadata: Metadata | Mapping[str, Any] | None = None
+) -> Image:
     """Open a product and read its pixels."""
     return open_product(path, metadata).read()
+
+
+def require_raster(*images: object) -> None:
+    """Raise a `TypeError` that says what to do, unless each is an `Image` or a `ProductFile`."""
+    for image in images:
+        if not isinstance(image, Image | ProductFile):
+            raise TypeError(
+                f"this function takes an Image or a ProductFile, not {type(image).__name__}. Make "
+                "one with open_product(path) or Image.from_array(pixels, metadata), or call "
+                "sarqa.measure_ner, sarqa.measure_ccd and the like, which take paths and arrays."
+            )
 
 
 def _as_label(name: str | None) -> str | None:
