@@ -14,9 +14,9 @@ from workers.logs import LogFormat, LogLevel, silence_format_libraries
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
 
-_MMAP_THRESHOLD_BYTES = 40 << 20
+_MMAP_THRESHOLD_BYTES = 80 << 20
 """A smaller buffer comes from the heap, where its memory can be reused."""
-_TRIM_THRESHOLD_BYTES = 128 << 20
+_TRIM_THRESHOLD_BYTES = 384 << 20
 """The heap keeps up to this much free memory."""
 
 

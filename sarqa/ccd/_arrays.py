@@ -21,7 +21,9 @@ def filled_pixels(image: Image, valid: Mask | None, fill: float = 0) -> Pixels:
     """Return the pixels with `fill` where they are invalid. Without a mask, no copy is made."""
     if valid is None:
         return image.pixels
-    return np.where(valid, image.pixels, np.complex64(fill))
+    pixels = image.pixels.copy()
+    np.copyto(pixels, fill, where=~valid)
+    return pixels
 
 
 def with_pixels(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:

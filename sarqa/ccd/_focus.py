@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
 from sarqa.ccd._levels import unit_gain
 from sarqa.ccd._spectrum import band_centre, bin_frequencies
-from sarqa.numerics import Doubles, Pixels
+from sarqa.numerics import Doubles, Pixels, phasors
 from sarqa.products import Image
 
 _STRIP_LINES = 32
 """The cross-spectrum is summed over strips of this many range lines."""
+_MOST_STRIPS = 16
 _PGA_LINES = 256
 """Phase gradient autofocus (PGA) uses at most this many of the brightest range lines."""
 _PGA_ROUNDS = 12
@@ -29,6 +31,8 @@ class Focused:
     """The phase error that was removed, for each bin of an FFT along azimuth."""
     rms_rad: float
     """The rms of that error over the band, without its constant and slope, which do not blur."""
+    peak_share: float = 1.0
+    """The error leaves a point this share of its amplitude, wherever it moves the point to."""
 
 
 def match_focus(reference: Image, repeat: Image) -> Focused:
@@ -40,12 +44,14 @@ def match_focus(reference: Image, repeat: Image) -> Focused:
     valid = valid_in_both(reference, repeat)
     range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
     fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-    a, b = (
-        _range_lines(filled_pixels(image, valid), range_axis) * unit_gain(image)
-        for image in (reference, repeat)
-    )
+    lines = _sampled_strips(repeat.shape[range_axis])
+    a, b = (_range_lines(image.pixels, range_axis)[lines] for image in (reference, repeat))
+    if valid is not None:
+        is_fill = ~np.moveaxis(valid, range_axis, 0)[lines]
+        a[is_fill] = b[is_fill] = 0
+    a, b = a * unit_gain(reference), b * unit_gain(repeat)
     # A phase error smears the fringe along azimuth, but leaves the one along range alone.
-    a *= phase_ramp(len(a), -fringe[range_axis])[:, np.newaxis]
+    a *= phasors(-fringe[range_axis] * lines)[:, np.newaxis]
     spectrum = fft.fft(b, axis=1)
 
     starts = np.arange(0, len(a), _STRIP_LINES)
@@ -90,6 +96,14 @@ def autofocus(image: Image) -> Focused:
     return _remove_phase_error(image, range_axis, error_rad, weights)
 
 
+def _sampled_strips(size: int) -> NDArray[np.intp]:
+    """Return the range lines of evenly spread strips. A small image gives all of its lines."""
+    if size <= _MOST_STRIPS * _STRIP_LINES:
+        return np.arange(size)
+    starts = np.linspace(0, size - _STRIP_LINES, _MOST_STRIPS).astype(np.intp)
+    return np.add.outer(starts, np.arange(_STRIP_LINES)).ravel()
+
+
 def _range_lines(pixels: Pixels, range_axis: int) -> Pixels:
     """Return the pixels with one range line in each row, so that azimuth runs along the row."""
     return pixels.T if range_axis else pixels
@@ -100,13 +114,17 @@ def _remove_phase_error(
 ) -> Focused:
     lines = _range_lines(filled_pixels(image, image.valid), range_axis)
     correction = np.exp(-1j * error_rad).astype(np.complex64)
-    pixels = _range_lines(fft.ifft(fft.fft(lines, axis=1) * correction, axis=1), range_axis)
+    spectrum = fft.fft(lines, axis=1)
+    spectrum *= correction
+    pixels = _range_lines(fft.ifft(spectrum, axis=1, overwrite_x=True), range_axis)
 
     order = np.argsort(bin_frequencies(len(error_rad), band_centre(lines)[1]))
     band = weights[order] * (weights[order] > _MIN_BAND_WEIGHT * weights.max())
     blurring = _detrend(np.unwrap(error_rad[order]), band)
     rms_rad = float(np.sqrt(np.sum(band * blurring**2) / (band.sum() or 1)))
-    return Focused(with_pixels(image, pixels, image.valid), error_rad, rms_rad)
+    response = np.abs(fft.ifft(band * correction[order], 8 * len(band), norm="forward"))
+    peak_share = float(response.max() / (band.sum() or 1))
+    return Focused(with_pixels(image, pixels, image.valid), error_rad, rms_rad, peak_share)
 
 
 def _detrend(phase: Doubles, weights: Doubles) -> Doubles:

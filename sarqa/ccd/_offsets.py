@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 
 from sarqa.ccd._arrays import phase_ramp
 from sarqa.ccd._spectrum import bin_frequencies
-from sarqa.numerics import Doubles, Floats, Pixels
+from sarqa.numerics import Doubles, Floats, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products.blocks import sum_blocks
 
@@ -136,21 +136,33 @@ def _local_contrast(image: Image, block: tuple[int, int]) -> Floats:
     blocks = sum_blocks(image.pixels, image.valid, block)
     usable = blocks.pixels == math.prod(block)
     amplitude = np.sqrt(blocks.power) * usable
-    usable_share = ndimage.uniform_filter(usable * 1.0, 7).clip(0.01)
-    local_mean = ndimage.uniform_filter(amplitude, 7) / usable_share
+    amplitude = (amplitude / (amplitude.max() or 1)).astype(np.float32)
+    local_mean = ndimage.uniform_filter(amplitude, 7)
+    if not usable.all():
+        local_mean /= ndimage.uniform_filter(usable.astype(np.float32), 7).clip(0.01)
     usable &= local_mean > 0
     detail = np.where(usable, np.minimum(amplitude / np.where(usable, local_mean, 1), 2.5) - 1, 0)
-    return np.asarray(detail - usable * detail.sum() / max(usable.sum(), 1), dtype=np.float32)
+    return np.asarray(detail - usable * (detail.sum() / np.float32(max(usable.sum(), 1))))
 
 
 def _cut_tiles(pixels: Pixels, corners: Indices, size: int) -> Pixels:
     """Return the square tiles at the given corners, each scaled to unit energy."""
     tiles = sliding_window_view(pixels, (size, size))[corners[:, 0], corners[:, 1]]
-    tiles[~np.isfinite(tiles)] = 0
-    parts = tiles.view(np.float32).reshape(len(tiles), -1)
-    energy = np.einsum("ij,ij->i", parts, parts, dtype=np.float64)
-    parts *= np.where(energy > 0, energy, np.inf)[:, np.newaxis] ** -0.5
+    _normalize(tiles.view(np.float32).reshape(len(tiles), -1))
     return np.asarray(tiles)
+
+
+@kernel
+def _normalize(rows: Floats) -> None:
+    """Set what is not finite to 0, and scale each row to unit energy."""
+    for row in range(len(rows)):
+        parts, energy = rows[row], 0.0
+        for index in range(parts.size):
+            parts[index] = parts[index] if abs(parts[index]) < np.inf else 0
+            energy += np.float64(parts[index]) ** 2
+        gain = 1 / math.sqrt(energy) if energy else 0.0
+        for index in range(parts.size):
+            parts[index] *= gain
 
 
 def _whole_pixel_offsets(a: Pixels, b: Pixels, search_px: int) -> Indices:

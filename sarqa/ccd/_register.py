@@ -11,7 +11,7 @@ from sarqa.ccd._offsets import TiePoints, coarse_offset, find_tie_points
 from sarqa.ccd._resample import resample, shift
 from sarqa.ccd._spectrum import band_centre, to_common_spacing
 from sarqa.ccd._warp import Warp, fit_plane
-from sarqa.numerics import Doubles, Pixels
+from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image
 from sarqa.signs.sweep import Sweep, deramped, find_sweep
 
@@ -30,14 +30,18 @@ _MAX_WARP_ROUNDS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Registration:
+    """How the two images of a pair were brought onto one pixel grid."""
+
     status: Literal["registered", "failed"]
     """`failed` means that no offset made the images agree, so they were compared unregistered."""
     model: Model | None = None
+    """How the shift varies over the image. It is None if the registration failed."""
     shift_px: tuple[float, float] = (0.0, 0.0)
     """How far the ground has moved in the repeat, in rows and columns, at the overlap's centre."""
     warp_px: float = 0.0
     """The largest difference between the shift at any other place and `shift_px`."""
     tie_points: int = 0
+    """The number of places at which the shift was measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +97,9 @@ def register(
         moved = _move_by_whole_pixels(reference, repeat.shape, offset)
     else:
         if model == "shift":
-            pixels = shift(
-                filled_pixels(steady, steady.valid, np.nan), fraction, matcher.band_centre
-            )
-            shifted = with_pixels(steady, pixels, np.isfinite(pixels))
-            moved = _move_by_whole_pixels(shifted, repeat.shape, offset)
+            source = filled_pixels(steady, steady.valid, np.nan)
+            pixels, finite = shift(source, offset, repeat.shape, matcher.band_centre)
+            moved = _with_moved_pixels(steady, pixels, offset, finite)
         elif model == "affine":
             moved = _with_moved_pixels(steady, matcher.resample(steady, warp), offset)
         else:
@@ -253,9 +255,11 @@ def _move_by_whole_pixels(reference: Image, shape: tuple[int, int], offset: Doub
         slice(span.start + int(step), span.stop + int(step))
         for span, step in zip(target, offset, strict=True)
     )
-    pixels = np.full(shape, np.nan, np.complex64)
-    pixels[target] = filled_pixels(reference, reference.valid, np.nan)[source]
-    return _with_moved_pixels(reference, pixels, offset)
+    pixels, valid = np.empty(shape, np.complex64), np.zeros(shape, np.bool_)
+    pixels[target] = reference.pixels[source]
+    valid[target] = True if reference.valid is None else reference.valid[source]
+    np.copyto(pixels, np.nan, where=~valid)
+    return _with_moved_pixels(reference, pixels, offset, valid)
 
 
 def _with_sweep_restored(moved: Image, sweep: Sweep, warp: Warp) -> Image:
@@ -267,8 +271,10 @@ def _with_sweep_restored(moved: Image, sweep: Sweep, warp: Warp) -> Image:
     return replace(moved, pixels=moved.pixels * sweep.at(rows, cols))
 
 
-def _with_moved_pixels(reference: Image, pixels: Pixels, offset: Doubles) -> Image:
+def _with_moved_pixels(
+    reference: Image, pixels: Pixels, offset: Doubles, finite: Mask | None = None
+) -> Image:
     """Return the reference with pixels that were moved by `offset`, and its calibration moved."""
     scale = reference.calibration.scale.regridded(offset=(offset[0], offset[1]))
-    moved = with_pixels(reference, pixels, np.isfinite(pixels))
+    moved = with_pixels(reference, pixels, np.isfinite(pixels) if finite is None else finite)
     return replace(moved, calibration=replace(reference.calibration, scale=scale))

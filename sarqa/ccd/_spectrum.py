@@ -8,12 +8,15 @@ from scipy import fft, ndimage
 
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
-from sarqa.numerics import Doubles, Pixels
+from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
 from sarqa.signs.sweep import find_sweep
 
 _SAMPLE_LINES = 128
+_NEIGHBOURS = 4
+"""Lines are sampled in groups of this many, because a lone column is slow to read."""
+_CENTRE_LINES = 64
 _MIN_CORRELATION = 0.03
 """With less correlation between neighbours, the spectrum is too flat to have a centre."""
 _SPACING_TOLERANCE = 1e-3
@@ -28,10 +31,12 @@ def band_centre(pixels: Pixels) -> tuple[float, float]:
 
     Headers often have it wrong, so it is always measured, from the phase between neighbours.
     """
+    step = max(len(pixels) // _CENTRE_LINES, 1)
+    lines, below = (pixels[start::step].astype(np.complex128) for start in (0, 1))
+    power = np.vdot(lines, lines).real or 1
     centres = []
-    for axis in (0, 1):
-        lines = _sample_lines(pixels, axis).astype(np.complex128)
-        correlation = np.vdot(lines[:, :-1], lines[:, 1:]) / (np.vdot(lines, lines).real or 1)
+    for first, second in ((lines[: len(below)], below), (lines.ravel()[:-1], lines.ravel()[1:])):
+        correlation = np.vdot(first, second) / power
         if abs(correlation) > _MIN_CORRELATION:
             centres.append(float(np.angle(correlation)) / (2 * math.pi))
         else:
@@ -69,18 +74,20 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
     """
     valid = valid_in_both(reference, repeat)
     fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-    pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
+    pixels = [reference.pixels, repeat.pixels]
     trimmed = False
     for axis in (0, 1):
         band_shift = phase_ramp(repeat.shape[axis], fringe[axis])
         tapers = [
-            _taper(_sample_lines(pixels[0], axis)),
-            _taper(_sample_lines(pixels[1], axis) * band_shift),
+            _taper(_sample_lines(pixels[0], valid, axis)),
+            _taper(_sample_lines(pixels[1], valid, axis) * band_shift),
         ]
         common = np.minimum(*tapers)
         same_band = np.dot(*tapers) >= _SAME_BAND_COHERENCE * math.prod(map(np.linalg.norm, tapers))
         if same_band or not common.any():
             continue
+        if not trimmed:
+            pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
         trimmed = True
         pixels[1] = pixels[1] * np.expand_dims(band_shift, 1 - axis)
         for index, taper in enumerate(tapers):
@@ -95,17 +102,24 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
     return with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid)
 
 
-def _sample_lines(pixels: Pixels, axis: int) -> Pixels:
-    """Return a sample of the lines that run along an axis, as rows."""
-    lines = pixels if axis == 1 else pixels.T
-    return lines[:: max(len(lines) // _SAMPLE_LINES, 1)]
+def _sample_lines(pixels: Pixels, valid: Mask | None, axis: int) -> Pixels:
+    """Return a sample of the lines that run along an axis, as rows. Fill is zero."""
+    across = pixels.shape[1 - axis]
+    starts = np.arange(0, across, max(across // _SAMPLE_LINES, 1) * _NEIGHBOURS)
+    chosen = np.add.outer(starts, np.arange(_NEIGHBOURS)).ravel()
+    chosen = chosen[chosen < across]
+    lines = pixels.take(chosen, 1 - axis)
+    if valid is not None:
+        np.copyto(lines, 0, where=~valid.take(chosen, 1 - axis))
+    return lines if axis else lines.T
 
 
 def _taper(lines: Pixels) -> Doubles:
     """Return the smoothed amplitude spectrum, with a peak of 1. All lines have equal weight."""
-    power = np.square(np.abs(fft.fft(lines, axis=1)), dtype=np.float64)
-    totals = power.sum(axis=1, keepdims=True)
-    mean = np.sum(power / np.where(totals > 0, totals, 1), axis=0)
+    amplitude = np.abs(fft.fft(lines, axis=1))
+    power = np.square(amplitude / (amplitude.max() or 1))
+    totals = power.sum(axis=1)
+    mean = (1 / np.where(totals > 1e-30, totals, np.inf) @ power).astype(np.float64)
     smooth = ndimage.uniform_filter1d(mean, len(mean) // 50 | 1, mode="wrap").clip(0)
     return np.asarray(np.sqrt(smooth / (smooth.max() or 1)))
 

@@ -18,6 +18,9 @@ from sarqa.signs.strips import MIN_SIDE_PX
 
 _MIN_RANGE_ERROR_RAD = 0.3
 """A smaller phase error in range costs too little coherence to be worth a repair."""
+_PLAIN_GAIN = 0.2
+_PLAIN_PEAK_SHARE = 0.7
+"""A shift cannot undo a phase error that leaves a point less than this share of its amplitude."""
 
 
 class Repair(NamedTuple):
@@ -29,10 +32,16 @@ class Repair(NamedTuple):
 def try_repairs(
     delivered: tuple[Image, Image], compared: Compared, result: CcdResult, meter: CoherenceEstimator
 ) -> Iterator[Repair]:
-    """Yield each repair that can be made, with the coherence that it gives."""
-    candidates = compared.views()
+    """Yield each repair that can be made, with the coherence that it gives.
+
+    Registering is slow, so it is not tried if a blur plainly explains the loss.
+    """
+    refocused, peak_share = _refocus(compared.reference, compared.repeat, result, meter)
+    gain = refocused.coherence - result.mean_coherence
+    candidates = compared.views()[1:]
     registration = result.registration
-    if registration is None:
+    is_plain_blur = gain > _PLAIN_GAIN and peak_share < _PLAIN_PEAK_SHARE
+    if registration is None and not is_plain_blur:
         aligned = compared
         registered = register(*delivered)
         registration = registered.registration
@@ -46,17 +55,26 @@ def try_repairs(
             coherence = _coherence(meter, common.reference, common.repeat)
             yield Repair("geometry", "trimming the apertures to their common band", coherence)
 
-    if registration.model == "warp" or result.trimmed:
+    yield refocused
+    if (registration and registration.model == "warp") or result.trimmed:
         # Tie points wander over a blurred image, and a warp through them hides the phase error.
         moved = register(*delivered, whole_pixels=True)
         candidates += Compared.of(moved.reference, moved.repeat, result.window_px).views()
     for reference, repeat in candidates:
-        focused = match_focus(reference, repeat)
-        # Fringes that the blur hid can be flattened now.
-        flat = flatten(reference, focused.image, result.window_px)
-        description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
-        yield Repair(_phase_cause(result), description, _coherence(meter, flat, focused.image))
+        yield _refocus(reference, repeat, result, meter)[0]
     yield from _try_repair_in_range(compared, result, meter)
+
+
+def _refocus(
+    reference: Image, repeat: Image, result: CcdResult, meter: CoherenceEstimator
+) -> tuple[Repair, float]:
+    """Also return the `peak_share` of the phase error."""
+    focused = match_focus(reference, repeat)
+    # Fringes that the blur hid can be flattened now.
+    flat = flatten(reference, focused.image, result.window_px)
+    description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
+    coherence = _coherence(meter, flat, focused.image)
+    return Repair(_phase_cause(result), description, coherence), focused.peak_share
 
 
 def _try_repair_in_range(

@@ -31,7 +31,7 @@ def measure_repetition(
         np.exp(-2j * np.pi * rate * np.arange(length)).astype(np.complex64)
         for rate, length in zip(fringe, repeat.shape, strict=True)
     )
-    before, after, common = _block_sums(
+    before, after, common = pair_block_sums(
         reference.pixels,
         repeat.pixels,
         ALL_VALID if valid is None else valid,
@@ -70,7 +70,7 @@ def measure_repetition(
 
 
 @kernel
-def _block_sums(
+def pair_block_sums(
     a: Pixels,
     b: Pixels,
     valid: Mask,

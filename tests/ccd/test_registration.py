@@ -116,10 +116,11 @@ def test_both_resamplers_reproduce_a_band_limited_signal(centre, offset, seed):
         return np.exp(2j * np.pi * positions @ waves.T).mean(axis=-1).astype(np.complex64)
 
     warp = Warp.affine((40, 50), np.vstack([offset, tilt]))
-    fraction = np.subtract(offset, np.round(offset))
+    shifted, finite = shift(signal(points), np.array(offset), (40, 50), centre)
+    np.testing.assert_array_equal(finite, np.isfinite(shifted))
     for resampled, expected in (
         (resample(signal(points), warp, (40, 50), centre), signal(points + offset + points @ tilt)),
-        (shift(signal(points), fraction, centre), signal(points + fraction)),
+        (shifted, signal(points + offset)),
     ):
         assert np.isfinite(resampled[12:-12, 12:-12]).all()
         assert np.nanmax(np.abs(resampled - expected)) < 0.06
