@@ -1,22 +1,37 @@
 """A radar's products as scenes, passes and patches. Lists of those are read from indexes alone."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, func, select
+from sqlalchemy import ColumnElement, Row, bindparam, func, select
 
 from sarqa.health.product import Product
 from sarqa.store.database import Transaction
-from sarqa.store.paging import matching
-from sarqa.store.products import ALL, from_row
+from sarqa.store.paging import Page, matching
+from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.series import IN_ORDER
-from sarqa.store.tables import alert_products, products
+from sarqa.store.tables import alert_products, products, radars
+
+CURSOR_PATTERN = r"^([0-9a-f]{2})+_([0-9a-f]{2})+$"
+"""A cursor holds the last scene's `radar_id` and `scene_id`, in hexadecimal UTF-8."""
 
 _AT = products.c.collected_at
 _CONFIRMED = products.c.finding["confirmed"].as_boolean()
+_OF_RADAR = select(*products.c["scene_id", "pass_id", "collected_at"]).where(
+    products.c.radar_id == bindparam("radar_id")
+)
+_FIRST_OF_NEXT_SCENE = (
+    _OF_RADAR.where(products.c.scene_id > bindparam("scene_id"))
+    .order_by(products.c.scene_id, _AT)
+    .limit(1)
+)
+_LAST_OF_SCENE = (
+    _OF_RADAR.where(products.c.scene_id == bindparam("scene_id")).order_by(_AT.desc()).limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,60 @@ class Span:
     products: int
     first_at: datetime
     last_at: datetime
+
+
+@dataclass(frozen=True)
+class FlownScene:
+    """A scene of which one radar has stored products, whatever their status."""
+
+    radar_id: str
+    """The radar that has flown the scene."""
+    scene_id: str
+    """The scene's id."""
+    first_collected_at: datetime
+    """When the earliest product was collected, or when it arrived if it has no usable time."""
+    last_collected_at: datetime
+    """The same time for the latest product."""
+    last_pass_id: str
+    """The pass that the latest product belongs to."""
+
+
+def search(
+    tx: Transaction, *, radar_id: str | None, cursor: str | None, limit: int
+) -> Page[FlownScene]:
+    """List scenes by radar and id. Each takes two index look-ups, however many products it has."""
+    after_radar = after_scene = ""
+    if cursor:
+        after_radar, after_scene = map(_from_hex, cursor.split("_"))
+    radar_ids = (
+        select(radars.c.radar_id)
+        .where(radars.c.radar_id >= after_radar, *matching(radars, radar_id=radar_id))
+        .order_by(radars.c.radar_id)
+    )
+    remaining = (
+        scene
+        for name in tx.scalars(radar_ids).all()
+        for scene in _scenes_after(tx, name, after_scene if name == after_radar else "")
+    )
+    found = list(islice(remaining, limit + 1))
+    if len(found) <= limit:
+        return Page(found, None)
+    last = found[limit - 1]
+    return Page(found[:limit], f"{last.radar_id.encode().hex()}_{last.scene_id.encode().hex()}")
+
+
+def _scenes_after(tx: Transaction, radar_id: str, scene_id: str) -> Iterator[FlownScene]:
+    place = {"radar_id": radar_id, "scene_id": scene_id}
+    while first := tx.execute(_FIRST_OF_NEXT_SCENE, place).first():
+        place["scene_id"] = first.scene_id
+        last = tx.execute(_LAST_OF_SCENE, place).first() or first  # Retention may have run since.
+        yield FlownScene(
+            radar_id, first.scene_id, first.collected_at, last.collected_at, last.pass_id
+        )
+
+
+def _from_hex(text: str) -> str:
+    return storable(bytes.fromhex(text).decode(errors="replace"))
 
 
 def scenes(tx: Transaction, scope: Scope) -> list[Span]:

@@ -197,6 +197,7 @@ products = Table(
         *("radar_id", "scene_id", "patch_id", "status", "collected_at", "product_id"),
         where="status = 'done'",
     ),
+    Index("ix_products_scene", "radar_id", "scene_id", "collected_at"),
     Index("ix_products_received", "radar_id", "received_at"),
     Index("ix_products_flown", "collected_at", "id"),
     *_filter_indexes(

@@ -35,7 +35,7 @@ class Scalloping:
     scalloping_db: float | None = None
     """This is from peak to peak. It is 0 if the level has no periodic part that stands out."""
     uncertainty_db: float | None = None
-    """This is the uncertainty of `scalloping_db`."""
+    """This is the standard deviation of `scalloping_db`."""
     period_px: float | None = None
     """The level repeats after this many pixels along azimuth."""
     steps: list[Step] = field(default_factory=list)

@@ -13,28 +13,38 @@ from service.api import (
     baselines,
     corrections,
     deliveries,
+    docs,
     evidence,
     export,
+    ids,
     limits,
     maintenance,
+    messages,
     metrics,
+    openapi,
     probes,
     problems,
     products,
     queue,
     radars,
+    scenes,
     webhooks,
 )
 from service.api.context import Context
 
+# Ids may hold slashes, so the longer routes under them come first.
+_RESOURCES = (
+    *(corrections, evidence, export, products, queue, scenes),
+    *(maintenance, radars, baselines, alerts, webhooks, deliveries, audit),
+)
+
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Add the API key, which the routes do not declare because middleware checks it."""
-        schema = super().openapi()
-        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        schema["security"] = [{"key": []}, {}]
-        return schema
+        if self.openapi_schema is None:
+            routers = [module.router for module in (*_RESOURCES, probes, messages)]
+            openapi.complete(super().openapi(), routers)
+        return super().openapi()
 
 
 def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
@@ -42,7 +52,9 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
         title="sarqa",
         version=__version__,
         summary="Watches the health of imaging radars through their own products.",
+        description=openapi.DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         dependencies=[Depends(access.authorize)],
         generate_unique_id_function=lambda route: route.name,
@@ -50,17 +62,15 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     app.state.context = context
     app.state.registry = metrics.new_registry(context)
     common_errors = problems.documented(400, 401, 403, 413, 422, 503)
-    # Ids may hold slashes, so the longer routes under them come first.
-    for resource in (
-        *(corrections, evidence, export, products, queue),
-        *(maintenance, radars, baselines, alerts, webhooks, deliveries, audit),
-    ):
+    for resource in _RESOURCES:
         app.include_router(resource.router, prefix="/v1", responses=common_errors)
     app.include_router(probes.router)
     app.include_router(metrics.router)
-    app.webhooks.include_router(webhooks.outgoing)
+    app.webhooks.include_router(messages.router)
+    docs.install(app)
     problems.install(app)
     # The middleware that is added last is the first to see a request.
+    app.add_middleware(ids.KeepEscapedSlashes)
     app.add_middleware(limits.BodyLimits)
     app.add_middleware(access.Authentication, context.database)
     app.add_middleware(metrics.CountRequests, app.state.registry)

@@ -13,7 +13,7 @@ from service.api import problems
 
 # These paths need no key, because they reveal nothing about any radar.
 OPEN_PATHS = frozenset({"/healthz", "/readyz", "/openapi.json", "/docs", "/session"})
-OPEN_FOLDER = "/static/"
+OPEN_FOLDERS = ("/static/", "/docs/")
 COOKIE = "sarqa_session"
 
 _READ_METHODS = ("GET", "HEAD")
@@ -61,7 +61,7 @@ class Authentication:
         """Return the response that refuses a request, or None if the request may go on."""
         request.state.key = None
         path = request.scope["path"]
-        is_open = path in OPEN_PATHS or path.startswith(OPEN_FOLDER)
+        is_open = path in OPEN_PATHS or path.startswith(OPEN_FOLDERS)
         host_is_loopback = _is_loopback(request.headers.get("host", ""))
         server_is_loopback = _is_loopback(request.scope["server"][0])
         header_key = _key_from_headers(request)

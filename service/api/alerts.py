@@ -8,14 +8,17 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
+from sarqa.ccd.result import Cause
+from sarqa.checks.gauge import Severity
 from sarqa.health import fault_alerts
 from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
 from sarqa.monitor import actions
-from sarqa.products.fields import Label, Number, ProductId
+from sarqa.products.fields import IsoTime, Label, Number, ProductId
 from sarqa.store import Transaction, alerts, evidence
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Context, Paging, Remark, Service
+from service.api.ids import AlertIdInPath
 
 router = APIRouter(tags=["alerts"])
 
@@ -26,21 +29,39 @@ SCENE_CHANGE_KINDS = ("ccd_deviation", *fault_alerts.WARNING_KINDS)
 
 class AlertQuery(Paging):
     radar_id: Label | None = None
+    """Only alerts about this radar match."""
     state: AlertState | None = None
+    """Only alerts in this state match."""
     kind: AlertKind | None = None
+    """Only alerts of this kind match."""
+    severity: Severity | None = None
+    """Only alerts of this severity match."""
+    cause: Cause | None = None
+    """Only alerts with this cause match."""
+    since: IsoTime | None = None
+    """Only alerts whose `fired_at` is this time or later match."""
+    until: IsoTime | None = None
+    """Only alerts whose `fired_at` is before this time match."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlertWithHistory(Alert):
+    """An alert, with everything that has happened to it."""
+
     history: list[AlertEvent]
+    """The alert's events, oldest first."""
 
 
 class Silence(Remark):
+    """How long an alert is to be silent."""
+
     duration_s: Annotated[Number, Field(ge=0, le=30 * 86400)]
     """A duration of zero ends the silence."""
 
 
 class SceneChange(Remark):
+    """The products in which the ground has changed."""
+
     product_ids: Annotated[list[ProductId], Field(min_length=1)] | None = None
     """If this is absent, every product that the alert cites is marked."""
 
@@ -53,7 +74,7 @@ def list_alerts(query: Annotated[AlertQuery, Query()], service: Service) -> Page
 
 
 @router.get("/alerts/{alert_id}", responses=problems.documented(404))
-def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
+def get_alert(alert_id: AlertIdInPath, service: Service) -> AlertWithHistory:
     """Return one alert with its history, oldest event first."""
     with service.database.read() as tx:
         key = alert_key(tx, alert_id)
@@ -62,7 +83,7 @@ def get_alert(alert_id: Label, service: Service) -> AlertWithHistory:
 
 @router.post("/alerts/{alert_id}/acknowledge", responses=problems.documented(404))
 def acknowledge_alert(
-    alert_id: Label,
+    alert_id: AlertIdInPath,
     service: Service,
     caller: Caller,
     remark: Annotated[Remark | None, Body(examples=[{"comment": "On my way."}])] = None,
@@ -75,7 +96,7 @@ def acknowledge_alert(
 
 @router.post("/alerts/{alert_id}/resolve", responses=problems.documented(404, 409))
 def resolve_alert(
-    alert_id: Label,
+    alert_id: AlertIdInPath,
     service: Service,
     caller: Caller,
     remark: Annotated[Remark | None, Body(examples=[{"comment": "The jammer has gone."}])] = None,
@@ -95,7 +116,7 @@ def resolve_alert(
 
 @router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))
 def silence_alert(
-    alert_id: Label,
+    alert_id: AlertIdInPath,
     body: Annotated[Silence, Body(examples=[{"duration_s": 3600}])],
     service: Service,
     caller: Caller,
@@ -109,7 +130,7 @@ def silence_alert(
 
 @router.post("/alerts/{alert_id}/scene-change", responses=problems.documented(404, 409))
 def mark_scene_change(
-    alert_id: Label, service: Service, caller: Caller, change: SceneChange | None = None
+    alert_id: AlertIdInPath, service: Service, caller: Caller, change: SceneChange | None = None
 ) -> AlertWithHistory:
     """Record that the ground changed. The blame is withdrawn, and those baselines restart."""
     change = change or SceneChange()

@@ -15,7 +15,9 @@ router = APIRouter(tags=["audit"])
 
 class AuditQuery(Paging):
     radar_id: Label | None = None
+    """Only changes that concern this radar match."""
     action: Action | None = None
+    """Only changes of this kind match."""
 
 
 @router.get("/audit")

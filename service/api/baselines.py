@@ -17,23 +17,37 @@ router = APIRouter(tags=["baselines"])
 
 class BaselineQuery(Paging):
     radar_id: Label | None = None
+    """Only this radar's baselines match."""
     scene_id: Label | None = None
+    """Only baselines of this scene match."""
     patch_id: Label | None = None
+    """Only baselines of this patch match."""
     mode: Label | None = None
+    """Only baselines in this mode match."""
     polarization: Label | None = None
+    """Only baselines in this polarization match."""
 
 
 class Reset(StrictModel):
+    """The baselines to reset."""
+
     radar_id: Label
+    """The radar whose baselines are reset."""
     scene_id: Label
+    """The scene whose baselines are reset."""
     patch_id: Label | None = None
     """If this is absent, every patch of the scene is reset."""
     mode: Label | None = None
+    """If this is absent, the baselines of every mode are reset."""
     polarization: Label | None = None
+    """If this is absent, the baselines of every polarization are reset."""
 
 
 class WereReset(BaseModel):
+    """The outcome of a reset."""
+
     reset: int
+    """The number of baselines that were reset."""
 
 
 @router.get("/baselines")

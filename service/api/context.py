@@ -42,7 +42,10 @@ Caller = Annotated[str | None, Depends(_caller)]
 
 
 class Remark(StrictModel):
+    """A comment on a change."""
+
     comment: Comment | None = None
+    """This says why the change is made. It is kept in the audit log."""
 
     @staticmethod
     def author(remark: "Remark | None", caller: str | None) -> Author:
@@ -56,3 +59,4 @@ class Paging(StrictModel):
     cursor: Annotated[str, Field(pattern=CURSOR_PATTERN)] | None = None
     """This is the `next` of the page before."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    """A page has at most this many items."""

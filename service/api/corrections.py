@@ -17,6 +17,7 @@ from sarqa.store import products
 from sarqa.store.corrections import keys_by_radar
 from service.api import problems
 from service.api.context import Caller, Context, Remark, Service
+from service.api.ids import ProductIdInPath, require_usable_radar_id
 from service.api.products import MAX_BATCH, ProductFilter, ResultFilter, stored_product
 from service.api.views import ProductView, public_status
 
@@ -33,21 +34,31 @@ class Recheck(Metadata):
 
 
 class RecheckMany(Recheck):
+    """Corrected metadata for several products. A key that is null is taken out."""
+
     product_ids: _ProductIds = None
     """Only these products match."""
 
 
 class WithdrawMany(Remark):
+    """The products to withdraw, and why."""
+
     product_ids: _ProductIds = None
     """Only these products match."""
 
 
 class Retried(BaseModel):
+    """The outcome of a retry or a recheck."""
+
     queued: int
+    """The number of products that were queued again."""
 
 
 class Withdrawn(BaseModel):
+    """The outcome of a withdrawal."""
+
     withdrawn: int
+    """The number of products that were withdrawn."""
 
 
 _RECHECK_EXAMPLE = Body(examples=[{"expected_ner_db": -35}])
@@ -102,7 +113,7 @@ def withdraw_products(
     status_code=HTTPStatus.ACCEPTED,
     responses=problems.documented(404, 409),
 )
-def retry_product(product_id: ProductId, service: Service, caller: Caller) -> ProductView:
+def retry_product(product_id: ProductIdInPath, service: Service, caller: Caller) -> ProductView:
     """Queue a failed product again. The passes after it are judged again."""
     product = stored_product(service, product_id)
     if not retry(service.database, _only(product), Author(caller)):
@@ -118,7 +129,7 @@ def retry_product(product_id: ProductId, service: Service, caller: Caller) -> Pr
     responses=problems.documented(404),
 )
 def recheck_product(
-    product_id: ProductId,
+    product_id: ProductIdInPath,
     service: Service,
     caller: Caller,
     body: Annotated[Recheck | None, _RECHECK_EXAMPLE] = None,
@@ -138,7 +149,7 @@ def recheck_product(
     responses=problems.documented(404),
 )
 def withdraw_product(
-    product_id: ProductId,
+    product_id: ProductIdInPath,
     service: Service,
     caller: Caller,
     remark: Annotated[Remark | None, _WITHDRAW_EXAMPLE] = None,
@@ -151,6 +162,7 @@ def withdraw_product(
 
 def _recheck(service: Context, keys: KeysByRadar, body: Recheck, caller: str | None) -> int:
     given = Metadata.parse(body.model_dump(exclude_unset=True, include=set(Metadata.model_fields)))
+    require_usable_radar_id(service.database, given.radar_id)
     try:
         values = checked_corrections(given, service.roots, many=sum(map(len, keys.values())) > 1)
     except ProductError as error:

@@ -12,6 +12,7 @@ from sarqa.store.deliveries import Delivery
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Paging, Service
+from service.api.ids import WebhookIdInPath
 from service.api.webhooks import webhook_key
 from workers.delivery.sender import deliver
 
@@ -21,17 +22,22 @@ router = APIRouter(
 
 
 class Replay(StrictModel):
+    """The messages to send again."""
+
     message_id: Label | None = None
     """If this is absent, every message that the receiver has not accepted is sent again."""
 
 
 class Replayed(BaseModel):
+    """The outcome of a replay."""
+
     queued: int
+    """The number of messages that were queued again."""
 
 
 @router.get("/deliveries")
 def list_deliveries(
-    webhook_id: Label, query: Annotated[Paging, Query()], service: Service
+    webhook_id: WebhookIdInPath, query: Annotated[Paging, Query()], service: Service
 ) -> Page[Delivery]:
     """List a receiver's messages with their delivery attempts, newest first."""
     with service.database.read() as tx:
@@ -39,7 +45,7 @@ def list_deliveries(
 
 
 @router.post("/test")
-def test_webhook(webhook_id: Label, service: Service) -> Delivery:
+def test_webhook(webhook_id: WebhookIdInPath, service: Service) -> Delivery:
     """Send a `webhook.test` message now, once, and return the result."""
     with service.database.write() as tx:
         message = outbox.create_test_message(tx, webhook_key(tx, webhook_id))
@@ -50,7 +56,9 @@ def test_webhook(webhook_id: Label, service: Service) -> Delivery:
 
 
 @router.post("/replay", status_code=HTTPStatus.ACCEPTED)
-def replay_deliveries(webhook_id: Label, service: Service, which: Replay | None = None) -> Replayed:
+def replay_deliveries(
+    webhook_id: WebhookIdInPath, service: Service, which: Replay | None = None
+) -> Replayed:
     """Send messages again, each with its original id and body."""
     message_id = which.message_id if which else None
     with service.database.write() as tx:

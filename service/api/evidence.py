@@ -7,9 +7,9 @@ from starlette.concurrency import run_in_threadpool
 
 from sarqa.pictures import poster
 from sarqa.products import ProductError
-from sarqa.products.fields import ProductId
 from service.api import problems
 from service.api.context import Service
+from service.api.ids import ProductIdInPath
 from service.api.products import stored_product
 from service.api.views import public_status
 from service.gallery import findings
@@ -24,9 +24,10 @@ class Png(Response):
 @router.get(
     "/products/{product_id:path}/evidence.png",
     response_class=Png,
-    responses=problems.documented(404, 409, 410),
+    responses={200: {"content": {"image/png": {"schema": {"format": "binary"}}}}}
+    | problems.documented(404, 409, 410),
 )
-async def get_evidence(product_id: ProductId, service: Service) -> Png:
+async def get_evidence(product_id: ProductIdInPath, service: Service) -> Png:
     """Draw the image with its noise box. A pair also shows its reference, coherence and masks."""
     product = await run_in_threadpool(stored_product, service, product_id)
     if product.status != "done":

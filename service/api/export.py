@@ -14,7 +14,7 @@ from sarqa.store import products
 from sarqa.store.paging import Page
 from service.api.columns import COLUMNS
 from service.api.context import Service
-from service.api.products import ResultFilter
+from service.api.products import OrderedFilter
 
 router = APIRouter(tags=["products"])
 
@@ -27,14 +27,14 @@ class Csv(StreamingResponse):
     media_type = "text/csv"
 
 
-class ExportQuery(ResultFilter):
+class ExportQuery(OrderedFilter):
     bom: bool = False
     """Begin with a byte-order mark, without which Excel misreads accents."""
 
 
 @router.get("/products.csv", response_class=Csv)
 def export_products(query: Annotated[ExportQuery, Query()], service: Service) -> Csv:
-    """List every product that matches, in the order flown.
+    """List every product that matches, in the order flown unless `order` is `newest`.
 
     Text that a spreadsheet could take for a formula gets an apostrophe in front.
     """

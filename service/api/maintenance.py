@@ -6,17 +6,24 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 
 from sarqa.monitor.maintenance import record_maintenance, undo_maintenance
-from sarqa.products.fields import Comment, IsoTime, Label, StrictModel
+from sarqa.products.fields import Comment, IsoTime, StrictModel
 from sarqa.store import maintenance
 from sarqa.store.maintenance import Maintenance
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Paging, Remark, Service
+from service.api.ids import (
+    MaintenanceIdInPath,
+    RadarIdInPath,
+    require_usable_radar_id,
+)
 
 router = APIRouter(tags=["radars"])
 
 
 class NewMaintenance(StrictModel):
+    """Work that was done on a radar."""
+
     comment: Comment
     """This says what was done."""
     performed_at: IsoTime | None = None
@@ -25,7 +32,7 @@ class NewMaintenance(StrictModel):
 
 @router.post("/radars/{radar_id:path}/maintenance", status_code=HTTPStatus.CREATED)
 def post_maintenance(
-    radar_id: Label,
+    radar_id: RadarIdInPath,
     body: Annotated[NewMaintenance, Body(examples=[{"comment": "Replaced the LNA."}])],
     service: Service,
     caller: Caller,
@@ -34,6 +41,7 @@ def post_maintenance(
 
     Every alert about its hardware resolves, and fires again if the fault is still there.
     """
+    require_usable_radar_id(service.database, radar_id)
     return record_maintenance(service.database, radar_id, body.comment, body.performed_at, caller)
 
 
@@ -41,8 +49,8 @@ def post_maintenance(
     "/radars/{radar_id:path}/maintenance/{maintenance_id}/undo", responses=problems.documented(404)
 )
 def undo_maintenance_entry(
-    radar_id: Label,
-    maintenance_id: Label,
+    radar_id: RadarIdInPath,
+    maintenance_id: MaintenanceIdInPath,
     service: Service,
     caller: Caller,
     remark: Remark | None = None,
@@ -58,7 +66,7 @@ def undo_maintenance_entry(
 
 @router.get("/radars/{radar_id:path}/maintenance")
 def list_maintenance(
-    radar_id: Label, query: Annotated[Paging, Query()], service: Service
+    radar_id: RadarIdInPath, query: Annotated[Paging, Query()], service: Service
 ) -> Page[Maintenance]:
     """List the work done on a radar, latest first."""
     with service.database.read() as tx:

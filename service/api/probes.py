@@ -13,7 +13,10 @@ router = APIRouter(tags=["probes"])
 
 
 class Up(BaseModel):
+    """The answer of a probe that has passed."""
+
     status: Literal["ok"] = "ok"
+    """This is always `ok`."""
 
 
 @router.get("/healthz")

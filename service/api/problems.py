@@ -34,10 +34,16 @@ _EXAMPLES = {
 
 
 class Problem(BaseModel):
+    """An error, in the format of RFC 9457."""
+
     type: str = "about:blank"
+    """This is always `about:blank`, which means that `status` gives the kind of error."""
     title: str
+    """The name of the HTTP status."""
     status: int
+    """The HTTP status."""
     detail: str
+    """This names the cause."""
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -47,7 +53,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
             "description": HTTPStatus(status).phrase,
             "content": {
                 _MEDIA_TYPE: {
-                    "schema": Problem.model_json_schema(),
+                    "schema": {"$ref": "#/components/schemas/Problem"},
                     "example": _problem_body(status, _EXAMPLES[status]),
                 }
             },

@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Annotated, Any
-from urllib.parse import quote
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
@@ -14,12 +13,13 @@ from sarqa.health.product import Product
 from sarqa.monitor.ingest import Accepted, Refused, ingest
 from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata
-from sarqa.products.fields import IsoTime, Label, ProductId, StrictModel
+from sarqa.products.fields import IsoTime, Label, StrictModel
 from sarqa.store import products
 from sarqa.store.paging import Page
 from sarqa.store.products import storable
 from service.api import problems
 from service.api.context import Context, Paging, Service
+from service.api.ids import ProductIdInPath, escape, unusable_id_error
 from service.api.views import STATUSES, ProductView, PublicStatus, public_status
 
 log = logging.getLogger(__name__)
@@ -50,16 +50,22 @@ _ARRAY_EXAMPLE = _SICD_EXAMPLE | {
 
 
 class Batch(StrictModel):
+    """Several products to queue."""
+
     # Each item is checked on its own, so that a bad one does not stop the rest.
     products: Annotated[list[SkipValidation[Metadata]], Field(max_length=MAX_BATCH)]
+    """The metadata of each product."""
 
 
 class BatchItem(BaseModel):
     """An item has a `status` if its product was accepted, and an `error` if it was not."""
 
     product_id: str | None = None
+    """The product's id. A refused item has one only if it was posted with one."""
     status: PublicStatus | None = None
+    """How far the product has come."""
     error: str | None = None
+    """Why the item was refused."""
     code: int = Field(description="The HTTP status that the product would have got on its own.")
     sidecar_changed: bool | None = Field(
         None, description="True if the sidecar has changed since it was read. A recheck reads it."
@@ -71,17 +77,27 @@ class BatchItem(BaseModel):
 
 
 class BatchAnswer(BaseModel):
+    """The outcome of a batch."""
+
     items: list[BatchItem]
+    """One item for each product that was posted, in the same order."""
 
 
 class ProductFilter(StrictModel):
     radar_id: Label | None = None
+    """Only this radar's products match."""
     scene_id: Label | None = None
+    """Only products of this scene match."""
     patch_id: Label | None = None
+    """Only products of this patch match."""
     pass_id: Label | None = None
+    """Only products of this pass match."""
     flight_id: Label | None = None
+    """Only products of this flight match."""
     mode: Label | None = None
+    """Only products in this mode match."""
     polarization: Label | None = None
+    """Only products in this polarization match."""
     since: IsoTime | None = None
     """Only products collected at this time or later match."""
     until: IsoTime | None = None
@@ -90,9 +106,11 @@ class ProductFilter(StrictModel):
 
 class ResultFilter(ProductFilter):
     status: PublicStatus | None = None
+    """Only products with this status match."""
     verdict: CcdVerdict | None = None
-    """This is the verdict on the product's pair."""
+    """Only products whose pair has this verdict match."""
     ner_verdict: NerVerdict | None = None
+    """Only products whose noise has this verdict match."""
 
     def for_search(self) -> dict[str, Any]:
         statuses = STATUSES[self.status] if self.status else None
@@ -102,7 +120,21 @@ class ResultFilter(ProductFilter):
         }
 
 
+class OrderedFilter(ResultFilter):
+    order: Literal["oldest", "newest"] = "oldest"
+    """This says which products come first, by their time of collection."""
+
+    def for_search(self) -> dict[str, Any]:
+        filters = super().for_search()
+        filters["newest_first"] = filters.pop("order") == "newest"
+        return filters
+
+
 class ProductQuery(ResultFilter, Paging):
+    """The console's list takes this, and passes its filters on to routes that have no order."""
+
+
+class OrderedQuery(OrderedFilter, Paging):
     pass
 
 
@@ -135,7 +167,7 @@ def post_product(
     if isinstance(outcome, Refused):
         raise HTTPException(_http_status(outcome), outcome.error)
     response.status_code = _http_status(outcome)
-    response.headers["location"] = f"/v1/products/{quote(outcome.product.product_id, safe='')}"
+    response.headers["location"] = f"/v1/products/{escape(outcome.product.product_id)}"
     view = ProductView.of(outcome.product)
     view.parts = list(outcome.parts) or None
     if outcome.sidecar_changed:
@@ -158,15 +190,15 @@ def post_batch(
 
 
 @router.get("/products")
-def list_products(query: Annotated[ProductQuery, Query()], service: Service) -> Page[ProductView]:
-    """List products in the order flown."""
+def list_products(query: Annotated[OrderedQuery, Query()], service: Service) -> Page[ProductView]:
+    """List products in the order flown, or with `order=newest` in the opposite order."""
     with service.database.read() as tx:
         found = products.search(tx, **query.for_search())
     return Page([ProductView.of(product) for product in found.items], found.next)
 
 
 @router.get("/products/{product_id:path}", responses=problems.documented(404))
-def get_product(product_id: ProductId, service: Service) -> ProductView:
+def get_product(product_id: ProductIdInPath, service: Service) -> ProductView:
     """Return a product's status and results."""
     return ProductView.of(stored_product(service, product_id))
 
@@ -181,11 +213,23 @@ def stored_product(service: Context, product_id: str) -> Product:
 
 
 def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refused]:
-    outcomes = ingest(service.database, service.roots, posted, service.max_backlog)
+    errors = [_id_error(service, item) for item in posted]
+    usable = [item for item, error in zip(posted, errors, strict=True) if not error]
+    ingested = iter(ingest(service.database, service.roots, usable, service.max_backlog))
+    outcomes = [Refused(error) if error else next(ingested) for error in errors]
     for outcome in outcomes:
         if isinstance(outcome, Accepted) and outcome.new:
             log.debug("accepted", extra={"fields": {"product_id": outcome.product.product_id}})
     return outcomes
+
+
+def _id_error(service: Context, posted: object) -> str | None:
+    values = vars(posted) if isinstance(posted, Metadata) else posted
+    if not isinstance(values, dict):
+        return None
+    return unusable_id_error(
+        service.database, radar_id=values.get("radar_id"), product_id=values.get("product_id")
+    )
 
 
 def _http_status(outcome: Accepted | Refused) -> HTTPStatus:

@@ -11,10 +11,16 @@ router = APIRouter(tags=["products"])
 
 
 class Queue(BaseModel):
+    """The number of products with each status."""
+
     queued: int
+    """These products wait for a worker."""
     running: int
+    """These are being measured, or wait for the verdict on an earlier pass."""
     done: int
+    """These have their results."""
     failed: int
+    """These could not be checked."""
 
 
 @router.get("/queue")

@@ -18,6 +18,7 @@ from sarqa.store import Transaction, radars
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Context, Paging, Remark, Service
+from service.api.ids import ProfileIdInPath, RadarIdInPath, require_usable_radar_id
 
 router = APIRouter(tags=["radars"])
 
@@ -52,7 +53,7 @@ def list_radars(query: Annotated[RadarQuery, Query()], service: Service) -> Page
 
 
 @router.get("/radars/{radar_id:path}/health")
-def get_health(radar_id: Label, service: Service) -> RadarHealth:
+def get_health(radar_id: RadarIdInPath, service: Service) -> RadarHealth:
     """Say whether the radar is healthy, and why."""
     with service.database.read() as tx:
         return radar_health(tx, radar_id)
@@ -60,7 +61,7 @@ def get_health(radar_id: Label, service: Service) -> RadarHealth:
 
 @router.post("/radars/{radar_id:path}/retire", responses=problems.documented(404))
 def retire_radar(
-    radar_id: Label, service: Service, caller: Caller, remark: Remark | None = None
+    radar_id: RadarIdInPath, service: Service, caller: Caller, remark: Remark | None = None
 ) -> RadarHealth:
     """Take a radar out of the lists, and end its alerts. Its data stay."""
     with service.database.write() as tx:
@@ -71,7 +72,7 @@ def retire_radar(
 
 @router.post("/radars/{radar_id:path}/reinstate", responses=problems.documented(404))
 def reinstate_radar(
-    radar_id: Label, service: Service, caller: Caller, remark: Remark | None = None
+    radar_id: RadarIdInPath, service: Service, caller: Caller, remark: Remark | None = None
 ) -> RadarHealth:
     """Put a retired radar back in service, as a new product from it also does."""
     with service.database.write() as tx:
@@ -82,7 +83,7 @@ def reinstate_radar(
 
 
 @router.get("/radars/{radar_id:path}")
-def get_profile(radar_id: Label, service: Service) -> Profile:
+def get_profile(radar_id: RadarIdInPath, service: Service) -> Profile:
     """Return a radar's profile. A radar that has not been given one has the defaults."""
     with service.database.read() as tx:
         return Profile.of(radar_id, radars.profile(tx, radar_id))
@@ -90,7 +91,7 @@ def get_profile(radar_id: Label, service: Service) -> Profile:
 
 @router.put("/radars/{radar_id:path}")
 def put_profile(
-    radar_id: Label,
+    radar_id: ProfileIdInPath,
     profile: Annotated[Profile, Body(examples=[{"expected_ner_db": -35, "ner_tolerance_db": 3}])],
     service: Service,
     caller: Caller,
@@ -102,7 +103,7 @@ def put_profile(
 
 @router.patch("/radars/{radar_id:path}")
 def patch_profile(
-    radar_id: Label,
+    radar_id: ProfileIdInPath,
     changes: Annotated[dict[str, Any], Body(examples=[{"ner_tolerance_db": 2, "mnr_db": None}])],
     service: Service,
     caller: Caller,
@@ -130,6 +131,7 @@ def _change_profile(
             raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, "radar_id differs from the URL's")
         return RadarProfile(**new.model_dump(exclude_unset=True, exclude=_NOT_SETTINGS))
 
+    require_usable_radar_id(service.database, radar_id)
     stored = actions.change_profile(service.database, radar_id, checked_change, Author(caller))
     return Profile.of(radar_id, stored)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any, Literal, Self, TypeVar, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, Field, create_model
 
 from sarqa.ccd import CcdResult
 from sarqa.checks import CHECKS
@@ -13,6 +13,7 @@ from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import JudgedPair, Product, Results, Status
 from sarqa.noise import NerResult
 from sarqa.signs.sign import IMAGE_SIGNS, PAIR_SIGNS, Signs, SignType
+from service.api.docstrings import field_docstrings
 
 PublicStatus = Literal["queued", "running", "done", "failed", "withdrawn"]
 
@@ -38,13 +39,14 @@ _IMAGE_SIGNS = _describe_signs(
 )
 _PAIR_SIGNS = _describe_signs("These signs compare the image with its reference.", PAIR_SIGNS)
 
+_PAIR_DOCSTRINGS = field_docstrings(CcdResult) | field_docstrings(JudgedPair)
 _VERDICT_FIELDS = {
-    name: (annotation, ...)
+    name: (annotation, Field(description=_PAIR_DOCSTRINGS.get(name)))
     for name, annotation in get_type_hints(JudgedPair).items()
     if name != "result"
 }
 _FIGURE_FIELDS = {
-    name: (annotation | None, None)
+    name: (annotation | None, Field(None, description=_PAIR_DOCSTRINGS.get(name)))
     for name, annotation in get_type_hints(CcdResult).items()
     if name not in (*_VERDICT_FIELDS, "method")
 } | {"signs": (Signs | None, Field(None, description=_PAIR_SIGNS))}
@@ -89,32 +91,48 @@ class CcdView(BaseModel):
 
 @_with_fields(_CHECK_FIELDS)
 class ProductView(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    """A product, with its status and its results."""
 
     product_id: str
+    """The sender's id for the product, or one that the service has derived."""
     status: PublicStatus
+    """The results are complete once this is `done`."""
     error: str | None
+    """Why the product has failed, or None if it has not."""
     radar_id: str
+    """The radar that took the image."""
     scene_id: str
+    """The scene that holds the patch."""
     patch_id: str
+    """The piece of ground that the image shows."""
     pass_id: str
+    """The pass on which the image was taken."""
     derived: list[str] = Field(default_factory=list)
     """These of the four ids were not given, and were derived from the header."""
     flight_id: str | None
+    """The flight on which the image was taken, if that is stated."""
     mode: str | None
+    """The radar's mode, if that is stated."""
     polarization: str | None
+    """The polarization, if that is stated."""
     collected_at: datetime | None
+    """When the image was taken, if that is stated."""
     received_at: datetime
+    """When the product was first posted."""
     finished_at: datetime | None
+    """When its check ended, or None while it is queued or running."""
     path: str
+    """The image file."""
     metadata: dict[str, Any]
-    """The request wins over the sidecar, and the sidecar over the header once that is read."""
+    """The keys that are known, from the request, or else the sidecar, or else the header."""
     warnings: list[str]
+    """What looks wrong with the file or its metadata, in sentences."""
     parts: list[str] | None = None
     """In the answer to a post that has given several products, these are the ids of them all."""
     ner: NerResult | None
+    """The image's noise floor. It is None until it is measured, and for raw echoes."""
     ccd: CcdView | None
-    """This is null if the product has no reference."""
+    """The comparison with the reference. It is None if the product has no reference."""
     signs: Signs | None = Field(description=_IMAGE_SIGNS)
     finding: Finding | None
     """This is what the signs show to be wrong. The radar is blamed only if it is `confirmed`."""

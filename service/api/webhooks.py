@@ -1,36 +1,40 @@
 """Routes that manage webhooks, which are the receivers of alerts."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from http import HTTPStatus
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, HTTPException, Query
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from sarqa.checks.gauge import Severity
-from sarqa.health.alerts import Alert, AlertKind, Author, MessageType
+from sarqa.health.alerts import AlertKind, Author
 from sarqa.products.fields import Label, Number, PathText, StrictModel
 from sarqa.store import Transaction, audit, webhooks
 from sarqa.store.paging import Page
 from sarqa.store.webhooks import Filters, Format, Receiver
 from service.api import problems
 from service.api.context import Caller, Context, Paging, Service
+from service.api.ids import WebhookIdInPath
 from workers.delivery import formats
 from workers.delivery.outbound import DeliveryError
 from workers.delivery.sender import MAX_RECEIVERS
 
 router = APIRouter(tags=["webhooks"])
-outgoing = APIRouter(tags=["webhooks"])
 
 
 class WebhookSettings(StrictModel):
     """A webhook's name and filters. An empty filter matches every alert."""
 
     name: Label | None = None
+    """A name for people to know the webhook by."""
     radar_ids: Annotated[list[Label], Field(max_length=1000)] = Field(default_factory=list)
+    """Only alerts about these radars are sent."""
     kinds: Annotated[list[AlertKind], Field(max_length=100)] = Field(default_factory=list)
+    """Only alerts of these kinds are sent."""
     severities: Annotated[list[Severity], Field(max_length=100)] = Field(default_factory=list)
+    """Only alerts of these severities are sent."""
 
     @property
     def filters(self) -> Filters:
@@ -38,32 +42,36 @@ class WebhookSettings(StrictModel):
 
 
 class NewWebhook(WebhookSettings):
+    """A URL that is to be sent alerts. An empty filter matches every alert."""
+
     url: PathText
+    """The messages are sent here."""
     format: Format = "standard"
+    """`standard` is signed JSON. The others are for Alertmanager, and for chat or mail."""
 
 
 class WebhookChange(WebhookSettings):
     """Some of a webhook's settings. Those that are left out stay as they are."""
 
     url: PathText | None = None
+    """The messages are sent here from now on."""
     disabled: bool | None = None
+    """A disabled webhook is sent nothing, and its messages wait."""
 
 
 class Rotation(StrictModel):
+    """How a webhook's secret is replaced."""
+
     overlap_s: Annotated[Number, Field(ge=0, le=30 * 86400)] = 86400
     """For this long, messages are signed with the former secret too."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverWithSecret(Receiver):
+    """A webhook, with the secret that its messages are signed with."""
+
     secret: str
     """Use this to verify the signatures of the standard format. It is not shown again."""
-
-
-class AlertMessage(BaseModel):
-    type: MessageType
-    timestamp: datetime
-    data: Alert
 
 
 @router.post("/webhooks", status_code=HTTPStatus.CREATED)
@@ -94,7 +102,7 @@ def list_webhooks(query: Annotated[Paging, Query()], service: Service) -> Page[R
 
 
 @router.get("/webhooks/{webhook_id}", responses=problems.documented(404))
-def get_webhook(webhook_id: Label, service: Service) -> Receiver:
+def get_webhook(webhook_id: WebhookIdInPath, service: Service) -> Receiver:
     """Return a receiver with its delivery status."""
     with service.database.read() as tx:
         return webhooks.get(tx, webhook_key(tx, webhook_id))
@@ -102,7 +110,7 @@ def get_webhook(webhook_id: Label, service: Service) -> Receiver:
 
 @router.patch("/webhooks/{webhook_id}", responses=problems.documented(404))
 def patch_webhook(
-    webhook_id: Label, change: WebhookChange, service: Service, caller: Caller
+    webhook_id: WebhookIdInPath, change: WebhookChange, service: Service, caller: Caller
 ) -> Receiver:
     """Change a receiver's URL, name or filters, or disable or enable it.
 
@@ -135,7 +143,7 @@ def patch_webhook(
 
 @router.put("/webhooks/{webhook_id}", responses=problems.documented(404))
 def put_webhook(
-    webhook_id: Label, settings: WebhookSettings, service: Service, caller: Caller
+    webhook_id: WebhookIdInPath, settings: WebhookSettings, service: Service, caller: Caller
 ) -> Receiver:
     """Replace a webhook's name and filters."""
     return patch_webhook(webhook_id, WebhookChange(**settings.model_dump()), service, caller)
@@ -143,7 +151,7 @@ def put_webhook(
 
 @router.post("/webhooks/{webhook_id}/rotate", responses=problems.documented(404))
 def rotate_secret(
-    webhook_id: Label, service: Service, caller: Caller, rotation: Rotation | None = None
+    webhook_id: WebhookIdInPath, service: Service, caller: Caller, rotation: Rotation | None = None
 ) -> ReceiverWithSecret:
     """Give a webhook a new signing secret."""
     overlap = timedelta(seconds=(rotation or Rotation()).overlap_s)
@@ -157,18 +165,13 @@ def rotate_secret(
 @router.delete(
     "/webhooks/{webhook_id}", status_code=HTTPStatus.NO_CONTENT, responses=problems.documented(404)
 )
-def delete_webhook(webhook_id: Label, service: Service, caller: Caller) -> None:
+def delete_webhook(webhook_id: WebhookIdInPath, service: Service, caller: Caller) -> None:
     """Stop sending to a receiver, and delete the messages that are still queued for it."""
     with service.database.write() as tx:
         key = webhook_key(tx, webhook_id)
         before = _audited(webhooks.get(tx, key))
         audit.add(tx, Author(caller), "webhook.delete", webhook_id, before=before)
         webhooks.remove(tx, key)
-
-
-@outgoing.post("alert")
-def alert_message(message: AlertMessage) -> None:
-    """A receiver gets this, signed as Standard Webhooks specifies. Any 2xx answer marks it sent."""
 
 
 def webhook_key(tx: Transaction, webhook_id: str) -> int:

@@ -1,6 +1,7 @@
 """A release's programs keep working, and its database opens whole."""
 
 import csv
+import json
 import re
 from collections import defaultdict
 from contextlib import closing
@@ -9,6 +10,8 @@ from datetime import timedelta
 
 import pytest
 
+from sarqa.monitor.ingest import ingest
+from sarqa.products import ProductRoots
 from sarqa.store import Database, migrate
 from sarqa.store.backup import restore
 from sarqa.store.database import sqlite_url
@@ -160,6 +163,18 @@ def contract(schema):
     return kept
 
 
+def as_released(document):
+    """Undo three changes that were made for generated clients, and that alter no message."""
+    schemas = document["components"]["schemas"]
+    for name, schema in schemas.items():
+        schema["title"] = re.split("[-_]", name)[0]  # Several schemas shared a title.
+    assert schemas["ProductView"]["properties"]["metadata"]["$ref"].endswith("/Metadata")
+    untyped = {"type": "object", "additionalProperties": True, "title": "Metadata"}
+    schemas["ProductView"]["properties"]["metadata"] = untyped
+    reference = json.dumps({"$ref": "#/components/schemas/Problem"})
+    return json.loads(json.dumps(document).replace(reference, json.dumps(schemas["Problem"])))
+
+
 def schemas_within(part, schemas):
     """Return the names of the schemas that a part of an OpenAPI document refers to."""
     names = set(re.findall(r"#/components/schemas/([\w-]+)", str(part)))
@@ -221,7 +236,8 @@ def test_every_released_function_class_and_flag_is_still_there():
 
 @pytest.mark.parametrize("upgraded", ["sqlite"], indirect=True)
 def test_the_api_keeps_every_released_route_and_field(upgraded):
-    recorded, current = recording.read(RELEASE, "openapi"), upgraded.read("/openapi.json")
+    recorded = recording.read(RELEASE, "openapi")
+    current = as_released(upgraded.read("/openapi.json"))
     assert list(changes(contract(recorded), contract(current))) == []
     operations = [operation for path in recorded["paths"].values() for operation in path.values()]
     bodies = [operation.get("requestBody") for operation in operations]
@@ -263,6 +279,21 @@ def test_a_released_database_gives_the_same_answers_and_names_its_alerts_causes(
         ("queue_stalled", None): None,
     }
     assert all(alert["advice"] for alert in alerts if alert["cause"])
+
+
+@pytest.mark.parametrize("upgraded", ["sqlite"], indirect=True)
+def test_an_id_of_only_dots_that_the_release_took_stays_usable(upgraded):
+    (folder := upgraded.root / "dots").mkdir()
+    first, second = (write_product(COHERENCE, folder, n, 1, radar_id="..") for n in (1, 2))
+    first["product_id"], second["product_id"] = "..", "after"
+    ingest(upgraded.database, ProductRoots([upgraded.root]), [first])  # The API would refuse it.
+
+    again = upgraded.post("/v1/products", json=first)
+    assert (again.status_code, again.headers["location"]) == (200, "/v1/products/%2E%2E")
+    upgraded.check([second])
+    assert upgraded.read("/v1/products/%2E%2E")["status"] == "done"
+    assert upgraded.read("/v1/products/after")["ccd"]["reference_id"] == ".."
+    assert upgraded.send_json("PUT", "/v1/radars/%2E%2E", min_cells=16)["radar_id"] == ".."
 
 
 def test_a_released_database_keeps_its_verdicts_and_goes_on_judging(upgraded):

@@ -172,3 +172,8 @@ def test_a_key_may_write_from_another_site_even_as_the_first_request(tmp_path):
 async def _put(app, headers):
     async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
         return await client.put("http://localhost/v1/radars/n42", headers=headers)
+
+
+@pytest.mark.parametrize("path", ["/docs", "/docs/start.js", "/docs/swagger/swagger-ui.css"])
+def test_the_docs_page_and_its_files_need_no_key(keyed, path):
+    assert httpx.get(keyed.url + path, trust_env=False).status_code == 200

@@ -135,6 +135,10 @@ def test_products_are_filtered_and_paged(api, bodies, radar_id):
 
     every_product = [("1", "1"), ("1", "2"), ("2", "1"), ("2", "2")]
     assert listed(limit=3) == listed(status="done") == every_product
+    assert listed(order="newest", limit=3) == every_product[::-1]
+    assert listed(order="newest", patch_id=1, until=bodies[2]["collected_at"]) == [("1", "1")]
+    table = api.get("/v1/products.csv", params={"radar_id": radar_id, "order": "newest"}).text
+    assert [row["pass_id"] for row in csv.DictReader(table.splitlines())] == ["2", "2", "1", "1"]
     assert listed(patch_id=2, pass_id=1) == [("1", "2")]
     second_pass = [("2", "1"), ("2", "2")]
     assert listed(verdict="ok") == listed(since=bodies[2]["collected_at"]) == second_pass
@@ -148,6 +152,29 @@ def test_products_are_filtered_and_paged(api, bodies, radar_id):
     (baseline,) = api.items("/v1/baselines", radar_id=radar_id, patch_id=1)
     assert (baseline["pairs"], baseline["mode"]) == (1, None)
     assert baseline["mean_coherence"] == product["ccd"]["mean_coherence"]
+
+
+def test_scenes_are_listed_with_their_first_and_last_products(api, bodies, radar_id):
+    other_radar_id = f"{radar_id}2"
+    scene_ids = ["vall_é", "hill", "vall_é", "vall_é"]
+    radar_ids = [radar_id, radar_id, radar_id, other_radar_id]
+    for body, scene_id, radar in zip(bodies, scene_ids, radar_ids, strict=True):
+        body |= {"scene_id": scene_id, "radar_id": radar}
+    api.submit(bodies)
+    times = [body["collected_at"] for body in bodies]
+    expected = [
+        (radar_id, "hill", times[1], times[1], "1"),
+        (radar_id, "vall_é", times[0], times[2], "2"),
+        (other_radar_id, "vall_é", times[3], times[3], "2"),
+    ]
+
+    def listed(**query):
+        return [tuple(scene.values()) for scene in api.items("/v1/scenes", **query)]
+
+    assert listed(radar_id=radar_id) == listed(radar_id=radar_id, limit=1) == expected[:2]
+    assert [scene for scene in listed(limit=1) if scene[0] in radar_ids] == expected
+    assert listed(radar_id="none") == listed(radar_id="none", cursor="00_ff") == []
+    assert "cursor" in problem_detail(api.get("/v1/scenes?cursor=7"), 422)
 
 
 def test_failed_products_are_listed_and_retried(api, bodies, radar_id):
@@ -173,6 +200,48 @@ def test_ids_with_special_characters_are_kept_unchanged(api, bodies, text):
     assert api.read(f"/v1/products/{quote(text, safe='')}")["radar_id"] == text
     assert api.read(f"/v1/radars/{quote(text, safe='')}/health")["radar_id"] == text
     assert len(api.items("/v1/products", radar_id=text)) == 1
+
+
+@pytest.mark.parametrize(
+    "ending", ["/health", "/maintenance", "/evidence.png", "/withdraw", "/..", "%2Fhealth"]
+)
+def test_an_id_that_ends_like_a_route_is_not_taken_for_it(api, bodies, radar_id, ending):
+    name = radar_id + ending
+    posted = api.post("/v1/products", json=bodies[0] | {"product_id": name, "radar_id": name})
+    product_route, radar_route = posted.headers["location"], f"/v1/radars/{quote(name, safe='')}"
+    assert api.read(product_route)["product_id"] == name
+    assert problem_detail(api.post(product_route), 405)
+    assert api.post(f"{product_route}/withdraw").json()["product_id"] == name
+
+    api.put(radar_route, json={"min_cells": 16})
+    profile = api.read(radar_route)
+    assert (profile["radar_id"], profile["min_cells"]) == (name, 16)
+    assert api.read(f"{radar_route}/health")["radar_id"] == name
+    assert api.post(f"{radar_route}/maintenance", json={"comment": "-"}).json()["radar_id"] == name
+
+
+def test_a_bare_slash_is_part_of_an_id_unless_that_gives_another_route(api):
+    assert api.put("/v1/radars/wing/n7", json={}).json()["radar_id"] == "wing/n7"
+    assert api.read("/v1/radars/wing/n7/health")["radar_id"] == "wing/n7"
+    assert "%2F" in problem_detail(api.put("/v1/radars/wing/health", json={}), 422)
+
+
+@pytest.mark.parametrize("dots", [".", ".."])
+def test_a_new_id_of_only_dots_is_refused(api, bodies, dots):
+    radar_route = "/v1/radars/" + "%2E" * len(dots)
+    first, second, third = api.submit(
+        [bodies[0] | {"product_id": f" {dots}"}, bodies[1], bodies[2] | {"radar_id": dots}]
+    )
+    assert (first["code"], second["code"], third["code"]) == (422, 202, 422)
+    assert first["error"].startswith(f"product_id: cannot be '{dots}'")
+    for answer in (
+        api.post("/v1/products", json=bodies[0] | {"radar_id": dots}),
+        api.post(f"/v1/products/{second['product_id']}/recheck", json={"radar_id": dots}),
+        api.put(radar_route, json={}),
+        api.patch(radar_route, json={}),
+        api.post(f"{radar_route}/maintenance", json={"comment": "New LNA."}),
+    ):
+        assert problem_detail(answer, 422).startswith(f"radar_id: cannot be '{dots}'")
 
 
 def test_the_longest_ids_fit_the_databases_indexes(api, bodies):
@@ -285,6 +354,15 @@ def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, rad
         ("firing", "defocus"),
         ("resolved", "defocus"),
     ]
+
+    def states(**query):
+        return [found["state"] for found in api.items("/v1/alerts", radar_id=radar_id, **query)]
+
+    assert states(severity="critical", cause="defocus", limit=1) == ["firing", "resolved"]
+    assert states(severity="warning") == states(cause="noise") == []
+    assert states(since=alerts[0]["fired_at"]) == ["firing"]
+    assert states(until=alerts[0]["fired_at"]) == ["resolved"]
+    assert "'defocus'" in problem_detail(api.get("/v1/alerts?cause=blur"), 422)
 
 
 @pytest.mark.parametrize(

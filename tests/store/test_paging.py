@@ -30,18 +30,25 @@ def test_paged_search_matches_a_plain_filter_over_all_products(database):
     for _ in range(100):
         filters = {key: str(rng.randrange(4)) for key in rng.sample(KEYS, rng.randrange(4))}
         since, until = (rng.choice([None, random_time()]) for _ in range(2))
+        newest_first = rng.choice([False, True])
         pages = []
         cursor = None
         with database.read() as tx:
             while not pages or cursor:
                 page = products.search(
-                    tx, since=since, until=until, cursor=cursor, limit=7, **filters
+                    tx,
+                    since=since,
+                    until=until,
+                    cursor=cursor,
+                    limit=7,
+                    newest_first=newest_first,
+                    **filters,
                 )
                 pages.append(page.items)
                 cursor = page.next
         assert [product.id for items in pages for product in items] == [
             product.id
-            for product in stored
+            for product in (reversed(stored) if newest_first else stored)
             if all(getattr(product, key) == value for key, value in filters.items())
             and (since or START) <= product.collected_at < (until or START + timedelta(1))
         ]

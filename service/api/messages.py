@@ -1,0 +1,83 @@
+"""The messages that a webhook gets, as the OpenAPI document describes them. No route is served."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Header
+from pydantic import BaseModel
+
+from sarqa.health.alerts import Alert, MessageType
+
+
+def _signature_headers(
+    webhook_id: Annotated[
+        str,
+        Header(description="The message's id. It is the same in each attempt, so drop repeats."),
+    ],
+    webhook_timestamp: Annotated[
+        int, Header(description="The time of this attempt, in seconds since 1970.")
+    ],
+    webhook_signature: Annotated[
+        str,
+        Header(
+            description="`v1,` and the Base64 of the HMAC-SHA256 of `id.timestamp.body`, as "
+            "Standard Webhooks specifies. While a secret is rotated there are two, with a space "
+            "between them."
+        ),
+    ],
+) -> None:
+    """Declare the headers that every message has."""
+
+
+_ANSWERS: dict[int | str, dict[str, Any]] = {
+    200: {"description": "Any 2xx answer marks the message as sent."},
+    410: {"description": "This answer disables the webhook."},
+}
+
+router = APIRouter(
+    tags=["webhooks"], dependencies=[Depends(_signature_headers)], responses=_ANSWERS
+)
+
+
+class AlertMessage(BaseModel):
+    """The body of a message about an alert."""
+
+    type: MessageType
+    """What has happened to the alert. A reminder repeats one that nobody has acknowledged."""
+    timestamp: datetime
+    """When the alert changed, or when the reminder was written."""
+    data: Alert
+    """The alert as it was at that time."""
+
+
+class TestText(BaseModel):
+    """What a test message holds in place of an alert."""
+
+    title: str
+    """A heading that marks the message as a test."""
+    summary: str
+    """A sentence that says that nothing is wrong."""
+
+
+class TestMessage(BaseModel):
+    """The body of a test message."""
+
+    type: Literal["webhook.test"]
+    """This tells a test from a message about an alert."""
+    timestamp: datetime
+    """When the test was asked for."""
+    data: TestText
+    """The text to show."""
+
+
+@router.post("alert")
+def alert_message(message: AlertMessage) -> None:
+    """A webhook of the `standard` format gets this when an alert fires, changes or resolves.
+
+    A message that is not accepted is sent again later, so it may arrive more than once.
+    """
+
+
+@router.post("test")
+def test_message(message: TestMessage) -> None:
+    """A webhook of the `standard` format gets this once, when its `/test` route is called."""
