@@ -1,4 +1,7 @@
-"""Small pictures of what was measured. The commands and the service both show them."""
+"""Small, quick pictures of what was measured, which the service keeps and shows.
+
+The subpackage `figures` draws the same evidence with matplotlib, for notebooks and `--plot`.
+"""
 
 from sarqa.pictures._graphs import draw_echoes, draw_target
 from sarqa.pictures._panels import Panel, draw_image, draw_pair

@@ -12,7 +12,7 @@ import PIL.ImageFont
 from scipy import ndimage
 
 from sarqa.numerics import Doubles
-from sarqa.pictures._panels import BLUE, ORANGE
+from sarqa.pictures._panels import BLUE, ORANGE, Panel
 
 _SIZE_PX = (656, 320)
 """A chart is as wide as two square panels of a poster, with the gap between them."""
@@ -37,6 +37,23 @@ class Curve:
     y: Doubles
 
 
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """One or two curves, and what a healthy radar gives. Labels must be ASCII, as the font is."""
+
+    title: str
+    caption: str
+    curves: Sequence[Curve]
+    healthy: Curve
+    x_label: str
+    y_label: str
+    y_covers: tuple[float, float]
+    """The vertical axis covers at least these values."""
+
+    def panel(self) -> Panel:
+        return Panel(self.title, self.caption, _as_jpeg(self))
+
+
 @dataclass(frozen=True)
 class _Scale:
     """Maps the values from `low` to `high` onto the pixels from `start` to `end`."""
@@ -57,20 +74,10 @@ class _Scale:
         return list(zip(self(values), (f"{value:zg}" for value in values), strict=True))
 
 
-def line_chart(
-    curves: Sequence[Curve],
-    healthy: Curve,
-    *,
-    x_label: str,
-    y_label: str,
-    y_covers: tuple[float, float],
-) -> bytes:
-    """Draw one or two curves, and what a healthy radar gives. Return the picture as JPEG.
-
-    The vertical axis covers `y_covers` at least. Labels must be ASCII, as Pillow's own font is.
-    """
+def _as_jpeg(chart: Chart) -> bytes:
+    curves = chart.curves
     xs = np.concatenate([curve.x for curve in curves])
-    ys = np.concatenate([y_covers, *(curve.y for curve in curves)])
+    ys = np.concatenate([chart.y_covers, *(curve.y for curve in curves)])
     ys = ys[np.isfinite(ys)]
     step = _round_step(ys.max() - ys.min())
     x = _Scale(xs.min(), max(xs.max(), xs.min() + 1), _LEFT, _RIGHT)
@@ -83,10 +90,10 @@ def line_chart(
     for position, label in y.ticks():
         canvas.line([(_LEFT, position), (_RIGHT, position)], (_GRID_COLOUR, 1))
         canvas.text(_LEFT - 7, position, label, "rm")
-    canvas.text((_LEFT + _RIGHT) / 2, _BOTTOM + 33, x_label, "mm")
-    canvas.text(10, 15, y_label, "lm")
+    canvas.text((_LEFT + _RIGHT) / 2, _BOTTOM + 33, chart.x_label, "mm")
+    canvas.text(10, 15, chart.y_label, "lm")
 
-    styled = [*zip(curves, _CURVE_STYLES, strict=False), (healthy, _HEALTHY_STYLE)]
+    styled = [*zip(curves, _CURVE_STYLES, strict=False), (chart.healthy, _HEALTHY_STYLE)]
     for curve, style in styled:
         for (run,) in ndimage.find_objects(ndimage.label(np.isfinite(curve.y))[0]):
             points = list(zip(x(curve.x[run]), y(curve.y[run]), strict=True))

@@ -17,7 +17,7 @@ from sarqa.processor.echoes import Echoes
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
 
-_SPAN_DB = 50
+SPAN_DB = 50
 _CUT_RADIUS_CELLS = 12
 """A cut is drawn for this many resolution cells on each side of the peak."""
 _GRID_COLOUR = (60, 60, 60)
@@ -25,10 +25,8 @@ _MARGIN_PX = 8
 _MAX_BINS = 64
 
 
-def draw_echoes(raster: Raster) -> list[Panel]:
-    """Draw the histograms of I and Q, and the azimuth spectrum if there is one."""
-    echoes = Echoes(raster)
-    iq = measure_iq(raster)
+def iq_histograms(echoes: Echoes) -> tuple[Doubles, list[Doubles]]:
+    """Return the edges of the bins, and the share of I and of Q that falls in each bin."""
     samples = next(block[valid] for block, valid in echoes.blocks() if valid.any())
     stride = (samples.size >> 18) | 1
     samples = samples[::stride]
@@ -40,9 +38,18 @@ def draw_echoes(raster: Raster) -> list[Panel]:
         step = np.median(np.diff(levels))
     step *= np.ceil(2 * limit / step / _MAX_BINS)
     edges = np.arange(-limit - step * 1.25, limit + 2 * step, step)
-    histograms = [np.histogram(channel, edges)[0] for channel in (samples.real, samples.imag)]
-    heights = [counts / max(map(np.max, histograms)) for counts in histograms]
-    panels = [_graph("I and Q", f"Thick I and thin Q, from {-limit:.3g} to {limit:.3g}", heights)]
+    channels = samples.real, samples.imag
+    return edges, [np.histogram(channel, edges)[0] / samples.size for channel in channels]
+
+
+def draw_echoes(raster: Raster) -> list[Panel]:
+    """Draw the histograms of I and Q, and the azimuth spectrum if there is one."""
+    echoes = Echoes(raster)
+    iq = measure_iq(raster)
+    edges, histograms = iq_histograms(echoes)
+    heights = [shares / max(map(np.max, histograms)) for shares in histograms]
+    caption = f"Thick I and thin Q, from {edges[0]:.3g} to {edges[-1]:.3g}"
+    panels = [_graph("I and Q", caption, heights)]
 
     if spectra := azimuth_spectra(echoes, iq):
         metadata = raster.metadata
@@ -56,26 +63,37 @@ def draw_echoes(raster: Raster) -> list[Panel]:
     return panels
 
 
+def target_chip(raster: Raster, at: Point) -> Chip:
+    cells = cell_px(raster.metadata)
+    radius_px = 2 * _CUT_RADIUS_CELLS * cells[0], 2 * _CUT_RADIUS_CELLS * cells[1]
+    return Chip.around(raster, at, radius_px)
+
+
+def cuts_through_peak(chip: Chip) -> list[tuple[Doubles, Doubles]]:
+    """Return, for each axis of the file, offsets from the peak in pixels and levels in dB."""
+    position, peak = chip.peak()
+    cuts = []
+    for axis, cell in enumerate(cell_px(chip.image.metadata)):
+        power, index = chip.cut(axis, position)
+        offsets_px = np.linspace(-1, 1, SIDE_PX) * _CUT_RADIUS_CELLS * cell
+        indices = index + offsets_px * CUT_OVERSAMPLING
+        cut = np.interp(indices, np.arange(len(power)), power / peak, left=0, right=0)
+        cuts.append((offsets_px, decibels(cut)))
+    return cuts
+
+
 def draw_target(raster: Raster, at: Point, title: str = "Target") -> list[Panel]:
     """Draw the surroundings of a point target, and the cuts through its peak."""
-    cells = cell_px(raster.metadata)
-    chip = Chip.around(
-        raster, at, (2 * _CUT_RADIUS_CELLS * cells[0], 2 * _CUT_RADIUS_CELLS * cells[1])
-    )
+    chip = target_chip(raster, at)
     if not chip.power[chip.centre]:
         return []
-    position, peak = chip.peak()
-    picture = tint(stretch(decibels(chip.power / peak), (-_SPAN_DB, 0)))
+    _, peak = chip.peak()
+    picture = tint(stretch(decibels(chip.power / peak), (-SPAN_DB, 0)))
     picture = picture.resize((SIDE_PX, SIDE_PX), PIL.Image.Resampling.NEAREST)
-    cuts = []
-    for axis, cell in enumerate(cells):
-        power, index = chip.cut(axis, position)
-        indices = index + np.linspace(-1, 1, SIDE_PX) * _CUT_RADIUS_CELLS * cell * CUT_OVERSAMPLING
-        cut = np.interp(indices, np.arange(len(power)), power / peak, left=0, right=0)
-        cuts.append(stretch(decibels(cut), (-_SPAN_DB, 0)))
-    caption = f"Thick in range, thin in azimuth; {_SPAN_DB} dB by {2 * _CUT_RADIUS_CELLS} cells"
+    cuts = [stretch(levels_db, (-SPAN_DB, 0)) for _, levels_db in cuts_through_peak(chip)]
+    caption = f"Thick in range, thin in azimuth; {SPAN_DB} dB by {2 * _CUT_RADIUS_CELLS} cells"
     return [
-        jpeg_panel(title, f"Black is {_SPAN_DB} dB under its peak", picture),
+        jpeg_panel(title, f"Black is {SPAN_DB} dB under its peak", picture),
         _graph("Its response", caption, in_file_axes(raster.metadata, *cuts)),
     ]
 

@@ -39,12 +39,44 @@ class Panel:
 
 def draw_image(image: Raster, box: Box | None) -> list[Panel]:
     levels_db = decibels(sigma0_thumbnail(image, thumbnail_shape(image)))
-    return [_image_panel(image, levels_db, _display_span_db(levels_db), box)]
+    return [_image_panel(image, levels_db, display_span_db(levels_db), box)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairMaps:
+    """A measured pair, shrunk to one shape. The reference is registered to the repeat."""
+
+    reference_db: NDArray[Any] | None
+    """This is None if the radar's own CCD image was judged without a reference."""
+    repeat_db: NDArray[Any]
+    reference_span: tuple[int, int]
+    repeat_span: tuple[int, int]
+    coherence: NDArray[Any]
+    dark: NDArray[Any]
+    """This is the share of each pixel that is dark and incoherent."""
+    bright: NDArray[Any]
+    """This is the share of each pixel that is bright but incoherent."""
 
 
 def draw_pair(pair: ImagePair | TiledPair, repeat: Raster, box: Box | None) -> list[Panel]:
-    """Draw a pair that has been measured. The reference is shown registered to the repeat."""
-    shape = thumbnail_shape(repeat)
+    """Draw a pair that has been measured."""
+    maps = pair_maps(pair, repeat, thumbnail_shape(repeat))
+    panels = []
+    if maps.reference_db is not None:
+        picture = tint(stretch(maps.reference_db, maps.reference_span))
+        panels.append(jpeg_panel("Reference", _span_caption(maps.reference_span), picture))
+    return [
+        *panels,
+        _image_panel(repeat, maps.repeat_db, maps.repeat_span, box),
+        jpeg_panel("Coherence", "White repeats, black does not", tint(maps.coherence)),
+        jpeg_panel(
+            "Dark and incoherent", "Lit: shadow, water, or lost power", tint(maps.dark, BLUE)
+        ),
+        jpeg_panel("Bright but incoherent", "Lit: change, or a fault", tint(maps.bright, ORANGE)),
+    ]
+
+
+def pair_maps(pair: ImagePair | TiledPair, repeat: Raster, shape: Shape) -> PairMaps:
     reference, coherence, dark, bright = np.full((4, *shape), np.nan)
     for window, piece in pair.tile_pairs():
         area, size = thumbnail_window(window, repeat.shape, shape)
@@ -62,21 +94,19 @@ def draw_pair(pair: ImagePair | TiledPair, repeat: Raster, box: Box | None) -> l
     repeat_db = decibels(sigma0_thumbnail(repeat, shape))
     if calibrated:
         # With one grey scale for both images, a loss of power is visible.
-        reference_span = repeat_span = _display_span_db(np.stack([reference_db, repeat_db]))
+        reference_span = repeat_span = display_span_db(np.stack([reference_db, repeat_db]))
     else:
-        reference_span = _display_span_db(reference_db)
-        repeat_span = _display_span_db(repeat_db)
-    panels = []
-    if has_reference:
-        picture = tint(stretch(reference_db, reference_span))
-        panels.append(jpeg_panel("Reference", _span_caption(reference_span), picture))
-    return [
-        *panels,
-        _image_panel(repeat, repeat_db, repeat_span, box),
-        jpeg_panel("Coherence", "White repeats, black does not", tint(coherence)),
-        jpeg_panel("Dark and incoherent", "Lit: shadow, water, or lost power", tint(dark, BLUE)),
-        jpeg_panel("Bright but incoherent", "Lit: change, or a fault", tint(bright, ORANGE)),
-    ]
+        reference_span = display_span_db(reference_db)
+        repeat_span = display_span_db(repeat_db)
+    return PairMaps(
+        reference_db=reference_db if has_reference else None,
+        repeat_db=repeat_db,
+        reference_span=reference_span,
+        repeat_span=repeat_span,
+        coherence=coherence,
+        dark=dark,
+        bright=bright,
+    )
 
 
 def _image_panel(
@@ -104,7 +134,7 @@ def decibels(power: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(10 * np.log10(power))
 
 
-def _display_span_db(levels_db: NDArray[Any]) -> tuple[int, int]:
+def display_span_db(levels_db: NDArray[Any]) -> tuple[int, int]:
     """Return the levels to show as black and as white."""
     finite = levels_db[np.isfinite(levels_db)]
     if not finite.size:

@@ -11,7 +11,7 @@ from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.numerics import Doubles
 from sarqa.pictures import _curves
-from sarqa.pictures._chart import Curve, line_chart
+from sarqa.pictures._chart import Chart, Curve
 from sarqa.pictures._curves import range_axis_of
 from sarqa.pictures._panels import Panel, decibels
 from sarqa.products import Image
@@ -47,12 +47,18 @@ def is_proof(panel: Panel) -> bool:
 def draw_proof(
     rule: str, sign: str, raster: Raster, pair: ImagePair | TiledPair | None = None
 ) -> list[Panel]:
-    """Draw what a rule has found in a sign. The pair must have been measured.
+    return [chart.panel() for chart in proof_charts(rule, sign, raster, pair)]
+
+
+def proof_charts(
+    rule: str, sign: str, raster: Raster, pair: ImagePair | TiledPair | None = None
+) -> list[Chart]:
+    """Chart what a rule has found in a sign. The pair must have been measured.
 
     Some rules have no picture, because their proof is how a sign has moved from pass to pass.
     """
     if rule in ("phase", "jitter"):
-        return _draw_pair_proof(sign, pair) if pair else []
+        return _pair_chart(sign, pair) if pair else []
     if rule not in ("line", "focus", *_COMPLEX_PROOFS):
         return []
     image = sampled(raster)
@@ -63,17 +69,17 @@ def draw_proof(
         first_px = 0
         if image.shape != raster.shape:
             first_px = middle_tile(raster.shape)[range_axis].start
-        return _draw_line(image, first_px)
+        return _line_chart(image, first_px)
     if image.metadata.detected:
         return []
     if rule == "focus":
-        return _draw_looks(image, range_axis if sign == "range_defocus_rad" else 1 - range_axis)
+        return _looks_chart(image, range_axis if sign == "range_defocus_rad" else 1 - range_axis)
     return _COMPLEX_PROOFS[rule](image)
 
 
-def _draw_holes(image: Image) -> list[Panel]:
+def _holes_chart(image: Image) -> list[Chart]:
     curves = _curves.spectrum_over_envelope(Strips.along(image, 1 - range_axis_of(image)))
-    return _panel(
+    return _chart(
         _HOLES,
         f"Each dropped pulse leaves a hole. {_BOTH_SHOW}",
         [replace(curve, y=100 * curve.y) for curve in curves],
@@ -83,9 +89,9 @@ def _draw_holes(image: Image) -> list[Panel]:
     )
 
 
-def _draw_peak(image: Image) -> list[Panel]:
+def _peak_chart(image: Image) -> list[Chart]:
     curves = _curves.spectrum_over_envelope(Strips.along(image, range_axis_of(image)))
-    return _panel(
+    return _chart(
         _PEAK,
         f"Interference stands out at its own frequency. {_BOTH_SHOW}",
         [replace(curve, y=_ratio_db(curve.y)) for curve in curves],
@@ -95,10 +101,10 @@ def _draw_peak(image: Image) -> list[Panel]:
     )
 
 
-def _draw_line(image: Image, first_px: int) -> list[Panel]:
+def _line_chart(image: Image, first_px: int) -> list[Chart]:
     ratios = line_profile(Strips.along(image, range_axis_of(image)))
     range_px = first_px + np.arange(len(ratios), dtype=np.float64)
-    return _panel(
+    return _chart(
         _LINE,
         "A tone in the receiver brightens one range, from one edge of the image to the other.",
         [Curve("this image", range_px, _ratio_db(ratios))],
@@ -108,11 +114,11 @@ def _draw_line(image: Image, first_px: int) -> list[Panel]:
     )
 
 
-def _draw_mirror(image: Image) -> list[Panel]:
+def _mirror_chart(image: Image) -> list[Chart]:
     correlation = fft.fftshift(mirror_correlation(image))
     by_range = correlation.max(axis=1 - range_axis_of(image))
     offset_px = (np.arange(len(by_range)) - len(by_range) // 2 + 1) / 2
-    return _panel(
+    return _chart(
         _MIRROR,
         "If I and Q are out of balance, every scatterer has a ghost that is mirrored through one "
         "point. The peak lies at that point.",
@@ -123,7 +129,7 @@ def _draw_mirror(image: Image) -> list[Panel]:
     )
 
 
-def _draw_clipping(image: Image) -> list[Panel]:
+def _clipping_chart(image: Image) -> list[Chart]:
     history = phase_history(image)
     if history is None:
         return []
@@ -131,7 +137,7 @@ def _draw_clipping(image: Image) -> list[Panel]:
     counts, edges = np.histogram(amplitude / math.sqrt(np.mean(amplitude**2)), _HISTOGRAM_EDGES)
     middles = (edges[:-1] + edges[1:]) / 2
     rayleigh_counts = -amplitude.size * np.diff(np.exp(-(edges**2)))
-    return _panel(
+    return _chart(
         _CLIPPING,
         "The echoes of ground have Rayleigh amplitudes. Clipping removes the large ones, and "
         "piles them up near the limit.",
@@ -142,13 +148,13 @@ def _draw_clipping(image: Image) -> list[Panel]:
     )
 
 
-def _draw_looks(image: Image, axis: int) -> list[Panel]:
+def _looks_chart(image: Image, axis: int) -> list[Chart]:
     def curve_of(window: Window) -> Curve:
         return _curves.look_correlation(Strips.along(image.crop(window), axis))
 
     range_axis = range_axis_of(image)
     direction = "range" if axis == range_axis else "azimuth"
-    return _panel(
+    return _chart(
         _LOOKS,
         f"Each half of the {direction} band gives an image, or look. In focus they lie on each "
         "other, and the peak is at zero. Defocus moves them apart.",
@@ -159,7 +165,7 @@ def _draw_looks(image: Image, axis: int) -> list[Panel]:
     )
 
 
-def _draw_pair_proof(sign: str, pair: ImagePair | TiledPair) -> list[Panel]:
+def _pair_chart(sign: str, pair: ImagePair | TiledPair) -> list[Chart]:
     """Of a large pair, this draws the tile that is nearest to the middle."""
     _, tile = next(pair.tile_pairs())
     reference, repeat = tile.reference, tile.repeat
@@ -189,7 +195,7 @@ def _draw_pair_proof(sign: str, pair: ImagePair | TiledPair) -> list[Panel]:
     else:
         strips = _curves.paired_strips(reference, repeat, fringe, axis)
         curves = _curves.phase_curves(strips, smooth=sign != "phase_jitter_rad")
-    return _panel(
+    return _chart(
         title, caption, curves, healthy=0, axes=(x_label, "Phase, rad"), y_covers=(-0.5, 0.5)
     )
 
@@ -198,7 +204,7 @@ def _ratio_db(ratios: Doubles) -> Doubles:
     return decibels(np.maximum(ratios, _LEAST_SHOWN_RATIO))
 
 
-def _panel(
+def _chart(
     title: str,
     caption: str,
     curves: Sequence[Curve],
@@ -206,19 +212,27 @@ def _panel(
     healthy: Curve | float,
     axes: tuple[str, str],
     y_covers: tuple[float, float],
-) -> list[Panel]:
-    """A number for `healthy` is drawn as a level line. With no curves, there is no panel."""
+) -> list[Chart]:
+    """A number for `healthy` is drawn as a level line. With no curves, there is no chart."""
     if not curves:
         return []
     if not isinstance(healthy, Curve):
         healthy = Curve("healthy", curves[0].x[[0, -1]], np.full(2, healthy, np.float64))
-    content = line_chart(curves, healthy, x_label=axes[0], y_label=axes[1], y_covers=y_covers)
-    return [Panel(title, caption, content)]
+    chart = Chart(
+        title=title,
+        caption=caption,
+        curves=curves,
+        healthy=healthy,
+        x_label=axes[0],
+        y_label=axes[1],
+        y_covers=y_covers,
+    )
+    return [chart]
 
 
-_COMPLEX_PROOFS: dict[str, Callable[[Image], list[Panel]]] = {
-    "holes": _draw_holes,
-    "peak": _draw_peak,
-    "mirror": _draw_mirror,
-    "clipping": _draw_clipping,
+_COMPLEX_PROOFS: dict[str, Callable[[Image], list[Chart]]] = {
+    "holes": _holes_chart,
+    "peak": _peak_chart,
+    "mirror": _mirror_chart,
+    "clipping": _clipping_chart,
 }

@@ -1,5 +1,6 @@
 """`sarqa detect`"""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -37,10 +38,10 @@ def detect(
     if not pfa > 0:  # NaN passes the option's own limits.
         raise typer.BadParameter("must be a number", param_hint="--pfa")
 
-    def check(*paths: Path) -> Report:
-        images = [read_image(path, stated) for path in paths]
+    def check(paths: Mapping[str, Path]) -> tuple[Report, dict[str, str]]:
+        images = [read_image(path, stated) for path in paths.values()]
         found = detect_targets(images, pfa=pfa)
-        return {
+        report = {
             "threshold_db": found.threshold_db,
             "independent_frames": found.independent_frames,
             "detections": len(found.blips),
@@ -51,11 +52,12 @@ def detect(
                 for target in found.blips[:most]
             ],
         }
+        return report, _format_report(report)
 
     files = {"file": frames[0]}
     for number, path in enumerate(frames[1:], 2):
         files[f"file_{number}"] = path
-    report_each([files], check, _format_report, as_json=as_json)
+    report_each([files], check, as_json=as_json)
 
 
 def _format_report(report: Report) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """`sarqa inspect`"""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from sarqa.products import Metadata, MetadataError, ProductFile, open_product
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.readers.sentinel import summarize
+from service.cli.measuring import each_image, refuse_empty_folder
 from service.cli.options import AsJson, Assignments, Files, stated_metadata
 from service.cli.output import METADATA_ADVICE, Report, report_each
 
@@ -15,8 +17,13 @@ _PIXEL_TYPE_ADVICE = "Its pixels are real, so pixel_type is amplitude, power, db
 def inspect(files: Files, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """Show what is known about each image, and what is missing."""
     stated = stated_metadata(assignments)
-    inputs = ({"file": file} for file in files)
-    report_each(inputs, lambda file: _inspect_file(file, stated), _format_report, as_json=as_json)
+
+    def check(paths: Mapping[str, Path]) -> tuple[Report, dict[str, str]]:
+        refuse_empty_folder(paths)
+        report = _inspect_file(paths["file"], stated)
+        return report, _format_report(report)
+
+    report_each(each_image(files), check, as_json=as_json)
 
 
 def _inspect_file(path: Path, stated: Metadata) -> Report:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 from pydantic import ValidationError
 
+from sarqa.analysis.inputs import read_profile
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, ProductError
 from sarqa.products.fields import describe_validation_errors
-from sarqa.products.sidecar import read_model
 from sarqa.products.spelling import Spelling
 from service.cli.output import err, exit_with_error
 
@@ -27,7 +27,15 @@ class Method(StrEnum):
 
 
 # Typer must not check the files: an unreadable one exits with 1, not with 2 for wrong usage.
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False, show_default=False)]
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        readable=False,
+        show_default=False,
+        help="Files, or folders to search for them.",
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object for each input.")]
 MethodOption = Annotated[
     Method, typer.Option(help="'paper' runs the published steps as written, for comparison.")
@@ -41,7 +49,10 @@ Assignments = Annotated[
     ),
 ]
 Profile = Annotated[
-    Path | None, typer.Option(readable=False, help="Take the tolerances from this JSON profile.")
+    Path | None,
+    typer.Option(
+        readable=False, help="Take the expected NER and the tolerances from this JSON profile."
+    ),
 ]
 DataDir = Annotated[
     Path | None,
@@ -117,13 +128,17 @@ def settings_from(**flags: Any) -> "WorkerSettings":
     return model_from_flags(WorkerSettings, **flags)
 
 
+def profile_with_flags(file: Path | None, **flags: float | None) -> RadarProfile:
+    """Read a radar's profile, and let the flags that were given win over it."""
+    return model_from_flags(RadarProfile, **dict(profile_from(file)) | given_flags(**flags))
+
+
 def profile_from(file: Path | None) -> RadarProfile:
     """Read a radar's profile from a file. With no file, return the default profile."""
     if file is None:
         return RadarProfile()
     try:
-        # A profile that was saved from the API also holds its radar's id, and warnings.
-        profile, warnings = read_model(file, RadarProfile, ignored=["radar_id", "warnings"])
+        profile, warnings = read_profile(file)
     except ProductError as error:
         exit_with_error(str(error))
     for warning in (*warnings, *profile.describe_impossible_values()):

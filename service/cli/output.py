@@ -30,14 +30,14 @@ def exit_with_error(message: str) -> NoReturn:
 
 def report_each(
     inputs: Iterable[Mapping[str, Path]],
-    check: Callable[..., Report],
-    format_report: Callable[[Report], Mapping[str, str]],
+    check: Callable[[Mapping[str, Path]], tuple[Report, Mapping[str, str]]],
     *,
     as_json: bool,
 ) -> None:
     """Check each input and print its report. If any input was unusable, exit with 1 at the end.
 
-    An input is one or more files, each under its JSON key. `check` is called with their paths.
+    An input is one or more files, each under its JSON key. `check` returns its report, and
+    the same as named lines of text.
     """
     silence_format_libraries()
     failed = False
@@ -45,18 +45,18 @@ def report_each(
         names = {key: str(path) for key, path in files.items()}
         title = " and ".join(names.values())
         try:
-            report = names | check(*files.values())
+            report, lines = check(files)
         except ProductError as error:
             failed = True
             message = str(error) if error.path else f"{title}: {error}"
-            report = names | {"error": message}
+            report = {"error": message}
             err.print(f"error: {message}")
             if isinstance(error, MetadataError) and error.missing:
                 err.print(METADATA_ADVICE)
         if as_json:
-            print(json.dumps(report, allow_nan=False), flush=True)
+            print(json.dumps(names | report, allow_nan=False), flush=True)
         elif "error" not in report:
-            print_section(title, format_report(report))
+            print_section(title, lines)
     if failed:
         raise typer.Exit(1)
 

@@ -1,7 +1,6 @@
 """The pictures that prove a fault, and the findings of `sarqa ccd`. No service runs."""
 
 import io
-from unittest import mock
 
 import numpy as np
 import PIL.Image
@@ -65,9 +64,8 @@ def measured(reference, repeat):
 def proof_of(rule, sign, flight):
     """Return a proof's panel, and how far its curve strays from what a healthy radar gives."""
     reference, repeat = (product.image for product in flight)
-    with mock.patch.object(_proofs, "line_chart", wraps=_proofs.line_chart) as line_chart:
-        (panel,) = draw_proof(rule, sign, repeat, measured(reference, repeat))
-    (curve, *_), healthy = line_chart.call_args.args
+    (chart,) = _proofs.proof_charts(rule, sign, repeat, measured(reference, repeat))
+    panel, curve, healthy = chart.panel(), chart.curves[0], chart.healthy
     if rule == "focus":
         return panel, abs(curve.x[curve.y.argmax()])
     return panel, np.abs(curve.y - healthy.y[0]).max()
@@ -146,12 +144,10 @@ def test_ccd_names_a_fault_although_the_coherence_meets_the_requirement(root, tm
     assert holes_pct[0] < 10 < 20 < holes_pct[1]
     assert "azimuth_phase_rad" in report["signs"]
 
-    text = run_ccd(two_passes(DROPPED), root, "--plot", tmp_path / "proof.png")
+    text = run_ccd(two_passes(DROPPED), root, "--plot", tmp_path / "proof.svg")
     assert "it takes more passes" in text
     assert f"holes {holes_pct[1]:.0f}" in text
-    with PIL.Image.open(tmp_path / "proof.png") as poster:
-        dark_columns = (np.asarray(poster.convert("L")) < 40).sum(axis=0) > 200
-    assert dark_columns[338:350].all()  # Only a proof is wide enough to cross the first gap.
+    assert "Holes in the azimuth spectrum" in (tmp_path / "proof.svg").read_text("utf-8")
 
 
 def test_ccd_confirms_a_large_phase_error_and_the_papers_method_looks_for_none(root):

@@ -1,33 +1,39 @@
-"""What the service's rules find in one pair, for `sarqa ccd`."""
+"""What the service's rules find in a single pair, whose reference is taken as healthy."""
 
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
 
-from sarqa.ccd import CcdResult, CcdThresholds
+from sarqa.analysis.ner import measure_by_profile
+from sarqa.ccd import CcdResult
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.health import RadarProfile
 from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.evidence.observation import Observation
-from sarqa.noise import measure_ner
 from sarqa.products import ProductError
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sign import SIGNS, Estimate, Signs
-from service.cli.output import Report
 
 _UNIT_SUFFIXES = ("_db", "_rad", "_pct")
 
 
-def report_with_signs(
+@dataclass(frozen=True)
+class Examined:
+    result: CcdResult
+    reference_signs: Signs
+    repeat_signs: Signs
+    finding: Finding | None
+
+
+def examine(
     reference: Raster,
     repeat: Raster,
     pair: ImagePair | TiledPair,
     result: CcdResult,
-    thresholds: CcdThresholds,
-) -> Report:
-    """Return a pair's result with its signs and its finding. The reference is taken as healthy."""
-    profile = RadarProfile.model_validate(thresholds.model_dump())
+    profile: RadarProfile,
+) -> Examined:
+    """Measure the signs of both images, and let a finding name the pair's cause."""
     before, after = _observe(reference, profile), _observe(repeat, profile)
     if after.ner and after.ner.box and not result.own_ccd:
         share = pair.coherent_share(after.ner.box, result)
@@ -41,40 +47,29 @@ def report_with_signs(
             finding, confirmed=(finding.strength, finding.pooling) == ("radar", "alone")
         )
         result = _with_cause_of(finding, result)
-    return asdict(result) | {
-        "reference_signs": _as_dict(before.image_signs),
-        "repeat_signs": _as_dict(after.image_signs),
-        "finding": asdict(finding) if finding else None,
-    }
+    return Examined(result, before.image_signs, after.image_signs, finding)
 
 
-def format_finding(finding: Report) -> dict[str, str]:
+def describe_certainty(finding: Finding) -> dict[str, str]:
     """Return the line that says how sure a finding is. The line on the cause gives its reason."""
-    if finding["strength"] == "doubtful":
-        cause = f"the cause may be {finding['cause']}, but this pair cannot tell"
-        return {"doubt": f"{finding['reason']}; {cause}"}
-    if finding["confirmed"]:
+    if finding.strength == "doubtful":
+        cause = f"the cause may be {finding.cause}, but this pair cannot tell"
+        return {"doubt": f"{finding.reason}; {cause}"}
+    if finding.confirmed:
         return {"confirmed": "yes: the ground cannot do this to a pair"}
-    if finding["strength"] == "pending":
+    if finding.strength == "pending":
         return {"confirmed": "no: weather or ground can look the same, so it takes more passes"}
     return {"confirmed": "no: this rests on one reference, so it takes more passes"}
 
 
-def format_signs(report: Report) -> dict[str, str]:
-    """Return the repeat's signs and the pair's, each as one entry."""
-    lines = {}
-    for label, key in (("repeat's signs", "repeat_signs"), ("pair's signs", "signs")):
-        signs = report.get(key, {})
-        texts = [_format_sign(name, signs[name]["value"]) for name in SIGNS if name in signs]
-        if texts:
-            lines[label] = ", ".join(texts)
-    return lines
+def describe_signs(signs: Signs) -> str:
+    return ", ".join(_describe_sign(name, signs[name].value) for name in SIGNS if name in signs)
 
 
 def _observe(raster: Raster, profile: RadarProfile) -> Observation:
     image = load_if_small(raster)
     try:
-        ner = measure_ner(image)
+        ner = measure_by_profile(image, profile)
     except ProductError:  # A pair can be compared without the metadata that the noise needs.
         ner = None
     return Observation(
@@ -96,11 +91,7 @@ def _with_cause_of(finding: Finding, result: CcdResult) -> CcdResult:
     return replace(result, evidence=f"{finding.reason}; {result.evidence}")
 
 
-def _as_dict(signs: Signs) -> Report:
-    return {name: asdict(sign) for name, sign in signs.items()}
-
-
-def _format_sign(name: str, value: float) -> str:
+def _describe_sign(name: str, value: float) -> str:
     label = name
     for suffix in _UNIT_SUFFIXES:
         label = label.removesuffix(suffix)

@@ -1,0 +1,132 @@
+"""`sarqa.measure_ner`"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import sarqa.noise
+from sarqa.analysis.inputs import (
+    ImageSource,
+    ProfileSource,
+    name_of,
+    open_image,
+    open_profile,
+    warnings_of,
+)
+from sarqa.analysis.measurement import (
+    CALIBRATION_ADVICE,
+    Measurement,
+    with_evidence,
+    without_blanks,
+)
+from sarqa.health import RadarProfile
+from sarqa.noise import NerResult
+from sarqa.noise.ner import FILTER_PX
+from sarqa.products.raster import Raster
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sarqa.pictures.figures import Heading
+
+_LEAST_USEFUL_CELLS = 10
+_SHARE_OF_ROOM = 0.8
+"""The room for a box is only an estimate, so a somewhat smaller box is advised."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NerMeasurement(NerResult, Measurement):
+    warnings: tuple[str, ...]
+    advice: str | None
+    """If there is no reading or no verdict, this says what would give one."""
+
+    def summary(self) -> dict[str, str]:
+        unit = "dB" if self.calibrated else "dB (uncalibrated)"
+        lines = {"NER": "no dark region"}
+        if box := self.box:
+            lines["NER"] = f"{self.ner_db:.2f} ± {self.uncertainty_db:.2f} {unit}"
+            lines["box"] = f"{box.rows} × {box.cols} pixels from row {box.row}, column {box.col}"
+            if self.excluded_pct:
+                lines["box"] += f", less {self.excluded_pct:.0f}% that is targets or fill"
+        lines["scene mean"] = f"{self.scene_mean_db:.2f} {unit}"
+        if self.valid_pct < 100:
+            lines["valid"] = f"{self.valid_pct:.1f}%"
+        lines |= {"verdict": self.verdict, "reason": self.reason}
+        return lines | without_blanks({"advice": self.advice, "warnings": "\n".join(self.warnings)})
+
+
+def measure_ner(
+    image: ImageSource,
+    *,
+    profile: ProfileSource = None,
+    min_cells: int | None = None,
+    method: Literal["guarded", "paper"] = "guarded",
+    tolerance_db: float | None = None,
+    max_ner_db: float | None = None,
+    mnr_db: float | None = None,
+    filter_px: int = FILTER_PX,
+    **metadata: Any,
+) -> NerMeasurement:
+    """Measure the noise floor (NER, also called NESZ) in the darkest region of a file or an array.
+
+    An array needs the metadata `range_resolution_m`, `azimuth_resolution_m`, `range_spacing_m`,
+    `azimuth_spacing_m` and `grazing_deg`. Without `calibration` or `sigma0_scale`, levels are
+    relative. `profile` is a radar's profile, its JSON file or a dictionary, and the other arguments
+    win over it. Raise `ProductError` if the image cannot be used.
+    """
+    radar = open_profile(
+        profile,
+        min_cells=min_cells,
+        ner_tolerance_db=tolerance_db,
+        max_ner_db=max_ner_db,
+        mnr_db=mnr_db,
+    )
+    raster = open_image(image, metadata)
+    result = measure_by_profile(raster, radar, method, filter_px)
+
+    def draw(heading: "Heading") -> "Figure":
+        from sarqa.pictures.figures import plot_noise
+
+        return plot_noise(heading, raster, result)
+
+    advice = noise_advice(result, radar.min_cells)
+    measurement = NerMeasurement(**vars(result), warnings=warnings_of(raster), advice=advice)
+    return with_evidence(measurement, f"Noise floor of {name_of(raster)}", draw)
+
+
+def measure_by_profile(
+    image: Raster,
+    profile: RadarProfile,
+    method: Literal["guarded", "paper"] = "guarded",
+    filter_px: int = FILTER_PX,
+) -> NerResult:
+    return sarqa.noise.measure_ner(
+        image,
+        min_cells=profile.min_cells,
+        method=method,
+        expected_ner_db=profile.expected_ner_db_for(image.metadata),
+        tolerance_db=profile.ner_tolerance_db,
+        max_ner_db=profile.max_ner_db,
+        mnr_db=profile.mnr_db,
+        filter_px=filter_px,
+    )
+
+
+def noise_advice(result: NerResult, min_cells: int) -> str | None:
+    """Say what would give a reading or a verdict, or return None if nothing is lacking."""
+    if not result.shows_noise:
+        return "A reading needs an image that still holds its noise, and has no faint border."
+    sentences = []
+    room_cells = result.largest_cells or 0
+    if result.box is None and _LEAST_USEFUL_CELLS <= room_cells < min_cells:
+        cells = round(_SHARE_OF_ROOM * room_cells)
+        sentences.append(
+            f"A smaller box may give a reading, though a less certain one: try --min-cells {cells} "
+            f"(min_cells in Python or in a profile)."
+        )
+    elif result.box is None:
+        sentences.append("A reading needs an image with a large shadow or calm water in it.")
+    if result.verdict == "unknown" and not result.calibrated:
+        sentences.append(CALIBRATION_ADVICE)
+    elif result.verdict == "unknown" and result.box and result.expected_ner_db is None:
+        sentences.append("For a verdict, give expected_ner_db in the metadata or in a profile.")
+    return " ".join(sentences) or None

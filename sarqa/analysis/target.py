@@ -1,0 +1,136 @@
+"""`sarqa.measure_target`"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+import sarqa.processor
+from sarqa.analysis.inputs import (
+    ImageSource,
+    ProfileSource,
+    name_of,
+    open_image,
+    open_profile,
+    warnings_of,
+)
+from sarqa.analysis.measurement import (
+    CALIBRATION_ADVICE,
+    Measurement,
+    with_evidence,
+    without_blanks,
+)
+from sarqa.processor import Deviation, Response, TargetResult, check_reflector
+from sarqa.processor.deviation import Verdict
+from sarqa.products import Reflector
+from sarqa.products.fields import describe_validation_errors
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sarqa.pictures.figures import Heading
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetMeasurement(TargetResult, Measurement):
+    deviations: tuple[Deviation, ...] = ()
+    verdict: Verdict | None = None
+    """Only a search for a reflector gives a verdict."""
+    warnings: tuple[str, ...]
+    advice: str | None
+    """If there is no target or no absolute RCS, this says what would give one."""
+
+    def to_dict(self) -> dict[str, Any]:
+        values = super().to_dict()
+        if self.verdict is None:
+            del values["deviations"], values["verdict"]
+        return values
+
+    def summary(self) -> dict[str, str]:
+        found = self.status == "measured"
+        lines = {"target": f"row {self.row:.2f}, column {self.col:.2f}" if found else "none"}
+        for axis, response in (("range", self.range), ("azimuth", self.azimuth)):
+            if response:
+                lines[axis] = _describe_response(response)
+        if self.rcs_dbsm is not None:
+            unit = "dBsm" if self.calibrated else "dB (uncalibrated)"
+            lines["RCS"] = f"{self.rcs_dbsm:.2f} ± {self.rcs_uncertainty_db:.2f} {unit}"
+        if found:
+            lines["over clutter"] = f"{self.scr_db:.1f} dB"
+        return lines | without_blanks(
+            {
+                "verdict": self.verdict,
+                "reason": self.reason,
+                "advice": self.advice,
+                "warnings": "\n".join(self.warnings),
+            }
+        )
+
+
+def measure_target(
+    image: ImageSource,
+    at: tuple[float, float],
+    *,
+    profile: ProfileSource = None,
+    search_px: int | None = None,
+    rcs_dbsm: float | None = None,
+    **metadata: Any,
+) -> TargetMeasurement:
+    """Measure the resolution, sidelobes and RCS of the brightest point near `at`, a (row, col).
+
+    `image` is a file or an array. With `search_px` or the known `rcs_dbsm`, a reflector is searched
+    for and judged by the tolerances of `profile`. Raise `ProductError` for an unusable image.
+    """
+    radar = open_profile(profile)
+    try:
+        row, col = map(float, at)
+    except (TypeError, ValueError):
+        raise ValueError(f"at must be a (row, col) pair of numbers, not {at!r}") from None
+    raster = open_image(image, metadata)
+    judgement: dict[str, Any] = {}
+    if search_px is None and rcs_dbsm is None:
+        result = sarqa.processor.measure_target(raster, (row, col))
+    else:
+        checked = check_reflector(raster, _reflector(row, col, search_px, rcs_dbsm), radar)
+        result = checked.target or TargetResult(
+            status="no_target", row=row, col=col, calibrated=raster.calibration.calibrated
+        )
+        judgement = {key: getattr(checked, key) for key in ("deviations", "verdict", "reason")}
+
+    def draw(heading: "Heading") -> "Figure":
+        from sarqa.pictures.figures import plot_target
+
+        return plot_target(heading, raster, result)
+
+    measurement = TargetMeasurement(
+        **vars(result) | judgement, warnings=warnings_of(raster), advice=_advice(result)
+    )
+    return with_evidence(measurement, f"Point target in {name_of(raster)}", draw)
+
+
+def _reflector(row: float, col: float, search_px: int | None, rcs_dbsm: float | None) -> Reflector:
+    values = {"name": "1", "row": row, "col": col, "rcs_dbsm": rcs_dbsm}
+    if search_px is not None:
+        values["search_px"] = search_px
+    try:
+        return Reflector.model_validate(values)
+    except ValidationError as error:
+        raise ValueError(describe_validation_errors(error.errors())) from None
+
+
+def _advice(result: TargetResult) -> str | None:
+    if result.status == "no_target":
+        return (
+            "Check the position, which is row and then column, counted from 0. To search further, "
+            "give --search-px (search_px in Python)."
+        )
+    return None if result.calibrated else CALIBRATION_ADVICE
+
+
+def _describe_response(response: Response) -> str:
+    text = f"{response.resolution_px:.3f} pixels"
+    if response.resolution_m:
+        text = f"{response.resolution_m:.4g} m ({text})"
+    if response.pslr_db is not None:
+        text += f", PSLR {response.pslr_db:.1f} dB, ISLR {response.islr_db:.1f} dB"
+    return text
