@@ -112,7 +112,7 @@ def comparisons() -> list[Comparison]:
             lambda: measure_ner(fresh(a)).ner_db,
             lambda: opencv_ner(a),
             tolerance=0.4,
-            target_speedup=5,
+            target_speedup=15,
         ),
         Comparison(
             "NER, paper method / OpenCV",

@@ -162,16 +162,20 @@ def main() -> None:
     parser.add_argument("--products", type=int, default=45_000)
     parser.add_argument("--runner", choices=RUNNERS, action="append")
     parser.add_argument("--video", action="store_true", help="all frames show one patch")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--flight-only", action="store_true", help="do not time the queries")
     options = parser.parse_args()
 
     met = True
     for runner in options.runner or RUNNERS:
         with (
             tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name,
-            running_stack(runner, Path(name)) as service,
+            running_stack(runner, Path(name), options.workers) as service,
         ):
             requests = list(flight(Path(name), options.products, video=options.video))
             met &= report_flight(runner, fly(service, requests))
+            if options.flight_only:
+                continue
             with closing(Database(service.database_url)) as database:
                 back_up(database, one_flight := Path(name, "backup.db"))
                 size = copy_flight(database, "valley", FLIGHTS - 1)

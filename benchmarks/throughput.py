@@ -6,12 +6,12 @@ Run with `python -m benchmarks.throughput`. It exits with 1 if a target is misse
 import argparse
 import math
 import os
-import shutil
 import statistics
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,61 +23,114 @@ from scipy import ndimage
 
 from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.ccd import measure_ccd
-from sarqa.simulate import Flight, Scene
+from sarqa.products import Metadata, open_product
+from sarqa.simulate import Fault, Flight, Scene
 
-# Both are keyed by the side of the images in pixels. The targets are in products per second.
-TARGETS = {1024: 30, 2048: 10}
-PATCHES = {1024: 100, 2048: 30}
-PASSES = 7
-"""The first pass, which has no pairs, warms the workers up and is not timed."""
-STAGES = ("read", "ner", "ccd", "sql")
+PASSES, UNTIMED_PASSES = 8, 2
+"""The first passes are healthy. They warm the workers up, and are not timed."""
+STAGES = ("read", "ner", "signs", "checks", "ccd", "sql")
+LEAST_CELERY_SHARE = 0.9
 
 Request = dict[str, Any]
 
 
-def write_flight(folder: Path, side: int) -> list[Request]:
+@dataclass(frozen=True)
+class Case:
+    side: int
+    patches: int
+    shift_px: float = 0
+    """Each pass lies this much further on. With a shift, sarqa must register the pairs."""
+    rotation_deg: float = 0
+    defocus_rad: float = 0
+    """The timed passes are out of focus, each by this much more than the last."""
+    times_scipy: float = 0
+    a_second: float = 0
+    """This and `times_scipy` are the targets."""
+
+    @property
+    def is_small(self) -> bool:
+        """Small products get a smaller noise box, and are posted in batches."""
+        return self.side < 1024
+
+    def fault(self, number: int) -> Fault:
+        return Fault(
+            shift_px=(number * self.shift_px, -0.7 * number * self.shift_px),
+            rotation_deg=number * self.rotation_deg,
+            defocus_rad=max(number + 1 - UNTIMED_PASSES, 0) * self.defocus_rad,
+        )
+
+
+CASES = {
+    "registered": Case(2048, 20, times_scipy=11),
+    "shifted": Case(2048, 16, shift_px=3.3, times_scipy=6),
+    "turned": Case(2048, 10, shift_px=3.3, rotation_deg=0.1),
+    "faulty": Case(2048, 10, defocus_rad=20, a_second=4.2),
+    "shifted and faulty": Case(2048, 10, shift_px=3.3, defocus_rad=20, a_second=4.2),
+    "1024": Case(1024, 60, a_second=30),
+    "small": Case(96, 200, a_second=150),
+}
+
+
+def write_flight(folder: Path, case: Case) -> list[Request]:
     """Write a file for each product, and return the requests. All patches show the same ground."""
-    scene = Scene.uniform((side, side)).painted(np.s_[200:500, 300:620], sigma0_db=-math.inf)
+    lake = np.s_[18:78, 18:78] if case.is_small else np.s_[200:500, 300:620]
+    scene = Scene.uniform((case.side, case.side)).painted(lake, sigma0_db=-math.inf)
+    faults = {(number + 1, 1): case.fault(number) for number in range(PASSES)}
     requests = []
-    flight = Flight(patches=[scene], passes=PASSES)
-    # This compiles the kernels once, for all the workers.
-    measure_ccd(*(flight.product(number, 1).image for number in (1, 2)))
-    for product in flight:
-        stated = product.image.metadata.stated()
-        original = folder / "original.npy"
-        np.save(original, product.image.pixels)
-        for patch in range(PATCHES[side]):
+    for product in Flight(patches=[scene], passes=PASSES, faults=faults):
+        stated = product.image.metadata.stated() | {"coregistered": not case.shift_px}
+        for patch in range(case.patches):
             name = f"pass{stated['pass_id']}-patch{patch}"
-            path = shutil.copyfile(original, folder / f"{name}.npy")
+            np.save(path := folder / f"{name}.npy", product.image.pixels)
             requests.append(stated | {"product_id": name, "patch_id": patch, "path": str(path)})
     # Without this, the service's commits would wait for gigabytes of these files to reach the disk.
     os.sync()
     return requests
 
 
+def warm_up(requests: Sequence[Request]) -> None:
+    """Compile the kernels once for all workers, and bring the files into the system's cache."""
+    first, last = (
+        open_product(request["path"], Metadata.parse(request))
+        for request in (requests[0], requests[-1])
+    )
+    measure_ccd(first, last)
+    for request in requests:
+        np.load(request["path"])
+
+
 def time_flight(
-    service: Stack, requests: Sequence[Request], untimed: int
+    service: Stack, requests: Sequence[Request], case: Case
 ) -> tuple[float, float, float]:
     """Return products per second, the CPU ms of all processes per product, and the % stolen.
 
     A virtual machine's host steals time for other guests, and the rate falls with it.
     """
+    untimed = UNTIMED_PASSES * case.patches
+    if case.is_small:
+        service.api.put("/v1/radars/sim-1", json={"min_cells": 400, "required_coherence": 0.45})
     service.api.submit(requests[:untimed])
     service.api.drain()
     psutil.cpu_times_percent()
     start = time.perf_counter()
     cpu_before_s = service.cpu_s()
-    for request in requests[untimed:]:
-        service.api.post("/v1/products", json=request).raise_for_status()
+    if case.is_small:
+        for index in range(untimed, len(requests), 100):
+            service.api.submit(requests[index : index + 100])
+    else:
+        for request in requests[untimed:]:
+            service.api.post("/v1/products", json=request).raise_for_status()
     service.api.drain()
     taken_s = time.perf_counter() - start
     cpu_s = service.cpu_s() - cpu_before_s
     stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
 
-    checked = service.api.items("/v1/products", verdict="ok", ner_verdict="ok", limit=1000)
-    if len(checked) != len(requests) - untimed:
-        sys.exit(f"only {len(checked)} products have both verdicts")
-    return len(checked) / taken_s, 1000 * cpu_s / len(checked), stolen_pct
+    timed = {request["product_id"] for request in requests[untimed:]}
+    verdict = "radar_issue" if case.defocus_rad else "ok"
+    right = service.api.items("/v1/products", verdict=verdict, limit=1000)
+    if wrong := timed - {product["product_id"] for product in right}:
+        sys.exit(f"{len(wrong)} products lack the verdict {verdict}")
+    return len(timed) / taken_s, 1000 * cpu_s / len(timed), stolen_pct
 
 
 def scipy_coherence(a: Any, b: Any) -> float:
@@ -91,7 +144,7 @@ def peers_ms(requests: Sequence[Request], patches: int) -> tuple[float, float]:
 
     def median_ms(work: Callable[[int], object]) -> float:
         times = []
-        for patch in range(15):
+        for patch in range(7):
             start = time.perf_counter()
             work(patch)
             times.append(1000 * (time.perf_counter() - start))
@@ -106,42 +159,38 @@ def peers_ms(requests: Sequence[Request], patches: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--side", type=int, choices=TARGETS, action="append")
+    parser.add_argument("--case", choices=CASES, action="append")
     parser.add_argument("--runner", choices=RUNNERS, action="append")
+    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
 
-    rates = Table(
-        "pixels", "runner", "a second", "× SciPy on one core", "stolen", "target", box=None
-    )
+    rates = Table("case", "runner", "a second", "× SciPy", "stolen", "target", box=None)
     times = Table("ms a product", "", *STAGES, "all processes' CPU", "only reading", box=None)
-    missed = False
-    for side in options.side or TARGETS:
-        with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name:
-            requests = write_flight(Path(name), side)
+    all_met = True
+    for name in options.case or CASES:
+        case, local_rate = CASES[name], 0.0
+        with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as folder:
+            requests = write_flight(Path(folder), case)
             for runner in options.runner or RUNNERS:
-                with running_stack(runner, Path(name)) as service:
-                    rate, cpu_ms, stolen_pct = time_flight(service, requests, PATCHES[side])
-                    jobs = service.jobs()[PATCHES[side] :]
-                reading_ms, scipy_ms = peers_ms(requests, PATCHES[side])
-                missed |= rate < TARGETS[side]
-                verdict = f"{TARGETS[side]} " + ("met" if rate >= TARGETS[side] else "MISSED")
-                rates.add_row(
-                    f"{side}²",
-                    runner,
-                    f"{rate:.1f}",
-                    f"{rate * scipy_ms / 1000:.1f}×",
-                    f"{stolen_pct:.0f}%",
-                    verdict,
-                )
-                count = len(requests) - PATCHES[side]
+                warm_up(requests)
+                with running_stack(runner, Path(folder), options.workers) as service:
+                    rate, cpu_ms, stolen_pct = time_flight(service, requests, case)
+                    jobs = service.jobs()[UNTIMED_PASSES * case.patches :]
+                reading_ms, scipy_ms = peers_ms(requests, case.patches)
+                target = max(case.a_second, case.times_scipy * 1000 / scipy_ms)
+                if name == "registered":
+                    target, local_rate = max(target, LEAST_CELERY_SHARE * local_rate), rate
+                all_met &= rate >= target
+                outcome = f"{target:.1f} {'met' if rate >= target else 'MISSED'}" if target else ""
+                figures = f"{rate:.1f}", f"{rate * scipy_ms / 1000:.1f}×", f"{stolen_pct:.0f}%"
+                rates.add_row(name, runner, *figures, outcome)
+                count = (PASSES - UNTIMED_PASSES) * case.patches
                 stages = [
                     sum(job.get(f"{stage}_ms", 0) for job in jobs) / count for stage in STAGES
                 ]
-                times.add_row(
-                    f"{side}²", runner, *(f"{ms:.1f}" for ms in (*stages, cpu_ms, reading_ms))
-                )
+                times.add_row(name, runner, *(f"{ms:.0f}" for ms in (*stages, cpu_ms, reading_ms)))
     Console(width=120).print(rates, "", times)
-    sys.exit(missed)
+    sys.exit(not all_met)
 
 
 if __name__ == "__main__":

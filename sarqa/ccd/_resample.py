@@ -38,7 +38,7 @@ def resample(
 def shift(
     pixels: Pixels, offset: Doubles, shape: tuple[int, int], centre: tuple[float, float]
 ) -> tuple[Pixels, Mask]:
-    """Work like `resample` for one offset everywhere, many times faster. Also mark what is finite."""
+    """Work like `resample` for a single offset, but faster. Also mark what is finite."""
     whole = np.floor(offset).astype(int)
     down, across = (
         _filter_table(centre[axis])[round((offset[axis] - whole[axis]) * _PHASES)]

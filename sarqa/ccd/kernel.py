@@ -121,34 +121,41 @@ def _fill_line(
     for col in range(cols):
         ai, aq = a[2 * col] * gain_a, a[2 * col + 1] * gain_a
         bi, bq = b[2 * col] * gain_b, b[2 * col + 1] * gain_b
-        real[col], imag[col] = ai * bi + aq * bq, aq * bi - ai * bq
+        re, im = ai * bi + aq * bq, aq * bi - ai * bq
         power_a[col], power_b[col] = ai * ai + aq * aq, bi * bi + bq * bq
-    for col in range(cols):
         c = row_phasor.real * cosine[col] - row_phasor.imag * sine[col]
         s = row_phasor.real * sine[col] + row_phasor.imag * cosine[col]
-        real[col], imag[col] = real[col] * c - imag[col] * s, real[col] * s + imag[col] * c
+        real[col], imag[col] = re * c - im * s, re * s + im * c
 
 
 @kernel
 def _add_shifted(values: Floats, step: int, count: int, total: Floats) -> None:
-    """Set total[i] = Σ values[i + k·step] for k < count.
+    """Set total[i] = Σ values[i + k·step] for k < count."""
+    # With a constant count, the compiler unrolls the sum and stores each total only once.
+    if count == 5:
+        _add_in_one_pass(values, step, 5, total)
+    elif count == 7:
+        _add_in_one_pass(values, step, 7, total)
+    else:
+        size = values.size - (count - 1) * step
+        total[:] = 0
+        for k in range(0, count - 2, 3):
+            a, b, c = values[k * step :], values[(k + 1) * step :], values[(k + 2) * step :]
+            for index in range(size):
+                total[index] += a[index] + b[index] + c[index]
+        for k in range(count - count % 3, count):
+            a = values[k * step :]
+            for index in range(size):
+                total[index] += a[index]
 
-    Each loop adds three terms, because its speed is limited by stores and not by additions.
-    """
-    size = values.size - (count - 1) * step
-    first = values[:size]
-    for index in range(size):
-        total[index] = first[index]
-    k = 1
-    while k + 3 <= count:
-        a, b, c = values[k * step :], values[(k + 1) * step :], values[(k + 2) * step :]
-        for index in range(size):
-            total[index] += a[index] + b[index] + c[index]
-        k += 3
-    for rest in range(k, count):
-        a = values[rest * step :]
-        for index in range(size):
-            total[index] += a[index]
+
+@kernel
+def _add_in_one_pass(values: Floats, step: int, count: int, total: Floats) -> None:
+    for index in range(values.size - (count - 1) * step):
+        window = _ZERO
+        for k in range(count):
+            window += values[np.uint64(index + k * step)]
+        total[index] = window
 
 
 @kernel

@@ -136,16 +136,19 @@ def follow_indicator(
     latest: list[IndicatorReading] = []
     outside: list[IndicatorReading] = []
     for newest in readings:
-        if side(newest) == "unknown":
+        newest_side = side(newest)
+        if newest_side == "unknown":
             continue
         latest = [*latest, newest][-rule.among :]
+        if state == newest_side == "ok":
+            continue
         if state != "ok":
             outside = [reading for reading in latest if side(reading, _STILL_OUT_SHARE) == state]
         if _weight(outside, math.inf) <= rule.resolves_at:
             state, outside = "ok", []
-        alike = [reading for reading in latest if side(reading) == side(newest) != "ok"]
+        alike = [reading for reading in latest if side(reading) == newest_side != "ok"]
         if _weight(alike, rule.most_from_one) >= rule.needed:
-            state, outside = side(newest), alike
+            state, outside = newest_side, alike
 
     within = sum(side(reading) == "ok" for reading in latest)
     if state == "ok" and 2 * within < max(len(latest), 1):

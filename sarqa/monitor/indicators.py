@@ -1,5 +1,6 @@
 """Keeping the histories of the checks' indicators. The caller holds the radar's lock."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -30,7 +31,7 @@ def record_checks(tx: Transaction, product: Product, profile: RadarProfile) -> P
     channel = Channel.of(product)
     before = indicators.states(tx, channel.radar_id)
     touched = dict.fromkeys(reading.indicator for reading in readings)
-    updated = [_follow(tx, channel, indicator, profile) for indicator in touched]
+    updated = [_follow(tx, channel, indicator, profile, before) for indicator in touched]
     firing = StoredFaultHistory(tx, channel.radar_id).firing(channel.mode)
     alerts.apply(tx, indicator_changes(channel, before, updated, firing=firing))
     return product
@@ -67,16 +68,20 @@ def _take_readings(
     for check, measured in each_result(product.results.checks):
         result, readings = take_readings(check, measured, product, first_readings, profile)
         compared.setdefault(check.name, []).append(result)
-        for reading in readings:
-            indicators.add(tx, Channel.of(product), reading)
         taken += readings
+    indicators.add(tx, Channel.of(product), *taken)
     return replace(product, results=replace(product.results, checks=compared)), taken
 
 
 def _follow(
-    tx: Transaction, channel: Channel, indicator: str, profile: RadarProfile
+    tx: Transaction,
+    channel: Channel,
+    indicator: str,
+    profile: RadarProfile,
+    stored: Sequence[IndicatorState] = (),
 ) -> IndicatorState:
     readings = indicators.latest(tx, channel, indicator, RECENT_READINGS)
     state = follow_indicator(indicator, channel, readings, profile)
-    indicators.save_state(tx, channel, state)
+    if state not in stored:
+        indicators.save_state(tx, channel, state)
     return state

@@ -116,6 +116,8 @@ class BlockGrid:
 
     def window_means(self, window: Size) -> Floats:
         """Return the mean level of every window that fits, indexed by its top left corner."""
+        if window == (1, 1):
+            return self.level
         return window_sum(self.level, *window) / np.float32(math.prod(window))
 
     def centre_px(self, block: tuple[int, int]) -> tuple[float, float]:
@@ -145,7 +147,8 @@ def _covers_half_a_box(mask: Mask) -> bool:
     The edge of fill, or a dropped line, is too narrow to do that.
     """
     side = _BLOCKS_PER_BOX_SIDE
-    if np.count_nonzero(mask) < side**2 / 2 or min(mask.shape) < side:
+    # The blocks of the last row and column may be partial, which makes them look like holes.
+    if np.count_nonzero(mask[:-1, :-1]) < side**2 / 2 - 2 * side or min(mask.shape) < side:
         return False
     counts = window_sum(mask.astype(np.float32), side, side)
     return bool(counts.max() > side**2 / 2)

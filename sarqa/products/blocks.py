@@ -34,42 +34,49 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
     shape = (-(-rows // height), -(-cols // width))
     power = np.empty(shape, np.float64)
     pixels = np.empty(shape, np.float32)
-    zeros = np.empty(shape, np.float32)
+    zeros = np.zeros(shape, np.float32)
     # Summing down the columns first keeps the inner loop long enough to vectorise.
-    column_power = np.empty(cols, np.float64)
-    column_pixels = np.empty(cols, np.int32)
-    column_zeros = np.empty(cols, np.int32)
+    columns = np.zeros(shape[1] * width, np.float64)
+    counts = np.zeros(shape[1] * width, np.float32)
+    all_valid = np.ones(cols, np.bool_)
 
     for block_row in range(shape[0]):
         first, last = block_row * height, min((block_row + 1) * height, rows)
-        column_power[:] = 0
-        column_zeros[:] = 0
-        column_pixels[:] = 0 if valid.size else last - first
+        columns[:] = 0
+        has_zeros = has_fill = 0
         for row in range(first, last):
-            line = iq[row]
-            if valid.size:
-                line_valid = valid[row]
-                for col in range(cols):
-                    value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
-                    column_power[col] += value if line_valid[col] else 0.0
-                    column_zeros[col] += line_valid[col] & (value == 0)
-                    column_pixels[col] += line_valid[col]
-            else:
-                for col in range(cols):
-                    value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
-                    column_power[col] += value
-                    column_zeros[col] += value == 0
+            line, keep = iq[row], valid[row] if valid.size else all_valid
+            for col in range(cols):
+                value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
+                columns[col] += value if keep[col] else 0.0
+                has_zeros |= keep[col] & (value == 0)
+                has_fill |= not keep[col]
+        _add_runs(columns, width, power[block_row])
 
-        for block_col in range(shape[1]):
-            block_power, block_pixels, block_zeros = 0.0, 0, 0
-            # With unsigned indices, numba leaves out its test for negative ones.
-            start = np.uint64(block_col * width)
-            stop = np.uint64(min((block_col + 1) * width, cols))
-            for col in range(start, stop):
-                block_power += column_power[col]
-                block_pixels += column_pixels[col]
-                block_zeros += column_zeros[col]
-            power[block_row, block_col] = block_power
-            pixels[block_row, block_col] = block_pixels
-            zeros[block_row, block_col] = block_zeros
+        pixels[block_row] = (last - first) * width
+        pixels[block_row, -1] = (last - first) * (cols - (shape[1] - 1) * width)
+        if has_fill:
+            counts[:] = 0
+            for row in range(first, last):
+                keep = valid[row]
+                for col in range(cols):
+                    counts[col] += keep[col]
+            _add_runs(counts, width, pixels[block_row])
+        if has_zeros:
+            counts[:] = 0
+            for row in range(first, last):
+                line, keep = iq[row], valid[row] if valid.size else all_valid
+                for col in range(cols):
+                    counts[col] += keep[col] & (line[2 * col] == 0) & (line[2 * col + 1] == 0)
+            _add_runs(counts, width, zeros[block_row])
     return power, pixels, zeros
+
+
+@kernel
+def _add_runs(values: Doubles | Floats, length: int, sums: Doubles | Floats) -> None:
+    """Sum each run of `length` values."""
+    sums[:] = 0
+    for step in range(length):
+        for index in range(sums.size):
+            # With an unsigned index, numba leaves out its test for negative ones.
+            sums[index] += values[np.uint64(index * length + step)]

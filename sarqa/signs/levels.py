@@ -137,7 +137,8 @@ def _measure_points(
         (rows[:, np.newaxis] + steps).clip(0, means.shape[0] - 1)[:, :, np.newaxis],
         (cols[:, np.newaxis] + steps).clip(0, means.shape[1] - 1)[:, np.newaxis, :],
     ].reshape(count, -1)
-    background = np.nanmedian(np.where(around > 0, around, np.nan), axis=1).mean()
+    median = np.median if around.all() else np.nanmedian  # The second is much slower.
+    background = median(np.where(around > 0, around, np.nan), axis=1).mean()
     speckle = upper_factor(float(metadata.looks or 1), _SPECKLE_PEAK_CHANCE)
     return {
         "points_pct": Estimate(100 * float(means[rows, cols].sum() / means.sum())),

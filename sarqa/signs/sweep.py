@@ -122,7 +122,9 @@ def _phase_steps(image: Image, axis: int, lines_apart: int) -> Pixels:
     usable = np.isfinite(amplitude) & (amplitude > 1e-37)
     if image.valid is not None:
         usable &= sampled(image.valid)
-    unit = np.divide(lines, amplitude, out=np.zeros_like(lines), where=usable)
+    if not usable.all():
+        lines, amplitude = np.where(usable, lines, 0), np.where(usable, amplitude, 1)
+    unit = lines * (1 / amplitude)
     return np.asarray(unit[:, 1:] * unit[:, :-1].conj())
 
 

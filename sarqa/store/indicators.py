@@ -43,9 +43,13 @@ _STATES = (
 )
 
 
-def add(tx: Transaction, channel: Channel, reading: IndicatorReading) -> None:
-    row = {_COLUMN_OF[name]: value for name, value in vars(reading).items()}
-    tx.execute(insert_or_replace(tx, indicator_readings), vars(channel) | row)
+def add(tx: Transaction, channel: Channel, *readings: IndicatorReading) -> None:
+    rows = [
+        vars(channel) | {_COLUMN_OF[name]: value for name, value in vars(reading).items()}
+        for reading in readings
+    ]
+    if rows:
+        tx.execute(insert_or_replace(tx, indicator_readings), rows)
 
 
 def first(tx: Transaction, product: Product, indicator: str, name: str) -> list[IndicatorReading]:

@@ -58,7 +58,7 @@ class SwathBlocks:
     def sigma0(self) -> Doubles:
         return np.asarray(np.mean([self.slices[:, n::SLICES] for n in range(SLICES)], axis=0))
 
-    @property
+    @cached_property
     def range_px(self) -> Doubles:
         """These are the positions of the blocks' centres along range."""
         return _centres(len(self.slices), self.block_px[0])

@@ -62,9 +62,10 @@ def measure_level_profile(ground: EvenGround) -> LevelProfile:
             f"{uncertainty_db:.2f} dB."
         )
     points = []
+    block_row = np.searchsorted(blocks.range_px, profile.position_px)
     for rows in blocks.range_bins():
-        inside = np.isin(profile.position_px, blocks.range_px[rows])
-        if inside.any():
+        inside = slice(*np.searchsorted(block_row, (rows.start, rows.stop)))
+        if inside.stop > inside.start:
             position, level_db = profile.position_px[inside].mean(), profile.level_db[inside].mean()
             points.append(LevelPoint(position=float(position), level_db=round(float(level_db), 3)))
     tilt_db = float(tilts_db.mean())

@@ -17,6 +17,11 @@ _SIDE = 10
 """A straight line is fitted to this many points on each side. The point between is left out."""
 _LEAST_STEP_DB = 0.2
 _SIGMAS = 5.0
+_OFFSETS = np.arange(-_SIDE, _SIDE + 1.0)
+_SIDES = np.stack([_OFFSETS < 0, _OFFSETS > 0], axis=1)
+_LINES = np.hstack([_SIDES, _SIDES * _OFFSETS[:, np.newaxis]])
+_FIT = np.linalg.pinv(_LINES)
+"""Applied to the points around a place, it gives the two lines' levels there, and their slopes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,19 +40,14 @@ def find_steps(profile: Profile, axis: Axis) -> list[Step]:
     """Return the jumps that lie at the same position in every band."""
     if len(profile.position_px) <= 2 * _SIDE:
         return []
-    offsets = np.arange(-_SIDE, _SIDE + 1.0)
-    before, after = offsets < 0, offsets > 0
-    lines = np.stack([before, after, before * offsets, after * offsets], axis=1)
-    fit = np.linalg.pinv(lines)
-    jump = fit[1] - fit[0]
-
-    by_band = sliding_window_view(profile.bands_db, len(offsets), axis=1) @ jump
+    jump = _FIT[1] - _FIT[0]
+    by_band = sliding_window_view(profile.bands_db, len(_OFFSETS), axis=1) @ jump
     step_db = by_band.mean(axis=0)
     chance_db = profile.noise_db * np.linalg.norm(jump)
     sigma_db = np.maximum(by_band.std(axis=0, ddof=1) / math.sqrt(BANDS), chance_db)
-    around = sliding_window_view(profile.level_db, len(offsets))
-    misfit_db = (around - around @ (lines @ fit).T)[:, before | after].std(axis=1)
-    spans_px = np.ptp(sliding_window_view(profile.position_px, len(offsets)), axis=1)
+    around = sliding_window_view(profile.level_db, len(_OFFSETS))
+    misfit_db = (around - around @ (_LINES @ _FIT).T)[:, _OFFSETS != 0].std(axis=1)
+    spans_px = np.ptp(sliding_window_view(profile.position_px, len(_OFFSETS)), axis=1)
     # Beside a true step, and on a curve, the two lines fit badly.
     is_step = (
         (np.abs(step_db) > np.maximum(_SIGMAS * sigma_db, _LEAST_STEP_DB))
@@ -59,7 +59,7 @@ def find_steps(profile: Profile, axis: Axis) -> list[Step]:
     while is_step.any():
         best = int(np.where(is_step, np.abs(step_db) - 3 * misfit_db, -np.inf).argmax())
         # The point between the lines has its share of each side's level.
-        first, second = (fit @ around[best])[:2]
+        first, second = (_FIT @ around[best])[:2]
         share_before = np.clip((second - around[best, _SIDE]) / (second - first), 0, 1)
         position = profile.position_px[best + _SIDE] + (share_before - 0.5) * spans_px[best] / (
             2 * _SIDE

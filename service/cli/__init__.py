@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import sys
 
 from workers.blas import use_one_blas_thread
 
@@ -13,6 +14,6 @@ def main() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
-    from service.cli.app import app
+    from service.cli.app import create_app
 
-    app(prog_name="sarqa")
+    create_app(runnable=sys.argv[1:])(prog_name="sarqa")

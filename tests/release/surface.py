@@ -7,7 +7,7 @@ import inspect
 import typer
 from pydantic import BaseModel
 
-from service.cli.app import app
+from service.cli.app import create_app
 
 PACKAGES = ("products", "noise", "ccd", "processor", "swath", "simulate", "health")
 
@@ -27,7 +27,7 @@ def library():
 
 def commands(command=None, path="sarqa"):
     """Map each command to its flags and the names of its arguments."""
-    command = command or typer.main.get_command(app)
+    command = command or typer.main.get_command(create_app())
     flags = [flag for option in command.params for flag in (*option.opts, *option.secondary_opts)]
     found = {path: dict.fromkeys(flags, True)}
     for name, subcommand in getattr(command, "commands", {}).items():

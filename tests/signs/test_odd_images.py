@@ -11,7 +11,7 @@ from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
 from sarqa.signs.measure import measure_image_signs, measure_pair_signs
-from sarqa.signs.repetition import _block_sums
+from sarqa.signs.repetition import pair_block_sums
 from sarqa.signs.sign import SIGNS
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
@@ -117,7 +117,7 @@ def test_the_kernels_agree_with_their_slow_twins(with_fill):
 
     products = abs(a) ** 2, abs(b) ** 2, a * b.conj() * np.outer(row_ramp, col_ramp)
     expected = np.array([abs(blocks(values).sum(axis=(1, 3))) * whole for values in products])
-    assert _block_sums(a, b, mask, rows, (5, 6), row_ramp, col_ramp) == pytest.approx(
+    assert pair_block_sums(a, b, mask, rows, (5, 6), row_ramp, col_ramp) == pytest.approx(
         expected, rel=1e-4
     )
 

@@ -12,7 +12,7 @@ import httpx
 import psutil
 from typer.testing import CliRunner
 
-from service.cli.app import app
+from service.cli.app import create_app
 from tests.support.servers import wait_for
 
 BIN = Path(sys.executable).parent
@@ -33,7 +33,12 @@ def sarqa(*arguments, **variables):
     """Run a command that ends by itself. It runs in this process, to save seconds of imports."""
     unset = dict.fromkeys(key for key in os.environ if key.startswith("SARQA_"))
     variables = unset | {"COLUMNS": "200"} | variables
-    return CliRunner().invoke(app, list(map(str, arguments)), env=variables, catch_exceptions=False)
+    return CliRunner().invoke(
+        create_app(runnable=arguments[:1]),
+        list(map(str, arguments)),
+        env=variables,
+        catch_exceptions=False,
+    )
 
 
 def json_lines(text):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from sarqa.ccd import CcdResult
@@ -109,7 +109,11 @@ class Observation:
         return self.ner is not None and self.ner.calibrated
 
     def usual(self, name: str) -> Usual | None:
-        return usual_of(self.healthy, name)
+        return self._usual(name)
+
+    @cached_property
+    def _usual(self) -> Callable[[str], Usual | None]:
+        return cache(partial(usual_of, self.healthy))
 
     def change_of(self, name: str) -> float | None:
         usual = self.usual(name)
