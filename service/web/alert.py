@@ -1,28 +1,57 @@
-"""What an alert's page says first, and which products it takes its proof from."""
+"""An alert's page: what it says first, and the one picture that proves it."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
 
+from sarqa.checks.registry import GAUGES
 from sarqa.health import fault_alerts
 from sarqa.health.alerts import Alert, AlertEvent, Subject
 from sarqa.health.product import Product
+from sarqa.health.status import CHECK_KINDS
+from sarqa.health.wording import name_subject
+from sarqa.monitor.status import radar_health
 from sarqa.store import Transaction
 from sarqa.store.fault_history import StoredFaultHistory
+from sarqa.store.scenes import Scope
+from service.web.indicators import IndicatorChart, indicator_charts
+from service.web.noise import NoiseChart, noise_charts
+
+_NOISE_READINGS = 500
+_CHARTED_AFTERWARDS = timedelta(days=1)
+"""The charts of a resolved alert end this long after its last product."""
+_ADVICE = re.compile(r"(?<=\.) (?=Check |If it should be imaging, check )")
+_DOUBT = re.compile(r"(?<=\.) (?=The cause may be |No sign points to the radar)")
 
 
-def problem_and_advice(alert: Alert, history: Sequence[AlertEvent]) -> tuple[str, str | None]:
-    """Split an alert's summary into what is wrong, and what to check.
+@dataclass(frozen=True)
+class Briefing:
+    """An alert's summary, taken apart."""
 
-    A resolved alert's summary says only how it ended, so its last one before that is used.
-    """
+    problem: str
+    doubt: str | None
+    """This says why a warning does not blame the radar."""
+    advice: str | None
+
+
+def briefing(alert: Alert, history: Sequence[AlertEvent]) -> Briefing:
+    """A resolved alert's summary says only how it ended, so its last one before that is used."""
     fired = [event for event in history if event.type in ("alert.firing", "alert.updated")]
     summary = fired[-1].summary if fired else alert.summary
-    advice = alert.advice
-    if advice and summary.endswith(advice):
-        summary = summary.removesuffix(advice).rstrip()
-    elif ". Check " in summary:
-        summary, _, what = summary.rpartition(" Check ")
-        advice = f"Check {what}"
-    return summary.removesuffix(f" Cause: {alert.cause}."), advice
+    problem, advice = _split_at_last(_ADVICE, summary)
+    problem, doubt = _split_at_last(_DOUBT, problem)
+    problem = problem.removesuffix(f" Cause: {alert.cause}.")
+    radar = name_subject(Subject(alert.kind, alert.radar_id, alert.mode or ""))
+    problem = problem.removeprefix(f"{radar}: ")
+    return Briefing(problem[:1].upper() + problem[1:], doubt, alert.advice or advice)
+
+
+def _split_at_last(separator: re.Pattern[str], text: str) -> tuple[str, str | None]:
+    *before, last = separator.split(text)
+    if not before:
+        return text, None
+    return " ".join(before), last
 
 
 def latest_cited(tx: Transaction, alert: Alert) -> Product | None:
@@ -46,3 +75,37 @@ def pictured(alert: Alert, cited: Sequence[Product], latest: Product | None) -> 
         if product and product.finding and product.finding.cause == alert.cause:
             return product
     return cited[0] if cited else None
+
+
+def is_about_noise(alert: Alert) -> bool:
+    return alert.kind not in CHECK_KINDS and alert.cause in ("noise", "gain")
+
+
+def noise_charts_of(tx: Transaction, alert: Alert, last: Product | None) -> list[NoiseChart]:
+    """Chart the noise in the alert's mode. The polarization of its last product comes first."""
+    if last is None or not is_about_noise(alert):
+        return []
+    reports = radar_health(tx, last.radar_id).noise_histories
+    in_mode = [report for report in reports if report.mode == alert.mode]
+    in_mode.sort(key=lambda report: (report.polarization or "") != last.polarization)
+    return noise_charts(tx, _charted_scope(alert, last), in_mode, _NOISE_READINGS)
+
+
+def indicator_charts_of(
+    tx: Transaction, alert: Alert, last: Product | None
+) -> list[IndicatorChart]:
+    """Chart the indicators that raised the alert of a check."""
+    if last is None or alert.kind not in CHECK_KINDS:
+        return []
+    names = {figure.name for figure in alert.evidence}
+    names = names or {name for name, gauge in GAUGES.items() if gauge.alert.kind == alert.kind}
+    states = radar_health(tx, last.radar_id).indicators
+    raised = [state for state in states if state.indicator in names and state.mode == alert.mode]
+    charts = indicator_charts(tx, _charted_scope(alert, last), raised)
+    return sorted(charts, key=lambda chart: not chart.state.out_of_tolerance)
+
+
+def _charted_scope(alert: Alert, last: Product) -> Scope:
+    if alert.state == "firing":
+        return Scope(last.radar_id)
+    return Scope(last.radar_id, until=last.collected_at + _CHARTED_AFTERWARDS)

@@ -1,13 +1,18 @@
 """Scales and ticks for the charts, which are SVG so that they follow the theme and hold links."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-# The size of a chart and the edges of its plot area are in SVG units.
-WIDTH, HEIGHT = 920, 230
-LEFT, RIGHT, TOP, BOTTOM = 52, 908, 14, 200
+# Horizontal positions are in % of a chart's width, and vertical ones in pixels. So a chart fits any
+# screen, and its text and its marks keep their size.
+LEFT, RIGHT = 0, 100
+TOP, BOTTOM, HEIGHT = 16, 200, 228
+
+_PLOT_WIDTHS_PX = {"narrow": 250, "medium": 500, "wide": 850}
+"""These are the least widths at which the style sheet shows each set of labels."""
+_CHARACTER_PX, _LABEL_GAP_PX = 7.5, 10
 
 _DAY_S = 86400
 _TIME_STEPS_S = (1, 5, 15, 60, 300, 900, 1800, 3600, 10800, 21600, 43200, _DAY_S)
@@ -26,7 +31,7 @@ class Axis:
     def __call__(self, value: float) -> float:
         """Return a value's coordinate. A value outside the axis is placed at the nearer end."""
         fraction = min(max((value - self.low) / (self.high - self.low), 0), 1)
-        return round(self.start + fraction * (self.end - self.start), 1)
+        return round(self.start + fraction * (self.end - self.start), 2)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
@@ -52,6 +57,27 @@ def timeline(first: datetime, last: datetime) -> Axis:
     ticks_s = _multiples_between(step_s, first.timestamp(), last.timestamp())
     labels = {tick: datetime.fromtimestamp(tick, UTC).strftime(time_format) for tick in ticks_s}
     return Axis(low, high, LEFT, RIGHT, labels)
+
+
+def spaced_labels(ticks: Sequence[tuple[float, str]]) -> list[tuple[float, str, list[str]]]:
+    """Add to each horizontal tick the widths of chart at which its label has room.
+
+    The last tick always has a label. Ticks whose labels never have room are left out.
+    """
+    if len(ticks) < 2:
+        return [(x, text, list(_PLOT_WIDTHS_PX)) for x, text in ticks]
+    label_px = _CHARACTER_PX * max(len(text) for _, text in ticks) + _LABEL_GAP_PX
+    step_share = (ticks[-1][0] - ticks[0][0]) / (len(ticks) - 1) / (RIGHT - LEFT)
+    strides = {
+        width: math.ceil(label_px / (step_share * plot_px))
+        for width, plot_px in _PLOT_WIDTHS_PX.items()
+    }
+    labels = []
+    for from_last, (x, text) in enumerate(reversed(ticks)):
+        widths = [width for width, stride in strides.items() if from_last % stride == 0]
+        if widths:
+            labels.append((x, text, widths))
+    return labels[::-1]
 
 
 def _time_step_s(min_step_s: float) -> float:

@@ -21,7 +21,7 @@ from sarqa.store.scenes import Scope
 from service.web import axes
 from service.web.axes import Axis
 
-_COLUMN_PX = 3
+_COLUMNS = 280
 _CURVE_STEPS = 30
 
 
@@ -65,6 +65,12 @@ class NoiseChart:
     maintenance: list[tuple[float, Maintenance]]
     separation: SeparationChart | None
 
+    @property
+    def shows_a_change(self) -> bool:
+        """A radar can be paged for noise on images that give no reading of the NER."""
+        outside = any(reading.mark in ("high", "low") for reading in self.readings)
+        return outside or self.report.trend_db_per_h is not None
+
 
 def noise_charts(
     tx: Transaction, scope: Scope, reports: Sequence[NoiseReport], limit: int
@@ -104,7 +110,8 @@ def noise_charts(
 def _column_extremes(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
     """Return the lowest and the highest reading of each narrow column of the chart."""
     extremes = []
-    for _, column in groupby(levels, lambda level: x(level.collected_at.timestamp()) // _COLUMN_PX):
+    width = (x.end - x.start) / _COLUMNS
+    for _, column in groupby(levels, lambda level: x(level.collected_at.timestamp()) // width):
         by_level = sorted(column, key=attrgetter("ner_db"))
         extremes += sorted({by_level[0], by_level[-1]}, key=attrgetter("collected_at"))
     return extremes

@@ -35,11 +35,19 @@ from service.api.context import Context, Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
 from service.api.radars import require_radar
-from service.web.alert import latest_cited, pictured, problem_and_advice
+from service.web.alert import (
+    briefing,
+    indicator_charts_of,
+    is_about_noise,
+    latest_cited,
+    noise_charts_of,
+    pictured,
+)
 from service.web.indicators import indicator_charts
 from service.web.noise import noise_charts
 from service.web.render import render
 from service.web.report import Selection, render_report
+from service.web.runbook import read_runbook
 from service.web.scene import (
     MAP_COLUMNS,
     MAP_ROWS,
@@ -213,16 +221,19 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
             history = alerts.history(tx, key)
             cited = evidence.earliest(tx, key, _MAX_LISTED)
             latest = latest_cited(tx, alert)
-            problem, advice = problem_and_advice(alert, history)
+            last = latest or (cited[-1] if cited else None)
             return {
                 "alert": alert,
                 "history": history,
-                "problem": problem,
-                "advice": advice,
+                "briefing": briefing(alert, history),
+                "runbook": read_runbook().sections,
+                "is_about_noise": is_about_noise(alert),
+                "noise_charts": noise_charts_of(tx, alert, last),
+                "indicator_charts": indicator_charts_of(tx, alert, last),
                 "cited": cited,
                 "cited_count": evidence.count(tx, key),
                 "pictured": pictured(alert, cited, latest),
-                "charts": sign_charts(tx, latest) if latest else [],
+                "sign_charts": sign_charts(tx, latest) if latest else [],
                 "can_resolve": alert.kind not in TIMED_KINDS,
                 "can_be_scene_change": alert.kind in SCENE_CHANGE_KINDS and bool(cited),
             }
@@ -232,6 +243,12 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
     return render(request, "alert.html", panels=panels, **values)
 
 
+@router.get("/runbook")
+def runbook_page(request: Request) -> HTMLResponse:
+    return render(request, "runbook.html", runbook=read_runbook())
+
+
+@router.get("/webhooks")
 @router.get("/receivers")
 def receivers_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.read() as tx:

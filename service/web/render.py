@@ -16,8 +16,8 @@ from sarqa import __version__
 from sarqa.checks.figure import format_number
 from sarqa.checks.gauge import Severity
 from sarqa.checks.registry import each_result
-from sarqa.health import RadarProfile
-from sarqa.health.alerts import KINDS
+from sarqa.health import RadarProfile, fault_alerts
+from sarqa.health.alerts import DATA_KINDS, KINDS
 from sarqa.pictures import is_proof
 from sarqa.store.clock import now
 from service.web import axes
@@ -80,6 +80,8 @@ TEMPLATES.globals |= {
         if field.get("anyOf", [field])[0].get("type") not in ("number", "integer")
     ],
     "KINDS": KINDS,
+    "DATA_KINDS": DATA_KINDS,
+    "FINDING_KINDS": fault_alerts.KINDS,
     "SEVERITIES": get_args(Severity),
 }
 TEMPLATES.tests["proof"] = is_proof

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
+from sarqa.health.alerts import Alert
 from sarqa.health.areas import cell_of
 from sarqa.health.product import Product
-from sarqa.store import Transaction, scenes
+from sarqa.store import Transaction, alerts, products, scenes
 from sarqa.store.scenes import Scope, Span
 
 MAP_COLUMNS = 48
@@ -18,13 +20,20 @@ _WORST_FIRST = (
     "radar_issue",
     "failed",
     "undecided",
+    "high_noise",
     "waiting",
+    "during_fault",
     "phenomenology",
     "ok",
     "no_reference",
     "raw",
     "withdrawn",
 )
+_LOOK_HEALTHY = ("ok", "phenomenology", "no_reference")
+_UNSEEN_ON_SOME_GROUND = ("noise", "gain", "low_power", "pointing")
+"""Such a fault is in every image of a pass, but only some kinds of ground can show it."""
+_MAX_ALERTS_OF_A_PASS = 10
+_MAX_HIGH_READINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,8 @@ class VerdictMap:
     patch_ids: Sequence[str]
     cells: dict[tuple[str, str], Cell]
     """The key is the pass and the patch."""
+    faults: dict[str, list[Alert]]
+    """These are the critical alerts that rest on each pass."""
 
     def marks_of(self, pass_id: str) -> set[str]:
         return {cell.mark for (name, _), cell in self.cells.items() if name == pass_id}
@@ -111,10 +122,14 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
 def verdict_map(
     tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
 ) -> VerdictMap:
-    cells: dict[tuple[str, str], Cell] = {}
+    faults = {span.name: _critical_alerts(tx, scope, span) for span in passes}
+    cells = _high_noise_cells(tx, scope, passes, patch_ids)
     for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
         place = row.pass_id, row.patch_id
         mark = mark_of(row.status, row.kind, row.ccd_verdict, confirmed=bool(row.confirmed))
+        causes = (alert.cause for alert in faults[row.pass_id])
+        if mark in _LOOK_HEALTHY and any(cause in _UNSEEN_ON_SOME_GROUND for cause in causes):
+            mark = "during_fault"
         cell = Cell(mark, row.frames, row.key)
         if other := cells.get(place):
             worse = min(cell, other, key=lambda candidate: _WORST_FIRST.index(candidate.mark))
@@ -122,7 +137,46 @@ def verdict_map(
         cells[place] = cell
     ids = scenes.ids_of(tx, [cell.key for cell in cells.values()])
     with_ids = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
-    return VerdictMap(passes, patch_ids, with_ids)
+    return VerdictMap(passes, patch_ids, with_ids, faults)
+
+
+def _during(scope: Scope, one_pass: Span) -> Scope:
+    until = one_pass.last_at + timedelta(microseconds=1)
+    return replace(scope, since=one_pass.first_at, until=until)
+
+
+def _critical_alerts(tx: Transaction, scope: Scope, one_pass: Span) -> list[Alert]:
+    """Return the latest critical alert of each kind and cause that rests on a pass."""
+    during = _during(scope, one_pass)
+    found = {}
+    for alert in reversed(alerts.citing(tx, *during.conditions, limit=_MAX_ALERTS_OF_A_PASS)):
+        key = alerts.key_of(tx, alert.alert_id)
+        if key is None or alert.severity != "critical":
+            continue
+        # One late product can stretch the time of a pass over that of others.
+        if any(cited.pass_id == one_pass.name for cited in scenes.first_cited(tx, during, key)):
+            found[alert.kind, alert.cause] = alert
+    return list(found.values())
+
+
+def _high_noise_cells(
+    tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
+) -> dict[tuple[str, str], Cell]:
+    """Mark the products whose NER is high. They count no frames, since their pairs do."""
+    cells = {}
+    for span in passes:
+        found = products.search(
+            tx,
+            limit=_MAX_HIGH_READINGS,
+            ner_verdict="high",
+            status=("done",),
+            pass_id=span.name,
+            **vars(_during(scope, span)),
+        )
+        for product in found.items:
+            if product.patch_id in patch_ids:
+                cells[span.name, product.patch_id] = Cell("high_noise", 0, product.id)
+    return cells
 
 
 def pairs_of_pass(tx: Transaction, shown: VerdictMap, pass_id: str) -> list[Product | None]:

@@ -1,6 +1,5 @@
 """Signs and evidence, laid out for their tables and for their charts against passes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +17,7 @@ from service.web.axes import Axis
 
 _OTHER_FIGURES = {
     "mean_coherence": SignType("the mean coherence", "", 2),
-    "restored_coherence": SignType("the mean coherence after the repair", "", 2),
+    "restored_coherence": SignType("the mean coherence after correction in software", "", 2),
     "ner_db": SignType("the noise floor (NER)", "dB"),
     "ner_trend": SignType("the trend of the noise floor", "dB/h", 2),
 }
@@ -26,7 +25,6 @@ _PASSES_BEFORE, _PASSES_AFTER = 80, 20
 _LEAST_SPANS = {"dB": 6.0, "%": 20.0, "rad": 0.5, "": 0.3}
 """A chart spans at least this much of a unit, so that healthy scatter looks small."""
 _MOST_LABEL_CHARACTERS = 12
-_CHARACTER_WIDTH = 8.5
 
 
 @dataclass(frozen=True)
@@ -96,7 +94,7 @@ def _chart(product: Product, figure: Evidence, readings: Sequence[PassReading]) 
     usual = values[0] if figure.usual is None else figure.usual
     y = axes.vertical([*values, usual], _LEAST_SPANS.get(figure.unit, 0))
     step = (axes.RIGHT - axes.LEFT) / len(readings)
-    xs = [round(axes.LEFT + step * (index + 0.5), 1) for index in range(len(readings))]
+    xs = [round(axes.LEFT + step * (index + 0.5), 2) for index in range(len(readings))]
 
     points = []
     for x, reading in zip(xs, readings, strict=True):
@@ -109,7 +107,6 @@ def _chart(product: Product, figure: Evidence, readings: Sequence[PassReading]) 
         points.append(SignPoint(reading, x, y(value), _text(sign_type, value), mark))
 
     labels = [_shortened(reading.pass_id) for reading in readings]
-    label_every = math.ceil(_CHARACTER_WIDTH * (max(map(len, labels)) + 2) / step)
     title = _capitalized(sign_type.title)
     if figure.unit:
         title += f", in {figure.unit}"
@@ -117,7 +114,7 @@ def _chart(product: Product, figure: Evidence, readings: Sequence[PassReading]) 
         title=title,
         patch_id=product.patch_id,
         y=y,
-        x_ticks=list(zip(xs, labels, strict=True))[::label_every],
+        x_ticks=list(zip(xs, labels, strict=True)),
         points=points,
         usual=figure.usual,
         confirmed=product.finding is not None and product.finding.confirmed,

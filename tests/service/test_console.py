@@ -28,7 +28,16 @@ pytestmark = pytest.mark.xdist_group("console")
 
 MARKUP = "<marquee>\"'&{{7*7}}"
 RADAR, SCENE = f"n42/{MARKUP}?#", f"=1+1 {MARKUP}"
+PHONE = {"width": 390, "height": 844}
 PATCHES = [FIELD, FIELD, CROPS, *[LAKE] * 8]
+
+SCROLLED_SIDEWAYS = """[...document.querySelectorAll(".scroll")]
+    .filter(box => box.scrollWidth > box.clientWidth).map(box => box.innerText)"""
+OVERLAPPING_LABELS = """[...document.querySelectorAll(".chart")].flatMap(chart => {
+    const labels = [...chart.querySelectorAll(".tick text")];
+    const shown = labels.map(label => label.getBoundingClientRect()).filter(box => box.width);
+    return shown.filter((box, index) => index && box.left < shown[index - 1].right);
+})"""
 
 expect.set_options(timeout=30_000)
 
@@ -117,9 +126,41 @@ def picture_titles(page):
     )
 
 
+def test_on_a_phone_a_noise_alert_opens_with_what_a_crew_needs_and_then_its_chart(page, site):
+    """This must come before the tests that acknowledge an alert."""
+    alert = site.alerts["ner_drift"]
+    first = site.api.items("/v1/products", ner_verdict="high")[0]
+    page.set_viewport_size(PHONE)
+    open_signed_in(page, site.keys["admin"], alert["url"])
+    expect(page.locator("dt")).to_have_text(
+        ["What is wrong", "Since", "How sure", "What to check", "How it clears"]
+    )
+    wrong, since, sure, check, clears = page.locator("dd").all_inner_texts()
+    assert re.fullmatch(r"On patch .* dB up\.", wrong)
+    assert since.startswith(f"Pass +5{MARKUP}")
+    assert since.endswith(f"flown {first['collected_at'][:19].replace('T', ' ')} UTC")
+    assert sure.startswith(f"Confirmed. {len(alert['product_ids'])} products")
+    assert check.startswith(alert["advice"])
+    assert clears.startswith("It clears after up to four healthy products")
+    button = page.get_by_role("button", name="Acknowledge").bounding_box()
+    assert button["y"] + button["height"] < 1.1 * PHONE["height"]  # These ids are very long.
+
+    proof = page.locator("#proof")
+    assert proof.bounding_box()["y"] > button["y"]
+    expect(proof.locator("figure")).to_have_count(1)
+    chart = proof.get_by_role("group", name="Noise floor over time")
+    newest = chart.locator(".dot.high").last.bounding_box()
+    assert 0.75 * PHONE["width"] < newest["x"] < PHONE["width"] - newest["width"]
+    assert picture_titles(page) == ["Reference", "This image"]
+
+    page.get_by_role("link", name="Runbook: Raised noise").click()
+    expect(page.locator(":target")).to_have_text("Raised noise: noise")
+    expect(page.locator(":target")).to_be_in_viewport()
+
+
 def test_an_admin_goes_from_the_fleet_to_the_evidence_and_acknowledges_the_alert(page, site):
     sign_in(page, site.keys["admin"])
-    expect(page.get_by_role("heading", level=1)).to_have_text("✕ 1 radar has a fault")
+    expect(page.get_by_role("heading", level=1)).to_have_text("✕ 1 radar is degraded")
     page.get_by_role("link", name="Radar fault in the images").click()
     expect(page.get_by_text("Check autofocus").first).to_be_visible()
     assert picture_titles(page)[:3] == [
@@ -151,7 +192,7 @@ def test_a_messages_link_leads_through_signing_in_and_a_reader_cannot_respond(pa
     sign_in(page, site.keys["read"], url)
     expect(page.get_by_text("noise is read in the box")).to_be_visible()
     expect(page.get_by_text("Responding takes a crew's or an admin's key.")).to_be_visible()
-    assert page.goto("/receivers").status == 403
+    assert [page.goto(path).status for path in ("/webhooks", "/receivers")] == [403, 403]
     (cookie,) = page.context.cookies()
     assert cookie["httpOnly"]
     assert site.keys["read"] not in cookie["value"]
@@ -182,7 +223,12 @@ def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
         assert page.goto(path).status == status, path
         assert "<marquee>" in page.locator("main").inner_text(), path
         assert page.locator("marquee").count() == 0, path
-        assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
+        for size in (PHONE, {"width": 768, "height": 1024}):
+            page.set_viewport_size(size)
+            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], path
+            assert page.evaluate(OVERLAPPING_LABELS) == [], path
+            if size is PHONE and path != "/report":
+                assert page.evaluate(SCROLLED_SIDEWAYS) == [], path
 
 
 def test_the_scene_map_shows_each_verdict_by_a_symbol(page, site):
@@ -191,9 +237,26 @@ def test_the_scene_map_shows_each_verdict_by_a_symbol(page, site):
     page.get_by_role("link", name=SCENE, exact=True).click()
     last_pass = page.locator(".map tbody tr").last.locator("td")
     expect(last_pass).to_have_count(len(PATCHES) + 1)
-    assert "".join(last_pass.all_inner_texts()[:3]) == "✕✕≈"
+    assert "".join(last_pass.all_inner_texts()[:3]) == "✕✕○"  # The noise is high on this pass.
+    expect(page.locator(".map tbody tr").nth(3).locator("td").nth(2)).to_have_text("≈")
+    expect(page.get_by_text("Ground (phenomenology)")).to_be_visible()
+    expect(page.get_by_role("link", name="raised noise")).to_be_visible()
     last_pass.first.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(product_id(5, 1))
+
+
+def test_on_a_phone_every_cell_of_a_wide_area_is_square_and_in_sight(page, site):
+    (folder := site.root / "wide").mkdir()
+    request = write_product(Flight(patches=[FIELD], passes=1, radar_id="wide"), folder, 1, 1)
+    cells = [f"A1.r{1 + azimuth % 2}.a{azimuth}" for azimuth in range(1, 21)]
+    site.api.submit([request | {"patch_id": cell, "product_id": cell} for cell in cells])
+    site.api.drain()
+    page.set_viewport_size(PHONE)
+    open_signed_in(page, site.keys["read"], link("/scene", radar_id="wide", scene_id="survey"))
+    last = page.locator(".cells").get_by_title("Patch A1.r1.a20").bounding_box()
+    assert last["height"] == pytest.approx(last["width"], abs=1)
+    assert last["width"] > 10
+    assert page.evaluate(SCROLLED_SIDEWAYS) == []
 
 
 def test_the_profile_is_edited_and_maintenance_recorded(page, site):
@@ -330,10 +393,10 @@ def test_a_receiver_is_tested_rotated_replayed_and_logged(site):
 
 
 def test_a_receiver_is_added_moved_and_disabled_in_the_console(page, site):
-    open_signed_in(page, site.keys["admin"], "/receivers")
+    open_signed_in(page, site.keys["admin"], "/webhooks")
     with ScriptedReceiver() as receiver:
-        form = page.locator("details", has_text="Add a receiver")
-        form.get_by_text("Add a receiver").click()
+        form = page.locator("details", has_text="Add a webhook")
+        form.get_by_text("Add a webhook").click()
         form.get_by_label("URL").fill(receiver.url)
         form.get_by_label("Name").fill(MARKUP)
         form.get_by_label("Radars").fill("spare")
@@ -414,7 +477,7 @@ def test_lost_power_is_proved_by_its_level_against_passes_and_a_person_ends_the_
     alert, *_ = fly(site.api, site.root / "weak", flight, range(1, 7))
     open_signed_in(page, site.keys["admin"], alert["url"])
     text = page.locator("main").inner_text()
-    parts = ("dimmer than usual", "transmit power was lost", "Usual", "Check the trans", "Proof")
+    parts = ("transmit power was lost", "dimmer than usual", "Check the trans", "Proof", "Usual")
     assert list(map(text.index, parts)) == sorted(map(text.index, parts))
     ground = alert["evidence"][0]
     cells = page.get_by_role("row", name="Level of the ground").get_by_role("cell")
@@ -437,4 +500,4 @@ def test_lost_power_is_proved_by_its_level_against_passes_and_a_person_ends_the_
     page.get_by_label("Reason").fill(MARKUP)
     page.get_by_role("button", name="Resolve").click()
     expect(page.get_by_text(f"Resolved by admin{MARKUP}")).to_be_visible()
-    expect(page.get_by_text("While it fired")).to_contain_text("dimmer than usual")
+    expect(page.locator("dl")).to_contain_text(re.compile("What was wrong.*dimmer than", re.S))

@@ -1,4 +1,4 @@
-"""The console's noise chart marks each reading as the product's own verdict does."""
+"""The console's noise chart and scene map mark each reading as the product's own verdict does."""
 
 import re
 
@@ -30,7 +30,10 @@ def test_with_a_maximum_set_the_chart_does_not_use_the_learned_ner(database, roo
         service.fly(flight, [9, 10], expected_ner_db=None)
         products = service.read("/v1/products")["items"]
         page = service.get("/radars/sim-1").text
+        scene = service.get("/scene", params={"radar_id": "sim-1", "scene_id": "survey"}).text
     assert learned_db == pytest.approx(-35, abs=1)
     marks = dict(MARKED_READING.findall(page))
     later = [(product["ner"]["verdict"], marks[product["product_id"]]) for product in products[8:]]
     assert later == [("ok", "ok"), ("high", "high")]
+    cells = re.findall(r'<td data-patch="1"><a class="(\w+)"', scene)
+    assert cells[-2:] == ["ok", "high_noise"]  # One high reading confirms no fault.

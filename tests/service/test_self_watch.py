@@ -80,7 +80,7 @@ def test_a_receiver_that_is_gone_is_reported_and_gets_its_alerts_at_a_new_url(tm
             (stored,) = service.items("/v1/webhooks")
             route = f"/v1/webhooks/{stored['webhook_id']}"
             assert (service.read(route)["disabled"], stored["url"]) == (True, gone.url)
-            assert "Alerts do not reach every receiver" in service.get("/").text
+            assert "Alerts do not reach every webhook" in service.get("/").text
 
             service.subscribe(receiver)
             monitor.expect_beats()
