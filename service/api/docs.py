@@ -24,7 +24,10 @@ _PAGE = """<!doctype html>
 <script src="/docs/start.js"></script>
 </html>
 """
-_SCRIPT = 'SwaggerUIBundle({url: "/openapi.json", dom_id: "#api", deepLinking: true});\n'
+_SCRIPT = """SwaggerUIBundle({
+  url: "/openapi.json", dom_id: "#api", deepLinking: true, operationsSorter: "alpha",
+});
+"""
 
 
 def install(app: FastAPI) -> None:
