@@ -108,7 +108,7 @@ def _sample_lines(pixels: Pixels, valid: Mask | None, axis: int) -> Pixels:
     starts = np.arange(0, across, max(across // _SAMPLE_LINES, 1) * _NEIGHBOURS)
     chosen = np.add.outer(starts, np.arange(_NEIGHBOURS)).ravel()
     chosen = chosen[chosen < across]
-    lines = pixels.take(chosen, 1 - axis)
+    lines: Pixels = pixels.take(chosen, 1 - axis)
     if valid is not None:
         np.copyto(lines, 0, where=~valid.take(chosen, 1 - axis))
     return lines if axis else lines.T
