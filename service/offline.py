@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sarqa.health import RadarProfile
-from sarqa.monitor.ingest import Refused, ingest
-from sarqa.products import ProductRoots
-from sarqa.store import Database, jobs, migrate, radars, roots
+from sarqa.monitor.ingest import Accepted, Refused, ingest
+from sarqa.products import ProductError, ProductRoots, open_product
+from sarqa.store import Database, jobs, migrate, products, radars, roots
 from sarqa.store.database import sqlite_url
 from service.gallery import Gallery
 from workers.limits import JobLimits
@@ -19,6 +19,7 @@ from workers.periodic import sweep
 from workers.setup import WorkerSetup
 
 _BATCH_SIZE = 1000
+_UNNAMED = "unnamed"
 
 
 class Offline:
@@ -28,6 +29,8 @@ class Offline:
             database_url=url, limits=JobLimits(file_wait_s=0), log_format="text", log_level="error"
         )
         self.database = database
+        self.unplaced_count = 0
+        """This counts the files that lacked ids, and were given stand-ins."""
         self.gallery = Gallery(database, self._roots)
         migrate(database)
         with database.write() as tx:
@@ -41,6 +44,8 @@ class Offline:
             outcomes = ingest(self.database, self._roots, batch, len(requests) + 1)
             for request, outcome in zip(batch, outcomes, strict=True):
                 if isinstance(outcome, Refused):
+                    outcome = self._post_unplaced(request, len(requests) + 1) or outcome
+                if isinstance(outcome, Refused):
                     named = f"{request['path']}: "
                     refused.append(named + outcome.error.removeprefix(named))
         with self.database.write() as tx:
@@ -48,9 +53,41 @@ class Offline:
                 radars.set_profile(tx, radar.radar_id, profile)
         return refused
 
+    def _post_unplaced(
+        self, request: Mapping[str, Any], most_queued: int
+    ) -> Accepted | Refused | None:
+        """Post a product with stand-ins for the ids that it lacks. If it lacks none, do nothing."""
+        path = Path(request["path"])
+        try:
+            missing = open_product(path, request).outline.underivable_ids()
+        except ProductError:
+            return None
+        if not missing:
+            return None
+        # Files in different folders may be of different radars, whose noise must not be compared.
+        stand_ins = {
+            "radar_id": f"{_UNNAMED} ({path.parent.name:.80})",
+            "scene_id": _UNNAMED,
+            "pass_id": _UNNAMED,
+            "patch_id": str(self.unplaced_count + 1),
+        }
+        placed = {**request, **{key: stand_ins[key] for key in missing}}
+        (outcome,) = ingest(self.database, self._roots, [placed], most_queued)
+        if not isinstance(outcome, Refused):
+            self.unplaced_count += 1
+        return outcome
+
     def count_waiting(self) -> int:
         with self.database.read() as tx:
             return jobs.count(tx)
+
+    def has_products(self, filters: Mapping[str, Any]) -> bool:
+        with self.database.read() as tx:
+            return bool(products.search(tx, limit=1, **filters).items)
+
+    def radar_ids(self) -> list[str]:
+        with self.database.read() as tx:
+            return [radar.radar_id for radar in radars.list_all(tx)]
 
     def run_until_done(self, workers: int, progress: Callable[[int], None]) -> int:
         """Run workers until every product is finished. Return how many failed."""

@@ -58,11 +58,14 @@ def open_profile(source: ProfileSource, **overrides: float | None) -> RadarProfi
         raise ValueError(describe_validation_errors(error.errors())) from None
 
 
+def file_name(path: Path) -> str:
+    """A vendor's main file has the same name in every product, so its folder's name is used."""
+    return path.parent.name if path.name in ("manifest.safe", "product.xml") else path.name
+
+
 def name_of(image: Raster) -> str:
     if isinstance(image, ProductFile):
-        # A vendor's main file has the same name in every product, unlike its folder.
-        is_main_file = image.path.name in ("manifest.safe", "product.xml")
-        return image.path.parent.name if is_main_file else image.path.name
+        return file_name(image.path)
     return image.metadata.product_id or "{} × {} array".format(*image.shape)
 
 
@@ -95,8 +98,8 @@ def _wrap_array(source: ArrayLike, metadata: Metadata) -> Image:
             "the array is real, so give pixel_type as 'amplitude', 'power' or 'db'",
             missing=["pixel_type"],
         )
-    if np.ma.is_masked(source):
-        pixels = np.where(np.ma.getmaskarray(source), np.nan, pixels)
+    if isinstance(source, np.ma.MaskedArray):
+        pixels = np.where(source.mask, np.nan, pixels)
     if metadata.fill_value is not None:
         pixels = np.where(pixels == metadata.fill_value, np.nan, pixels)
     image = Image.from_array(pixels, metadata)

@@ -120,8 +120,8 @@ def noise_advice(result: NerResult, min_cells: int) -> str | None:
     if result.box is None and _LEAST_USEFUL_CELLS <= room_cells < min_cells:
         cells = round(_SHARE_OF_ROOM * room_cells)
         sentences.append(
-            f"A smaller box may give a reading, though a less certain one: try --min-cells {cells} "
-            f"(min_cells in Python or in a profile)."
+            "A smaller box may give a reading, though a less certain one: try "
+            f"`sarqa ner --min-cells {cells}`, or min_cells={cells} in Python or in a profile."
         )
     elif result.box is None:
         sentences.append("A reading needs an image with a large shadow or calm water in it.")

@@ -14,13 +14,16 @@ from sarqa.products.sampling import GroundSampling
 from sarqa.products.tiles import Window, window_shape
 
 SIDE_PX = 320
-_MIN_SIDE_PX = 64
+_MIN_SIDE_PX = 200
 
 Shape = tuple[int, int]
 
 
 def thumbnail_shape(raster: Raster) -> Shape:
-    """Return a shape with the image's proportions on the ground, or else in pixels."""
+    """Return a shape with the image's proportions on the ground, or else in pixels.
+
+    A narrow image is widened, so that it can still be read.
+    """
     extent = np.array(raster.shape)
     if not raster.metadata.lacks(*GEOMETRY_KEYS):
         extent = np.multiply(raster.shape, GroundSampling.of(raster.metadata).spacing_m)

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 from urllib.parse import urlencode
 
 import typer
@@ -27,6 +27,7 @@ from service.intake.entries import Intake
 if TYPE_CHECKING:
     from service.web.report import Selection
 
+_MOST_NAMED_RADARS = 20
 _IdFilter = Annotated[str | None, typer.Option(show_default="all")]
 _TimeFilter = Annotated[str | None, typer.Option(metavar="TIME", help="A time in ISO 8601.")]
 
@@ -83,6 +84,9 @@ def report(
         query = urlencode(selection.model_dump(mode="json", exclude_none=True))
         try:
             with closing(Client(url, api_key)) as client:
+                if not client.get(f"/v1/products?limit=1&{query}")["items"]:
+                    radars = client.get("/v1/radars")["items"]
+                    _exit_with_no_match(selection, [radar["radar_id"] for radar in radars])
                 page = client.get_page(f"/report?{query}")
         except ServiceError as error:
             exit_with_error(f"{error}. To report without a service, give a folder.")
@@ -95,6 +99,15 @@ def report(
         exit_with_error(
             f"{unusable_count} of the files could not be checked; the report lists the causes"
         )
+
+
+def _exit_with_no_match(selection: "Selection", radar_ids: list[str]) -> NoReturn:
+    filters = selection.model_dump(mode="json", exclude_none=True)
+    flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in filters.items())
+    if not flags:
+        exit_with_error("there is no product to report on")
+    known = "; ".join(radar_ids[:_MOST_NAMED_RADARS]) or "none"
+    exit_with_error(f"no product matches {flags}. Known radars: {known}")
 
 
 def _report_from_files(
@@ -119,10 +132,20 @@ def _report_from_files(
             err.print(f"error: {cause}")
         if len(refused) == len(entries):
             raise typer.Exit(1)
+        remarks = []
+        if station.unplaced_count:
+            remarks.append(
+                f"{station.unplaced_count} of the files lack a radar_id, scene_id, patch_id or "
+                "pass_id, so stand-ins were used. Passes are paired only within one patch: give "
+                "the ids with --set, --pattern or sidecars."
+            )
+            err.print(f"warning: {remarks[0]}")
         with progress_bar() as bar:
             task = bar.add_task("Checking", total=station.count_waiting())
             failed_count = station.run_until_done(
                 worker_count, lambda count: bar.update(task, completed=count)
             )
-        page = render_report(station.database, station.gallery, selection, refused)
+        if not station.has_products(selection.model_dump()):
+            _exit_with_no_match(selection, station.radar_ids())
+        page = render_report(station.database, station.gallery, selection, refused, remarks)
     return page, failed_count + len(refused)

@@ -1,10 +1,14 @@
 """A flight's report: one HTML page that holds its own styles and pictures."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
+from sarqa.analysis.inputs import file_name
+from sarqa.analysis.ner import noise_advice
 from sarqa.health import RadarProfile, fault_alerts
 from sarqa.health.alerts import Alert
 from sarqa.health.product import Product
@@ -34,6 +38,10 @@ MAX_MAPS_PER_SCENE = 4
 MAX_CHARTED_PASSES = 3
 MAX_PICTURED_PAIRS = 12
 MAX_LISTED = 100
+MAX_WARNINGS = 10
+MAX_PRODUCT_ROWS = 500
+MAX_WHOLLY_PICTURED = 24
+"""If a radar has no more products than this, each one gets its evidence, flagged or not."""
 _MAX_READINGS = 45_000
 
 
@@ -66,14 +74,21 @@ class _RadarSection:
     noise_charts: list[NoiseChart]
     indicator_charts: list[IndicatorChart]
     scenes: list[_SceneSection]
-    flagged: list[Product]
+    listed: list[Product]
+    """These are the first products that were checked. Each gets a row."""
+    has_more: bool
+    pictured: list[Product]
     sign_charts: dict[int, list[SignChart]]
-    """These are the charts of each flagged product, by its key."""
+    """These are the charts of each pictured product, by its key."""
     failed: list[Product]
 
 
 def render_report(
-    database: Database, gallery: Gallery, selection: Selection, refused: Sequence[str] = ()
+    database: Database,
+    gallery: Gallery,
+    selection: Selection,
+    refused: Sequence[str] = (),
+    remarks: Sequence[str] = (),
 ) -> str:
     if selection.radar_id:
         radar_ids = [selection.radar_id]
@@ -93,10 +108,31 @@ def render_report(
         except ProductError:
             return []
 
-    values = {"radars": sections, "panels": panels, "refused": refused, "max_listed": MAX_LISTED}
+    values = {
+        "radars": sections,
+        "refused": refused,
+        "remarks": remarks,
+        "warnings": _products_by_warning(sections),
+        "max_warnings": MAX_WARNINGS,
+        "panels": panels,
+        "file_name": lambda product: file_name(Path(product.path)),
+        "noise_advice": noise_advice,
+        "max_listed": MAX_LISTED,
+        "max_wholly_pictured": MAX_WHOLLY_PICTURED,
+    }
     return TEMPLATES.get_template("report.html").render(
         values, with_links=False, admin=False, crew=False
     )
+
+
+def _products_by_warning(sections: list[_RadarSection]) -> list[tuple[str, list[Product]]]:
+    """Return each warning with the listed products that have it, the most common first."""
+    warned = defaultdict(list)
+    for section in sections:
+        for product in section.listed:
+            for warning in product.warnings:
+                warned[warning].append(product)
+    return sorted(warned.items(), key=lambda item: -len(item[1]))
 
 
 def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSection:
@@ -120,7 +156,11 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
         search(MAX_PICTURED_PAIRS, ccd_verdict="radar_issue", status=("done",)),
         *(search(2, ner_verdict=verdict, status=("done",)) for verdict in ("high", "low")),
     ]
-    flagged = list({product.id: product for found in findings for product in found}.values())
+    checked = search(MAX_PRODUCT_ROWS + 1, status=("done",))
+    listed = checked[:MAX_PRODUCT_ROWS]
+    if len(listed) <= MAX_WHOLLY_PICTURED:
+        findings.append(listed)
+    pictured = list({product.id: product for found in findings for product in found}.values())
     return _RadarSection(
         health=health,
         profile=radars.profile(tx, scope.radar_id),
@@ -133,8 +173,10 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
             _scene_section(tx, replace(scope, scene_id=span.name), span)
             for span in spans[:MAX_SCENES]
         ],
-        flagged=flagged,
-        sign_charts={product.id: sign_charts(tx, product) for product in flagged},
+        listed=listed,
+        has_more=len(checked) > len(listed),
+        pictured=pictured,
+        sign_charts={product.id: sign_charts(tx, product) for product in pictured},
         failed=search(MAX_LISTED, status=("failed",)),
     )
 

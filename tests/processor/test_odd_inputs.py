@@ -28,7 +28,7 @@ ODDITIES = {
 def test_every_check_gives_a_result_or_an_error_that_names_the_file(oddity, tmp_path):
     rng = np.random.default_rng(0)
     path = tmp_path / "odd.npy"
-    for _ in range(int(os.environ.get("SARQA_TEST_DAMAGES", 25)) // 8):
+    for attempt in range(int(os.environ.get("SARQA_TEST_DAMAGES", 25)) // 8):
         shape = tuple(rng.choice([1, 2, 9, 40, 70, 130], 2))
         scale = np.float32(rng.choice([1, 1e-15, 1e15]))
         with np.errstate(invalid="ignore"):
@@ -38,10 +38,10 @@ def test_every_check_gives_a_result_or_an_error_that_names_the_file(oddity, tmp_
             for radar in (Radar(), Stripmap(chirp_samples=20))
         )
         at = f"--at={shape[0] // 2},{shape[1] // 2}"
-        plot = f"--plot={tmp_path}"
+        plot = [] if attempt % 3 else [f"--plot={tmp_path}"]  # A figure takes long to draw.
         for command in (
-            ["raw", *echo_flags, plot],
-            ["target", at, plot],
+            ["raw", *echo_flags, *plot],
+            ["target", at, *plot],
             ["target", at, "--rcs-dbsm=0", *image_flags],
             ["detect", path, "--most=2"],
             ["texture", f"--reference={path}", *image_flags],

@@ -132,3 +132,27 @@ def test_wrong_usage_exits_with_2(arguments, message):
     result = sarqa(*arguments, "--json")
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_inspect_and_ner_take_a_folder_and_refuse_an_empty_one(passes, root, tmp_path):
+    (empty := tmp_path / "empty").mkdir()
+    (root / "notes.txt").write_text("Not an image.")
+    for command in ("inspect", "ner"):
+        result = sarqa(command, root, empty, "--json")
+        *images, refused = json_lines(result.stdout)
+        assert [image["file"] for image in images] == list(map(str, passes))
+        assert (result.exit_code, refused["error"]) == (1, f"{empty}: the folder holds no image")
+
+
+def test_ner_and_ccd_apply_a_profile_and_a_flag_wins_over_it(passes, tmp_path):
+    profile = tmp_path / "radar.json"
+    profile.write_text(json.dumps({"max_ner_db": -40, "required_coherence": 0.8}))
+
+    def result_of(*arguments):
+        (report,) = json_lines(sarqa(*arguments, "--profile", profile, "--json").stdout)
+        return report
+
+    assert result_of("ner", passes[0])["verdict"] == "high"
+    assert result_of("ner", passes[0], "--max-ner-db=-30")["verdict"] == "ok"
+    assert result_of("ccd", *passes)["single_pass"] == "phenomenology"
+    assert result_of("ccd", *passes, "--required-coherence=0.6")["single_pass"] == "ok"

@@ -12,9 +12,11 @@ from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
 from sarqa.noise import Box
 from sarqa.pictures import draw_image, draw_pair
+from sarqa.products import write_sidecar
+from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.simulate import Flight, Radar, Scene
 from tests.support.processes import json_lines, sarqa
-from tests.support.scenes import SHADOW
+from tests.support.scenes import SHADOW, shadowed
 from tests.support.station import DEFOCUS, FIELD, LAKE
 
 
@@ -81,3 +83,34 @@ def test_a_folders_report_names_the_fault_and_the_broken_file(root, tmp_path):
     assert "broken.tif" in page.text_content()
     assert {url[:5] for url in page.xpath("//@src | //@href")} == {"data:"}
     assert sorted(root.rglob("*")) == before
+    assert len(page.xpath("//table[@class='products'][.//th='File']/tr")) == 10
+
+
+def test_files_without_ids_each_get_a_row_a_picture_and_their_warnings(root, tmp_path):
+    scenes = {"<i>lake.npy": shadowed(400), "field.npy": Scene.uniform((128, 128), sigma0_db=-15)}
+    for name, scene in scenes.items():
+        image = Radar(ner_db=-35).image(scene, pass_number=1)
+        np.save(root / name, image.pixels)
+        write_sidecar(root / name, image.metadata.model_copy(update=dict.fromkeys(SERVICE_KEYS)))
+    output = tmp_path / "report.html"
+    result = sarqa("report", root, "-o", output, "--workers=1")
+
+    page = lxml.html.fromstring(output.read_text("utf-8"))
+    rows = page.xpath("//table[@class='products']/tr")
+    levels = {row[0].text: row.find("td[@data-label='NER, dB']").text for row in rows}
+    assert result.exit_code == 0
+    assert "2 of the files lack" in result.stderr
+    assert list(levels) == list(scenes)
+    assert float(levels["<i>lake.npy"].split()[0].replace("−", "-")) == pytest.approx(-35, abs=0.4)
+    assert levels["field.npy"].startswith("at most")
+    assert page.xpath("//img/@alt").count("This image") == 2
+    assert "needs an image with a large shadow" in page.text_content()
+    assert "and 1 more: No collected_at is given" in page.text_content()
+
+
+def test_a_report_of_an_unknown_radar_fails_and_names_the_known_ones(root, tmp_path):
+    Flight(patches=[FIELD], passes=1).product(1, 1).write(root)
+    output = tmp_path / "report.html"
+    result = sarqa("report", root, "-o", output, "--radar-id=sim-2", "--workers=1")
+    assert (result.exit_code, output.exists()) == (1, False)
+    assert "no product matches --radar-id sim-2. Known radars: sim-1" in result.stderr
