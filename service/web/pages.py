@@ -179,7 +179,7 @@ def products_page(
     query: Annotated[ProductForm, Query()], request: Request, service: Service
 ) -> HTMLResponse:
     with service.database.read() as tx:
-        found = products.search(tx, **query.for_search())
+        found = products.search(tx, newest_first=True, **query.for_search())
     filters = query.model_dump(mode="json", exclude={"cursor", "limit"})
     return render(request, "products.html", found=found, filters=filters)
 

@@ -34,9 +34,10 @@ class Runbook:
 
 @cache
 def read_runbook() -> Runbook:
-    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
+    markdown = MarkdownIt("commonmark", {"html": False})
     tokens = markdown.parse(files("service.web").joinpath("runbook.md").read_text("utf-8"))
-    chapters, sections = [], {}
+    chapters = []
+    sections: dict[str, Section] = {}
     for opening, inline in pairwise(tokens):
         text = inline.content
         if opening.type == "heading_open":

@@ -123,12 +123,17 @@ def verdict_map(
     tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
 ) -> VerdictMap:
     faults = {span.name: _critical_alerts(tx, scope, span) for span in passes}
-    cells = _high_noise_cells(tx, scope, passes, patch_ids)
+    wholly_faulty = {
+        pass_id
+        for pass_id, critical in faults.items()
+        if any(alert.cause in _UNSEEN_ON_SOME_GROUND for alert in critical)
+    }
+    others = [span for span in passes if span.name not in wholly_faulty]
+    cells = _high_noise_cells(tx, scope, others, patch_ids)
     for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
         place = row.pass_id, row.patch_id
         mark = mark_of(row.status, row.kind, row.ccd_verdict, confirmed=bool(row.confirmed))
-        causes = (alert.cause for alert in faults[row.pass_id])
-        if mark in _LOOK_HEALTHY and any(cause in _UNSEEN_ON_SOME_GROUND for cause in causes):
+        if mark in _LOOK_HEALTHY and row.pass_id in wholly_faulty:
             mark = "during_fault"
         cell = Cell(mark, row.frames, row.key)
         if other := cells.get(place):

@@ -259,6 +259,15 @@ def test_on_a_phone_every_cell_of_a_wide_area_is_square_and_in_sight(page, site)
     assert page.evaluate(SCROLLED_SIDEWAYS) == []
 
 
+def test_the_list_of_products_begins_with_the_newest_and_leads_to_earlier_ones(page, site):
+    url = link("/products", radar_id=RADAR, status="done", limit=1)
+    open_signed_in(page, site.keys["read"], url)
+    first = page.locator(".products td").first
+    expect(first).to_have_text(product_id(5, len(PATCHES)))
+    page.get_by_role("link", name="Earlier products").click()
+    expect(first).to_have_text(product_id(5, len(PATCHES) - 1))
+
+
 def test_the_profile_is_edited_and_maintenance_recorded(page, site):
     site.api.put("/v1/radars/spare", json={"expected_ner_db_by_mode": {MARKUP: -30}})
     open_signed_in(page, site.keys["admin"], "/radars/spare")
