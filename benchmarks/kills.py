@@ -82,6 +82,8 @@ def _compare_runs(station: Any, url: str, kills: int, rng: random.Random) -> Non
     print(f"{len(flight)} products a run, and {pages} pages in the undisturbed one")
     for name, count in tally.items():
         print(f"{name}: {count:,}")
+    if tally["runs that ended differently"] or tally["runs with other pages"]:
+        raise typer.Exit(1)
 
 
 def _kill_until_done(database: Database, url: str, rng: random.Random) -> int:
