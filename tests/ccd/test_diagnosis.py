@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import special
 
 from sarqa.ccd import autofocus, match_focus, measure_ccd
+from sarqa.products import Image
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered
 
@@ -67,6 +69,20 @@ def test_the_cross_spectrum_gives_the_simulated_phase_error():
     u = 2 * np.fft.fftfreq(192) / (1.184 * 0.8)
     residual = np.exp(1j * (focused.phase_error_rad - 10 * u**2))[np.abs(u) < 0.9]
     assert abs(residual.mean()) > 0.995
+
+
+@pytest.mark.parametrize("range_lines", [128, 1100])
+@pytest.mark.parametrize("ripple_rad", [0, 0.8, 1.2])
+def test_a_ripple_of_phase_leaves_a_point_the_bessel_share_of_its_peak(range_lines, ripple_rad):
+    """Paired echoes leave J0 of the ripple. Of 1,100 range lines, only some are sampled."""
+    noise = np.random.default_rng(0).normal(size=(range_lines, 256, 2))
+    sharp = (noise @ [1, 1j]).astype(np.complex64)
+    error_rad = ripple_rad * np.cos(2 * np.pi * 20 * np.fft.fftfreq(256))
+    blurred = np.fft.ifft(np.fft.fft(sharp) * np.exp(1j * error_rad)).astype(np.complex64)
+    focused = match_focus(Image.from_array(sharp), Image.from_array(blurred))
+    assert focused.peak_share == pytest.approx(special.j0(ripple_rad), abs=0.02)
+    assert focused.rms_rad == pytest.approx(ripple_rad / np.sqrt(2), abs=0.02)
+    assert abs(np.vdot(sharp, focused.image.pixels)) > 0.999 * np.vdot(sharp, sharp).real
 
 
 def test_autofocus_sharpens_one_image_by_its_point_targets():
