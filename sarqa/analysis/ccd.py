@@ -1,6 +1,7 @@
 """`sarqa.measure_ccd`"""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,7 @@ from sarqa.ccd.repairs import describe_movement
 from sarqa.ccd.result import Method
 from sarqa.health.causes import ADVICE
 from sarqa.health.evidence.finding import Finding
-from sarqa.products import ProductFile
+from sarqa.products import MetadataError, ProductFile
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.axes import axis_warnings
@@ -144,11 +145,19 @@ def measure_ccd(
         required_coherence=required_coherence,
         share_threshold_pct=share_threshold_pct,
     )
+    window_px = metadata.pop("window", window_px)  # The command's flag has this name.
+    if not isinstance(window_px, Integral | None):
+        raise ValueError(f"window_px must be a whole number, not {window_px!r}")
     meter = CoherenceEstimator(method, radar, window_px)
     earlier, later = open_image(reference, metadata), open_image(repeat, metadata)
     own_ccd = own_ccd_of(later)
-    pair = prepare_pair(earlier, later, meter, own_ccd)
-    result = pair.measure(radar.expected_ner_db_for(later.metadata), radar.mnr_db)
+    try:
+        pair = prepare_pair(earlier, later, meter, own_ccd)
+        result = pair.measure(radar.expected_ner_db_for(later.metadata), radar.mnr_db)
+    except MetadataError as error:
+        if window_px is None and error.cause.endswith("window"):
+            error.cause += "; or give its side in pixels with --window (window_px in Python)"
+        raise
     examined = Examined(result, {}, {}, None)
     if method != "paper":
         examined = examine(earlier, later, pair, result, radar)

@@ -51,6 +51,8 @@ def open_profile(source: ProfileSource, **overrides: float | None) -> RadarProfi
     """Return a profile with the overrides that are not None. Raise `ValueError` for a bad value."""
     if isinstance(source, str | os.PathLike):
         source, _ = read_profile(Path(source).expanduser())
+    if not isinstance(source, RadarProfile | Mapping | None):
+        raise TypeError(f"a profile is a path, a dictionary or a RadarProfile, not {source!r}")
     given = {key: value for key, value in overrides.items() if value is not None}
     try:
         return RadarProfile.model_validate(dict(source or {}) | given)

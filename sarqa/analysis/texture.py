@@ -83,6 +83,8 @@ def measure_texture(
             raster, levels=levels, distance_px=distance_px, full_scale=full_scale
         )
 
+    if full_scale is not None and not full_scale > 0:
+        raise ValueError("full_scale must be positive")
     radar = open_profile(profile)
     raster = open_image(image, metadata)
     result = measure(raster)

@@ -169,6 +169,15 @@ def test_following_the_advice_leads_from_no_reading_to_a_verdict():
     assert (judged.verdict, judged.advice) == ("ok", None)
 
 
+def test_a_pair_with_no_metadata_asks_for_a_window_and_works_with_one(passes):
+    with pytest.raises(MetadataError, match=r"--window \(window_px in Python\)"):
+        sarqa.measure_ccd(*passes)
+    with pytest.raises(ValueError, match="whole number"):
+        sarqa.measure_ccd(*passes, window_px=2.5)
+    result = sarqa.measure_ccd(*passes, window_px=9)
+    assert (result.window_px, result.single_pass) == ((9, 9), "ok")
+
+
 def test_dark_ground_is_not_called_the_only_cause_beside_another(passes):
     shadow = sarqa.measure_ccd(*passes, required_coherence=0.8, **METADATA)
     assert "through low SNR alone" in shadow.summary()["single pass"]

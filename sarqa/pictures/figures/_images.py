@@ -49,7 +49,7 @@ def plot_noise(heading: Heading, image: Raster, result: NerResult) -> Figure:
         outline = Rectangle(corner, box.cols, box.rows, fill=False, color=ORANGE, lw=2)
         outline.set_label("box in which the noise is read")
         on_map.add_patch(outline)
-        on_map.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), frameon=False, fontsize=9)
+        on_map.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize=9)
 
     _show_histogram(on_histogram, levels_db, "image", BLUE)
     # An NER that is stated as σ0 has no place among uncalibrated levels.
@@ -169,7 +169,7 @@ def _show_masks(axes: Axes, repeat: Raster, maps: PairMaps, result: CcdResult) -
     axes.legend(
         handles=handles,
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.16),
+        bbox_to_anchor=(0.5, -0.2),
         ncols=2,
         frameon=False,
         fontsize=9,
