@@ -32,6 +32,9 @@ MOST_GROWTH, LEAST_RATE, MOST_MEMORY = 2.0, 0.8, 1.1
 PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products", "/alerts")
 """The console's. They are timed, but have no target: a radar's page counts all its products."""
 
+SHORT_LISTS = ("alerts", "scenes", "failed", "radar_issue", "patch_id")
+"""A route with one of these words lists less than a page of items when one flight is stored."""
+
 Request = dict[str, Any]
 
 
@@ -87,6 +90,8 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
     routes = [
         *("queue", "radars", "radars/n42/health", "radars/n42/maintenance", "webhooks"),
         *("alerts", "alerts?state=firing", "alerts?radar_id=n42&kind=ccd_deviation"),
+        *("alerts?severity=critical", "alerts?cause=defocus", "alerts?since={noon}"),
+        *("scenes", "scenes?radar_id=n42", "products?order=newest"),
         *("baselines", "baselines?scene_id={scene}", "baselines?mode=none"),
         "baselines?radar_id=n42&scene_id={scene}&patch_id=7",
         *("products", "products?radar_id=n42", "products?scene_id={scene}", "products?pass_id=5"),
@@ -127,7 +132,7 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
         costs[page] = medians_ms(page, rounds=5)
     for route in routes:
         # As many items at both sizes, or a list would cost more only for being longer.
-        short = any(word in route for word in ("alerts", "failed", "radar_issue", "patch_id"))
+        short = any(word in route for word in SHORT_LISTS)
         limit = ("&" if "?" in route else "?") + "limit=1" if short else ""
         costs[route] = medians_ms(f"/v1/{route}{limit}")
     costs["ingest, one"] = medians_ms("/v1/products", fresh)

@@ -1,12 +1,14 @@
 import json
+import subprocess
 
 import numpy as np
 import pytest
 import tifffile
 
 from sarqa.simulate import Flight
+from service.cli.app import COMMANDS
 from tests.support.files import noise_level, polynomial, write_sicd
-from tests.support.processes import json_lines, sarqa
+from tests.support.processes import environment, json_lines, sarqa
 from tests.support.scenes import TABLE_2, shadowed, speckle
 
 
@@ -21,6 +23,17 @@ def bare(tmp_path):
     path = tmp_path / "[bold]bare.npy"
     np.save(path, speckle((30, 20)))
     return path
+
+
+def test_the_help_lists_every_command_without_importing_a_large_library():
+    variables = environment(PYTHONPROFILEIMPORTTIME="1")
+    ran = subprocess.run(
+        ["sarqa", "--help"], env=variables, capture_output=True, text=True, check=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pydantic", "sqlalchemy", "fastapi", "celery"}
+    assert all(f" {command} " in ran.stdout for command in COMMANDS)
 
 
 def test_inspect_says_what_is_missing_and_how_to_give_it(bare):
