@@ -203,7 +203,7 @@ def _coherence(pairs: Sequence[RecentPair], alerts: list[str] | None) -> tuple[S
         "undecided."
     )
     if good > undecided:
-        return "ok", [f"Coherence is as usual: {counts}"]
+        return "ok", [f"Coherence shows no fault: {counts}"]
     return "unknown", [f"Coherence is unknown: {counts}"]
 
 

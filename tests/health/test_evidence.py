@@ -239,6 +239,8 @@ def test_focus(seen, expected):
 DIMMER = shifted(ECHOES, -6)
 SEEN_DIMMER = finding("level", "low_power", "most", strength="pending")
 RESCALED = shifted(ECHOES + FLOORS, 8)
+MOSTLY_LAKE = {"ground_db": -33.0, "mean_db": -19.0}
+DIMMER_SHORE = {"ground_db": -33.8, "mean_db": -24.5, "points_db": -1.0, "stable_change_db": -6}
 
 
 @table(
@@ -269,6 +271,19 @@ RESCALED = shifted(ECHOES + FLOORS, 8)
             observe(shifted(ECHOES[:3], -15), usual=FIELDS_ONLY | {"coherence": 0.2}),
             "low_power doubtful",
         ),
+        "a patch that is mostly lake": (observe({}, usual=MOSTLY_LAKE), "clear"),
+        "6 dB lost, which hardly moves the median of a lake": (
+            observe(DIMMER_SHORE, usual=MOSTLY_LAKE),
+            "low_power pending",
+        ),
+        "the same, on a pass whose reference has lost it too": (
+            observe(DIMMER_SHORE | {"stable_change_db": 0}, usual=MOSTLY_LAKE, before=SEEN_DIMMER),
+            "low_power radar",
+        ),
+        "ships leave a lake, and the shore stays as it was": (
+            observe(DIMMER_SHORE | {"stable_change_db": 0}, usual=MOSTLY_LAKE),
+            "cannot tell",
+        ),
         "the echo grows, and the noise does not": (observe(shifted(ECHOES, 6)), "cannot tell"),
         "uncalibrated pixels are rescaled": (observe(RESCALED, usual=UNCALIBRATED), "cannot tell"),
         "uncalibrated pixels lose echo, but no noise": (
@@ -298,6 +313,14 @@ SEEN_TILTED = finding("tilt", "pointing", "most", strength="pending")
     {
         "a tilt that stable ground shows too": (observe(TILTED), "pointing pending"),
         "the same on a second pass": (observe(TILTED, before=SEEN_TILTED), "pointing radar"),
+        "a tilt that reverses the patch's own": (
+            observe(TILTED | {"range_tilt_db": 3}, usual={"range_tilt_db": -4}),
+            "pointing pending",
+        ),
+        "a tilt, beside a larger change that only flattens the other axis": (
+            observe(TILTED | {"azimuth_tilt_db": -2}, usual={"azimuth_tilt_db": -10}),
+            "pointing pending",
+        ),
         "a detected image whose walls have dimmed too": (
             observe(TILTED | shifted(ECHOES, -6), usual={"coherence": None}),
             "pointing pending",

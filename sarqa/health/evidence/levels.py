@@ -2,12 +2,16 @@
 
 from sarqa.ccd.result import Cause
 from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
-from sarqa.health.evidence.observation import Departure, Observation
+from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 
 _POINT_CONTRAST_DB = 8.0
 """Points that stand this far over any peak of speckle are taken for walls or corners."""
 _BEYOND_WEATHER_DB = 10.0
 """Rain in the path is taken to cost less than this, so a larger loss needs no second pass."""
+_LEAST_REVERSAL_DB = 1.5
+_NEAR_THE_FLOOR_DB = 6.0
+_LIT_PART_DB = 2.5
+"""A patch is mostly dark if its median is near its floor, and its mean this far over the median."""
 _NOISE_FOLLOWS_SHARE = 0.8
 """The noise has moved with the echo if it has moved by this share of the echo's change."""
 
@@ -26,11 +30,10 @@ def tilt(seen: Observation) -> Outcome:
         return None
     if all(found.within(tolerance) for found in tilts):
         return CLEAR
-    largest = max(tilts, key=lambda found: abs(found.change))
-    # Noise fills in dark ground, which flattens any tilt that the patch has of its own.
-    flattened = abs(largest.value) < abs(largest.usual)
-    if flattened or not largest.exceeds(tolerance):
+    large = [found for found in tilts if found.exceeds(tolerance) and not _is_flattened(found)]
+    if not large:
         return None
+    largest = max(large, key=lambda found: abs(found.change))
     # Without stable ground to show it, a tilt may be wind on a lake or a field that was ploughed.
     strength: Strength = "doubtful"
     if _stable_ground_shows(seen, largest) or seen.was_evidence("pointing"):
@@ -51,11 +54,20 @@ def level(seen: Observation) -> Outcome:
     if len(_levels(seen)) < 2 or not (seen.seen_as_usual and seen.levels_comparable):
         return None
     ground, points = _levels(seen)
-    if ground.within(tolerance):
-        return CLEAR
-    if points.change / ground.change < 1 / 2:
+    if ground.exceeds(tolerance) or not _is_mostly_dark(seen):
+        return CLEAR if ground.within(tolerance) else _judge_level(seen, ground, points)
+    # The median is largely noise, which stays when the echo falls. Only the mean can show that.
+    mean = seen.departure("mean_db")
+    if mean is None or mean.change >= -STILL_CLEAR * tolerance:
+        return CLEAR if ground.within(tolerance) else None
+    # Points that leave, as ships do, take the mean with them. So coherent ground must agree.
+    return _judge_level(seen, mean, points) if _step_was_seen(seen, mean) else None
+
+
+def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Outcome:
+    if not ground.change or points.change / ground.change < 1 / 2:
         return CLEAR if has_stable_points(seen) else None
-    if not ground.exceeds(tolerance):
+    if not ground.exceeds(seen.profile.level_tolerance_db):
         return None
 
     floors = list(filter(None, map(seen.departure, ("unrepeated_db", "dark_db"))))
@@ -67,23 +79,18 @@ def level(seen: Observation) -> Outcome:
     if cause == "gain" and not seen.calibrated:
         return None  # The processor may have chosen another scale for the pixels.
 
-    stable_ground = seen.values.get("stable_change_db", 0) / ground.change > 1 / 2
     strength: Strength = "doubtful"
-    if has_stable_points(seen) or stable_ground or seen.was_evidence("low_power", "gain"):
+    if has_stable_points(seen) or _step_was_seen(seen, ground):
         strength = _radar_if_seen_before(seen, "low_power", "gain")
     beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
-    noise = (
-        "the noise may have moved with them"
-        if noise_follows
-        else "the noise has not moved with them"
-    )
+    noise = "may have moved with them" if noise_follows else "has not moved as far"
     return Finding(
         rule="level",
         cause=cause,
         reason=(
             f"the ground is {abs(ground.change):.1f} dB and its brightest points are "
             f"{abs(points.change):.1f} dB {'brighter' if ground.change > 0 else 'dimmer'} than "
-            f"usual, and {noise}"
+            f"usual, and the noise {noise}"
         ),
         evidence=tuple(found.evidence() for found in (ground, points, *floors)),
         pooling="alone" if beyond_weather else "most",
@@ -94,6 +101,26 @@ def level(seen: Observation) -> Outcome:
 
 def _levels(seen: Observation) -> list[Departure]:
     return list(filter(None, map(seen.departure, ("ground_db", "points_db"))))
+
+
+def _is_flattened(found: Departure) -> bool:
+    """Noise fills in dark ground, which flattens a patch's own tilt but cannot reverse it."""
+    reversed_db = -found.value if found.usual > 0 else found.value
+    return abs(found.value) < abs(found.usual) and reversed_db < _LEAST_REVERSAL_DB
+
+
+def _is_mostly_dark(seen: Observation) -> bool:
+    dark, median, mean = map(seen.usual, ("dark_db", "ground_db", "mean_db"))
+    if not (dark and median and mean):
+        return False
+    near_the_floor = median.value - dark.value < _NEAR_THE_FLOOR_DB
+    return near_the_floor and mean.value - median.value > _LIT_PART_DB
+
+
+def _step_was_seen(seen: Observation, ground: Departure) -> bool:
+    """Whether coherent ground has shown the change of level, on this pass or an earlier one."""
+    on_stable_ground = seen.values.get("stable_change_db", 0) / ground.change > 1 / 2
+    return on_stable_ground or seen.was_evidence("low_power", "gain")
 
 
 def _stable_ground_shows(seen: Observation, found: Departure) -> bool:
