@@ -21,6 +21,10 @@ _MIN_TILE_PX = 16
 _SPARSE_TILE_PX = 64
 _SPARSE_TILES_PER_AXIS = 7
 _DENSE_TILES_PER_AXIS = 36
+_NEARBY_MIN_SIDE_PX = 768
+"""Searching the whole of a smaller image costs little more than trying a few tiles."""
+_NEARBY_TILES_PER_AXIS = 3
+_NEARBY_MIN_TIES = 6
 _TOLERANCE_PX = 0.07
 """A registration error of this size costs under 1% of the coherence."""
 _TOLERANCE_CYCLES_PER_PX = 0.005
@@ -71,12 +75,13 @@ def register(
     steady = sweep.removed_from(reference)[0] if sweep else reference
     a, b = filled_pixels(steady, steady.valid), filled_pixels(deramped(repeat), repeat.valid)
     matcher = _TileMatcher(a, b, band_centre(a))
-    if coarse := coarse_offset(reference, repeat):
-        offset, precision_px = coarse
+    expected_offset = -np.round(expected_shift_px)
+    if found := _nearby_offset(matcher, expected_offset) or coarse_offset(reference, repeat):
+        offset, precision_px = found
         min_ties = 1
     else:
         # Tiles may still match where they are expected: a small coherent corner is enough.
-        offset, precision_px = -np.round(expected_shift_px), 1
+        offset, precision_px = expected_offset, 1
         min_ties = 3
     overlap = _overlap(reference.shape, repeat.shape, offset)
     extent_px = int(np.diff(overlap).min())
@@ -145,6 +150,24 @@ class _TileMatcher:
         rows, cols = self.repeat.shape
         pixels = filled_pixels(reference, reference.valid, np.nan)
         return resample(pixels, warp, (rows, cols), self.band_centre)
+
+
+def _nearby_offset(matcher: _TileMatcher, expected: Doubles) -> tuple[Doubles, int] | None:
+    """Answer as `coarse_offset` does, if most of a few tiles match near the expected offset.
+
+    That spares a pass over each image. Unrelated speckle does not match, so no guess is involved.
+    """
+    rows, cols = matcher.repeat.shape
+    overlap = _overlap(matcher.reference.shape, (rows, cols), expected)
+    if np.diff(overlap).min() < _NEARBY_MIN_SIDE_PX:
+        return None
+    inner = overlap + np.array([1, -1]) * _SPARSE_TILE_PX  # An image's edge may be fill.
+    nodes = _tile_centres(inner, _SPARSE_TILE_PX, _NEARBY_TILES_PER_AXIS)
+    guess = Warp.shift((rows, cols), expected)
+    ties = matcher.match(nodes, guess, _SPARSE_TILE_PX, _SPARSE_TILE_PX // 4)
+    if len(ties.index) < _NEARBY_MIN_TIES:
+        return None
+    return np.median(ties.offsets, axis=0).round(), 1
 
 
 def _choose_model(ties: TiePoints, shape: tuple[int, int]) -> tuple[Model, Warp]:
@@ -224,7 +247,7 @@ def _remove_relief_phase(pixels: Pixels, warp: Warp, ties: TiePoints, tile_px: i
 
 
 def _overlap(
-    reference_shape: tuple[int, int], repeat_shape: tuple[int, int], offset: Doubles
+    reference_shape: tuple[int, ...], repeat_shape: tuple[int, ...], offset: Doubles
 ) -> Doubles:
     """Return the part of the repeat that the reference covers, as (start, stop) for each axis."""
     starts = np.maximum(-offset, 0)

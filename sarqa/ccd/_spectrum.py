@@ -13,7 +13,9 @@ from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
 from sarqa.signs.sweep import find_sweep
 
-_SAMPLE_LINES = 128
+_SAMPLE_PX = 1 << 16
+_SAMPLE_LINES = (32, 128)
+"""A taper is measured on about `_SAMPLE_PX` pixels, in a number of lines within these limits."""
 _NEIGHBOURS = 4
 """Lines are sampled in groups of this many, because a lone column is slow to read."""
 _CENTRE_LINES = 64
@@ -105,7 +107,8 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
 def _sample_lines(pixels: Pixels, valid: Mask | None, axis: int) -> Pixels:
     """Return a sample of the lines that run along an axis, as rows. Fill is zero."""
     across = pixels.shape[1 - axis]
-    starts = np.arange(0, across, max(across // _SAMPLE_LINES, 1) * _NEIGHBOURS)
+    count = int(np.clip(_SAMPLE_PX // pixels.shape[axis], *_SAMPLE_LINES))
+    starts = np.arange(0, across, max(across // count, 1) * _NEIGHBOURS)
     chosen = np.add.outer(starts, np.arange(_NEIGHBOURS)).ravel()
     chosen = chosen[chosen < across]
     lines: Pixels = pixels.take(chosen, 1 - axis)

@@ -43,14 +43,13 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
     for block_row in range(shape[0]):
         first, last = block_row * height, min((block_row + 1) * height, rows)
         columns[:] = 0
-        has_zeros = has_fill = 0
+        has_zeros = has_fill = False
         for row in range(first, last):
-            line, keep = iq[row], valid[row] if valid.size else all_valid
-            for col in range(cols):
-                value = np.float64(line[2 * col]) ** 2 + np.float64(line[2 * col + 1]) ** 2
-                columns[col] += value if keep[col] else 0.0
-                has_zeros |= keep[col] & (value == 0)
-                has_fill |= not keep[col]
+            if valid.size and _has_fill(valid[row]):
+                has_zeros |= _add_valid_powers(iq[row], valid[row], columns)
+                has_fill = True
+            else:
+                has_zeros |= _add_powers(iq[row], columns)
         _add_runs(columns, width, power[block_row])
 
         pixels[block_row] = (last - first) * width
@@ -70,6 +69,36 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
                     counts[col] += keep[col] & (line[2 * col] == 0) & (line[2 * col + 1] == 0)
             _add_runs(counts, width, zeros[block_row])
     return power, pixels, zeros
+
+
+@kernel
+def _has_fill(valid: Mask) -> bool:
+    found = False
+    for col in range(valid.size):
+        found |= not valid[col]
+    return found
+
+
+@kernel
+def _add_powers(iq: Floats, sums: Doubles) -> bool:
+    """Add the power of each pixel of a line to its sum. Return whether any pixel is zero."""
+    has_zeros = False
+    for col in range(iq.size // 2):
+        power = np.float64(iq[2 * col]) ** 2 + np.float64(iq[2 * col + 1]) ** 2
+        sums[col] += power
+        has_zeros |= power == 0
+    return has_zeros
+
+
+@kernel
+def _add_valid_powers(iq: Floats, valid: Mask, sums: Doubles) -> bool:
+    """Work like `_add_powers` on the valid pixels alone, which takes twice as long."""
+    has_zeros = False
+    for col in range(valid.size):
+        power = np.float64(iq[2 * col]) ** 2 + np.float64(iq[2 * col + 1]) ** 2
+        sums[col] += power if valid[col] else 0.0
+        has_zeros |= valid[col] & (power == 0)
+    return has_zeros
 
 
 @kernel

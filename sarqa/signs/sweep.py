@@ -6,6 +6,7 @@ filtered, interpolated or inspected only once the sweep is taken out, which is c
 """
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,8 +63,18 @@ class AxisSweep:
     """The centre moves by this much from one line to the next."""
 
 
+_SWEEPS = WeakKeyDictionary[Image, Sweep | None]()
+"""The signs, the registration and the comparison all ask for the sweep of the same image."""
+
+
 def find_sweep(image: Image) -> Sweep | None:
     """Return None if the band stands still, or has no centre that could be followed."""
+    if image not in _SWEEPS:
+        _SWEEPS[image] = _measure_sweep(image)
+    return _SWEEPS[image]
+
+
+def _measure_sweep(image: Image) -> Sweep | None:
     found = [find_axis_sweep(image, axis) for axis in (0, 1)]
     if not any(found):
         return None

@@ -124,3 +124,17 @@ def test_both_resamplers_reproduce_a_band_limited_signal(centre, offset, seed):
     ):
         assert np.isfinite(resampled[12:-12, 12:-12]).all()
         assert np.nanmax(np.abs(resampled - expected)) < 0.06
+
+
+@pytest.fixture(scope="module")
+def large_passes():
+    scene = Scene.uniform((900, 900), coherence=0.9)
+    return Radar().image(scene), Radar().image(scene, pass_number=2, fault=Fault(shift_px=(0.4, 0)))
+
+
+@pytest.mark.parametrize("cut_px", [5, 15, 17, 90])
+def test_a_large_pair_is_registered_within_and_beyond_the_reach_of_its_tiles(large_passes, cut_px):
+    reference, repeat = large_passes
+    cut = unregistered(repeat, repeat.pixels[:, cut_px:].copy())
+    moved = register(reference, cut).registration
+    assert (moved.model, moved.shift_px) == ("shift", pytest.approx((0.4, -cut_px), abs=0.03))
