@@ -313,6 +313,10 @@ SEEN_TILTED = finding("tilt", "pointing", "most", strength="pending")
     {
         "a tilt that stable ground shows too": (observe(TILTED), "pointing pending"),
         "the same on a second pass": (observe(TILTED, before=SEEN_TILTED), "pointing radar"),
+        "a tilt that has grown slowly, until the walls are dimmer too": (
+            observe({"range_tilt_db": 7} | shifted(ECHOES[:3], -4), before=SEEN_TILTED),
+            "pointing radar",
+        ),
         "a tilt that reverses the patch's own": (
             observe(TILTED | {"range_tilt_db": 3}, usual={"range_tilt_db": -4}),
             "pointing pending",

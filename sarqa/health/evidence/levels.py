@@ -124,10 +124,9 @@ def _step_was_seen(seen: Observation, ground: Departure) -> bool:
 
 
 def _stable_ground_shows(seen: Observation, found: Departure) -> bool:
-    """If no ground is known to be coherent, walls that have dimmed with the ground will do."""
-    stable_tilt_db = seen.values.get(f"stable_{found.name}")
-    if stable_tilt_db is not None:
-        return stable_tilt_db / found.change > 1 / 2
+    """A pair shows only a sudden tilt. For a slow one, walls that dim with the ground will do."""
+    if seen.values.get(f"stable_{found.name}", 0) / found.change > 1 / 2:
+        return True
     dimmed = all(level.change < -seen.profile.level_tolerance_db for level in _levels(seen))
     return has_stable_points(seen) and dimmed
 
