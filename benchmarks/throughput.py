@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -112,7 +113,7 @@ def time_flight(
     service.api.submit(requests[:untimed])
     service.api.drain()
     psutil.cpu_times_percent()
-    start = time.perf_counter()
+    started_at = datetime.now(UTC)
     cpu_before_s = service.cpu_s()
     if case.is_small:
         for index in range(untimed, len(requests), 100):
@@ -121,7 +122,6 @@ def time_flight(
         for request in requests[untimed:]:
             service.api.post("/v1/products", json=request).raise_for_status()
     service.api.drain()
-    taken_s = time.perf_counter() - start
     cpu_s = service.cpu_s() - cpu_before_s
     stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
 
@@ -130,6 +130,8 @@ def time_flight(
     right = service.api.items("/v1/products", verdict=verdict, limit=1000)
     if wrong := timed - {product["product_id"] for product in right}:
         sys.exit(f"{len(wrong)} products lack the verdict {verdict}")
+    finished_at = max(datetime.fromisoformat(product["finished_at"]) for product in right)
+    taken_s = (finished_at - started_at).total_seconds()
     return len(timed) / taken_s, 1000 * cpu_s / len(timed), stolen_pct
 
 

@@ -16,6 +16,8 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 EXTRAS = "[apprise,sarpy]"
+FOR_DEBIAN = ("pip", "async-timeout")
+"""Debian 12 comes without pip. On its Python 3.11.2, the Redis client needs async-timeout."""
 
 
 def main() -> None:
@@ -38,9 +40,9 @@ def main() -> None:
 
 
 def _collect(folder: Path) -> None:
-    """pip is among the wheels, because Debian's Python comes without it."""
     command = [sys.executable, "-m", "pip", "wheel", "--quiet", f"--wheel-dir={folder / 'wheels'}"]
-    command += [f"--constraint={CHECKOUT / 'constraints.txt'}", "pip", f"{CHECKOUT}{EXTRAS}"]
+    command += [f"--constraint={CHECKOUT / 'constraints.txt'}", f"{CHECKOUT}{EXTRAS}"]
+    command += FOR_DEBIAN
     if subprocess.run(command).returncode:
         sys.exit("error: pip could not fetch the wheels")
     shutil.copytree(CHECKOUT / "docs", folder / "docs")

@@ -203,7 +203,8 @@ def _coherence(pairs: Sequence[RecentPair], alerts: list[str] | None) -> tuple[S
         "undecided."
     )
     if good > undecided:
-        return "ok", [f"Coherence shows no fault: {counts}"]
+        outcome = "shows no fault" if undecided else "is as usual"
+        return "ok", [f"Coherence {outcome}: {counts}"]
     return "unknown", [f"Coherence is unknown: {counts}"]
 
 

@@ -104,6 +104,7 @@ def test_the_bundle_installs_and_runs_the_demo_with_no_network(
     archive.unlink()
     bundle = archive.with_suffix("")
     assert (bundle / "deploy/systemd/sarqa.service").exists()
+    assert any(bundle.glob("wheels/async_timeout-*")), "Redis's client needs it on Python 3.11.2."
 
     def install():
         command = [*without_network, bundle / "install.sh", home / ".venv"]

@@ -31,7 +31,7 @@ def wait_for(condition, what, timeout_s=120):
     while not (value := condition()):
         waited_s = time.monotonic() - start_s
         assert waited_s < timeout_s, f"timed out waiting for {what}"
-        time.sleep(min(0.03 + waited_s / 25, 1))
+        time.sleep(min(0.05 + waited_s / 15, 1))
     return value
 
 
