@@ -91,7 +91,8 @@ def test_files_without_ids_each_get_a_row_a_picture_and_their_warnings(root, tmp
     for name, scene in scenes.items():
         image = Radar(ner_db=-35).image(scene, pass_number=1)
         np.save(root / name, image.pixels)
-        write_sidecar(root / name, image.metadata.model_copy(update=dict.fromkeys(SERVICE_KEYS)))
+        stated = dict.fromkeys(SERVICE_KEYS) | {"polarization": "HV" if "field" in name else None}
+        write_sidecar(root / name, image.metadata.model_copy(update=stated))
     output = tmp_path / "report.html"
     result = sarqa("report", root, "-o", output, "--workers=1")
 
@@ -100,9 +101,9 @@ def test_files_without_ids_each_get_a_row_a_picture_and_their_warnings(root, tmp
     levels = {row[0].text: row.find("td[@data-label='NER, dB']").text for row in rows}
     assert result.exit_code == 0
     assert "2 of the files lack" in result.stderr
-    assert list(levels) == list(scenes)
+    assert list(levels) == ["<i>lake.npy", "field.npy, HV"]
     assert float(levels["<i>lake.npy"].split()[0].replace("−", "-")) == pytest.approx(-35, abs=0.4)
-    assert levels["field.npy"].startswith("at most")
+    assert levels["field.npy, HV"].startswith("at most")
     assert page.xpath("//img/@alt").count("This image") == 2
     assert "needs an image with a large shadow" in page.text_content()
     assert "and 1 more: No collected_at is given" in page.text_content()
