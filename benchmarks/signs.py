@@ -13,6 +13,7 @@ from unittest.mock import patch
 from benchmarks.watched import watching
 from sarqa.health import RadarProfile
 from sarqa.simulate import Terrain, TerrainFlight
+from workers.setup import reuse_buffers
 
 SIDE_PX = 2048
 PASSES, WARM_UP = 16, 3
@@ -49,6 +50,7 @@ def product_times_ms(coregistered: bool) -> tuple[float, float]:
 
 
 def main() -> None:
+    reuse_buffers()  # A worker does this too.
     missed = False
     for coregistered in (False, True):
         without_ms, with_ms = product_times_ms(coregistered)

@@ -31,13 +31,13 @@ class WorkerSetup:
     def start(self) -> Database:
         """Prepare the current process as a worker, and open its database."""
         silence_format_libraries()
-        _reuse_buffers()
+        reuse_buffers()
         # The libraries have made about a million objects, which the collector need not scan again.
         gc.freeze()
         return Database(self.database_url)
 
 
-def _reuse_buffers() -> None:
+def reuse_buffers() -> None:
     """Make glibc keep freed memory for the next image.
 
     By default it returns an image's memory to the system. Getting that memory again takes as

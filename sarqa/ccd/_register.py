@@ -29,6 +29,8 @@ _TOLERANCE_PX = 0.07
 """A registration error of this size costs under 1% of the coherence."""
 _TOLERANCE_CYCLES_PER_PX = 0.005
 """A fringe of this rate also costs under 1% of the coherence."""
+_BLURRED_SIGMA_PX = 1.0
+"""Tie points this uncertain wander over a blur. Only a clear slope in them is taken for real."""
 _MAX_WARP_ROUNDS = 3
 
 
@@ -175,10 +177,13 @@ def _choose_model(ties: TiePoints, shape: tuple[int, int]) -> tuple[Model, Warp]
 
     For the model `warp`, the offsets are those of the affine fit, as a starting point.
     """
-    terms, errors_px = fit_plane(ties, affine=False)
-    if _fits(errors_px, ties) or len(errors_px) < 6:
-        return "shift", Warp.affine(shape, terms)
+    shift_terms, shift_errors_px = fit_plane(ties, affine=False)
+    if _fits(shift_errors_px, ties) or len(ties.index) < 6:
+        return "shift", Warp.affine(shape, shift_terms)
     terms, errors_px = fit_plane(ties, affine=True)
+    is_blurred = np.median(ties.sigma_px) > _BLURRED_SIGMA_PX
+    if is_blurred and np.median(errors_px) > np.median(shift_errors_px) / 2:
+        return "shift", Warp.affine(shape, shift_terms)
     if _fits(errors_px, ties):
         return "affine", Warp.affine(shape, terms)
     return "warp", Warp.affine(shape, terms)

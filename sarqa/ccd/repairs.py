@@ -34,7 +34,7 @@ def try_repairs(
 ) -> Iterator[Repair]:
     """Yield each repair that can be made, with the coherence that it gives.
 
-    Registering is slow, so it is not tried if a blur plainly explains the loss.
+    Repairs are slow, so those of other faults are not tried if a blur plainly explains the loss.
     """
     refocused, peak_share = _refocus(compared.reference, compared.repeat, result, meter)
     gain = refocused.coherence - result.mean_coherence
@@ -62,7 +62,8 @@ def try_repairs(
         candidates += Compared.of(moved.reference, moved.repeat, result.window_px).views()
     for reference, repeat in candidates:
         yield _refocus(reference, repeat, result, meter)[0]
-    yield from _try_repair_in_range(compared, result, meter)
+    if not is_plain_blur:
+        yield from _try_repair_in_range(compared, result, meter)
 
 
 def _refocus(

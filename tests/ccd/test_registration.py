@@ -10,6 +10,7 @@ from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered
 
 SCENE = Scene.uniform((320, 320), coherence=0.9).painted(np.s_[100:200, :150], sigma0_db=SHADOW)
+LARGE_SCENE = Scene.uniform((900, 900), coherence=0.9)
 RADARS = {
     "plain": Radar(),
     "band at half the sampling rate": Radar(weighting="uniform", band_centre=(0.5, 0.5)),
@@ -128,8 +129,8 @@ def test_both_resamplers_reproduce_a_band_limited_signal(centre, offset, seed):
 
 @pytest.fixture(scope="module")
 def large_passes():
-    scene = Scene.uniform((900, 900), coherence=0.9)
-    return Radar().image(scene), Radar().image(scene, pass_number=2, fault=Fault(shift_px=(0.4, 0)))
+    fault = Fault(shift_px=(0.4, 0))
+    return Radar().image(LARGE_SCENE), Radar().image(LARGE_SCENE, pass_number=2, fault=fault)
 
 
 @pytest.mark.parametrize("cut_px", [5, 15, 17, 90])
@@ -138,3 +139,13 @@ def test_a_large_pair_is_registered_within_and_beyond_the_reach_of_its_tiles(lar
     cut = unregistered(repeat, repeat.pixels[:, cut_px:].copy())
     moved = register(reference, cut).registration
     assert (moved.model, moved.shift_px) == ("shift", pytest.approx((0.4, -cut_px), abs=0.03))
+
+
+@pytest.mark.parametrize("defocus_rad", [80, 120])
+def test_tie_points_that_wander_over_a_blur_are_not_taken_for_relief(large_passes, defocus_rad):
+    fault = Fault(shift_px=(3.3, 0), defocus_rad=defocus_rad)
+    blurred = unregistered(Radar().image(LARGE_SCENE, pass_number=2, fault=fault))
+    result = measure_ccd(large_passes[0], blurred)
+    assert (result.registration.model, result.cause) == ("shift", "defocus")
+    assert result.registration.shift_px[0] == pytest.approx(3.3, abs=0.1)
+    assert result.restored_coherence > 0.8
