@@ -489,6 +489,8 @@ def test_a_loss_of_coherence_says_what_the_ground_seems_to_have_done(ground_db, 
     [
         (noisier(8) | {"phase_jitter_rad": 0.8, "holes_pct": 30}, "phase_noise"),
         (noisier(8) | {"holes_pct": 60, "phase_jitter_rad": 0.3}, "dropped_pulses"),
+        ({"holes_pct": 20, "timing_jitter_rad": 0.3}, "dropped_pulses"),
+        ({"holes_pct": 20, "timing_jitter_rad": 0.6}, "phase_noise"),
         (noisier(8) | {"peak_db": 15}, "interference"),
         ({"azimuth_phase_rad": 3, "phase_jitter_rad": 0.6, "coherence": 0.3}, "defocus"),
         (TILTED | DIMMER, "pointing"),

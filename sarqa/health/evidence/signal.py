@@ -52,10 +52,14 @@ def mirror(seen: Observation) -> Outcome:
 
 
 def holes(seen: Observation) -> Outcome:
-    """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too."""
+    """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too.
+
+    Timing jitter does so far less. And in a polar-format image, holes pass for timing jitter.
+    """
     tolerance = seen.profile.holes_tolerance_pct
     outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", tolerance, _PASSBAND_RIPPLE_PCT)
-    jitter_rad = max(seen.values.get(name, 0) for name in _JITTER_SIGNS)
+    phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
+    jitter_rad = max(phase_rad, timing_rad / 2)
     if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
         return None
     return outcome
