@@ -6,17 +6,19 @@ PINNED := --quiet --constraint constraints.txt
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint bench bundle pins clean
+.PHONY: install demo test test-long lint bench bundle pins clean
 
 install: $(VENV)/.sarqa
 
 demo: $(VENV)/.sarqa
 	$(BIN)/sarqa demo $(ARGS)
 
-test: $(VENV)/.dev
+test: MARKED := not long
+test-long: MARKED := long
+test test-long: $(VENV)/.dev
 	$(BIN)/python -m tests.support.warm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup \
-		--no-loadscope-reorder -p no:schemathesis $(ARGS)
+		--no-loadscope-reorder -p no:schemathesis -m '$(MARKED)' $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -48,9 +48,11 @@ def flight(folder: Path, count: int, *, video: bool) -> Iterator[Request]:
         stated = image.metadata.stated() | {"radar_id": "n42", "scene_id": "valley", "pass_id": lap}
         for place in range(count // PASSES):
             name = "blurred" if lap == 4 and place % 250 == 7 else "good"
+            if place % 2500 == 99 and lap < PASSES - 1:  # The wait would count against the last.
+                name = "lost"
             yield stated | {
                 "product_id": f"{lap}-{place}",
-                "path": str(folder / f"{'lost' if place % 2500 == 99 else name}{lap}.npy"),
+                "path": str(folder / f"{name}{lap}.npy"),
                 "collected_at": (START + (lap * count // PASSES + place) * STEP).isoformat(),
                 **({"patch_id": 0, "bearing_deg": place / count} if video else {"patch_id": place}),
             }
