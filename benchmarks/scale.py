@@ -39,7 +39,7 @@ Request = dict[str, Any]
 
 
 def flight(folder: Path, count: int, *, video: bool) -> Iterator[Request]:
-    """One in 250 of the fifth pass is out of focus, and one in 2,500 has no file."""
+    """One in 250 of the fifth pass is out of focus. Before the last, one in 2,500 has no file."""
     scene = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=-math.inf)
     for lap in range(PASSES):
         for name, fault in (("good", None), ("blurred", Fault(defocus_rad=30))):

@@ -86,15 +86,14 @@ def _tile_side(size: int) -> int:
 @kernel
 def _add_tiles(iq: Floats, valid: Mask, rows: int, cols: int) -> Floats:
     total = np.zeros((rows, 2 * cols), np.float32)
-    without_fill = np.empty(iq.shape[1], np.float32)
     for row in range(iq.shape[0]):
-        line, sums = iq[row], total[row % rows]
-        if valid.size:
-            for col in range(valid.shape[1]):
-                without_fill[2 * col] = line[2 * col] if valid[row, col] else 0
-                without_fill[2 * col + 1] = line[2 * col + 1] if valid[row, col] else 0
-            line = without_fill
-        for start in range(0, line.size, sums.size):
-            for index in range(min(sums.size, line.size - start)):
-                sums[index] += line[np.uint64(start + index)]
+        for start in range(0, iq.shape[1], 2 * cols):
+            part, sums = iq[row, start : start + 2 * cols], total[row % rows]
+            if valid.size:
+                part_valid = valid[row, start // 2 :]
+                for index in range(part.size):
+                    sums[index] += part[index] if part_valid[index // 2] else 0
+            else:
+                for index in range(part.size):
+                    sums[index] += part[index]
     return total
