@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from sarqa.noise._kernels import window_sum
+from sarqa._arrays import padded, quantile
+from sarqa.noise._kernels import window_means
 from sarqa.noise.speckle import LOOKS_PER_CELL
-from sarqa.numerics import Doubles, Floats, Mask
+from sarqa.numerics import Doubles, Floats, Mask, kernel
 from sarqa.products import Image, ProductError
 from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.sampling import GroundSampling
@@ -54,22 +55,20 @@ class BlockGrid:
         valid_px = 0.0
         for place, blocks in block_sums_by_tile(image, block_px):
             centres = (
-                (np.r_[span] + 0.5) * size - 0.5 for span, size in zip(place, block_px, strict=True)
+                (np.arange(span.start, span.stop) + 0.5) * size - 0.5
+                for span, size in zip(place, block_px, strict=True)
             )
-            sigma0 = blocks.power * image.calibration.scale.on_grid(*centres)
+            sigma0 = image.calibration.scale.on_grid(*centres)
+            sigma0 *= blocks.power
             total_sigma0 += float(sigma0.sum())
-            valid_px += float(blocks.pixels.sum(dtype=np.float64))
-            sigma0 /= np.maximum(blocks.pixels, 1)
-            sigma0[blocks.pixels < min_valid_px] = np.inf
-            means[place] = sigma0
-            nonzero_px = blocks.pixels - blocks.zeros
-            has_holes[place] = (nonzero_px > 0) & (nonzero_px < min_valid_px)
+            valid_px += _average(
+                sigma0, blocks.pixels, blocks.zeros, min_valid_px, means[place], has_holes[place]
+            )
         if not total_sigma0 > 0:
             raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
         scene_mean = total_sigma0 / valid_px
-        means /= scene_mean
         return cls(
-            level=means.astype(np.float32),
+            level=np.multiply(means, 1 / scene_mean, out=np.empty(means.shape, np.float32)),
             block_px=block_px,
             ground=ground,
             scene_mean=scene_mean,
@@ -86,7 +85,7 @@ class BlockGrid:
     def bright_level(self) -> float:
         """The level of bright terrain: the 90th percentile of the blocks."""
         levels = self.level[self.usable]
-        return float(np.quantile(levels[:: levels.size // 4096 + 1], 0.9))
+        return quantile(levels[:: levels.size // 4096 + 1], 0.9)
 
     @property
     def spacing_m(self) -> tuple[float, float]:
@@ -116,9 +115,7 @@ class BlockGrid:
 
     def window_means(self, window: Size) -> Floats:
         """Return the mean level of every window that fits, indexed by its top left corner."""
-        if window == (1, 1):
-            return self.level
-        return window_sum(self.level, *window) / np.float32(math.prod(window))
+        return window_means(self.level, *window)
 
     def centre_px(self, block: tuple[int, int]) -> tuple[float, float]:
         """Return the row and column, in the image, of the centre of the block at an index."""
@@ -126,6 +123,21 @@ class BlockGrid:
             (index + 0.5) * size - 0.5 for index, size in zip(block, self.block_px, strict=True)
         )
         return row, col
+
+
+@kernel
+def _average(
+    sums: Doubles, pixels: Floats, zeros: Floats, min_valid_px: float, means: Doubles, holes: Mask
+) -> float:
+    """Fill in each block's mean, and whether it has holes. Return the count of valid pixels."""
+    valid_px = 0.0
+    for row in range(sums.shape[0]):
+        for col in range(sums.shape[1]):
+            count = pixels[row, col]
+            valid_px += count
+            means[row, col] = sums[row, col] / count if count >= min_valid_px else np.inf
+            holes[row, col] = 0 < count - zeros[row, col] < min_valid_px
+    return valid_px
 
 
 def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Size:
@@ -150,15 +162,12 @@ def _covers_half_a_box(mask: Mask) -> bool:
     # The blocks of the last row and column may be partial, which makes them look like holes.
     if np.count_nonzero(mask[:-1, :-1]) < side**2 / 2 - 2 * side or min(mask.shape) < side:
         return False
-    counts = window_sum(mask.astype(np.float32), side, side)
-    return bool(counts.max() > side**2 / 2)
+    return bool(window_means(mask.astype(np.float32), side, side).max() > 1 / 2)
 
 
 def centred_means(values: Floats, window: Size, pad_value: float) -> Floats:
     """Return the mean of an odd-sized window centred on each element of a padded array."""
-    margins = ((window[0] // 2,) * 2, (window[1] // 2,) * 2)
-    padded = np.pad(values, margins, constant_values=pad_value)
-    return window_sum(padded, *window) / np.float32(math.prod(window))
+    return window_means(padded(values, (window[0] // 2, window[1] // 2), pad_value), *window)
 
 
 def sigma0_of(image: Image) -> Doubles:

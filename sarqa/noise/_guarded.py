@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from sarqa._arrays import bounds
 from sarqa.noise import _guards
 from sarqa.noise._grid import MIN_AVERAGED_CELLS, BlockGrid, Size, centred_means, sigma0_of
 from sarqa.noise._kernels import distance_to_edge, majority_filter
@@ -52,15 +53,16 @@ def find_box(image: Raster, grid: BlockGrid, min_cells: int) -> DarkBox:
         np.where(kept, box_image.pixels, 0), grid.ground, detected=image.metadata.detected
     )
     grid = replace(grid, looks_per_pixel=measured_looks)
-    box_level = float(sigma0[kept].mean()) / grid.scene_mean
-    _guards.refuse_zeros(sigma0[kept])
+    sigma0 = sigma0[kept]
+    box_level = float(sigma0.mean()) / grid.scene_mean
+    _guards.refuse_zeros(sigma0)
     _guards.require_brighter_terrain(grid, box_level, min_cells, image.calibration.calibrated)
-    _guards.refuse_texture(sigma0[kept], measured_looks, image.metadata.looks or 1)
+    _guards.refuse_texture(sigma0, measured_looks, image.metadata.looks or 1)
     _guards.require_clear_edge(grid, box_level, region, centre, min_cells)
     _guards.refuse_darker_areas(grid, box_level, region, centre, min_cells)
     return DarkBox(
         box=box,
-        sigma0=sigma0[kept],
+        sigma0=sigma0,
         looks_per_pixel=measured_looks,
         contrast_db=_guards.contrast_db(grid, box_level),
     )
@@ -132,20 +134,24 @@ def _choose_centre(
     still keeps the box off a boat, a ghost, or a field just over the noise.
     `edge_distance_sides` is in units of the box's side.
     """
-    labels, count = ndimage.label(dark)
+    window = grid.odd_window(max(min_cells, MIN_AVERAGED_CELLS))
+    part = bounds(dark, margin=(window[0] // 2, window[1] // 2))
+    edge_distance_sides = edge_distance_sides[part]
+    labels, count = ndimage.label(dark[part])
     large_enough = np.zeros(count + 1, np.bool_)
     large_enough[labels[edge_distance_sides >= 1]] = True
 
-    window = grid.odd_window(max(min_cells, MIN_AVERAGED_CELLS))
     # Targets are cut out later. With levels capped, they count by area and not by brightness.
     cap = np.float32(threshold * upper_factor(grid.looks(), 1e-3))
-    box_means = centred_means(np.minimum(grid.level, cap), window, float(cap))
-    box_means[(edge_distance_sides < _MIN_EDGE_DISTANCE_SIDES) | ~large_enough[labels]] = np.inf
+    box_means = centred_means(np.minimum(grid.level[part], cap), window, float(cap))
+    near_edge = edge_distance_sides < _MIN_EDGE_DISTANCE_SIDES
+    box_means[near_edge | ~large_enough.take(labels)] = np.inf
 
     looks = grid.looks(window)
     limit = box_means.min() * upper_factor(looks, 1e-3) / lower_factor(looks, 1e-3)
     candidates = box_means <= limit
     innermost = distance_to_edge(candidates, grid.spacing_m).argmax()
     row, col = np.unravel_index(innermost, candidates.shape)
-    region = (labels == labels[row, col]) & (edge_distance_sides > 1 / 8)
-    return (int(row), int(col)), region
+    region = np.zeros_like(dark)
+    region[part] = (labels == labels[row, col]) & (edge_distance_sides > 1 / 8)
+    return (part[0].start + int(row), part[1].start + int(col)), region

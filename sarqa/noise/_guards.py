@@ -8,8 +8,9 @@ import math
 import numpy as np
 from scipy import special
 
+from sarqa._arrays import bounds, median
 from sarqa.noise._grid import MIN_AVERAGED_CELLS, BlockGrid
-from sarqa.noise._kernels import majority_filter
+from sarqa.noise._kernels import majority_filter, window_means
 from sarqa.noise._region import NoDarkRegionError
 from sarqa.noise.speckle import lower_factor
 from sarqa.numerics import Doubles, Mask, from_db, to_db
@@ -67,7 +68,7 @@ def require_brighter_terrain(
 def contrast_db(grid: BlockGrid, box_level: float) -> float:
     """Return how far the median of the brighter terrain lies above the box."""
     terrain = grid.level[grid.usable & (grid.level > box_level * from_db(MIN_CONTRAST_DB))]
-    return to_db(float(np.median(terrain[:: terrain.size // 4096 + 1])) / box_level)
+    return to_db(median(terrain[:: terrain.size // 4096 + 1]) / box_level)
 
 
 def refuse_texture(sigma0: Doubles, looks_per_pixel: float, looks: float) -> None:
@@ -113,10 +114,14 @@ def refuse_darker_areas(
     noise_ratio = _lowest_noise_by_range(grid, box_level, region, centre[axis])
     limit_by_range = box_level * noise_ratio / from_db(_DARKER_MARGIN_DB)
     # Only blocks that are about as dark as the box can look darker by chance.
-    trials = max(int(np.count_nonzero(grid.level < 2 * box_level)), 1)
+    about_as_dark = grid.level < 2 * box_level
+    trials = max(int(np.count_nonzero(about_as_dark)), 1)
+    # A window that is darker than the box must hold such a block.
+    part = bounds(about_as_dark, margin=grid.window(max(min_cells, MIN_AVERAGED_CELLS)))
+    level, limit_by_range = np.ascontiguousarray(grid.level[part]), limit_by_range[part[axis]]
 
     for window in grid.windows_up_to(min_cells):
-        means = grid.window_means(window)
+        means = window_means(level, *window)
         if not means.size:
             continue
         limit = np.expand_dims(limit_by_range[window[axis] // 2 :][: means.shape[axis]], 1 - axis)
@@ -144,17 +149,19 @@ def _lowest_noise_by_range(
     """
     azimuth_axis = 1 - grid.ground.range_axis
     dark = region & (grid.level < 4 * box_level)
-    counts = np.count_nonzero(dark, axis=azimuth_axis)
+    counts = dark.sum(axis=azimuth_axis, dtype=np.int32)
     from_box = np.arange(counts.size, dtype=np.float64) - box_range_index
     slope_db = 0.0
     uncertainty_db = _MAX_SLOPE_UNCERTAINTY_DB / counts.size
     has_dark = counts > 0
     if np.count_nonzero(has_dark) > 3:
         means = np.sum(grid.level, azimuth_axis, where=dark)[has_dark] / counts[has_dark]
-        weights = np.sqrt(counts[has_dark] * grid.looks()) / (10 / math.log(10))
         means_db = 10 * np.log10(np.maximum(means, box_level / 100))
-        line, covariance = np.polyfit(from_box[has_dark], means_db, 1, w=weights, cov="unscaled")
-        slope_db = line[0]
-        uncertainty_db = min(2 * math.sqrt(covariance[0, 0]), uncertainty_db)
+        # A line is fitted by least squares. Each mean is weighted by one over its variance.
+        weights = counts[has_dark] * (grid.looks() * (math.log(10) / 10) ** 2)
+        centred = from_box[has_dark] - weights @ from_box[has_dark] / weights.sum()
+        slope_variance = 1 / (weights @ centred**2)
+        slope_db = slope_variance * (weights * centred) @ means_db
+        uncertainty_db = min(2 * math.sqrt(slope_variance), uncertainty_db)
     lowest_db = np.minimum(slope_db * from_box - uncertainty_db * np.abs(from_box), 0)
     return np.asarray(10 ** (lowest_db / 10))

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
+from sarqa._arrays import quantile, widened
 from sarqa.noise._grid import Size
 from sarqa.noise.speckle import upper_factor
 from sarqa.numerics import Doubles, Mask
@@ -35,15 +35,15 @@ def pixels_clear_of_targets(
     clear = pixels > 0
     if not clear.any():
         return valid
-    level = np.quantile(means[clear], 0.3) / upper_factor(block_looks, 0.7)
+    level = quantile(means[clear], 0.3) / upper_factor(block_looks, 0.7)
+    block_limit = upper_factor(np.maximum(pixels * looks_per_pixel, 1), _BLOCK_CHANCE)
 
     for _ in range(_MAX_ROUNDS):
-        looks = np.maximum(pixels * looks_per_pixel, 1)
-        bright = means > level * upper_factor(looks, _BLOCK_CHANCE)
-        now_clear = (pixels > 0) & ~ndimage.binary_dilation(bright, np.ones((3, 3), np.bool_))
-        for axis, neighbours in ((1, np.ones((3, 1), np.bool_)), (0, np.ones((1, 3), np.bool_))):
-            count = np.sum(pixels, axis, where=now_clear, keepdims=True)
-            total = np.sum(power, axis, where=now_clear, keepdims=True)
+        bright = means > level * block_limit
+        now_clear = (pixels > 0) & ~widened(bright, 0, 1)
+        for axis in (1, 0):
+            count = pixels.sum(axis, where=now_clear, keepdims=True)
+            total = power.sum(axis, where=now_clear, keepdims=True)
             line_looks = np.maximum(count * looks_per_pixel, 1)
             limit = np.where(
                 bright.any(axis, keepdims=True),
@@ -51,7 +51,7 @@ def pixels_clear_of_targets(
                 upper_factor(line_looks, _LINE_CHANCE) * _LINE_MARGIN,
             )
             streak = total > count * level * limit
-            now_clear &= ~ndimage.binary_dilation(streak, neighbours)
+            now_clear &= ~widened(streak, 1 - axis)
         clear = now_clear
         if not clear.any():
             break

@@ -1,6 +1,7 @@
 """Statistics of averaged speckle: its number of looks, and how far it varies by chance."""
 
-from typing import Any, TypeVar, cast
+import functools
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -21,14 +22,16 @@ _Looks = TypeVar("_Looks", float, Doubles)
 
 def upper_factor(looks: _Looks, chance: float) -> _Looks:
     """Return the multiple of its true value that a mean power exceeds with the given chance."""
-    factor: Any
-    if np.ndim(looks):
-        # The inverse is slow, so compute it only once for each distinct number of looks.
-        distinct, index = np.unique(looks, return_inverse=True)
-        factor = (special.gammainccinv(distinct, chance) / distinct)[index]
-    else:
-        factor = special.gammainccinv(looks, chance) / looks
-    return cast(_Looks, factor)
+    if not isinstance(looks, np.ndarray):
+        return _upper_factor(looks, chance)
+    factors = [_upper_factor(count, chance) for count in looks.ravel().tolist()]
+    return np.array(factors).reshape(looks.shape)
+
+
+@functools.lru_cache(maxsize=1024)
+def _upper_factor(looks: float, chance: float) -> float:
+    """The inverse is slow, and the same numbers of looks come up again and again."""
+    return float(special.gammainccinv(looks, chance)) / looks
 
 
 def lower_factor(looks: float, chance: float) -> float:

@@ -9,6 +9,8 @@ from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 ALL_VALID: Mask = np.ones((0, 0), dtype=np.bool_)
 """Kernels take this empty array in place of a mask when every pixel is valid."""
 
+_ROWS_AT_ONCE = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -43,13 +45,19 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
     for block_row in range(shape[0]):
         first, last = block_row * height, min((block_row + 1) * height, rows)
         columns[:] = 0
-        has_zeros = has_fill = False
-        for row in range(first, last):
-            if valid.size and _has_fill(valid[row]):
+        has_fill = valid.size > 0 and _has_fill(valid[first:last].reshape(-1))
+        has_zeros = False
+        row = first
+        while row < last:
+            if has_fill:
                 has_zeros |= _add_valid_powers(iq[row], valid[row], columns)
-                has_fill = True
+                row += 1
+            elif last - row >= _ROWS_AT_ONCE:
+                has_zeros |= _add_powers(iq[row:], _ROWS_AT_ONCE, columns)
+                row += _ROWS_AT_ONCE
             else:
-                has_zeros |= _add_powers(iq[row], columns)
+                has_zeros |= _add_powers(iq[row:], 1, columns)
+                row += 1
         _add_runs(columns, width, power[block_row])
 
         pixels[block_row] = (last - first) * width
@@ -80,19 +88,25 @@ def _has_fill(valid: Mask) -> bool:
 
 
 @kernel
-def _add_powers(iq: Floats, sums: Doubles) -> bool:
-    """Add the power of each pixel of a line to its sum. Return whether any pixel is zero."""
+def _add_powers(iq: Floats, rows: int, sums: Doubles) -> bool:
+    """Add the power of the first rows to each column's sum. Return whether any pixel is zero."""
+    parts, step = iq.reshape(-1), iq.shape[1]
     has_zeros = False
-    for col in range(iq.size // 2):
-        power = np.float64(iq[2 * col]) ** 2 + np.float64(iq[2 * col + 1]) ** 2
-        sums[col] += power
-        has_zeros |= power == 0
+    for col in range(step // 2):
+        total = 0.0
+        for row in range(rows):
+            # With an unsigned index, numba leaves out its test for negative ones.
+            real, imag = np.uint64(row * step + 2 * col), np.uint64(row * step + 2 * col + 1)
+            power = np.float64(parts[real]) ** 2 + np.float64(parts[imag]) ** 2
+            total += power
+            has_zeros |= power == 0
+        sums[col] += total
     return has_zeros
 
 
 @kernel
 def _add_valid_powers(iq: Floats, valid: Mask, sums: Doubles) -> bool:
-    """Work like `_add_powers` on the valid pixels alone, which takes twice as long."""
+    """Work like `_add_powers` on the valid pixels of one row, which is much slower."""
     has_zeros = False
     for col in range(valid.size):
         power = np.float64(iq[2 * col]) ** 2 + np.float64(iq[2 * col + 1]) ** 2
@@ -104,8 +118,8 @@ def _add_valid_powers(iq: Floats, valid: Mask, sums: Doubles) -> bool:
 @kernel
 def _add_runs(values: Doubles | Floats, length: int, sums: Doubles | Floats) -> None:
     """Sum each run of `length` values."""
-    sums[:] = 0
-    for step in range(length):
-        for index in range(sums.size):
-            # With an unsigned index, numba leaves out its test for negative ones.
-            sums[index] += values[np.uint64(index * length + step)]
+    for index in range(sums.size):
+        total = 0.0
+        for step in range(length):
+            total += values[np.uint64(index * length + step)]
+        sums[index] = total

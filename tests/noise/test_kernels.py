@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from sarqa.noise._kernels import distance_to_edge, distance_transform, majority_filter, window_sum
+from sarqa.noise._kernels import distance_to_edge, distance_transform, majority_filter, window_means
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 40))
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -15,15 +15,15 @@ spacings = st.tuples(st.floats(0.05, 20), st.floats(0.05, 20))
 
 
 @given(shape=shapes, height=st.integers(1, 9), width=st.integers(1, 9), rng=rngs)
-def test_window_sums_equal_direct_sums(shape, height, width, rng):
+def test_window_means_equal_direct_means(shape, height, width, rng):
     values = (10 ** rng.uniform(-6, 6, shape)).astype(np.float32)
     values[rng.random(shape) < 0.01] = np.inf
-    sums = window_sum(values, height, width)
+    means = window_means(values, height, width)
     if height > shape[0] or width > shape[1]:
-        assert sums.size == 0
+        assert means.size == 0
     else:
         windows = sliding_window_view(values.astype(float), (height, width))
-        np.testing.assert_allclose(sums, windows.sum(axis=(2, 3)), rtol=1e-5)
+        np.testing.assert_allclose(means, windows.mean(axis=(2, 3)), rtol=1e-5)
 
 
 @given(shape=shapes, height=odd_sizes, width=odd_sizes, rng=rngs)

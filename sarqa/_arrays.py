@@ -1,0 +1,72 @@
+"""Medians, quantiles and operations on masks, for the small arrays that the checks have many of.
+
+NumPy's and SciPy's own versions take longer to sort out their arguments than to do the work.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarqa.numerics import Doubles, Mask
+
+_Reals = NDArray[np.floating[Any]]
+
+
+def median(values: _Reals) -> float:
+    return quantiles(values, 0.5)[0]
+
+
+def quantile(values: _Reals, share: float) -> float:
+    return quantiles(values, share)[0]
+
+
+def quantiles(values: _Reals, *shares: float) -> list[float]:
+    """Interpolate between ranks, as `np.quantile` does. Any NaN, or no value at all, gives NaN."""
+    in_order = np.sort(values, axis=None)  # NaN comes last.
+    if not in_order.size or math.isnan(in_order[-1]):
+        return [math.nan] * len(shares)
+
+    def at(rank: float) -> float:
+        lower, upper = float(in_order[math.floor(rank)]), float(in_order[math.ceil(rank)])
+        return lower if lower == upper else lower + (upper - lower) * (rank % 1)
+
+    return [at(share * (in_order.size - 1)) for share in shares]
+
+
+def row_medians(values: _Reals) -> Doubles:
+    """Return the median of each row's values that are not NaN, or NaN if it has none."""
+    in_order = np.sort(values, axis=1)
+    counts = values.shape[1] - np.isnan(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return np.asarray((in_order[rows, (counts - 1) // 2] + in_order[rows, counts // 2]) / 2)
+
+
+def widened(mask: Mask, *axes: int) -> Mask:
+    """Also mark the neighbours of each marked element, along one axis after another."""
+    for axis in axes:
+        before, mask = mask.swapaxes(0, axis), mask.copy()
+        after = mask.swapaxes(0, axis)
+        after[1:] |= before[:-1]
+        after[:-1] |= before[1:]
+    return mask
+
+
+def bounds(mask: Mask, margin: tuple[int, int] = (0, 0)) -> tuple[slice, slice]:
+    """Return the rows and columns that hold all marked elements, with a margin on each side."""
+    rows, cols = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    if not rows.size:
+        return slice(0, 0), slice(0, 0)
+    down, across = (
+        slice(max(int(marked[0]) - extra, 0), int(marked[-1]) + 1 + extra)
+        for marked, extra in zip((rows, cols), margin, strict=True)
+    )
+    return down, across
+
+
+def padded(values: NDArray[Any], margin: tuple[int, int], fill: float) -> NDArray[Any]:
+    rows, cols = values.shape
+    larger = np.full((rows + 2 * margin[0], cols + 2 * margin[1]), fill, values.dtype)
+    larger[margin[0] : margin[0] + rows, margin[1] : margin[1] + cols] = values
+    return larger
