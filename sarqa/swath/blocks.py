@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from sarqa._arrays import median
 from sarqa.numerics import Doubles
 from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile, load_if_small
 from sarqa.products.sampling import in_file_axes
@@ -56,7 +57,7 @@ class SwathBlocks:
 
     @cached_property
     def sigma0(self) -> Doubles:
-        return np.asarray(np.mean([self.slices[:, n::SLICES] for n in range(SLICES)], axis=0))
+        return np.asarray(sum(self.slices[:, n::SLICES] for n in range(SLICES)) / SLICES)
 
     @cached_property
     def range_px(self) -> Doubles:
@@ -68,6 +69,10 @@ class SwathBlocks:
         """These are the positions of the slices' centres along azimuth."""
         return _centres(self.slices.shape[1], self.block_px[1] // SLICES)
 
+    def centre_px(self, rows: slice) -> float:
+        """Return the position along range of the middle of some rows of blocks."""
+        return float((rows.start + rows.stop) * self.block_px[0] - 1) / 2
+
     def range_bins(self) -> list[slice]:
         """Return the rows of blocks that each point of a profile along range stands for."""
         count = len(self.slices)
@@ -76,12 +81,12 @@ class SwathBlocks:
 
 
 def decibels(power: Doubles) -> Doubles:
-    return np.asarray(10 * np.log10(power))
+    return np.asarray(np.log(power) * (10 / math.log(10)))  # This is twice as fast as log10.
 
 
 def robust_deviation(values: Doubles) -> float:
     """Return the standard deviation of values that are normal about zero, but for a few."""
-    return 1.4826 * float(np.median(np.abs(values)))
+    return 1.4826 * median(np.abs(values))
 
 
 def _block_side_px(size: int) -> int:

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
+from sarqa._arrays import median, row_medians, widened
 from sarqa.numerics import Doubles, Mask
 from sarqa.swath.blocks import SLICES, DeclinedError, SwathBlocks, decibels, robust_deviation
 
@@ -59,23 +59,24 @@ class EvenGround:
         valid = np.isfinite(level_db)
         if min(valid.any(axis=0).sum(), valid.any(axis=1).sum()) < _LEAST_BLOCKS:
             raise DeclinedError("The image is too small, or holds too much fill.")
-        range_db = _medians(level_db)
-        azimuth_db = _medians((level_db - range_db[:, np.newaxis]).T)
+        range_db = row_medians(level_db)
+        azimuth_db = row_medians((level_db - range_db[:, np.newaxis]).T)
         departure_db = level_db - range_db[:, np.newaxis] - azimuth_db
         scatter_db = robust_deviation(departure_db[valid])
         if scatter_db > _MOST_SCATTER_DB:
             raise DeclinedError("The ground is not even: its own level varies too much.")
         # A block beside an odd one is partly covered by the same thing.
-        odd = ndimage.binary_dilation(np.abs(departure_db) > 4 * scatter_db + 0.01)
+        odd = np.abs(departure_db) > 4 * scatter_db + 0.01
+        odd = widened(odd, 0) | widened(odd, 1)
         even = valid & ~odd & np.outer(_follows_trend(range_db), _follows_trend(azimuth_db))
         if even.sum() < _LEAST_EVEN_SHARE * valid.sum():
             raise DeclinedError("The ground is not even: other ground covers too much of it.")
-        _require_echo(blocks, float(np.median(level_db[even])))
+        _require_echo(blocks, median(level_db[even]))
         return cls(blocks, even, range_db, azimuth_db)
 
     @cached_property
     def along_range(self) -> Profile:
-        azimuth_db = self.azimuth_db - np.nanmedian(self.azimuth_db)
+        azimuth_db = self.azimuth_db - _median_of_known(self.azimuth_db)
         levelled = self.blocks.sigma0 / 10 ** (azimuth_db / 10)
         return _profile(self.blocks.range_px, levelled, self.even)
 
@@ -86,27 +87,22 @@ class EvenGround:
         return _profile(self.blocks.slice_px, levelled.T, np.repeat(self.even, SLICES, axis=1).T)
 
 
-def _medians(values: Doubles) -> Doubles:
-    """Return the median of each row's finite values, or NaN if it has none."""
-    in_order = np.sort(values, axis=1)  # NaN comes last.
-    middle = (np.isfinite(values).sum(axis=1) - 1).clip(0) / 2
-    lower, upper = (
-        in_order[np.arange(len(values)), rounded(middle).astype(int)]
-        for rounded in (np.floor, np.ceil)
-    )
-    return np.asarray((lower + upper) / 2)
+def _median_of_known(level_db: Doubles) -> float:
+    return median(level_db[~np.isnan(level_db)])
 
 
 def _follows_trend(level_db: Doubles) -> Mask:
-    powers = np.vander(np.linspace(-1, 1, len(level_db)), 3)
-    kept = np.abs(level_db - np.nanmedian(level_db)) < _OTHER_GROUND_DB
+    powers = np.linspace(-1, 1, len(level_db))[:, np.newaxis] ** np.arange(3)
+    kept = np.abs(level_db - _median_of_known(level_db)) < _OTHER_GROUND_DB
     for _ in range(3):
         if kept.sum() < _LEAST_BLOCKS / 2:
             break
         trend_db = powers @ np.linalg.lstsq(powers[kept], level_db[kept])[0]
-        kept = np.abs(level_db - trend_db) < _OTHER_GROUND_DB
+        fitted, kept = kept, np.abs(level_db - trend_db) < _OTHER_GROUND_DB
+        if (kept == fitted).all():
+            break
     is_other = np.isfinite(level_db) & ~kept
-    return np.asarray(kept & ~ndimage.binary_dilation(is_other))
+    return np.asarray(kept & ~widened(is_other, 0))
 
 
 def _require_echo(blocks: SwathBlocks, level_db: float) -> None:

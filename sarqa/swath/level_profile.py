@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sarqa.numerics import Doubles
-from sarqa.swath.blocks import DeclinedError, Status
+from sarqa.swath.blocks import DeclinedError, Status, SwathBlocks
 from sarqa.swath.even_ground import BANDS, EvenGround, Profile
 from sarqa.swath.steps import find_steps, step_columns
 
@@ -61,21 +61,29 @@ def measure_level_profile(ground: EvenGround) -> LevelProfile:
             f"The ground is not even enough, or too small: its tilt is uncertain by "
             f"{uncertainty_db:.2f} dB."
         )
-    points = []
-    block_row = np.searchsorted(blocks.range_px, profile.position_px)
-    for rows in blocks.range_bins():
-        inside = slice(*np.searchsorted(block_row, (rows.start, rows.stop)))
-        if inside.stop > inside.start:
-            position, level_db = profile.position_px[inside].mean(), profile.level_db[inside].mean()
-            points.append(LevelPoint(position=float(position), level_db=round(float(level_db), 3)))
     tilt_db = float(tilts_db.mean())
     return LevelProfile(
         status="measured",
         reason=f"Even ground tilts by {tilt_db:+z.2f} dB from the near edge to the far one.",
-        points=points,
+        points=_points(profile, blocks),
         tilt_db=tilt_db,
         uncertainty_db=uncertainty_db,
     )
+
+
+def _points(profile: Profile, blocks: SwathBlocks) -> list[LevelPoint]:
+    """Average the profile over each bin of range that holds some of it."""
+    bin_starts_px = blocks.range_px[[rows.start for rows in blocks.range_bins()]]
+    bins = np.searchsorted(bin_starts_px, profile.position_px, "right")
+    counts, positions_px, levels_db = (
+        np.bincount(bins, weights).tolist()
+        for weights in (None, profile.position_px, profile.level_db)
+    )
+    return [
+        LevelPoint(position=position_px / count, level_db=round(level_db / count, 3))
+        for count, position_px, level_db in zip(counts, positions_px, levels_db, strict=True)
+        if count
+    ]
 
 
 def _tilt_of_each_band(profile: Profile, near_px: float, far_px: float) -> Doubles:

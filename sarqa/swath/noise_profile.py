@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from sarqa.noise import NerResult
 from sarqa.noise.stated import file_noise_db
-from sarqa.numerics import Doubles, from_db, to_db
+from sarqa.numerics import Doubles, from_db, kernel, to_db
 from sarqa.products import Metadata
 from sarqa.products.geolocation import centre_of
 from sarqa.products.sampling import GroundSampling, in_file_axes
@@ -21,8 +20,8 @@ ExpectedNer = Callable[[Metadata], float | None]
 _MOST_UNCERTAINTY_DB = 0.2
 _LEAST_CONTRAST_DB = 4.0
 _SAME_DARKNESS_DB = 1.0
-_NEIGHBOURS = np.array([1.0, 1, 1, 0, 1, 1, 1])
-"""These slices along azimuth are a slice's neighbours, in its own row and those beside it."""
+_REACH = 3
+"""A slice has this many neighbours on each side along azimuth, in its row and those beside it."""
 _NEIGHBOUR_DB = 1.0
 _STEEPEST_DB = 16.0
 """From one point to another, the noise changes by at most `_NEIGHBOUR_DB`, and this for a swath."""
@@ -65,7 +64,7 @@ def measure_noise_profile(
     there. Ground that is brighter than that is only dim.
     """
     bins = blocks.range_bins()
-    positions_px = np.array([blocks.range_px[rows].mean() for rows in bins])
+    positions_px = np.array([blocks.centre_px(rows) for rows in bins])
     table_db = _table_db(blocks, ner, positions_px)
     expected_db: Sequence[float | None] = table_db
     if not table_db:
@@ -74,7 +73,7 @@ def measure_noise_profile(
         NoisePoint(position=float(at), ner_db=None, expected_ner_db=level_db)
         for at, level_db in zip(positions_px, expected_db, strict=True)
     ]
-    if ner.box is None or ner.total_noise_db is None or not bins:
+    if ner.box is None or ner.total_noise_db is None or not blocks.slices.size:
         return NoiseProfile(status="declined", reason=ner.reason, points=points)
 
     darkest_db = _darkest_db(blocks, bins)
@@ -97,23 +96,42 @@ def _darkest_db(blocks: SwathBlocks, bins: list[slice]) -> Doubles:
 
     A slice is chosen by its neighbours, so that the choice does not favour low speckle.
     """
-    sigma0 = np.nan_to_num(blocks.slices, nan=np.inf)
-    sums = ndimage.correlate1d(sigma0, np.ones(3), axis=0, mode="constant", cval=0)
-    in_range = ndimage.correlate1d(np.ones(len(sigma0)), np.ones(3), mode="constant", cval=0)
-    around = ndimage.correlate1d(sums, _NEIGHBOURS, axis=1, mode="mirror")
-    around_db = decibels(around / in_range[:, np.newaxis] / _NEIGHBOURS.sum())
     metadata, size_px = blocks.image.metadata, (blocks.block_px[0], blocks.block_px[1] // SLICES)
     cells = GroundSampling.of(metadata).cells(*in_file_axes(metadata, *size_px))
     speckle_db = 4.34 / math.sqrt(min(cells, math.prod(size_px)) * (metadata.looks or 1))
-    levels_db = np.full(len(bins), np.nan)
-    for index, rows in enumerate(bins):
-        limit_db = around_db[rows].min() + _SAME_DARKNESS_DB + speckle_db / 2
-        is_dark = (around_db[rows] < limit_db) & (
-            sigma0[rows] < 10 ** ((limit_db + 3 * speckle_db) / 10)
-        )
-        if is_dark.sum() >= max((speckle_db / _MOST_UNCERTAINTY_DB) ** 2, 2):
-            levels_db[index] = to_db(sigma0[rows][is_dark].mean())
-    return levels_db
+    starts = np.array([rows.start for rows in bins])
+    same, bright = from_db(_SAME_DARKNESS_DB + speckle_db / 2), from_db(3 * speckle_db)
+    sigma0, around = blocks.slices, _neighbours_means(blocks.slices)
+    limit = same * np.minimum.reduceat(around.min(axis=1), starts)
+    limit = limit.repeat([rows.stop - rows.start for rows in bins])[:, np.newaxis]
+    is_dark = (around < limit) & (sigma0 < bright * limit)
+    counts = np.add.reduceat(is_dark.sum(axis=1), starts)
+    sums = np.add.reduceat(sigma0.sum(axis=1, where=is_dark), starts)
+    enough = counts >= max((speckle_db / _MOST_UNCERTAINTY_DB) ** 2, 2)
+    return decibels(sums / np.where(enough, counts, np.nan))
+
+
+@kernel
+def _neighbours_means(slices: Doubles) -> Doubles:
+    """Beside fill, the mean is infinite. Along azimuth, the image is mirrored at its edges."""
+    rows, cols = slices.shape
+    means = np.empty((rows, cols))
+    line = np.empty(cols + 2 * _REACH)
+    sums = line[_REACH : _REACH + cols]
+    for row in range(rows):
+        beside = slices[max(row - 1, 0) : row + 2]
+        sums[:] = 0
+        for other in range(len(beside)):
+            for col in range(cols):
+                sums[col] += beside[other, col]
+        for step in range(1, _REACH + 1):
+            line[_REACH - step], line[step - _REACH - 1] = sums[step], sums[-1 - step]
+        for col in range(cols):
+            total = 0.0
+            for step in range(_REACH):
+                total += line[col + step] + line[col + step + _REACH + 1]
+            means[row, col] = total / (2 * _REACH * len(beside)) if total >= 0 else np.inf
+    return means
 
 
 def _continuing(level_db: Doubles, distance: Doubles, start_db: float, most_db: float) -> list[int]:
@@ -144,14 +162,14 @@ def _table_db(blocks: SwathBlocks, ner: NerResult, positions_px: Doubles) -> lis
 
 def _expected_db(blocks: SwathBlocks, range_px: float, expected: ExpectedNer) -> float | None:
     image = blocks.image
-    metadata, centre = image.metadata, centre_of(image.shape)
+    metadata = image.metadata
     if not image.calibration.calibrated:
         return None
     if metadata.expected_ner_db is not None:
         return metadata.expected_ner_db
     if metadata.slant_range_m and metadata.range_spacing_m and metadata.grazing_deg:
         # Over flat ground, the radar's height is the same for every range.
-        middle_px = in_file_axes(metadata, *centre)[0]
+        middle_px = (blocks.size_px[0] - 1) / 2
         range_m = metadata.slant_range_m + (range_px - middle_px) * metadata.range_spacing_m
         height_m = metadata.slant_range_m * math.sin(math.radians(metadata.grazing_deg))
         if range_m > height_m:

@@ -41,8 +41,10 @@ def find_steps(profile: Profile, axis: Axis) -> list[Step]:
     if len(profile.position_px) <= 2 * _SIDE:
         return []
     jump = _FIT[1] - _FIT[0]
+    step_db = np.correlate(profile.level_db, jump)
+    if np.abs(step_db).max() <= _LEAST_STEP_DB:
+        return []
     by_band = sliding_window_view(profile.bands_db, len(_OFFSETS), axis=1) @ jump
-    step_db = by_band.mean(axis=0)
     chance_db = profile.noise_db * np.linalg.norm(jump)
     sigma_db = np.maximum(by_band.std(axis=0, ddof=1) / math.sqrt(BANDS), chance_db)
     around = sliding_window_view(profile.level_db, len(_OFFSETS))

@@ -10,12 +10,14 @@ from sarqa.noise import measure_ner
 from sarqa.processor import measure_texture
 from sarqa.signs.measure import measure_image_signs
 from sarqa.simulate import Fault, Radar
+from sarqa.swath import measure_swath
 from tests.support.scenes import altered, shadowed
 
 first = Radar().image(shadowed(288))
 measure_ner(first)
 measure_image_signs(first)
 measure_texture(first)
+measure_swath(first)
 for fault in (Fault(shift_px=(0.5, 0.5)), Fault(defocus_rad=30, warp_px=1)):
     second = Radar().image(shadowed(288), pass_number=2, fault=fault)
     measure_ccd(first, altered(second, coregistered=None))

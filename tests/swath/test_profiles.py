@@ -49,6 +49,16 @@ def test_noise_is_read_on_dark_ground_and_nowhere_else(noise_db, range_axis):
             assert point.ner_db == pytest.approx(noise_db[round(point.position), 0], abs=0.5)
 
 
+@each_axis
+def test_fill_beside_the_swath_does_not_hide_the_noise(range_axis):
+    ground_db = FOREST_DB.copy()
+    ground_db[:, 100:300] = -math.inf
+    level_db = with_noise(ground_db, -30)
+    level_db[:, 900:] = -math.inf
+    points = swath_of(level_db, range_axis).noise.points
+    assert [point.ner_db for point in points] == pytest.approx([-30] * len(points), abs=0.3)
+
+
 def test_without_dark_ground_the_noise_profile_is_null_and_says_why():
     noise = swath_of(FOREST_DB, expected_ner_db=-31).noise
     assert noise.status == "declined"
