@@ -10,7 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
@@ -85,7 +85,7 @@ def comparisons() -> list[Comparison]:
 
         return Comparison(
             f"registering, {name} / {ffts} FFTs",
-            lambda: register(a, moved),
+            lambda: register(replace(a), replace(moved)),  # Nothing is kept from round to round.
             transforms,
             target_speedup=1,
         )

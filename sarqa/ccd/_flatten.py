@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, sparse
 from scipy.sparse.linalg import spsolve
 
+from sarqa._arrays import quantile
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._fringe import unit_interferogram
 from sarqa.numerics import Doubles, Floats, Pixels, phasors
@@ -81,11 +82,13 @@ def flatten(reference: Image, repeat: Image, window_px: tuple[int, int]) -> Imag
 
 def _probe_tiles(values: np.ndarray) -> np.ndarray:
     """Return a few tiles from all over an image. The first two axes are those of their grid."""
-    starts = [
-        np.linspace(0, size - _TILE_PX, min(size // _TILE_PX + 1, _PROBES_PER_AXIS)).astype(int)
-        for size in values.shape
-    ]
-    return np.asarray(sliding_window_view(values, (_TILE_PX, _TILE_PX))[np.ix_(*starts)])
+    counts = [min(size // _TILE_PX + 1, _PROBES_PER_AXIS) for size in values.shape]
+    tops, lefts = (
+        [index * (size - _TILE_PX) // (count - 1) for index in range(count)]
+        for size, count in zip(values.shape, counts, strict=True)
+    )
+    rows = (values[top : top + _TILE_PX] for top in tops)
+    return np.array([[row[:, left : left + _TILE_PX] for left in lefts] for row in rows])
 
 
 def _probe(reference: Image, repeat: Image) -> tuple[_TileFringes, float]:
@@ -100,9 +103,9 @@ def _probe(reference: Image, repeat: Image) -> tuple[_TileFringes, float]:
         return unit_interferogram(stacked[0], stacked[1], None).reshape(first.shape)
 
     # Oversampling gathers the power of unrelated tiles in a hump, whose top is what counts.
-    unrelated = interferograms(a[:, :3], np.roll(b, 1, axis=0)[:, :3])
+    unrelated = interferograms(a[:, :3], b[np.arange(len(b)) - 1, :3])
     spectrum = _power_spectra(unrelated).sum(axis=(0, 1)) / max(np.count_nonzero(unrelated), 1)
-    chance = max(float(np.quantile(spectrum, 0.97)), 1)
+    chance = max(quantile(spectrum, 0.97), 1)
     return _measure_tiles(interferograms(a, b), chance), chance
 
 

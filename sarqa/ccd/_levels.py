@@ -7,6 +7,7 @@ import numpy as np
 from sarqa.numerics import Doubles, Floats, from_db, to_db
 from sarqa.products import Image
 from sarqa.products.blocks import sum_blocks
+from sarqa.products.derived import once_per_image
 
 _STRIPS = 128
 """A calibration that varies down the image is evaluated in this many strips of rows."""
@@ -26,6 +27,7 @@ def typical_sigma0_db(image: Image) -> float:
     return to_db(_median_amplitude(image) ** 2 * scale / math.log(2))
 
 
+@once_per_image
 def _median_amplitude(image: Image) -> float:
     sample = tuple(slice(None, None, max(size // _SAMPLES_PER_AXIS, 1)) for size in image.shape)
     amplitudes = np.abs(image.pixels[sample])

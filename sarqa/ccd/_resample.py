@@ -2,14 +2,19 @@
 
 import numpy as np
 
+from sarqa.ccd._arrays import phase_ramp
 from sarqa.ccd._warp import LATTICE_PX, Warp
-from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
+from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, phasors
 
 TAPS = 12
 _PHASES = 256
 """The filter is tabulated for this many fractions of a pixel."""
 _KAISER_BETA = 2.5
 _COLUMNS_AT_ONCE = 32
+_DISTANCES = np.arange(_PHASES + 1)[:, np.newaxis] / _PHASES - (np.arange(TAPS) - TAPS // 2 + 1)
+_WINDOW = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * _DISTANCES / TAPS) ** 2)) / np.i0(_KAISER_BETA)
+_SINC = (np.sinc(_DISTANCES) * _WINDOW).astype(np.float32)
+"""This is the filter for a band around zero, indexed by [phase, tap]."""
 
 
 def resample(
@@ -30,7 +35,7 @@ def resample(
             for row_offsets, col_offsets in zip(*warp.offsets, strict=True)
         ]
     )
-    down, across = (_paired(_filter_table(frequency)) for frequency in centre)
+    down, across = map(_filter_table, centre)
     first_pass = _down_columns(pixels, np.ascontiguousarray(first_offsets.T), down, shape[0])
     return _along_rows(first_pass, warp.offsets[1].copy(), across, shape[1])
 
@@ -38,31 +43,25 @@ def resample(
 def shift(
     pixels: Pixels, offset: Doubles, shape: tuple[int, int], centre: tuple[float, float]
 ) -> tuple[Pixels, Mask]:
-    """Work like `resample` for a single offset, but faster. Also mark what is finite."""
+    """Work like `resample` for a single offset, but faster. Also mark what is finite.
+
+    The band is moved to zero and back, so that the filter's weights are real.
+    """
     whole = np.floor(offset).astype(int)
-    down, across = (
-        _filter_table(centre[axis])[round((offset[axis] - whole[axis]) * _PHASES)]
-        for axis in (0, 1)
-    )
+    phases = np.rint((offset - whole) * _PHASES).astype(int)
+    moved = whole + phases / _PHASES
+    to_zero = tuple(phase_ramp(pixels.shape[axis], -centre[axis]) for axis in (0, 1))
+    back = tuple(phasors(centre[axis] * (np.arange(shape[axis]) + moved[axis])) for axis in (0, 1))
     top, left = (whole - TAPS // 2 + 1).tolist()
     out, finite = np.empty(shape, np.complex64), np.zeros(shape, np.bool_)
-    _filter(pixels.view(np.float32), down, across, top, left, out.view(np.float32), finite)
+    _filter(pixels, _SINC[phases], to_zero, back, top, left, out, finite)
     return out, finite
 
 
 def _filter_table(centre: float) -> Floats:
-    """Return a windowed sinc centred on the band, indexed by [phase, real or imaginary, tap]."""
-    distance = np.arange(_PHASES + 1)[:, np.newaxis] / _PHASES - (np.arange(TAPS) - TAPS // 2 + 1)
-    window = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * distance / TAPS) ** 2)) / np.i0(_KAISER_BETA)
-    weights = np.sinc(distance) * window * np.exp(2j * np.pi * centre * distance)
-    return np.stack([weights.real, weights.imag], axis=1).astype(np.float32)
-
-
-def _paired(table: Floats) -> Floats:
     """Return the weights that give a sum's I and its Q from interleaved pixels, for each phase."""
-    real, imag = table[:, 0], table[:, 1]
-    for_i, for_q = np.stack([real, -imag], axis=-1), np.stack([imag, real], axis=-1)
-    return np.stack([for_i, for_q], axis=1).reshape(len(table), -1)
+    weights = _SINC * phasors(centre * _DISTANCES)
+    return np.hstack([weights.conj(), 1j * weights.conj()]).view(np.float32)
 
 
 @kernel
@@ -122,41 +121,58 @@ def _interpolate(line: Pixels, lattice: Doubles, number: int, table: Floats, out
 
 @kernel
 def _filter(
-    iq: Floats, down: Floats, across: Floats, top: int, left: int, out: Floats, finite: Mask
+    pixels: Pixels,
+    weights: Floats,
+    before: tuple[Pixels, ...],
+    after: tuple[Pixels, ...],
+    top: int,
+    left: int,
+    out: Pixels,
+    finite: Mask,
 ) -> None:
-    """Set out[r, c] = Σ down[i]·across[j]·iq[r + top + i, c + left + j]. I and Q are interleaved.
+    """Set out[r, c] = Σ weights[0, i]·weights[1, j]·pixels[r + top + i, c + left + j].
 
-    Each row is filtered down the columns and then along itself, so the work stays in cache.
+    The pixels are first multiplied by `before`, and the sums by `after`. Each of those has a factor
+    for every row and one for every column. Only `TAPS` rows are kept, so the work stays in cache.
     """
-    first, end = max(-left, 0), min(finite.shape[1], iq.shape[1] // 2 - left - TAPS + 1)
-    line = np.empty(2 * max(end - first + TAPS - 1, 0), np.float32)
-    parts = np.empty((2, line.size), np.float32)
-    for row in range(len(out)):
-        target = out[row]
-        if end <= first or not 0 <= row + top <= len(iq) - TAPS:
-            target[:] = np.nan
+    first_row, end_row = max(-top, 0), min(len(out), len(pixels) - top - TAPS + 1)
+    first, end = max(-left, 0), min(out.shape[1], pixels.shape[1] - left - TAPS + 1)
+    if end <= first or end_row <= first_row:
+        out[:] = np.nan
+        return
+    out[:first_row] = out[end_row:] = out[:, :first] = out[:, end:] = np.nan
+    line = np.empty(end - first + TAPS - 1, np.complex64)
+    # Rows that lay a power of two apart would compete for the same part of the cache.
+    kept = np.empty((TAPS, (end - first) // 64 * 64 + 72), np.complex64)
+    down = np.empty(TAPS, np.float32)
+    for row in range(first_row + top, end_row + top + TAPS - 1):
+        _rotate(pixels[row, first + left :], before[0][row], before[1][first + left :], line)
+        _weighted_sums(line, 1, weights[1], kept[row % TAPS, : end - first])
+        target = row - top - TAPS + 1
+        if target < first_row:
             continue
-        start = (row + top) * iq.shape[1] + 2 * (first + left)
-        _filter_line(iq.reshape(-1)[start:], iq.shape[1], down, parts, line)
-        _filter_line(line, 2, across, parts, target[2 * first : 2 * end])
-        target[: 2 * first] = target[2 * end :] = np.nan
-        written, is_finite = target[2 * first : 2 * end], finite[row, first:end]
+        for tap in range(TAPS):
+            down[(target + top + tap) % TAPS] = weights[0, tap]
+        written, is_finite = out[target, first:end], finite[target, first:end]
+        _weighted_sums(kept.reshape(-1), kept.shape[1], down, line[: end - first])
+        _rotate(line, after[0][target], after[1][first:], written)
         for col in range(end - first):
-            is_finite[col] = abs(written[2 * col]) + abs(written[2 * col + 1]) < np.inf
+            is_finite[col] = abs(written[col].real) + abs(written[col].imag) < np.inf
 
 
 @kernel
-def _filter_line(iq: Floats, step: int, weights: Floats, parts: Floats, out: Floats) -> None:
-    """The weights' real and imaginary parts are applied apart, which lets the loop vectorise."""
-    by_real, by_imag = parts[0], parts[1]
-    w = weights.copy()
-    for index in range(out.size):
-        real = imag = np.float32(0)
+def _rotate(line: Pixels, row_factor: np.complex64, col_factors: Pixels, out: Pixels) -> None:
+    for col in range(out.size):
+        out[col] = line[col] * (row_factor * col_factors[col])
+
+
+@kernel
+def _weighted_sums(pixels: Pixels, step: int, weights: Floats, out: Pixels) -> None:
+    """Set out[i] = Σ weights[tap]·pixels[i + tap·step]."""
+    parts, sums = pixels.view(np.float32), out.view(np.float32)
+    own = weights.copy()  # The compiler keeps these in registers only if nothing can change them.
+    for index in range(sums.size):
+        total = np.float32(0)
         for tap in range(TAPS):
-            value = iq[np.uint64(index + tap * step)]
-            real += w[0, tap] * value
-            imag += w[1, tap] * value
-        by_real[index], by_imag[index] = real, imag
-    for col in range(out.size // 2):
-        out[2 * col] = by_real[2 * col] - by_imag[2 * col + 1]
-        out[2 * col + 1] = by_real[2 * col + 1] + by_imag[2 * col]
+            total += own[tap] * parts[np.uint64(index + 2 * tap * step)]
+        sums[index] = total

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
+from sarqa._arrays import median
 from sarqa.ccd._offsets import TiePoints
 from sarqa.numerics import Doubles, Floats
 
@@ -29,8 +30,9 @@ class Warp:
     @classmethod
     def affine(cls, shape: tuple[int, int], terms: Doubles) -> Self:
         """Return the warp whose offset is (1, row, col) · `terms`."""
-        row, col = np.meshgrid(*_lattice(shape), indexing="ij")
-        return cls(np.moveaxis(np.stack([np.ones_like(row), row, col], axis=-1) @ terms, -1, 0))
+        rows, cols = _lattice(shape)
+        constant, by_row, by_col = terms[..., np.newaxis, np.newaxis]
+        return cls(constant + by_row * rows[:, np.newaxis] + by_col * cols)
 
     @classmethod
     def shift(cls, shape: tuple[int, int], offset: Doubles) -> Self:
@@ -88,7 +90,7 @@ def fit_plane(ties: TiePoints, *, affine: bool) -> tuple[Doubles, Doubles]:
         root_weights = (np.sqrt(weights) / ties.sigma_px.clip(0.02))[:, np.newaxis]
         terms = np.linalg.lstsq(design * root_weights, ties.offsets * root_weights)[0]
         errors_px = np.linalg.norm(ties.offsets - design @ terms, axis=1)
-        weights = 1 / (1 + (errors_px / max(2 * float(np.median(errors_px)), 0.05)) ** 4)
+        weights = 1 / (1 + (errors_px / max(2 * median(errors_px), 0.05)) ** 4)
     terms[0] -= middle @ terms[1:]
     return terms, errors_px
 
@@ -121,5 +123,5 @@ def _fit_thin_plate(shape: tuple[int, int], ties: TiePoints, residuals: Doubles)
 
     # A stiffer plate cannot bend to a single false match, so that match has a large error.
     errors_px = np.linalg.norm(solve(np.full(len(node), 4.0))[node] - residuals, axis=1)
-    inliers = errors_px <= max(_OUTLIER_PX, 4 * float(np.median(errors_px)))
+    inliers = errors_px <= max(_OUTLIER_PX, 4 * median(errors_px))
     return solve(inliers / ties.sigma_px.clip(0.02) ** 2).T.reshape(2, rows, cols)

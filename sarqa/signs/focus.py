@@ -11,7 +11,7 @@ from scipy import fft
 
 from sarqa.numerics import Doubles, Floats
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import Strips
+from sarqa.signs.strips import Strips, power_of
 
 _PARTS = 3
 """Defocus is also measured in this many parts along each axis, since it may vary."""
@@ -31,13 +31,12 @@ def measure_defocus(strips: Strips) -> Estimate | None:
         return None
     rad_per_sample = _rad_per_sample(weights[: 2 * half])
     parts = max(min(_PARTS, half // _MIN_PART_SAMPLES), 1)
-    lower, upper = (
-        _texture_spectra(np.abs(fft.ifft(spectra[..., start : start + half])), parts)
-        for start in (0, half)
-    )
-    # The axes are now the strip, the part along it, and the frequency of the texture.
+    looks = np.abs(fft.ifft(spectra[..., : 2 * half].reshape(*spectra.shape[:2], 2, half)))
+    textures = _texture_spectra(looks, parts)
+    lower, upper = textures[:, :, 0], textures[:, :, 1]
+    # The axes are now the strip, the line, the part along it, and the frequency of the texture.
     products = upper * lower.conj()
-    cross, chance = products.sum(axis=1), np.sum(products.real**2 + products.imag**2, axis=1)
+    cross, chance = products.sum(axis=1), power_of(products).sum(axis=1)
     starts = np.arange(_PARTS) * len(cross) // _PARTS
     cross, chance = (
         np.add.reduceat(sums, starts).reshape(-1, sums.shape[-1]) for sums in (cross, chance)
@@ -46,8 +45,8 @@ def measure_defocus(strips: Strips) -> Estimate | None:
     # One bright vehicle on the move could outweigh all the rest, so the busiest parts are left out.
     quieter = np.argsort(chance.sum(axis=1))[: max(len(chance) - _BUSIEST_PARTS, 1)]
     whole, *local = _drifts(
-        np.vstack([cross[quieter].sum(axis=0), cross]),
-        np.vstack([chance[quieter].sum(axis=0), chance]),
+        np.concatenate([cross[quieter].sum(axis=0, keepdims=True), cross]),
+        np.concatenate([chance[quieter].sum(axis=0, keepdims=True), chance]),
         half // parts,
     )
 
@@ -70,22 +69,19 @@ def measure_defocus(strips: Strips) -> Estimate | None:
 
 def _rad_per_sample(weights: Doubles) -> float:
     """Return the rms phase error that moves the looks one of their samples (two pixels) apart."""
-    frequency = np.linspace(-0.5, 0.5, len(weights), endpoint=False)
-    lower, upper = (
-        np.average(part, weights=part_weights)
-        for part, part_weights in zip(np.split(frequency, 2), np.split(weights, 2), strict=True)
-    )
-    squared = (frequency - np.average(frequency, weights=weights)) ** 2
-    spread = math.sqrt(
-        np.average((squared - np.average(squared, weights=weights)) ** 2, weights=weights)
-    )
+    frequency = np.arange(len(weights)) / len(weights)
+    shares = weights / weights.sum()
+    moments = (shares * frequency).reshape(2, -1).sum(axis=1)
+    lower, upper = moments / shares.reshape(2, -1).sum(axis=1)
+    squared = (frequency - moments.sum()) ** 2
+    spread = math.sqrt(shares @ (squared - shares @ squared) ** 2)
     return float(2 * math.pi / (upper - lower) * spread)
 
 
 def _texture_spectra(look: Floats, parts: int) -> np.ndarray:
     """Cut each line of a look into parts, and transform the changes from sample to sample."""
     length = look.shape[-1] // parts
-    cut = look[..., : parts * length].reshape(*look.shape[:2], parts, length)
+    cut = look[..., : parts * length].reshape(*look.shape[:-1], parts, length)
     spectra = fft.rfft(cut)
     # Slow changes give a broad peak, and the fastest hold only speckle.
     frequency = fft.rfftfreq(length)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from sarqa._arrays import median, row_medians
 from sarqa.noise.speckle import upper_factor
 from sarqa.numerics import Doubles, Floats, Mask, kernel, to_db
 from sarqa.products import Image, Metadata
 from sarqa.products.blocks import ALL_VALID
 from sarqa.products.sampling import in_file_axes
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import Strips, power_of
+from sarqa.signs.strips import Strips, mean_power
 
 _BLOCK_CELLS = 5
 _BLOCK_SIDES_PX = (5, 16)
@@ -85,14 +86,15 @@ def darkest(blocks: Doubles) -> Estimate | None:
         return None
     count = max(int(usable.sum() * _DARKEST_SHARE), _LEAST_DARK_BLOCKS)
     chosen = own[usable][np.argpartition(neighbours[usable], count)[:count]]
-    chosen = chosen[chosen <= 2 * np.median(chosen)]  # A target may stand between two shadows.
-    error = float(chosen.std() / chosen.mean()) / math.sqrt(len(chosen))
-    return Estimate(to_db(float(chosen.mean())), to_db(1 + error))
+    chosen = chosen[chosen <= 2 * median(chosen)]  # A target may stand between two shadows.
+    level = float(chosen.mean())
+    deviations = chosen / level - 1
+    return Estimate(to_db(level), to_db(1 + math.sqrt(deviations @ deviations) / len(chosen)))
 
 
 def line_profile(across_range: Strips) -> Doubles:
     """Return how far each range stands over its neighbours in nearly every strip, as a ratio."""
-    power = power_of(across_range.pixels).mean(axis=1)
+    power = mean_power(across_range.pixels)
     power = power[power.any(axis=1)]
     if len(power) < 2:
         return np.ones(power.shape[1])
@@ -105,7 +107,7 @@ def line_profile(across_range: Strips) -> Doubles:
 def measure_line(across_range: Strips) -> Estimate:
     """A tone in the receiver draws a line at one range, from one edge of the image to the other."""
     ratios = line_profile(across_range)
-    return Estimate(to_db(max(ratios.max(), 1)), to_db(1 + np.median(np.abs(ratios - 1))))
+    return Estimate(to_db(max(ratios.max(), 1)), to_db(1 + median(np.abs(ratios - 1))))
 
 
 def _sampled_rows(down: int, across: int) -> NDArray[np.intp]:
@@ -137,8 +139,7 @@ def _measure_points(
         (rows[:, np.newaxis] + steps).clip(0, means.shape[0] - 1)[:, :, np.newaxis],
         (cols[:, np.newaxis] + steps).clip(0, means.shape[1] - 1)[:, np.newaxis, :],
     ].reshape(count, -1)
-    median = np.median if around.all() else np.nanmedian  # The second is much slower.
-    background = median(np.where(around > 0, around, np.nan), axis=1).mean()
+    background = row_medians(np.where(around > 0, around, np.nan)).mean()
     speckle = upper_factor(float(metadata.looks or 1), _SPECKLE_PEAK_CHANCE)
     return {
         "points_pct": Estimate(100 * float(means[rows, cols].sum() / means.sum())),
@@ -154,17 +155,16 @@ def _level_and_tilts(blocks: Doubles, row_places: Doubles) -> tuple[float, float
     """
     rows, cols = np.nonzero(np.isfinite(blocks))
     power = blocks[rows, cols]
-    ranks = [len(power) // 2, len(power) * 19 // 20]
-    median, bright = np.partition(power, ranks)[ranks]
+    middle, bright = np.sort(power)[[len(power) // 2, len(power) * 19 // 20]]
     amplitudes = np.sqrt(np.minimum(power, bright))
     # A small relative change of amplitude is 8.7 times as many dB.
     relative_db = 20 / math.log(10) * amplitudes / amplitudes.mean()
-    return to_db(median), *slopes(row_places[rows], cols / blocks.shape[1], relative_db)
+    return to_db(middle), *slopes(row_places[rows], cols / blocks.shape[1], relative_db)
 
 
 def slopes(down: Doubles, along: Doubles, values: Doubles) -> tuple[float, float]:
     """Return the slopes of the plane that fits values at some places best."""
-    places = np.stack([down - down.mean(), along - along.mean()])
+    places = np.array([down - down.mean(), along - along.mean()])
     first, second = np.linalg.lstsq(places @ places.T, places @ values)[0]
     return float(first), float(second)
 

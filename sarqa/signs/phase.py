@@ -6,6 +6,7 @@ of the strips, so noise adds nothing to it on average.
 """
 
 import math
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -14,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from sarqa.numerics import Doubles, Floats, Pixels
+from sarqa._arrays import median, quantile
+from sarqa.numerics import Doubles, Floats, Pixels, kernel, phasors
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import LINES, Strips, halves, mean_power, power_of
+from sarqa.signs.strips import LINES, Strips, halves, mean_power
 
 Complexes = NDArray[np.complex128]
 
@@ -58,21 +60,20 @@ class StripPair:
     def of(cls, reference: Strips, repeat: Strips, fringe: tuple[float, float]) -> Self:
         """`fringe` is the rate of the pair's fringe across the lines and along them."""
         length = repeat.pixels.shape[2]
-        across = np.exp(-2j * np.pi * fringe[0] * repeat.lines).astype(np.complex64)
-        along = np.exp(-2j * np.pi * fringe[1] * np.arange(length)).astype(np.complex64)
-        pixels = reference.levelled * across[..., np.newaxis] * along
+        pixels = reference.levelled * phasors(-fringe[0] * repeat.lines)[..., np.newaxis]
+        pixels *= phasors(-fringe[1] * np.arange(length))
 
         # Relief bends the fringes, which would smear the cross-spectrum.
         starts = np.arange(0, length - _FLATTEN_PX + 1, _FLATTEN_PX)
-        blocks = np.add.reduceat((repeat.levelled * pixels.conj()).sum(axis=1), starts, axis=1)
+        blocks = np.add.reduceat(_sum_over_lines(repeat.levelled, pixels.conj()), starts, axis=1)
         local = blocks.copy()
         local[:, 1:] += blocks[:, :-1]
         local[:, :-1] += blocks[:, 1:]
         coherence = np.abs(local).sum(axis=1) / (3 * LINES * length)
         phase = np.angle(local) * (coherence > _FLATTEN_COHERENCE)[:, np.newaxis]
-        widths = np.diff(starts, append=length)
-        pixels *= np.repeat(np.exp(1j * phase).astype(np.complex64), widths, axis=1)[:, np.newaxis]
-        pixels *= _brightness_weights(repeat)[:, np.newaxis, np.newaxis]
+        factors = np.exp(1j * phase) * _brightness_weights(repeat)[:, np.newaxis]
+        block = np.minimum(np.arange(length) // _FLATTEN_PX, len(starts) - 1)
+        pixels *= factors.astype(np.complex64).take(block, axis=1)[:, np.newaxis]
         return cls(pixels, repeat)
 
     @cached_property
@@ -87,7 +88,7 @@ class StripPair:
     @cached_property
     def cross(self) -> Complexes:
         """This is the cross-spectrum of each half, without the phase that a shift gives."""
-        cross = halves((self.repeat.spectra * self._conjugate_spectra).mean(axis=1))
+        cross = halves(_sum_over_lines(self.repeat.spectra, self._conjugate_spectra)) / LINES
         return np.asarray(cross * _alignment(cross.sum(axis=0)))
 
     @cached_property
@@ -100,13 +101,14 @@ class StripPair:
             return None
         cross, quadratic_rad = self.cross, 0.0
         sines = cross.imag / np.sqrt(self.weights * self._common)
-        if _is_large(sines):
+        total, sigma = map(float, _covariance(sines))
+        if _is_large(total, sigma):
             cross, quadratic_rad = _without_quadratic(cross, self.weights)
             sines = cross.imag / np.sqrt(self.weights * self._common)
-        total, sigma = map(float, _covariance(sines))
+            total, sigma = map(float, _covariance(sines))
         rough = min(_white_part(sines), max(total, 0))
         variance = _phase_variance(total)
-        if _is_large(sines):
+        if _is_large(total, sigma):
             # The sine hides large errors, but they leave only e^(−σ²) of the power in the peak.
             focused = np.prod(cross.real.sum(axis=1)) / self.weights.sum() / self._common
             variance = max(variance, -math.log(max(focused, _LEAST_FOCUSED_SHARE)))
@@ -150,7 +152,7 @@ class StripPair:
             )
             for pixels in (self.reference, self.repeat.levelled)
         )
-        starts = np.unique(np.arange(_PARTS) * strips // _PARTS)
+        starts = sorted({part * strips // _PARTS for part in range(_PARTS)})
 
         def by_part(values: np.ndarray) -> np.ndarray:
             """The result's axes are the half, the part and the frequency. Halves share strips."""
@@ -166,9 +168,22 @@ class StripPair:
         if measured.sum() < _MIN_PARTS_MEASURED:
             return None
         variance, sigma = (sums[measured] / common[measured] for sums in _covariance(cross.imag))
-        middle = float(np.quantile(variance, 0.5, method="lower"))
-        error = float(np.median(sigma)) * math.sqrt(math.pi / 2 / measured.sum())
+        middle = statistics.median_low(variance.tolist())
+        error = median(sigma) * math.sqrt(math.pi / 2 / measured.sum())
         return Estimate.root_of(_phase_variance(middle), error)
+
+
+@kernel
+def _sum_over_lines(first: Pixels, second: Pixels) -> Pixels:
+    """Return the product of two sets of strips, summed over each strip's lines."""
+    strips, lines, length = first.shape
+    sums = np.zeros((strips, length), np.complex64)
+    for strip in range(strips):
+        for line in range(lines):
+            a, b, total = first[strip, line], second[strip, line], sums[strip]
+            for index in range(length):
+                total[index] += a[index] * b[index]
+    return sums
 
 
 def _brightness_weights(strips: Strips) -> Floats:
@@ -177,8 +192,8 @@ def _brightness_weights(strips: Strips) -> Floats:
     They hold mostly the sidelobes of bright ground, which many strips share. If that ground
     changes, both halves show the same change, and it would pass for the radar's jitter.
     """
-    power = power_of(strips.pixels).mean(axis=(1, 2))
-    full_weight_from = _DARK_SHARE * np.quantile(power, _BRIGHT_QUANTILE) + 1e-30
+    power = strips.line_power.sum(axis=1)
+    full_weight_from = _DARK_SHARE * quantile(power, _BRIGHT_QUANTILE) + 1e-30
     return np.asarray(np.minimum(power / full_weight_from, 1), np.float32)
 
 
@@ -192,13 +207,11 @@ def _covariance(both: np.ndarray) -> tuple[Doubles, Doubles]:
     first, second = both
     noise = np.abs(first - second) ** 2 / 2
     # The square of a noisy power overstates the square of its mean.
-    sigma = np.sqrt(np.sum(noise**2, axis=-1) / 2)
-    return np.sum((first * second.conj()).real, axis=-1), sigma
+    return np.vecdot(second, first).real, np.sqrt(np.vecdot(noise, noise) / 2)
 
 
-def _is_large(sines: Doubles) -> bool:
-    variance, sigma = _covariance(sines)
-    return bool(variance > np.maximum(_LARGE_SINE_VARIANCE, _LARGE_SIGMAS * sigma))
+def _is_large(sine_variance: float, sigma: float) -> bool:
+    return sine_variance > max(_LARGE_SINE_VARIANCE, _LARGE_SIGMAS * sigma)
 
 
 def _white_part(both: np.ndarray) -> float:
@@ -209,7 +222,7 @@ def _white_part(both: np.ndarray) -> float:
     first, second = fft.fft(both, norm="ortho")
     shared = (first * second.conj()).real
     size = np.abs(first) ** 2 + np.abs(second) ** 2
-    even = size <= 7 * np.median(size)
+    even = size <= 7 * median(size)
     return max(float(shared[even].mean()) * len(shared), 0.0)
 
 
@@ -226,11 +239,11 @@ def _alignment(cross: Complexes) -> Complexes:
     slope = 2 * np.pi * correlation.argmax(axis=-1, keepdims=True) / correlation.shape[-1]
     for refine in (True, False):
         ramp = np.exp(-1j * slope * bins)
-        ramp *= np.exp(-1j * np.angle(np.sum(cross * ramp, axis=-1, keepdims=True)))
+        ramp *= np.exp(-1j * np.angle((cross * ramp).sum(axis=-1, keepdims=True)))
         if refine:
             aligned = cross * ramp
             step = aligned.imag @ bins / (np.abs(aligned) @ bins**2 + 1e-30)
-            slope = slope + np.expand_dims(step, -1)
+            slope = slope + step[..., np.newaxis]
     return np.asarray(ramp)
 
 

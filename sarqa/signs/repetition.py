@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sarqa.numerics import Doubles, Mask, Pixels, kernel
+from sarqa._arrays import quantiles
+from sarqa.numerics import Doubles, Mask, Pixels, kernel, phasors
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.products.sampling import in_file_axes
@@ -28,7 +29,7 @@ def measure_repetition(
         return {}
     rows = np.arange(0, down, max(down * across // _MOST_BLOCKS, 1))
     row_ramp, col_ramp = (
-        np.exp(-2j * np.pi * rate * np.arange(length)).astype(np.complex64)
+        phasors(-rate * np.arange(length))
         for rate, length in zip(fringe, repeat.shape, strict=True)
     )
     before, after, common = pair_block_sums(
@@ -56,13 +57,13 @@ def measure_repetition(
     }
     if stable.sum() > max(_LEAST_STABLE_SHARE * usable.sum(), 8):
         change_db = 10 * np.log10(after[stable] / before[stable])
-        low, middle, high = np.quantile(change_db, [0.25, 0.5, 0.75])
-        sigma = float(high - low) / math.sqrt(len(change_db))
+        low, middle, high = quantiles(change_db, 0.25, 0.5, 0.75)
+        sigma = (high - low) / math.sqrt(len(change_db))
         in_rows, in_cols = np.nonzero(stable)
         tilts_db = slopes(rows[in_rows] / down, in_cols / across, change_db)
         range_tilt_db, azimuth_tilt_db = in_file_axes(repeat.metadata, *tilts_db)
         signs |= {
-            "stable_change_db": Estimate(float(middle), sigma),
+            "stable_change_db": Estimate(middle, sigma),
             "stable_range_tilt_db": Estimate(range_tilt_db),
             "stable_azimuth_tilt_db": Estimate(azimuth_tilt_db),
         }

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sarqa._arrays import median
 from sarqa.numerics import Doubles, to_db
 from sarqa.signs.sign import Estimate
 from sarqa.signs.strips import Strips, envelope, in_band
@@ -37,7 +38,7 @@ def measure_peak(across_range: Strips) -> Estimate | None:
     ratios = _over_envelope(across_range, _PEAK_ENVELOPE)
     if ratios is None:
         return None
-    scatter = float(np.median(np.abs(ratios[0] - ratios[1])))
+    scatter = median(np.abs(ratios[0] - ratios[1]))
     return Estimate(to_db(max(float(ratios.min(axis=0).max()), 1)), to_db(1 + scatter / 2))
 
 

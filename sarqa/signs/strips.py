@@ -8,13 +8,16 @@ radar's doing.
 import cmath
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from sarqa.numerics import Doubles, Floats, Mask, Pixels
+from sarqa._arrays import row_medians
+from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 from sarqa.products import Image
+from sarqa.products.blocks import ALL_VALID
+from sarqa.products.derived import once_per_image
 
 LINES = 8
 """A strip is this many lines wide."""
@@ -37,42 +40,30 @@ class Strips:
     lines: Doubles
     """This is each line's position across the image."""
 
-    @classmethod
+    @staticmethod
     def along(
-        cls, image: Image, axis: int, valid: Mask | None = None, longest_px: int | None = None
-    ) -> Self:
+        image: Image, axis: int, valid: Mask | None = None, longest_px: int | None = None
+    ) -> "Strips":
         """Take strips whose lines run along an axis. `valid` replaces the image's own mask.
 
         With `longest_px`, only that much of the middle of each line is taken.
         """
-        length, width = image.shape[axis], image.shape[1 - axis]
-        count = min(max(_SAMPLE_PX // (LINES * length), _MIN_STRIPS), width // LINES) // 2 * 2
-        starts = ((np.arange(count) + 0.5) * width / count - LINES / 2).astype(int)
-        lines = starts[:, np.newaxis] + np.arange(LINES)
-        margin = max(length - (longest_px or length), 0) // 2
-        along = slice(margin, length - margin)
-
-        def take(values: np.ndarray) -> np.ndarray:
-            by_line = values if axis == 1 else values.T
-            return np.stack([by_line[start : start + LINES, along] for start in starts])
-
-        pixels = np.ascontiguousarray(take(image.pixels))
-        valid = image.valid if valid is None else valid
-        if valid is not None:
-            pixels[~take(valid)] = 0
-        # A file's scale may be too large or too small to be squared in single precision.
-        parts = pixels.view(np.float32)
-        parts /= max(parts.max(), -parts.min(), np.finfo(np.float32).tiny)
-        return cls(pixels, lines.astype(np.float64))
+        margin = max(image.shape[axis] - (longest_px or image.shape[axis]), 0) // 2
+        if valid is None or valid is image.valid:
+            return _own_strips(image, axis, margin)
+        return _strips(image, axis, margin, valid)
 
     @cached_property
     def levelled(self) -> Pixels:
         """Every line has the same power here, so that no bright target dominates a spectrum."""
+        gain = 1 / np.sqrt(np.where(self.line_power > 1e-30, self.line_power, np.inf))
+        parts = self.pixels.view(np.float32) * gain[..., np.newaxis]
+        return np.asarray(parts, np.float32).view(np.complex64)
+
+    @cached_property
+    def line_power(self) -> Floats:
         parts = self.pixels.view(np.float32)
-        power = np.einsum("slk,slk->sl", parts, parts) / self.pixels.shape[2]
-        gain = 1 / np.sqrt(np.where(power > 1e-30, power, np.inf))
-        levelled: Floats = parts * gain[..., np.newaxis].astype(np.float32)
-        return levelled.view(np.complex64)
+        return np.asarray(np.vecdot(parts, parts) / self.pixels.shape[2])
 
     @cached_property
     def centre_bin(self) -> int:
@@ -95,7 +86,39 @@ class Strips:
         return halves(mean_power(self.spectra))
 
     def centred(self, spectra: np.ndarray) -> np.ndarray:
-        return np.roll(spectra, spectra.shape[-1] // 2 - self.centre_bin, axis=-1)
+        first = (self.centre_bin - spectra.shape[-1] // 2) % spectra.shape[-1]
+        return np.concatenate([spectra[..., first:], spectra[..., :first]], axis=-1)
+
+
+@once_per_image
+def _own_strips(image: Image, axis: int, margin: int) -> Strips:
+    return _strips(image, axis, margin, ALL_VALID if image.valid is None else image.valid)
+
+
+def _strips(image: Image, axis: int, margin: int, valid: Mask) -> Strips:
+    length, width = image.shape[axis], image.shape[1 - axis]
+    count = min(max(_SAMPLE_PX // (LINES * length), _MIN_STRIPS), width // LINES) // 2 * 2
+    starts = ((np.arange(count) + 0.5) * width / count - LINES / 2).astype(np.intp)
+    pixels = np.empty((count, LINES, length - 2 * margin), np.complex64)
+    _copy_strips(image.pixels, valid, axis, starts, margin, pixels)
+    # A file's scale may be too large or too small to be squared in single precision.
+    parts = pixels.view(np.float32)
+    parts /= max(parts.max(), -parts.min(), np.finfo(np.float32).tiny)
+    return Strips(pixels, starts[:, np.newaxis] + np.arange(float(LINES)))
+
+
+@kernel
+def _copy_strips(
+    pixels: Pixels, valid: Mask, axis: int, starts: NDArray[np.intp], margin: int, strips: Pixels
+) -> None:
+    for along in range(strips.shape[2]):
+        for strip, start in enumerate(starts):
+            for line in range(LINES):
+                row, col = margin + along, start + line
+                if axis:
+                    row, col = col, row
+                is_valid = valid.size == 0 or valid[row, col]
+                strips[strip, line, along] = pixels[row, col] if is_valid else 0
 
 
 def power_of(values: Pixels) -> Floats:
@@ -111,8 +134,8 @@ def mean_power(spectra: Pixels) -> Floats:
 
 def halves(by_strip: np.ndarray) -> np.ndarray:
     """Return the means over the even strips and over the odd ones."""
-    precise = by_strip.astype(np.result_type(by_strip, np.float64))
-    return np.stack([precise[0::2].mean(axis=0), precise[1::2].mean(axis=0)])
+    pairs = by_strip.reshape(-1, 2, by_strip.shape[-1])
+    return np.asarray(pairs.sum(axis=0, dtype=np.result_type(by_strip, np.float64)) / len(pairs))
 
 
 def envelope(spectrum: Doubles, share: float) -> Doubles:
@@ -121,7 +144,9 @@ def envelope(spectrum: Doubles, share: float) -> Doubles:
     A median follows any weighting and the band's edges, but passes over narrow holes and peaks.
     """
     step = max(len(spectrum) // _ENVELOPE_KNOTS, 1)
-    knots = np.median(spectrum[: len(spectrum) // step * step].reshape(-1, step), axis=1)
+    knots = spectrum
+    if step > 1:
+        knots = row_medians(spectrum[: len(spectrum) // step * step].reshape(-1, step))
     smooth = ndimage.median_filter(knots, int(len(knots) * share) | 1, mode="wrap")
     positions = (np.arange(len(knots)) + 0.5) * step - 0.5
     return np.interp(np.arange(len(spectrum)), positions, smooth)

@@ -6,7 +6,6 @@ filtered, interpolated or inspected only once the sweep is taken out, which is c
 """
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from scipy import fft, ndimage
 
 from sarqa.numerics import Doubles, Pixels, phasors
 from sarqa.products import Image
+from sarqa.products.derived import once_per_image
 
 _SAMPLE_PX = 1 << 15
 _MIN_LINES = 16
@@ -63,18 +63,9 @@ class AxisSweep:
     """The centre moves by this much from one line to the next."""
 
 
-_SWEEPS = WeakKeyDictionary[Image, Sweep | None]()
-"""The signs, the registration and the comparison all ask for the sweep of the same image."""
-
-
+@once_per_image
 def find_sweep(image: Image) -> Sweep | None:
     """Return None if the band stands still, or has no centre that could be followed."""
-    if image not in _SWEEPS:
-        _SWEEPS[image] = _measure_sweep(image)
-    return _SWEEPS[image]
-
-
-def _measure_sweep(image: Image) -> Sweep | None:
     found = [find_axis_sweep(image, axis) for axis in (0, 1)]
     if not any(found):
         return None
@@ -141,11 +132,14 @@ def _phase_steps(image: Image, axis: int, lines_apart: int) -> Pixels:
 
 def _stands_still(steps: Pixels) -> bool:
     """Recognise the usual image quickly: its quarters agree on a clear centre."""
+    middle_row, middle_col = ((size + 1) // 2 for size in steps.shape)
     parts = [
-        part.sum() for half in np.array_split(steps, 2) for part in np.array_split(half, 2, axis=1)
+        complex(quarter.sum())
+        for half in (steps[:middle_row], steps[middle_row:])
+        for quarter in (half[:, :middle_col], half[:, middle_col:])
     ]
     total = abs(sum(parts))
-    return bool(total > 0.15 * steps.size and total > 0.99 * np.abs(parts).sum())
+    return total > 0.15 * steps.size and total > 0.99 * sum(map(abs, parts))
 
 
 def _strongest_tone(values: Pixels) -> tuple[float, float]:
