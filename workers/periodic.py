@@ -12,6 +12,7 @@ from sarqa.monitor.liveness import check_clocks, check_silence
 from sarqa.monitor.service_alerts import QueueWatch, check_disks, check_receivers
 from sarqa.store import Database, jobs, processes, radars, retention
 from sarqa.store.clock import now
+from sarqa.store.statistics import refresh_statistics
 from workers.delivery.alertmanager import REFRESH_S
 from workers.delivery.sender import give_up_while_disabled, queue_refreshes
 from workers.disks import free_bytes
@@ -46,6 +47,7 @@ def periodic_work(
         start(every(5, "the disk watch", watch_disks))
         start(every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s))))
         start(every(REFRESH_S, "refreshes", partial(queue_refreshes, database)))
+        start(every(2, "statistics", partial(refresh_statistics, database)))
         start(every(600, "tidying", partial(tidy, database)))
         if retention_days:
             retained = timedelta(days=retention_days)

@@ -209,7 +209,7 @@ def _postgresql_engine(url: URL) -> Engine:
         if was_idle or clock.is_stale():
             try:
                 clock.follow(connection.execute("SELECT clock_timestamp()").fetchone()[0])
-                connection.rollback()
+                connection.commit()  # After a rollback, psycopg forgets its prepared statements.
             except connection.Error as error:
                 raise DisconnectionError from error
 

@@ -1,5 +1,6 @@
 """The readings of the checks' indicators, and the state that each indicator is in."""
 
+import functools
 from dataclasses import fields
 from datetime import datetime
 from typing import Any
@@ -97,5 +98,10 @@ def save_state(tx: Transaction, channel: Channel, state: IndicatorState) -> None
 def _read(
     tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
 ) -> list[IndicatorReading]:
-    rows = tx.execute(query, parameters)
-    return [IndicatorReading(**dict(zip(_COLUMN_OF, row, strict=True))) for row in rows]
+    return [_reading(*row) for row in tx.execute(query, parameters).all()]
+
+
+@functools.lru_cache(maxsize=1024)
+def _reading(*row: Any) -> IndicatorReading:
+    """Each job reads nearly the same rows as the one before."""
+    return IndicatorReading(**dict(zip(_COLUMN_OF, row, strict=True)))

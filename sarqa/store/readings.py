@@ -61,7 +61,7 @@ class StoredReadings(ChannelReadings):
 
     def _read(self, query: Select[*tuple[Any, ...]], limit: int) -> list[NoiseReading]:
         rows = self.tx.execute(with_limit(query, limit), channel_parameters(self.channel))
-        return [NoiseReading(**dict(zip(_COLUMNS, row, strict=True))) for row in rows.all()]
+        return [_reading(*row) for row in rows.all()]
 
 
 def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:
@@ -92,6 +92,12 @@ def levels(
     in_span = at >= (since or EARLIEST), at < (until or LATEST)
     query = select(*columns).where(*matching(noise_readings, **vars(channel)), *in_span)
     return list(map(NoiseLevel._make, tx.execute(query.order_by(at.desc()).limit(limit))))[::-1]
+
+
+@functools.lru_cache(maxsize=1024)
+def _reading(*row: Any) -> NoiseReading:
+    """Each job reads nearly the same rows as the one before."""
+    return NoiseReading(**dict(zip(_COLUMNS, row, strict=True)))
 
 
 @functools.cache
