@@ -2,15 +2,35 @@
 
 import hashlib
 import json
+import math
 from pathlib import Path
 
 from sarqa.health.product import Product
-from sarqa.products import Metadata, ProductFile, ProductRoots, open_product
+from sarqa.products import Image, Metadata, ProductFile, ProductRoots, open_product, tiles
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 
 
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
     return open_product(product.path, Metadata.parse(product.corrected_request), roots=roots)
+
+
+def read_if_known_whole(file: ProductFile, product: Product) -> Image | None:
+    """Spare the search for fill, if the product was found to have none and its file is as it was.
+
+    Return None otherwise, or if the file is too large for memory.
+    """
+    ner = product.results.ner
+    had_no_fill = not product.unread and ner is not None and ner.valid_pct == 100
+    unchanged = file.modified_s < product.received_at.timestamp()
+    if not (had_no_fill and unchanged) or math.prod(file.shape) > tiles.MAX_UNTILED_PX:
+        return None
+    return Image(
+        pixels=file.samples(tiles.full_window(file.shape)),
+        metadata=file.metadata,
+        calibration=file.calibration,
+        valid=None,
+        geolocation=file.geolocation,
+    )
 
 
 def open_own_ccd(product: Product, roots: ProductRoots) -> CoherenceFile:

@@ -18,7 +18,7 @@ from sarqa.health.profile import noise_limits
 from sarqa.health.reference import PairChooser, PairNeeded
 from sarqa.monitor.context import context_of
 from sarqa.monitor.dating import place_in_time
-from sarqa.monitor.files import open_file, open_own_ccd
+from sarqa.monitor.files import open_file, open_own_ccd, read_if_known_whole
 from sarqa.monitor.pictures import draw
 from sarqa.monitor.rechecked import with_corrections, with_current_file
 from sarqa.monitor.stopwatch import Stopwatch
@@ -170,8 +170,9 @@ class _Measurer:
     def _read(self, product: Product) -> tuple[ProductFile, Raster]:
         with self.stopwatch("read"):
             file = open_file(product, self.roots)
-            raw_echoes = product.unread and file.metadata.kind == "raw"
-            image = file if raw_echoes else load_if_small(file)
+            image: Raster = file
+            if not (product.unread and file.metadata.kind == "raw"):
+                image = read_if_known_whole(file, product) or load_if_small(file)
         # A writer may size a file first and fill it later. What it lacks would pass for fill.
         just_written = abs(time.time() - file.modified_s) < self.quiet_s
         has_no_fill = isinstance(image, Image) and image.valid is None

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sarqa.health.alerts import NOBODY
@@ -20,6 +21,20 @@ def test_a_page_stands_when_its_file_is_gone_and_an_earlier_pass_arrives_late(st
     (page,) = station.alerts()
     assert (station.events(page), page.product_ids) == (["alert.firing"], [product_id(5)])
     assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue"]
+
+
+@on_sqlite
+@pytest.mark.parametrize("filled_at_first", [True, False])
+def test_a_references_fill_is_left_out_even_if_it_was_written_later(station, filled_at_first):
+    flight = station.write([FIELD], 2)
+    path = flight[1, 1]["path"]
+    if not filled_at_first:
+        station.fly(flight, 1)
+    np.save(path, np.load(path) * (np.arange(64) >= 32))
+    station.fly(flight, 1, 2)
+    result = station.products()[2, 1].results.ccd.result
+    assert result.valid_pct < 50
+    assert result.mean_coherence > 0.9
 
 
 def test_a_reference_that_is_away_for_a_moment_is_waited_for(station):
