@@ -24,6 +24,8 @@ MIN_AVERAGED_CELLS = 64
 _BLOCKS_PER_BOX_SIDE = 16
 _MAX_BLOCKS = 11_000_000
 """This limits memory: the search takes about 40 bytes a block."""
+_MAX_TINY_BLOCKS = 1 << 20
+"""This limits time. Blocks of under four pixels hold too few looks to be judged by themselves."""
 _MIN_WINDOW_LOOKS = 4
 """With fewer looks, a single zero would be mistaken for a shadow."""
 _MIN_VALID_SHARE = 0.75
@@ -148,7 +150,8 @@ def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) 
     side_m = ground.side_m(min_cells) / _BLOCKS_PER_BOX_SIDE
     while True:
         rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
-        if math.prod(block_grid_shape(shape, (rows, cols))) <= _MAX_BLOCKS:
+        most = _MAX_TINY_BLOCKS if rows * cols < 4 else _MAX_BLOCKS
+        if math.prod(block_grid_shape(shape, (rows, cols))) <= most:
             return rows, cols
         side_m *= 1.05
 
