@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,8 @@ class Case:
     rotation_deg: float = 0
     defocus_rad: float = 0
     """The timed passes are out of focus, each by this much more than the last."""
+    other_fault: Fault | None = None
+    """The timed passes have this fault."""
     times_scipy: float = 0
     a_second: float = 0
     """This and `times_scipy` are the targets."""
@@ -54,7 +56,8 @@ class Case:
         return self.side < 1024
 
     def fault(self, number: int) -> Fault:
-        return Fault(
+        return replace(
+            (number >= UNTIMED_PASSES and self.other_fault) or Fault(),
             shift_px=(number * self.shift_px, -0.7 * number * self.shift_px),
             rotation_deg=number * self.rotation_deg,
             defocus_rad=max(number + 1 - UNTIMED_PASSES, 0) * self.defocus_rad,
@@ -65,8 +68,11 @@ CASES = {
     "registered": Case(2048, 20, times_scipy=11),
     "shifted": Case(2048, 16, shift_px=3.3, times_scipy=6),
     "turned": Case(2048, 10, shift_px=3.3, rotation_deg=0.1),
-    "faulty": Case(2048, 10, defocus_rad=20, a_second=4.2),
-    "shifted and faulty": Case(2048, 10, shift_px=3.3, defocus_rad=20, a_second=4.2),
+    "defocus": Case(2048, 10, defocus_rad=20, a_second=4.2),
+    "shifted, defocus": Case(2048, 10, shift_px=3.3, defocus_rad=20, a_second=4.2),
+    "shifted, interference": Case(
+        2048, 10, shift_px=3.3, other_fault=Fault(interference_to_noise_db=25), a_second=4.2
+    ),
     "1024": Case(1024, 60, a_second=30),
     "small": Case(96, 200, a_second=150),
 }
@@ -126,7 +132,7 @@ def time_flight(
     stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
 
     timed = {request["product_id"] for request in requests[untimed:]}
-    verdict = "radar_issue" if case.defocus_rad else "ok"
+    verdict = "radar_issue" if case.defocus_rad or case.other_fault else "ok"
     right = service.api.items("/v1/products", verdict=verdict, limit=1000)
     if wrong := timed - {product["product_id"] for product in right}:
         sys.exit(f"{len(wrong)} products lack the verdict {verdict}")

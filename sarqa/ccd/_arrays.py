@@ -1,9 +1,11 @@
 """Array helpers that registration, trimming and focusing share."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
 
 from sarqa.numerics import Mask, Pixels, phasors
 from sarqa.products import Image
@@ -33,6 +35,13 @@ def with_pixels(image: Image, pixels: ArrayLike, valid: Mask | None) -> Image:
         pixels=np.ascontiguousarray(pixels, dtype=np.complex64),
         valid=None if valid is None or valid.all() else np.ascontiguousarray(valid),
     )
+
+
+def filtered(pixels: Pixels, response: NDArray[Any], axis: int, *, overwrite: bool) -> Pixels:
+    """Multiply the spectrum along an axis by a response for each bin of its FFT."""
+    spectrum = fft.fft(pixels, axis=axis, overwrite_x=overwrite)
+    spectrum *= np.expand_dims(response, 1 - axis)
+    return np.asarray(fft.ifft(spectrum, axis=axis, overwrite_x=True))
 
 
 def phase_ramp(size: int, cycles_per_px: ArrayLike) -> Pixels:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pixels
+from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
 from sarqa.ccd._levels import unit_gain
 from sarqa.ccd._spectrum import band_centre, bin_frequencies
@@ -54,12 +54,12 @@ def match_focus(reference: Image, repeat: Image) -> Focused:
     a *= phasors(-fringe[range_axis] * lines)[:, np.newaxis]
     spectrum = fft.fft(b, axis=1)
 
-    starts = np.arange(0, len(a), _STRIP_LINES)
     candidates = []
     for azimuth_rate in {0.0, fringe[1 - range_axis]}:
         cross = spectrum * np.conj(fft.fft(a * phase_ramp(a.shape[1], -azimuth_rate), axis=1))
         # Each strip of range may have a phase of its own. The SVD finds what they have in common.
-        _, strength, common = np.linalg.svd(np.add.reduceat(cross, starts), full_matrices=False)
+        strips = [cross[top : top + _STRIP_LINES].sum(0) for top in range(0, len(a), _STRIP_LINES)]
+        _, strength, common = np.linalg.svd(strips, full_matrices=False)
         candidates.append((strength[0], common[0]))
     _, strongest = max(candidates, key=lambda candidate: candidate[0])
     return _remove_phase_error(repeat, range_axis, np.angle(strongest), np.abs(strongest))
@@ -112,13 +112,12 @@ def _range_lines(pixels: Pixels, range_axis: int) -> Pixels:
 def _remove_phase_error(
     image: Image, range_axis: int, error_rad: Doubles, weights: Doubles
 ) -> Focused:
-    lines = _range_lines(filled_pixels(image, image.valid), range_axis)
+    axis = 1 - range_axis
+    pixels = filled_pixels(image, image.valid)
+    order = np.argsort(bin_frequencies(len(error_rad), band_centre(pixels)[axis]))
     correction = np.exp(-1j * error_rad).astype(np.complex64)
-    spectrum = fft.fft(lines, axis=1)
-    spectrum *= correction
-    pixels = _range_lines(fft.ifft(spectrum, axis=1, overwrite_x=True), range_axis)
+    pixels = filtered(pixels, correction, axis, overwrite=pixels is not image.pixels)
 
-    order = np.argsort(bin_frequencies(len(error_rad), band_centre(lines)[1]))
     band = weights[order] * (weights[order] > _MIN_BAND_WEIGHT * weights.max())
     blurring = _detrend(np.unwrap(error_rad[order]), band)
     rms_rad = float(np.sqrt(np.sum(band * blurring**2) / (band.sum() or 1)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both, with_pixels
+from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
 from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image, ProductError
@@ -89,16 +89,16 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
         if same_band or not common.any():
             continue
         if not trimmed:
-            pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
+            pixels = [np.where(True if valid is None else valid, own, 0) for own in pixels]
         trimmed = True
-        pixels[1] = pixels[1] * np.expand_dims(band_shift, 1 - axis)
+        pixels[1] *= np.expand_dims(band_shift, 1 - axis)
         for index, taper in enumerate(tapers):
             response = (
                 common / np.maximum(taper, 1e-6) * np.linalg.norm(taper) / np.linalg.norm(common)
             )
-            spectrum = fft.fft(pixels[index], axis=axis)
-            spectrum *= np.expand_dims(response.astype(np.float32), 1 - axis)
-            pixels[index] = np.asarray(fft.ifft(spectrum, axis=axis, overwrite_x=True))
+            pixels[index] = filtered(
+                pixels[index], response.astype(np.float32), axis, overwrite=True
+            )
     if not trimmed:
         return reference, repeat
     return with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid)

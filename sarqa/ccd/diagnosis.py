@@ -13,15 +13,13 @@ from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
 from sarqa.ccd._compared import Compared
 from sarqa.ccd._geometry import Geometry
 from sarqa.ccd.figures import CoherenceEstimator
-from sarqa.ccd.repairs import Repair, try_repairs
+from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Repair, try_repairs
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.repetition import pair_block_sums
 
-_MIN_COHERENCE_GAIN = 0.05
-"""A repair must raise the mean coherence by this much to count."""
 _MIN_SHARE_OF_BEST_GAIN = 0.7
 """Later repairs include earlier ones, so the first with this share of the best gain is named."""
 _NO_REPAIR_COHERENCE = 0.9
@@ -83,7 +81,7 @@ def diagnose(
 def _diagnose_by_repair(repairs: list[Repair], before: float) -> Diagnosis | None:
     """Name the first repair that gives most of the best gain over the coherence `before`."""
     best_gain = max((repair.coherence for repair in repairs), default=before) - before
-    if best_gain >= _MIN_COHERENCE_GAIN:
+    if best_gain >= MIN_COHERENCE_GAIN:
         for cause, description, after in repairs:
             if after - before >= _MIN_SHARE_OF_BEST_GAIN * best_gain:
                 evidence = f"{description} restores {before:.2f} to {after:.2f}"

@@ -9,13 +9,17 @@ from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._compared import Compared
 from sarqa.ccd._flatten import flatten
 from sarqa.ccd._focus import match_focus
+from sarqa.ccd._fringe import find_fringe
 from sarqa.ccd._register import Registration, register
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.products import Image, ProductError
 from sarqa.signs.measure import strip_pair
+from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX
 
+MIN_COHERENCE_GAIN = 0.05
+"""A repair must raise the mean coherence by this much to count."""
 _MIN_RANGE_ERROR_RAD = 0.3
 """A smaller phase error in range costs too little coherence to be worth a repair."""
 _PLAIN_GAIN = 0.2
@@ -34,13 +38,21 @@ def try_repairs(
 ) -> Iterator[Repair]:
     """Yield each repair that can be made, with the coherence that it gives.
 
-    Repairs are slow, so those of other faults are not tried if a blur plainly explains the loss.
+    Repairs are slow. So a pair that is clearly in focus is not refocused, and the repairs of other
+    faults are not tried if a blur plainly explains the loss.
     """
-    refocused, peak_share = _refocus(compared.reference, compared.repeat, result, meter)
-    gain = refocused.coherence - result.mean_coherence
-    candidates = compared.views()[1:]
     registration = result.registration
-    is_plain_blur = gain > _PLAIN_GAIN and peak_share < _PLAIN_PEAK_SHARE
+    candidates = compared.views()
+    if result.trimmed or (registration and registration.model == "warp"):
+        unaltered = _moved_by_whole_pixels(delivered, result)
+        may_be_blurred = any(_may_gain_by_focus(*view, result) for view in unaltered)
+        candidates = candidates + unaltered if may_be_blurred else []
+    refocused = None
+    is_plain_blur = False
+    if candidates and _may_gain_by_focus(*candidates[0], result):
+        refocused, peak_share = _refocus(*candidates[0], result, meter)
+        gain = refocused.coherence - result.mean_coherence
+        is_plain_blur = gain > _PLAIN_GAIN and peak_share < _PLAIN_PEAK_SHARE
     if registration is None and not is_plain_blur:
         aligned = compared
         registered = register(*delivered)
@@ -50,20 +62,44 @@ def try_repairs(
             candidates.append((aligned.reference, aligned.repeat))
             coherence = _coherence(meter, aligned.reference, aligned.repeat)
             yield Repair("misregistration", describe_movement(registration), coherence)
+        if registration.model == "warp":
+            candidates += _moved_by_whole_pixels(delivered, result)
         common = aligned.with_common_band()
         if common.trimmed:
             coherence = _coherence(meter, common.reference, common.repeat)
             yield Repair("geometry", "trimming the apertures to their common band", coherence)
 
-    yield refocused
-    if (registration and registration.model == "warp") or result.trimmed:
-        # Tie points wander over a blurred image, and a warp through them hides the phase error.
-        moved = register(*delivered, whole_pixels=True)
-        candidates += Compared.of(moved.reference, moved.repeat, result.window_px).views()
-    for reference, repeat in candidates:
-        yield _refocus(reference, repeat, result, meter)[0]
+    if refocused:
+        yield refocused
+    for reference, repeat in candidates[1:]:
+        if _may_gain_by_focus(reference, repeat, result):
+            yield _refocus(reference, repeat, result, meter)[0]
     if not is_plain_blur:
         yield from _try_repair_in_range(compared, result, meter)
+
+
+def _moved_by_whole_pixels(
+    delivered: tuple[Image, Image], result: CcdResult
+) -> list[tuple[Image, Image]]:
+    """Tie points wander over a blurred image, and a warp through them hides the phase error."""
+    moved = register(*delivered, whole_pixels=True)
+    return Compared.of(moved.reference, moved.repeat, result.window_px).views()
+
+
+def _may_gain_by_focus(reference: Image, repeat: Image, result: CcdResult) -> bool:
+    """A phase error of variance σ² leaves e^(−σ²/2) of the coherence."""
+    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
+    strips = _strip_pair(reference, repeat, 1 - range_axis)
+    kept = math.exp(-strips.highest_phase_variance() / 2) if strips else 0
+    return kept * (result.mean_coherence + MIN_COHERENCE_GAIN) <= result.mean_coherence
+
+
+def _strip_pair(reference: Image, repeat: Image, axis: int) -> StripPair | None:
+    if min(repeat.shape) < MIN_SIDE_PX:
+        return None
+    valid = valid_in_both(reference, repeat)
+    fringe = find_fringe(reference.pixels, repeat.pixels, valid)
+    return strip_pair(reference, repeat, valid, fringe, axis)
 
 
 def _refocus(
@@ -83,14 +119,10 @@ def _try_repair_in_range(
 ) -> Iterator[Repair]:
     """A wrong chirp lies in range, and any phase fault seems to if `range_axis` is wrong."""
     reference, repeat = compared.reference, compared.repeat
-    if min(repeat.shape) < MIN_SIDE_PX:
-        return
     stated_axis = repeat.metadata.over(reference.metadata).range_axis
     range_axis = stated_axis or 0
-    valid = valid_in_both(reference, repeat)
-    error = strip_pair(
-        reference, repeat, valid, result.fringe_cycles_per_px, range_axis
-    ).phase_error()
+    strips = _strip_pair(reference, repeat, range_axis)
+    error = strips.phase_error() if strips else None
     if error is None or max(error.smooth.value, error.rough.value) < _MIN_RANGE_ERROR_RAD:
         return
     swapped = repeat.metadata.model_copy(update={"range_axis": 1 - range_axis})

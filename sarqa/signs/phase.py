@@ -119,6 +119,16 @@ class StripPair:
             rough=Estimate.root_of(rough * scale, sigma * scale),
         )
 
+    def highest_phase_variance(self) -> float:
+        """Return a bound on the variance of a small phase error, or infinity if there is none."""
+        if self._common is None:
+            return math.inf
+        scaled = self.cross / np.sqrt(self.weights * self._common)
+        variance, sigma = map(float, _covariance(scaled.imag))
+        # A pulse of the opposite phase has no sine, but costs as much as a variance of 4 would.
+        opposite_share = float(_covariance(np.minimum(scaled.real, 0))[0])
+        return _phase_variance(max(variance, 0) + 3 * sigma) + 4 * opposite_share
+
     def timing_jitter(self) -> Estimate | None:
         """Return the rms phase error that a delay of each pulse gives across the pulse's band.
 

@@ -83,20 +83,32 @@ def pair_block_sums(
     """Return Σ|a|², Σ|b|² and |Σ a·b*·ramp| for some rows of blocks. With any fill, all are 0."""
     height, width = size
     sums = np.zeros((3, len(block_rows), a.shape[1] // width))
+    cols = sums.shape[2] * width
+    # Working down the columns first keeps the inner loop long enough to vectorise.
+    before, after, real, imag = np.empty(cols), np.empty(cols), np.empty(cols), np.empty(cols)
     for index, block_row in enumerate(block_rows):
+        before[:] = after[:] = real[:] = imag[:] = 0
+        for row in range(block_row * height, (block_row + 1) * height):
+            first, second, turn = a[row], b[row], np.complex128(row_ramp[row])
+            for col in range(cols):
+                x, y = np.complex128(first[col]), np.complex128(second[col])
+                before[col] += x.real**2 + x.imag**2
+                after[col] += y.real**2 + y.imag**2
+                product = x * y.conjugate() * turn
+                real[col] += product.real
+                imag[col] += product.imag
+            if valid.size:
+                keep = valid[row]
+                for col in range(cols):
+                    before[col] = before[col] if keep[col] else np.nan
         for block_col in range(sums.shape[2]):
-            before, after, common, whole = 0.0, 0.0, 0j, True
-            for row in range(block_row * height, (block_row + 1) * height):
-                line = 0j
-                for col in range(block_col * width, (block_col + 1) * width):
-                    x, y = np.complex128(a[row, col]), np.complex128(b[row, col])
-                    before += x.real**2 + x.imag**2
-                    after += y.real**2 + y.imag**2
-                    line += x * y.conjugate() * col_ramp[col]
-                    whole &= valid.size == 0 or valid[row, col]
-                common += line * row_ramp[row]
-            if whole:
-                sums[0, index, block_col] = before
-                sums[1, index, block_col] = after
+            power_a, power_b, common = 0.0, 0.0, 0j
+            for col in range(block_col * width, (block_col + 1) * width):
+                power_a += before[col]
+                power_b += after[col]
+                common += complex(real[col], imag[col]) * col_ramp[col]
+            if not np.isnan(power_a):
+                sums[0, index, block_col] = power_a
+                sums[1, index, block_col] = power_b
                 sums[2, index, block_col] = abs(common)
     return sums

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from sarqa.ccd import autofocus, match_focus, measure_ccd
+from sarqa.ccd import autofocus, match_focus, measure_ccd, repairs
 from sarqa.products import Image
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered
@@ -35,6 +35,19 @@ def test_each_fault_gets_its_cause(fault, cause, evidence, range_axis):
     assert evidence in result.evidence
     if cause in ("misregistration", "defocus"):
         assert result.restored_coherence >= 0.95 * measure_ccd(*pair()).mean_coherence
+
+
+@pytest.mark.parametrize("share", [0.25, 0.4])
+def test_pulses_of_the_opposite_phase_are_repaired(share):
+    reference, repeat = pair()
+    signs = np.where(np.random.default_rng(0).random(192) < share, -1, 1)
+    result = measure_ccd(reference, altered(repeat, np.fft.ifft(np.fft.fft(repeat.pixels) * signs)))
+    assert result.restored_coherence >= 0.95 * measure_ccd(*pair()).mean_coherence
+
+
+def test_a_noisy_pair_that_is_in_focus_is_not_refocused(monkeypatch):
+    monkeypatch.delattr(repairs, "match_focus")
+    assert measure_ccd(*pair(Fault(noise_rise_db=23))).cause == "noise"
 
 
 def test_the_evidence_names_the_shift_and_the_verdict_stays_as_delivered():
