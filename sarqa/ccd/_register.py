@@ -126,6 +126,15 @@ def register(
     return Registered(moved, repeat, registration)
 
 
+def by_whole_pixels(
+    reference: Image, repeat: Image, registration: Registration
+) -> tuple[Image, Image]:
+    """Return the images as `whole_pixels` would, from a registration that has been made already."""
+    reference, repeat = to_common_spacing(reference, repeat)
+    offset = -np.array(registration.shift_px)
+    return _move_by_whole_pixels(reference, repeat.shape, offset), repeat
+
+
 @dataclass(frozen=True, eq=False)
 class _TileMatcher:
     reference: Pixels

@@ -10,7 +10,7 @@ from sarqa.ccd._compared import Compared
 from sarqa.ccd._flatten import flatten
 from sarqa.ccd._focus import match_focus
 from sarqa.ccd._fringe import find_fringe
-from sarqa.ccd._register import Registration, register
+from sarqa.ccd._register import Registration, by_whole_pixels, register
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import Cause, CcdResult
 from sarqa.products import Image, ProductError
@@ -43,8 +43,8 @@ def try_repairs(
     """
     registration = result.registration
     candidates = compared.views()
-    if result.trimmed or (registration and registration.model == "warp"):
-        unaltered = _moved_by_whole_pixels(delivered, result)
+    if registration and (result.trimmed or registration.model == "warp"):
+        unaltered = _unaltered_views(delivered, registration, result)
         may_be_blurred = any(_may_gain_by_focus(*view, result) for view in unaltered)
         candidates = candidates + unaltered if may_be_blurred else []
     refocused = None
@@ -63,7 +63,7 @@ def try_repairs(
             coherence = _coherence(meter, aligned.reference, aligned.repeat)
             yield Repair("misregistration", describe_movement(registration), coherence)
         if registration.model == "warp":
-            candidates += _moved_by_whole_pixels(delivered, result)
+            candidates += _unaltered_views(delivered, registration, result)
         common = aligned.with_common_band()
         if common.trimmed:
             coherence = _coherence(meter, common.reference, common.repeat)
@@ -78,12 +78,11 @@ def try_repairs(
         yield from _try_repair_in_range(compared, result, meter)
 
 
-def _moved_by_whole_pixels(
-    delivered: tuple[Image, Image], result: CcdResult
+def _unaltered_views(
+    delivered: tuple[Image, Image], registration: Registration, result: CcdResult
 ) -> list[tuple[Image, Image]]:
     """Tie points wander over a blurred image, and a warp through them hides the phase error."""
-    moved = register(*delivered, whole_pixels=True)
-    return Compared.of(moved.reference, moved.repeat, result.window_px).views()
+    return Compared.of(*by_whole_pixels(*delivered, registration), result.window_px).views()
 
 
 def _may_gain_by_focus(reference: Image, repeat: Image, result: CcdResult) -> bool:
