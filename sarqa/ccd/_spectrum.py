@@ -11,6 +11,7 @@ from sarqa.ccd._fringe import find_fringe
 from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
+from sarqa.signs.strips import envelope
 from sarqa.signs.sweep import find_sweep
 
 _SAMPLE_PX = 1 << 16
@@ -25,6 +26,9 @@ _SPACING_TOLERANCE = 1e-3
 """Two spacings count as equal if their relative difference is no larger."""
 _SAME_BAND_COHERENCE = 0.985
 """Bands that allow this much coherence are not worth trimming."""
+_ENVELOPE_SHARE = 1 / 12
+_HIGHEST_OVER_ENVELOPE = 3.0
+"""A narrow peak is cut off at this power, because it is interference and not part of the taper."""
 _SPACING_KEYS = ("range_spacing_m", "azimuth_spacing_m")
 
 
@@ -123,6 +127,7 @@ def _taper(lines: Pixels) -> Doubles:
     power = np.square(amplitude / (amplitude.max() or 1))
     totals = power.sum(axis=1)
     mean = (1 / np.where(totals > 1e-30, totals, np.inf) @ power).astype(np.float64)
+    mean = np.minimum(mean, _HIGHEST_OVER_ENVELOPE * envelope(mean, _ENVELOPE_SHARE))
     smooth = ndimage.uniform_filter1d(mean, len(mean) // 50 | 1, mode="wrap").clip(0)
     return np.asarray(np.sqrt(smooth / (smooth.max() or 1)))
 

@@ -47,6 +47,15 @@ def test_registration_restores_the_coherence_of_an_aligned_pair(radar, fault):
     assert result.mean_coherence >= 0.95 * aligned.mean_coherence
 
 
+@pytest.mark.parametrize("range_axis", [0, 1])
+def test_interference_is_not_taken_for_another_band(range_axis):
+    reference, repeat = passes(Radar(range_axis=range_axis), Fault(interference_to_noise_db=25))
+    as_delivered = measure_ccd(reference, altered(repeat, coregistered=True))
+    result = measure_ccd(reference, unregistered(repeat, repeat.pixels))
+    assert not result.trimmed
+    assert result.mean_coherence == pytest.approx(as_delivered.mean_coherence, abs=0.01)
+
+
 @pytest.mark.parametrize("radar", RADARS)
 def test_an_off_track_pair_is_trimmed_to_its_common_band(radar):
     off_track = Fault(bearing_offset_deg=2.5, grazing_offset_deg=1)
