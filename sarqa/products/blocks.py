@@ -26,8 +26,8 @@ class Blocks:
 
 
 def sum_blocks(pixels: Pixels, valid: Mask | None, size: tuple[int, int]) -> Blocks:
-    mask = ALL_VALID if valid is None else valid
-    return Blocks(size, *_sum_blocks(pixels.view(np.float32), mask, *size))
+    mask = ALL_VALID if valid is None else np.ascontiguousarray(valid)
+    return Blocks(size, *_sum_blocks(np.ascontiguousarray(pixels).view(np.float32), mask, *size))
 
 
 @kernel

@@ -12,6 +12,7 @@ from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
 from sarqa.signs.measure import measure_image_signs, measure_pair_signs
 from sarqa.signs.repetition import pair_block_sums
+from sarqa.signs.strips import Strips
 from sarqa.signs.sign import SIGNS
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
@@ -125,3 +126,14 @@ def test_the_kernels_agree_with_their_slow_twins(with_fill):
     assert _add_tiles(a.view(np.float32), mask, 8, 10).view(np.complex64) == pytest.approx(
         folded, abs=1e-5
     )
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_strips_equal_slices_of_the_image(axis):
+    rng = np.random.default_rng(0)
+    image = Image.from_array(rng.normal(size=(45, 70, 2)).view(complex)[..., 0])
+    valid = rng.random(image.shape) < 0.9
+    strips = Strips.along(image, axis, valid, longest_px=image.shape[axis] - 10)
+    expected = np.moveaxis(image.pixels * valid, axis, 1)[strips.lines.astype(int), 5:-5]
+    scale = np.abs([expected.real, expected.imag]).max()
+    np.testing.assert_allclose(strips.pixels, expected / scale, rtol=1e-6)

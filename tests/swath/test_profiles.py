@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from sarqa.products import Image, Metadata
 from sarqa.simulate import Terrain, TerrainFlight
 from sarqa.swath import measure_swath
+from sarqa.swath.noise_profile import _neighbours_means
 from tests.support.swaths import (
     GHOST_OFFSET_PX,
     TIMING,
@@ -57,6 +59,17 @@ def test_fill_beside_the_swath_does_not_hide_the_noise(range_axis):
     level_db[:, 900:] = -math.inf
     points = swath_of(level_db, range_axis).noise.points
     assert [point.ner_db for point in points] == pytest.approx([-30] * len(points), abs=0.3)
+
+
+@pytest.mark.parametrize("shape", [(1, 4), (2, 8), (9, 20)])
+def test_the_mean_of_a_slices_neighbours_equals_a_direct_one(shape):
+    slices = np.random.default_rng(0).exponential(size=shape)
+
+    def sums(values):
+        in_range = ndimage.correlate1d(values, np.ones(3), axis=0, mode="constant")
+        return ndimage.correlate1d(in_range, [1, 1, 1, 0, 1, 1, 1], axis=1, mode="mirror")
+
+    assert _neighbours_means(slices) == pytest.approx(sums(slices) / sums(np.ones(shape)))
 
 
 def test_without_dark_ground_the_noise_profile_is_null_and_says_why():
