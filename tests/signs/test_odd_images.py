@@ -12,8 +12,8 @@ from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
 from sarqa.signs.measure import measure_image_signs, measure_pair_signs
 from sarqa.signs.repetition import pair_block_sums
-from sarqa.signs.strips import Strips
 from sarqa.signs.sign import SIGNS
+from sarqa.signs.strips import Strips
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
 
