@@ -93,15 +93,16 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
         if same_band or not common.any():
             continue
         if not trimmed:
-            pixels = [np.where(True if valid is None else valid, own, 0) for own in pixels]
+            pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
         trimmed = True
-        pixels[1] *= np.expand_dims(band_shift, 1 - axis)
+        pixels[1] = pixels[1] * np.expand_dims(band_shift, 1 - axis)
         for index, taper in enumerate(tapers):
             response = (
                 common / np.maximum(taper, 1e-6) * np.linalg.norm(taper) / np.linalg.norm(common)
             )
+            is_copy = pixels[index] is not reference.pixels
             pixels[index] = filtered(
-                pixels[index], response.astype(np.float32), axis, overwrite=True
+                pixels[index], response.astype(np.float32), axis, overwrite=is_copy
             )
     if not trimmed:
         return reference, repeat

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-import math
 from pathlib import Path
 
 from sarqa.health.product import Product
-from sarqa.products import Image, Metadata, ProductFile, ProductRoots, open_product, tiles
+from sarqa.products import Image, Metadata, ProductFile, ProductRoots, open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
+from sarqa.products.tiles import full_window, is_small
 
 
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
@@ -22,10 +22,10 @@ def read_if_known_whole(file: ProductFile, product: Product) -> Image | None:
     ner = product.results.ner
     had_no_fill = not product.unread and ner is not None and ner.valid_pct == 100
     unchanged = file.modified_s < product.received_at.timestamp()
-    if not (had_no_fill and unchanged) or math.prod(file.shape) > tiles.MAX_UNTILED_PX:
+    if not (had_no_fill and unchanged and is_small(file.shape)):
         return None
     return Image(
-        pixels=file.samples(tiles.full_window(file.shape)),
+        pixels=file.samples(full_window(file.shape)),
         metadata=file.metadata,
         calibration=file.calibration,
         valid=None,

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Iterator
 
-from sarqa.products import tiles as tiling
 from sarqa.products._image import Image
 from sarqa.products.blocks import Blocks, sum_blocks
 from sarqa.products.file import ProductFile
-from sarqa.products.tiles import Window, full_window, tiles
+from sarqa.products.tiles import Window, full_window, is_small, tiles
 
 Raster = Image | ProductFile
 
 
 def load_if_small(raster: Raster) -> Raster:
     """Read a file into memory if it is small enough. A larger one is returned as it is."""
-    if math.prod(raster.shape) <= tiling.MAX_UNTILED_PX:
+    if is_small(raster.shape):
         return raster.read()
     return raster
 

@@ -37,9 +37,14 @@ def clip_window(window: Window, shape: tuple[int, int]) -> Window:
     return rows, cols
 
 
+def is_small(shape: tuple[int, int]) -> bool:
+    """Whether an image is read into memory whole, and not a tile at a time."""
+    return math.prod(shape) <= MAX_UNTILED_PX
+
+
 def tiles(shape: tuple[int, int], multiple: tuple[int, int] = (1, 1)) -> list[Window]:
     """Return windows of about equal size that cover an image, each starting on a `multiple`."""
-    if math.prod(shape) <= MAX_UNTILED_PX:
+    if is_small(shape):
         return [full_window(shape)]
     longest = TILE_SIDE_PX**2 // min(*shape, TILE_SIDE_PX)  # A narrow image has long tiles.
     rows, cols = (
