@@ -1,5 +1,6 @@
 """The service's checks without the service: a temporary database, and workers for a while."""
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,6 +20,8 @@ from workers.periodic import sweep
 from workers.setup import WorkerSetup
 
 _BATCH_SIZE = 1000
+_NO_BACKLOG_LIMIT = sys.maxsize
+"""Everything is queued before any work begins, and one file may give many products."""
 _UNNAMED = "unnamed"
 
 
@@ -41,10 +44,10 @@ class Offline:
         refused = []
         for start in range(0, len(requests), _BATCH_SIZE):
             batch = requests[start : start + _BATCH_SIZE]
-            outcomes = ingest(self.database, self._roots, batch, len(requests) + 1)
+            outcomes = ingest(self.database, self._roots, batch, _NO_BACKLOG_LIMIT)
             for request, outcome in zip(batch, outcomes, strict=True):
                 if isinstance(outcome, Refused):
-                    outcome = self._post_unplaced(request, len(requests) + 1) or outcome
+                    outcome = self._post_unplaced(request) or outcome
                 if isinstance(outcome, Refused):
                     named = f"{request['path']}: "
                     refused.append(named + outcome.error.removeprefix(named))
@@ -53,9 +56,7 @@ class Offline:
                 radars.set_profile(tx, radar.radar_id, profile)
         return refused
 
-    def _post_unplaced(
-        self, request: Mapping[str, Any], most_queued: int
-    ) -> Accepted | Refused | None:
+    def _post_unplaced(self, request: Mapping[str, Any]) -> Accepted | Refused | None:
         """Post a product with stand-ins for the ids that it lacks. If it lacks none, do nothing."""
         path = Path(request["path"])
         try:
@@ -72,7 +73,7 @@ class Offline:
             "patch_id": str(self.unplaced_count + 1),
         }
         placed = {**request, **{key: stand_ins[key] for key in missing}}
-        (outcome,) = ingest(self.database, self._roots, [placed], most_queued)
+        (outcome,) = ingest(self.database, self._roots, [placed], _NO_BACKLOG_LIMIT)
         if not isinstance(outcome, Refused):
             self.unplaced_count += 1
         return outcome

@@ -17,6 +17,7 @@ from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.simulate import Flight, Radar, Scene
 from tests.support.processes import json_lines, sarqa
 from tests.support.scenes import SHADOW, shadowed
+from tests.support.sites import Site
 from tests.support.station import DEFOCUS, FIELD, LAKE
 
 
@@ -115,3 +116,16 @@ def test_a_report_of_an_unknown_radar_fails_and_names_the_known_ones(root, tmp_p
     result = sarqa("report", root, "-o", output, "--radar-id=sim-2", "--workers=1")
     assert (result.exit_code, output.exists()) == (1, False)
     assert "no product matches --radar-id sim-2. Known radars: sim-1" in result.stderr
+
+
+def test_a_file_of_many_cells_does_not_crowd_out_one_that_lacks_ids(root, tmp_path):
+    Site().write(root / "a-wide-scene.nitf", Radar().image(Scene.uniform((64, 3200))).pixels)
+    image = Radar().image(LAKE, pass_number=1)
+    np.save(root / "lake.npy", image.pixels)
+    unplaced = image.metadata.model_copy(update=dict.fromkeys(SERVICE_KEYS))
+    write_sidecar(root / "lake.npy", unplaced)
+    output = tmp_path / "report.html"
+    assert sarqa("report", root, "-o", output, "--workers=1").exit_code == 0
+    page = lxml.html.fromstring(output.read_text("utf-8"))
+    *cells, lake = page.xpath("//table[@class='products'][.//th='File']/tr/*[1]/text()")
+    assert (len(cells) > 2, lake) == (True, "lake.npy")
