@@ -43,6 +43,15 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
+def real_files(real_data):
+    """Return the real files in the formats that sarqa reads. The data have other folders too."""
+    folders = ["azores", "capella", "coherence_series", "coral", "fill", "flat", "frankfurt"]
+    folders += ["gotcha", "mstar", "nisar", "raw", "rtc_series", "safe", "sicd", "texture"]
+    paths = sorted(path for folder in folders for path in (real_data / folder).rglob("*.*"))
+    return [path for path in paths if path.suffix not in (".json", ".txt", ".md")]
+
+
+@pytest.fixture(scope="session")
 def postgres():
     with running_postgres() as server:
         yield server

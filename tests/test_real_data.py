@@ -11,10 +11,6 @@ from sarqa.products import Metadata, open_product, read_image
 from tests.support.processes import json_lines, sarqa, serving
 from tests.support.scenes import altered
 
-FOLDERS = ["azores", "capella", "coherence_series", "coral", "fill", "flat", "frankfurt", "gotcha"]
-FOLDERS += ["mstar", "nisar", "raw", "rtc_series", "safe", "sicd", "texture"]
-"""These hold the formats that sarqa reads. The data may have other folders too."""
-
 
 @pytest.fixture
 def frankfurt(real_data):
@@ -78,12 +74,10 @@ def test_two_bands_of_one_pass_agree_once_trimmed(real_data):
         assert result.mean_coherence >= 0.95
 
 
-def test_every_file_opens_and_inspect_says_how_to_give_what_is_missing(real_data):
-    paths = [path for folder in FOLDERS for path in (real_data / folder).rglob("*.*")]
-    files = [path for path in paths if path.suffix not in (".json", ".txt", ".md")]
-    result = sarqa("inspect", *files, "--json")
+def test_every_file_opens_and_inspect_says_how_to_give_what_is_missing(real_files):
+    result = sarqa("inspect", *real_files, "--json")
     reports = {Path(report["file"]).name: report for report in json_lines(result.stdout)}
-    assert (result.exit_code, len(reports)) == (0, len(files))
+    assert (result.exit_code, len(reports)) == (0, len(real_files))
     assert "grazing_deg" in reports["iq_last_axis.npy"]["missing"]["checks"]
     assert "--set KEY=VALUE" in reports["iq_last_axis.npy"]["advice"]
     capella = reports["capella.sicd121.xml"]["metadata"]

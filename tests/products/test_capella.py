@@ -8,60 +8,19 @@ import tifffile
 
 from sarqa.noise import measure_ner
 from sarqa.products import Metadata, open_product
-from tests.support import satellite
+from tests.support.capella import NESZ, SCALE_FACTOR, STRIPMAP, header
 from tests.support.files import write_cint16_tiff
-from tests.support.satellite import EARTH_M, GRAZING_DEG, RANGE_M
+from tests.support.satellite import GRAZING_DEG, RANGE_M
 from tests.support.scenes import speckle
 
 PIXELS = np.round(100 * speckle((30, 51)))
-SCALE_FACTOR = 0.002
 SIGMA0_SCALE = SCALE_FACTOR**2 * math.cos(math.radians(GRAZING_DEG))
-STRIPMAP = {"type": "slant_plane", "delta_range_sample": 0.6, "range_to_first_sample": RANGE_M - 15}
 POLAR = {"type": "pfa", "row_sample_spacing": 0.6, "col_sample_spacing": 1.1}
-# The NESZ is −20 dB at the middle of the swath, and rises by 0.001 dB with the square of a metre.
-NESZ = [-20 + 1e-3 * RANGE_M**2, -2e-3 * RANGE_M, 1e-3, 0]
 
 
 @pytest.fixture(autouse=True)
 def _without_sarpy(monkeypatch):
     monkeypatch.setitem(sys.modules, "sarpy.io.complex.capella", None)
-
-
-def header(mode="stripmap", geometry=STRIPMAP, side="right", **image):
-    longitude = math.radians(satellite.longitude_deg(side))
-    centre = {
-        "incidence_angle": 90 - GRAZING_DEG,
-        "target_position": [EARTH_M * math.cos(longitude), EARTH_M * math.sin(longitude), 0],
-        "center_time": satellite.utc(0),
-    }
-    states = [
-        {"time": time, "position": position, "velocity": velocity}
-        for time, position, velocity in satellite.states()
-    ]
-    return {
-        "start_timestamp": "2026-03-04T10:15:08.507803073Z",
-        "mode": mode,
-        "image": {
-            "columns": 51,
-            "pixel_spacing_row": 1.1,
-            "scale_factor": SCALE_FACTOR,
-            "radiometry": "beta_nought",
-            "image_geometry": dict(geometry),
-            "center_pixel": centre,
-            "range_resolution": 0.7,
-            "azimuth_resolution": 1.3,
-            "nesz_polynomial": {"coefficients": NESZ},
-            "nesz_peak": -20,
-        }
-        | image,
-        "radar": {
-            "center_frequency": 1e10,
-            "pointing": side,
-            "transmit_polarization": "V",
-            "receive_polarization": "V",
-        },
-        "state": {"state_vectors": states},
-    }
 
 
 @pytest.fixture

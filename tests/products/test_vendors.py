@@ -2,7 +2,6 @@
 
 import math
 import re
-import struct
 import sys
 import warnings
 from pathlib import Path
@@ -16,7 +15,7 @@ import tifffile
 from sarqa.noise import measure_ner
 from sarqa.products import Metadata, ProductError, ProductRoots, open_product, read_image
 from tests.support import radarsat, terrasar
-from tests.support.files import write_iceye
+from tests.support.files import write_gff, write_iceye
 from tests.support.radarsat import write_radarsat_2, write_rcm
 from tests.support.satellite import GRAZING_DEG, RANGE_M, C
 from tests.support.scenes import speckle
@@ -304,16 +303,7 @@ def test_xml_entities_are_refused_before_sarpy_parses_them(folder):
 
 
 def test_a_gff_has_sarpys_pixels_without_being_mapped(tmp_path):
-    header = bytearray(2048)
-    header[:8] = b"GSATIMG "
-    struct.pack_into("<2HI", header, 8, 8, 1, len(header))  # This is version 1.8.
-    struct.pack_into("<6H", header, 42, 2026, 3, 4, 10, 15, 0)
-    struct.pack_into("<f5I", header, 56, 4, 1, 1, 0, 30, 50)  # The type, the order and the size.
-    struct.pack_into("<3I", header, 296, 1, 1 << 14, 1 << 14)  # The plane and the spacings.
-    struct.pack_into("<2H", header, 1604, 16, 16)  # The bits of magnitude and phase.
-    codes = np.random.default_rng(0).integers(1, 1 << 16, (30, 50, 2)).astype("<u2")
-    (tmp_path / "a.gff").write_bytes(header + codes.tobytes())
-    file = open_product(tmp_path / "a.gff")
+    file = open_product(write_gff(tmp_path / "a.gff"))
     assert file.metadata.range_spacing_m == 0.25
     assert str(tmp_path) not in Path("/proc/self/maps").read_text()
     assert_same_pixels(file, read_with_sarpy(tmp_path / "a.gff"))

@@ -237,3 +237,17 @@ def write_iceye(path, pixels):
     with h5py.File(path, "w") as file:
         file.update(texts | numbers)
     return path
+
+
+def write_gff(path):
+    """Write a Sandia GFF of 30 × 50 random pixels, which are 0.25 m apart."""
+    header = bytearray(2048)
+    header[:8] = b"GSATIMG "
+    struct.pack_into("<2HI", header, 8, 8, 1, len(header))  # This is version 1.8.
+    struct.pack_into("<6H", header, 42, 2026, 3, 4, 10, 15, 0)
+    struct.pack_into("<f5I", header, 56, 4, 1, 1, 0, 30, 50)  # The type, the order and the size.
+    struct.pack_into("<3I", header, 296, 1, 1 << 14, 1 << 14)  # The plane and the spacings.
+    struct.pack_into("<2H", header, 1604, 16, 16)  # The bits of magnitude and phase.
+    codes = np.random.default_rng(0).integers(1, 1 << 16, (30, 50, 2)).astype("<u2")
+    path.write_bytes(header + codes.tobytes())
+    return path
