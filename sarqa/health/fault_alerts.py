@@ -120,12 +120,9 @@ def _has_recovered(alert: Subject, last_cited: Product, history: FaultHistory) -
     if last_cited.finding:
         rule, cause = last_cited.finding.rule, last_cited.finding.cause
     # The later readings are few, and most of the time they already show that it has not ended.
-    return all(
-        has_ended(
-            cause, rule, reading_of(last_cited), history.recent(last_cited, only_later=only_later)
-        )
-        for only_later in (True, False)
-    )
+    if not any(rule in later.cleared for later in history.recent(last_cited, only_later=True)):
+        return False
+    return has_ended(cause, rule, reading_of(last_cited), history.recent(last_cited))
 
 
 def reading_of(product: Product, cleared: frozenset[Rule] = frozenset()) -> Reading:
@@ -162,6 +159,8 @@ def _conclusion(finding: Finding) -> str:
         return "No sign points to the radar."
     if finding.strength == "radar":
         return f"The cause may be {finding.cause}, but no other product has confirmed it yet."
+    if finding.rule == "noise_step":
+        return "The cause may be noise, or dim ground. Readings on more patches will tell."
     if finding.strength == "pending":
         return f"The cause may be {finding.cause}, or the weather. The next pass will tell."
     return f"The cause may be {finding.cause}, but the data cannot tell that from the ground."

@@ -1,17 +1,18 @@
 """What the rules may ask about a product's patch. The service answers from SQL, tests from lists.
 
 A series is the products of one patch that share a mode and a polarization. Every answer here is
-about the series of one product, and is looked up only when a rule asks for it.
+about the series of one product, and is looked up only when a rule asks for it. None reaches back
+past a maintenance at which the radar was accepted.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
-from typing import Protocol
+from datetime import datetime, timedelta
+from typing import NamedTuple, Protocol
 
 from sarqa.health.baseline import PairFigures
-from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.finding import Finding, Rule
 from sarqa.health.evidence.usual import Values
+from sarqa.health.noise.step import NoisePast
 from sarqa.health.product import Pair, Product
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
@@ -20,19 +21,12 @@ LONGEST_PASS = timedelta(hours=1)
 """Without a `flight_id`, a frame that is this much earlier is of another flight's pass."""
 
 
-@dataclass(frozen=True)
-class FormerFault:
-    """What was wrong with a radar when it went into maintenance."""
+class Uncleared(NamedTuple):
+    """These rules have found a fault on a patch, and have not cleared the radar of it since."""
 
-    findings: Sequence[Finding]
-    healthy: Sequence[Values]
-    """This was the patch's baseline of signs."""
-
-    def is_like(self, finding: Finding | None) -> bool:
-        if finding is None or finding.strength == "doubtful":
-            return False
-        kinds = {(former.cause, former.direction) for former in self.findings}
-        return (finding.cause, finding.direction) in kinds
+    rules: frozenset[Rule] = frozenset()
+    before_maintenance: bool = False
+    """The patch has not been flown since the last maintenance."""
 
 
 class PatchHistory(Protocol):
@@ -63,11 +57,20 @@ class PatchHistory(Protocol):
     def healthy_signs(self) -> Sequence[Values]:
         """Return the baseline of signs: the first healthy products before this one, oldest first.
 
-        It starts anew after maintenance, a reset or a scene change.
+        It starts anew with a reset, a scene change, or an improvement after maintenance.
         """
 
-    def former_fault(self) -> FormerFault | None:
-        """Return the fault that the radar was blamed for just before the last maintenance."""
+    def maintained_at(self) -> datetime | None:
+        """Return the time of the last maintenance before the product."""
+
+    def compared_since_maintenance(self) -> bool:
+        """Whether an image since then has had the usual level, or has begun a new baseline."""
+
+    def uncleared(self) -> Uncleared:
+        """Return what the image just before the product has left uncleared."""
+
+    def noise_past(self) -> NoisePast:
+        """Return the earlier noise readings of the product's channel, on every patch."""
 
     def previous_finding(self) -> Finding | None:
         """Return what was found on the latest earlier pass."""

@@ -3,10 +3,10 @@
 import math
 import statistics
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from sarqa.checks.check import Check, Result
 from sarqa.checks.gauge import Gauge, GaugeValue
@@ -74,8 +74,11 @@ class IndicatorState:
         return Channel(radar_id, self.mode or "", self.polarization or "")
 
 
-FirstReadings = Callable[[str, str], Sequence[IndicatorReading]]
-"""Given an indicator and a result's name, it returns their first readings on a product's patch."""
+class FirstReadings(Protocol):
+    def __call__(
+        self, indicator: str, name: str, *, across_maintenance: bool
+    ) -> Sequence[IndicatorReading]:
+        """Return the first readings of an indicator and a result's name on a product's patch."""
 
 
 def take_readings(
@@ -87,8 +90,11 @@ def take_readings(
 ) -> tuple[Result, list[IndicatorReading]]:
     """Compare a result with its patch's past, and return it with a reading for each gauge."""
     name = check.name_of(result)
+    # Work on the radar must not make a fault usual. A warning may be about an intended change.
     past = {
-        gauge.indicator: first_readings(gauge.indicator, name)
+        gauge.indicator: first_readings(
+            gauge.indicator, name, across_maintenance=gauge.alert.severity == "critical"
+        )
         for gauge in check.gauges
         if gauge.past != "unused" and (gauge.past != "reference" or gauge.read(result))
     }

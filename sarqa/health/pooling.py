@@ -7,10 +7,11 @@ depend on the order in which products arrive.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import takewhile
 
 from sarqa.ccd.result import Cause
 from sarqa.health.causes import MIMICKED_BY
-from sarqa.health.evidence.finding import Finding, Rule, Strength
+from sarqa.health.evidence.finding import NEED_A_HEALTHY_REFERENCE, Finding, Rule, Strength
 from sarqa.health.evidence.usual import FEW, POOL_SIZE
 
 RECENT_READINGS = 300
@@ -42,6 +43,8 @@ class Reading:
     collected_at: datetime
     finding: Finding | None
     cleared: Collection[Rule]
+    reference_at: datetime | None = None
+    """The image was paired with a trusted one that was flown at this time."""
 
     @property
     def patch(self) -> tuple[str, str]:
@@ -98,17 +101,41 @@ def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Re
     needed = max(min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
     if len(clear) < min(needed, _MOST_CLEAR_NEEDED):
         return False
-    if any(reading.patch == last.patch for reading in clear):
+    # Noise is the same on any ground, and that rule holds it to a level that no patch has taught.
+    if rule == "noise_step" or any(reading.patch == last.patch for reading in clear):
         return True
-    is_page = last_cited.finding is not None and last_cited.finding.confirmed
-    return len(clear) >= _CLEAR_ELSEWHERE and not (is_page and rule in _ONLY_AGAINST_THE_PAST)
+    if len(clear) < _CLEAR_ELSEWHERE:
+        return False
+    if not (last_cited.finding and last_cited.finding.confirmed):
+        return True
+    if rule in NEED_A_HEALTHY_REFERENCE:
+        return _agree_with_healthy_images(clear, _seen_healthy_at(cause, rule, recent))
+    return rule not in _ONLY_AGAINST_THE_PAST
+
+
+def _seen_healthy_at(cause: Cause, rule: Rule, recent: Sequence[Reading]) -> datetime | None:
+    """Return when a rule last cleared the radar before a fault first showed."""
+    healthy_at = None
+    for reading in recent:
+        if reading.finding and reading.finding.confirmed and reading.finding.cause == cause:
+            return healthy_at
+        if rule in reading.cleared:
+            healthy_at = reading.collected_at
+    return None
+
+
+def _agree_with_healthy_images(clear: Sequence[Reading], healthy_at: datetime | None) -> bool:
+    """On a patch that was first flown during a fault, both images of a pair may have it."""
+    if healthy_at is None:
+        return False
+    return any(reading.reference_at and reading.reference_at <= healthy_at for reading in clear)
 
 
 def _is_like(finding: Finding, cited: Reading) -> bool:
-    """A doubtful finding can prolong a warning, but not a page."""
-    return finding.strength != "doubtful" or (
-        cited.finding is not None and cited.finding.strength != "radar"
-    )
+    """A finding that may be the ground's doing can prolong a warning, but not a page."""
+    if finding.confirmed or not finding.may_be_healthy:
+        return True
+    return cited.finding is not None and cited.finding.strength != "radar"
 
 
 def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> list[Reading]:
@@ -124,6 +151,8 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
     }
     if newest.pooling == "alone":
         return [pool[-1]]
+    if newest.pooling == "run":
+        return _since_last_clear(pool, newest.rule)
     flown = len({reading.patch for reading in pool})
 
     def count_cleared(start: int) -> int:
@@ -148,6 +177,13 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
         if len(found) >= max(_MOST, 2 * count_cleared(start)) and spread_out(found):
             return [pool[index] for index in found]
     return []
+
+
+def _since_last_clear(pool: Sequence[Reading], rule: Rule) -> list[Reading]:
+    """Return a rule's findings since it last cleared the radar."""
+    unbroken = takewhile(lambda reading: rule not in reading.cleared, reversed(pool))
+    found = [reading for reading in unbroken if reading.finding and reading.finding.rule == rule]
+    return found[::-1]
 
 
 def _underlying(cause: Cause, pool: Sequence[Reading]) -> list[Reading]:

@@ -6,7 +6,7 @@ trouble may lie with the reference, or with ground that has changed since.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache, cached_property
 from itertools import chain, islice
 
@@ -14,11 +14,20 @@ from sarqa.ccd import compare_geometry
 from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
 from sarqa.health.causes import SPOIL_A_REFERENCE
 from sarqa.health.evidence.assess import assess
-from sarqa.health.evidence.finding import Assessment
+from sarqa.health.evidence.finding import (
+    NEED_A_HEALTHY_REFERENCE,
+    RULES_ON_PHASE,
+    Assessment,
+    Evidence,
+    Rule,
+)
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import focus_has_crept
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
-from sarqa.health.history import FormerFault, PatchHistory
+from sarqa.health.history import PatchHistory
+from sarqa.health.improvement import after_maintenance
+from sarqa.health.noise.step import Step, find_step
+from sarqa.health.noise.update import noise_reading_of
 from sarqa.health.product import Pair, Product
 from sarqa.health.profile import RadarProfile
 from sarqa.health.verdict import (
@@ -33,8 +42,7 @@ from sarqa.products import Metadata
 _MOST_PASSES_BACK = 4
 _MOST_DOUBTED_TRIED = 2
 _MOST_SUBSTITUTES_TRIED = 2
-_RULES_ON_PHASE = ("registration", "jitter", "phase")
-_RULES_ON_PAIRS = (*_RULES_ON_PHASE, "coherence")
+_RULES_ON_PAIRS = (*RULES_ON_PHASE, "coherence")
 _CLEARLY_BETTER = 0.1
 """Another trusted image replaces the first choice if it gives this much more coherence."""
 
@@ -55,12 +63,22 @@ class ChosenPair:
     assessment: Assessment
     values: Values
     """The patch's baseline of signs may keep these."""
+    improvements: Sequence[Evidence] | None = None
+    """If this is not None, maintenance has changed the radar, and a new baseline begins here."""
+    uncleared: frozenset[Rule] = frozenset()
+    """These rules have found a fault on the patch, and have not cleared the radar of it since."""
 
     @property
     def coherence(self) -> float:
         if self.pair is None or self.pair.result is None:
             return 0.0
         return self.pair.result.mean_coherence
+
+    @property
+    def trusted_reference_at(self) -> datetime | None:
+        if self.pair is None or not self.pair.reference.trusted:
+            return None
+        return self.pair.reference.collected_at
 
     @property
     def agrees(self) -> bool:
@@ -104,7 +122,13 @@ class PairChooser:
             ner=product.results.ner,
             healthy=self.history.healthy_signs(),
             previous_finding=cache(self.history.previous_finding),
+            noise_step=cache(self._noise_step),
         )
+
+    def _noise_step(self) -> Step | None:
+        ner = self.product.results.ner
+        reading = ner and noise_reading_of(self.product, ner)
+        return find_step(reading, self.history.noise_past(), self.profile) if reading else None
 
     def choose(self) -> PairNeeded | ChosenPair:
         stated = self.product.metadata
@@ -136,10 +160,15 @@ class PairChooser:
     def _substitute(self, unusable: Product) -> PairNeeded | ChosenPair | None:
         """Find another reference, because a pair that is lost must not clear the radar.
 
-        The file that is gone may be the product's own, so a pair that was measured comes first.
+        The file that is gone may be the product's own, so a pair that was measured comes first. An
+        image in doubt comes last: it can show a new fault, but not that an old one has gone.
         """
-        others = (other for other in self.history.trusted() if other.id != unusable.id)
-        for other in chain(self.history.paired_already(), islice(others, _MOST_SUBSTITUTES_TRIED)):
+        trusted = (other for other in self.history.trusted() if other.id != unusable.id)
+        for other in chain(
+            self.history.paired_already(),
+            islice(trusted, _MOST_SUBSTITUTES_TRIED),
+            islice(self.history.doubted_after(unusable), 1),
+        ):
             chosen = self._judge_against(other)
             if isinstance(chosen, PairNeeded) or chosen.coherence:
                 return chosen
@@ -189,7 +218,7 @@ class PairChooser:
     def _other_references(self, reference: Product, first: ChosenPair) -> Iterator[Product]:
         # An image whose focus has crept part of the way would only hide a phase error.
         finding = first.assessment.finding
-        phase_error = finding is not None and finding.rule in _RULES_ON_PHASE
+        phase_error = finding is not None and finding.rule in RULES_ON_PHASE
         for doubted in islice(self.history.doubted_after(reference), _MOST_DOUBTED_TRIED):
             may_help = doubted.may_show_new_ground and not phase_error
             if may_help or not reference.agrees_with_reference:
@@ -242,9 +271,9 @@ class PairChooser:
         return Pair(reference, result, own.error)
 
     def judge_alone(self, judgement: Judgement | None = None) -> ChosenPair:
-        assessment = self._assess(self.observation)
+        assessment, improvements = self._assess(self.observation)
         judgement = judgement and with_flags_of(assessment.finding, judgement)
-        return ChosenPair(None, judgement, assessment, self.observation.values)
+        return ChosenPair(None, judgement, assessment, self.observation.values, improvements)
 
     def judge(self, pair: Pair) -> ChosenPair:
         result, reference = pair.result, pair.reference
@@ -259,9 +288,14 @@ class PairChooser:
             reference_signs=reference.results.signs or {},
             baseline=self.baseline,
         )
-        assessment = self._assess(seen)
+        assessment, improvements = self._assess(seen)
         finding = assessment.finding
-        if finding and finding.rule in _RULES_ON_PHASE and not reference.agrees_with_reference:
+        if not reference.trusted:
+            if finding and finding.rule in RULES_ON_PHASE and self._was_repaired_since(reference):
+                reason = "The image differs from one that was in doubt before the maintenance."
+                return replace(self.judge_alone(Judgement("undecided", reason)), pair=pair)
+            assessment = replace(assessment, cleared=assessment.cleared - NEED_A_HEALTHY_REFERENCE)
+        if finding and finding.rule in RULES_ON_PHASE and not reference.agrees_with_reference:
             reason = f"{finding.reason}, although the fault may lie in its reference"
             assessment = replace(assessment, finding=replace(finding, reason=reason))
         judgement = judge_coherence(result, self.baseline, self.profile, gap_h=gap_h)
@@ -272,25 +306,33 @@ class PairChooser:
             judgement = as_restless_ground(judgement)
         if focus_has_crept(seen):
             judgement = replace(judgement, trusted=False)
-        return ChosenPair(pair, with_flags_of(finding, judgement), assessment, seen.values)
+        if improvements:  # Later passes are to be held to the better image.
+            judgement = replace(judgement, in_baseline=False, trusted=True)
+        judgement = with_flags_of(finding, judgement)
+        return ChosenPair(pair, judgement, assessment, seen.values, improvements)
 
     def enters_sign_baseline(self, chosen: ChosenPair) -> bool:
         """A duplicate image stays out too, because it would narrow the baseline's spread."""
         finding, result = chosen.assessment.finding, chosen.pair.result if chosen.pair else None
         if (finding and not finding.may_be_healthy) or (result and result.duplicate):
             return False
-        return len(self.observation.healthy) < BASELINE_PRODUCTS
+        if chosen.improvements is not None:
+            return True
+        return not chosen.uncleared and len(self.observation.healthy) < BASELINE_PRODUCTS
 
-    def _assess(self, seen: Observation) -> Assessment:
+    def _assess(self, seen: Observation) -> tuple[Assessment, Sequence[Evidence] | None]:
+        """Also return the improvements, if a new baseline begins with this product."""
         if self.product.scene_change:
-            return Assessment()
-        # Maintenance that has not mended a fault must not make the fault usual.
-        if not seen.healthy and self._former_fault:
-            as_before = assess(replace(seen, healthy=self._former_fault.healthy))
-            if self._former_fault.is_like(as_before.finding):
-                return as_before
-        return assess(seen)
+            return Assessment(), None
+        return after_maintenance(seen, assess(seen), self._is_first_since_maintenance)
 
-    @cached_property
-    def _former_fault(self) -> FormerFault | None:
-        return self.history.former_fault()
+    def _is_first_since_maintenance(self) -> bool:
+        maintained = self.history.maintained_at() is not None
+        return maintained and not self.history.compared_since_maintenance()
+
+    def _was_repaired_since(self, reference: Product) -> bool:
+        """Whether the patch had a fault, and work has been done since the reference was flown."""
+        maintained_at = self.history.maintained_at()
+        if maintained_at is None or maintained_at < reference.collected_at:
+            return False
+        return bool(self.history.uncleared().rules)

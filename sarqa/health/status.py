@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 
 from sarqa.checks.registry import GAUGES
 from sarqa.health.alerts import KINDS, AlertKind
+from sarqa.health.evidence.finding import Evidence
+from sarqa.health.improvement import describe_improvements
 from sarqa.health.indicators import IndicatorState
 from sarqa.health.noise.drift import NoiseHistory, NoiseState
 from sarqa.health.product import Channel
@@ -17,12 +19,16 @@ from sarqa.noise import NoiseSeparation
 State = Literal["ok", "degraded", "unknown"]
 
 RECENT_PAIRS = 50
+_LATEST_PAIRS = 8
+_UNCLEARED = "The patches that were last flown have shown a fault, which is not known to have gone."
 CHECK_KINDS = tuple(dict.fromkeys(gauge.alert.kind for gauge in GAUGES.values()))
 
 
 class RecentPair(NamedTuple):
     verdict: CcdVerdict
     in_baseline: bool
+    uncleared: bool = False
+    """Its patch has shown a fault, and has not been cleared of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,13 +91,15 @@ class RadarHealth:
 
 @dataclass(frozen=True)
 class Circumstances:
-    """What limits how much is known of a radar just now."""
+    """What bears on a radar's state just now, besides its readings and its alerts."""
 
     retired_at: datetime | None = None
     just_maintained: bool = False
     """No product has been checked since the last maintenance."""
     being_corrected: bool = False
     profile_warnings: Sequence[str] = ()
+    improvements: Sequence[Evidence] = ()
+    """These are the figures of each patch that has been better since the last maintenance."""
 
     def reasons_for_doubt(self) -> list[str]:
         applies = {
@@ -145,8 +153,11 @@ def assess(
     unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
     unwatched += circumstances.reasons_for_doubt()
     doubts = firing.get("possible_fault", [])
+    if "degraded" not in (noise, coherence, processor) and _fault_is_uncleared(pairs):
+        doubts = doubts or [_UNCLEARED]
     warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
     warnings += [*firing.get("clock_jump", []), *circumstances.profile_warnings]
+    remarks = warnings + describe_improvements(circumstances.improvements)
     if circumstances.just_maintained:
         noise_reasons = noise_reasons if noise == "degraded" else []
         coherence_reasons = coherence_reasons if coherence == "degraded" else []
@@ -162,7 +173,7 @@ def assess(
         noise=noise,
         coherence=coherence,
         processor=processor,
-        reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + warnings,
+        reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + remarks,
         noise_histories=noise_reports,
         indicators=indicators,
         retired_at=circumstances.retired_at,
@@ -206,6 +217,12 @@ def _coherence(pairs: Sequence[RecentPair], alerts: list[str] | None) -> tuple[S
         outcome = "shows no fault" if undecided else "is as usual"
         return "ok", [f"Coherence {outcome}: {counts}"]
     return "unknown", [f"Coherence is unknown: {counts}"]
+
+
+def _fault_is_uncleared(latest_first: Sequence[RecentPair]) -> bool:
+    """Ending an alert by hand is no evidence that its fault has gone."""
+    latest = latest_first[:_LATEST_PAIRS]
+    return 2 * sum(pair.uncleared for pair in latest) > len(latest)
 
 
 def _processor(

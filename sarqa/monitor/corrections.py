@@ -13,7 +13,7 @@ from sarqa.health.hindsight import add_hindsight
 from sarqa.health.product import Channel, Product, Status
 from sarqa.monitor.faults import pool_again
 from sarqa.monitor.indicators import retake_readings
-from sarqa.monitor.judge import save_baseline, wake_patch
+from sarqa.monitor.judge import reopen_noise_runs, save_baseline, wake_patch
 from sarqa.monitor.noise import rebuild_noise
 from sarqa.monitor.review import review_if_due
 from sarqa.store import Database, Transaction, audit, corrections, jobs, patches, products, radars
@@ -108,6 +108,7 @@ def _take_out(
             retake_readings(tx, first, first.collected_at, profile)
     for channel, taken in by_channel.items():
         pool_again(tx, channel, taken[0].collected_at, taken[-1].collected_at, profile)
+        reopen_noise_runs(tx, channel, taken[0].collected_at, taken[-1].collected_at)
     if any(item.status != "failed" for item in chosen):
         rebuild_noise(tx, chosen[0].radar_id, profile)
     return firsts

@@ -49,7 +49,7 @@ def finish_with_finding(
         product = _with_finding(product, product.finding, product.product_id in confirmed)
     products.finish(tx, add_hindsight(product, chooser.history, profile))
     in_baseline = chooser.enters_sign_baseline(chosen)
-    sign_readings.save(tx, product, own.cleared, chosen.values, in_baseline=in_baseline)
+    sign_readings.save(tx, product, chosen, in_baseline=in_baseline)
     if _is_no_longer_cited(before, product):
         _withdraw(tx, product)
     changed = [

@@ -4,14 +4,17 @@ A product's first judgement rests on those before it, through its reference and 
 whoever finishes a patch's earliest open product also judges all that were waiting for it.
 """
 
+from datetime import datetime
+
 from sarqa.health import RadarProfile
 from sarqa.health.baseline import PairFigures, usual_baseline
+from sarqa.health.doubt import with_doubt
 from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
-from sarqa.health.product import Pair, Product, coherent_share_of
+from sarqa.health.product import Channel, Pair, Product, coherent_share_of
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded
 from sarqa.monitor.faults import finish_with_finding
 from sarqa.monitor.noise import revise_noise
-from sarqa.store import Transaction, baselines, jobs, patches, products, radars
+from sarqa.store import Transaction, baselines, jobs, patches, products, radars, readings
 from sarqa.store.patch_history import StoredPatchHistory
 
 
@@ -37,7 +40,7 @@ def judge_patch(
         if isinstance(chosen, PairNeeded):
             _queue(tx, product)
             break
-        needs_review |= _finish(tx, chooser, chosen)
+        needs_review |= _finish(tx, chooser, with_doubt(product, chosen, history.uncleared()))
     if needs_review:
         radars.ask_for_review(tx, member.radar_id)
     return needs_review
@@ -48,6 +51,17 @@ def wake_patch(tx: Transaction, member: Product) -> None:
     product, _ = patches.first_unfinished(tx, member)
     if product and product.status == "measured":
         _queue(tx, product)
+
+
+def reopen_noise_runs(
+    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime
+) -> None:
+    """Products have come or gone in a span of time, which can make or break a run of readings."""
+    for key in readings.unexplained_from(tx, channel, first_at, last_at):
+        product = products.get(tx, key)
+        if product.status == "done":  # An earlier one of its patch may just have reopened it.
+            patches.reopen_from(tx, product)
+            wake_patch(tx, product)
 
 
 def save_baseline(tx: Transaction, member: Product, profile: RadarProfile) -> None:

@@ -35,6 +35,8 @@ def record_maintenance(
     comment: str,
     performed_at: datetime | None,
     by: str | None = None,
+    *,
+    accepted: bool = False,
 ) -> Maintenance:
     """Without `performed_at`, the work counts as done after every product that has been posted."""
     author = Author(by, comment)
@@ -56,13 +58,14 @@ def record_maintenance(
             comment=comment,
             performed_at=performed_at or now(),
             history_after=history_after,
+            accepted=accepted,
             by=by,
             warnings=warnings,
         )
         maintenance.add(tx, work)
         _audit(tx, author, "maintenance.record", work)
         if history_after == maintenance.history_after(tx, radar_id):  # No later work is on record.
-            _end_alerts(tx, radar_id, author)
+            _end_alerts(tx, work, author)
         _judge_again(tx, work, profile, author)
     return work
 
@@ -83,7 +86,7 @@ def undo_maintenance(
 
 
 def _audit(tx: Transaction, author: Author, action: audit.Action, work: Maintenance) -> None:
-    entry = {"performed_at": work.performed_at, "by": work.by, "comment": work.comment}
+    entry = {key: getattr(work, key) for key in ("performed_at", "accepted", "by", "comment")}
     before, after = (entry, None) if action == "maintenance.undo" else (None, entry)
     subject, radar_id = work.maintenance_id, work.radar_id
     audit.add(tx, author, action, subject, radar_id=radar_id, before=before, after=after)
@@ -103,13 +106,13 @@ def _warnings_about_radar(tx: Transaction, radar_id: str) -> list[str]:
     return [warning]
 
 
-def _end_alerts(tx: Transaction, radar_id: str, author: Author) -> None:
-    for alert in StoredFaultHistory(tx, radar_id).firing():
+def _end_alerts(tx: Transaction, work: Maintenance, author: Author) -> None:
+    ending = "maintenance was recorded. If the fault is still there, a new alert will fire"
+    if work.accepted:
+        ending = "the radar was accepted as it is, so what is usual is learned anew"
+    for alert in StoredFaultHistory(tx, work.radar_id).firing():
         if alert.kind not in DATA_KINDS:
-            summary = (
-                f"{name_subject(alert)}: maintenance was recorded, so the history starts anew."
-            )
-            alerts.end(tx, alert, summary, author)
+            alerts.end(tx, alert, f"{name_subject(alert)}: {ending}.", author)
 
 
 def _judge_again(tx: Transaction, work: Maintenance, profile: RadarProfile, author: Author) -> None:

@@ -230,7 +230,8 @@ class _Measurer:
                 return self._result(product, Pair(reference, error=str(error)))
             with self.database.read_autocommit() as tx:
                 lost = self._result(product, patches.lost_pair(tx, product, reference, str(error)))
-            if may_come_back:
+                worth_a_wait = may_come_back and not patches.was_lost_before(tx, product, reference)
+            if worth_a_wait:
                 raise UnusableFileError(error, lost) from error
             return lost
         return self._result(product, measured, panels)

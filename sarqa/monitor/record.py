@@ -5,12 +5,12 @@ from datetime import timedelta
 
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.clock import clock_warning
-from sarqa.health.product import Pair, Product, coherent_share_of
+from sarqa.health.product import Channel, Pair, Product, coherent_share_of
 from sarqa.health.reference import PairChooser, PairNeeded
 from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
 from sarqa.monitor.indicators import record_checks
-from sarqa.monitor.judge import judge_patch, leave_baseline
+from sarqa.monitor.judge import judge_patch, leave_baseline, reopen_noise_runs
 from sarqa.monitor.liveness import record_outcome
 from sarqa.monitor.measure import Measurement
 from sarqa.monitor.noise import record_noise
@@ -133,6 +133,7 @@ def _store_readings(
     if ner := product.results.ner:
         record_noise(tx, product, ner, coherent_share, radar.profile)
         patches.reopen_after(tx, product)
+        reopen_noise_runs(tx, Channel.of(product), product.collected_at, product.collected_at)
 
 
 def _pair_to_go_on_with(tx: Transaction, product: Product, error: str, radar: Radar) -> Pair | None:

@@ -9,7 +9,15 @@ from sarqa.health.status import (
     assess,
     report_noise,
 )
-from sarqa.store import Transaction, alerts, histories, indicators, maintenance, radars
+from sarqa.store import (
+    Transaction,
+    alerts,
+    histories,
+    indicators,
+    maintenance,
+    radars,
+    sign_readings,
+)
 from sarqa.store.clock import now
 from sarqa.store.readings import StoredReadings
 
@@ -38,6 +46,7 @@ def _circumstances(tx: Transaction, radar_id: str) -> Circumstances:
         just_maintained=maintained and not histories.any_since_maintenance(tx, radar_id),
         being_corrected=radar.correction is not None,
         profile_warnings=radar.profile.describe_impossible_values(),
+        improvements=sign_readings.improvements(tx, radar_id) if maintained else (),
     )
 
 

@@ -37,6 +37,16 @@ class Limits:
         return high_db
 
     @property
+    def clear_db(self) -> float:
+        """The noise is back only once it is this low, so that an alert does not flap."""
+        return self.high_db - self.tolerance_db / 3
+
+    @property
+    def usual_db(self) -> float | None:
+        """The level that a reading is shown against."""
+        return self.max_db if self.expected_db is None else self.expected_db
+
+    @property
     def low_db(self) -> float:
         if self.expected_db is None:
             return -math.inf

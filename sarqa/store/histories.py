@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from pydantic import TypeAdapter
-from sqlalchemy import delete, select
+from sqlalchemy import delete, exists, select
 
 from sarqa.health import NoiseHistory
 from sarqa.health.clock import MOST_AHEAD
@@ -14,7 +14,7 @@ from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.maintenance import MAINTAINED_AT
 from sarqa.store.paging import matching
 from sarqa.store.series import same
-from sarqa.store.tables import noise_histories, products
+from sarqa.store.tables import noise_histories, products, sign_readings
 
 _HISTORY = TypeAdapter(NoiseHistory)
 _OF_RADAR = (
@@ -45,7 +45,9 @@ def drop_noise(tx: Transaction, channel: Channel) -> None:
 
 def recent_pairs(tx: Transaction, radar_id: str, limit: int) -> list[RecentPair]:
     """Return the latest pairs since the last maintenance."""
-    query = select(products.c.ccd_verdict, products.c.in_baseline).where(
+    own = sign_readings.c.product_id == products.c.product_id
+    uncleared = exists().where(own, sign_readings.c.uncleared != "")
+    query = select(products.c.ccd_verdict, products.c.in_baseline, uncleared).where(
         *_SINCE_MAINTENANCE, products.c.ccd_verdict.is_not(None)
     )
     latest = query.order_by(products.c.collected_at.desc()).limit(limit)

@@ -11,7 +11,11 @@ from sqlalchemy import Select, bindparam, select
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading, IndicatorState
 from sarqa.health.product import Channel, Product
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.maintenance import MAINTAINED_AT, MAINTAINED_BEFORE_PRODUCT
+from sarqa.store.maintenance import (
+    ACCEPTED_BEFORE_PRODUCT,
+    MAINTAINED_AT,
+    MAINTAINED_BEFORE_PRODUCT,
+)
 from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.series import channel_parameters, parameters_of, same, same_series
 from sarqa.store.tables import indicator_readings, indicator_states
@@ -28,9 +32,10 @@ _ALL = select(*indicator_readings.c[*_COLUMN_OF.values()]).where(
 _FIRST = _ALL.where(
     same_series(indicator_readings),
     same(indicator_readings, "name"),
-    _AT > MAINTAINED_BEFORE_PRODUCT,
     bindparam("the_collected_at", type_=_AT.type) > _AT,
 ).order_by(*_IN_ORDER)
+_FIRST_SINCE_MAINTENANCE = _FIRST.where(_AT > MAINTAINED_BEFORE_PRODUCT)
+_FIRST_SINCE_ACCEPTANCE = _FIRST.where(_AT > ACCEPTED_BEFORE_PRODUCT)
 _OF_CHANNEL = _ALL.where(same(indicator_readings, "radar_id", "mode", "polarization"))
 _LATEST_FIRST = _OF_CHANNEL.order_by(*(column.desc() for column in _IN_ORDER))
 _SINCE_MAINTENANCE = _LATEST_FIRST.where(_AT > MAINTAINED_AT)
@@ -53,10 +58,13 @@ def add(tx: Transaction, channel: Channel, *readings: IndicatorReading) -> None:
         tx.execute(insert_or_replace(tx, indicator_readings), rows)
 
 
-def first(tx: Transaction, product: Product, indicator: str, name: str) -> list[IndicatorReading]:
-    """Return the first readings of a product's patch, between the maintenance before and it."""
+def first(
+    tx: Transaction, product: Product, indicator: str, name: str, *, across_maintenance: bool
+) -> list[IndicatorReading]:
+    """Return the first readings of a product's patch that come before it."""
+    query = _FIRST_SINCE_ACCEPTANCE if across_maintenance else _FIRST_SINCE_MAINTENANCE
     parameters = parameters_of(product) | {"the_indicator": indicator, "the_name": name}
-    return _read(tx, with_limit(_FIRST, FIRST_READINGS), parameters)
+    return _read(tx, with_limit(query, FIRST_READINGS), parameters)
 
 
 def latest(tx: Transaction, channel: Channel, indicator: str, limit: int) -> list[IndicatorReading]:

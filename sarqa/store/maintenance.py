@@ -4,22 +4,31 @@ import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from sqlalchemy import bindparam, delete, func, insert, literal, select
+from sqlalchemy import ColumnElement, bindparam, delete, func, insert, literal, select, true
 
+from sarqa.health.product import Product
 from sarqa.store.database import Transaction
 from sarqa.store.paging import EARLIEST, Page, matching, page, public_values
-from sarqa.store.series import same
+from sarqa.store.series import parameters_of, same
 from sarqa.store.tables import UtcTime, maintenance
 
 _HISTORY_AFTER = select(func.max(maintenance.c.history_after)).where(same(maintenance, "radar_id"))
 
-MAINTAINED_AT = func.coalesce(_HISTORY_AFTER.scalar_subquery(), literal(EARLIEST, UtcTime))
+_BEFORE_PRODUCT = maintenance.c.history_after < bindparam("the_collected_at", type_=UtcTime)
+_LAST_BEFORE_PRODUCT = _HISTORY_AFTER.where(_BEFORE_PRODUCT)
+_ACCEPTED = maintenance.c.accepted == true()
+
+
+def _last(*which: ColumnElement[bool]) -> ColumnElement[datetime]:
+    return func.coalesce(_HISTORY_AFTER.where(*which).scalar_subquery(), literal(EARLIEST, UtcTime))
+
+
+MAINTAINED_AT = _last()
 """A radar's histories hold the readings that were collected after this time."""
-_THE_PRODUCTS_TIME = bindparam("the_collected_at", type_=UtcTime)
-MAINTAINED_BEFORE_PRODUCT = func.coalesce(
-    _HISTORY_AFTER.where(maintenance.c.history_after < _THE_PRODUCTS_TIME).scalar_subquery(),
-    literal(EARLIEST, UtcTime),
-)
+MAINTAINED_BEFORE_PRODUCT = _last(_BEFORE_PRODUCT)
+ACCEPTED_AT = _last(_ACCEPTED)
+"""What is usual for a radar is learned from the products that were collected after this time."""
+ACCEPTED_BEFORE_PRODUCT = _last(_ACCEPTED, _BEFORE_PRODUCT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +45,8 @@ class Maintenance:
     """When the work was done."""
     history_after: datetime | None
     """The new histories hold the products collected after this time, or all if it is null."""
+    accepted: bool = False
+    """The radar was accepted as it then was, so nothing later is compared with anything earlier."""
     by: str | None = None
     """This is the name of the API key that recorded it."""
     warnings: list[str] = field(default_factory=list)
@@ -56,6 +67,11 @@ def remove(tx: Transaction, radar_id: str, maintenance_id: str) -> Maintenance |
 
 def history_after(tx: Transaction, radar_id: str) -> datetime | None:
     after: datetime | None = tx.scalar(_HISTORY_AFTER, {"the_radar_id": radar_id})
+    return after
+
+
+def last_before(tx: Transaction, product: Product) -> datetime | None:
+    after: datetime | None = tx.scalar(_LAST_BEFORE_PRODUCT, parameters_of(product))
     return after
 
 

@@ -22,12 +22,14 @@ from sqlalchemy import (
 from sarqa.health.baseline import PairFigures
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.evidence.usual import Values
-from sarqa.health.history import LONGEST_PASS, FormerFault, PatchHistory
+from sarqa.health.history import LONGEST_PASS, PatchHistory, Uncleared
 from sarqa.health.product import Pair, Product
-from sarqa.store import baselines, patches, sign_readings
+from sarqa.store import baselines, maintenance, patches, sign_readings
 from sarqa.store.database import Transaction, with_limit
+from sarqa.store.maintenance import ACCEPTED_BEFORE_PRODUCT
 from sarqa.store.paging import EARLIEST
 from sarqa.store.products import ALL, first, from_row, get, get_or_none
+from sarqa.store.readings import StoredNoisePast
 from sarqa.store.series import BEFORE, IN_ORDER, IN_SERIES, LATEST_FIRST, parameters_of
 from sarqa.store.tables import UtcTime, pairs, products
 
@@ -43,7 +45,10 @@ _DOUBTED: _Conditions = (
     _USABLE,
     tuple_(*IN_ORDER) > tuple_(bindparam("start_at", type_=UtcTime), bindparam("start_id")),
 )
-_EARLIER = ALL.where(IN_SERIES, BEFORE, products.c.kind != "raw")
+_IMAGES = ALL.where(
+    IN_SERIES, products.c.kind != "raw", products.c.collected_at > ACCEPTED_BEFORE_PRODUCT
+)
+_EARLIER = _IMAGES.where(BEFORE)
 _NAMED = _EARLIER.where(_USABLE, products.c.product_id == bindparam("named"))
 _PAIRED = _EARLIER.where(
     *_TRUSTED,
@@ -102,8 +107,17 @@ class StoredPatchHistory(PatchHistory):
     def healthy_signs(self) -> list[Values]:
         return sign_readings.healthy_before(self.tx, self.product)
 
-    def former_fault(self) -> FormerFault | None:
-        return sign_readings.former_fault(self.tx, self.product)
+    def maintained_at(self) -> datetime | None:
+        return maintenance.last_before(self.tx, self.product)
+
+    def compared_since_maintenance(self) -> bool:
+        return sign_readings.compared_since_maintenance(self.tx, self.product)
+
+    def uncleared(self) -> Uncleared:
+        return sign_readings.uncleared(self.tx, self.product)
+
+    def noise_past(self) -> StoredNoisePast:
+        return StoredNoisePast(self.tx, self.product)
 
     def previous_finding(self) -> Finding | None:
         return sign_readings.previous_finding(self.tx, self.product)
@@ -181,7 +195,7 @@ def _pass_queries(eligible: _Conditions) -> tuple[_Query, _Query]:
         (first_of(previous, same_pass), first_of(first_frame, products.c.collected_at)), else_=at
     )
 
-    candidates = ALL.where(IN_SERIES, products.c.kind != "raw", *eligible)
+    candidates = _IMAGES.where(*eligible)
     before_pass = candidates.where(
         products.c.collected_at <= start,
         or_(products.c.collected_at < start, and_(~same_pass, tuple_(*IN_ORDER) < frame)),

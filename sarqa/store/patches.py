@@ -2,14 +2,14 @@
 
 from datetime import datetime
 
-from sqlalchemy import and_, bindparam, literal_column, select, update
+from sqlalchemy import and_, bindparam, literal_column, select, tuple_, update
 
 from sarqa.health.product import Pair, Product
 from sarqa.store import pictures, radars
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.results import dump_ccd, load_ccd
-from sarqa.store.series import AFTER, IN_ORDER, IN_SERIES, parameters_of, same
+from sarqa.store.series import AFTER, BEFORE, IN_ORDER, IN_SERIES, parameters_of, position, same
 from sarqa.store.tables import pairs, products
 
 _UNFINISHED = ALL.where(
@@ -17,8 +17,15 @@ _UNFINISHED = ALL.where(
 ).order_by(*IN_ORDER)
 _REOPEN = (
     update(products)
-    .where(IN_SERIES, AFTER, products.c.status == literal_column("'done'"))
+    .where(IN_SERIES, products.c.status == literal_column("'done'"))
     .values(status="measured", finished_at=None)
+)
+_REOPEN_AFTER = _REOPEN.where(AFTER)
+_REOPEN_FROM = _REOPEN.where(tuple_(*IN_ORDER) >= position(products))
+_LOST_BEFORE = (
+    select(pairs.c.product)
+    .join_from(products, pairs)
+    .where(IN_SERIES, BEFORE, pairs.c.reference == bindparam("other"), pairs.c.error.is_not(None))
 )
 _FIND_PAIR = select(pairs).where(
     pairs.c.product == bindparam("the_id"), pairs.c.reference == bindparam("other")
@@ -35,7 +42,13 @@ def first_unfinished(tx: Transaction, member: Product) -> tuple[Product | None, 
 
 def reopen_after(tx: Transaction, product: Product) -> None:
     """A late arrival may change the reference and the baseline of everything after it."""
-    reopened = tx.execute(_REOPEN, parameters_of(product)).rowcount
+    reopened = tx.execute(_REOPEN_AFTER, parameters_of(product)).rowcount
+    radars.add_finished(tx, product.radar_id, done=-reopened)
+
+
+def reopen_from(tx: Transaction, product: Product) -> None:
+    """Leave a product, and all after it in its series, to be judged again."""
+    reopened = tx.execute(_REOPEN_FROM, parameters_of(product)).rowcount
     radars.add_finished(tx, product.radar_id, done=-reopened)
 
 
@@ -64,6 +77,12 @@ def lost_pair(tx: Transaction, product: Product, reference: Product, error: str)
     if row and row.result:
         return Pair(reference, load_ccd(row.result))
     return Pair(reference, error=error)
+
+
+def was_lost_before(tx: Transaction, product: Product, reference: Product) -> bool:
+    """Whether an earlier product has already waited in vain for a reference."""
+    parameters = parameters_of(product) | {"other": reference.id}
+    return tx.scalar(with_limit(_LOST_BEFORE, 1), parameters) is not None
 
 
 def record_pair(tx: Transaction, product: Product, pair: Pair) -> None:

@@ -5,22 +5,64 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, bindparam, func, literal, select, tuple_
 
 from sarqa.health import NoiseReading
 from sarqa.health.indicators import IndicatorReading
+from sarqa.health.noise.learning import EARLY_READINGS
+from sarqa.health.noise.step import RUN_READINGS, NoisePast
 from sarqa.health.noise.update import ChannelReadings
 from sarqa.health.product import Channel, Product
-from sarqa.store import indicators
+from sarqa.store import indicators, sign_readings
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.maintenance import MAINTAINED_AT
+from sarqa.store.maintenance import (
+    ACCEPTED_AT,
+    ACCEPTED_BEFORE_PRODUCT,
+    MAINTAINED_AT,
+    MAINTAINED_BEFORE_PRODUCT,
+)
 from sarqa.store.paging import EARLIEST, LATEST, matching
-from sarqa.store.series import channel_parameters, parameters_of, same, same_series
-from sarqa.store.tables import noise_readings
+from sarqa.store.series import channel_parameters, parameters_of, position, same, same_series
+from sarqa.store.tables import UtcTime, noise_readings, products
+
+_Query = Select[*tuple[Any, ...]]
 
 _COLUMNS = [field.name for field in fields(NoiseReading)]
 _IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
 _OF_PRODUCT = select(*noise_readings.c[*_COLUMNS]).where(same(noise_readings, "product_id"))
+_AT = noise_readings.c.collected_at
+_LATEST_FIRST = [column.desc() for column in _IN_ORDER]
+_IN_CHANNEL = same(noise_readings, "radar_id", "mode", "polarization")
+_WITH_GROUND = select(*noise_readings.c[*_COLUMNS]).where(_IN_CHANNEL)
+_OF_NOISE = _WITH_GROUND.where(~noise_readings.c.clutter)
+_LATEST_WITH_GROUND = _WITH_GROUND.where(_AT > MAINTAINED_AT).order_by(*_LATEST_FIRST)
+_LATEST = _OF_NOISE.where(_AT > MAINTAINED_AT).order_by(*_LATEST_FIRST)
+_EARLIEST = _OF_NOISE.where(_AT > MAINTAINED_AT).order_by(*_IN_ORDER)
+_EARLIEST_SINCE_ACCEPTANCE = _OF_NOISE.where(_AT > ACCEPTED_AT).order_by(*_IN_ORDER)
+
+_PAST = _OF_NOISE.where(tuple_(*_IN_ORDER) < position(noise_readings))
+_PAST_SINCE_ACCEPTANCE, _PAST_SINCE_MAINTENANCE = (
+    with_limit(_PAST.where(since < _AT).order_by(*_IN_ORDER), EARLY_READINGS)
+    for since in (ACCEPTED_BEFORE_PRODUCT, MAINTAINED_BEFORE_PRODUCT)
+)
+_LATEST_PAST = with_limit(
+    _PAST.where(_AT > MAINTAINED_BEFORE_PRODUCT).order_by(*_LATEST_FIRST), RUN_READINGS
+)
+_FOLLOWING_TIMES = select(_AT).where(_IN_CHANNEL, bindparam("last_at", type_=UtcTime) < _AT)
+_END_OF_FOLLOWING = _FOLLOWING_TIMES.order_by(_AT).offset(RUN_READINGS).limit(1).correlate(None)
+_UNEXPLAINED = (
+    select(products.c.id)
+    .join_from(noise_readings, products, products.c.product_id == noise_readings.c.product_id)
+    .where(
+        _IN_CHANNEL,
+        bindparam("first_at", type_=UtcTime) <= _AT,
+        func.coalesce(_END_OF_FOLLOWING.scalar_subquery(), literal(LATEST, UtcTime)) >= _AT,
+        noise_readings.c.coherent_share.is_(None),
+        (products.c.ner_verdict + "").in_(["high", "unknown"]),
+        products.c.status + "" == "done",  # Adding "" keeps the planner off the wider indexes.
+    )
+    .order_by(*_IN_ORDER)
+)
 # As two subqueries, each is one step in the index.
 _EXTREMES = select(
     *(
@@ -47,10 +89,13 @@ class StoredReadings(ChannelReadings):
     channel: Channel
 
     def latest(self, limit: int, *, with_ground: bool = False) -> list[NoiseReading]:
-        return self._read(_query(latest_first=True, with_ground=with_ground), limit)[::-1]
+        return self._read(_LATEST_WITH_GROUND if with_ground else _LATEST, limit)[::-1]
 
     def earliest(self, limit: int) -> list[NoiseReading]:
-        return self._read(_query(latest_first=False, with_ground=False), limit)
+        return self._read(_EARLIEST, limit)
+
+    def earliest_since_acceptance(self, limit: int) -> list[NoiseReading]:
+        return self._read(_EARLIEST_SINCE_ACCEPTANCE, limit)
 
     def calibrations(self, limit: int) -> list[IndicatorReading]:
         return indicators.latest(self.tx, self.channel, "calibration", limit)
@@ -59,9 +104,26 @@ class StoredReadings(ChannelReadings):
         lowest, highest = self.tx.execute(_EXTREMES, parameters_of(product)).one()
         return None if lowest is None else (lowest, highest)
 
-    def _read(self, query: Select[*tuple[Any, ...]], limit: int) -> list[NoiseReading]:
-        rows = self.tx.execute(with_limit(query, limit), channel_parameters(self.channel))
-        return [_reading(*row) for row in rows.all()]
+    def _read(self, query: _Query, limit: int) -> list[NoiseReading]:
+        return _read(self.tx, with_limit(query, limit), channel_parameters(self.channel))
+
+
+@dataclass(frozen=True)
+class StoredNoisePast(NoisePast):
+    tx: Transaction
+    product: Product
+
+    def first_since_acceptance(self) -> list[NoiseReading]:
+        return _read(self.tx, _PAST_SINCE_ACCEPTANCE, parameters_of(self.product))
+
+    def first_since_maintenance(self) -> list[NoiseReading]:
+        return _read(self.tx, _PAST_SINCE_MAINTENANCE, parameters_of(self.product))
+
+    def latest(self) -> list[NoiseReading]:
+        return _read(self.tx, _LATEST_PAST, parameters_of(self.product))[::-1]
+
+    def last_darker_at(self, over_limit_db: float, since: datetime) -> datetime | None:
+        return sign_readings.last_darker_at(self.tx, self.product, over_limit_db, since)
 
 
 def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:
@@ -74,6 +136,17 @@ def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: boo
 def of_product(tx: Transaction, product_id: str) -> NoiseReading | None:
     row = tx.execute(_OF_PRODUCT, {"the_product_id": product_id}).first()
     return None if row is None else NoiseReading(**row._mapping)
+
+
+def unexplained_from(
+    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime
+) -> list[int]:
+    """Return the judged products, in a span of time and a run's length after it, that may be high.
+
+    Those whose pair has told noise from ground are left out.
+    """
+    span = {"first_at": first_at, "last_at": last_at}
+    return list(tx.scalars(_UNEXPLAINED, channel_parameters(channel) | span))
 
 
 def any_of(tx: Transaction, channel: Channel) -> bool:
@@ -100,14 +173,5 @@ def _reading(*row: Any) -> NoiseReading:
     return NoiseReading(**dict(zip(_COLUMNS, row, strict=True)))
 
 
-@functools.cache
-def _query(*, latest_first: bool, with_ground: bool) -> Select[*tuple[Any, ...]]:
-    query = select(*noise_readings.c[*_COLUMNS]).where(
-        same(noise_readings, "radar_id", "mode", "polarization"),
-        noise_readings.c.collected_at > MAINTAINED_AT,
-    )
-    if not with_ground:
-        query = query.where(~noise_readings.c.clutter)
-    if latest_first:
-        return query.order_by(*(column.desc() for column in _IN_ORDER))
-    return query.order_by(*_IN_ORDER)
+def _read(tx: Transaction, query: _Query, parameters: dict[str, Any]) -> list[NoiseReading]:
+    return [_reading(*row) for row in tx.execute(query, parameters).all()]

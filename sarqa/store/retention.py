@@ -3,9 +3,10 @@
 from collections import Counter
 from datetime import datetime
 
-from sqlalchemy import delete, exists, func, select, tuple_
+from sqlalchemy import ColumnElement, delete, exists, func, or_, select, tuple_
 
 from sarqa.health import pooling
+from sarqa.health.fault_alerts import PAGE_KINDS
 from sarqa.health.indicators import RECENT_READINGS
 from sarqa.health.noise.learning import EARLY_READINGS
 from sarqa.health.noise.reading import SEPARATION_READINGS
@@ -31,13 +32,11 @@ _BATCH = 200
 
 def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
     """Delete some products that were finished before a time. The caller holds the radar's lock."""
-    evidence = exists().select_from(alert_products.join(alerts))
-    evidence = evidence.where(alert_products.c.product == products.c.id, alerts.c.state == "firing")
     old = select(products.c.id, products.c.status, *products.c[SERIES_KEYS]).where(
         products.c.radar_id == radar.radar_id,
         products.c.received_at < before,
         products.c.finished_at < before,
-        ~evidence,
+        ~_is_needed_by_an_alert(),
     )
     rows = tx.execute(old.order_by(products.c.received_at).limit(_BATCH)).all()
     tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
@@ -57,7 +56,8 @@ def drop_readings(tx: Transaction, radar_id: str) -> int:
     dropped = 0
     for channel in histories.noise(tx, radar_id):
         stored = StoredReadings(tx, channel)
-        in_use = stored.earliest(EARLY_READINGS) + stored.latest(SEPARATION_READINGS)
+        in_use = stored.earliest_since_acceptance(EARLY_READINGS) + stored.earliest(EARLY_READINGS)
+        in_use += stored.latest(SEPARATION_READINGS)
         spare = select(noise_readings.c.product_id).where(
             *matching(noise_readings, **vars(channel)),
             noise_readings.c.product_id.not_in([reading.product_id for reading in in_use]),
@@ -78,6 +78,23 @@ def drop_alerts(tx: Transaction, before: datetime) -> int:
     still = alerts.c.id.in_(old), alerts.c.state == "resolved"
     tx.execute(delete(outbox).where(outbox.c.alert.is_(None), outbox.c.created_at < before))
     return tx.execute(delete(alerts).where(*still)).rowcount
+
+
+def _is_needed_by_an_alert() -> ColumnElement[bool]:
+    """An alert needs its evidence, and the healthy images that alone can show its fault has gone.
+
+    A page needs them for as long as it is kept, because maintenance may not have mended the fault.
+    """
+    in_need = or_(alerts.c.state == "firing", alerts.c.kind.in_(PAGE_KINDS))
+    cited = select(alert_products.c.product).join(alerts).where(in_need)
+    paired = products.alias()
+    is_evidence = cited.where(alert_products.c.product == products.c.id).exists()
+    is_reference = (
+        cited.join(paired, paired.c.id == alert_products.c.product)
+        .where(paired.c.reference == products.c.id)
+        .exists()
+    )
+    return or_(is_evidence, is_reference)
 
 
 def _drop_sign_readings(tx: Transaction, radar_id: str, before: datetime) -> int:

@@ -1,19 +1,24 @@
 """What each image showed about its radar, by its patch and by its channel."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import Row, bindparam, func, literal, or_, select, true, tuple_, update
 
-from sarqa.health.evidence.finding import Finding, Rule
-from sarqa.health.evidence.usual import BASELINE_PRODUCTS, POOL_SIZE, Values
-from sarqa.health.history import AS_ANOTHER_PASS, FormerFault
+from sarqa.health.evidence.finding import Evidence, Finding, Rule
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
+from sarqa.health.history import AS_ANOTHER_PASS, Uncleared
 from sarqa.health.pooling import Reading
 from sarqa.health.product import Channel, Product
+from sarqa.health.reference import ChosenPair
 from sarqa.store.baselines import RESET_BEFORE_PRODUCT
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.maintenance import MAINTAINED_BEFORE_PRODUCT
+from sarqa.store.maintenance import (
+    ACCEPTED_BEFORE_PRODUCT,
+    MAINTAINED_AT,
+    MAINTAINED_BEFORE_PRODUCT,
+)
 from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.results import dump_finding, load_finding
 from sarqa.store.series import (
@@ -35,7 +40,7 @@ _AT = bindparam("the_collected_at", type_=UtcTime)
 _NEXT_MAINTENANCE = select(func.min(maintenance.c.history_after)).where(
     same(maintenance, "radar_id"), maintenance.c.history_after >= _AT
 )
-# No baseline and no pool holds readings from both sides of a maintenance.
+# No pool holds readings from both sides of a maintenance.
 _SINCE_MAINTENANCE = table.c.collected_at > MAINTAINED_BEFORE_PRODUCT
 _BEFORE = tuple_(*_ORDER) < position(table), _SINCE_MAINTENANCE
 _AFTER = (
@@ -43,61 +48,76 @@ _AFTER = (
     table.c.collected_at
     <= func.coalesce(_NEXT_MAINTENANCE.scalar_subquery(), literal(LATEST, UtcTime)),
 )
-_IN_BASELINE_PERIOD = same_series(table), *_BEFORE, table.c.collected_at >= RESET_BEFORE_PRODUCT
+_OF_PATCH = (
+    same_series(table),
+    tuple_(*_ORDER) < position(table),
+    table.c.collected_at > ACCEPTED_BEFORE_PRODUCT,
+    table.c.collected_at >= RESET_BEFORE_PRODUCT,
+)
+_IMPROVED = table.c.improvements.is_not(None)
+_LAST_IMPROVED_AT = select(func.max(table.c.collected_at)).where(
+    same_series(table), _IMPROVED, tuple_(*_ORDER) < position(table)
+)
 _HEALTHY = (
     select(table.c.signs)
-    .where(*_IN_BASELINE_PERIOD, table.c.in_baseline == true())
+    .where(*_OF_PATCH, table.c.in_baseline == true())
+    .where(
+        table.c.collected_at
+        >= func.coalesce(
+            _LAST_IMPROVED_AT.correlate(None).scalar_subquery(), literal(EARLIEST, UtcTime)
+        )
+    )
     .order_by(*_ORDER)
+)
+_AT_USUAL_LEVEL = (" " + table.c.cleared + " ").contains(" level ")
+_COMPARED = select(table.c.product_id).where(
+    *_OF_PATCH, _SINCE_MAINTENANCE, or_(_IMPROVED, _AT_USUAL_LEVEL)
+)
+_UNCLEARED = (
+    select(table.c.uncleared, ~_SINCE_MAINTENANCE).where(*_OF_PATCH).order_by(*_LATEST_FIRST)
+)
+_IMPROVEMENTS = select(table.c.improvements).where(
+    same(table, "radar_id"), _IMPROVED, table.c.collected_at > MAINTAINED_AT
 )
 _OTHER_PASS = table.c.pass_id != bindparam("the_pass_id")
 _LONG_BEFORE = table.c.collected_at < bindparam("long_before", type_=UtcTime)
 _PREVIOUS = (
     select(table.c.finding)
-    .where(*_IN_BASELINE_PERIOD, or_(_OTHER_PASS, _LONG_BEFORE))
+    .where(*_OF_PATCH, or_(_OTHER_PASS, _LONG_BEFORE))
     .order_by(*_LATEST_FIRST)
 )
 _OF_CHANNEL = select(
-    *table.c["product_id", "scene_id", "patch_id", "collected_at", "finding", "cleared"]
+    *table.c["product_id", "scene_id", "patch_id", "collected_at"],
+    *table.c["finding", "cleared", "reference_at"],
 ).where(same(table, "radar_id", "mode", "polarization"))
 _EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
 _LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
 _LATEST = _OF_CHANNEL.where(_SINCE_MAINTENANCE).order_by(*_LATEST_FIRST)
 _LATEST_AFTER = _LATEST.where(_AFTER[0])
-_BEFORE_MAINTENANCE = _OF_CHANNEL.where(table.c.collected_at <= MAINTAINED_BEFORE_PRODUCT).order_by(
-    *_LATEST_FIRST
-)
-_LAST_HEALTHY = (
-    select(*_ORDER)
-    .where(same_series(table), table.c.in_baseline == true())
-    .where(table.c.collected_at.between(RESET_BEFORE_PRODUCT, MAINTAINED_BEFORE_PRODUCT))
-    .order_by(*_LATEST_FIRST)
-)
-_HEALTHY_UP_TO = (
-    select(table.c.signs)
-    .where(same_series(table), table.c.in_baseline == true(), _SINCE_MAINTENANCE)
-    .where(table.c.collected_at.between(RESET_BEFORE_PRODUCT, _AT))
-    .order_by(*_ORDER)
+_LAST_DARKER_AT = select(func.max(table.c.collected_at)).where(
+    same(table, "radar_id", "mode", "polarization"),
+    table.c.collected_at.between(bindparam("since", type_=UtcTime), _AT),
+    table.c.product_id != bindparam("the_product_id"),
+    table.c.over_noise_limit_db < bindparam("over_limit_db"),
 )
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 
 
-def save(
-    tx: Transaction,
-    product: Product,
-    cleared: Collection[Rule],
-    values: Values,
-    *,
-    in_baseline: bool,
-) -> None:
+def save(tx: Transaction, product: Product, chosen: ChosenPair, *, in_baseline: bool) -> None:
+    improvements = chosen.improvements
     row = {
         key: getattr(product, key)
         for key in (*SERIES_KEYS, "pass_id", "collected_at", "product_id")
     }
     row |= {
         "finding": dump_finding(product.finding),
-        "cleared": " ".join(sorted(cleared)),
+        "cleared": " ".join(sorted(chosen.assessment.cleared)),
+        "uncleared": " ".join(sorted(chosen.uncleared)),
         "in_baseline": in_baseline,
-        "signs": values,
+        "signs": chosen.values,
+        "reference_at": chosen.trusted_reference_at,
+        "over_noise_limit_db": chosen.assessment.over_noise_limit_db,
+        "improvements": None if improvements is None else list(map(vars, improvements)),
     }
     tx.execute(insert_or_replace(tx, table), row)
 
@@ -111,19 +131,31 @@ def healthy_before(tx: Transaction, product: Product) -> list[Values]:
     return list(tx.scalars(with_limit(_HEALTHY, BASELINE_PRODUCTS), parameters_of(product)))
 
 
-def former_fault(tx: Transaction, product: Product) -> FormerFault | None:
-    parameters = parameters_of(product)
-    last_healthy = tx.execute(with_limit(_LAST_HEALTHY, 1), parameters).first()
-    if last_healthy is None:
-        return None
-    pool = _readings(tx.execute(with_limit(_BEFORE_MAINTENANCE, POOL_SIZE), parameters).all())
-    findings = [item.finding for item in pool if item.finding and item.finding.confirmed]
-    if not findings:
-        return None
-    then = parameters | {"the_collected_at": last_healthy.collected_at}
-    return FormerFault(
-        findings, list(tx.scalars(with_limit(_HEALTHY_UP_TO, BASELINE_PRODUCTS), then))
-    )
+def compared_since_maintenance(tx: Transaction, product: Product) -> bool:
+    return tx.scalar(with_limit(_COMPARED, 1), parameters_of(product)) is not None
+
+
+def uncleared(tx: Transaction, product: Product) -> Uncleared:
+    row = tx.execute(with_limit(_UNCLEARED, 1), parameters_of(product)).first()
+    if row is None:
+        return Uncleared()
+    rules, before_maintenance = row
+    return Uncleared(frozenset(cast(list[Rule], rules.split())), before_maintenance)
+
+
+def improvements(tx: Transaction, radar_id: str) -> list[Evidence]:
+    """Return the figures of every patch that has been better since the last maintenance."""
+    of_patches = tx.scalars(_IMPROVEMENTS, {"the_radar_id": radar_id})
+    return [Evidence(**figure) for figures in of_patches for figure in figures]
+
+
+def last_darker_at(
+    tx: Transaction, product: Product, over_limit_db: float, since: datetime
+) -> datetime | None:
+    """Return when a channel's darkest spots last lay less far than this over their limit."""
+    parameters = parameters_of(product) | {"over_limit_db": over_limit_db, "since": since}
+    darker_at: datetime | None = tx.scalar(_LAST_DARKER_AT, parameters)
+    return darker_at
 
 
 def previous_finding(tx: Transaction, product: Product) -> Finding | None:
@@ -189,6 +221,7 @@ def _readings(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[Reading]:
             collected_at=collected_at,
             finding=load_finding(finding),
             cleared=cleared.split(),
+            reference_at=reference_at,
         )
-        for product_id, scene_id, patch_id, collected_at, finding, cleared in rows
+        for product_id, scene_id, patch_id, collected_at, finding, cleared, reference_at in rows
     ]

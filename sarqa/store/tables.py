@@ -327,6 +327,15 @@ sign_readings = Table(
     _required("cleared", Text),  # These are the names of rules, with spaces between them.
     _required("in_baseline", Boolean),
     _required("signs", _Json),
+    _text_or_blank("uncleared"),  # These are names of rules too.
+    Column("reference_at", UtcTime),
+    Column("over_noise_limit_db", Double),
+    Column("improvements", _Json),  # If this is not null, the patch's baseline begins anew here.
+    _partial_index(
+        "ix_sign_readings_improved",
+        *("radar_id", "scene_id", "patch_id", "collected_at"),
+        where="improvements IS NOT NULL",
+    ),
     Index(
         "ix_sign_readings_time",
         *("radar_id", "mode", "polarization", "collected_at", "product_id"),
@@ -416,6 +425,7 @@ maintenance = Table(
     Column("history_after", UtcTime),
     _text_or_blank("maintenance_id"),
     Column("by", Text),
+    _required("accepted", Boolean, server_default=false()),
     Index("ix_maintenance_radar", "radar_id", "history_after"),
 )
 

@@ -28,6 +28,8 @@ class NewMaintenance(StrictModel):
     """This says what was done."""
     performed_at: IsoTime | None = None
     """If this is absent, the work counts as done after every product that has been posted."""
+    accepted: bool = False
+    """This accepts the radar as it now is, with any fault, and learns anew what is usual."""
 
 
 @router.post("/radars/{radar_id:path}/maintenance", status_code=HTTPStatus.CREATED)
@@ -37,12 +39,15 @@ def post_maintenance(
     service: Service,
     caller: Caller,
 ) -> Maintenance:
-    """Record maintenance, which restarts the radar's histories.
+    """Record maintenance. Every alert about the radar's hardware resolves.
 
-    Every alert about its hardware resolves, and fires again if the fault is still there.
+    Later products are still compared with the healthy ones before it, unless it is `accepted`. So a
+    fault that is still there, or that the work has caused, raises a new alert.
     """
     require_usable_radar_id(service.database, radar_id)
-    return record_maintenance(service.database, radar_id, body.comment, body.performed_at, caller)
+    return record_maintenance(
+        service.database, radar_id, body.comment, body.performed_at, caller, accepted=body.accepted
+    )
 
 
 @router.post(

@@ -50,21 +50,26 @@ def maintenance(
     performed_at: Annotated[
         str | None, typer.Option(metavar="TIME", help="When it was done.", show_default="just now")
     ] = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Accept the radar as it now is, with any fault.")
+    ] = False,
     undo: Annotated[str | None, typer.Option(metavar="ID", help="Undo this entry.")] = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: AnswerAsJson = False,
 ) -> None:
-    """List, record or undo work on a radar. Work ends its alerts and restarts its histories."""
-    if performed_at and (undo or not comment):
-        raise typer.BadParameter("--performed-at goes with --comment, and not with --undo")
+    """List, record or undo work on a radar. Its alerts end, and fire again if a fault is there."""
+    if (performed_at or accept) and (undo or not comment):
+        flag = "--accept" if accept else "--performed-at"
+        raise typer.BadParameter(f"{flag} goes with --comment, and not with --undo")
     route = route_to("/v1/radars/{}/maintenance", radar_id)
     with connected(url, api_key) as client:
         if undo:
             answer = client.post(route + route_to("/{}/undo", undo), {"comment": comment})
             text = f"Undone: {_describe_work(answer)}"
         elif comment:
-            answer = client.post(route, {"comment": comment, "performed_at": _time(performed_at)})
+            work = {"comment": comment, "performed_at": _time(performed_at), "accepted": accept}
+            answer = client.post(route, work)
             text = f"Recorded: {_describe_work(answer)}"
         else:
             answer = client.get(route)
@@ -105,4 +110,5 @@ def _time(text: str | None) -> str | None:
 
 def _describe_work(entry: Report) -> str:
     at = f"{parse_time(entry['performed_at']):%F %R} UTC"
-    return f"{entry['maintenance_id']}, {at}: {entry['comment']}"
+    accepted = ", accepted as it was" if entry["accepted"] else ""
+    return f"{entry['maintenance_id']}, {at}{accepted}: {entry['comment']}"

@@ -44,6 +44,7 @@ def one_product(values, profile):
         calibrated=calibrated,
         calibration_source=None,
         expected_ner_db=expected_db,
+        trustworthy=calibrated,
         method="guarded",
     )
     if box_db := values.get("box_db"):
@@ -101,7 +102,8 @@ def table(cases):
 
 
 def test_a_healthy_product_clears_the_radar_of_everything():
-    assert assess(observe({})) == Assessment(None, frozenset(RULES))
+    assessment = assess(observe({}))
+    assert (assessment.finding, assessment.cleared) == (None, frozenset(RULES))
 
 
 def test_a_duplicate_image_proves_nothing_either_way():

@@ -102,7 +102,7 @@ def read_gauge(indicator, found, first):
     gauge = replace(GAUGES[indicator], read=lambda value: value)
     check = SimpleNamespace(gauges=[gauge], compare=None, name_of=lambda _: "")
     past = [indicator_reading(0, value, level=level) for value, level in first]
-    return take_readings(check, found, product_stub(), lambda *_: past, PROFILE)[1]
+    return take_readings(check, found, product_stub(), lambda *_, **__: past, PROFILE)[1]
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,8 @@ def test_a_gauge_that_finds_nothing_gives_no_reading():
 def test_a_texture_is_compared_with_the_median_of_its_first_ones(
     first_contrasts, verdict, change_pct
 ):
-    def first_readings(indicator, _name):
+    def first_readings(indicator, _name, across_maintenance):
+        assert not across_maintenance, "A change of texture is often intended."
         levels = first_contrasts if indicator == "speckle_contrast" else []
         return [indicator_reading(0, None, indicator, level=level) for level in levels]
 

@@ -10,7 +10,7 @@ import pytest
 
 from sarqa.health.evidence.assess import RULES
 from sarqa.health.pooling import confirmed_ids, has_ended, worth_a_warning
-from tests.support.readings import finding, sign_reading
+from tests.support.readings import finding, minutes, sign_reading
 
 FINDINGS = {
     "A": finding("phase", "defocus", "alone"),
@@ -158,3 +158,29 @@ def test_patches_that_were_first_flown_during_a_rise_of_noise_do_not_end_its_pag
     flown_again = [sign_reading(250, None, RULES, "old")]
     assert not has_ended("noise", "noise_rise", cited, [cited, *elsewhere])
     assert has_ended("noise", "noise_rise", cited, [cited, *elsewhere, *flown_again])
+
+
+def paged(rule, cause, number):
+    return sign_reading(number, finding(rule, cause, "alone", confirmed=True), patch_id="spoilt")
+
+
+@pytest.mark.parametrize(("reference_minute", "ended"), [(0, True), (2, False), (None, False)])
+def test_other_patches_end_a_phase_error_only_against_earlier_images(reference_minute, ended):
+    """The radar was last seen healthy in minute 1. Ground that it flew next may hold the fault."""
+    before = [sign_reading(1, None, RULES, "spoilt"), sign_reading(2, None, (), "other")]
+    cited = paged("phase", "defocus", 3)
+    later = [sign_reading(number, None, RULES, "other") for number in range(4, 204)]
+    if reference_minute is not None:
+        later[0] = replace(later[0], reference_at=minutes(reference_minute))
+    assert has_ended("defocus", "phase", cited, [*before, cited, *later]) == ended
+
+
+def test_a_step_in_the_noise_ends_on_any_ground_and_a_dim_field_does_not_prolong_it():
+    run = [paged("noise_step", "noise", number) for number in range(5)]
+    dim_field = finding("noise_step", "noise", "most", strength="pending")
+    later = [
+        sign_reading(n, dim_field) if n % 3 == 0 else sign_reading(n, None, RULES, str(n))
+        for n in range(5, 11)
+    ]
+    assert not has_ended("noise", "noise_step", run[-1], run + later[:-1])
+    assert has_ended("noise", "noise_step", run[-1], run + later)

@@ -9,8 +9,10 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.health.baseline import PairFigures
+from sarqa.health.doubt import with_doubt
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
 from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
+from sarqa.health.history import Uncleared
 from sarqa.health.product import Pair, Product, Results
 from sarqa.health.reference import PairChooser, PairNeeded
 from tests.support.readings import (
@@ -52,6 +54,7 @@ class Patch:
     pairs: dict = field(default_factory=dict)
     baseline: dict[int, PairFigures] = field(default_factory=dict)
     healthy: dict = field(default_factory=dict)
+    uncleared: frozenset = frozenset()
 
     def fly(self, fields_by_pass=None):
         for number, letter in enumerate(self.passes):
@@ -66,6 +69,8 @@ class Patch:
         chooser = PairChooser(product, ListedHistory(self, product), PROFILE)
         while isinstance(chosen := chooser.choose(), PairNeeded):
             self.measure(chosen.reference, product)
+        chosen = with_doubt(product, chosen, chooser.history.uncleared())
+        self.uncleared = chosen.uncleared
         first = judge_first(chooser, chosen)
         judged = first.product
         if found := judged.finding:
@@ -118,8 +123,11 @@ class ListedHistory:
         pairs = ((other, self.pair_with(other)) for other in self.trusted())
         return (other for other, pair in pairs if pair and not pair.error)
 
-    def former_fault(self):
+    def maintained_at(self):
         return None
+
+    def uncleared(self):
+        return Uncleared(self.patch.uncleared)
 
     def reference_of(self, product):
         return None if product.reference is None else self.patch.products[product.reference]
@@ -162,7 +170,11 @@ PATCHES = {
     "the next pass shows that the ground changed": ("....P..", "-...p..", "-012345"),
     "a ploughing before there is a baseline": (".P....", "-p....", "-01234"),
     "a fault just after a ploughing": ("....PD", "-...pR", "-01234"),
-    "a ploughing just after a fault": ("....DP.", "-...Rp.", "-012335"),
+    "a ploughing just after a fault": (
+        "....DP.",
+        "-...Rp.",
+        "-012335",
+    ),
     "a pass in a gale is passed over": ("....W.", "-...?.", "-01233"),
     "a reference that cannot be read is replaced": ("..X..", "-....", "-0113"),
 }
@@ -238,3 +250,13 @@ def test_a_verdict_from_before_signs_were_measured_stays():
     blamed = patch.products[4]
     old = replace(blamed, finding=None, results=replace(blamed.results, signs=None))
     assert add_hindsight(old, ListedHistory(patch, old), PROFILE).blamed
+
+
+def test_on_plain_ground_an_image_after_a_fault_is_trusted_only_against_a_healthy_one():
+    """Neither image shows its own focus, and the ploughing hides whether the fault has gone."""
+    plain = HEALTHY_IMAGE | {"azimuth_defocus_rad": None, "range_defocus_rad": None}
+    fields = {"results": Results(signs=estimates(plain))}
+    patch = Patch("....DP..").fly(dict.fromkeys(range(8), fields))
+    assert patch.verdicts() == "-...R???"
+    assert [product.trusted for product in patch.products] == [True] * 4 + [False] * 4
+    assert list(patch.healthy) == [0, 1, 2, 3]

@@ -7,8 +7,10 @@ import pytest
 
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import corrections
+from sarqa.monitor.maintenance import record_maintenance
+from sarqa.simulate import Fault, Scene
 from tests.support.servers import wait_for
-from tests.support.station import DEFOCUS, FIELD, IMPATIENT, on_sqlite, product_id
+from tests.support.station import DEFOCUS, FIELD, IMPATIENT, LAKE, on_sqlite, product_id
 from workers.job import MAX_LOSSES, run_job, take_back
 from workers.limits import JobLimits
 
@@ -100,3 +102,92 @@ def test_a_blamed_product_does_not_fail_when_workers_die_over_another_pair_of_it
     station.work()
     assert station.verdicts() == [None, "ok", "ok", "ok", "radar_issue"]
     assert [station.events(alert) for alert in station.alerts()] == [["alert.firing"]]
+
+
+PLAIN = Scene.uniform((128, 128))
+"""On such ground, a mild blur shows only against a sharp image."""
+BLUR = Fault(defocus_rad=5)
+
+
+def fly_until_paged(station, fault, faulty_passes, ground=PLAIN):
+    """Four healthy passes and two faulty ones are flown over two patches, and deleted."""
+    faults = {(number, patch): fault for number in faulty_passes for patch in (1, 2)}
+    flight = station.write([ground] * 2, 14, faults)
+    station.fly(flight, *range(1, 7))
+    move_away(flight, 6)
+    return flight
+
+
+def move_away(flight, last_pass):
+    for (number, _), request in flight.items():
+        if number <= last_pass and Path(request["path"]).exists():
+            Path(request["path"]).rename(f"{request['path']}.away")
+
+
+def states(station):
+    return [(alert.cause, alert.state) for alert in station.pages()]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [(BLUR, "defocus"), (Fault(shift_px=(3, 2)), "misregistration")]
+)
+def test_faulty_images_that_agree_with_each_other_end_no_page(station, fault, cause):
+    flight = fly_until_paged(station, fault, range(5, 15))
+    station.fly(flight, 7, 8, 9)
+    move_away(flight, 9)
+    station.fly(flight, 10, 11, 12)
+    assert states(station) == [(cause, "firing")]
+    assert station.verdicts()[6:] == ["undecided"] * 6
+    assert "the fault may still be there" in station.products()[12, 1].results.ccd.reason
+
+
+@on_sqlite
+def test_noise_that_only_pairs_can_show_is_not_cleared_by_images_that_have_none(station):
+    fault = Fault(noise_rise_db=14)
+    flight = station.write([PLAIN] * 5, 8, {(n, p): fault for n in (5, 6, 7) for p in range(1, 6)})
+    station.fly(flight, *range(1, 7))
+    assert states(station) == [("noise", "firing")]
+    move_away(flight, 6)
+    station.fly(flight, 7)
+    assert states(station) == [("noise", "firing")]
+
+
+@on_sqlite
+def test_a_page_ends_once_the_fault_has_gone_and_the_healthy_files_are_back(station):
+    flight = fly_until_paged(station, BLUR, range(5, 9))
+    station.fly(flight, 7, 8, 9, 10)
+    assert states(station) == [("defocus", "firing")]
+    for path in station.folder.glob("*.away"):
+        path.rename(path.with_suffix(""))
+    station.fly(flight, 11, 12)
+    assert (states(station), station.health().state) == ([("defocus", "resolved")], "ok")
+
+
+@on_sqlite
+def test_jitter_is_never_the_same_twice_so_any_two_images_can_show_that_it_has_gone(station):
+    flight = fly_until_paged(station, Fault(phase_jitter_rad=0.6), (5, 6))
+    station.fly(flight, 7, 8, 9)
+    assert states(station) == [("phase_noise", "resolved")]
+
+
+@on_sqlite
+@pytest.mark.parametrize("ground", [PLAIN, LAKE], ids=["plain", "with a noise reading"])
+@pytest.mark.parametrize(("faulty_until", "health"), [(8, "ok"), (14, "unknown")])
+def test_with_no_healthy_file_a_repair_is_believed_only_if_the_images_have_changed(
+    station, ground, faulty_until, health
+):
+    flight = fly_until_paged(station, BLUR, range(5, faulty_until + 1), ground)
+    station.fly(flight, 7, 8)
+    record_maintenance(station.database, "sim-1", "Tightened.", None)
+    station.fly(flight, 9, 10, 11)
+    assert (states(station), station.health().state) == ([("defocus", "resolved")], health)
+
+
+@on_sqlite
+def test_only_the_first_pass_waits_for_a_reference_that_has_gone(station):
+    flight = fly_until_paged(station, BLUR, range(5, 15))
+    station.fly(flight, 7)
+    station.post(flight[8, 1])
+    while run_job(station.database, JobLimits(file_wait_s=60)):
+        pass
+    assert station.products()[8, 1].status == "done"

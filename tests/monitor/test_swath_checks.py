@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from sarqa.monitor.maintenance import record_maintenance
 from sarqa.products import Metadata, write_sidecar
 from tests.support.sites import Site
 from tests.support.station import on_sqlite
@@ -70,6 +71,15 @@ def test_ghosts_that_have_grown_page_only_if_two_patches_show_them(station, patc
         **TIMING,
     )
     assert firing(station) == [("ambiguity_rise", "critical")] * pages
+
+
+@on_sqlite
+@pytest.mark.parametrize("accepted", [False, True])
+def test_ghosts_that_have_grown_since_maintenance_page_unless_it_was_accepted(station, accepted):
+    fly(station, [with_ghosts(-60, seed) for seed in (0, 1)], (1, 2), **TIMING)
+    record_maintenance(station.database, "n42", "Moved the antenna.", None, accepted=accepted)
+    fly(station, [with_ghosts(-20, seed) for seed in (2, 3, 4)], (1, 2), **TIMING)
+    assert firing(station) == [("ambiguity_rise", "critical")] * (not accepted)
 
 
 @on_sqlite

@@ -44,9 +44,13 @@ def test_an_early_pair_is_judged_again_once_its_patch_has_a_baseline(station):
 
 
 @on_sqlite
-def test_a_bad_first_image_spoils_only_its_own_pair(station):
-    station.run(*station.write([FIELD], 4, {(1, 1): DEFOCUS}).values())
-    assert station.verdicts() == [None, "radar_issue", "ok", "ok"]
+@pytest.mark.parametrize("blurred", [[1], [2, 3, 4]])
+def test_on_plain_ground_a_bad_first_image_looks_like_a_lasting_fault_so_its_page_stays(
+    station, blurred
+):
+    station.run(*station.write([FIELD], 4, {(number, 1): DEFOCUS for number in blurred}).values())
+    assert station.verdicts() == [None, "radar_issue", "undecided", "undecided"]
+    assert [alert.state for alert in station.alerts()] == ["firing"]
 
 
 @pytest.mark.parametrize(("ploughed_before", "sigma0_db"), [(3, -12), (5, -23)])

@@ -286,6 +286,13 @@ def test_the_profile_is_edited_and_maintenance_recorded(page, site):
     page.get_by_role("button", name="Record", exact=True).click()
     expect(page.get_by_text("2026-01-02 03:04:00 UTC")).to_be_visible()
 
+    page.get_by_text("Accept the radar as it is").click()
+    page.get_by_label("Why it will do").fill("The spare has less power.")
+    page.get_by_role("button", name="Accept", exact=True).click()
+    expect(page.get_by_text("accepted as it was")).to_be_visible()
+    entries = site.api.items("/v1/radars/spare/maintenance")
+    assert [entry["accepted"] for entry in entries] == [True, False]
+
 
 def test_a_product_is_corrected_and_withdrawn_and_its_radar_retired(page, site):
     (folder := site.root / "corrected").mkdir()

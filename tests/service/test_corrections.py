@@ -215,6 +215,11 @@ def test_maintenance_ends_a_page_and_undoing_it_brings_the_page_back(api, radar,
     assert "no maintenance entry" in run("maintenance", radar.id, "--undo", entry_id).stderr
     assert radar.audit()[0]["before"]["comment"] == "Tightened a mount."
 
+    assert "--accept goes with --comment" in run("maintenance", radar.id, "--accept").stderr
+    accepted = run("maintenance", radar.id, "--accept", "--comment", "It will do.", role="crew")
+    assert "accepted as it was: It will do." in accepted.stdout
+    assert (radar.pages(), radar.audit()[0]["after"]["accepted"]) == ([], True)
+
 
 def test_a_retired_radar_leaves_lists_and_alerts_and_keeps_its_data(api, radar, run):
     def listed(**query):

@@ -4,8 +4,10 @@ from sqlalchemy import select
 
 from sarqa.health import pooling
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
+from sarqa.monitor.maintenance import record_maintenance
 from sarqa.simulate import Fault
-from sarqa.store import products, retention
+from sarqa.store import products, radars, retention
+from sarqa.store.clock import now
 from sarqa.store.tables import sign_readings
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
 from workers.periodic import expire
@@ -36,17 +38,35 @@ def test_products_go_and_baselines_stay_and_go_on_judging(station, monkeypatch):
     assert [baseline.pairs for baseline in station.baselines()] == [4, 5]
 
 
-def test_a_firing_alert_keeps_its_evidence_and_a_resolved_one_goes(station):
+def test_a_firing_alert_keeps_its_evidence_and_references_and_a_resolved_one_goes(
+    station,
+):
     flight = station.write([FIELD], 8, {(5, 1): DEFOCUS})
     station.run(*(flight[pass_number, 1] for pass_number in range(1, 6)))
     expire_all(station)
-    assert [product.product_id for product in station.listed()] == [product_id(5)]
+    assert [product.product_id for product in station.listed()] == [product_id(4), product_id(5)]
     assert [alert.product_ids for alert in station.alerts()] == [[product_id(5)]]
 
     station.run(*(flight[pass_number, 1] for pass_number in range(6, 9)))
     assert [alert.state for alert in station.alerts()] == ["resolved"]
     expire_all(station)
     assert station.alerts() == station.listed() == []
+
+
+def test_a_fault_is_still_found_after_retention_and_after_a_failed_repair(station):
+    flight = station.write([FIELD], 9, {(number, 1): DEFOCUS for number in range(5, 10)})
+    station.fly(flight, *range(1, 7))
+    expire_all(station)
+    station.fly(flight, 7, 8)
+    assert [alert.state for alert in station.alerts()] == ["firing"]
+
+    before_maintenance = now()
+    record_maintenance(station.database, "sim-1", "Tightened.", None)
+    with station.database.write() as tx:
+        retention.drop_products(tx, radars.lock(tx, "sim-1"), before_maintenance)
+    station.fly(flight, 9)
+    assert [alert.state for alert in station.alerts()] == ["resolved", "firing"]
+    assert station.products()[9, 1].results.ccd.reference_id == product_id(4)
 
 
 def test_unfinished_products_and_the_learned_noise_floor_stay(station):

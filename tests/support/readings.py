@@ -64,6 +64,9 @@ class ListedReadings:
     def earliest(self, limit):
         return self.noise[:limit]
 
+    def earliest_since_acceptance(self, limit):
+        return self.noise[:limit]
+
     def calibrations(self, limit):
         return self.reflectors[-limit:]
 

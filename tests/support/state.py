@@ -32,6 +32,7 @@ def state(station, radar_id):
         for product in counted
     }
     columns = sign_readings.c["pass_id", "patch_id", "finding", "cleared", "in_baseline", "signs"]
+    columns = *columns, sign_readings.c.uncleared, sign_readings.c.improvements
     with station.database.read() as tx:
         kept = baselines.search(tx, cursor=None, limit=99, radar_id=radar_id).items
         rows = tx.execute(select(*columns).where(sign_readings.c.radar_id == radar_id))

@@ -7,6 +7,7 @@ from sarqa.health.evidence.coherence import coherence
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
 from sarqa.health.evidence.noise_level import noise_level
 from sarqa.health.evidence.noise_rise import bound_rise, noise_rise
+from sarqa.health.evidence.noise_step import noise_step, over_noise_limit_db
 from sarqa.health.evidence.observation import Observation
 
 RULES: dict[Rule, Callable[[Observation], Outcome]] = {
@@ -23,6 +24,7 @@ RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "level": levels.level,
     "noise_rise": noise_rise,
     "bound_rise": bound_rise,
+    "noise_step": noise_step,
     "noise_level": noise_level,
     "coherence": coherence,
 }
@@ -36,6 +38,8 @@ def assess(seen: Observation) -> Assessment:
     outcomes = {name: rule(seen) for name, rule in RULES.items()}
     findings = [outcome for outcome in outcomes.values() if isinstance(outcome, Finding)]
     return Assessment(
-        min(findings, key=lambda finding: finding.strength == "doubtful", default=None),
-        frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
+        finding=min(findings, key=lambda finding: finding.strength == "doubtful", default=None),
+        cleared=frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
+        failed=frozenset(finding.rule for finding in findings),
+        over_noise_limit_db=over_noise_limit_db(seen),
     )

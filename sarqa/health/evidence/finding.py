@@ -19,12 +19,19 @@ Rule = Literal[
     "level",
     "noise_rise",
     "bound_rise",
+    "noise_step",
     "noise_level",
     "coherence",
 ]
 
-Pooling = Literal["alone", "few", "most"]
-"""How many products must show the same: this one `alone`, a `few`, or `most` that can tell."""
+RULES_ON_PHASE: frozenset[Rule] = frozenset({"registration", "jitter", "phase"})
+"""These see only how two images differ, so they cannot tell which of the two has the fault."""
+NEED_A_HEALTHY_REFERENCE = RULES_ON_PHASE - {"jitter"}
+"""These miss a fault that is the same in both images. Jitter is never the same twice."""
+
+Pooling = Literal["alone", "few", "most", "run"]
+"""How many products must show the same: this one `alone`, a `few`, `most` that can tell, or a `run`
+that this one has completed."""
 
 Strength = Literal["radar", "pending", "doubtful"]
 """Whether a finding is evidence about the `radar`, would be if the next pass showed it too
@@ -62,7 +69,7 @@ class Finding:
     evidence: tuple[Evidence, ...]
     """The figures that show it."""
     pooling: Pooling
-    """How many products must show it to confirm it: this one `alone`, a `few`, or `most`."""
+    """How many products must show it to confirm it: it `alone`, a `few`, `most`, or a `run`."""
     strength: Strength = "radar"
     """It is about the `radar`, is `pending` the next pass, or may be the ground (`doubtful`)."""
     direction: str = ""
@@ -76,10 +83,8 @@ class Finding:
 
         A dark region that is seen for the first time may well be dim ground.
         """
-        return self.strength == "doubtful" or (self.rule, self.strength) == (
-            "noise_level",
-            "pending",
-        )
+        first_look = self.rule in ("noise_step", "noise_level") and self.strength == "pending"
+        return self.strength == "doubtful" or first_look
 
 
 Outcome = Finding | Clear | None
@@ -90,3 +95,7 @@ Outcome = Finding | Clear | None
 class Assessment:
     finding: Finding | None = None
     cleared: frozenset[Rule] = frozenset()
+    failed: frozenset[Rule] = frozenset()
+    """These rules have found something, whether or not theirs is the finding that was kept."""
+    over_noise_limit_db: float | None = None
+    """The image's darkest spots lie this far over the limit of the noise."""

@@ -5,11 +5,11 @@ not repeat. Added noise raises every floor by the same power. Weather raises onl
 """
 
 from sarqa.health.evidence.observation import Departure, Observation
+from sarqa.health.noise.reading import WORST_MNR_DB
 from sarqa.numerics import from_db
 
-BEST_MNR_DB = -25.0
-_WORST_MNR_DB = -15.0
-"""If no MNR is stated, it is taken to lie between these two."""
+FLOOR_RISE_SHARE = 0.6
+"""The floor itself must rise by this share of the tolerance, whatever part of it is NER."""
 SHOWN_SHARE = 0.6
 """Added noise must show with at least this share of its power wherever it is looked for."""
 
@@ -29,7 +29,7 @@ def worst_mnr_db(seen: Observation) -> float:
     """A healthy floor holds the multiplicative noise, so the patch's own past bounds the MNR."""
     mean = seen.usual("mean_db")
     bounds_db = [floor.usual - mean.value for floor in floors_of(seen)] if mean else []
-    return min([mnr_db_or(seen, _WORST_MNR_DB), *bounds_db])
+    return min([mnr_db_or(seen, WORST_MNR_DB), *bounds_db])
 
 
 def scale_change_db(seen: Observation) -> float:

@@ -4,7 +4,6 @@ import math
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
 from sarqa.health.evidence.floors import (
-    BEST_MNR_DB,
     FLOORS,
     SHOWN_SHARE,
     added_power,
@@ -12,7 +11,8 @@ from sarqa.health.evidence.floors import (
     share_on_coherent_ground,
     worst_mnr_db,
 )
-from sarqa.health.evidence.observation import STILL_CLEAR, Observation
+from sarqa.health.evidence.observation import Observation
+from sarqa.health.noise.reading import BEST_MNR_DB
 from sarqa.health.profile import noise_limits
 from sarqa.noise import NerResult
 from sarqa.noise.limits import Limits
@@ -38,7 +38,7 @@ def noise_level(seen: Observation) -> Outcome:
         doubt = "but the ground is not known to be dimmer, so it may be fill or denoising"
         return _finding(ner, limits, "doubtful", doubt)
     bound_db = _lowest_bound_db(seen, ner)
-    if bound_db <= limits.high_db - (1 - STILL_CLEAR) * limits.tolerance_db:
+    if bound_db <= limits.clear_db:
         return CLEAR
     if ner.verdict != "high" or box_db is None or bound_db <= limits.high_db:
         return None
@@ -90,12 +90,11 @@ def _without_mnr_db(ner: NerResult, level_db: float, mnr_db: float) -> float:
 
 def _finding(ner: NerResult, limits: Limits, strength: Strength, remark: str) -> Finding:
     assert ner.ner_db is not None
-    expected_db = limits.max_db if limits.expected_db is None else limits.expected_db
     return Finding(
         rule="noise_level",
         cause="noise" if ner.verdict == "high" else "gain",
         reason=f"the noise floor is {ner.ner_db:.1f} dB, {limits.compare(ner.ner_db)}, {remark}",
-        evidence=(Evidence("ner_db", round(ner.ner_db, 2), expected_db, "dB"),),
+        evidence=(Evidence("ner_db", round(ner.ner_db, 2), limits.usual_db, "dB"),),
         pooling="most",
         strength=strength,
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
 from sarqa.health.evidence.floors import (
-    BEST_MNR_DB,
+    FLOOR_RISE_SHARE,
     SHOWN_SHARE,
     added_power,
     expected_floor,
@@ -16,18 +16,17 @@ from sarqa.health.evidence.floors import (
     share_on_coherent_ground,
 )
 from sarqa.health.evidence.levels import has_stable_points
-from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
+from sarqa.health.evidence.observation import Departure, Observation
 from sarqa.health.evidence.usual import SIGMAS_POOLED, usual_of
+from sarqa.health.noise.reading import BEST_MNR_DB
 from sarqa.health.profile import noise_limits
 from sarqa.noise.limits import Limits, is_far_under
 from sarqa.numerics import from_db, to_db
 
 _NEAR_THE_NOISE_DB = 5.0
-_DEEP_FLOOR_DB = 12.0
+DEEP_FLOOR_DB = 12.0
 """If no NER is stated, a floor that lies this far under the ground is taken to be near it."""
 _LEAST_ADDITIVE_SHARE = 0.25
-_FLOOR_RISE_SHARE = 0.6
-"""The floor itself must rise by this share of the tolerance, whatever part of it is NER."""
 _CLEAR_CUT_DB = 1.5
 """A few products will do if they are this far over the tolerance, and coherent ground shows it."""
 _BEYOND_WEATHER_DB = 4.0
@@ -62,17 +61,18 @@ def _judge_rise(seen: Observation) -> Outcome:
     lowest = min(floors, key=lambda floor: floor.usual)
     added = max(min(added_power(seen, floor) for floor in floors), 0)
     rise_db = to_db(1 + added / expected_floor(seen, lowest))
-    before_db = _usual_ner_db(seen, lowest)
+    before_db = usual_ner_db(seen, lowest)
     now_db = to_db(from_db(before_db) + added)
 
     tolerance_db = seen.profile.ner_tolerance_db
-    high_db = _limits(seen, before_db).high_db
-    least_rise_db = _FLOOR_RISE_SHARE * tolerance_db
-    if now_db <= high_db - (1 - STILL_CLEAR) * tolerance_db or rise_db < least_rise_db / 2:
-        return CLEAR
+    limits = _limits(seen, before_db)
+    least_rise_db = FLOOR_RISE_SHARE * tolerance_db
+    if now_db <= limits.clear_db or rise_db < least_rise_db / 2:
+        return None if _has_lost_its_floor(seen, lowest) else CLEAR
     if not lowest.established:
         least_rise_db *= 2
-    if now_db <= high_db or rise_db < max(least_rise_db, SIGMAS_POOLED * _sigma_db(seen, lowest)):
+    least_rise_db = max(least_rise_db, SIGMAS_POOLED * _sigma_db(seen, lowest))
+    if now_db <= limits.high_db or rise_db < least_rise_db:
         return None
 
     share_on_land = share_on_coherent_ground(seen, added)
@@ -93,6 +93,12 @@ def _judge_rise(seen: Observation) -> Outcome:
         pooling="few" if clear_cut and not (restless or _is_mostly_foliage(seen)) else "most",
         strength=_strength(seen, added, on_land),
     )
+
+
+def _has_lost_its_floor(seen: Observation, lowest: Departure) -> bool:
+    """Without its pair, ground that has no shadow hides the noise that the pair would show."""
+    usual = seen.usual("unrepeated_db")
+    return usual is not None and lowest.usual - usual.value > seen.profile.ner_tolerance_db
 
 
 def _strength(seen: Observation, added: float, on_land: bool) -> Strength:
@@ -139,10 +145,10 @@ def _floor_is_near_the_noise(seen: Observation) -> bool:
     floor_db = min((floor.usual for floor in floors_of(seen)), default=math.inf)
     if expected and seen.calibrated:
         return floor_db - expected.value <= _NEAR_THE_NOISE_DB
-    return ground is not None and ground.value - floor_db >= _DEEP_FLOOR_DB
+    return ground is not None and ground.value - floor_db >= DEEP_FLOOR_DB
 
 
-def _usual_ner_db(seen: Observation, floor: Departure) -> float:
+def usual_ner_db(seen: Observation, floor: Departure) -> float:
     """Return the most that the additive noise of the healthy radar can be at this range."""
     total, mean = from_db(floor.usual), seen.usual("mean_db")
     multiplicative = from_db(mnr_db_or(seen, BEST_MNR_DB) + mean.value) if mean else 0

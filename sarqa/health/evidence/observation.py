@@ -11,6 +11,7 @@ from sarqa.ccd.result import Cause
 from sarqa.health.baseline import Baseline
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
+from sarqa.health.noise.step import Step
 from sarqa.health.profile import RadarProfile
 from sarqa.noise import NerResult
 from sarqa.noise.limits import is_far_under
@@ -73,6 +74,8 @@ class Observation:
     """This is the patch's baseline of coherence."""
     previous_finding: Callable[[], Finding | None] = lambda: None
     """It looks up what was found on this patch on the pass before."""
+    noise_step: Callable[[], Step | None] = lambda: None
+    """It compares the product's noise reading with the radar's own past."""
 
     @cached_property
     def signs(self) -> Signs:

@@ -18,7 +18,7 @@ _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
 _CREEP_SHARE = 0.15
 _JITTER_SIGNS = "phase_jitter_rad", "timing_jitter_rad"
-_FOCUS_SIGNS = {
+FOCUS_SIGNS = {
     "azimuth_defocus_rad": "azimuth_phase_rad",
     "range_defocus_rad": "range_phase_rad",
 }
@@ -69,7 +69,7 @@ def jitter(seen: Observation) -> Outcome:
     """A large smooth error has a rough remainder, so the larger of the two names the cause."""
     tolerance = seen.profile.jitter_tolerance_rad
     outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, tolerance)
-    smooth_rad = max(seen.values.get(name, 0) for name in _FOCUS_SIGNS.values())
+    smooth_rad = max(seen.values.get(name, 0) for name in FOCUS_SIGNS.values())
     if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
         return None
     return outcome
@@ -90,7 +90,7 @@ def focus(seen: Observation) -> Outcome:
     # Waves and traffic blur an image by their motion, so most of it must be known to stand still.
     if not (has_stable_points(seen) or "stable_change_db" in seen.signs):
         return None
-    names = tuple(name for name in _FOCUS_SIGNS if not _blurred_by_motion(seen, name))
+    names = tuple(name for name in FOCUS_SIGNS if not _blurred_by_motion(seen, name))
     tolerance = _FOCUS_TOLERANCE_FACTOR * seen.profile.defocus_tolerance_rad
     outcome = _judge_all(seen, "focus", "defocus", names, tolerance)
     return replace(outcome, pooling="most") if isinstance(outcome, Finding) else outcome
@@ -99,9 +99,9 @@ def focus(seen: Observation) -> Outcome:
 def focus_has_crept(seen: Observation) -> bool:
     """Such an image is no reference, or a slow fault would never differ from its neighbour."""
     tolerance = _CREEP_SHARE * seen.profile.defocus_tolerance_rad
-    departures = filter(None, map(seen.departure, _FOCUS_SIGNS.values()))
+    departures = filter(None, map(seen.departure, FOCUS_SIGNS.values()))
     crept = any(found.change > 0 and found.exceeds(tolerance, sigmas=2) for found in departures)
-    return crept or any(_blurred_by_motion(seen, name) for name in _FOCUS_SIGNS)
+    return crept or any(_blurred_by_motion(seen, name) for name in FOCUS_SIGNS)
 
 
 def _focus_change_rad(seen: Observation, name: str) -> float | None:
@@ -111,14 +111,14 @@ def _focus_change_rad(seen: Observation, name: str) -> float | None:
 
 
 def _reference_is_less_sharp(seen: Observation) -> bool:
-    changes = (_focus_change_rad(seen, name) or 0 for name in _FOCUS_SIGNS)
+    changes = (_focus_change_rad(seen, name) or 0 for name in FOCUS_SIGNS)
     return min(changes) < -2 * seen.profile.defocus_tolerance_rad
 
 
 def _blurred_by_motion(seen: Observation, name: str) -> bool:
     """Whether the image is blurred, although what stood still is as sharp as in the reference."""
     tolerance = seen.profile.defocus_tolerance_rad
-    errors = [seen.values.get(other) for other in (_FOCUS_SIGNS[name], "local_phase_rad")]
+    errors = [seen.values.get(other) for other in (FOCUS_SIGNS[name], "local_phase_rad")]
     still_sharp = errors[0] is not None and max(error or 0 for error in errors) < tolerance / 2
     return still_sharp and (_focus_change_rad(seen, name) or 0) > tolerance
 

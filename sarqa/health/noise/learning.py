@@ -34,15 +34,34 @@ def learn(early: Sequence[NoiseReading]) -> Learned | None:
     """Return the lower envelope of the first readings, as soon as enough of them agree on it."""
     early = early[:EARLY_READINGS]
     levels = _credible_levels_db(early)
+    floors = [
+        level + reading.total_noise_db - reading.ner_db
+        for level, reading in zip(levels, early, strict=True)
+    ]
     for count in range(_LEAST_READINGS, len(early) + 1):
         # The very lowest may be one badly calibrated product.
-        anchor_db = sorted(levels[:count])[1]
-        agreeing = [n for n in range(count) if abs(levels[n] - anchor_db) <= _AGREEMENT_DB]
+        anchor = sorted(range(count), key=levels.__getitem__)[1]
+        # Subtracting a large MNR scatters readings whose floors agree, so either may agree.
+        agreeing = [
+            n
+            for n in range(count)
+            if any(abs(either[n] - either[anchor]) <= _AGREEMENT_DB for either in (levels, floors))
+        ]
         if len(agreeing) >= _LEAST_AGREEING:
             patches = {(early[n].scene_id, early[n].patch_id) for n in agreeing}
             ner_db = statistics.median(levels[n] for n in agreeing)
             return Learned(ner_db, early[0].geometry_db, len(patches))
     return None
+
+
+def learn_across_maintenance(
+    since_acceptance: Sequence[NoiseReading], since_maintenance: Sequence[NoiseReading]
+) -> Learned | None:
+    """Maintenance may lower the learned NER. Only a person can accept a higher one."""
+    accepted, new = learn(since_acceptance), learn(since_maintenance)
+    if accepted and new and new.at(accepted.geometry_db) < accepted.ner_db:
+        return new
+    return accepted or new
 
 
 def _credible_levels_db(early: Sequence[NoiseReading]) -> list[float]:

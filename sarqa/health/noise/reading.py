@@ -10,6 +10,9 @@ from sarqa.numerics import from_db, to_db
 
 SEPARATION_READINGS = 500
 """NER and MNR are told apart over this many readings. No rule looks further back."""
+BEST_MNR_DB = -25.0
+WORST_MNR_DB = -15.0
+"""If no MNR is stated, it is taken to lie between these two."""
 
 _CLUTTER_SHARE = 0.4
 """A box that has more than this share of its power in common with the pass before is ground."""

@@ -10,7 +10,7 @@ from typing import Protocol
 from sarqa.health import indicators
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.drift import RECENT_READINGS, NoiseHistory, follow_noise
-from sarqa.health.noise.learning import EARLY_READINGS
+from sarqa.health.noise.learning import EARLY_READINGS, learn_across_maintenance
 from sarqa.health.noise.reading import (
     SEPARATION_READINGS,
     NoiseReading,
@@ -41,6 +41,9 @@ class ChannelReadings(Protocol):
     def earliest(self, limit: int) -> Sequence[NoiseReading]:
         """Return the first since the last maintenance."""
 
+    def earliest_since_acceptance(self, limit: int) -> Sequence[NoiseReading]:
+        """Return the first since the radar was last accepted, whatever work was done since."""
+
     def calibrations(self, limit: int) -> Sequence[IndicatorReading]:
         """Return the latest calibration errors of reflectors since the last maintenance."""
 
@@ -48,17 +51,12 @@ class ChannelReadings(Protocol):
         """Return the lowest and the highest reading that a product's patch has ever given."""
 
 
-def take_reading(
-    product: Product, ner: NerResult, coherent_share: float | None, stored: ChannelReadings
-) -> NoiseReading | None:
+def noise_reading_of(product: Product, ner: NerResult) -> NoiseReading | None:
     """Return None unless the noise was measured, and may be held against the radar."""
     if not ner.trustworthy:
         return None
     if ner.ner_db is None or ner.total_noise_db is None or ner.contrast_db is None:
         return None
-    lowest_db, highest_db = stored.patch_extremes_db(product) or (ner.ner_db, ner.ner_db)
-    if is_far_under(lowest_db, stated_ner_db(ner)):
-        lowest_db = _lowest_credible_db(product, ner.ner_db, stored)
     return NoiseReading(
         product_id=product.product_id,
         scene_id=product.scene_id,
@@ -70,9 +68,25 @@ def take_reading(
         contrast_db=ner.contrast_db,
         expected_db=stated_ner_db(ner),
         geometry_db=geometry_term_db(Metadata.parse(product.metadata)),
+    )
+
+
+def take_reading(
+    product: Product, ner: NerResult, coherent_share: float | None, stored: ChannelReadings
+) -> NoiseReading | None:
+    """Return a product's reading, with what its pair and its patch's past say of the ground."""
+    reading = noise_reading_of(product, ner)
+    if reading is None:
+        return None
+    ner_db = reading.ner_db
+    lowest_db, highest_db = stored.patch_extremes_db(product) or (ner_db, ner_db)
+    if is_far_under(lowest_db, reading.expected_db):
+        lowest_db = _lowest_credible_db(product, ner_db, stored)
+    return replace(
+        reading,
         coherent_share=coherent_share,
-        rise_db=max(ner.ner_db - lowest_db, 0),
-        fall_db=max(highest_db - ner.ner_db, 0),
+        rise_db=max(ner_db - lowest_db, 0),
+        fall_db=max(highest_db - ner_db, 0),
     )
 
 
@@ -124,6 +138,8 @@ def update_history(
     early: Sequence[NoiseReading] = []
     if any(reading.expected_db is None for reading in recent):
         early = stored.earliest(EARLY_READINGS)
+        if len(early) < EARLY_READINGS:
+            before = _with_learned(before, early, stored, profile)
     after = follow_noise(before, recent, profile, early)
 
     if after.trend and not before.trend:
@@ -158,13 +174,27 @@ def update_history(
 def rebuilt_history(stored: ChannelReadings, profile: RadarProfile) -> NoiseHistory:
     """Return the history that a channel's readings give, whatever it was before."""
     readings, early = stored.latest(_REBUILT_READINGS), stored.earliest(EARLY_READINGS)
-    if all(reading.expected_db is not None for reading in readings):
-        early = []
     history = NoiseHistory()
+    if readings and all(reading.expected_db is not None for reading in readings):
+        early = []
+    else:
+        history = _with_learned(history, early, stored, profile)
     for start in range(0, len(readings) - RECENT_READINGS, RECENT_READINGS):
         history = follow_noise(history, readings[start : start + RECENT_READINGS], profile, early)
     # A trend must pass the tests of a new one, in case reflectors or the MNR explain it.
     return update_history(replace(history, trend=None), stored, profile)
+
+
+def _with_learned(
+    history: NoiseHistory,
+    early: Sequence[NoiseReading],
+    stored: ChannelReadings,
+    profile: RadarProfile,
+) -> NoiseHistory:
+    if profile.max_ner_db is not None:
+        return history
+    since_acceptance = stored.earliest_since_acceptance(EARLY_READINGS)
+    return replace(history, learned=learn_across_maintenance(since_acceptance, early))
 
 
 def _calibration_shift_db(calibrations: Sequence[IndicatorReading]) -> float:

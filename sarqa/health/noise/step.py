@@ -1,0 +1,174 @@
+"""A noise floor that has risen over the radar's own earlier readings, on whatever ground.
+
+Noise is the same everywhere, and ground is not. One high reading may be a dim field or a windy
+lake. A run of them that agree from patch to patch, with nothing darker between them, is noise.
+"""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from sarqa.health.noise.learning import learn_across_maintenance
+from sarqa.health.noise.reading import WORST_MNR_DB, NoiseReading
+from sarqa.health.profile import RadarProfile, noise_limits
+from sarqa.noise.limits import Limits, is_far_under
+from sarqa.numerics import from_db, to_db
+
+RUN_PATCHES = 5
+"""The high readings of this many patches must agree."""
+RUN_READINGS = 24
+"""A run is sought among this many of the latest readings, however many products lie between."""
+
+_MOST_JUST_WITHIN = 2
+"""Near the limit, chance puts some readings under it. A run may pass over this many."""
+_DARKER_DB = 1.5
+"""A spot that is this much darker than a run's readings shows that they are not the noise."""
+_SCATTER_A_READING_DB = 0.09
+_MOST_SCATTER_DB = 0.65
+"""A few patches of ground can agree by chance, so a short run must agree more closely."""
+_OUTLIER_DB = 2.0
+_MOST_OUTLIER_SHARE = 1 / 4
+"""This share of a run may be dim ground that lies well over the noise."""
+
+
+class NoisePast(Protocol):
+    """The readings of a product's channel that were flown before it, oldest first."""
+
+    def first_since_acceptance(self) -> Sequence[NoiseReading]: ...
+
+    def first_since_maintenance(self) -> Sequence[NoiseReading]: ...
+
+    def latest(self) -> Sequence[NoiseReading]:
+        """Return up to `RUN_READINGS` since the last maintenance."""
+
+    def last_darker_at(self, over_limit_db: float, since: datetime) -> datetime | None:
+        """Return when an image last had a spot that lay less far than this over its limit."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """How a reading compares with the radar's healthy ones."""
+
+    limits: Limits
+    rise_db: float
+    """The floor has risen by this much more than the range and a brighter scene explain."""
+    agreeing_patches: int
+    """The length of the run that the reading ends, or 0 if there is none."""
+
+
+def find_step(reading: NoiseReading, past: NoisePast, profile: RadarProfile) -> Step | None:
+    """Return None if too few earlier readings have shown the radar within its limits."""
+    first, since_maintenance = past.first_since_acceptance(), past.first_since_maintenance()
+    learned = None
+    if reading.expected_db is None:
+        learned = learn_across_maintenance(first, since_maintenance)
+
+    def limits_of(any_reading: NoiseReading) -> Limits:
+        return noise_limits(profile, any_reading.expected_db, learned, any_reading.geometry_db)
+
+    latest = past.latest()
+    rises_db = sorted(
+        _rise_db(earlier, reading, profile.mnr_db)
+        for earlier in {*first, *since_maintenance, *latest}
+        if _is_healthy(earlier, limits_of(earlier))
+    )
+    if len(rises_db) < profile.min_baseline_pairs:
+        return None
+    run = _high_run([*latest, reading], limits_of, past)
+    levels_db = [member.ner_db - limits_of(member).high_db for member in run]
+    agreeing_patches = count_agreeing(levels_db) if reading in run else 0
+    return Step(limits_of(reading), rises_db[-profile.min_baseline_pairs], agreeing_patches)
+
+
+def count_agreeing(levels_db: Sequence[float]) -> int:
+    """Return how many of a run's latest levels agree, or 0 if too few do.
+
+    Earlier levels may be left out only if all are lower, as on the way up. Otherwise some five of
+    many dim fields would sooner or later agree.
+    """
+    for start in range(len(levels_db) - RUN_PATCHES + 1):
+        latest = levels_db[start:]
+        if max(levels_db[:start], default=-math.inf) >= min(latest):
+            continue
+        if _is_ramp(latest):
+            return len(latest)
+        if _is_level(kept := _without_outliers(latest)):
+            return len(kept)
+    return 0
+
+
+def _is_healthy(reading: NoiseReading, limits: Limits) -> bool:
+    false_low = is_far_under(reading.total_noise_db, limits.expected_db)
+    return limits.verdict(reading.ner_db) in ("ok", "low") and not false_low
+
+
+def _rise_db(healthy: NoiseReading, now: NoiseReading, mnr_db: float | None) -> float:
+    """A healthy floor is NER + MNR·σ̄0. Without a stated MNR, take the split that explains most."""
+    pairs = (healthy.expected_db, now.expected_db), (healthy.geometry_db, now.geometry_db)
+    shifts_db = [then - before for before, then in pairs if before is not None and then is not None]
+    by_range = from_db(max(shifts_db, default=0))
+    by_brightness = from_db(now.clutter_db - healthy.clutter_db)
+
+    total = from_db(healthy.total_noise_db)
+    worst_mnr_db = WORST_MNR_DB if mnr_db is None else mnr_db
+    multiplicative = min(from_db(worst_mnr_db + healthy.clutter_db), total)
+    explained = (total - multiplicative) * by_range + multiplicative * by_brightness
+    if mnr_db is None:
+        explained = max(explained, total * by_range)
+    return now.total_noise_db - to_db(explained)
+
+
+def _high_run(
+    readings: Sequence[NoiseReading], limits_of: Callable[[NoiseReading], Limits], past: NoisePast
+) -> list[NoiseReading]:
+    """Return each patch's latest high reading since the noise was last seen to be lower.
+
+    A reading that has a pair is left out, because the pair tells noise from ground more surely.
+    """
+    by_patch: dict[tuple[str, str], NoiseReading] = {}
+    just_within = 0
+    for reading in reversed(readings):
+        limits = limits_of(reading)
+        just_within += reading.ner_db <= limits.high_db
+        if reading.ner_db <= limits.clear_db or just_within > _MOST_JUST_WITHIN:
+            break
+        if reading.ner_db > limits.high_db and reading.coherent_share is None:
+            by_patch.setdefault((reading.scene_id, reading.patch_id), reading)
+    run = list(by_patch.values())[::-1]
+    if len(run) < RUN_PATCHES:
+        return []
+
+    # An image with no room for a reading still has small shadows, which wind and dim ground spare.
+    limits = limits_of(run[-1])
+    lowest_db = min(item.total_noise_db - limits_of(item).high_db for item in run[-RUN_PATCHES:])
+    darker_db = max(lowest_db - _DARKER_DB, limits.clear_db - limits.high_db)
+    darker_at = past.last_darker_at(darker_db, run[0].collected_at)
+    return [reading for reading in run if darker_at is None or reading.collected_at > darker_at]
+
+
+def _is_level(levels_db: Sequence[float]) -> bool:
+    return statistics.stdev(levels_db) <= _allowed_scatter_db(len(levels_db))
+
+
+def _is_ramp(levels_db: Sequence[float]) -> bool:
+    """Whether the levels rise along a line. Its slope uses up one of them."""
+    count = len(levels_db) - 1
+    slope, start = statistics.linear_regression(range(len(levels_db)), levels_db)
+    misfits_db = [level - start - slope * index for index, level in enumerate(levels_db)]
+    scatter_db = math.hypot(*misfits_db) / math.sqrt(count - 1)
+    return count >= RUN_PATCHES and slope > 0 and scatter_db <= _allowed_scatter_db(count)
+
+
+def _allowed_scatter_db(count: int) -> float:
+    return min(_SCATTER_A_READING_DB * count, _MOST_SCATTER_DB)
+
+
+def _without_outliers(levels_db: Sequence[float]) -> Sequence[float]:
+    """Leave out levels far over the rest, if they are few and the latest is not among them."""
+    highest_db = statistics.median(levels_db) + _OUTLIER_DB
+    kept = [level for level in levels_db if level <= highest_db]
+    enough = len(kept) >= max((1 - _MOST_OUTLIER_SHARE) * len(levels_db), RUN_PATCHES)
+    return kept if enough and levels_db[-1] <= highest_db else levels_db

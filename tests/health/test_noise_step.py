@@ -1,0 +1,123 @@
+"""When high readings on different ground add up to noise. Levels are in dB over the stated NER."""
+
+import random
+from dataclasses import dataclass
+
+import pytest
+
+from sarqa.health import RadarProfile
+from sarqa.health.noise.learning import learn, learn_across_maintenance
+from sarqa.health.noise.step import RUN_PATCHES, RUN_READINGS, count_agreeing, find_step
+from sarqa.numerics import from_db, to_db
+from tests.support.readings import CLUTTER_DB, NER_DB, minutes, noise_reading
+
+HEALTHY = [0.0] * 8
+
+
+@dataclass
+class ListedPast:
+    readings: list
+    dark_spots: dict
+    """The darkest spots of images that gave no reading, over their limit, by time."""
+
+    def first_since_acceptance(self):
+        return self.readings[:50]
+
+    first_since_maintenance = first_since_acceptance
+
+    def latest(self):
+        return self.readings[-RUN_READINGS:]
+
+    def last_darker_at(self, over_limit_db, since):
+        darker = (at for at, level in self.dark_spots.items() if level < over_limit_db)
+        return max((at for at in darker if at >= since), default=None)
+
+
+def last_step(levels_db, profile=None, dark_spots=None, **later):
+    """`later` holds other fields for the readings that follow the healthy ones."""
+    readings = [
+        noise_reading(number, level_db, **later if number >= len(HEALTHY) else {})
+        for number, level_db in enumerate(levels_db)
+    ]
+    past = ListedPast(readings[:-1], dark_spots or {})
+    return find_step(readings[-1], past, RadarProfile(**profile or {}))
+
+
+RUNS = {
+    "five that agree": ([6, 6.3, 5.8, 6.1, 6], 5),
+    "four are too few": ([6] * 4, 0),
+    "lakes, each lifted by its own amount": ([5, 9, 4, 7.5, 6, 11, 8], 0),
+    "a reading well within the limit breaks the run": ([6, 6, 6, 1, 6, 6], 0),
+    "one just within it does not": ([3.2, 3.1, 2.9, 3.3, 3.2, 3.4], 5),
+    "readings that are mostly just within it": ([3.1, 2.9] * 6 + [3.1], 0),
+    "a dim field among them": ([6, 6, 11, 6, 6, 6], 5),
+    "the dim field itself confirms nothing": ([6, 6, 6, 6, 6, 11], 0),
+    "a steep ramp": ([4, 5, 6, 7, 8, 9], 6),
+    "a ramp that has levelled off": ([3.5, 9, 9, 9, 9, 9], 5),
+    "five that agree by chance among many fields": ([4, 11, 5, 9, 12, 7, 7, 7, 7, 7], 0),
+}
+
+
+@pytest.mark.parametrize(("levels_db", "agreeing"), RUNS.values(), ids=RUNS)
+def test_which_high_readings_make_a_run(levels_db, agreeing):
+    assert last_step(HEALTHY + levels_db).agreeing_patches == agreeing
+
+
+@pytest.mark.parametrize("fields", [{"patch_id": "the same"}, {"coherent_share": 0.1}])
+def test_one_patch_makes_no_run_and_neither_do_readings_that_have_a_pair(fields):
+    assert last_step(HEALTHY + [6] * 8, **fields).agreeing_patches == 0
+
+
+@pytest.mark.parametrize(("spot_db", "agreeing"), [(8.5, 5), (5, 0), (0, 0)])
+def test_a_darker_spot_in_an_image_between_them_breaks_a_run(spot_db, agreeing):
+    step = last_step(HEALTHY + [9] * 5, dark_spots={minutes(10.5): spot_db - 3})
+    assert step.agreeing_patches == agreeing
+
+
+def test_a_radar_that_was_never_seen_within_its_limits_has_no_step():
+    assert last_step([6] * 20) is None
+    assert last_step([-9] * 8 + [6] * 5) is None, "Such low readings are fill or denoising."
+
+
+@pytest.mark.parametrize(
+    ("profile", "later", "rise_db"),
+    [
+        ({}, {}, 6),
+        ({}, {"clutter_db": CLUTTER_DB + 6}, 0),  # The healthy floor may have been all MNR.
+        ({}, {"clutter_db": CLUTTER_DB - 6}, 6),
+        ({"mnr_db": -30}, {"clutter_db": CLUTTER_DB + 6}, 6 - to_db(0.9 + 0.1 * from_db(6))),
+        ({}, {"expected_db": NER_DB + 4}, 2),
+    ],
+)
+def test_the_rise_leaves_out_what_a_brighter_scene_or_the_range_explain(profile, later, rise_db):
+    assert last_step([*HEALTHY, 6], profile, **later).rise_db == pytest.approx(rise_db)
+
+
+def share_paged(draw, readings):
+    rng = random.Random(0)
+    runs = [[draw(rng) for _ in range(readings)] for _ in range(1000)]
+    counts = range(RUN_PATCHES, readings + 1)
+    return sum(any(count_agreeing(run[:count]) for count in counts) for run in runs) / len(runs)
+
+
+def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom_ever_does():
+    """The manual gives these shares."""
+    assert share_paged(lambda rng: rng.gauss(0, 0.25), 6) >= 0.99
+    assert share_paged(lambda rng: rng.gauss(0, 0.4), 6) >= 0.88
+    assert share_paged(lambda rng: rng.uniform(0, 7), RUN_READINGS) <= 0.04
+    assert share_paged(lambda rng: rng.uniform(0, 4), RUN_READINGS) <= 0.17
+
+
+def test_an_ner_is_learned_from_floors_that_agree_although_a_large_mnr_scatters_the_readings():
+    readings = [
+        noise_reading(number, excess_db, expected_db=None, total_noise_db=NER_DB + 3)
+        for number, excess_db in enumerate([1, -5, 0, 1, -4, 0.5, -2, 0])
+    ]
+    assert learn(readings).ner_db == NER_DB
+
+
+@pytest.mark.parametrize(("after_db", "learned_db"), [(-4, -4), (4, 0)])
+def test_maintenance_may_lower_the_learned_ner_but_not_raise_it(after_db, learned_db):
+    before, after = ([noise_reading(n, db) for n in range(8)] for db in (0, after_db))
+    assert learn_across_maintenance(before, after).ner_db == NER_DB + learned_db
+    assert learn_across_maintenance(before, after[:2]).ner_db == NER_DB
