@@ -49,7 +49,9 @@ _AFTER = (
     <= func.coalesce(_NEXT_MAINTENANCE.scalar_subquery(), literal(LATEST, UtcTime)),
 )
 _OF_PATCH = (
-    same_series(table),
+    same(table, "radar_id", "scene_id", "patch_id", "polarization"),
+    # Adding "" keeps SQLite off the channel's index, with which it would read every patch.
+    table.c.mode + "" == bindparam("the_mode"),
     tuple_(*_ORDER) < position(table),
     table.c.collected_at > ACCEPTED_BEFORE_PRODUCT,
     table.c.collected_at >= RESET_BEFORE_PRODUCT,
