@@ -47,8 +47,8 @@ def _collect(folder: Path) -> None:
         sys.exit("error: pip could not fetch the wheels")
     shutil.copytree(CHECKOUT / "docs", folder / "docs")
     shutil.copytree(CHECKOUT / "deploy", folder / "deploy", ignore=shutil.ignore_patterns("bundle"))
-    shutil.copy(CHECKOUT / "README.md", folder)
-    shutil.copy(CHECKOUT / "deploy/bundle/install.sh", folder)
+    for name in ("README.md", "CHANGELOG.md", "deploy/bundle/install.sh"):
+        shutil.copy(CHECKOUT / name, folder)
 
 
 def _write_checksums(folder: Path) -> None:

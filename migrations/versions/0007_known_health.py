@@ -29,11 +29,38 @@ def upgrade() -> None:
         sqlite_where=improved,
         postgresql_where=improved,
     )
+    _keep_doubts()
+    _keep_baselines()
 
-    # A fault that is firing during the upgrade must also wait for a healthy reference.
+
+def _keep_doubts() -> None:
+    """A fault that is firing during the upgrade must also wait for a healthy reference."""
     readings = sa.table("sign_readings", sa.column("finding", JSON), sa.column("uncleared"))
     op.execute(
         readings.update()
         .where(readings.c.finding["strength"].as_string() == "radar")
         .values(uncleared=readings.c.finding["rule"].as_string())
     )
+
+
+def _keep_baselines() -> None:
+    """Mark where maintenance has already begun a patch's baseline anew, so that it stays so."""
+    op.execute("""
+        UPDATE sign_readings SET improvements = '[]'
+        WHERE in_baseline AND EXISTS (
+            SELECT 1 FROM maintenance
+            WHERE maintenance.radar_id = sign_readings.radar_id
+            AND maintenance.history_after < sign_readings.collected_at
+            AND NOT EXISTS (
+                SELECT 1 FROM sign_readings AS earlier
+                WHERE earlier.radar_id = sign_readings.radar_id
+                AND earlier.scene_id = sign_readings.scene_id
+                AND earlier.patch_id = sign_readings.patch_id
+                AND earlier.mode || '' = sign_readings.mode
+                AND earlier.polarization = sign_readings.polarization
+                AND earlier.in_baseline
+                AND earlier.collected_at > maintenance.history_after
+                AND earlier.collected_at < sign_readings.collected_at
+            )
+        )
+    """)
