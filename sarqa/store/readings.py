@@ -122,8 +122,8 @@ class StoredNoisePast(NoisePast):
     def latest(self) -> list[NoiseReading]:
         return _read(self.tx, _LATEST_PAST, parameters_of(self.product))[::-1]
 
-    def last_darker_at(self, over_limit_db: float, since: datetime) -> datetime | None:
-        return sign_readings.last_darker_at(self.tx, self.product, over_limit_db, since)
+    def last_darker(self, over_limit_db: float, since: datetime) -> tuple[datetime, str] | None:
+        return sign_readings.last_darker(self.tx, self.product, over_limit_db, since)
 
 
 def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:

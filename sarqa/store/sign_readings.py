@@ -96,12 +96,13 @@ _EARLIER = _OF_CHANNEL.where(*_BEFORE).order_by(*_LATEST_FIRST)
 _LATER = _OF_CHANNEL.where(*_AFTER).order_by(*_ORDER)
 _LATEST = _OF_CHANNEL.where(_SINCE_MAINTENANCE).order_by(*_LATEST_FIRST)
 _LATEST_AFTER = _LATEST.where(_AFTER[0])
-_LAST_DARKER_AT = select(func.max(table.c.collected_at)).where(
+_DARKER = select(*_ORDER).where(
     same(table, "radar_id", "mode", "polarization"),
-    table.c.collected_at.between(bindparam("since", type_=UtcTime), _AT),
-    table.c.product_id != bindparam("the_product_id"),
+    table.c.collected_at >= bindparam("since", type_=UtcTime),
+    tuple_(*_ORDER) < position(table),
     table.c.over_noise_limit_db < bindparam("over_limit_db"),
 )
+_LAST_DARKER = with_limit(_DARKER.order_by(*_LATEST_FIRST), 1)
 _OF_PRODUCT = table.c.product_id == bindparam("the_product_id")
 
 
@@ -151,13 +152,12 @@ def improvements(tx: Transaction, radar_id: str) -> list[Evidence]:
     return [Evidence(**figure) for figures in of_patches for figure in figures]
 
 
-def last_darker_at(
+def last_darker(
     tx: Transaction, product: Product, over_limit_db: float, since: datetime
-) -> datetime | None:
-    """Return when a channel's darkest spots last lay less far than this over their limit."""
+) -> tuple[datetime, str] | None:
     parameters = parameters_of(product) | {"over_limit_db": over_limit_db, "since": since}
-    darker_at: datetime | None = tx.scalar(_LAST_DARKER_AT, parameters)
-    return darker_at
+    row = tx.execute(_LAST_DARKER, parameters).first()
+    return None if row is None else (row.collected_at, row.product_id)
 
 
 def previous_finding(tx: Transaction, product: Product) -> Finding | None:

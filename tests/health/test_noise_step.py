@@ -28,9 +28,9 @@ class ListedPast:
     def latest(self):
         return self.readings[-RUN_READINGS:]
 
-    def last_darker_at(self, over_limit_db, since):
+    def last_darker(self, over_limit_db, since):
         darker = (at for at, level in self.dark_spots.items() if level < over_limit_db)
-        return max((at for at in darker if at >= since), default=None)
+        return max(((at, "") for at in darker if at >= since), default=None)
 
 
 def last_step(levels_db, profile=None, dark_spots=None, **later):

@@ -82,6 +82,14 @@ def test_readings_count_however_many_images_without_one_lie_between_them(station
     assert high_readings_until_paged(station, line) == 5
 
 
+def test_products_that_share_one_time_make_a_run_in_the_order_of_their_ids(station):
+    line = [
+        request | {"product_id": f"{number:02}", "collected_at": "2026-03-04T10:00:00Z"}
+        for number, request in enumerate(write_line(station, HEALTHY + [6] * 6))
+    ]
+    assert high_readings_until_paged(station, line) == 5
+
+
 @on_sqlite
 def test_a_maximum_is_enough_to_page(station):
     station.set_profile(max_ner_db=-32)

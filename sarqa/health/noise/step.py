@@ -44,8 +44,8 @@ class NoisePast(Protocol):
     def latest(self) -> Sequence[NoiseReading]:
         """Return up to `RUN_READINGS` since the last maintenance."""
 
-    def last_darker_at(self, over_limit_db: float, since: datetime) -> datetime | None:
-        """Return when an image last had a spot that lay less far than this over its limit."""
+    def last_darker(self, over_limit_db: float, since: datetime) -> tuple[datetime, str] | None:
+        """Return the time and id of the last image with a spot less than this over its limit."""
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,8 @@ def _high_run(
     limits = limits_of(run[-1])
     lowest_db = min(item.total_noise_db - limits_of(item).high_db for item in run[-RUN_PATCHES:])
     darker_db = max(lowest_db - _DARKER_DB, limits.clear_db - limits.high_db)
-    darker_at = past.last_darker_at(darker_db, run[0].collected_at)
-    return [reading for reading in run if darker_at is None or reading.collected_at > darker_at]
+    darker = past.last_darker(darker_db, run[0].collected_at)
+    return [item for item in run if not darker or (item.collected_at, item.product_id) > darker]
 
 
 def _is_level(levels_db: Sequence[float]) -> bool:
