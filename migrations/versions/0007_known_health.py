@@ -14,6 +14,7 @@ def upgrade() -> None:
         "maintenance",
         sa.Column("accepted", sa.Boolean(), nullable=False, server_default=sa.false()),
     )
+    op.add_column("noise_readings", sa.Column("darkest_db", sa.Double()))
     for column in (
         sa.Column("uncleared", sa.Text(), nullable=False, server_default=""),
         sa.Column("reference_at", sa.DateTime(timezone=True)),

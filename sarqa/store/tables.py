@@ -375,6 +375,7 @@ noise_readings = Table(
     _required("rise_db", Double),
     _required("fall_db", Double),
     _required("clutter", Boolean),
+    Column("darkest_db", Double),
     Index("ix_noise_readings_time", "radar_id", "mode", "polarization", "collected_at"),
     Index(
         "ix_noise_readings_patch",

@@ -74,6 +74,12 @@ def test_a_darker_spot_in_an_image_between_them_breaks_a_run(spot_db, agreeing):
     assert step.agreeing_patches == agreeing
 
 
+@pytest.mark.parametrize(("under_the_box_db", "agreeing"), [(0.2, 5), (1.2, 0)])
+def test_water_whose_troughs_are_darker_than_its_box_makes_no_run(under_the_box_db, agreeing):
+    step = last_step(HEALTHY + [6] * 5, darkest_db=NER_DB + 6 - under_the_box_db)
+    assert step.agreeing_patches == agreeing
+
+
 def test_a_radar_that_was_never_seen_within_its_limits_has_no_step():
     assert last_step([6] * 20) is None
     assert last_step([-9] * 8 + [6] * 5) is None, "Such low readings are fill or denoising."

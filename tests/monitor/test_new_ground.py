@@ -8,8 +8,8 @@ import pytest
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import corrections
 from sarqa.monitor.maintenance import record_maintenance
-from sarqa.simulate import Fault, Scene
-from tests.support.scenes import SHADOW
+from sarqa.simulate import Fault, Flight, Radar, Scene
+from tests.support.scenes import SHADOW, write_product
 from tests.support.state import as_radar, state
 from tests.support.station import FIELD, LAKE, on_sqlite, product_id
 
@@ -91,6 +91,14 @@ def test_products_that_share_one_time_make_a_run_in_the_order_of_their_ids(stati
 
 
 @on_sqlite
+def test_noise_that_slopes_across_the_swath_is_not_taken_for_waves(station):
+    faults = {(1, patch): Fault(noise_rise_db=6) for patch in range(9, 17)}
+    flight = Flight(patches=[LAKE] * 16, passes=1, faults=faults, radar=Radar(ner_slope_db=4))
+    line = [write_product(flight, station.folder, 1, patch) for patch in range(1, 17)]
+    assert high_readings_until_paged(station, line) in (5, 6)
+
+
+@on_sqlite
 def test_a_maximum_is_enough_to_page(station):
     station.set_profile(max_ner_db=-32)
     line = write_line(station, HEALTHY + [6] * 6, expected_ner_db=None)
@@ -105,7 +113,7 @@ GROUND = {
     "dim fields": lifted([-29, -24, -31, -26, -28, -23, -30, -25, -27, -24]),
     "lakes in an even wind, among shadows": [*lifted([-29]), WOOD] * 8,
     "the open sea": [Scene.uniform((96, 96), sigma0_db=-28, coherence=0)] * 10,
-    "waves": [lake.textured(3, 2) for lake in lifted([-28] * 8)],
+    "waves": [lake.textured(2, 4, seed=n) for n, lake in enumerate(lifted([-28] * 10))],
 }
 
 

@@ -64,6 +64,7 @@ def test_a_migration_that_fails_leaves_nothing_behind(database_url):
 BACK_TO_0006 = [
     "DROP INDEX ix_sign_readings_improved",
     "ALTER TABLE maintenance DROP COLUMN accepted",
+    "ALTER TABLE noise_readings DROP COLUMN darkest_db",
     *(
         f"ALTER TABLE sign_readings DROP COLUMN {name}"
         for name in ("uncleared", "reference_at", "over_noise_limit_db", "improvements")

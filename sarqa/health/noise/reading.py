@@ -36,6 +36,8 @@ class NoiseReading:
     """This is R³·cos ψ, if the product states its range."""
     coherent_share: float | None = None
     """This share of the box's power repeats from the pass before. It takes a good pair to tell."""
+    darkest_db: float | None = None
+    """This is the level of the image's darkest spots, which are far smaller than the box."""
     rise_db: float = 0.0
     """The reading lies this far over the lowest that its patch had given before."""
     fall_db: float = 0.0

@@ -26,6 +26,9 @@ _MOST_JUST_WITHIN = 2
 """Near the limit, chance puts some readings under it. A run may pass over this many."""
 _DARKER_DB = 1.5
 """A spot that is this much darker than a run's readings shows that they are not the noise."""
+_TROUGHS_DB = 0.6
+_DEEPER_THAN_USUAL_DB = 0.3
+"""Waves put an image's darkest spots this far under its box, and further than is usual."""
 _SCATTER_A_READING_DB = 0.09
 _MOST_SCATTER_DB = 0.65
 """A few patches of ground can agree by chance, so a short run must agree more closely."""
@@ -70,17 +73,17 @@ def find_step(reading: NoiseReading, past: NoisePast, profile: RadarProfile) -> 
         return noise_limits(profile, any_reading.expected_db, learned, any_reading.geometry_db)
 
     latest = past.latest()
-    rises_db = sorted(
-        _rise_db(earlier, reading, profile.mnr_db)
-        for earlier in {*first, *since_maintenance, *latest}
-        if _is_healthy(earlier, limits_of(earlier))
-    )
-    if len(rises_db) < profile.min_baseline_pairs:
+    known = {*first, *since_maintenance, *latest}
+    healthy = [earlier for earlier in known if _is_healthy(earlier, limits_of(earlier))]
+    if len(healthy) < profile.min_baseline_pairs:
         return None
+    rises_db = sorted(_rise_db(earlier, reading, profile.mnr_db) for earlier in healthy)
+
     run = _high_run([*latest, reading], limits_of, past)
-    levels_db = [member.ner_db - limits_of(member).high_db for member in run]
-    agreeing_patches = count_agreeing(levels_db) if reading in run else 0
-    return Step(limits_of(reading), rises_db[-profile.min_baseline_pairs], agreeing_patches)
+    agreeing = 0
+    if reading in run and not _has_waves(run, healthy):
+        agreeing = count_agreeing([item.ner_db - limits_of(item).high_db for item in run])
+    return Step(limits_of(reading), rises_db[-profile.min_baseline_pairs], agreeing)
 
 
 def count_agreeing(levels_db: Sequence[float]) -> int:
@@ -103,6 +106,23 @@ def count_agreeing(levels_db: Sequence[float]) -> int:
 def _is_healthy(reading: NoiseReading, limits: Limits) -> bool:
     false_low = is_far_under(reading.total_noise_db, limits.expected_db)
     return limits.verdict(reading.ner_db) in ("ok", "low") and not false_low
+
+
+def _has_waves(run: Sequence[NoiseReading], healthy: Sequence[NoiseReading]) -> bool:
+    """Noise is even. Waves too faint to show in one image still deepen the darkest spots of many.
+
+    So does noise that varies across the swath, but then the healthy images show the same.
+    """
+    return _depth_db(run) > max(_TROUGHS_DB, _depth_db(healthy) + _DEEPER_THAN_USUAL_DB)
+
+
+def _depth_db(readings: Sequence[NoiseReading]) -> float:
+    depths_db = [
+        reading.total_noise_db - reading.darkest_db
+        for reading in readings
+        if reading.darkest_db is not None
+    ]
+    return statistics.fmean(depths_db or [0.0])
 
 
 def _rise_db(healthy: NoiseReading, now: NoiseReading, mnr_db: float | None) -> float:

@@ -57,6 +57,7 @@ def noise_reading_of(product: Product, ner: NerResult) -> NoiseReading | None:
         return None
     if ner.ner_db is None or ner.total_noise_db is None or ner.contrast_db is None:
         return None
+    darkest = (product.results.signs or {}).get("dark_db")
     return NoiseReading(
         product_id=product.product_id,
         scene_id=product.scene_id,
@@ -68,6 +69,7 @@ def noise_reading_of(product: Product, ner: NerResult) -> NoiseReading | None:
         contrast_db=ner.contrast_db,
         expected_db=stated_ner_db(ner),
         geometry_db=geometry_term_db(Metadata.parse(product.metadata)),
+        darkest_db=darkest.value if darkest else None,
     )
 
 
