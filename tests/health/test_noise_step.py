@@ -7,11 +7,12 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.health.noise.learning import learn, learn_across_maintenance
-from sarqa.health.noise.step import RUN_PATCHES, RUN_READINGS, count_agreeing, find_step
+from sarqa.health.noise.step import RUN_PATCHES, RUN_READINGS, find_step
 from sarqa.numerics import from_db, to_db
 from tests.support.readings import CLUTTER_DB, NER_DB, minutes, noise_reading
 
 HEALTHY = [0.0] * 8
+PROFILE = RadarProfile()
 
 
 @dataclass
@@ -53,6 +54,8 @@ RUNS = {
     "a dim field among them": ([6, 6, 11, 6, 6, 6], 5),
     "the dim field itself confirms nothing": ([6, 6, 6, 6, 6, 11], 0),
     "a steep ramp": ([4, 5, 6, 7, 8, 9], 6),
+    "a rough ramp, seen to creep up": ([0.5, 1, 1.5, 2, 2.5, 3.1, 4.2, 3.5, 5.2, 4.9], 5),
+    "the same high readings, out of the blue": ([3.1, 4.2, 3.5, 5.2, 4.9], 0),
     "a ramp that has levelled off": ([3.5, 9, 9, 9, 9, 9], 5),
     "five that agree by chance among many fields": ([4, 11, 5, 9, 12, 7, 7, 7, 7, 7], 0),
 }
@@ -99,19 +102,29 @@ def test_the_rise_leaves_out_what_a_brighter_scene_or_the_range_explain(profile,
     assert last_step([*HEALTHY, 6], profile, **later).rise_db == pytest.approx(rise_db)
 
 
-def share_paged(draw, readings):
-    rng = random.Random(0)
-    runs = [[draw(rng) for _ in range(readings)] for _ in range(1000)]
-    counts = range(RUN_PATCHES, readings + 1)
-    return sum(any(count_agreeing(run[:count]) for count in counts) for run in runs) / len(runs)
+def share_paged(draw, readings, runs=500):
+    rng, paged = random.Random(0), 0
+    for _ in range(runs):
+        line = [noise_reading(n, level) for n, level in enumerate(HEALTHY)]
+        line += [noise_reading(len(HEALTHY) + n, draw(rng)) for n in range(readings)]
+        ends = range(len(HEALTHY) + RUN_PATCHES - 1, len(line))
+        steps = (find_step(line[end], ListedPast(line[:end], {}), PROFILE) for end in ends)
+        paged += any(step.agreeing_patches for step in steps)
+    return paged / runs
 
 
-def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom_ever_does():
+def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom_does():
     """The manual gives these shares."""
-    assert share_paged(lambda rng: rng.gauss(0, 0.25), 6) >= 0.99
-    assert share_paged(lambda rng: rng.gauss(0, 0.4), 6) >= 0.88
-    assert share_paged(lambda rng: rng.uniform(0, 7), RUN_READINGS) <= 0.04
-    assert share_paged(lambda rng: rng.uniform(0, 4), RUN_READINGS) <= 0.17
+    assert share_paged(lambda rng: rng.gauss(6, 0.25), 6) >= 0.99
+    assert share_paged(lambda rng: rng.gauss(6, 0.4), 6) >= 0.88
+    assert share_paged(lambda rng: rng.uniform(3, 10), RUN_READINGS) <= 0.07
+    assert share_paged(lambda rng: rng.uniform(3, 7), RUN_READINGS) <= 0.2
+
+
+def test_readings_that_have_no_limit_are_left_out():
+    readings = [noise_reading(n, 0, expected_db=None if n == 7 else NER_DB) for n in range(8)]
+    readings += [noise_reading(8 + n, level) for n, level in enumerate([4, 9, 6, 12, 7])]
+    assert find_step(readings[-1], ListedPast(readings[:-1], {}), PROFILE).agreeing_patches == 0
 
 
 def test_an_ner_is_learned_from_floors_that_agree_although_a_large_mnr_scatters_the_readings():

@@ -32,6 +32,8 @@ _DEEPER_THAN_USUAL_DB = 0.3
 _SCATTER_A_READING_DB = 0.09
 _MOST_SCATTER_DB = 0.65
 """A few patches of ground can agree by chance, so a short run must agree more closely."""
+_LEAD_UP_READINGS = 2 * RUN_PATCHES
+"""Noise that creeps is seen to rise before it crosses its limit, and ground is not."""
 _OUTLIER_DB = 2.0
 _MOST_OUTLIER_SHARE = 1 / 4
 """This share of a run may be dim ground that lies well over the noise."""
@@ -72,7 +74,7 @@ def find_step(reading: NoiseReading, past: NoisePast, profile: RadarProfile) -> 
     def limits_of(any_reading: NoiseReading) -> Limits:
         return noise_limits(profile, any_reading.expected_db, learned, any_reading.geometry_db)
 
-    latest = past.latest()
+    latest = [earlier for earlier in past.latest() if limits_of(earlier).high_db < math.inf]
     known = {*first, *since_maintenance, *latest}
     healthy = [earlier for earlier in known if _is_healthy(earlier, limits_of(earlier))]
     if len(healthy) < profile.min_baseline_pairs:
@@ -82,11 +84,14 @@ def find_step(reading: NoiseReading, past: NoisePast, profile: RadarProfile) -> 
     run = _high_run([*latest, reading], limits_of, past)
     agreeing = 0
     if reading in run and not _has_waves(run, healthy):
-        agreeing = count_agreeing([item.ner_db - limits_of(item).high_db for item in run])
+        agreeing = _count_agreeing(_floors_over_limit_db(run, limits_of))
+        lead_up = [*latest, reading][-_LEAD_UP_READINGS:]
+        if not agreeing and _has_crept(_floors_over_limit_db(lead_up, limits_of)):
+            agreeing = len(run)
     return Step(limits_of(reading), rises_db[-profile.min_baseline_pairs], agreeing)
 
 
-def count_agreeing(levels_db: Sequence[float]) -> int:
+def _count_agreeing(levels_db: Sequence[float]) -> int:
     """Return how many of a run's latest levels agree, or 0 if too few do.
 
     Earlier levels may be left out only if all are lower, as on the way up. Otherwise some five of
@@ -167,6 +172,29 @@ def _high_run(
     darker_db = max(lowest_db - _DARKER_DB, limits.clear_db - limits.high_db)
     darker = past.last_darker(darker_db, run[0].collected_at)
     return [item for item in run if not darker or (item.collected_at, item.product_id) > darker]
+
+
+def _floors_over_limit_db(
+    readings: Sequence[NoiseReading], limits_of: Callable[[NoiseReading], Limits]
+) -> list[float]:
+    """Return each floor over its limit, as if all the scenes were equally bright.
+
+    Subtracting a large MNR magnifies the scatter of the readings, so its usual part is put back.
+    """
+    limits = [from_db(limits_of(reading).high_db) for reading in readings]
+    multiplicative = statistics.median(
+        (from_db(reading.total_noise_db) - from_db(reading.ner_db)) / limit
+        for reading, limit in zip(readings, limits, strict=True)
+    )
+    return [
+        to_db((from_db(reading.ner_db) / limit + multiplicative) / (1 + multiplicative))
+        for reading, limit in zip(readings, limits, strict=True)
+    ]
+
+
+def _has_crept(levels_db: Sequence[float]) -> bool:
+    """Whether the levels rise along one line from within the limit."""
+    return levels_db[0] <= 0 and _is_ramp(levels_db)
 
 
 def _is_level(levels_db: Sequence[float]) -> bool:
