@@ -24,7 +24,7 @@ def minutes(count):
 def product_stub(number=0, **fields):
     """Return the few fields of a product that these rules and their queries read."""
     usual = {"radar_id": "n42", "scene_id": "s", "patch_id": "1", "metadata": {}}
-    usual |= {"id": number, "pass_id": "1"}
+    usual |= {"id": number, "pass_id": "1", "results": Results()}
     return SimpleNamespace(product_id=str(number), collected_at=minutes(number), **usual | fields)
 
 
