@@ -78,12 +78,12 @@ def _has_new_scale(seen: Observation) -> bool:
 
 def _stronger_echo(seen: Observation) -> Departure | None:
     ground, points = map(seen.departure, ("ground_db", "points_db"))
-    if not (ground and points and seen.seen_as_usual) or _has_new_scale(seen):
+    if not (ground and points and seen.seen_as_usual):
         return None
     stronger = ground.change > STILL_CLEAR * seen.profile.level_tolerance_db
     if not (stronger and points.change > ground.change / 2 and seen.levels_comparable):
         return None
-    if _noise_has_risen_too(seen):
+    if _has_new_scale(seen) or _noise_has_risen_too(seen):
         return None
     # What was a fault before the work is no improvement after it.
     return None if _shows_more_gain(seen.previous_finding()) else ground

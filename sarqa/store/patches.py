@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import and_, bindparam, literal_column, select, tuple_, update
+from sqlalchemy import Update, and_, bindparam, literal_column, select, tuple_, update
 
 from sarqa.health.product import Pair, Product
 from sarqa.store import pictures, radars
@@ -42,13 +42,16 @@ def first_unfinished(tx: Transaction, member: Product) -> tuple[Product | None, 
 
 def reopen_after(tx: Transaction, product: Product) -> None:
     """A late arrival may change the reference and the baseline of everything after it."""
-    reopened = tx.execute(_REOPEN_AFTER, parameters_of(product)).rowcount
-    radars.add_finished(tx, product.radar_id, done=-reopened)
+    _reopen(tx, _REOPEN_AFTER, product)
 
 
 def reopen_from(tx: Transaction, product: Product) -> None:
     """Leave a product, and all after it in its series, to be judged again."""
-    reopened = tx.execute(_REOPEN_FROM, parameters_of(product)).rowcount
+    _reopen(tx, _REOPEN_FROM, product)
+
+
+def _reopen(tx: Transaction, statement: Update, product: Product) -> None:
+    reopened = tx.execute(statement, parameters_of(product)).rowcount
     radars.add_finished(tx, product.radar_id, done=-reopened)
 
 

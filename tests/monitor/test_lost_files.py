@@ -124,10 +124,6 @@ def move_away(flight, last_pass):
             Path(request["path"]).rename(f"{request['path']}.away")
 
 
-def states(station):
-    return [(alert.cause, alert.state) for alert in station.pages()]
-
-
 @pytest.mark.parametrize(
     ("fault", "cause"), [(BLUR, "defocus"), (Fault(shift_px=(3, 2)), "misregistration")]
 )
@@ -136,7 +132,7 @@ def test_faulty_images_that_agree_with_each_other_end_no_page(station, fault, ca
     station.fly(flight, 7, 8, 9)
     move_away(flight, 9)
     station.fly(flight, 10, 11, 12)
-    assert states(station) == [(cause, "firing")]
+    assert station.page_states() == [(cause, "firing")]
     assert station.verdicts()[6:] == ["undecided"] * 6
     assert "the fault may still be there" in station.products()[12, 1].results.ccd.reason
 
@@ -146,28 +142,28 @@ def test_noise_that_only_pairs_can_show_is_not_cleared_by_images_that_have_none(
     fault = Fault(noise_rise_db=14)
     flight = station.write([PLAIN] * 5, 8, {(n, p): fault for n in (5, 6, 7) for p in range(1, 6)})
     station.fly(flight, *range(1, 7))
-    assert states(station) == [("noise", "firing")]
+    assert station.page_states() == [("noise", "firing")]
     move_away(flight, 6)
     station.fly(flight, 7)
-    assert states(station) == [("noise", "firing")]
+    assert station.page_states() == [("noise", "firing")]
 
 
 @on_sqlite
 def test_a_page_ends_once_the_fault_has_gone_and_the_healthy_files_are_back(station):
     flight = fly_until_paged(station, BLUR, range(5, 9))
     station.fly(flight, 7, 8, 9, 10)
-    assert states(station) == [("defocus", "firing")]
+    assert station.page_states() == [("defocus", "firing")]
     for path in station.folder.glob("*.away"):
         path.rename(path.with_suffix(""))
     station.fly(flight, 11, 12)
-    assert (states(station), station.health().state) == ([("defocus", "resolved")], "ok")
+    assert (station.page_states(), station.health().state) == ([("defocus", "resolved")], "ok")
 
 
 @on_sqlite
 def test_jitter_is_never_the_same_twice_so_any_two_images_can_show_that_it_has_gone(station):
     flight = fly_until_paged(station, Fault(phase_jitter_rad=0.6), (5, 6))
     station.fly(flight, 7, 8, 9)
-    assert states(station) == [("phase_noise", "resolved")]
+    assert station.page_states() == [("phase_noise", "resolved")]
 
 
 @on_sqlite
@@ -180,7 +176,7 @@ def test_with_no_healthy_file_a_repair_is_believed_only_if_the_images_have_chang
     station.fly(flight, 7, 8)
     record_maintenance(station.database, "sim-1", "Tightened.", None)
     station.fly(flight, 9, 10, 11)
-    assert (states(station), station.health().state) == ([("defocus", "resolved")], health)
+    assert (station.page_states(), station.health().state) == ([("defocus", "resolved")], health)
 
 
 @on_sqlite

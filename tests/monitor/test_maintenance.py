@@ -35,10 +35,6 @@ def lasting(fault, first=5, last=12):
     return dict.fromkeys(range(first, last + 1), fault)
 
 
-def states(station):
-    return [(alert.cause, alert.state) for alert in station.pages()]
-
-
 @on_sqlite
 @pytest.mark.parametrize(
     ("fault", "cause"),
@@ -51,7 +47,7 @@ def test_maintenance_ends_a_page_which_fires_again_if_the_fault_stays(
     spoiled = range(5, 8 if mended else 11)
     flight = station.write([LAKE], 10, {(number, 1): fault for number in spoiled})
     station.fly(flight, *range(1, 8))
-    assert states(station) == [(cause, "firing")]
+    assert station.page_states() == [(cause, "firing")]
 
     maintain(station)
     (page,) = station.pages()
@@ -61,7 +57,7 @@ def test_maintenance_ends_a_page_which_fires_again_if_the_fault_stays(
     assert health.reasons == ["It is waiting for the first product since its maintenance."]
 
     station.fly(flight, 8, 9, 10)
-    assert states(station)[1:] == ([] if mended else [(cause, "firing")])
+    assert station.page_states()[1:] == ([] if mended else [(cause, "firing")])
     assert station.health().state == ("ok" if mended else "degraded")
 
 
@@ -79,10 +75,10 @@ def test_maintenance_ends_a_page_which_fires_again_if_the_fault_stays(
 def test_a_fault_that_the_work_has_caused_pages_until_it_is_repaired(station, fault, cause):
     flight = fly_across_maintenance(station, [LAKE] * 3, lasting(fault, last=10) | {13: None})
     station.fly(flight, 5, 6, 7)
-    assert states(station) == [(cause, "firing")]
+    assert station.page_states() == [(cause, "firing")]
     maintain(station)
     station.fly(flight, 8, 9, 10)
-    assert states(station) == [(cause, "resolved"), (cause, "firing")]
+    assert station.page_states() == [(cause, "resolved"), (cause, "firing")]
     station.fly(flight, 11, 12, 13)
     assert (station.firing(), station.health().state) == ([], "ok")
 
@@ -105,7 +101,7 @@ def test_small_losses_at_each_maintenance_add_up(station):
     assert station.alerts() == []
     maintain(station)
     station.fly(flight, 10, 11, 12)
-    assert states(station) == [("low_power", "firing")]
+    assert station.page_states() == [("low_power", "firing")]
 
 
 @pytest.mark.parametrize(("ground", "cause"), [(FIELD, "gain"), (LAKE, "low_power")])
@@ -118,7 +114,7 @@ def test_more_power_is_reported_and_a_later_loss_is_judged_against_it(station, g
     reported = re.search(r"on 3 patches, the level of the ground is (\S+) dB higher", str(health))
     assert float(reported[1]) == pytest.approx(6, abs=0.4)
     station.fly(flight, 9, 10, 11)
-    assert states(station) == [(cause, "firing")]
+    assert station.page_states() == [(cause, "firing")]
 
 
 @on_sqlite
@@ -146,7 +142,7 @@ def test_more_gain_is_not_outvoted_by_patches_that_cannot_show_the_noise(station
     gain = lasting(Fault(calibration_db=6), last=7)
     flight = fly_across_maintenance(station, [LAKE, FIELD, FIELD] * 2, gain)
     station.fly(flight, 5, 6, 7)
-    assert states(station) == [("gain", "firing")]
+    assert station.page_states() == [("gain", "firing")]
 
 
 @on_sqlite
@@ -156,7 +152,7 @@ def test_too_much_gain_that_the_work_has_not_mended_is_no_improvement(station):
     station.fly(flight, *range(1, 8))
     maintain(station)
     station.fly(flight, 8, 9, 10)
-    assert states(station) == [("gain", "resolved"), ("gain", "firing")]
+    assert station.page_states() == [("gain", "resolved"), ("gain", "firing")]
 
 
 @on_sqlite
@@ -167,7 +163,7 @@ def test_a_processor_that_rescales_its_pixels_since_the_work_hides_no_later_loss
     station.fly(flight, 5, 6, 7)
     assert (station.alerts(), "improved" in str(station.health())) == ([], False)
     station.fly(flight, 8, 9, 10)
-    assert states(station) == [("low_power", "firing")]
+    assert station.page_states() == [("low_power", "firing")]
 
 
 def test_maintenance_that_is_undone_leaves_no_trace(station):

@@ -114,6 +114,9 @@ class Station:
     def pages(self):
         return [alert for alert in self.alerts() if alert.severity == "critical"]
 
+    def page_states(self):
+        return [(alert.cause, alert.state) for alert in self.pages()]
+
     def health(self):
         with self.database.read() as tx:
             return radar_health(tx, "sim-1")

@@ -21,6 +21,12 @@ def floors_of(seen: Observation) -> list[Departure]:
     return list(filter(None, map(seen.departure, FLOORS)))
 
 
+def floor_bounds_db(seen: Observation) -> list[float]:
+    """Return the upper bound that each measured floor puts on the noise, allowing for speckle."""
+    floors = [seen.signs[name] for name in FLOORS if name in seen.signs]
+    return [floor.value + 2 * floor.sigma for floor in floors]
+
+
 def mnr_db_or(seen: Observation, assumed_db: float) -> float:
     return assumed_db if seen.profile.mnr_db is None else seen.profile.mnr_db
 

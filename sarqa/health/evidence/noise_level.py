@@ -4,9 +4,9 @@ import math
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Strength
 from sarqa.health.evidence.floors import (
-    FLOORS,
     SHOWN_SHARE,
     added_power,
+    floor_bounds_db,
     mnr_db_or,
     share_on_coherent_ground,
     worst_mnr_db,
@@ -61,8 +61,7 @@ def noise_level(seen: Observation) -> Outcome:
 
 def _lowest_bound_db(seen: Observation, ner: NerResult) -> float:
     """Every floor bounds the NER from above, and so does the part of the box that is new."""
-    floors = [seen.signs[name] for name in FLOORS if name in seen.signs]
-    bounds_db = [floor.value + 2 * floor.sigma for floor in floors]
+    bounds_db = floor_bounds_db(seen)
     if ner.total_noise_db is not None:
         new_share = max(1 - seen.values.get("box_repeated_pct", 0) / 100, 0.1)
         bounds_db.append(ner.total_noise_db + to_db(new_share))

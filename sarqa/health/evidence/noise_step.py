@@ -3,7 +3,7 @@
 import math
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome
-from sarqa.health.evidence.floors import FLOOR_RISE_SHARE, FLOORS
+from sarqa.health.evidence.floors import FLOOR_RISE_SHARE, floor_bounds_db
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.profile import noise_limits
 
@@ -52,7 +52,6 @@ def over_noise_limit_db(seen: Observation) -> float | None:
 def _darkest_db(seen: Observation) -> float:
     """Nothing is darker than noise, so this bounds it whatever the MNR is."""
     assert seen.ner is not None
-    floors = [seen.signs[name] for name in FLOORS if name in seen.signs]
-    bounds_db = [floor.value + 2 * floor.sigma for floor in floors]
+    bounds_db = floor_bounds_db(seen)
     bounds_db += filter(None, (seen.ner.total_noise_db, seen.ner.upper_bound_db))
     return min(bounds_db, default=math.inf)
