@@ -1,18 +1,21 @@
 """Copies of a stored flight, a day apart. They fill a database far faster than real flights."""
 
+from datetime import date, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Table, func, insert, select, text
+from sqlalchemy import JSON, ColumnElement, Table, Text, cast, func, insert, select, text
 
 from sarqa.store import Database, Transaction, radars, tables
+
+DAY = date(2026, 1, 1)
+"""The flight must lie within this day."""
 
 _ID_STEP = 10_000_000
 _COPIED_TABLES = (
     tables.products,
     tables.pairs,
     tables.baselines,
-    tables.baseline_pairs,
-    tables.noise_readings,
+    tables.readings,
     tables.alerts,
     tables.alert_products,
     tables.alert_events,
@@ -24,7 +27,7 @@ def copy_flight(database: Database, scene_id: str, copies: int) -> int:
     for copy in range(1, copies + 1):
         with database.write() as tx:
             for table in _COPIED_TABLES:
-                values = [_value_in_copy(tx, column, copy) for column in table.c]
+                values = [_value_in_copy(tx, column, scene_id, copy) for column in table.c]
                 original = select(*values).where(_in_scene(table, scene_id))
                 tx.execute(insert(table).from_select(table.c.keys(), original))
             counts = (
@@ -52,12 +55,16 @@ def _in_scene(table: Table, scene_id: str) -> ColumnElement[bool]:
     return table.c[key].in_(select(parent.c.id).where(parent.c.scene_id == scene_id))
 
 
-def _value_in_copy(tx: Transaction, column: Any, copy: int) -> Any:
-    if column.name in ("id", "product", "reference", "alert"):
+def _value_in_copy(tx: Transaction, column: Any, scene_id: str, copy: int) -> Any:
+    if column.name in ("id", "product", "reference", "alert", "confirmed_by"):
         return column + copy * _ID_STEP
     if column.name in ("product_id", "alert_id", "scene_id"):
         return column + f"-{copy}"
-    if column.name != "collected_at":
+    if column.table is tables.readings and isinstance(column.type, JSON):
+        moved = func.replace(cast(column, Text), f'"{scene_id}"', f'"{scene_id}-{copy}"')
+        moved = func.replace(moved, f'"{DAY}T', f'"{DAY + timedelta(copy)}T')
+        return moved if tx.dialect.name == "sqlite" else cast(moved, JSON)
+    if column.name not in ("collected_at", "cited_at", "since"):
         return column
     if tx.dialect.name == "sqlite":
         return func.date(column, f"+{copy} days").concat(func.substr(column, 11))

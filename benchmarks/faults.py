@@ -12,7 +12,7 @@ from functools import partial
 
 from benchmarks.watched import watching
 from benchmarks.weather import varied_flight
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
 from sarqa.simulate import Fault
 
 PATCHES, SIDE_PX = 7, 256

@@ -1,9 +1,11 @@
 """Kill workers a thousand times, and compare the outcome with that of an undisturbed run.
 
-Two workers check a flight with faults, and then recheck it, again and again. Each is killed by
-SIGKILL at a random moment, and another takes its place. Workers are forked from this process, so
-that they die at work and not while they import. A product over which four workers have died is
-taken to be their killer, and fails. It is then retried, as an operator would do.
+Two workers, each with a judge, check a flight with faults and then recheck it, again and again.
+Each is killed by SIGKILL at a random moment, and another takes its place. Workers are forked from
+this process, so that they die at work and not while they import.
+
+A product over which four workers have died is taken to be their killer, and fails. It is then
+retried, as an operator would do.
 """
 
 import logging
@@ -22,8 +24,9 @@ import typer
 
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor.corrections import COUNTED, recheck, retry
+from sarqa.monitor.judge import Judge
 from sarqa.simulate import Fault
-from sarqa.store import Database, jobs, migrate
+from sarqa.store import Database, jobs, migrate, radars, readings
 from sarqa.store.corrections import keys_by_radar
 from sarqa.store.database import sqlite_url
 from tests.support.state import as_radar, state
@@ -94,7 +97,7 @@ def _kill_until_done(database: Database, url: str, rng: random.Random) -> int:
         _kill(workers.pop(0))
         sweep(database)
         with database.read() as tx:
-            if not jobs.count(tx):
+            if not (jobs.count(tx) or readings.modes_due(tx) or radars.being_corrected(tx)):
                 _kill(workers.pop())
                 return kills
         kills += 1
@@ -110,8 +113,10 @@ def _start_worker(url: str) -> BaseProcess:
 
 def _work(url: str) -> None:
     database = Database(url)
+    judge = Judge(database)
     while True:
-        if not run_job(database, IMPATIENT, lease=_LEASE, keep_going=lambda: True):
+        worked = run_job(database, IMPATIENT, lease=_LEASE, keep_going=lambda: True)
+        if not (judge.take_turn() or worked):
             time.sleep(0.02)
 
 

@@ -20,14 +20,14 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.copies import copy_flight
+from benchmarks.copies import DAY, copy_flight
 from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.simulate import Fault, Radar, Scene
 from sarqa.store import Database
 from sarqa.store.backup import back_up
 
 PASSES, FLIGHTS = 6, 10
-START, STEP = datetime(2026, 1, 1, 9, tzinfo=UTC), timedelta(seconds=0.24)
+START, STEP = datetime(DAY.year, DAY.month, DAY.day, 9, tzinfo=UTC), timedelta(seconds=0.24)
 MOST_GROWTH, LEAST_RATE, MOST_MEMORY = 2.0, 0.8, 1.1
 PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products", "/alerts")
 """The console's. They are timed, but have no target: a radar's page counts all its products."""

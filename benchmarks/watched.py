@@ -10,9 +10,10 @@ from pathlib import Path
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Alert
 from sarqa.monitor.ingest import ingest
+from sarqa.monitor.judge import Judge
 from sarqa.products import ProductRoots
 from sarqa.simulate import SimulatedProduct
-from sarqa.store import Database, alerts, migrate, radars, roots
+from sarqa.store import Database, alerts, migrate, radars
 from sarqa.store.database import sqlite_url
 from workers.job import run_job
 from workers.limits import JobLimits
@@ -25,6 +26,7 @@ _KEPT_FILES = 1000
 class Watch:
     database: Database
     folder: Path
+    judge: Judge
     files: deque[Path] = field(default_factory=deque)
 
     def check(self, product: SimulatedProduct) -> None:
@@ -39,7 +41,7 @@ class Watch:
             self.files.popleft().unlink()
 
     def work(self) -> None:
-        while run_job(self.database, JobLimits(file_wait_s=0)):
+        while run_job(self.database, JobLimits(file_wait_s=0)) or self.judge.take_turn():
             pass
 
     def alerts(self) -> list[Alert]:
@@ -58,6 +60,6 @@ def watching(radar_id: str, profile: RadarProfile) -> Iterator[Watch]:
         with closing(Database(sqlite_url(folder / "sarqa.db"))) as database:
             migrate(database)
             with database.write() as tx:
-                roots.replace(tx, ProductRoots([folder]))
+                radars.set_roots(tx, ProductRoots([folder]))
                 radars.set_profile(tx, radar_id, profile)
-            yield Watch(database, folder)
+            yield Watch(database, folder, Judge(database))

@@ -11,12 +11,12 @@ from typing import Any
 from sarqa.health import RadarProfile
 from sarqa.monitor.ingest import Accepted, Refused, ingest
 from sarqa.products import ProductError, ProductRoots, open_product
-from sarqa.store import Database, jobs, migrate, products, radars, roots
+from sarqa.store import Database, jobs, migrate, products, radars, readings
 from sarqa.store.database import sqlite_url
 from service.gallery import Gallery
 from workers.limits import JobLimits
 from workers.local import local_pool
-from workers.periodic import sweep
+from workers.periodic import judging, sweep
 from workers.setup import WorkerSetup
 
 _BATCH_SIZE = 1000
@@ -37,7 +37,7 @@ class Offline:
         self.gallery = Gallery(database, self._roots)
         migrate(database)
         with database.write() as tx:
-            roots.replace(tx, self._roots)
+            radars.set_roots(tx, self._roots)
 
     def post(self, requests: Sequence[Mapping[str, Any]], profile: RadarProfile) -> list[str]:
         """Queue the products, and return an error for each one that was refused."""
@@ -92,11 +92,11 @@ class Offline:
 
     def run_until_done(self, workers: int, progress: Callable[[int], None]) -> int:
         """Run workers until every product is finished. Return how many failed."""
-        with local_pool(self._setup, workers):
+        with local_pool(self._setup, workers), judging(self.database):
             while True:
                 with self.database.read() as tx:
                     done, failed = radars.count_finished(tx)
-                    remaining = jobs.count(tx)
+                    remaining = jobs.count(tx) or readings.modes_due(tx)
                 progress(done + failed)
                 if not remaining:
                     return failed

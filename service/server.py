@@ -13,7 +13,7 @@ from fastapi import FastAPI
 from starlette.concurrency import run_in_threadpool
 
 from sarqa.products import ProductRoots
-from sarqa.store import Database, alerts, keys, roots
+from sarqa.store import Database, alerts, keys, radars
 from service import web
 from service.api import create_app
 from service.api.context import Context
@@ -47,7 +47,7 @@ def serve(settings: Settings) -> None:
         )
         scheme = "https" if settings.tls_cert else "http"
         with database.write() as tx:
-            roots.replace(tx, allowed)
+            radars.set_roots(tx, allowed)
             alerts.set_public_url(tx, settings.public_url or _url(scheme, listener, named=True))
 
         @asynccontextmanager

@@ -1,13 +1,14 @@
-"""Work that is done at intervals: expired leases, retention, the watches and reminders."""
+"""Work that is done at intervals: judging, expired leases, retention, the watches and reminders."""
 
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 from sarqa.monitor.alerts import remind
+from sarqa.monitor.judge import Judge
 from sarqa.monitor.liveness import check_clocks, check_silence
 from sarqa.monitor.service_alerts import QueueWatch, check_disks, check_receivers
 from sarqa.store import Database, jobs, processes, radars, retention
@@ -21,6 +22,9 @@ from workers.loop import Loop, every, in_background
 from workers.routes import Route, queue_of
 
 _RETENTION_S = 600
+_JUDGE_IDLE_S = 0.05
+_JUDGE_BUSY_S = 0.01
+"""This pause lets others at SQLite's lock while a long history is folded again."""
 
 
 @contextmanager
@@ -55,10 +59,17 @@ def periodic_work(
             delete_some = partial(expire, database, retained)
             start(in_background("retention", delete_some, idle_s, busy_s=0.2))
         yield [
+            start(judging(database)),
             start(every(1, "the sweeper", partial(sweep, database))),
             start(every(1, "the queue watch", queue_watch.check)),
             start(every(1, "the receiver watch", partial(check_receivers, database))),
         ]
+
+
+def judging(database: Database) -> AbstractContextManager[Loop]:
+    return in_background(
+        "the judge", Judge(database).take_turn, _JUDGE_IDLE_S, busy_s=_JUDGE_BUSY_S
+    )
 
 
 def tidy(database: Database) -> None:
@@ -84,7 +95,7 @@ def expire(database: Database, retained: timedelta) -> bool:
     for radar in known:
         with database.write() as tx:
             dropped += retention.drop_products(tx, radars.lock(tx, radar.radar_id), before)
-            dropped += retention.drop_readings(tx, radar.radar_id)
+            dropped += retention.drop_readings(tx, radar)
     with database.write() as tx:
         dropped += retention.drop_alerts(tx, before)
     return dropped > 0

@@ -20,12 +20,12 @@ from sarqa.analysis.measurement import (
     with_evidence,
     without_blanks,
 )
+from sarqa.causes import CAUSES
 from sarqa.ccd import CcdResult
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
 from sarqa.ccd.repairs import describe_movement
 from sarqa.ccd.result import Method
-from sarqa.health.causes import ADVICE
 from sarqa.health.evidence.finding import Finding
 from sarqa.products import MetadataError, ProductFile
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
@@ -206,7 +206,7 @@ def _failed_to_register(result: CcdResult) -> bool:
 def _advice(result: CcdResult) -> str | None:
     sentences = []
     if result.cause and result.cause != "unknown":
-        sentences.append(ADVICE[result.cause])
+        sentences.append(CAUSES[result.cause].advice)
     elif _failed_to_register(result):
         sentences.append("Check that both images show the same ground, from the same direction.")
     elif result.single_pass == "suspect":

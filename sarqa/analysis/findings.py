@@ -1,20 +1,23 @@
-"""What the service's rules find in a single pair, whose reference is taken as healthy."""
+"""What the service would find in a flight of just two images."""
 
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
-from sarqa.analysis.ner import measure_by_profile
 from sarqa.ccd import CcdResult
+from sarqa.ccd.measure import with_box_repeated
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
-from sarqa.health import RadarProfile
-from sarqa.health.evidence.assess import assess
+from sarqa.features import FEATURES
+from sarqa.health import Pair, RadarProfile, Reading, replay
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.evidence.observation import Observation
+from sarqa.health.profile import measure_by_profile
 from sarqa.products import ProductError
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.measure import measure_image_signs
-from sarqa.signs.sign import SIGNS, Estimate, Signs
+from sarqa.signs.sign import Signs
 
+_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
+"""The caller has said which image is the reference, so their times do not matter."""
 _UNIT_SUFFIXES = ("_db", "_rad", "_pct")
 
 
@@ -34,20 +37,14 @@ def examine(
     profile: RadarProfile,
 ) -> Examined:
     """Measure the signs of both images, and let a finding name the pair's cause."""
-    before, after = _observe(reference, profile), _observe(repeat, profile)
-    if after.ner and after.ner.box and not result.own_ccd:
-        share = pair.coherent_share(after.ner.box, result)
-        if share is not None:
-            box_repeated = Estimate(round(100 * share, 1))
-            result = replace(result, signs={**result.signs, "box_repeated_pct": box_repeated})
-    seen = replace(after, pair=result, reference_signs=before.image_signs, healthy=[before.values])
-    finding = assess(seen).finding
+    before, after = _read("1", reference, profile), _read("2", repeat, profile)
+    result = with_box_repeated(result, pair, after.ner)
+    paired_with = after if result.own_ccd else before
+    after = replace(after, pairs={paired_with.product_id: Pair(result)})
+    finding = replay([before, after], profile).outcomes[after.product_id].judged.finding
     if finding and finding.strength != "doubtful":
-        finding = replace(
-            finding, confirmed=(finding.strength, finding.pooling) == ("radar", "alone")
-        )
         result = _with_cause_of(finding, result)
-    return Examined(result, before.image_signs, after.image_signs, finding)
+    return Examined(result, before.signs, after.signs, finding)
 
 
 def describe_certainty(finding: Finding) -> dict[str, str]:
@@ -63,20 +60,24 @@ def describe_certainty(finding: Finding) -> dict[str, str]:
 
 
 def describe_signs(signs: Signs) -> str:
-    return ", ".join(_describe_sign(name, signs[name].value) for name in SIGNS if name in signs)
+    return ", ".join(_describe_sign(name, signs[name].value) for name in FEATURES if name in signs)
 
 
-def _observe(raster: Raster, profile: RadarProfile) -> Observation:
+def _read(number: str, raster: Raster, profile: RadarProfile) -> Reading:
     image = load_if_small(raster)
     try:
         ner = measure_by_profile(image, profile)
     except ProductError:  # A pair can be compared without the metadata that the noise needs.
         ner = None
-    return Observation(
-        profile=profile,
-        image_signs=measure_image_signs(image),
-        metadata=image.metadata.stated(),
+    return Reading(
+        product_id=number,
+        pass_id=number,
+        collected_at=_ANY_TIME,
+        metadata={
+            key: value for key, value in image.metadata.stated().items() if key != "reference_id"
+        },
         ner=ner,
+        signs=measure_image_signs(image),
     )
 
 
@@ -95,4 +96,4 @@ def _describe_sign(name: str, value: float) -> str:
     label = name
     for suffix in _UNIT_SUFFIXES:
         label = label.removesuffix(suffix)
-    return f"{label.replace('_', ' ')} {SIGNS[name].text(value)}"
+    return f"{label.replace('_', ' ')} {FEATURES[name].text(value)}"

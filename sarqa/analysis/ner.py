@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-import sarqa.noise
 from sarqa.analysis.inputs import (
     ImageSource,
     ProfileSource,
@@ -18,10 +17,9 @@ from sarqa.analysis.measurement import (
     with_evidence,
     without_blanks,
 )
-from sarqa.health import RadarProfile
+from sarqa.health.profile import measure_by_profile
 from sarqa.noise import NerResult
 from sarqa.noise.ner import FILTER_PX
-from sarqa.products.raster import Raster
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,24 +89,6 @@ def measure_ner(
     advice = noise_advice(result, radar.min_cells)
     measurement = NerMeasurement(**vars(result), warnings=warnings_of(raster), advice=advice)
     return with_evidence(measurement, f"Noise floor of {name_of(raster)}", draw)
-
-
-def measure_by_profile(
-    image: Raster,
-    profile: RadarProfile,
-    method: Literal["guarded", "paper"] = "guarded",
-    filter_px: int = FILTER_PX,
-) -> NerResult:
-    return sarqa.noise.measure_ner(
-        image,
-        min_cells=profile.min_cells,
-        method=method,
-        expected_ner_db=profile.expected_ner_db_for(image.metadata),
-        tolerance_db=profile.ner_tolerance_db,
-        max_ner_db=profile.max_ner_db,
-        mnr_db=profile.mnr_db,
-        filter_px=filter_px,
-    )
 
 
 def noise_advice(result: NerResult, min_cells: int) -> str | None:

@@ -1,5 +1,7 @@
 """The entry points that compare two passes."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,11 +13,13 @@ from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.result import CcdMaps, CcdResult, Method
 from sarqa.ccd.tiled import TiledPair
+from sarqa.noise import NerResult
 from sarqa.products import Image, MetadataError
 from sarqa.products.coherence_file import CoherenceFile
 from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import full_window
+from sarqa.signs.sign import Estimate
 
 
 def measure_ccd(
@@ -112,3 +116,16 @@ def _pair_in_memory(
         shift_px = overlap.shift_px(reference.metadata, repeat.metadata) if overlap else (0, 0)
         return ImagePair(reference, repeat, meter, expected_shift_px=shift_px, overlap=overlap)
     return ImagePair(reference, repeat, meter, own_ccd[full_window(repeat.shape)])
+
+
+def with_box_repeated(
+    result: CcdResult, pair: ImagePair | TiledPair, ner: NerResult | None
+) -> CcdResult:
+    """Add the sign that says how much of the power in the repeat's noise box is in both images."""
+    if ner is None or ner.box is None or result.own_ccd:
+        return result
+    share = pair.coherent_share(ner.box, result)
+    if share is None:
+        return result
+    repeated = Estimate(round(100 * share, 1))
+    return replace(result, signs={**result.signs, "box_repeated_pct": repeated})

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._box_coherence import coherent_share
 from sarqa.ccd._compared import Compared
-from sarqa.ccd._geometry import Geometry, compare_geometry, noise_coherence
 from sarqa.ccd._levels import typical_sigma0_db
 from sarqa.ccd._overlap import Overlap, looks_at_common_ground, no_overlap_error
 from sarqa.ccd._register import register
 from sarqa.ccd.diagnosis import Diagnosis, diagnose
 from sarqa.ccd.figures import NO_IMAGE, CoherenceEstimator, WindowTotals
+from sarqa.ccd.geometry import Geometry, compare_geometry, noise_coherence
 from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Floats

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from sarqa.causes import Cause
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._compared import Compared
 from sarqa.ccd._flatten import flatten
@@ -12,7 +13,7 @@ from sarqa.ccd._focus import match_focus
 from sarqa.ccd._fringe import find_fringe
 from sarqa.ccd._register import Registration, by_whole_pixels, register
 from sarqa.ccd.figures import CoherenceEstimator
-from sarqa.ccd.result import Cause, CcdResult
+from sarqa.ccd.result import CcdResult
 from sarqa.products import Image, ProductError
 from sarqa.signs.measure import strip_pair
 from sarqa.signs.phase import StripPair

@@ -3,29 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sarqa.ccd._geometry import Geometry
+from sarqa.causes import Cause
 from sarqa.ccd._register import Registration
+from sarqa.ccd.geometry import Geometry
 from sarqa.numerics import Floats, Mask
 from sarqa.result import Result
 from sarqa.signs.sign import Signs
 
 Method = Literal["guarded", "paper"]
 SinglePass = Literal["ok", "phenomenology", "suspect"]
-Cause = Literal[
-    "geometry",
-    "misregistration",
-    "defocus",
-    "low_power",
-    "noise",
-    "unknown",
-    "gain",
-    "pointing",
-    "phase_noise",
-    "dropped_pulses",
-    "interference",
-    "iq_imbalance",
-    "saturation",
-]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,6 @@ from sarqa.checks.check import Check, Context
 from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType, FiringRule
-from sarqa.processor.deviation import Quantity
 from sarqa.swath import Ambiguities, Ambiguity
 
 
@@ -32,10 +31,8 @@ def _followed(axis: str) -> FollowedFigure[AmbiguitiesView]:
         ambiguity: Ambiguity | None = getattr(found, axis)
         return getattr(ambiguity, name, None)
 
-    title = f"the rise in the {axis} ambiguity ratio"
     return FollowedFigure(
         f"{axis}_ambiguity",
-        Quantity(title, " dB", "ambiguity_tolerance_db", signed=False),
         partial(read, name="ratio_db"),
         _ALERT,
         read_limit=partial(read, name="below_db"),

@@ -7,7 +7,7 @@ from typing import Generic, Literal, TypeVar
 from sarqa.checks.figure import Figure
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue
 from sarqa.checks.profile import CheckProfile
-from sarqa.processor.deviation import Quantity
+from sarqa.features import FEATURES
 
 _THREE_OF_FOUR = FiringRule(needed=3, among=4, resolves_at=1)
 """The ground can mimic any of these figures on one pass, and seldom does so on three."""
@@ -27,7 +27,6 @@ _Result = TypeVar("_Result", bound=Followed)
 @dataclass(frozen=True)
 class FollowedFigure(Generic[_Result]):
     indicator: str
-    quantity: Quantity
     read: Callable[[_Result], float | None]
     alert: AlertType
     read_limit: Callable[[_Result], float | None] = lambda _result: None
@@ -55,7 +54,6 @@ class FollowedFigure(Generic[_Result]):
 
         return Gauge(
             indicator=self.indicator,
-            quantity=self.quantity,
             read=read,
             alert=self.alert,
             rule=self.rule,
@@ -64,7 +62,7 @@ class FollowedFigure(Generic[_Result]):
 
     @property
     def change_figure(self) -> Figure[_Result]:
-        label = self.quantity.title.removeprefix("the ").capitalize()
+        label = FEATURES[self.indicator].title.removeprefix("the ").capitalize()
         return Figure(label, lambda result: result.changes_db.get(self.indicator), " dB", digits=2)
 
 
@@ -79,7 +77,8 @@ def compare(
         change_db = figure.change_db(result, usual.get(figure.indicator))
         if change_db is not None:
             changes_db[figure.indicator] = change_db
-            sides.add(figure.quantity.side(change_db, 0, figure.quantity.tolerance(profile)))
+            feature = FEATURES[figure.indicator]
+            sides.add(feature.side(change_db, 0, feature.tolerance(profile)))
     if not sides:
         return replace(result, verdict="unknown", changes_db={})
     return replace(result, verdict="ok" if sides == {"ok"} else "changed", changes_db=changes_db)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
-from sarqa.ccd.result import Cause
-from sarqa.processor.deviation import Deviation, Quantity
+from sarqa.causes import Cause
+from sarqa.processor.deviation import Deviation
 
 Result = TypeVar("Result")
 
@@ -56,7 +56,7 @@ class GaugeValue:
 @dataclass(frozen=True, kw_only=True)
 class Gauge(Generic[Result]):
     indicator: str
-    quantity: Quantity
+    """The name of its feature."""
     read: Callable[[Result], GaugeValue | None]
     """It returns None if the result says nothing about the indicator."""
     alert: AlertType

@@ -8,7 +8,6 @@ from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
 from sarqa.pictures import draw_level_profile
-from sarqa.processor.deviation import Quantity
 from sarqa.swath import LevelProfile
 
 
@@ -28,7 +27,6 @@ _ALERT = AlertType(
 _FOLLOWED = [
     FollowedFigure[LevelProfileView](
         "swath_tilt",
-        Quantity("the change in tilt across the swath", " dB", "swath_tilt_tolerance_db"),
         lambda level: level.tilt_db,
         _ALERT,
     )

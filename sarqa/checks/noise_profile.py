@@ -8,7 +8,6 @@ from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
 from sarqa.pictures import draw_noise_profile
-from sarqa.processor.deviation import Quantity
 from sarqa.swath import NoiseProfile
 
 
@@ -28,9 +27,6 @@ _ALERT = AlertType(
 _FOLLOWED = [
     FollowedFigure[NoiseProfileView](
         "noise_spread",
-        Quantity(
-            "the rise in the noise's spread", " dB", "noise_spread_tolerance_db", signed=False
-        ),
         lambda noise: noise.spread_db,
         _ALERT,
     )

@@ -7,7 +7,7 @@ from sarqa.checks.figure import Figure, format_number
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, deviation_value, read_deviation
 from sarqa.pictures import draw_echoes
 from sarqa.processor import RawResult, measure_raw
-from sarqa.processor.deviation import QUANTITIES, Indicator
+from sarqa.processor.deviation import Indicator
 
 _IMBALANCE = AlertType(
     "iq_imbalance",
@@ -39,7 +39,6 @@ _THREE_OF_FOUR = FiringRule(needed=3, among=4, resolves_at=1)
 def _gauge(indicator: Indicator, alert: AlertType, rule: FiringRule) -> Gauge[RawResult]:
     return Gauge(
         indicator=indicator,
-        quantity=QUANTITIES[indicator],
         read=lambda raw: read_deviation(raw.deviations, indicator),
         alert=alert,
         rule=rule,

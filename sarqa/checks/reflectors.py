@@ -15,7 +15,7 @@ from sarqa.checks.gauge import (
 )
 from sarqa.pictures import Panel, draw_target
 from sarqa.processor import ReflectorResult, Response, TargetResult, check_reflector
-from sarqa.processor.deviation import QUANTITIES, Indicator
+from sarqa.processor.deviation import Indicator
 
 _CALIBRATION = AlertType(
     "calibration_drift",
@@ -59,7 +59,6 @@ def _gauge(indicator: Indicator, alert: AlertType, past: PastUse) -> Gauge[Refle
 
     return Gauge(
         indicator=indicator,
-        quantity=QUANTITIES[indicator],
         read=read,
         alert=alert,
         rule=FiringRule(needed=3, among=4, resolves_at=2, most_from_one=2),

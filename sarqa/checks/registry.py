@@ -1,8 +1,11 @@
 """What is done with all of `CHECKS` at once."""
 
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from itertools import islice
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from sarqa.checks import CHECKS
 from sarqa.checks.check import Check, CheckResult, CheckResults, Context
@@ -49,3 +52,26 @@ def packed(checks: CheckResults) -> dict[str, Any]:
 def packed_type(check: Check[Any]) -> Any:
     result: Any = check.result
     return list[result] if check.result_name else result
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(next(packed_type(check) for check in CHECKS if check.name == name))
+
+
+def dump_results(checks: CheckResults) -> dict[str, Any]:
+    return {name: _adapter(name).dump_python(value) for name, value in packed(checks).items()}
+
+
+def load_results(stored: dict[str, Any]) -> CheckResults:
+    checks = {}
+    for name in (check.name for check in CHECKS if check.name in stored):
+        value = _adapter(name).validate_python(stored[name])
+        checks[name] = tuple(value) if isinstance(value, list) else (value,)
+    return checks
+
+
+StoredResults = Annotated[
+    Mapping[str, Sequence[Any]], PlainValidator(load_results), PlainSerializer(dump_results)
+]
+"""`CheckResults` that pydantic can write as JSON, and read."""

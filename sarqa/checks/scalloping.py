@@ -8,7 +8,6 @@ from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
 from sarqa.pictures import Panel, draw_azimuth_profile
-from sarqa.processor.deviation import Quantity
 from sarqa.swath import Scalloping
 
 
@@ -28,13 +27,11 @@ _ALERT = AlertType(
 _FOLLOWED = [
     FollowedFigure[ScallopingView](
         "scalloping",
-        Quantity("the rise in scalloping", " dB", "scalloping_tolerance_db", signed=False),
         lambda found: found.scalloping_db,
         _ALERT,
     ),
     FollowedFigure[ScallopingView](
         "level_step",
-        Quantity("the rise in the largest step", " dB", "step_tolerance_db", signed=False),
         lambda found: found.largest_step_db,
         _ALERT,
     ),

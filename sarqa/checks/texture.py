@@ -8,7 +8,7 @@ from sarqa.checks.figure import Figure
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue, read_deviation
 from sarqa.checks.profile import CheckProfile
 from sarqa.processor import TextureComparison, TextureResult, measure_texture
-from sarqa.processor.deviation import QUANTITIES, Indicator
+from sarqa.processor.deviation import Indicator
 from sarqa.processor.texture import FIELD_BY_INDICATOR, SPECKLE_INDICATORS, compare_with_usual
 from sarqa.products import ProductError
 
@@ -20,8 +20,6 @@ _CHANGE = AlertType(
     "was meant, record it as maintenance.",
 )
 _MOST_PATCHES = FiringRule(needed=5, among=6, resolves_at=2, most_from_one=2)
-_NEVER = FiringRule(needed=2, among=1, resolves_at=0)
-"""This rule cannot be met. An older database has values of the figures that follow the ground."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +59,9 @@ def _gauge(indicator: Indicator) -> Gauge[TextureView]:
 
     return Gauge(
         indicator=indicator,
-        quantity=QUANTITIES[indicator],
         read=read,
         alert=_CHANGE,
-        rule=_MOST_PATCHES if of_speckle else _NEVER,
+        rule=_MOST_PATCHES,
         past="reference",
     )
 

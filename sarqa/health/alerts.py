@@ -1,14 +1,13 @@
-"""Alerts, and the changes to them that a rule can ask for."""
+"""Alerts: their kinds, their fields, and the changes to them that a rule can ask for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import CAUSES, Cause
 from sarqa.checks.gauge import AlertType, Severity
 from sarqa.checks.registry import GAUGES
-from sarqa.health.causes import ADVICE
 from sarqa.health.evidence.finding import Evidence
 
 KINDS: dict[str, AlertType] = {
@@ -30,8 +29,16 @@ KINDS: dict[str, AlertType] = {
     )
 }
 
+PAGE_KINDS = ("ner_drift", "ccd_deviation")
+"""These rest on confirmed findings. A mode has one of them for each cause."""
+WARNING_KINDS = ("ccd_sag", "possible_fault")
+"""These rest on findings that the ground or the weather could also explain."""
+FINDING_KINDS = PAGE_KINDS + WARNING_KINDS
+CHECK_KINDS = tuple(dict.fromkeys(gauge.alert.kind for gauge in GAUGES.values()))
+EPISODE_KINDS = (*FINDING_KINDS, "ner_trend", *CHECK_KINDS)
+"""These are about a radar's hardware or its processor, and follow from its readings."""
 DATA_KINDS = ("product_failures", "clock_jump", "radar_silent")
-"""These are about what a radar sends. Its other alerts are about its hardware or its processor."""
+"""These are about what a radar sends."""
 
 if TYPE_CHECKING:
     AlertKind = str
@@ -42,7 +49,9 @@ AlertState = Literal["firing", "resolved"]
 MessageType = Literal[
     "alert.firing", "alert.updated", "alert.reminder", "alert.acknowledged", "alert.resolved"
 ]
-EventType = Literal[MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change"]
+EventType = Literal[
+    MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change", "alert.retracted"
+]
 
 
 @dataclass(frozen=True)
@@ -65,26 +74,23 @@ class Subject:
     mode: str = ""
     cause: Cause | None = None
     """If this is None, the subject has one alert whatever the cause."""
-    alert_id: str | None = None
-    """This singles out one alert. An earlier version may have left several for one subject."""
     component: str = ""
     """An alert about the service is about this queue, host, receiver or disk."""
+
+    def says(self, clause: str) -> str:
+        """Return a summary, which begins with words such as "Radar n42, mode spot"."""
+        mode = f", mode {self.mode}" if self.mode else ""
+        return f"Radar {self.radar_id}{mode}: {clause}"
 
 
 @dataclass(frozen=True)
 class Fire:
-    """Fire the subject's alert, or update it if it is firing."""
+    """Fire the subject's alert, or update it. Only an update that cites products is sent."""
 
     subject: Subject
     summary: str
     cited: Sequence[str] = ()
     """The ids of the products that the alert rests on, besides those that it already cites."""
-    cause: Cause | None = None
-    evidence: Sequence[Evidence] = ()
-    began: tuple[str, str] | None = None
-    """A new alert is given this scene and pass."""
-    uncited: Sequence[str] = ()
-    """The alert no longer rests on these products."""
 
 
 @dataclass(frozen=True)
@@ -95,17 +101,7 @@ class Resolve:
     summary: str
 
 
-@dataclass(frozen=True)
-class Withdraw:
-    """Take a product out of the alerts of some kinds, and resolve any that is left with none."""
-
-    radar_id: str
-    kinds: Sequence[AlertKind]
-    product_id: str
-    summary: str
-
-
-AlertChange = Fire | Resolve | Withdraw
+AlertChange = Fire | Resolve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +154,8 @@ class Alert:
     """If a person made the latest change, this is their comment."""
     component: str | None = None
     """An alert about the service is about this queue, host, disk, or receiver's `webhook_id`."""
+    retracted: bool = False
+    """Corrected or late products have shown that it was no fault of its own. It cites none."""
 
 
 @dataclass(frozen=True)
@@ -179,4 +177,12 @@ class AlertEvent:
 def advice_for(kind: AlertKind, cause: Cause | None) -> str | None:
     if KINDS[kind].advice:
         return KINDS[kind].advice
-    return ADVICE[cause] if cause else None
+    return CAUSES[cause].advice if cause else None
+
+
+def describe_duration(hours: float) -> str:
+    if hours < 1 / 60:
+        return "under a minute"
+    if hours < 2:
+        return f"about {60 * hours:.0f} min"
+    return f"about {hours:.0f} h"

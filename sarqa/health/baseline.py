@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
-from sarqa.ccd.result import Cause, SinglePass
+from sarqa.ccd.result import SinglePass
 from sarqa.health.profile import RadarProfile
 
 _POWER_LOSS_DB = 3.0

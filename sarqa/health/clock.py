@@ -12,7 +12,6 @@ from typing import Self
 
 from sarqa.health.alerts import AlertChange, Fire, Resolve, Subject
 from sarqa.health.product import Product
-from sarqa.health.wording import name_subject
 
 MOST_AHEAD = timedelta(days=1)
 """A time may lie this far after its arrival, because it may be in the wrong time zone."""
@@ -126,8 +125,8 @@ def describe_misdating(product: Product) -> str:
 
 def clock_warning(product: Product) -> Fire:
     subject = Subject("clock_jump", product.radar_id)
-    summary = (
-        f"{name_subject(subject)}: its clock has jumped. On product {product.product_id}, "
+    summary = subject.says(
+        f"its clock has jumped. On product {product.product_id}, "
         f"{describe_misdating(product)}. The radar is still watched. Check its clock, and then "
         "recheck those products with their true times."
     )
@@ -140,7 +139,7 @@ def clock_recovery(
     if last_misdated and current_time - last_misdated.received_at < WARNING_LASTS:
         return []
     subject = Subject("clock_jump", radar_id)
-    return [Resolve(subject, f"{name_subject(subject)}: no product of the last day is misdated.")]
+    return [Resolve(subject, subject.says("no product of the last day is misdated."))]
 
 
 def _is_numbered_on(latest: Arrival, arrival: Arrival) -> bool:

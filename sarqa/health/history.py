@@ -1,85 +1,219 @@
-"""What the rules may ask about a product's patch. The service answers from SQL, tests from lists.
+"""The state of a patch: the judged readings of its series, and what the rules ask of them.
 
-A series is the products of one patch that share a mode and a polarization. Every answer here is
-about the series of one product, and is looked up only when a rule asks for it. None reaches back
-past a maintenance at which the radar was accepted.
+A pass may have many frames, as a video has.
 """
 
-from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import islice, takewhile
 
-from sarqa.health.baseline import PairFigures
+from sarqa.ccd.geometry import angle_between
+from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
 from sarqa.health.evidence.finding import Finding, Rule
-from sarqa.health.evidence.usual import Values
-from sarqa.health.noise.step import NoisePast
-from sarqa.health.product import Pair, Product
+from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
+from sarqa.health.indicators import FIRST_READINGS, IndicatorReading
+from sarqa.health.profile import RadarProfile
+from sarqa.health.reading import Event, Judged, Maintained, Place, Position, Reading, Reset
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
 LONGEST_PASS = timedelta(hours=1)
 """Without a `flight_id`, a frame that is this much earlier is of another flight's pass."""
+EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
-class Uncleared(NamedTuple):
-    """These rules have found a fault on a patch, and have not cleared the radar of it since."""
+@dataclass
+class PatchState:
+    latest: list[Judged] = field(default_factory=list)
+    """These are the latest readings of the series, oldest first."""
+    lasting: list[Judged] = field(default_factory=list)
+    """These are all the readings that `last`, oldest first."""
+    load_before: Callable[[Position | None], list[Judged]] | None = None
+    """If `latest` may not reach back to the start, this gives some that precede a position."""
 
-    rules: frozenset[Rule] = frozenset()
-    before_maintenance: bool = False
-    """The patch has not been flown since the last maintenance."""
+    def add(self, judged: Judged) -> None:
+        self.latest.append(judged)
+        if judged.lasts:
+            self.lasting.append(judged)
+
+    def latest_first(self) -> Iterator[Judged]:
+        given = 0
+        while given < len(self.latest) or self._reach_further():
+            given += 1
+            yield self.latest[-given]
+
+    def _reach_further(self) -> bool:
+        if self.load_before is None:
+            return False
+        older = self.load_before(self.latest[0].position if self.latest else None)
+        self.latest[:0] = older
+        if not older:
+            self.load_before = None
+        return bool(older)
 
 
-class PatchHistory(Protocol):
-    def earlier(self) -> Iterator[Product]:
-        """Yield one image from each earlier pass, latest first, unless failed or withdrawn."""
+def last_maintenance(events: Iterable[Event], before: datetime, accepted: bool = False) -> datetime:
+    """Return `EARLIEST` if there was none. With `accepted`, only an acceptance counts."""
+    works = (event for event in events if isinstance(event, Maintained) and event.after < before)
+    return max((work.after for work in works if work.accepted or not accepted), default=EARLIEST)
 
-    def trusted(self) -> Iterator[Product]:
-        """Yield as `earlier` does, but only complex images that are trusted or not yet judged."""
 
-    def doubted_after(self, start: Product) -> Iterator[Product]:
+def reset_times(events: Iterable[Event], place: Place) -> list[datetime]:
+    return [
+        event.at for event in events if isinstance(event, Reset) and event.series == place.series
+    ]
+
+
+def baseline_pairs(state: PatchState, since: datetime, limit: int) -> list[PairFigures]:
+    """Return the latest pairs of a series' baseline of coherence, latest first."""
+    since_reset = takewhile(lambda earlier: earlier.collected_at >= since, state.latest_first())
+    return list(islice(filter(None, (earlier.baseline_pair for earlier in since_reset)), limit))
+
+
+def current_baseline(
+    state: PatchState, place: Place, events: Iterable[Event], profile: RadarProfile
+) -> Baseline | None:
+    """Return the baseline of coherence that a series' next pass would be judged against."""
+    since = max(reset_times(events, place), default=EARLIEST)
+    return usual_baseline(baseline_pairs(state, since, profile.max_baseline_pairs), profile)
+
+
+@dataclass(frozen=True)
+class PatchHistory:
+    """A series as one reading sees it. Only the baseline of coherence outlasts an acceptance."""
+
+    reading: Reading
+    state: PatchState
+    events: Sequence[Event]
+
+    @cached_property
+    def maintained_at(self) -> datetime:
+        return last_maintenance(self.events, self.reading.collected_at)
+
+    @cached_property
+    def _accepted_at(self) -> datetime:
+        return last_maintenance(self.events, self.reading.collected_at, accepted=True)
+
+    @cached_property
+    def reset_at(self) -> datetime:
+        times = reset_times(self.events, self.reading)
+        return max((at for at in times if at <= self.reading.collected_at), default=EARLIEST)
+
+    def earlier(self) -> Iterator[Judged]:
+        """Yield one image from each earlier pass, latest first."""
+        return self._one_from_each_pass(lambda _image: True)
+
+    def trusted(self) -> Iterator[Judged]:
+        return self._one_from_each_pass(lambda image: image.trusted and image.kind == "complex")
+
+    def doubted_after(self, start: Judged) -> Iterator[Judged]:
         """Yield as `earlier` does, but only complex images in doubt from passes after `start`."""
+        doubted = self._one_from_each_pass(
+            lambda image: not image.trusted and image.kind == "complex", start.position
+        )
+        return (image for image in doubted if not _are_of_one_pass(start, image))
 
-    def named(self, product_id: str) -> Product | None:
-        """Return an earlier image by its id, unless it has failed or was withdrawn."""
+    def named(self, product_id: str | None) -> Judged | None:
+        """Return an earlier image, unless retention has deleted it."""
+        images = self._usable_images() if product_id else ()
+        return next((image for image in images if image.product_id == product_id), None)
 
-    def paired_already(self) -> Iterator[Product]:
-        """Yield the earlier trusted images with which a pair has been measured, latest first."""
+    def paired_already(self) -> list[Judged]:
+        """Return the trusted images with which a pair has been measured, latest first."""
+        named = (self.named(name) for name, pair in self.reading.pairs.items() if pair.result)
+        trusted = (image for image in named if image and image.trusted)
+        return sorted(trusted, key=lambda image: image.position, reverse=True)
 
-    def reference_of(self, product: Product) -> Product | None:
-        """Return the product that one was judged against, unless retention has deleted it."""
+    @cached_property
+    def healthy(self) -> list[Judged]:
+        """The baseline of signs, oldest first. An improvement after maintenance begins it anew."""
+        healthy: list[Judged] = []
+        for earlier in filter(self._counts, self.state.lasting):
+            if earlier.improvements is not None:
+                healthy = []
+            if earlier.in_baseline:
+                healthy.append(earlier)
+        return healthy[:BASELINE_PRODUCTS]
 
-    def pair_with(self, reference: Product) -> Pair | None:
-        """Return the product's pair with a reference, if that has been measured."""
+    @property
+    def healthy_signs(self) -> list[Values]:
+        return [earlier.values for earlier in self.healthy]
 
-    def baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
-        """Return the baseline's latest pairs from before the product, latest first."""
+    def first_indicators(
+        self, indicator: str, name: str, *, across_maintenance: bool
+    ) -> list[IndicatorReading]:
+        since = self._accepted_at if across_maintenance else self.maintained_at
+        alike = (
+            reading
+            for earlier in self.state.lasting
+            if since < earlier.collected_at < self.reading.collected_at
+            for reading in earlier.indicators
+            if (reading.indicator, reading.name) == (indicator, name)
+        )
+        return list(islice(alike, FIRST_READINGS))
 
-    def healthy_signs(self) -> Sequence[Values]:
-        """Return the baseline of signs: the first healthy products before this one, oldest first.
+    def is_first_since_maintenance(self) -> bool:
+        """Whether work was done, and no image since has had the usual level or begun a baseline."""
+        since = takewhile(lambda image: image.collected_at > self.maintained_at, self._comparable())
+        return self.maintained_at > EARLIEST and not any(
+            image.improvements is not None or "level" in image.cleared for image in since
+        )
 
-        It starts anew with a reset, a scene change, or an improvement after maintenance.
-        """
-
-    def maintained_at(self) -> datetime | None:
-        """Return the time of the last maintenance before the product."""
-
-    def compared_since_maintenance(self) -> bool:
-        """Whether an image since then has had the usual level, or has begun a new baseline."""
-
-    def uncleared(self) -> Uncleared:
-        """Return what the image just before the product has left uncleared."""
-
-    def noise_past(self) -> NoisePast:
-        """Return the earlier noise readings of the product's channel, on every patch."""
+    def uncleared(self) -> tuple[frozenset[Rule], bool]:
+        """Return what the image before has left uncleared, and whether work was done since."""
+        before = next(self._comparable(), None)
+        if before is None:
+            return frozenset(), False
+        return before.uncleared, before.collected_at <= self.maintained_at
 
     def previous_finding(self) -> Finding | None:
         """Return what was found on the latest earlier pass."""
+        for image in self._comparable():
+            long_before = self.reading.collected_at - image.collected_at > AS_ANOTHER_PASS
+            if image.pass_id != self.reading.pass_id or long_before:
+                return image.finding
+        return None
 
-    def first_baseline_pairs(self, limit: int) -> Sequence[PairFigures]:
-        """Return the first pairs that entered the baseline, apart from the product's own."""
+    def _counts(self, earlier: Judged) -> bool:
+        return self._accepted_at < earlier.collected_at >= self.reset_at
 
-    def judged_early(self) -> Sequence[Product]:
-        """Return the earlier products that were judged with too little history."""
+    def _comparable(self) -> Iterator[Judged]:
+        since = takewhile(self._counts, self.state.latest_first())
+        return (earlier for earlier in since if earlier.kind != "raw")
 
-    def confirmed_later(self) -> bool:
-        """Whether a later image has agreed with the product, as it is or once corrected."""
+    def _usable_images(self) -> Iterator[Judged]:
+        since = takewhile(
+            lambda earlier: earlier.collected_at > self._accepted_at, self.state.latest_first()
+        )
+        return (earlier for earlier in since if earlier.kind != "raw" and earlier.has_product)
+
+    def _one_from_each_pass(
+        self, eligible: Callable[[Judged], bool], after: Position = (EARLIEST, "")
+    ) -> Iterator[Judged]:
+        """Of several frames, yield the one that is nearest in bearing, or else the last."""
+        bearing_deg = self.reading.metadata.get("bearing_deg")
+
+        def apart_deg(frame: Judged) -> float:
+            angle_deg = angle_between(frame.look.get("bearing_deg"), bearing_deg)
+            return 360 if angle_deg is None else angle_deg
+
+        last_frame: Place = self.reading
+        frames: list[Judged] = []
+        for image in takewhile(lambda image: image.position > after, self._usable_images()):
+            if not _are_of_one_pass(image, last_frame):
+                if frames:
+                    yield min(frames, key=apart_deg)
+                last_frame, frames = image, []
+            if last_frame is not self.reading and eligible(image):
+                frames.append(image)
+        if frames:
+            yield min(frames, key=apart_deg)
+
+
+def _are_of_one_pass(earlier: Place, later: Place) -> bool:
+    """Pass ids repeat from flight to flight."""
+    if earlier.pass_id != later.pass_id or earlier.flight_id != later.flight_id:
+        return False
+    return bool(later.flight_id) or later.collected_at - earlier.collected_at <= LONGEST_PASS

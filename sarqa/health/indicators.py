@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from sarqa.checks.check import Check, Result
+from sarqa.checks.check import Check, CheckResult, CheckResults, Result
 from sarqa.checks.gauge import Gauge, GaugeValue
-from sarqa.checks.registry import GAUGES
-from sarqa.health.product import Channel, Product
+from sarqa.checks.registry import GAUGES, each_result
+from sarqa.features import FEATURES, Side
 from sarqa.health.profile import RadarProfile
-from sarqa.processor.deviation import Side
 
 if TYPE_CHECKING:
+    from sarqa.health.reading import Reading
+
     IndicatorName = str
 else:  # The API documents the names, which come from the checks.
     IndicatorName = Literal[*GAUGES]
 
-RECENT_READINGS = 40
 FIRST_READINGS = 3
 """The later readings of a reflector or a patch are compared with this many of its first ones."""
 
@@ -70,9 +70,6 @@ class IndicatorState:
     def out_of_tolerance(self) -> bool:
         return self.state in ("high", "low")
 
-    def channel(self, radar_id: str) -> Channel:
-        return Channel(radar_id, self.mode or "", self.polarization or "")
-
 
 class FirstReadings(Protocol):
     def __call__(
@@ -82,13 +79,25 @@ class FirstReadings(Protocol):
 
 
 def take_readings(
+    product: "Reading", first_readings: FirstReadings, profile: RadarProfile
+) -> tuple[CheckResults, tuple[IndicatorReading, ...]]:
+    """Compare a product's results with its patch's past, and take a reading for each gauge."""
+    compared: dict[str, tuple[CheckResult, ...]] = {}
+    taken = []
+    for check, measured in each_result(product.checks):
+        result, readings = _compare(check, measured, product, first_readings, profile)
+        compared[check.name] = (*compared.get(check.name, ()), result)
+        taken += readings
+    return compared, tuple(taken)
+
+
+def _compare(
     check: Check[Result],
     result: Result,
-    product: Product,
+    product: "Reading",
     first_readings: FirstReadings,
     profile: RadarProfile,
 ) -> tuple[Result, list[IndicatorReading]]:
-    """Compare a result with its patch's past, and return it with a reading for each gauge."""
     name = check.name_of(result)
     # Work on the radar must not make a fault usual. A warning may be about an intended change.
     past = {
@@ -126,49 +135,52 @@ def take_readings(
     return result, readings
 
 
-def follow_indicator(
-    indicator: str, channel: Channel, readings: Sequence[IndicatorReading], profile: RadarProfile
-) -> IndicatorState:
-    """Replay the readings in the order flown, so that their order of arrival does not matter."""
-    quantity, rule = GAUGES[indicator].quantity, GAUGES[indicator].rule
-    tolerance = quantity.tolerance(profile)
+@dataclass(frozen=True)
+class Tally:
+    """Where one indicator stands in one channel."""
 
-    def side(reading: IndicatorReading, share: float = 1) -> Side:
-        if reading.value is None:
-            return "unknown"
-        return quantity.side(reading.value, reading.uncertainty, share * tolerance)
+    side: Side = "ok"
+    latest: tuple[IndicatorReading, ...] = ()
+    outside: tuple[IndicatorReading, ...] = ()
+    """While the side is `high` or `low`, these of the latest readings are out of tolerance."""
 
-    state: Side = "ok"
-    latest: list[IndicatorReading] = []
-    outside: list[IndicatorReading] = []
-    for newest in readings:
-        newest_side = side(newest)
+    def after(self, newest: IndicatorReading, profile: RadarProfile) -> "Tally":
+        rule, newest_side = GAUGES[newest.indicator].rule, _side(newest, profile)
         if newest_side == "unknown":
-            continue
-        latest = [*latest, newest][-rule.among :]
-        if state == newest_side == "ok":
-            continue
-        if state != "ok":
-            outside = [reading for reading in latest if side(reading, _STILL_OUT_SHARE) == state]
-        if _weight(outside, math.inf) <= rule.resolves_at:
-            state, outside = "ok", []
-        alike = [reading for reading in latest if side(reading) == newest_side != "ok"]
+            return self
+        latest = (*self.latest, newest)[-rule.among :]
+        alike = tuple(item for item in latest if _side(item, profile) == newest_side != "ok")
         if _weight(alike, rule.most_from_one) >= rule.needed:
-            state, outside = newest_side, alike
+            return Tally(newest_side, latest, alike)
+        outside = tuple(
+            item for item in latest if _side(item, profile, _STILL_OUT_SHARE) == self.side != "ok"
+        )
+        if _weight(outside, math.inf) <= rule.resolves_at:
+            return Tally("ok", latest)
+        return Tally(self.side, latest, outside)
 
-    within = sum(side(reading) == "ok" for reading in latest)
-    if state == "ok" and 2 * within < max(len(latest), 1):
-        state = "unknown"
-    values = [reading.value or 0 for reading in outside or latest]
-    return IndicatorState(
-        indicator=indicator,
-        mode=channel.mode or None,
-        polarization=channel.polarization or None,
-        state=state,
-        value=statistics.median(values) if values else None,
-        tolerance=tolerance,
-        product_ids=tuple(dict.fromkeys(reading.product_id for reading in outside)),
-    )
+    def state(
+        self, indicator: str, mode: str, polarization: str, profile: RadarProfile
+    ) -> IndicatorState:
+        within = sum(_side(reading, profile) == "ok" for reading in self.latest)
+        in_doubt = self.side == "ok" and 2 * within < max(len(self.latest), 1)
+        values = [reading.value or 0 for reading in self.outside or self.latest]
+        return IndicatorState(
+            indicator=indicator,
+            mode=mode or None,
+            polarization=polarization or None,
+            state="unknown" if in_doubt else self.side,
+            value=statistics.median(values) if values else None,
+            tolerance=FEATURES[indicator].tolerance(profile),
+            product_ids=tuple(dict.fromkeys(reading.product_id for reading in self.outside)),
+        )
+
+
+def _side(reading: IndicatorReading, profile: RadarProfile, share: float = 1) -> Side:
+    if reading.value is None:
+        return "unknown"
+    feature = FEATURES[reading.indicator]
+    return feature.side(reading.value, reading.uncertainty, share * feature.tolerance(profile))
 
 
 def _is_confirmed(gauge: Gauge[Any], found: GaugeValue, first: Sequence[IndicatorReading]) -> bool:

@@ -1,18 +1,16 @@
 """When the findings of successive products add up to a fault, and when a fault has ended.
 
-Whether a finding is confirmed depends only on its neighbours in the order flown. So verdicts do not
-depend on the order in which products arrive.
+A *pool* is the latest judged readings of a channel, in the order flown.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from itertools import takewhile
 
-from sarqa.ccd.result import Cause
-from sarqa.health.causes import MIMICKED_BY
+from sarqa.causes import CAUSES, Cause
 from sarqa.health.evidence.finding import NEED_A_HEALTHY_REFERENCE, Finding, Rule, Strength
 from sarqa.health.evidence.usual import FEW, POOL_SIZE
+from sarqa.health.reading import Judged
 
 RECENT_READINGS = 300
 """Whether a fault has ended is judged on this many of the latest products."""
@@ -33,48 +31,18 @@ _ONLY_AGAINST_THE_PAST: tuple[Rule, ...] = ("line", "tilt", "level", "noise_rise
 _MOST_CLEAR_NEEDED = 200
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """What one product showed about its radar."""
-
-    product_id: str
-    scene_id: str
-    patch_id: str
-    collected_at: datetime
-    finding: Finding | None
-    cleared: Collection[Rule]
-    reference_at: datetime | None = None
-    """The image was paired with a trusted one that was flown at this time."""
-
-    @property
-    def patch(self) -> tuple[str, str]:
-        return self.scene_id, self.patch_id
-
-    @property
-    def position(self) -> tuple[datetime, str]:
-        return self.collected_at, self.product_id
-
-
-def confirmed_ids(readings: Sequence[Reading]) -> set[str]:
-    """Return the products that the radar is blamed for. Readings are in the order flown."""
-    confirmed: set[str] = set()
-    for end, reading in enumerate(readings, 1):
-        if reading.finding:
-            pool = readings[max(end - POOL_SIZE, 0) : end]
-            confirmed |= {blamed.product_id for blamed in confirmed_by_last(pool)}
-    return confirmed
-
-
-def confirmed_by_last(pool: Sequence[Reading]) -> list[Reading]:
+def confirmed_by_last(pool: Sequence[Judged]) -> list[Judged]:
     """Return the readings whose findings a pool's last one confirms."""
     finding = pool[-1].finding
     if finding is None or finding.strength != "radar":
         return []
     supporters = _supporters(pool, ("radar", "pending"))
-    return supporters and (_underlying(finding.cause, pool) or supporters)
+    if not supporters:
+        return []
+    return _underlying(finding.cause, pool) or supporters
 
 
-def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:
+def worth_a_warning(readings: Sequence[Judged]) -> list[Judged]:
     """Return the readings that justify a warning about the last one's finding, if any do."""
     finding = readings[-1].finding
     if finding is None or finding.strength == "radar":
@@ -82,10 +50,12 @@ def worth_a_warning(readings: Sequence[Reading]) -> list[Reading]:
     return _supporters(readings[-POOL_SIZE:], ("radar", "pending", "doubtful"))
 
 
-def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Reading]) -> bool:
+def has_ended(last_cited: Judged, recent: Sequence[Judged]) -> bool:
     """Whether healthy products have followed a fault. Products that cannot tell do not count."""
+    assert last_cited.finding is not None
+    cause, rule = last_cited.finding.cause, last_cited.finding.rule
     last, occurrences, longest_gap = last_cited, 0, 0
-    clear: list[Reading] = []
+    clear: list[Judged] = []
     for reading in recent:
         finding = reading.finding
         is_cited = reading.product_id == last_cited.product_id
@@ -98,22 +68,22 @@ def has_ended(cause: Cause, rule: Rule, last_cited: Reading, recent: Sequence[Re
             clear.append(reading)
 
     clear = [reading for reading in clear if reading.position > last.position]
-    needed = max(min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
+    needed = max(1, min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
     if len(clear) < min(needed, _MOST_CLEAR_NEEDED):
         return False
     # Noise is the same on any ground, and that rule holds it to a level that no patch has taught.
-    if rule == "noise_step" or any(reading.patch == last.patch for reading in clear):
+    if rule == "noise_step" or any(reading.series == last.series for reading in clear):
         return True
     if len(clear) < _CLEAR_ELSEWHERE:
         return False
-    if not (last_cited.finding and last_cited.finding.confirmed):
+    if not last_cited.finding.confirmed:
         return True
     if rule in NEED_A_HEALTHY_REFERENCE:
         return _agree_with_healthy_images(clear, _seen_healthy_at(cause, rule, recent))
     return rule not in _ONLY_AGAINST_THE_PAST
 
 
-def _seen_healthy_at(cause: Cause, rule: Rule, recent: Sequence[Reading]) -> datetime | None:
+def _seen_healthy_at(cause: Cause, rule: Rule, recent: Sequence[Judged]) -> datetime | None:
     """Return when a rule last cleared the radar before a fault first showed."""
     healthy_at = None
     for reading in recent:
@@ -124,21 +94,23 @@ def _seen_healthy_at(cause: Cause, rule: Rule, recent: Sequence[Reading]) -> dat
     return None
 
 
-def _agree_with_healthy_images(clear: Sequence[Reading], healthy_at: datetime | None) -> bool:
+def _agree_with_healthy_images(clear: Sequence[Judged], healthy_at: datetime | None) -> bool:
     """On a patch that was first flown during a fault, both images of a pair may have it."""
     if healthy_at is None:
         return False
-    return any(reading.reference_at and reading.reference_at <= healthy_at for reading in clear)
+    return any(
+        at and at <= healthy_at for at in (reading.healthy_reference_at for reading in clear)
+    )
 
 
-def _is_like(finding: Finding, cited: Reading) -> bool:
+def _is_like(finding: Finding, cited: Judged) -> bool:
     """A finding that may be the ground's doing can prolong a warning, but not a page."""
     if finding.confirmed or not finding.may_be_healthy:
         return True
     return cited.finding is not None and cited.finding.strength != "radar"
 
 
-def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> list[Reading]:
+def _supporters(pool: Sequence[Judged], strengths: Collection[Strength]) -> list[Judged]:
     """Return the readings that agree with the pool's last finding, or none if they are too few."""
     newest = pool[-1].finding
     assert newest is not None
@@ -153,7 +125,7 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
         return [pool[-1]]
     if newest.pooling == "run":
         return _since_last_clear(pool, newest.rule)
-    flown = len({reading.patch for reading in pool})
+    flown = len({reading.series for reading in pool})
 
     def count_cleared(start: int) -> int:
         return sum(
@@ -164,7 +136,7 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
     def spread_out(indices: Sequence[int]) -> bool:
         """One patch may have troubles of its own, so the findings must not all be on one."""
         as_strong = {
-            pool[index].patch for index in indices if alike[index].strength == newest.strength
+            pool[index].series for index in indices if alike[index].strength == newest.strength
         }
         contested = flown >= _MANY_PATCHES and count_cleared(indices[0]) > 0
         return len(as_strong) >= min(flown, 3 if contested else 2)
@@ -179,19 +151,19 @@ def _supporters(pool: Sequence[Reading], strengths: Collection[Strength]) -> lis
     return []
 
 
-def _since_last_clear(pool: Sequence[Reading], rule: Rule) -> list[Reading]:
+def _since_last_clear(pool: Sequence[Judged], rule: Rule) -> list[Judged]:
     """Return a rule's findings since it last cleared the radar."""
     unbroken = takewhile(lambda reading: rule not in reading.cleared, reversed(pool))
     found = [reading for reading in unbroken if reading.finding and reading.finding.rule == rule]
     return found[::-1]
 
 
-def _underlying(cause: Cause, pool: Sequence[Reading]) -> list[Reading]:
+def _underlying(cause: Cause, pool: Sequence[Judged]) -> list[Judged]:
     """If a cause is only a symptom, return the readings that show the fault behind it."""
-    by_cause: dict[Cause, list[Reading]] = {}
+    by_cause: dict[Cause, list[Judged]] = {}
     for reading in pool:
         if reading.finding and reading.finding.strength != "doubtful":
             by_cause.setdefault(reading.finding.cause, []).append(reading)
-    faults = [found for other, found in by_cause.items() if other in MIMICKED_BY.get(cause, ())]
+    faults = [found for other, found in by_cause.items() if cause in CAUSES[other].symptoms]
     commonest = max(faults, key=len, default=[])
     return commonest if len(commonest) >= max(_ROOT_SHARE * len(by_cause[cause]), 2) else []

@@ -1,49 +1,31 @@
-"""A product as the rules see it: where and when it was flown, its results, and its verdict."""
+"""A product as the service keeps it: what was posted, its results, and its verdict."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from sarqa.ccd import CcdResult
-from sarqa.ccd.result import Cause
 from sarqa.checks.check import CheckResults
-from sarqa.health.baseline import Baseline
-from sarqa.health.causes import SPOIL_A_REFERENCE
+from sarqa.features import Feature
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.verdict import CcdVerdict, Judgement
+from sarqa.health.reading import Pair, Place, Reading
+from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
 
-Status = Literal["queued", "running", "measured", "done", "failed", "withdrawn"]
-"""A product stays `measured` until every earlier product of its patch has a later status."""
-
-ProductKind = Literal["complex", "detected", "raw"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class JudgedPair:
-    """A product's pair, with the verdict that is shown."""
-
-    reference_id: str | None
-    """The earlier product of the pair. The radar's own CCD image may have none."""
-    verdict: CcdVerdict
-    """`radar_issue` blames the radar for a loss of coherence, and `phenomenology` the ground."""
-    reason: str
-    """Why the pair has this verdict, in words."""
-    cause: Cause | None
-    """What is wrong with the pair, or None if nothing is."""
-    baseline: Baseline | None
-    """The pair was judged against this baseline."""
-    result: CcdResult | None
-    """This is None if the images cannot be compared."""
+Status = Literal["queued", "running", "rechecked", "measured", "done", "failed", "withdrawn"]
+"""A product is `measured` until it is judged. If it was `rechecked`, it first waits for the rest of
+that recheck, because a flight that is half corrected could look like a fault."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Results:
     ner: NerResult | None = None
+    measured_ner: NerResult | None = None
+    """If `ner` is held to a learned NER, this is the result without that."""
     ccd: JudgedPair | None = None
     signs: Signs | None = None
-    """These are the image's own signs. They are None for raw echoes and before schema 0002."""
+    """These are the image's own signs. Raw echoes have none."""
     checks: CheckResults = field(default_factory=dict)
 
     @property
@@ -53,19 +35,11 @@ class Results:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Product:
+class Product(Place):
     id: int
     """This is the product's key in the database. `product_id` is the sender's id."""
-    product_id: str
     radar_id: str
-    scene_id: str
-    patch_id: str
-    pass_id: str
     mode: str
-    polarization: str
-    kind: ProductKind
-    collected_at: datetime
-    """This orders the products. It is the stated time, unless that is absent or cannot be right."""
     request: dict[str, Any]
     """This is what was posted, with the path made absolute."""
     metadata: dict[str, Any]
@@ -81,17 +55,12 @@ class Product:
     """This is the key of the product that it was judged against."""
     finding: Finding | None
     """This is what the product's signs show to be wrong."""
-    first_judgement: Judgement | None
-    """This judgement rests on earlier products alone. The verdict that is shown adds hindsight."""
     scene_change: bool
     """An operator has said that the ground changed."""
-
-    # These repeat the first judgement's flags, except that a failed product is never trusted.
-    in_baseline: bool
     trusted: bool
-    early: bool
-
-    flight_id: str = ""
+    """Later passes are likely to be paired with it. That is assumed until it has been judged."""
+    revision: int = 0
+    """This counts its rechecks, each of which makes its pairs stale."""
     misdated_at: datetime | None = None
     """This is the stated time, if it cannot be right."""
     corrections: dict[str, Any] | None = None
@@ -133,59 +102,26 @@ class Product:
         return self.recheck is not None or not self.has_results
 
     @property
-    def cause(self) -> Cause | None:
-        if self.finding and self.finding.strength != "doubtful":
-            return self.finding.cause
-        return self.first_judgement.cause if self.first_judgement else None
-
-    @property
-    def judged_by_earlier_version(self) -> bool:
-        """Its signs were never measured, so the verdict that it was given stays."""
-        unmeasured = self.results.signs is None and not self.scene_change
-        return unmeasured and self.first_judgement is not None
-
-    @property
-    def agrees_with_reference(self) -> bool:
-        return self.first_judgement is not None and self.first_judgement.agrees
-
-    @property
-    def may_show_new_ground(self) -> bool:
-        """It is in doubt, but shows no fault that would spoil it as a reference."""
-        return not self.trusted and self.cause not in (*SPOIL_A_REFERENCE, "geometry")
-
-    @property
-    def in_doubt(self) -> bool:
-        """Its first judgement could not clear it."""
-        return self.first_judgement is not None and (self.early or not self.trusted)
-
-    @property
     def blamed(self) -> bool:
         return self.results.ccd is not None and self.results.ccd.verdict == "radar_issue"
 
+    def value_of(self, feature: Feature) -> float | None:
+        results = self.results
+        pair = results.ccd.result if results.ccd else None
+        if feature.source in ("noise", "coherence"):
+            result = results.ner if feature.source == "noise" else pair
+            return getattr(result, feature.name, None)
+        signs = results.signs if feature.source == "image" else pair and pair.signs
+        return signs[feature.name].value if signs and feature.name in signs else None
 
-@dataclass(frozen=True)
-class Pair:
-    """A product's comparison with one reference, or the reason why there is none."""
-
-    reference: Product
-    result: CcdResult | None = None
-    error: str | None = None
-
-
-def coherent_share_of(pair: Pair | JudgedPair | None) -> float | None:
-    """Return the share of the noise box's power that repeats from the reference."""
-    repeated = pair.result.signs.get("box_repeated_pct") if pair and pair.result else None
-    return repeated.value / 100 if repeated else None
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One mode and polarization of a radar. Each channel has histories of its own."""
-
-    radar_id: str
-    mode: str
-    polarization: str
-
-    @classmethod
-    def of(cls, product: Product) -> Self:
-        return cls(product.radar_id, product.mode, product.polarization)
+    def reading(self, pairs: Mapping[str, Pair]) -> Reading:
+        results = self.results
+        return Reading(
+            **self.place,
+            metadata=self.metadata,
+            ner=results.measured_ner or results.ner,
+            signs=results.signs or {},
+            checks=results.checks,
+            pairs=pairs,
+            scene_change=self.scene_change,
+        )

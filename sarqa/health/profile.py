@@ -1,17 +1,18 @@
 """What is expected of one radar."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sarqa.ccd import CcdThresholds
 from sarqa.checks.profile import CheckProfile, Tolerance
 from sarqa.health.noise.learning import Learned
-from sarqa.noise import NoiseBudget
+from sarqa.noise import NerResult, NoiseBudget, measure_ner
 from sarqa.noise.limits import Limits, is_possible
-from sarqa.noise.ner import MIN_CELLS, TOLERANCE_DB
+from sarqa.noise.ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB
 from sarqa.products import Metadata
 from sarqa.products.fields import Decibels, Label, Number
+from sarqa.products.raster import Raster
 
 
 class RadarProfile(CheckProfile, CcdThresholds):
@@ -105,3 +106,21 @@ def noise_limits(
     if expected_db is None and learned and profile.max_ner_db is None:
         expected_db = learned.at(geometry_db)
     return Limits(expected_db, profile.ner_tolerance_db, profile.max_ner_db)
+
+
+def measure_by_profile(
+    image: Raster,
+    profile: RadarProfile,
+    method: Literal["guarded", "paper"] = "guarded",
+    filter_px: int = FILTER_PX,
+) -> NerResult:
+    return measure_ner(
+        image,
+        min_cells=profile.min_cells,
+        method=method,
+        expected_ner_db=profile.expected_ner_db_for(image.metadata),
+        tolerance_db=profile.ner_tolerance_db,
+        max_ner_db=profile.max_ner_db,
+        mnr_db=profile.mnr_db,
+        filter_px=filter_px,
+    )

@@ -1,4 +1,4 @@
-"""Which reference a product is judged against.
+"""Which reference a reading is judged against.
 
 Normally it is the latest trusted image. If that pair is poor, other images are tried, because the
 trouble may lie with the reference, or with ground that has changed since.
@@ -6,30 +6,27 @@ trouble may lie with the reference, or with ground that has changed since.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from functools import cache, cached_property
+from datetime import timedelta
+from functools import cached_property
 from itertools import chain, islice
 
-from sarqa.ccd import compare_geometry
-from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
-from sarqa.health.causes import SPOIL_A_REFERENCE
+from sarqa.causes import spoils_reference
+from sarqa.ccd import CcdResult, compare_geometry
+from sarqa.health.baseline import Baseline, usual_baseline
 from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import (
     NEED_A_HEALTHY_REFERENCE,
     RULES_ON_PHASE,
     Assessment,
     Evidence,
-    Rule,
 )
+from sarqa.health.evidence.improvement import after_maintenance
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import focus_has_crept
-from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
-from sarqa.health.history import PatchHistory
-from sarqa.health.improvement import after_maintenance
-from sarqa.health.noise.step import Step, find_step
-from sarqa.health.noise.update import noise_reading_of
-from sarqa.health.product import Pair, Product
+from sarqa.health.evidence.usual import Values
+from sarqa.health.history import PatchHistory, baseline_pairs
 from sarqa.health.profile import RadarProfile
+from sarqa.health.reading import Judged, Pair, Reading
 from sarqa.health.verdict import (
     Judgement,
     as_restless_ground,
@@ -39,6 +36,10 @@ from sarqa.health.verdict import (
 )
 from sarqa.products import Metadata
 
+_GEOMETRY_KEYS = (
+    *("grazing_deg", "bearing_deg", "wavelength_m"),
+    *("range_resolution_m", "azimuth_resolution_m"),
+)
 _MOST_PASSES_BACK = 4
 _MOST_DOUBTED_TRIED = 2
 _MOST_SUBSTITUTES_TRIED = 2
@@ -49,36 +50,25 @@ _CLEARLY_BETTER = 0.1
 
 @dataclass(frozen=True)
 class PairNeeded:
-    """The pair with this reference must be measured before the product can be judged."""
+    """The pair with this reference must be measured before the reading can be judged."""
 
-    reference: Product
+    reference_id: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ChosenPair:
-    pair: Pair | None
-    """This is None if the reference that the product names cannot be found."""
-    judgement: Judgement | None
-    """This is None if there is nothing to pair the product with."""
     assessment: Assessment
     values: Values
-    """The patch's baseline of signs may keep these."""
     improvements: Sequence[Evidence] | None = None
-    """If this is not None, maintenance has changed the radar, and a new baseline begins here."""
-    uncleared: frozenset[Rule] = frozenset()
-    """These rules have found a fault on the patch, and have not cleared the radar of it since."""
+    judgement: Judgement | None = None
+    """This is None if there is nothing to pair the reading with."""
+    reference: Judged | None = None
+    result: CcdResult | None = None
+    """This is None if no images could be compared."""
 
     @property
     def coherence(self) -> float:
-        if self.pair is None or self.pair.result is None:
-            return 0.0
-        return self.pair.result.mean_coherence
-
-    @property
-    def trusted_reference_at(self) -> datetime | None:
-        if self.pair is None or not self.pair.reference.trusted:
-            return None
-        return self.pair.reference.collected_at
+        return self.result.mean_coherence if self.result else 0.0
 
     @property
     def agrees(self) -> bool:
@@ -95,75 +85,66 @@ class ChosenPair:
         return self.agrees and not (finding and finding.rule in _RULES_ON_PAIRS)
 
 
+def look_of(reading: Reading) -> dict[str, float]:
+    look = {key: reading.metadata[key] for key in _GEOMETRY_KEYS if key in reading.metadata}
+    if reading.ner and reading.ner.calibrated:
+        look["scene_mean_db"] = reading.ner.scene_mean_db
+    return look
+
+
 @dataclass
 class PairChooser:
-    """Chooses one product's pair and judges it, given all that came before the product."""
+    """Chooses one reading's pair and judges it, given all that came before the reading."""
 
-    product: Product
     history: PatchHistory
-    profile: RadarProfile
+    alone: Observation
+    """This is what the rules may know of the reading without a pair."""
 
-    @cached_property
-    def baseline_pairs(self) -> Sequence[PairFigures]:
-        return self.history.baseline_pairs(self.profile.max_baseline_pairs)
+    @property
+    def reading(self) -> Reading:
+        return self.history.reading
+
+    @property
+    def profile(self) -> RadarProfile:
+        return self.alone.profile
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        return usual_baseline(self.baseline_pairs, self.profile)
-
-    @cached_property
-    def observation(self) -> Observation:
-        """This is what the rules may know of the product without a pair."""
-        product = self.product
-        return Observation(
-            profile=self.profile,
-            image_signs=product.results.signs or {},
-            metadata=product.metadata,
-            ner=product.results.ner,
-            healthy=self.history.healthy_signs(),
-            previous_finding=cache(self.history.previous_finding),
-            noise_step=cache(self._noise_step),
-        )
-
-    def _noise_step(self) -> Step | None:
-        ner = self.product.results.ner
-        reading = ner and noise_reading_of(self.product, ner)
-        return find_step(reading, self.history.noise_past(), self.profile) if reading else None
+        history, limit = self.history, self.profile.max_baseline_pairs
+        return usual_baseline(baseline_pairs(history.state, history.reset_at, limit), self.profile)
 
     def choose(self) -> PairNeeded | ChosenPair:
-        stated = self.product.metadata
-        if "coherence_path" in stated and self.product.kind != "raw":
+        stated = self.reading.metadata
+        if "coherence_path" in stated:
             return self._judge_own_ccd()
-        if self.product.kind != "complex":
-            return self.judge_alone()
+        if self.reading.kind != "complex":
+            return self._judge_alone()
         if "reference_id" in stated:
             if reference := self.history.named(stated["reference_id"]):
                 return self._judge_against(reference)
-            reason = "reference_id names no usable, earlier product of this patch and mode."
-            return self.judge_alone(Judgement("undecided", reason))
+            return self._undecided(
+                "reference_id names no usable, earlier product of this patch and mode."
+            )
 
         reference = self._first_choice()
         if reference is None:
-            return self.judge_alone()
+            return self._judge_alone()
         first = self._judge_against(reference)
+        if isinstance(first, ChosenPair) and self.reading.pairs[reference.product_id].error:
+            first = self._substitute(reference) or first
         if isinstance(first, PairNeeded):
             return first
-        if first.pair and first.pair.error:
-            first = self._substitute(reference) or first
-            if isinstance(first, PairNeeded):
-                return first
-        if first.as_usual or not first.coherence or self.product.scene_change:
+        if first.as_usual or not first.coherence or self.reading.scene_change:
             return first
-        assert first.pair is not None
-        return self._try_others(first.pair.reference, first)
+        return self._try_others(first)
 
-    def _substitute(self, unusable: Product) -> PairNeeded | ChosenPair | None:
+    def _substitute(self, unusable: Judged) -> PairNeeded | ChosenPair | None:
         """Find another reference, because a pair that is lost must not clear the radar.
 
-        The file that is gone may be the product's own, so a pair that was measured comes first. An
+        The file that is gone may be the reading's own, so a pair that was measured comes first. An
         image in doubt comes last: it can show a new fault, but not that an old one has gone.
         """
-        trusted = (other for other in self.history.trusted() if other.id != unusable.id)
+        trusted = (other for other in self.history.trusted() if other is not unusable)
         for other in chain(
             self.history.paired_already(),
             islice(trusted, _MOST_SUBSTITUTES_TRIED),
@@ -174,7 +155,7 @@ class PairChooser:
                 return chosen
         return None
 
-    def _first_choice(self) -> Product | None:
+    def _first_choice(self) -> Judged | None:
         """Return the latest trusted image, unless another one was flown on a closer track."""
         latest = next(self.history.trusted(), None)
         if latest is None:  # Every image has had a fault, but their coherence is still of use.
@@ -194,145 +175,148 @@ class PairChooser:
                 return other
         return latest
 
-    def _same_track(self, reference: Product) -> bool:
-        geometry = compare_geometry(
-            Metadata.parse(reference.metadata), Metadata.parse(self.product.metadata)
+    def _same_track(self, reference: Judged) -> bool:
+        before, now = (
+            Metadata.parse({key: look[key] for key in _GEOMETRY_KEYS if key in look})
+            for look in (reference.look, self.reading.metadata)
         )
+        geometry = compare_geometry(before, now)
         return geometry is None or geometry.within_tolerance
 
-    def _try_others(self, reference: Product, first: ChosenPair) -> PairNeeded | ChosenPair:
+    def _try_others(self, first: ChosenPair) -> PairNeeded | ChosenPair:
         best = first
-        for other in self._other_references(reference, first):
+        for other in self._other_references(first):
             second = self._judge_against(other)
             if isinstance(second, PairNeeded) or second.as_usual:
                 return second
-            if second.agrees and not first.agrees and other.may_show_new_ground:
+            if second.agrees and not first.agrees and _may_show_new_ground(other):
                 return second
             # A fault just after a ploughing can be corrected only against the ploughed ground.
-            corrected = other.may_show_new_ground and second.vouches
+            corrected = _may_show_new_ground(other) and second.vouches
             closer = other.trusted and second.coherence > best.coherence + _CLEARLY_BETTER
             if (corrected or closer) and not best.vouches:
                 best = second
         return best
 
-    def _other_references(self, reference: Product, first: ChosenPair) -> Iterator[Product]:
+    def _other_references(self, first: ChosenPair) -> Iterator[Judged]:
+        reference, finding = first.reference, first.assessment.finding
+        assert reference is not None
         # An image whose focus has crept part of the way would only hide a phase error.
-        finding = first.assessment.finding
         phase_error = finding is not None and finding.rule in RULES_ON_PHASE
         for doubted in islice(self.history.doubted_after(reference), _MOST_DOUBTED_TRIED):
-            may_help = doubted.may_show_new_ground and not phase_error
-            if may_help or not reference.agrees_with_reference:
+            if (_may_show_new_ground(doubted) and not phase_error) or not reference.agrees:
                 yield doubted
         # A reference whose own pair was poor, but not blamed, may be the bad image.
         earlier = reference
         for step in range(_MOST_PASSES_BACK):
             sagged = earlier.finding is not None and earlier.finding.rule == "coherence"
-            flawed = sagged or earlier.cause in (*SPOIL_A_REFERENCE, "geometry")
             unexplained = step == 0 and earlier.early and not first.agrees
-            if not (flawed or unexplained):
+            if not (sagged or _is_flawed(earlier) or unexplained):
                 break
-            its_reference = self.history.reference_of(earlier)
+            its_reference = self.history.named(earlier.reference_id)
             if its_reference is None:
                 break
             earlier = its_reference
         if earlier is not reference:
             yield earlier
 
-    def _judge_against(self, reference: Product) -> PairNeeded | ChosenPair:
-        if pair := self.history.pair_with(reference):
-            return self.judge(pair)
-        return PairNeeded(reference)
+    def _judge_against(self, reference: Judged) -> PairNeeded | ChosenPair:
+        pair = self.reading.pairs.get(reference.product_id)
+        if pair is None or pair.stale:
+            return PairNeeded(reference.product_id)
+        return self._judge(pair, reference)
 
     def _judge_own_ccd(self) -> PairNeeded | ChosenPair:
-        """Judge the radar's own CCD image, which is stored as a pair of the product with itself.
-
-        The radar chose its reference. The one that is found here is only the likeliest.
-        """
-        own = self.history.pair_with(self.product)
-        if own is None:
-            return PairNeeded(self.product)
-        if reference_id := self.product.metadata.get("reference_id"):
+        """The radar chose the reference of its own CCD image. This finds the likeliest."""
+        reading = self.reading
+        own = reading.pairs.get(reading.product_id)
+        if own is None or own.stale:
+            return PairNeeded(reading.product_id)
+        if reference_id := reading.metadata.get("reference_id"):
             reference = self.history.named(reference_id)
         else:
             reference = next(self.history.earlier(), None)
         if reference is None:
-            return self.judge(own)
-        chosen = self.judge(self._with_reference(own, reference))
-        if reference.trusted or chosen.agrees or self.product.scene_change:
+            return self._judge(own, None)
+        before_db, now_db = (
+            look.get("scene_mean_db") for look in (reference.look, look_of(reading))
+        )
+        if own.result and before_db is not None and now_db is not None:
+            own = Pair(replace(own.result, brightness_change_db=now_db - before_db))
+        chosen = self._judge(own, reference)
+        if reference.trusted or chosen.agrees or reading.scene_change:
             return chosen
         reason = "The radar's CCD image rests on an image that is in doubt."
-        return replace(self.judge_alone(Judgement("undecided", reason)), pair=chosen.pair)
+        return self._undecided(reason, reference, own.result)
 
-    def _with_reference(self, own: Pair, reference: Product) -> Pair:
-        result, ner, reference_ner = own.result, self.product.results.ner, reference.results.ner
-        if result and ner and reference_ner and ner.calibrated and reference_ner.calibrated:
-            change_db = ner.scene_mean_db - reference_ner.scene_mean_db
-            result = replace(result, brightness_change_db=change_db)
-        return Pair(reference, result, own.error)
-
-    def judge_alone(self, judgement: Judgement | None = None) -> ChosenPair:
-        assessment, improvements = self._assess(self.observation)
-        judgement = judgement and with_flags_of(assessment.finding, judgement)
-        return ChosenPair(None, judgement, assessment, self.observation.values, improvements)
-
-    def judge(self, pair: Pair) -> ChosenPair:
-        result, reference = pair.result, pair.reference
-        if result is None:
-            reason = f"The pair cannot be compared: {pair.error}."
-            return replace(self.judge_alone(Judgement("undecided", reason)), pair=pair)
-        gap_h = (self.product.collected_at - reference.collected_at) / timedelta(hours=1)
-        seen = replace(
-            self.observation,
-            pair=result,
-            gap_h=gap_h,
-            reference_signs=reference.results.signs or {},
-            baseline=self.baseline,
+    def _judge_alone(self) -> ChosenPair:
+        assessment, improvements = self._assess(self.alone)
+        return ChosenPair(
+            assessment=assessment, values=self.alone.values, improvements=improvements
         )
+
+    def _undecided(
+        self, reason: str, reference: Judged | None = None, result: CcdResult | None = None
+    ) -> ChosenPair:
+        alone = self._judge_alone()
+        judgement = with_flags_of(alone.assessment.finding, Judgement("undecided", reason))
+        return replace(alone, judgement=judgement, reference=reference, result=result)
+
+    def _judge(self, pair: Pair, reference: Judged | None) -> ChosenPair:
+        result = pair.result
+        if result is None:
+            return self._undecided(f"The pair cannot be compared: {pair.error}.", reference)
+        seen = replace(self.alone, pair=result, baseline=self.baseline)
+        if reference:
+            gap_h = (self.reading.collected_at - reference.collected_at) / timedelta(hours=1)
+            seen = replace(seen, gap_h=gap_h, reference_values=reference.values)
         assessment, improvements = self._assess(seen)
         finding = assessment.finding
-        if not reference.trusted:
-            if finding and finding.rule in RULES_ON_PHASE and self._was_repaired_since(reference):
+        phase_error = finding is not None and finding.rule in RULES_ON_PHASE
+        if reference and not reference.trusted:
+            if phase_error and self._was_repaired_since(reference):
                 reason = "The image differs from one that was in doubt before the maintenance."
-                return replace(self.judge_alone(Judgement("undecided", reason)), pair=pair)
+                return self._undecided(reason, reference, result)
             assessment = replace(assessment, cleared=assessment.cleared - NEED_A_HEALTHY_REFERENCE)
-        if finding and finding.rule in RULES_ON_PHASE and not reference.agrees_with_reference:
+        if finding and phase_error and not (reference and reference.agrees):
             reason = f"{finding.reason}, although the fault may lie in its reference"
             assessment = replace(assessment, finding=replace(finding, reason=reason))
-        judgement = judge_coherence(result, self.baseline, self.profile, gap_h=gap_h)
-        if self.product.scene_change:
+
+        chosen = ChosenPair(
+            assessment=assessment,
+            values=seen.values,
+            improvements=improvements,
+            reference=reference,
+            result=result,
+        )
+        judgement = judge_coherence(result, self.baseline, self.profile, gap_h=seen.gap_h)
+        if self.reading.scene_change:
             judgement = judgement if judgement.verdict == "ok" else as_scene_change(result)
-            return ChosenPair(pair, judgement, assessment, self.observation.values)
+            return replace(chosen, judgement=judgement, values=self.alone.values)
         if finding and finding.cause == "unknown" and seen.seen_before("unknown"):
             judgement = as_restless_ground(judgement)
         if focus_has_crept(seen):
             judgement = replace(judgement, trusted=False)
         if improvements:  # Later passes are to be held to the better image.
             judgement = replace(judgement, in_baseline=False, trusted=True)
-        judgement = with_flags_of(finding, judgement)
-        return ChosenPair(pair, judgement, assessment, seen.values, improvements)
-
-    def enters_sign_baseline(self, chosen: ChosenPair) -> bool:
-        """A duplicate image stays out too, because it would narrow the baseline's spread."""
-        finding, result = chosen.assessment.finding, chosen.pair.result if chosen.pair else None
-        if (finding and not finding.may_be_healthy) or (result and result.duplicate):
-            return False
-        if chosen.improvements is not None:
-            return True
-        return not chosen.uncleared and len(self.observation.healthy) < BASELINE_PRODUCTS
+        return replace(chosen, judgement=with_flags_of(finding, judgement))
 
     def _assess(self, seen: Observation) -> tuple[Assessment, Sequence[Evidence] | None]:
-        """Also return the improvements, if a new baseline begins with this product."""
-        if self.product.scene_change:
+        """Also return the improvements, if a new baseline begins with this reading."""
+        if self.reading.scene_change:
             return Assessment(), None
-        return after_maintenance(seen, assess(seen), self._is_first_since_maintenance)
+        return after_maintenance(seen, assess(seen), self.history.is_first_since_maintenance)
 
-    def _is_first_since_maintenance(self) -> bool:
-        maintained = self.history.maintained_at() is not None
-        return maintained and not self.history.compared_since_maintenance()
-
-    def _was_repaired_since(self, reference: Product) -> bool:
+    def _was_repaired_since(self, reference: Judged) -> bool:
         """Whether the patch had a fault, and work has been done since the reference was flown."""
-        maintained_at = self.history.maintained_at()
-        if maintained_at is None or maintained_at < reference.collected_at:
-            return False
-        return bool(self.history.uncleared().rules)
+        uncleared, _ = self.history.uncleared()
+        return bool(uncleared) and self.history.maintained_at >= reference.collected_at
+
+
+def _is_flawed(image: Judged) -> bool:
+    return spoils_reference(image.cause) or image.cause == "geometry"
+
+
+def _may_show_new_ground(image: Judged) -> bool:
+    """It is in doubt, but shows no fault that would spoil it as a reference."""
+    return not (image.trusted or _is_flawed(image))

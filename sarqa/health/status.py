@@ -6,12 +6,12 @@ from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from sarqa.checks.registry import GAUGES
-from sarqa.health.alerts import KINDS, AlertKind
+from sarqa.features import FEATURES
+from sarqa.health.alerts import CHECK_KINDS, KINDS, AlertKind
 from sarqa.health.evidence.finding import Evidence
-from sarqa.health.improvement import describe_improvements
+from sarqa.health.evidence.improvement import describe_improvements
 from sarqa.health.indicators import IndicatorState
-from sarqa.health.noise.drift import NoiseHistory, NoiseState
-from sarqa.health.product import Channel
+from sarqa.health.noise.drift import FloorState, NoiseHistory
 from sarqa.health.profile import RadarProfile
 from sarqa.health.verdict import CcdVerdict
 from sarqa.noise import NoiseSeparation
@@ -21,11 +21,11 @@ State = Literal["ok", "degraded", "unknown"]
 RECENT_PAIRS = 50
 _LATEST_PAIRS = 8
 _UNCLEARED = "The patches that were last flown have shown a fault, which is not known to have gone."
-CHECK_KINDS = tuple(dict.fromkeys(gauge.alert.kind for gauge in GAUGES.values()))
 
 
 class RecentPair(NamedTuple):
     verdict: CcdVerdict
+    mean_coherence: float | None
     in_baseline: bool
     uncleared: bool = False
     """Its patch has shown a fault, and has not been cleared of it."""
@@ -39,7 +39,7 @@ class NoiseReport:
     """The mode of the readings, or None if their products state none."""
     polarization: str | None
     """The polarization of the readings, or None if their products state none."""
-    state: NoiseState
+    state: FloorState
     """Whether the noise floor is within its tolerance, above it or below it."""
     stale: bool
     """There has been no reading for longer than the profile's `noise_stale_h`."""
@@ -105,13 +105,13 @@ class Circumstances:
         applies = {
             "The radar is retired.": self.retired_at is not None,
             "It is waiting for the first product since its maintenance.": self.just_maintained,
-            "A correction is under way, and its alerts wait for the end.": self.being_corrected,
         }
         return [reason for reason, holds in applies.items() if holds]
 
 
 def report_noise(
-    channel: Channel,
+    mode: str,
+    polarization: str,
     history: NoiseHistory,
     separation: NoiseSeparation | None,
     profile: RadarProfile,
@@ -126,8 +126,8 @@ def report_noise(
         age = last_collected_at - history.read_at + silent_for
         stale = age > timedelta(hours=profile.noise_stale_h)
     return NoiseReport(
-        mode=channel.mode or None,
-        polarization=channel.polarization or None,
+        mode=mode or None,
+        polarization=polarization or None,
         state="unknown" if stale and not history.drifting else history.state,
         stale=stale,
         floor_db=history.floor_db,
@@ -158,6 +158,8 @@ def assess(
     warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
     warnings += [*firing.get("clock_jump", []), *circumstances.profile_warnings]
     remarks = warnings + describe_improvements(circumstances.improvements)
+    if circumstances.being_corrected:
+        remarks.append("A correction is under way, so earlier verdicts may still change.")
     if circumstances.just_maintained:
         noise_reasons = noise_reasons if noise == "degraded" else []
         coherence_reasons = coherence_reasons if coherence == "degraded" else []
@@ -235,7 +237,7 @@ def _processor(
     if not indicators:
         return None, reasons
     doubtful = dict.fromkeys(
-        GAUGES[state.indicator].quantity.title
+        FEATURES[state.indicator].title
         for state in indicators
         if state.state == "unknown" and state.value is not None
     )

@@ -1,15 +1,12 @@
 """A pair's verdict. Low coherence alone never blames the radar: that takes a confirmed finding."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
+from sarqa.causes import Cause, spoils_reference
 from sarqa.ccd import CcdResult
-from sarqa.ccd.result import Cause
 from sarqa.health.baseline import Baseline, find_deviation
-from sarqa.health.causes import SPOIL_A_REFERENCE
-from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.evidence.observation import Observation
 from sarqa.health.profile import RadarProfile
 from sarqa.processor.deviation import sentence
 
@@ -27,6 +24,7 @@ class Judgement:
     verdict: CcdVerdict
     reason: str
     cause: Cause | None = None
+    _: KW_ONLY
     in_baseline: bool = False
     """The pair shows how its patch usually behaves."""
     trusted: bool = True
@@ -39,25 +37,22 @@ class Judgement:
     """The patch had too little history, so the pair is judged again once it has more."""
 
 
-NOT_JUDGED = Judgement("undecided", "")
-"""A product without a judgement has these flags."""
+@dataclass(frozen=True, kw_only=True)
+class JudgedPair:
+    """A product's pair, with the verdict that is shown."""
 
-
-def judge_pair(
-    pair: CcdResult, baseline: Baseline | None, profile: RadarProfile, *, gap_h: float = 0.0
-) -> Judgement:
-    """Judge one pair by its own signs, and against the baseline of its patch's other pairs.
-
-    The verdict is `radar_issue` only if this pair alone proves a fault. The service also pools
-    weaker signs over many products.
-    """
-    finding = assess(
-        Observation(profile=profile, pair=pair, baseline=baseline, gap_h=gap_h)
-    ).finding
-    if finding and finding.strength == "radar":
-        finding = replace(finding, confirmed=finding.pooling == "alone")
-    judgement = judge_coherence(pair, baseline, profile, gap_h=gap_h)
-    return with_verdict_of(finding, with_flags_of(finding, judgement))
+    reference_id: str | None
+    """The earlier product of the pair. The radar's own CCD image may have none."""
+    verdict: CcdVerdict
+    """`radar_issue` blames the radar for a loss of coherence, and `phenomenology` the ground."""
+    reason: str
+    """Why the pair has this verdict, in words."""
+    cause: Cause | None
+    """What is wrong with the pair, or None if nothing is."""
+    baseline: Baseline | None
+    """The pair was judged against this baseline."""
+    result: CcdResult | None
+    """This is None if the images cannot be compared."""
 
 
 def judge_coherence(
@@ -111,7 +106,9 @@ def _judge_shortfall(
             "pairs needed to tell whether that is usual."
         )
         trusted = no_fault_found or pair.off_track
-        return Judgement("undecided", reason, pair.cause, no_fault_found, trusted, early=True)
+        return Judgement(
+            "undecided", reason, pair.cause, in_baseline=no_fault_found, trusted=trusted, early=True
+        )
 
     as_usual = not baseline or pair.mean_coherence >= baseline.mean_coherence - _AS_USUAL
     agrees = as_usual and pair.low_snr_pct < _NEARLY_ALL_PCT
@@ -122,7 +119,7 @@ def with_flags_of(finding: Finding | None, judgement: Judgement) -> Judgement:
     """Keep a suspected fault out of the baseline, and out of later pairs if it would spoil them."""
     if finding is None or finding.strength == "doubtful":
         return judgement
-    trusted = judgement.trusted and finding.cause not in SPOIL_A_REFERENCE
+    trusted = judgement.trusted and not spoils_reference(finding.cause)
     return replace(judgement, in_baseline=False, trusted=trusted, early=False)
 
 

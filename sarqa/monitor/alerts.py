@@ -1,23 +1,26 @@
 """The only place that changes an alert or posts a message. Both happen in one transaction."""
 
-from collections.abc import Iterable
-from datetime import timedelta
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
 
-from sarqa.health.alerts import (
-    DATA_KINDS,
-    NOBODY,
-    AlertChange,
-    AlertEvent,
-    Author,
-    Fire,
-    MessageType,
-    Resolve,
-    Subject,
-    Withdraw,
+from sarqa.health.alerts import NOBODY, AlertChange, AlertEvent, Author, Fire, Subject
+from sarqa.health.episodes import Tell, Untell, reconcile
+from sarqa.health.fold import episodes_after
+from sarqa.store import (
+    Database,
+    Transaction,
+    alert_writes,
+    alerts,
+    checkpoints,
+    events,
+    outbox,
+    radars,
+    readings,
 )
-from sarqa.store import Database, Transaction, alert_writes, alerts, outbox, radars
 from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
+from sarqa.store.database import lock_service
+from sarqa.store.series import Mode
 
 _DELAYS = {
     "alert.firing": timedelta(seconds=1),
@@ -26,79 +29,111 @@ _DELAYS = {
 """A fault often spoils a whole pass. Waiting a little makes that one message and a few updates."""
 
 
-def apply(tx: Transaction, changes: Iterable[AlertChange], author: Author = NOBODY) -> None:
-    """Make the changes that a rule has asked for. The caller holds the radar's lock.
+def reconcile_from(
+    tx: Transaction, mode: Mode, since: datetime, author: Author, *, settled: bool
+) -> None:
+    """Make a mode's alerts agree with its episodes from a time on. The caller holds the lock.
 
-    `author` is the person whose correction has led to them.
+    Unless the earlier readings are `settled`, an alert that rests on them is left to them.
     """
+    steps, last = readings.steps_since(tx, mode, since), checkpoints.last(tx, mode).state
+    episodes = episodes_after(steps, last, events.of_mode(tx, mode))
+    told = alerts.told(tx, mode, since, {episode.since for episode in episodes})
+    for change in reconcile(episodes, told):
+        if isinstance(change, Tell):
+            _tell(tx, change, since, author)
+        elif settled or change.retract:
+            _untell(tx, change, author)
+
+
+def apply(tx: Transaction, changes: Iterable[AlertChange], author: Author = NOBODY) -> None:
+    """Change alerts that stand for no episode. The caller holds the lock of their subject."""
     for change in changes:
-        if _is_held(tx, change):
-            continue
-        match change:
-            case Fire():
-                _fire(tx, change, author)
-            case Resolve():
-                end(tx, change.subject, change.summary, author)
-            case Withdraw():
-                for alert in alert_writes.withdraw(tx, change.product_id, change.kinds):
-                    resolve(tx, alert, change.summary, author.comment, author.by)
+        radar_id = change.subject.radar_id
+        if not isinstance(change, Fire):
+            end(tx, change.subject, change.summary, author)
+        elif radar_id is None or radars.get(tx, radar_id).retired_at is None:
+            alert = alerts.firing_key(tx, change.subject)
+            is_news = alert is None or bool(change.cited)
+            alert = alert or alert_writes.create(tx, change.subject)
+            alert_writes.cite(tx, alert, dict.fromkeys(change.cited))
+            _state(tx, alert, change.summary, author, is_news=is_news)
+
+
+def watch(
+    database: Database,
+    kind: str,
+    rule: Callable[[Transaction, list[Subject]], Iterable[AlertChange]],
+    radar_id: str | None = None,
+) -> None:
+    """Apply a rule that is given the firing alerts of its kind, and says how they should stand."""
+
+    def news(tx: Transaction) -> list[AlertChange]:
+        firing = alerts.firing(tx, kind, radar_id=radar_id)
+        return [
+            change
+            for change in rule(tx, list(firing))
+            if firing.get(change.subject) != (change.summary if isinstance(change, Fire) else None)
+        ]
+
+    with database.read() as tx:  # There is seldom anything to change, so look first with no lock.
+        if not news(tx):
+            return
+    with database.write() as tx:
+        if radar_id is None:
+            lock_service(tx)
+        else:
+            radars.lock(tx, radar_id)
+        apply(tx, news(tx))
 
 
 def end(tx: Transaction, subject: Subject, summary: str, author: Author) -> None:
     """Resolve a subject's alert, if it is firing."""
-    if alert := alerts.firing_key(tx, subject):
-        resolve(tx, alert, summary, author.comment, author.by)
+    while alert := alerts.firing_key(tx, subject):
+        resolve(tx, alert, summary, author)
 
 
-def resolve(
-    tx: Transaction,
-    alert: int,
-    summary: str,
-    comment: str | None = None,
-    by: str | None = None,
-    *,
-    dismissed: bool = False,
-) -> None:
-    """An alert that a person has `dismissed` does not fire again for the same products."""
+def resolve(tx: Transaction, alert: int, summary: str, author: Author, **columns: object) -> None:
     status = alerts.lock(tx, alert)
     if status.firing:
-        at = now()
-        event = AlertEvent("alert.resolved", at, summary, comment, by)
-        ended = {"state": "resolved", "resolved_at": at, "dismissed": dismissed}
-        _announce(tx, alert, status, event, updated_at=at, **ended)
+        event = AlertEvent("alert.resolved", now(), summary, author.comment, author.by)
+        ended = {"state": "resolved", "resolved_at": event.at, "updated_at": event.at}
+        _announce(tx, alert, status, event, **ended, **columns)
 
 
-def acknowledge(tx: Transaction, alert: int, comment: str | None, by: str | None) -> None:
+def acknowledge(tx: Transaction, alert: int, author: Author) -> None:
     """Only the first acknowledgement of a firing alert is sent. Any other is kept as a note."""
     status = alerts.lock(tx, alert)
-    event = AlertEvent("alert.acknowledged", now(), status.summary, comment, by)
+    event = AlertEvent("alert.acknowledged", now(), status.summary, author.comment, author.by)
     if status.firing and not status.acknowledged_at:
         _announce(tx, alert, status, event, acknowledged_at=event.at, updated_at=event.at)
     else:
         alert_writes.record(tx, alert, event, acknowledged_at=status.acknowledged_at or event.at)
 
 
-def silence(
-    tx: Transaction, alert: int, duration: timedelta, comment: str | None, by: str | None
-) -> None:
+def silence(tx: Transaction, alert: int, duration: timedelta, author: Author) -> None:
     """A duration of zero ends the silence."""
     status = alerts.lock(tx, alert)
     until = now() + duration
     if duration:
         outbox.drop_unwritten_updates(tx, alert)
-        event = AlertEvent("alert.silenced", now(), f"Until {until:%F %T} UTC.", comment, by)
+        event = AlertEvent(
+            "alert.silenced", now(), f"Until {until:%F %T} UTC.", author.comment, author.by
+        )
     elif status.silenced:
-        event = AlertEvent("alert.unsilenced", now(), "The silence was ended.", comment, by)
+        event = AlertEvent(
+            "alert.unsilenced", now(), "The silence was ended.", author.comment, author.by
+        )
     else:
         return
     alert_writes.record(tx, alert, event, silenced_until=until)
 
 
-def note_scene_change(
-    tx: Transaction, alert: int, patch_ids: list[str], comment: str | None, by: str | None
-) -> None:
+def note_scene_change(tx: Transaction, alert: int, patch_ids: list[str], author: Author) -> None:
     named = f"patch {patch_ids[0]}" if len(patch_ids) == 1 else f"{len(patch_ids)} patches"
-    event = AlertEvent("alert.scene_change", now(), f"The ground changed on {named}.", comment, by)
+    event = AlertEvent(
+        "alert.scene_change", now(), f"The ground changed on {named}.", author.comment, author.by
+    )
     alert_writes.record(tx, alert, event)
 
 
@@ -115,27 +150,71 @@ def remind(database: Database, interval: timedelta) -> None:
                 _announce(tx, alert, status, event, reminded_at=event.at)
 
 
-def _is_held(tx: Transaction, change: AlertChange) -> bool:
-    """A retired radar has no alerts. During a correction, those on its faults wait for a review."""
-    radar_id = change.radar_id if isinstance(change, Withdraw) else change.subject.radar_id
-    if radar_id is None:
-        return False
-    radar = radars.get(tx, radar_id)
-    about_data = not isinstance(change, Withdraw) and change.subject.kind in DATA_KINDS
-    return radar.retired_at is not None or (radar.correction is not None and not about_data)
-
-
-def _fire(tx: Transaction, change: Fire, author: Author) -> None:
-    alert = alerts.firing_key(tx, change.subject)
-    message: MessageType = "alert.updated" if alert else "alert.firing"
-    alert = alert or alert_writes.create(tx, change.subject, change.began)
-    alert_writes.cite(tx, alert, change.cited)
-    alert_writes.uncite(tx, alert, change.uncited)
-    event = AlertEvent(message, now(), change.summary, author.comment, author.by)
-    found = {"cause": change.cause, "evidence": [vars(figure) for figure in change.evidence]}
-    _announce(
-        tx, alert, alerts.lock(tx, alert), event, state="firing", updated_at=event.at, **found
+def _tell(tx: Transaction, change: Tell, since: datetime, author: Author) -> None:
+    episode, told = change.episode, change.alert
+    alert = told.key if told else alert_writes.create(tx, episode.subject)
+    before = told.cited if told else {}
+    wanted = {name: at for name, at in episode.cited.items() if at >= since or not told}
+    alert_writes.uncite(tx, alert, [name for name in before if before[name] != wanted.get(name)])
+    alert_writes.cite(
+        tx, alert, {name: at for name, at in wanted.items() if at != before.get(name)}
     )
+    for other in change.takes_over:
+        alert_writes.move_citations(tx, other.key, alert, since)
+
+    columns = {
+        "since": episode.since,
+        "scene_id": episode.began[0],
+        "pass_id": episode.began[1],
+        "cause": episode.cause,
+        "evidence": [vars(figure) for figure in episode.evidence],
+    }
+    firing = told is not None and told.firing
+    if firing or not (episode.ending and (told or change.known)):
+        is_news = not firing or before.keys() != wanted.keys()
+        _state(tx, alert, episode.summary, author, is_news=is_news, **columns)
+    elif told:
+        alert_writes.change(tx, alert, **columns)
+    else:  # It is on record, but there is no message.
+        alert_writes.record(
+            tx, alert, AlertEvent("alert.firing", now(), episode.summary), **columns
+        )
+        ended = AlertEvent("alert.resolved", now(), episode.ending or "", author.comment, author.by)
+        alert_writes.record(tx, alert, ended, summary=ended.summary, resolved_at=ended.at)
+    if episode.ending:
+        resolve(tx, alert, episode.ending, author)
+
+
+def _untell(tx: Transaction, change: Untell, author: Author) -> None:
+    told, summary = change.alert, change.alert.subject.says(f"{change.reason}.")
+    alerts.lock(tx, told.key)
+    outbox.write_pending_bodies(tx, told.key)  # They are to say what the alert rested on.
+    alert_writes.uncite(tx, told.key, told.cited)
+    if told.firing:
+        resolve(tx, told.key, summary, author, retracted=change.retract)
+    elif change.retract:
+        event = AlertEvent("alert.retracted", now(), summary, author.comment, author.by)
+        alert_writes.record(
+            tx, told.key, event, retracted=True, summary=summary, updated_at=event.at
+        )
+
+
+def _state(
+    tx: Transaction, alert: int, summary: str, author: Author, *, is_news: bool, **columns: object
+) -> None:
+    """Have an alert fire with its latest figures. Figures alone are worth no message."""
+    status = alerts.lock(tx, alert)
+    if not status.firing:
+        event = AlertEvent("alert.firing", now(), summary, author.comment, author.by)
+        columns |= dict.fromkeys(("resolved_at", "acknowledged_at")) | {"reminded_at": event.at}
+        _announce(tx, alert, status, event, state="firing", updated_at=event.at, **columns)
+    elif is_news:
+        event = AlertEvent("alert.updated", now(), summary, author.comment, author.by)
+        _announce(tx, alert, status, event, updated_at=event.at, **columns)
+    elif summary != status.summary:
+        alert_writes.change(tx, alert, summary=summary, updated_at=now(), **columns)
+    elif columns:
+        alert_writes.change(tx, alert, **columns)
 
 
 def _announce(

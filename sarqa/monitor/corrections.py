@@ -1,27 +1,21 @@
-"""Rechecking, withdrawing and retrying products.
+"""Rechecking, withdrawing and retrying products. Each changes rows, and the fold does the rest."""
 
-Each takes its products out of the radar's histories in one transaction, and leaves what rested on
-them to be judged again. Alerts wait until that is done, so that a crew hears only the outcome.
-"""
-
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sarqa.health import RadarProfile
-from sarqa.health.alerts import Author
-from sarqa.health.hindsight import add_hindsight
-from sarqa.health.product import Channel, Product, Status
-from sarqa.monitor.faults import pool_again
-from sarqa.monitor.indicators import retake_readings
-from sarqa.monitor.judge import reopen_noise_runs, save_baseline, wake_patch
-from sarqa.monitor.noise import rebuild_noise
-from sarqa.monitor.review import review_if_due
-from sarqa.store import Database, Transaction, audit, corrections, jobs, patches, products, radars
+from sarqa.health.alerts import NOBODY, Author
+from sarqa.health.product import Status
+from sarqa.monitor.liveness import review_warnings
+from sarqa.products import Metadata, MetadataError, ProductRoots
+from sarqa.products.metadata import CALIBRATION_KEYS
+from sarqa.store import Database, Transaction, audit, corrections, jobs, products, radars, readings
 from sarqa.store.corrections import Chosen
-from sarqa.store.patch_history import StoredPatchHistory
+from sarqa.store.radars import Radar
 
-COUNTED: tuple[Status, ...] = ("queued", "running", "measured", "done", "failed")
+COUNTED: tuple[Status, ...] = ("queued", "running", "rechecked", "measured", "done", "failed")
 """A product with one of these statuses has not been withdrawn."""
+ONE_PRODUCT_KEYS = ("path", "collected_at", "coherence_path", "reference_id")
+"""No two products could rightly be given the same value of one of these."""
 
 KeysByRadar = Mapping[str, Sequence[int]]
 
@@ -29,99 +23,104 @@ _MOST_AUDITED = 1000
 """An entry of the audit log names this many products at most."""
 
 
+def checked_corrections(given: Metadata, roots: ProductRoots, *, many: bool) -> dict[str, Any]:
+    """Return the corrections to store. A key that is given as null is taken out of the request."""
+    values = given.model_dump(mode="json", exclude_unset=True)
+    if "product_id" in values:
+        raise MetadataError("product_id cannot be changed; withdraw the product, and post it anew")
+    if many and (refused := [key for key in ONE_PRODUCT_KEYS if values.get(key)]):
+        raise MetadataError(f"{', '.join(refused)} can be corrected only for one product at a time")
+    if "path" in values:
+        values["path"] = str(roots.locate(given.require("path", to="find the image")[0]))
+    if any(values.get(key) for key in CALIBRATION_KEYS):
+        values = dict.fromkeys(CALIBRATION_KEYS) | values
+    return values
+
+
 def recheck(database: Database, keys: KeysByRadar, values: dict[str, Any], author: Author) -> int:
     """Have products read again, with corrected metadata. A withdrawn one is taken back."""
-    count = 0
-    for radar_id, of_radar in keys.items():
-        with database.write() as tx:
-            profile = radars.lock(tx, radar_id).profile
-            if chosen := corrections.choose(tx, radar_id, of_radar, (*COUNTED, "withdrawn")):
-                _audit(tx, author, "product.recheck", chosen, values)
-                radars.begin_correction(tx, radar_id, author)
-                _take_out(tx, chosen, profile, values)
-                jobs.add(tx, chosen, urgent=False)
-            count += len(chosen)
-    return count
+
+    def change(tx: Transaction, chosen: Sequence[Chosen]) -> None:
+        _audit(tx, author, "product.recheck", chosen, values)
+        corrections.mark_for_recheck(tx, chosen, values)
+        jobs.add(tx, chosen, urgent=False)
+
+    return _correct(database, keys, (*COUNTED, "withdrawn"), author, change)
 
 
 def withdraw(database: Database, keys: KeysByRadar, author: Author) -> int:
     """Leave products out of every verdict, baseline and alert, as if they had never arrived."""
-    count = 0
-    for radar_id, of_radar in keys.items():
-        with database.write() as tx:
-            profile = radars.lock(tx, radar_id).profile
-            if chosen := corrections.choose(tx, radar_id, of_radar, COUNTED):
-                _audit(tx, author, "product.withdraw", chosen, {})
-                radars.begin_correction(tx, radar_id, author)
-                for member in _take_out(tx, chosen, profile, None):
-                    wake_patch(tx, member)
-                review_if_due(tx, radars.get(tx, radar_id))
-            count += len(chosen)
-    return count
+
+    def change(tx: Transaction, chosen: Sequence[Chosen]) -> None:
+        _audit(tx, author, "product.withdraw", chosen, {})
+        corrections.mark_withdrawn(tx, chosen)
+
+    return _correct(database, keys, COUNTED, author, change)
 
 
 def retry(database: Database, keys: KeysByRadar, author: Author | None = None) -> int:
     """Queue failed products again, as if they had just arrived. A resend has no `author`."""
+
+    def change(tx: Transaction, chosen: Sequence[Chosen]) -> None:
+        if author:
+            _audit(tx, author, "product.retry", chosen, {})
+        corrections.mark_for_recheck(tx, chosen, {})
+        jobs.add(tx, chosen)
+
+    return _correct(database, keys, ("failed",), author or NOBODY, change)
+
+
+def follow_up(database: Database, radar: Radar) -> bool:
+    """Hand a finished recheck to the fold, or end a finished correction. Return whether it did."""
+    with database.read_autocommit() as tx:  # Look first with no lock, as there is seldom a step.
+        if _next_step(tx, radar) is None:
+            return False
+    with database.write() as tx:
+        radar = radars.revise(tx, radar.radar_id)
+        if step := _next_step(tx, radar):
+            step(tx, radar)
+    return True
+
+
+def _next_step(tx: Transaction, radar: Radar) -> Callable[[Transaction, Radar], None] | None:
+    if radar.correction is None or jobs.any_rechecks(tx, radar.radar_id):
+        return None
+    radar_id, last_product = radar.radar_id, radar.correction.last_product
+    if products.any_unfinished(tx, radar_id, last_product, ["rechecked"]):
+        return _hand_over
+    if products.any_unfinished(tx, radar_id, last_product) or readings.count_due_again(
+        tx, radar_id
+    ):
+        return None
+    return _end
+
+
+def _hand_over(tx: Transaction, radar: Radar) -> None:
+    readings.make_rechecked_due(tx, radar.radar_id)
+
+
+def _end(tx: Transaction, radar: Radar) -> None:
+    radars.end_correction(tx, radar.radar_id)
+    review_warnings(tx, radar.radar_id, radar.correction or NOBODY)
+
+
+def _correct(
+    database: Database,
+    keys: KeysByRadar,
+    status: Sequence[Status],
+    author: Author,
+    change: Callable[[Transaction, Sequence[Chosen]], None],
+) -> int:
+    """Change those of the products that have some status, and return how many they are."""
     count = 0
     for radar_id, of_radar in keys.items():
         with database.write() as tx:
-            profile = radars.lock(tx, radar_id).profile
-            if chosen := corrections.choose(tx, radar_id, of_radar, ("failed",)):
-                if author:
-                    _audit(tx, author, "product.retry", chosen, {})
-                radars.ask_for_review(tx, radar_id)
-                _take_out(tx, chosen, profile, {})
-                jobs.add(tx, chosen)
+            radars.revise(tx, radar_id)
+            if chosen := corrections.choose(tx, radar_id, of_radar, status):
+                radars.begin_correction(tx, radar_id, author)
+                change(tx, chosen)
             count += len(chosen)
     return count
-
-
-def _take_out(
-    tx: Transaction, chosen: Sequence[Chosen], profile: RadarProfile, values: dict[str, Any] | None
-) -> list[Product]:
-    """Mark products for a recheck with some `values`, or else as withdrawn.
-
-    They are in the order flown. Return the first product of each series among them.
-    """
-    gave_first = corrections.delete_traces(tx, chosen)
-    if values is None:
-        corrections.mark_withdrawn(tx, chosen)
-    else:
-        corrections.mark_for_recheck(tx, chosen, values)
-
-    by_series: dict[tuple[str, ...], list[Chosen]] = {}
-    by_channel: dict[Channel, list[Chosen]] = {}
-    for item in chosen:
-        series = item.scene_id, item.patch_id, item.mode, item.polarization
-        by_series.setdefault(series, []).append(item)
-        by_channel.setdefault(Channel(item.radar_id, *series[2:]), []).append(item)
-
-    firsts = []
-    for taken in by_series.values():
-        first = products.get(tx, taken[0].id)
-        firsts.append(first)
-        patches.reopen_after(tx, first)
-        save_baseline(tx, first, profile)
-        vouched_for = (products.get_or_none(tx, item.reference) for item in taken if item.vouches)
-        _judge_without_hindsight(tx, [*vouched_for], first, profile)
-        if any(item.product_id in gave_first for item in taken):
-            retake_readings(tx, first, first.collected_at, profile)
-    for channel, taken in by_channel.items():
-        pool_again(tx, channel, taken[0].collected_at, taken[-1].collected_at, profile)
-        reopen_noise_runs(tx, channel, taken[0].collected_at, taken[-1].collected_at)
-    if any(item.status != "failed" for item in chosen):
-        rebuild_noise(tx, chosen[0].radar_id, profile)
-    return firsts
-
-
-def _judge_without_hindsight(
-    tx: Transaction, vouched_for: Iterable[Product | None], first: Product, profile: RadarProfile
-) -> None:
-    """Earlier products may owe the verdict that they show to those that were taken out."""
-    for earlier in (*vouched_for, *StoredPatchHistory(tx, first).judged_early()):
-        if earlier and earlier.status == "done" and earlier.in_doubt:
-            history = StoredPatchHistory(tx, earlier)
-            products.set_verdict(tx, add_hindsight(earlier, history, profile))
 
 
 def _audit(

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from sarqa.health.areas import Cell, Footprint, place
 from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, open_product
+from sarqa.products.areas import Cell, Footprint, place
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.outline import Outline
 from sarqa.products.tiles import describe_region

@@ -1,13 +1,21 @@
-"""Opening the files of a stored product."""
+"""Opening the files of a stored product, for the measurements and for the checks."""
 
 import hashlib
 import json
+import math
 from pathlib import Path
 
+from sarqa.checks.check import Context
+from sarqa.health import RadarProfile
 from sarqa.health.product import Product
 from sarqa.products import Image, Metadata, ProductFile, ProductRoots, open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
+from sarqa.products.raster import Raster
 from sarqa.products.tiles import full_window, is_small
+from sarqa.swath.measure import Swath
+
+_LEAST_SWATH_PX = 1 << 18
+"""A smaller image is too noisy for profiles, so it gets them only if it asks."""
 
 
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
@@ -40,3 +48,29 @@ def open_own_ccd(product: Product, roots: ProductRoots) -> CoherenceFile:
 
 def digest_of(sidecar: Metadata) -> str:
     return hashlib.sha256(json.dumps(sidecar.stated(), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def context_of(
+    product: Product, image: Raster, profile: RadarProfile, roots: ProductRoots
+) -> Context:
+    return Context(
+        image=image,
+        scene_id=product.scene_id,
+        patch_id=product.patch_id,
+        profile=profile,
+        swath=_swath_of(product, image, profile, roots),
+    )
+
+
+def _swath_of(
+    product: Product, image: Raster, profile: RadarProfile, roots: ProductRoots
+) -> Swath | None:
+    asked, ner = image.metadata.track_swath, product.results.ner
+    wanted = profile.track_swath if asked is None else asked
+    if not wanted or product.kind == "raw":
+        return None
+    if image.metadata.region and "patch_id" in (product.derived or {}):
+        image, ner = open_file(product, roots).without_region(), None
+    if not asked and math.prod(image.shape) < _LEAST_SWATH_PX:
+        return None
+    return Swath(image, profile.expected_ner_db_for, profile.mnr_db, ner)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from sarqa.health.product import Product
 from sarqa.monitor.corrections import retry
-from sarqa.monitor.dating import place_in_time
 from sarqa.monitor.derived_ids import IdDeriver, Part, read_outlines
 from sarqa.monitor.files import digest_of
 from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
@@ -20,6 +19,7 @@ from sarqa.products.outline import Outline
 from sarqa.store import Database, Transaction, jobs, products
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
+from sarqa.store.radar_clocks import place_in_time
 
 MAX_BACKLOG = 200_000
 _FOUND_AT_ONCE = 10_000
@@ -194,10 +194,7 @@ def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:
 def _sidecar_has_changed(stored: Product, resent: Product) -> bool:
     if stored.unread or stored.status == "withdrawn" or stored.path != resent.path:
         return False
-    if stored.sidecar_digest:
-        return stored.sidecar_digest != resent.sidecar_digest
-    # An earlier version kept no digest, so a key that was taken out of the sidecar goes unnoticed.
-    return any(stored.metadata.get(key) != value for key, value in resent.metadata.items())
+    return stored.sidecar_digest not in (None, resent.sidecar_digest)
 
 
 def _conflict(product: Product, resent: Product) -> Refused | None:

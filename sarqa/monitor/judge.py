@@ -1,101 +1,147 @@
-"""Judging a patch's products in the order flown, whatever order they were measured in.
+"""The judge, which folds the readings that are due. Each service runs one."""
 
-A product's first judgement rests on those before it, through its reference and the baseline. So
-whoever finishes a patch's earliest open product also judges all that were waiting for it.
-"""
+import logging
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import partial
 
-from datetime import datetime
+from sarqa.health.fold import Fold
+from sarqa.monitor import batch as batches
+from sarqa.monitor.batch import Batch, UnjudgeableError
+from sarqa.monitor.corrections import follow_up
+from sarqa.monitor.liveness import record_outcome
+from sarqa.store import (
+    Database,
+    Transaction,
+    checkpoints,
+    events,
+    jobs,
+    pairs,
+    products,
+    radars,
+    readings,
+)
+from sarqa.store.clock import now
+from sarqa.store.paging import EARLIEST
+from sarqa.store.readings import START, Cursor
+from sarqa.store.series import Mode
 
-from sarqa.health import RadarProfile
-from sarqa.health.baseline import PairFigures, usual_baseline
-from sarqa.health.doubt import with_doubt
-from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
-from sarqa.health.product import Channel, Pair, Product, coherent_share_of
-from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded
-from sarqa.monitor.faults import finish_with_finding
-from sarqa.monitor.noise import revise_noise
-from sarqa.store import Transaction, baselines, jobs, patches, products, radars, readings
-from sarqa.store.patch_history import StoredPatchHistory
+log = logging.getLogger(__name__)
 
-
-def judge_patch(
-    tx: Transaction, member: Product, profile: RadarProfile, new_pair: Pair | None = None
-) -> bool:
-    """Judge all that can be judged in a product's patch. The caller holds the radar's lock.
-
-    `new_pair` is a pair of `member` that the caller has just stored. Return whether a review of
-    the alerts was asked for.
-    """
-    more, needs_review = True, False
-    while more:
-        product, more = patches.first_unfinished(tx, member)
-        if product is None or product.status != "measured":
-            break
-        if product.judged_by_earlier_version:
-            products.finish(tx, product)
-            continue
-        history = StoredPatchHistory(tx, product, new_pair if product.id == member.id else None)
-        chooser = PairChooser(product, history, profile)
-        chosen = chooser.choose()
-        if isinstance(chosen, PairNeeded):
-            _queue(tx, product)
-            break
-        needs_review |= _finish(tx, chooser, with_doubt(product, chosen, history.uncleared()))
-    if needs_review:
-        radars.ask_for_review(tx, member.radar_id)
-    return needs_review
+PATIENCE = timedelta(seconds=10)
+"""A reading waits this long for products that were flown before it. Then those count as late."""
+_MOST_KEPT_FRAMES = 20_000
+_TURNS_TO_CATCH_UP = 5
 
 
-def wake_patch(tx: Transaction, member: Product) -> None:
-    """Leave it to a worker to judge the products of a patch that have been reopened."""
-    product, _ = patches.first_unfinished(tx, member)
-    if product and product.status == "measured":
-        _queue(tx, product)
+@dataclass
+class Judge:
+    database: Database
+    _kept: dict[Mode, tuple[Cursor, Fold]] = field(default_factory=dict)
+    """Each mode's last fold is kept with its place, so that the next batch need not load it."""
+    _revisions: dict[str, int] = field(default_factory=dict)
+    """Those folds hold for as long as their radars have these revisions."""
+
+    def take_turn(self, radar_id: str | None = None) -> bool:
+        """Give each mode one batch, and its newest readings another. Return whether any was due."""
+        with self.database.read_autocommit() as tx:
+            modes, corrected = readings.modes_due(tx), radars.being_corrected(tx)
+        worked = False
+        for mode in (mode for mode in modes if radar_id in (None, mode.radar_id)):
+            batch = self._fold(mode, only_new=False)
+            worked |= batch is not None
+            if batch is None or not batch.is_new:
+                worked |= self._fold(mode, only_new=True) is not None
+        for radar in (radar for radar in corrected if radar_id in (None, radar.radar_id)):
+            worked |= follow_up(self.database, radar)
+        return worked
+
+    def _fold(self, mode: Mode, *, only_new: bool) -> Batch | None:
+        with self.database.read() as tx:
+            batch = self._load(tx, mode, only_new)
+        if batch is None:
+            return None
+        try:
+            batch.run()
+        except UnjudgeableError as error:
+            self._give_up(mode, error)
+            return batch
+        with self.database.write() as tx:
+            stored = batch.store(tx)
+        if stored:
+            self._keep(batch)
+        return batch
+
+    def _load(self, tx: Transaction, mode: Mode, only_new: bool) -> Batch | None:
+        last = checkpoints.last(tx, mode)
+        due = readings.first_due(tx, mode, last.cursor if only_new else START)
+        if due is None:
+            return None
+        first, due_at = due
+        overdue = abs(now() - due_at) > PATIENCE
+        until = jobs.next_in_order(tx, mode.radar_id, first[0] if overdue else EARLIEST)
+        if until <= first[0]:
+            return None
+
+        start = last if first > last.cursor else checkpoints.last(tx, mode, first)
+        rows = readings.following(tx, mode, start.cursor, until, batches.ROWS)
+        rows = rows[: next((n for n, row in enumerate(rows, 1) if row.has_checkpoint), None)]
+        from_first = [row for row in rows if row.cursor >= first]
+        found = products.by_key(tx, [row.product for row in from_first if row.product])
+        series = {
+            place.series for place in (*found.values(), *(row.judged for row in rows)) if place
+        }
+        done = [*events.of_mode(tx, mode), *events.resets(tx, mode, series)]
+
+        radar = radars.get(tx, mode.radar_id)
+        if self._revisions.get(mode.radar_id) != radar.revision:
+            self._kept = {
+                key: kept for key, kept in self._kept.items() if key.radar_id != mode.radar_id
+            }
+        place, fold = self._kept.pop(mode, (None, None))
+        if fold is None or place != start.cursor:
+            checkpoints.reload_lists(tx, start, done)
+            fold = Fold(
+                start.state,
+                radar.profile,
+                done,
+                partial(readings.patch_before, self.database, mode),
+            )
+        patches = {name: patch for name, patch in fold.patches.items() if name in series}
+        return Batch(
+            radar=radar,
+            mode=mode,
+            start=start,
+            last_folded=last.cursor,
+            rows=rows,
+            products=found,
+            pairs=pairs.of_products(tx, found),
+            fold=replace(fold, profile=radar.profile, events=done, patches=patches),
+        )
+
+    def _keep(self, batch: Batch) -> None:
+        self._revisions[batch.mode.radar_id] = batch.radar.revision + 1
+        frames = sum(len(patch.latest) for patch in batch.fold.patches.values())
+        if not batch.needed and frames <= _MOST_KEPT_FRAMES:
+            self._kept[batch.mode] = batch.end, batch.fold
+
+    def _give_up(self, mode: Mode, error: UnjudgeableError) -> None:
+        """Fail the product, so that its radar is still watched."""
+        cause = error.__cause__
+        log.error("product %s met a bug", error.row.product_id, exc_info=cause)
+        with self.database.write() as tx:
+            radar = radars.revise(tx, mode.radar_id)
+            readings.make_row_void(tx, error.row)
+            product = products.get_or_none(tx, error.row.product)
+            if product and product.status in ("measured", "done"):
+                message = f"internal error ({type(cause).__name__}: {cause})"
+                products.fail(tx, product, message)
+                record_outcome(tx, radar, product, products.storable(message))
 
 
-def reopen_noise_runs(
-    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime
-) -> None:
-    """Products have come or gone in a span of time, which can make or break a run of readings."""
-    for key in readings.unexplained_from(tx, channel, first_at, last_at):
-        product = products.get(tx, key)
-        if product.status == "done":  # An earlier one of its patch may just have reopened it.
-            patches.reopen_from(tx, product)
-            wake_patch(tx, product)
-
-
-def save_baseline(tx: Transaction, member: Product, profile: RadarProfile) -> None:
-    latest = baselines.latest_pairs(tx, member, profile.max_baseline_pairs)
-    baselines.save(tx, member, usual_baseline(latest, profile))
-
-
-def leave_baseline(tx: Transaction, product: Product, profile: RadarProfile) -> None:
-    if product.in_baseline:
-        _set_baseline_pair(tx, product, None, profile)
-
-
-def _queue(tx: Transaction, product: Product) -> None:
-    products.set_status(tx, product.id, "queued")
-    jobs.add(tx, [product])
-
-
-def _finish(tx: Transaction, chooser: PairChooser, chosen: ChosenPair) -> bool:
-    before, profile = chooser.product, chooser.profile
-    first = judge_first(chooser, chosen)
-    needs_review = finish_with_finding(tx, chooser, chosen, first.product)
-    revise_noise(tx, before, coherent_share_of(chosen.pair), profile)
-    if first.baseline_pair:
-        _set_baseline_pair(tx, first.product, first.baseline_pair, profile)
-    else:
-        leave_baseline(tx, before, profile)
-    for earlier in products_to_review(chooser, first):
-        earlier = products.get(tx, earlier.id)  # Its finding may just have been confirmed.
-        products.set_verdict(tx, add_hindsight(earlier, StoredPatchHistory(tx, earlier), profile))
-    return needs_review
-
-
-def _set_baseline_pair(
-    tx: Transaction, product: Product, figures: PairFigures | None, profile: RadarProfile
-) -> None:
-    baselines.set_pair(tx, product, figures)
-    save_baseline(tx, product, profile)
+def catch_up(database: Database, radar_id: str) -> None:
+    """Fold a small change at once, so that whoever made it sees the outcome."""
+    judge = Judge(database)
+    for _ in range(_TURNS_TO_CATCH_UP):
+        if not judge.take_turn(radar_id):
+            return

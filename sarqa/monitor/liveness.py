@@ -4,9 +4,9 @@ from functools import partial
 
 from sarqa.health.alerts import AlertChange, Author, Subject
 from sarqa.health.clock import clock_recovery
-from sarqa.health.liveness import FailureRun, failures_mended, follow_failures, silence_changes
+from sarqa.health.liveness import FailureRun, failures_mended, follow_failures, silence_change
 from sarqa.health.product import Product
-from sarqa.monitor.alerts import apply
+from sarqa.monitor.alerts import apply, watch
 from sarqa.store import Database, Transaction, alerts, products, radar_clocks, radars
 from sarqa.store.clock import now
 from sarqa.store.radars import Radar
@@ -21,8 +21,9 @@ def record_outcome(tx: Transaction, radar: Radar, product: Product, error: str |
     apply(tx, changes)
 
 
-def review_failures(tx: Transaction, radar_id: str, author: Author) -> None:
-    """Call this when no product of the radar is waiting. The caller holds its lock."""
+def review_warnings(tx: Transaction, radar_id: str, author: Author) -> None:
+    """End the warnings that a correction has mended. The caller holds the radar's lock."""
+    apply(tx, _clock_changes(radar_id, tx), author)
     key = alerts.firing_key(tx, Subject("product_failures", radar_id))
     if key is None:
         return
@@ -33,33 +34,29 @@ def review_failures(tx: Transaction, radar_id: str, author: Author) -> None:
 
 
 def check_silence(database: Database) -> None:
-    """Look first without a lock, because there is seldom anything to change."""
     with database.read() as tx:
-        firing = alerts.radars_firing(tx, "radar_silent")
-        changed = [
-            radar for radar in radars.list_in_service(tx) if _silence_changes(tx, radar, firing)
-        ]
-    for radar in changed:
-        with database.write() as tx:
-            locked = radars.lock(tx, radar.radar_id)
-            apply(tx, _silence_changes(tx, locked, alerts.radars_firing(tx, "radar_silent")))
+        watched = {subject.radar_id for subject in alerts.firing(tx, "radar_silent")}
+        watched |= {
+            item.radar_id for item in radars.list_in_service(tx) if item.profile.max_silence_s
+        }
+    for radar_id in filter(None, watched):
+        watch(database, "radar_silent", partial(_silence_changes, radar_id), radar_id)
 
 
-def _silence_changes(tx: Transaction, radar: Radar, firing: set[str]) -> list[AlertChange]:
-    heard_at = products.last_received_at(tx, radar.radar_id) or radar.profile_set_at
+def _silence_changes(radar_id: str, tx: Transaction, _firing: object) -> list[AlertChange]:
+    radar = radars.get(tx, radar_id)
+    heard_at = products.last_received_at(tx, radar_id) or radar.profile_set_at
     silent_s = (now() - max(heard_at, radar.profile_set_at)).total_seconds()
-    return silence_changes(radar.radar_id, silent_s, radar.profile, firing=radar.radar_id in firing)
+    return [silence_change(radar_id, silent_s, radar.profile)]
 
 
 def check_clocks(database: Database) -> None:
     """End each warning about a clock that has been right for long enough."""
     with database.read() as tx:
-        due = [name for name in alerts.radars_firing(tx, "clock_jump") if _clock_changes(tx, name)]
-    for radar_id in due:
-        with database.write() as tx:
-            radars.lock(tx, radar_id)
-            apply(tx, _clock_changes(tx, radar_id))
+        warned = [subject.radar_id for subject in alerts.firing(tx, "clock_jump")]
+    for radar_id in filter(None, warned):
+        watch(database, "clock_jump", partial(_clock_changes, radar_id), radar_id)
 
 
-def _clock_changes(tx: Transaction, radar_id: str) -> list[AlertChange]:
+def _clock_changes(radar_id: str, tx: Transaction, _firing: object = None) -> list[AlertChange]:
     return clock_recovery(radar_id, radar_clocks.last_misdated(tx, radar_id), now())

@@ -1,32 +1,29 @@
-"""Recording work on a radar, which starts its histories anew, and undoing such a record."""
+"""Recording work on a radar, which ends its episodes, and undoing such a record."""
 
 import difflib
 from datetime import datetime
 
-from sarqa.health import RadarProfile
-from sarqa.health.alerts import DATA_KINDS, Author
+from sarqa.health.alerts import EPISODE_KINDS, Author
 from sarqa.health.clock import is_ahead
-from sarqa.health.wording import name_subject
+from sarqa.health.summaries import describe_maintenance
 from sarqa.monitor import alerts
-from sarqa.monitor.faults import pool_again
-from sarqa.monitor.indicators import retake_readings
-from sarqa.monitor.judge import wake_patch
-from sarqa.monitor.review import review_if_due
+from sarqa.monitor.judge import catch_up
 from sarqa.store import (
     Database,
     Transaction,
     audit,
-    corrections,
-    histories,
-    maintenance,
+    checkpoints,
+    events,
+    history,
     products,
     radars,
-    sign_readings,
+    readings,
 )
+from sarqa.store import alerts as stored_alerts
 from sarqa.store.clock import now
-from sarqa.store.fault_history import StoredFaultHistory
-from sarqa.store.maintenance import Maintenance
+from sarqa.store.events import Maintenance
 from sarqa.store.paging import EARLIEST
+from sarqa.store.series import Mode
 
 
 def record_maintenance(
@@ -49,9 +46,9 @@ def record_maintenance(
             )
             performed_at = None
         radars.ensure(tx, [radar_id])
-        profile = radars.lock(tx, radar_id).profile
+        radars.revise(tx, radar_id)
         history_after = performed_at
-        if history_after is None and (flown := histories.last_flown(tx, radar_id)):
+        if history_after is None and (flown := history.last_flown(tx, radar_id)):
             history_after, _ = flown
         work = Maintenance(
             radar_id=radar_id,
@@ -62,26 +59,27 @@ def record_maintenance(
             by=by,
             warnings=warnings,
         )
-        maintenance.add(tx, work)
+        events.add_maintenance(tx, work)
         _audit(tx, author, "maintenance.record", work)
-        if history_after == maintenance.history_after(tx, radar_id):  # No later work is on record.
-            _end_alerts(tx, work, author)
-        _judge_again(tx, work, profile, author)
+        _end_alerts(tx, work, author)
+        _fold_again(tx, work, author)
+    catch_up(database, radar_id)
     return work
 
 
 def undo_maintenance(
     database: Database, radar_id: str, maintenance_id: str, author: Author
 ) -> Maintenance | None:
-    """Delete an entry, and join the histories that it had parted. Return None if there is none."""
+    """Delete an entry, as if it had never been made. Return None if there is none."""
     with database.write() as tx:
         if not radars.exists(tx, radar_id):
             return None
-        profile = radars.lock(tx, radar_id).profile
-        work = maintenance.remove(tx, radar_id, maintenance_id)
+        radars.revise(tx, radar_id)
+        work = events.remove_maintenance(tx, radar_id, maintenance_id)
         if work:
             _audit(tx, author, "maintenance.undo", work)
-            _judge_again(tx, work, profile, author)
+            _fold_again(tx, work, author)
+    catch_up(database, radar_id)
     return work
 
 
@@ -107,23 +105,16 @@ def _warnings_about_radar(tx: Transaction, radar_id: str) -> list[str]:
 
 
 def _end_alerts(tx: Transaction, work: Maintenance, author: Author) -> None:
-    ending = "maintenance was recorded. If the fault is still there, a new alert will fire"
-    if work.accepted:
-        ending = "the radar was accepted as it is, so what is usual is learned anew"
-    for alert in StoredFaultHistory(tx, work.radar_id).firing():
-        if alert.kind not in DATA_KINDS:
-            alerts.end(tx, alert, f"{name_subject(alert)}: {ending}.", author)
+    """Where products have been judged since the work, only the fold can tell which alerts end."""
+    ending = describe_maintenance(accepted=work.accepted)
+    for subject in stored_alerts.firing(tx, *EPISODE_KINDS, radar_id=work.radar_id):
+        judged_until = checkpoints.last(tx, Mode(work.radar_id, subject.mode)).state.at
+        if judged_until <= (work.history_after or EARLIEST):
+            alerts.end(tx, subject, subject.says(f"{ending}."), author)
 
 
-def _judge_again(tx: Transaction, work: Maintenance, profile: RadarProfile, author: Author) -> None:
-    """Products may have been judged since the work was done, against the histories before it."""
-    radar_id, after = work.radar_id, work.history_after or EARLIEST
-    radars.begin_correction(tx, radar_id, author)
-    for channel in sign_readings.channels(tx, radar_id):
-        pool_again(tx, channel, after, after, profile)
+def _fold_again(tx: Transaction, work: Maintenance, author: Author) -> None:
     if work.history_after:
-        for key in corrections.reopen_later_than(tx, radar_id, after):
-            member = products.get(tx, key)
-            retake_readings(tx, member, after, profile)
-            wake_patch(tx, member)
-    review_if_due(tx, radars.get(tx, radar_id))
+        radars.begin_correction(tx, work.radar_id, author)
+        for mode in checkpoints.modes_of(tx, work.radar_id):
+            readings.make_due_from(tx, mode, work.history_after)

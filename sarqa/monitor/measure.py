@@ -6,45 +6,51 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sarqa.ccd.figures import CoherenceEstimator
-from sarqa.ccd.measure import prepare_pair
-from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.tiled import TiledPair
+from sarqa.ccd.measure import prepare_pair, with_box_repeated
 from sarqa.checks.registry import run_checks
-from sarqa.health import NoiseHistory, RadarProfile
+from sarqa.health import RadarProfile
 from sarqa.health.clock import describe_misdating, is_ahead
-from sarqa.health.noise.update import stated_ner_db
-from sarqa.health.product import Channel, Pair, Product, Results
-from sarqa.health.profile import noise_limits
-from sarqa.health.reference import PairChooser, PairNeeded
-from sarqa.monitor.context import context_of
-from sarqa.monitor.dating import place_in_time
-from sarqa.monitor.files import open_file, open_own_ccd, read_if_known_whole
-from sarqa.monitor.pictures import draw
-from sarqa.monitor.rechecked import with_corrections, with_current_file
+from sarqa.health.product import Product, Results
+from sarqa.health.profile import measure_by_profile
+from sarqa.health.reading import Pair
+from sarqa.monitor.files import (
+    context_of,
+    digest_of,
+    open_file,
+    open_own_ccd,
+    read_if_known_whole,
+)
+from sarqa.monitor.pictures import Paired, draw, finding_to_draw
 from sarqa.monitor.stopwatch import Stopwatch
-from sarqa.noise import NerResult, measure_ner
-from sarqa.noise.budget import geometry_term_db
 from sarqa.pictures import Panel
-from sarqa.products import Image, NoDataError, ProductError, ProductFile, ProductRoots
+from sarqa.products import (
+    Image,
+    Metadata,
+    NoDataError,
+    ProductError,
+    ProductFile,
+    ProductRoots,
+    read_sidecar,
+)
+from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.axes import axis_warnings
 from sarqa.signs.measure import measure_image_signs
-from sarqa.signs.sign import Estimate
-from sarqa.store import Database, histories, patches, products, radars, roots
+from sarqa.store import Database, pairs, products, radar_clocks, radars
 from sarqa.store.jobs import Claim
-from sarqa.store.patch_history import StoredPatchHistory
 from sarqa.store.radars import Radar
 
 
 @dataclass(frozen=True)
 class Measurement:
+    radar: Radar
+    """This is its record as it was when the measurement began."""
     product: Product
     """The product has its results, and what its file's header says."""
+    reference: Product | None = None
     pair: Pair | None = None
     panels: Sequence[Panel] = ()
     """A product that may be blamed is drawn now, because its files may be gone by then."""
-    revision: int = 0
-    """The radar's record had this revision when the measurement began."""
 
 
 class UnusableFileError(Exception):
@@ -73,10 +79,10 @@ def measure(database: Database, claim: Claim, quiet_s: float, stopwatch: Stopwat
     """
     product = claim.product
     with stopwatch("sql"), database.read_autocommit() as tx:
-        radar = radars.get(tx, product.radar_id)
-        measurer = _Measurer(database, claim, radar, roots.get(tx), quiet_s, stopwatch)
+        radar, roots = radars.get_with_roots(tx, product.radar_id)
+    measurer = _Measurer(database, claim, radar, roots, quiet_s, stopwatch)
     if product.recheck is not None:
-        product = with_corrections(product)
+        product = _with_corrections(product)
     try:
         return measurer.read_and_measure(product) if product.unread else measurer.another_pair()
     except ProductError as error:
@@ -111,7 +117,7 @@ class _Measurer:
         """Add what the file says. A time that has been placed before keeps its place."""
         stored = self.claim.product
         if stored.recheck is not None:
-            product = with_current_file(product, file.metadata, self.roots)
+            product = _with_current_file(product, file.metadata, self.roots)
         product = products.with_header(product, file.metadata)
         vouched = "collected_at" in (stored.recheck or {})
         same_time = product.metadata.get("collected_at") == stored.metadata.get("collected_at")
@@ -120,15 +126,17 @@ class _Measurer:
                 product, collected_at=stored.collected_at, misdated_at=stored.misdated_at
             )
         with self.stopwatch("sql"), self.database.read_autocommit() as tx:
-            return place_in_time(tx, [replace(product, misdated_at=None)], vouched=vouched)[0]
+            unplaced = replace(product, misdated_at=None)
+            return radar_clocks.place_in_time(tx, [unplaced], vouched=vouched)[0]
 
     def _measure(self, product: Product, file: ProductFile, image: Raster) -> Measurement:
         warnings = _warnings(product, file, self.profile) + axis_warnings(image)
         product = replace(product, warnings=warnings)
         reference = ner = signs = None
         if product.kind != "raw":
-            reference, history = self._look_up(product, image.metadata.expected_ner_db is None)
-            ner = self._measure_ner(image, history)
+            reference = self._likely_reference(product)
+            with self.stopwatch("ner"):
+                ner = measure_by_profile(image, self.profile)
             with self.stopwatch("signs"):
                 signs = measure_image_signs(image)
         product = replace(product, results=Results(ner=ner, signs=signs))
@@ -137,35 +145,35 @@ class _Measurer:
         product = replace(product, results=replace(product.results, checks=checks))
         if reference:
             return self._measure_pair(product, image, reference)
-        return self._result(product, panels=self._draw_if_needed(product, image))
+        return self._unpaired(product, image)
 
     def another_pair(self) -> Measurement:
-        """The product has been read before, and its verdict needs another reference."""
-        product = self.claim.product
-        reference, _ = self._look_up(product, with_noise=False)
-        return self._measure_pair(product, None, reference) if reference else self._result(product)
+        """The product has been read before, and the fold has asked for another pair."""
+        product, reference = self.claim.product, self._named(self.claim.reference_id)
+        if reference is None:
+            return Measurement(self.radar, product)
+        return self._measure_pair(product, None, reference)
 
-    def _result(
-        self, product: Product, pair: Pair | None = None, panels: Sequence[Panel] = ()
-    ) -> Measurement:
-        return Measurement(product, pair, panels, self.radar.revision)
-
-    def _look_up(self, product: Product, with_noise: bool) -> tuple[Product | None, NoiseHistory]:
-        """Return the likely reference, which the commit chooses again, and the noise history."""
-        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
-            choice = PairChooser(product, StoredPatchHistory(tx, product), self.profile).choose()
-            known = histories.noise(tx, product.radar_id, product.mode) if with_noise else {}
-        history = known.get(Channel.of(product), NoiseHistory())
-        if not isinstance(choice, PairNeeded):
-            return None, history
-        reference = choice.reference
-        if reference is product:  # It is judged on the radar's own CCD image.
-            return reference, history
+    def _likely_reference(self, product: Product) -> Product | None:
+        """Measuring the pair that the fold will choose saves reading the file a second time."""
+        if "coherence_path" in product.metadata:
+            return product
+        if product.kind != "complex":
+            return None
+        if "reference_id" in product.metadata:
+            reference = self._named(product.metadata["reference_id"])
+        else:
+            with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+                reference = pairs.likely_reference(tx, product)
         # A reference that is being rechecked is about to change. If a worker was lost over this
         # job, a reference that nobody has read yet may be to blame.
-        if reference.recheck is not None or (self.claim.losses and reference.unread):
-            return None, history
-        return reference, history
+        if reference is None or reference.id == product.id or reference.recheck is not None:
+            return None
+        return None if self.claim.losses and reference.unread else reference
+
+    def _named(self, product_id: str | None) -> Product | None:
+        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+            return next(iter(products.find(tx, [product_id or ""]).values()), None)
 
     def _read(self, product: Product) -> tuple[ProductFile, Raster]:
         with self.stopwatch("read"):
@@ -180,20 +188,6 @@ class _Measurer:
             raise _StillWrittenError("it may still be being written", file.path)
         return file, image
 
-    def _measure_ner(self, image: Raster, history: NoiseHistory) -> NerResult:
-        profile, metadata = self.profile, image.metadata
-        unless_stated = noise_limits(profile, None, history.learned, geometry_term_db(metadata))
-        with self.stopwatch("ner"):
-            return measure_ner(
-                image,
-                min_cells=profile.min_cells,
-                expected_ner_db=profile.expected_ner_db_for(metadata),
-                learned_ner_db=unless_stated.expected_db,
-                tolerance_db=unless_stated.tolerance_db,
-                max_ner_db=unless_stated.max_db,
-                mnr_db=profile.mnr_db,
-            )
-
     def _measure_pair(
         self, product: Product, image: Raster | None, reference: Product
     ) -> Measurement:
@@ -201,61 +195,66 @@ class _Measurer:
         own_ccd = reference.id == product.id
         ner = product.results.ner
         assert ner is not None
-        coherent_share = None
         try:
             repeat = image or self._read(product)[1]
             earlier = repeat if own_ccd else self._read(reference)[1]
             with self.stopwatch("ccd"):
                 coherence = open_own_ccd(product, self.roots) if own_ccd else None
-                pair = prepare_pair(
+                images = prepare_pair(
                     earlier, repeat, CoherenceEstimator("guarded", self.profile), coherence
                 )
-                result = pair.measure(stated_ner_db(ner), self.profile.mnr_db)
-                if ner.box and not own_ccd:
-                    coherent_share = pair.coherent_share(ner.box, result)
-            if coherent_share is not None:
-                box_repeated = Estimate(round(100 * coherent_share, 1))
-                result = replace(result, signs={**result.signs, "box_repeated_pct": box_repeated})
-            measured = Pair(reference, result)
-            panels = self._draw_if_needed(product, repeat, (measured, pair))
+                result = images.measure(ner.stated_ner_db, self.profile.mnr_db)
+                result = with_box_repeated(result, images, ner)
+            panels = self._draw_if_needed(product, repeat, Paired(reference, result, images))
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.path)):
                 raise
             may_come_back = error.path is not None and not error.permanent
-            if reference.unread or (image and may_come_back):  # A later job tries the pair again.
-                return self._result(
-                    product, panels=self._draw_if_needed(product, image) if image else ()
-                )
+            if image and (reference.unread or may_come_back):  # The fold asks for the pair again.
+                return self._unpaired(product, image)
             if error.path is None:  # The files can be read, but the images cannot be compared.
-                return self._result(product, Pair(reference, error=str(error)))
+                return Measurement(self.radar, product, reference, Pair(error=str(error)))
             with self.database.read_autocommit() as tx:
-                lost = self._result(product, patches.lost_pair(tx, product, reference, str(error)))
-                worth_a_wait = may_come_back and not patches.was_lost_before(tx, product, reference)
+                pair = pairs.lost(tx, product, reference, str(error))
+                worth_a_wait = may_come_back and not pairs.was_lost_before(tx, product, reference)
+            lost = Measurement(self.radar, product, reference, pair)
             if worth_a_wait:
                 raise UnusableFileError(error, lost) from error
             return lost
-        return self._result(product, measured, panels)
+        return Measurement(self.radar, product, reference, Pair(result), panels)
+
+    def _unpaired(self, product: Product, image: Raster) -> Measurement:
+        return Measurement(self.radar, product, panels=self._draw_if_needed(product, image))
 
     def _draw_if_needed(
-        self,
-        product: Product,
-        image: Raster,
-        paired: tuple[Pair, ImagePair | TiledPair] | None = None,
+        self, product: Product, image: Raster, paired: Paired | None = None
     ) -> list[Panel]:
-        """Draw a product on whose patch something has just gone wrong."""
-        finding = None
-        if product.kind != "raw":
-            with self.stopwatch("sql"), self.database.read_autocommit() as tx:
-                chooser = PairChooser(product, StoredPatchHistory(tx, product), self.profile)
-                chosen = chooser.judge(paired[0]) if paired else chooser.judge_alone()
-                finding = chosen.assessment.finding
-                if finding and chooser.observation.seen_before(finding.cause):
-                    return []
+        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+            finding = finding_to_draw(tx, product, paired, self.profile)
         if not (finding or product.results.has_failed_check):
             return []
         with self.stopwatch("draw"):
-            images = paired[1] if paired else None
+            images = paired.images if paired else None
             return draw(replace(product, finding=finding), image, self.profile, self.roots, images)
+
+
+def _with_corrections(product: Product) -> Product:
+    """Return a product as it was before it was first read, but with all its corrections."""
+    corrections = (product.corrections or {}) | (product.recheck or {})
+    return replace(
+        product, corrections=corrections or None, results=Results(), revision=product.revision + 1
+    )
+
+
+def _with_current_file(product: Product, metadata: Metadata, roots: ProductRoots) -> Product:
+    """Take the ids and the metadata from the file as it is now. An id that it lacks stays."""
+    ids = {key: getattr(metadata, key) or getattr(product, key) for key in SERVICE_KEYS}
+    return replace(
+        product,
+        **ids,
+        metadata=metadata.stated() | ids | {"product_id": product.product_id},
+        sidecar_digest=digest_of(read_sidecar(product.path, roots=roots)),
+    )
 
 
 def _warnings(product: Product, file: ProductFile, profile: RadarProfile) -> list[str]:

@@ -5,33 +5,30 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sarqa.health.alerts import AlertChange
-from sarqa.health.disks import disk_changes
-from sarqa.health.liveness import stall_changes, worker_changes
-from sarqa.health.receivers import fails_unheard, receiver_changes
-from sarqa.monitor.alerts import apply
+from sarqa.health.alerts import AlertChange, Subject
+from sarqa.health.service import (
+    disk_changes,
+    fails_unheard,
+    receiver_changes,
+    stall_changes,
+    worker_change,
+)
+from sarqa.monitor.alerts import watch
 from sarqa.store import Database, Transaction, alerts, jobs, processes, radars, webhooks
 from sarqa.store.clock import now
-from sarqa.store.database import lock_service
 from sarqa.store.radars import Radar
 
 
 def report_worker(database: Database, host: str, unreadable_path: str | None) -> None:
     """Warn that a host's worker cannot read the products, or without a path, that it can."""
-
-    def changes(tx: Transaction) -> list[AlertChange]:
-        firing = alerts.components_firing(tx, "worker_cannot_read")
-        return worker_changes(host, unreadable_path, firing=host in firing)
-
-    _apply_if_any(database, changes)
+    watch(database, "worker_cannot_read", lambda *_: [worker_change(host, unreadable_path)])
 
 
 def check_receivers(database: Database) -> None:
-    def changes(tx: Transaction) -> list[AlertChange]:
-        firing = alerts.components_firing(tx, "receiver_failing")
-        return receiver_changes(webhooks.states(tx), firing, now())
+    def changes(tx: Transaction, firing: list[Subject]) -> list[AlertChange]:
+        return receiver_changes(webhooks.states(tx), [item.component for item in firing], now())
 
-    _apply_if_any(database, changes)
+    watch(database, "receiver_failing", changes)
 
 
 def check_disks(
@@ -40,13 +37,12 @@ def check_disks(
     """`free_bytes` is given by folder. Another host's service answers for its own disks."""
     disks = {f"{host}:{folder}": free and free / 1e9 for folder, free in free_bytes.items()}
 
-    def changes(tx: Transaction) -> list[AlertChange]:
+    def changes(tx: Transaction, firing: list[Subject]) -> list[AlertChange]:
         others = {service.host for service in processes.alive(tx, "service")} - {host}
-        firing = alerts.components_firing(tx, "disk_filling")
-        own = [disk for disk in firing if disk.partition(":")[0] not in others]
+        own = [item.component for item in firing if item.component.partition(":")[0] not in others]
         return disk_changes(disks, limit_gb, own)
 
-    _apply_if_any(database, changes)
+    watch(database, "disk_filling", changes)
 
 
 def describe_standstills(tx: Transaction, max_backlog: int) -> list[str]:
@@ -54,7 +50,7 @@ def describe_standstills(tx: Transaction, max_backlog: int) -> list[str]:
     applies = {
         "the backlog is full": jobs.more_than(tx, max_backlog - 1),
         "no worker is alive": not processes.alive(tx, "worker"),
-        "a queue is stalled": bool(alerts.components_firing(tx, "queue_stalled")),
+        "a queue is stalled": bool(alerts.firing(tx, "queue_stalled")),
         "a receiver is failing, and no other is told": fails_unheard(webhooks.states(tx), now()),
     }
     return [reason for reason, holds in applies.items() if holds]
@@ -84,23 +80,20 @@ class QueueWatch:
         with self._database.read() as tx:
             # A queue that has lost its radars or its route may still have an alert to end.
             queues: dict[str, list[Radar]] = {
-                queue: [] for queue in alerts.components_firing(tx, "queue_stalled")
+                subject.component: [] for subject in alerts.firing(tx, "queue_stalled")
             }
             for radar in radars.list_all(tx):
                 queues.setdefault(self._queue_of(radar.radar_id), []).append(radar)
             stalled_s = {name: self._time_stall(tx, name, queues[name]) for name in queues}
 
-        def changes(tx: Transaction) -> list[AlertChange]:
-            firing = alerts.components_firing(tx, "queue_stalled")
+        def changes(tx: Transaction, _firing: object) -> list[AlertChange]:
             found: list[AlertChange] = []
             for name, members in queues.items():
                 count = partial(jobs.count, tx, [radar.radar_id for radar in members])
-                found += stall_changes(
-                    name, stalled_s[name], self._stall_s, count, firing=name in firing
-                )
+                found += stall_changes(name, stalled_s[name], self._stall_s, count)
             return found
 
-        _apply_if_any(self._database, changes)
+        watch(self._database, "queue_stalled", changes)
 
     def _time_stall(self, tx: Transaction, queue: str, members: Sequence[Radar]) -> float | None:
         """Return None if the queue is moving, or is empty."""
@@ -113,13 +106,3 @@ class QueueWatch:
             return None
         self._progress[queue] = _Progress(finished, before.moved_s)
         return time.monotonic() - before.moved_s
-
-
-def _apply_if_any(database: Database, changes: Callable[[Transaction], list[AlertChange]]) -> None:
-    """Look first without the lock, because there is seldom anything to change."""
-    with database.read() as tx:
-        if not changes(tx):
-            return
-    with database.write() as tx:
-        lock_service(tx)
-        apply(tx, changes(tx))

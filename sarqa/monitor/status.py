@@ -1,6 +1,10 @@
 """Loading what a radar's health rests on."""
 
-from sarqa.health.noise.update import separate_latest
+from sarqa.health import RadarProfile
+from sarqa.health.fold import LATEST
+from sarqa.health.noise.channel import separate_credible
+from sarqa.health.noise.reading import SEPARATION_READINGS
+from sarqa.health.radar import RadarState
 from sarqa.health.status import (
     RECENT_PAIRS,
     Circumstances,
@@ -9,61 +13,78 @@ from sarqa.health.status import (
     assess,
     report_noise,
 )
-from sarqa.store import (
-    Transaction,
-    alerts,
-    histories,
-    indicators,
-    maintenance,
-    radars,
-    sign_readings,
-)
+from sarqa.store import Transaction, alerts, checkpoints, events, history, radars
+from sarqa.store.checkpoints import ChannelPast
 from sarqa.store.clock import now
-from sarqa.store.readings import StoredReadings
+from sarqa.store.history import SinceMaintenance
+from sarqa.store.paging import EARLIEST
+from sarqa.store.series import Mode
 
 _MOST_REASONS_OF_A_KIND = 20
 
 
 def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> RadarHealth:
     """`brief` leaves out the estimates of NER and MNR, which take the most time."""
+    since = SinceMaintenance(tx, radar_id, events.maintained_at(tx, radar_id))
+    states = [current_state(tx, mode) for mode in checkpoints.modes_of(tx, radar_id)]
+    profile = radars.profile(tx, radar_id)
     return assess(
         radar_id,
         alerts.firing_summaries(tx, radar_id, _MOST_REASONS_OF_A_KIND),
-        _noise_reports(tx, radar_id, brief),
-        histories.recent_pairs(tx, radar_id, RECENT_PAIRS),
-        indicators.states(tx, radar_id),
-        _circumstances(tx, radar_id),
+        _noise_reports(since, states, profile, brief),
+        since.pairs(RECENT_PAIRS),
+        [indicator for state in states for indicator in state.indicators(profile)],
+        _circumstances(since),
     )
 
 
-def _circumstances(tx: Transaction, radar_id: str) -> Circumstances:
-    if not radars.exists(tx, radar_id):
+def current_state(tx: Transaction, mode: Mode) -> RadarState:
+    """Return the state after the last reading that was folded, and after all that people did."""
+    state = checkpoints.last(tx, mode).state
+    state.pass_time(LATEST, events.of_mode(tx, mode))
+    return state
+
+
+def _circumstances(since: SinceMaintenance) -> Circumstances:
+    if not radars.exists(since.tx, since.radar_id):
         return Circumstances()
-    radar = radars.get(tx, radar_id)
-    maintained = maintenance.history_after(tx, radar_id) is not None
+    radar, maintained = radars.get(since.tx, since.radar_id), since.maintained_at is not None
     return Circumstances(
         retired_at=radar.retired_at,
-        just_maintained=maintained and not histories.any_since_maintenance(tx, radar_id),
+        just_maintained=maintained and not since.any_done(),
         being_corrected=radar.correction is not None,
         profile_warnings=radar.profile.describe_impossible_values(),
-        improvements=sign_readings.improvements(tx, radar_id) if maintained else (),
+        improvements=since.improvements() if maintained else (),
     )
 
 
-def _noise_reports(tx: Transaction, radar_id: str, brief: bool) -> list[NoiseReport]:
-    flown = histories.last_flown(tx, radar_id)
+def _noise_reports(
+    since: SinceMaintenance, states: list[RadarState], profile: RadarProfile, brief: bool
+) -> list[NoiseReport]:
+    flown = history.last_flown(since.tx, since.radar_id)
     if flown is None:
         return []
     collected_at, received_at = flown
-    profile = radars.profile(tx, radar_id)
-    return [
-        report_noise(
-            channel,
-            history,
-            None if brief else separate_latest(StoredReadings(tx, channel)),
-            profile,
-            last_collected_at=collected_at,
-            silent_for=now() - received_at,
-        )
-        for channel, history in histories.noise(tx, radar_id).items()
-    ]
+    reports = []
+    for state in states:
+        for polarization, channel in sorted(state.channels.items()):
+            if not (channel.noise.has_readings or channel.noise.history.cleared_at):
+                continue
+            past = ChannelPast(since.tx, Mode(state.radar_id, state.mode), polarization)
+            latest = (
+                []
+                if brief
+                else past.latest_noise(since.maintained_at or EARLIEST, SEPARATION_READINGS)
+            )
+            reports.append(
+                report_noise(
+                    state.mode,
+                    polarization,
+                    channel.noise.history,
+                    None if brief else separate_credible(latest),
+                    profile,
+                    last_collected_at=collected_at,
+                    silent_for=now() - received_at,
+                )
+            )
+    return reports

@@ -64,3 +64,10 @@ class NerResult(Result):
     def expected_is_relative(self) -> bool:
         """Whether `expected_ner_db` is the pixel power that an uncalibrated file states, not σ0."""
         return self.expected_source == "file" and not self.calibrated
+
+    @property
+    def stated_ner_db(self) -> float | None:
+        """The expected σ0, unless it was learned."""
+        if self.expected_source == "history" or self.expected_is_relative:
+            return None
+        return self.expected_ner_db

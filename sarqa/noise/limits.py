@@ -6,6 +6,7 @@ from typing import Literal
 
 NerVerdict = Literal["ok", "high", "low", "unknown"]
 
+NO_EXPECTATION = "with no expected_ner_db to compare it with"
 FAR_UNDER_DB = 5.0
 """A floor that lies this far under the stated NER may not be the radar's noise at all."""
 
@@ -68,6 +69,6 @@ class Limits:
         elif self.expected_db is not None:
             name, level_db = "expected", self.expected_db
         else:
-            return "with no expected_ner_db to compare it with"
+            return NO_EXPECTATION
         side = "above" if ner_db > level_db else "below"
         return f"{abs(ner_db - level_db):.1f} dB {side} the {name} {level_db:.1f} dB"

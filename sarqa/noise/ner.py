@@ -14,7 +14,7 @@ from sarqa.noise._result import ExpectedSource, Method, NerResult
 from sarqa.noise._shadow import detect_shadow
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
-from sarqa.noise.limits import Limits, NerVerdict, is_possible
+from sarqa.noise.limits import NO_EXPECTATION, Limits, NerVerdict, is_possible
 from sarqa.noise.stated import PLAUSIBLE_SCENE_DB, file_noise_db
 from sarqa.numerics import from_db, to_db
 from sarqa.products.file import require_raster
@@ -36,7 +36,6 @@ def measure_ner(
     min_cells: int = MIN_CELLS,
     method: Method = "guarded",
     expected_ner_db: float | None = None,
-    learned_ner_db: float | None = None,
     tolerance_db: float = TOLERANCE_DB,
     max_ner_db: float | None = None,
     mnr_db: float | None = None,
@@ -45,9 +44,9 @@ def measure_ner(
     """Find a box of `min_cells` resolution cells in a dark region and average its σ0.
 
     The expected NER is the first of these that exists: the image's own `expected_ner_db`, the
-    argument of that name, the file's noise polynomial, and `learned_ner_db`. For an uncalibrated
-    image the file's comes first, because only that is in its units. `filter_px` is the side of the
-    paper method's median filter. The default method reads large files tile by tile.
+    argument of that name, and the file's noise polynomial. For an uncalibrated image the file's
+    comes first, because only that is in its units. `filter_px` is the side of the paper method's
+    median filter. The default method reads large files tile by tile.
     """
     require_raster(image)
     if min_cells < 1 or not tolerance_db > 0:
@@ -67,7 +66,7 @@ def measure_ner(
         method=method,
     )
     result = _with_floor(result, image, grid, min_cells, filter_px)
-    result, remark = _with_expectation(result, image, expected_ner_db, learned_ner_db)
+    result, remark = _with_expectation(result, image, expected_ner_db)
     if method == "guarded":
         result = _unless_from_a_border(result, image, grid, min_cells)
 
@@ -81,6 +80,16 @@ def measure_ner(
     limits = Limits(result.expected_ner_db, tolerance_db, max_ner_db)
     result = _with_verdict(result, limits, mnr_db, problem)
     return replace(result, reason=f"{result.reason} {remark}".strip())
+
+
+def with_learned_ner(result: NerResult, limits: Limits) -> NerResult:
+    """Hold a result that has no expected NER to one that was learned from earlier products."""
+    learned = replace(result, expected_ner_db=limits.expected_db, expected_source="history")
+    if result.ner_db is None or not result.trustworthy:
+        return learned
+    remark = result.reason.partition(f"{NO_EXPECTATION}.")[2]
+    learned = _against_limits(learned, limits, None)
+    return replace(learned, reason=learned.reason + remark)
 
 
 def clutter_db(scene_mean_db: float, noise_db: float) -> float:
@@ -119,7 +128,7 @@ def _unless_from_a_border(
 ) -> NerResult:
     floor_db = result.upper_bound_db if result.box is None else result.total_noise_db
     stated_db = None
-    if result.expected_is_relative or (result.calibrated and result.expected_source != "history"):
+    if result.expected_is_relative or result.calibrated:
         stated_db = result.expected_ner_db
     if floor_db is None or not may_be_border(
         image, grid, min_cells, floor_db=floor_db, box=result.box, stated_db=stated_db
@@ -179,7 +188,7 @@ def _with_upper_bound(result: NerResult, grid: BlockGrid, min_cells: int, reason
 
 
 def _with_expectation(
-    result: NerResult, image: Raster, profile_db: float | None, learned_db: float | None
+    result: NerResult, image: Raster, profile_db: float | None
 ) -> tuple[NerResult, str]:
     """Add the expected NER. Also return a remark if the file's noise level is implausible."""
     file_db, remark = file_noise_db(image, result.box, result.scene_mean_db)
@@ -189,7 +198,6 @@ def _with_expectation(
         "product": image.metadata.expected_ner_db,
         "profile": profile_db,
         "file": file_db,
-        "history": learned_db,
     }
     for source, expected_db in sources.items():
         if expected_db is None:
@@ -236,20 +244,29 @@ def _with_verdict(
     total_db = result.total_noise_db
     if total_db is None or result.uncertainty_db is None:
         return result
-    ner_db = total_db
-    reading = f"The darkest region reads {total_db:.1f} dB"
     if mnr_db is not None:
         mnr_share = from_db(mnr_db + clutter_db(result.scene_mean_db, total_db) - total_db)
         if mnr_share > 1 - _MIN_ADDITIVE_SHARE:
             problem = problem or "multiplicative noise explains it all, and hides the NER"
         else:
-            ner_db = total_db + to_db(1 - mnr_share)
-            reading = f"Without multiplicative noise, the darkest region reads {ner_db:.1f} dB"
             result = replace(
-                result, ner_db=ner_db, uncertainty_db=result.uncertainty_db / (1 - mnr_share)
+                result,
+                ner_db=total_db + to_db(1 - mnr_share),
+                uncertainty_db=result.uncertainty_db / (1 - mnr_share),
             )
-            if problem is None and not _verdict_survives_mnr_error(limits, total_db, mnr_share):
-                problem = f"an MNR only {_MNR_ERROR_DB} dB from the stated one would explain that"
+    return _against_limits(result, limits, problem)
+
+
+def _against_limits(result: NerResult, limits: Limits, problem: str | None) -> NerResult:
+    ner_db, total_db = result.ner_db, result.total_noise_db
+    assert ner_db is not None
+    assert total_db is not None
+    reading = f"The darkest region reads {ner_db:.1f} dB"
+    if ner_db < total_db:
+        reading = f"Without multiplicative noise, the darkest region reads {ner_db:.1f} dB"
+        mnr_share = 1 - from_db(ner_db - total_db)
+        if problem is None and not _verdict_survives_mnr_error(limits, total_db, mnr_share):
+            problem = f"an MNR only {_MNR_ERROR_DB} dB from the stated one would explain that"
     if problem:
         return replace(result, trustworthy=False, reason=f"{reading}, but {problem}.")
 

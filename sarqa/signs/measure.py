@@ -1,7 +1,8 @@
 """Measure every sign of an image, or of a pair."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 
 from sarqa.numerics import Mask
 from sarqa.products import Image
@@ -29,26 +30,54 @@ def sampled(raster: Raster) -> Image:
     return raster if isinstance(raster, Image) else raster.crop(middle_tile(raster.shape))
 
 
+class Views:
+    """An image, and the transforms of it that several signs share. Each is made when first used."""
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.range_axis = image.metadata.range_axis or 0
+        self.levels = measure_levels(image)
+
+    @cached_property
+    def _steady(self) -> Image:
+        return deramped(self.image)
+
+    @cached_property
+    def across_range(self) -> Strips:
+        return Strips.along(self._steady, self.range_axis, longest_px=RANGE_LINE_PX)
+
+    @cached_property
+    def azimuth(self) -> Strips:
+        return Strips.along(self._steady, 1 - self.range_axis)
+
+
+def _kurtosis(views: Views) -> Estimate | None:
+    """The echo of a single target has a constant amplitude, just as a clipped echo has."""
+    share = views.levels.get("points_pct")
+    if share is None or share.value > _DOMINANT_POINTS_PCT:
+        return None
+    return measure_kurtosis(views.image)
+
+
+COMPLEX_SIGNS: dict[str, Callable[[Views], Estimate | None]] = {
+    "azimuth_defocus_rad": lambda views: measure_defocus(views.azimuth),
+    "range_defocus_rad": lambda views: measure_defocus(views.across_range),
+    "holes_pct": lambda views: measure_holes(views.azimuth),
+    "peak_db": lambda views: measure_peak(views.across_range),
+    "mirror": lambda views: measure_mirror(views.image),
+    "kurtosis": _kurtosis,
+}
+"""How each sign that needs a complex image is measured."""
+
+
 def measure_image_signs(raster: Raster) -> Signs:
-    image = sampled(raster)
-    signs = measure_levels(image)
+    views = Views(sampled(raster))
+    image, signs = views.image, dict(views.levels)
     if min(image.shape) < MIN_SIDE_PX:
         return _measured(signs)
-    range_axis = image.metadata.range_axis or 0
-    signs["line_db"] = measure_line(Strips.along(image, range_axis))
+    signs["line_db"] = measure_line(Strips.along(image, views.range_axis))
     if not image.metadata.detected:
-        steady = deramped(image)
-        across_range = Strips.along(steady, range_axis, longest_px=RANGE_LINE_PX)
-        azimuth = Strips.along(steady, 1 - range_axis)
-        signs |= {
-            "azimuth_defocus_rad": measure_defocus(azimuth),
-            "range_defocus_rad": measure_defocus(across_range),
-            "holes_pct": measure_holes(azimuth),
-            "peak_db": measure_peak(across_range),
-            "mirror": measure_mirror(image),
-        }
-        if not _points_dominate(signs):
-            signs["kurtosis"] = measure_kurtosis(image)
+        signs |= {name: measure(views) for name, measure in COMPLEX_SIGNS.items()}
     return _measured(signs)
 
 
@@ -77,12 +106,6 @@ def measure_pair_signs(
     if error := strip_pair(reference, repeat, valid, fringe, range_axis).phase_error():
         signs["range_phase_rad"] = error.smooth
     return _measured(signs)
-
-
-def _points_dominate(signs: Mapping[str, Estimate | None]) -> bool:
-    """The echo of a single target has a constant amplitude, just as a clipped echo has."""
-    share = signs.get("points_pct")
-    return share is None or share.value > _DOMINANT_POINTS_PCT
 
 
 def _measured(signs: Mapping[str, Estimate | None]) -> Signs:

@@ -1,26 +1,27 @@
 """Writing alerts, their histories and their evidence. Only `sarqa.monitor.alerts` does that."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
+from datetime import datetime
 
 from sqlalchemy import bindparam, delete, insert, literal, select, update
 
-from sarqa.health.alerts import AlertEvent, AlertKind, Subject
+from sarqa.health.alerts import AlertEvent, Subject
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_skip
-from sarqa.store.tables import alert_events, alert_products, alerts, products
+from sarqa.store.tables import UtcTime, alert_events, alert_products, alerts, products
 
+_NAMED = products.c.product_id == bindparam("named")
 _MERGED_EVENTS = ("alert.updated", "alert.reminder")
 """Of a run of these, the history keeps only the last."""
 
 
-def create(tx: Transaction, subject: Subject, began: tuple[str, str] | None) -> int:
+def create(tx: Transaction, subject: Subject) -> int:
     """Add a blank alert, for `record` to complete in the same transaction."""
-    scene_id, pass_id = began or ("", "")
     row = {
         **vars(subject),
-        "scene_id": scene_id,
-        "pass_id": pass_id,
+        "scene_id": "",
+        "pass_id": "",
         "alert_id": f"alert_{uuid.uuid4().hex}",
         "state": "resolved",
         "summary": "",
@@ -32,10 +33,14 @@ def create(tx: Transaction, subject: Subject, began: tuple[str, str] | None) -> 
     return key
 
 
+def change(tx: Transaction, alert: int, **columns: object) -> None:
+    tx.execute(update(alerts).where(alerts.c.id == alert), columns)
+
+
 def record(tx: Transaction, alert: int, event: AlertEvent, **columns: object) -> None:
     """Set some of an alert's columns, and add an event to its history."""
     if columns:
-        tx.execute(update(alerts).where(alerts.c.id == alert), columns)
+        change(tx, alert, **columns)
     history = select(alert_events).where(alert_events.c.alert == alert)
     last = tx.execute(history.order_by(alert_events.c.id.desc()).limit(1)).first()
     entry = {"alert": alert} | vars(event)
@@ -45,31 +50,29 @@ def record(tx: Transaction, alert: int, event: AlertEvent, **columns: object) ->
         tx.execute(insert(alert_events), entry)
 
 
-def cite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
+def cite(tx: Transaction, alert: int, cited: Mapping[str, datetime | None]) -> None:
     """Products that are cited already, or have been deleted, are passed over."""
-    if product_ids:
-        rows = select(literal(alert), products.c.id).where(products.c.product_id.in_(product_ids))
-        tx.execute(insert_or_skip(tx, alert_products).from_select(["alert", "product"], rows))
-
-
-def uncite(tx: Transaction, alert: int, product_ids: Sequence[str]) -> None:
-    key = select(products.c.id).where(products.c.product_id == bindparam("cited")).scalar_subquery()
-    citation = delete(alert_products).where(
-        alert_products.c.alert == alert, alert_products.c.product == key
+    rows = select(literal(alert), products.c.id, bindparam("at", type_=UtcTime)).where(_NAMED)
+    statement = insert_or_skip(tx, alert_products).from_select(
+        ["alert", "product", "cited_at"], rows
     )
+    if cited:
+        tx.execute(statement, [{"named": name, "at": at} for name, at in cited.items()])
+
+
+def uncite(tx: Transaction, alert: int, product_ids: Collection[str]) -> None:
+    key = select(products.c.id).where(_NAMED).scalar_subquery()
+    citation = alert_products.c.alert == alert, alert_products.c.product == key
     if product_ids:
-        tx.execute(citation, [{"cited": product_id} for product_id in product_ids])
+        tx.execute(
+            delete(alert_products).where(*citation), [{"named": name} for name in product_ids]
+        )
 
 
-def withdraw(tx: Transaction, product_id: str, kinds: Sequence[AlertKind]) -> list[int]:
-    """Take a product out of the alerts of some kinds. Return those that are left with none."""
-    key = select(products.c.id).where(products.c.product_id == product_id).scalar_subquery()
-    kind = select(alerts.c.kind).where(alerts.c.id == alert_products.c.alert).scalar_subquery()
-    citations = delete(alert_products).where(alert_products.c.product == key, kind.in_(kinds))
-    changed = tx.scalars(citations.returning(alert_products.c.alert)).all()
-    remaining = select(alert_products.c.product).limit(1)
-    return [
-        alert
-        for alert in changed
-        if tx.scalar(remaining.where(alert_products.c.alert == alert)) is None
-    ]
+def move_citations(tx: Transaction, source: int, target: int, before: datetime) -> None:
+    chosen = alert_products.c.alert == source, alert_products.c.cited_at < before
+    rows = select(literal(target), *alert_products.c["product", "cited_at"]).where(*chosen)
+    tx.execute(
+        insert_or_skip(tx, alert_products).from_select(["alert", "product", "cited_at"], rows)
+    )
+    tx.execute(delete(alert_products).where(*chosen))

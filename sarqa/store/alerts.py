@@ -1,18 +1,32 @@
 """Reading alerts and their histories."""
 
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, func, or_, select
+from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, exists, func, or_, select
 
-from sarqa.health.alerts import KINDS, Alert, AlertEvent, AlertKind, AlertState, Subject, advice_for
+from sarqa.health.alerts import (
+    EPISODE_KINDS,
+    KINDS,
+    PAGE_KINDS,
+    Alert,
+    AlertEvent,
+    AlertKind,
+    AlertState,
+    Subject,
+    advice_for,
+)
+from sarqa.health.episodes import Told
 from sarqa.health.evidence.finding import Evidence
+from sarqa.health.product import Product
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, matching, page, public_values
-from sarqa.store.series import IN_ORDER
+from sarqa.store.products import ALL, from_row
+from sarqa.store.series import IN_ORDER, Mode
 from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
 
 _MOST_LISTED = 1000
@@ -67,14 +81,18 @@ def _latest_by(*columns: str) -> Select[int | None]:
     )
 
 
-def radars_firing(tx: Transaction, kind: AlertKind) -> set[str]:
-    firing = alerts.c.state == "firing", alerts.c.kind + "" == kind
-    return set(tx.scalars(select(alerts.c.radar_id).where(*firing)))
+def firing(tx: Transaction, *kinds: AlertKind, radar_id: str | None = None) -> dict[Subject, str]:
+    """Return the subject and the summary of each firing alert of some kinds."""
+    query = select(*alerts.c["kind", "radar_id", "mode", "cause", "component", "summary"]).where(
+        *matching(alerts, state="firing", radar_id=radar_id), (alerts.c.kind + "").in_(kinds)
+    )
+    return {subject_of(row): row.summary for row in tx.execute(query)}
 
 
-def components_firing(tx: Transaction, kind: AlertKind) -> set[str]:
-    firing = alerts.c.state == "firing", alerts.c.kind + "" == kind
-    return set(tx.scalars(select(alerts.c.component).where(*firing)))
+def subject_of(alert: Any) -> Subject:
+    """Take an alert or its row. Only a page's cause is part of its subject."""
+    cause = alert.cause if alert.kind in PAGE_KINDS else None
+    return Subject(alert.kind, alert.radar_id, alert.mode or "", cause, alert.component or "")
 
 
 def count_firing(tx: Transaction) -> dict[Subject, int]:
@@ -153,6 +171,61 @@ def citing(tx: Transaction, *chosen: ColumnElement[bool], limit: int) -> list[Al
     return [_from_row(tx, False, row) for row in tx.execute(query).all()]
 
 
+def earliest_cited(tx: Transaction, key: int, limit: int | None) -> list[Product]:
+    query = ALL.join(alert_products).where(alert_products.c.alert == key)
+    return list(map(from_row, tx.execute(query.order_by(*IN_ORDER).limit(limit))))
+
+
+def last_cited(tx: Transaction, key: int) -> Product | None:
+    """Return the product that was last added to an alert, whose figures the alert states."""
+    query = ALL.join(alert_products).where(alert_products.c.alert == key)
+    latest_first = alert_products.c.cited_at.desc(), *(column.desc() for column in IN_ORDER)
+    row = tx.execute(query.order_by(*latest_first).limit(1)).first()
+    return None if row is None else from_row(row)
+
+
+def count_cited(tx: Transaction, key: int) -> int:
+    return tx.execute(select(func.count()).where(alert_products.c.alert == key)).scalar_one()
+
+
+def citing_product(tx: Transaction, product: Product) -> list[Alert]:
+    return citing(tx, products.c.id == product.id, limit=20)
+
+
+def told(tx: Transaction, mode: Mode, since: datetime, starts: Collection[datetime]) -> list[Told]:
+    """Return the alerts that may stand for a mode's episodes from a time on.
+
+    Those episodes have begun at the times in `starts`.
+    """
+    own, cited_at = alert_products.c.alert == alerts.c.id, alert_products.c.cited_at
+    concerned = or_(
+        alerts.c.state == "firing",
+        alerts.c.since.in_(starts),
+        exists().where(own, cited_at >= since),
+    )
+    query = select(alerts, exists().where(own, cited_at < since).label("cites_earlier")).where(
+        *matching(alerts, **vars(mode)),
+        (alerts.c.kind + "").in_(EPISODE_KINDS),
+        ~alerts.c.retracted,
+    )
+    found = []
+    for row in tx.execute(query.where(concerned).order_by(alerts.c.id)).all():
+        cited = select(products.c.product_id, cited_at).join(alert_products)
+        cited = cited.where(alert_products.c.alert == row.id, cited_at >= since)
+        found.append(
+            Told(
+                key=row.id,
+                subject=subject_of(row),
+                since=row.since,
+                firing=row.state == "firing",
+                summary=row.summary,
+                cited=dict(tx.execute(cited).all()),
+                cites_earlier=row.cites_earlier,
+            )
+        )
+    return found
+
+
 def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKind, list[str]]:
     """Return the summaries of the latest few firing alerts of each kind."""
     summaries: dict[AlertKind, list[str]] = {}
@@ -166,7 +239,7 @@ def firing_summaries(tx: Transaction, radar_id: str, limit: int) -> dict[AlertKi
 def _from_row(tx: Transaction, with_products: bool, row: Row[*tuple[Any, ...]]) -> Alert:
     values = public_values(row)
     values["url"] = f"{row.url or ''}/alerts/{row.alert_id}"
-    del values["reminded_at"], values["dismissed"]
+    del values["reminded_at"], values["since"]
     of_kind = KINDS[row.kind]
     product_ids = _product_ids(tx, row.id) if with_products else []
     values["cause"] = row.cause

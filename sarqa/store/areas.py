@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pydantic import TypeAdapter
 from sqlalchemy import func, select
 
-from sarqa.health.areas import Area
+from sarqa.products.areas import Area
 from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.tables import areas, products
 

@@ -143,18 +143,25 @@ def insert_or_skip(tx: Transaction, table: Table) -> Insert:
     return _upsert(tx.dialect.name, table, None)
 
 
-def insert_or_replace(tx: Transaction, table: Table, *key: str) -> Insert:
-    """Return an INSERT that overwrites the row with the same key (by default, the primary key)."""
-    return _upsert(tx.dialect.name, table, key or tuple(table.primary_key.columns.keys()))
+def insert_or_replace(
+    tx: Transaction, table: Table, *key: str, only: tuple[str, ...] = ()
+) -> Insert:
+    """Return an INSERT that overwrites the row with the same key (by default, the primary key).
+
+    It overwrites all the other columns, or `only` some.
+    """
+    return _upsert(tx.dialect.name, table, key or tuple(table.primary_key.columns.keys()), only)
 
 
 @functools.cache
-def _upsert(dialect: str, table: Table, key: tuple[str, ...] | None) -> Insert:
+def _upsert(
+    dialect: str, table: Table, key: tuple[str, ...] | None, only: tuple[str, ...] = ()
+) -> Insert:
     statement: Any = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
     if key is None:
         return cast(Insert, statement.on_conflict_do_nothing())
-    unchanged = ("id", *key)
-    updates = {column.name: column for column in statement.excluded if column.name not in unchanged}
+    names = only or [column.name for column in table.c if column.name not in ("id", *key)]
+    updates = {name: statement.excluded[name] for name in names}
     return cast(Insert, statement.on_conflict_do_update(index_elements=key, set_=updates))
 
 

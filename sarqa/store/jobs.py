@@ -47,6 +47,16 @@ _NAMED = _NEXT.where(jobs.c.id == bindparam("job"))
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
 )
+_FORTHCOMING = select(jobs.c.collected_at).where(
+    jobs.c.radar_id == bindparam("radar"), jobs.c.missed_since.is_(None)
+)
+_NEXT_IN_ORDER = with_limit(
+    _FORTHCOMING.where(jobs.c.collected_at > bindparam("after", type_=UtcTime)).order_by(
+        jobs.c.collected_at
+    ),
+    1,
+)
+_ANY_RECHECK = with_limit(_FORTHCOMING.where(jobs.c.collected_at == LATEST), 1)
 _ADD = insert(jobs)
 _LEASE = update(jobs).values(attempt=jobs.c.attempt + 1).returning(jobs)
 _LEASE_NEXT = _LEASE.where(jobs.c.id == _NEXT.scalar_subquery())
@@ -95,18 +105,26 @@ class Claim:
     missed_since: datetime | None
     queue: str
     """The job came through this queue of the broker. Without a broker, the name is empty."""
+    reference_id: str | None
+    """The product has been read, and the fold has asked for its pair with this one."""
 
     @property
     def parameters(self) -> dict[str, int]:
         return {"job": self.job_id, "held": self.attempt}
 
 
-def add(tx: Transaction, queued: Iterable[Queued], *, urgent: bool = True) -> None:
+def add(
+    tx: Transaction,
+    queued: Iterable[Queued],
+    *,
+    urgent: bool = True,
+    reference_id: str | None = None,
+) -> None:
     """Jobs that are not `urgent` are done after all others, in the order given."""
     blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": EARLIEST}
     rows = [
         blank
-        | {"product": product.id, "radar_id": product.radar_id}
+        | {"product": product.id, "radar_id": product.radar_id, "reference_id": reference_id}
         | {"collected_at": product.collected_at if urgent else LATEST}
         for product in queued
     ]
@@ -118,6 +136,20 @@ def waiting(tx: Transaction, at_most: int, radar_ids: Sequence[str] | None = Non
     """Return the first jobs that may be claimed now: of some radars, or else of all."""
     query = with_limit(_WAITING, at_most).where(*_of_radars(radar_ids))
     return [Waiting(*row) for row in tx.execute(query, _current(""))]
+
+
+def next_in_order(tx: Transaction, radar_id: str, after: datetime = EARLIEST) -> datetime:
+    """Return when the first product was flown that is soon to be measured, or else `LATEST`.
+
+    Rechecks and jobs that wait for a file do not count, because those may take any time.
+    """
+    at: datetime | None = tx.scalar(_NEXT_IN_ORDER, {"radar": radar_id, "after": after})
+    return at or LATEST
+
+
+def any_rechecks(tx: Transaction, radar_id: str) -> bool:
+    """Whether a recheck is still to be done, apart from those that wait for a file."""
+    return tx.scalar(_ANY_RECHECK, {"radar": radar_id}) is not None
 
 
 def any_waiting_for(tx: Transaction, worker: str) -> bool:
@@ -224,4 +256,5 @@ def _claim(row: Row[*tuple[Any, ...]], product: Product) -> Claim:
         row.missed_by,
         row.missed_since,
         row.queue,
+        row.reference_id,
     )

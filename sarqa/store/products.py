@@ -6,39 +6,43 @@ from dataclasses import fields, replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Insert, Row, Select, bindparam, func, select, update
+from sqlalchemy import Insert, Row, bindparam, func, select, update
 
-from sarqa.health import Judgement
-from sarqa.health.product import Product, ProductKind, Results, Status
-from sarqa.health.verdict import NOT_JUDGED
+from sarqa.health.product import Product, Results, Status
+from sarqa.health.reading import ProductKind
 from sarqa.products import Metadata
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.store import radars
 from sarqa.store.clock import now
-from sarqa.store.database import Transaction, insert_or_skip, with_limit
+from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, page_in_time
 from sarqa.store.results import (
-    dump_checks,
+    RESULT_COLUMNS,
     dump_finding,
     dump_judged_pair,
-    dump_ner,
-    dump_signs,
+    dump_measurements,
     load_finding,
     load_results,
 )
 from sarqa.store.tables import products
 
-_RESULT_COLUMNS = ("ner", "ccd", "signs", "checks")
 _OTHER_COLUMNS = [field.name for field in fields(Product) if field.name != "results"]
 
-ALL = select(*products.c[*_OTHER_COLUMNS, *_RESULT_COLUMNS])
+ALL = select(*products.c[*_OTHER_COLUMNS, *RESULT_COLUMNS])
 
 _BY_KEY = products.c.id == bindparam("key")
 _GET = ALL.where(_BY_KEY)
 _SET = update(products).where(_BY_KEY)
 _SET_AND_GET = _SET.returning(*ALL.selected_columns)
 _FIND = ALL.where(products.c.product_id.in_(bindparam("ids", expanding=True)))
-_UNFINISHED: tuple[Status, ...] = ("queued", "running", "measured")
+_BY_KEYS = ALL.where(products.c.id.in_(bindparam("keys", expanding=True)))
+_REFERENCE = products.alias()
+_FINISH = _SET.values(
+    reference=select(_REFERENCE.c.id)
+    .where(_REFERENCE.c.product_id == bindparam("reference_id"))
+    .scalar_subquery()
+)
+_UNFINISHED: tuple[Status, ...] = ("queued", "running", "rechecked", "measured")
 _PLACEMENT = (
     *SERVICE_KEYS,
     *("flight_id", "mode", "polarization", "kind", "collected_at", "misdated_at", "bearing_deg"),
@@ -53,19 +57,9 @@ _COMMON_VALUES: dict[str, list[object]] = {
 
 def from_row(row: Row[*tuple[Any, ...]]) -> Product:
     """Make a product of a row that `ALL` has selected."""
-    *others, ner, ccd, signs, checks = row
-    values = dict(zip(_OTHER_COLUMNS, others, strict=True))
-    if values["first_judgement"]:
-        values["first_judgement"] = Judgement(**values["first_judgement"])
-    values["finding"] = load_finding(values["finding"])
-    return Product(results=load_results(ner, ccd, signs, checks), **values)
-
-
-def first(
-    tx: Transaction, query: Select[*tuple[Any, ...]], parameters: dict[str, Any]
-) -> Product | None:
-    row = tx.execute(with_limit(query, 1), parameters).first()
-    return None if row is None else from_row(row)
+    values = dict(zip(_OTHER_COLUMNS, row, strict=False))
+    values["finding"] = load_finding(row.finding)
+    return Product(results=load_results(row), **values)
 
 
 def with_header(product: Product, metadata: Metadata) -> Product:
@@ -94,11 +88,8 @@ def new(
         results=Results(),
         reference=None,
         finding=None,
-        first_judgement=None,
         scene_change=False,
-        in_baseline=NOT_JUDGED.in_baseline,
-        trusted=NOT_JUDGED.trusted,
-        early=NOT_JUDGED.early,
+        trusted=True,
     )
 
 
@@ -109,7 +100,7 @@ def add(tx: Transaction, arrived: Sequence[Product]) -> list[Product]:
     rows: dict[str, dict[str, Any]] = {}
     for product in arrived:
         row = {name: getattr(product, name) for name in _OTHER_COLUMNS if name != "id"}
-        rows.setdefault(product.product_id, row | _flags(NOT_JUDGED))
+        rows.setdefault(product.product_id, row)
     radars.ensure(tx, (product.radar_id for product in arrived))
     # Overlapping batches that insert in one order cannot deadlock.
     in_order = [rows[product_id] for product_id in sorted(rows)]
@@ -127,7 +118,11 @@ def get(tx: Transaction, key: int) -> Product:
 
 def get_or_none(tx: Transaction, key: int | None) -> Product | None:
     """Use this for a reference, which retention may have deleted."""
-    return None if key is None else first(tx, _GET, {"key": key})
+    return None if key is None else by_key(tx, [key]).get(key)
+
+
+def by_key(tx: Transaction, keys: Sequence[int]) -> dict[int, Product]:
+    return {row.id: from_row(row) for row in tx.execute(_BY_KEYS, {"keys": keys})}
 
 
 def status_and_error(tx: Transaction, key: int) -> tuple[Status, str | None]:
@@ -192,27 +187,30 @@ def latest_paths(tx: Transaction, limit: int) -> list[str]:
     return [from_row(row).path for row in tx.execute(latest)]
 
 
-def any_unfinished(tx: Transaction, radar_id: str, up_to_key: int | None = None) -> bool:
+def any_unfinished(
+    tx: Transaction, radar_id: str, up_to_key: int, status: Sequence[Status] = _UNFINISHED
+) -> bool:
     # Joined to '' or 0, a column has no index that could mislead the planner.
     query = select(products.c.id).where(
-        products.c.status.in_(_UNFINISHED), products.c.radar_id + "" == radar_id
+        products.c.status.in_(status),
+        products.c.radar_id + "" == radar_id,
+        products.c.id + 0 <= up_to_key,
     )
-    if up_to_key is not None:
-        query = query.where(products.c.id + 0 <= up_to_key)
     return tx.scalar(query.limit(1)) is not None
 
 
 def set_status(tx: Transaction, key: int, status: Status) -> Product:
-    """Move a product between the statuses that are not finished."""
-    return from_row(tx.execute(_SET_AND_GET, {"key": key, "status": status}).one())
+    """Give a product one of the statuses that are not finished."""
+    values = {"key": key, "status": status, "finished_at": None}
+    return from_row(tx.execute(_SET_AND_GET, values).one())
 
 
 def set_warnings(tx: Transaction, product: Product, warnings: Sequence[str]) -> None:
     _set(tx, product.id, warnings=list(map(storable, warnings)))
 
 
-def record_file(tx: Transaction, before: Product, product: Product) -> None:
-    """Store what reading the file gave, and mark the product `measured`."""
+def record_file(tx: Transaction, before: Product, product: Product, status: Status) -> None:
+    """Store what reading the file gave."""
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
     moved = {
         key: getattr(product, key)
@@ -222,81 +220,54 @@ def record_file(tx: Transaction, before: Product, product: Product) -> None:
     _set(
         tx,
         product.id,
-        status="measured",
+        status=status,
+        revision=product.revision,
         metadata=product.metadata,
         warnings=list(map(storable, product.warnings)),
         corrections=product.corrections,
         recheck=None,
         sidecar_digest=product.sidecar_digest,
-        **dump_ner(product.results.ner),
-        **dump_signs(product.results.signs),
-        **dump_checks(product.results.checks),
+        **dump_measurements(product.results),
         **moved,
     )
 
 
-def forget_judgement(tx: Transaction, product: Product) -> None:
-    _set(
-        tx, product.id, finding=None, first_judgement=None, reference=None, **dump_judged_pair(None)
-    )
-
-
-def set_checks(tx: Transaction, product: Product) -> None:
-    _set(tx, product.id, **dump_checks(product.results.checks))
-
-
-def finish(tx: Transaction, product: Product) -> None:
-    """Store a product's first judgement and its verdict, and mark it `done`."""
-    judgement = product.first_judgement
-    _set(
-        tx,
-        product.id,
-        status="done",
-        finished_at=now(),
-        reference=product.reference,
-        finding=dump_finding(product.finding),
-        first_judgement=vars(judgement) if judgement else None,
-        **_flags(judgement or NOT_JUDGED) | {"trusted": product.trusted},
-        **dump_judged_pair(product.results.ccd),
-    )
-    radars.add_finished(tx, product.radar_id, done=1)
-
-
-def set_verdict(tx: Transaction, product: Product) -> None:
-    finding = dump_finding(product.finding)
-    _set(tx, product.id, finding=finding, **dump_judged_pair(product.results.ccd))
+def save_verdicts(tx: Transaction, judged: Sequence[Product]) -> None:
+    """Store what the fold has made of some products, and mark them `done`."""
+    rows = [
+        {
+            "key": product.id,
+            "status": "done",
+            "finished_at": product.finished_at or now(),
+            "reference_id": _reference_id(product),
+            "finding": dump_finding(product.finding),
+            "trusted": product.trusted,
+            **dump_measurements(product.results),
+            **dump_judged_pair(product.results.ccd),
+        }
+        for product in judged
+    ]
+    if rows:
+        tx.execute(_FINISH, rows)
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:
-    flags = _flags(NOT_JUDGED) | {"trusted": False}
-    _set(tx, product.id, status="failed", finished_at=now(), error=storable(error), **flags)
-    if product.unread:  # Its only warning says that its file is being waited for.
-        set_warnings(tx, product, [])
-    radars.add_finished(tx, product.radar_id, failed=1)
+    # If it is unread, its only warning says that its file is being waited for.
+    warnings = [] if product.unread else product.warnings
+    ended = {"finished_at": now(), "error": storable(error), "warnings": warnings}
+    _set(tx, product.id, status="failed", trusted=False, **ended)
+    radars.add_finished(tx, product.radar_id, done=-(product.status == "done"), failed=1)
 
 
 def withdraw_unread(tx: Transaction, product: Product, reason: str) -> None:
-    flags = _flags(NOT_JUDGED) | {"trusted": False}
-    _set(
-        tx,
-        product.id,
-        status="withdrawn",
-        finished_at=now(),
-        warnings=[reason],
-        recheck=None,
-        **flags,
-    )
+    ended = {"finished_at": now(), "warnings": [reason], "recheck": None}
+    _set(tx, product.id, status="withdrawn", trusted=False, **ended)
 
 
 def mark_scene_change(tx: Transaction, product: Product) -> bool:
-    """Mark a product, and leave it to be judged again. Return False if it was marked before."""
+    """Return False if the product was marked before."""
     unmarked = _SET.where(~products.c.scene_change)
-    if not tx.execute(unmarked, {"key": product.id, "scene_change": True}).rowcount:
-        return False
-    reopened = {"key": product.id, "status": "measured", "finished_at": None}
-    done = tx.execute(_SET.where(products.c.status == "done"), reopened).rowcount
-    radars.add_finished(tx, product.radar_id, done=-done)
-    return True
+    return tx.execute(unmarked, {"key": product.id, "scene_change": True}).rowcount > 0
 
 
 def storable(message: str) -> str:
@@ -308,9 +279,8 @@ def _set(tx: Transaction, key: int, **values: object) -> None:
     tx.execute(_SET, values | {"key": key})
 
 
-def _flags(judgement: Judgement) -> dict[str, Any]:
-    names = "in_baseline", "trusted", "vouches", "early"
-    return {name: getattr(judgement, name) for name in names}
+def _reference_id(product: Product) -> str | None:
+    return product.results.ccd.reference_id if product.results.ccd else None
 
 
 def _placement(metadata: Metadata, received_at: datetime) -> dict[str, Any]:

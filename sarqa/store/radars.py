@@ -5,15 +5,16 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Self
 
-from sqlalchemy import Row, bindparam, func, select, update
+from sqlalchemy import Row, bindparam, delete, func, select, true, update
 
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Author
 from sarqa.health.liveness import FailureRun
+from sarqa.products import ProductRoots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, page
-from sarqa.store.tables import products, radars
+from sarqa.store.tables import product_roots, products, radars
 
 _BY_ID = radars.c.radar_id == bindparam("radar")
 _PROFILE = select(radars.c.profile).where(_BY_ID)
@@ -21,6 +22,9 @@ _GET = select(radars).where(_BY_ID)
 # FOR NO KEY UPDATE: ingest, which only refers to the row, need not wait.
 _LOCK = _GET.with_for_update(key_share=True)
 _CHANGE = update(radars).where(_BY_ID)
+_REVISE = _CHANGE.values(revision=radars.c.revision + 1).returning(radars)
+_BEING_CORRECTED = select(radars).where(radars.c.correction.is_not(None))
+_PROFILE_AND_ROOTS = _GET.add_columns(product_roots.c.path).outerjoin(product_roots, true())
 _ADD_FINISHED = _CHANGE.values(
     done=radars.c.done + bindparam("more_done"), failed=radars.c.failed + bindparam("more_failed")
 )
@@ -31,7 +35,7 @@ _IN_SERVICE = radars.c.retired_at.is_(None)
 
 @dataclass(frozen=True)
 class Correction(Author):
-    """While a correction is under way, the radar's alerts on faults stay as they are."""
+    """Until a correction ends, its author is named in what it does to the alerts."""
 
     last_product: int = 0
     """It ends when the products up to this key are finished."""
@@ -47,10 +51,8 @@ class Radar:
     failure_run: FailureRun
     retired_at: datetime | None
     revision: int
-    """This counts the corrections. A measurement that began before the latest is dropped."""
+    """This counts the changes to what the fold reads. A batch that began before one is dropped."""
     correction: Correction | None
-    review_due: bool
-    """Products have been judged out of order, so the alerts may differ from an orderly run's."""
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
@@ -64,7 +66,6 @@ class Radar:
             retired_at=row.retired_at,
             revision=row.revision,
             correction=Correction(**row.correction) if row.correction else None,
-            review_due=row.review_due,
         )
 
 
@@ -80,6 +81,18 @@ def exists(tx: Transaction, radar_id: str) -> bool:
 
 def get(tx: Transaction, radar_id: str) -> Radar:
     return Radar.of(tx.execute(_GET, {"radar": radar_id}).one())
+
+
+def get_with_roots(tx: Transaction, radar_id: str) -> tuple[Radar, ProductRoots]:
+    """Every job needs both. Workers check paths against the roots that the service has stored."""
+    rows = tx.execute(_PROFILE_AND_ROOTS, {"radar": radar_id}).all()
+    return Radar.of(rows[0]), ProductRoots(sorted(row.path for row in rows if row.path))
+
+
+def set_roots(tx: Transaction, roots: ProductRoots) -> None:
+    tx.execute(delete(product_roots))
+    rows = [{"path": str(folder)} for folder in roots.folders]
+    tx.execute(insert_or_skip(tx, product_roots), rows)
 
 
 def lock(tx: Transaction, radar_id: str) -> Radar:
@@ -106,19 +119,23 @@ def set_retired(tx: Transaction, radar_id: str, at: datetime | None) -> None:
     tx.execute(_CHANGE, {"radar": radar_id, "retired_at": at})
 
 
+def revise(tx: Transaction, radar_id: str) -> Radar:
+    """Take the radar's lock, for a change to its readings or to what people did."""
+    return Radar.of(tx.execute(_REVISE, {"radar": radar_id}).one())
+
+
 def begin_correction(tx: Transaction, radar_id: str, author: Author) -> None:
     last_product = tx.scalar(select(func.max(products.c.id))) or 0
     correction = Correction(author.by, author.comment, last_product)
-    begin = _CHANGE.values(revision=radars.c.revision + 1)
-    tx.execute(begin, {"radar": radar_id, "correction": vars(correction)})
+    tx.execute(_CHANGE, {"radar": radar_id, "correction": vars(correction)})
 
 
-def ask_for_review(tx: Transaction, radar_id: str) -> None:
-    tx.execute(_CHANGE, {"radar": radar_id, "review_due": True})
+def end_correction(tx: Transaction, radar_id: str) -> None:
+    tx.execute(_CHANGE, {"radar": radar_id, "correction": None})
 
 
-def mark_reviewed(tx: Transaction, radar_id: str) -> None:
-    tx.execute(_CHANGE, {"radar": radar_id, "review_due": False, "correction": None})
+def being_corrected(tx: Transaction) -> list[Radar]:
+    return list(map(Radar.of, tx.execute(_BEING_CORRECTED)))
 
 
 def add_finished(tx: Transaction, radar_id: str, *, done: int = 0, failed: int = 0) -> None:

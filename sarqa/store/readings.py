@@ -1,177 +1,328 @@
-"""Noise readings, by the channel that they belong to."""
+"""The table of readings, as the fold reads and writes it. A row that has changed is *due*."""
 
-import functools
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-from sqlalchemy import Select, bindparam, func, literal, select, tuple_
-
-from sarqa.health import NoiseReading
-from sarqa.health.indicators import IndicatorReading
-from sarqa.health.noise.learning import EARLY_READINGS
-from sarqa.health.noise.step import RUN_READINGS, NoisePast
-from sarqa.health.noise.update import ChannelReadings
-from sarqa.health.product import Channel, Product
-from sarqa.store import indicators, sign_readings
-from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.maintenance import (
-    ACCEPTED_AT,
-    ACCEPTED_BEFORE_PRODUCT,
-    MAINTAINED_AT,
-    MAINTAINED_BEFORE_PRODUCT,
+from pydantic import TypeAdapter
+from sqlalchemy import (
+    ColumnElement,
+    bindparam,
+    case,
+    delete,
+    false,
+    func,
+    null,
+    or_,
+    select,
+    true,
+    tuple_,
+    update,
 )
-from sarqa.store.paging import EARLIEST, LATEST, matching
-from sarqa.store.series import channel_parameters, parameters_of, position, same, same_series
-from sarqa.store.tables import UtcTime, noise_readings, products
 
-_Query = Select[*tuple[Any, ...]]
+from sarqa.health.episodes import Episode
+from sarqa.health.history import PatchState
+from sarqa.health.product import Product
+from sarqa.health.reading import Judged, Place, Position
+from sarqa.store.clock import now
+from sarqa.store.database import Database, Transaction, insert_or_replace, with_limit
+from sarqa.store.paging import EARLIEST, LATEST
+from sarqa.store.series import Mode, position, same, same_series, the
+from sarqa.store.tables import UtcTime, baseline_resets, maintenance, products, readings
 
-_COLUMNS = [field.name for field in fields(NoiseReading)]
-_IN_ORDER = noise_readings.c.collected_at, noise_readings.c.product_id
-_OF_PRODUCT = select(*noise_readings.c[*_COLUMNS]).where(same(noise_readings, "product_id"))
-_AT = noise_readings.c.collected_at
-_LATEST_FIRST = [column.desc() for column in _IN_ORDER]
-_IN_CHANNEL = same(noise_readings, "radar_id", "mode", "polarization")
-_WITH_GROUND = select(*noise_readings.c[*_COLUMNS]).where(_IN_CHANNEL)
-_OF_NOISE = _WITH_GROUND.where(~noise_readings.c.clutter)
-_LATEST_WITH_GROUND = _WITH_GROUND.where(_AT > MAINTAINED_AT).order_by(*_LATEST_FIRST)
-_LATEST = _OF_NOISE.where(_AT > MAINTAINED_AT).order_by(*_LATEST_FIRST)
-_EARLIEST = _OF_NOISE.where(_AT > MAINTAINED_AT).order_by(*_IN_ORDER)
-_EARLIEST_SINCE_ACCEPTANCE = _OF_NOISE.where(_AT > ACCEPTED_AT).order_by(*_IN_ORDER)
+Cursor = tuple[datetime, str, int]
+"""A row's place in the order flown. A product that has moved has two rows for a while."""
+START: Cursor = (EARLIEST, "", 0)
+END: Cursor = (LATEST, "", 0)
 
-_PAST = _OF_NOISE.where(tuple_(*_IN_ORDER) < position(noise_readings))
-_PAST_SINCE_ACCEPTANCE, _PAST_SINCE_MAINTENANCE = (
-    with_limit(_PAST.where(since < _AT).order_by(*_IN_ORDER), EARLY_READINGS)
-    for since in (ACCEPTED_BEFORE_PRODUCT, MAINTAINED_BEFORE_PRODUCT)
+_JUDGED, _STEPS = TypeAdapter(Judged), TypeAdapter(list[Episode])
+_OWN_COLUMNS = ("noise", "indicators", "improvements")
+_FIRST_PAGE, _FURTHER_PAGE = 24, 500
+"""A series' state is loaded in pages. The first has all that a healthy series usually needs."""
+
+ORDER = readings.c["collected_at", "product_id", "id"]
+LATEST_FIRST = [column.desc() for column in ORDER]
+CURSOR = tuple_(the(readings, "collected_at"), the(readings, "product_id"), the(readings, "id"))
+IN_MODE = same(readings, "radar_id", "mode")
+STANDING = readings.c.judged.is_not(None) & ~readings.c.void
+JUDGED = select(*readings.c["judged", *_OWN_COLUMNS, "product", "id", "confirmed_by"])
+
+_DUE = readings.c.due_at.is_not(None)
+_POSITION = tuple_(*ORDER[:2])
+_ROWS = JUDGED.add_columns(
+    *readings.c["collected_at", "product_id", "due_at", "void", "frozen", "steps"],
+    readings.c.checkpoint.is_not(None).label("has_checkpoint"),
 )
-_LATEST_PAST = with_limit(
-    _PAST.where(_AT > MAINTAINED_BEFORE_PRODUCT).order_by(*_LATEST_FIRST), RUN_READINGS
+_FOLLOWING = _ROWS.where(
+    IN_MODE, tuple_(*ORDER) > CURSOR, readings.c.collected_at < bindparam("until", type_=UtcTime)
+).order_by(*ORDER)
+_FIRST_DUE = with_limit(
+    select(*ORDER, readings.c.due_at)
+    .where(IN_MODE, _DUE, tuple_(*ORDER) > CURSOR)
+    .order_by(*ORDER),
+    1,
 )
-_FOLLOWING_TIMES = select(_AT).where(_IN_CHANNEL, bindparam("last_at", type_=UtcTime) < _AT)
-_END_OF_FOLLOWING = _FOLLOWING_TIMES.order_by(_AT).offset(RUN_READINGS).limit(1).correlate(None)
-_UNEXPLAINED = (
-    select(products.c.id)
-    .join_from(noise_readings, products, products.c.product_id == noise_readings.c.product_id)
-    .where(
-        _IN_CHANNEL,
-        bindparam("first_at", type_=UtcTime) <= _AT,
-        func.coalesce(_END_OF_FOLLOWING.scalar_subquery(), literal(LATEST, UtcTime)) >= _AT,
-        noise_readings.c.coherent_share.is_(None),
-        (products.c.ner_verdict + "").in_(["high", "unknown"]),
-        products.c.status + "" == "done",  # Adding "" keeps the planner off the wider indexes.
+_MODES_DUE = (
+    select(*readings.c["radar_id", "mode"]).where(_DUE).distinct().order_by("radar_id", "mode")
+)
+_EARLIER = JUDGED.where(same_series(readings), STANDING, position(readings) > _POSITION)
+_EARLIER_LATEST_FIRST = _EARLIER.order_by(*LATEST_FIRST)
+_SAVE = (
+    update(readings)
+    .where(readings.c.id == bindparam("row"))
+    # A worker may have made the row due again since the fold read it.
+    .values(
+        due_at=case(
+            (readings.c.due_at == bindparam("seen_due_at", type_=UtcTime), null()),
+            else_=readings.c.due_at,
+        )
     )
-    .order_by(*_IN_ORDER)
-)
-# As two subqueries, each is one step in the index.
-_EXTREMES = select(
-    *(
-        select(end(noise_readings.c.ner_db)).where(same_series(noise_readings)).scalar_subquery()
-        for end in (func.min, func.max)
-    )
 )
 
 
-class NoiseLevel(NamedTuple):
-    """The figures of a reading that a chart needs."""
+def _patch_query(*conditions: ColumnElement[bool]) -> Any:
+    earlier = _EARLIER.where(*conditions)
+    latest = with_limit(earlier.order_by(*LATEST_FIRST), _FIRST_PAGE).subquery()
+    # Wrapping the columns keeps the planner off the index by time, which holds the whole series.
+    lasting = JUDGED.where(
+        same_series(readings), STANDING, readings.c.lasts == true(), *conditions
+    ).where(position(readings) > tuple_(func.coalesce(ORDER[0], ORDER[0]), ORDER[1] + ""))
+    return select(latest, false().label("for_lasting")).union_all(lasting.add_columns(true()))
 
-    product_id: str
+
+def _latest_time(column: Any, *conditions: ColumnElement[bool]) -> ColumnElement[datetime]:
+    found = select(func.max(column)).where(column <= the(readings, "collected_at"), *conditions)
+    return func.coalesce(found.scalar_subquery(), bindparam("start", EARLIEST, UtcTime))
+
+
+_PATCH = _patch_query()
+_PATCH_SINCE_RESTART = _patch_query(
+    readings.c.collected_at
+    >= _latest_time(baseline_resets.c.collected_at, same_series(baseline_resets)),
+    readings.c.collected_at
+    > _latest_time(
+        maintenance.c.history_after, same(maintenance, "radar_id"), maintenance.c.accepted == true()
+    ),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    id: int
     collected_at: datetime
-    ner_db: float
-    expected_db: float | None
-    geometry_db: float | None
-    ground: bool
+    product_id: str
+    product: int | None
+    """This is the product's key, unless retention has deleted it."""
+    due_at: datetime | None
+    void: bool
+    """Its product was withdrawn, or has moved to another place."""
+    frozen: bool
+    judged: Judged | None
+    steps: list[Episode]
+    confirmed_by: int | None
+    has_checkpoint: bool
+
+    @property
+    def cursor(self) -> Cursor:
+        return self.collected_at, self.product_id, self.id
 
 
-@dataclass(frozen=True)
-class StoredReadings(ChannelReadings):
-    tx: Transaction
-    channel: Channel
-
-    def latest(self, limit: int, *, with_ground: bool = False) -> list[NoiseReading]:
-        return self._read(_LATEST_WITH_GROUND if with_ground else _LATEST, limit)[::-1]
-
-    def earliest(self, limit: int) -> list[NoiseReading]:
-        return self._read(_EARLIEST, limit)
-
-    def earliest_since_acceptance(self, limit: int) -> list[NoiseReading]:
-        return self._read(_EARLIEST_SINCE_ACCEPTANCE, limit)
-
-    def calibrations(self, limit: int) -> list[IndicatorReading]:
-        return indicators.latest(self.tx, self.channel, "calibration", limit)
-
-    def patch_extremes_db(self, product: Product) -> tuple[float, float] | None:
-        lowest, highest = self.tx.execute(_EXTREMES, parameters_of(product)).one()
-        return None if lowest is None else (lowest, highest)
-
-    def _read(self, query: _Query, limit: int) -> list[NoiseReading]:
-        return _read(self.tx, with_limit(query, limit), channel_parameters(self.channel))
+def at(cursor: Cursor) -> dict[str, Any]:
+    """Return the values of `CURSOR`, as keywords for `Mode.parameters`."""
+    return dict(zip(("collected_at", "product_id", "id"), cursor, strict=True))
 
 
-@dataclass(frozen=True)
-class StoredNoisePast(NoisePast):
-    tx: Transaction
-    product: Product
-
-    def first_since_acceptance(self) -> list[NoiseReading]:
-        return _read(self.tx, _PAST_SINCE_ACCEPTANCE, parameters_of(self.product))
-
-    def first_since_maintenance(self) -> list[NoiseReading]:
-        return _read(self.tx, _PAST_SINCE_MAINTENANCE, parameters_of(self.product))
-
-    def latest(self) -> list[NoiseReading]:
-        return _read(self.tx, _LATEST_PAST, parameters_of(self.product))[::-1]
-
-    def last_darker(self, over_limit_db: float, since: datetime) -> tuple[datetime, str] | None:
-        return sign_readings.last_darker(self.tx, self.product, over_limit_db, since)
+def load_judged(row: Any) -> Judged:
+    """Make a judged reading of a row that `JUDGED` has selected. Its finding is not confirmed."""
+    own = {"noise": row.noise, "indicators": row.indicators or (), "improvements": row.improvements}
+    return _JUDGED.validate_python(row.judged | own | {"has_product": row.product is not None})
 
 
-def add(tx: Transaction, channel: Channel, reading: NoiseReading, *, ground: bool) -> None:
-    # A product that retention has deleted may be posted again, and have left its reading behind.
-    tx.execute(
-        insert_or_replace(tx, noise_readings), vars(channel) | vars(reading) | {"clutter": ground}
+def put(tx: Transaction, product: Product) -> None:
+    """Add the row of a product that has been measured, and make it due."""
+    key = "product_id", "radar_id", "scene_id", "patch_id", "mode", "collected_at"
+    changes = {"product": product.id, "due_at": now(), "void": False, "frozen": False}
+    changes["polarization"] = product.polarization
+    statement = insert_or_replace(tx, readings, *key, only=tuple(changes))
+    tx.execute(statement, {name: getattr(product, name) for name in key} | changes)
+
+
+def has_row(tx: Transaction, key: int) -> bool:
+    return tx.scalar(select(readings.c.id).where(readings.c.product == key)) is not None
+
+
+def make_void(tx: Transaction, keys: Sequence[int]) -> None:
+    """Leave the rows of some products for the fold to delete."""
+    _make_void(tx, readings.c.product.in_(keys))
+
+
+def make_row_void(tx: Transaction, row: Row) -> None:
+    _make_void(tx, readings.c.id == row.id)
+
+
+def _make_void(tx: Transaction, chosen: ColumnElement[bool]) -> None:
+    tx.execute(update(readings).where(chosen), {"void": True, "product": None, "due_at": now()})
+
+
+def make_due(tx: Transaction, *conditions: ColumnElement[bool], parameters: Any = None) -> None:
+    """A row that is due already keeps its time, which says how long it has waited."""
+    tx.execute(update(readings).where(*conditions, ~_DUE).values(due_at=now()), parameters)
+
+
+def make_series_due(tx: Transaction, mode: Mode, after: Iterable[Place]) -> None:
+    """Make the rows due that follow each of some places in its series."""
+    if places := [mode.parameters(place) for place in after]:
+        make_due(tx, same_series(readings), position(readings) < _POSITION, parameters=places)
+
+
+def make_next_due(tx: Transaction, mode: Mode, after: Cursor, until: Cursor, count: int) -> None:
+    within = IN_MODE, tuple_(*ORDER) > CURSOR, tuple_(*ORDER) <= until
+    following = select(readings.c.id).where(*within).order_by(*ORDER).limit(count).correlate(None)
+    make_due(tx, readings.c.id.in_(following), parameters=mode.parameters(**at(after)))
+
+
+def make_due_from(tx: Transaction, mode: Mode, after: datetime) -> None:
+    """Make the rows after a time due, and the last one before it, whose episodes may end there."""
+    last = select(readings.c.id).where(IN_MODE, readings.c.collected_at <= after)
+    last = last.order_by(*LATEST_FIRST).limit(1).correlate(None)
+    make_due(tx, readings.c.id.in_(last), parameters=mode.parameters())
+    make_due(tx, IN_MODE, readings.c.collected_at > after, parameters=mode.parameters())
+
+
+def make_rechecked_due(tx: Transaction, radar_id: str) -> None:
+    rechecked = products.c.status == "rechecked", products.c.radar_id + "" == radar_id
+    make_due(tx, readings.c.product.in_(select(products.c.id).where(*rechecked)))
+    tx.execute(update(products).where(*rechecked), {"status": "measured"})
+
+
+def thaw(tx: Transaction, key: int) -> None:
+    tx.execute(update(readings).where(readings.c.product == key), {"frozen": False})
+
+
+def modes_due(tx: Transaction) -> list[Mode]:
+    return [Mode(*row) for row in tx.execute(_MODES_DUE)]
+
+
+def first_due(tx: Transaction, mode: Mode, after: Cursor = START) -> tuple[Cursor, datetime] | None:
+    """Return the first due row's place, and the time since which it has waited."""
+    row = tx.execute(_FIRST_DUE, mode.parameters(**at(after))).first()
+    return None if row is None else ((row.collected_at, row.product_id, row.id), row.due_at)
+
+
+def count_due_again(tx: Transaction, radar_id: str | None = None) -> int:
+    """Count the due rows whose products do not themselves count as unfinished."""
+    finished = or_(readings.c.product.is_(None), products.c.finished_at.is_not(None))
+    query = select(func.count()).select_from(readings.outerjoin(products)).where(_DUE, finished)
+    if radar_id is not None:
+        query = query.where(readings.c.radar_id == radar_id)
+    return tx.execute(query).scalar_one()
+
+
+def following(tx: Transaction, mode: Mode, after: Cursor, until: datetime, limit: int) -> list[Row]:
+    parameters = mode.parameters(**at(after)) | {"until": until}
+    return list(map(_row, tx.execute(with_limit(_FOLLOWING, limit), parameters).all()))
+
+
+def of_products(tx: Transaction, keys: Collection[int]) -> dict[int, Judged]:
+    """Return some products' judged readings, with their findings as confirmed. None is frozen."""
+    rows = tx.execute(JUDGED.where(readings.c.product.in_(keys), STANDING, ~readings.c.frozen))
+    return {row.product: load_judged(row).confirmed(row.confirmed_by is not None) for row in rows}
+
+
+def patch_before(database: Database, mode: Mode, place: Place) -> PatchState:
+    """Each page is read by itself, so that on SQLite no writer waits for the fold."""
+
+    def load_before(before: Position | None) -> list[Judged]:
+        with database.read_autocommit() as tx:
+            return _page_before(tx, mode, place, before or place.position)
+
+    with database.read_autocommit() as tx:
+        state = _patch(tx, _PATCH, mode, place)
+    return replace(state, load_before=load_before) if len(state.latest) == _FIRST_PAGE else state
+
+
+def patch_since_restart(tx: Transaction, mode: Mode, place: Place) -> PatchState:
+    """Return only the latest and the lasting readings since the last reset or acceptance."""
+    return _patch(tx, _PATCH_SINCE_RESTART, mode, place)
+
+
+def whole_patch(tx: Transaction, mode: Mode, place: Place) -> PatchState:
+    """Return a series up to its last reading, apart from `lasting`. It is read as it is used."""
+
+    def load_before(before: Position | None) -> list[Judged]:
+        size = _FURTHER_PAGE if before else _FIRST_PAGE
+        return _page_before(tx, mode, place, before or (LATEST, ""), size)
+
+    return PatchState(load_before=load_before)
+
+
+def save(tx: Transaction, rows: Sequence[Row]) -> None:
+    """Store what the fold has made of some rows, which are then no longer due."""
+    if void := [{"row": row.id, "seen": row.due_at} for row in rows if row.void]:
+        unchanged = readings.c.due_at == bindparam("seen", type_=UtcTime)
+        tx.execute(delete(readings).where(readings.c.id == bindparam("row"), unchanged), void)
+    if kept := [_columns(row) for row in rows if not row.void]:
+        tx.execute(_SAVE, kept)
+
+
+def confirmed_by(tx: Transaction, rows: Collection[int]) -> dict[str, int]:
+    """Return the products whose findings some rows have confirmed, each with that row's id."""
+    query = select(*readings.c["product_id", "confirmed_by"])
+    found = tx.execute(query.where(readings.c.confirmed_by.in_(rows), ~readings.c.void))
+    return dict(found.all())
+
+
+def set_confirmed(tx: Transaction, mode: Mode, by: Mapping[str, int | None]) -> None:
+    # Adding "" keeps the planner on the index that begins with the product's id.
+    in_mode = (readings.c[key] + "" == the(readings, key) for key in ("radar_id", "mode"))
+    statement = update(readings).where(same(readings, "product_id"), *in_mode, ~readings.c.void)
+    if rows := [mode.parameters(product_id=name) | {"confirmed_by": by[name]} for name in by]:
+        tx.execute(statement, rows)
+
+
+def steps_since(tx: Transaction, mode: Mode, since: datetime) -> list[Episode]:
+    has_steps = IN_MODE, readings.c.steps.is_not(None), readings.c.collected_at >= since
+    query = select(readings.c.steps).where(*has_steps).order_by(*ORDER)
+    stored = tx.scalars(query, mode.parameters())
+    return [step for steps in stored for step in _STEPS.validate_python(steps)]
+
+
+def _patch(tx: Transaction, query: Any, mode: Mode, place: Place) -> PatchState:
+    rows = tx.execute(query, mode.parameters(place)).all()
+    judged = {key: load_judged(row) for key, row in {row.id: row for row in rows}.items()}
+    in_order = sorted(rows, key=lambda row: judged[row.id].position)
+    return PatchState(
+        latest=[judged[row.id] for row in in_order if not row.for_lasting],
+        lasting=[judged[row.id] for row in in_order if row.for_lasting],
     )
 
 
-def of_product(tx: Transaction, product_id: str) -> NoiseReading | None:
-    row = tx.execute(_OF_PRODUCT, {"the_product_id": product_id}).first()
-    return None if row is None else NoiseReading(**row._mapping)
+def _page_before(
+    tx: Transaction, mode: Mode, place: Place, before: Position, size: int = _FURTHER_PAGE
+) -> list[Judged]:
+    parameters = mode.parameters(place, collected_at=before[0], product_id=before[1])
+    rows = tx.execute(with_limit(_EARLIER_LATEST_FIRST, size), parameters).all()
+    return [load_judged(row) for row in reversed(rows)]
 
 
-def unexplained_from(
-    tx: Transaction, channel: Channel, first_at: datetime, last_at: datetime
-) -> list[int]:
-    """Return the judged products, in a span of time and a run's length after it, that may be high.
-
-    Those whose pair has told noise from ground are left out.
-    """
-    span = {"first_at": first_at, "last_at": last_at}
-    return list(tx.scalars(_UNEXPLAINED, channel_parameters(channel) | span))
+def _row(row: Any) -> Row:
+    values = {field.name: getattr(row, field.name) for field in fields(Row)}
+    values["judged"] = load_judged(row) if row.judged else None
+    values["steps"] = _STEPS.validate_python(row.steps or [])
+    return Row(**values)
 
 
-def any_of(tx: Transaction, channel: Channel) -> bool:
-    query = select(noise_readings.c.product_id).where(*matching(noise_readings, **vars(channel)))
-    return tx.scalar(query.limit(1)) is not None
-
-
-def levels(
-    tx: Transaction, channel: Channel, since: datetime | None, until: datetime | None, limit: int
-) -> list[NoiseLevel]:
-    """Return the latest readings in a span of time, oldest first."""
-    columns = noise_readings.c[
-        "product_id", "collected_at", "ner_db", "expected_db", "geometry_db", "clutter"
-    ]
-    at = noise_readings.c.collected_at
-    in_span = at >= (since or EARLIEST), at < (until or LATEST)
-    query = select(*columns).where(*matching(noise_readings, **vars(channel)), *in_span)
-    return list(map(NoiseLevel._make, tx.execute(query.order_by(at.desc()).limit(limit))))[::-1]
-
-
-@functools.lru_cache(maxsize=1024)
-def _reading(*row: Any) -> NoiseReading:
-    """Each job reads nearly the same rows as the one before."""
-    return NoiseReading(**dict(zip(_COLUMNS, row, strict=True)))
-
-
-def _read(tx: Transaction, query: _Query, parameters: dict[str, Any]) -> list[NoiseReading]:
-    return [_reading(*row) for row in tx.execute(query, parameters).all()]
+def _columns(row: Row) -> dict[str, Any]:
+    judged = (
+        _JUDGED.dump_python(row.judged, mode="json", exclude={"has_product"}) if row.judged else {}
+    )
+    own = {name: judged.pop(name, None) for name in _OWN_COLUMNS}
+    return own | {
+        "row": row.id,
+        "seen_due_at": row.due_at,
+        "judged": judged or None,
+        "indicators": own["indicators"] or None,
+        "lasts": row.judged is not None and row.judged.lasts,
+        "steps": _STEPS.dump_python(row.steps, mode="json") or None,
+    }

@@ -5,12 +5,11 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from sarqa.ccd import CcdResult
-from sarqa.checks import CHECKS
-from sarqa.checks.check import CheckResults
-from sarqa.checks.registry import packed, packed_type
+from sarqa.checks import registry
 from sarqa.health import Baseline
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.product import JudgedPair, Results
+from sarqa.health.product import Results
+from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
 
@@ -20,32 +19,29 @@ _NER = TypeAdapter[NerResult | None](NerResult | None)
 _CCD = TypeAdapter(CcdResult)
 _SIGNS = TypeAdapter[Signs | None](Signs | None)
 _FINDING = TypeAdapter[Finding | None](Finding | None)
-_CHECKS = {check.name: TypeAdapter[Any](packed_type(check)) for check in CHECKS}
+
+RESULT_COLUMNS = ("ner", "measured_ner", "ccd", "signs", "checks")
 
 
-def load_results(
-    ner: Json | None, ccd: Json | None, signs: Json | None, checks: Json | None
-) -> Results:
+def load_results(row: Any) -> Results:
     return Results(
-        ner=_NER.validate_python(ner),
-        ccd=_load_judged_pair(ccd) if ccd else None,
-        signs=_SIGNS.validate_python(signs),
-        checks=_load_checks(checks) if checks else {},
+        ner=_NER.validate_python(row.ner),
+        measured_ner=_NER.validate_python(row.measured_ner),
+        ccd=_load_judged_pair(row.ccd) if row.ccd else None,
+        signs=_SIGNS.validate_python(row.signs),
+        checks=registry.load_results(row.checks or {}),
     )
 
 
-def dump_ner(ner: NerResult | None) -> Json:
-    """Return the values of a product's columns, as the next three functions do."""
-    return {"ner": _NER.dump_python(ner), "ner_verdict": ner.verdict if ner else None}
-
-
-def dump_signs(signs: Signs | None) -> Json:
-    return {"signs": _SIGNS.dump_python(signs)}
-
-
-def dump_checks(checks: CheckResults) -> Json:
-    stored = {name: _CHECKS[name].dump_python(value) for name, value in packed(checks).items()}
-    return {"checks": stored or None}
+def dump_measurements(results: Results) -> Json:
+    """Return the values of a product's columns, as `dump_judged_pair` does for the rest."""
+    return {
+        "ner": _NER.dump_python(results.ner),
+        "measured_ner": _NER.dump_python(results.measured_ner),
+        "ner_verdict": results.ner.verdict if results.ner else None,
+        "signs": _SIGNS.dump_python(results.signs),
+        "checks": registry.dump_results(results.checks) or None,
+    }
 
 
 def dump_judged_pair(pair: JudgedPair | None) -> Json:
@@ -90,12 +86,3 @@ def _load_judged_pair(stored: Json) -> JudgedPair:
         baseline=Baseline(**stored["baseline"]) if stored["baseline"] else None,
         result=load_ccd(stored) if "mean_coherence" in stored else None,
     )
-
-
-def _load_checks(stored: Json) -> CheckResults:
-    checks = {}
-    for name, adapter in _CHECKS.items():
-        if name in stored:
-            value = adapter.validate_python(stored[name])
-            checks[name] = tuple(value) if isinstance(value, list) else (value,)
-    return checks

@@ -3,36 +3,23 @@
 from collections import Counter
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, delete, exists, func, or_, select, tuple_
+from sqlalchemy import ColumnElement, FromClause, delete, exists, func, or_, select, tuple_, update
 
-from sarqa.health import pooling
-from sarqa.health.fault_alerts import PAGE_KINDS
-from sarqa.health.indicators import RECENT_READINGS
-from sarqa.health.noise.learning import EARLY_READINGS
-from sarqa.health.noise.reading import SEPARATION_READINGS
-from sarqa.store import histories, indicators, radars
+from sarqa.health.alerts import PAGE_KINDS
+from sarqa.store import checkpoints, events, radars
 from sarqa.store.database import Transaction
-from sarqa.store.paging import LATEST, matching
+from sarqa.store.paging import matching
 from sarqa.store.radars import Radar
-from sarqa.store.readings import StoredReadings
-from sarqa.store.series import SERIES_KEYS
-from sarqa.store.tables import (
-    alert_products,
-    alerts,
-    baseline_pairs,
-    indicator_readings,
-    noise_readings,
-    outbox,
-    products,
-    sign_readings,
-)
+from sarqa.store.readings import END, ORDER
+from sarqa.store.series import SERIES_KEYS, Mode
+from sarqa.store.tables import alert_products, alerts, outbox, products, readings
 
 _BATCH = 200
 
 
 def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
     """Delete some products that were finished before a time. The caller holds the radar's lock."""
-    old = select(products.c.id, products.c.status, *products.c[SERIES_KEYS]).where(
+    old = select(products.c.id, products.c.status).where(
         products.c.radar_id == radar.radar_id,
         products.c.received_at < before,
         products.c.finished_at < before,
@@ -42,32 +29,13 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
     tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
     gone = Counter(row.status for row in rows)
     radars.add_finished(tx, radar.radar_id, done=-gone["done"], failed=-gone["failed"])
-    for series in {tuple(row[2:]) for row in rows}:
-        _trim_pairs(
-            tx, dict(zip(SERIES_KEYS, series, strict=True)), radar.profile.max_baseline_pairs
-        )
     return len(rows)
 
 
-def drop_readings(tx: Transaction, radar_id: str) -> int:
-    """Delete some readings from before the radar's earliest product, unless a rule uses them."""
-    own = products.c.radar_id == radar_id
-    earliest_product = tx.scalar(select(func.min(products.c.collected_at)).where(own))
-    dropped = 0
-    for channel in histories.noise(tx, radar_id):
-        stored = StoredReadings(tx, channel)
-        in_use = stored.earliest_since_acceptance(EARLY_READINGS) + stored.earliest(EARLY_READINGS)
-        in_use += stored.latest(SEPARATION_READINGS)
-        spare = select(noise_readings.c.product_id).where(
-            *matching(noise_readings, **vars(channel)),
-            noise_readings.c.product_id.not_in([reading.product_id for reading in in_use]),
-        )
-        if earliest_product:
-            spare = spare.where(noise_readings.c.collected_at < earliest_product)
-        some = noise_readings.c.product_id.in_(spare.limit(10 * _BATCH))
-        dropped += tx.execute(delete(noise_readings).where(some)).rowcount
-    dropped += _drop_sign_readings(tx, radar_id, earliest_product or LATEST)
-    return dropped + _drop_indicator_readings(tx, radar_id, earliest_product or LATEST)
+def drop_readings(tx: Transaction, radar: Radar) -> int:
+    """Delete some readings whose products have gone, unless the fold still needs them."""
+    limit = radar.profile.max_baseline_pairs
+    return sum(_drop_of_mode(tx, mode, limit) for mode in checkpoints.modes_of(tx, radar.radar_id))
 
 
 def drop_alerts(tx: Transaction, before: datetime) -> int:
@@ -97,47 +65,52 @@ def _is_needed_by_an_alert() -> ColumnElement[bool]:
     return or_(is_evidence, is_reference)
 
 
-def _drop_sign_readings(tx: Transaction, radar_id: str, before: datetime) -> int:
-    table = sign_readings
-    own = table.c.radar_id == radar_id
-    dropped = 0
-    for channel in tx.execute(
-        select(table.c.mode, table.c.polarization).where(own).distinct()
-    ).all():
-        of_channel = own, table.c.mode == channel.mode, table.c.polarization == channel.polarization
-        times = (
-            select(table.c.collected_at).where(*of_channel).order_by(table.c.collected_at.desc())
-        )
-        if in_use_from := tx.scalar(times.offset(pooling.RECENT_READINGS).limit(1)):
-            spare = select(table.c.product_id).where(
-                *of_channel, table.c.collected_at < min(before, in_use_from), ~table.c.in_baseline
-            )
-            some = table.c.product_id.in_(spare.limit(10 * _BATCH))
-            dropped += tx.execute(delete(table).where(some)).rowcount
-    return dropped
+def _drop_of_mode(tx: Transaction, mode: Mode, baseline_pairs: int) -> int:
+    """Keep what the fold needs to go on from the last checkpoint before the earliest product."""
+    own = matching(readings, **vars(mode))
+    first_at = tx.scalar(
+        select(func.min(products.c.collected_at)).where(*matching(products, **vars(mode)))
+    )
+    checkpoint = checkpoints.last(tx, mode, (first_at, "", 0) if first_at else END)
+    checkpoints.reload_lists(tx, checkpoint, events.of_mode(tx, mode))
+    remembered = {
+        item.product_id
+        for channel in checkpoint.state.channels.values()
+        for each in channel.lists
+        for item in each
+    }
+    before = *own, tuple_(*ORDER) < checkpoint.cursor
+    tx.execute(
+        update(readings).where(*before, readings.c.checkpoint.is_not(None)), {"checkpoint": None}
+    )
+
+    later = readings.alias()
+    in_series = (later.c[key] == readings.c[key] for key in SERIES_KEYS[:3])
+    in_channel = (later.c[key] + "" == readings.c[key] for key in SERIES_KEYS[3:])
+    following = select(later.c.id).where(
+        *in_series, *in_channel, later.c.collected_at > readings.c.collected_at, ~later.c.void
+    )
+    # A series' last reading says what is in doubt, and its latest pairs are its baseline.
+    is_outdated = or_(
+        ~_has_pair(readings) & following.exists(),
+        following.where(_has_pair(later))
+        .offset(baseline_pairs - 1)
+        .limit(1)
+        .scalar_subquery()
+        .is_not(None),
+    )
+    spare = select(readings.c.id).where(
+        *before,
+        readings.c.product.is_(None),
+        readings.c.due_at.is_(None),
+        ~readings.c.lasts,
+        readings.c.product_id.not_in(remembered),
+        is_outdated,
+    )
+    some = tx.scalars(spare.limit(10 * _BATCH)).all()
+    return tx.execute(delete(readings).where(readings.c.id.in_(some))).rowcount
 
 
-def _drop_indicator_readings(tx: Transaction, radar_id: str, before: datetime) -> int:
-    table = indicator_readings
-    dropped = 0
-    for state in indicators.states(tx, radar_id):
-        channel = state.channel(radar_id)
-        in_use = indicators.latest(tx, channel, state.indicator, RECENT_READINGS)
-        spare = select(*table.primary_key).where(
-            *matching(table, **vars(channel), indicator=state.indicator),
-            table.c.collected_at < min([before, *(reading.collected_at for reading in in_use)]),
-            ~table.c.first,
-        )
-        some = tuple_(*table.primary_key).in_(spare.limit(10 * _BATCH))
-        dropped += tx.execute(delete(table).where(some)).rowcount
-    return dropped
-
-
-def _trim_pairs(tx: Transaction, series: dict[str, str], kept: int) -> None:
-    """Delete the pairs of deleted products that are too far back to count in the baseline."""
-    own = matching(baseline_pairs, **series)
-    order = baseline_pairs.c["collected_at", "product_id"]
-    latest_first = select(*order).where(*own).order_by(*(column.desc() for column in order))
-    if last_spare := tx.execute(latest_first.offset(kept).limit(1)).first():
-        orphan = ~exists().where(products.c.product_id == baseline_pairs.c.product_id)
-        tx.execute(delete(baseline_pairs).where(*own, tuple_(*order) <= tuple(last_spare), orphan))
+def _has_pair(table: FromClause) -> ColumnElement[bool]:
+    has_pair: ColumnElement[bool] = table.c.judged["baseline_pair"][0].as_float().is_not(None)
+    return has_pair

@@ -185,10 +185,6 @@ def ids_of(tx: Transaction, keys: Sequence[int]) -> dict[int, str]:
     return {row.id: row.product_id for row in rows}
 
 
-def products_of(tx: Transaction, keys: Sequence[int]) -> dict[int, Product]:
-    return {row.id: from_row(row) for row in tx.execute(ALL.where(products.c.id.in_(keys)))}
-
-
 def first_cited(tx: Transaction, scope: Scope, alert: int) -> list[Product]:
     """Return the first product in a scope that an alert cites, if there is one."""
     cited = ALL.join(alert_products).where(alert_products.c.alert == alert, *scope.conditions)

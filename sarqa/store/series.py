@@ -1,45 +1,49 @@
-"""Conditions that select the series of a product, and the parameters that go with them.
+"""Conditions that select a mode or a series of a radar, and the parameters that go with them.
 
-A series is the products of one patch that share a mode and a polarization. The queries that every
-job runs are built once, because building one costs more than running it.
+The queries that every product needs are built once, as building one costs more than running it.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, Table, Tuple, and_, bindparam, tuple_
 
-from sarqa.health.product import Channel, Product
+from sarqa.health.reading import Place
 from sarqa.store.tables import products
 
 SERIES_KEYS = ("radar_id", "scene_id", "patch_id", "mode", "polarization")
-_PRODUCT_KEYS = (*SERIES_KEYS, "pass_id", "collected_at", "product_id", "id")
 
 
-def parameters_of(product: Product) -> dict[str, Any]:
-    return {f"the_{key}": getattr(product, key) for key in _PRODUCT_KEYS}
+@dataclass(frozen=True)
+class Mode:
+    """One mode of one radar. Each is folded by itself."""
+
+    radar_id: str
+    mode: str
+
+    def parameters(self, place: Place | None = None, **more: object) -> dict[str, Any]:
+        values = vars(self) | (place.place if place else {}) | more
+        return {f"the_{key}": value for key, value in values.items()}
 
 
-def channel_parameters(channel: Channel) -> dict[str, Any]:
-    return {f"the_{key}": value for key, value in vars(channel).items()}
+def the(table: Table, key: str) -> ColumnElement[Any]:
+    """Return the parameter that has a column's name."""
+    return bindparam(f"the_{key}", type_=table.c[key].type)
 
 
 def same(table: Table, *keys: str) -> ColumnElement[bool]:
-    """Match the rows whose columns equal the parameters of the same names."""
-    return and_(*(table.c[key] == bindparam(f"the_{key}") for key in keys))
+    return and_(*(table.c[key] == the(table, key) for key in keys))
 
 
 def same_series(table: Table) -> ColumnElement[bool]:
-    return same(table, *SERIES_KEYS)
+    # Adding "" to a column keeps the planner off its indexes, with which it would read every patch.
+    others = (table.c[key] + "" == the(table, key) for key in ("mode", "polarization"))
+    return and_(same(table, "radar_id", "scene_id", "patch_id"), *others)
 
 
 def position(table: Table) -> Tuple:
     """Return the parameters that give a product's place in the order flown."""
-    keys = ("collected_at", "product_id")
-    return tuple_(*(bindparam(f"the_{key}", type_=table.c[key].type) for key in keys))
+    return tuple_(the(table, "collected_at"), the(table, "product_id"))
 
 
 IN_ORDER = (products.c.collected_at, products.c.product_id)
-LATEST_FIRST = tuple(column.desc() for column in IN_ORDER)
-IN_SERIES = same_series(products)
-BEFORE = tuple_(*IN_ORDER) < position(products)
-AFTER = tuple_(*IN_ORDER) > position(products)

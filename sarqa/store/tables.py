@@ -133,7 +133,15 @@ radars = Table(
     Column("retired_at", UtcTime),
     _required("revision", Integer, server_default="0"),
     Column("correction", _Json),
-    _required("review_due", Boolean, server_default=false()),
+)
+
+modes = Table(
+    "modes",
+    schema,
+    Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
+    Column("mode", Text, primary_key=True),
+    # From this time on, the episodes have changed since the alerts were reconciled with them.
+    Column("unreconciled_from", UtcTime),
 )
 
 # An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.
@@ -154,6 +162,7 @@ products = Table(
     Column("error", Text),
     _required("warnings", _Json),
     Column("ner", _Json),
+    Column("measured_ner", _Json),
     Column("ner_verdict", Text),
     Column("ccd", _Json),
     Column("ccd_verdict", Text),
@@ -163,13 +172,9 @@ products = Table(
     Column("bearing_deg", Double),
     # This is not a foreign key, here or in `pairs`, because retention may delete the reference.
     Column("reference", _Key),
-    Column("first_judgement", _Json),
     _required("scene_change", Boolean),  # An operator has said that the ground changed.
-    # These copy flags of the first judgement, so that queries can filter on them.
-    _required("in_baseline", Boolean),
     _required("trusted", Boolean),
-    _required("vouches", Boolean),
-    _required("early", Boolean),
+    _required("revision", Integer, server_default="0"),
     _text_or_blank("flight_id"),
     Column("misdated_at", UtcTime),
     Column("corrections", _Json),
@@ -187,16 +192,6 @@ products = Table(
         "flight_id",
     ),
     Index("ix_products_patch", "radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
-    _partial_index(
-        "ix_products_unfinished",
-        *("radar_id", "scene_id", "patch_id", "finished_at", "collected_at", "product_id"),
-        where="finished_at IS NULL",
-    ),
-    _partial_index(
-        "ix_products_done",
-        *("radar_id", "scene_id", "patch_id", "status", "collected_at", "product_id"),
-        where="status = 'done'",
-    ),
     Index("ix_products_scene", "radar_id", "scene_id", "collected_at"),
     Index("ix_products_received", "radar_id", "received_at"),
     Index("ix_products_flown", "collected_at", "id"),
@@ -243,6 +238,7 @@ jobs = Table(
     Column("missed_since", UtcTime),
     _text_or_blank("queue"),  # Its latest claim came through this queue of the broker.
     _text_or_blank("radar_id"),
+    Column("reference_id", Text),  # The fold has asked for the pair with this product.
     Index("ix_jobs_order", "collected_at", "id"),
     *_filter_indexes("jobs", "radar_id", "collected_at", "id"),
     _partial_index("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
@@ -256,8 +252,8 @@ pairs = Table(
     Column("reference", _Key, primary_key=True),
     Column("result", _Json),
     Column("error", Text),
-    # One of its products has been rechecked since it was measured.
-    _required("stale", Boolean, server_default=false()),
+    # This is the sum of its two products' revisions. It is stale once their sum is another.
+    _required("revisions", Integer, server_default="0"),
 )
 
 pictures = Table(
@@ -287,24 +283,6 @@ baselines = Table(
     *_filter_indexes("baselines", "radar_id scene_id patch_id mode polarization", "id"),
 )
 
-baseline_pairs = Table(
-    "baseline_pairs",
-    schema,
-    Column("product_id", Text, primary_key=True),
-    *_series_columns(),
-    _required("collected_at", UtcTime),
-    _required("mean_coherence", Double),
-    _required("high_snr_low_ccd_pct", Double),
-    _required("low_snr_pct", Double),
-    _required("single_pass", Text),
-    Column("cause", Text),
-    Column("brightness_change_db", Double),
-    Index(
-        "ix_baseline_pairs_patch",
-        *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
-    ),
-)
-
 # A baseline never combines pairs from before and after a reset.
 baseline_resets = Table(
     "baseline_resets",
@@ -315,105 +293,62 @@ baseline_resets = Table(
     Index("ix_baseline_resets_patch", "radar_id", "scene_id", "patch_id", "collected_at"),
 )
 
-# What each image showed about its radar. Those that a baseline rests on outlive their products.
-sign_readings = Table(
-    "sign_readings",
+_FLOWN = ("collected_at", "product_id", "id")
+_IN_MODE = ("radar_id", "mode", *_FLOWN)
+_IN_CHANNEL = ("radar_id", "mode", "polarization", *_FLOWN)
+
+# Each measured product has one row. A worker adds it, and the fold fills it in.
+readings = Table(
+    "readings",
     schema,
-    Column("product_id", Text, primary_key=True),
+    _id_column(),
+    Column("product", _Key, ForeignKey("products.id", ondelete="SET NULL")),
+    # Ids order the rows of one instant, and must do so just as Python does.
+    _required("product_id", Text().with_variant(Text(collation="C"), "postgresql")),
     *_series_columns(),
-    _required("pass_id", Text),
     _required("collected_at", UtcTime),
-    Column("finding", _Json),
-    _required("cleared", Text),  # These are the names of rules, with spaces between them.
-    _required("in_baseline", Boolean),
-    _required("signs", _Json),
-    _text_or_blank("uncleared"),  # These are names of rules too.
-    Column("reference_at", UtcTime),
-    Column("over_noise_limit_db", Double),
-    Column("improvements", _Json),  # If this is not null, the patch's baseline begins anew here.
+    Column("due_at", UtcTime),  # It has been waiting for the fold since this time.
+    _required("void", Boolean, server_default=false()),  # The fold deletes it in passing.
+    _required("frozen", Boolean, server_default=false()),  # It cannot be judged again.
+    # These four hold the judged reading. Those that are searched for have their own columns.
+    Column("judged", _Json),
+    Column("noise", _Json),
+    Column("indicators", _Json),
+    Column("improvements", _Json),
+    _required("lasts", Boolean, server_default=false()),
+    Column("confirmed_by", _Key),  # That row has confirmed its finding.
+    Column("steps", _Json),  # It has changed these episodes.
+    Column("checkpoint", _Json),  # This is the radar's state after it.
+    # With the polarization too, the longest ids would not fit in PostgreSQL's index.
+    UniqueConstraint("product_id", "radar_id", "scene_id", "patch_id", "mode", "collected_at"),
+    Index("ix_readings_product", "product"),
+    Index("ix_readings_mode", *_IN_MODE),
+    Index("ix_readings_channel", *_IN_CHANNEL),
+    Index("ix_readings_patch", "radar_id", "scene_id", "patch_id", *_FLOWN),
+    Index("ix_readings_lasting", "radar_id", "scene_id", "patch_id", "lasts"),
+    _partial_index("ix_readings_due", *_IN_MODE, where="due_at IS NOT NULL"),
+    _partial_index("ix_readings_steps", *_IN_MODE, where="steps IS NOT NULL"),
+    _partial_index("ix_readings_checkpoints", *_IN_MODE, where="checkpoint IS NOT NULL"),
+    _partial_index("ix_readings_noise", *_IN_CHANNEL, where="noise IS NOT NULL"),
+    _partial_index("ix_readings_indicators", *_IN_CHANNEL, where="indicators IS NOT NULL"),
     _partial_index(
-        "ix_sign_readings_improved",
-        *("radar_id", "scene_id", "patch_id", "collected_at"),
-        where="improvements IS NOT NULL",
+        "ix_readings_improved", "radar_id", "collected_at", where="improvements IS NOT NULL"
     ),
-    Index(
-        "ix_sign_readings_time",
-        *("radar_id", "mode", "polarization", "collected_at", "product_id"),
-    ),
-    Index(
-        "ix_sign_readings_patch",
-        *("radar_id", "scene_id", "patch_id", "collected_at", "product_id"),
-    ),
-    Index(
-        "ix_sign_readings_baseline",
-        *("radar_id", "scene_id", "patch_id", "in_baseline", "collected_at", "product_id"),
-    ),
+    _partial_index("ix_readings_confirmed", "confirmed_by", where="confirmed_by IS NOT NULL"),
+    sqlite_autoincrement=True,
 )
 
-noise_histories = Table(
-    "noise_histories",
+# A person has ended an alert. That stays a fact after the alert has been deleted.
+dismissals = Table(
+    "dismissals",
     schema,
-    Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
-    Column("mode", Text, primary_key=True),
-    Column("polarization", Text, primary_key=True),
-    _required("history", _Json),
-)
-
-noise_readings = Table(
-    "noise_readings",
-    schema,
-    Column("product_id", Text, primary_key=True),
-    *_series_columns(),
-    _required("collected_at", UtcTime),
-    _required("ner_db", Double),
-    _required("total_noise_db", Double),
-    _required("clutter_db", Double),
-    _required("contrast_db", Double),
-    Column("expected_db", Double),
-    Column("geometry_db", Double),
-    Column("coherent_share", Double),
-    _required("rise_db", Double),
-    _required("fall_db", Double),
-    _required("clutter", Boolean),
-    Column("darkest_db", Double),
-    Index("ix_noise_readings_time", "radar_id", "mode", "polarization", "collected_at"),
-    Index(
-        "ix_noise_readings_patch",
-        *("radar_id", "mode", "polarization", "scene_id", "patch_id", "ner_db"),
-    ),
-)
-
-indicator_readings = Table(
-    "indicator_readings",
-    schema,
-    Column("product_id", Text, primary_key=True),
-    Column("indicator", Text, primary_key=True),
-    Column("name", Text, primary_key=True),
-    *_series_columns(),
-    _required("collected_at", UtcTime),
-    Column("value", Double),
-    _required("uncertainty", Double),
-    Column("level", Double),
-    _required("witnessed", Boolean),
-    _required("first", Boolean),
-    Index(
-        "ix_indicator_readings_time",
-        *("radar_id", "mode", "polarization", "indicator", "collected_at"),
-    ),
-    Index(
-        "ix_indicator_readings_patch",
-        *("radar_id", "scene_id", "patch_id", "mode", "polarization", "indicator", "collected_at"),
-    ),
-)
-
-indicator_states = Table(
-    "indicator_states",
-    schema,
-    Column("radar_id", Text, ForeignKey("radars.radar_id"), primary_key=True),
-    Column("mode", Text, primary_key=True),
-    Column("polarization", Text, primary_key=True),
-    Column("indicator", Text, primary_key=True),
-    _required("state", _Json),
+    _id_column(),
+    _required("radar_id", Text, ForeignKey("radars.radar_id")),
+    _required("mode", Text),
+    _required("kind", Text),
+    Column("cause", Text),
+    _required("after", UtcTime),
+    Index("ix_dismissals_mode", "radar_id", "mode", "after"),
 )
 
 maintenance = Table(
@@ -453,8 +388,9 @@ alerts = Table(
     _required("reminded_at", UtcTime),  # It is also set whenever the alert starts firing.
     Column("by", Text),
     Column("comment", Text),
-    _required("dismissed", Boolean, server_default=false()),  # A person has resolved it.
     _text_or_blank("component"),
+    Column("since", UtcTime),  # Its episode began with a reading that was flown at this time.
+    _required("retracted", Boolean, server_default=false()),
     Index("ix_alerts_subject", "radar_id", "kind", "scene_id", "pass_id"),
     Index("ix_alerts_state", "radar_id", "state", "kind"),
     *_filter_indexes("alerts", "radar_id state kind", "id"),
@@ -465,7 +401,9 @@ alert_products = Table(
     schema,
     Column("alert", _Key, ForeignKey("alerts.id", ondelete="CASCADE"), primary_key=True),
     Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    Column("cited_at", UtcTime),  # The reading that added it to an episode was flown at this time.
     Index("ix_alert_products_product", "product"),
+    Index("ix_alert_products_cited", "alert", "cited_at"),
 )
 
 alert_events = Table(

@@ -13,7 +13,7 @@ from sqlalchemy import Row, delete, func, insert, select, update
 
 from sarqa.checks.gauge import Severity
 from sarqa.health.alerts import KINDS, AlertKind
-from sarqa.health.receivers import ReceiverState
+from sarqa.health.service import ReceiverState
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, page, public_values

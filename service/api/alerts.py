@@ -8,13 +8,12 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
 from sarqa.checks.gauge import Severity
-from sarqa.health import fault_alerts
-from sarqa.health.alerts import Alert, AlertEvent, AlertKind, AlertState
+from sarqa.health.alerts import WARNING_KINDS, Alert, AlertEvent, AlertKind, AlertState
 from sarqa.monitor import actions
 from sarqa.products.fields import IsoTime, Label, Number, ProductId
-from sarqa.store import Transaction, alerts, evidence
+from sarqa.store import Transaction, alerts
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Context, Paging, Remark, Service
@@ -24,7 +23,7 @@ router = APIRouter(tags=["alerts"])
 
 TIMED_KINDS = ("radar_silent", "queue_stalled", "receiver_failing", "disk_filling")
 """A person cannot resolve these, because they would fire again at once."""
-SCENE_CHANGE_KINDS = ("ccd_deviation", *fault_alerts.WARNING_KINDS)
+SCENE_CHANGE_KINDS = ("ccd_deviation", *WARNING_KINDS)
 
 
 class AlertQuery(Paging):
@@ -137,7 +136,7 @@ def mark_scene_change(
     with service.database.read() as tx:
         key = alert_key(tx, alert_id)
         kind = alerts.get(tx, key, with_products=False).kind
-        blamed = {product.product_id: product for product in evidence.earliest(tx, key, None)}
+        blamed = {product.product_id: product for product in alerts.earliest_cited(tx, key, None)}
     if kind not in SCENE_CHANGE_KINDS or not blamed:
         detail = (
             "only a ccd_deviation, ccd_sag or possible_fault that still cites a product can be a "
@@ -149,7 +148,7 @@ def mark_scene_change(
             detail = f"the alert does not blame product {product_id!r}"
             raise HTTPException(HTTPStatus.CONFLICT, detail)
     chosen = [blamed[product_id] for product_id in change.product_ids or blamed]
-    actions.mark_scene_change(service.database, key, chosen, change.comment, caller)
+    actions.mark_scene_change(service.database, key, chosen, Remark.author(change, caller))
     return get_alert(alert_id, service)
 
 

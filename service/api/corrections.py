@@ -9,8 +9,14 @@ from pydantic import BaseModel, Field
 
 from sarqa.health.alerts import Author
 from sarqa.health.product import Product, Status
-from sarqa.monitor.corrections import COUNTED, KeysByRadar, recheck, retry, withdraw
-from sarqa.monitor.rechecked import checked_corrections
+from sarqa.monitor.corrections import (
+    COUNTED,
+    KeysByRadar,
+    checked_corrections,
+    recheck,
+    retry,
+    withdraw,
+)
 from sarqa.products import Metadata, ProductError
 from sarqa.products.fields import Comment, ProductId
 from sarqa.store import products

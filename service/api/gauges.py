@@ -16,7 +16,7 @@ from sarqa.monitor.status import radar_health
 from sarqa.store import (
     Transaction,
     alerts,
-    histories,
+    events,
     jobs,
     outbox,
     processes,
@@ -25,6 +25,7 @@ from sarqa.store import (
     webhooks,
 )
 from sarqa.store.clock import now
+from sarqa.store.history import SinceMaintenance
 from sarqa.store.radars import Radar
 from service.api.context import Context
 from service.api.queue import queue_counts
@@ -95,7 +96,9 @@ def _products_of(tx: Transaction, in_service: Sequence[Radar]) -> Iterator[Metri
         finished[radar.radar_id, "failed"] = radar.failed
         if heard_at := products.last_received_at(tx, radar.radar_id):
             heard_s[radar.radar_id,] = heard_at.timestamp()
-        if latest := histories.recent_coherences(tx, radar.radar_id, RECENT_PAIRS):
+        since = SinceMaintenance(tx, radar.radar_id, events.maintained_at(tx, radar.radar_id))
+        measured = (pair.mean_coherence for pair in since.pairs(RECENT_PAIRS))
+        if latest := [value for value in measured if value is not None]:
             coherence[radar.radar_id,] = median(latest)
     yield _gauge("radar_products", "Finished products.", "radar_id status", finished)
     description = "When the latest product arrived."

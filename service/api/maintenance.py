@@ -7,8 +7,8 @@ from fastapi import APIRouter, Body, HTTPException, Query
 
 from sarqa.monitor.maintenance import record_maintenance, undo_maintenance
 from sarqa.products.fields import Comment, IsoTime, StrictModel
-from sarqa.store import maintenance
-from sarqa.store.maintenance import Maintenance
+from sarqa.store import events
+from sarqa.store.events import Maintenance
 from sarqa.store.paging import Page
 from service.api import problems
 from service.api.context import Caller, Paging, Remark, Service
@@ -75,4 +75,4 @@ def list_maintenance(
 ) -> Page[Maintenance]:
     """List the work done on a radar, latest first."""
     with service.database.read() as tx:
-        return maintenance.search(tx, radar_id, cursor=query.cursor, limit=query.limit)
+        return events.search_maintenance(tx, radar_id, cursor=query.cursor, limit=query.limit)

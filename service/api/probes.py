@@ -5,7 +5,7 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from sarqa.store import roots
+from sarqa.store import radars
 from service.api import problems
 from service.api.context import Service
 
@@ -29,5 +29,5 @@ async def alive() -> Up:
 def ready(service: Service) -> Up:
     """Check that the database answers, so that products can be accepted. No broker is needed."""
     with service.database.read() as tx:
-        roots.get(tx)
+        radars.count_finished(tx)
     return Up()

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
-from sarqa.health import CcdVerdict
 from sarqa.health.product import Product
+from sarqa.health.verdict import CcdVerdict
 from sarqa.monitor.ingest import Accepted, Refused, ingest
 from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from sarqa.store import Transaction, products
+from sarqa.store import Transaction, products, radars, readings
 from service.api.context import Service
 from service.api.views import STATUSES
 
@@ -16,7 +16,7 @@ class Queue(BaseModel):
     queued: int
     """These products wait for a worker."""
     running: int
-    """These are being measured, or wait for the verdict on an earlier pass."""
+    """These are being measured or judged. One that is being judged again also counts as done."""
     done: int
     """These have their results."""
     failed: int
@@ -35,6 +35,8 @@ def get_queue(service: Service) -> Queue:
 
 def queue_counts(tx: Transaction) -> Queue:
     counts = products.count_by_status(tx)
-    return Queue.model_validate(
-        {name: sum(counts.get(status, 0) for status in group) for name, group in STATUSES.items()}
-    )
+    public = {name: sum(counts.get(item, 0) for item in group) for name, group in STATUSES.items()}
+    public["running"] += readings.count_due_again(tx)
+    if not public["queued"] + public["running"]:
+        public["running"] = len(radars.being_corrected(tx))  # Each has its last step to take.
+    return Queue.model_validate(public)

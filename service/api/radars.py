@@ -11,7 +11,7 @@ from sarqa.health import RadarProfile
 from sarqa.health.alerts import Author
 from sarqa.health.status import RadarHealth
 from sarqa.monitor import actions
-from sarqa.monitor.review import review_if_due
+from sarqa.monitor.judge import catch_up
 from sarqa.monitor.status import radar_health
 from sarqa.products.fields import Label, describe_validation_errors
 from sarqa.store import Transaction, radars
@@ -78,7 +78,7 @@ def reinstate_radar(
     with service.database.write() as tx:
         require_radar(tx, radar_id)
         actions.reinstate(tx, radar_id, Remark.author(remark, caller))
-        review_if_due(tx, radars.get(tx, radar_id))
+    catch_up(service.database, radar_id)
     return get_health(radar_id, service)
 
 

@@ -9,35 +9,37 @@ from pydantic import BaseModel, Field, create_model
 from sarqa.ccd import CcdResult
 from sarqa.checks import CHECKS
 from sarqa.checks.registry import packed, packed_type
+from sarqa.features import Source, features_of
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.product import JudgedPair, Product, Results, Status
+from sarqa.health.product import Product, Results, Status
+from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
-from sarqa.signs.sign import IMAGE_SIGNS, PAIR_SIGNS, Signs, SignType
+from sarqa.signs.sign import Signs
 from service.api.docstrings import field_docstrings
 
 PublicStatus = Literal["queued", "running", "done", "failed", "withdrawn"]
 
 STATUSES: dict[PublicStatus, tuple[Status, ...]] = {
     "queued": ("queued",),
-    "running": ("running", "measured"),
+    "running": ("running", "rechecked", "measured"),
     "done": ("done",),
     "failed": ("failed",),
     "withdrawn": ("withdrawn",),
 }
-"""A product that waits for the verdict on an earlier pass still counts as running."""
+"""A product that waits to be judged still counts as running."""
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-def _describe_signs(opening: str, signs: Mapping[str, SignType]) -> str:
-    listed = (f"- `{name}`: {sign.title}" for name, sign in signs.items())
+def _describe_signs(opening: str, source: Source) -> str:
+    listed = (f"- `{sign.name}`: {sign.title}" for sign in features_of(source))
     return "\n".join([f"{opening} A sign that the data cannot show is left out.\n", *listed])
 
 
 _IMAGE_SIGNS = _describe_signs(
-    "These are the image's own signs of a fault. Raw echoes have none.", IMAGE_SIGNS
+    "These are the image's own signs of a fault. Raw echoes have none.", "image"
 )
-_PAIR_SIGNS = _describe_signs("These signs compare the image with its reference.", PAIR_SIGNS)
+_PAIR_SIGNS = _describe_signs("These signs compare the image with its reference.", "pair")
 
 _PAIR_DOCSTRINGS = field_docstrings(CcdResult) | field_docstrings(JudgedPair)
 _VERDICT_FIELDS = {
@@ -57,15 +59,7 @@ _CHECK_FIELDS = {
 
 
 def public_status(product: Product) -> PublicStatus:
-    return "running" if product.status == "measured" else product.status
-
-
-def all_signs(product: Product) -> Signs:
-    """Return the signs of a product's image and of its pair together."""
-    signs, pair = product.results.signs or {}, product.results.ccd
-    if pair and pair.result:
-        return {**signs, **pair.result.signs}
-    return signs
+    return next(name for name, group in STATUSES.items() if product.status in group)
 
 
 def _with_fields(fields: Mapping[str, Any]) -> Callable[[type[_Model]], type[_Model]]:

@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from sarqa.checks.registry import GAUGES
-from sarqa.health import fault_alerts
-from sarqa.health.alerts import Alert, AlertEvent, Subject
+from sarqa.health.alerts import CHECK_KINDS, Alert, AlertEvent, Subject
 from sarqa.health.product import Product
-from sarqa.health.status import CHECK_KINDS
-from sarqa.health.wording import name_subject
 from sarqa.monitor.status import radar_health
 from sarqa.store import Transaction
-from sarqa.store.fault_history import StoredFaultHistory
 from sarqa.store.scenes import Scope
 from service.web.indicators import IndicatorChart, indicator_charts
 from service.web.noise import NoiseChart, noise_charts
@@ -38,12 +34,11 @@ class Briefing:
 def briefing(alert: Alert, history: Sequence[AlertEvent]) -> Briefing:
     """A resolved alert's summary says only how it ended, so its last one before that is used."""
     fired = [event for event in history if event.type in ("alert.firing", "alert.updated")]
-    summary = fired[-1].summary if fired else alert.summary
+    summary = fired[-1].summary if fired and alert.state == "resolved" else alert.summary
     problem, advice = _split_at_last(_ADVICE, summary)
     problem, doubt = _split_at_last(_DOUBT, problem)
     problem = problem.removesuffix(f" Cause: {alert.cause}.")
-    radar = name_subject(Subject(alert.kind, alert.radar_id, alert.mode or ""))
-    problem = problem.removeprefix(f"{radar}: ")
+    problem = problem.removeprefix(Subject(alert.kind, alert.radar_id, alert.mode or "").says(""))
     return Briefing(problem[:1].upper() + problem[1:], doubt, alert.advice or advice)
 
 
@@ -52,18 +47,6 @@ def _split_at_last(separator: re.Pattern[str], text: str) -> tuple[str, str | No
     if not before:
         return text, None
     return " ".join(before), last
-
-
-def latest_cited(tx: Transaction, alert: Alert) -> Product | None:
-    """Return the product that is charted. If it can, this is the one that gave the evidence."""
-    if alert.radar_id is None or alert.kind not in fault_alerts.KINDS:
-        return None
-    subject = Subject(alert.kind, alert.radar_id, alert_id=alert.alert_id)
-    latest = StoredFaultHistory(tx, alert.radar_id).last_cited(subject)
-    for product in latest:
-        if product.finding and list(product.finding.evidence) == alert.evidence:
-            return product
-    return latest[-1] if latest else None
 
 
 def pictured(alert: Alert, cited: Sequence[Product], latest: Product | None) -> Product | None:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sarqa.checks.registry import GAUGES
+from sarqa.features import FEATURES, Feature, Side
 from sarqa.health.indicators import IndicatorReading, IndicatorState
-from sarqa.processor.deviation import Quantity, Side
-from sarqa.store import Transaction, indicators
+from sarqa.store import Transaction, history
+from sarqa.store.checkpoints import ChannelPast
 from sarqa.store.scenes import Scope
+from sarqa.store.series import Mode
 from service.web import axes
 from service.web.axes import Axis
 
@@ -19,7 +21,7 @@ _HEADROOM = 1.2
 @dataclass(frozen=True, kw_only=True)
 class IndicatorChart:
     state: IndicatorState
-    quantity: Quantity
+    feature: Feature
     x: Axis
     y: Axis
     readings: list[tuple[IndicatorReading, Side]]
@@ -32,9 +34,9 @@ def indicator_charts(
     for state in sorted(states, key=lambda state: list(GAUGES).index(state.indicator)):
         if state.value is None and GAUGES[state.indicator].past == "reference":
             continue  # Only its levels are kept, so there is nothing to judge.
-        channel = state.channel(scope.radar_id)
-        readings = indicators.between(
-            tx, channel, state.indicator, scope.since, scope.until, _MAX_READINGS
+        past = ChannelPast(tx, Mode(scope.radar_id, state.mode or ""), state.polarization or "")
+        readings = history.indicator_between(
+            past, state.indicator, scope.since, scope.until, _MAX_READINGS
         )
         if readings:
             charts.append(_chart(state, readings))
@@ -42,16 +44,16 @@ def indicator_charts(
 
 
 def _chart(state: IndicatorState, readings: Sequence[IndicatorReading]) -> IndicatorChart:
-    quantity = GAUGES[state.indicator].quantity
+    feature = FEATURES[state.indicator]
     top = _HEADROOM * state.tolerance
-    bottom = -top if quantity.signed else 0
+    bottom = -top if feature.bad == "either" else 0
     return IndicatorChart(
         state=state,
-        quantity=quantity,
+        feature=feature,
         x=axes.timeline(readings[0].collected_at, readings[-1].collected_at),
         y=axes.vertical([*(reading.value or 0 for reading in readings), top, bottom]),
         readings=[
-            (reading, quantity.side(reading.value or 0, reading.uncertainty, state.tolerance))
+            (reading, feature.side(reading.value or 0, reading.uncertainty, state.tolerance))
             for reading in readings
         ],
     )

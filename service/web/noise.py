@@ -7,17 +7,20 @@ from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
 
-from sarqa.health import NoiseHistory, RadarProfile
-from sarqa.health.noise.reading import SEPARATION_READINGS
-from sarqa.health.product import Channel
+from sarqa.health import RadarProfile
+from sarqa.health.noise.learning import Learned
+from sarqa.health.noise.reading import SEPARATION_READINGS, NoiseReading
 from sarqa.health.profile import noise_limits
 from sarqa.health.status import NoiseReport
+from sarqa.monitor.status import current_state
 from sarqa.noise import total_noise_db
 from sarqa.noise.limits import Limits
-from sarqa.store import Transaction, histories, maintenance, radars, readings
-from sarqa.store.maintenance import Maintenance
-from sarqa.store.readings import NoiseLevel, StoredReadings
+from sarqa.store import Transaction, events, history, radars
+from sarqa.store.checkpoints import ChannelPast
+from sarqa.store.events import Maintenance
+from sarqa.store.paging import EARLIEST
 from sarqa.store.scenes import Scope
+from sarqa.store.series import Mode
 from service.web import axes
 from service.web.axes import Axis
 
@@ -78,18 +81,18 @@ def noise_charts(
     """Return a chart for each mode and polarization that has readings."""
     radar_id = scope.radar_id
     profile = radars.profile(tx, radar_id)
-    noise_histories = histories.noise(tx, radar_id)
-    maintenance_log = maintenance.search(tx, radar_id, cursor=None, limit=100).items
-    maintained_at = maintenance.history_after(tx, radar_id)
+    maintenance_log = events.search_maintenance(tx, radar_id, cursor=None, limit=100).items
+    maintained_at = events.maintained_at(tx, radar_id) or EARLIEST
     charts = []
     for report in reports:
-        channel = Channel(radar_id, report.mode or "", report.polarization or "")
-        levels = readings.levels(tx, channel, scope.since, scope.until, limit)
+        past = ChannelPast(tx, Mode(radar_id, report.mode or ""), report.polarization or "")
+        levels = history.noise_between(past, scope.since, scope.until, limit)
         if not levels:
             continue
         x = axes.timeline(levels[0].collected_at, levels[-1].collected_at)
+        learned = current_state(tx, past.mode).channels[past.polarization].noise.learned
         shown = [
-            _reading(level, noise_histories[channel], profile, maintained_at)
+            _reading(level, learned, profile, maintained_at)
             for level in _column_extremes(levels, x)
         ]
         charts.append(
@@ -101,13 +104,13 @@ def noise_charts(
                 readings=shown,
                 bands=_bands(shown, x),
                 maintenance=_maintenance_marks(maintenance_log, x),
-                separation=_separation_chart(tx, channel, report),
+                separation=_separation_chart(past, maintained_at, report),
             )
         )
     return charts
 
 
-def _column_extremes(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
+def _column_extremes(levels: Sequence[NoiseReading], x: Axis) -> list[NoiseReading]:
     """Return the lowest and the highest reading of each narrow column of the chart."""
     extremes = []
     width = (x.end - x.start) / _COLUMNS
@@ -118,13 +121,12 @@ def _column_extremes(levels: Sequence[NoiseLevel], x: Axis) -> list[NoiseLevel]:
 
 
 def _reading(
-    level: NoiseLevel, history: NoiseHistory, profile: RadarProfile, maintained_at: datetime | None
+    level: NoiseReading, learned: Learned | None, profile: RadarProfile, maintained_at: datetime
 ) -> Reading:
-    learned = history.learned
-    if maintained_at and level.collected_at <= maintained_at:
+    if level.collected_at <= maintained_at:
         learned = None  # The NER was learned after the maintenance, so it does not apply.
     limits = noise_limits(profile, level.expected_db, learned, level.geometry_db)
-    return Reading(level.product_id, level.collected_at, level.ner_db, limits, level.ground)
+    return Reading(level.product_id, level.collected_at, level.ner_db, limits, level.only_ground)
 
 
 def _level_axis(shown: Sequence[Reading]) -> Axis:
@@ -156,11 +158,11 @@ def _maintenance_marks(log: Sequence[Maintenance], x: Axis) -> list[tuple[float,
 
 
 def _separation_chart(
-    tx: Transaction, channel: Channel, report: NoiseReport
+    past: ChannelPast, maintained_at: datetime, report: NoiseReport
 ) -> SeparationChart | None:
     if report.ner_db is None or report.mnr_db is None:
         return None
-    latest = StoredReadings(tx, channel).latest(SEPARATION_READINGS, with_ground=True)
+    latest = past.latest_noise(maintained_at, SEPARATION_READINGS)
     x = axes.horizontal((reading.clutter_db for reading in latest), min_span=6)
     y = axes.vertical((reading.total_noise_db for reading in latest), min_span=4)
     curve = []

@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
+from sarqa.health.alerts import FINDING_KINDS
 from sarqa.health.product import Product
 from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
@@ -20,9 +21,8 @@ from sarqa.store import (
     Transaction,
     alerts,
     deliveries,
-    evidence,
+    events,
     jobs,
-    maintenance,
     products,
     radars,
     scenes,
@@ -39,7 +39,6 @@ from service.web.alert import (
     briefing,
     indicator_charts_of,
     is_about_noise,
-    latest_cited,
     noise_charts_of,
     pictured,
 )
@@ -125,7 +124,7 @@ def radar_page(
             "indicator_charts": indicator_charts(tx, Scope(radar_id), health.indicators),
             "scenes": scenes.scenes(tx, Scope(radar_id)),
             "alerts": alerts.search(tx, radar_id=radar_id, limit=10, with_products=False),
-            "maintenance_log": maintenance.search(tx, radar_id, cursor=None, limit=10).items,
+            "maintenance_log": events.search_maintenance(tx, radar_id, cursor=None, limit=10).items,
             "profile": radars.profile(tx, radar_id),
         }
     return render(request, "radar.html", readings=readings, **values)
@@ -191,7 +190,7 @@ async def product_page(product_id: ProductId, request: Request, service: Service
         with service.database.read() as tx:
             return {
                 "product": product,
-                "alerts": evidence.alerts_citing(tx, product),
+                "alerts": alerts.citing_product(tx, product),
                 "profile": radars.profile(tx, product.radar_id),
                 "sign_rows": sign_rows(tx, product),
                 "charts": sign_charts(tx, product),
@@ -219,8 +218,8 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
             key = alert_key(tx, alert_id)
             alert = alerts.get(tx, key, with_products=False)
             history = alerts.history(tx, key)
-            cited = evidence.earliest(tx, key, _MAX_LISTED)
-            latest = latest_cited(tx, alert)
+            cited = alerts.earliest_cited(tx, key, _MAX_LISTED)
+            latest = alerts.last_cited(tx, key) if alert.kind in FINDING_KINDS else None
             last = latest or (cited[-1] if cited else None)
             return {
                 "alert": alert,
@@ -231,7 +230,7 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
                 "noise_charts": noise_charts_of(tx, alert, last),
                 "indicator_charts": indicator_charts_of(tx, alert, last),
                 "cited": cited,
-                "cited_count": evidence.count(tx, key),
+                "cited_count": alerts.count_cited(tx, key),
                 "pictured": pictured(alert, cited, latest),
                 "sign_charts": sign_charts(tx, latest) if latest else [],
                 "can_resolve": alert.kind not in TIMED_KINDS,

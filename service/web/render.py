@@ -13,11 +13,12 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 
 from sarqa import __version__
+from sarqa.causes import CAUSES
 from sarqa.checks.figure import format_number
 from sarqa.checks.gauge import Severity
 from sarqa.checks.registry import each_result
-from sarqa.health import RadarProfile, fault_alerts
-from sarqa.health.alerts import DATA_KINDS, KINDS
+from sarqa.health import RadarProfile
+from sarqa.health.alerts import DATA_KINDS, FINDING_KINDS, KINDS
 from sarqa.pictures import is_proof
 from sarqa.store.clock import now
 from service.web import axes
@@ -79,9 +80,10 @@ TEMPLATES.globals |= {
         for name, field in RadarProfile.model_json_schema()["properties"].items()
         if field.get("anyOf", [field])[0].get("type") not in ("number", "integer")
     ],
+    "CAUSES": CAUSES,
     "KINDS": KINDS,
     "DATA_KINDS": DATA_KINDS,
-    "FINDING_KINDS": fault_alerts.KINDS,
+    "FINDING_KINDS": FINDING_KINDS,
     "SEVERITIES": get_args(Severity),
 }
 TEMPLATES.tests["proof"] = is_proof

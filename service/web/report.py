@@ -9,10 +9,10 @@ from typing import Any
 
 from sarqa.analysis.inputs import file_name
 from sarqa.analysis.ner import noise_advice
-from sarqa.health import RadarProfile, fault_alerts
-from sarqa.health.alerts import Alert
+from sarqa.health import RadarProfile
+from sarqa.health.alerts import CHECK_KINDS, FINDING_KINDS, Alert
 from sarqa.health.product import Product
-from sarqa.health.status import CHECK_KINDS, RadarHealth
+from sarqa.health.status import RadarHealth
 from sarqa.monitor.status import radar_health
 from sarqa.pictures import Panel
 from sarqa.products import ProductError
@@ -148,7 +148,7 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
     latest_of_each_fault = {
         (alert.kind, alert.cause): alert.alert_id
         for alert in raised[::-1]
-        if alert.kind in (*CHECK_KINDS, *fault_alerts.KINDS)
+        if alert.kind in (*CHECK_KINDS, *FINDING_KINDS)
     }
     keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest_of_each_fault.values()))
     findings = [

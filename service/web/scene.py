@@ -7,8 +7,8 @@ from datetime import timedelta
 from typing import Any
 
 from sarqa.health.alerts import Alert
-from sarqa.health.areas import cell_of
 from sarqa.health.product import Product
+from sarqa.products.areas import cell_of
 from sarqa.store import Transaction, alerts, products, scenes
 from sarqa.store.scenes import Scope, Span
 
@@ -187,7 +187,7 @@ def _high_noise_cells(
 def pairs_of_pass(tx: Transaction, shown: VerdictMap, pass_id: str) -> list[Product | None]:
     """Return each patch's product if its pair was measured. The list is empty if none was."""
     cells = [shown.cells.get((pass_id, patch_id)) for patch_id in shown.patch_ids]
-    found = scenes.products_of(tx, [cell.key for cell in cells if cell])
+    found = products.by_key(tx, [cell.key for cell in cells if cell])
     paired = {
         key: product
         for key, product in found.items()

@@ -4,23 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sarqa.checks.figure import format_number
-from sarqa.checks.registry import GAUGES
+from sarqa.features import FEATURES, Feature, features_of
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import usual_of
+from sarqa.health.history import PatchHistory
 from sarqa.health.product import Product
-from sarqa.signs.sign import SIGNS, SignType
-from sarqa.store import Transaction, sign_history, sign_readings
-from sarqa.store.sign_history import PassReading
-from service.api.views import all_signs
+from sarqa.health.reading import Judged
+from sarqa.store import Transaction, history, readings
+from sarqa.store.series import Mode
 from service.web import axes
 from service.web.axes import Axis
 
-_OTHER_FIGURES = {
-    "mean_coherence": SignType("the mean coherence", "", 2),
-    "restored_coherence": SignType("the mean coherence after correction in software", "", 2),
-    "ner_db": SignType("the noise floor (NER)", "dB"),
-    "ner_trend": SignType("the trend of the noise floor", "dB/h", 2),
-}
 _PASSES_BEFORE, _PASSES_AFTER = 80, 20
 _LEAST_SPANS = {"dB": 6.0, "%": 20.0, "rad": 0.5, "": 0.3}
 """A chart spans at least this much of a unit, so that healthy scatter looks small."""
@@ -39,7 +33,7 @@ class FigureRow:
 
 @dataclass(frozen=True)
 class SignPoint:
-    reading: PassReading
+    reading: Judged
     x: float
     y: float
     text: str
@@ -60,18 +54,18 @@ class SignChart:
 
 
 def evidence_rows(evidence: Sequence[Evidence]) -> list[FigureRow]:
-    return [_row(figure.name, _type_of(figure), figure.value, figure.usual) for figure in evidence]
+    return [_row(FEATURES[figure.name], figure.value, figure.usual) for figure in evidence]
 
 
 def sign_rows(tx: Transaction, product: Product) -> list[FigureRow]:
     """List the signs of a product and of its pair, beside their usual values on its patch."""
-    signs = all_signs(product)
-    healthy = sign_readings.healthy_before(tx, product)
+    patch = readings.patch_since_restart(tx, Mode(product.radar_id, product.mode), product)
+    healthy = PatchHistory(product.reading({}), patch, ()).healthy_signs
     rows = []
-    for name, sign_type in SIGNS.items():
-        if name in signs:
-            usual = usual_of(healthy, name)
-            rows.append(_row(name, sign_type, signs[name].value, usual.value if usual else None))
+    for sign in features_of("image", "pair"):
+        if (value := product.value_of(sign)) is not None:
+            usual = usual_of(healthy, sign.name)
+            rows.append(_row(sign, value, usual.value if usual else None))
     return rows
 
 
@@ -80,34 +74,34 @@ def sign_charts(tx: Transaction, product: Product) -> list[SignChart]:
     finding = product.finding
     if finding is None:
         return []
-    readings = sign_history.around(tx, product, before=_PASSES_BEFORE, after=_PASSES_AFTER)
+    passes = history.around(tx, product, before=_PASSES_BEFORE, after=_PASSES_AFTER)
     return [
-        _chart(product, figure, readings)
+        _chart(product, figure, passes)
         for figure in finding.evidence
-        if any(figure.name in reading.values for reading in readings)
+        if any(_value(judged, figure.name) is not None for judged in passes)
     ]
 
 
-def _chart(product: Product, figure: Evidence, readings: Sequence[PassReading]) -> SignChart:
-    sign_type = _type_of(figure)
-    values = [reading.values[figure.name] for reading in readings if figure.name in reading.values]
+def _chart(product: Product, figure: Evidence, passes: Sequence[Judged]) -> SignChart:
+    feature = FEATURES[figure.name]
+    values = [value for judged in passes if (value := _value(judged, figure.name)) is not None]
     usual = values[0] if figure.usual is None else figure.usual
     y = axes.vertical([*values, usual], _LEAST_SPANS.get(figure.unit, 0))
-    step = (axes.RIGHT - axes.LEFT) / len(readings)
-    xs = [round(axes.LEFT + step * (index + 0.5), 2) for index in range(len(readings))]
+    step = (axes.RIGHT - axes.LEFT) / len(passes)
+    xs = [round(axes.LEFT + step * (index + 0.5), 2) for index in range(len(passes))]
 
     points = []
-    for x, reading in zip(xs, readings, strict=True):
-        value = reading.values.get(figure.name)
+    for x, reading in zip(xs, passes, strict=True):
+        value = _value(reading, figure.name)
         if value is None:
             continue
         mark = "unknown"
         if _shows_the_same(reading.finding, product.finding):
             mark = "high" if value > usual else "low"
-        points.append(SignPoint(reading, x, y(value), _text(sign_type, value), mark))
+        points.append(SignPoint(reading, x, y(value), _text(feature, value), mark))
 
-    labels = [_shortened(reading.pass_id) for reading in readings]
-    title = _capitalized(sign_type.title)
+    labels = [_shortened(reading.pass_id) for reading in passes]
+    title = _capitalized(feature.title)
     if figure.unit:
         title += f", in {figure.unit}"
     return SignChart(
@@ -118,7 +112,7 @@ def _chart(product: Product, figure: Evidence, readings: Sequence[PassReading]) 
         points=points,
         usual=figure.usual,
         confirmed=product.finding is not None and product.finding.confirmed,
-        usual_text=_text(sign_type, figure.usual),
+        usual_text=_text(feature, figure.usual),
     )
 
 
@@ -128,22 +122,17 @@ def _shows_the_same(other: Finding | None, finding: Finding | None) -> bool:
     return other.confirmed or other.rule == finding.rule
 
 
-def _type_of(figure: Evidence) -> SignType:
-    if figure.name in GAUGES:
-        return SignType(GAUGES[figure.name].quantity.title, figure.unit)
-    return (SIGNS | _OTHER_FIGURES).get(figure.name, SignType(figure.name, figure.unit, 2))
+def _value(judged: Judged, name: str) -> float | None:
+    return judged.noise.ner_db if name == "ner_db" and judged.noise else judged.values.get(name)
 
 
-def _row(name: str, sign_type: SignType, value: float, usual: float | None) -> FigureRow:
-    title = _capitalized(sign_type.title)
-    return FigureRow(name, title, _text(sign_type, value), _text(sign_type, usual))
+def _row(feature: Feature, value: float, usual: float | None) -> FigureRow:
+    title = _capitalized(feature.title)
+    return FigureRow(feature.name, title, _text(feature, value), _text(feature, usual))
 
 
-def _text(sign_type: SignType, value: float | None) -> str:
-    unit = sign_type.unit
-    if unit and not unit.startswith(("%", "°")):
-        unit = f" {unit}"
-    return format_number(value, sign_type.digits, unit)
+def _text(feature: Feature, value: float | None) -> str:
+    return format_number(value, feature.digits, feature.spaced_unit)
 
 
 def _capitalized(title: str) -> str:

@@ -5,12 +5,8 @@ The toy check measures a DC offset: the mean of the complex pixels, which is zer
 
 import csv
 import io
-import os
 from dataclasses import dataclass
-from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
 import PIL.Image
 import pytest
 
@@ -19,13 +15,14 @@ import sarqa.checks.profile
 from sarqa.checks.check import Check
 from sarqa.checks.figure import Figure
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue
+from sarqa.features import FEATURES, Feature
 from sarqa.pictures import Panel
-from sarqa.processor.deviation import Quantity
-from sarqa.simulate import Flight, Scene
 
 pytestmark = pytest.mark.xdist_group("toy check")
 
-_OFFSET = Quantity("the DC offset", "%", "max_offset_pct", signed=False)
+_OFFSET = Feature(
+    "offset", "%", "the DC offset", source="indicator", tolerance_key="max_offset_pct"
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,6 @@ OFFSET = Check[OffsetResult](
     gauges=(
         Gauge(
             indicator="offset",
-            quantity=_OFFSET,
             read=lambda result: GaugeValue(result.offset_pct),
             alert=AlertType("dc_offset", "critical", "Image has a DC offset", "Check the mixer."),
             rule=FiringRule(needed=2, among=3, resolves_at=0),
@@ -74,43 +70,20 @@ class ProfileWithOffset(sarqa.checks.profile.CheckProfile):
 
 
 def register():
-    """Make the two edits that a new check needs, before the rest of the service is imported."""
+    """Make the three edits that a new check needs, before the rest of the service is imported."""
+    FEATURES[_OFFSET.name] = _OFFSET
     sarqa.checks.CHECKS += (OFFSET,)
     sarqa.checks.profile.CheckProfile = ProfileWithOffset
 
 
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
-    """Submit three passes to a service that has the check. The last two have an offset of 50%."""
-    # The service imports this file to call `register`, and these modules would come too early.
-    from service.demo import Receiver
-    from tests.support.processes import running, serving
+    # The service imports this file to call `register`, and this module would come too early.
+    from tests.support.toys import flown_with
 
     folder = tmp_path_factory.mktemp("toy").resolve()
-    # Python imports `sitecustomize` at start-up, so the spawned workers get the check too.
-    (folder / "sitecustomize.py").write_text(
-        "from tests.checks.test_toy_check import register\nregister()\n"
-    )
-    python_path = os.pathsep.join([str(folder), str(Path(__file__).parents[2])])
-    root = folder / "data/products"
-    root.mkdir(parents=True)
-    for product in Flight(patches=[Scene.uniform((64, 64))], passes=3):
-        path = product.write(root)
-        if product.image.metadata.pass_id != "1":
-            pixels = product.image.pixels
-            np.save(path, pixels + pixels.std() / 2)
-
-    with serving(folder, "--workers=1", PYTHONPATH=python_path) as service, Receiver() as receiver:
-        webhook = service.post("/v1/webhooks", json={"url": receiver.url, "kinds": ["dc_offset"]})
-        receiver.secret = webhook.raise_for_status().json()["secret"]
-        service.put("/v1/radars/sim-1", json={"max_offset_pct": 20}).raise_for_status()
-        log = folder / "submit.log"
-        command = ["sarqa", "submit", "--wait", f"--url={service.url}", root]
-        with running(command, log, PYTHONPATH=python_path) as process:
-            assert process.wait(240) == 0
-        service.drain()
-        service.await_delivery()
-        yield SimpleNamespace(service=service, messages=receiver.messages, printed=log.read_text())
+    with flown_with(__name__, folder, passes=3, healthy_passes=1, kinds=["dc_offset"]) as flown:
+        yield flown
 
 
 def test_the_api_shows_and_documents_its_result(flown):
@@ -130,9 +103,8 @@ def test_the_radars_health_and_the_metrics_follow_its_gauge(flown):
     assert 'sarqa_alerts_firing{kind="dc_offset"} 1.0' in flown.service.get("/metrics").text
 
 
-def test_the_csv_has_its_columns_after_the_released_ones(flown):
+def test_the_csv_has_its_columns(flown):
     rows = list(csv.DictReader(flown.service.get("/v1/products.csv").text.splitlines()))
-    assert list(rows[0])[-2:] == ["offset_verdict", "offset_pct"]
     assert [row["offset_verdict"] for row in rows] == ["ok", "fault", "fault"]
     assert [float(row["offset_pct"]) for row in rows] == pytest.approx([0, 50, 50], abs=6)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 
+from sarqa.features import features_of
 from sarqa.health import Baseline, RadarProfile
 from sarqa.health.evidence.assess import RULES, assess
 from sarqa.health.evidence.finding import Assessment, Evidence, Finding
@@ -15,7 +16,7 @@ from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.usual import usual_of
 from sarqa.noise import Box, NerResult
 from sarqa.numerics import from_db, to_db
-from sarqa.signs.sign import PAIR_SIGNS, Estimate
+from sarqa.signs.sign import Estimate
 from tests.support.readings import (
     HEALTHY_IMAGE,
     HEALTHY_PAIR,
@@ -25,6 +26,7 @@ from tests.support.readings import (
     pair_result,
 )
 
+PAIR_SIGNS = [sign.name for sign in features_of("pair")]
 HEALTHY = HEALTHY_IMAGE | HEALTHY_PAIR
 TRACK = {"grazing_deg": 30, "bearing_deg": 359.5, "slant_range_m": 5000}
 FLOORS = "dark_db", "unrepeated_db", "lit_unrepeated_db"
@@ -74,7 +76,7 @@ def observe(now, *, usual=None, passes=6, before=None, profile=None):
         one_product((usual or {}) | now, profile or {}),
         healthy=[past.values] * passes,
         baseline=Baseline.of([past.pair] * passes if past.pair else []),
-        reference_signs=past.image_signs,
+        reference_values=past.values,
         previous_finding=lambda: before,
     )
 
@@ -130,7 +132,7 @@ SIGNAL_FAULTS = [
 @pytest.mark.parametrize(("rule", "sign", "value", "cause"), SIGNAL_FAULTS)
 class TestSignsOfTheSignal:
     def test_a_faulty_value_names_its_cause_and_is_the_evidence(self, rule, sign, value, cause):
-        seen = replace(observe({sign: value}), reference_signs={})
+        seen = replace(observe({sign: value}), reference_values={})
         assessment = assess(seen)
         found = assessment.finding
         assert (found.rule, found.cause, found.strength) == (rule, cause, "radar")
@@ -147,7 +149,7 @@ class TestSignsOfTheSignal:
     def test_an_uncertain_value_neither_finds_nor_clears(self, rule, sign, value, cause):
         seen, unsure = observe({}), {sign: Estimate(value, sigma=10 * value)}
         pair = replace(seen.pair, signs=seen.pair.signs | unsure)
-        assert outcome(rule, replace(seen, pair=pair, reference_signs={})) == "cannot tell"
+        assert outcome(rule, replace(seen, pair=pair, reference_values={})) == "cannot tell"
 
 
 @pytest.mark.parametrize(("sigma", "pooling"), [(0.02, "alone"), (0.08, "few")])
@@ -220,7 +222,7 @@ def test_phase(seen, expected):
         "two equally blurred images agree": (
             replace(
                 observe({"range_defocus_rad": 2}),
-                reference_signs=estimates({"range_defocus_rad": 2}),
+                reference_values={"range_defocus_rad": 2},
             ),
             "defocus radar",
         ),

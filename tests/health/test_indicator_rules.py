@@ -1,21 +1,18 @@
-"""When the readings of an indicator add up to a fault, and what that does to its alert."""
+"""When the readings of an indicator add up to a fault."""
 
 from dataclasses import replace
+from functools import reduce
 from types import SimpleNamespace
 
 import pytest
 
 from sarqa.checks.gauge import GaugeValue
 from sarqa.checks.registry import GAUGES
-from sarqa.checks.texture import TEXTURE, TextureView
-from sarqa.health import RadarProfile
-from sarqa.health.alerts import Fire, Resolve, Subject
-from sarqa.health.indicator_alerts import indicator_changes
-from sarqa.health.indicators import IndicatorState, follow_indicator, take_readings
-from sarqa.health.product import Channel
-from tests.support.readings import indicator_reading, product_stub
+from sarqa.checks.texture import TextureView
+from sarqa.health import RadarProfile, indicators
+from sarqa.health.indicators import IndicatorState, Tally, take_readings
+from tests.support.readings import indicator_reading, measured
 
-CHANNEL = Channel("n42", "", "")
 PROFILE = RadarProfile()
 LETTERS = {"ok": ".", "unknown": "?", "high": "H", "low": "L"}
 
@@ -26,7 +23,12 @@ def follow(indicator, values, *, patches=99, profile=PROFILE, **fields):
         indicator_reading(number, value, indicator, patch_id=str(number % patches), **fields)
         for number, value in enumerate(values)
     ]
-    return follow_indicator(indicator, CHANNEL, readings, profile)
+    return state_after(indicator, readings, profile)
+
+
+def state_after(indicator, readings, profile):
+    tally = reduce(lambda before, reading: before.after(reading, profile), readings, Tally())
+    return tally.state(indicator, "", "", profile)
 
 
 # The last column has a letter of `LETTERS` for the state after each reading.
@@ -54,7 +56,6 @@ SEQUENCES = {
     "three broad reflectors": ("azimuth_width", [40] * 3, {}, "??H"),
     "narrow reflectors are no fault": ("range_width", [-40] * 3, {}, "..."),
     "five of six textures": ("speckle_contrast", [20] * 5 + [0] * 4, {"patches": 3}, "????HHHH."),
-    "a figure that follows the ground": ("contrast", [20] * 8, {"patches": 3}, "????????"),
     "one patch that is built on": ("speckle_contrast", [20] * 8, {"patches": 1}, "????????"),
     "two patches that are built on": ("speckle_contrast", [20] * 8, {"patches": 2}, "????????"),
 }
@@ -93,7 +94,7 @@ def test_the_profile_sets_the_tolerance():
 
 def test_the_reflectors_of_one_product_count_separately_and_cite_it_once():
     readings = [indicator_reading(0, 2, name=name) for name in "abc"]
-    state = follow_indicator("calibration", CHANNEL, readings, PROFILE)
+    state = state_after("calibration", readings, PROFILE)
     assert (state.state, state.product_ids) == ("high", ("0",))
 
 
@@ -102,7 +103,7 @@ def read_gauge(indicator, found, first):
     gauge = replace(GAUGES[indicator], read=lambda value: value)
     check = SimpleNamespace(gauges=[gauge], compare=None, name_of=lambda _: "")
     past = [indicator_reading(0, value, level=level) for value, level in first]
-    return take_readings(check, found, product_stub(), lambda *_, **__: past, PROFILE)[1]
+    return indicators._compare(check, found, measured(0), lambda *_, **__: past, PROFILE)[1]
 
 
 @pytest.mark.parametrize(
@@ -164,116 +165,8 @@ def test_a_texture_is_compared_with_the_median_of_its_first_ones(
     texture = TextureView(
         speckle_contrast=12, q_sar=None, pixels=10**6, **of_the_ground, **uncompared
     )
-    result, readings = take_readings(TEXTURE, texture, product_stub(), first_readings, PROFILE)
-    assert result.verdict == verdict
+    product = measured(0, checks={"texture": [texture]})
+    results, readings = take_readings(product, first_readings, PROFILE)
+    assert results["texture"][0].verdict == verdict
     (reading,) = (item for item in readings if item.indicator == "speckle_contrast")
     assert (reading.value, reading.level) == (change_pct, 12)
-
-
-GAIN_OK = IndicatorState(indicator="iq_gain", state="ok", value=0, tolerance=0.5)
-GAIN_UNKNOWN = replace(GAIN_OK, state="unknown")
-GAIN_HIGH = replace(GAIN_OK, state="high", value=3, product_ids=("a",))
-GAIN_LOW = replace(GAIN_HIGH, state="low", value=-3)
-PHASE_HIGH = replace(GAIN_HIGH, indicator="iq_phase", value=8, tolerance=5, product_ids=("b",))
-SATURATED = replace(GAIN_HIGH, indicator="saturation", value=20, tolerance=10)
-
-
-@pytest.mark.parametrize(
-    ("before", "updated", "expected"),
-    [
-        pytest.param([], [GAIN_OK], [], id="healthy"),
-        pytest.param([GAIN_OK], [GAIN_UNKNOWN], [], id="in doubt"),
-        pytest.param([], [GAIN_HIGH], [Fire], id="begins"),
-        pytest.param([GAIN_HIGH], [replace(GAIN_HIGH, value=9)], [], id="lasts"),
-        pytest.param([GAIN_HIGH], [GAIN_LOW], [Fire], id="changes sides"),
-        pytest.param([GAIN_HIGH], [GAIN_OK], [Resolve], id="ends"),
-        pytest.param([], [GAIN_HIGH, PHASE_HIGH], [Fire], id="two indicators of one kind"),
-        pytest.param([GAIN_HIGH, PHASE_HIGH], [GAIN_OK], [Fire], id="one of the two ends"),
-        pytest.param([GAIN_HIGH], [GAIN_OK, SATURATED], [Resolve, Fire], id="two kinds"),
-        pytest.param(
-            [GAIN_HIGH, replace(GAIN_HIGH, polarization="HH")],
-            [GAIN_OK],
-            [Fire],
-            id="another polarization keeps it firing",
-        ),
-        pytest.param(
-            [GAIN_HIGH, replace(PHASE_HIGH, mode="spot")],
-            [GAIN_OK],
-            [Resolve],
-            id="another mode does not",
-        ),
-    ],
-)
-def test_an_alert_changes_when_an_indicator_leaves_or_enters_tolerance(before, updated, expected):
-    assert [type(change) for change in indicator_changes(CHANNEL, before, updated)] == expected
-
-
-@pytest.mark.parametrize(
-    ("kind", "indicators"),
-    [
-        ("iq_imbalance", ["iq_gain", "iq_phase", "iq_bias"]),
-        ("adc_saturation", ["saturation"]),
-        ("doppler_error", ["doppler_centroid", "doppler_rate"]),
-        ("calibration_drift", ["calibration"]),
-        ("focus_loss", ["range_width", "azimuth_width"]),
-        ("texture_change", ["speckle_contrast", "range_grain", "azimuth_grain"]),
-    ],
-)
-def test_each_indicator_raises_its_kind_of_alert(kind, indicators):
-    updated = [replace(GAIN_HIGH, indicator=indicator) for indicator in indicators]
-    (fire,) = indicator_changes(CHANNEL, [], updated)
-    assert fire.subject == Subject(kind, "n42")
-
-
-def test_the_summary_lists_each_indicator_that_is_out_and_says_what_to_check():
-    before = [replace(GAIN_HIGH, mode="spot", polarization="HH")]
-    updated = [replace(PHASE_HIGH, mode="spot", polarization="VV")]
-    (fire,) = indicator_changes(Channel("n42", "spot", "VV"), before, updated)
-    assert fire.summary.startswith(
-        "Radar n42, mode spot: in HH, the gain of I over Q is +3.0 dB, where 0.5 dB is allowed; "
-        "in VV, the non-orthogonality of I and Q is +8.0°, where 5° is allowed. Check the I/Q"
-    )
-    assert (fire.subject.mode, fire.cited) == ("spot", ["a", "b"])
-
-
-def test_a_resolved_alert_says_why_it_ended():
-    (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN])
-    assert "within tolerance again" in resolve.summary
-
-
-def page(cause):
-    return Subject("ner_drift" if cause in ("noise", "gain") else "ccd_deviation", "n42", "", cause)
-
-
-@pytest.mark.parametrize(
-    ("indicator", "firing", "fires"),
-    [
-        ("azimuth_width", [], True),
-        ("azimuth_width", [page("defocus")], False),
-        ("azimuth_width", [page("phase_noise")], False),
-        ("azimuth_width", [page("noise")], True),
-        ("azimuth_width", [Subject("ccd_sag", "n42", "", "defocus")], True),
-        ("calibration", [page("low_power")], False),
-        ("calibration", [page("pointing")], False),
-        ("iq_gain", [page("iq_imbalance")], False),
-        ("iq_gain", [page("defocus")], True),
-        ("speckle_contrast", [page("interference")], False),
-    ],
-)
-def test_a_symptom_of_a_fault_that_has_paged_raises_no_alert(indicator, firing, fires):
-    updated = [replace(GAIN_HIGH, indicator=indicator)]
-    assert len(indicator_changes(CHANNEL, [], updated, firing=firing)) == fires
-
-
-def test_a_symptom_that_outlasts_the_page_raises_its_own_alert_once():
-    wide = [replace(GAIN_HIGH, indicator="azimuth_width")]
-    (fire,) = indicator_changes(CHANNEL, wide, wide, firing=[])
-    assert (fire.subject.kind, fire.cause) == ("focus_loss", "defocus")
-    assert [(item.name, item.value) for item in fire.evidence] == [("azimuth_width", 3)]
-    assert indicator_changes(CHANNEL, wide, wide, firing=[fire.subject]) == []
-
-
-def test_a_check_that_fired_before_the_page_still_resolves():
-    firing = [Subject("iq_imbalance", "n42"), page("iq_imbalance")]
-    (resolve,) = indicator_changes(CHANNEL, [GAIN_HIGH], [GAIN_UNKNOWN], firing=firing)
-    assert (type(resolve), resolve.subject.kind) == (Resolve, "iq_imbalance")

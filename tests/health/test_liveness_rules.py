@@ -1,12 +1,13 @@
 """The rules for failing products, a silent radar and a stalled queue."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from sarqa.health import RadarProfile
-from sarqa.health.alerts import Fire, Resolve, Subject
-from sarqa.health.liveness import FailureRun, follow_failures, silence_changes, stall_changes
-from sarqa.health.wording import describe_duration
-from tests.support.readings import product_stub
+from sarqa.health.alerts import Fire, Resolve, Subject, describe_duration
+from sarqa.health.liveness import FailureRun, follow_failures, silence_change
+from sarqa.health.service import stall_changes
 
 
 def follow(outcomes):
@@ -18,7 +19,10 @@ def follow(outcomes):
             error = "no such file."
             failed_ids.append(str(number))
         run, new = follow_failures(
-            run, product_stub(number), error, lambda count: failed_ids[-count:]
+            run,
+            SimpleNamespace(radar_id="n42", product_id=str(number)),
+            error,
+            lambda count: failed_ids[-count:],
         )
         changes.append(new)
     return changes
@@ -51,43 +55,28 @@ def test_a_run_cites_its_first_hundred_failures_and_gives_the_latest_error():
 
 
 @pytest.mark.parametrize(
-    ("max_silence_s", "silent_s", "firing", "expected"),
-    [
-        (None, 1e9, False, []),
-        (None, 1e9, True, [Resolve]),
-        (600, 600, False, []),
-        (600, 601, False, [Fire]),
-        (600, 9000, True, []),
-        (600, 1, True, [Resolve]),
-    ],
+    ("max_silence_s", "silent_s", "expected"),
+    [(None, 1e9, Resolve), (600, 600, Resolve), (600, 601, Fire)],
 )
-def test_silence_fires_once_past_the_profiles_limit(max_silence_s, silent_s, firing, expected):
-    profile = RadarProfile(max_silence_s=max_silence_s)
-    changes = silence_changes("n42", silent_s, profile, firing=firing)
-    assert [type(change) for change in changes] == expected
+def test_silence_fires_past_the_profiles_limit(max_silence_s, silent_s, expected):
+    assert (
+        type(silence_change("n42", silent_s, RadarProfile(max_silence_s=max_silence_s))) is expected
+    )
 
 
 @pytest.mark.parametrize(
-    ("stalled_s", "firing", "expected"),
-    [
-        (None, False, []),
-        (None, True, [Resolve]),
-        (120, False, []),
-        (121, False, [Fire]),
-        (9000, True, []),
-        pytest.param(1, True, [], id="a restart of the service does not resolve it"),
-    ],
+    ("stalled_s", "expected"),
+    [(None, [Resolve]), (120, []), (121, [Fire]), pytest.param(1, [], id="just restarted")],
 )
-def test_a_stall_fires_once_past_the_limit_and_ends_when_jobs_move(stalled_s, firing, expected):
-    changes = stall_changes("", stalled_s, 120, lambda: 5, firing=firing)
-    assert [type(change) for change in changes] == expected
+def test_a_stall_fires_past_the_limit_and_ends_only_when_jobs_move(stalled_s, expected):
+    assert [type(change) for change in stall_changes("", stalled_s, 120, lambda: 5)] == expected
 
 
 def test_silence_and_a_stall_say_how_long_they_have_lasted():
-    (silence,) = silence_changes("n42", 900, RadarProfile(max_silence_s=600), firing=False)
+    silence = silence_change("n42", 900, RadarProfile(max_silence_s=600))
     assert silence.subject == Subject("radar_silent", "n42")
     assert "no product has arrived for about 15 min" in silence.summary
-    (stall,) = stall_changes("", 180, 120, lambda: 1234, firing=False)
+    (stall,) = stall_changes("", 180, 120, lambda: 1234)
     assert stall.subject == Subject("queue_stalled", None)
     assert "for about 3 min, and 1,234 are waiting" in stall.summary
 

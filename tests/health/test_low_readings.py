@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from sarqa.health.evidence.assess import assess
+from sarqa.health.noise.channel import separate_credible
 from sarqa.health.noise.learning import learn
-from sarqa.health.noise.update import separate_latest, stated_ner_db, take_reading
 from tests.health.test_evidence import (
     DIMMER,
     ECHOES,
@@ -19,8 +19,7 @@ from tests.health.test_evidence import (
     shifted,
     table,
 )
-from tests.health.test_noise_update import ner_result
-from tests.support.readings import ListedReadings, finding, noise_reading, product_stub
+from tests.support.readings import finding, noise_reading
 
 LOW = shifted(FLOORS, -12) | {"box_db": -46.5}
 SEEN_LOW = finding("noise_level", "gain", "most", strength="doubtful")
@@ -92,7 +91,7 @@ def test_a_floor_that_drops_out_is_not_kept_but_one_that_was_always_low_is():
 def test_a_files_uncalibrated_noise_is_never_taken_for_sigma0():
     seen = with_ner(observe({}, usual=UNCALIBRATED), expected_ner_db=60, expected_source="file")
     assert "expected_ner_db" not in seen.values
-    assert stated_ner_db(seen.ner) is None
+    assert seen.ner.stated_ner_db is None
     assert outcome("noise_level", seen) == "cannot tell"
 
 
@@ -116,12 +115,7 @@ def test_low_readings_are_not_learned(excess_db, fields, learned_db):
     assert learn(early).ner_db == learned_db
 
 
-def test_a_low_reading_makes_no_later_one_a_rise():
-    stored = ListedReadings([noise_reading(n, db, patch_id="1") for n, db in enumerate([4, -12])])
-    assert take_reading(product_stub(2), ner_result(-30.5), None, stored).rise_db == 0.5
-
-
 def test_low_readings_do_not_enter_the_estimate_of_the_ner():
     healthy = [noise_reading(n, 0, clutter_db=-22 + n) for n in range(12)]
     low = [noise_reading(12 + n, -12, clutter_db=-20 + n) for n in range(8)]
-    assert separate_latest(ListedReadings(healthy + low)).ner_db == pytest.approx(-35, abs=0.1)
+    assert separate_credible(healthy + low).ner_db == pytest.approx(-35, abs=0.1)

@@ -5,7 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from sarqa.health import NoiseHistory, RadarProfile, follow_noise
+from sarqa.health import RadarProfile
+from sarqa.health.noise.drift import NoiseHistory, follow_floor
 from sarqa.health.noise.learning import Learned, learn
 from sarqa.health.noise.trend import Trend, find_trend
 from tests.support.readings import NER_DB, START, minutes, noise_reading
@@ -29,7 +30,7 @@ def follow(excess_db, *, stated=True, every_s=10, patch=str, coherent=None, **pr
                 coherent_share=coherent,
             )
         )
-        histories.append(follow_noise(histories[-1], readings[-64:], profile, readings))
+        histories.append(follow_floor(histories[-1], readings[-64:], learn(readings), profile))
     return histories[1:]
 
 
@@ -80,13 +81,13 @@ def test_a_maximum_needs_no_expected_ner_and_stops_learning():
         [0] * 9 + [-9] * 5 + [4] * 5 + [8] * 5 + [0] * 2, stated=False, max_ner_db=-28
     )
     assert changes(histories) == [(1, "ok"), (24, "high"), (26, "ok")]
-    assert histories[-1].learned is None
+    assert histories[-1].limits.expected_db is None
 
 
 def test_learning_takes_the_lower_envelope_and_is_not_dragged_by_a_ramp():
     histories = follow([DIM, 0.1, DIM, -8, 0, 0, -0.1, 0, *np.linspace(0, 4, 200)], stated=False)
-    assert histories[6].learned is None
-    assert {history.learned.ner_db for history in histories[7:]} == {-35}
+    assert histories[6].limits is None
+    assert {history.limits.expected_db for history in histories[7:]} == {-35}
     assert histories[-1].state == "high"
 
 
@@ -135,15 +136,15 @@ def test_a_ramp_from_a_learned_ner_warns_and_then_fires():
 def test_a_warning_of_rising_noise_shortens_the_run_that_fires(trend, needed):
     readings = [noise_reading(number, 4) for number in range(needed)]
     history = NoiseHistory(trend=trend)
-    assert follow_noise(history, readings[:-1], RadarProfile()).state == "unknown"
-    assert follow_noise(history, readings, RadarProfile()).state == "high"
+    assert follow_floor(history, readings[:-1], None, RadarProfile()).state == "unknown"
+    assert follow_floor(history, readings, None, RadarProfile()).state == "high"
 
 
 @pytest.mark.parametrize(("cleared_minute", "state"), [(0.5, "high"), (1, "unknown")])
 def test_high_readings_count_only_since_the_floor_was_last_cleared(cleared_minute, state):
     history = NoiseHistory(cleared_at=minutes(cleared_minute))
     readings = [noise_reading(number, 5) for number in range(6)]
-    assert follow_noise(history, readings, RadarProfile()).state == state
+    assert follow_floor(history, readings, None, RadarProfile()).state == state
 
 
 @pytest.mark.parametrize(
@@ -191,8 +192,8 @@ def test_a_learned_ner_holds_at_the_geometry_of_the_first_reading():
         noise_reading(number, shift_db, geometry_db=120 + shift_db, expected_db=None)
         for number, shift_db in enumerate(shifts_db)
     ]
-    history = follow_noise(NoiseHistory(), readings, RadarProfile(), readings)
-    assert (history.learned, history.state) == (Learned(-35, 120, 8), "ok")
+    history = follow_floor(NoiseHistory(), readings, learn(readings), RadarProfile())
+    assert (learn(readings), history.state) == (Learned(-35, 120, 8), "ok")
     assert history.evidence == tuple("34567")
 
 

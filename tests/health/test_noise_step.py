@@ -1,37 +1,19 @@
 """When high readings on different ground add up to noise. Levels are in dB over the stated NER."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import replace
 
 import pytest
 
 from sarqa.health import RadarProfile
-from sarqa.health.noise.learning import learn, learn_across_maintenance
+from sarqa.health.noise.channel import NoiseState
+from sarqa.health.noise.learning import EARLY_READINGS, learn, learn_across_maintenance
 from sarqa.health.noise.step import RUN_PATCHES, RUN_READINGS, find_step
 from sarqa.numerics import from_db, to_db
-from tests.support.readings import CLUTTER_DB, NER_DB, minutes, noise_reading
+from tests.support.readings import CLUTTER_DB, NER_DB, judged, minutes, noise_reading
 
 HEALTHY = [0.0] * 8
 PROFILE = RadarProfile()
-
-
-@dataclass
-class ListedPast:
-    readings: list
-    dark_spots: dict
-    """The darkest spots of images that gave no reading, over their limit, by time."""
-
-    def first_since_acceptance(self):
-        return self.readings[:50]
-
-    first_since_maintenance = first_since_acceptance
-
-    def latest(self):
-        return self.readings[-RUN_READINGS:]
-
-    def last_darker(self, over_limit_db, since):
-        darker = (at for at, level in self.dark_spots.items() if level < over_limit_db)
-        return max(((at, "") for at in darker if at >= since), default=None)
 
 
 def last_step(levels_db, profile=None, dark_spots=None, **later):
@@ -40,8 +22,13 @@ def last_step(levels_db, profile=None, dark_spots=None, **later):
         noise_reading(number, level_db, **later if number >= len(HEALTHY) else {})
         for number, level_db in enumerate(levels_db)
     ]
-    past = ListedPast(readings[:-1], dark_spots or {})
-    return find_step(readings[-1], past, RadarProfile(**profile or {}))
+    images = [judged(number, noise=reading) for number, reading in enumerate(readings[:-1])]
+    for at, level_db in (dark_spots or {}).items():
+        images.append(replace(judged(0, over_noise_limit_db=level_db), collected_at=at))
+    past, profile = NoiseState(), RadarProfile(**profile or {})
+    for image in sorted(images, key=lambda image: image.collected_at):
+        past.take(image, profile)
+    return find_step(readings[-1], past, profile)
 
 
 RUNS = {
@@ -102,13 +89,18 @@ def test_the_rise_leaves_out_what_a_brighter_scene_or_the_range_explain(profile,
     assert last_step([*HEALTHY, 6], profile, **later).rise_db == pytest.approx(rise_db)
 
 
+def past_of(readings):
+    first = readings[:EARLY_READINGS]
+    return NoiseState(first_since_acceptance=first, first_since_maintenance=first, latest=readings)
+
+
 def share_paged(draw, readings, runs=500):
     rng, paged = random.Random(0), 0
     for _ in range(runs):
         line = [noise_reading(n, level) for n, level in enumerate(HEALTHY)]
         line += [noise_reading(len(HEALTHY) + n, draw(rng)) for n in range(readings)]
         ends = range(len(HEALTHY) + RUN_PATCHES - 1, len(line))
-        steps = (find_step(line[end], ListedPast(line[:end], {}), PROFILE) for end in ends)
+        steps = (find_step(line[end], past_of(line[:end]), PROFILE) for end in ends)
         paged += any(step.agreeing_patches for step in steps)
     return paged / runs
 
@@ -124,7 +116,7 @@ def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom
 def test_readings_that_have_no_limit_are_left_out():
     readings = [noise_reading(n, 0, expected_db=None if n == 7 else NER_DB) for n in range(8)]
     readings += [noise_reading(8 + n, level) for n, level in enumerate([4, 9, 6, 12, 7])]
-    assert find_step(readings[-1], ListedPast(readings[:-1], {}), PROFILE).agreeing_patches == 0
+    assert find_step(readings[-1], past_of(readings[:-1]), PROFILE).agreeing_patches == 0
 
 
 def test_an_ner_is_learned_from_floors_that_agree_although_a_large_mnr_scatters_the_readings():

@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import pytest
 
+from sarqa.health import RadarProfile
 from sarqa.health.evidence.assess import RULES
-from sarqa.health.pooling import confirmed_ids, has_ended, worth_a_warning
-from tests.support.readings import finding, minutes, sign_reading
+from sarqa.health.pooling import has_ended, worth_a_warning
+from sarqa.health.radar import RadarState, step_radar
+from tests.support.readings import finding, judged, minutes
 
 FINDINGS = {
     "A": finding("phase", "defocus", "alone"),
@@ -26,6 +28,16 @@ FINDINGS = {
     "c": finding("coherence", "unknown", "alone", strength="doubtful"),
 }
 """Besides these, `.` clears the radar of everything, and `?` cannot tell."""
+
+
+def sign_reading(number, found=None, cleared=(), patch_id="1"):
+    return judged(number, finding=found, cleared=frozenset(cleared), patch_id=patch_id)
+
+
+def confirmed_ids(flown):
+    state = RadarState("n42", "")
+    steps = [step_radar(state, reading, (), RadarProfile()) for reading in flown]
+    return {blamed.product_id for step in steps for blamed in step.blamed}
 
 
 def readings(flight, patches):
@@ -133,31 +145,31 @@ ENDINGS = {
 def test_only_healthy_products_end_a_fault(flight, letter, ended):
     recent, found = readings(flight, 3), FINDINGS[letter]
     last_cited = [reading for reading in recent if reading.finding == found][-1]
-    assert has_ended(found.cause, found.rule, last_cited, recent) == ended
+    assert has_ended(last_cited, recent) == ended
 
 
 @pytest.mark.parametrize(("others", "ended"), [(20, False), (200, True)])
 def test_a_patch_that_is_not_flown_again_takes_many_healthy_products_elsewhere(others, ended):
     recent = readings("A" + "." * others, patches=999)
-    assert has_ended("defocus", "phase", recent[0], recent) == ended
+    assert has_ended(recent[0], recent) == ended
 
 
 def test_clearing_the_radar_of_another_fault_ends_nothing():
     recent = readings("FFF", 1) + [sign_reading(n, None, {"phase"}, "0") for n in range(3, 30)]
-    assert not has_ended("noise", "noise_rise", recent[2], recent)
+    assert not has_ended(recent[2], recent)
 
 
 def test_healthy_products_from_before_the_fault_end_nothing():
     cited = sign_reading(50, FINDINGS["A"], patch_id="0")
-    assert not has_ended("defocus", "phase", cited, readings("." * 20, 1))
+    assert not has_ended(cited, readings("." * 20, 1))
 
 
 def test_patches_that_were_first_flown_during_a_rise_of_noise_do_not_end_its_page():
     cited = sign_reading(0, replace(FINDINGS["F"], confirmed=True), patch_id="old")
     elsewhere = [sign_reading(number, None, RULES, "new") for number in range(1, 250)]
     flown_again = [sign_reading(250, None, RULES, "old")]
-    assert not has_ended("noise", "noise_rise", cited, [cited, *elsewhere])
-    assert has_ended("noise", "noise_rise", cited, [cited, *elsewhere, *flown_again])
+    assert not has_ended(cited, [cited, *elsewhere])
+    assert has_ended(cited, [cited, *elsewhere, *flown_again])
 
 
 def paged(rule, cause, number):
@@ -171,8 +183,8 @@ def test_other_patches_end_a_phase_error_only_against_earlier_images(reference_m
     cited = paged("phase", "defocus", 3)
     later = [sign_reading(number, None, RULES, "other") for number in range(4, 204)]
     if reference_minute is not None:
-        later[0] = replace(later[0], reference_at=minutes(reference_minute))
-    assert has_ended("defocus", "phase", cited, [*before, cited, *later]) == ended
+        later[0] = replace(later[0], healthy_reference_at=minutes(reference_minute))
+    assert has_ended(cited, [*before, cited, *later]) == ended
 
 
 def test_a_step_in_the_noise_ends_on_any_ground_and_a_dim_field_does_not_prolong_it():
@@ -182,5 +194,5 @@ def test_a_step_in_the_noise_ends_on_any_ground_and_a_dim_field_does_not_prolong
         sign_reading(n, dim_field) if n % 3 == 0 else sign_reading(n, None, RULES, str(n))
         for n in range(5, 11)
     ]
-    assert not has_ended("noise", "noise_step", run[-1], run + later[:-1])
-    assert has_ended("noise", "noise_step", run[-1], run + later)
+    assert not has_ended(run[-1], run + later[:-1])
+    assert has_ended(run[-1], run + later)

@@ -3,25 +3,16 @@
 A patch is written as one letter for each pass, and its pairs are made up from that truth.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
-from sarqa.health import RadarProfile
-from sarqa.health.baseline import PairFigures
-from sarqa.health.doubt import with_doubt
+from sarqa.health import Pair, RadarProfile, replay
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
-from sarqa.health.hindsight import add_hindsight, judge_first, products_to_review
-from sarqa.health.history import Uncleared
-from sarqa.health.product import Pair, Product, Results
-from sarqa.health.reference import PairChooser, PairNeeded
-from tests.support.readings import (
-    HEALTHY_IMAGE,
-    HEALTHY_PAIR,
-    estimates,
-    measured_product,
-    pair_result,
-)
+from sarqa.health.history import PatchState
+from sarqa.health.patch import with_hindsight
+from tests.support.readings import HEALTHY_PAIR, estimates, measured, minutes, pair_result
 
 PROFILE = RadarProfile()
 DEFOCUS_RAD = {"D": 3.0, "d": 1.0}
@@ -45,116 +36,40 @@ def true_pair(passes, reference, repeat):
     return pair_result(0.3, signs=signs, **repair)
 
 
-@dataclass
 class Patch:
-    """Judges a patch's products in turn. A finding is confirmed only if it is proof by itself."""
+    """Replays a patch's passes, and makes up each pair that the fold asks for."""
 
-    passes: str
-    products: list[Product] = field(default_factory=list)
-    pairs: dict = field(default_factory=dict)
-    baseline: dict[int, PairFigures] = field(default_factory=dict)
-    healthy: dict = field(default_factory=dict)
-    uncleared: frozenset = frozenset()
+    def __init__(self, passes):
+        self.passes, self.pairs, self.outcomes = passes, [], []
 
     def fly(self, fields_by_pass=None):
+        readings = []
         for number, letter in enumerate(self.passes):
-            signs = HEALTHY_IMAGE | {"azimuth_defocus_rad": DEFOCUS_RAD.get(letter, 0.05)}
+            signs = {"azimuth_defocus_rad": DEFOCUS_RAD.get(letter, 0.05)}
             if letter == "I":
                 signs["peak_db"] = 15
-            fields = {"results": Results(signs=estimates(signs))}
-            self.judge(measured_product(number, **fields | (fields_by_pass or {}).get(number, {})))
+            readings.append(
+                measured(number, **{"signs": signs} | (fields_by_pass or {}).get(number, {}))
+            )
+        while missing := (replayed := replay(readings)).missing_pairs:
+            number, reference = map(int, missing[0])
+            self.pairs.append((reference, number))
+            pair = Pair(true_pair(self.passes, reference, number))
+            if self.passes[reference] == "X":
+                pair = Pair(error="its file has gone")
+            pairs = readings[number].pairs | {str(reference): pair}
+            readings[number] = replace(readings[number], pairs=pairs)
+        self.outcomes = list(replayed.outcomes.values())
+        self.judged = [outcome.judged for outcome in self.outcomes]
+        self.baseline = [n for n, judged in enumerate(self.judged) if judged.baseline_pair]
+        self.healthy = [n for n, judged in enumerate(self.judged) if judged.in_baseline]
         return self
 
-    def judge(self, product):
-        chooser = PairChooser(product, ListedHistory(self, product), PROFILE)
-        while isinstance(chosen := chooser.choose(), PairNeeded):
-            self.measure(chosen.reference, product)
-        chosen = with_doubt(product, chosen, chooser.history.uncleared())
-        self.uncleared = chosen.uncleared
-        first = judge_first(chooser, chosen)
-        judged = first.product
-        if found := judged.finding:
-            proof = (found.pooling, found.strength) == ("alone", "radar")
-            judged = replace(judged, finding=replace(found, confirmed=proof))
-        self.products.append(add_hindsight(judged, chooser.history, PROFILE))
-        if first.baseline_pair:
-            self.baseline[product.id] = first.baseline_pair
-        if chooser.enters_sign_baseline(chosen):
-            self.healthy[product.id] = chosen.values
-        for other in products_to_review(chooser, first):
-            self.products[other.id] = add_hindsight(other, ListedHistory(self, other), PROFILE)
-
-    def measure(self, reference, product):
-        assert (reference.id, product.id) not in self.pairs
-        pair = Pair(reference, true_pair(self.passes, reference.id, product.id))
-        if self.passes[reference.id] == "X":
-            pair = Pair(reference, error="its file has gone")
-        self.pairs[reference.id, product.id] = pair
-
     def verdicts(self):
-        pairs = (product.results.ccd for product in self.products)
-        return "".join(VERDICTS[pair and pair.verdict] for pair in pairs)
+        return "".join(VERDICTS[item.pair and item.pair.verdict] for item in self.outcomes)
 
     def references(self):
-        pairs = (product.results.ccd for product in self.products)
-        return "".join(pair.reference_id if pair else "-" for pair in pairs)
-
-
-@dataclass
-class ListedHistory:
-    """A `PatchHistory` that answers from the lists of a `Patch`."""
-
-    patch: Patch
-    product: Product
-
-    def earlier(self):
-        return reversed(self.patch.products[: self.product.id])
-
-    def trusted(self):
-        return (other for other in self.earlier() if other.trusted and other.kind == "complex")
-
-    def doubted_after(self, start):
-        return (other for other in self.earlier() if not other.trusted and other.id > start.id)
-
-    def named(self, product_id):
-        return next((other for other in self.earlier() if other.product_id == product_id), None)
-
-    def paired_already(self):
-        pairs = ((other, self.pair_with(other)) for other in self.trusted())
-        return (other for other, pair in pairs if pair and not pair.error)
-
-    def maintained_at(self):
-        return None
-
-    def uncleared(self):
-        return Uncleared(self.patch.uncleared)
-
-    def reference_of(self, product):
-        return None if product.reference is None else self.patch.products[product.reference]
-
-    def pair_with(self, reference):
-        return self.patch.pairs.get((reference.id, self.product.id))
-
-    def baseline_pairs(self, limit):
-        pairs = self.patch.baseline.items()
-        return [pair for number, pair in reversed(pairs) if number < self.product.id][:limit]
-
-    def healthy_signs(self):
-        return [signs for number, signs in self.patch.healthy.items() if number < self.product.id]
-
-    def previous_finding(self):
-        return next((other.finding for other in self.earlier()), None)
-
-    def first_baseline_pairs(self, limit):
-        pairs = self.patch.baseline.items()
-        return [pair for number, pair in pairs if number != self.product.id][:limit]
-
-    def judged_early(self):
-        return [other for other in self.earlier() if other.early]
-
-    def confirmed_later(self):
-        later = (other for other in self.patch.products if other.reference == self.product.id)
-        return any(other.first_judgement.vouches for other in later)
+        return "".join(item.pair.reference_id if item.pair else "-" for item in self.outcomes)
 
 
 # The columns are the passes, their verdicts, and their references. Passes count from 0.
@@ -198,19 +113,17 @@ def test_ground_that_was_never_coherent_is_phenomenology_once_that_is_known():
 
 
 def test_hindsight_leaves_the_first_judgement_as_it_was():
-    before, after = (Patch(passes).fly().products[4] for passes in ("....P", "....P.."))
-    assert before.first_judgement == after.first_judgement
-    assert "the ground changed" in after.results.ccd.reason
+    before, after = (Patch(passes).fly().outcomes[4] for passes in ("....P", "....P.."))
+    assert before.judged == after.judged
+    assert "the ground changed" in after.pair.reason
 
 
 def test_hindsight_does_not_build_on_earlier_hindsight():
     patch = Patch("D.").fly()
-    product = patch.products[1]
-    pair = product.results.ccd
+    pair = patch.outcomes[1].pair
     shown = replace(pair, cause="unknown", result=replace(pair.result, cause="unknown"))
-    changed = replace(product, results=replace(product.results, ccd=shown))
-    again = add_hindsight(changed, ListedHistory(patch, product), PROFILE)
-    assert again.results.ccd.cause == "defocus"
+    again = with_hindsight(shown, patch.judged[1], PatchState(patch.judged), (), PROFILE)
+    assert again.cause == "defocus"
 
 
 def test_a_healthy_pass_measures_only_one_pair():
@@ -221,7 +134,7 @@ def test_a_healthy_pass_measures_only_one_pair():
 def test_a_fault_never_enters_a_baseline_however_long_it_lasts(fault):
     patch = Patch("...." + fault * 30).fly()
     assert (list(patch.baseline), list(patch.healthy)) == ([1, 2, 3], [0, 1, 2, 3])
-    assert patch.products[-1].finding.strength == "radar"
+    assert patch.judged[-1].finding.strength == "radar"
 
 
 def test_the_baseline_of_signs_stops_growing():
@@ -230,7 +143,7 @@ def test_the_baseline_of_signs_stops_growing():
 
 @pytest.mark.parametrize(("named", "verdict"), [("0", "ok"), ("9", "undecided")])
 def test_a_named_reference_is_used_if_it_exists(named, verdict):
-    pair = Patch("....").fly({3: {"metadata": {"reference_id": named}}}).products[3].results.ccd
+    pair = Patch("....").fly({3: {"metadata": {"reference_id": named}}}).outcomes[3].pair
     assert (pair.reference_id, pair.verdict) == (named, verdict)
 
 
@@ -242,21 +155,31 @@ def test_a_detected_image_has_signs_but_is_never_part_of_a_pair():
 def test_a_marked_scene_change_has_no_finding_and_becomes_the_reference():
     patch = Patch("....P.").fly({4: {"scene_change": True}})
     assert (patch.verdicts(), patch.references()) == ("-...p.", "-01234")
-    assert patch.products[4].finding is None
+    assert patch.judged[4].finding is None
 
 
-def test_a_verdict_from_before_signs_were_measured_stays():
-    patch = Patch("....D").fly()
-    blamed = patch.products[4]
-    old = replace(blamed, finding=None, results=replace(blamed.results, signs=None))
-    assert add_hindsight(old, ListedHistory(patch, old), PROFILE).blamed
+@pytest.mark.parametrize(
+    ("fields", "references"),
+    [
+        ({"pass_id": "1"}, "---"),
+        ({"pass_id": "1", "days": 1}, "-01"),
+        ({"pass_id": "1", "days": 1, "flight_id": "F"}, "---"),
+    ],
+    ids=["frames of one pass", "flights that each have a pass 1", "one long pass"],
+)
+def test_a_frame_is_never_paired_with_one_of_its_own_pass(fields, references):
+    step = timedelta(days=fields.pop("days", 0), minutes=1)
+    readings = [
+        replace(measured(n, **fields), collected_at=minutes(0) + n * step) for n in range(3)
+    ]
+    wanted = dict(reversed(replay(readings).missing_pairs))
+    assert "".join(wanted.get(str(number), "-") for number in range(3)) == references
 
 
 def test_on_plain_ground_an_image_after_a_fault_is_trusted_only_against_a_healthy_one():
     """Neither image shows its own focus, and the ploughing hides whether the fault has gone."""
-    plain = HEALTHY_IMAGE | {"azimuth_defocus_rad": None, "range_defocus_rad": None}
-    fields = {"results": Results(signs=estimates(plain))}
+    fields = {"signs": {"azimuth_defocus_rad": None, "range_defocus_rad": None}}
     patch = Patch("....DP..").fly(dict.fromkeys(range(8), fields))
     assert patch.verdicts() == "-...R???"
-    assert [product.trusted for product in patch.products] == [True] * 4 + [False] * 4
+    assert [judged.trusted for judged in patch.judged] == [True] * 4 + [False] * 4
     assert list(patch.healthy) == [0, 1, 2, 3]

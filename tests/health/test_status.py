@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from sarqa.health import NoiseHistory, RadarProfile
+from sarqa.health import RadarProfile
 from sarqa.health.indicators import IndicatorState
+from sarqa.health.noise.drift import NoiseHistory
 from sarqa.health.noise.trend import Trend
-from sarqa.health.product import Channel
 from sarqa.health.status import NoiseReport, RecentPair, assess, report_noise
 from sarqa.noise import NoiseSeparation
 from sarqa.noise.limits import Limits
@@ -27,10 +27,10 @@ UNMEASURED = replace(QUIET, state="unknown", floor_db=None)
 STALE = replace(QUIET, state="unknown", stale=True)
 DIM_GROUND = replace(QUIET, state="unknown")
 
-GOOD = RecentPair("ok", in_baseline=True)
-DUPLICATE = RecentPair("ok", in_baseline=False)
-UNDECIDED = RecentPair("undecided", in_baseline=False)
-CHANGED_GROUND = RecentPair("phenomenology", in_baseline=True)
+GOOD = RecentPair("ok", None, in_baseline=True)
+DUPLICATE = RecentPair("ok", None, in_baseline=False)
+UNDECIDED = RecentPair("undecided", None, in_baseline=False)
+CHANGED_GROUND = RecentPair("phenomenology", None, in_baseline=True)
 
 CALIBRATED = IndicatorState(indicator="calibration", state="ok", value=0, tolerance=1)
 DOUBTFUL = replace(CALIBRATED, state="unknown", value=-4)
@@ -151,7 +151,8 @@ def test_noise_goes_stale_with_flying_and_with_silence_but_a_drift_stays(
     state, flown_minutes, silent_minutes, profile, expected
 ):
     report = report_noise(
-        Channel("n42", "", ""),
+        "",
+        "",
         NoiseHistory(state=state, read_at=START),
         None,
         RadarProfile(**profile),
@@ -166,7 +167,8 @@ def test_a_noise_report_gives_the_floor_the_trend_and_the_separation():
     separated = {"ner_db": -36, "ner_interval_db": (-37, -35), "readings": 12}
     separated |= {"mnr_db": -18, "mnr_interval_db": (-19, -17)}
     report = report_noise(
-        Channel("n42", "spot", "VV"),
+        "spot",
+        "VV",
         history,
         NoiseSeparation(**separated),
         RadarProfile(),

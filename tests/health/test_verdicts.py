@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from sarqa.health import Baseline, RadarProfile, judge_pair
-from tests.support.readings import HEALTHY_PAIR, estimates, pair_result
+from sarqa.health import Baseline, Pair, RadarProfile, replay
+from sarqa.health.verdict import judge_coherence
+from tests.support.readings import HEALTHY_PAIR, estimates, measured, pair_result
 
 PROFILE = RadarProfile()
 
@@ -15,6 +16,13 @@ def pair(coherence, single_pass, *, high=0.0, low=0.0, **fields):
 
 def with_signs(result, **signs):
     return replace(result, signs=estimates(HEALTHY_PAIR | signs))
+
+
+def judge_last(*pairs):
+    """Return the outcome of the last of some pairs, each of which is with the pass before."""
+    readings = [measured(0)]
+    readings += (measured(n + 1, pairs={str(n): Pair(result)}) for n, result in enumerate(pairs))
+    return replay(readings).outcomes[str(len(pairs))]
 
 
 GOOD = pair(0.9, "ok", high=2)
@@ -46,7 +54,7 @@ REFOCUSED = replace(BROKEN, cause="defocus", evidence="it refocuses", restored_c
     ],
 )
 def test_coherence_alone_never_blames_the_radar(latest, history, verdict, in_baseline, trusted):
-    judgement = judge_pair(latest, Baseline.of(history), PROFILE)
+    judgement = judge_last(*history, latest).judged.judgement
     assert (judgement.verdict, judgement.in_baseline) == (verdict, in_baseline)
     assert judgement.trusted == trusted
 
@@ -67,14 +75,14 @@ PROOFS = {
 @pytest.mark.parametrize("history", [[], [GOOD] * 3], ids=["first pair", "with a baseline"])
 @pytest.mark.parametrize(("latest", "cause"), PROOFS.values(), ids=PROOFS)
 def test_a_pair_that_proves_a_fault_is_blamed_and_enters_no_baseline(latest, cause, history):
-    judgement = judge_pair(latest, Baseline.of(history), PROFILE)
-    assert (judgement.verdict, judgement.cause) == ("radar_issue", cause)
-    assert (judgement.in_baseline, judgement.trusted) == (False, False)
+    outcome = judge_last(*history, latest)
+    assert (outcome.pair.verdict, outcome.pair.cause) == ("radar_issue", cause)
+    assert (outcome.judged.baseline_pair, outcome.judged.trusted) == (None, False)
 
 
 def test_a_repair_that_gains_next_to_nothing_proves_nothing():
     latest = replace(REFOCUSED, restored_coherence=0.33)
-    assert judge_pair(latest, Baseline.of([GOOD] * 3), PROFILE).verdict == "undecided"
+    assert judge_last(GOOD, GOOD, GOOD, latest).pair.verdict == "undecided"
 
 
 @pytest.mark.parametrize(
@@ -82,7 +90,7 @@ def test_a_repair_that_gains_next_to_nothing_proves_nothing():
 )
 def test_a_pair_that_the_baseline_says_nothing_of_is_never_blamed(gap_h, valid_pct, reason):
     latest = replace(BROKEN, valid_pct=valid_pct)
-    judgement = judge_pair(latest, Baseline.of([GOOD] * 3), PROFILE, gap_h=gap_h)
+    judgement = judge_coherence(latest, Baseline.of([GOOD] * 3), PROFILE, gap_h=gap_h)
     assert (judgement.verdict, judgement.in_baseline) == ("undecided", False)
     assert reason in judgement.reason
 

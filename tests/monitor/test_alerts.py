@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from sarqa.health.alerts import NOBODY, Author
 from sarqa.monitor import alerts as handling
 from sarqa.store import alerts
 from sarqa.store.clock import now
@@ -48,8 +49,8 @@ def test_reminders_come_until_the_alert_is_acknowledged(database, new_messages, 
         remind_after(hours)
         assert new_messages() == expected
 
-    act(database, handling.acknowledge, alert, "On my way.", "van-2")
-    act(database, handling.acknowledge, alert, "It is the cable.", "van-2")
+    act(database, handling.acknowledge, alert, Author("van-2", "On my way."))
+    act(database, handling.acknowledge, alert, Author("van-2", "It is the cable."))
     remind_after(9)
     assert new_messages() == ["acknowledged"]
     with database.read() as tx:
@@ -62,7 +63,7 @@ def test_reminders_come_until_the_alert_is_acknowledged(database, new_messages, 
 
 
 def test_a_fault_that_comes_back_needs_acknowledging_again(database, new_messages, remind_after):
-    act(database, handling.acknowledge, alert := fire(database), None, None)
+    act(database, handling.acknowledge, alert := fire(database), NOBODY)
     resolve(database, alert)
     assert fire(database) != alert
     assert new_messages() == ["firing", "acknowledged", "resolved", "firing"]
@@ -74,7 +75,7 @@ def test_a_silenced_alert_sends_only_its_resolution(database, new_messages, remi
     alert = fire(database)
     assert new_messages() == ["firing"]
     fire(database, "An update that has yet to be sent.")
-    act(database, handling.silence, alert, 4 * HOUR, "Known.", None)
+    act(database, handling.silence, alert, 4 * HOUR, NOBODY)
     fire(database, "Worse.")
     remind_after(3)
     assert new_messages() == []
@@ -85,7 +86,7 @@ def test_a_silenced_alert_sends_only_its_resolution(database, new_messages, remi
 def test_the_end_of_a_silence_sends_one_reminder_even_with_reminders_off(
     database, new_messages, remind_after
 ):
-    act(database, handling.silence, fire(database), HOUR, None, None)
+    act(database, handling.silence, fire(database), HOUR, NOBODY)
     assert new_messages() == ["firing"]
     for hours, expected in [(0.5, []), (1.5, ["reminder"]), (9, [])]:
         remind_after(hours, interval=timedelta(0))

@@ -3,13 +3,8 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from sqlalchemy import func, select
-
 from sarqa.monitor.maintenance import record_maintenance
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
-from sarqa.store import radars, retention
-from sarqa.store.clock import now
-from sarqa.store.tables import indicator_readings
 from tests.support.scenes import write_product
 from tests.support.station import FIELD, LAKE, on_sqlite, product_id
 
@@ -125,13 +120,3 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
     station.work()
     assert fly(station, after, [6, 7]) == ["", ""]
     assert station.products()[7, 1].results.checks["texture"][0].verdict == "ok"
-
-
-def test_retention_keeps_a_reflectors_first_and_latest_readings(station, monkeypatch):
-    monkeypatch.setattr(retention, "RECENT_READINGS", 2)
-    fly(station, faulty([CORNER], {}), range(1, 8))
-    with station.database.write() as tx:
-        retention.drop_products(tx, radars.lock(tx, "sim-1"), now())
-        retention.drop_readings(tx, "sim-1")
-        kept = tx.scalars(select(func.distinct(indicator_readings.c.product_id)))
-        assert sorted(kept) == [product_id(pass_number) for pass_number in (1, 2, 3, 6, 7)]

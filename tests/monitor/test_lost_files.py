@@ -10,7 +10,7 @@ from sarqa.monitor import corrections
 from sarqa.monitor.maintenance import record_maintenance
 from sarqa.simulate import Fault, Scene
 from tests.support.servers import wait_for
-from tests.support.station import DEFOCUS, FIELD, IMPATIENT, LAKE, on_sqlite, product_id
+from tests.support.station import DEFOCUS, FIELD, IMPATIENT, LAKE, on_sqlite, product_id, work_off
 from workers.job import MAX_LOSSES, run_job, take_back
 from workers.limits import JobLimits
 
@@ -46,8 +46,7 @@ def test_a_reference_that_is_away_for_a_moment_is_waited_for(station):
     away = reference.rename(f"{reference}.away")
     station.post(flight[4, 1], flight[5, 1])
     patient = JobLimits(file_wait_s=60)
-    while run_job(station.database, patient):
-        pass
+    work_off(station.database, patient)
     assert station.products()[4, 1].finished_at is None
 
     away.rename(reference)
@@ -97,6 +96,7 @@ def test_a_blamed_product_does_not_fail_when_workers_die_over_another_pair_of_it
     station.fly(flight, 1, 2, 3, 5)
     station.post(flight[4, 1])
     run_job(station.database, IMPATIENT)
+    station.judge()
     for _ in range(MAX_LOSSES):
         take_back(station.database, station.claim(), "died")
     station.work()
@@ -184,6 +184,5 @@ def test_only_the_first_pass_waits_for_a_reference_that_has_gone(station):
     flight = fly_until_paged(station, BLUR, range(5, 15))
     station.fly(flight, 7)
     station.post(flight[8, 1])
-    while run_job(station.database, JobLimits(file_wait_s=60)):
-        pass
+    work_off(station.database, JobLimits(file_wait_s=60))
     assert station.products()[8, 1].status == "done"

@@ -9,12 +9,13 @@ import pytest
 
 from sarqa.health.alerts import Author
 from sarqa.monitor import corrections, record
+from sarqa.monitor.judge import Judge
 from sarqa.monitor.measure import UnusableFileError, measure
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.simulate import Fault
 from sarqa.store import products
 from tests.support.state import as_radar, state
-from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT, LAKE
+from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT, LAKE, work_off
 from workers.file_access import FileAccess
 from workers.job import run_job, take_back
 
@@ -40,6 +41,7 @@ class Day:
 
     def __init__(self, station, flight, rng):
         self.station, self.database, self.flight, self.rng = station, station.database, flight, rng
+        self.judge = Judge(station.database)
         self.unposted, self.posted = list(flight), {}
         self.mistakes, self.absent, self.withdrawn, self.stalled = {}, set(), set(), []
 
@@ -49,6 +51,7 @@ class Day:
             self.post_out_of_order: 2,
             self.post_with_a_mistake: 3,
             self.work: 8,
+            self.judge.take_turn: 8,
             self.lose_a_file: 1,
             self.withdraw: 1,
             self.correct: 2,
@@ -128,8 +131,7 @@ class Day:
         while self.stalled:
             self.end_a_stall()
         # A job may be pausing for its file. A worker that has not tried that can take it at once.
-        while run_job(self.database, IMPATIENT, access=FileAccess("1@another")):
-            pass
+        work_off(self.database, access=FileAccess("1@another"))
 
     def path(self, place):
         return Path(self.flight[place]["path"])

@@ -6,9 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sarqa.health import pooling, replay
-from sarqa.monitor import faults as fault_monitor
-from sarqa.monitor import review
+from sarqa.health import pooling, radar
+from sarqa.monitor import batch
 from sarqa.simulate import Fault, Weather
 from tests.support.state import as_radar, state
 from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, GARBLED, on_sqlite
@@ -63,8 +62,9 @@ def test_findings_that_are_pooled_over_patches_do_not_depend_on_arrival(station,
 
 @on_sqlite
 def test_arrival_does_not_matter_in_a_flight_that_is_many_pools_long(station, monkeypatch):
-    for module in (pooling, replay, review, fault_monitor):
+    for module in (pooling, radar):
         monkeypatch.setattr(module, "POOL_SIZE", 5)
+    monkeypatch.setattr(batch, "ROWS", 4)
     rng = random.Random(0)
     places = [(number, patch) for number in range(5, 12) for patch in (1, 2, 3)]
     jammed = dict.fromkeys(rng.sample(places, 9), Fault(interference_to_noise_db=25))

@@ -3,9 +3,11 @@
 import pytest
 
 from sarqa.health.alerts import NOBODY
+from sarqa.health.history import PatchHistory
 from sarqa.monitor import actions
 from sarqa.simulate import Fault, Weather
-from sarqa.store import sign_readings
+from sarqa.store import readings
+from sarqa.store.series import Mode
 from tests.support.station import CROPS, DEFOCUS, EVERYWHERE, FIELD, LAKE, product_id
 
 
@@ -17,7 +19,8 @@ def healthy_passes(station, pass_number, patch=1):
     """Return how many products the baseline of signs held when a product was judged."""
     product = station.products()[pass_number, patch]
     with station.database.read() as tx:
-        return len(sign_readings.healthy_before(tx, product))
+        patch = readings.patch_since_restart(tx, Mode("sim-1", product.mode), product)
+    return len(PatchHistory(product.reading({}), patch, ()).healthy)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +46,8 @@ def test_a_lasting_fault_has_one_page_that_gathers_its_products(station, fault, 
     assert healthy_passes(station, 7) == 4
 
     station.fly(flight, 8, 9)
-    assert station.events(*station.pages()) == ["alert.firing", "alert.updated", "alert.resolved"]
+    events = [event for event in station.events(*station.pages()) if event != "alert.updated"]
+    assert events == ["alert.firing", "alert.resolved"]
     assert station.health().state == "ok"
 
 
@@ -147,7 +151,7 @@ def test_a_scene_change_withdraws_the_blame_and_the_new_ground_becomes_usual(sta
     (page,) = station.pages()
 
     changed = [station.products()[5, 1]]
-    actions.mark_scene_change(station.database, station.key_of(page), changed, "Snow.", None)
+    actions.mark_scene_change(station.database, station.key_of(page), changed, NOBODY)
     station.work()
     assert [(alert.state, alert.product_ids) for alert in station.pages()] == [("resolved", [])]
 

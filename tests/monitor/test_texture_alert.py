@@ -7,12 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from sarqa.health.indicator_alerts import indicator_changes
-from sarqa.health.indicators import IndicatorReading, IndicatorState
-from sarqa.health.product import Channel
-from sarqa.monitor import alerts
 from sarqa.simulate import Terrain, TerrainFlight, changing_weather
-from sarqa.store import indicators
 from tests.support.processors import PROCESSORS
 from tests.support.scenes import write_product
 from tests.support.station import on_sqlite
@@ -76,28 +71,6 @@ def test_weather_is_no_change_of_texture_and_a_new_weighting_is(station):
     assert texture_alerts(station) == []
     fly(station, replace(FLIGHT, radar=replace(FLIGHT.radar, weighting="uniform")), [13, 14])
     assert texture_alerts(station) == ["firing"]
-
-
-def test_an_older_alert_on_a_figure_of_the_ground_ends_with_the_next_product(station):
-    channel = Channel("sim-1", "", "")
-    state = IndicatorState(indicator="contrast", state="high", value=40, tolerance=10)
-    with station.database.write() as tx:
-        for number in range(6):
-            reading = IndicatorReading(
-                indicator="contrast",
-                product_id=f"old-{number}",
-                scene_id="survey",
-                patch_id=str(number % 3 + 1),
-                collected_at=FLIGHT.start - timedelta(hours=9 - number),
-                value=40,
-                level=70,
-            )
-            indicators.add(tx, channel, reading)
-        indicators.save_state(tx, channel, state)
-        alerts.apply(tx, indicator_changes(channel, [], [state]))
-    assert texture_alerts(station) == ["firing"]
-    fly(station, FLIGHT, [1])
-    assert texture_alerts(station) == ["resolved"]
 
 
 def test_real_seasons_are_no_change_of_texture(station, dates):

@@ -1,1 +1,1 @@
-"""What a release gave, and the tests that hold later versions to it."""
+"""One database of each released format, and the tests that it opens whole."""

@@ -1,29 +1,12 @@
-"""A flight that raises every kind of alert, flown one step at a time so that it repeats exactly."""
+"""What each release was given to store: flights with every kind of alert, and people's answers."""
 
-import json
-import socket
-import threading
-import time
-from contextlib import contextmanager
 from dataclasses import replace
 
-import httpx
 import numpy as np
-import uvicorn
 
-from sarqa.monitor.liveness import check_silence
-from sarqa.monitor.service_alerts import QueueWatch
-from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Radar, Scene, Stripmap
-from sarqa.store import roots
-from service import web
-from service.api import create_app
-from service.api.context import Context
-from service.gallery import Gallery
-from tests.support.outbox import LOOPBACK, send_all
-from tests.support.scenes import SHADOW, write_product
-from workers.job import run_job
-from workers.limits import JobLimits
+from tests.support.scenes import SHADOW
+from tests.support.servers import wait_for
 
 FIELD = Scene.uniform((64, 64))
 CROPS = Scene.uniform((64, 64), coherence=0.1)
@@ -34,18 +17,18 @@ DEFOCUS = Fault(defocus_rad=30)
 COHERENCE = Flight(
     radar_id="coherence",
     patches=[FIELD] * 4 + [CROPS],
-    passes=10,
+    passes=30,
     faults={(6, patch): Fault(phase_noise_rad=0.45) for patch in range(1, 5)}
     | {(2, 1): DEFOCUS, (8, 1): DEFOCUS, (8, 2): Fault(power_loss_db=28)}
     | {(9, 2): DEFOCUS, (9, 1): Fault(phase_noise_rad=2)},
     changes={(7, 4): FIELD.disturbed(np.s_[:, :])},
 )
-"""It is flown to pass 9, which leaves patch 2 blamed. Pass 10 is healthy."""
+"""It is flown to pass 9, which leaves patch 2 blamed. Later passes are healthy."""
 
 NOISE = Flight(
     radar_id="noise",
     patches=[LAKE] * 2,
-    passes=16,
+    passes=22,
     faults={
         (pass_number, patch): Fault(noise_rise_db=0.4 * max(pass_number - 4, 0))
         for pass_number in range(1, 17)
@@ -75,60 +58,35 @@ FOCUS = Flight(
 """On a first pass only the reflectors show lost focus, so their alert is no symptom of another."""
 
 
-@contextmanager
-def serving_here(database, root):
-    """Serve the API and the console from this process. Jobs are done only by `Service.check`."""
-    allowed = ProductRoots([root])
-    with database.write() as tx:
-        roots.replace(tx, allowed)
-    app = create_app(Context(database, allowed, LOOPBACK, Gallery(database, allowed), 1000))
-    web.install(app)
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        thread = threading.Thread(target=server.run, args=([listener],))
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        thread.start()
-        try:
-            with Service(url, database, root) as service:
-                yield service
-        finally:
-            server.should_exit = True
-            thread.join()
+SPARE = Flight(
+    radar_id="spare",
+    patches=[FIELD],
+    passes=10,
+    faults={(pass_number, 1): Fault(power_loss_db=14) for pass_number in range(5, 11)},
+)
+"""A weaker transmitter is fitted after pass 4. It is flown to pass 7."""
 
+BLURRED = Flight(
+    radar_id="blurred",
+    patches=[FIELD],
+    passes=12,
+    faults={(pass_number, 1): DEFOCUS for pass_number in range(5, 9)},
+)
+"""It is flown to pass 5, and a person acknowledges its page. From pass 9 on it is healthy."""
 
-class Service(httpx.Client):
-    def __init__(self, url, database, root):
-        super().__init__(base_url=url, timeout=60, trust_env=False)
-        self.database = database
-        self.root = root
+DISMISSED = replace(BLURRED, radar_id="dismissed")
+"""It is flown to pass 5, and a person resolves its page, if the release lets them."""
 
-    def read(self, route, **query):
-        return self.get(route, params=query).raise_for_status().json()
-
-    def send_json(self, method, route, **body):
-        return self.request(method, route, json=body).raise_for_status().json()
-
-    def write_pass(self, flight, pass_number, **metadata):
-        folder = self.root / flight.radar_id
-        folder.mkdir(exist_ok=True)
-        patches = range(0 if flight.echoes else 1, len(flight.patches) + 1)
-        return [write_product(flight, folder, pass_number, patch, **metadata) for patch in patches]
-
-    def check(self, requests):
-        self.send_json("POST", "/v1/products/batch", products=requests)
-        while run_job(self.database, JobLimits(file_wait_s=0)):
-            pass
-        send_all(self.database)
-
-    def fly(self, flight, passes, **metadata):
-        for pass_number in passes:
-            self.check(self.write_pass(flight, pass_number, **metadata))
-
-    def respond(self, kind, action, **body):
-        alert = self.read("/v1/alerts", kind=kind, state="firing")["items"][0]
-        self.send_json("POST", f"/v1/alerts/{alert['alert_id']}/{action}", **body)
-        self.check([])
+NOISY = replace(
+    NOISE,
+    radar_id="noisy",
+    faults={
+        (pass_number, patch): Fault(noise_rise_db=6)
+        for pass_number in range(7, 13)
+        for patch in (1, 2)
+    },
+)
+"""It is flown to pass 12, while the receiver is down. Later passes are healthy."""
 
 
 def fly_all(service, receiver):
@@ -137,43 +95,56 @@ def fly_all(service, receiver):
     _fly_noise(service)
     _fly_processor(service)
     service.fly(FOCUS, [1])
+
+    service.fly(SPARE, range(1, 5))
+    service.send_json("POST", "/v1/radars/spare/maintenance", comment="Fitted the spare.")
+    service.fly(SPARE, range(5, 8))
+    service.fly(BLURRED, range(1, 6))
+    _respond(service, BLURRED, "ccd_deviation", "acknowledge", comment="Seen.")
+    if "/v1/alerts/{alert_id}/resolve" in service.read("/openapi.json")["paths"]:
+        service.fly(DISMISSED, range(1, 6))
+        _respond(service, DISMISSED, "ccd_deviation", "resolve", comment="Seen.")
     _lose_contact(service)
+
+    wait_for(lambda: not service.read("/v1/webhooks")["items"][0]["undelivered"], "delivery")
+    receiver.is_down = True
+    service.send_json("PUT", "/v1/radars/noisy", min_cells=400)
+    service.fly(NOISY, range(1, 13))
 
 
 def answers(service):
     """Return what the API says about everything that is stored, by route."""
     lists = ("products", "alerts", "baselines", "radars", "webhooks")
     found = {f"/v1/{name}": service.read(f"/v1/{name}", limit=1000) for name in lists}
-    routes = ["/v1/queue"]
+    routes = [f"/v1/alerts/{alert['alert_id']}" for alert in found["/v1/alerts"]["items"]]
     for radar in found["/v1/radars"]["items"]:
         routes += [f"/v1/radars/{radar['radar_id']}{end}" for end in ("", "/maintenance")]
-    found |= {route: service.read(route) for route in routes}
-    found["/v1/alerts/{id}"] = [
-        service.read(f"/v1/alerts/{alert['alert_id']}") for alert in found["/v1/alerts"]["items"]
-    ]
-    found["/v1/products.csv"] = service.get("/v1/products.csv").text
-    metrics = service.get("/metrics").text.splitlines()
-    changing = ("#", "sarqa_http", "sarqa_build_info", "sarqa_queue_age")
-    samples = [line.rsplit(" ", 1) for line in metrics if not line.startswith(changing)]
-    found["/metrics"] = {series: json.loads(value) for series, value in samples}
-    found["metric types"] = {
-        line.split()[2]: line.split()[3] for line in metrics if line.startswith("# TYPE")
-    }
-    return found
+    return found | {route: service.read(route) for route in ("/v1/queue", *routes)}
+
+
+def _respond(service, flight, kind, action, **body):
+    firing = service.read("/v1/alerts", radar_id=flight.radar_id, kind=kind, state="firing")
+    service.send_json("POST", f"/v1/alerts/{firing['items'][0]['alert_id']}/{action}", **body)
+    service.check([])
 
 
 def _fly_coherence(service):
     service.fly(COHERENCE, [1, 2, 4, 5, 3, 6, 7, 8])
-    service.respond("ccd_deviation", "acknowledge", comment="On my way.")
+    _respond(service, COHERENCE, "ccd_deviation", "acknowledge", comment="On my way.")
     service.fly(COHERENCE, [9])
-    changed = ["coherence-survey-pass7-patch4"]
-    service.respond("ccd_sag", "scene-change", product_ids=changed, comment="Sown.")
+    # Each release has blamed the radar for one of these.
+    for sown in ("coherence-survey-pass7-patch4", "coherence-survey-pass9-patch1"):
+        for alert in service.read("/v1/alerts")["items"]:
+            if sown in alert["product_ids"]:
+                route = f"/v1/alerts/{alert['alert_id']}/scene-change"
+                service.send_json("POST", route, product_ids=[sown], comment="Sown.")
+    service.check([])
 
 
 def _fly_noise(service):
     service.send_json("PUT", "/v1/radars/noise", min_cells=400)
     service.fly(NOISE, range(1, 17), expected_ner_db=None, mode="spot", polarization="VV")
-    service.respond("ner_drift", "silence", duration_s=3600)
+    _respond(service, NOISE, "ner_drift", "silence", duration_s=3600)
     service.send_json("POST", "/v1/radars/noise/maintenance", comment="Replaced the LNA.")
     service.check([])
 
@@ -184,7 +155,7 @@ def _fly_processor(service):
 
 
 def _lose_contact(service):
-    """Ten files are missing, nobody works on them for a time, and then the radar falls silent."""
+    """Ten files are missing, and then the radar falls silent."""
     ids = {"radar_id": "lost", "scene_id": "survey", "pass_id": 1}
     requests = [
         ids
@@ -192,12 +163,6 @@ def _lose_contact(service):
         | {"collected_at": f"2026-01-01T09:00:{patch:02}Z"}
         for patch in range(10)
     ]
-    service.send_json("POST", "/v1/products/batch", products=requests)
-    watch = QueueWatch(service.database, stall_s=0)
-    watch.check()
-    service.check([])
-    watch.check()
-    service.send_json("PUT", "/v1/radars/lost", max_silence_s=0.001)
-    time.sleep(0.002)
-    check_silence(service.database)
-    service.check([])
+    service.check(requests)
+    service.send_json("PUT", "/v1/radars/lost", max_silence_s=1)
+    wait_for(lambda: service.read("/v1/alerts", kind="radar_silent")["items"], "the silence")

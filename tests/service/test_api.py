@@ -10,7 +10,6 @@ from urllib.parse import quote
 import lxml.html
 import pytest
 
-from sarqa.signs.sign import SIGNS
 from sarqa.simulate import Fault, Flight, Weather
 from tests.support.processes import problem_detail, serving
 from tests.support.scenes import write_product
@@ -321,10 +320,10 @@ def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id
 
     table = csv.DictReader(api.get(f"/v1/products.csv?radar_id={radar_id}").text.splitlines())
     first_row, *_, last_row = table
-    added = ["finding_cause", "finding_confirmed", *SIGNS, "flight_id"]
-    start = table.fieldnames.index(added[0])
-    assert table.fieldnames[start : start + len(added)] == added
-    assert [first_row[name] for name in added[:2]] == ["dropped_pulses", "True"]
+    assert (first_row["finding_cause"], first_row["finding_confirmed"]) == (
+        "dropped_pulses",
+        "True",
+    )
     assert (float(first_row["holes_pct"]), first_row["unrepeated_db"]) == (holes_pct, "")
     assert float(last_row["unrepeated_db"]) == last["ccd"]["signs"]["unrepeated_db"]["value"]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sarqa.simulate import Fault, Flight, Scene
-from tests.release.flight import serving_here
+from tests.support.in_process import serving_here
 from tests.support.scenes import SHADOW
 
 LAKE = Scene.uniform((96, 96)).painted(np.s_[18:78, 18:78], sigma0_db=SHADOW)

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
 from sarqa.health.alerts import KINDS
 from service.web.alert import Briefing, briefing
 from service.web.runbook import read_runbook

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from sarqa.ccd import measure_ccd
+from sarqa.features import FEATURES
 from sarqa.products import Image, Metadata, open_product, tiles, write_sidecar
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
 from sarqa.signs.measure import measure_image_signs, measure_pair_signs
 from sarqa.signs.repetition import pair_block_sums
-from sarqa.signs.sign import SIGNS
 from sarqa.signs.strips import Strips
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
@@ -84,7 +84,7 @@ def test_odd_images_give_finite_signs_or_none(pixels):
         **measure_pair_signs(image, image, image.valid, (0, 0)),
         **measure_pair_signs(flipped, image, None, (0.1, 0)),
     }
-    assert set(signs) <= set(SIGNS)
+    assert set(signs) <= set(FEATURES)
     assert all(math.isfinite(sign.value) and sign.sigma >= 0 for sign in signs.values())
 
 

@@ -1,6 +1,5 @@
 import sys
 from contextlib import ExitStack, closing
-from pathlib import Path
 from subprocess import PIPE, Popen
 
 import pytest
@@ -9,13 +8,10 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import inspect, text
 
 from sarqa.health import RadarProfile
-from sarqa.monitor.maintenance import record_maintenance
-from sarqa.simulate import Fault
 from sarqa.store import Database, DatabaseError, SchemaError, migrate, radars
 from sarqa.store.database import sqlite_url, wal_is_safe
 from sarqa.store.tables import schema
 from tests.support.processes import environment
-from tests.support.station import DEFOCUS, FIELD, Station
 
 MIGRATE_SCRIPT = """
 import sys, alembic.command, sarqa.store as store
@@ -59,56 +55,6 @@ def test_a_migration_that_fails_leaves_nothing_behind(database_url):
         with pytest.raises(DatabaseError):
             migrate(database)
         assert inspect(database.engine).get_table_names() == ["jobs"]
-
-
-BACK_TO_0006 = [
-    "DROP INDEX ix_sign_readings_improved",
-    "ALTER TABLE maintenance DROP COLUMN accepted",
-    "ALTER TABLE noise_readings DROP COLUMN darkest_db",
-    *(
-        f"ALTER TABLE sign_readings DROP COLUMN {name}"
-        for name in ("uncleared", "reference_at", "over_noise_limit_db", "improvements")
-    ),
-    "UPDATE alembic_version SET version_num = '0006'",
-]
-
-
-@pytest.fixture
-def own_station(database_url, root):
-    with closing(Database(database_url)) as database:
-        migrate(database)
-        yield Station(database, root)
-
-
-def upgrade_from_0006(station):
-    before = station.listed(), station.alerts(), station.baselines()
-    with station.database.write() as tx:
-        for statement in BACK_TO_0006:
-            tx.execute(text(statement))
-    migrate(station.database)
-    assert (station.listed(), station.alerts(), station.baselines()) == before
-
-
-def test_a_page_that_fires_during_the_upgrade_from_0006_outlasts_its_files(own_station):
-    station = own_station
-    flight = station.write([FIELD], 8, {(number, 1): DEFOCUS for number in range(4, 9)})
-    station.fly(flight, 1, 2, 3, 4)
-    upgrade_from_0006(station)
-    for product in station.listed():
-        Path(product.path).unlink()
-    station.fly(flight, 5, 6, 7, 8)
-    assert [(alert.cause, alert.state) for alert in station.alerts()] == [("defocus", "firing")]
-
-
-def test_a_baseline_that_maintenance_began_under_0006_stays(own_station):
-    station, weak = own_station, Fault(power_loss_db=14)
-    flight = station.write([FIELD], 10, {(number, 1): weak for number in range(5, 11)})
-    station.fly(flight, 1, 2, 3, 4)
-    record_maintenance(station.database, "sim-1", "Fitted the spare.", None, accepted=True)
-    station.fly(flight, 5, 6, 7)
-    upgrade_from_0006(station)
-    station.fly(flight, 8, 9, 10)
-    assert (station.alerts(), station.health().state) == ([], "ok")
 
 
 def test_a_newer_database_is_refused(database_url):

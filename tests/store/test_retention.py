@@ -2,13 +2,12 @@ from datetime import timedelta
 
 from sqlalchemy import select
 
-from sarqa.health import pooling
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
 from sarqa.monitor.maintenance import record_maintenance
-from sarqa.simulate import Fault
-from sarqa.store import products, radars, retention
+from sarqa.simulate import Fault, Scene
+from sarqa.store import checkpoints, products, radars, retention
 from sarqa.store.clock import now
-from sarqa.store.tables import sign_readings
+from sarqa.store.tables import readings
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
 from workers.periodic import expire
 
@@ -79,12 +78,13 @@ def test_unfinished_products_and_the_learned_noise_floor_stay(station):
     assert (product.results.ner.expected_source, product.results.ner.verdict) == ("history", "ok")
 
 
-def test_the_baseline_of_signs_and_the_latest_readings_stay_and_go_on_judging(station, monkeypatch):
+def test_only_the_readings_that_the_fold_needs_stay_and_they_go_on_judging(station, monkeypatch):
     def kept():
         with station.database.read() as tx:
-            return set(tx.scalars(select(sign_readings.c.product_id)))
+            return set(tx.scalars(select(readings.c.product_id)))
 
-    monkeypatch.setattr(pooling, "RECENT_READINGS", 2)
+    monkeypatch.setattr(checkpoints, "RECENT_READINGS", 2)
+    station.set_profile(max_baseline_pairs=3)
     last = BASELINE_PRODUCTS + 6
     flight = station.write([FIELD], last + 1, {(last + 1, 1): Fault(power_loss_db=20)})
     station.fly(flight, *range(1, last + 1))
@@ -92,9 +92,17 @@ def test_the_baseline_of_signs_and_the_latest_readings_stay_and_go_on_judging(st
     assert len(kept()) == last
 
     expire_all(station)
-    baseline = {product_id(number) for number in range(1, BASELINE_PRODUCTS + 1)}
-    assert kept() >= baseline | {product_id(last - 1), product_id(last)}
-    assert kept().isdisjoint(product_id(BASELINE_PRODUCTS + number) for number in (1, 2, 3))
+    numbers = [*range(1, BASELINE_PRODUCTS + 1), last - 2, last - 1, last]
+    assert kept() == set(map(product_id, numbers))
 
     station.fly(flight, last + 1)
     assert [alert.product_ids for alert in station.pages()] == [[product_id(last + 1)]]
+
+
+def test_a_reflectors_first_readings_outlive_their_products(station):
+    corner = Scene.uniform((96, 96)).with_reflector(48.3, 47.6, 5)
+    flight = station.write([corner], 6, {(n, 1): Fault(calibration_db=-2) for n in (5, 6)})
+    station.fly(flight, 1, 2, 3, 4)
+    expire_all(station)
+    station.fly(flight, 5, 6)  # One reflector can page only if it is known to have changed.
+    assert [alert.kind for alert in station.pages()] == ["calibration_drift"]

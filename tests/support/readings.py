@@ -1,16 +1,19 @@
 """Readings as bare numbers, for testing the rules without images or a database."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from types import SimpleNamespace
 
 from sarqa.ccd import CcdResult
-from sarqa.health import NoiseReading
+from sarqa.features import FEATURES
+from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.indicators import IndicatorReading
-from sarqa.health.pooling import Reading
-from sarqa.health.product import Product, Results
-from sarqa.signs.sign import SIGNS, Estimate
+from sarqa.health.noise.channel import NoiseState
+from sarqa.health.noise.reading import NoiseReading
+from sarqa.health.reading import Judged, Reading
+from sarqa.noise import NerResult
+from sarqa.numerics import from_db, to_db
+from sarqa.signs.sign import Estimate
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 NER_DB = -35
@@ -19,13 +22,6 @@ CLUTTER_DB = -15
 
 def minutes(count):
     return START + timedelta(minutes=count)
-
-
-def product_stub(number=0, **fields):
-    """Return the few fields of a product that these rules and their queries read."""
-    usual = {"radar_id": "n42", "scene_id": "s", "patch_id": "1", "metadata": {}}
-    usual |= {"id": number, "pass_id": "1", "results": Results()}
-    return SimpleNamespace(product_id=str(number), collected_at=minutes(number), **usual | fields)
 
 
 def noise_reading(number, excess_db, **fields):
@@ -49,30 +45,6 @@ def indicator_reading(number, value, indicator="calibration", **fields):
     return IndicatorReading(
         indicator=indicator, product_id=str(number), value=value, **usual | fields
     )
-
-
-@dataclass
-class ListedReadings:
-    """A channel's stored readings, in lists."""
-
-    noise: list[NoiseReading] = field(default_factory=list)
-    reflectors: list[IndicatorReading] = field(default_factory=list)
-
-    def latest(self, limit, *, with_ground=False):
-        return self.noise[-limit:]
-
-    def earliest(self, limit):
-        return self.noise[:limit]
-
-    def earliest_since_acceptance(self, limit):
-        return self.noise[:limit]
-
-    def calibrations(self, limit):
-        return self.reflectors[-limit:]
-
-    def patch_extremes_db(self, product):
-        levels_db = [old.ner_db for old in self.noise if old.patch_id == product.patch_id]
-        return (min(levels_db), max(levels_db)) if levels_db else None
 
 
 HEALTHY_IMAGE = {
@@ -111,7 +83,7 @@ def estimates(values):
     """Give each sign a small uncertainty, and leave out those that are None."""
     sigmas = {"dB": 0.1, "%": 0.5, "rad": 0.01, "": 0.005}
     return {
-        name: Estimate(value, sigmas[SIGNS[name].unit])
+        name: Estimate(value, sigmas[FEATURES[name].unit])
         for name, value in values.items()
         if value is not None
     }
@@ -144,40 +116,45 @@ def finding(rule="noise_rise", cause="noise", pooling="few", **fields):
     return Finding(rule=rule, cause=cause, pooling=pooling, **usual | fields)
 
 
-def sign_reading(number, found=None, cleared=(), patch_id="1"):
-    return Reading(
-        product_id=str(number),
-        scene_id="s",
-        patch_id=patch_id,
-        collected_at=minutes(number),
-        finding=found,
-        cleared=cleared,
+def measured(number, signs=None, **fields):
+    """Return the reading of a complex image. Its pass has its number."""
+    usual = {"scene_id": "s", "patch_id": "1", "pass_id": str(number)}
+    usual["signs"] = estimates(HEALTHY_IMAGE | (signs or {}))
+    return Reading(product_id=str(number), collected_at=minutes(number), **usual | fields)
+
+
+def sum_db(*levels_db):
+    return to_db(sum(map(from_db, levels_db)))
+
+
+def ner_result(ner_db, **fields):
+    """Return the result of an image whose clutter is at −15 dB."""
+    usual = NerResult(
+        status="measured",
+        ner_db=ner_db,
+        total_noise_db=ner_db,
+        contrast_db=CLUTTER_DB - ner_db,
+        scene_mean_db=sum_db(CLUTTER_DB, ner_db),
+        valid_pct=100,
+        calibrated=True,
+        calibration_source=None,
+        expected_ner_db=NER_DB,
+        trustworthy=True,
+        method="guarded",
     )
+    return replace(usual, **fields)
 
 
-def measured_product(number, **fields):
-    """Return a complex image that has been measured, but not judged. Its pass has its number."""
-    usual = {
-        "id": number,
-        "product_id": str(number),
-        "radar_id": "n42",
-        "scene_id": "s",
-        "patch_id": "1",
-        "pass_id": str(number),
-        "mode": "",
-        "polarization": "",
-        "kind": "complex",
-        "collected_at": minutes(number),
-        "request": {},
-        "metadata": {},
-        "status": "measured",
-        "received_at": minutes(number),
-        "warnings": [],
-        "results": Results(signs={}),
-        "scene_change": False,
-        "in_baseline": False,
-        "trusted": True,
-        "early": False,
-    }
-    unknown = "finished_at", "error", "bearing_deg", "reference", "finding", "first_judgement"
-    return Product(**dict.fromkeys(unknown) | usual | fields)
+def judged(number, **fields):
+    usual = {"scene_id": "s", "patch_id": "1", "pass_id": str(number)}
+    return Judged(product_id=str(number), collected_at=minutes(number), **usual | fields)
+
+
+def follow_noise(readings, reflector_errors_db=(), **profile):
+    """Return the noise's state after each reading. A reflector may be measured along with each."""
+    noise, states, profile = NoiseState(), [], RadarProfile(**profile)
+    for number, reading in enumerate(readings):
+        errors = (indicator_reading(number, error) for error in reflector_errors_db[number:][:1])
+        noise.take(judged(number, noise=reading, indicators=tuple(errors)), profile)
+        states.append(replace(noise))
+    return states

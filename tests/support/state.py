@@ -1,12 +1,14 @@
 """All that the service has concluded about a radar, in a form that can be compared."""
 
+import json
 from dataclasses import replace
 
-from sqlalchemy import select
+from pydantic_core import to_jsonable_python
 
 from sarqa.monitor.status import radar_health
 from sarqa.store import baselines
-from sarqa.store.tables import sign_readings
+from sarqa.store.readings import JUDGED, load_judged
+from sarqa.store.tables import readings
 
 
 def as_radar(radar_id, flight):
@@ -20,6 +22,12 @@ def as_radar(radar_id, flight):
 
 def state(station, radar_id):
     """How many alerts there were depends on what was known when, so only firing ones count."""
+
+    def anonymous(value):
+        plain = to_jsonable_python(value)
+        plain |= {name: sorted(plain[name]) for name in ("cleared", "uncleared") if name in plain}
+        return json.loads(json.dumps(plain).replace(radar_id, ""))
+
     counted = [item for item in station.listed(radar_id=radar_id) if item.status != "withdrawn"]
     found = {
         product.product_id.removeprefix(radar_id): (
@@ -31,12 +39,13 @@ def state(station, radar_id):
         )
         for product in counted
     }
-    columns = sign_readings.c["pass_id", "patch_id", "finding", "cleared", "in_baseline", "signs"]
-    columns = *columns, sign_readings.c.uncleared, sign_readings.c.improvements
     with station.database.read() as tx:
         kept = baselines.search(tx, cursor=None, limit=99, radar_id=radar_id).items
-        rows = tx.execute(select(*columns).where(sign_readings.c.radar_id == radar_id))
-        readings = {tuple(row[:2]): tuple(row[2:]) for row in rows}
+        rows = tx.execute(JUDGED.where(readings.c.radar_id == radar_id))
+        judged = {
+            item.product_id.removeprefix(radar_id): anonymous(item)
+            for item in map(load_judged, rows)
+        }
         health = radar_health(tx, radar_id)
     firing = {
         (alert.kind, alert.cause, name.removeprefix(radar_id))
@@ -46,9 +55,10 @@ def state(station, radar_id):
     }
     return {
         "products": found,
-        "readings": readings,
+        "readings": judged,
         "baselines": {item.patch_id: replace(item, radar_id="") for item in kept},
         "firing": firing,
         "health": (health.state, health.noise, health.coherence),
-        "noise floors": [report.floor_db for report in health.noise_histories],
+        "noise": health.noise_histories,
+        "indicators": [anonymous(indicator) for indicator in health.indicators],
     }

@@ -8,12 +8,13 @@ import pytest
 from sarqa.health import RadarProfile
 from sarqa.monitor import record
 from sarqa.monitor.ingest import Accepted, ingest
+from sarqa.monitor.judge import Judge
 from sarqa.monitor.measure import measure
 from sarqa.monitor.status import radar_health
 from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.products import ProductRoots
 from sarqa.simulate import Fault, Flight, Scene, Terrain, TerrainFlight
-from sarqa.store import alerts, baselines, jobs, products, radars, roots
+from sarqa.store import alerts, baselines, jobs, products, radars
 from tests.support.scenes import SHADOW, write_product
 from workers.job import run_job
 from workers.limits import JobLimits
@@ -31,13 +32,23 @@ EVERYWHERE = np.s_[:, :]
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 
 
+def work_off(database, limits=IMPATIENT, **options):
+    """Let a worker and a judge take turns until both are idle. Return the number of jobs."""
+    judge, jobs_done, busy = Judge(database), 0, True
+    while busy:
+        busy = judge.take_turn()
+        while run_job(database, limits, **options):
+            jobs_done, busy = jobs_done + 1, True
+    return jobs_done
+
+
 class Station:
     """Its radar measures noise in 400 cells, so that small images will do."""
 
     def __init__(self, database, folder):
         self.database, self.folder, self.roots = database, folder, ProductRoots([folder])
         with database.write() as tx:
-            roots.replace(tx, self.roots)
+            radars.set_roots(tx, self.roots)
         self.set_profile()
 
     def set_profile(self, radar_id="sim-1", **values):
@@ -70,11 +81,13 @@ class Station:
         assert all(isinstance(outcome, Accepted) for outcome in outcomes), outcomes
 
     def work(self):
-        """Do every job, and say how many there were."""
-        done = 0
-        while run_job(self.database, IMPATIENT):
-            done += 1
-        return done
+        """Do every job and judge every reading. Say how many jobs there were."""
+        return work_off(self.database, IMPATIENT)
+
+    def judge(self):
+        judge = Judge(self.database)
+        while judge.take_turn():
+            pass
 
     def run(self, *requests):
         self.post(*requests)
@@ -86,6 +99,7 @@ class Station:
 
     def finish(self, claim):
         record.commit(self.database, claim, measure(self.database, claim, 0, Stopwatch()))
+        self.judge()
 
     def listed(self, **equal):
         with self.database.read() as tx:

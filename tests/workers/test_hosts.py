@@ -11,7 +11,7 @@ from sqlalchemy import update
 
 from sarqa.store import clock, jobs, tables
 from tests.support.servers import wait_for
-from tests.support.station import FIELD
+from tests.support.station import FIELD, work_off
 from workers.file_access import FileAccess
 from workers.job import run_job
 from workers.limits import JobLimits
@@ -35,10 +35,8 @@ def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(st
     blind, seeing = FileAccess("1@blind"), FileAccess("1@seeing")
     station.post(*(flight[1, patch] for patch in (1, 2, 3, 4)))
     with unmounted(station.folder):
-        while run_job(station.database, PATIENT, access=blind):
-            pass
-    while run_job(station.database, PATIENT, access=seeing):
-        pass
+        work_off(station.database, PATIENT, access=blind)
+    work_off(station.database, PATIENT, access=seeing)
     assert [product.status for product in station.listed()] == ["done"] * 4
 
     station.post(flight[2, 1])
@@ -50,7 +48,7 @@ def test_a_worker_that_cannot_see_the_files_fails_none_and_stops_until_it_can(st
 
     blind = FileAccess("2@blind") if restarted else blind
     wait_for(lambda: run_job(station.database, PATIENT, access=blind), "the worker to go on")
-    assert not run_job(station.database, PATIENT, access=blind)
+    assert not work_off(station.database, PATIENT, access=blind)
     assert (station.firing(), station.products()[2, 1].status) == ([], "done")
 
 
@@ -60,8 +58,7 @@ def test_files_that_nobody_can_see_stop_no_worker_and_their_error_names_the_host
         Path(flight[1, patch]["path"]).unlink()
     station.post(*flight.values())
     access = FileAccess()
-    while run_job(station.database, JobLimits(file_wait_s=0), access=access):
-        pass
+    work_off(station.database, JobLimits(file_wait_s=0), access=access)
     assert [product.status for product in station.listed()] == ["failed"] * 4 + ["done"]
     assert station.listed()[0].error.endswith(f"no such file (on host {socket.gethostname()})")
 

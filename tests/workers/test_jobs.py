@@ -87,18 +87,20 @@ def test_a_slow_job_keeps_its_lease(station, monkeypatch):
     monkeypatch.setattr(job, "measure", slowly)
     station.post(*station.write([FIELD], 1).values())
     job.run_job(station.database, IMPATIENT, lease=timedelta(seconds=2))
-    assert station.products()[1, 1].status == "done"
+    assert station.products()[1, 1].status == "measured"
 
 
 def test_a_bug_fails_its_product_and_not_the_worker(station, monkeypatch):
-    monkeypatch.setattr("sarqa.monitor.measure.measure_ner", lambda *_, **__: {}["nul\0"] or 1 / 0)
+    monkeypatch.setattr(
+        "sarqa.monitor.measure.measure_by_profile", lambda *_, **__: {}["nul\0"] or 1 / 0
+    )
     station.run(*station.write([FIELD], 1).values())
     assert station.products()[1, 1].error.startswith("internal error (KeyError")
 
 
 def test_a_commit_that_breaks_off_stores_nothing_but_the_failure(station, monkeypatch):
     station.post(*station.write([FIELD], 1).values())
-    monkeypatch.setattr("sarqa.monitor.faults.page_changes", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("sarqa.store.readings.put", lambda *_, **__: 1 / 0)
     station.work()
     product = station.products()[1, 1]
     assert (product.status, product.results.ner) == ("failed", None)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.servers import wait_for
-from tests.support.station import FIELD
+from tests.support.station import FIELD, work_off
 from workers.job import run_job
 from workers.limits import JobLimits
 
@@ -25,7 +25,7 @@ UNFINISHED = {
 
 def finished(station, limits=BRIEF):
     def look():
-        run_job(station.database, limits)
+        work_off(station.database, limits)
         return all(product.finished_at for product in station.listed())
 
     wait_for(look, "the products to finish")
@@ -38,8 +38,7 @@ def test_an_unfinished_file_is_waited_for_and_holds_up_no_other_patch(station, s
     content = (path := Path(flight[1, 1]["path"])).read_bytes()
     UNFINISHED[state](path, content)
     station.post(*flight.values())
-    while run_job(station.database, JobLimits(file_wait_s=8)):
-        pass
+    work_off(station.database, JobLimits(file_wait_s=8))
     products = station.products()
     assert (products[1, 1].status, products[2, 2].status) == ("queued", "done")
     assert "Waiting for the file" in products[1, 1].warnings[0]

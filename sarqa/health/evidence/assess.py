@@ -9,17 +9,18 @@ from sarqa.health.evidence.noise_level import noise_level
 from sarqa.health.evidence.noise_rise import bound_rise, noise_rise
 from sarqa.health.evidence.noise_step import noise_step, over_noise_limit_db
 from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.signal import judge_sign
 
 RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "registration": signal.registration,
-    "clipping": signal.clipping,
-    "peak": signal.peak,
-    "mirror": signal.mirror,
+    "clipping": lambda seen: judge_sign(seen, "clipping", "saturation", "kurtosis"),
+    "peak": lambda seen: judge_sign(seen, "peak", "interference", "peak_db"),
+    "mirror": lambda seen: judge_sign(seen, "mirror", "iq_imbalance", "mirror"),
     "holes": signal.holes,
     "jitter": signal.jitter,
     "phase": signal.phase,
     "focus": signal.focus,
-    "line": signal.line,
+    "line": lambda seen: judge_sign(seen, "line", "interference", "line_db"),
     "tilt": levels.tilt,
     "level": levels.level,
     "noise_rise": noise_rise,

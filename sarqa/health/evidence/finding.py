@@ -3,26 +3,10 @@
 from dataclasses import dataclass
 from typing import Final, Literal
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
 
-Rule = Literal[
-    "registration",
-    "clipping",
-    "peak",
-    "mirror",
-    "holes",
-    "jitter",
-    "phase",
-    "focus",
-    "line",
-    "tilt",
-    "level",
-    "noise_rise",
-    "bound_rise",
-    "noise_step",
-    "noise_level",
-    "coherence",
-]
+Rule = str
+"""A key of `RULES`."""
 
 RULES_ON_PHASE: frozenset[Rule] = frozenset({"registration", "jitter", "phase"})
 """These see only how two images differ, so they cannot tell which of the two has the fault."""

@@ -1,6 +1,6 @@
 """Rules on the level of the echo, and its tilt. Weather moves the ground, but spares walls."""
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
 from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 
@@ -133,7 +133,7 @@ def _stable_ground_shows(seen: Observation, found: Departure) -> bool:
 
 def _is_land(seen: Observation) -> bool:
     """The open sea can dim by far more than any weather on land."""
-    coherence = seen.usual("coherence")
+    coherence = seen.usual("mean_coherence")
     return coherence is not None and coherence.value >= seen.profile.required_coherence
 
 

@@ -183,7 +183,7 @@ def _sigma_db(seen: Observation, floor: Departure) -> float:
 
 def _ground_was_restless(seen: Observation, added: float) -> bool:
     """Wind smears foliage into small shadows, and costs more coherence than noise would."""
-    usual, ground = seen.usual("coherence"), seen.usual("ground_db")
+    usual, ground = seen.usual("mean_coherence"), seen.usual("ground_db")
     if seen.pair is None or usual is None or ground is None:
         return False
     if "box_repeated_pct" in seen.signs:

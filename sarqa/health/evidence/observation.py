@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any
 
+from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
-from sarqa.ccd.result import Cause
+from sarqa.features import FEATURES
 from sarqa.health.baseline import Baseline
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
@@ -15,7 +16,7 @@ from sarqa.health.noise.step import Step
 from sarqa.health.profile import RadarProfile
 from sarqa.noise import NerResult
 from sarqa.noise.limits import is_far_under
-from sarqa.signs.sign import SIGNS, Signs
+from sarqa.signs.sign import Signs
 
 STILL_CLEAR = 2 / 3
 """A sign clears the radar only within this share of its tolerance, so that alerts do not flap."""
@@ -51,10 +52,10 @@ class Departure:
         return abs(self.change) <= STILL_CLEAR * tolerance and self.sigma <= tolerance
 
     def evidence(self) -> Evidence:
-        return Evidence(self.name, self.value, round(self.usual, 3), SIGNS[self.name].unit)
+        return Evidence(self.name, self.value, round(self.usual, 3), FEATURES[self.name].unit)
 
     def describe(self) -> str:
-        sign = SIGNS[self.name]
+        sign = FEATURES[self.name]
         return f"{sign.title} is {sign.text(self.value)}, against a usual {sign.text(self.usual)}"
 
 
@@ -67,7 +68,7 @@ class Observation:
     pair: CcdResult | None = None
     gap_h: float = 0.0
     """This is the time since the reference was flown."""
-    reference_signs: Signs = field(default_factory=dict)
+    reference_values: Values = field(default_factory=dict)
     healthy: Sequence[Values] = ()
     """This is the patch's baseline of signs."""
     baseline: Baseline | None = None
@@ -92,12 +93,12 @@ class Observation:
         values["calibrated"] = float(self.calibrated)
         for key in ("grazing_deg", "bearing_deg", "slant_range_m"):
             values[key] = self.metadata.get(key)
-        if self.ner and self.ner.expected_source != "history" and not self.ner.expected_is_relative:
-            values["expected_ner_db"] = self.ner.expected_ner_db
+        if self.ner:
+            values["expected_ner_db"] = self.ner.stated_ner_db
         if self.calibrated and self._floor_has_dropped_out(values.get("expected_ner_db")):
             values |= dict.fromkeys(_SIGNS_OF_NOISE)
         if self.pair:
-            values |= {"coherence": self.pair.mean_coherence, "gap_h": self.gap_h}
+            values |= {"mean_coherence": self.pair.mean_coherence, "gap_h": self.gap_h}
         return {name: value for name, value in values.items() if value is not None}
 
     def _floor_has_dropped_out(self, stated_db: float | None) -> bool:

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 
-from sarqa.ccd.result import Cause
+from sarqa.causes import Cause
+from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
 from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.usual import SIGMAS_ALONE, SIGMAS_POOLED
-from sarqa.signs.sign import PAIR_SIGNS
 
-_GAUSSIAN_KURTOSIS = 2.0
-_PASSBAND_RIPPLE_PCT = 10.0
-"""The filters of a healthy radar leave its spectrum about this uneven."""
 _LEAST_REPAIR_GAIN = 0.15
 """A repair proves a fault only if it raises the coherence by more than chance could."""
 _FOCUS_TOLERANCE_FACTOR = 1.4
@@ -33,31 +30,12 @@ def registration(seen: Observation) -> Outcome:
     return CLEAR if seen.pair.single_pass == "ok" or "phase_jitter_rad" in seen.signs else None
 
 
-def clipping(seen: Observation) -> Outcome:
-    tolerance = seen.profile.kurtosis_tolerance
-    return _judge(seen, "clipping", "saturation", "kurtosis", -tolerance, _GAUSSIAN_KURTOSIS)
-
-
-def peak(seen: Observation) -> Outcome:
-    return _judge(seen, "peak", "interference", "peak_db", seen.profile.peak_tolerance_db)
-
-
-def line(seen: Observation) -> Outcome:
-    """A fence or a railway draws a line too, so only a new one counts."""
-    return _judge(seen, "line", "interference", "line_db", seen.profile.line_tolerance_db, None)
-
-
-def mirror(seen: Observation) -> Outcome:
-    return _judge(seen, "mirror", "iq_imbalance", "mirror", seen.profile.mirror_tolerance)
-
-
 def holes(seen: Observation) -> Outcome:
     """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too.
 
     Timing jitter does so far less. And in a polar-format image, holes pass for timing jitter.
     """
-    tolerance = seen.profile.holes_tolerance_pct
-    outcome = _judge(seen, "holes", "dropped_pulses", "holes_pct", tolerance, _PASSBAND_RIPPLE_PCT)
+    outcome = judge_sign(seen, "holes", "dropped_pulses", "holes_pct")
     phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
     jitter_rad = max(phase_rad, timing_rad / 2)
     if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
@@ -67,8 +45,7 @@ def holes(seen: Observation) -> Outcome:
 
 def jitter(seen: Observation) -> Outcome:
     """A large smooth error has a rough remainder, so the larger of the two names the cause."""
-    tolerance = seen.profile.jitter_tolerance_rad
-    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, tolerance)
+    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS)
     smooth_rad = max(seen.values.get(name, 0) for name in FOCUS_SIGNS.values())
     if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
         return None
@@ -78,7 +55,7 @@ def jitter(seen: Observation) -> Outcome:
 def phase(seen: Observation) -> Outcome:
     """Find a smooth phase error between the image and its reference."""
     names = "azimuth_phase_rad", "range_phase_rad", "local_phase_rad"
-    outcome = _judge_all(seen, "phase", "defocus", names, seen.profile.defocus_tolerance_rad)
+    outcome = _judge_all(seen, "phase", "defocus", names)
     outcome = outcome or _proved_by_repair(seen, "phase", "defocus")
     if isinstance(outcome, Finding) and _reference_is_less_sharp(seen):
         return None
@@ -91,8 +68,7 @@ def focus(seen: Observation) -> Outcome:
     if not (has_stable_points(seen) or "stable_change_db" in seen.signs):
         return None
     names = tuple(name for name in FOCUS_SIGNS if not _blurred_by_motion(seen, name))
-    tolerance = _FOCUS_TOLERANCE_FACTOR * seen.profile.defocus_tolerance_rad
-    outcome = _judge_all(seen, "focus", "defocus", names, tolerance)
+    outcome = _judge_all(seen, "focus", "defocus", names, _FOCUS_TOLERANCE_FACTOR)
     return replace(outcome, pooling="most") if isinstance(outcome, Finding) else outcome
 
 
@@ -105,9 +81,9 @@ def focus_has_crept(seen: Observation) -> bool:
 
 
 def _focus_change_rad(seen: Observation, name: str) -> float | None:
-    if name not in seen.signs or name not in seen.reference_signs:
+    if name not in seen.signs or name not in seen.reference_values:
         return None
-    return seen.signs[name].value - seen.reference_signs[name].value
+    return seen.signs[name].value - seen.reference_values[name]
 
 
 def _reference_is_less_sharp(seen: Observation) -> bool:
@@ -124,40 +100,37 @@ def _blurred_by_motion(seen: Observation, name: str) -> bool:
 
 
 def _judge_all(
-    seen: Observation, rule: Rule, cause: Cause, names: tuple[str, ...], tolerance: float
+    seen: Observation, rule: Rule, cause: Cause, names: tuple[str, ...], leniency: float = 1
 ) -> Outcome:
     """Any sign can find the fault. To clear the radar, the first must, and none may be in doubt."""
     measured = {
-        name: _judge(seen, rule, cause, name, tolerance) for name in names if name in seen.signs
+        name: judge_sign(seen, rule, cause, name, leniency) for name in names if name in seen.signs
     }
     found = [outcome for outcome in measured.values() if isinstance(outcome, Finding)]
     if found:
         found.sort(key=lambda finding: finding.evidence[0].value, reverse=True)
         return replace(found[0], evidence=tuple(finding.evidence[0] for finding in found))
     if measured and measured.get(names[0]) == CLEAR:
+        tolerance = leniency * FEATURES[names[0]].tolerance(seen.profile)
         doubted = (name for name, outcome in measured.items() if outcome is None)
         if all(seen.values[name] <= tolerance for name in doubted):
             return CLEAR
     return None
 
 
-def _judge(
-    seen: Observation,
-    rule: Rule,
-    cause: Cause,
-    name: str,
-    tolerance: float,
-    ideal: float | None = 0.0,
+def judge_sign(
+    seen: Observation, rule: Rule, cause: Cause, name: str, leniency: float = 1
 ) -> Outcome:
     """Hold a sign to its usual value, and to twice its tolerance from the ideal one.
 
-    The second limit finds a fault that was there from the start. A negative tolerance means that
-    the fault lowers the sign.
+    The second limit finds a fault that was there from the start.
     """
+    feature = FEATURES[name]
+    ideal = feature.ideal
     departure = seen.departure(name, ideal)
     if departure is None:
         return None
-    side, size = (1, tolerance) if tolerance > 0 else (-1, -tolerance)
+    side, size = -1 if feature.bad == "low" else 1, leniency * feature.tolerance(seen.profile)
     from_ideal = None
     if ideal is not None:
         from_ideal = replace(
@@ -173,7 +146,7 @@ def _judge(
         return CLEAR
     else:
         return None
-    if name in PAIR_SIGNS:
+    if feature.source == "pair":
         # No change on the ground gives two images a phase error that follows the radar's axes.
         # But the errors of a weak pair are far from normal, so its sign must be large for sure.
         least = max(2 * size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)

@@ -12,13 +12,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
 
-from sarqa.health.noise.learning import Learned, learn
+from sarqa.health.noise.learning import Learned
 from sarqa.health.noise.reading import NoiseReading, is_ground
 from sarqa.health.noise.trend import Sample, Trend, find_trend
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.noise.limits import Limits
 
-NoiseState = Literal["ok", "high", "low", "unknown"]
+FloorState = Literal["ok", "high", "low", "unknown"]
 
 RECENT_READINGS = 64
 
@@ -38,7 +38,7 @@ _KEPT_MINUTES = 180
 class NoiseHistory:
     """Where the noise stands in one mode and polarization, since the last maintenance."""
 
-    state: NoiseState = "unknown"
+    state: FloorState = "unknown"
     floor_db: float | None = None
     """This is the lower envelope of the latest readings."""
     limits: Limits | None = None
@@ -46,7 +46,6 @@ class NoiseHistory:
     evidence: tuple[str, ...] = ()
     """The state rests on these products."""
     trend: Trend | None = None
-    learned: Learned | None = None
     read_at: datetime | None = None
     cleared_at: datetime | None = None
     """At this time, an image without a dark region had a spot too dark for a high floor."""
@@ -79,19 +78,14 @@ class _Point:
         return over_allowed if over_expected > 0 else over_expected
 
 
-def follow_noise(
+def follow_floor(
     history: NoiseHistory,
     recent: Sequence[NoiseReading],
+    learned: Learned | None,
     profile: RadarProfile,
-    early: Sequence[NoiseReading] = (),
 ) -> NoiseHistory:
-    """Return the history with its latest readings taken into account. Readings are oldest first.
-
-    `early` are its first ones, from which an NER is learned if none is stated.
-    """
-    if history.learned is None and profile.max_ner_db is None:
-        history = replace(history, learned=learn(early))
-    points = list(filter(None, (_point(reading, profile, history.learned) for reading in recent)))
+    """Return the history with its latest readings taken into account. Readings are oldest first."""
+    points = list(filter(None, (_point(reading, profile, learned) for reading in recent)))
     if not points:
         return history
 
@@ -126,7 +120,7 @@ def _point(reading: NoiseReading, profile: RadarProfile, learned: Learned | None
     return _Point(reading, limits, reading.incoherent_db)
 
 
-def _state(history: NoiseHistory, points: list[_Point]) -> tuple[NoiseState, list[_Point]]:
+def _state(history: NoiseHistory, points: list[_Point]) -> tuple[FloorState, list[_Point]]:
     """Return the state, and the points that decide it."""
     tolerance_db = points[-1].limits.tolerance_db
     latest = points[-_HIGH_RUN:]

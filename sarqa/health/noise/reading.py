@@ -39,9 +39,11 @@ class NoiseReading:
     darkest_db: float | None = None
     """This is the level of the image's darkest spots, which are far smaller than the box."""
     rise_db: float = 0.0
-    """The reading lies this far over the lowest that its patch had given before."""
+    """The reading lies this far over the lowest in its patch's baseline."""
     fall_db: float = 0.0
-    """The reading lies this far under the highest that its patch had given before."""
+    """The reading lies this far under the highest in its patch's baseline."""
+    only_ground: bool = False
+    """It shows ground and is not low. Many such readings would hide all the others from a rule."""
 
     @property
     def far_too_low(self) -> bool:

@@ -8,14 +8,15 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from sarqa.health.noise.learning import learn_across_maintenance
 from sarqa.health.noise.reading import WORST_MNR_DB, NoiseReading
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.noise.limits import Limits, is_far_under
 from sarqa.numerics import from_db, to_db
+
+if TYPE_CHECKING:
+    from sarqa.health.noise.channel import NoiseState
 
 RUN_PATCHES = 5
 """The high readings of this many patches must agree."""
@@ -39,20 +40,6 @@ _MOST_OUTLIER_SHARE = 1 / 4
 """This share of a run may be dim ground that lies well over the noise."""
 
 
-class NoisePast(Protocol):
-    """The readings of a product's channel that were flown before it, oldest first."""
-
-    def first_since_acceptance(self) -> Sequence[NoiseReading]: ...
-
-    def first_since_maintenance(self) -> Sequence[NoiseReading]: ...
-
-    def latest(self) -> Sequence[NoiseReading]:
-        """Return up to `RUN_READINGS` since the last maintenance."""
-
-    def last_darker(self, over_limit_db: float, since: datetime) -> tuple[datetime, str] | None:
-        """Return the time and id of the last image with a spot less than this over its limit."""
-
-
 @dataclass(frozen=True)
 class Step:
     """How a reading compares with the radar's healthy ones."""
@@ -64,18 +51,15 @@ class Step:
     """The length of the run that the reading ends, or 0 if there is none."""
 
 
-def find_step(reading: NoiseReading, past: NoisePast, profile: RadarProfile) -> Step | None:
+def find_step(reading: NoiseReading, past: "NoiseState", profile: RadarProfile) -> Step | None:
     """Return None if too few earlier readings have shown the radar within its limits."""
-    first, since_maintenance = past.first_since_acceptance(), past.first_since_maintenance()
-    learned = None
-    if reading.expected_db is None:
-        learned = learn_across_maintenance(first, since_maintenance)
+    learned = past.learned if reading.expected_db is None else None
 
     def limits_of(any_reading: NoiseReading) -> Limits:
         return noise_limits(profile, any_reading.expected_db, learned, any_reading.geometry_db)
 
-    latest = [earlier for earlier in past.latest() if limits_of(earlier).high_db < math.inf]
-    known = {*first, *since_maintenance, *latest}
+    latest = [item for item in past.latest[-RUN_READINGS:] if limits_of(item).high_db < math.inf]
+    known = {*past.first_since_acceptance, *past.first_since_maintenance, *latest}
     healthy = [earlier for earlier in known if _is_healthy(earlier, limits_of(earlier))]
     if len(healthy) < profile.min_baseline_pairs:
         return None
@@ -147,7 +131,9 @@ def _rise_db(healthy: NoiseReading, now: NoiseReading, mnr_db: float | None) -> 
 
 
 def _high_run(
-    readings: Sequence[NoiseReading], limits_of: Callable[[NoiseReading], Limits], past: NoisePast
+    readings: Sequence[NoiseReading],
+    limits_of: Callable[[NoiseReading], Limits],
+    past: "NoiseState",
 ) -> list[NoiseReading]:
     """Return each patch's latest high reading since the noise was last seen to be lower.
 
@@ -170,7 +156,7 @@ def _high_run(
     limits = limits_of(run[-1])
     lowest_db = min(item.total_noise_db - limits_of(item).high_db for item in run[-RUN_PATCHES:])
     darker_db = max(lowest_db - _DARKER_DB, limits.clear_db - limits.high_db)
-    darker = past.last_darker(darker_db, run[0].collected_at)
+    darker = past.last_darker(darker_db)
     return [item for item in run if not darker or (item.collected_at, item.product_id) > darker]
 
 

@@ -1,0 +1,165 @@
+"""Episodes, and the alerts that tell a crew of them.
+
+An *episode* is one trouble of a radar, from the reading that shows it until its end. Episodes
+follow from the readings, and a correction can remove one. An alert has been sent, so it stays.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from sarqa.causes import CAUSES, Cause, same_fault
+from sarqa.health.alerts import CHECK_KINDS, KINDS, PAGE_KINDS, WARNING_KINDS, Subject
+from sarqa.health.evidence.finding import Evidence
+
+
+@dataclass(frozen=True, kw_only=True)
+class Episode:
+    subject: Subject
+    since: datetime
+    """The reading that began it was flown at this time."""
+    summary: str
+    cause: Cause
+    evidence: tuple[Evidence, ...] = ()
+    began: tuple[str, str] = ("", "")
+    """An episode of lost coherence began on this scene and pass."""
+    cited: dict[str, datetime] = field(default_factory=dict)
+    """It rests on these products. Each has the time of the reading that added it."""
+    ending: str | None = None
+    """This says how it has ended, or is None while it lasts."""
+    dealt_with: bool = False
+    """Maintenance has followed it, or a person has dismissed it. So it is no news to the crew."""
+
+
+@dataclass(frozen=True)
+class Inhibition:
+    """While an episode of some kinds lasts, none of some other kinds begins."""
+
+    by: Collection[str]
+    of: Collection[str]
+    if_causes: Callable[[Cause, Cause], bool] = lambda _lasting, _new: True
+    ending: str = ""
+    """If this is given, an episode that has already begun ends with these words."""
+
+    def applies(self, lasting: Episode, other: Episode) -> bool:
+        kinds_match = lasting.subject.kind in self.by and other.subject.kind in self.of
+        return kinds_match and self.if_causes(lasting.cause, other.cause)
+
+
+def _is_or_explains(fault: Cause, other: Cause) -> bool:
+    return same_fault(fault, other) or other in CAUSES[fault].symptoms
+
+
+INHIBITIONS = (
+    # While a crew is paged, whatever else is amiss is most likely a symptom of the same fault.
+    Inhibition(PAGE_KINDS, WARNING_KINDS),
+    Inhibition(
+        PAGE_KINDS,
+        ["possible_fault"],
+        ending="the fault is confirmed, and a critical alert takes over",
+    ),
+    # A fault that spoils an image also changes its texture, and widens its reflectors.
+    Inhibition(PAGE_KINDS, CHECK_KINDS, _is_or_explains),
+    # Reflectors and raw echoes may have shown the same fault first.
+    Inhibition(
+        [kind for kind in CHECK_KINDS if KINDS[kind].severity == "critical"], PAGE_KINDS, same_fault
+    ),
+)
+
+
+def join(steps: Iterable[Episode]) -> list[Episode]:
+    """Join what successive steps of the fold have said of each episode."""
+    episodes: list[Episode] = []
+    lasting: dict[Subject, int] = {}
+    for step in steps:
+        index = lasting.setdefault(step.subject, len(episodes))
+        if index == len(episodes):
+            episodes.append(replace(step, cited={}))
+        cited = episodes[index].cited
+        cited |= {name: at for name, at in step.cited.items() if name not in cited}
+        episodes[index] = replace(step, cited=cited)
+        if step.ending:
+            del lasting[step.subject]
+    return episodes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Told:
+    """An alert, as far as it concerns the span of time that is being reconciled."""
+
+    key: int
+    subject: Subject
+    since: datetime | None
+    """This is the start of the episode that it last stood for."""
+    firing: bool
+    summary: str
+    cited: Mapping[str, datetime]
+    """Readings within the span have added these products."""
+    cites_earlier: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tell:
+    """Make an alert stand for an episode. Without `alert`, a new one is raised."""
+
+    episode: Episode
+    alert: Told | None
+    takes_over: Sequence[Told] = ()
+    """What these alerts cite from before the span belongs to the episode."""
+    known: bool = False
+    """The crew has heard of these products through another alert, so a past episode is no news."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Untell:
+    """No episode within the span stands behind an alert."""
+
+    alert: Told
+    retract: bool
+    """Nothing at all is left of it."""
+    reason: str
+
+
+def reconcile(episodes: Sequence[Episode], alerts: Sequence[Told]) -> list[Tell | Untell]:
+    """Give each episode one alert, and say what becomes of the other alerts.
+
+    `episodes` are those of one span of time, in the order in which they began. If a correction has
+    split an episode, its alert goes to the later part, so that a page that is still true stands.
+    """
+    free, merged, emptied = list(alerts), set(), set()
+    changes: list[Tell | Untell] = []
+    for episode in reversed(episodes):
+        related = [alert for alert in alerts if _is_about(alert, episode)]
+        own = max(
+            (alert for alert in related if alert in free),
+            key=lambda alert: (alert.firing, alert.since == episode.since, alert.key),
+            default=None,
+        )
+        takes_over = [alert for alert in related if alert.since == episode.since and alert != own]
+        needs_one = not episode.ending or (episode.cited and not episode.dealt_with)
+        if own or related or needs_one:
+            known = bool(related and episode.ending)
+            changes.insert(0, Tell(episode=episode, alert=own, takes_over=takes_over, known=known))
+        if own:
+            free.remove(own)
+        merged |= {alert.key for alert in related}
+        emptied |= {alert.key for alert in takes_over}
+
+    for alert in free:
+        reason = "with every product in its place and as corrected, no such fault remains"
+        if alert.key in merged:
+            reason = "this is one fault with that of another alert, which takes over"
+        retract = alert.key in emptied or not alert.cites_earlier
+        changes.append(Untell(alert=alert, retract=retract, reason=reason))
+    return changes
+
+
+def _is_about(alert: Told, episode: Episode) -> bool:
+    if alert.subject != episode.subject:
+        return False
+    both_last = alert.firing and not episode.ending
+    return (
+        both_last
+        or alert.since == episode.since
+        or not alert.cited.keys().isdisjoint(episode.cited)
+    )

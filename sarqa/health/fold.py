@@ -1,0 +1,102 @@
+"""The health of a radar, as a fold over its readings in the order flown."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+
+from sarqa.health.episodes import Episode, join
+from sarqa.health.history import PatchState, last_maintenance
+from sarqa.health.noise.drift import NoiseHistory
+from sarqa.health.patch import Outcome, step_patch, with_hindsight
+from sarqa.health.profile import RadarProfile
+from sarqa.health.radar import RadarState, Step, step_radar
+from sarqa.health.reading import Event, Judged, Pair, Place, Reading, Series
+from sarqa.health.reference import PairNeeded
+
+LATEST = datetime.max.replace(tzinfo=UTC)
+
+
+@dataclass
+class Fold:
+    """One mode of a radar, at some point in the order flown."""
+
+    state: RadarState
+    profile: RadarProfile
+    events: Sequence[Event] = ()
+    load_patch: Callable[[Place], PatchState] = lambda _place: PatchState()
+    """It gives the state of a series just before a place, when the fold first needs that."""
+    patches: dict[Series, PatchState] = field(default_factory=dict)
+
+    def patch(self, place: Place) -> PatchState:
+        if place.series not in self.patches:
+            self.patches[place.series] = self.load_patch(place)
+        return self.patches[place.series]
+
+    def judge(self, reading: Reading) -> Outcome | PairNeeded:
+        """Judge the next reading. Nothing changes until it is taken."""
+        noise = self.state.noise_before(reading, self.events)
+        return step_patch(self.patch(reading), reading, noise, self.events, self.profile)
+
+    def take(self, judged: Judged) -> Step:
+        """Move on past a reading, whether it was judged just now or long ago."""
+        if judged.series in self.patches:
+            self.patches[judged.series].add(judged)
+        return step_radar(self.state, judged, self.events, self.profile)
+
+
+def episodes_after(
+    steps: Iterable[Episode], last: RadarState, events: Sequence[Event]
+) -> list[Episode]:
+    """Return the episodes that take some steps or still last, given the state after the steps."""
+    lasting = [item.episode for item in last.lasting]
+    maintained_at = last_maintenance(events, LATEST)
+    return [
+        replace(episode, dealt_with=True) if episode.since <= maintained_at else episode
+        for episode in join([*steps, *lasting, *last.pass_time(LATEST, events)])
+    ]
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the service would conclude from some readings."""
+
+    outcomes: dict[str, Outcome]
+    """Each product's `judged.finding`, `ner` and `pair`, by its id."""
+    episodes: list[Episode]
+    """The service would raise one alert for each."""
+    noise: dict[str, NoiseHistory]
+    """Where the noise floor stands at the end, by polarization."""
+    missing_pairs: list[tuple[str, str]]
+    """These pairs of a product and a reference were wanted but not given, and counted as lost."""
+
+
+def replay(
+    readings: Iterable[Reading],
+    profile: RadarProfile | None = None,
+    events: Sequence[Event] = (),
+    *,
+    radar_id: str = "unnamed",
+    mode: str = "",
+) -> Replay:
+    """Judge the readings of one mode of a radar as the service does, with no pixels or database."""
+    fold = Fold(RadarState(radar_id, mode), profile or RadarProfile(), events)
+    outcomes, steps, missing = {}, [], []
+    for reading in sorted(readings, key=lambda reading: reading.position):
+        while isinstance(outcome := fold.judge(reading), PairNeeded):
+            missing.append((reading.product_id, outcome.reference_id))
+            lost = {outcome.reference_id: Pair(error="it was not measured")}
+            reading = replace(reading, pairs={**reading.pairs, **lost})
+        outcomes[reading.product_id] = outcome
+        steps.append(fold.take(outcome.judged))
+
+    blamed = {judged.product_id for step in steps for judged in step.blamed}
+    for name, outcome in outcomes.items():
+        judged = outcome.judged.confirmed(name in blamed)
+        series = fold.patch(judged)
+        pair = outcome.pair and with_hindsight(outcome.pair, judged, series, events, fold.profile)
+        outcomes[name] = replace(outcome, judged=judged, pair=pair)
+    episodes = episodes_after(
+        (item for step in steps for item in step.episodes), fold.state, events
+    )
+    noise = {name: channel.noise.history for name, channel in fold.state.channels.items()}
+    return Replay(outcomes, episodes, noise, missing)

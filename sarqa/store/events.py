@@ -1,0 +1,111 @@
+"""What people did that bears on the fold: maintenance, dismissals and resets of baselines."""
+
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from sqlalchemy import delete, func, insert, select
+
+from sarqa.health.alerts import Subject
+from sarqa.health.product import Product
+from sarqa.health.reading import Dismissed, Event, Maintained, Reset, Series
+from sarqa.store.database import Transaction
+from sarqa.store.paging import Page, matching, page, public_values
+from sarqa.store.series import SERIES_KEYS, Mode, same
+from sarqa.store.tables import baseline_resets, dismissals, maintenance
+
+_WORK = select(*maintenance.c["history_after", "accepted"]).where(
+    same(maintenance, "radar_id"), maintenance.c.history_after.is_not(None)
+)
+_DISMISSALS = select(*dismissals.c["after", "kind", "cause"]).where(
+    same(dismissals, "radar_id", "mode")
+)
+_RESETS = select(*baseline_resets.c["collected_at", *Series._fields]).where(
+    same(baseline_resets, "radar_id", "mode")
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maintenance:
+    """Work that was done on a radar. It ends the radar's episodes."""
+
+    maintenance_id: str = field(default_factory=lambda: f"maintenance_{secrets.token_hex(6)}")
+    """The entry's id."""
+    radar_id: str
+    """The radar that was worked on."""
+    comment: str
+    """This says what was done."""
+    performed_at: datetime
+    """When the work was done."""
+    history_after: datetime | None
+    """The new histories hold the products collected after this time, or all if it is null."""
+    accepted: bool = False
+    """The radar was accepted as it then was, so nothing later is compared with anything earlier."""
+    by: str | None = None
+    """This is the name of the API key that recorded it."""
+    warnings: list[str] = field(default_factory=list)
+    """These say what looks wrong with an entry that has just been recorded. They are not stored."""
+
+
+def add_maintenance(tx: Transaction, action: Maintenance) -> None:
+    row = {name: value for name, value in vars(action).items() if name != "warnings"}
+    tx.execute(insert(maintenance), row)
+
+
+def remove_maintenance(tx: Transaction, radar_id: str, maintenance_id: str) -> Maintenance | None:
+    """Delete an entry and return it, if there is one."""
+    chosen = matching(maintenance, radar_id=radar_id, maintenance_id=maintenance_id)
+    row = tx.execute(delete(maintenance).where(*chosen).returning(maintenance)).first()
+    return None if row is None else Maintenance(**public_values(row))
+
+
+def search_maintenance(
+    tx: Transaction, radar_id: str, *, cursor: str | None, limit: int
+) -> Page[Maintenance]:
+    return page(
+        tx,
+        select(maintenance).where(maintenance.c.radar_id == radar_id),
+        lambda row: Maintenance(**public_values(row)),
+        cursor=cursor,
+        limit=limit,
+        newest_first=True,
+    )
+
+
+def maintained_at(tx: Transaction, radar_id: str) -> datetime | None:
+    """Return the time after which the products since the last maintenance were collected."""
+    last = select(func.max(maintenance.c.history_after)).where(maintenance.c.radar_id == radar_id)
+    after: datetime | None = tx.scalar(last)
+    return after
+
+
+def add_dismissal(tx: Transaction, event: Dismissed) -> None:
+    subject = {key: getattr(event.subject, key) for key in ("radar_id", "mode", "kind", "cause")}
+    tx.execute(insert(dismissals), subject | {"after": event.after})
+
+
+def add_reset(tx: Transaction, product: Product) -> None:
+    """Start new baselines for a product's series, beginning with that product."""
+    row = {key: getattr(product, key) for key in (*SERIES_KEYS, "collected_at")}
+    tx.execute(insert(baseline_resets), row)
+
+
+def of_mode(tx: Transaction, mode: Mode) -> list[Event]:
+    """Return the maintenance and the dismissals."""
+    parameters = mode.parameters()
+    return [
+        *(Maintained(*row) for row in tx.execute(_WORK, parameters)),
+        *(
+            Dismissed(after, Subject(kind, mode.radar_id, mode.mode, cause))
+            for after, kind, cause in tx.execute(_DISMISSALS, parameters)
+        ),
+    ]
+
+
+def resets(tx: Transaction, mode: Mode, series: Collection[Series]) -> list[Event]:
+    query = _RESETS.where(
+        baseline_resets.c.scene_id.in_({each.scene_id for each in series}),
+        baseline_resets.c.patch_id.in_({each.patch_id for each in series}),
+    )
+    return [Reset(at, Series(*names)) for at, *names in tx.execute(query, mode.parameters())]
