@@ -1,6 +1,6 @@
 FROM python:3.12-slim
 
-ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/sarqa
+ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/sarqa MPLCONFIGDIR=/var/cache/sarqa
 COPY . /src
 RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[apprise,sarpy]' \
     && useradd --system --uid 10001 --home-dir /var/lib/sarqa sarqa \

@@ -9,7 +9,7 @@ from sarqa.checks.registry import each_result
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import Product
 from sarqa.monitor.pictures import draw_from_files
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Panel
 from sarqa.products import ProductRoots
 from sarqa.store import Database, pictures
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sarqa.analysis.findings import Examined, describe_certainty, describe_signs, examine
 from sarqa.analysis.inputs import (
@@ -27,16 +27,14 @@ from sarqa.ccd.measure import prepare_pair
 from sarqa.ccd.repairs import describe_movement
 from sarqa.ccd.result import Method
 from sarqa.health.evidence.finding import Finding
+from sarqa.pictures import charts, maps
+from sarqa.pictures.drawings import Drawing
+from sarqa.pictures.proofs import proof_charts
 from sarqa.products import MetadataError, ProductFile
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.signs.axes import axis_warnings
 from sarqa.signs.sign import Signs
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,15 +165,20 @@ def measure_ccd(
     if result.duplicate:
         warnings.append("The two images are duplicates, so this says nothing about the radar.")
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_pair
-
+    def draw() -> list[Drawing]:
         # The pair is prepared again, so that a list of results does not hold every pair's pixels.
         image = load_if_small(later)
         drawn = prepare_pair(earlier, image, meter, own_ccd)
         drawn.measure()
-        proof = (finding.rule, finding.evidence[0].name) if finding else None
-        return plot_pair(heading, drawn, image, result, radar.required_coherence, proof)
+        shown = maps.pair_maps(drawn, image, None, maps.figure_shape(image))
+        means = {"mean": result.mean_coherence, "required mean": radar.required_coherence}
+        marks = {f"{name}, {mean:.2f}": mean for name, mean in means.items()}
+        coherence = [each for each in shown if each.title == "Coherence"]
+        histogram = charts.histogram("Distribution of the coherence", coherence, marks)
+        proof = (
+            proof_charts(finding.rule, finding.evidence[0].name, image, drawn) if finding else []
+        )
+        return [*shown, histogram, *proof]
 
     measurement = CcdMeasurement(
         **vars(result),

@@ -1,15 +1,14 @@
 """The base of the results that describe and draw themselves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from sarqa.pictures.drawings import Drawing
 from sarqa.result import Result, html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 CALIBRATION_ADVICE = "For absolute levels, give the metadata calibration or sigma0_scale."
 
@@ -22,7 +21,7 @@ class Measurement(Result, ABC):
 
     # These are not fields, so they are no part of `to_dict` or of a comparison.
     _title = "Result"
-    _draw: "Callable[[Heading], Figure] | None" = None
+    _draw: Callable[[], Sequence[Drawing]] | None = None
 
     @abstractmethod
     def summary(self) -> dict[str, str]:
@@ -30,14 +29,16 @@ class Measurement(Result, ABC):
 
     def plot(self) -> "Figure":
         """Draw the evidence in a new matplotlib figure. A file is read again for this."""
-        from sarqa.pictures.figures import Heading
+        from sarqa.pictures.figures import figure_of
 
         if self._draw is None:
             raise ValueError("this copy of a result has no image to draw; measure the image again")
-        findings = {
-            name: text for name, text in self.summary().items() if name not in _LEFT_OUT_OF_FIGURES
-        }
-        return self._draw(Heading(self._title, findings))
+        findings = [
+            f"{name[0].upper()}{name[1:]}: {text}"
+            for name, text in self.summary().items()
+            if name not in _LEFT_OUT_OF_FIGURES
+        ]
+        return figure_of(self._title, findings, self._draw())
 
     def __str__(self) -> str:
         lines = self.summary()
@@ -58,7 +59,7 @@ class Measurement(Result, ABC):
 
 
 def with_evidence(
-    result: _Measurement, title: str, draw: "Callable[[Heading], Figure]"
+    result: _Measurement, title: str, draw: Callable[[], Sequence[Drawing]]
 ) -> _Measurement:
     vars(result).update(_title=title, _draw=draw)
     return result

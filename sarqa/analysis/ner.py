@@ -1,7 +1,8 @@
 """`sarqa.measure_ner`"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import Any, Literal
 
 from sarqa.analysis.inputs import (
     ImageSource,
@@ -20,11 +21,9 @@ from sarqa.analysis.measurement import (
 from sarqa.health.profile import measure_by_profile
 from sarqa.noise import NerResult
 from sarqa.noise.ner import FILTER_PX
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
+from sarqa.pictures import charts, maps
+from sarqa.pictures.drawings import Drawing
+from sarqa.products.raster import Raster
 
 _LEAST_USEFUL_CELLS = 10
 _SHARE_OF_ROOM = 0.8
@@ -81,14 +80,26 @@ def measure_ner(
     raster = open_image(image, metadata)
     result = measure_by_profile(raster, radar, method, filter_px)
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_noise
-
-        return plot_noise(heading, raster, result)
-
     advice = noise_advice(result, radar.min_cells)
     measurement = NerMeasurement(**vars(result), warnings=warnings_of(raster), advice=advice)
-    return with_evidence(measurement, f"Noise floor of {name_of(raster)}", draw)
+    return with_evidence(
+        measurement, f"Noise floor of {name_of(raster)}", partial(_draw, raster, result)
+    )
+
+
+def _draw(image: Raster, result: NerResult) -> list[Drawing]:
+    """Draw the image with its noise box, and where the noise lies among the image's levels."""
+    shown = maps.image_map(image, result.box, maps.figure_shape(image), "Image")
+    # An NER that is stated as σ0 has no place among uncalibrated levels.
+    comparable = result.calibrated or result.expected_is_relative
+    levels_db = {
+        "NER": result.ner_db,
+        "expected NER": result.expected_ner_db if comparable else None,
+        "scene mean": result.scene_mean_db,
+        "upper bound on the noise": result.upper_bound_db,
+    }
+    marks = {f"{name}, {db:.1f} dB": db for name, db in levels_db.items() if db is not None}
+    return [shown, charts.histogram("Levels", [shown], marks)]
 
 
 def noise_advice(result: NerResult, min_cells: int) -> str | None:

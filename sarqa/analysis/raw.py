@@ -1,7 +1,7 @@
 """`sarqa.measure_raw`"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sarqa.processor
 from sarqa.analysis.inputs import (
@@ -12,19 +12,11 @@ from sarqa.analysis.inputs import (
     open_profile,
     warnings_of,
 )
-from sarqa.analysis.measurement import (
-    Measurement,
-    with_evidence,
-    without_blanks,
-)
+from sarqa.analysis.measurement import Measurement, with_evidence, without_blanks
+from sarqa.pictures import charts
 from sarqa.processor import RawResult
 from sarqa.processor.rate import EPHEMERIS_KEYS
 from sarqa.products import Image, ProductFile
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,16 +60,12 @@ def measure_raw(
     raster = open_image(echoes, metadata)
     result = sarqa.processor.measure_raw(raster, radar)
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_echoes
-
-        return plot_echoes(heading, raster, result)
-
     advice = None
     if missing := raster.metadata.lacks(*EPHEMERIS_KEYS):
         advice = f"To check the Doppler rate, give the metadata {', '.join(missing)}."
     measurement = RawMeasurement(**vars(result), warnings=warnings_of(raster), advice=advice)
-    return with_evidence(measurement, f"Raw echoes of {name_of(raster)}", draw)
+    title = f"Raw echoes of {name_of(raster)}"
+    return with_evidence(measurement, title, lambda: charts.echo_charts(raster, result))
 
 
 def _describe_estimates(by_method: dict[str, float], unit: str) -> str:

@@ -1,7 +1,7 @@
 """`sarqa.measure_swath`"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sarqa.analysis.inputs import (
     ImageSource,
@@ -17,14 +17,11 @@ from sarqa.analysis.measurement import (
     with_evidence,
     without_blanks,
 )
+from sarqa.pictures import charts, maps
+from sarqa.pictures.drawings import Drawing
 from sarqa.swath import Ambiguities, LevelPoint, NoisePoint, Step, SwathResult
 from sarqa.swath import measure_swath as measure_profiles
 from sarqa.swath.measure import Swath
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,10 +68,12 @@ def measure_swath(
     raster = open_image(image, metadata)
     result = measure_profiles(raster, expected_ner=radar.expected_ner_db_for, mnr_db=radar.mnr_db)
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_swath
-
-        return plot_swath(heading, Swath(raster), result)
+    def draw() -> list[Drawing]:
+        profiles = charts.noise_charts(result.noise) + charts.level_charts(result.level)
+        if result.scalloping.status == "measured":
+            level = Swath(raster).even_ground().along_azimuth
+            profiles.append(charts.azimuth_chart(level, result.scalloping.reason))
+        return [maps.image_map(raster, None, maps.figure_shape(raster), "Image"), *profiles]
 
     calibrated = raster.calibration.calibrated
     measurement = SwathMeasurement(

@@ -1,7 +1,7 @@
 """`sarqa.measure_target`"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -20,15 +20,11 @@ from sarqa.analysis.measurement import (
     with_evidence,
     without_blanks,
 )
+from sarqa.pictures import charts
 from sarqa.processor import Deviation, Response, TargetResult, check_reflector
 from sarqa.processor.deviation import Verdict
 from sarqa.products import Reflector
 from sarqa.products.fields import describe_validation_errors
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,15 +93,11 @@ def measure_target(
         )
         judgement = {key: getattr(checked, key) for key in ("deviations", "verdict", "reason")}
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_target
-
-        return plot_target(heading, raster, result)
-
     measurement = TargetMeasurement(
         **vars(result) | judgement, warnings=warnings_of(raster), advice=_advice(result)
     )
-    return with_evidence(measurement, f"Point target in {name_of(raster)}", draw)
+    title, at = f"Point target in {name_of(raster)}", (result.row, result.col)
+    return with_evidence(measurement, title, lambda: charts.target_drawings(raster, at))
 
 
 def _reflector(row: float, col: float, search_px: int | None, rcs_dbsm: float | None) -> Reflector:

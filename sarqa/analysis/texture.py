@@ -1,7 +1,7 @@
 """`sarqa.measure_texture`"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import sarqa.processor
 from sarqa.analysis.inputs import (
@@ -12,19 +12,12 @@ from sarqa.analysis.inputs import (
     open_profile,
     warnings_of,
 )
-from sarqa.analysis.measurement import (
-    Measurement,
-    with_evidence,
-    without_blanks,
-)
+from sarqa.analysis.measurement import Measurement, with_evidence, without_blanks
+from sarqa.pictures import charts, maps
+from sarqa.pictures.drawings import Drawing
 from sarqa.processor import Deviation, TextureResult, compare_texture
 from sarqa.processor.texture import DEFAULT_GREY_LEVELS, FIELD_BY_INDICATOR
 from sarqa.products.raster import Raster
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sarqa.pictures.figures import Heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,10 +87,13 @@ def measure_texture(
         other = open_image(reference, metadata)
         comparison = vars(compare_texture(measure(other), result, radar))
 
-    def draw(heading: "Heading") -> "Figure":
-        from sarqa.pictures.figures import plot_texture
-
-        return plot_texture(heading, raster, other)
+    def draw() -> list[Drawing]:
+        shown = [
+            maps.image_map(each, None, maps.figure_shape(each), title)
+            for title, each in (("Image", raster), ("Reference", other))
+            if each is not None
+        ]
+        return [*shown, charts.histogram("Levels", shown, {})]
 
     advice = None
     if missing := raster.metadata.lacks("range_resolution_m", "azimuth_resolution_m"):

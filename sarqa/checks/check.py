@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 from sarqa.checks.figure import Figure
 from sarqa.checks.gauge import Gauge
 from sarqa.checks.profile import CheckProfile
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Drawing
 from sarqa.products.raster import Raster
 from sarqa.swath.measure import Swath
 
@@ -53,7 +53,7 @@ class Check(Generic[Result]):
     """It returns no result if the check is not wanted for the product."""
     gauges: tuple[Gauge[Result], ...]
     figures: tuple[Figure[Result], ...]
-    draw: Callable[[Context, Result], list[Panel]] | None = None
+    draw: Callable[[Context, Result], Sequence[Drawing]] | None = None
     for_raw_echoes: bool = False
     """A check runs either on raw echoes or on images."""
     result_name: Callable[[Result], str] | None = None

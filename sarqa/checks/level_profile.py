@@ -7,7 +7,7 @@ from sarqa.checks.check import Check, Context
 from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
-from sarqa.pictures import draw_level_profile
+from sarqa.pictures.charts import level_charts
 from sarqa.swath import LevelProfile
 
 
@@ -49,5 +49,5 @@ LEVEL_PROFILE = Check[LevelProfileView](
         Figure("Tilt", lambda level: level.tilt_db, " dB", digits=2, column="swath_tilt_db"),
         *(figure.change_figure for figure in _FOLLOWED),
     ),
-    draw=lambda _context, level: draw_level_profile(level),
+    draw=lambda _context, level: level_charts(level),
 )

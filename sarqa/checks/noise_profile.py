@@ -7,7 +7,7 @@ from sarqa.checks.check import Check, Context
 from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
-from sarqa.pictures import draw_noise_profile
+from sarqa.pictures.charts import noise_charts
 from sarqa.swath import NoiseProfile
 
 
@@ -49,5 +49,5 @@ NOISE_PROFILE = Check[NoiseProfileView](
         Figure("Spread", lambda noise: noise.spread_db, " dB", digits=2, column="noise_spread_db"),
         *(figure.change_figure for figure in _FOLLOWED),
     ),
-    draw=lambda _context, noise: draw_noise_profile(noise),
+    draw=lambda _context, noise: noise_charts(noise),
 )

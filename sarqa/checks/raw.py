@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sarqa.checks.check import Check
 from sarqa.checks.figure import Figure, format_number
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, deviation_value, read_deviation
-from sarqa.pictures import draw_echoes
+from sarqa.pictures.charts import echo_charts
 from sarqa.processor import RawResult, measure_raw
 from sarqa.processor.deviation import Indicator
 
@@ -60,7 +60,7 @@ RAW = Check[RawResult](
     result=RawResult,
     for_raw_echoes=True,
     measure=lambda context: [measure_raw(context.image, context.profile)],
-    draw=lambda context, _result: draw_echoes(context.image),
+    draw=lambda context, raw: echo_charts(context.image, raw),
     gauges=(
         _gauge("iq_gain", _IMBALANCE, _ONE_OF_THREE),
         _gauge("iq_phase", _IMBALANCE, _ONE_OF_THREE),

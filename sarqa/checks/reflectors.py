@@ -13,7 +13,8 @@ from sarqa.checks.gauge import (
     deviation_value,
     read_deviation,
 )
-from sarqa.pictures import Panel, draw_target
+from sarqa.pictures.charts import target_drawings
+from sarqa.pictures.drawings import Drawing
 from sarqa.processor import ReflectorResult, Response, TargetResult, check_reflector
 from sarqa.processor.deviation import Indicator
 
@@ -43,11 +44,11 @@ def _measure(context: Context) -> list[ReflectorResult]:
     return [check_reflector(context.image, reflector, context.profile) for reflector in stated]
 
 
-def _draw(context: Context, reflector: ReflectorResult) -> list[Panel]:
+def _draw(context: Context, reflector: ReflectorResult) -> list[Drawing]:
     if reflector.target is None:
         return []
     place = reflector.target.row, reflector.target.col
-    return draw_target(context.image, place, f"Reflector {reflector.name}")
+    return target_drawings(context.image, place, f"Reflector {reflector.name}")
 
 
 def _gauge(indicator: Indicator, alert: AlertType, past: PastUse) -> Gauge[ReflectorResult]:

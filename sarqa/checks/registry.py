@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 from sarqa.checks import CHECKS
 from sarqa.checks.check import Check, CheckResult, CheckResults, Context
 from sarqa.checks.gauge import Gauge
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Drawing
 
 GAUGES: dict[str, Gauge[Any]] = {
     gauge.indicator: gauge for check in CHECKS for gauge in check.gauges
@@ -27,17 +27,17 @@ def run_checks(context: Context) -> CheckResults:
     return {name: results for name, results in measured.items() if results}
 
 
-def draw_checks(context: Context, checks: CheckResults) -> list[Panel]:
+def draw_checks(context: Context, checks: CheckResults) -> list[Drawing]:
     """Of each check, the results that are faults are drawn first."""
-    panels = []
+    drawings: list[Drawing] = []
     for check in CHECKS:
         if check.draw is None:
             continue
         results = sorted(checks.get(check.name, ()), key=lambda result: result.verdict != "fault")
         drawn = filter(None, map(partial(check.draw, context), results))
         for pictures in islice(drawn, _MOST_DRAWN):
-            panels += pictures
-    return panels
+            drawings += pictures
+    return drawings
 
 
 def each_result(checks: CheckResults) -> list[tuple[Check[Any], CheckResult]]:

@@ -7,7 +7,8 @@ from sarqa.checks.check import Check, Context
 from sarqa.checks.figure import Figure
 from sarqa.checks.following import Followed, FollowedFigure, compare
 from sarqa.checks.gauge import AlertType
-from sarqa.pictures import Panel, draw_azimuth_profile
+from sarqa.pictures.charts import azimuth_chart
+from sarqa.pictures.drawings import Chart
 from sarqa.swath import Scalloping
 
 
@@ -38,10 +39,10 @@ _FOLLOWED = [
 ]
 
 
-def _draw(context: Context, found: ScallopingView) -> list[Panel]:
+def _draw(context: Context, found: ScallopingView) -> list[Chart]:
     if context.swath is None or context.swath.scalloping().status == "declined":
         return []
-    return draw_azimuth_profile(context.swath.even_ground().along_azimuth, found.reason)
+    return [azimuth_chart(context.swath.even_ground().along_azimuth, found.reason)]
 
 
 def _measure(context: Context) -> list[ScallopingView]:

@@ -22,7 +22,7 @@ from sarqa.monitor.files import (
 )
 from sarqa.monitor.pictures import Paired, draw, finding_to_draw
 from sarqa.monitor.stopwatch import Stopwatch
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Panel
 from sarqa.products import (
     Image,
     Metadata,

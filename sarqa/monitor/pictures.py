@@ -16,7 +16,9 @@ from sarqa.health.patch import Outcome, step_patch
 from sarqa.health.product import Product
 from sarqa.health.reading import Judged, Pair
 from sarqa.monitor.files import context_of, open_file, open_own_ccd
-from sarqa.pictures import Panel, draw_image, draw_pair, draw_proof
+from sarqa.pictures.drawings import Drawing, Panel
+from sarqa.pictures.maps import image_map, pair_maps
+from sarqa.pictures.proofs import proof_charts
 from sarqa.products import ProductError, ProductRoots
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.store import Database, Transaction, checkpoints, products, radars, readings
@@ -68,12 +70,13 @@ def draw(
 ) -> list[Panel]:
     """Draw the proof of a product's finding, then its image or measured pair, then its checks."""
     ner, finding = product.results.ner, product.finding
-    panels = []
+    drawings: list[Drawing] = []
     if finding:
-        panels += draw_proof(finding.rule, finding.evidence[0].name, image, pair)
+        drawings += proof_charts(finding.rule, finding.evidence[0].name, image, pair)
     if ner:
-        panels += draw_pair(pair, image, ner.box) if pair else draw_image(image, ner.box)
-    return panels + draw_checks(context_of(product, image, profile, roots), product.results.checks)
+        drawings += pair_maps(pair, image, ner.box) if pair else [image_map(image, ner.box)]
+    drawings += draw_checks(context_of(product, image, profile, roots), product.results.checks)
+    return [drawing.panel() for drawing in drawings]
 
 
 def draw_from_files(

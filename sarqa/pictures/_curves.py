@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sarqa.numerics import Doubles, Mask
-from sarqa.pictures._chart import Curve
+from sarqa.pictures.drawings import Curve
 from sarqa.products import Image
 from sarqa.products.tiles import Window
 from sarqa.signs.measure import strip_pair

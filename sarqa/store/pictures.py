@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import bindparam, delete, select
 
 from sarqa.health.product import Product
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Panel
 from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.tables import pictures
 

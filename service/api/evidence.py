@@ -5,7 +5,8 @@ from http import HTTPStatus
 from fastapi import APIRouter, HTTPException, Response
 from starlette.concurrency import run_in_threadpool
 
-from sarqa.pictures import poster
+from sarqa.health.product import Product
+from sarqa.pictures.drawings import Panel
 from sarqa.products import ProductError
 from service.api import problems
 from service.api.context import Service
@@ -38,5 +39,10 @@ async def get_evidence(product_id: ProductIdInPath, service: Service) -> Png:
         panels = await service.gallery.get_async(product)
     except ProductError as error:
         raise HTTPException(HTTPStatus.GONE, f"no picture was kept, and {error}") from None
-    lines = findings(product)
-    return Png(await run_in_threadpool(poster, product.product_id, lines, panels))
+    return Png(await run_in_threadpool(_poster, product, panels))
+
+
+def _poster(product: Product, panels: list[Panel]) -> bytes:
+    from sarqa.pictures.figures import poster  # Importing matplotlib would slow the start.
+
+    return poster(product.product_id, findings(product), panels)

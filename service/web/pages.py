@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from sarqa.health.alerts import FINDING_KINDS
 from sarqa.health.product import Product
 from sarqa.monitor.status import radar_health
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import Label, ProductId, StrictModel
 from sarqa.store import (

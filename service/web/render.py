@@ -19,7 +19,7 @@ from sarqa.checks.gauge import Severity
 from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import DATA_KINDS, FINDING_KINDS, KINDS
-from sarqa.pictures import is_proof
+from sarqa.pictures.proofs import is_proof
 from sarqa.store.clock import now
 from service.web import axes
 from service.web.scene import product_mark

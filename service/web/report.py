@@ -14,7 +14,7 @@ from sarqa.health.alerts import CHECK_KINDS, FINDING_KINDS, Alert
 from sarqa.health.product import Product
 from sarqa.health.status import RadarHealth
 from sarqa.monitor.status import radar_health
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Panel
 from sarqa.products import ProductError
 from sarqa.products.fields import IsoTime, Label, StrictModel
 from sarqa.store import Database, Transaction, alerts, products, radars, scenes

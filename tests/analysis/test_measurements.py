@@ -223,11 +223,9 @@ def test_the_pairs_figure_shows_each_mask_in_its_quadrant(tiled, tmp_path, monke
             for col in (20, 148)
         ]
 
-    assert np.round(quadrant_means("Coherence (CCD image)")).tolist() == [0, 1, 1, 0]
-    shadow, _, _, changed = quadrant_means("Incoherent ground")
-    dark, bright, *_ = shown["Incoherent ground"].get_legend().legend_handles
-    assert list(shadow) == pytest.approx(dark.get_facecolor()[:3], abs=0.1)
-    assert list(changed) == pytest.approx(bright.get_facecolor()[:3], abs=0.1)
+    assert quadrant_means("Coherence") == pytest.approx([0.15, 1, 1, 0.15], abs=0.15)
+    assert quadrant_means("Dark and incoherent") == pytest.approx([1, 0, 0, 0], abs=0.1)
+    assert quadrant_means("Bright but incoherent") == pytest.approx([0, 0, 0, 1], abs=0.1)
 
 
 def test_a_targets_figure_has_its_resolution_in_metres():

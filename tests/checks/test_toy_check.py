@@ -4,10 +4,9 @@ The toy check measures a DC offset: the mean of the complex pixels, which is zer
 """
 
 import csv
-import io
 from dataclasses import dataclass
 
-import PIL.Image
+import numpy as np
 import pytest
 
 import sarqa.checks
@@ -16,7 +15,7 @@ from sarqa.checks.check import Check
 from sarqa.checks.figure import Figure
 from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue
 from sarqa.features import FEATURES, Feature
-from sarqa.pictures import Panel
+from sarqa.pictures.drawings import Map
 
 pytestmark = pytest.mark.xdist_group("toy check")
 
@@ -40,10 +39,11 @@ def _measure(context):
     return [OffsetResult(verdict, _OFFSET.describe(offset_pct, tolerance), offset_pct)]
 
 
-def _draw(_context, result):
-    jpeg = io.BytesIO()
-    PIL.Image.new("L", (8, 8), round(result.offset_pct)).save(jpeg, "JPEG")
-    return [Panel("The offset as a grey", "A lighter grey is a larger offset.", jpeg.getvalue())]
+def _draw(context, result):
+    grey = np.full((8, 8), result.offset_pct / 100)
+    return [
+        Map(title="The offset as a grey", caption="", image=context.image, values=grey, label="")
+    ]
 
 
 OFFSET = Check[OffsetResult](

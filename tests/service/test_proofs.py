@@ -1,9 +1,6 @@
 """The pictures that prove a fault, and the findings of `sarqa ccd`. No service runs."""
 
-import io
-
 import numpy as np
-import PIL.Image
 import pytest
 
 from sarqa.ccd import CcdThresholds
@@ -11,7 +8,7 @@ from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.monitor.pictures import draw_from_files
-from sarqa.pictures import _proofs, draw_proof, is_proof
+from sarqa.pictures.proofs import is_proof, proof_charts
 from sarqa.products import open_product
 from sarqa.products import tiles as tiling
 from sarqa.simulate import Fault, Flight, Radar, Terrain, TerrainFlight, Weather
@@ -64,7 +61,7 @@ def measured(reference, repeat):
 def proof_of(rule, sign, flight):
     """Return a proof's panel, and how far its curve strays from what a healthy radar gives."""
     reference, repeat = (product.image for product in flight)
-    (chart,) = _proofs.proof_charts(rule, sign, repeat, measured(reference, repeat))
+    (chart,) = proof_charts(rule, sign, repeat, measured(reference, repeat))
     panel, curve, healthy = chart.panel(), chart.curves[0], chart.healthy
     if rule == "focus":
         return panel, abs(curve.x[curve.y.argmax()])
@@ -73,7 +70,7 @@ def proof_of(rule, sign, flight):
 
 def blue_curve(panel):
     """Return the rows and columns of the thick curve's pixels, under the legend."""
-    colours = np.asarray(PIL.Image.open(io.BytesIO(panel.content)), int)[30:]
+    colours = np.asarray(panel.picture(), int)[45:]
     return np.nonzero(colours[..., 2] - colours[..., 0] > 80)
 
 
@@ -94,7 +91,8 @@ def test_a_spurs_line_is_drawn_at_its_range_in_complex_and_detected_images(range
     flight = two_passes(SPUR, radar=Radar(range_axis=range_axis), margin_px=0)
     image = flight.product(2, 1).image
     for shown in (image, altered(image, np.abs(image.pixels), pixel_type="amplitude")):
-        rows, cols = blue_curve(*draw_proof("line", "line_db", shown))
+        (chart,) = proof_charts("line", "line_db", shown)
+        rows, cols = blue_curve(chart.panel())
         share = (cols[rows.argmin()] - cols.min()) / np.ptp(cols)
         assert 100 * share == pytest.approx(SPUR.spur_range_pct, abs=2)
 
@@ -108,10 +106,10 @@ def test_images_with_fill_are_drawn_and_those_that_cannot_show_a_sign_are_not():
     detected = altered(repeat, np.abs(repeat.pixels), pixel_type="amplitude")
     pair, tiny_pair = measured(reference, filled), measured(altered(tiny), tiny)
     for rule, sign, _, title in PROOFS:
-        assert [panel.title for panel in draw_proof(rule, sign, filled, pair)] == [title]
-        assert draw_proof(rule, sign, tiny, tiny_pair) == []
-        assert bool(draw_proof(rule, sign, detected)) == (rule == "line")
-    assert draw_proof("level", "ground_db", filled, pair) == []
+        assert [chart.panel().title for chart in proof_charts(rule, sign, filled, pair)] == [title]
+        assert proof_charts(rule, sign, tiny, tiny_pair) == []
+        assert bool(proof_charts(rule, sign, detected)) == (rule == "line")
+    assert proof_charts("level", "ground_db", filled, pair) == []
 
 
 def test_a_large_file_is_proved_on_its_middle_tile(root, monkeypatch):
@@ -121,7 +119,7 @@ def test_a_large_file_is_proved_on_its_middle_tile(root, monkeypatch):
     pair = measured(reference, repeat)
     assert isinstance(pair, TiledPair)
     for rule, sign, _, title in PROOFS:
-        assert [panel.title for panel in draw_proof(rule, sign, repeat, pair)] == [title]
+        assert [chart.panel().title for chart in proof_charts(rule, sign, repeat, pair)] == [title]
 
 
 @on_sqlite

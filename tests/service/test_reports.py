@@ -1,7 +1,5 @@
 """Tests of pictures and reports, with no service running."""
 
-import io
-
 import lxml.html
 import numpy as np
 import PIL.Image
@@ -11,7 +9,7 @@ from sarqa.ccd import CcdThresholds
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair
 from sarqa.noise import Box
-from sarqa.pictures import draw_image, draw_pair
+from sarqa.pictures.maps import image_map, pair_maps
 from sarqa.products import write_sidecar
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.simulate import Flight, Radar, Scene
@@ -21,8 +19,8 @@ from tests.support.sites import Site
 from tests.support.station import DEFOCUS, FIELD, LAKE
 
 
-def panel_pixels(panel):
-    return np.asarray(PIL.Image.open(io.BytesIO(panel.content)), float)
+def panel_pixels(shown):
+    return np.asarray(shown.panel().picture(), float)
 
 
 def quadrant_brightness(panel):
@@ -39,7 +37,7 @@ def test_the_coherence_and_each_mask_are_bright_in_the_right_quadrants():
     pair.measure()
     is_bright = {
         panel.title: [level > 150 for level in quadrant_brightness(panel)]
-        for panel in draw_pair(pair, repeat, None)
+        for panel in pair_maps(pair, repeat, None)
     }
     assert is_bright["Coherence"] == [False, True, True, False]
     assert is_bright["Dark and incoherent"] == [True, False, False, False]
@@ -48,7 +46,7 @@ def test_the_coherence_and_each_mask_are_bright_in_the_right_quadrants():
 
 def test_the_ner_box_is_drawn_at_its_position_in_the_image():
     image = Radar().image(Scene.uniform((100, 200)), pass_number=1)
-    colours = panel_pixels(*draw_image(image, Box(row=10, col=120, rows=30, cols=60)))
+    colours = panel_pixels(image_map(image, Box(row=10, col=120, rows=30, cols=60)))
     rows, cols = np.nonzero(colours[..., 0] - colours[..., 2] > 100)
     rows = rows * 100 / colours.shape[0]
     cols = cols * 200 / colours.shape[1]

@@ -11,9 +11,8 @@ from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.numerics import Doubles
 from sarqa.pictures import _curves
-from sarqa.pictures._chart import Chart, Curve
 from sarqa.pictures._curves import range_axis_of
-from sarqa.pictures._panels import Panel, decibels
+from sarqa.pictures.drawings import Chart, Curve, Panel, decibels
 from sarqa.products import Image
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, middle_tile
@@ -42,12 +41,6 @@ _LEAST_SHOWN_RATIO = 0.1
 
 def is_proof(panel: Panel) -> bool:
     return panel.title in _TITLES
-
-
-def draw_proof(
-    rule: str, sign: str, raster: Raster, pair: ImagePair | TiledPair | None = None
-) -> list[Panel]:
-    return [chart.panel() for chart in proof_charts(rule, sign, raster, pair)]
 
 
 def proof_charts(
