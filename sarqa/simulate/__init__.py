@@ -1,13 +1,12 @@
 """Scenes, terrain, weather, flights and faults whose truth is known."""
 
 from sarqa.simulate._fault import Fault
-from sarqa.simulate._flight import Flight, SimulatedProduct
+from sarqa.simulate._flight import Flight, SimulatedProduct, TerrainFlight
 from sarqa.simulate._imperfections import Imperfections
 from sarqa.simulate._radar import Radar
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap
 from sarqa.simulate._terrain import Terrain
-from sarqa.simulate._terrain_flight import TerrainFlight
 from sarqa.simulate._weather import Weather, changing_weather
 from sarqa.simulate.survey import survey_flight
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.simulate import Flight, SimulatedProduct, TerrainFlight, survey_flight
+from sarqa.simulate import Flight, SimulatedProduct, survey_flight
 from sarqa.simulate.survey import MIN_PATCHES
 from service.cli.output import exit_with_error, out, progress_bar
 from service.flights import FIRST_FAULTY_PASS, TROUBLES, terrain_flight
@@ -101,7 +101,7 @@ def _simulate_terrain(
     )
 
 
-def _write(flight: Flight | TerrainFlight, folder: Path) -> Iterator[tuple[SimulatedProduct, Path]]:
+def _write(flight: Flight, folder: Path) -> Iterator[tuple[SimulatedProduct, Path]]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with progress_bar() as bar:

@@ -12,6 +12,8 @@ from sarqa.simulate import (
     Fault,
     Imperfections,
     Radar,
+    Scene,
+    Stripmap,
     Terrain,
     TerrainFlight,
     Weather,
@@ -239,3 +241,16 @@ def test_drawn_weather_has_its_climate_and_changes_slowly():
 def test_impossible_settings_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_one_flight_holds_raw_echoes_painted_scenes_and_terrain_that_changes():
+    corner = Scene.uniform((64, 64)).with_reflector(30, 30, rcs_dbsm=10)
+    soil, road = (Terrain.uniform(cover, shape=(64, 64)) for cover in ("soil", "road"))
+    flight = TerrainFlight(
+        patches=[corner, soil], passes=2, changes={(2, 2): road}, echoes=Stripmap()
+    )
+    echoes, painted, before, *_, after = (product.image for product in flight)
+    assert (echoes.metadata.kind, len(painted.metadata.reflectors)) == ("raw", 1)
+    power_before, power_after = (np.mean(np.abs(image.pixels) ** 2) for image in (before, after))
+    # The road lies 8 dB under the soil, and the noise at −35 dB lifts it by 0.3 dB.
+    assert 10 * np.log10(power_before / power_after) == pytest.approx(7.7, abs=0.7)
