@@ -20,7 +20,7 @@ from scipy.signal import windows
 from sarqa.numerics import Doubles
 from sarqa.processor import measure_target
 from sarqa.products import Image
-from sarqa.simulate.windows import BROADENING, Weighting
+from sarqa.simulate._radar import BROADENING, Weighting
 
 SPECTRUM_BINS = 384
 CHIP_PX = 128

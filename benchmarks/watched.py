@@ -11,7 +11,7 @@ from sarqa.health import RadarProfile
 from sarqa.health.alerts import Alert
 from sarqa.monitor.ingest import ingest
 from sarqa.monitor.judge import Judge
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.simulate import SimulatedProduct
 from sarqa.store import Database, alerts, migrate, radars
 from sarqa.store.database import sqlite_url

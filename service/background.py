@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Protocol
 
-from sarqa.monitor import service_alerts
+from sarqa.monitor import liveness
 from sarqa.store import Database, processes
 from sarqa.store.processes import REPORT_INTERVAL_S, Process
 from service.settings import Settings
@@ -68,5 +68,5 @@ def _describe_standstills(
     database: Database, vital: Sequence[_Part], max_backlog: int
 ) -> list[str]:
     with database.read() as tx:
-        stored = service_alerts.describe_standstills(tx, max_backlog)
+        stored = liveness.describe_standstills(tx, max_backlog)
     return [*filter(None, (part.describe_standstill() for part in vital)), *stored]

@@ -10,7 +10,7 @@ from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import Product
 from sarqa.monitor.pictures import draw_from_files
 from sarqa.pictures.drawings import Panel
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, pictures
 
 _MOST_CACHED = 64

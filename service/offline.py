@@ -10,7 +10,8 @@ from typing import Any
 
 from sarqa.health import RadarProfile
 from sarqa.monitor.ingest import Accepted, Refused, ingest
-from sarqa.products import ProductError, ProductRoots, open_product
+from sarqa.products import ProductError, open_product
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, jobs, migrate, products, radars, readings
 from sarqa.store.database import sqlite_url
 from service.gallery import Gallery

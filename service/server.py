@@ -12,7 +12,7 @@ import uvicorn
 from fastapi import FastAPI
 from starlette.concurrency import run_in_threadpool
 
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, alerts, keys, radars
 from service import web
 from service.api import create_app

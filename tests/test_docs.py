@@ -1,6 +1,7 @@
 """The manual is complete, and its links lead somewhere. `test_manual.py` runs its examples."""
 
 import re
+from importlib import import_module
 
 import pytest
 
@@ -32,6 +33,13 @@ def test_every_key_is_described(model, pages):
 def test_every_setting_is_described():
     variables = [f"`SARQA_{name.upper()}`" for name in Settings.model_fields]
     assert [variable for variable in variables if variable not in read("operations.md")] == []
+
+
+def test_each_package_exports_just_the_names_that_the_manual_lists():
+    rows = re.findall(r"^\| `(sarqa\.\w+)` \|(.*)", read("library.md"), re.M)
+    listed = {package: sorted(re.findall(r"`(\w+)`", names)) for package, names in rows}
+    assert len(listed) == 7
+    assert listed == {package: sorted(import_module(package).__all__) for package in listed}
 
 
 def test_the_index_lists_every_page():

@@ -14,11 +14,10 @@ from celery import Celery, bootsteps, signals
 from kombu import Exchange, Queue
 
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, products
-from workers.broker import TASK, connect
+from workers.broker import DEFAULT_QUEUE, TASK, connect
 from workers.file_access import FileAccess
 from workers.job import run_named_job
 from workers.presence import reporting
-from workers.routes import DEFAULT_QUEUE
 from workers.settings import WorkerSettings
 from workers.setup import WorkerSetup
 from workers.startup import StartupError, open_database

@@ -14,8 +14,7 @@ from typing import Any
 
 from sarqa.store import Database, jobs, radars
 from sarqa.store.jobs import Waiting
-from workers.broker import BROKER_ERRORS, TASK, connect
-from workers.routes import DEFAULT_QUEUE, Route, queue_of
+from workers.broker import BROKER_ERRORS, DEFAULT_QUEUE, TASK, Route, connect, queue_of
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from sarqa.monitor import service_alerts
+from sarqa.monitor import liveness
 from sarqa.store import Database, products
 from sarqa.store.jobs import Claim
 
@@ -82,7 +82,7 @@ class FileAccess:
 
     def _report(self, database: Database) -> None:
         host = self.worker.rpartition("@")[2]
-        service_alerts.report_worker(database, host, self._unreadable_path)
+        liveness.report_worker(database, host, self._unreadable_path)
         self._has_reported, self._probed_s = True, time.monotonic()
 
 

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import TypeVar, TypeVarTuple
 
 from sarqa.monitor import record
-from sarqa.monitor.measure import Measurement, UnusableFileError, measure
-from sarqa.monitor.stopwatch import Stopwatch
+from sarqa.monitor.measure import Measurement, Stopwatch, UnusableFileError, measure
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
 from sarqa.store.clock import now
 from sarqa.store.jobs import Claim

@@ -9,17 +9,22 @@ from pathlib import Path
 
 from sarqa.monitor.alerts import remind
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.liveness import check_clocks, check_silence
-from sarqa.monitor.service_alerts import QueueWatch, check_disks, check_receivers
+from sarqa.monitor.liveness import (
+    QueueWatch,
+    check_clocks,
+    check_disks,
+    check_receivers,
+    check_silence,
+)
 from sarqa.store import Database, jobs, processes, radars, retention
 from sarqa.store.clock import now
 from sarqa.store.statistics import refresh_statistics
+from workers.broker import Route, queue_of
 from workers.delivery.alertmanager import REFRESH_S
 from workers.delivery.sender import give_up_while_disabled, queue_refreshes
 from workers.disks import free_bytes
 from workers.job import take_back
 from workers.loop import Loop, every, in_background
-from workers.routes import Route, queue_of
 
 _RETENTION_S = 600
 _JUDGE_IDLE_S = 0.05

@@ -33,8 +33,8 @@ from sarqa.pictures.proofs import proof_charts
 from sarqa.products import MetadataError, ProductFile
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.raster import Raster, load_if_small
-from sarqa.signs.axes import axis_warnings
 from sarqa.signs.sign import Signs
+from sarqa.signs.sweep import axis_warnings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,9 +19,13 @@ from sarqa.analysis.measurement import (
 )
 from sarqa.pictures import charts, maps
 from sarqa.pictures.drawings import Drawing
-from sarqa.swath import Ambiguities, LevelPoint, NoisePoint, Step, SwathResult
+from sarqa.swath import SwathResult
 from sarqa.swath import measure_swath as measure_profiles
+from sarqa.swath.ambiguities import Ambiguities
+from sarqa.swath.level_profile import LevelPoint
 from sarqa.swath.measure import Swath
+from sarqa.swath.noise_profile import NoisePoint
+from sarqa.swath.scalloping import Step
 
 
 @dataclass(frozen=True, kw_only=True)

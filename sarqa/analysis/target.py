@@ -21,8 +21,9 @@ from sarqa.analysis.measurement import (
     without_blanks,
 )
 from sarqa.pictures import charts
-from sarqa.processor import Deviation, Response, TargetResult, check_reflector
-from sarqa.processor.deviation import Verdict
+from sarqa.processor import TargetResult, check_reflector
+from sarqa.processor.deviation import Deviation, Verdict
+from sarqa.processor.target import Response
 from sarqa.products import Reflector
 from sarqa.products.fields import describe_validation_errors
 

@@ -15,7 +15,8 @@ from sarqa.analysis.inputs import (
 from sarqa.analysis.measurement import Measurement, with_evidence, without_blanks
 from sarqa.pictures import charts, maps
 from sarqa.pictures.drawings import Drawing
-from sarqa.processor import Deviation, TextureResult, compare_texture
+from sarqa.processor import TextureResult, compare_texture
+from sarqa.processor.deviation import Deviation
 from sarqa.processor.texture import DEFAULT_GREY_LEVELS, FIELD_BY_INDICATOR
 from sarqa.products.raster import Raster
 

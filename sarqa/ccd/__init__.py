@@ -4,21 +4,18 @@ This package registers the earlier pass (the reference) to the later one (the re
 their coherence, and finds the cause if it is too low.
 """
 
-from sarqa.ccd._focus import Focused, autofocus, match_focus
-from sarqa.ccd._register import Registered, Registration, register
+from sarqa.ccd._focus import autofocus, match_focus
+from sarqa.ccd._register import Registration, register
 from sarqa.ccd._spectrum import trim_to_common_band
-from sarqa.ccd._thresholds import CcdThresholds
 from sarqa.ccd.geometry import Geometry, compare_geometry, noise_coherence
 from sarqa.ccd.measure import map_ccd, measure_ccd
-from sarqa.ccd.result import CcdMaps, CcdResult
+from sarqa.ccd.result import CcdMaps, CcdResult, CcdThresholds
 
 __all__ = [
     "CcdMaps",
     "CcdResult",
     "CcdThresholds",
-    "Focused",
     "Geometry",
-    "Registered",
     "Registration",
     "autofocus",
     "compare_geometry",

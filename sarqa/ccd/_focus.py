@@ -8,8 +8,8 @@ from scipy import fft
 
 from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, valid_in_both, with_pixels
 from sarqa.ccd._fringe import find_fringe
-from sarqa.ccd._levels import unit_gain
 from sarqa.ccd._spectrum import band_centre, bin_frequencies
+from sarqa.ccd.figures import unit_gain
 from sarqa.numerics import Doubles, Pixels, phasors
 from sarqa.products import Image
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from sarqa.ccd._arrays import filled_pixels, with_pixels
 from sarqa.ccd._offsets import TiePoints, coarse_offset, find_tie_points
-from sarqa.ccd._resample import resample, shift
 from sarqa.ccd._spectrum import band_centre, to_common_spacing
-from sarqa.ccd._warp import Warp, fit_plane
+from sarqa.ccd._warp import Warp, fit_plane, resample, shift
 from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image
 from sarqa.signs.sweep import Sweep, deramped, find_sweep

@@ -11,10 +11,9 @@ import numpy as np
 
 from sarqa.causes import Cause
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
-from sarqa.ccd._compared import Compared
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.geometry import Geometry
-from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Repair, try_repairs
+from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Compared, Repair, try_repairs
 from sarqa.ccd.result import CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image

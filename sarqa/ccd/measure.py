@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 
 from sarqa.ccd._overlap import Overlap
 from sarqa.ccd._own_ccd import OwnCcd
-from sarqa.ccd._thresholds import CcdThresholds
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.result import CcdMaps, CcdResult, Method
+from sarqa.ccd.result import CcdMaps, CcdResult, CcdThresholds, Method
 from sarqa.ccd.tiled import TiledPair
 from sarqa.noise import NerResult
 from sarqa.products import Image, MetadataError

@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from sarqa.causes import Cause
 from sarqa.ccd._arrays import valid_in_both
-from sarqa.ccd._compared import Compared
-from sarqa.ccd._flatten import flatten
 from sarqa.ccd._focus import match_focus
-from sarqa.ccd._fringe import find_fringe
+from sarqa.ccd._fringe import find_fringe, flatten
 from sarqa.ccd._register import Registration, by_whole_pixels, register
+from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import CcdResult
 from sarqa.products import Image, ProductError
 from sarqa.signs.measure import strip_pair
 from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX
+from sarqa.signs.sweep import Sweep, find_sweep
 
 MIN_COHERENCE_GAIN = 0.05
 """A repair must raise the mean coherence by this much to count."""
@@ -26,6 +26,42 @@ _MIN_RANGE_ERROR_RAD = 0.3
 _PLAIN_GAIN = 0.2
 _PLAIN_PEAK_SHARE = 0.7
 """A shift cannot undo a phase error that leaves a point less than this share of its amplitude."""
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    reference: Image
+    repeat: Image
+    sweep: Sweep | None = None
+    """This sweep of the repeat's band has been taken out of both images."""
+    flattened: bool = False
+    trimmed: bool = False
+
+    @classmethod
+    def of(cls, reference: Image, repeat: Image, window_px: tuple[int, int]) -> Self:
+        """Deramp both images, which leaves their coherence as it is, and flatten their fringes."""
+        if reference.shape != repeat.shape:
+            return cls(reference, repeat)
+        if sweep := find_sweep(repeat):
+            reference, repeat = sweep.removed_from(reference, repeat)
+        flat = flatten(reference, repeat, window_px)
+        return cls(flat, repeat, sweep, flattened=flat is not reference)
+
+    def with_common_band(self) -> Self:
+        reference, repeat = trim_to_common_band(self.reference, self.repeat)
+        return replace(self, reference=reference, repeat=repeat, trimmed=repeat is not self.repeat)
+
+    def views(self) -> list[tuple[Image, Image]]:
+        """Return the images in each form whose spectra may show a phase error.
+
+        The radar's errors lie across the deramped band. Those of a filter that was run over the
+        finished image lie across the band as it was delivered.
+        """
+        views = [(self.reference, self.repeat)]
+        if self.sweep:
+            reference, repeat = self.sweep.reversed().removed_from(self.reference, self.repeat)
+            views.append((reference, repeat))
+        return views
 
 
 class Repair(NamedTuple):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sarqa.ccd._offsets import Placement
 from sarqa.ccd._overlap import Overlap
 from sarqa.ccd._own_ccd import OwnCcd
-from sarqa.ccd._placement import Placement
 from sarqa.ccd._register import Registration
 from sarqa.ccd.figures import CoherenceEstimator, WindowTotals, require_one_grid
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR

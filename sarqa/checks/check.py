@@ -1,15 +1,30 @@
-"""How a check describes itself to the service."""
+"""How a check describes itself to the service: its results, their figures, and its gauges.
 
-from collections.abc import Callable, Mapping, Sequence
+A *gauge* tells the service how to follow one indicator over time.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Literal, Protocol, TypeVar
 
-from sarqa.checks.figure import Figure
-from sarqa.checks.gauge import Gauge
+from sarqa.causes import Cause
 from sarqa.checks.profile import CheckProfile
 from sarqa.pictures.drawings import Drawing
+from sarqa.processor.deviation import Deviation
 from sarqa.products.raster import Raster
 from sarqa.swath.measure import Swath
+
+Severity = Literal["critical", "warning"]
+
+PastUse = Literal["unused", "confirms", "confirms_with_level", "reference"]
+"""How the first readings of a patch, or of a reflector, bear on its later ones.
+
+- `unused`: they do not.
+- `confirms`: a reading that is out of tolerance counts for more if the first ones were not.
+- `confirms_with_level`: the same, but only if the reading's level has moved by as much.
+- `reference`: the indicator is a change from their level, which `Check.compare` works out.
+"""
 
 
 class CheckResult(Protocol):
@@ -23,10 +38,11 @@ class CheckResult(Protocol):
     def reason(self) -> str: ...
 
 
-Result = TypeVar("Result", bound=CheckResult)
-
 CheckResults = Mapping[str, Sequence[CheckResult]]
 """A product's results, by the name of the check. A check without results has no entry."""
+
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +55,85 @@ class Context:
     profile: CheckProfile
     swath: Swath | None = None
     """This covers the whole image, of which the product may be a cell. It is None if not wanted."""
+
+
+@dataclass(frozen=True)
+class Figure(Generic[Result]):
+    label: str
+    value: Callable[[Result], float | str | None]
+    """The console leaves out a figure whose value is None."""
+    unit: str = ""
+    digits: int = 1
+    column: str | None = None
+    """A number may have a column in the CSV. Of several results, the column holds the median."""
+
+    def text(self, result: Result) -> str | None:
+        value = self.value(result)
+        if value is None or isinstance(value, str):
+            return value
+        return format_number(value, self.digits, self.unit)
+
+
+def format_number(value: float | None, digits: int = 1, unit: str = "") -> str:
+    if value is None:
+        return "–"
+    return f"{value:z,.{digits}f}{unit}".replace("-", "−")
+
+
+@dataclass(frozen=True)
+class AlertType:
+    kind: str
+    severity: Severity
+    title: str
+    advice: str = ""
+    """This says what to check, and begins with that word. It ends the summary of the alert."""
+    cause: Cause = "unknown"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiringRule:
+    """The alert fires when `needed` of the latest `among` readings are out of tolerance."""
+
+    needed: int
+    among: int
+    resolves_at: int
+    """It resolves when no more than this many of them are."""
+    most_from_one: float = math.inf
+    """At most this many count from one reflector or patch, because the trouble may be its own."""
+
+
+@dataclass(frozen=True)
+class GaugeValue:
+    value: float | None
+    """This is None while there is no earlier level to compare with."""
+    uncertainty: float = 0.0
+    level: float | None = None
+    """This figure is kept beside the value, for later readings to be compared with."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gauge(Generic[Result]):
+    indicator: str
+    """The name of its feature."""
+    read: Callable[[Result], GaugeValue | None]
+    """It returns None if the result says nothing about the indicator."""
+    alert: AlertType
+    rule: FiringRule
+    past: PastUse = "unused"
+
+
+def read_deviation(
+    deviations: Iterable[Deviation], indicator: str, level: float | None = None
+) -> GaugeValue | None:
+    for deviation in deviations:
+        if deviation.indicator == indicator:
+            return GaugeValue(deviation.value, deviation.uncertainty, level)
+    return None
+
+
+def deviation_value(deviations: Iterable[Deviation], indicator: str) -> float | None:
+    found = read_deviation(deviations, indicator)
+    return found.value if found else None
 
 
 @dataclass(frozen=True, kw_only=True)

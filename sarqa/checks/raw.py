@@ -2,9 +2,16 @@
 
 from collections.abc import Mapping
 
-from sarqa.checks.check import Check
-from sarqa.checks.figure import Figure, format_number
-from sarqa.checks.gauge import AlertType, FiringRule, Gauge, deviation_value, read_deviation
+from sarqa.checks.check import (
+    AlertType,
+    Check,
+    Figure,
+    FiringRule,
+    Gauge,
+    deviation_value,
+    format_number,
+    read_deviation,
+)
 from sarqa.pictures.charts import echo_charts
 from sarqa.processor import RawResult, measure_raw
 from sarqa.processor.deviation import Indicator

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 
-from sarqa.checks.check import Check, Context
-from sarqa.checks.figure import Figure, format_number
-from sarqa.checks.gauge import (
+from sarqa.checks.check import (
     AlertType,
+    Check,
+    Context,
+    Figure,
     FiringRule,
     Gauge,
     GaugeValue,
     PastUse,
     deviation_value,
+    format_number,
     read_deviation,
 )
 from sarqa.pictures.charts import target_drawings
 from sarqa.pictures.drawings import Drawing
-from sarqa.processor import ReflectorResult, Response, TargetResult, check_reflector
+from sarqa.processor import ReflectorResult, TargetResult, check_reflector
 from sarqa.processor.deviation import Indicator
+from sarqa.processor.target import Response
 
 _CALIBRATION = AlertType(
     "calibration_drift",

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from sarqa.checks import CHECKS
-from sarqa.checks.check import Check, CheckResult, CheckResults, Context
-from sarqa.checks.gauge import Gauge
+from sarqa.checks.check import Check, CheckResult, CheckResults, Context, Gauge
 from sarqa.pictures.drawings import Drawing
 
 GAUGES: dict[str, Gauge[Any]] = {

@@ -3,13 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sarqa.checks.check import Check, Context
-from sarqa.checks.figure import Figure
-from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue, read_deviation
+from sarqa.checks.check import (
+    AlertType,
+    Check,
+    Context,
+    Figure,
+    FiringRule,
+    Gauge,
+    GaugeValue,
+    read_deviation,
+)
 from sarqa.checks.profile import CheckProfile
-from sarqa.processor import TextureComparison, TextureResult, measure_texture
+from sarqa.processor import TextureResult, measure_texture
 from sarqa.processor.deviation import Indicator
-from sarqa.processor.texture import FIELD_BY_INDICATOR, SPECKLE_INDICATORS, compare_with_usual
+from sarqa.processor.texture import (
+    FIELD_BY_INDICATOR,
+    SPECKLE_INDICATORS,
+    TextureComparison,
+    compare_with_usual,
+)
 from sarqa.products import ProductError
 
 _CHANGE = AlertType(

@@ -3,9 +3,9 @@
 Nothing here opens a transaction or reads a clock.
 """
 
-from sarqa.health.baseline import Baseline
 from sarqa.health.fold import replay
 from sarqa.health.profile import RadarProfile
 from sarqa.health.reading import Pair, Reading
+from sarqa.health.verdict import Baseline
 
 __all__ = ["Baseline", "Pair", "RadarProfile", "Reading", "replay"]

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
 from sarqa.causes import CAUSES, Cause
-from sarqa.checks.gauge import AlertType, Severity
+from sarqa.checks.check import AlertType, Severity
 from sarqa.checks.registry import GAUGES
 from sarqa.health.evidence.finding import Evidence
 

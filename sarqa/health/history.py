@@ -10,12 +10,12 @@ from functools import cached_property
 from itertools import islice, takewhile
 
 from sarqa.ccd.geometry import angle_between
-from sarqa.health.baseline import Baseline, PairFigures, usual_baseline
 from sarqa.health.evidence.finding import Finding, Rule
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading
 from sarqa.health.profile import RadarProfile
 from sarqa.health.reading import Event, Judged, Maintained, Place, Position, Reading, Reset
+from sarqa.health.verdict import Baseline, PairFigures, usual_baseline
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from sarqa.checks.check import Check, CheckResult, CheckResults, Result
-from sarqa.checks.gauge import Gauge, GaugeValue
+from sarqa.checks.check import Check, CheckResult, CheckResults, Gauge, GaugeValue, Result
 from sarqa.checks.registry import GAUGES, each_result
 from sarqa.features import FEATURES, Side
 from sarqa.health.profile import RadarProfile

@@ -10,7 +10,6 @@ from functools import cache
 from itertools import islice, takewhile
 
 from sarqa.checks.check import CheckResults
-from sarqa.health.baseline import PairFigures, usual_baseline
 from sarqa.health.evidence.finding import RULES_ON_PHASE, Rule
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
@@ -24,8 +23,10 @@ from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded, look_of
 from sarqa.health.verdict import (
     JudgedPair,
     Judgement,
+    PairFigures,
     as_changed_ground,
     judge_coherence,
+    usual_baseline,
     with_flags_of,
     with_verdict_of,
 )

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from sarqa.ccd import CcdThresholds
 from sarqa.checks.profile import CheckProfile, Tolerance
-from sarqa.health.noise.learning import Learned
+from sarqa.health.noise.reading import Learned
 from sarqa.noise import NerResult, NoiseBudget, measure_ner
 from sarqa.noise.limits import Limits, is_possible
 from sarqa.noise.ner import FILTER_PX, MIN_CELLS, TOLERANCE_DB

@@ -10,7 +10,7 @@ from datetime import datetime
 from sarqa.causes import CAUSES, Cause
 from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
-from sarqa.health import summaries
+from sarqa.health import episodes
 from sarqa.health.alerts import KINDS, AlertKind, Subject
 from sarqa.health.episodes import INHIBITIONS, Episode
 from sarqa.health.evidence.finding import Evidence
@@ -78,7 +78,7 @@ class RadarState:
         ended = []
         for event in self._events_before(until, events):
             if isinstance(event, Maintained):
-                ending = summaries.describe_maintenance(accepted=event.accepted)
+                ending = episodes.describe_maintenance(accepted=event.accepted)
                 subjects = [lasting.episode.subject for lasting in self.lasting]
                 for name, channel in self.channels.items():
                     self.channels[name] = channel.after_maintenance(accepted=event.accepted)
@@ -187,7 +187,7 @@ def _follow_check(state: RadarState, kind: AlertKind, profile: RadarProfile) -> 
     step = Episode(
         subject=subject,
         since=state.at,
-        summary=subject.says(summaries.describe_indicators(kind, outside)),
+        summary=subject.says(episodes.describe_indicators(kind, outside)),
         cause=KINDS[kind].cause,
         evidence=tuple(
             Evidence(item.indicator, item.value or 0, 0.0, FEATURES[item.indicator].unit)
@@ -211,7 +211,7 @@ def _follow_trend(state: RadarState) -> list[Episode]:
     step = Episode(
         subject=subject,
         since=state.at,
-        summary=subject.says(f"{summaries.describe_trends(trends)}. {CAUSES[cause].advice}"),
+        summary=subject.says(f"{episodes.describe_trends(trends)}. {CAUSES[cause].advice}"),
         cause=cause,
         evidence=tuple(
             Evidence("ner_trend", item.db_per_h, 0.0, "dB/h") for item in trends.values()
@@ -237,7 +237,7 @@ def _follow_findings(
         for lasting in list(state.lasting):
             if lasting.last_cited and _has_recovered(state, lasting):
                 subject = lasting.episode.subject
-                steps += state.end(subject, summaries.ENDINGS[subject.kind])
+                steps += state.end(subject, episodes.ENDINGS[subject.kind])
     return steps
 
 
@@ -269,7 +269,7 @@ def _cite_findings(
     step = Episode(
         subject=subject,
         since=state.at,
-        summary=subject.says(summaries.describe_finding(latest.finding, latest)),
+        summary=subject.says(episodes.describe_finding(latest.finding, latest)),
         cause=latest.finding.cause,
         evidence=latest.finding.evidence,
         began=(first.scene_id, first.pass_id) if subject.kind.startswith("ccd") else ("", ""),

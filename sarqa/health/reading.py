@@ -15,11 +15,10 @@ from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
 from sarqa.checks.registry import StoredResults
 from sarqa.health.alerts import Subject
-from sarqa.health.baseline import PairFigures
 from sarqa.health.evidence.finding import Evidence, Finding, Rule
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.reading import NoiseReading
-from sarqa.health.verdict import Judgement
+from sarqa.health.verdict import Judgement, PairFigures
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
 

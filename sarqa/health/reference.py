@@ -12,7 +12,6 @@ from itertools import chain, islice
 
 from sarqa.causes import spoils_reference
 from sarqa.ccd import CcdResult, compare_geometry
-from sarqa.health.baseline import Baseline, usual_baseline
 from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import (
     NEED_A_HEALTHY_REFERENCE,
@@ -28,10 +27,12 @@ from sarqa.health.history import PatchHistory, baseline_pairs
 from sarqa.health.profile import RadarProfile
 from sarqa.health.reading import Judged, Pair, Reading
 from sarqa.health.verdict import (
+    Baseline,
     Judgement,
     as_restless_ground,
     as_scene_change,
     judge_coherence,
+    usual_baseline,
     with_flags_of,
 )
 from sarqa.products import Metadata

@@ -14,7 +14,7 @@ from sarqa.health.indicators import IndicatorState
 from sarqa.health.noise.drift import FloorState, NoiseHistory
 from sarqa.health.profile import RadarProfile
 from sarqa.health.verdict import CcdVerdict
-from sarqa.noise import NoiseSeparation
+from sarqa.noise.separation import NoiseSeparation
 
 State = Literal["ok", "degraded", "unknown"]
 

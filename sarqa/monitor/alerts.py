@@ -6,17 +6,7 @@ from datetime import datetime, timedelta
 from sarqa.health.alerts import NOBODY, AlertChange, AlertEvent, Author, Fire, Subject
 from sarqa.health.episodes import Tell, Untell, reconcile
 from sarqa.health.fold import episodes_after
-from sarqa.store import (
-    Database,
-    Transaction,
-    alert_writes,
-    alerts,
-    checkpoints,
-    events,
-    outbox,
-    radars,
-    readings,
-)
+from sarqa.store import Database, Transaction, alerts, checkpoints, events, outbox, radars, readings
 from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
@@ -55,8 +45,8 @@ def apply(tx: Transaction, changes: Iterable[AlertChange], author: Author = NOBO
         elif radar_id is None or radars.get(tx, radar_id).retired_at is None:
             alert = alerts.firing_key(tx, change.subject)
             is_news = alert is None or bool(change.cited)
-            alert = alert or alert_writes.create(tx, change.subject)
-            alert_writes.cite(tx, alert, dict.fromkeys(change.cited))
+            alert = alert or alerts.create(tx, change.subject)
+            alerts.cite(tx, alert, dict.fromkeys(change.cited))
             _state(tx, alert, change.summary, author, is_news=is_news)
 
 
@@ -108,7 +98,7 @@ def acknowledge(tx: Transaction, alert: int, author: Author) -> None:
     if status.firing and not status.acknowledged_at:
         _announce(tx, alert, status, event, acknowledged_at=event.at, updated_at=event.at)
     else:
-        alert_writes.record(tx, alert, event, acknowledged_at=status.acknowledged_at or event.at)
+        alerts.record(tx, alert, event, acknowledged_at=status.acknowledged_at or event.at)
 
 
 def silence(tx: Transaction, alert: int, duration: timedelta, author: Author) -> None:
@@ -126,7 +116,7 @@ def silence(tx: Transaction, alert: int, duration: timedelta, author: Author) ->
         )
     else:
         return
-    alert_writes.record(tx, alert, event, silenced_until=until)
+    alerts.record(tx, alert, event, silenced_until=until)
 
 
 def note_scene_change(tx: Transaction, alert: int, patch_ids: list[str], author: Author) -> None:
@@ -134,7 +124,7 @@ def note_scene_change(tx: Transaction, alert: int, patch_ids: list[str], author:
     event = AlertEvent(
         "alert.scene_change", now(), f"The ground changed on {named}.", author.comment, author.by
     )
-    alert_writes.record(tx, alert, event)
+    alerts.record(tx, alert, event)
 
 
 def remind(database: Database, interval: timedelta) -> None:
@@ -152,15 +142,13 @@ def remind(database: Database, interval: timedelta) -> None:
 
 def _tell(tx: Transaction, change: Tell, since: datetime, author: Author) -> None:
     episode, told = change.episode, change.alert
-    alert = told.key if told else alert_writes.create(tx, episode.subject)
+    alert = told.key if told else alerts.create(tx, episode.subject)
     before = told.cited if told else {}
     wanted = {name: at for name, at in episode.cited.items() if at >= since or not told}
-    alert_writes.uncite(tx, alert, [name for name in before if before[name] != wanted.get(name)])
-    alert_writes.cite(
-        tx, alert, {name: at for name, at in wanted.items() if at != before.get(name)}
-    )
+    alerts.uncite(tx, alert, [name for name in before if before[name] != wanted.get(name)])
+    alerts.cite(tx, alert, {name: at for name, at in wanted.items() if at != before.get(name)})
     for other in change.takes_over:
-        alert_writes.move_citations(tx, other.key, alert, since)
+        alerts.move_citations(tx, other.key, alert, since)
 
     columns = {
         "since": episode.since,
@@ -174,13 +162,11 @@ def _tell(tx: Transaction, change: Tell, since: datetime, author: Author) -> Non
         is_news = not firing or before.keys() != wanted.keys()
         _state(tx, alert, episode.summary, author, is_news=is_news, **columns)
     elif told:
-        alert_writes.change(tx, alert, **columns)
+        alerts.change(tx, alert, **columns)
     else:  # It is on record, but there is no message.
-        alert_writes.record(
-            tx, alert, AlertEvent("alert.firing", now(), episode.summary), **columns
-        )
+        alerts.record(tx, alert, AlertEvent("alert.firing", now(), episode.summary), **columns)
         ended = AlertEvent("alert.resolved", now(), episode.ending or "", author.comment, author.by)
-        alert_writes.record(tx, alert, ended, summary=ended.summary, resolved_at=ended.at)
+        alerts.record(tx, alert, ended, summary=ended.summary, resolved_at=ended.at)
     if episode.ending:
         resolve(tx, alert, episode.ending, author)
 
@@ -189,14 +175,12 @@ def _untell(tx: Transaction, change: Untell, author: Author) -> None:
     told, summary = change.alert, change.alert.subject.says(f"{change.reason}.")
     alerts.lock(tx, told.key)
     outbox.write_pending_bodies(tx, told.key)  # They are to say what the alert rested on.
-    alert_writes.uncite(tx, told.key, told.cited)
+    alerts.uncite(tx, told.key, told.cited)
     if told.firing:
         resolve(tx, told.key, summary, author, retracted=change.retract)
     elif change.retract:
         event = AlertEvent("alert.retracted", now(), summary, author.comment, author.by)
-        alert_writes.record(
-            tx, told.key, event, retracted=True, summary=summary, updated_at=event.at
-        )
+        alerts.record(tx, told.key, event, retracted=True, summary=summary, updated_at=event.at)
 
 
 def _state(
@@ -212,9 +196,9 @@ def _state(
         event = AlertEvent("alert.updated", now(), summary, author.comment, author.by)
         _announce(tx, alert, status, event, updated_at=event.at, **columns)
     elif summary != status.summary:
-        alert_writes.change(tx, alert, summary=summary, updated_at=now(), **columns)
+        alerts.change(tx, alert, summary=summary, updated_at=now(), **columns)
     elif columns:
-        alert_writes.change(tx, alert, **columns)
+        alerts.change(tx, alert, **columns)
 
 
 def _announce(
@@ -224,7 +208,7 @@ def _announce(
     if event.type not in ("alert.updated", "alert.reminder"):
         outbox.write_pending_bodies(tx, alert)
     author = {"by": event.by, "comment": event.comment}
-    alert_writes.record(tx, alert, event, summary=event.summary, **author, **columns)
+    alerts.record(tx, alert, event, summary=event.summary, **author, **columns)
     if event.type == "alert.resolved" or not status.silenced:
         outbox.post(tx, alert, status, event.type, _DELAYS.get(event.type, timedelta(0)))
     if event.type == "alert.acknowledged":  # The next update would take the person's name away.

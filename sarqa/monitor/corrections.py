@@ -6,8 +6,9 @@ from typing import Any
 from sarqa.health.alerts import NOBODY, Author
 from sarqa.health.product import Status
 from sarqa.monitor.liveness import review_warnings
-from sarqa.products import Metadata, MetadataError, ProductRoots
+from sarqa.products import Metadata, MetadataError
 from sarqa.products.metadata import CALIBRATION_KEYS
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, Transaction, audit, corrections, jobs, products, radars, readings
 from sarqa.store.corrections import Chosen
 from sarqa.store.radars import Radar

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, open_product
+from sarqa.products import Metadata, MetadataError, ProductError, open_product
 from sarqa.products.areas import Cell, Footprint, place
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.outline import Outline
+from sarqa.products.roots import ProductRoots
 from sarqa.products.tiles import describe_region
 from sarqa.store import Transaction, areas
 

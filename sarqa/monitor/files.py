@@ -8,9 +8,10 @@ from pathlib import Path
 from sarqa.checks.check import Context
 from sarqa.health import RadarProfile
 from sarqa.health.product import Product
-from sarqa.products import Image, Metadata, ProductFile, ProductRoots, open_product
+from sarqa.products import Image, Metadata, ProductFile, open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.raster import Raster
+from sarqa.products.roots import ProductRoots
 from sarqa.products.tiles import full_window, is_small
 from sarqa.swath.measure import Swath
 

@@ -12,10 +12,11 @@ from sarqa.health.product import Product
 from sarqa.monitor.corrections import retry
 from sarqa.monitor.derived_ids import IdDeriver, Part, read_outlines
 from sarqa.monitor.files import digest_of
-from sarqa.products import Metadata, ProductError, ProductRoots, read_sidecar
+from sarqa.products import Metadata, ProductError, read_sidecar
 from sarqa.products.coherence_file import resolve_coherence_path
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.outline import Outline
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, Transaction, jobs, products
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sarqa.health.alerts import EPISODE_KINDS, Author
 from sarqa.health.clock import is_ahead
-from sarqa.health.summaries import describe_maintenance
+from sarqa.health.episodes import describe_maintenance
 from sarqa.monitor import alerts
 from sarqa.monitor.judge import catch_up
 from sarqa.store import (

@@ -1,9 +1,12 @@
 """The part of a job that reads files and computes. It writes nothing."""
 
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.measure import prepare_pair, with_box_repeated
@@ -21,24 +24,34 @@ from sarqa.monitor.files import (
     read_if_known_whole,
 )
 from sarqa.monitor.pictures import Paired, draw, finding_to_draw
-from sarqa.monitor.stopwatch import Stopwatch
 from sarqa.pictures.drawings import Panel
-from sarqa.products import (
-    Image,
-    Metadata,
-    NoDataError,
-    ProductError,
-    ProductFile,
-    ProductRoots,
-    read_sidecar,
-)
+from sarqa.products import Image, Metadata, NoDataError, ProductError, ProductFile, read_sidecar
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.raster import Raster, load_if_small
-from sarqa.signs.axes import axis_warnings
+from sarqa.products.roots import ProductRoots
 from sarqa.signs.measure import measure_image_signs
+from sarqa.signs.sweep import axis_warnings
 from sarqa.store import Database, pairs, products, radar_clocks, radars
 from sarqa.store.jobs import Claim
 from sarqa.store.radars import Radar
+
+Stage = Literal["read", "ner", "signs", "ccd", "checks", "draw", "sql"]
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._seconds: dict[Stage, float] = defaultdict(float)
+
+    @contextmanager
+    def __call__(self, stage: Stage) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._seconds[stage] += time.perf_counter() - start
+
+    def milliseconds(self) -> dict[str, float]:
+        return {f"{stage}_ms": round(1000 * seconds, 1) for stage, seconds in self._seconds.items()}
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from sarqa.monitor.files import context_of, open_file, open_own_ccd
 from sarqa.pictures.drawings import Drawing, Panel
 from sarqa.pictures.maps import image_map, pair_maps
 from sarqa.pictures.proofs import proof_charts
-from sarqa.products import ProductError, ProductRoots
+from sarqa.products import ProductError
 from sarqa.products.raster import Raster, load_if_small
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, Transaction, checkpoints, products, radars, readings
 from sarqa.store.series import Mode
 

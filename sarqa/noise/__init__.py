@@ -4,20 +4,17 @@ This package measures the NER in dark regions, predicts it from a noise budget, 
 from multiplicative noise, which is stated as a ratio to the scene's mean (MNR).
 """
 
-from sarqa.noise._region import Box
-from sarqa.noise._result import NerResult
-from sarqa.noise._separation import NoiseSeparation, separate_noise
-from sarqa.noise._shadow import FilteredSpeckle, ShadowDetection, detect_shadow, size_filter
+from sarqa.noise._result import Box, NerResult
+from sarqa.noise._shadow import FilteredSpeckle, detect_shadow, size_filter
 from sarqa.noise.budget import NoiseBudget, total_noise_db
 from sarqa.noise.ner import measure_ner
+from sarqa.noise.separation import separate_noise
 
 __all__ = [
     "Box",
     "FilteredSpeckle",
     "NerResult",
     "NoiseBudget",
-    "NoiseSeparation",
-    "ShadowDetection",
     "detect_shadow",
     "measure_ner",
     "separate_noise",

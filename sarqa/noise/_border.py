@@ -12,7 +12,7 @@ from scipy import ndimage
 from sarqa.noise import _guarded
 from sarqa.noise._grid import BlockGrid
 from sarqa.noise._kernels import majority_filter
-from sarqa.noise._region import Box, NoDarkRegionError
+from sarqa.noise._result import Box, NoDarkRegionError
 from sarqa.noise.limits import is_far_under
 from sarqa.numerics import Mask, from_db
 from sarqa.products import Image

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from sarqa.noise._grid import MIN_AVERAGED_CELLS, BlockGrid
-from sarqa.noise._region import Box
+from sarqa.noise._result import Box
 from sarqa.numerics import Doubles, from_db
 from sarqa.products import Image
 from sarqa.products.raster import Raster

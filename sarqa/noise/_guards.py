@@ -11,7 +11,7 @@ from scipy import special
 from sarqa._arrays import bounds, median
 from sarqa.noise._grid import MIN_AVERAGED_CELLS, BlockGrid
 from sarqa.noise._kernels import majority_filter, window_means
-from sarqa.noise._region import NoDarkRegionError
+from sarqa.noise._result import NoDarkRegionError
 from sarqa.noise.speckle import lower_factor
 from sarqa.numerics import Doubles, Mask, from_db, to_db
 

@@ -5,7 +5,7 @@ import numpy as np
 from sarqa.noise._grid import BlockGrid, sigma0_of
 from sarqa.noise._guards import refuse_zeros
 from sarqa.noise._kernels import distance_transform, majority_filter
-from sarqa.noise._region import Box, DarkBox, NoDarkRegionError
+from sarqa.noise._result import Box, DarkBox, NoDarkRegionError
 from sarqa.noise.speckle import looks_per_pixel
 from sarqa.numerics import Mask
 from sarqa.products import Image

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sarqa.noise._grid import BlockGrid
-from sarqa.noise._region import Box, DarkBox
+from sarqa.noise._result import Box, DarkBox
 from sarqa.noise.speckle import looks_per_pixel, lower_factor, upper_factor
 from sarqa.numerics import from_db, to_db
 from sarqa.products.raster import Raster

@@ -9,8 +9,7 @@ from sarqa.noise._bound import bound_noise
 from sarqa.noise._denoised import noise_was_subtracted
 from sarqa.noise._grid import BlockGrid
 from sarqa.noise._guards import MIN_CONTRAST_DB
-from sarqa.noise._region import DarkBox, NoDarkRegionError
-from sarqa.noise._result import ExpectedSource, Method, NerResult
+from sarqa.noise._result import DarkBox, ExpectedSource, Method, NerResult, NoDarkRegionError
 from sarqa.noise._shadow import detect_shadow
 from sarqa.noise._uncertainty import uncertainty_db
 from sarqa.noise.budget import total_noise_db
@@ -85,6 +84,8 @@ def measure_ner(
 def with_learned_ner(result: NerResult, limits: Limits) -> NerResult:
     """Hold a result that has no expected NER to one that was learned from earlier products."""
     learned = replace(result, expected_ner_db=limits.expected_db, expected_source="history")
+    if result.box:
+        learned = replace(learned, shadow_detectable=True)
     if result.ner_db is None or not result.trustworthy:
         return learned
     remark = result.reason.partition(f"{NO_EXPECTATION}.")[2]

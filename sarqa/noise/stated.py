@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarqa.noise._region import Box
+from sarqa.noise._result import Box
 from sarqa.numerics import to_db
 from sarqa.products.raster import Raster
 

@@ -13,8 +13,9 @@ from sarqa.processor.chip import CUT_OVERSAMPLING, Chip, Point, cell_px
 from sarqa.processor.echoes import Echoes
 from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
-from sarqa.swath import LevelProfile, NoiseProfile
 from sarqa.swath.even_ground import Profile
+from sarqa.swath.level_profile import LevelProfile
+from sarqa.swath.noise_profile import NoiseProfile
 
 _BINS = 64
 _RANGE_LABEL = "Range, pixels"

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.centroid import MIN_PULSES, azimuth_spectra, find_centroid
-from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge
+from sarqa.processor.deviation import Deviation, Indicator, ProcessorThresholds, Verdict, judge
 from sarqa.processor.echoes import Echoes
 from sarqa.processor.iq import IqStatistics, measure_iq
 from sarqa.processor.rate import EPHEMERIS_KEYS, ephemeris_rate, map_drift
-from sarqa.products.modes import UNJUDGED_MODES
+from sarqa.products.metadata import UNJUDGED_MODES
 from sarqa.products.raster import Raster
 
 _MAX_BIAS_PCT = 1000

@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 
 from sarqa.numerics import from_db
 from sarqa.processor._recognition import recognize
-from sarqa.processor._thresholds import ProcessorThresholds
 from sarqa.processor.chip import Chip, cell_px
 from sarqa.processor.detection import Blip, detect_targets
-from sarqa.processor.deviation import Deviation, Indicator, Verdict, judge, sentence
+from sarqa.processor.deviation import (
+    Deviation,
+    Indicator,
+    ProcessorThresholds,
+    Verdict,
+    judge,
+    sentence,
+)
 from sarqa.processor.target import MIN_SCR_DB, Response, TargetResult, measure_target
 from sarqa.products import Metadata, Reflector
 from sarqa.products.file import require_raster

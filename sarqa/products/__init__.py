@@ -2,7 +2,6 @@
 
 from sarqa.products._errors import MetadataError, NoDataError, ProductError
 from sarqa.products._image import Image
-from sarqa.products._roots import ProductRoots
 from sarqa.products.coherence_file import read_coherence
 from sarqa.products.file import ProductFile, open_product, read_image
 from sarqa.products.metadata import Metadata, Reflector
@@ -15,7 +14,6 @@ __all__ = [
     "NoDataError",
     "ProductError",
     "ProductFile",
-    "ProductRoots",
     "Reflector",
     "open_product",
     "read_coherence",

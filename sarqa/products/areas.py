@@ -19,8 +19,14 @@ from typing import Self
 import numpy as np
 
 from sarqa.numerics import Doubles
-from sarqa.products.geolocation import LOOK_KEYS, Geolocation, centre_of, corners_of
-from sarqa.products.look import latitude_and_longitude_deg, unit
+from sarqa.products.geolocation import (
+    LOOK_KEYS,
+    Geolocation,
+    centre_of,
+    corners_of,
+    latitude_and_longitude_deg,
+    unit,
+)
 from sarqa.products.outline import Outline
 from sarqa.products.tiles import Window, clip_window, window_shape
 from sarqa.products.validity import inside_polygon

@@ -9,17 +9,22 @@ import numpy as np
 
 from sarqa.numerics import Floats
 from sarqa.products._errors import ProductError
-from sarqa.products._roots import ProductRoots
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
-from sarqa.products.limits import require_at_most, require_within_limits
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import Header, read_file
 from sarqa.products.readers.byte_order import require_unswapped_floats
 from sarqa.products.readers.probe import probe
 from sarqa.products.readers.selection import choose_array, could_be_image, has_two_numeric_fields
 from sarqa.products.readers.stored import Contents, StoredArray
+from sarqa.products.roots import ProductRoots
 from sarqa.products.source import Source, as_product_error
-from sarqa.products.tiles import Window, full_window, window_shape
+from sarqa.products.tiles import (
+    Window,
+    full_window,
+    require_at_most,
+    require_within_limits,
+    window_shape,
+)
 
 _COHERENCE_NAME = re.compile(r"(?<![a-z])(coh|corr?(?![a-z])|correlation|ccd)", re.IGNORECASE)
 _ROUNDING = 0.01

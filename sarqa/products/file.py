@@ -14,15 +14,12 @@ from sarqa.numerics import Pixels
 from sarqa.products import tiles as tiling
 from sarqa.products._errors import MetadataError, NoDataError, ProductError
 from sarqa.products._image import Image
-from sarqa.products._roots import ProductRoots
-from sarqa.products._surface import Surface
-from sarqa.products.calibration import Calibration
+from sarqa.products.calibration import Calibration, Surface
 from sarqa.products.geolocation import Geolocation
-from sarqa.products.limits import require_at_most, require_within_limits
-from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
-from sarqa.products.modes import UNJUDGED_MODES
+from sarqa.products.metadata import GEOMETRY_KEYS, UNJUDGED_MODES, Metadata, unit_warnings
 from sarqa.products.outline import Outline
 from sarqa.products.readers import Header, read_header, vendors
+from sarqa.products.roots import ProductRoots
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source, as_product_error
 from sarqa.products.tiles import (
@@ -30,10 +27,11 @@ from sarqa.products.tiles import (
     clip_window,
     full_window,
     parse_region,
+    require_at_most,
+    require_within_limits,
     resolve_window,
     window_shape,
 )
-from sarqa.products.units import unit_warnings
 from sarqa.products.validity import find_valid, inside_polygon, scene_power
 
 MAX_PIXELS_IN_MEMORY = 1 << 28

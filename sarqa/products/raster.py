@@ -1,7 +1,10 @@
 """The input of the checks: an image in memory, or a file that may be too large for memory."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 from sarqa.products._image import Image
 from sarqa.products.blocks import Blocks, sum_blocks
@@ -9,6 +12,9 @@ from sarqa.products.file import ProductFile
 from sarqa.products.tiles import Window, full_window, is_small, tiles
 
 Raster = Image | ProductFile
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def load_if_small(raster: Raster) -> Raster:
@@ -33,3 +39,19 @@ def block_sums_by_tile(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[
 
 def block_grid_shape(shape: tuple[int, int], size: tuple[int, int]) -> tuple[int, int]:
     return math.ceil(shape[0] / size[0]), math.ceil(shape[1] / size[1])
+
+
+def once_per_image(
+    derive: Callable[Concatenate[Image, _Arguments], _Result],
+) -> Callable[Concatenate[Image, _Arguments], _Result]:
+    """Keep a function's results for as long as their image lives. None may refer to the image."""
+    kept = WeakKeyDictionary[Image, dict[object, _Result]]()
+
+    @functools.wraps(derive)
+    def once(image: Image, /, *arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        results, key = kept.setdefault(image, {}), (*arguments, *named.items())
+        if key not in results:
+            results[key] = derive(image, *arguments, **named)
+        return results[key]
+
+    return once

@@ -10,9 +10,9 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from sarqa.products._errors import MetadataError
-from sarqa.products._roots import ProductRoots
 from sarqa.products.fields import describe_validation_errors
 from sarqa.products.metadata import Metadata
+from sarqa.products.roots import ProductRoots
 from sarqa.products.source import Source, as_product_error
 from sarqa.products.spelling import Spelling, SpellingError, field_named, normalize_key
 from sarqa.products.text import (

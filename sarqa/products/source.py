@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sarqa.products._errors import ProductError
-from sarqa.products._roots import ProductRoots, open_confined
+from sarqa.products.roots import ProductRoots, open_confined
 
 ReadInto = Callable[[memoryview, int], None]
 """A function that fills a buffer with the bytes that start at an offset."""

@@ -1,7 +1,7 @@
-"""Two faults of the receiver, which show in the phase history: a mirror ghost, and clipping.
+"""Faults that show in the phase history: dropped pulses, interference, a ghost and clipping.
 
-Both need the image as it was formed. A patch that is cut from a larger image shows clipping only
-faintly, and a ghost only if the patch holds the middle of that image.
+The last two need the image as it was formed. A patch that is cut from a larger image shows clipping
+only faintly, and a ghost only if the patch holds the middle of that image.
 """
 
 import math
@@ -9,15 +9,56 @@ import math
 import numpy as np
 from scipy import fft
 
-from sarqa.numerics import Floats, Mask, Pixels, kernel
+from sarqa._arrays import median
+from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, to_db
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import envelope, in_band, power_of
+from sarqa.signs.strips import Strips, envelope, in_band, power_of
+
+_MIN_BINS = 12
+_HOLES_ENVELOPE = 1 / 6
+_PEAK_ENVELOPE = 1 / 4
+_HIGHEST_RATIO = 1.6
+"""Ratios are cut off here, because a glint on the ground makes a peak but never a hole."""
 
 _MIRROR_SIDE_PX = 128
 _FOLDED_SIDES_PX = range(128, 63, -1)
 _MIN_SAMPLES = 400
+
+
+def measure_holes(azimuth: Strips) -> Estimate | None:
+    """Return the rms unevenness that both halves show, in per cent of the mean.
+
+    If a share p of the pulses is dropped, that is √(p / (1 − p)).
+    """
+    ratios = _over_envelope(azimuth, _HOLES_ENVELOPE)
+    if ratios is None:
+        return None
+    ratios = np.minimum(ratios, _HIGHEST_RATIO)
+    first, second = ratios / ratios.mean(axis=1, keepdims=True) - 1
+    variance = float(np.mean(first * second))
+    # Neighbouring bins are not independent if the ground is uneven, so half of them count.
+    sigma = float(np.std(first - second) ** 2 / 2 / math.sqrt(len(first) / 2))
+    share = Estimate.root_of(variance, sigma)
+    return Estimate(100 * share.value, 100 * share.sigma)
+
+
+def measure_peak(across_range: Strips) -> Estimate | None:
+    """Return the height over the envelope of the highest peak that both halves show."""
+    ratios = _over_envelope(across_range, _PEAK_ENVELOPE)
+    if ratios is None:
+        return None
+    scatter = median(np.abs(ratios[0] - ratios[1]))
+    return Estimate(to_db(max(float(ratios.min(axis=0).max()), 1)), to_db(1 + scatter / 2))
+
+
+def _over_envelope(strips: Strips, share: float) -> Doubles | None:
+    smooth = envelope(strips.power.mean(axis=0), share)
+    band = in_band(smooth)
+    if band.sum() < _MIN_BINS or not strips.power[:, band].any(axis=1).all():
+        return None
+    return np.asarray(strips.power[:, band] / smooth[band])
 
 
 def mirror_correlation(image: Image) -> np.ndarray:

@@ -9,12 +9,11 @@ from sarqa.products import Image
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import middle_tile
 from sarqa.signs.focus import measure_defocus
-from sarqa.signs.history import measure_kurtosis, measure_mirror
+from sarqa.signs.history import measure_holes, measure_kurtosis, measure_mirror, measure_peak
 from sarqa.signs.levels import measure_levels, measure_line
 from sarqa.signs.phase import StripPair
 from sarqa.signs.repetition import measure_repetition
 from sarqa.signs.sign import Estimate, Signs
-from sarqa.signs.spectra import measure_holes, measure_peak
 from sarqa.signs.strips import MIN_SIDE_PX, Strips
 from sarqa.signs.sweep import deramped
 

@@ -17,7 +17,7 @@ from sarqa._arrays import row_medians
 from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
-from sarqa.products.derived import once_per_image
+from sarqa.products.raster import once_per_image
 
 LINES = 8
 """A strip is this many lines wide."""

@@ -1,8 +1,7 @@
 """Scenes, terrain, weather, flights and faults whose truth is known."""
 
-from sarqa.simulate._fault import Fault
+from sarqa.simulate._fault import Fault, Imperfections
 from sarqa.simulate._flight import Flight, SimulatedProduct, TerrainFlight
-from sarqa.simulate._imperfections import Imperfections
 from sarqa.simulate._radar import Radar
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap

@@ -12,10 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from sarqa.products import Image, Metadata, Reflector, write_sidecar
-from sarqa.simulate._fault import Fault
+from sarqa.simulate._fault import Fault, Imperfections, range_factor, with_imperfections
 from sarqa.simulate._ground import Ground
 from sarqa.simulate._hardware import phasor
-from sarqa.simulate._imperfections import Imperfections, range_factor, with_imperfections
 from sarqa.simulate._radar import Radar, form_image, fringes
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap

@@ -11,8 +11,8 @@ from sarqa.numerics import Doubles, Pixels, from_db
 from sarqa.processor.rate import chirp, ephemeris_rate
 from sarqa.products import Image, Metadata
 from sarqa.simulate._fault import Fault
+from sarqa.simulate._radar import BROADENING, Weighting, weights_at
 from sarqa.simulate._scene import Scene, white_noise
-from sarqa.simulate.windows import BROADENING, Weighting, weights_at
 
 _BAND_FRACTION = 0.8
 """This is the range bandwidth over the sampling rate, and the fraction of pulses processed."""

@@ -1,12 +1,26 @@
-"""Reading alerts and their histories."""
+"""Alerts, their histories and their evidence. Only `sarqa.monitor.alerts` changes them."""
 
 import functools
-from collections.abc import Collection
+import uuid
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, bindparam, delete, exists, func, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    Row,
+    Select,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    literal,
+    or_,
+    select,
+    update,
+)
 
 from sarqa.health.alerts import (
     EPISODE_KINDS,
@@ -27,10 +41,14 @@ from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, matching, page, public_values
 from sarqa.store.products import ALL, from_row
 from sarqa.store.series import IN_ORDER, Mode
-from sarqa.store.tables import alert_events, alert_products, alerts, products, public_url
+from sarqa.store.tables import UtcTime, alert_events, alert_products, alerts, products, public_url
 
 _MOST_LISTED = 1000
 _ALL = select(alerts, select(func.max(public_url.c.url)).scalar_subquery().label("url"))
+
+_NAMED = products.c.product_id == bindparam("named")
+_MERGED_EVENTS = ("alert.updated", "alert.reminder")
+"""Of a run of these, the history keeps only the last."""
 
 
 @dataclass(frozen=True)
@@ -252,3 +270,65 @@ def _product_ids(tx: Transaction, key: int) -> list[str]:
     cited = select(products.c.product_id).join(alert_products)
     cited = cited.where(alert_products.c.alert == key).order_by(*IN_ORDER)
     return list(tx.scalars(cited.limit(_MOST_LISTED)))
+
+
+def create(tx: Transaction, subject: Subject) -> int:
+    """Add a blank alert, for `record` to complete in the same transaction."""
+    row = {
+        **vars(subject),
+        "scene_id": "",
+        "pass_id": "",
+        "alert_id": f"alert_{uuid.uuid4().hex}",
+        "state": "resolved",
+        "summary": "",
+        "fired_at": now(),
+        "updated_at": now(),
+        "reminded_at": now(),
+    }
+    key: int = tx.execute(insert(alerts).returning(alerts.c.id), row).scalar_one()
+    return key
+
+
+def change(tx: Transaction, alert: int, **columns: object) -> None:
+    tx.execute(update(alerts).where(alerts.c.id == alert), columns)
+
+
+def record(tx: Transaction, alert: int, event: AlertEvent, **columns: object) -> None:
+    """Set some of an alert's columns, and add an event to its history."""
+    if columns:
+        change(tx, alert, **columns)
+    history = select(alert_events).where(alert_events.c.alert == alert)
+    last = tx.execute(history.order_by(alert_events.c.id.desc()).limit(1)).first()
+    entry = {"alert": alert} | vars(event)
+    if last and last.type == event.type and event.type in _MERGED_EVENTS:
+        tx.execute(update(alert_events).where(alert_events.c.id == last.id), entry)
+    else:
+        tx.execute(insert(alert_events), entry)
+
+
+def cite(tx: Transaction, alert: int, cited: Mapping[str, datetime | None]) -> None:
+    """Products that are cited already, or have been deleted, are passed over."""
+    rows = select(literal(alert), products.c.id, bindparam("at", type_=UtcTime)).where(_NAMED)
+    statement = insert_or_skip(tx, alert_products).from_select(
+        ["alert", "product", "cited_at"], rows
+    )
+    if cited:
+        tx.execute(statement, [{"named": name, "at": at} for name, at in cited.items()])
+
+
+def uncite(tx: Transaction, alert: int, product_ids: Collection[str]) -> None:
+    key = select(products.c.id).where(_NAMED).scalar_subquery()
+    citation = alert_products.c.alert == alert, alert_products.c.product == key
+    if product_ids:
+        tx.execute(
+            delete(alert_products).where(*citation), [{"named": name} for name in product_ids]
+        )
+
+
+def move_citations(tx: Transaction, source: int, target: int, before: datetime) -> None:
+    chosen = alert_products.c.alert == source, alert_products.c.cited_at < before
+    rows = select(literal(target), *alert_products.c["product", "cited_at"]).where(*chosen)
+    tx.execute(
+        insert_or_skip(tx, alert_products).from_select(["alert", "product", "cited_at"], rows)
+    )
+    tx.execute(delete(alert_products).where(*chosen))

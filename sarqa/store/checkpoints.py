@@ -16,8 +16,7 @@ from sqlalchemy import ColumnElement, Select, bindparam, select, tuple_, update
 
 from sarqa.health.history import last_maintenance
 from sarqa.health.noise.drift import RECENT_READINGS as LATEST_NOISE
-from sarqa.health.noise.learning import EARLY_READINGS
-from sarqa.health.noise.reading import SEPARATION_READINGS, NoiseReading
+from sarqa.health.noise.reading import EARLY_READINGS, SEPARATION_READINGS, NoiseReading
 from sarqa.health.pooling import RECENT_READINGS
 from sarqa.health.radar import RadarState
 from sarqa.health.reading import Event, Judged

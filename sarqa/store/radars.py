@@ -10,7 +10,7 @@ from sqlalchemy import Row, bindparam, delete, func, select, true, update
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Author
 from sarqa.health.liveness import FailureRun
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, page

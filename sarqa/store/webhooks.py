@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import Row, delete, func, insert, select, update
 
-from sarqa.checks.gauge import Severity
+from sarqa.checks.check import Severity
 from sarqa.health.alerts import KINDS, AlertKind
-from sarqa.health.service import ReceiverState
+from sarqa.health.liveness import ReceiverState
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, page, public_values

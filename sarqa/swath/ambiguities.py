@@ -16,7 +16,7 @@ from sarqa.numerics import Doubles, to_db
 from sarqa.products import Metadata
 from sarqa.products.sampling import in_file_axes
 from sarqa.products.tiles import clip_window
-from sarqa.swath.blocks import SLICES, DeclinedError, Status, SwathBlocks, robust_deviation
+from sarqa.swath.even_ground import SLICES, DeclinedError, Status, SwathBlocks, robust_deviation
 
 _NEEDED = ("prf_hz", "wavelength_m", "slant_range_m", "velocity_m_per_s")
 _SAMPLING = ("range_spacing_m", "azimuth_spacing_m", "range_resolution_m", "azimuth_resolution_m")

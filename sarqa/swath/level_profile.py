@@ -7,9 +7,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sarqa.numerics import Doubles
-from sarqa.swath.blocks import DeclinedError, Status, SwathBlocks
-from sarqa.swath.even_ground import BANDS, EvenGround, Profile
-from sarqa.swath.steps import find_steps, step_columns
+from sarqa.swath.even_ground import BANDS, DeclinedError, EvenGround, Profile, Status, SwathBlocks
+from sarqa.swath.scalloping import find_steps, step_columns
 
 _MOST_UNCERTAINTY_DB = 0.12
 _LEAST_SPAN_SHARE = 0.7

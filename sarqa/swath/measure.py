@@ -7,8 +7,7 @@ from sarqa.noise import NerResult, measure_ner
 from sarqa.products import MetadataError
 from sarqa.products.raster import Raster
 from sarqa.swath.ambiguities import Ambiguities, measure_ambiguities
-from sarqa.swath.blocks import DeclinedError, SwathBlocks
-from sarqa.swath.even_ground import EvenGround
+from sarqa.swath.even_ground import DeclinedError, EvenGround, SwathBlocks
 from sarqa.swath.level_profile import LevelProfile, measure_level_profile
 from sarqa.swath.noise_profile import ExpectedNer, NoiseProfile, measure_noise_profile
 from sarqa.swath.scalloping import Scalloping, measure_scalloping

@@ -12,7 +12,7 @@ from sarqa.numerics import Doubles, from_db, kernel, to_db
 from sarqa.products import Metadata
 from sarqa.products.geolocation import centre_of
 from sarqa.products.sampling import GroundSampling, in_file_axes
-from sarqa.swath.blocks import SLICES, Status, SwathBlocks, decibels
+from sarqa.swath.even_ground import SLICES, Status, SwathBlocks, decibels
 
 ExpectedNer = Callable[[Metadata], float | None]
 """Given the metadata as they are at one range, it returns the NER that is expected there."""

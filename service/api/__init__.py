@@ -13,7 +13,6 @@ from service.api import (
     baselines,
     corrections,
     deliveries,
-    docs,
     evidence,
     export,
     ids,
@@ -67,7 +66,7 @@ def create_app(context: Context, lifespan: Lifespan[FastAPI] | None = None) -> F
     app.include_router(probes.router)
     app.include_router(metrics.router)
     app.webhooks.include_router(messages.router)
-    docs.install(app)
+    openapi.install(app)
     problems.install(app)
     # The middleware that is added last is the first to see a request.
     app.add_middleware(ids.KeepEscapedSlashes)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
 from sarqa.causes import Cause
-from sarqa.checks.gauge import Severity
+from sarqa.checks.check import Severity
 from sarqa.health.alerts import WARNING_KINDS, Alert, AlertEvent, AlertKind, AlertState
 from sarqa.monitor import actions
 from sarqa.products.fields import IsoTime, Label, Number, ProductId

@@ -9,8 +9,8 @@ from fastapi import Depends, Request
 from pydantic import Field
 
 from sarqa.health.alerts import Author
-from sarqa.products import ProductRoots
 from sarqa.products.fields import Comment, StrictModel
+from sarqa.products.roots import ProductRoots
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
 from service.gallery import Gallery

@@ -168,7 +168,7 @@ def withdraw_product(
 
 def _recheck(service: Context, keys: KeysByRadar, body: Recheck, caller: str | None) -> int:
     given = Metadata.parse(body.model_dump(exclude_unset=True, include=set(Metadata.model_fields)))
-    require_usable_radar_id(service.database, given.radar_id)
+    require_usable_radar_id(given.radar_id)
     try:
         values = checked_corrections(given, service.roots, many=sum(map(len, keys.values())) > 1)
     except ProductError as error:

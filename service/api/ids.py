@@ -14,7 +14,6 @@ from pydantic import BeforeValidator
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sarqa.products.fields import Label, ProductId
-from sarqa.store import Database, products, radars
 
 _DOT_SEGMENTS = (".", "..")
 """Browsers and most HTTP clients take these out of a path before they send it."""
@@ -60,21 +59,15 @@ def escape(name: str) -> str:
     return quote(name, safe="")
 
 
-def unusable_id_error(
-    database: Database, *, radar_id: object = None, product_id: object = None
-) -> str | None:
-    """Return why a new id cannot be used, or None. An id that is already stored may be used."""
+def unusable_id_error(*, radar_id: object = None, product_id: object = None) -> str | None:
+    """Return why a new id cannot be used, or None."""
     for key, value in (("radar_id", radar_id), ("product_id", product_id)):
-        name = str(value).strip()
-        if name in _DOT_SEGMENTS:
-            with database.read() as tx:
-                stored = radars.exists(tx, name) if key == "radar_id" else products.find(tx, [name])
-            if not stored:
-                return f"{key}: cannot be {name!r}, because browsers and clients drop it from a URL"
+        if (name := str(value).strip()) in _DOT_SEGMENTS:
+            return f"{key}: cannot be {name!r}, because browsers and clients drop it from a URL"
     return None
 
 
-def require_usable_radar_id(database: Database, radar_id: str | None) -> None:
+def require_usable_radar_id(radar_id: str | None) -> None:
     """Answer 422 if a request would make a radar whose id cannot be used."""
-    if error := unusable_id_error(database, radar_id=radar_id):
+    if error := unusable_id_error(radar_id=radar_id):
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, error)

@@ -44,7 +44,7 @@ def post_maintenance(
     Later products are still compared with the healthy ones before it, unless it is `accepted`. So a
     fault that is still there, or that the work has caused, raises a new alert.
     """
-    require_usable_radar_id(service.database, radar_id)
+    require_usable_radar_id(radar_id)
     return record_maintenance(
         service.database, radar_id, body.comment, body.performed_at, caller, accepted=body.accepted
     )

@@ -1,16 +1,46 @@
 """Completes the OpenAPI document that FastAPI makes, for readers and for generators of clients."""
 
+import ast
 import dataclasses
+import inspect
+import itertools
 import re
+import textwrap
 from collections.abc import Iterable
 from typing import Any, get_args, get_origin, get_type_hints
 
-from fastapi import APIRouter
+from fastapi import APIRouter, FastAPI, Response
+from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
+from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from service.api.docstrings import field_docstrings
 from service.api.problems import Problem
+
+router = APIRouter()
+
+_HEADERS = {
+    "content-security-policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'",
+    "x-content-type-options": "nosniff",
+}
+# FastAPI's own page has an inline script, which the policy forbids.
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>sarqa API</title>
+<link rel="icon" href="/docs/swagger/favicon.png">
+<link rel="stylesheet" href="/docs/swagger/swagger-ui.css">
+<div id="api"></div>
+<script src="/docs/swagger/swagger-ui-bundle.js"></script>
+<script src="/docs/start.js"></script>
+</html>
+"""
+_SCRIPT = """SwaggerUIBundle({
+  url: "/openapi.json", dom_id: "#api", deepLinking: true, operationsSorter: "alpha",
+});
+"""
 
 Json = dict[str, Any]
 
@@ -47,6 +77,44 @@ _RECEIVERS_ERRORS = {
     ),
 }
 """FastAPI adds these schemas for the outgoing messages. They have no class to hold their text."""
+
+
+def field_docstrings(cls: type) -> dict[str, str]:
+    """Return the docstring of each field of one of our classes, with those that it inherits."""
+    found: dict[str, str] = {}
+    for base in reversed(cls.__mro__):
+        if base.__module__.startswith(("sarqa.", "service.")):
+            found |= _own_docstrings(base)
+    return found
+
+
+def _own_docstrings(cls: type) -> dict[str, str]:
+    try:
+        source = inspect.getsource(cls)
+    except OSError:  # A class that was made by a function has no source.
+        return {}
+    found = {}
+    for definition in ast.parse(textwrap.dedent(source)).body:
+        for statements in itertools.pairwise(getattr(definition, "body", ())):
+            match statements:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = inspect.cleandoc(text)
+    return found
+
+
+def install(app: FastAPI) -> None:
+    app.include_router(router, include_in_schema=False)
+    app.mount("/docs/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+
+
+@router.get("/docs")
+async def docs_page() -> HTMLResponse:
+    return HTMLResponse(_PAGE, headers=_HEADERS)
+
+
+@router.get("/docs/start.js")
+async def docs_script() -> Response:
+    return Response(_SCRIPT, media_type="text/javascript")
 
 
 def complete(document: Json, routers: Iterable[APIRouter]) -> None:

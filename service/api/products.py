@@ -213,7 +213,7 @@ def stored_product(service: Context, product_id: str) -> Product:
 
 
 def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refused]:
-    errors = [_id_error(service, item) for item in posted]
+    errors = [_id_error(item) for item in posted]
     usable = [item for item, error in zip(posted, errors, strict=True) if not error]
     ingested = iter(ingest(service.database, service.roots, usable, service.max_backlog))
     outcomes = [Refused(error) if error else next(ingested) for error in errors]
@@ -223,13 +223,11 @@ def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refus
     return outcomes
 
 
-def _id_error(service: Context, posted: object) -> str | None:
+def _id_error(posted: object) -> str | None:
     values = vars(posted) if isinstance(posted, Metadata) else posted
     if not isinstance(values, dict):
         return None
-    return unusable_id_error(
-        service.database, radar_id=values.get("radar_id"), product_id=values.get("product_id")
-    )
+    return unusable_id_error(radar_id=values.get("radar_id"), product_id=values.get("product_id"))
 
 
 def _http_status(outcome: Accepted | Refused) -> HTTPStatus:

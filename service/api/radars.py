@@ -131,7 +131,7 @@ def _change_profile(
             raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, "radar_id differs from the URL's")
         return RadarProfile(**new.model_dump(exclude_unset=True, exclude=_NOT_SETTINGS))
 
-    require_usable_radar_id(service.database, radar_id)
+    require_usable_radar_id(radar_id)
     stored = actions.change_profile(service.database, radar_id, checked_change, Author(caller))
     return Profile.of(radar_id, stored)
 

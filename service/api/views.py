@@ -15,7 +15,7 @@ from sarqa.health.product import Product, Results, Status
 from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
-from service.api.docstrings import field_docstrings
+from service.api.openapi import field_docstrings
 
 PublicStatus = Literal["queued", "running", "done", "failed", "withdrawn"]
 

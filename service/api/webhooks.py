@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import Field
 
-from sarqa.checks.gauge import Severity
+from sarqa.checks.check import Severity
 from sarqa.health.alerts import AlertKind, Author
 from sarqa.products.fields import Label, Number, PathText, StrictModel
 from sarqa.store import Transaction, audit, webhooks

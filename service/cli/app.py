@@ -47,10 +47,8 @@ _SUMMARIES = {
     },
 }
 _MODULES = {
-    **dict.fromkeys(("recheck", "withdraw"), "corrections"),
-    **dict.fromkeys(("profile", "maintenance", "retire"), "radar"),
-    "resolve": "alerts",
-    "restore": "backup",
+    **dict.fromkeys(_SUMMARIES["To correct the service's records"], "corrections"),
+    **dict.fromkeys(_SUMMARIES["On the service's database"], "database"),
 }
 """Every other command is in the module of its own name."""
 

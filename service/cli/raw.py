@@ -7,9 +7,9 @@ import numpy as np
 import typer
 
 from sarqa.analysis.raw import RawMeasurement, measure_raw
-from sarqa.processor import IqStatistics, correct_iq
+from sarqa.processor import correct_iq
 from sarqa.processor.echoes import with_valid_mask
-from sarqa.processor.iq import correct_block
+from sarqa.processor.iq import IqStatistics, correct_block
 from sarqa.products import Metadata, ProductFile, open_product, write_sidecar
 from sarqa.products.tiles import tiles
 from service.cli.measuring import Plot, each_image, measure_each

@@ -10,10 +10,10 @@ from typing import Any
 
 from sarqa.products import Metadata, MetadataError, ProductError, open_product
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
+from sarqa.products.metadata import unit_warnings
 from sarqa.products.readers.flat import is_description
 from sarqa.products.sidecar import load_sidecar
 from sarqa.products.source import Source
-from sarqa.products.units import unit_warnings
 from service.intake import folders
 from service.intake.manifests import MAX_MANIFEST_BYTES, ManifestOptions, read_manifest
 from service.intake.patterns import NamePattern

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sarqa.checks.registry import GAUGES
 from sarqa.health.alerts import CHECK_KINDS, Alert, AlertEvent, Subject
 from sarqa.health.product import Product
 from sarqa.monitor.status import radar_health
@@ -81,7 +80,6 @@ def indicator_charts_of(
     if last is None or alert.kind not in CHECK_KINDS:
         return []
     names = {figure.name for figure in alert.evidence}
-    names = names or {name for name, gauge in GAUGES.items() if gauge.alert.kind == alert.kind}
     states = radar_health(tx, last.radar_id).indicators
     raised = [state for state in states if state.indicator in names and state.mode == alert.mode]
     charts = indicator_charts(tx, _charted_scope(alert, last), raised)

@@ -8,8 +8,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from sarqa.health import RadarProfile
-from sarqa.health.noise.learning import Learned
-from sarqa.health.noise.reading import SEPARATION_READINGS, NoiseReading
+from sarqa.health.noise.reading import SEPARATION_READINGS, Learned, NoiseReading
 from sarqa.health.profile import noise_limits
 from sarqa.health.status import NoiseReport
 from sarqa.monitor.status import current_state

@@ -14,8 +14,7 @@ from fastapi.responses import HTMLResponse
 
 from sarqa import __version__
 from sarqa.causes import CAUSES
-from sarqa.checks.figure import format_number
-from sarqa.checks.gauge import Severity
+from sarqa.checks.check import Severity, format_number
 from sarqa.checks.registry import each_result
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import DATA_KINDS, FINDING_KINDS, KINDS

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sarqa.checks.figure import format_number
+from sarqa.checks.check import format_number
 from sarqa.features import FEATURES, Feature, features_of
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import usual_of

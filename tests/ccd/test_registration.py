@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sarqa.ccd import measure_ccd, register, trim_to_common_band
-from sarqa.ccd._resample import resample, shift
-from sarqa.ccd._warp import Warp
+from sarqa.ccd._warp import Warp, resample, shift
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered
 

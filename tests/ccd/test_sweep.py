@@ -5,9 +5,8 @@ import pytest
 
 from sarqa.ccd import measure_ccd, register
 from sarqa.products import Image, Metadata
-from sarqa.signs.axes import axis_warnings
 from sarqa.signs.measure import measure_image_signs
-from sarqa.signs.sweep import find_axis_sweep, find_sweep
+from sarqa.signs.sweep import axis_warnings, find_axis_sweep, find_sweep
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
 

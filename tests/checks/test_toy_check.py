@@ -11,9 +11,7 @@ import pytest
 
 import sarqa.checks
 import sarqa.checks.profile
-from sarqa.checks.check import Check
-from sarqa.checks.figure import Figure
-from sarqa.checks.gauge import AlertType, FiringRule, Gauge, GaugeValue
+from sarqa.checks.check import AlertType, Check, Figure, FiringRule, Gauge, GaugeValue
 from sarqa.features import FEATURES, Feature
 from sarqa.pictures.drawings import Map
 

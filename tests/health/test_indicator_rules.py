@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sarqa.checks.gauge import GaugeValue
+from sarqa.checks.check import GaugeValue
 from sarqa.checks.registry import GAUGES
 from sarqa.checks.texture import TextureView
 from sarqa.health import RadarProfile, indicators

@@ -6,8 +6,7 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Fire, Resolve, Subject, describe_duration
-from sarqa.health.liveness import FailureRun, follow_failures, silence_change
-from sarqa.health.service import stall_changes
+from sarqa.health.liveness import FailureRun, follow_failures, silence_change, stall_changes
 
 
 def follow(outcomes):

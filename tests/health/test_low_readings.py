@@ -6,7 +6,7 @@ import pytest
 
 from sarqa.health.evidence.assess import assess
 from sarqa.health.noise.channel import separate_credible
-from sarqa.health.noise.learning import learn
+from sarqa.health.noise.reading import learn
 from tests.health.test_evidence import (
     DIMMER,
     ECHOES,

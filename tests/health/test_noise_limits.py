@@ -5,7 +5,7 @@ import math
 import pytest
 
 from sarqa.health import RadarProfile
-from sarqa.health.noise.learning import Learned
+from sarqa.health.noise.reading import Learned
 from sarqa.health.profile import noise_limits
 from sarqa.products import Metadata
 from tests.support.scenes import TABLE_2

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from sarqa.health import RadarProfile
-from sarqa.health.noise.drift import NoiseHistory, follow_floor
-from sarqa.health.noise.learning import Learned, learn
-from sarqa.health.noise.trend import Trend, find_trend
+from sarqa.health.noise.drift import NoiseHistory, Trend, find_trend, follow_floor
+from sarqa.health.noise.reading import Learned, learn
 from tests.support.readings import NER_DB, START, minutes, noise_reading
 
 DIM = 11.3

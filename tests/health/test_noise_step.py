@@ -7,7 +7,7 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.health.noise.channel import NoiseState
-from sarqa.health.noise.learning import EARLY_READINGS, learn, learn_across_maintenance
+from sarqa.health.noise.reading import EARLY_READINGS, learn, learn_across_maintenance
 from sarqa.health.noise.step import RUN_PATCHES, RUN_READINGS, find_step
 from sarqa.numerics import from_db, to_db
 from tests.support.readings import CLUTTER_DB, NER_DB, judged, minutes, noise_reading

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from sarqa.health.alerts import Fire, Resolve
-from sarqa.health.service import ReceiverState, disk_changes, fails_unheard, receiver_changes
+from sarqa.health.liveness import ReceiverState, disk_changes, fails_unheard, receiver_changes
 
 NOW = datetime(2026, 3, 4, 12, tzinfo=UTC)
 

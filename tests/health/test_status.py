@@ -7,11 +7,10 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.health.indicators import IndicatorState
-from sarqa.health.noise.drift import NoiseHistory
-from sarqa.health.noise.trend import Trend
+from sarqa.health.noise.drift import NoiseHistory, Trend
 from sarqa.health.status import NoiseReport, RecentPair, assess, report_noise
-from sarqa.noise import NoiseSeparation
 from sarqa.noise.limits import Limits
+from sarqa.noise.separation import NoiseSeparation
 from tests.support.readings import START, minutes
 
 QUIET = NoiseReport(

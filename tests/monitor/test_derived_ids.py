@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sarqa.monitor.ingest import Refused, ingest
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.products.tiles import parse_region
 from sarqa.store import products
 from tests.support.sites import Site

@@ -6,8 +6,7 @@ from pathlib import Path
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import ingest, liveness
 from sarqa.monitor.corrections import retry, withdraw
-from sarqa.monitor.liveness import check_silence
-from sarqa.monitor.service_alerts import QueueWatch
+from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.store.clock import now
 from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
 
@@ -115,3 +114,17 @@ def test_silence_fires_only_when_asked_for_and_a_product_ends_it(station, monkey
     station.post(second)
     check_silence(station.database)
     assert alert_states(station) == [("radar_silent", "resolved")]
+
+
+def test_a_silence_states_how_long_it_has_lasted_and_that_is_no_news(station, monkeypatch):
+    station.run(*station.write([FIELD], 1).values())
+    station.set_profile(max_silence_s=3600)
+    summaries = []
+    for hours in (2, 5):
+        monkeypatch.setattr(liveness, "now", lambda hours=hours: now() + timedelta(hours=hours))
+        check_silence(station.database)
+        (alert,) = station.alerts()
+        summaries.append(alert.summary)
+    assert "for about 2 h" in summaries[0]
+    assert "for about 5 h" in summaries[1]
+    assert station.events(alert) == ["alert.firing"]

@@ -10,8 +10,7 @@ import pytest
 from sarqa.health.alerts import Author
 from sarqa.monitor import corrections, record
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.measure import UnusableFileError, measure
-from sarqa.monitor.stopwatch import Stopwatch
+from sarqa.monitor.measure import Stopwatch, UnusableFileError, measure
 from sarqa.simulate import Fault
 from sarqa.store import products
 from tests.support.state import as_radar, state
@@ -19,8 +18,8 @@ from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT
 from workers.file_access import FileAccess
 from workers.job import run_job, take_back
 
-SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "3")))
-PASSES = 7
+SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "4")))
+PASSES = 8
 OPERATOR = Author("ops", "This corrects a mistake.")
 FAULTS = [DEFOCUS, GARBLED, Fault(power_loss_db=12), Fault(noise_rise_db=9)]
 MISTAKES = [
@@ -32,6 +31,7 @@ MISTAKES = [
     {"patch_id": "2"},
     {"pass_id": "3"},
     {"mode": "mistyped"},
+    {"polarization": "HV"},
     {"radar_id": "mistyped"},
 ]
 
@@ -142,20 +142,21 @@ class Day:
         return {product.radar_id: [product.id]}
 
 
-def write_flight(station, rng):
+def write_flight(station, rng, states_ner):
     """A lasting fault begins on some pass, and a few single products are spoiled."""
     places = [(number, patch) for number in range(1, PASSES + 1) for patch in (1, 2, 3)]
     faults = {place: rng.choice(FAULTS) for place in rng.sample(places, 2)}
     lasting, first_pass = rng.choice(FAULTS), rng.randint(5, PASSES + 1)
     faults |= {place: lasting for place in places if place[0] >= first_pass}
     changes = {(rng.randint(2, PASSES), 1): FIELD.disturbed(EVERYWHERE)}
-    return station.write([FIELD, LAKE, LAKE], PASSES, faults, changes)
+    unstated = {} if states_ner else {"expected_ner_db": None}
+    return station.write([FIELD, LAKE, LAKE], PASSES, faults, changes, **unstated)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_corrected_flight_ends_as_a_clean_run_of_it_does(station, seed):
     rng = random.Random(f"{seed} {station.database.engine.dialect.name}")
-    flight = write_flight(station, rng)
+    flight = write_flight(station, rng, states_ner=seed % 2 == 0)
     for radar_id in ("messy", "mistyped", "clean"):
         station.set_profile(radar_id)
 

@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from sarqa.monitor import service_alerts
-from sarqa.monitor.service_alerts import QueueWatch, check_disks, check_receivers
+from sarqa.monitor import liveness
+from sarqa.monitor.liveness import QueueWatch, check_disks, check_receivers
 from sarqa.store import processes
 from sarqa.store.clock import now
 from sarqa.store.processes import Process
@@ -18,7 +18,7 @@ from workers.delivery.sender import delivering
 
 @pytest.fixture
 def a_minute_later(monkeypatch):
-    monkeypatch.setattr(service_alerts, "now", lambda: now() + timedelta(minutes=1))
+    monkeypatch.setattr(liveness, "now", lambda: now() + timedelta(minutes=1))
 
 
 class ChoosyReceiver(ScriptedReceiver):
@@ -34,7 +34,7 @@ def firing(station):
 
 def standstills(database, max_backlog=9):
     with database.read() as tx:
-        return service_alerts.describe_standstills(tx, max_backlog)
+        return liveness.describe_standstills(tx, max_backlog)
 
 
 @pytest.mark.usefixtures("a_minute_later")

@@ -9,8 +9,7 @@ from scipy import ndimage
 
 from sarqa.noise import measure_ner
 from sarqa.products import Image, open_product, tiles, write_sidecar
-from sarqa.products._surface import Surface
-from sarqa.products.calibration import Calibration
+from sarqa.products.calibration import Calibration, Surface
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered, speckle
 

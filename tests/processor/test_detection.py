@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sarqa.processor import check_reflector, detect_targets, detection_probability, recognize
+from sarqa.processor import check_reflector, detect_targets, recognize
+from sarqa.processor.detection import detection_probability
 from sarqa.products import Image, Reflector
 from sarqa.simulate import Fault, Radar, Scene, Stripmap
 from tests.support.processes import json_lines, sarqa

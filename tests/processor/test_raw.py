@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sarqa.processor import correct_iq, measure_iq, measure_raw
+from sarqa.processor import correct_iq, measure_raw
+from sarqa.processor.iq import measure_iq
 from sarqa.products import Image, Metadata, ProductError, open_product, write_sidecar
 from sarqa.simulate import Fault, Scene, Stripmap
 from tests.support.processes import json_lines, sarqa

@@ -10,7 +10,8 @@ from scipy import ndimage
 from skimage.feature import graycomatrix, graycoprops
 
 from sarqa.checks.texture import TextureView
-from sarqa.processor import compare_texture, cooccurrence, measure_texture, quality_factor
+from sarqa.processor import compare_texture, measure_texture
+from sarqa.processor.texture import cooccurrence, quality_factor
 from sarqa.products import Image, Metadata, open_product, write_sidecar
 from sarqa.simulate import Radar, Scene, Terrain, TerrainFlight, Weather
 from tests.support.processes import json_lines, sarqa

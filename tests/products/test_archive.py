@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sarqa.products import Metadata, ProductError, open_product
-from sarqa.products.readers import archive, archive_member, is_product
-from sarqa.products.readers.archive_member import Member
+from sarqa.products.readers import archive, is_product
+from sarqa.products.readers.archive import Member
 from sarqa.products.readers.deflated import Deflated
 from sarqa.products.readers.sentinel import pixels
 from sarqa.products.source import Source
@@ -65,7 +65,7 @@ def assert_refused_for_good(path, message):
 
 @pytest.mark.parametrize("compression", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
 def test_a_member_reads_like_a_file_in_any_order(tmp_path, monkeypatch, compression):
-    monkeypatch.setattr(archive_member, "_MAX_CACHED_BLOCKS", 1)
+    monkeypatch.setattr(archive, "_MAX_CACHED_BLOCKS", 1)
     rng = random.Random(0)
     content = rng.randbytes(2_500_000)
     path = write_zip(tmp_path / "a.zip", {"a/b": content, "a/c": b"next"}, "w", compression)
@@ -90,7 +90,7 @@ def test_tiles_side_by_side_inflate_their_rows_once(tmp_path, inflated_bytes):
 
 
 def test_the_checksum_is_verified_even_for_the_first_burst(tmp_path, monkeypatch):
-    monkeypatch.setattr(archive_member, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(archive, "_BLOCK_BYTES", 1000)
     path = zipped(Safe().write(tmp_path))
     patch_last_entry(path, CHECKSUM, "<I", 1)
     with pytest.raises(ProductError, match=r"\.tiff: .*the checksum is wrong"):
@@ -99,7 +99,7 @@ def test_the_checksum_is_verified_even_for_the_first_burst(tmp_path, monkeypatch
 
 def test_a_large_member_is_not_inflated_for_the_header(tmp_path, monkeypatch, inflated_bytes):
     monkeypatch.setattr(pixels, "_MAX_INFLATED_AT_ONCE_BYTES", 1000)
-    monkeypatch.setattr(archive_member, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(archive, "_BLOCK_BYTES", 1000)
     safe = Safe(shape=(300, 300))
     file = open_product(zipped(safe.write(tmp_path)), Metadata(dataset="3"))
     assert sum(inflated_bytes) < 300 * 300 * 4 / 3

@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 
 from sarqa.products import Image
-from sarqa.products.derived import once_per_image
+from sarqa.products.raster import once_per_image
 from sarqa.signs.measure import measure_image_signs
 from sarqa.simulate import Radar, Scene
 

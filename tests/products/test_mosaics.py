@@ -3,12 +3,8 @@
 import numpy as np
 import pytest
 
-from sarqa.products import (
-    Metadata,
-    ProductError,
-    ProductRoots,
-    open_product,
-)
+from sarqa.products import Metadata, ProductError, open_product
+from sarqa.products.roots import ProductRoots
 from tests.support import formats
 from tests.support.processed import (
     piece,

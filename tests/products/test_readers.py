@@ -12,12 +12,12 @@ from sarqa.noise import measure_ner
 from sarqa.products import (
     Metadata,
     ProductError,
-    ProductRoots,
     open_product,
     read_coherence,
     read_image,
     write_sidecar,
 )
+from sarqa.products.roots import ProductRoots
 from sarqa.simulate import Radar
 from tests.support import formats
 from tests.support.files import write_mstar

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sarqa.products import ProductError, ProductRoots, open_product
+from sarqa.products import ProductError, open_product
+from sarqa.products.roots import ProductRoots
 from tests.support.scenes import speckle
 
 

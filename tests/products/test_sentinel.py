@@ -10,8 +10,9 @@ import tifffile
 from lxml import etree
 
 from sarqa.noise import measure_ner
-from sarqa.products import Metadata, MetadataError, ProductError, ProductRoots, open_product
+from sarqa.products import Metadata, MetadataError, ProductError, open_product
 from sarqa.products.readers.sentinel import summarize
+from sarqa.products.roots import ProductRoots
 from tests.support.safe import BURST_CYCLE_S, START, Safe, incidence_deg, sigma_nought, zipped
 
 C = 299_792_458

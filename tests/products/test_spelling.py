@@ -7,8 +7,8 @@ import pytest
 
 from sarqa.health import RadarProfile
 from sarqa.products import Metadata, MetadataError, read_sidecar
+from sarqa.products.metadata import unit_warnings
 from sarqa.products.sidecar import load_sidecar, read_model
-from sarqa.products.units import unit_warnings
 from tests.support.scenes import TABLE_2
 
 CLEAN = {"scene_id": "Évora", "grazing_deg": 30.5, "coregistered": True}

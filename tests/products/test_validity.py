@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from sarqa.products import Image
 from sarqa.products.blocks import sum_blocks
-from sarqa.products.runs import outside_runs
+from sarqa.products.validity import outside_runs
 from tests.support.scenes import speckle
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 40))

@@ -13,7 +13,8 @@ import rasterio
 import tifffile
 
 from sarqa.noise import measure_ner
-from sarqa.products import Metadata, ProductError, ProductRoots, open_product, read_image
+from sarqa.products import Metadata, ProductError, open_product, read_image
+from sarqa.products.roots import ProductRoots
 from tests.support import radarsat, terrasar
 from tests.support.files import write_gff, write_iceye
 from tests.support.radarsat import write_radarsat_2, write_rcm

@@ -447,7 +447,7 @@ def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
     expect(page.get_by_text("silenced until")).to_be_visible()
     page.get_by_text("False alarm").click()
     page.get_by_role("button", name="Mark as scene change").click()
-    expect(page.get_by_text("✓ Resolved")).to_be_visible()
+    expect(page.get_by_text("∅ Retracted")).to_be_visible()
     wait_for(lambda: site.receiver.messages[-1]["type"] == "alert.resolved", "the resolved notice")
     assert site.api.items("/v1/products", verdict="radar_issue") == []
 
@@ -481,7 +481,7 @@ def test_reflectors_entered_in_the_profile_form_and_raw_echoes_get_their_panels(
     expect(page.get_by_role("group", name="Saturation over time")).to_be_hidden()
     chart.locator(".dot.high").first.click()
     expect(page.get_by_role("heading", name=f"Reflector {MARKUP}")).to_be_visible()
-    expect(page.get_by_role("img", name="Its response")).to_be_visible()
+    expect(page.get_by_role("img", name="Impulse response")).to_be_visible()
     assert page.locator("marquee").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 768
     page.goto("/products/range-survey-pass1-patch0")

@@ -100,20 +100,15 @@ def terminate(deployment):
 ON_BOTH = [kill_the_api, kill_a_worker, kill_the_whole_service, freeze_a_worker, terminate]
 ON_BOTH += [fill_the_disk] if psutil.LINUX else []
 ON_CELERY = [kill_the_workers_parent, kill_redis, freeze_redis, kill_postgresql]
-IN_EVERY_RUN = {
-    "celery": (kill_a_worker, kill_redis, kill_postgresql),
-    "local": (kill_the_whole_service, fill_the_disk),
-}
 
 
 def on(runner, *faults):
     """Return parameters that keep the tests of one runner together, on one deployment."""
     group = pytest.mark.xdist_group(f"faults-{runner}")
-    parameters = []
-    for fault in faults:
-        marks = [group] if fault in IN_EVERY_RUN[runner] else [group, pytest.mark.long]
-        parameters.append(pytest.param(runner, fault, id=f"{runner}-{fault.__name__}", marks=marks))
-    return parameters
+    return [
+        pytest.param(runner, fault, id=f"{runner}-{fault.__name__}", marks=group)
+        for fault in faults
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -197,7 +192,6 @@ def test_a_fault_under_load_changes_no_result(deployment, fault, undisturbed):
     assert "met a bug" not in deployment.logs()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("runner", ["local", "celery"])
 def test_products_that_kill_or_hang_their_worker_fail_alone(runner, request, tmp_path, undisturbed):
     flight = dict(undisturbed.flight)
@@ -220,7 +214,6 @@ def test_products_that_kill_or_hang_their_worker_fail_alone(runner, request, tmp
     assert pairs == usual | {"1": 4, "3": 4}
 
 
-@pytest.mark.long
 def test_a_celery_worker_that_cannot_see_the_files_fails_none(postgres, tmp_path, undisturbed):
     with deployed(tmp_path, undisturbed.folder, postgres) as deployment:
         deployment.add_worker(WITHOUT_THE_SHARE="1", SARQA_WORKERS="1")

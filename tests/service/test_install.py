@@ -93,7 +93,6 @@ def fetch_beside(process, url):
     return subprocess.check_output([*command, sys.executable, "-c", code, url], text=True)
 
 
-@pytest.mark.long
 def test_the_bundle_installs_and_runs_the_demo_with_no_network(
     pytestconfig, tmp_path, without_network
 ):

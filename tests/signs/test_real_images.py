@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from sarqa.ccd import measure_ccd
-from sarqa.health import RadarProfile, judge_pair
+import sarqa
+from sarqa.health import RadarProfile
 from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.observation import Observation
 from sarqa.products import read_image
@@ -36,11 +36,12 @@ def test_a_healthy_real_image_shows_no_fault(real_data, name):
 @pytest.mark.parametrize("range_axis", [False, True], ids=["azimuth", "range"])
 def test_six_real_days_are_not_blamed_but_a_phase_error_on_top_of_them_is(real_data, range_axis):
     before, after = (read_image(path) for path in sorted(real_data.glob("frankfurt/*.npy")))
-    assert judge_pair(measure_ccd(before, after), None, RadarProfile()).verdict != "radar_issue"
+    finding = sarqa.measure_ccd(before, after).finding
+    assert not (finding and finding.confirmed)
 
     lines = after.pixels if range_axis else after.pixels.T
     error = np.exp(2j * np.sin(2 * np.pi * 9 * fft.fftfreq(lines.shape[1])))
     lines = fft.ifft(fft.fft(lines) * error)
     blurred = altered(after, lines if range_axis else lines.T)
-    judgement = judge_pair(measure_ccd(before, blurred), None, RadarProfile())
-    assert (judgement.verdict, judgement.cause) == ("radar_issue", "defocus")
+    finding = sarqa.measure_ccd(before, blurred).finding
+    assert (finding.confirmed, finding.cause) == (True, "defocus")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import httpx
 import uvicorn
 
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.store import radars
 from service import web
 from service.api import create_app

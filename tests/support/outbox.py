@@ -6,7 +6,7 @@ from unittest import mock
 
 from sarqa.health.alerts import Fire, Resolve, Subject
 from sarqa.monitor.alerts import apply
-from sarqa.store import alert_writes, alerts, outbox, radars, webhooks
+from sarqa.store import alerts, outbox, radars, webhooks
 from sarqa.store.clock import now
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import claim_next, deliver
@@ -26,7 +26,7 @@ def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift",
     with database.write() as tx:
         radars.ensure(tx, [radar_id] if radar_id else [])
         apply(tx, [Fire(subject, summary, ["a product"])])
-        alert_writes.change(tx, key := alerts.firing_key(tx, subject), cause=cause)
+        alerts.change(tx, key := alerts.firing_key(tx, subject), cause=cause)
         return key
 
 

@@ -9,10 +9,9 @@ from sarqa.health import RadarProfile
 from sarqa.monitor import record
 from sarqa.monitor.ingest import Accepted, ingest
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.measure import measure
+from sarqa.monitor.measure import Stopwatch, measure
 from sarqa.monitor.status import radar_health
-from sarqa.monitor.stopwatch import Stopwatch
-from sarqa.products import ProductRoots
+from sarqa.products.roots import ProductRoots
 from sarqa.simulate import Fault, Flight, Scene, Terrain, TerrainFlight
 from sarqa.store import alerts, baselines, jobs, products, radars
 from tests.support.scenes import SHADOW, write_product

@@ -1,7 +1,9 @@
 """All outbound HTTP goes through this module, which decides what addresses are allowed."""
 
 import asyncio
+import functools
 import socket
+import ssl
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,8 +13,6 @@ from pathlib import Path
 
 import httpx
 
-from workers.delivery.tls import context_for
-
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 
@@ -21,6 +21,36 @@ TIMEOUT_S = 20.0
 
 _CONNECT_TIMEOUT_S = 8.0
 _NAT64 = IPv6Network("64:ff9b::/96")
+
+
+class _ContextForHost(ssl.SSLContext):
+    """Checks a certificate against one host's name, although the connection is to an address.
+
+    httpx has an option for that, but ignores it in a proxy's tunnel.
+    """
+
+    host: str
+
+    def wrap_bio(
+        self,
+        incoming: ssl.MemoryBIO,
+        outgoing: ssl.MemoryBIO,
+        server_side: bool = False,
+        server_hostname: str | bytes | None = None,
+        session: ssl.SSLSession | None = None,
+    ) -> ssl.SSLObject:
+        return super().wrap_bio(incoming, outgoing, server_side, self.host, session)
+
+
+@functools.lru_cache(maxsize=128)
+def context_for(host: str, ca_file: Path | None) -> ssl.SSLContext:
+    """Trust the system's certificate authorities, and those in `ca_file`."""
+    context = _ContextForHost(ssl.PROTOCOL_TLS_CLIENT)
+    context.host = host
+    context.load_default_certs()
+    if ca_file:
+        context.load_verify_locations(ca_file)
+    return context
 
 
 class DeliveryError(Exception):

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from datetime import timedelta
 from http import HTTPStatus
 
-from sarqa.store import Database, attempts, outbox
-from sarqa.store.attempts import Failure
+from sarqa.store import Database, deliveries, outbox
 from sarqa.store.clock import now
+from sarqa.store.deliveries import Failure
 from sarqa.store.outbox import Message
 from workers.delivery import formats
 from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
@@ -83,7 +83,7 @@ def deliver(database: Database, outbound: Outbound, message: Message) -> None:
         )
     else:
         with database.write() as tx:
-            attempts.record_success(tx, message)
+            deliveries.record_success(tx, message)
 
 
 def _record_failure(database: Database, message: Message, error: DeliveryError) -> None:
@@ -94,7 +94,7 @@ def _record_failure(database: Database, message: Message, error: DeliveryError) 
     ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
     log.warning("a message was not taken: %s; %s", error, next_step, extra={"fields": ids})
     with database.write() as tx:
-        attempts.record_failure(tx, message, failure)
+        deliveries.record_failure(tx, message, failure)
 
 
 def _plan_retry(message: Message, error: DeliveryError) -> Failure:

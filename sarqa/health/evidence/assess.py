@@ -5,9 +5,8 @@ from collections.abc import Callable
 from sarqa.health.evidence import levels, signal
 from sarqa.health.evidence.coherence import coherence
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
-from sarqa.health.evidence.noise_level import noise_level
+from sarqa.health.evidence.noise_level import noise_level, noise_step, over_noise_limit_db
 from sarqa.health.evidence.noise_rise import bound_rise, noise_rise
-from sarqa.health.evidence.noise_step import noise_step, over_noise_limit_db
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import judge_sign
 

@@ -5,11 +5,11 @@ done.
 """
 
 from sarqa.ccd import CcdResult
-from sarqa.health.baseline import find_deviation
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome
 from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import STILL_CLEAR, Observation
 from sarqa.health.evidence.usual import SIGMAS_POOLED
+from sarqa.health.verdict import find_deviation
 
 _LEAST_SAG = 0.08
 _LONGER_GAP = 3.0

@@ -9,11 +9,11 @@ from typing import Any
 from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
 from sarqa.features import FEATURES
-from sarqa.health.baseline import Baseline
 from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
 from sarqa.health.noise.step import Step
 from sarqa.health.profile import RadarProfile
+from sarqa.health.verdict import Baseline
 from sarqa.noise import NerResult
 from sarqa.noise.limits import is_far_under
 from sarqa.signs.sign import Signs

@@ -8,20 +8,24 @@ from dataclasses import dataclass, field, replace
 from sarqa.ccd import CcdResult
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.drift import RECENT_READINGS, NoiseHistory, follow_floor
-from sarqa.health.noise.learning import EARLY_READINGS, Learned, learn, learn_across_maintenance
 from sarqa.health.noise.reading import (
+    EARLY_READINGS,
     SEPARATION_READINGS,
+    Learned,
     NoiseReading,
     is_ground,
+    learn,
+    learn_across_maintenance,
     separate,
     without_mnr,
 )
 from sarqa.health.noise.step import RUN_READINGS
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.health.reading import Judged, Position, Reading, Reloaded
-from sarqa.noise import NerResult, NoiseSeparation
+from sarqa.noise import NerResult
 from sarqa.noise.budget import geometry_term_db
 from sarqa.noise.ner import clutter_db, with_learned_ner
+from sarqa.noise.separation import NoiseSeparation
 from sarqa.products import Metadata
 
 _GAIN_SHIFT_DB = 0.5

@@ -7,7 +7,7 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from sarqa.numerics import Doubles
-from sarqa.products._surface import Surface
+from sarqa.products.calibration import Surface
 from sarqa.products.geolocation import Geolocation, centre_of
 from sarqa.products.outline import Outline
 from sarqa.products.source import Source

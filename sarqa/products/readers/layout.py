@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from sarqa.numerics import Mask
 from sarqa.products._errors import MetadataError, ProductError
-from sarqa.products.limits import require_within_limits
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import iq
 from sarqa.products.readers.bands import Band, decode_parts
@@ -25,8 +24,8 @@ from sarqa.products.readers.selection import (
     images_in_bands,
 )
 from sarqa.products.readers.stored import Contents, Index, StoredArray, from_polar, stack_planes
-from sarqa.products.runs import outside_runs
-from sarqa.products.tiles import Window
+from sarqa.products.tiles import Window, require_within_limits
+from sarqa.products.validity import outside_runs
 
 __all__ = ["DISPLAY_PICTURE", "header_of", "no_such_dataset_error", "to_amplitudes"]
 

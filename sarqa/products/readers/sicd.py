@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sarqa.products._errors import ProductError
 from sarqa.products.readers import nitf
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.nitf_pixels import pixel_array
+from sarqa.products.readers.nitf import pixel_array
 from sarqa.products.readers.sicd_xml import SicdXml
 from sarqa.products.readers.stored import StoredArray, complex_pair_dtype
 from sarqa.products.readers.xml import MAX_XML_BYTES, parse_xml, read_xml

@@ -8,10 +8,14 @@ from scipy.constants import speed_of_light
 
 from sarqa.numerics import Doubles, Floats
 from sarqa.products._errors import ProductError
-from sarqa.products._surface import Surface
+from sarqa.products.calibration import Surface
 from sarqa.products.geolocation import Geolocation
-from sarqa.products.readers.sicd_fields import SicdFields
-from sarqa.products.readers.sicd_geometry import assumes_plane_waves, geolocate, look_at_middle
+from sarqa.products.readers.sicd_geometry import (
+    SicdFields,
+    assumes_plane_waves,
+    geolocate,
+    look_at_middle,
+)
 
 _MAX_MODE_CHARACTERS = 100
 # The broadening is the impulse response's width × bandwidth, and the noise bandwidth is

@@ -14,10 +14,10 @@ import tifffile
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products.limits import MAX_PIXELS, require_at_most
 from sarqa.products.readers.raw import raw_array, read_bytes
 from sarqa.products.readers.stored import Index, StoredArray, complex_pair_dtype, from_parts
 from sarqa.products.source import Source
+from sarqa.products.tiles import MAX_PIXELS, require_at_most
 
 MAX_PAGES = 16
 _MAX_SEGMENT_VALUES = 1 << 26

@@ -1,19 +1,23 @@
 """Finding the flat binary of a description, and laying an array over it."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sarqa.products._errors import ProductError
 from sarqa.products.readers import gdal
+from sarqa.products.readers.bands import parse_number
 from sarqa.products.readers.byte_order import require_stated_order
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.stored import Contents, StoredArray, complex_pair_dtype
 from sarqa.products.source import Source, as_product_error
+
+_Value = TypeVar("_Value")
 
 BIG_ENDIAN = {"0": False, "1": True, "l": False, "b": True, "lsb": False, "msb": True}
 BAND_AXES = {"bsq": 0, "bil": 1, "bip": 2}
@@ -21,6 +25,39 @@ SUFFIXES = (".par", ".vrt", ".hdr", ".xml", ".HDR")
 """The suffixes of a binary's description. A .par is preferred, because it has the geometry."""
 _GAMMA_SUFFIXES = (".rslc", ".mli", ".rmli", ".grd")
 BINARY_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".slc", ".bsq", ".bil", ".bip", *_GAMMA_SUFFIXES)
+
+
+class Fields:
+    """The fields of a description. Keys ignore case, and a field without a default is required."""
+
+    def __init__(self, format_name: str, values: Mapping[str, str]) -> None:
+        self._format = format_name
+        self._values = {key.lower(): value.strip() for key, value in values.items()}
+
+    def text(self, key: str, default: object = None) -> str:
+        text = self._values.get(key.lower())
+        if not text and default is None:
+            raise ProductError(f"its {self._format} description lacks {key}")
+        return text or str(default)
+
+    def integer(self, key: str, default: int | None = None) -> int:
+        text = self.text(key, default)
+        if not re.fullmatch(r"-?[0-9]{1,18}", text):
+            raise ProductError(f"its {self._format} {key} is {text[:40]!r}, not a whole number")
+        return int(text)
+
+    def number(self, key: str) -> float | None:
+        """Return a number, or None if the field is absent."""
+        text = self.text(key, "")
+        return parse_number(text, f"{self._format} {key}") if text else None
+
+    def lookup(self, key: str, known: Mapping[str, _Value], default: str | None = None) -> _Value:
+        text = self.text(key, default).lower()
+        if text not in known:
+            raise ProductError(
+                f"its {self._format} {key} is {text[:40]!r}, which sarqa cannot read"
+            )
+        return known[text]
 
 
 def description_paths(data: Path) -> Iterator[Path]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from sarqa.products._errors import ProductError
 from sarqa.products.readers.bands import Band, parse_number
 from sarqa.products.readers.flat import binary
-from sarqa.products.readers.flat.fields import Fields
+from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.stored import Contents, stack_planes
 from sarqa.products.readers.xml import leading_text
 from sarqa.products.source import Source, as_product_error

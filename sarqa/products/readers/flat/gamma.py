@@ -14,7 +14,7 @@ from sarqa.products._errors import ProductError
 from sarqa.products.readers.bands import Band
 from sarqa.products.readers.bandwidths import Acquisition
 from sarqa.products.readers.flat import binary
-from sarqa.products.readers.flat.fields import Fields
+from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.names import polarization_in
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.stored import Contents

@@ -1,7 +1,7 @@
 """The .xml that ISCE writes beside each of its images."""
 
 from sarqa.products.readers.flat import binary
-from sarqa.products.readers.flat.fields import Fields
+from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.xml import leading_text, read_xml
 from sarqa.products.source import Source

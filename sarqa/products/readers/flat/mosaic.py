@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sarqa.products._errors import ProductError
 from sarqa.products.readers import gdal
 from sarqa.products.readers.bands import Band
-from sarqa.products.readers.flat.fields import Fields
+from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.stored import Contents, Index, StoredArray
 from sarqa.products.tiles import Window, window_shape
 

@@ -9,7 +9,7 @@ from sarqa.products._errors import ProductError
 from sarqa.products.readers import gdal
 from sarqa.products.readers.bands import Band
 from sarqa.products.readers.flat import binary, mosaic
-from sarqa.products.readers.flat.fields import Fields
+from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.stored import Contents, StoredArray
 from sarqa.products.readers.xml import leading_text, read_xml

@@ -7,8 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from sarqa.products._errors import ProductError
-from sarqa.products.metadata import Metadata
-from sarqa.products.modes import UNJUDGED_MODES
+from sarqa.products.metadata import UNJUDGED_MODES, Metadata
 from sarqa.products.readers.hdf5 import Hdf5
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.nisar.channels import Channel, choose_channel, find_channels

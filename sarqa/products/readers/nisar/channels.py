@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass
 
 from sarqa.products._errors import MetadataError
-from sarqa.products.metadata import Metadata
-from sarqa.products.modes import DIAGNOSTIC, RECEIVE_ONLY
+from sarqa.products.metadata import DIAGNOSTIC, RECEIVE_ONLY, Metadata
 from sarqa.products.readers import layout
 from sarqa.products.readers.choice import default_choice_warnings, polarization_letters
 from sarqa.products.readers.hdf5 import Hdf5

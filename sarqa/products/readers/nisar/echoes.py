@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
 from sarqa.products._errors import ProductError
-from sarqa.products.metadata import Metadata
-from sarqa.products.modes import DIAGNOSTIC
+from sarqa.products.metadata import DIAGNOSTIC, Metadata
 from sarqa.products.readers import layout
 from sarqa.products.readers.hdf5 import Hdf5
 from sarqa.products.readers.header import Header

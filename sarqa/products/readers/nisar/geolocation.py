@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from sarqa.numerics import Doubles
-from sarqa.products.geolocation import Geolocation, knots_of
-from sarqa.products.look import ground_point
+from sarqa.products.geolocation import Geolocation, ground_point, knots_of
 from sarqa.products.readers.hdf5 import Hdf5
 from sarqa.products.readers.nisar.channels import Channel
 

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from sarqa.products._errors import ProductError
-from sarqa.products._surface import Surface
+from sarqa.products.calibration import Surface
 from sarqa.products.metadata import Metadata
 from sarqa.products.outline import Outline
-from sarqa.products.readers.archive import read_members
-from sarqa.products.readers.archive_member import Member
+from sarqa.products.readers.archive import Member, read_members
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.sentinel import safe, tables
 from sarqa.products.readers.sentinel.annotation import Annotation

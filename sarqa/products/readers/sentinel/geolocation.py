@@ -10,8 +10,7 @@ import numpy as np
 from scipy.constants import speed_of_light
 
 from sarqa.numerics import Doubles
-from sarqa.products.geolocation import Geolocation
-from sarqa.products.look import earth_fixed
+from sarqa.products.geolocation import Geolocation, earth_fixed
 from sarqa.products.metadata import Metadata
 from sarqa.products.outline import Outline
 from sarqa.products.readers.sentinel import elements

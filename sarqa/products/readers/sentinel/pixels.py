@@ -10,7 +10,7 @@ from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout, tiff
-from sarqa.products.readers.archive_member import Member
+from sarqa.products.readers.archive import Member
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.raw import read_bytes
 from sarqa.products.readers.sentinel.annotation import Annotation, Area

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sarqa.numerics import Doubles
-from sarqa.products._surface import Surface
+from sarqa.products.calibration import Surface
 from sarqa.products.readers.sentinel import elements
 from sarqa.products.readers.sentinel.annotation import Area, Burst
 

@@ -19,7 +19,7 @@ from sarqa.products.metadata import Metadata
 from sarqa.products.readers import layout, nitf, sicd, tiff
 from sarqa.products.readers.choice import choose_numbered_image, image_numbers
 from sarqa.products.readers.header import Header
-from sarqa.products.readers.nitf_pixels import complex_images
+from sarqa.products.readers.nitf import complex_images
 from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.vendors import cosar
 from sarqa.products.readers.vendors.through_sarpy import (

@@ -14,7 +14,7 @@ import numpy as np
 
 from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
-from sarqa.products._surface import Surface
+from sarqa.products.calibration import Surface
 from sarqa.products.metadata import Metadata
 from sarqa.products.readers.header import Header
 from sarqa.products.readers.vendors.folders import Folder, ImageFile, file_name, read_main_file
