@@ -17,6 +17,19 @@ settings.load_profile("seeded")
 
 LONGEST_FIRST = ["test_faults.py", "test_install.py", "test_flights.py", "test_contract.py"]
 """These start first, so that shorter tests can use the processor while they wait."""
+LONG_TIER = (
+    *("service/*", "deploy/*", "release/*", "test_manual.py", "*/test_toy_*"),
+    *("monitor/test_order.py", "monitor/test_texture_alert.py", "monitor/test_new_ground.py"),
+)
+"""These run whole services or long flights. Every test on PostgreSQL is in the long tier too."""
+QUICK_TIER = ("service/test_api.py", "service/test_retracted.py")
+"""These give the quick tier some of the API and of the console."""
+
+
+def pytest_itemcollected(item):
+    is_long = any(map(item.path.match, LONG_TIER)) and not any(map(item.path.match, QUICK_TIER))
+    if is_long or "postgresql" in item.name or "postgres" in item.fixturenames:
+        item.add_marker(pytest.mark.long)
 
 
 @pytest.hookimpl(trylast=True)
