@@ -143,21 +143,21 @@ def create_tables() -> None:
     )
     flown, patch = ["collected_at", "product_id", "id"], ["radar_id", "scene_id", "patch_id"]
     in_mode, in_channel = ["radar_id", "mode", *flown], ["radar_id", "mode", "polarization", *flown]
-    for name, columns, present in [
+    for name, columns, condition in [
         ("product", ["product"], None),
         ("mode", in_mode, None),
         ("channel", in_channel, None),
         ("patch", patch + flown, None),
-        ("lasting", [*patch, "lasts"], None),
-        ("due", in_mode, "due_at"),
-        ("steps", in_mode, "steps"),
-        ("checkpoints", in_mode, "checkpoint"),
-        ("noise", in_channel, "noise"),
-        ("indicators", in_channel, "indicators"),
-        ("improved", ["radar_id", "collected_at"], "improvements"),
-        ("confirmed", ["confirmed_by"], "confirmed_by"),
+        ("lasting", patch + flown, "lasts"),
+        ("due", in_mode, "due_at IS NOT NULL"),
+        ("steps", in_mode, "steps IS NOT NULL"),
+        ("checkpoints", in_mode, "checkpoint IS NOT NULL"),
+        ("noise", in_channel, "noise IS NOT NULL"),
+        ("indicators", in_channel, "indicators IS NOT NULL"),
+        ("improved", ["radar_id", "collected_at"], "improvements IS NOT NULL"),
+        ("confirmed", ["confirmed_by"], "confirmed_by IS NOT NULL"),
     ]:
-        where = sa.text(f"{present} IS NOT NULL") if present else None
+        where = sa.text(condition) if condition else None
         op.create_index(
             f"ix_readings_{name}", "readings", columns, sqlite_where=where, postgresql_where=where
         )

@@ -16,6 +16,7 @@ from sqlalchemy import (
     null,
     or_,
     select,
+    text,
     true,
     tuple_,
     update,
@@ -84,10 +85,7 @@ _SAVE = (
 def _patch_query(*conditions: ColumnElement[bool]) -> Any:
     earlier = _EARLIER.where(*conditions)
     latest = with_limit(earlier.order_by(*LATEST_FIRST), _FIRST_PAGE).subquery()
-    # Wrapping the columns keeps the planner off the index by time, which holds the whole series.
-    lasting = JUDGED.where(
-        same_series(readings), STANDING, readings.c.lasts == true(), *conditions
-    ).where(position(readings) > tuple_(func.coalesce(ORDER[0], ORDER[0]), ORDER[1] + ""))
+    lasting = earlier.where(text("readings.lasts"))  # SQLite needs the index's very words.
     return select(latest, false().label("for_lasting")).union_all(lasting.add_columns(true()))
 
 

@@ -294,6 +294,7 @@ baseline_resets = Table(
 )
 
 _FLOWN = ("collected_at", "product_id", "id")
+_IN_PATCH = ("radar_id", "scene_id", "patch_id", *_FLOWN)
 _IN_MODE = ("radar_id", "mode", *_FLOWN)
 _IN_CHANNEL = ("radar_id", "mode", "polarization", *_FLOWN)
 
@@ -324,8 +325,8 @@ readings = Table(
     Index("ix_readings_product", "product"),
     Index("ix_readings_mode", *_IN_MODE),
     Index("ix_readings_channel", *_IN_CHANNEL),
-    Index("ix_readings_patch", "radar_id", "scene_id", "patch_id", *_FLOWN),
-    Index("ix_readings_lasting", "radar_id", "scene_id", "patch_id", "lasts"),
+    Index("ix_readings_patch", *_IN_PATCH),
+    _partial_index("ix_readings_lasting", *_IN_PATCH, where="lasts"),
     _partial_index("ix_readings_due", *_IN_MODE, where="due_at IS NOT NULL"),
     _partial_index("ix_readings_steps", *_IN_MODE, where="steps IS NOT NULL"),
     _partial_index("ix_readings_checkpoints", *_IN_MODE, where="checkpoint IS NOT NULL"),
