@@ -58,7 +58,7 @@ class Product(Place):
     scene_change: bool
     """An operator has said that the ground changed."""
     trusted: bool
-    """Later passes are likely to be paired with it. That is assumed until it has been judged."""
+    """Later passes are likely to be paired with it. Until it is judged, this is a guess."""
     revision: int = 0
     """This counts its rechecks, each of which makes its pairs stale."""
     misdated_at: datetime | None = None

@@ -23,7 +23,8 @@ from sarqa.monitor.files import (
     open_own_ccd,
     read_if_known_whole,
 )
-from sarqa.monitor.pictures import Paired, draw, finding_to_draw
+from sarqa.monitor.foresight import Paired, foresee
+from sarqa.monitor.pictures import draw
 from sarqa.pictures.drawings import Panel
 from sarqa.products import Image, Metadata, NoDataError, ProductError, ProductFile, read_sidecar
 from sarqa.products.metadata import SERVICE_KEYS
@@ -158,7 +159,7 @@ class _Measurer:
         product = replace(product, results=replace(product.results, checks=checks))
         if reference:
             return self._measure_pair(product, image, reference)
-        return self._unpaired(product, image)
+        return self._conclude(product, image)
 
     def another_pair(self) -> Measurement:
         """The product has been read before, and the fold has asked for another pair."""
@@ -218,13 +219,13 @@ class _Measurer:
                 )
                 result = images.measure(ner.stated_ner_db, self.profile.mnr_db)
                 result = with_box_repeated(result, images, ner)
-            panels = self._draw_if_needed(product, repeat, Paired(reference, result, images))
+            return self._conclude(product, repeat, Paired(reference, result, images))
         except ProductError as error:
             if own_ccd or (image and error.path == Path(product.path)):
                 raise
             may_come_back = error.path is not None and not error.permanent
             if image and (reference.unread or may_come_back):  # The fold asks for the pair again.
-                return self._unpaired(product, image)
+                return self._conclude(product, image)
             if error.path is None:  # The files can be read, but the images cannot be compared.
                 return Measurement(self.radar, product, reference, Pair(error=str(error)))
             with self.database.read_autocommit() as tx:
@@ -234,21 +235,22 @@ class _Measurer:
             if worth_a_wait:
                 raise UnusableFileError(error, lost) from error
             return lost
-        return Measurement(self.radar, product, reference, Pair(result), panels)
 
-    def _unpaired(self, product: Product, image: Raster) -> Measurement:
-        return Measurement(self.radar, product, panels=self._draw_if_needed(product, image))
-
-    def _draw_if_needed(
+    def _conclude(
         self, product: Product, image: Raster, paired: Paired | None = None
-    ) -> list[Panel]:
+    ) -> Measurement:
         with self.stopwatch("sql"), self.database.read_autocommit() as tx:
-            finding = finding_to_draw(tx, product, paired, self.profile)
-        if not (finding or product.results.has_failed_check):
-            return []
+            foreseen = foresee(tx, product, paired, self.profile)
+        measurement = Measurement(self.radar, replace(product, trusted=foreseen.trusted))
+        if paired:
+            measurement = replace(measurement, reference=paired.reference, pair=Pair(paired.result))
+        if not (foreseen.new_finding or product.results.has_failed_check):
+            return measurement
         with self.stopwatch("draw"):
+            flagged = replace(product, finding=foreseen.new_finding)
             images = paired.images if paired else None
-            return draw(replace(product, finding=finding), image, self.profile, self.roots, images)
+            panels = draw(flagged, image, self.profile, self.roots, images)
+        return replace(measurement, panels=panels)
 
 
 def _with_corrections(product: Product) -> Product:

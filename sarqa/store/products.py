@@ -226,6 +226,7 @@ def record_file(tx: Transaction, before: Product, product: Product, status: Stat
         warnings=list(map(storable, product.warnings)),
         corrections=product.corrections,
         recheck=None,
+        trusted=product.trusted,
         sidecar_digest=product.sidecar_digest,
         **dump_measurements(product.results),
         **moved,

@@ -19,7 +19,7 @@ from sarqa.store import checkpoints
 from sarqa.store.series import Mode
 from service.api.queue import queue_counts
 from tests.support.made_up import MadeUp
-from tests.support.station import FIELD, IMPATIENT, on_sqlite
+from tests.support.station import DEFOCUS, FIELD, IMPATIENT, on_sqlite
 from workers.job import run_job
 
 SEEDS = range(int(os.environ.get("SARQA_TEST_SEEDS", "4")))
@@ -274,3 +274,15 @@ def test_a_healthy_product_costs_about_ten_statements_and_its_worker_takes_no_lo
     assert not any("UPDATE radars" in statement for statement in of_worker)
     assert len(of_worker) // 40 <= 9
     assert len(of_judge) // 40 <= 1
+
+
+@on_sqlite
+def test_workers_that_are_ahead_of_the_judge_pair_a_lasting_fault_only_once(station):
+    flight = station.write([FIELD], 7, {(number, 1): DEFOCUS for number in range(4, 8)})
+    station.fly(flight, 1, 2, 3)
+    station.post(*(flight[number, 1] for number in range(4, 8)))
+    while run_job(station.database, IMPATIENT):
+        pass
+    assert station.work() == 0
+    references = {product.results.ccd.reference_id for product in station.listed()[3:]}
+    assert references == {station.listed()[2].product_id}
