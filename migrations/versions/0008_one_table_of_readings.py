@@ -107,6 +107,7 @@ def create_tables() -> None:
         "modes",
         *texts("radar_id", "mode"),
         sa.Column("unreconciled_from", TIME),
+        sa.Column("withheld_from", TIME),
         radar("modes"),
         sa.PrimaryKeyConstraint("radar_id", "mode", name="pk_modes"),
     )

@@ -29,7 +29,11 @@ def reconcile_from(
     steps, last = readings.steps_since(tx, mode, since), checkpoints.last(tx, mode).state
     episodes = episodes_after(steps, last, events.of_mode(tx, mode))
     told = alerts.told(tx, mode, since, {episode.since for episode in episodes})
-    for change in reconcile(episodes, told):
+    changes = reconcile(episodes, told)
+    with_alert = [change.episode for change in changes if isinstance(change, Tell)]
+    if withheld := [item.since for item in episodes if item.cited and item not in with_alert]:
+        checkpoints.note_withheld(tx, mode, min(withheld))
+    for change in changes:
         if isinstance(change, Tell):
             _tell(tx, change, since, author)
         elif settled or change.retract:

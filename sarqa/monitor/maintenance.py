@@ -78,6 +78,8 @@ def undo_maintenance(
         work = events.remove_maintenance(tx, radar_id, maintenance_id)
         if work:
             _audit(tx, author, "maintenance.undo", work)
+            for mode in checkpoints.modes_of(tx, radar_id) if work.history_after else ():
+                checkpoints.reopen_withheld(tx, mode)
             _fold_again(tx, work, author)
     catch_up(database, radar_id)
     return work

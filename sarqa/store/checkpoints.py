@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 from pydantic_core import to_json
-from sqlalchemy import ColumnElement, Select, bindparam, select, tuple_, update
+from sqlalchemy import ColumnElement, Select, bindparam, func, select, tuple_, update
 
 from sarqa.health.history import last_maintenance
 from sarqa.health.noise.drift import RECENT_READINGS as LATEST_NOISE
@@ -34,7 +34,7 @@ from sarqa.store.readings import (
     at,
     load_judged,
 )
-from sarqa.store.series import Mode, same
+from sarqa.store.series import Mode, same, the
 from sarqa.store.tables import modes, readings
 
 _Query = Select[*tuple[Any, ...]]
@@ -48,6 +48,12 @@ _LAST_BEFORE = with_limit(
     1,
 )
 _SET = update(readings).where(readings.c.id == bindparam("row"))
+_WITHHELD = select(modes.c.withheld_from).where(same(modes, "radar_id", "mode"))
+_FIRST_PRODUCT = select(func.min(readings.c.collected_at)).where(
+    IN_MODE,
+    readings.c.product.is_not(None),
+    readings.c.collected_at >= the(readings, "collected_at"),
+)
 _UNRECONCILED = select(modes.c.unreconciled_from).where(same(modes, "radar_id", "mode"))
 
 
@@ -167,4 +173,23 @@ def unreconciled_from(tx: Transaction, mode: Mode) -> datetime | None:
 
 
 def set_unreconciled_from(tx: Transaction, mode: Mode, since: datetime | None) -> None:
-    tx.execute(insert_or_replace(tx, modes), vars(mode) | {"unreconciled_from": since})
+    _set_of_mode(tx, mode, unreconciled_from=since)
+
+
+def note_withheld(tx: Transaction, mode: Mode, since: datetime) -> None:
+    """Remember that an episode which began at a time has no alert."""
+    earliest = tx.scalar(_WITHHELD, mode.parameters())
+    if earliest is None or since < earliest:
+        _set_of_mode(tx, mode, withheld_from=since)
+
+
+def reopen_withheld(tx: Transaction, mode: Mode) -> None:
+    """Have the episodes that got no alert reconciled again, unless their products have gone."""
+    since = tx.scalar(_WITHHELD, mode.parameters())
+    if since and (since := tx.scalar(_FIRST_PRODUCT, mode.parameters(collected_at=since))):
+        since = min(since, unreconciled_from(tx, mode) or since)
+        _set_of_mode(tx, mode, unreconciled_from=since, withheld_from=None)
+
+
+def _set_of_mode(tx: Transaction, mode: Mode, **values: datetime | None) -> None:
+    tx.execute(insert_or_replace(tx, modes, only=tuple(values)), vars(mode) | values)

@@ -142,6 +142,8 @@ modes = Table(
     Column("mode", Text, primary_key=True),
     # From this time on, the episodes have changed since the alerts were reconciled with them.
     Column("unreconciled_from", UtcTime),
+    # An episode that began at this time got no alert, because it had been dealt with.
+    Column("withheld_from", UtcTime),
 )
 
 # An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.

@@ -222,6 +222,16 @@ def test_undoing_maintenance_leaves_one_fault_with_one_alert(station, flown_sinc
     assert (alert.state, alert.product_ids, alert.pass_id) == ("firing", flight.names[3:], "3")
 
 
+def test_a_past_fault_that_maintenance_had_dealt_with_gets_its_alert_when_that_is_undone(station):
+    flight = MadeUp(station, ". . . D D . . . .")
+    work = record_maintenance(station.database, "sim-1", "", flight.time_of(flight.names[-1]))
+    flight.fly(flight.names)
+    assert station.alerts() == []
+    undo_maintenance(station.database, "sim-1", work.maintenance_id, OPERATOR)
+    (alert,) = station.alerts()
+    assert (alert.state, alert.product_ids) == ("resolved", flight.names[3:5])
+
+
 def test_a_page_stands_in_silence_when_a_late_product_splits_its_fault(station):
     flight = MadeUp(station, ". . . D . . D D")
     late = flight.names[4:6]
