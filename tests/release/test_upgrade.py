@@ -2,10 +2,11 @@
 
 from contextlib import closing
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
+from sarqa.monitor import status
 from sarqa.store import Database, migrate
 from sarqa.store.backup import restore
 from sarqa.store.database import sqlite_url
@@ -94,8 +95,11 @@ def test_the_comparison_allows_only_new_keys():
     assert sorted(change.partition(":")[0] for change in found) == ["/db", "/ids", "/text"]
 
 
-def test_it_gives_the_same_answers_once_the_judge_has_looked_at_it(upgraded, schema):
+def test_it_gives_the_same_answers_once_the_judge_has_looked_at_it(upgraded, schema, monkeypatch):
     recorded = recording.recorded_answers(schema, upgraded.root)
+    # A radar's noise goes stale with time, so its health is asked for as of the recording.
+    recorded_at = datetime.fromisoformat(recorded["/v1/alerts"]["items"][0]["updated_at"])
+    monkeypatch.setattr(status, "now", lambda: recorded_at)
     if schema == "0001":
         _, maintained, processor, *_ = recorded["/v1/radars"]["items"]
         # It has sent nothing since its maintenance, so nothing shows that it is `ok`.
