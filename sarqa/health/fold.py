@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 
 from sarqa.health.episodes import Episode, join
 from sarqa.health.history import PatchState, last_maintenance
@@ -10,10 +9,8 @@ from sarqa.health.noise.drift import NoiseHistory
 from sarqa.health.patch import Outcome, step_patch, with_hindsight
 from sarqa.health.profile import RadarProfile
 from sarqa.health.radar import RadarState, Step, step_radar
-from sarqa.health.reading import Event, Judged, Pair, Place, Reading, Series
+from sarqa.health.reading import LATEST, Event, Judged, Pair, Place, Reading, Series
 from sarqa.health.reference import PairNeeded
-
-LATEST = datetime.max.replace(tzinfo=UTC)
 
 
 @dataclass

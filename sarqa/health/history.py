@@ -5,7 +5,7 @@ A pass may have many frames, as a video has.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import islice, takewhile
 
@@ -14,14 +14,22 @@ from sarqa.health.evidence.finding import Finding, Rule
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading
 from sarqa.health.profile import RadarProfile
-from sarqa.health.reading import Event, Judged, Maintained, Place, Position, Reading, Reset
+from sarqa.health.reading import (
+    EARLIEST,
+    Event,
+    Judged,
+    Maintained,
+    Place,
+    Position,
+    Reading,
+    Reset,
+)
 from sarqa.health.verdict import Baseline, PairFigures, usual_baseline
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
 LONGEST_PASS = timedelta(hours=1)
 """Without a `flight_id`, a frame that is this much earlier is of another flight's pass."""
-EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
 @dataclass

@@ -13,12 +13,12 @@ from sarqa.checks.check import CheckResults
 from sarqa.health.evidence.finding import RULES_ON_PHASE, Rule
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
-from sarqa.health.history import EARLIEST, PatchHistory, PatchState, reset_times
+from sarqa.health.history import PatchHistory, PatchState, reset_times
 from sarqa.health.indicators import take_readings
 from sarqa.health.noise.channel import NoiseState, take_noise_reading, with_ground
 from sarqa.health.noise.step import find_step
 from sarqa.health.profile import RadarProfile, noise_limits
-from sarqa.health.reading import Event, Judged, Reading
+from sarqa.health.reading import EARLIEST, Event, Judged, Reading
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded, look_of
 from sarqa.health.verdict import (
     JudgedPair,

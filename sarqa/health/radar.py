@@ -15,13 +15,12 @@ from sarqa.health.alerts import KINDS, AlertKind, Subject
 from sarqa.health.episodes import INHIBITIONS, Episode
 from sarqa.health.evidence.finding import Evidence
 from sarqa.health.evidence.usual import POOL_SIZE
-from sarqa.health.history import EARLIEST
 from sarqa.health.indicators import IndicatorState, Tally
 from sarqa.health.noise.channel import NoiseState
 from sarqa.health.noise.reading import NoiseReading
 from sarqa.health.pooling import RECENT_READINGS, confirmed_by_last, has_ended, worth_a_warning
 from sarqa.health.profile import RadarProfile
-from sarqa.health.reading import Dismissed, Event, Judged, Maintained, Place, Reloaded
+from sarqa.health.reading import EARLIEST, Dismissed, Event, Judged, Maintained, Place, Reloaded
 
 _NOISE_CAUSES: tuple[Cause, ...] = ("noise", "gain")
 _REMEMBERED_CITATIONS = 2 * POOL_SIZE

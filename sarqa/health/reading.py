@@ -6,7 +6,7 @@ series of one mode and polarization.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Field
@@ -23,6 +23,9 @@ from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
 
 ProductKind = Literal["complex", "detected", "raw"]
+
+EARLIEST = datetime.min.replace(tzinfo=UTC)
+LATEST = datetime.max.replace(tzinfo=UTC)
 
 Position = tuple[datetime, str]
 """A time and a product's id. Positions give the order flown."""

@@ -6,7 +6,7 @@ from datetime import timedelta
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import EPISODE_KINDS, KINDS, Alert, Author
 from sarqa.health.product import Product
-from sarqa.health.reading import Dismissed
+from sarqa.health.reading import LATEST, Dismissed
 from sarqa.monitor import alerts
 from sarqa.monitor.judge import catch_up
 from sarqa.store import (
@@ -22,7 +22,6 @@ from sarqa.store import (
 )
 from sarqa.store import alerts as stored_alerts
 from sarqa.store.clock import now
-from sarqa.store.paging import LATEST
 from sarqa.store.series import Mode
 
 _PRODUCTS_A_TRANSACTION = 50

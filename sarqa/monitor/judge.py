@@ -6,6 +6,7 @@ from datetime import timedelta
 from functools import partial
 
 from sarqa.health.fold import Fold
+from sarqa.health.reading import EARLIEST
 from sarqa.monitor import batch as batches
 from sarqa.monitor.batch import Batch, UnjudgeableError
 from sarqa.monitor.corrections import follow_up
@@ -22,7 +23,6 @@ from sarqa.store import (
     readings,
 )
 from sarqa.store.clock import now
-from sarqa.store.paging import EARLIEST
 from sarqa.store.readings import START, Cursor
 from sarqa.store.series import Mode
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from sarqa.health.alerts import EPISODE_KINDS, Author
 from sarqa.health.clock import is_ahead
 from sarqa.health.episodes import describe_maintenance
+from sarqa.health.reading import EARLIEST
 from sarqa.monitor import alerts
 from sarqa.monitor.judge import catch_up
 from sarqa.store import (
@@ -22,7 +23,6 @@ from sarqa.store import (
 from sarqa.store import alerts as stored_alerts
 from sarqa.store.clock import now
 from sarqa.store.events import Maintenance
-from sarqa.store.paging import EARLIEST
 from sarqa.store.series import Mode
 
 

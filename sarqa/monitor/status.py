@@ -1,10 +1,10 @@
 """Loading what a radar's health rests on."""
 
 from sarqa.health import RadarProfile
-from sarqa.health.fold import LATEST
 from sarqa.health.noise.channel import separate_credible
 from sarqa.health.noise.reading import SEPARATION_READINGS
 from sarqa.health.radar import RadarState
+from sarqa.health.reading import EARLIEST, LATEST
 from sarqa.health.status import (
     RECENT_PAIRS,
     Circumstances,
@@ -17,7 +17,6 @@ from sarqa.store import Transaction, alerts, checkpoints, events, history, radar
 from sarqa.store.checkpoints import ChannelPast
 from sarqa.store.clock import now
 from sarqa.store.history import SinceMaintenance
-from sarqa.store.paging import EARLIEST
 from sarqa.store.series import Mode
 
 _MOST_REASONS_OF_A_KIND = 20

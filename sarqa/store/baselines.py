@@ -7,9 +7,9 @@ from typing import Any
 from sqlalchemy import Row, delete, func, insert, literal, select
 
 from sarqa.health import Baseline
-from sarqa.health.reading import Series
+from sarqa.health.reading import LATEST, Series
 from sarqa.store.database import Transaction, insert_or_replace
-from sarqa.store.paging import LATEST, MICROSECOND, Page, matching, page, public_values
+from sarqa.store.paging import MICROSECOND, Page, matching, page, public_values
 from sarqa.store.series import SERIES_KEYS, Mode, same
 from sarqa.store.tables import UtcTime, baseline_resets, baselines, readings
 

@@ -10,11 +10,10 @@ from sarqa.health.evidence.finding import Evidence
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.reading import NoiseReading
 from sarqa.health.product import Product
-from sarqa.health.reading import Judged
+from sarqa.health.reading import EARLIEST, LATEST, Judged
 from sarqa.health.status import RecentPair
 from sarqa.store.checkpoints import ChannelPast
 from sarqa.store.database import Transaction
-from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.readings import JUDGED, LATEST_FIRST, ORDER, STANDING, load_judged
 from sarqa.store.series import Mode, position, same_series
 from sarqa.store.tables import products, readings

@@ -19,10 +19,10 @@ from sqlalchemy import (
 )
 
 from sarqa.health.product import Product
+from sarqa.health.reading import EARLIEST, LATEST
 from sarqa.store import products
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, with_limit
-from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.tables import UtcTime, jobs
 from sarqa.store.tables import products as product_table
 

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Column, ColumnElement, Row, Select, Table, func, select, tuple_
 
+from sarqa.health.reading import EARLIEST, LATEST
 from sarqa.store.database import Transaction
 
 Item = TypeVar("Item")
 
 CURSOR_PATTERN = r"^[0-9]{1,18}(_[0-9]{1,18})?$"
 
-EARLIEST = datetime.min.replace(tzinfo=UTC)
-LATEST = datetime.max.replace(tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
 _ABOVE_ALL_IDS = 10**18
 

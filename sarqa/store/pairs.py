@@ -19,9 +19,8 @@ from sqlalchemy import (
 
 from sarqa.health.history import LONGEST_PASS
 from sarqa.health.product import Product
-from sarqa.health.reading import Pair
+from sarqa.health.reading import EARLIEST, Pair
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
-from sarqa.store.paging import EARLIEST
 from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.results import dump_ccd, load_ccd
 from sarqa.store.series import IN_ORDER, Mode, position, same_series, the

@@ -25,10 +25,9 @@ from sqlalchemy import (
 from sarqa.health.episodes import Episode
 from sarqa.health.history import PatchState
 from sarqa.health.product import Product
-from sarqa.health.reading import Judged, Place, Position
+from sarqa.health.reading import EARLIEST, LATEST, Judged, Place, Position
 from sarqa.store.clock import now
 from sarqa.store.database import Database, Transaction, insert_or_replace, with_limit
-from sarqa.store.paging import EARLIEST, LATEST
 from sarqa.store.series import Mode, position, same, same_series, the
 from sarqa.store.tables import UtcTime, baseline_resets, maintenance, products, readings
 

@@ -10,6 +10,7 @@ from operator import attrgetter
 from sarqa.health import RadarProfile
 from sarqa.health.noise.reading import SEPARATION_READINGS, Learned, NoiseReading
 from sarqa.health.profile import noise_limits
+from sarqa.health.reading import EARLIEST
 from sarqa.health.status import NoiseReport
 from sarqa.monitor.status import current_state
 from sarqa.noise import total_noise_db
@@ -17,7 +18,6 @@ from sarqa.noise.limits import Limits
 from sarqa.store import Transaction, events, history, radars
 from sarqa.store.checkpoints import ChannelPast
 from sarqa.store.events import Maintenance
-from sarqa.store.paging import EARLIEST
 from sarqa.store.scenes import Scope
 from sarqa.store.series import Mode
 from service.web import axes
