@@ -22,7 +22,7 @@ from sarqa.products import Image
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, full_window
 from sarqa.signs.measure import measure_pair_signs
-from sarqa.signs.sign import Estimate, Signs
+from sarqa.signs.sign import Signs, clearest
 
 _MAX_TILES_PER_AXIS = 4
 _MIN_TILE_PX = 12
@@ -95,12 +95,16 @@ class ImagePair:
         if self._own_ccd.size or self._meter.method == "paper":
             return {}
         valid = valid_in_both(self.reference, self.repeat)
-        signs: dict[str, Estimate] = {}
-        for reference, repeat in self._compared.views():
-            for name, sign in measure_pair_signs(reference, repeat, valid, fringe).items():
-                if name not in signs or sign.value - sign.sigma > signs[name].value:
-                    signs[name] = sign
-        return signs
+        # The second view, if there is one, has its sweep put back.
+        sweeps = self._compared.sweep, None
+        views = [
+            measure_pair_signs(*view, valid, fringe, sweep)
+            for view, sweep in zip(self._compared.views(), sweeps, strict=False)
+        ]
+        names = dict.fromkeys(name for view in views for name in view)
+        return {
+            name: sign for name in names if (sign := clearest(view.get(name) for view in views))
+        }
 
     def tile_pairs(self) -> Iterator[tuple[Window, "ImagePair"]]:
         """Yield the whole pair as one piece, in the form in which `TiledPair` yields its tiles."""

@@ -7,7 +7,7 @@ only faintly, and a ghost only if the patch holds the middle of that image.
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from sarqa._arrays import median
 from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, to_db
@@ -21,6 +21,8 @@ _HOLES_ENVELOPE = 1 / 6
 _PEAK_ENVELOPE = 1 / 4
 _HIGHEST_RATIO = 1.6
 """Ratios are cut off here, because a glint on the ground makes a peak but never a hole."""
+_HOLE_RATIO = 0.6
+_NOTCH_SHARE = 0.8
 
 _MIRROR_SIDE_PX = 128
 _FOLDED_SIDES_PX = range(128, 63, -1)
@@ -44,9 +46,24 @@ def measure_holes(azimuth: Strips) -> Estimate | None:
     return Estimate(100 * share.value, 100 * share.sigma)
 
 
-def measure_peak(across_range: Strips) -> Estimate | None:
+def find_notch(azimuth: Strips) -> Estimate | None:
+    """Return where in the band, in per cent, one hole lies that is nearly all of the unevenness."""
+    ratios = _over_envelope(azimuth, _HOLES_ENVELOPE)
+    if ratios is None:
+        return None
+    holes, count = ndimage.label(ratios.max(axis=0) < _HOLE_RATIO)
+    if not count:
+        return None
+    lack = np.prod(np.maximum(1 - ratios, 0), axis=0)
+    largest = holes == 1 + np.bincount(holes, lack)[1:].argmax()
+    if lack[largest].sum() < _NOTCH_SHARE * lack[holes > 0].sum():
+        return None
+    return Estimate(100 * float(np.flatnonzero(largest).mean()) / len(holes))
+
+
+def measure_peak(strips: Strips) -> Estimate | None:
     """Return the height over the envelope of the highest peak that both halves show."""
-    ratios = _over_envelope(across_range, _PEAK_ENVELOPE)
+    ratios = _over_envelope(strips, _PEAK_ENVELOPE)
     if ratios is None:
         return None
     scatter = median(np.abs(ratios[0] - ratios[1]))

@@ -1,14 +1,16 @@
 """The signs that need no phase: the levels of ground, points and shadows, tilt, and lines."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from sarqa._arrays import median, row_medians
+from sarqa._arrays import median, quantile, row_medians
 from sarqa.noise.speckle import upper_factor
-from sarqa.numerics import Doubles, Floats, Mask, kernel, to_db
+from sarqa.numerics import Doubles, Floats, Mask, from_db, kernel, to_db
 from sarqa.products import Image, Metadata
 from sarqa.products.blocks import ALL_VALID
 from sarqa.products.sampling import in_file_axes
@@ -27,6 +29,10 @@ _SPECKLE_PEAK_CHANCE = 1e-4
 _DARKEST_SHARE = 0.015
 _LEAST_DARK_BLOCKS = 8
 _LINE_NEIGHBOURS = 15
+_LIT_QUANTILE = 0.75
+_SHADOW_CONTRAST = 4.0
+_AS_DARK = 1.5
+_LEAST_SHADOW_BLOCKS = 3
 
 
 def block_size(metadata: Metadata) -> tuple[int, int]:
@@ -48,30 +54,80 @@ def block_scale(image: Image, rows: np.ndarray, cols: np.ndarray, size: tuple[in
     return image.calibration.scale.on_grid((rows + 0.5) * size[0], (cols + 0.5) * size[1])
 
 
-def measure_levels(image: Image) -> dict[str, Estimate | None]:
-    size = block_size(image.metadata)
-    valid = ALL_VALID if image.valid is None else image.valid
-    down, across = image.shape[0] // size[0], image.shape[1] // size[1]
-    if down * across < _MIN_BLOCKS:
-        return {}
-    rows = _sampled_rows(down, across)
-    means, peaks = _block_means_and_peaks(image.pixels.view(np.float32), valid, rows, *size)
-    scale = block_scale(image, rows, np.arange(across), size)
-    means, peaks = means * scale, peaks * scale
-    usable = means > 0
-    if usable.sum() < _MIN_BLOCKS:
-        return {}
-    blocks = np.where(usable, means, np.nan)
-    ground_db, *tilts_db = _level_and_tilts(blocks, rows / down)
-    range_tilt_db, azimuth_tilt_db = in_file_axes(image.metadata, *tilts_db)
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The mean and the highest σ0 of each block in some rows of blocks. With fill, both are 0."""
 
-    return _measure_points(means, peaks, image.metadata) | {
+    size: tuple[int, int]
+    rows: NDArray[np.intp]
+    means: Doubles
+    peaks: Doubles
+
+    @classmethod
+    def of(cls, image: Image) -> Self | None:
+        """Return None if the image has too few."""
+        size = block_size(image.metadata)
+        valid = ALL_VALID if image.valid is None else image.valid
+        down, across = image.shape[0] // size[0], image.shape[1] // size[1]
+        if down * across < _MIN_BLOCKS:
+            return None
+        rows = _sampled_rows(down, across)
+        means, peaks = _block_means_and_peaks(image.pixels.view(np.float32), valid, rows, *size)
+        scale = block_scale(image, rows, np.arange(across), size)
+        means, peaks = means * scale, peaks * scale
+        if np.count_nonzero(means > 0) < _MIN_BLOCKS:
+            return None
+        return cls(size, rows, means, np.where(means > 0, peaks, 0))
+
+    def brightest(self, count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return the rows and columns of the blocks with the highest peaks, highest first."""
+        peaks = self.peaks.ravel()
+        count = min(count, int(np.count_nonzero(peaks)))
+        chosen = np.argpartition(peaks, -count)[-count:]
+        return np.divmod(chosen[np.argsort(-peaks[chosen])], self.peaks.shape[1])
+
+    def surroundings(self, rows: NDArray[np.intp], cols: NDArray[np.intp]) -> Doubles:
+        """Return the median σ0 around each of some blocks."""
+        steps = np.arange(-_SURROUNDING_BLOCKS, _SURROUNDING_BLOCKS + 1)
+        around = self.means[
+            (rows[:, np.newaxis] + steps).clip(0, self.means.shape[0] - 1)[:, :, np.newaxis],
+            (cols[:, np.newaxis] + steps).clip(0, self.means.shape[1] - 1)[:, np.newaxis, :],
+        ].reshape(len(rows), -1)
+        return row_medians(np.where(around > 0, around, np.nan))
+
+
+def measure_levels(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
+    means = np.where(blocks.means > 0, blocks.means, np.nan)
+    ground_db, *tilts_db = _level_and_tilts(means, blocks.rows / (image.shape[0] // blocks.size[0]))
+    range_tilt_db, azimuth_tilt_db = in_file_axes(image.metadata, *tilts_db)
+    dark = darkest(means)
+    return _measure_points(blocks, image.metadata) | {
         "ground_db": Estimate(ground_db),
-        "mean_db": Estimate(to_db(float(means[usable].mean()))),
-        "dark_db": darkest(blocks),
+        "mean_db": Estimate(to_db(float(np.nanmean(means)))),
+        "dark_db": dark,
+        "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value))),
         "range_tilt_db": Estimate(range_tilt_db),
         "azimuth_tilt_db": Estimate(azimuth_tilt_db),
     }
+
+
+def _count_shadows(blocks: Blocks, dark: float) -> int:
+    """Count the separate spots that reach the darkest level, and have bright ground all round.
+
+    Trees and buildings give many. A lake or a dim field is one, and a road leaves the image.
+    """
+    means = blocks.means
+    bright = quantile(means[means > 0], _LIT_QUANTILE)
+    if bright < _SHADOW_CONTRAST * dark:
+        return 0
+    regions, count = ndimage.label(means < math.sqrt(dark * bright), np.ones((3, 3)))
+    is_open = means == 0
+    is_open[:, [0, -1]] = is_open[[0, -1]] = True
+    seams = np.flatnonzero(np.diff(blocks.rows) > 1)
+    is_open[seams] = is_open[seams + 1] = True
+    dark_blocks = np.bincount(regions[means < _AS_DARK * dark], minlength=count + 1)
+    dark_blocks[regions[is_open]] = 0
+    return int(np.count_nonzero(dark_blocks[1:] >= _LEAST_SHADOW_BLOCKS))
 
 
 def darkest(blocks: Doubles) -> Estimate | None:
@@ -104,10 +160,13 @@ def line_profile(across_range: Strips) -> Doubles:
     return np.asarray(profile / np.where(around > 0, around, np.inf))
 
 
-def measure_line(across_range: Strips) -> Estimate:
+def measure_line(across_range: Strips) -> dict[str, Estimate | None]:
     """A tone in the receiver draws a line at one range, from one edge of the image to the other."""
     ratios = line_profile(across_range)
-    return Estimate(to_db(max(ratios.max(), 1)), to_db(1 + median(np.abs(ratios - 1))))
+    return {
+        "line_db": Estimate(to_db(max(ratios.max(), 1)), to_db(1 + median(np.abs(ratios - 1)))),
+        "line_place_px": Estimate(float(ratios.argmax())),
+    }
 
 
 def _sampled_rows(down: int, across: int) -> NDArray[np.intp]:
@@ -122,29 +181,21 @@ def _sampled_rows(down: int, across: int) -> NDArray[np.intp]:
     return (starts[:, np.newaxis] + np.arange(band)).ravel()
 
 
-def _measure_points(
-    means: Doubles, peaks: Doubles, metadata: Metadata
-) -> dict[str, Estimate | None]:
+def _measure_points(blocks: Blocks, metadata: Metadata) -> dict[str, Estimate | None]:
     """Measure the blocks that hold the brightest pixels: walls and corners, if there are any.
 
     Points that are chosen on one image read dimmer on any other. So each image has its points
     chosen on itself, which lifts every pass alike.
     """
-    peaks = np.where(means > 0, peaks, 0).ravel()
-    count = max(int(np.count_nonzero(peaks)) // _BLOCKS_A_POINT, _LEAST_POINTS)
-    brightest = np.argpartition(peaks, -count)[-count:]
-    rows, cols = np.unravel_index(brightest, means.shape)
-    steps = np.arange(-_SURROUNDING_BLOCKS, _SURROUNDING_BLOCKS + 1)
-    around = means[
-        (rows[:, np.newaxis] + steps).clip(0, means.shape[0] - 1)[:, :, np.newaxis],
-        (cols[:, np.newaxis] + steps).clip(0, means.shape[1] - 1)[:, np.newaxis, :],
-    ].reshape(count, -1)
-    background = row_medians(np.where(around > 0, around, np.nan)).mean()
+    count = max(int(np.count_nonzero(blocks.peaks)) // _BLOCKS_A_POINT, _LEAST_POINTS)
+    brightest = blocks.brightest(count)
+    means = blocks.means[brightest]
     speckle = upper_factor(float(metadata.looks or 1), _SPECKLE_PEAK_CHANCE)
+    contrast = blocks.peaks[brightest].mean() / blocks.surroundings(*brightest).mean() / speckle
     return {
-        "points_pct": Estimate(100 * float(means[rows, cols].sum() / means.sum())),
-        "points_db": Estimate(to_db(float(means[rows, cols].mean()))),
-        "point_contrast_db": Estimate(to_db(float(peaks[brightest].mean() / background / speckle))),
+        "points_pct": Estimate(100 * float(means.sum() / blocks.means.sum())),
+        "points_db": Estimate(to_db(float(means.mean()))),
+        "point_contrast_db": Estimate(to_db(float(contrast))),
     }
 
 

@@ -1,21 +1,31 @@
 """Measure every sign of an image, or of a pair."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sarqa.numerics import Mask
 from sarqa.products import Image
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import middle_tile
+from sarqa.signs.doppler import measure_doppler
 from sarqa.signs.focus import measure_defocus
-from sarqa.signs.history import measure_holes, measure_kurtosis, measure_mirror, measure_peak
-from sarqa.signs.levels import measure_levels, measure_line
+from sarqa.signs.history import (
+    find_notch,
+    measure_holes,
+    measure_kurtosis,
+    measure_mirror,
+    measure_peak,
+)
+from sarqa.signs.levels import Blocks, measure_levels, measure_line
 from sarqa.signs.phase import StripPair
+from sarqa.signs.points import measure_points
+from sarqa.signs.pulses import scan_of, stripmap_chirps
 from sarqa.signs.repetition import measure_repetition
-from sarqa.signs.sign import Estimate, Signs
+from sarqa.signs.sign import Estimate, Signs, clearest
 from sarqa.signs.strips import MIN_SIDE_PX, Strips
-from sarqa.signs.sweep import deramped
+from sarqa.signs.sweep import Sweep, deramped, find_sweep
 
 _DIGITS = 3
 RANGE_LINE_PX = 512
@@ -29,41 +39,69 @@ def sampled(raster: Raster) -> Image:
     return raster if isinstance(raster, Image) else raster.crop(middle_tile(raster.shape))
 
 
+@dataclass(frozen=True, eq=False)
+class Pulses:
+    """Strips whose spectrum may be the radar's pulses."""
+
+    strips: Strips
+    gain: float = 1.0
+    """See `Chirp.gain`."""
+
+
 class Views:
     """An image, and the transforms of it that several signs share. Each is made when first used."""
 
     def __init__(self, image: Image) -> None:
         self.image = image
         self.range_axis = image.metadata.range_axis or 0
-        self.levels = measure_levels(image)
+        self.is_stripmap = scan_of(image.metadata.mode) == "stripmap"
+        self.blocks = Blocks.of(image)
+        self.levels = measure_levels(image, self.blocks) if self.blocks else {}
 
     @cached_property
-    def _steady(self) -> Image:
+    def steady(self) -> Image:
         return deramped(self.image)
 
     @cached_property
     def across_range(self) -> Strips:
-        return Strips.along(self._steady, self.range_axis, longest_px=RANGE_LINE_PX)
+        return Strips.along(self.steady, self.range_axis, longest_px=RANGE_LINE_PX)
 
     @cached_property
     def azimuth(self) -> Strips:
-        return Strips.along(self._steady, 1 - self.range_axis)
+        return Strips.along(self.steady, 1 - self.range_axis)
+
+    @cached_property
+    def pulses(self) -> list[Pulses]:
+        """If the mode is not known, it is the one in which a fault shows best."""
+        axis, sweep = 1 - self.range_axis, find_sweep(self.image)
+        found = [] if self.is_stripmap else [Pulses(self.azimuth)]
+        swept = sweep.rate(axis) if sweep else 0.0
+        for chirp in stripmap_chirps(self.image.metadata, self.image.shape, swept):
+            found.append(Pulses(chirp.strips(self.steady.crop(chirp.window), axis), chirp.gain))
+        return found
 
 
 def _kurtosis(views: Views) -> Estimate | None:
     """The echo of a single target has a constant amplitude, just as a clipped echo has."""
     share = views.levels.get("points_pct")
-    if share is None or share.value > _DOMINANT_POINTS_PCT:
+    if views.is_stripmap or share is None or share.value > _DOMINANT_POINTS_PCT:
         return None
     return measure_kurtosis(views.image)
+
+
+def _in_pulses(measure: Callable[[Strips], Estimate | None]) -> Callable[[Views], Estimate | None]:
+    return lambda views: clearest(measure(pulses.strips) for pulses in views.pulses)
 
 
 COMPLEX_SIGNS: dict[str, Callable[[Views], Estimate | None]] = {
     "azimuth_defocus_rad": lambda views: measure_defocus(views.azimuth),
     "range_defocus_rad": lambda views: measure_defocus(views.across_range),
-    "holes_pct": lambda views: measure_holes(views.azimuth),
+    "holes_pct": _in_pulses(measure_holes),
+    "notch_place_pct": lambda views: None if views.is_stripmap else find_notch(views.azimuth),
     "peak_db": lambda views: measure_peak(views.across_range),
-    "mirror": lambda views: measure_mirror(views.image),
+    "pulse_peak_db": _in_pulses(measure_peak),
+    # In stripmap the ghost does not focus, and clipping leaves the echoes Gaussian.
+    "mirror": lambda views: None if views.is_stripmap else measure_mirror(views.image),
     "kurtosis": _kurtosis,
 }
 """How each sign that needs a complex image is measured."""
@@ -74,9 +112,11 @@ def measure_image_signs(raster: Raster) -> Signs:
     image, signs = views.image, dict(views.levels)
     if min(image.shape) < MIN_SIDE_PX:
         return _measured(signs)
-    signs["line_db"] = measure_line(Strips.along(image, views.range_axis))
+    signs |= measure_line(Strips.along(image, views.range_axis))
     if not image.metadata.detected:
         signs |= {name: measure(views) for name, measure in COMPLEX_SIGNS.items()}
+        signs |= measure_doppler(views.azimuth)
+        signs |= measure_points(views.steady, views.blocks) if views.blocks else {}
     return _measured(signs)
 
 
@@ -89,21 +129,52 @@ def strip_pair(
     return StripPair.of(before, after, (fringe[1 - axis], fringe[axis]))
 
 
+def stripmap_pairs(
+    reference: Image,
+    repeat: Image,
+    valid: Mask | None,
+    fringe: tuple[float, float],
+    sweep: Sweep | None,
+) -> Iterator[tuple[StripPair, float]]:
+    """Yield the pair in each form whose spectrum may be stripmap's pulses, with `Chirp.gain`."""
+    metadata = repeat.metadata.over(reference.metadata)
+    axis = 1 - (metadata.range_axis or 0)
+    for chirp in stripmap_chirps(metadata, repeat.shape, sweep.rate(axis) if sweep else 0.0):
+        before, after = (
+            chirp.strips(replace(image, valid=valid).crop(chirp.window), axis)
+            for image in (reference, repeat)
+        )
+        yield StripPair.of(before, after, (fringe[1 - axis], fringe[axis])), chirp.gain
+
+
 def measure_pair_signs(
-    reference: Image, repeat: Image, valid: Mask | None, fringe: tuple[float, float]
+    reference: Image,
+    repeat: Image,
+    valid: Mask | None,
+    fringe: tuple[float, float],
+    sweep: Sweep | None = None,
 ) -> Signs:
-    """The images are on one grid. `valid` marks what is valid in both."""
+    """The images are on one grid, without their `sweep`. `valid` marks what is valid in both."""
     signs = measure_repetition(reference, repeat, valid, fringe)
     if min(repeat.shape) < MIN_SIDE_PX:
         return _measured(signs)
-    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
-    azimuth = strip_pair(reference, repeat, valid, fringe, 1 - range_axis)
-    if error := azimuth.phase_error():
-        signs |= {"azimuth_phase_rad": error.smooth, "phase_jitter_rad": error.rough}
-    signs["local_phase_rad"] = azimuth.local_phase_error()
-    signs["timing_jitter_rad"] = azimuth.timing_jitter()
+    metadata = repeat.metadata.over(reference.metadata)
+    range_axis = metadata.range_axis or 0
     if error := strip_pair(reference, repeat, valid, fringe, range_axis).phase_error():
         signs["range_phase_rad"] = error.smooth
+    azimuth = strip_pair(reference, repeat, valid, fringe, 1 - range_axis)
+    signs["local_phase_rad"] = azimuth.local_phase_error()
+
+    smooth, rough, timing = [], [], []
+    for pair, gain in [(azimuth, 1.0), *stripmap_pairs(reference, repeat, valid, fringe, sweep)]:
+        error = pair.phase_error()
+        smooth.append(error and error.smooth)
+        # Autofocus works across the Doppler band of a stripmap image, but jitter does not show there.
+        if error and not (pair is azimuth and scan_of(metadata.mode) == "stripmap"):
+            rough.append(error.rough.times(gain))
+            timing += [jitter.times(gain) for jitter in filter(None, [pair.timing_jitter()])]
+    signs["azimuth_phase_rad"] = clearest(smooth)
+    signs["phase_jitter_rad"], signs["timing_jitter_rad"] = clearest(rough), clearest(timing)
     return _measured(signs)
 
 

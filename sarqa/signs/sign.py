@@ -1,7 +1,7 @@
 """The form of a measured sign. `sarqa.features` lists the signs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,6 +23,18 @@ class Estimate:
         """
         variance = max(variance, 0)
         return cls(math.sqrt(variance), sigma / math.sqrt(max(variance, sigma, 1e-12)))
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(factor * self.value, factor * self.sigma)
+
+
+def clearest(estimates: Iterable[Estimate | None]) -> Estimate | None:
+    """Of several views of one sign, return the first, unless a later one is surely higher."""
+    best = None
+    for estimate in filter(None, estimates):
+        if best is None or estimate.value - estimate.sigma > best.value:
+            best = estimate
+    return best
 
 
 Signs = Mapping[str, Estimate]

@@ -121,6 +121,10 @@ class Sweep:
         with np.errstate(invalid="ignore"):  # Fill may be infinite.
             return [replace(image, pixels=image.pixels * correction) for image in images]
 
+    def rate(self, axis: int) -> float:
+        """Return how far the band's centre usually moves from pixel to pixel along an axis."""
+        return float(np.median(np.diff((self.row_cycles, self.col_cycles)[axis], 2)))
+
     def reversed(self) -> "Sweep":
         return Sweep(-self.row_cycles, -self.col_cycles, -self.cross_rate)
 

@@ -1,0 +1,139 @@
+"""Resolution, sidelobes and paired echoes, from the bright points that an image happens to hold.
+
+An object that is no true point can only widen the response, or add to its sidelobes. So each figure
+is that of the sharper points. Vibration gives every point an echo on each side, at one distance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from sarqa.numerics import Doubles, to_db
+from sarqa.products import Image
+from sarqa.signs.levels import Blocks
+from sarqa.signs.sign import Estimate
+from sarqa.signs.strips import power_of
+
+_CANDIDATES = 48
+_MOST_POINTS = 16
+_LEAST_POINTS = 4
+_LEAST_CONTRAST = 50.0
+"""A point has this many times the power of the ground around it. Speckle never has."""
+_LINES_APART = 4
+"""Points must differ in range, or one fence would give them all."""
+_CUT_PX = 32
+_OVERSAMPLING = 8
+_SHARPER_PCT = 25
+_NEAREST_ECHO_CELLS = 5
+"""Nearer than this, an echo is a sidelobe of the weighting."""
+_FURTHEST_ECHO_PX = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    pixels: NDArray[np.complex64]
+    """The image, with range down its rows."""
+    rows: NDArray[np.intp]
+    cols: NDArray[np.intp]
+
+
+def find_points(image: Image, blocks: Blocks) -> Points | None:
+    """Return the brightest points, or None if there are too few."""
+    rows, cols = blocks.brightest(_CANDIDATES)
+    stands_out = blocks.peaks[rows, cols] > _LEAST_CONTRAST * blocks.surroundings(rows, cols)
+    height, width = blocks.size
+    in_range = image.metadata.range_axis or 0
+    found: list[tuple[int, int]] = []
+    for top, left in zip(
+        blocks.rows[rows[stands_out]] * height, cols[stands_out] * width, strict=True
+    ):
+        block = power_of(image.pixels[top : top + height, left : left + width])
+        row, col = np.add(divmod(int(block.argmax()), width), (top, left))
+        place = (col, row) if in_range else (row, col)
+        window = np.s_[
+            row - _CUT_PX // 2 : row + _CUT_PX // 2, col - _CUT_PX // 2 : col + _CUT_PX // 2
+        ]
+        whole = image.pixels[window].shape == (_CUT_PX, _CUT_PX)
+        if not whole or (image.valid is not None and not image.valid[window].all()):
+            continue
+        if all(abs(place[0] - other[0]) >= _LINES_APART for other in found):
+            found.append(place)
+    if len(found) < _LEAST_POINTS:
+        return None
+    return Points(image.pixels.T if in_range else image.pixels, *np.array(found[:_MOST_POINTS]).T)
+
+
+def measure_points(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
+    """`image` must be deramped."""
+    points, metadata = find_points(image, blocks), image.metadata
+    if points is None:
+        return {}
+    rows, cols = points.rows[:, np.newaxis], points.cols[:, np.newaxis]
+    steps = np.arange(_CUT_PX) - _CUT_PX // 2
+    signs: dict[str, Estimate | None] = {}
+    for axis, cuts, spacing_m in (
+        ("range", points.pixels[rows + steps, cols], metadata.range_spacing_m),
+        ("azimuth", points.pixels[rows, cols + steps], metadata.azimuth_spacing_m),
+    ):
+        widths_px, sidelobes = _widths_and_sidelobes(cuts)
+        signs[f"{axis}_pslr_db"] = _of_sharper(10 * np.log10(sidelobes))
+        if spacing_m:
+            signs[f"{axis}_resolution_m"] = _of_sharper(widths_px * spacing_m)
+
+    offsets_px, echoes = echo_profile(points, image)
+    if echoes.size and echoes.max() > 0:
+        signs["echo_db"] = Estimate(to_db(float(echoes.max())))
+        signs["echo_offset_px"] = Estimate(float(offsets_px[echoes.argmax()]))
+    return signs
+
+
+def echo_profile(points: Points, image: Image) -> tuple[NDArray[np.intp], Doubles]:
+    """Return the power that most points have on both sides at each distance, over their own."""
+    metadata, length = image.metadata, points.pixels.shape[1]
+    cell_px = 1.5
+    if metadata.azimuth_resolution_m and metadata.azimuth_spacing_m:
+        cell_px = metadata.azimuth_resolution_m / metadata.azimuth_spacing_m
+    offsets = np.arange(
+        math.ceil(_NEAREST_ECHO_CELLS * cell_px), min(length // 2, _FURTHEST_ECHO_PX)
+    )
+    lines = np.abs(points.pixels[points.rows]).astype(np.float64) ** 2
+    lines /= np.take_along_axis(lines, points.cols[:, np.newaxis], 1)
+    # Every offset has one side within the image. The other side, or fill, then limits nothing.
+    lines = np.pad(np.nan_to_num(lines, nan=0, posinf=0), ((0, 0), (1, 1)), constant_values=np.inf)
+    before, after = (
+        np.take_along_axis(lines, (points.cols[:, np.newaxis] + side + 1).clip(0, length + 1), 1)
+        for side in (-offsets, offsets)
+    )
+    weaker = np.sort(np.minimum(before, after), axis=0)
+    return offsets, weaker[(len(weaker) - 1) // 2]
+
+
+def _widths_and_sidelobes(cuts: NDArray[np.complex64]) -> tuple[Doubles, Doubles]:
+    """Return each cut's half-power width in pixels, and its highest sidelobe over its peak."""
+    scaled = cuts.astype(np.complex128) / np.abs(cuts).max(axis=1, keepdims=True)
+    centre_rad = np.angle(np.vdot(scaled[:, :-1], scaled[:, 1:]))
+    spectra = fft.fftshift(fft.fft(scaled * np.exp(-1j * centre_rad * np.arange(_CUT_PX))), axes=1)
+    power = np.abs(fft.ifft(spectra, _OVERSAMPLING * _CUT_PX)) ** 2
+
+    first = (_CUT_PX // 2 - 1) * _OVERSAMPLING
+    peaks = first + power[:, first : first + 2 * _OVERSAMPLING].argmax(axis=1, keepdims=True)
+    steps, each = np.arange(first), np.arange(len(power))
+    widths, sidelobes = np.zeros(len(power)), np.full(len(power), 1e-9)
+    for direction in (-1, 1):
+        side = np.take_along_axis(power, peaks + direction * steps, 1)
+        side /= side[:, :1]
+        side[:, -1] = 0  # A response that never falls to half its power ends here.
+        under = (side < 0.5).argmax(axis=1)
+        inner, outer = side[each, under - 1], side[each, under]
+        widths += (under - (0.5 - outer) / (inner - outer)) / _OVERSAMPLING
+        beyond_the_null = np.logical_or.accumulate(np.diff(side) > 0, axis=1)
+        sidelobes = np.maximum(sidelobes, (side[:, 1:] * beyond_the_null).max(axis=1))
+    return widths, sidelobes
+
+
+def _of_sharper(values: Doubles) -> Estimate:
+    sharper, middle = np.percentile(values, [_SHARPER_PCT, 50])
+    return Estimate(float(sharper), float(2 * (middle - sharper) / math.sqrt(len(values))))

@@ -1,0 +1,85 @@
+"""Recover the radar's pulses from an image, so that what happened to each of them shows.
+
+In a spotlight image, the azimuth spectrum is the pulses. In stripmap, a pulse lands at another
+Doppler at each place: 2x/(λR) cycles a metre higher, x metres along. A chirp of that rate takes the
+slope out, and the spectrum is the pulses again. Its sign depends on the processor, so both are
+tried. The wrong one only spreads a fault further, and never makes one.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from sarqa.products import Image, Metadata
+from sarqa.products.sampling import in_file_axes
+from sarqa.products.tiles import Window
+from sarqa.signs.strips import MIN_SIDE_PX, Strips
+
+Scan = Literal["spotlight", "stripmap"]
+
+_STRIPMAP_NAMES = re.compile(r"strip|scan|tops|slid|^(sm|iw\d?|ew\d?|s[1-6])\b", re.IGNORECASE)
+_SPOTLIGHT_NAMES = re.compile(r"spot|video|circ", re.IGNORECASE)
+
+_MOST_SWEEP = 0.5
+"""Lines are cut so that the chirp sweeps this share of the sampling rate. More would alias."""
+_LONGEST_PX = 512
+_MOST_SMEAR_BINS = 4
+"""The rate falls with range. Lines lie close enough to keep a pulse within this many bins."""
+
+
+def scan_of(mode: str | None) -> Scan | None:
+    """Return None if the mode's name does not say. Any beam that slides counts as stripmap."""
+    if _STRIPMAP_NAMES.search(mode or ""):
+        return "stripmap"
+    return "spotlight" if _SPOTLIGHT_NAMES.search(mode or "") else None
+
+
+@dataclass(frozen=True)
+class Chirp:
+    """One way to recover the pulses of a stripmap image."""
+
+    rate: float
+    """In cycles a pixel, for each pixel along azimuth."""
+    window: Window
+    pulses_per_bin: float
+    """A line that is shorter than the aperture cannot tell neighbouring pulses apart."""
+
+    def strips(self, part: Image, azimuth_axis: int) -> Strips:
+        """`part` is the image's `window`."""
+        return Strips.along(part, azimuth_axis).chirped(self.rate)
+
+    @property
+    def gain(self) -> float:
+        """The rms of an error that is new on each pulse, over what is left of it in a bin."""
+        return math.sqrt(max(self.pulses_per_bin, 1))
+
+
+def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], swept: float = 0.0) -> list[Chirp]:
+    """`swept` is the rate of a sweep that has been taken out of the image, as in TOPS."""
+    wavelength_m, range_m = metadata.wavelength_m, metadata.slant_range_m
+    spacing_m = metadata.azimuth_spacing_m
+    if scan_of(metadata.mode) == "spotlight" or not (wavelength_m and range_m and spacing_m):
+        return []
+    squint_rad = math.radians(metadata.squint_deg or 90)
+    slope = 2 * (spacing_m * math.sin(squint_rad)) ** 2 / (wavelength_m * range_m)
+    pulse_px = 1.0
+    if metadata.velocity_m_per_s and metadata.prf_hz:
+        pulse_px = metadata.velocity_m_per_s / metadata.prf_hz / spacing_m
+    lines, samples = in_file_axes(metadata, *shape)
+
+    chirps = []
+    for rate in (swept + slope, swept - slope):
+        length = min(samples, _LONGEST_PX)
+        if abs(rate) * length > _MOST_SWEEP:
+            length = max(int(_MOST_SWEEP / abs(rate)), MIN_SIDE_PX)
+        swath_m = 2 * _MOST_SMEAR_BINS * range_m / length
+        width = max(int(swath_m / (metadata.range_spacing_m or spacing_m)), _LONGEST_PX)
+        window = in_file_axes(metadata, _middle(lines, width), _middle(samples, length))
+        chirps.append(Chirp(rate, window, 1 / (length * slope * pulse_px)))
+    return chirps
+
+
+def _middle(size: int, length: int) -> slice:
+    start = max(size - length, 0) // 2
+    return slice(start, min(start + length, size))
