@@ -26,6 +26,11 @@ class Feature:
     """The side to which a fault moves it."""
 
     @property
+    def is_the_radars(self) -> bool:
+        """Whether it is a sign that a healthy radar keeps alike on any ground."""
+        return self.source in ("image", "pair") and bool(self.tolerance_key)
+
+    @property
     def spaced_unit(self) -> str:
         """The unit as it follows a number."""
         return self.unit if self.unit[:1] in ("", "%", "°") else f" {self.unit}"
@@ -101,12 +106,12 @@ _TABLE = (
             source="image"),
     Feature("mean_db", "dB", "the mean level", source="image"),
     Feature("dark_db", "dB", "the level of the darkest spots", source="image"),
-    Feature("shadows", "", "the number of shadows that are as dark", source="image", digits=0),
+    Feature("shadows", "", "the number of separate darkest spots", source="image", digits=0),
     Feature("range_tilt_db", "dB", "the tilt of the brightness in range", source="image"),
     Feature("azimuth_tilt_db", "dB", "the tilt of the brightness in azimuth", source="image"),
     # A fence or a railway draws a line too, so no value is ideal.
     _sign("image", "line_db", "dB", "the brightest line at one range", "line_tolerance_db", None),
-    Feature("line_place_px", "pixels", "the range of that line", source="image", digits=0),
+    Feature("line_place_px", "pixels", "the range of the brightest line", source="image", digits=0),
     _sign("image", "azimuth_defocus_rad", "rad", "the defocus in azimuth", _DEFOCUS),
     _sign("image", "range_defocus_rad", "rad", "the defocus in range", _DEFOCUS),
     # The filters of a healthy radar leave its spectrum about 10% uneven.
@@ -115,7 +120,8 @@ _TABLE = (
     Feature("notch_place_pct", "% of the band", "the place of a lone hole in the azimuth spectrum",
             source="image", digits=0),
     _sign("image", "peak_db", "dB", "the highest peak of the range spectrum", "peak_tolerance_db"),
-    _sign("image", "pulse_peak_db", "dB", "the strongest pulses' excess", "peak_tolerance_db"),
+    Feature("peak_bins", "bins", "the width of the range spectrum's peak", source="image", digits=0),
+    _sign("image", "bursts_db", "dB", "the excess of the strongest pulses", "peak_tolerance_db"),
     Feature("doppler_centre_pct", "% of the sampling rate", "the centre of the Doppler band",
             source="image"),
     Feature("doppler_tilt_db", "dB", "the tilt of the Doppler spectrum", source="image", ideal=0,
@@ -124,10 +130,10 @@ _TABLE = (
             digits=2),
     Feature("azimuth_resolution_m", "m", "the width of bright points in azimuth", source="image",
             digits=2),
-    Feature("range_pslr_db", "dB", "their highest sidelobe in range", source="image"),
-    Feature("azimuth_pslr_db", "dB", "their highest sidelobe in azimuth", source="image"),
-    Feature("echo_db", "dB", "the level of their paired echoes", source="image"),
-    Feature("echo_offset_px", "pixels", "the distance of those echoes", source="image", digits=0),
+    Feature("range_pslr_db", "dB", "the highest sidelobe in range", source="image"),
+    Feature("azimuth_pslr_db", "dB", "the highest sidelobe in azimuth", source="image"),
+    Feature("echo_db", "dB", "the level of the paired echoes", source="image"),
+    Feature("echo_offset_px", "pixels", "the distance of the paired echoes", source="image", digits=0),
     _sign("image", "mirror", "", "the correlation of the image with its mirror image",
           "mirror_tolerance"),
     # Gaussian echoes have a kurtosis of 2, and clipping lowers it.

@@ -40,7 +40,11 @@ def examine(
     before, after = _read("1", reference, profile), _read("2", repeat, profile)
     result = with_box_repeated(result, pair, after.ner)
     paired_with = after if result.own_ccd else before
-    after = replace(after, pairs={paired_with.product_id: Pair(result)})
+    after = replace(
+        after,
+        metadata=after.metadata | {"reference_id": before.product_id},
+        pairs={paired_with.product_id: Pair(result)},
+    )
     finding = replay([before, after], profile).outcomes[after.product_id].judged.finding
     if finding and finding.strength != "doubtful":
         result = _with_cause_of(finding, result)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sarqa.causes import Cause
 from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
+from sarqa.ccd._register import Model
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.geometry import Geometry
 from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Compared, Repair, try_repairs
@@ -33,6 +34,8 @@ _GAIN_ONLY_COHERENCE = 0.85
 """If bright ground is more coherent than this, only the gain has changed."""
 _MIN_EXPLAINED_LOSS = 0.15
 """A change of power that is not large must explain this much of the lost coherence."""
+_LEAST_EVEN_SHARE = 0.15
+"""Noise is added everywhere, so three quarters of the blocks gain this share of the mean gain."""
 _NOISE_COMMON_RATIO = (0.45, 1.25)
 """Added noise leaves the common power, divided by the dimmer image's power, within this range."""
 
@@ -42,6 +45,7 @@ class Diagnosis:
     cause: Cause
     evidence: str
     restored_coherence: float | None = None
+    repair: Model | None = None
 
 
 def diagnose(
@@ -82,10 +86,10 @@ def _diagnose_by_repair(repairs: list[Repair], before: float) -> Diagnosis | Non
     """Name the first repair that gives most of the best gain over the coherence `before`."""
     best_gain = max((repair.coherence for repair in repairs), default=before) - before
     if best_gain >= MIN_COHERENCE_GAIN:
-        for cause, description, after in repairs:
+        for cause, description, after, model in repairs:
             if after - before >= _MIN_SHARE_OF_BEST_GAIN * best_gain:
                 evidence = f"{description} restores {before:.2f} to {after:.2f}"
-                return Diagnosis(cause, evidence, after)
+                return Diagnosis(cause, evidence, after, model)
     return None
 
 
@@ -123,6 +127,10 @@ def _diagnose_by_power(reference: Image, repeat: Image, result: CcdResult) -> Di
         return Diagnosis(
             "low_power", f"the {dimmer} is {abs(change_db):.0f} dB dimmer than the {brighter}"
         )
+    added = np.abs(repeat_power - reference_power)
+    if np.quantile(added, 0.25) < _LEAST_EVEN_SHARE * added.mean():
+        where = f"part of the {brighter} has more power than the {dimmer}"
+        return Diagnosis("unknown", f"{where}, as from a burst of interference or changed ground")
     if large_change or common_ratio > _NOISE_COMMON_RATIO[0]:
         return Diagnosis(
             "noise",

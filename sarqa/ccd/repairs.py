@@ -9,7 +9,7 @@ from sarqa.causes import Cause
 from sarqa.ccd._arrays import valid_in_both
 from sarqa.ccd._focus import match_focus
 from sarqa.ccd._fringe import find_fringe, flatten
-from sarqa.ccd._register import Registration, by_whole_pixels, register
+from sarqa.ccd._register import Model, Registration, by_whole_pixels, register
 from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import CcdResult
@@ -68,6 +68,7 @@ class Repair(NamedTuple):
     cause: Cause
     description: str
     coherence: float
+    model: Model | None = None
 
 
 def try_repairs(
@@ -98,7 +99,9 @@ def try_repairs(
             aligned = Compared.of(registered.reference, registered.repeat, result.window_px)
             candidates.append((aligned.reference, aligned.repeat))
             coherence = _coherence(meter, aligned.reference, aligned.repeat)
-            yield Repair("misregistration", describe_movement(registration), coherence)
+            yield Repair(
+                "misregistration", describe_movement(registration), coherence, registration.model
+            )
         if registration.model == "warp":
             candidates += _unaltered_views(delivered, registration, result)
         common = aligned.with_common_band()

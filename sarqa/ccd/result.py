@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from sarqa.causes import Cause
-from sarqa.ccd._register import Registration
+from sarqa.ccd._register import Model, Registration
 from sarqa.ccd.geometry import Geometry
 from sarqa.numerics import Floats, Mask
 from sarqa.products.fields import Decibels, Number, StrictModel
@@ -65,6 +65,8 @@ class CcdResult(Result):
     """The evidence for the cause, worded as a clause."""
     restored_coherence: float | None = None
     """The mean coherence after the repair that identified the cause."""
+    repair: Model | None = None
+    """If registering the pair has restored it, this is how the shift varied over the image."""
     registration: Registration | None = None
     """How the pair was registered, or None if it was judged as delivered."""
     trimmed: bool = False

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from sarqa.causes import CAUSES, Cause, same_fault
+from sarqa.causes import CAUSES, Cause, is_or_explains, same_fault
 from sarqa.features import FEATURES
 from sarqa.health.alerts import (
     CHECK_KINDS,
@@ -65,10 +65,6 @@ class Inhibition:
         return kinds_match and self.if_causes(lasting.cause, other.cause)
 
 
-def _is_or_explains(fault: Cause, other: Cause) -> bool:
-    return same_fault(fault, other) or other in CAUSES[fault].symptoms
-
-
 INHIBITIONS = (
     # While a crew is paged, whatever else is amiss is most likely a symptom of the same fault.
     Inhibition(PAGE_KINDS, WARNING_KINDS),
@@ -78,7 +74,7 @@ INHIBITIONS = (
         ending="the fault is confirmed, and a critical alert takes over",
     ),
     # A fault that spoils an image also changes its texture, and widens its reflectors.
-    Inhibition(PAGE_KINDS, CHECK_KINDS, _is_or_explains),
+    Inhibition(PAGE_KINDS, CHECK_KINDS, is_or_explains),
     # Reflectors and raw echoes may have shown the same fault first.
     Inhibition(
         [kind for kind in CHECK_KINDS if KINDS[kind].severity == "critical"], PAGE_KINDS, same_fault
@@ -174,8 +170,12 @@ def reconcile(episodes: Sequence[Episode], alerts: Sequence[Told]) -> list[Tell 
 
 
 def _is_about(alert: Told, episode: Episode) -> bool:
-    if alert.subject != episode.subject:
+    subject = episode.subject
+    if replace(alert.subject, cause=subject.cause) != subject:
         return False
+    if alert.subject.cause not in (subject.cause, episode.cause):
+        # A page that was given another cause is still the same page.
+        return alert.since == episode.since
     both_last = alert.firing and not episode.ending
     return (
         both_last
@@ -196,7 +196,11 @@ def describe_finding(finding: Finding, at: Place) -> str:
         place += f" of flight {at.flight_id}"
     if at.polarization:
         place += f", in {at.polarization}"
-    return f"on {place}, {finding.reason}. {_conclusion(finding)} {CAUSES[finding.cause].advice}"
+    cause = CAUSES[finding.cause]
+    headline = finding.headline or cause.headline or cause.title
+    if not (finding.confirmed or finding.rule == "coherence"):
+        headline = f"it looks as if {headline}"
+    return f"{headline}. On {place}, {finding.reason}. {_conclusion(finding)} {cause.advice}"
 
 
 def describe_indicators(kind: AlertKind, outside: Sequence[IndicatorState]) -> str:
@@ -229,5 +233,7 @@ def _conclusion(finding: Finding) -> str:
     if finding.rule == "noise_step":
         return "The cause may be noise, or dim ground. Readings on more patches will tell."
     if finding.strength == "pending":
-        return f"The cause may be {finding.cause}, or the weather. The next pass will tell."
+        return (
+            f"The cause may be {finding.cause}, or lie outside the radar. Later products may tell."
+        )
     return f"The cause may be {finding.cause}, but the data cannot tell that from the ground."

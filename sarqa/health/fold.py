@@ -31,8 +31,8 @@ class Fold:
 
     def judge(self, reading: Reading) -> Outcome | PairNeeded:
         """Judge the next reading. Nothing changes until it is taken."""
-        noise = self.state.noise_before(reading, self.events)
-        return step_patch(self.patch(reading), reading, noise, self.events, self.profile)
+        channel = self.state.channel_before(reading, self.events)
+        return step_patch(self.patch(reading), reading, channel, self.events, self.profile)
 
     def take(self, judged: Judged) -> Step:
         """Move on past a reading, whether it was judged just now or long ago."""

@@ -178,11 +178,17 @@ class PatchHistory:
 
     def previous_finding(self) -> Finding | None:
         """Return what was found on the latest earlier pass."""
+        return next((image.finding for image in self._passes_before()), None)
+
+    def earlier_passes(self) -> list[Values]:
+        return [image.values for image in islice(self._passes_before(), 2)]
+
+    def _passes_before(self) -> Iterator[Judged]:
+        later: Place = self.reading
         for image in self._comparable():
-            long_before = self.reading.collected_at - image.collected_at > AS_ANOTHER_PASS
-            if image.pass_id != self.reading.pass_id or long_before:
-                return image.finding
-        return None
+            long_before = later.collected_at - image.collected_at > AS_ANOTHER_PASS
+            if image.pass_id != later.pass_id or long_before:
+                yield (later := image)
 
     def _counts(self, earlier: Judged) -> bool:
         return self._accepted_at < earlier.collected_at >= self.reset_at

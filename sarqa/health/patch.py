@@ -6,18 +6,21 @@ Hindsight changes the verdict that is shown, and never feeds back into the fold.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cache
 from itertools import islice, takewhile
 
 from sarqa.checks.check import CheckResults
 from sarqa.health.evidence.finding import RULES_ON_PHASE, Rule
 from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.radar_baseline import has_shadows
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
 from sarqa.health.history import PatchHistory, PatchState, reset_times
 from sarqa.health.indicators import take_readings
-from sarqa.health.noise.channel import NoiseState, take_noise_reading, with_ground
+from sarqa.health.noise.channel import take_noise_reading, with_ground
 from sarqa.health.noise.step import find_step
 from sarqa.health.profile import RadarProfile, noise_limits
+from sarqa.health.radar import ChannelState
 from sarqa.health.reading import EARLIEST, Event, Judged, Reading
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded, look_of
 from sarqa.health.verdict import (
@@ -53,12 +56,12 @@ class Outcome:
 def step_patch(
     state: PatchState,
     reading: Reading,
-    noise: NoiseState,
+    channel: ChannelState,
     events: Sequence[Event],
     profile: RadarProfile,
 ) -> Outcome | PairNeeded:
-    """Judge a reading. `noise` is that of its channel. Neither state is changed."""
-    history = PatchHistory(reading, state, events)
+    """Judge a reading. Neither state is changed."""
+    history, noise = PatchHistory(reading, state, events), channel.noise
     checks, indicators = take_readings(reading, history.first_indicators, profile)
     judged = Judged(**reading.place, indicators=indicators)
     if reading.kind == "raw":
@@ -73,7 +76,11 @@ def step_patch(
         ner=ner,
         healthy=history.healthy_signs,
         previous_finding=cache(history.previous_finding),
-        noise_step=cache(lambda: find_step(floor, noise, profile) if floor else None),
+        noise_step=cache(lambda: floor and find_step(floor, noise, profile, _shadows_at(channel))),
+        place=reading,
+        earlier_passes=cache(history.earlier_passes),
+        radar=channel.baseline,
+        recent=channel.recent,
     )
     chooser = PairChooser(history, alone)
     chosen = chooser.choose()
@@ -87,7 +94,7 @@ def step_patch(
     flags = judgement or with_flags_of(finding, Judgement("undecided", ""))
     judged = replace(
         judged,
-        values=dict(chosen.values),
+        values={**chosen.values, **chosen.assessment.figures},
         look=look_of(reading),
         noise=floor and with_ground(floor, ner, chosen.result),
         finding=finding,
@@ -194,6 +201,10 @@ def _is_vouched_for(judged: Judged, series: PatchState) -> bool:
         other.reference_id == judged.product_id and other.judgement and other.judgement.vouches
         for other in later
     )
+
+
+def _shadows_at(channel: ChannelState) -> list[datetime]:
+    return [other.collected_at for other in channel.recent if has_shadows(other.values)]
 
 
 def _rules_out_high_noise(ner: NerResult | None, profile: RadarProfile) -> bool:

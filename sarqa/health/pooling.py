@@ -9,6 +9,7 @@ from itertools import takewhile
 
 from sarqa.causes import CAUSES, Cause
 from sarqa.health.evidence.finding import NEED_A_HEALTHY_REFERENCE, Finding, Rule, Strength
+from sarqa.health.evidence.levels import APART
 from sarqa.health.evidence.usual import FEW, POOL_SIZE
 from sarqa.health.reading import Judged
 
@@ -28,7 +29,11 @@ _CLEAR_ELSEWHERE = 100
 """If the patch that last showed a fault is not flown again, this many other products will do."""
 _ONLY_AGAINST_THE_PAST: tuple[Rule, ...] = ("line", "tilt", "level", "noise_rise", "bound_rise")
 """A patch that is first flown during such a fault takes it for usual, so it cannot end a page."""
+_ON_ANY_GROUND: tuple[Rule, ...] = ("noise_step", "filled", "echoes", "resolution")
+"""These hold a product to what no patch has taught, so any ground can end their page."""
 _MOST_CLEAR_NEEDED = 200
+_SCATTERED = 6
+"""This many findings page whatever their causes, if they outnumber the other products two to one."""
 
 
 def confirmed_by_last(pool: Sequence[Judged]) -> list[Judged]:
@@ -38,14 +43,14 @@ def confirmed_by_last(pool: Sequence[Judged]) -> list[Judged]:
         return []
     supporters = _supporters(pool, ("radar", "pending"))
     if not supporters:
-        return []
+        return _scattered(pool)
     return _underlying(finding.cause, pool) or supporters
 
 
 def worth_a_warning(readings: Sequence[Judged]) -> list[Judged]:
     """Return the readings that justify a warning about the last one's finding, if any do."""
     finding = readings[-1].finding
-    if finding is None or finding.strength == "radar":
+    if finding is None or finding.strength == "radar" or finding.pooling == "never":
         return []
     return _supporters(readings[-POOL_SIZE:], ("radar", "pending", "doubtful"))
 
@@ -68,11 +73,13 @@ def has_ended(last_cited: Judged, recent: Sequence[Judged]) -> bool:
             clear.append(reading)
 
     clear = [reading for reading in clear if reading.position > last.position]
+    if occurrences < FEW and last_cited.finding.confirmed and last.flight_id:
+        # Products that are ruined one at a time share one alert, which waits for the next flight.
+        clear = [reading for reading in clear if reading.flight_id != last.flight_id]
     needed = max(1, min(occurrences, _CLEAR_TO_END), _GAPS_TO_END * longest_gap)
     if len(clear) < min(needed, _MOST_CLEAR_NEEDED):
         return False
-    # Noise is the same on any ground, and that rule holds it to a level that no patch has taught.
-    if rule == "noise_step" or any(reading.series == last.series for reading in clear):
+    if rule in _ON_ANY_GROUND or any(reading.series == last.series for reading in clear):
         return True
     if len(clear) < _CLEAR_ELSEWHERE:
         return False
@@ -107,6 +114,8 @@ def _is_like(finding: Finding, cited: Judged) -> bool:
     """A finding that may be the ground's doing can prolong a warning, but not a page."""
     if finding.confirmed or not finding.may_be_healthy:
         return True
+    if finding.pooling == "never":
+        return False
     return cited.finding is not None and cited.finding.strength != "radar"
 
 
@@ -120,6 +129,7 @@ def _supporters(pool: Sequence[Judged], strengths: Collection[Strength]) -> list
         if (finding := reading.finding)
         and (finding.cause, finding.direction) == (newest.cause, newest.direction)
         and finding.strength in strengths
+        and finding.pooling != "never"
     }
     if newest.pooling == "alone":
         return [pool[-1]]
@@ -158,12 +168,66 @@ def _since_last_clear(pool: Sequence[Judged], rule: Rule) -> list[Judged]:
     return found[::-1]
 
 
-def _underlying(cause: Cause, pool: Sequence[Judged]) -> list[Judged]:
-    """If a cause is only a symptom, return the readings that show the fault behind it."""
+def _by_cause(pool: Sequence[Judged]) -> dict[Cause, list[Judged]]:
     by_cause: dict[Cause, list[Judged]] = {}
     for reading in pool:
         if reading.finding and reading.finding.strength != "doubtful":
             by_cause.setdefault(reading.finding.cause, []).append(reading)
+    return by_cause
+
+
+def _scattered(pool: Sequence[Judged]) -> list[Judged]:
+    """Add up the findings of all causes. If they are enough, return those of the likeliest fault."""
+    total, start = 0, 0
+    for index, reading in enumerate(pool):
+        if total <= 0:
+            total, start = 0, index
+        finding = reading.finding
+        if finding is None or finding.strength == "doubtful":
+            total -= 2 if reading.cleared else 0
+        else:
+            total += finding.strength == "radar"
+    by_cause = _by_cause(pool[start:])
+    patches = {reading.series for found in by_cause.values() for reading in found}
+    flown = {reading.series for reading in pool}
+    if total < _SCATTERED or len(by_cause) < 2 or len(patches) < min(len(flown), 2):
+        return []
+
+    def explained(cause: Cause) -> tuple[int, int]:
+        symptoms = sum(len(by_cause.get(other, ())) for other in CAUSES[cause].symptoms)
+        own = len(by_cause[cause])
+        return own + symptoms * (own > 1), own
+
+    likeliest = max(by_cause, key=explained)
+    return _underlying(likeliest, pool) or by_cause[likeliest]
+
+
+def _underlying(cause: Cause, pool: Sequence[Judged]) -> list[Judged]:
+    """If a cause is only a symptom, return the readings that show the fault behind it."""
+    by_cause = _by_cause(pool)
     faults = [found for other, found in by_cause.items() if cause in CAUSES[other].symptoms]
     commonest = max(faults, key=len, default=[])
-    return commonest if len(commonest) >= max(_ROOT_SHARE * len(by_cause[cause]), 2) else []
+    if cause == "gain" and any(_is_apart(reading) for reading in by_cause[cause]):
+        commonest = max(
+            (found for found in faults if found is not by_cause.get("low_power")),
+            key=len,
+            default=[],
+        )
+    if len(commonest) >= max(_ROOT_SHARE * len(by_cause[cause]), 2):
+        return commonest
+    # Only patches that have a shadow show that the noise has risen, which lost power cannot do.
+    noisy = list(filter(_is_apart, by_cause.get("gain", ())))
+    return noisy if cause == "low_power" and len(noisy) > 1 else []
+
+
+def _is_apart(reading: Judged) -> bool:
+    return reading.finding is not None and reading.finding.direction == APART
+
+
+def began_later(found: Judged, since: datetime, recent: Sequence[Judged]) -> bool:
+    """Whether the radar was cleared of a reading's fault after a time, before that fault showed."""
+    assert found.finding is not None
+    cause, rule = found.finding.cause, found.finding.rule
+    later = (reading for reading in recent if reading.collected_at > since)
+    before_it = takewhile(lambda item: not (item.finding and item.finding.cause == cause), later)
+    return sum(rule in reading.cleared for reading in before_it) >= _CLEAR_TO_END

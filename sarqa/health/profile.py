@@ -41,6 +41,10 @@ class RadarProfile(CheckProfile, CcdThresholds):
     """Ground and stable points may together lie this far from their usual levels."""
     tilt_tolerance_db: Tolerance = 3.0
     """The brightness may tilt by this much more than usual, from edge to edge."""
+    doppler_tilt_tolerance_db: Tolerance = 1.25
+    """One half of the Doppler band may have this much more power than usual, against the other."""
+    max_echo_db: Annotated[Number, Field(ge=-100, le=100)] = -15.0
+    """The paired echoes of bright points may reach this level, relative to the points."""
     defocus_tolerance_rad: Tolerance = 0.35
     """A smooth phase error may exceed its usual rms value by this much."""
     jitter_tolerance_rad: Tolerance = 0.15

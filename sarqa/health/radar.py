@@ -7,18 +7,26 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from sarqa.causes import CAUSES, Cause
+from sarqa.causes import CAUSES, Cause, is_or_explains
 from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
 from sarqa.health import episodes
-from sarqa.health.alerts import KINDS, AlertKind, Subject
+from sarqa.health.alerts import KINDS, PAGE_KINDS, AlertKind, Subject
+from sarqa.health.coverage import Standing, standings_after
 from sarqa.health.episodes import INHIBITIONS, Episode
-from sarqa.health.evidence.finding import Evidence
+from sarqa.health.evidence.finding import Evidence, Rule
+from sarqa.health.evidence.radar_baseline import RadarBaseline
 from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.indicators import IndicatorState, Tally
 from sarqa.health.noise.channel import NoiseState
 from sarqa.health.noise.reading import NoiseReading
-from sarqa.health.pooling import RECENT_READINGS, confirmed_by_last, has_ended, worth_a_warning
+from sarqa.health.pooling import (
+    RECENT_READINGS,
+    began_later,
+    confirmed_by_last,
+    has_ended,
+    worth_a_warning,
+)
 from sarqa.health.profile import RadarProfile
 from sarqa.health.reading import EARLIEST, Dismissed, Event, Judged, Maintained, Place, Reloaded
 
@@ -31,6 +39,9 @@ class ChannelState:
     noise: NoiseState = field(default_factory=NoiseState)
     tallies: dict[str, Tally] = field(default_factory=dict)
     """There is one for each indicator."""
+    baseline: RadarBaseline = field(default_factory=RadarBaseline)
+    standings: dict[Rule, Standing] = field(default_factory=dict)
+    """This is what each rule has lately said, since the last maintenance."""
     recent: Reloaded[Judged] = field(default_factory=list, compare=False)
     """These are the latest images since the last maintenance, with findings confirmed so far."""
 
@@ -43,7 +54,10 @@ class ChannelState:
 
     def after_maintenance(self, *, accepted: bool) -> "ChannelState":
         noise = self.noise.after_maintenance(accepted=accepted)
-        return ChannelState(noise, dict.fromkeys(self.tallies, Tally()))
+        baseline = (
+            RadarBaseline(sites=self.baseline.sites, accepted=True) if accepted else self.baseline
+        )
+        return ChannelState(noise, dict.fromkeys(self.tallies, Tally()), baseline)
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,14 @@ class Lasting:
     """This holds only the latest of its citations."""
     last_cited: dict[str, Judged]
     """If it rests on findings, this is the latest of them in each polarization."""
+    also_causes: tuple[Cause, ...] = ()
+    """Findings of these causes belong to the same fault."""
+
+    @property
+    def subjects(self) -> tuple[Subject, Subject]:
+        """A page may have been given a better cause since it began."""
+        subject = self.episode.subject
+        return subject, replace(subject, cause=subject.cause and self.episode.cause)
 
 
 @dataclass
@@ -64,13 +86,13 @@ class RadarState:
     """The key is the polarization."""
     lasting: list[Lasting] = field(default_factory=list)
 
-    def noise_before(self, place: Place, events: Iterable[Event]) -> NoiseState:
-        """Return the noise that the next reading finds in its channel."""
-        noise = self.channels.get(place.polarization, ChannelState()).noise
+    def channel_before(self, place: Place, events: Iterable[Event]) -> ChannelState:
+        """Return the state in which the next reading finds its channel."""
+        channel = self.channels.get(place.polarization, ChannelState())
         for event in self._events_before(place.collected_at, events):
             if isinstance(event, Maintained):
-                noise = noise.after_maintenance(accepted=event.accepted)
-        return noise
+                channel = channel.after_maintenance(accepted=event.accepted)
+        return channel
 
     def pass_time(self, until: datetime, events: Iterable[Event]) -> list[Episode]:
         """Take in what people did before a time, and return the episodes that this ends."""
@@ -97,23 +119,28 @@ class RadarState:
     def subject(self, kind: AlertKind, cause: Cause | None = None) -> Subject:
         return Subject(kind, self.radar_id, self.mode, cause)
 
-    def cite(self, step: Episode, findings: Sequence[Judged] = ()) -> list[Episode]:
+    def cite(
+        self, step: Episode, findings: Sequence[Judged] = (), also_cause: Cause | None = None
+    ) -> list[Episode]:
         """Begin an episode unless another inhibits it, or add to it. Return the steps taken."""
         before = self._find(step.subject)
         if before is None and any(
             rule.applies(other.episode, step) for other in self.lasting for rule in INHIBITIONS
         ):
             return []
-        cited, last_cited = step.cited, {}
+        cited, last_cited, also = step.cited, {}, {also_cause}
         if before:
             self.lasting.remove(before)
             old, last_cited = before.episode, dict(before.last_cited)
             new = {name: at for name, at in step.cited.items() if name not in old.cited}
-            step = replace(step, since=old.since, began=old.began, cited=new)
+            also.update(before.also_causes)
+            step = replace(step, subject=old.subject, since=old.since, began=old.began, cited=new)
             cited = dict([*old.cited.items(), *new.items()][-_REMEMBERED_CITATIONS:])
         for judged in sorted([*last_cited.values(), *findings], key=lambda item: item.position):
             last_cited[judged.polarization] = judged
-        self.lasting.append(Lasting(replace(step, cited=cited), last_cited))
+        self.lasting.append(
+            Lasting(replace(step, cited=cited), last_cited, (*sorted(filter(None, also)),))
+        )
 
         replaced = [
             (other.episode.subject, rule.ending)
@@ -131,7 +158,7 @@ class RadarState:
         return [replace(lasting.episode, cited={}, ending=subject.says(f"{ending}."))]
 
     def _find(self, subject: Subject) -> Lasting | None:
-        return next((item for item in self.lasting if item.episode.subject == subject), None)
+        return next((item for item in self.lasting if subject in item.subjects), None)
 
     def _events_before(
         self, until: datetime, events: Iterable[Event]
@@ -168,6 +195,8 @@ def step_radar(
         steps += _follow_trend(state)
     if judged.kind == "raw":
         return Step(steps, [])
+    channel.baseline = channel.baseline.after(judged)
+    channel.standings = standings_after(channel.standings, judged)
     channel.recent = [*channel.recent, judged][-RECENT_READINGS:]
     blamed = _confirm(channel.recent)
     return Step(steps + _follow_findings(state, channel.recent, blamed), blamed)
@@ -225,19 +254,53 @@ def _follow_findings(
 ) -> list[Episode]:
     steps = []
     for cause in dict.fromkeys(item.finding.cause for item in blamed if item.finding):
-        kind = "ner_drift" if cause in _NOISE_CAUSES else "ccd_deviation"
         of_cause = [item for item in blamed if item.finding and item.finding.cause == cause]
-        steps += _cite_findings(state, state.subject(kind, cause), of_cause, of_cause[0])
+        steps += _page(state, cause, of_cause, recent)
     if not steps and (supporters := _warning_supporters(recent)):
         finding = recent[-1].finding
         kind = "ccd_sag" if finding and finding.rule == "coherence" else "possible_fault"
         steps = _cite_findings(state, state.subject(kind), supporters, recent[-1])
-    if not blamed:
-        for lasting in list(state.lasting):
-            if lasting.last_cited and _has_recovered(state, lasting):
-                subject = lasting.episode.subject
-                steps += state.end(subject, episodes.ENDINGS[subject.kind])
+    just_cited = {step.subject for step in steps if step.cause == _cause_of(recent[-1])}
+    for lasting in list(state.lasting):
+        subject = lasting.episode.subject
+        if lasting.last_cited and subject not in just_cited and _has_recovered(state, lasting):
+            steps += state.end(subject, episodes.ENDINGS[subject.kind])
     return steps
+
+
+def _cause_of(judged: Judged) -> Cause | None:
+    return judged.finding.cause if judged.finding else None
+
+
+def _page(
+    state: RadarState, cause: Cause, cited: Sequence[Judged], recent: Sequence[Judged]
+) -> list[Episode]:
+    """One fault has one page, under the cause that explains the most."""
+    subject = state.subject("ner_drift" if cause in _NOISE_CAUSES else "ccd_deviation", cause)
+    pages = [item for item in state.lasting if item.episode.subject.kind in PAGE_KINDS]
+    page = next((item for item in pages if item.episode.cause == cause), None)
+    page = page or next((item for item in pages if _is_same_fault(item, cited[0], recent)), None)
+    if page is None:
+        return _cite_findings(state, subject, cited, cited[0])
+    old = page.episode
+    if cause == old.cause:
+        return _cite_findings(state, old.subject, cited, cited[0])
+    if old.cause in CAUSES[cause].symptoms and cause not in CAUSES[old.cause].symptoms:
+        return _cite_findings(state, old.subject, cited, cited[0], also_cause=old.cause)
+    # A symptom does not prolong the page. If it outlasts the fault, it gets a page of its own.
+    names = {judged.product_id: state.at for judged in cited}
+    return state.cite(replace(old, cited=names), also_cause=cause)
+
+
+def _is_same_fault(page: Lasting, found: Judged, recent: Sequence[Judged]) -> bool:
+    """Whether a finding began with a page's fault, or is a symptom while that fault still shows."""
+    assert found.finding is not None
+    cause, episode = found.finding.cause, page.episode
+    if cause in page.also_causes:
+        return True
+    if sum(_cause_of(item) == episode.cause for item in recent[-POOL_SIZE:]) < 2:
+        return False
+    return is_or_explains(episode.cause, cause) or not began_later(found, episode.since, recent)
 
 
 def _confirm(recent: list[Judged]) -> list[Judged]:
@@ -261,7 +324,11 @@ def _warning_supporters(recent: Sequence[Judged]) -> Sequence[Judged]:
 
 
 def _cite_findings(
-    state: RadarState, subject: Subject, cited: Sequence[Judged], first: Judged
+    state: RadarState,
+    subject: Subject,
+    cited: Sequence[Judged],
+    first: Judged,
+    also_cause: Cause | None = None,
 ) -> list[Episode]:
     latest = cited[-1]
     assert latest.finding is not None
@@ -274,7 +341,7 @@ def _cite_findings(
         began=(first.scene_id, first.pass_id) if subject.kind.startswith("ccd") else ("", ""),
         cited={judged.product_id: state.at for judged in cited},
     )
-    return state.cite(step, cited)
+    return state.cite(step, cited, also_cause)
 
 
 def _has_recovered(state: RadarState, lasting: Lasting) -> bool:

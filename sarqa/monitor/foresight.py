@@ -11,7 +11,6 @@ from sarqa.ccd.pair import ImagePair
 from sarqa.ccd.tiled import TiledPair
 from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
-from sarqa.health.noise.channel import NoiseState
 from sarqa.health.patch import Outcome, step_patch
 from sarqa.health.product import Product
 from sarqa.health.reading import Judged, Pair
@@ -53,10 +52,9 @@ def foresee(
             images[reference.product_id] = replace(judged, has_product=True)
     patch.latest = sorted(images.values(), key=lambda item: item.position)
 
-    ner, noise = product.results.ner, NoiseState()
-    if ner and ner.box and ner.expected_ner_db is None:
-        noise = checkpoints.last(tx, mode).state.noise_before(product, ())
-    outcome = step_patch(patch, product.reading(pairs), noise, (), profile)
+    # Its recent products are not loaded, so a finding that needs their support stays in doubt.
+    channel = checkpoints.last(tx, mode).state.channel_before(product, ())
+    outcome = step_patch(patch, product.reading(pairs), channel, (), profile)
     if not isinstance(outcome, Outcome):
         return Foreseen()
     finding = outcome.judged.finding

@@ -14,13 +14,16 @@ from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, to_db
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import Strips, envelope, in_band, power_of
+from sarqa.signs.strips import Strips, envelope, in_band, mean_power, power_of
 
 _MIN_BINS = 12
 _HOLES_ENVELOPE = 1 / 6
 _PEAK_ENVELOPE = 1 / 4
 _HIGHEST_RATIO = 1.6
 """Ratios are cut off here, because a glint on the ground makes a peak but never a hole."""
+_BURST_RATIO = 3.0
+"""A pulse that is this much stronger than the envelope holds interference, and is left out."""
+_LEAST_BURST_STRIPS = 4
 _HOLE_RATIO = 0.6
 _NOTCH_SHARE = 0.8
 
@@ -37,7 +40,7 @@ def measure_holes(azimuth: Strips) -> Estimate | None:
     ratios = _over_envelope(azimuth, _HOLES_ENVELOPE)
     if ratios is None:
         return None
-    ratios = np.minimum(ratios, _HIGHEST_RATIO)
+    ratios = np.minimum(ratios[:, ratios.min(axis=0) < _BURST_RATIO], _HIGHEST_RATIO)
     first, second = ratios / ratios.mean(axis=1, keepdims=True) - 1
     variance = float(np.mean(first * second))
     # Neighbouring bins are not independent if the ground is uneven, so half of them count.
@@ -68,6 +71,33 @@ def measure_peak(strips: Strips) -> Estimate | None:
         return None
     scatter = median(np.abs(ratios[0] - ratios[1]))
     return Estimate(to_db(max(float(ratios.min(axis=0).max()), 1)), to_db(1 + scatter / 2))
+
+
+def measure_peak_width(strips: Strips) -> Estimate | None:
+    """Count the bins in which a clear peak has half of its height. A pure tone fills one or two."""
+    ratios = _over_envelope(strips, _PEAK_ENVELOPE)
+    if ratios is None or ratios.min(axis=0).max() < _HIGHEST_RATIO:
+        return None
+    excess = ratios.mean(axis=0) - 1
+    return Estimate(float(np.count_nonzero(excess > excess.max() / 2)))
+
+
+def measure_bursts(pulses: Strips) -> Estimate | None:
+    """Return how far the strongest pulses stand over those around them, in nearly every strip.
+
+    Another radar's pulses fall on all ranges. A ship or a turbine lifts only its own strips.
+    """
+    power = mean_power(pulses.spectra)
+    power = power[power.any(axis=1)]
+    if len(power) < _LEAST_BURST_STRIPS:
+        return None
+    shared = np.sort(power, axis=0)[len(power) // 4].astype(np.float64)
+    band = in_band(envelope(shared, _PEAK_ENVELOPE))
+    if band.sum() < _MIN_BINS:
+        return None
+    # Dropped pulses would pull a median down, and make peaks of those that are left.
+    around = ndimage.percentile_filter(shared, 75, int(len(shared) * _PEAK_ENVELOPE), mode="wrap")
+    return Estimate(to_db(max(float((shared[band] / around[band]).max()), 1)))
 
 
 def _over_envelope(strips: Strips, share: float) -> Doubles | None:

@@ -112,9 +112,10 @@ def measure_levels(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
 
 
 def _count_shadows(blocks: Blocks, dark: float) -> int:
-    """Count the separate spots that reach the darkest level, and have bright ground all round.
+    """Count the separate spots that reach the darkest level, with bright ground between them.
 
-    Trees and buildings give many. A lake or a dim field is one, and a road leaves the image.
+    Trees and buildings give many, and a lake or a dim field one. All that leave the measured
+    area may join outside it, so they count as one.
     """
     means = blocks.means
     bright = quantile(means[means > 0], _LIT_QUANTILE)
@@ -126,8 +127,10 @@ def _count_shadows(blocks: Blocks, dark: float) -> int:
     seams = np.flatnonzero(np.diff(blocks.rows) > 1)
     is_open[seams] = is_open[seams + 1] = True
     dark_blocks = np.bincount(regions[means < _AS_DARK * dark], minlength=count + 1)
-    dark_blocks[regions[is_open]] = 0
-    return int(np.count_nonzero(dark_blocks[1:] >= _LEAST_SHADOW_BLOCKS))
+    is_dark = dark_blocks >= _LEAST_SHADOW_BLOCKS
+    is_dark[0] = False
+    leaving = np.count_nonzero(is_dark[np.unique(regions[is_open])])
+    return int(np.count_nonzero(is_dark) - max(leaving - 1, 0))
 
 
 def darkest(blocks: Doubles) -> Estimate | None:

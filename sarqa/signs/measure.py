@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from sarqa.numerics import Mask
@@ -13,10 +13,12 @@ from sarqa.signs.doppler import measure_doppler
 from sarqa.signs.focus import measure_defocus
 from sarqa.signs.history import (
     find_notch,
+    measure_bursts,
     measure_holes,
     measure_kurtosis,
     measure_mirror,
     measure_peak,
+    measure_peak_width,
 )
 from sarqa.signs.levels import Blocks, measure_levels, measure_line
 from sarqa.signs.phase import StripPair
@@ -37,15 +39,6 @@ def sampled(raster: Raster) -> Image:
     """Return the part that signs are measured on: all of it, or the middle of a large file."""
     raster = load_if_small(raster)
     return raster if isinstance(raster, Image) else raster.crop(middle_tile(raster.shape))
-
-
-@dataclass(frozen=True, eq=False)
-class Pulses:
-    """Strips whose spectrum may be the radar's pulses."""
-
-    strips: Strips
-    gain: float = 1.0
-    """See `Chirp.gain`."""
 
 
 class Views:
@@ -71,14 +64,12 @@ class Views:
         return Strips.along(self.steady, 1 - self.range_axis)
 
     @cached_property
-    def pulses(self) -> list[Pulses]:
-        """If the mode is not known, it is the one in which a fault shows best."""
+    def pulses(self) -> list[Strips]:
+        """Each form of the image whose spectrum may be the pulses. A fault shows in the true one."""
         axis, sweep = 1 - self.range_axis, find_sweep(self.image)
-        found = [] if self.is_stripmap else [Pulses(self.azimuth)]
-        swept = sweep.rate(axis) if sweep else 0.0
-        for chirp in stripmap_chirps(self.image.metadata, self.image.shape, swept):
-            found.append(Pulses(chirp.strips(self.steady.crop(chirp.window), axis), chirp.gain))
-        return found
+        chirps = stripmap_chirps(self.image.metadata, self.image.shape, sweep)
+        chirped = [chirp.strips(self.steady.crop(chirp.window), axis) for chirp in chirps]
+        return chirped if self.is_stripmap else [self.azimuth, *chirped]
 
 
 def _kurtosis(views: Views) -> Estimate | None:
@@ -90,7 +81,7 @@ def _kurtosis(views: Views) -> Estimate | None:
 
 
 def _in_pulses(measure: Callable[[Strips], Estimate | None]) -> Callable[[Views], Estimate | None]:
-    return lambda views: clearest(measure(pulses.strips) for pulses in views.pulses)
+    return lambda views: clearest(map(measure, views.pulses))
 
 
 COMPLEX_SIGNS: dict[str, Callable[[Views], Estimate | None]] = {
@@ -99,7 +90,8 @@ COMPLEX_SIGNS: dict[str, Callable[[Views], Estimate | None]] = {
     "holes_pct": _in_pulses(measure_holes),
     "notch_place_pct": lambda views: None if views.is_stripmap else find_notch(views.azimuth),
     "peak_db": lambda views: measure_peak(views.across_range),
-    "pulse_peak_db": _in_pulses(measure_peak),
+    "peak_bins": lambda views: measure_peak_width(views.across_range),
+    "bursts_db": _in_pulses(measure_bursts),
     # In stripmap the ghost does not focus, and clipping leaves the echoes Gaussian.
     "mirror": lambda views: None if views.is_stripmap else measure_mirror(views.image),
     "kurtosis": _kurtosis,
@@ -139,7 +131,7 @@ def stripmap_pairs(
     """Yield the pair in each form whose spectrum may be stripmap's pulses, with `Chirp.gain`."""
     metadata = repeat.metadata.over(reference.metadata)
     axis = 1 - (metadata.range_axis or 0)
-    for chirp in stripmap_chirps(metadata, repeat.shape, sweep.rate(axis) if sweep else 0.0):
+    for chirp in stripmap_chirps(metadata, repeat.shape, sweep):
         before, after = (
             chirp.strips(replace(image, valid=valid).crop(chirp.window), axis)
             for image in (reference, repeat)

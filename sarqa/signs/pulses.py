@@ -15,6 +15,7 @@ from sarqa.products import Image, Metadata
 from sarqa.products.sampling import in_file_axes
 from sarqa.products.tiles import Window
 from sarqa.signs.strips import MIN_SIDE_PX, Strips
+from sarqa.signs.sweep import Sweep
 
 Scan = Literal["spotlight", "stripmap"]
 
@@ -55,8 +56,8 @@ class Chirp:
         return math.sqrt(max(self.pulses_per_bin, 1))
 
 
-def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], swept: float = 0.0) -> list[Chirp]:
-    """`swept` is the rate of a sweep that has been taken out of the image, as in TOPS."""
+def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], sweep: Sweep | None) -> list[Chirp]:
+    """`sweep` has been taken out of the image, as it must be in TOPS."""
     wavelength_m, range_m = metadata.wavelength_m, metadata.slant_range_m
     spacing_m = metadata.azimuth_spacing_m
     if scan_of(metadata.mode) == "spotlight" or not (wavelength_m and range_m and spacing_m):
@@ -68,6 +69,7 @@ def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], swept: float = 0
         pulse_px = metadata.velocity_m_per_s / metadata.prf_hz / spacing_m
     lines, samples = in_file_axes(metadata, *shape)
 
+    swept = sweep.rate(1 - (metadata.range_axis or 0)) if sweep else 0.0
     chirps = []
     for rate in (swept + slope, swept - slope):
         length = min(samples, _LONGEST_PX)

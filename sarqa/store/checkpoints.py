@@ -92,7 +92,10 @@ def _gist(item: Judged | NoiseReading) -> object:
     """Return what the radar's state uses of a reading. A set has no order that would repeat."""
     if isinstance(item, NoiseReading):
         return item
-    return item.position, item.series, item.finding, sorted(item.cleared), item.healthy_reference_at
+    return (
+        (item.position, item.series, item.pass_id, item.flight_id, item.healthy_reference_at),
+        (item.finding, sorted(item.cleared), sorted(item.uncleared), sorted(item.values.items())),
+    )
 
 
 def save(tx: Transaction, checkpoint: Checkpoint, replacing: Cursor | None = None) -> None:

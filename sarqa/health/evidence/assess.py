@@ -1,12 +1,13 @@
 """Apply every rule to a product."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sarqa.health.evidence import levels, signal
 from sarqa.health.evidence.coherence import coherence
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
+from sarqa.health.evidence.harmless import figures_of, weigh
 from sarqa.health.evidence.noise_level import noise_level, noise_step, over_noise_limit_db
-from sarqa.health.evidence.noise_rise import bound_rise, noise_rise
+from sarqa.health.evidence.noise_rise import bound_rise, filled, noise_rise
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import judge_sign
 
@@ -14,32 +15,53 @@ RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "registration": signal.registration,
     "clipping": lambda seen: judge_sign(seen, "clipping", "saturation", "kurtosis"),
     "peak": lambda seen: judge_sign(seen, "peak", "interference", "peak_db"),
+    "bursts": lambda seen: judge_sign(seen, "bursts", "interference", "bursts_db"),
     "mirror": lambda seen: judge_sign(seen, "mirror", "iq_imbalance", "mirror"),
     "holes": signal.holes,
     "jitter": signal.jitter,
     "phase": signal.phase,
+    "echoes": signal.echoes,
     "focus": signal.focus,
-    "line": lambda seen: judge_sign(seen, "line", "interference", "line_db"),
+    "line": signal.line,
+    "doppler": signal.doppler,
+    "resolution": signal.resolution,
     "tilt": levels.tilt,
     "level": levels.level,
     "noise_rise": noise_rise,
     "bound_rise": bound_rise,
     "noise_step": noise_step,
     "noise_level": noise_level,
+    "filled": filled,
     "coherence": coherence,
 }
 """A fault also moves the signs of later rules, as a phase error lifts shadows. So order matters."""
 
 
 def assess(seen: Observation) -> Assessment:
-    """Keep the first finding that is evidence about the radar, or else the first of any."""
+    """Let the faults and the harmless explanations compete for all that a product shows."""
     if seen.pair and seen.pair.duplicate:
         return Assessment()
     outcomes = {name: rule(seen) for name, rule in RULES.items()}
-    findings = [outcome for outcome in outcomes.values() if isinstance(outcome, Finding)]
+    findings = [weigh(seen, found) for found in outcomes.values() if isinstance(found, Finding)]
     return Assessment(
-        finding=min(findings, key=lambda finding: finding.strength == "doubtful", default=None),
+        finding=_best_explanation(findings) if findings else None,
         cleared=frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
         failed=frozenset(finding.rule for finding in findings),
         over_noise_limit_db=over_noise_limit_db(seen),
+        figures=figures_of(seen),
     )
+
+
+def _best_explanation(findings: Sequence[Finding]) -> Finding:
+    """Return the finding whose fault would also give the others. They are in the order of `RULES`."""
+    credible = [finding for finding in findings if finding.strength != "doubtful"]
+    if not credible:
+        return min(findings, key=lambda finding: finding.pooling == "never")
+    best = credible[0]
+    if best.distortion:
+        # Holes, jitter and smooth errors each give a smaller amount of the other two.
+        best = max(credible, key=lambda finding: finding.distortion)
+    if best.strength == "pending":
+        surer = (other for other in credible if other.strength == "radar")
+        return next((other for other in surer if other.cause == best.cause), best)
+    return best

@@ -1,6 +1,7 @@
 """What the rules conclude from one product."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Final, Literal
 
 from sarqa.causes import Cause
@@ -13,9 +14,9 @@ RULES_ON_PHASE: frozenset[Rule] = frozenset({"registration", "jitter", "phase"})
 NEED_A_HEALTHY_REFERENCE = RULES_ON_PHASE - {"jitter"}
 """These miss a fault that is the same in both images. Jitter is never the same twice."""
 
-Pooling = Literal["alone", "few", "most", "run"]
+Pooling = Literal["alone", "few", "most", "run", "never"]
 """How many products must show the same: this one `alone`, a `few`, `most` that can tell, or a `run`
-that this one has completed."""
+that this one has completed. What the ground often does is `never` worth an alert."""
 
 Strength = Literal["radar", "pending", "doubtful"]
 """Whether a finding is evidence about the `radar`, would be if the next pass showed it too
@@ -53,11 +54,15 @@ class Finding:
     evidence: tuple[Evidence, ...]
     """The figures that show it."""
     pooling: Pooling
-    """How many products must show it to confirm it: it `alone`, a `few`, `most`, or a `run`."""
+    """How many products it takes to confirm it: it `alone`, a `few`, `most`, a `run`, or `never`."""
     strength: Strength = "radar"
     """It is about the `radar`, is `pending` the next pass, or may be the ground (`doubtful`)."""
     direction: str = ""
     """Findings of one cause support each other only if they have the same direction."""
+    headline: str = ""
+    """This plain clause says how large the fault is. Without it, the cause's own is used."""
+    distortion: float = 0.0
+    """If the fault is in the pulses, this is its rms size as a share of the echo's amplitude."""
     confirmed: bool = False
     """Enough products show it for the radar to be blamed."""
 
@@ -83,3 +88,5 @@ class Assessment:
     """These rules have found something, whether or not theirs is the finding that was kept."""
     over_noise_limit_db: float | None = None
     """The image's darkest spots lie this far over the limit of the noise."""
+    figures: Mapping[str, float] = field(default_factory=dict)
+    """Later products are compared with these, to see whether a change is alike on all ground."""

@@ -1,9 +1,24 @@
 """Rules on the level of the echo, and its tilt. Weather moves the ground, but spares walls."""
 
+from dataclasses import replace
+from datetime import timedelta
+from itertools import pairwise
+
 from sarqa.causes import Cause
+from sarqa.ccd.geometry import angle_between
 from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
+from sarqa.health.reading import Judged
 
+ECHO_CHANGE = "echo_change_db"
+WANDER_DB = 1.0
+"""A healthy radar's echo may change by this much from pass to pass."""
+APART = "apart"
+"""The direction of a finding in which the echo has fallen and the noise has risen."""
+
+_FRAMES = 5
+_FRAMES_APART = timedelta(minutes=1)
+_TURN_DEG = 15.0
 _POINT_CONTRAST_DB = 8.0
 """Points that stand this far over any peak of speckle are taken for walls or corners."""
 _BEYOND_WEATHER_DB = 10.0
@@ -30,13 +45,15 @@ def tilt(seen: Observation) -> Outcome:
         return None
     if all(found.within(tolerance) for found in tilts):
         return CLEAR
-    large = [found for found in tilts if found.exceeds(tolerance) and not _is_flattened(found)]
+    large = [
+        found for found in tilts if found.exceeds(tolerance) and not _is_flattened(seen, found)
+    ]
     if not large:
         return None
     largest = max(large, key=lambda found: abs(found.change))
     # Without stable ground to show it, a tilt may be wind on a lake or a field that was ploughed.
     strength: Strength = "doubtful"
-    if _stable_ground_shows(seen, largest) or seen.was_evidence("pointing"):
+    if _step_in_tilt_was_seen(seen, largest) or _walls_have_dimmed(seen):
         strength = _radar_if_seen_before(seen, "pointing")
     return Finding(
         rule="tilt",
@@ -50,8 +67,77 @@ def tilt(seen: Observation) -> Outcome:
 
 
 def level(seen: Observation) -> Outcome:
+    if seen.seen_as_usual and not _is_new_orbit(seen):
+        return _against_baseline(seen)
+    against_frames = _held_to_frames(seen)
+    if against_frames is None:
+        return None
+    outcome = _against_baseline(against_frames)
+    if isinstance(outcome, Finding) and outcome.strength == "pending":
+        # Rain does not begin between two frames.
+        return replace(
+            outcome, strength="radar", reason=f"since an earlier frame, {outcome.reason}"
+        )
+    # Frames that agree show only that the level has not stepped, or that it has stepped back.
+    has_stepped = _is_doubted(_frames(seen)[-1])
+    return None if outcome == CLEAR and not has_stepped else outcome
+
+
+def echo_change_db(seen: Observation) -> float | None:
+    """Return the change of the echo as surely as this product can show it, or None if it cannot.
+
+    Coherent ground shows a step from the reference, which may have lost some echo itself.
+    """
+    if "stable_change_db" in seen.signs and seen.calibrated:
+        before_db = seen.reference_values.get(ECHO_CHANGE, 0)
+        return seen.values["stable_change_db"] + (before_db if abs(before_db) > WANDER_DB else 0)
+    if not seen.seen_as_usual or _is_new_orbit(seen):
+        seen = _held_to_frames(seen) or replace(seen, healthy=())
+    if not has_stable_points(seen) or _is_mostly_dark(seen):
+        return None
+    return seen.change_of("ground_db")
+
+
+def is_orbit_frame(seen: Observation) -> bool:
+    frames = _frames(seen)
+    return bool(frames) and frames[-1].pass_id == seen.place.pass_id
+
+
+def _is_new_orbit(seen: Observation) -> bool:
+    return is_orbit_frame(seen) and not seen.earlier_passes()
+
+
+def _frames(seen: Observation) -> list[Judged]:
+    return [other for other in seen.recent if other.series == seen.place.series]
+
+
+def _is_doubted(frame: Judged) -> bool:
+    return "level" in frame.uncleared or (
+        frame.finding is not None and frame.finding.rule == "level"
+    )
+
+
+def _held_to_frames(seen: Observation) -> Observation | None:
+    """The frames of one orbit show the same ground, so the latest healthy ones are a baseline."""
+    frames = _frames(seen)
+    if not frames:
+        return None
+    last = frames[-1]
+    turned_deg = angle_between(last.values.get("bearing_deg"), seen.values.get("bearing_deg"))
+    follows = seen.place.collected_at - last.collected_at <= _FRAMES_APART
+    if not (
+        _is_doubted(last) or (is_orbit_frame(seen) and follows and (turned_deg or 0) <= _TURN_DEG)
+    ):
+        return None
+    healthy = [frame for frame in frames if not _is_doubted(frame)][-_FRAMES:]
+    if not any(one.pass_id == other.pass_id for one, other in pairwise(healthy)):
+        return None
+    return replace(seen, healthy=[frame.values for frame in healthy])
+
+
+def _against_baseline(seen: Observation) -> Outcome:
     tolerance = seen.profile.level_tolerance_db
-    if len(_levels(seen)) < 2 or not (seen.seen_as_usual and seen.levels_comparable):
+    if len(_levels(seen)) < 2 or not seen.levels_comparable:
         return None
     ground, points = _levels(seen)
     if ground.exceeds(tolerance) or not _is_mostly_dark(seen):
@@ -75,38 +161,58 @@ def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Out
     # Without a floor, as in a denoised image, only walls can tell more gain from wetter ground.
     if ground.change > 0 and not (noise_follows and (floors or has_stable_points(seen))):
         return None
-    cause: Cause = "gain" if noise_follows else "low_power"
-    if cause == "gain" and not seen.calibrated:
+    if noise_follows and not seen.calibrated:
         return None  # The processor may have chosen another scale for the pixels.
+
+    direction = "up" if ground.change > 0 else "down"
+    cause: Cause = "gain" if noise_follows else "low_power"
+    noise = "may have moved with them" if noise_follows else "has not moved as far"
+    if ground.change < 0 and floors and all(_has_risen(seen, floor) for floor in floors):
+        cause, direction = "gain", APART
+        noise = "has risen. Lost power cannot do that, but a receiver that clips can"
 
     strength: Strength = "doubtful"
     if has_stable_points(seen) or _step_was_seen(seen, ground):
         strength = _radar_if_seen_before(seen, "low_power", "gain")
     beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
-    noise = "may have moved with them" if noise_follows else "has not moved as far"
+    brighter = ground.change > 0
     return Finding(
         rule="level",
         cause=cause,
+        headline=f"the echo is {abs(ground.change):.1f} dB {'stronger' if brighter else 'weaker'} than usual",
         reason=(
             f"the ground is {abs(ground.change):.1f} dB and its brightest points are "
-            f"{abs(points.change):.1f} dB {'brighter' if ground.change > 0 else 'dimmer'} than "
+            f"{abs(points.change):.1f} dB {'brighter' if brighter else 'dimmer'} than "
             f"usual, and the noise {noise}"
         ),
         evidence=tuple(found.evidence() for found in (ground, points, *floors)),
         pooling="alone" if beyond_weather else "most",
         strength="radar" if beyond_weather else strength,
-        direction="up" if ground.change > 0 else "down",
+        direction=direction,
     )
+
+
+def _has_risen(seen: Observation, floor: Departure) -> bool:
+    beyond_range_db = max(seen.expected_noise_change_db, 0) + seen.profile.ner_tolerance_db / 2
+    return floor.change > 0 and floor.exceeds(beyond_range_db)
 
 
 def _levels(seen: Observation) -> list[Departure]:
     return list(filter(None, map(seen.departure, ("ground_db", "points_db"))))
 
 
-def _is_flattened(found: Departure) -> bool:
+def _is_flattened(seen: Observation, found: Departure) -> bool:
     """Noise fills in dark ground, which flattens a patch's own tilt but cannot reverse it."""
+    if _step_in_tilt_was_seen(seen, found):
+        return False
     reversed_db = -found.value if found.usual > 0 else found.value
     return abs(found.value) < abs(found.usual) and reversed_db < _LEAST_REVERSAL_DB
+
+
+def _step_in_tilt_was_seen(seen: Observation, found: Departure) -> bool:
+    """Whether coherent ground has shown the tilt, on this pass or an earlier one."""
+    on_stable_ground = seen.values.get(f"stable_{found.name}", 0) / found.change > 1 / 2
+    return on_stable_ground or seen.was_evidence("pointing")
 
 
 def _is_mostly_dark(seen: Observation) -> bool:
@@ -123,10 +229,8 @@ def _step_was_seen(seen: Observation, ground: Departure) -> bool:
     return on_stable_ground or seen.was_evidence("low_power", "gain")
 
 
-def _stable_ground_shows(seen: Observation, found: Departure) -> bool:
+def _walls_have_dimmed(seen: Observation) -> bool:
     """A pair shows only a sudden tilt. For a slow one, walls that dim with the ground will do."""
-    if seen.values.get(f"stable_{found.name}", 0) / found.change > 1 / 2:
-        return True
     dimmed = all(level.change < -seen.profile.level_tolerance_db for level in _levels(seen))
     return has_stable_points(seen) and dimmed
 

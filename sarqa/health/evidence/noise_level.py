@@ -93,11 +93,19 @@ def _finding(ner: NerResult, limits: Limits, strength: Strength, remark: str) ->
     return Finding(
         rule="noise_level",
         cause="noise" if ner.verdict == "high" else "gain",
+        headline=_headline(ner.ner_db, limits),
         reason=f"the noise floor is {ner.ner_db:.1f} dB, {limits.compare(ner.ner_db)}, {remark}",
         evidence=(Evidence("ner_db", round(ner.ner_db, 2), limits.usual_db, "dB"),),
         pooling="most",
         strength=strength,
     )
+
+
+def _headline(ner_db: float, limits: Limits) -> str:
+    assert limits.usual_db is not None
+    side = "higher" if ner_db > limits.usual_db else "lower"
+    against = "allowed" if limits.expected_db is None else "expected"
+    return f"the noise is {abs(ner_db - limits.usual_db):.1f} dB {side} than {against}"
 
 
 def noise_step(seen: Observation) -> Outcome:
@@ -113,24 +121,34 @@ def noise_step(seen: Observation) -> Outcome:
     least_rise_db = FLOOR_RISE_SHARE * limits.tolerance_db
     if step.limits.verdict(ner.ner_db) != "high":
         # A radar whose healthy readings lie near its limit must be able to return to them.
-        return CLEAR if step.rise_db < least_rise_db / 2 else None
-    if step.rise_db < least_rise_db or "box_repeated_pct" in seen.signs:
+        is_back = step.rise_db is not None and step.rise_db < least_rise_db / 2
+        return CLEAR if is_back else None
+    has_risen = step.rise_db is None or step.rise_db >= least_rise_db
+    if not has_risen or "box_repeated_pct" in seen.signs:
         return None
 
-    reason = (
-        f"the noise floor is {ner.ner_db:.1f} dB, {step.limits.compare(ner.ner_db)}, and at least "
-        f"{step.rise_db:.1f} dB over the radar's own earlier readings"
-    )
+    reason = f"the noise floor is {ner.ner_db:.1f} dB, {step.limits.compare(ner.ner_db)}"
+    if step.rise_db is not None:
+        reason += f", and at least {step.rise_db:.1f} dB over the radar's own earlier readings"
+    elif not (step.agreeing_patches and _is_beyond_any_mnr(seen, ner, step.limits)):
+        return None
     if step.agreeing_patches:
         reason += f"; {step.agreeing_patches} patches in a row agree on that"
     return Finding(
         rule="noise_step",
         cause="noise",
+        headline=_headline(ner.ner_db, step.limits),
         reason=reason,
         evidence=(Evidence("ner_db", round(ner.ner_db, 2), step.limits.usual_db, "dB"),),
         pooling="run" if step.agreeing_patches else "most",
         strength="radar" if step.agreeing_patches else "pending",
     )
+
+
+def _is_beyond_any_mnr(seen: Observation, ner: NerResult, limits: Limits) -> bool:
+    """A radar that has never read lower may only have more multiplicative noise than is known."""
+    assert ner.total_noise_db is not None
+    return _without_mnr_db(ner, ner.total_noise_db, worst_mnr_db(seen)) > limits.high_db
 
 
 def over_noise_limit_db(seen: Observation) -> float | None:

@@ -1,9 +1,9 @@
 """Rules that compare a patch's floors with its own past. They need no large shadow."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
+from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule, Strength
 from sarqa.health.evidence.floors import (
     FLOOR_RISE_SHARE,
     SHOWN_SHARE,
@@ -17,6 +17,7 @@ from sarqa.health.evidence.floors import (
 )
 from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.observation import Departure, Observation
+from sarqa.health.evidence.radar_baseline import has_shadows
 from sarqa.health.evidence.usual import SIGMAS_POOLED, usual_of
 from sarqa.health.noise.reading import BEST_MNR_DB
 from sarqa.health.profile import noise_limits
@@ -53,10 +54,68 @@ def bound_rise(seen: Observation) -> Outcome:
     return replace(outcome, rule="bound_rise") if isinstance(outcome, Finding) else outcome
 
 
-def _judge_rise(seen: Observation) -> Outcome:
+def filled(seen: Observation) -> Outcome:
+    """Find shadows that have filled in, on any ground and in any weather.
+
+    One image cannot tell that from wind or dim ground. Many can, if they all rise to one level.
+    """
+    rise = _rise_on_any_ground(seen)
+    if rise is None:
+        return None
+    if rise.is_clear:
+        return CLEAR
+    if not (rise.is_high and _shows_its_floor(seen)) or noise_rise(seen) == CLEAR:
+        return None
+    return rise.finding("filled", "few", "radar")
+
+
+def noise_excess_db(seen: Observation) -> float | None:
+    """Return how far the floor puts the noise over its limit, or None if the floor is ground."""
+    rise = _rise_on_any_ground(seen)
+    if rise is None or not (rise.is_clear or _shows_its_floor(seen)):
+        return None
+    return rise.now_db - rise.limits.high_db
+
+
+@dataclass(frozen=True)
+class _Rise:
+    """What the floors' rise means for the NER."""
+
+    floors: list[Departure]
+    lowest: Departure
+    added: float
+    rise_db: float
+    before_db: float
+    limits: Limits
+    is_clear: bool
+    is_high: bool
+
+    @property
+    def now_db(self) -> float:
+        return to_db(from_db(self.before_db) + self.added)
+
+    def finding(self, rule: Rule, pooling: Pooling, strength: Strength) -> Finding:
+        now_db, before_db = round(self.now_db, 1), round(self.before_db, 1)
+        return Finding(
+            rule=rule,
+            cause="noise",
+            headline=f"the noise is {now_db - before_db:.1f} dB higher than usual",
+            reason=(
+                f"{self.lowest.describe()}. The noise's own part of that has risen from "
+                f"{before_db:.1f} dB to at least {now_db:.1f} dB"
+            ),
+            evidence=(
+                *(floor.evidence() for floor in self.floors),
+                Evidence("ner_db", now_db, before_db, "dB"),
+            ),
+            pooling=pooling,
+            strength=strength,
+        )
+
+
+def _measure_rise(seen: Observation) -> _Rise | None:
     floors = floors_of(seen)
-    has_box = seen.ner is not None and seen.ner.box is not None
-    if not floors or not seen.levels_comparable or not (seen.seen_as_usual or has_box):
+    if not floors or not seen.levels_comparable:
         return None
     lowest = min(floors, key=lambda floor: floor.usual)
     added = max(min(added_power(seen, floor) for floor in floors), 0)
@@ -64,35 +123,56 @@ def _judge_rise(seen: Observation) -> Outcome:
     before_db = usual_ner_db(seen, lowest)
     now_db = to_db(from_db(before_db) + added)
 
-    tolerance_db = seen.profile.ner_tolerance_db
     limits = _limits(seen, before_db)
-    least_rise_db = FLOOR_RISE_SHARE * tolerance_db
-    if now_db <= limits.clear_db or rise_db < least_rise_db / 2:
-        return None if _has_lost_its_floor(seen, lowest) else CLEAR
+    least_rise_db = FLOOR_RISE_SHARE * seen.profile.ner_tolerance_db
+    is_clear = now_db <= limits.clear_db or rise_db < least_rise_db / 2
     if not lowest.established:
         least_rise_db *= 2
     least_rise_db = max(least_rise_db, SIGMAS_POOLED * _sigma_db(seen, lowest))
-    if now_db <= limits.high_db or rise_db < least_rise_db:
+    is_high = now_db > limits.high_db and rise_db >= least_rise_db
+    return _Rise(floors, lowest, added, rise_db, before_db, limits, is_clear, is_high)
+
+
+def _rise_on_any_ground(seen: Observation) -> _Rise | None:
+    """A patch's own past is the better guide. Without one, the radar's shadows elsewhere will do."""
+    for view in (seen, seen.on_any_ground):
+        dark = view.departure("dark_db")
+        if seen.calibrated and dark and dark.established and view.seen_as_usual:
+            if _usual_floor_may_be_fill(view):
+                return None
+            return (
+                _measure_rise(view) if _floor_is_near_the_noise(view) or view is not seen else None
+            )
+    return None
+
+
+def _shows_its_floor(seen: Observation) -> bool:
+    return has_shadows(seen.values) or (seen.ner is not None and seen.ner.box is not None)
+
+
+def _judge_rise(seen: Observation) -> Outcome:
+    has_box = seen.ner is not None and seen.ner.box is not None
+    rise = _measure_rise(seen) if seen.seen_as_usual or has_box else None
+    if rise is None:
+        return None
+    if rise.is_clear:
+        return None if _has_lost_its_floor(seen, rise.lowest) else CLEAR
+    if not rise.is_high:
         return None
 
+    added, tolerance_db = rise.added, seen.profile.ner_tolerance_db
     share_on_land = share_on_coherent_ground(seen, added)
     if share_on_land is not None and share_on_land < SHOWN_SHARE:
         return CLEAR if share_on_land < SHOWN_SHARE / 2 else None
     on_land = share_on_land is not None
     restless = _ground_was_restless(seen, added)
-    large = min(floor.change for floor in floors) > tolerance_db + _BEYOND_WEATHER_DB
+    large = min(floor.change for floor in rise.floors) > tolerance_db + _BEYOND_WEATHER_DB
     if restless and not (large and on_land and _image_gained(seen, added)):
         return None
 
-    clear_cut = rise_db > tolerance_db + (_CLEAR_CUT_DB if on_land else _BEYOND_WEATHER_DB)
-    return Finding(
-        rule="noise_rise",
-        cause="noise",
-        reason=f"{lowest.describe()}, so the noise is at least {now_db - before_db:.1f} dB up",
-        evidence=tuple(floor.evidence() for floor in floors),
-        pooling="few" if clear_cut and not (restless or _is_mostly_foliage(seen)) else "most",
-        strength=_strength(seen, added, on_land),
-    )
+    clear_cut = rise.rise_db > tolerance_db + (_CLEAR_CUT_DB if on_land else _BEYOND_WEATHER_DB)
+    pooling: Pooling = "few" if clear_cut and not (restless or _is_mostly_foliage(seen)) else "most"
+    return rise.finding("noise_rise", pooling, _strength(seen, added, on_land))
 
 
 def _has_lost_its_floor(seen: Observation, lowest: Departure) -> bool:

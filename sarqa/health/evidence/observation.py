@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
 from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
+from sarqa.ccd.geometry import angle_between
 from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import Evidence, Finding
-from sarqa.health.evidence.usual import SIGMAS_POOLED, Usual, Values, usual_of
+from sarqa.health.evidence.radar_baseline import RadarBaseline
+from sarqa.health.evidence.usual import POOL_SIZE, SIGMAS_POOLED, Usual, Values, usual_of
 from sarqa.health.noise.step import Step
 from sarqa.health.profile import RadarProfile
+from sarqa.health.reading import EARLIEST, Judged, Place
 from sarqa.health.verdict import Baseline
 from sarqa.noise import NerResult
 from sarqa.noise.limits import is_far_under
@@ -25,6 +28,7 @@ _SIGNS_OF_NOISE = ("dark_db", "unrepeated_db", "lit_unrepeated_db")
 _SAME_GRAZING_DEG = 2.0
 _SAME_BEARING_DEG = 3.0
 _SAME_RANGE_DB = 1.0
+_NOWHERE = Place(product_id="", collected_at=EARLIEST)
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,14 @@ class Observation:
     """It looks up what was found on this patch on the pass before."""
     noise_step: Callable[[], Step | None] = lambda: None
     """It compares the product's noise reading with the radar's own past."""
+    place: Place = _NOWHERE
+    earlier_passes: Callable[[], Sequence[Values]] = tuple
+    """It looks up this patch on the two passes before, latest first."""
+    radar: RadarBaseline = field(default_factory=RadarBaseline)
+    recent: Sequence[Judged] = ()
+    """These are the channel's latest products before this one, on any ground, oldest first."""
+    reference_vouched: bool = True
+    """The reference has agreed with another image, or a person has chosen it."""
 
     @cached_property
     def signs(self) -> Signs:
@@ -93,6 +105,12 @@ class Observation:
         values["calibrated"] = float(self.calibrated)
         for key in ("grazing_deg", "bearing_deg", "slant_range_m"):
             values[key] = self.metadata.get(key)
+        for axis in ("range", "azimuth"):
+            width_m, stated_m = (
+                values.get(f"{axis}_resolution_m"),
+                self.metadata.get(f"{axis}_resolution_m"),
+            )
+            values[f"{axis}_width_ratio"] = width_m / stated_m if width_m and stated_m else None
         if self.ner:
             values["expected_ner_db"] = self.ner.stated_ner_db
         if self.calibrated and self._floor_has_dropped_out(values.get("expected_ner_db")):
@@ -125,15 +143,26 @@ class Observation:
             return None
         return self.values[name] - usual.value
 
-    def departure(self, name: str, ideal: float | None = None) -> Departure | None:
-        """Compare a sign with its usual value, or with `ideal` while the patch has none."""
+    def departure(self, name: str) -> Departure | None:
         sign, usual = self.signs.get(name), self.usual(name)
-        if sign is None:
+        if sign is None or usual is None:
             return None
-        if usual is None:
-            return None if ideal is None else Departure(name, sign.value, ideal, sign.sigma, False)
         established = usual.products >= self.profile.min_baseline_pairs
         return Departure(name, sign.value, usual.value, max(sign.sigma, usual.spread), established)
+
+    @cached_property
+    def on_any_ground(self) -> "Observation":
+        """The same product, held to the radar's baseline in place of its patch's."""
+        return replace(self, healthy=self.radar.rows)
+
+    @property
+    def pool(self) -> Sequence[Judged]:
+        """The earlier products that share a pool with this one."""
+        return self.recent[1 - POOL_SIZE :]
+
+    def shows_other_ground(self, other: Judged) -> bool:
+        turned_deg = angle_between(other.values.get("bearing_deg"), self.values.get("bearing_deg"))
+        return other.series != self.place.series or (turned_deg or 0) > _SAME_BEARING_DEG
 
     @property
     def seen_as_usual(self) -> bool:

@@ -1,19 +1,29 @@
 """Rules on signs that a healthy radar leaves near an ideal value, whatever the ground."""
 
+import math
 from dataclasses import replace
 
 from sarqa.causes import Cause
 from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
 from sarqa.health.evidence.levels import has_stable_points
-from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 from sarqa.health.evidence.usual import SIGMAS_ALONE, SIGMAS_POOLED
+from sarqa.numerics import from_db
+from sarqa.signs.pulses import scan_of
 
 _LEAST_REPAIR_GAIN = 0.15
 """A repair proves a fault only if it raises the coherence by more than chance could."""
 _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
 _CREEP_SHARE = 0.15
+_RUINOUS_RAD = 0.85
+"""A phase error of this rms size costs 30% of the coherence."""
+_RUINED_SHARE = 0.7
+_RESIDUAL = 1.5
+_ECHO_MARGIN_DB = 2.0
+_WIDEST_RATIO = 1.6
+"""Weighting alone can make a response half as wide again as a resolution that is stated without it."""
 _JITTER_SIGNS = "phase_jitter_rad", "timing_jitter_rad"
 FOCUS_SIGNS = {
     "azimuth_defocus_rad": "azimuth_phase_rad",
@@ -31,25 +41,83 @@ def registration(seen: Observation) -> Outcome:
 
 
 def holes(seen: Observation) -> Outcome:
-    """In a patch that is cut from a larger image, phase noise makes the spectrum uneven too.
-
-    Timing jitter does so far less. And in a polar-format image, holes pass for timing jitter.
-    """
     outcome = judge_sign(seen, "holes", "dropped_pulses", "holes_pct")
-    phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
-    jitter_rad = max(phase_rad, timing_rad / 2)
-    if isinstance(outcome, Finding) and jitter_rad > seen.values["holes_pct"] / 100:
-        return None
-    return outcome
+    return _with_distortion(outcome, seen.values.get("holes_pct", 0) / 100)
 
 
 def jitter(seen: Observation) -> Outcome:
-    """A large smooth error has a rough remainder, so the larger of the two names the cause."""
+    """In a polar-format image, holes pass for timing jitter. So that counts for half."""
+    phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
     outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS)
-    smooth_rad = max(seen.values.get(name, 0) for name in FOCUS_SIGNS.values())
-    if isinstance(outcome, Finding) and smooth_rad > outcome.evidence[0].value:
+    return _with_distortion(outcome, max(phase_rad, timing_rad / 2))
+
+
+def line(seen: Observation) -> Outcome:
+    """A railway draws a line too, so only ground that has no past is held to having none."""
+    if scan_of(seen.metadata.get("mode")) == "stripmap":
+        return None  # A tone spreads over all ranges there, and `peak` finds it.
+    if knows_its_lines(seen):
+        return judge_sign(seen, "line", "interference", "line_db")
+    return judge_sign(replace(seen, healthy=()), "line", "interference", "line_db", ideal=0.0)
+
+
+def knows_its_lines(seen: Observation) -> bool:
+    departure = seen.departure("line_db")
+    return departure is not None and departure.established and seen.seen_as_usual
+
+
+def doppler(seen: Observation) -> Outcome:
+    """In spotlight the spectrum is the aperture, over which walls flash. Water has its own Doppler."""
+    if scan_of(seen.metadata.get("mode")) == "spotlight" or not _stands_still(seen):
         return None
+    outcome = judge_sign(seen, "doppler", "pointing", "doppler_tilt_db")
+    if isinstance(outcome, Finding):
+        return replace(outcome, headline="the beam is off the Doppler band that was processed")
     return outcome
+
+
+def echoes(seen: Observation) -> Outcome:
+    """A small vibration of σ rad rms gives each point two echoes with σ²/2 of its power."""
+    level_db, limit_db = seen.values.get("echo_db"), seen.profile.max_echo_db
+    if level_db is None or limit_db - _ECHO_MARGIN_DB < level_db <= limit_db:
+        return None
+    if level_db < limit_db:
+        return CLEAR
+    return Finding(
+        rule="echoes",
+        cause="defocus",
+        headline="bright points have paired echoes, as from vibration",
+        reason=(
+            f"bright points have an echo at {level_db:.1f} dB on each side, "
+            f"{seen.values['echo_offset_px']:.0f} pixels away, where {limit_db:g} dB is allowed"
+        ),
+        evidence=(Evidence("echo_db", level_db, limit_db, "dB"),),
+        pooling="few",
+        distortion=math.sqrt(2 * from_db(level_db)),
+    )
+
+
+def resolution(seen: Observation) -> Outcome:
+    """Hold the sharper points to the stated resolution, which may itself be wrong."""
+    ratios = {axis: seen.values.get(f"{axis}_width_ratio", 0) for axis in ("range", "azimuth")}
+    axis = max(ratios, key=ratios.__getitem__)
+    if not ratios[axis] or ratios[axis] <= _WIDEST_RATIO:
+        return CLEAR if 0 < ratios[axis] <= 1 + STILL_CLEAR * (_WIDEST_RATIO - 1) else None
+    usual = seen.on_any_ground.usual(f"{axis}_width_ratio")
+    name = f"{axis}_resolution_m"
+    width_m, stated_m = seen.values[name], seen.metadata[name]
+    has_widened = usual is not None and ratios[axis] > _WIDEST_RATIO * usual.value
+    if usual and not has_widened:
+        return None
+    return Finding(
+        rule="resolution",
+        cause="defocus",
+        headline=f"the resolution in {axis} is {ratios[axis]:.1f} times as coarse as stated",
+        reason=f"{FEATURES[name].title} is {width_m:.2f} m, against a stated {stated_m:.2f} m",
+        evidence=(Evidence(name, width_m, stated_m, "m"),),
+        pooling="most",
+        strength="radar" if has_widened else "doubtful",
+    )
 
 
 def phase(seen: Observation) -> Outcome:
@@ -59,13 +127,12 @@ def phase(seen: Observation) -> Outcome:
     outcome = outcome or _proved_by_repair(seen, "phase", "defocus")
     if isinstance(outcome, Finding) and _reference_is_less_sharp(seen):
         return None
-    return outcome
+    return _with_distortion(outcome, max(seen.values.get(name, 0) for name in FOCUS_SIGNS.values()))
 
 
 def focus(seen: Observation) -> Outcome:
     """Judge the image alone, because two images with the same fault agree with each other."""
-    # Waves and traffic blur an image by their motion, so most of it must be known to stand still.
-    if not (has_stable_points(seen) or "stable_change_db" in seen.signs):
+    if not _stands_still(seen):
         return None
     names = tuple(name for name in FOCUS_SIGNS if not _blurred_by_motion(seen, name))
     outcome = _judge_all(seen, "focus", "defocus", names, _FOCUS_TOLERANCE_FACTOR)
@@ -78,6 +145,20 @@ def focus_has_crept(seen: Observation) -> bool:
     departures = filter(None, map(seen.departure, FOCUS_SIGNS.values()))
     crept = any(found.change > 0 and found.exceeds(tolerance, sigmas=2) for found in departures)
     return crept or any(_blurred_by_motion(seen, name) for name in FOCUS_SIGNS)
+
+
+def is_less_sharp_than_reference(seen: Observation) -> bool:
+    changes = (_focus_change_rad(seen, name) or 0 for name in FOCUS_SIGNS)
+    return max(changes) > seen.profile.defocus_tolerance_rad
+
+
+def _stands_still(seen: Observation) -> bool:
+    """Waves and traffic blur an image by their motion, and shift its Doppler."""
+    return has_stable_points(seen) or "stable_change_db" in seen.signs
+
+
+def _with_distortion(outcome: Outcome, distortion: float) -> Outcome:
+    return replace(outcome, distortion=distortion) if isinstance(outcome, Finding) else outcome
 
 
 def _focus_change_rad(seen: Observation, name: str) -> float | None:
@@ -119,46 +200,68 @@ def _judge_all(
 
 
 def judge_sign(
-    seen: Observation, rule: Rule, cause: Cause, name: str, leniency: float = 1
+    seen: Observation,
+    rule: Rule,
+    cause: Cause,
+    name: str,
+    leniency: float = 1,
+    ideal: float | None = None,
 ) -> Outcome:
-    """Hold a sign to its usual value, and to twice its tolerance from the ideal one.
+    """Hold a sign to its usual value on the patch, or else on the radar, or else to the ideal.
 
-    The second limit finds a fault that was there from the start.
+    A usual value may itself be faulty, so twice the tolerance from the ideal is always too far.
     """
-    feature = FEATURES[name]
-    ideal = feature.ideal
-    departure = seen.departure(name, ideal)
-    if departure is None:
+    feature, sign = FEATURES[name], seen.signs.get(name)
+    if sign is None:
         return None
-    side, size = -1 if feature.bad == "low" else 1, leniency * feature.tolerance(seen.profile)
-    from_ideal = None
+    size = leniency * feature.tolerance(seen.profile)
+    ideal = feature.ideal if ideal is None else ideal
+    of_patch = seen.departure(name)
+    known = (of_patch, seen.on_any_ground.departure(name))
+    departures = [departure for departure in known if departure and departure.established][:1]
     if ideal is not None:
-        from_ideal = replace(
-            departure, usual=ideal, sigma=seen.signs[name].sigma, established=False
-        )
-
-    pooling: Pooling
-    if side * departure.change > 0 and departure.exceeds(size):
-        pooling = "few" if departure.established else "most"
-    elif from_ideal and side * from_ideal.change > 0 and from_ideal.exceeds(size):
-        departure, pooling = from_ideal, "most"
-    elif side * departure.change < 0 or departure.within(size):
-        return CLEAR
-    else:
+        strict = not (departures or seen.radar.accepted or feature.source == "pair")
+        departures.append(Departure(name, sign.value, ideal, sign.sigma, established=strict))
+    if not departures:
         return None
-    if feature.source == "pair":
-        # No change on the ground gives two images a phase error that follows the radar's axes.
-        # But the errors of a weak pair are far from normal, so its sign must be large for sure.
-        least = max(2 * size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
-        large = abs(departure.change) > least
-        pooling = "alone" if large else "few"
+
+    def is_worse(found: Departure) -> bool:
+        return feature.bad == "either" or (found.change > 0) == (feature.bad == "high")
+
+    departure = next((item for item in departures if is_worse(item) and item.exceeds(size)), None)
+    if departure is None:
+        return CLEAR if not is_worse(departures[0]) or departures[0].within(size) else None
     return Finding(
         rule=rule,
         cause=cause,
         reason=departure.describe(),
         evidence=(departure.evidence(),),
-        pooling=pooling,
+        pooling=_pooling(seen, departure, size, on_its_patch=departure == of_patch),
     )
+
+
+def _pooling(
+    seen: Observation, departure: Departure, size: float, *, on_its_patch: bool
+) -> Pooling:
+    feature, change = FEATURES[departure.name], abs(departure.change)
+    if feature.source == "image":
+        has_stepped = departure.usual != feature.ideal and change > 2 * size
+        return "few" if on_its_patch or has_stepped else "most"
+    # The errors of a weak pair are far from normal, so its sign must be large for sure.
+    least = max(2 * size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
+    if change > least and departure.value > _RUINOUS_RAD and _is_ruined(seen):
+        return "alone"
+    # Ordinary autofocus leaves a few tenths of a radian on some images.
+    is_residual = feature.tolerance_key == "defocus_tolerance_rad" and change < _RESIDUAL * size
+    return "most" if is_residual else "few"
+
+
+def _is_ruined(seen: Observation) -> bool:
+    """Whether the pair misses the requirement, and has lost much of its usual coherence."""
+    if seen.pair is None or seen.pair.single_pass == "ok":
+        return False
+    usual = seen.baseline.mean_coherence if seen.baseline else 1.0
+    return seen.pair.mean_coherence < _RUINED_SHARE * usual
 
 
 def _proved_by_repair(seen: Observation, rule: Rule, cause: Cause) -> Finding | None:
@@ -172,4 +275,5 @@ def _proved_by_repair(seen: Observation, rule: Rule, cause: Cause) -> Finding | 
         Evidence("mean_coherence", pair.mean_coherence, usual, ""),
         Evidence("restored_coherence", pair.restored_coherence, usual, ""),
     )
-    return Finding(rule=rule, cause=cause, reason=pair.evidence, evidence=evidence, pooling="alone")
+    pooling: Pooling = "alone" if _is_ruined(seen) else "few"
+    return Finding(rule=rule, cause=cause, reason=pair.evidence, evidence=evidence, pooling=pooling)

@@ -8,6 +8,7 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from sarqa.health.noise.reading import WORST_MNR_DB, NoiseReading
@@ -33,6 +34,8 @@ _DEEPER_THAN_USUAL_DB = 0.3
 _SCATTER_A_READING_DB = 0.09
 _MOST_SCATTER_DB = 0.65
 """A few patches of ground can agree by chance, so a short run must agree more closely."""
+_LEAST_SHADOWED = 2
+_SCATTER_SHARE_WITHOUT_SHADOWS = 1 / 3
 _LEAD_UP_READINGS = 2 * RUN_PATCHES
 """Noise that creeps is seen to rise before it crosses its limit, and ground is not."""
 _OUTLIER_DB = 2.0
@@ -45,14 +48,22 @@ class Step:
     """How a reading compares with the radar's healthy ones."""
 
     limits: Limits
-    rise_db: float
-    """The floor has risen by this much more than the range and a brighter scene explain."""
+    rise_db: float | None
+    """The floor has risen by this much more than the range and a brighter scene explain.
+
+    It is None if too few earlier readings have shown the radar within its limits.
+    """
     agreeing_patches: int
     """The length of the run that the reading ends, or 0 if there is none."""
 
 
-def find_step(reading: NoiseReading, past: "NoiseState", profile: RadarProfile) -> Step | None:
-    """Return None if too few earlier readings have shown the radar within its limits."""
+def find_step(
+    reading: NoiseReading,
+    past: "NoiseState",
+    profile: RadarProfile,
+    shadows_at: Sequence[datetime] = (),
+) -> Step:
+    """`shadows_at` holds the times of the latest images that had shadows."""
     learned = past.learned if reading.expected_db is None else None
 
     def limits_of(any_reading: NoiseReading) -> Limits:
@@ -61,33 +72,37 @@ def find_step(reading: NoiseReading, past: "NoiseState", profile: RadarProfile) 
     latest = [item for item in past.latest[-RUN_READINGS:] if limits_of(item).high_db < math.inf]
     known = {*past.first_since_acceptance, *past.first_since_maintenance, *latest}
     healthy = [earlier for earlier in known if _is_healthy(earlier, limits_of(earlier))]
-    if len(healthy) < profile.min_baseline_pairs:
-        return None
     rises_db = sorted(_rise_db(earlier, reading, profile.mnr_db) for earlier in healthy)
+    enough = profile.min_baseline_pairs
+    rise_db = rises_db[-enough] if len(healthy) >= enough else None
 
     run = _high_run([*latest, reading], limits_of, past)
+    # Shadows are filled by noise alone. Lakes and fields are not, so they must agree more closely.
+    shadowed = sum(at >= run[0].collected_at for at in shadows_at) if run else 0
+    share = 1 if shadowed >= _LEAST_SHADOWED else _SCATTER_SHARE_WITHOUT_SHADOWS
     agreeing = 0
-    if reading in run and not _has_waves(run, healthy):
-        agreeing = _count_agreeing(_floors_over_limit_db(run, limits_of))
+    if reading in run and not _has_waves(run, healthy) and (share == 1 or rise_db is not None):
+        agreeing = _count_agreeing(_floors_over_limit_db(run, limits_of), share)
         lead_up = [*latest, reading][-_LEAD_UP_READINGS:]
         if not agreeing and _has_crept(_floors_over_limit_db(lead_up, limits_of)):
             agreeing = len(run)
-    return Step(limits_of(reading), rises_db[-profile.min_baseline_pairs], agreeing)
+    return Step(limits_of(reading), rise_db, agreeing)
 
 
-def _count_agreeing(levels_db: Sequence[float]) -> int:
+def _count_agreeing(levels_db: Sequence[float], share: float) -> int:
     """Return how many of a run's latest levels agree, or 0 if too few do.
 
     Earlier levels may be left out only if all are lower, as on the way up. Otherwise some five of
-    many dim fields would sooner or later agree.
+    many dim fields would sooner or later agree. They may have a `share` of the allowed scatter.
     """
     for start in range(len(levels_db) - RUN_PATCHES + 1):
         latest = levels_db[start:]
         if max(levels_db[:start], default=-math.inf) >= min(latest):
             continue
-        if _is_ramp(latest):
+        if _is_ramp(latest, share):
             return len(latest)
-        if _is_level(kept := _without_outliers(latest)):
+        kept = without_outliers(latest)
+        if statistics.stdev(kept) <= share * _allowed_scatter_db(len(kept)):
             return len(kept)
     return 0
 
@@ -183,24 +198,20 @@ def _has_crept(levels_db: Sequence[float]) -> bool:
     return levels_db[0] <= 0 and _is_ramp(levels_db)
 
 
-def _is_level(levels_db: Sequence[float]) -> bool:
-    return statistics.stdev(levels_db) <= _allowed_scatter_db(len(levels_db))
-
-
-def _is_ramp(levels_db: Sequence[float]) -> bool:
+def _is_ramp(levels_db: Sequence[float], share: float = 1) -> bool:
     """Whether the levels rise along a line. Its slope uses up one of them."""
     count = len(levels_db) - 1
     slope, start = statistics.linear_regression(range(len(levels_db)), levels_db)
     misfits_db = [level - start - slope * index for index, level in enumerate(levels_db)]
     scatter_db = math.hypot(*misfits_db) / math.sqrt(count - 1)
-    return count >= RUN_PATCHES and slope > 0 and scatter_db <= _allowed_scatter_db(count)
+    return count >= RUN_PATCHES and slope > 0 and scatter_db <= share * _allowed_scatter_db(count)
 
 
 def _allowed_scatter_db(count: int) -> float:
     return min(_SCATTER_A_READING_DB * count, _MOST_SCATTER_DB)
 
 
-def _without_outliers(levels_db: Sequence[float]) -> Sequence[float]:
+def without_outliers(levels_db: Sequence[float]) -> Sequence[float]:
     """Leave out levels far over the rest, if they are few and the latest is not among them."""
     highest_db = statistics.median(levels_db) + _OUTLIER_DB
     kept = [level for level in levels_db if level <= highest_db]

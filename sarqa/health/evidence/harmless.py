@@ -1,0 +1,280 @@
+"""What the ground, the air and the processor do that looks like a fault.
+
+Each of these competes with the finding that it mimics. A fault of the radar is the same on any
+ground and at any site, so most of them are told apart by what the other products show.
+"""
+
+import math
+import statistics
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from itertools import groupby, takewhile
+
+from sarqa.health.evidence.finding import Finding, Rule, Strength
+from sarqa.health.evidence.levels import (
+    APART,
+    ECHO_CHANGE,
+    WANDER_DB,
+    echo_change_db,
+    is_orbit_frame,
+)
+from sarqa.health.evidence.noise_rise import noise_excess_db
+from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.radar_baseline import has_shadows
+from sarqa.health.evidence.signal import is_less_sharp_than_reference, knows_its_lines
+from sarqa.health.evidence.usual import Values
+from sarqa.health.noise.step import without_outliers
+from sarqa.health.reading import Judged
+
+NOISE_EXCESS = "noise_excess_db"
+
+_LEAST_AGREEING = 2
+"""This many other products must show a line or an echo at the same place."""
+_SAME_LINE_PX = 2
+_SAME_ECHO_SHARE = 0.1
+"""The distance of an echo follows the range and the speed, so it may differ by this share."""
+_SAME_NOTCH_PCT = 1.5
+_TONE_BINS = 2
+_EVEN_LOSS_DB = 0.55
+_SPARED_POINTS_DB = 1.5
+_LEAST_FILLED = 4
+_EVEN_NOISE_DB = 0.7
+_SAME_NOISE_DB = 0.5
+
+
+@dataclass(frozen=True)
+class Harmless:
+    clause: str
+    mimics: Collection[Rule]
+    fits: Callable[[Observation, Finding], bool]
+    strength: Strength = "doubtful"
+    """With `pending`, later products may still show that it was the radar."""
+    warns: bool = True
+
+
+def weigh(seen: Observation, finding: Finding) -> Finding:
+    """Return a finding as it stands against the harmless explanations."""
+    for other in HARMLESS if finding.strength != "doubtful" else ():
+        if finding.rule in other.mimics and other.fits(seen, finding):
+            pooling = (
+                "few"
+                if finding.pooling == "alone" and other.strength == "pending"
+                else finding.pooling
+            )
+            return replace(
+                finding,
+                reason=f"{finding.reason}, but {other.clause}",
+                strength=other.strength,
+                pooling=pooling if other.warns else "never",
+            )
+    return finding
+
+
+def figures_of(seen: Observation) -> Values:
+    """Return what later products will compare their own changes with."""
+    figures = {ECHO_CHANGE: echo_change_db(seen), NOISE_EXCESS: noise_excess_db(seen)}
+    return {name: round(value, 2) for name, value in figures.items() if value is not None}
+
+
+def _elsewhere(seen: Observation) -> list[Values]:
+    return [other.values for other in seen.pool if seen.shows_other_ground(other)]
+
+
+def _line_is_on_the_ground(seen: Observation, _finding: Finding) -> bool:
+    tolerance_db, place_px = seen.profile.line_tolerance_db, seen.values.get("line_place_px", 0)
+    alike = sum(
+        other.get("line_db", 0) > tolerance_db
+        and abs(other.get("line_place_px", math.inf) - place_px) <= _SAME_LINE_PX
+        for other in _elsewhere(seen)
+    )
+    return not knows_its_lines(seen) and alike < _LEAST_AGREEING
+
+
+def _echoes_are_on_the_ground(seen: Observation, _finding: Finding) -> bool:
+    """Most of the products that have such echoes must have them at this distance."""
+    offset_px = seen.values["echo_offset_px"]
+    offsets_px = [
+        other["echo_offset_px"]
+        for other in _elsewhere(seen)
+        if other.get("echo_db", -math.inf) > seen.profile.max_echo_db
+    ]
+    alike = sum(abs(other - offset_px) <= _SAME_ECHO_SHARE * offset_px for other in offsets_px)
+    return alike < max(_LEAST_AGREEING, len(offsets_px) / 2)
+
+
+def _is_a_notch(seen: Observation, _finding: Finding) -> bool:
+    """Lost pulses lie at another place in each aperture. Cells of one image share that aperture."""
+    place_pct = seen.values.get("notch_place_pct")
+    if place_pct is None:
+        return False
+    holed = [other for other in seen.pool if other.finding and other.finding.rule == "holes"]
+    places_pct = [other.values.get("notch_place_pct", math.inf) for other in holed]
+    return all(abs(other - place_pct) <= _SAME_NOTCH_PCT for other in places_pct)
+
+
+def _is_heard_at_one_site(seen: Observation, finding: Finding) -> bool:
+    """A pure tone is taken for a spur. So is anything, if the radar flies no other site."""
+    is_tone = finding.rule == "peak" and seen.values.get("peak_bins", math.inf) <= _TONE_BINS
+    if is_tone or not set(seen.radar.sites) - {seen.place.scene_id}:
+        return False
+    return not any(
+        other.finding
+        and other.finding.rule == finding.rule
+        and other.scene_id != seen.place.scene_id
+        for other in seen.recent
+    )
+
+
+def _part_has_moved(seen: Observation, _finding: Finding) -> bool:
+    """A processor shifts, turns or stretches a whole image. It leaves no large part in register."""
+    pair = seen.pair
+    return pair is not None and "stable_change_db" in seen.signs and pair.repair == "warp"
+
+
+def _reference_may_be_blurred(seen: Observation, finding: Finding) -> bool:
+    """Nothing says which image of the first pair is the blurred one, until other patches do."""
+    if seen.reference_vouched or is_less_sharp_than_reference(seen):
+        return False
+    others = (other.finding for other in seen.pool if other.series != seen.place.series)
+    return not any(other and other.cause == finding.cause for other in others)
+
+
+def _may_be_weather(finding: Finding) -> bool:
+    return finding.pooling != "alone" and finding.strength == "radar" and finding.direction != APART
+
+
+def _loss_is_uneven(seen: Observation, finding: Finding) -> bool:
+    """A transmitter loses as much on every patch and pass. Rain costs each its own amount."""
+    now_db = echo_change_db(seen)
+    if not _may_be_weather(finding) or finding.direction == "up":
+        return False
+    changes = [(other.pass_id, other.values.get(ECHO_CHANGE)) for other in seen.pool]
+    changes.append((seen.place.pass_id, now_db))
+    known = [(pass_id, change_db) for pass_id, change_db in changes if change_db is not None]
+    since_onset = takewhile(lambda change: change[1] < -WANDER_DB, reversed(known))
+    passes = [
+        [db for _, db in of_pass] for _, of_pass in groupby(since_onset, lambda pair: pair[0])
+    ]
+    misfits_db = [db - statistics.fmean(of_pass) for of_pass in passes for db in of_pass]
+    freedom = len(misfits_db) - len(passes)
+    if freedom and math.hypot(*misfits_db) / math.sqrt(freedom) > _EVEN_LOSS_DB:
+        return True
+    return now_db is not None and not is_orbit_frame(seen) and _is_unsteady(seen, now_db)
+
+
+def _is_unsteady(seen: Observation, now_db: float) -> bool:
+    """A loss may stay as it was on the pass before, or grow for a third pass."""
+    before_db = [values[ECHO_CHANGE] for values in seen.earlier_passes() if ECHO_CHANGE in values]
+    if not before_db or abs(now_db - before_db[0]) <= WANDER_DB:
+        return False
+    return not (len(before_db) > 1 and now_db < before_db[0] < before_db[1] < -WANDER_DB)
+
+
+def _points_are_spared(seen: Observation, finding: Finding) -> bool:
+    """Frost and snow dim the ground by more than its walls and corners."""
+    if not _may_be_weather(finding):
+        return False
+    earlier = (other.finding for other in seen.pool if other.finding)
+    alike = [item for item in (*earlier, finding) if item.rule == "level"]
+    gaps_db = []
+    for ground, points, *_ in (item.evidence for item in alike):
+        ground_db, points_db = (item.value - (item.usual or 0) for item in (ground, points))
+        gaps_db.append(abs(ground_db) - abs(points_db))
+    return statistics.median(gaps_db) > _SPARED_POINTS_DB
+
+
+def _floors_since_clear(seen: Observation) -> list[tuple[Judged | None, Values]]:
+    """Return the products whose floors are over the limit, back to one that is well within it."""
+    clear_db = -seen.profile.ner_tolerance_db / 3
+    products = [
+        *((other, other.values) for other in seen.pool),
+        (None, {**seen.values, **figures_of(seen)}),
+    ]
+    known = [product for product in products if NOISE_EXCESS in product[1]]
+    return list(takewhile(lambda product: product[1][NOISE_EXCESS] > clear_db, reversed(known)))[
+        ::-1
+    ]
+
+
+def _floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
+    """Noise fills the shadows of several patches to one level. Wind lifts each by its own amount."""
+    run = _floors_since_clear(seen)
+    shadowed = {(other or seen.place).series for other, values in run if has_shadows(values)}
+    if len(run) < _LEAST_FILLED or len(shadowed) < _LEAST_AGREEING:
+        return True
+    levels_db = without_outliers([values[NOISE_EXCESS] for _, values in run])
+    return statistics.stdev(levels_db) > _EVEN_NOISE_DB
+
+
+def _may_be_water(seen: Observation, finding: Finding) -> bool:
+    """One dark region may be water, unless a pair shows its rise on land too.
+
+    It is noise if shadows lie at the same level, or if another patch's floor does.
+    """
+    has_pair = seen.pair is not None and not seen.pair.own_ccd
+    if finding.strength != "radar" or (has_pair and finding.rule != "noise_level"):
+        return False
+    alike = [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
+    if any(map(has_shadows, (seen.values, *(other.values for other in alike)))):
+        return False
+    others_db = {
+        other.series: _over_usual_db(other.finding)
+        for other in alike
+        if other.finding and other.series != seen.place.series
+    }
+    own_db = _over_usual_db(finding)
+    agreeing = sum(abs(other_db - own_db) <= _SAME_NOISE_DB for other_db in others_db.values())
+    return not agreeing or agreeing < len(others_db) * 2 / 3
+
+
+def _over_usual_db(finding: Finding) -> float:
+    figure = finding.evidence[-1]
+    return figure.value - (figure.usual or 0)
+
+
+HARMLESS = (
+    Harmless(
+        "a wall or a fence can flash like that", ["line"], _line_is_on_the_ground, warns=False
+    ),
+    Harmless("posts in a row look the same", ["echoes"], _echoes_are_on_the_ground, warns=False),
+    Harmless("a processor's notch leaves such a hole", ["holes"], _is_a_notch, warns=False),
+    Harmless(
+        "only one site has it, so it may be an emitter there",
+        ["peak", "bursts"],
+        _is_heard_at_one_site,
+        "pending",
+    ),
+    Harmless(
+        "the rest is in register, as when ice or land slides", ["registration"], _part_has_moved
+    ),
+    Harmless(
+        "the blur may lie in the patch's first image",
+        ["phase"],
+        _reference_may_be_blurred,
+        "pending",
+    ),
+    Harmless(
+        "the loss differs between patches or passes, as in rain",
+        ["level"],
+        _loss_is_uneven,
+        "pending",
+    ),
+    Harmless(
+        "the points have changed less, as with frost or snow",
+        ["level"],
+        _points_are_spared,
+        "pending",
+    ),
+    Harmless(
+        "too few other shadows have filled to that level",
+        ["filled"],
+        _floors_are_uneven,
+        warns=False,
+    ),
+    Harmless(
+        "water can look the same, and no shadow or other patch agrees",
+        ["noise_level", "noise_rise", "bound_rise"],
+        _may_be_water,
+        "pending",
+    ),
+)
