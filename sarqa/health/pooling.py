@@ -3,6 +3,7 @@
 A *pool* is the latest judged readings of a channel, in the order flown.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from itertools import takewhile
@@ -41,10 +42,8 @@ def confirmed_by_last(pool: Sequence[Judged]) -> list[Judged]:
     finding = pool[-1].finding
     if finding is None or finding.strength != "radar":
         return []
-    supporters = _supporters(pool, ("radar", "pending"))
-    if not supporters:
-        return _scattered(pool)
-    return _underlying(finding.cause, pool) or supporters
+    supporters = _supporters(pool, ("radar", "pending")) or _scattered(pool)
+    return _of_the_fault_behind(supporters, pool) if supporters else []
 
 
 def worth_a_warning(readings: Sequence[Judged]) -> list[Judged]:
@@ -198,30 +197,43 @@ def _scattered(pool: Sequence[Judged]) -> list[Judged]:
         own = len(by_cause[cause])
         return own + symptoms * (own > 1), own
 
-    likeliest = max(by_cause, key=explained)
-    return _underlying(likeliest, pool) or by_cause[likeliest]
+    return by_cause[max(by_cause, key=explained)]
 
 
-def _underlying(cause: Cause, pool: Sequence[Judged]) -> list[Judged]:
-    """If a cause is only a symptom, return the readings that show the fault behind it."""
+def _of_the_fault_behind(supporters: list[Judged], pool: Sequence[Judged]) -> list[Judged]:
+    """If some findings are only symptoms, return the readings that show what is behind them."""
+    finding = _findings(supporters)[-1]
     by_cause = _by_cause(pool)
-    faults = [found for other, found in by_cause.items() if cause in CAUSES[other].symptoms]
-    commonest = max(faults, key=len, default=[])
-    if cause == "gain" and any(_is_apart(reading) for reading in by_cause[cause]):
-        commonest = max(
-            (found for found in faults if found is not by_cause.get("low_power")),
-            key=len,
-            default=[],
-        )
-    if len(commonest) >= max(_ROOT_SHARE * len(by_cause[cause]), 2):
-        return commonest
-    # Only patches that have a shadow show that the noise has risen, which lost power cannot do.
-    noisy = list(filter(_is_apart, by_cause.get("gain", ())))
-    return noisy if cause == "low_power" and len(noisy) > 1 else []
+    own = by_cause[finding.cause]
+
+    def explains(cause: Cause) -> bool:
+        found = _findings(by_cause[cause])
+        if len(found) < max(_ROOT_SHARE * len(own), 2):
+            return False
+        if finding.distortion and _distortion(found):
+            return _distortion(found) > _distortion(_findings(own))
+        # Only patches that have a shadow show that the noise has risen, which lost power cannot do.
+        if {cause, finding.cause} == {"gain", "low_power"}:
+            noise_rose = sum(item.direction == APART for item in _findings(by_cause["gain"])) > 1
+            return noise_rose == (cause == "gain")
+        return finding.cause in CAUSES[cause].symptoms
+
+    fault = max(filter(explains, by_cause), key=lambda cause: len(by_cause[cause]), default=None)
+    if fault is None:
+        return supporters
+    # An emitter on the ground has the symptoms of interference too.
+    is_outside = fault == "interference" and all(
+        item.strength == "pending" for item in _findings(by_cause[fault])
+    )
+    return [] if is_outside else by_cause[fault]
 
 
-def _is_apart(reading: Judged) -> bool:
-    return reading.finding is not None and reading.finding.direction == APART
+def _findings(readings: Sequence[Judged]) -> list[Finding]:
+    return [reading.finding for reading in readings if reading.finding]
+
+
+def _distortion(findings: Sequence[Finding]) -> float:
+    return math.hypot(*(finding.distortion for finding in findings))
 
 
 def began_later(found: Judged, since: datetime, recent: Sequence[Judged]) -> bool:

@@ -18,6 +18,8 @@ from sarqa.signs.strips import Strips, envelope, in_band, mean_power, power_of
 
 _MIN_BINS = 12
 _HOLES_ENVELOPE = 1 / 6
+_ENDS_SHARE = 0.11
+"""A narrow gap between the band's ends would pass for a hole, so this much of each is left out."""
 _PEAK_ENVELOPE = 1 / 4
 _HIGHEST_RATIO = 1.6
 """Ratios are cut off here, because a glint on the ground makes a peak but never a hole."""
@@ -37,7 +39,7 @@ def measure_holes(azimuth: Strips) -> Estimate | None:
 
     If a share p of the pulses is dropped, that is √(p / (1 − p)).
     """
-    ratios = _over_envelope(azimuth, _HOLES_ENVELOPE)
+    ratios = _over_envelope(azimuth, _HOLES_ENVELOPE, _ENDS_SHARE)
     if ratios is None:
         return None
     ratios = np.minimum(ratios[:, ratios.min(axis=0) < _BURST_RATIO], _HIGHEST_RATIO)
@@ -100,9 +102,9 @@ def measure_bursts(pulses: Strips) -> Estimate | None:
     return Estimate(to_db(max(float((shared[band] / around[band]).max()), 1)))
 
 
-def _over_envelope(strips: Strips, share: float) -> Doubles | None:
+def _over_envelope(strips: Strips, share: float, ends_share: float = 0) -> Doubles | None:
     smooth = envelope(strips.power.mean(axis=0), share)
-    band = in_band(smooth)
+    band = in_band(smooth) & (np.abs(np.linspace(-0.5, 0.5, len(smooth))) <= 0.5 - ends_share)
     if band.sum() < _MIN_BINS or not strips.power[:, band].any(axis=1).all():
         return None
     return np.asarray(strips.power[:, band] / smooth[band])

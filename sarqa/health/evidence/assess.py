@@ -60,7 +60,7 @@ def _best_explanation(findings: Sequence[Finding]) -> Finding:
     best = credible[0]
     if best.distortion:
         # Holes, jitter and smooth errors each give a smaller amount of the other two.
-        best = max(credible, key=lambda finding: finding.distortion)
+        best = max(findings, key=lambda finding: finding.distortion)
     if best.strength == "pending":
         surer = (other for other in credible if other.strength == "radar")
         return next((other for other in surer if other.cause == best.cause), best)

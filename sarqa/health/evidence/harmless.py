@@ -17,6 +17,7 @@ from sarqa.health.evidence.levels import (
     WANDER_DB,
     echo_change_db,
     is_orbit_frame,
+    stepped_between_frames,
 )
 from sarqa.health.evidence.noise_rise import noise_excess_db
 from sarqa.health.evidence.observation import Observation
@@ -35,6 +36,8 @@ _SAME_ECHO_SHARE = 0.1
 """The distance of an echo follows the range and the speed, so it may differ by this share."""
 _SAME_NOTCH_PCT = 1.5
 _TONE_BINS = 2
+_FAINT_PEAK_DB = 1.0
+"""An emitter can lift the shadows of bright ground, and yet hardly show in its spectrum."""
 _EVEN_LOSS_DB = 0.55
 _SPARED_POINTS_DB = 1.5
 _LEAST_FILLED = 4
@@ -114,15 +117,14 @@ def _is_a_notch(seen: Observation, _finding: Finding) -> bool:
 
 def _is_heard_at_one_site(seen: Observation, finding: Finding) -> bool:
     """A pure tone is taken for a spur. So is anything, if the radar flies no other site."""
-    is_tone = finding.rule == "peak" and seen.values.get("peak_bins", math.inf) <= _TONE_BINS
-    if is_tone or not set(seen.radar.sites) - {seen.place.scene_id}:
+    if not set(seen.radar.sites) - {seen.place.scene_id}:
         return False
-    return not any(
-        other.finding
-        and other.finding.rule == finding.rule
-        and other.scene_id != seen.place.scene_id
-        for other in seen.recent
-    )
+    peak = seen.on_any_ground.departure("peak_db")
+    has_peak = finding.rule == "peak" or (peak is not None and peak.change > _FAINT_PEAK_DB)
+    if finding.rule != "bursts" and not (has_peak and seen.values.get("peak_bins", 0) > _TONE_BINS):
+        return False
+    elsewhere = (other.finding for other in seen.recent if other.scene_id != seen.place.scene_id)
+    return not any(other and other.rule in (finding.rule, "peak") for other in elsewhere)
 
 
 def _part_has_moved(seen: Observation, _finding: Finding) -> bool:
@@ -139,14 +141,16 @@ def _reference_may_be_blurred(seen: Observation, finding: Finding) -> bool:
     return not any(other and other.cause == finding.cause for other in others)
 
 
-def _may_be_weather(finding: Finding) -> bool:
-    return finding.pooling != "alone" and finding.strength == "radar" and finding.direction != APART
+def _may_be_weather(seen: Observation, finding: Finding) -> bool:
+    if finding.direction == APART and not _floors_are_uneven(seen, finding):
+        return False
+    return finding.pooling != "alone" and finding.strength == "radar"
 
 
 def _loss_is_uneven(seen: Observation, finding: Finding) -> bool:
     """A transmitter loses as much on every patch and pass. Rain costs each its own amount."""
     now_db = echo_change_db(seen)
-    if not _may_be_weather(finding) or finding.direction == "up":
+    if not _may_be_weather(seen, finding) or finding.direction == "up":
         return False
     changes = [(other.pass_id, other.values.get(ECHO_CHANGE)) for other in seen.pool]
     changes.append((seen.place.pass_id, now_db))
@@ -172,7 +176,7 @@ def _is_unsteady(seen: Observation, now_db: float) -> bool:
 
 def _points_are_spared(seen: Observation, finding: Finding) -> bool:
     """Frost and snow dim the ground by more than its walls and corners."""
-    if not _may_be_weather(finding):
+    if not _may_be_weather(seen, finding) or is_orbit_frame(seen):
         return False
     earlier = (other.finding for other in seen.pool if other.finding)
     alike = [item for item in (*earlier, finding) if item.rule == "level"]
@@ -214,6 +218,8 @@ def _may_be_water(seen: Observation, finding: Finding) -> bool:
     has_pair = seen.pair is not None and not seen.pair.own_ccd
     if finding.strength != "radar" or (has_pair and finding.rule != "noise_level"):
         return False
+    if seen.ner and seen.ner.box and stepped_between_frames(seen, finding.rule):
+        return False  # No wind gets up so quickly.
     alike = [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
     if any(map(has_shadows, (seen.values, *(other.values for other in alike)))):
         return False
@@ -240,7 +246,7 @@ HARMLESS = (
     Harmless("a processor's notch leaves such a hole", ["holes"], _is_a_notch, warns=False),
     Harmless(
         "only one site has it, so it may be an emitter there",
-        ["peak", "bursts"],
+        ["peak", "bursts", "noise_rise", "bound_rise", "noise_step", "noise_level", "filled"],
         _is_heard_at_one_site,
         "pending",
     ),

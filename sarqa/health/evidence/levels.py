@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from sarqa.causes import Cause
 from sarqa.ccd.geometry import angle_between
-from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
+from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Rule, Strength
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 from sarqa.health.reading import Judged
 
@@ -72,12 +72,7 @@ def level(seen: Observation) -> Outcome:
     against_frames = _held_to_frames(seen)
     if against_frames is None:
         return None
-    outcome = _against_baseline(against_frames)
-    if isinstance(outcome, Finding) and outcome.strength == "pending":
-        # Rain does not begin between two frames.
-        return replace(
-            outcome, strength="radar", reason=f"since an earlier frame, {outcome.reason}"
-        )
+    outcome = _against_baseline(against_frames, between_frames=True)
     # Frames that agree show only that the level has not stepped, or that it has stepped back.
     has_stepped = _is_doubted(_frames(seen)[-1])
     return None if outcome == CLEAR and not has_stepped else outcome
@@ -96,6 +91,21 @@ def echo_change_db(seen: Observation) -> float | None:
     if not has_stable_points(seen) or _is_mostly_dark(seen):
         return None
     return seen.change_of("ground_db")
+
+
+def stepped_between_frames(seen: Observation, rule: Rule) -> bool:
+    """Whether a rule cleared the radar on one frame of this pass, and failed it on the next."""
+    frames = [frame for frame in _frames(seen) if frame.pass_id == seen.place.pass_id]
+    if not frames:
+        return False
+    following = [*(frame.finding is not None for frame in frames[1:]), True]
+    times = [*(frame.collected_at for frame in frames[1:]), seen.place.collected_at]
+    steps = [
+        failed and at - frame.collected_at <= _FRAMES_APART
+        for frame, failed, at in zip(frames, following, times, strict=True)
+        if rule in frame.cleared
+    ]
+    return any(steps[-1:])
 
 
 def is_orbit_frame(seen: Observation) -> bool:
@@ -135,11 +145,17 @@ def _held_to_frames(seen: Observation) -> Observation | None:
     return replace(seen, healthy=[frame.values for frame in healthy])
 
 
-def _against_baseline(seen: Observation) -> Outcome:
+def _against_baseline(seen: Observation, *, between_frames: bool = False) -> Outcome:
     tolerance = seen.profile.level_tolerance_db
     if len(_levels(seen)) < 2 or not seen.levels_comparable:
         return None
     ground, points = _levels(seen)
+    if between_frames and ground.exceeds(tolerance) and has_stable_points(seen):
+        # No weather dims the land between two frames, and points come and go with the bearing.
+        outcome = _describe_level(seen, ground, points)
+        return outcome and replace(
+            outcome, strength="radar", reason=f"since an earlier frame, {outcome.reason}"
+        )
     if ground.exceeds(tolerance) or not _is_mostly_dark(seen):
         return CLEAR if ground.within(tolerance) else _judge_level(seen, ground, points)
     # The median is largely noise, which stays when the echo falls. Only the mean can show that.
@@ -153,9 +169,14 @@ def _against_baseline(seen: Observation) -> Outcome:
 def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Outcome:
     if not ground.change or points.change / ground.change < 1 / 2:
         return CLEAR if has_stable_points(seen) else None
-    if not ground.exceeds(seen.profile.level_tolerance_db):
-        return None
+    return (
+        _describe_level(seen, ground, points)
+        if ground.exceeds(seen.profile.level_tolerance_db)
+        else None
+    )
 
+
+def _describe_level(seen: Observation, ground: Departure, points: Departure) -> Finding | None:
     floors = list(filter(None, map(seen.departure, ("unrepeated_db", "dark_db"))))
     noise_follows = all(floor.change / ground.change > _NOISE_FOLLOWS_SHARE for floor in floors)
     # Without a floor, as in a denoised image, only walls can tell more gain from wetter ground.
@@ -181,9 +202,8 @@ def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Out
         cause=cause,
         headline=f"the echo is {abs(ground.change):.1f} dB {'stronger' if brighter else 'weaker'} than usual",
         reason=(
-            f"the ground is {abs(ground.change):.1f} dB and its brightest points are "
-            f"{abs(points.change):.1f} dB {'brighter' if brighter else 'dimmer'} than "
-            f"usual, and the noise {noise}"
+            f"the ground is {_brighter_by(ground)} than usual and its brightest points are "
+            f"{_brighter_by(points)}, and the noise {noise}"
         ),
         evidence=tuple(found.evidence() for found in (ground, points, *floors)),
         pooling="alone" if beyond_weather else "most",
@@ -193,8 +213,11 @@ def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Out
 
 
 def _has_risen(seen: Observation, floor: Departure) -> bool:
-    beyond_range_db = max(seen.expected_noise_change_db, 0) + seen.profile.ner_tolerance_db / 2
-    return floor.change > 0 and floor.exceeds(beyond_range_db)
+    return floor.change > max(seen.expected_noise_change_db, 0) + seen.profile.ner_tolerance_db / 2
+
+
+def _brighter_by(level: Departure) -> str:
+    return f"{abs(level.change):.1f} dB {'brighter' if level.change > 0 else 'dimmer'}"
 
 
 def _levels(seen: Observation) -> list[Departure]:

@@ -7,8 +7,9 @@ from sarqa.causes import Cause
 from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
 from sarqa.health.evidence.levels import has_stable_points
+from sarqa.health.evidence.noise_rise import noise_excess_db
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
-from sarqa.health.evidence.usual import SIGMAS_ALONE, SIGMAS_POOLED
+from sarqa.health.evidence.usual import FEW, SIGMAS_ALONE, SIGMAS_POOLED
 from sarqa.numerics import from_db
 from sarqa.signs.pulses import scan_of
 
@@ -17,10 +18,11 @@ _LEAST_REPAIR_GAIN = 0.15
 _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
 _CREEP_SHARE = 0.15
-_RUINOUS_RAD = 0.85
-"""A phase error of this rms size costs 30% of the coherence."""
+_RUINOUS_RAD = {False: 0.6, True: 1.0}
+"""The least rms phase error that ruins a pair, in calm weather and in rough."""
 _RUINED_SHARE = 0.7
 _RESIDUAL = 1.5
+_JITTER_WITH_NOISE = 0.5
 _ECHO_MARGIN_DB = 2.0
 _WIDEST_RATIO = 1.6
 """Weighting alone can make a response half as wide again as a resolution that is stated without it."""
@@ -48,7 +50,9 @@ def holes(seen: Observation) -> Outcome:
 def jitter(seen: Observation) -> Outcome:
     """In a polar-format image, holes pass for timing jitter. So that counts for half."""
     phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
-    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS)
+    # Jitter fills the shadows before it reaches its own tolerance. Then it is the cause, not noise.
+    leniency = _JITTER_WITH_NOISE if (noise_excess_db(seen) or 0) > 0 else 1
+    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, leniency)
     return _with_distortion(outcome, max(phase_rad, timing_rad / 2))
 
 
@@ -248,8 +252,10 @@ def _pooling(
         has_stepped = departure.usual != feature.ideal and change > 2 * size
         return "few" if on_its_patch or has_stepped else "most"
     # The errors of a weak pair are far from normal, so its sign must be large for sure.
-    least = max(2 * size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
-    if change > least and departure.value > _RUINOUS_RAD and _is_ruined(seen):
+    is_sure = change > max(size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
+    # In a gale every pair is poor, so there the error itself must be enough to ruin one.
+    in_weather = any(item.finding and item.finding.rule == "coherence" for item in seen.pool[-FEW:])
+    if is_sure and departure.value > _RUINOUS_RAD[in_weather] and _is_ruined(seen):
         return "alone"
     # Ordinary autofocus leaves a few tenths of a radian on some images.
     is_residual = feature.tolerance_key == "defocus_tolerance_rad" and change < _RESIDUAL * size

@@ -263,9 +263,20 @@ def _with_trend(history: NoiseHistory, points: list[_Point], tolerance_db: float
     floors = dict(sorted(floors.items())[-_KEPT_MINUTES:])
 
     trend = None
-    if not history.drifting:
+    if not history.drifting and not _is_changing_range(points):
         already_warned = history.trend is not None
         slow = [(minute / 60, excess_db) for minute, excess_db in floors.items()]
         trend = find_trend(samples, tolerance_db, already_warned=already_warned)
         trend = trend or find_trend(slow, tolerance_db, already_warned=already_warned)
     return replace(history, trend=trend, minute_floors=floors)
+
+
+def _is_changing_range(points: list[_Point]) -> bool:
+    """An error in a learned NER, or in its share of the floor, grows as the range leaves its own."""
+    latest = [point.reading for point in points[-_WINDOWS[0] :]]
+    terms_db = [
+        item.geometry_db for item in latest if item.expected_db is None and item.geometry_db
+    ]
+    half = len(terms_db) // 2
+    moved_db = np.median(terms_db[-half:]) - np.median(terms_db[:half]) if half else 0
+    return bool(abs(moved_db) > _LEAST_CHANGE_DB)
