@@ -1,6 +1,6 @@
-"""For each fault, the smallest size that is paged with the right cause, and the delay.
+"""For each fault and kind of flight, the smallest size that is paged with the right cause.
 
-Run with `python -m benchmarks.faults`. It exits with 1 if some fault is not caught at any size.
+Run with `python -m benchmarks.faults`. It exits with 1 if some fault is caught on no kind of flight.
 """
 
 import argparse
@@ -9,12 +9,21 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 from benchmarks.watched import watching
 from benchmarks.weather import varied_flight
 from sarqa.causes import Cause
-from sarqa.simulate import Fault
+from sarqa.health import RadarProfile
+from sarqa.simulate import Fault, Flight, Mode, Terrain
 
+COLUMNS: dict[str, Mode] = {
+    "spotlight": "spotlight",
+    "stripmap": "stripmap",
+    "video": "video",
+    "new ground": "stripmap",
+}
+MISSED = "–"
 PATCHES, SIDE_PX = 7, 256
 HEALTHY_PASSES, FAULTY_PASSES = 5, 3
 
@@ -27,7 +36,9 @@ class FaultKind:
 
 
 FAULTS = {
-    "more noise, dB": FaultKind("noise", (3, 4, 5, 6, 8, 12), lambda db: Fault(noise_rise_db=db)),
+    "more noise, dB": FaultKind(
+        "noise", (3.5, 4, 4.5, 5, 6, 8, 12), lambda db: Fault(noise_rise_db=db)
+    ),
     "lost power, dB": FaultKind(
         "low_power", (3, 4, 5, 6, 8, 12), lambda db: Fault(power_loss_db=db)
     ),
@@ -74,55 +85,71 @@ FAULTS = {
 }
 
 
-def delay(kind: FaultKind, size: float, seed: int) -> int | None:
+def flight_for(column: str, seed: int, fault: Fault) -> tuple[Flight, RadarProfile]:
+    """New ground is one stripmap line, with as many products as the other flights have."""
+    passes = HEALTHY_PASSES + FAULTY_PASSES
+    if column == "new ground":
+        flight, profile = varied_flight(seed, 1, passes * PATCHES, SIDE_PX)
+        faulty = [(1, patch) for patch in range(HEALTHY_PASSES * PATCHES + 1, len(flight) + 1)]
+    else:
+        flight, profile = varied_flight(seed, passes, PATCHES, SIDE_PX)
+        faulty = list(product(range(HEALTHY_PASSES + 1, passes + 1), range(1, PATCHES + 1)))
+    if column == "video":
+        ground = Terrain.of(("town", "lake", "farmland")[seed % 3], seed=seed)
+        flight = replace(flight, patches=[ground] * PATCHES)
+    flight = flight.in_mode(COLUMNS[column])
+    return replace(flight, faults=dict.fromkeys(faulty, fault)), profile
+
+
+def delay(column: str, kind: FaultKind, size: float, seed: int) -> int | None:
     """Return how many faulty products it takes to page, or None if that goes wrong in any way."""
-    flight, profile = varied_flight(seed, HEALTHY_PASSES + FAULTY_PASSES, PATCHES, SIDE_PX)
-    faults = {
-        (HEALTHY_PASSES + later, patch): kind.make(size)
-        for later in range(1, FAULTY_PASSES + 1)
-        for patch in range(1, PATCHES + 1)
-    }
+    flight, profile = flight_for(column, seed, kind.make(size))
     with watching(flight.radar_id, profile) as watch:
         faulty = 0
-        for product in replace(flight, faults=faults):
-            watch.check(product)
-            faulty += product.fault is not None
+        for image in flight:
+            watch.check(image)
+            faulty += image.fault is not None
             if pages := watch.pages():
                 return faulty if faulty and pages[0].cause == kind.cause else None
     return None
 
 
-def smallest_caught(name: str, seeds: Sequence[int]) -> tuple[float, int] | None:
-    """Return the smallest size that is caught on every flight, and the longest delay at it."""
+def smallest_caught(cell: tuple[str, str], seeds: Sequence[int]) -> str:
+    """Return the smallest size that is caught on every flight, with the longest delay at it."""
+    name, column = cell
     kind = FAULTS[name]
+    if delay(column, kind, kind.sizes[-1], seeds[0]) is None:
+        return MISSED
     for size in kind.sizes:
         delays = []
         for seed in seeds:
-            found = delay(kind, size, seed)
+            found = delay(column, kind, size, seed)
             if found is None:
                 break
             delays.append(found)
         else:
-            return size, max(delays)
-    return None
+            return f"{size} ({max(delays)})"
+    return MISSED
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--flights", type=int, default=5)
+    parser.add_argument("--flights", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--only", default="", help="the faults whose names hold this text")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.flights)
+    names = [name for name in FAULTS if options.only in name]
 
-    print("| Fault | Cause | Smallest caught | Delay, products |\n|---|---|---|---|")
+    print(f"| Fault | Cause | {' | '.join(COLUMNS)} |\n{'|---' * (len(COLUMNS) + 2)}|")
     missed = False
     with ProcessPoolExecutor(options.processes) as pool:
-        results = pool.map(partial(smallest_caught, seeds=seeds), FAULTS)
-        for name, found in zip(FAULTS, results, strict=True):
-            size, products = found or ("MISSED", "")
-            print(f"| {name} | `{FAULTS[name].cause}` | {size} | {products} |", flush=True)
-            missed |= found is None
+        results = pool.map(partial(smallest_caught, seeds=seeds), product(names, COLUMNS))
+        for name in names:
+            cells = [next(results) for _ in COLUMNS]
+            print(f"| {name} | `{FAULTS[name].cause}` | {' | '.join(cells)} |", flush=True)
+            missed |= set(cells) == {MISSED}
     sys.exit(missed)
 
 

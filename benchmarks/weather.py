@@ -14,8 +14,10 @@ from functools import partial
 from benchmarks.watched import watching
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import Alert
-from sarqa.simulate import Terrain, TerrainFlight, changing_weather
+from sarqa.simulate import Mode, Terrain, TerrainFlight, changing_weather
 
+MODES: tuple[Mode | None, ...] = (None, "stripmap", "spotlight", None, "video", "stripmap", None)
+"""The seed chooses one. With None, products state no mode."""
 PATCHES = 10
 SIDE_PX = 192
 MIN_CELLS = 1000
@@ -54,6 +56,8 @@ def varied_flight(
 
 def fly(seed: int, passes: int) -> list[Alert]:
     flight, profile = varied_flight(seed, passes)
+    if mode := MODES[seed % len(MODES)]:
+        flight = flight.in_mode(mode)
     with watching(flight.radar_id, profile) as watch:
         for product in flight:
             watch.check(product)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import cycle, islice, product
 
-from sarqa.simulate import Fault, Terrain, TerrainFlight, Weather
+from sarqa.simulate import Fault, Mode, Terrain, TerrainFlight, Weather
 
 FIRST_FAULTY_PASS = 5
 """The passes before this one are healthy, and give each patch its baseline."""
@@ -36,7 +36,13 @@ TROUBLES = {
 
 
 def terrain_flight(
-    trouble: str, *, patches: int, passes: int, radar_id: str, seed: int = 0
+    trouble: str,
+    *,
+    patches: int,
+    passes: int,
+    radar_id: str,
+    seed: int = 0,
+    mode: Mode | None = None,
 ) -> TerrainFlight:
     """Return a flight whose trouble begins on `FIRST_FAULTY_PASS`. A fault lasts to the end."""
     terrains = [
@@ -48,7 +54,7 @@ def terrain_flight(
     if fault:
         places = product(range(FIRST_FAULTY_PASS, passes + 1), range(1, patches + 1))
         faults, weather = dict.fromkeys(places, fault), {}
-    return TerrainFlight(
+    flight = TerrainFlight(
         patches=terrains,
         passes=passes,
         faults=faults,
@@ -57,3 +63,4 @@ def terrain_flight(
         scene_id="terrain",
         seed=seed,
     )
+    return flight.in_mode(mode) if mode else flight

@@ -98,7 +98,7 @@ class CcdMeasurement(CcdResult, Measurement):
         if self.single_pass == "ok":
             return "the mean coherence meets the requirement"
         if self._dark_ground_explains_it:
-            return "short of the requirement through low SNR alone, as on shadow or water"
+            return "short of the requirement because of dark ground, such as shadow or water"
         if self.single_pass == "phenomenology":
             return "the incoherent ground is mostly dark, but the ground may not be the cause"
         if self.finding and self.finding.confirmed:

@@ -18,7 +18,7 @@ from sarqa.signs.sign import Signs
 
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 """The caller has said which image is the reference, so their times do not matter."""
-_UNIT_SUFFIXES = ("_db", "_rad", "_pct")
+_UNIT_SUFFIXES = ("_db", "_rad", "_pct", "_px", "_m", "_bins")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from sarqa.products.sampling import in_file_axes
 _STRIPS = 128
 """A calibration that varies down the image is evaluated in this many strips of rows."""
 _SAMPLES_PER_AXIS = 64
+_DARKEST_SHARE = 0.002
+"""A river may be all that is dark, and cover less than a hundredth of the image."""
 _OVER_DARKEST_DB = 6.0
 _UNDER_CLUTTER_DB = 5.0
 
@@ -84,7 +86,8 @@ def relative_threshold(image: Image, window: tuple[int, int]) -> float:
     usable = (blocks.pixels >= blocks.pixels.max() / 2) & (blocks.power > 0)
     if not usable.any():
         return 1.0
-    darkest, clutter = np.quantile(blocks.power[usable] / blocks.pixels[usable], [0.01, 0.8])
+    powers = blocks.power[usable] / blocks.pixels[usable]
+    darkest, clutter = np.quantile(powers, [_DARKEST_SHARE, 0.8])
     return float(min(darkest * from_db(_OVER_DARKEST_DB), clutter / from_db(_UNDER_CLUTTER_DB)))
 
 

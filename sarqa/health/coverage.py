@@ -1,6 +1,6 @@
 """For each fault of the hardware: whether the radar is clear of it, has it, or was not checked."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -33,8 +33,7 @@ def standings_after(before: Mapping[Rule, Standing], judged: Judged) -> dict[Rul
     after, at = dict(before), judged.collected_at
     for rule in judged.cleared:
         if rule in _NEED_CALIBRATION and not judged.values.get("calibrated"):
-            if rule in after:
-                del after[rule]
+            after.pop(rule, None)
             continue
         old = before.get(rule, Standing(at))
         enough = old.clear + 1 >= _LEAST_CLEAR
@@ -136,27 +135,21 @@ _CHECKS: dict[Cause, _Check] = {
 
 
 def cover(
-    standings: Sequence[Mapping[Rule, Standing]],
+    standings: Sequence[tuple[Rule, Standing]],
     indicators: Sequence[IndicatorState],
     paged: Mapping[Cause, str],
-    is_current: Callable[[datetime], bool],
 ) -> list[Coverage]:
-    """`standings` are those of each channel. `paged` holds the summaries of the firing pages."""
-    current = [item for channel in standings for item in channel.items() if is_current(item[1].at)]
+    """`paged` holds the summaries of the firing pages."""
     return [
         Coverage(cause, "fault", paged[cause])
         if cause in paged
-        else _without_a_page(cause, check, current, indicators)
+        else _without_a_page(cause, check, standings, indicators)
         for cause, check in _CHECKS.items()
     ]
 
 
-def doubts_of(
-    standings: Sequence[Mapping[Rule, Standing]], is_current: Callable[[datetime], bool]
-) -> list[str]:
-    """Return a sentence for each figure that is out of tolerance in the latest products."""
-    current = (item for channel in standings for item in channel.values() if is_current(item.at))
-    return [_describe_doubt(standing) for standing in current if standing.doubt]
+def describe_doubts(standings: Sequence[tuple[Rule, Standing]]) -> list[str]:
+    return [_describe_doubt(standing) for _, standing in standings if standing.doubt]
 
 
 def _without_a_page(
@@ -188,4 +181,4 @@ def _without_a_page(
 
 
 def _describe_doubt(standing: Standing) -> str:
-    return f"A recent product is out of tolerance, and no page rests on it yet: {standing.doubt}."
+    return f"A recent product is out of tolerance: {standing.doubt}."

@@ -76,7 +76,9 @@ def step_patch(
         ner=ner,
         healthy=history.healthy_signs,
         previous_finding=cache(history.previous_finding),
-        noise_step=cache(lambda: floor and find_step(floor, noise, profile, _shadows_at(channel))),
+        noise_step=cache(
+            lambda: find_step(floor, noise, profile, _shadows_at(channel)) if floor else None
+        ),
         place=reading,
         earlier_passes=cache(history.earlier_passes),
         radar=channel.baseline,
@@ -96,7 +98,7 @@ def step_patch(
         judged,
         values={**chosen.values, **chosen.assessment.figures},
         look=look_of(reading),
-        noise=floor and with_ground(floor, ner, chosen.result),
+        noise=floor and with_ground(floor, ner, chosen.result, finding),
         finding=finding,
         cleared=chosen.assessment.cleared,
         uncleared=uncleared,

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
+from sarqa.causes import Cause
 from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
 from sarqa.health.alerts import CHECK_KINDS, KINDS, AlertKind
-from sarqa.health.evidence.finding import Evidence
+from sarqa.health.coverage import Coverage, Standing, cover, describe_doubts
+from sarqa.health.evidence.finding import Evidence, Rule
 from sarqa.health.evidence.improvement import describe_improvements
 from sarqa.health.indicators import IndicatorState
 from sarqa.health.noise.drift import FloorState, NoiseHistory
@@ -20,6 +22,10 @@ State = Literal["ok", "degraded", "unknown"]
 
 RECENT_PAIRS = 50
 _LATEST_PAIRS = 8
+_NO_PAIRS = (
+    "Coherence is unknown: there is no pair. That takes two complex images of a patch, or the "
+    "radar's own CCD image."
+)
 _UNCLEARED = "The patches that were last flown have shown a fault, which is not known to have gone."
 
 
@@ -44,11 +50,13 @@ class NoiseReport:
     stale: bool
     """There has been no reading for longer than the profile's `noise_stale_h`."""
     floor_db: float | None
-    """This is the lower envelope of the latest readings."""
+    """The noise as the latest readings show it. It is None if they may all be dim ground."""
     expected_ner_db: float | None
     """The NER that the floor is compared with, or None if none is known."""
     trend_db_per_h: float | None
     """This is null unless the floor creeps steadily towards a limit."""
+    read_at: datetime | None = None
+    """When the latest reading was flown."""
     ner_db: float | None = None
     """The additive noise alone. It is None until scenes of different brightness show it."""
     ner_interval_db: tuple[float | None, float | None] = (None, None)
@@ -65,8 +73,8 @@ class NoiseReport:
 class RadarHealth:
     """A radar is `degraded` while a critical alert fires.
 
-    Otherwise it is `ok` if its noise or its coherence is known to be healthy, and no warning says
-    that it may have a fault.
+    Otherwise it is `ok` if its noise or its coherence is known to be healthy, and no figure is out
+    of tolerance. `coverage` says which faults that rules out.
     """
 
     radar_id: str
@@ -81,12 +89,21 @@ class RadarHealth:
     """This covers the checks of raw echoes, reflectors and texture. It is null if none has run."""
     reasons: list[str]
     """Why the radar is in this state, in sentences."""
+    doubts: list[str]
+    """Those of the reasons that say that the radar may have a fault, although no page fires."""
+    coverage: list[Coverage]
+    """For each fault of the hardware, whether it was checked."""
     noise_histories: list[NoiseReport]
     """The noise in each mode and polarization."""
     indicators: list[IndicatorState]
     """The state of each quantity that the checks under `processor` follow."""
     retired_at: datetime | None = None
     """When the radar was taken out of service, or None if it is in service."""
+
+    @property
+    def checked(self) -> str:
+        count = sum(item.state != "not_checked" for item in self.coverage)
+        return f"{count} of {len(self.coverage)} faults checked"
 
 
 @dataclass(frozen=True)
@@ -132,6 +149,7 @@ def report_noise(
         stale=stale,
         floor_db=history.floor_db,
         expected_ner_db=history.limits.expected_db if history.limits else None,
+        read_at=history.read_at,
         trend_db_per_h=history.trend.db_per_h if history.trend else None,
         **(vars(separation) if separation else {}),
     )
@@ -144,17 +162,24 @@ def assess(
     pairs: Sequence[RecentPair],
     indicators: list[IndicatorState],
     circumstances: Circumstances | None = None,
+    standings: Sequence[tuple[Rule, Standing]] = (),
+    paged: Mapping[Cause, str] | None = None,
 ) -> RadarHealth:
-    """`firing` holds the summaries of the radar's firing alerts."""
+    """`firing` holds the summaries of the firing alerts by kind, and `paged` the pages' by cause.
+
+    `standings` are what the rules have lately said, in all channels.
+    """
     circumstances = circumstances or Circumstances()
-    noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"))
+    coverage = cover(standings, indicators, paged or {})
+    is_quiet = any((item.cause, item.state) == ("noise", "clear") for item in coverage)
+    noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"), is_quiet=is_quiet)
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
     processor, processor_reasons = _processor(indicators, firing)
     unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
     unwatched += circumstances.reasons_for_doubt()
     doubts = firing.get("possible_fault", [])
-    if "degraded" not in (noise, coherence, processor) and _fault_is_uncleared(pairs):
-        doubts = doubts or [_UNCLEARED]
+    if "degraded" not in (noise, coherence, processor):
+        doubts = doubts or describe_doubts(standings) or [_UNCLEARED] * _fault_is_uncleared(pairs)
     warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
     warnings += [*firing.get("clock_jump", []), *circumstances.profile_warnings]
     remarks = warnings + describe_improvements(circumstances.improvements)
@@ -163,6 +188,13 @@ def assess(
     if circumstances.just_maintained:
         noise_reasons = noise_reasons if noise == "degraded" else []
         coherence_reasons = coherence_reasons if coherence == "degraded" else []
+
+    if noise == "unknown" and any(map(_is_out_of_tolerance, noise_reports)):
+        doubts = doubts + noise_reasons
+    if processor == "unknown" and any(
+        item.state != "ok" and item.value is not None for item in indicators
+    ):
+        doubts = doubts + processor_reasons
 
     state: State = "unknown"
     if "degraded" in (noise, coherence, processor):
@@ -176,16 +208,29 @@ def assess(
         coherence=coherence,
         processor=processor,
         reasons=unwatched + noise_reasons + coherence_reasons + processor_reasons + remarks,
+        doubts=doubts,
+        coverage=coverage,
         noise_histories=noise_reports,
         indicators=indicators,
         retired_at=circumstances.retired_at,
     )
 
 
-def _noise(reports: Sequence[NoiseReport], alerts: list[str] | None) -> tuple[State, list[str]]:
+def _has_readings(report: NoiseReport) -> bool:
+    return report.floor_db is not None or report.read_at is not None
+
+
+def _is_out_of_tolerance(report: NoiseReport) -> bool:
+    return _has_readings(report) and not report.stale and report.state != "ok"
+
+
+def _noise(
+    reports: Sequence[NoiseReport], alerts: list[str] | None, *, is_quiet: bool
+) -> tuple[State, list[str]]:
+    """`is_quiet` says that the darkest spots of the latest images have cleared the radar."""
     if alerts:
         return "degraded", alerts
-    measured = [report for report in reports if report.floor_db is not None]
+    measured = list(filter(_has_readings, reports))
     current = [report for report in measured if not report.stale]
     if not measured:
         why = (
@@ -197,6 +242,10 @@ def _noise(reports: Sequence[NoiseReport], alerts: list[str] | None) -> tuple[St
     elif any(report.state == "low" for report in current):
         why = "the latest readings are too low, which may be fill, denoising or bad metadata"
     elif any(report.state != "ok" for report in current):
+        if is_quiet:
+            return "ok", [
+                "The noise is within tolerance. The large dark regions are only dim ground."
+            ]
         why = "the latest readings are out of tolerance, but dim ground could explain them"
     else:
         return "ok", ["The noise floor is within tolerance."]
@@ -209,7 +258,7 @@ def _coherence(pairs: Sequence[RecentPair], alerts: list[str] | None) -> tuple[S
     # An `ok` pair that stays out of its baseline, such as a duplicate, proves nothing.
     verdicts = [pair.verdict for pair in pairs if pair.in_baseline or pair.verdict != "ok"]
     if not verdicts:
-        return "unknown", ["Coherence is unknown: no patch has been imaged twice."]
+        return "unknown", [_NO_PAIRS]
     good, undecided = verdicts.count("ok"), verdicts.count("undecided")
     counts = (
         f"of the latest {len(verdicts)} pairs, {good} meet the requirement and {undecided} are "

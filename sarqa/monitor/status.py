@@ -1,6 +1,12 @@
 """Loading what a radar's health rests on."""
 
+from datetime import timedelta
+
+from sarqa.causes import Cause
 from sarqa.health import RadarProfile
+from sarqa.health.alerts import EPISODE_KINDS, KINDS
+from sarqa.health.coverage import Standing
+from sarqa.health.evidence.finding import Rule
 from sarqa.health.noise.channel import separate_credible
 from sarqa.health.noise.reading import SEPARATION_READINGS
 from sarqa.health.radar import RadarState
@@ -34,7 +40,28 @@ def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> Rada
         since.pairs(RECENT_PAIRS),
         [indicator for state in states for indicator in state.indicators(profile)],
         _circumstances(since),
+        _current_standings(states, profile),
+        _paged(tx, radar_id),
     )
+
+
+def _current_standings(
+    states: list[RadarState], profile: RadarProfile
+) -> list[tuple[Rule, Standing]]:
+    """What a rule said long before the radar's latest product no longer counts."""
+    channels = (channel for state in states for channel in state.channels.values())
+    standings = [item for channel in channels for item in sorted(channel.standings.items())]
+    latest = max((standing.at for _, standing in standings), default=EARLIEST)
+    lasts = timedelta(hours=profile.noise_stale_h)
+    return [(rule, standing) for rule, standing in standings if latest - standing.at <= lasts]
+
+
+def _paged(tx: Transaction, radar_id: str) -> dict[Cause, str]:
+    critical = [kind for kind in EPISODE_KINDS if KINDS[kind].severity == "critical"]
+    firing = alerts.firing(tx, *critical, radar_id=radar_id)
+    return {
+        subject.cause or KINDS[subject.kind].cause: summary for subject, summary in firing.items()
+    }
 
 
 def current_state(tx: Transaction, mode: Mode) -> RadarState:

@@ -129,8 +129,8 @@ def _count_shadows(blocks: Blocks, dark: float) -> int:
     dark_blocks = np.bincount(regions[means < _AS_DARK * dark], minlength=count + 1)
     is_dark = dark_blocks >= _LEAST_SHADOW_BLOCKS
     is_dark[0] = False
-    leaving = np.count_nonzero(is_dark[np.unique(regions[is_open])])
-    return int(np.count_nonzero(is_dark) - max(leaving - 1, 0))
+    leaving = int(is_dark[np.unique(regions[is_open])].sum())
+    return int(is_dark.sum()) - max(leaving - 1, 0)
 
 
 def darkest(blocks: Doubles) -> Estimate | None:

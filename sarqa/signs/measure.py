@@ -159,12 +159,14 @@ def measure_pair_signs(
 
     smooth, rough, timing = [], [], []
     for pair, gain in [(azimuth, 1.0), *stripmap_pairs(reference, repeat, valid, fringe, sweep)]:
-        error = pair.phase_error()
-        smooth.append(error and error.smooth)
-        # Autofocus works across the Doppler band of a stripmap image, but jitter does not show there.
-        if error and not (pair is azimuth and scan_of(metadata.mode) == "stripmap"):
+        if (error := pair.phase_error()) is None:
+            continue
+        smooth.append(error.smooth)
+        # Autofocus works across the Doppler band in stripmap too, but jitter does not show there.
+        if pair is not azimuth or scan_of(metadata.mode) != "stripmap":
             rough.append(error.rough.times(gain))
-            timing += [jitter.times(gain) for jitter in filter(None, [pair.timing_jitter()])]
+            if jitter := pair.timing_jitter():
+                timing.append(jitter.times(gain))
     signs["azimuth_phase_rad"] = clearest(smooth)
     signs["phase_jitter_rad"], signs["timing_jitter_rad"] = clearest(rough), clearest(timing)
     return _measured(signs)

@@ -2,7 +2,7 @@
 
 from sarqa.simulate._fault import Fault, Imperfections
 from sarqa.simulate._flight import Flight, SimulatedProduct, TerrainFlight
-from sarqa.simulate._radar import Radar
+from sarqa.simulate._radar import Mode, Radar
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap
 from sarqa.simulate._terrain import Terrain
@@ -13,6 +13,7 @@ __all__ = [
     "Fault",
     "Flight",
     "Imperfections",
+    "Mode",
     "Radar",
     "Scene",
     "SimulatedProduct",

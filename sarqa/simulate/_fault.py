@@ -40,6 +40,8 @@ class Fault:
     """This defocus is added at the image's far edge, and taken away at its near edge."""
     defocus_over_azimuth_rad: float = 0.0
     """This defocus is added at the image's last azimuth, and taken away at its first."""
+    motion_rad: float = 0.0
+    """This is the rms of a slow, random phase error along the track. Autofocus can remove it."""
     vibration_rad: float = 0.0
     """This is the amplitude of a sinusoidal phase error, which starts anew in each image."""
     vibration_cycles: float = 8.0
@@ -107,6 +109,8 @@ class Imperfections:
     phase_jitter_rad: float = 0.04
     defocus_rad: float = 0.1
     """Autofocus leaves this much quadratic phase at the ends of the aperture."""
+    motion_rad: float = 0.0
+    """The navigation leaves this slow phase error, before any autofocus."""
     calibration_wander_db: float = 0.2
     """Half of its variance drifts over hours and days, and the other half is new on each pass."""
     range_between_patches_pct: float = 8.0
@@ -141,6 +145,7 @@ def with_imperfections(
             fault.shift_px[1] + imperfections.shift_px * azimuth_shift,
         ),
         phase_jitter_rad=math.hypot(fault.phase_jitter_rad, imperfections.phase_jitter_rad),
+        motion_rad=math.hypot(fault.motion_rad, imperfections.motion_rad),
         defocus_rad=fault.defocus_rad + imperfections.defocus_rad * defocus,
         calibration_db=fault.calibration_db + imperfections.calibration_wander_db * wander,
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sarqa.products import Image, Metadata, Reflector, write_sidecar
 from sarqa.simulate._fault import Fault, Imperfections, range_factor, with_imperfections
 from sarqa.simulate._ground import Ground
 from sarqa.simulate._hardware import phasor
-from sarqa.simulate._radar import Radar, form_image, fringes
+from sarqa.simulate._radar import Mode, Radar, form_image, fringes
 from sarqa.simulate._scene import Scene
 from sarqa.simulate._stripmap import Stripmap
 from sarqa.simulate._terrain import Terrain
@@ -24,6 +25,8 @@ from sarqa.simulate._weather import Conditions, Weather, conditions_by_pass
 _PATCH_TIME = timedelta(seconds=2)
 _TURN_TIME = timedelta(minutes=10)
 _USUAL_RANGE_M = 5000.0
+_USUAL_MOTION_RAD = 0.3
+_FRAME_STEP_DEG = 4.0
 _REALISTIC_RADAR = Radar(slant_range_m=_USUAL_RANGE_M, mnr_db=-24.0, ambiguity_db=-30.0)
 
 
@@ -33,11 +36,14 @@ class SimulatedProduct:
 
     image: Image
     fault: Fault | None
+    frame: int | None = None
+    """In video, this is its number within the orbit."""
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Save it as `.npy` with a sidecar, in a folder that exists."""
         metadata = self.image.metadata
-        path = Path(folder, f"pass{metadata.pass_id:0>2}-patch{metadata.patch_id:0>3}.npy")
+        part = f"frame{self.frame:03}" if self.frame else f"patch{metadata.patch_id:0>3}"
+        path = Path(folder, f"pass{metadata.pass_id:0>2}-{part}.npy")
         write_sidecar(path, metadata)
         np.save(path, self.image.pixels)
         return path
@@ -47,7 +53,8 @@ class SimulatedProduct:
 class Flight:
     """Iterating gives the products in the order flown. Passes and patches count from 1.
 
-    Each product can also be asked for alone, and does not depend on which others were.
+    Each product can also be asked for alone, and does not depend on which others were. If the radar's
+    mode is video, a pass is an orbit, and `patches` are its frames, all of one patch.
     """
 
     patches: Sequence[Scene | Terrain]
@@ -86,6 +93,28 @@ class Flight:
         if self.margin_px < 0:
             raise ValueError("margin_px must be zero or more")
 
+    def in_mode(self, mode: Mode) -> Self:
+        """Return it as flown in a mode, with slow errors of motion and an autofocus to remove them.
+
+        Stripmap has a resolution of 0.3 m. Video orbits the first patch, with a frame for each patch.
+        """
+        range_m = self.radar.slant_range_m or _USUAL_RANGE_M
+        radar = replace(self.radar, mode=mode, autofocus=True, slant_range_m=range_m)
+        imperfections = replace(self.imperfections, motion_rad=_USUAL_MOTION_RAD)
+        patches = self.patches
+        if mode == "stripmap":
+            radar = replace(
+                radar,
+                range_resolution_m=0.3,
+                azimuth_resolution_m=0.3,
+                range_spacing_m=0.2,
+                azimuth_spacing_m=0.2,
+            )
+        if mode == "video":
+            imperfections = replace(imperfections, range_between_patches_pct=0)
+            patches = [patches[0]] * len(patches)
+        return replace(self, radar=radar, imperfections=imperfections, patches=patches)
+
     def __len__(self) -> int:
         return self.passes * len(self._patch_numbers())
 
@@ -104,11 +133,12 @@ class Flight:
         image = self._image(patch, conditions, patch_number)
 
         pass_start = self.start + timedelta(hours=conditions.hours)
+        frame = patch_number if self.radar.mode == "video" else None
         labels = Metadata(
             product_id=f"{self.radar_id}-{self.scene_id}-pass{pass_number}-patch{patch_number}",
             radar_id=self.radar_id,
             scene_id=self.scene_id,
-            patch_id=str(patch_number),
+            patch_id="1" if frame else str(patch_number),
             pass_id=str(pass_number),
             collected_at=pass_start + (patch_number - 1) * _PATCH_TIME,
             reflectors=self._stated_reflectors(patch) if isinstance(patch, Scene) else None,
@@ -119,18 +149,21 @@ class Flight:
         if not self.states_ner:
             metadata = metadata.model_copy(update={"expected_ner_db": None})
         fault = self.faults.get((pass_number, patch_number))
-        return SimulatedProduct(replace(image, metadata=metadata), fault)
+        return SimulatedProduct(replace(image, metadata=metadata), fault, frame)
 
     def _image(self, patch: Scene | Terrain, conditions: Conditions, patch_number: int) -> Image:
         pass_number, errors = conditions.pass_number, self._errors(conditions, patch_number)
         radar = self._radar_at_range(pass_number, patch_number)
+        turn_deg = _FRAME_STEP_DEG * (patch_number - 1) if radar.mode == "video" else 0
+        radar = replace(radar, bearing_deg=radar.bearing_deg + turn_deg)
         if isinstance(patch, Scene):
             simulate = self.echoes.echoes if self.echoes and patch_number == 0 else radar.image
             seed = self.seed * len(self.patches) + patch_number
             return simulate(patch, seed=seed, pass_number=pass_number, fault=errors)
 
         if (patch, patch_number) not in self._grounds:
-            ground = Ground(patch, self.margin_px, [self.seed, 10, patch_number])
+            seen = patch.turned(turn_deg) if turn_deg else patch
+            ground = Ground(seen, self.margin_px, [self.seed, 10, patch_number])
             self._grounds[patch, patch_number] = ground
         ground = self._grounds[patch, patch_number]
         echo = ground.reflectivity(conditions)

@@ -2,6 +2,7 @@
 
 The phase history of a spotlight radar that dechirps its echoes is the 2-D spectrum of its image.
 Each row is one sample of fast time, and each column is one pulse. Both are in the FFT's order.
+A stripmap radar samples the chirp itself, and sees each scatterer on pulses of its own.
 """
 
 import math
@@ -18,16 +19,21 @@ _IMAGE_BEAMWIDTHS = 0.5
 """The image spans this much of the one-way half-power beamwidth, in each axis."""
 _TWO_WAY_LOSS_DB = 24.0
 """A Gaussian beam loses this much, times the square of the angle in beamwidths."""
+_MOTION_CYCLES = np.array([0.7, 1.1, 1.7, 2.6])
+"""Motion that is not measured has these numbers of cycles in an aperture."""
 
 
 def pointing_gain(shape: tuple[int, ...], fault: Fault) -> Floats:
     """Return the two-way amplitude of the true beam, over that which the processor corrects for."""
     errors = (fault.elevation_pointing_beamwidths, fault.azimuth_pointing_beamwidths)
-    gains = []
-    for size, error in zip(shape, errors, strict=True):
-        angle = _across_image(size) * _IMAGE_BEAMWIDTHS / 2
-        gains.append(10 ** (-_TWO_WAY_LOSS_DB * ((angle - error) ** 2 - angle**2) / 20))
-    return np.outer(gains[0], gains[1]).astype(np.float32)
+    down, across = map(_beam_gain, map(_across_image, shape), errors)
+    return np.outer(down, across).astype(np.float32)
+
+
+def _beam_gain(places: Doubles, error_beamwidths: float) -> Doubles:
+    """`places` run from −1 to 1 over the image, or over the Doppler band."""
+    angle = places * _IMAGE_BEAMWIDTHS / 2
+    return 10 ** (-_TWO_WAY_LOSS_DB * ((angle - error_beamwidths) ** 2 - angle**2) / 20)
 
 
 def phase_history(
@@ -48,21 +54,80 @@ def phase_history(
     slow_time = 2 * fft.fftfreq(cols) / bands[1]
 
     history = _transform(echo, slow_time, fault)
-    _add_phase_errors(history, fast_time, slow_time, fault, rng)
-    sample_noise_power = noise_power * echo.size
-    if fault.interference_to_noise_db is not None:
-        power = sample_noise_power * from_db(fault.interference_to_noise_db)
-        _add_interference(history, fast_time, power, fault, rng)
-    if fault.spur_to_noise_db is not None:
-        power = sample_noise_power * from_db(fault.spur_to_noise_db) / rows
-        _add_spur(history, power, fault, rng)
-    if fault.iq_gain_error_db or fault.iq_phase_error_deg:
-        _unbalance(history, fault)
-    if fault.clipped_pct:
-        _clip(history, fast_time, slow_time, fault.clipped_pct)
-    if fault.dropped_pulses_pct:
-        _drop_pulses(history, slow_time, fault, rng)
+    _spoil_echoes(history, fast_time, slow_time, noise_power * echo.size, fault, rng)
+    _spoil_samples(history, fast_time, slow_time, noise_power * echo.size, fault, rng)
     return history
+
+
+def mispointed_in_doppler(echo: Pixels, band: float, error_beamwidths: float) -> Pixels:
+    """In stripmap the beam sweeps over every place alike, so an error tilts the Doppler spectrum."""
+    gain = _beam_gain(2 * fft.fftfreq(echo.shape[1]) / band, error_beamwidths)
+    return np.asarray(fft.ifft(fft.fft(echo) * gain.astype(np.float32)), np.complex64)
+
+
+def stripmap_spectrum(
+    echo: Pixels,
+    bands: tuple[float, float],
+    aperture_px: float,
+    noise_power: float,
+    fault: Fault,
+    rng: np.random.Generator,
+) -> Pixels:
+    """Return the 2-D spectrum of a patch that a faulty stripmap radar has recorded and focused.
+
+    Each scatterer is spread over `aperture_px` pulses, and over a chirp in range. The patch is
+    mirrored along the track, so that its neighbours send echoes too.
+    """
+    rows, cols = echo.shape
+    frequency = 2 * fft.fftfreq(rows) / bands[0]
+    patch = fft.ifft2(_transform(echo, 2 * fft.fftfreq(cols) / bands[1], fault))
+    pulses = fft.next_fast_len(cols + math.ceil(aperture_px))
+    strip = np.pad(patch, ((0, 0), (0, pulses - cols)), mode="symmetric")
+    doppler = fft.fftfreq(pulses)
+    azimuth_chirp = phasor(np.pi * (aperture_px / bands[1] * doppler**2 % 2))
+    range_chirp = phasor(np.pi * rows / 2 * fft.fftfreq(rows) ** 2)[:, np.newaxis]
+
+    history = fft.ifft(fft.fft2(strip, norm="ortho") * azimuth_chirp, norm="ortho")
+    _spoil_echoes(history, frequency, 2 * doppler * pulses / aperture_px, noise_power, fault, rng)
+    samples = fft.ifft(history * range_chirp, axis=0, norm="ortho")
+    _spoil_samples(samples, np.zeros(rows), 2 * doppler, noise_power, fault, rng)
+    matched = fft.fft2(samples) * range_chirp.conj() * azimuth_chirp.conj()
+    return np.asarray(fft.fft(fft.ifft(matched)[:, :cols]), np.complex64)
+
+
+def _spoil_echoes(
+    history: Pixels,
+    frequency: Doubles,
+    slow_time: Doubles,
+    noise_power: float,
+    fault: Fault,
+    rng: np.random.Generator,
+) -> None:
+    """Add the faults that act on each frequency of each pulse. `noise_power` is that of a sample."""
+    _add_phase_errors(history, frequency, slow_time, fault, rng)
+    if fault.interference_to_noise_db is not None:
+        power = noise_power * from_db(fault.interference_to_noise_db)
+        _add_interference(history, frequency, power, fault, rng)
+
+
+def _spoil_samples(
+    samples: Pixels,
+    fast_time: Doubles,
+    slow_time: Doubles,
+    noise_power: float,
+    fault: Fault,
+    rng: np.random.Generator,
+) -> None:
+    """Add the faults of the receiver and the recorder, which act on samples of time."""
+    if fault.spur_to_noise_db is not None:
+        power = noise_power * from_db(fault.spur_to_noise_db) / len(samples)
+        _add_spur(samples, power, fault, rng)
+    if fault.iq_gain_error_db or fault.iq_phase_error_deg:
+        _unbalance(samples, fault)
+    if fault.clipped_pct:
+        _clip(samples, fast_time, slow_time, fault.clipped_pct)
+    if fault.dropped_pulses_pct:
+        _drop_pulses(samples, slow_time, fault, rng)
 
 
 def phasor(phase_rad: ArrayLike) -> Pixels:
@@ -107,6 +172,11 @@ def _add_phase_errors(
     if fault.vibration_rad:
         angle = np.pi * fault.vibration_cycles * slow_time + rng.uniform(0, 2 * np.pi)
         history *= phasor(fault.vibration_rad * np.sin(angle))
+    if fault.motion_rad:
+        sizes = 1 / _MOTION_CYCLES**2
+        sizes *= fault.motion_rad * math.sqrt(2 / np.sum(sizes**2))
+        starts = rng.uniform(0, 2 * np.pi, len(sizes))
+        history *= phasor(np.sin(np.pi * np.outer(slow_time, _MOTION_CYCLES) + starts) @ sizes)
     if fault.timing_jitter_px:
         delays_px = rng.normal(0, fault.timing_jitter_px, cols)
         history *= phasor(-2 * np.pi * np.outer(fft.fftfreq(rows), delays_px))

@@ -11,11 +11,18 @@ from scipy import fft, ndimage
 from sarqa.numerics import Doubles, Pixels, from_db
 from sarqa.products import Image, Metadata
 from sarqa.products.calibration import Calibration
+from sarqa.simulate._autofocus import autofocus_correction
 from sarqa.simulate._fault import Fault
-from sarqa.simulate._hardware import phase_history, pointing_gain
+from sarqa.simulate._hardware import (
+    mispointed_in_doppler,
+    phase_history,
+    pointing_gain,
+    stripmap_spectrum,
+)
 from sarqa.simulate._scene import Scene, white_noise
 
 Weighting = Literal["taylor", "uniform"]
+Mode = Literal["spotlight", "stripmap", "video"]
 
 BROADENING: dict[Weighting, float] = {"uniform": 0.886, "taylor": 1.184}
 """The half-power width of the impulse response, times the bandwidth."""
@@ -61,6 +68,9 @@ class Radar:
     band_centre: tuple[float, float] = (0.0, 0.0)
     """The centre of the spectrum in range and in azimuth, in cycles per pixel."""
     range_axis: Literal[0, 1] = 0
+    mode: Mode | None = None
+    """With None, it images as in spotlight, and its products state no mode."""
+    autofocus: bool = False
 
     @property
     def metadata(self) -> Metadata:
@@ -74,6 +84,7 @@ class Radar:
             bearing_deg=self.bearing_deg,
             slant_range_m=self.slant_range_m,
             range_axis=self.range_axis,
+            mode=self.mode,
             calibration=self.calibration,
             expected_ner_db=self.ner_db,
             coregistered=True,
@@ -122,10 +133,20 @@ def form_image(
     range_band = _band(radar.weighting, radar.range_spacing_m / radar.range_resolution_m)
     azimuth_band = _band(radar.weighting, radar.azimuth_spacing_m / radar.azimuth_resolution_m)
 
-    _receive(radar, echo, mean_sigma0, fault, rng)
-    spectrum = phase_history(echo, (range_band, azimuth_band), from_db(radar.ner_db), fault, rng)
+    bands, noise_power = (range_band, azimuth_band), from_db(radar.ner_db)
+    if radar.mode == "stripmap":
+        echo = mispointed_in_doppler(echo, azimuth_band, fault.azimuth_pointing_beamwidths)
+        _receive(radar, echo, mean_sigma0, replace(fault, azimuth_pointing_beamwidths=0), rng)
+        aperture_px = _aperture_px(radar, azimuth_band)
+        spectrum = stripmap_spectrum(echo, bands, aperture_px, noise_power, fault, rng)
+    else:
+        _receive(radar, echo, mean_sigma0, fault, rng)
+        spectrum = phase_history(echo, bands, noise_power, fault, rng)
     range_filter = _transfer_function(rows, range_band, radar.weighting, fault.shift_px[0], 0)
     spectrum *= range_filter[:, np.newaxis]
+    if radar.autofocus:
+        weights = weights_at(2 * fft.fftfreq(cols) / azimuth_band, radar.weighting)
+        spectrum *= autofocus_correction(spectrum * weights.astype(np.float32), weights)
     spectrum *= _transfer_function(
         cols, azimuth_band, radar.weighting, fault.shift_px[1], fault.defocus_rad
     )
@@ -165,6 +186,13 @@ def _receive(
         noise += from_db(radar.mnr_db) * transmit_gain * mean_sigma0
     echo *= math.sqrt(transmit_gain)
     echo += white_noise(rng, echo.shape) * np.sqrt(noise, dtype=np.float32)[:, np.newaxis]
+
+
+def _aperture_px(radar: Radar, band: float) -> float:
+    """Return the number of pulses that see each scatterer, with one pulse for each pixel."""
+    if radar.slant_range_m is None:
+        raise ValueError("a stripmap radar needs slant_range_m, which sets its aperture")
+    return band * radar.wavelength_m * radar.slant_range_m / (2 * radar.azimuth_spacing_m**2)
 
 
 def _band(weighting: Weighting, spacing_cells: float) -> float:

@@ -6,7 +6,7 @@ band at 30° grazing. They are not fitted to any data.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -326,6 +326,16 @@ class Terrain:
             points=np.zeros(shape, np.float32),
             height_m=np.zeros(shape, np.float32),
         )
+
+    def turned(self, angle_deg: float) -> Self:
+        """Return it as seen from another bearing. Its shadows turn with the ground."""
+        maps = {
+            name: ndimage.rotate(
+                getattr(self, name), angle_deg, reshape=False, order=0, mode="mirror"
+            )
+            for name in ("parcel", "sigma0", "points", "height_m")
+        }
+        return replace(self, **maps)
 
     def mask(self, *covers: CoverName) -> Mask:
         """Return the pixels that have one of these covers."""

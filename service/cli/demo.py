@@ -10,19 +10,19 @@ from typing import Annotated
 
 import typer
 
-from sarqa.simulate import Flight, TerrainFlight, survey_flight
+from sarqa.simulate import Flight, Mode, TerrainFlight, survey_flight
 from service.cli.output import Report, exit_with_error, out, print_section, progress_bar
 from service.cli.signals import sleep_forever, until_stopped
 from service.client import Client, ServiceError
 from service.demo import Receiver, local_service
 from service.flights import FIRST_FAULTY_PASS, TROUBLES, terrain_flight
 
-_TROUBLE_BY_RADAR = {
-    "sim-2": "weather",
-    "sim-3": "noise",
-    "sim-4": "low_power",
-    "sim-5": "dropped_pulses",
-    "sim-6": "interference",
+_TROUBLE_BY_RADAR: dict[str, tuple[str, Mode]] = {
+    "sim-2": ("weather", "spotlight"),
+    "sim-3": ("noise", "spotlight"),
+    "sim-4": ("low_power", "spotlight"),
+    "sim-5": ("dropped_pulses", "stripmap"),
+    "sim-6": ("interference", "video"),
 }
 _SURVEY_PATCHES = 24
 """This is half as many as the paper has, which keeps the demo quick."""
@@ -67,11 +67,17 @@ def _plan_flights() -> list[Flight | TerrainFlight]:
         )
     }
     flights: list[Flight | TerrainFlight] = [replace(survey, passes=survey.passes + 1)]
-    for radar_id, trouble in _TROUBLE_BY_RADAR.items():
-        plans[radar_id] = f"from pass {FIRST_FAULTY_PASS}, {TROUBLES[trouble].description}"
+    for radar_id, (trouble, mode) in _TROUBLE_BY_RADAR.items():
+        plans[radar_id] = (
+            f"in {mode}, from pass {FIRST_FAULTY_PASS}, {TROUBLES[trouble].description}"
+        )
         flights.append(
             terrain_flight(
-                trouble, patches=_TERRAIN_PATCHES, passes=_TERRAIN_PASSES, radar_id=radar_id
+                trouble,
+                patches=_TERRAIN_PATCHES,
+                passes=_TERRAIN_PASSES,
+                radar_id=radar_id,
+                mode=mode,
             )
         )
     print_section("What each simulated radar meets", plans)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sarqa.products import Metadata, MetadataError
-from sarqa.simulate import Flight, SimulatedProduct, survey_flight
+from sarqa.simulate import Flight, Mode, SimulatedProduct, survey_flight
 from sarqa.simulate.survey import MIN_PATCHES
 from service.cli.output import exit_with_error, out, progress_bar
 from service.flights import FIRST_FAULTY_PASS, TROUBLES, terrain_flight
@@ -46,6 +46,9 @@ def simulate(
             f"{FIRST_FAULTY_PASS} on: {', '.join(TROUBLES)}.",
         ),
     ] = None,
+    mode: Annotated[
+        Mode | None, typer.Option(help="Fly over the terrain in this mode, with autofocus.")
+    ] = None,
     radar_id: Annotated[
         str, typer.Option(help="The radar's id. Each product's id starts with it.")
     ] = "sim-1",
@@ -59,8 +62,10 @@ def simulate(
     if terrain is not None:
         if noise_rise_db or all_checks or calibration_drift_db or q_loss_db:
             raise typer.BadParameter("it takes no other fault or check", param_hint="--terrain")
-        _simulate_terrain(folder, terrain, patches, passes, radar_id, seed)
+        _simulate_terrain(folder, terrain, patches, passes, radar_id, seed, mode)
         return
+    if mode:
+        raise typer.BadParameter("it needs --terrain", param_hint="--mode")
     flight = survey_flight(
         patches=patches,
         passes=passes,
@@ -85,14 +90,22 @@ def simulate(
 
 
 def _simulate_terrain(
-    folder: Path, trouble: str, patches: int, passes: int, radar_id: str, seed: int
+    folder: Path,
+    trouble: str,
+    patches: int,
+    passes: int,
+    radar_id: str,
+    seed: int,
+    mode: Mode | None,
 ) -> None:
     if trouble not in TROUBLES:
         raise typer.BadParameter(f"must be one of {', '.join(TROUBLES)}", param_hint="--terrain")
     if passes < FIRST_FAULTY_PASS:
         message = f"the trouble begins on pass {FIRST_FAULTY_PASS}, so give at least that many"
         raise typer.BadParameter(message, param_hint="--passes")
-    flight = terrain_flight(trouble, patches=patches, passes=passes, radar_id=radar_id, seed=seed)
+    flight = terrain_flight(
+        trouble, patches=patches, passes=passes, radar_id=radar_id, seed=seed, mode=mode
+    )
     count = sum(1 for _ in _write(flight, folder))
     out.print(
         f"Wrote {count} products to {folder}. From pass {FIRST_FAULTY_PASS} on, they show "

@@ -25,7 +25,7 @@ from sarqa.health.evidence.radar_baseline import has_shadows
 from sarqa.health.evidence.signal import is_less_sharp_than_reference, knows_its_lines
 from sarqa.health.evidence.usual import Values
 from sarqa.health.noise.step import without_outliers
-from sarqa.health.reading import Judged
+from sarqa.health.reading import Place
 
 NOISE_EXCESS = "noise_excess_db"
 
@@ -142,7 +142,8 @@ def _reference_may_be_blurred(seen: Observation, finding: Finding) -> bool:
 
 
 def _may_be_weather(seen: Observation, finding: Finding) -> bool:
-    if finding.direction == APART and not _floors_are_uneven(seen, finding):
+    # What a receiver adds by clipping follows the brightness of the ground, so it is less even.
+    if finding.direction == APART and _scatter_of_floors_db(seen) <= 2 * _EVEN_NOISE_DB:
         return False
     return finding.pooling != "alone" and finding.strength == "radar"
 
@@ -187,27 +188,27 @@ def _points_are_spared(seen: Observation, finding: Finding) -> bool:
     return statistics.median(gaps_db) > _SPARED_POINTS_DB
 
 
-def _floors_since_clear(seen: Observation) -> list[tuple[Judged | None, Values]]:
-    """Return the products whose floors are over the limit, back to one that is well within it."""
+def _floors_since_clear(seen: Observation) -> list[tuple[Place, Values]]:
+    """Return the products whose floors are high, back to one that is well within the limit."""
     clear_db = -seen.profile.ner_tolerance_db / 3
-    products = [
-        *((other, other.values) for other in seen.pool),
-        (None, {**seen.values, **figures_of(seen)}),
-    ]
-    known = [product for product in products if NOISE_EXCESS in product[1]]
-    return list(takewhile(lambda product: product[1][NOISE_EXCESS] > clear_db, reversed(known)))[
-        ::-1
-    ]
+    products: list[tuple[Place, Values]] = [(other, other.values) for other in seen.pool]
+    products.append((seen.place, {**seen.values, **figures_of(seen)}))
+    known = [product for product in reversed(products) if NOISE_EXCESS in product[1]]
+    return list(takewhile(lambda product: product[1][NOISE_EXCESS] > clear_db, known))[::-1]
+
+
+def _scatter_of_floors_db(seen: Observation) -> float:
+    """It is infinite unless the shadows of several patches have filled in."""
+    run = _floors_since_clear(seen)
+    shadowed = {place.series for place, values in run if has_shadows(values)}
+    if len(run) < _LEAST_FILLED or len(shadowed) < _LEAST_AGREEING:
+        return math.inf
+    return statistics.stdev(without_outliers([values[NOISE_EXCESS] for _, values in run]))
 
 
 def _floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
-    """Noise fills the shadows of several patches to one level. Wind lifts each by its own amount."""
-    run = _floors_since_clear(seen)
-    shadowed = {(other or seen.place).series for other, values in run if has_shadows(values)}
-    if len(run) < _LEAST_FILLED or len(shadowed) < _LEAST_AGREEING:
-        return True
-    levels_db = without_outliers([values[NOISE_EXCESS] for _, values in run])
-    return statistics.stdev(levels_db) > _EVEN_NOISE_DB
+    """Noise fills all shadows to one level. Wind lifts each by its own amount."""
+    return _scatter_of_floors_db(seen) > _EVEN_NOISE_DB
 
 
 def _may_be_water(seen: Observation, finding: Finding) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sarqa.ccd import CcdResult
+from sarqa.health.evidence.finding import Finding
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.drift import RECENT_READINGS, NoiseHistory, follow_floor
 from sarqa.health.noise.reading import (
@@ -164,9 +165,14 @@ def take_noise_reading(
 
 
 def with_ground(
-    reading: NoiseReading, ner: NerResult | None, pair: CcdResult | None
+    reading: NoiseReading,
+    ner: NerResult | None,
+    pair: CcdResult | None,
+    finding: Finding | None = None,
 ) -> NoiseReading:
-    """Add what a pair says of the ground in the reading's box."""
+    """Add what a pair and the rules say of the ground in the reading's box."""
+    if ner and ner.verdict == "high" and not (finding and finding.strength == "radar"):
+        reading = replace(reading, may_be_ground=True)
     repeated = pair.signs.get("box_repeated_pct") if pair else None
     if repeated is None or ner is None:
         return reading

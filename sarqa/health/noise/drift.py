@@ -45,6 +45,7 @@ _LEAST_LOW_READINGS = 3
 _PATCH_CHANGE_DB = 2.0
 """A reading this far from its patch's earlier ones shows a change of the radar."""
 _LEAST_LEARNED_PATCHES = 3
+_SAME_DB = 0.5
 _KEPT_MINUTES = 180
 
 
@@ -122,7 +123,7 @@ class NoiseHistory:
 
     state: FloorState = "unknown"
     floor_db: float | None = None
-    """This is the lower envelope of the latest readings."""
+    """This is the noise as the latest readings show it, or None if they may all be dim ground."""
     limits: Limits | None = None
     """`floor_db` is held to these limits."""
     evidence: tuple[str, ...] = ()
@@ -172,16 +173,30 @@ def follow_floor(
         return history
 
     state, deciding = _state(history, points)
-    floor = min(deciding, key=lambda point: point.excess_db)
     history = replace(
         history,
         state=state,
-        floor_db=floor.level_db,
-        limits=floor.limits,
         evidence=tuple(point.reading.product_id for point in deciding),
         read_at=points[-1].reading.collected_at,
     )
-    return _with_trend(history, points, profile.ner_tolerance_db)
+    history = _with_trend(history, points, profile.ner_tolerance_db)
+    floor = _floor_now(history, points)
+    if floor is None:
+        return replace(history, floor_db=None, limits=points[-1].limits)
+    return replace(history, floor_db=floor.level_db, limits=floor.limits)
+
+
+def _floor_now(history: NoiseHistory, points: list[_Point]) -> _Point | None:
+    """Return the lowest of the latest readings. Once the noise has moved, older ones do not count."""
+    latest = [point for point in points if not point.reading.may_be_ground][-_HIGH_RUN:]
+    if not latest:
+        return None
+    newest, tolerance_db = latest[-1], latest[-1].limits.tolerance_db
+    if history.trend or newest.excess_db > tolerance_db:
+        latest = [point for point in latest if abs(point.excess_db - newest.excess_db) <= _SAME_DB]
+    elif history.state != "low":
+        latest = [point for point in latest if point.excess_db >= -tolerance_db] or latest
+    return min(latest, key=lambda point: point.excess_db)
 
 
 def _point(reading: NoiseReading, profile: RadarProfile, learned: Learned | None) -> _Point | None:

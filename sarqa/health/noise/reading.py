@@ -55,6 +55,8 @@ class NoiseReading:
     """The reading lies this far under the highest in its patch's baseline."""
     only_ground: bool = False
     """It shows ground and is not low. Many such readings would hide all the others from a rule."""
+    may_be_ground: bool = False
+    """It is high, and no rule takes that for evidence about the radar."""
 
     @property
     def far_too_low(self) -> bool:
