@@ -45,7 +45,7 @@ def examine(
         metadata=after.metadata | {"reference_id": before.product_id},
         pairs={paired_with.product_id: Pair(result)},
     )
-    finding = replay([before, after], profile).outcomes[after.product_id].judged.finding
+    finding = replay([before, after], profile).outcomes[after.product_id].judged.shown_finding
     if finding and finding.strength != "doubtful":
         result = _with_cause_of(finding, result)
     return Examined(result, before.signs, after.signs, finding)

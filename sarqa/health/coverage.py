@@ -1,7 +1,7 @@
 """For each fault of the hardware: whether the radar is clear of it, has it, or was not checked."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
@@ -31,17 +31,21 @@ class Standing:
 
 def standings_after(before: Mapping[Rule, Standing], judged: Judged) -> dict[Rule, Standing]:
     after, at = dict(before), judged.collected_at
+    for rule, old in before.items():
+        # A rule that seldom applies would keep its doubt for ever, so the others may lift it.
+        others = _CHECKS[old.cause].rules if old.cause in _CHECKS else ()
+        if rule not in judged.cleared and not judged.cleared.isdisjoint(others):
+            after[rule] = replace(old, clear=old.clear + 1)
+            if after[rule].clear >= _LEAST_CLEAR:
+                del after[rule]
     for rule in judged.cleared:
-        if rule in _NEED_CALIBRATION and not judged.values.get("calibrated"):
-            after.pop(rule, None)
-            continue
         old = before.get(rule, Standing(at))
-        enough = old.clear + 1 >= _LEAST_CLEAR
-        after[rule] = (
-            Standing(at, _LEAST_CLEAR)
-            if enough
-            else Standing(at, old.clear + 1, old.doubt, old.cause)
-        )
+        if old.clear + 1 < _LEAST_CLEAR:
+            after[rule] = replace(old, at=at, clear=old.clear + 1)
+        else:
+            after[rule] = Standing(at, _LEAST_CLEAR)
+        if rule in _NEED_CALIBRATION and not (judged.values.get("calibrated") or after[rule].doubt):
+            del after[rule]
     finding = judged.finding
     if finding and finding.strength != "doubtful":
         after[finding.rule] = Standing(at, 0, finding.reason, finding.cause)

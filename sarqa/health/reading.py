@@ -147,6 +147,11 @@ class Judged(Place):
         return replace(self, finding=self.finding and replace(self.finding, confirmed=confirmed))
 
     @property
+    def shown_finding(self) -> Finding | None:
+        """What healthy ground often gives is kept only so that later products can confirm it."""
+        return None if self.finding and self.finding.pooling == "never" else self.finding
+
+    @property
     def lasts(self) -> bool:
         """Whether later readings are compared with it, however long ago it was flown."""
         is_first = any(reading.first for reading in self.indicators)

@@ -270,7 +270,10 @@ class PairChooser:
         seen = replace(self.alone, pair=result, baseline=self.baseline)
         if reference:
             gap_h = (self.reading.collected_at - reference.collected_at) / timedelta(hours=1)
-            vouched = reference.judgement is not None or "reference_id" in self.reading.metadata
+            vouched = (
+                bool(reference.judgement or self.baseline)
+                or "reference_id" in self.reading.metadata
+            )
             seen = replace(
                 seen, gap_h=gap_h, reference_values=reference.values, reference_vouched=vouched
             )

@@ -263,7 +263,9 @@ class _Shown:
                 results.ccd, judged, self._whole(judged), self._events, self._profile
             )
             results = replace(results, ccd=pair)
-        return replace(product, results=results, finding=judged.finding, trusted=judged.trusted)
+        return replace(
+            product, results=results, finding=judged.shown_finding, trusted=judged.trusted
+        )
 
     def baseline(self, place: Place) -> Baseline | None:
         return current_baseline(self._whole(place), place, self._events, self._profile)

@@ -13,8 +13,9 @@ from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.patch import Outcome, step_patch
 from sarqa.health.product import Product
+from sarqa.health.radar import ChannelState
 from sarqa.health.reading import Judged, Pair
-from sarqa.store import Transaction, checkpoints, readings
+from sarqa.store import Transaction, checkpoints, events, readings
 from sarqa.store.series import Mode
 
 
@@ -52,11 +53,22 @@ def foresee(
             images[reference.product_id] = replace(judged, has_product=True)
     patch.latest = sorted(images.values(), key=lambda item: item.position)
 
-    # Its recent products are not loaded, so a finding that needs their support stays in doubt.
-    channel = checkpoints.last(tx, mode).state.channel_before(product, ())
-    outcome = step_patch(patch, product.reading(pairs), channel, (), profile)
-    if not isinstance(outcome, Outcome):
+    def judge(channel: ChannelState) -> Judged | None:
+        outcome = step_patch(patch, product.reading(pairs), channel, (), profile)
+        return outcome.judged if isinstance(outcome, Outcome) else None
+
+    def is_news(finding: Finding | None) -> bool:
+        return finding is not None and not (before and finding.cause == before.cause)
+
+    # Most products are healthy, and it takes nothing of the radar's state to see that.
+    ner, foreseen = product.results.ner, judge(ChannelState())
+    needs_learned_ner = ner is not None and ner.box is not None and ner.expected_ner_db is None
+    if foreseen and (needs_learned_ner or is_news(foreseen.finding)):
+        checkpoint = checkpoints.last(tx, mode)
+        if is_news(foreseen.finding):
+            checkpoints.reload_lists(tx, checkpoint, events.of_mode(tx, mode))
+        foreseen = judge(checkpoint.state.channel_before(product, ()))
+    if foreseen is None:
         return Foreseen()
-    finding = outcome.judged.finding
-    is_known = finding and before and finding.cause == before.cause
-    return Foreseen(outcome.judged.trusted, None if is_known else finding)
+    finding = foreseen.shown_finding
+    return Foreseen(foreseen.trusted, finding if is_news(finding) else None)

@@ -157,18 +157,21 @@ def measure_pair_signs(
     azimuth = strip_pair(reference, repeat, valid, fringe, 1 - range_axis)
     signs["local_phase_rad"] = azimuth.local_phase_error()
 
-    smooth, rough, timing = [], [], []
+    smooth = []
+    rough: dict[Estimate | None, float] = {}
+    timing: dict[Estimate | None, float] = {}
     for pair, gain in [(azimuth, 1.0), *stripmap_pairs(reference, repeat, valid, fringe, sweep)]:
         if (error := pair.phase_error()) is None:
             continue
         smooth.append(error.smooth)
         # Autofocus works across the Doppler band in stripmap too, but jitter does not show there.
         if pair is not azimuth or scan_of(metadata.mode) != "stripmap":
-            rough.append(error.rough.times(gain))
-            if jitter := pair.timing_jitter():
-                timing.append(jitter.times(gain))
+            rough[error.rough] = gain
+            timing[pair.timing_jitter()] = gain
     signs["azimuth_phase_rad"] = clearest(smooth)
-    signs["phase_jitter_rad"], signs["timing_jitter_rad"] = clearest(rough), clearest(timing)
+    for name, gains in (("phase_jitter_rad", rough), ("timing_jitter_rad", timing)):
+        if jitter := clearest(gains):
+            signs[name] = jitter.times(gains[jitter])
     return _measured(signs)
 
 

@@ -15,7 +15,6 @@ from sarqa.numerics import Doubles, to_db
 from sarqa.products import Image
 from sarqa.signs.levels import Blocks
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import power_of
 
 _CANDIDATES = 48
 _MOST_POINTS = 16
@@ -50,7 +49,7 @@ def find_points(image: Image, blocks: Blocks) -> Points | None:
     for top, left in zip(
         blocks.rows[rows[stands_out]] * height, cols[stands_out] * width, strict=True
     ):
-        block = power_of(image.pixels[top : top + height, left : left + width])
+        block = np.abs(image.pixels[top : top + height, left : left + width])
         row, col = np.add(divmod(int(block.argmax()), width), (top, left))
         place = (col, row) if in_range else (row, col)
         window = np.s_[

@@ -25,6 +25,8 @@ _SPOTLIGHT_NAMES = re.compile(r"spot|video|circ", re.IGNORECASE)
 _MOST_SWEEP = 0.5
 """Lines are cut so that the chirp sweeps this share of the sampling rate. More would alias."""
 _LONGEST_PX = 512
+_MOST_GAIN = 2.0
+"""More would also raise what restless ground adds to the level of a fault."""
 _MOST_SMEAR_BINS = 4
 """The rate falls with range. Lines lie close enough to keep a pulse within this many bins."""
 
@@ -53,7 +55,7 @@ class Chirp:
     @property
     def gain(self) -> float:
         """The rms of an error that is new on each pulse, over what is left of it in a bin."""
-        return math.sqrt(max(self.pulses_per_bin, 1))
+        return min(math.sqrt(max(self.pulses_per_bin, 1)), _MOST_GAIN)
 
 
 def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], sweep: Sweep | None) -> list[Chirp]:

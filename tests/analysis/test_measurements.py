@@ -180,7 +180,7 @@ def test_a_pair_with_no_metadata_asks_for_a_window_and_works_with_one(passes):
 
 def test_dark_ground_is_not_called_the_only_cause_beside_another(passes):
     shadow = sarqa.measure_ccd(*passes, required_coherence=0.8, **METADATA)
-    assert "through low SNR alone" in shadow.summary()["single pass"]
+    assert "because of dark ground" in shadow.summary()["single pass"]
     assert "cause" not in shadow.summary()
     assert shadow.evidence.startswith("no fault was found")
 

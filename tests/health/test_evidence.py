@@ -28,7 +28,7 @@ from tests.support.readings import (
 
 PAIR_SIGNS = [sign.name for sign in features_of("pair")]
 HEALTHY = HEALTHY_IMAGE | HEALTHY_PAIR
-TRACK = {"grazing_deg": 30, "bearing_deg": 359.5, "slant_range_m": 5000}
+TRACK = {"grazing_deg": 30, "bearing_deg": 359.5, "slant_range_m": 5000, "range_resolution_m": 0.3}
 FLOORS = "dark_db", "unrepeated_db", "lit_unrepeated_db"
 ECHOES = "ground_db", "points_db", "mean_db", "stable_change_db"
 FIELDS_ONLY = {"point_contrast_db": 1} | {name: None for name in HEALTHY if "stable" in name}
@@ -132,7 +132,7 @@ SIGNAL_FAULTS = [
 @pytest.mark.parametrize(("rule", "sign", "value", "cause"), SIGNAL_FAULTS)
 class TestSignsOfTheSignal:
     def test_a_faulty_value_names_its_cause_and_is_the_evidence(self, rule, sign, value, cause):
-        seen = replace(observe({sign: value}), reference_values={})
+        seen = replace(observe({sign: value, "coherence": 0.3}), reference_values={})
         assessment = assess(seen)
         found = assessment.finding
         assert (found.rule, found.cause, found.strength) == (rule, cause, "radar")
@@ -152,11 +152,23 @@ class TestSignsOfTheSignal:
         assert outcome(rule, replace(seen, pair=pair, reference_values={})) == "cannot tell"
 
 
-@pytest.mark.parametrize(("sigma", "pooling"), [(0.02, "alone"), (0.08, "few")])
-def test_one_pair_pages_only_if_its_sign_is_surely_over_twice_the_tolerance(sigma, pooling):
-    seen, jitter = observe({}), {"timing_jitter_rad": Estimate(0.55, sigma)}
-    pair = replace(seen.pair, signs=seen.pair.signs | jitter)
-    assert RULES["jitter"](replace(seen, pair=pair)).pooling == pooling
+@pytest.mark.parametrize(
+    ("error_rad", "sigma", "coherence", "pooling"),
+    [
+        (0.8, 0.02, 0.3, "alone"),
+        (0.8, 0.16, 0.3, "few"),
+        (0.8, 0.02, 0.65, "few"),
+        (0.5, 0.02, 0.3, "most"),
+    ],
+    ids=["ruined", "unsure", "still usable", "a residual of autofocus"],
+)
+def test_one_pair_pages_only_if_it_is_surely_ruined(error_rad, sigma, coherence, pooling):
+    seen, error = (
+        observe({"coherence": coherence}),
+        {"azimuth_phase_rad": Estimate(error_rad, sigma)},
+    )
+    pair = replace(seen.pair, signs=seen.pair.signs | error)
+    assert RULES["phase"](replace(seen, pair=pair)).pooling == pooling
 
 
 @pytest.mark.parametrize(

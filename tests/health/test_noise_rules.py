@@ -8,7 +8,7 @@ import pytest
 from sarqa.health import RadarProfile
 from sarqa.health.noise.drift import NoiseHistory, Trend, find_trend, follow_floor
 from sarqa.health.noise.reading import Learned, learn
-from tests.support.readings import NER_DB, START, minutes, noise_reading
+from tests.support.readings import NER_DB, START, follow_noise, minutes, noise_reading
 
 DIM = 11.3
 """This is the excess of a field at −24 dB, in clutter at −15 dB."""
@@ -149,14 +149,17 @@ def test_high_readings_count_only_since_the_floor_was_last_cleared(cleared_minut
 @pytest.mark.parametrize(
     ("excess_db", "floor_db", "evidence"),
     [
-        ([0, 6, 5, 7, 6, 6], -30, "12345"),
+        ([0, 6, 5, 7, 6, 6.2], -29, "12345"),
+        ([0, 4, 5, 6, 7, 8], -27, "12345"),
         ([0, -4, 0, -6, -5], -41, "134"),
         ([1, DIM, 0.5, DIM], -34.5, "02"),
+        ([DIM, DIM], None, "01"),
     ],
-    ids=["high", "low", "ok"],
+    ids=["high", "rising", "low", "ok", "only dim ground"],
 )
-def test_the_floor_is_the_lowest_of_the_readings_that_decide(excess_db, floor_db, evidence):
-    history = follow(excess_db, every_s=60)[-1]
+def test_the_floor_is_the_noise_of_the_latest_readings(excess_db, floor_db, evidence):
+    readings = [noise_reading(n, db, may_be_ground=db == DIM) for n, db in enumerate(excess_db)]
+    history = follow_noise(readings)[-1].history
     assert (history.floor_db, history.evidence) == (floor_db, tuple(evidence))
     assert history.read_at == minutes(len(excess_db) - 1)
 

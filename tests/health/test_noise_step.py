@@ -14,9 +14,11 @@ from tests.support.readings import CLUTTER_DB, NER_DB, judged, minutes, noise_re
 
 HEALTHY = [0.0] * 8
 PROFILE = RadarProfile()
+SHADOWS_AT = [minutes(100)] * 2
+"""Two images of any run have shadows."""
 
 
-def last_step(levels_db, profile=None, dark_spots=None, **later):
+def last_step(levels_db, profile=None, dark_spots=None, shadows_at=SHADOWS_AT, **later):
     """`later` holds other fields for the readings that follow the healthy ones."""
     readings = [
         noise_reading(number, level_db, **later if number >= len(HEALTHY) else {})
@@ -28,7 +30,7 @@ def last_step(levels_db, profile=None, dark_spots=None, **later):
     past, profile = NoiseState(), RadarProfile(**profile or {})
     for image in sorted(images, key=lambda image: image.collected_at):
         past.take(image, profile)
-    return find_step(readings[-1], past, profile)
+    return find_step(readings[-1], past, profile, shadows_at)
 
 
 RUNS = {
@@ -70,9 +72,10 @@ def test_water_whose_troughs_are_darker_than_its_box_makes_no_run(under_the_box_
     assert step.agreeing_patches == agreeing
 
 
-def test_a_radar_that_was_never_seen_within_its_limits_has_no_step():
-    assert last_step([6] * 20) is None
-    assert last_step([-9] * 8 + [6] * 5) is None, "Such low readings are fill or denoising."
+def test_a_radar_that_was_never_seen_within_its_limits_has_no_rise_and_needs_shadows_for_a_run():
+    assert (last_step([6] * 8).rise_db, last_step([6] * 8).agreeing_patches) == (None, 8)
+    assert last_step([6] * 8, shadows_at=()).agreeing_patches == 0
+    assert last_step([-9] * 8 + [6] * 5).rise_db is None, "Such low readings are fill or denoising."
 
 
 @pytest.mark.parametrize(
@@ -94,13 +97,13 @@ def past_of(readings):
     return NoiseState(first_since_acceptance=first, first_since_maintenance=first, latest=readings)
 
 
-def share_paged(draw, readings, runs=500):
+def share_paged(draw, readings, shadows_at=SHADOWS_AT, runs=500):
     rng, paged = random.Random(0), 0
     for _ in range(runs):
         line = [noise_reading(n, level) for n, level in enumerate(HEALTHY)]
         line += [noise_reading(len(HEALTHY) + n, draw(rng)) for n in range(readings)]
         ends = range(len(HEALTHY) + RUN_PATCHES - 1, len(line))
-        steps = (find_step(line[end], past_of(line[:end]), PROFILE) for end in ends)
+        steps = (find_step(line[end], past_of(line[:end]), PROFILE, shadows_at) for end in ends)
         paged += any(step.agreeing_patches for step in steps)
     return paged / runs
 
@@ -109,8 +112,9 @@ def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom
     """The manual gives these shares."""
     assert share_paged(lambda rng: rng.gauss(6, 0.25), 6) >= 0.99
     assert share_paged(lambda rng: rng.gauss(6, 0.4), 6) >= 0.88
-    assert share_paged(lambda rng: rng.uniform(3, 10), RUN_READINGS) <= 0.07
-    assert share_paged(lambda rng: rng.uniform(3, 7), RUN_READINGS) <= 0.2
+    assert share_paged(lambda rng: rng.gauss(6, 0.1), 6, shadows_at=()) >= 0.97
+    assert share_paged(lambda rng: rng.uniform(3, 10), RUN_READINGS, shadows_at=()) <= 0.004
+    assert share_paged(lambda rng: rng.uniform(3, 7), RUN_READINGS, shadows_at=()) <= 0.01
 
 
 def test_readings_that_have_no_limit_are_left_out():

@@ -71,7 +71,10 @@ def test_one_fault_is_one_episode_which_cites_its_products_and_describes_the_lat
     worse = replace(DEFOCUS, reason="it is worse")
     (page,) = episodes(shows(DEFOCUS, 2, polarization="VV") + shows(worse, polarization="VV"))
     assert (list(page.cited), page.began, page.since) == (["0", "1", "2"], ("s", "0"), minutes(0))
-    assert "on patch 1 of scene s, pass 2, in VV, it is worse." in page.summary
+    assert (
+        "the images are out of focus. On patch 1 of scene s, pass 2, in VV, it is worse."
+        in page.summary
+    )
 
 
 def test_two_faults_are_two_episodes():
@@ -87,7 +90,7 @@ def test_two_faults_are_two_episodes():
     [
         (shows(SAG), "ccd_sag", "No sign points to the radar."),
         (shows(replace(SAG, cause="geometry")), "ccd_sag", "Cause: geometry."),
-        (shows(DIMMER, 6), "possible_fault", "The next pass will tell."),
+        (shows(DIMMER, 6), "possible_fault", "Later products may tell."),
         (shows(replace(DIMMER, strength="doubtful"), 6), "possible_fault", "the data cannot tell"),
     ],
 )

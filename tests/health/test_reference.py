@@ -76,7 +76,7 @@ class Patch:
 PATCHES = {
     "each healthy pass is paired with the one before": (".....", "-....", "-0123"),
     "a bad image spoils only its own pair": ("....D..", "-...R..", "-012335"),
-    "so does one that still meets the requirement": ("....d..", "-...R..", "-012335"),
+    "one that still meets the requirement is not blamed alone": ("....d..", "-......", "-012335"),
     "a fault needs no baseline": (".D...", "-R...", "-0023"),
     "a lasting fault is never taken for changed ground": ("....DDD.", "-...RRR.", "-0123333"),
     "an image with interference is no reference": ("....I.", "-.....", "-01233"),

@@ -49,7 +49,10 @@ def health(firing=(), noise=(), pairs=(), indicators=()):
         ({"noise": [QUIET]}, "ok"),
         ({"pairs": [GOOD]}, "ok"),
         ({"indicators": [CALIBRATED]}, "unknown"),
-        ({"noise": [QUIET], "pairs": [UNDECIDED], "indicators": [DOUBTFUL]}, "ok"),
+        ({"noise": [QUIET], "pairs": [UNDECIDED], "indicators": [CALIBRATED]}, "ok"),
+        ({"noise": [QUIET], "pairs": [GOOD], "indicators": [DOUBTFUL]}, "unknown"),
+        ({"noise": [DIM_GROUND], "pairs": [GOOD]}, "unknown"),
+        ({"noise": [STALE], "pairs": [GOOD]}, "ok"),
     ],
 )
 def test_without_alerts_a_radar_is_ok_if_its_noise_or_its_coherence_is(evidence, state):
@@ -106,8 +109,8 @@ def test_noise_is_ok_if_every_current_channel_is(reports, state, reason):
 @pytest.mark.parametrize(
     ("pairs", "state", "reason"),
     [
-        ([], "unknown", "no patch has been imaged twice"),
-        ([DUPLICATE], "unknown", "no patch has been imaged twice"),
+        ([], "unknown", "two complex images of a patch"),
+        ([DUPLICATE], "unknown", "two complex images of a patch"),
         ([CHANGED_GROUND], "unknown", "0 meet the requirement and 0 are undecided"),
         ([GOOD, DUPLICATE, UNDECIDED], "unknown", "2 pairs, 1 meet the requirement and 1 are"),
         ([GOOD, GOOD, UNDECIDED], "ok", "3 pairs, 2 meet the requirement and 1 are"),

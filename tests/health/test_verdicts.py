@@ -61,7 +61,6 @@ def test_coherence_alone_never_blames_the_radar(latest, history, verdict, in_bas
 
 PROOFS = {
     "a smooth phase error": (with_signs(BROKEN, azimuth_phase_rad=1.5), "defocus"),
-    "the same, though coherent": (with_signs(GOOD, range_phase_rad=1.5), "defocus"),
     "a rough phase error": (with_signs(BROKEN, phase_jitter_rad=1.0), "phase_noise"),
     "refocusing restores it": (REFOCUSED, "defocus"),
     "the same, uncalibrated and dark": (
@@ -72,12 +71,17 @@ PROOFS = {
 }
 
 
-@pytest.mark.parametrize("history", [[], [GOOD] * 3], ids=["first pair", "with a baseline"])
+@pytest.mark.parametrize("history", [[GOOD], [GOOD] * 3], ids=["second pair", "with a baseline"])
 @pytest.mark.parametrize(("latest", "cause"), PROOFS.values(), ids=PROOFS)
 def test_a_pair_that_proves_a_fault_is_blamed_and_enters_no_baseline(latest, cause, history):
     outcome = judge_last(*history, latest)
     assert (outcome.pair.verdict, outcome.pair.cause) == ("radar_issue", cause)
     assert (outcome.judged.baseline_pair, outcome.judged.trusted) == (None, False)
+
+
+def test_a_blurred_pair_that_is_not_ruined_is_not_blamed_alone_but_is_no_reference():
+    outcome = judge_last(GOOD, GOOD, GOOD, with_signs(GOOD, range_phase_rad=1.5))
+    assert (outcome.pair.verdict, outcome.judged.trusted) == ("ok", False)
 
 
 def test_a_repair_that_gains_next_to_nothing_proves_nothing():

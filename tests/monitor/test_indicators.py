@@ -113,7 +113,7 @@ def test_a_new_weighting_shows_in_the_texture_until_it_is_recorded_as_maintenanc
         "texture_change",
     ]
     assert station.products()[4, 1].results.checks["texture"][0].verdict == "changed"
-    assert station.health().state == "ok"
+    assert station.health().state == "unknown"
 
     changed_at = station.products()[4, 1].collected_at - timedelta(seconds=5)
     record_maintenance(station.database, "sim-1", "v2", changed_at)

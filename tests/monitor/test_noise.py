@@ -46,7 +46,9 @@ def test_six_dim_and_incoherent_fields_in_a_row_page_nobody(station):
 def test_a_region_that_is_coherent_with_the_previous_pass_is_no_evidence(station):
     station.run(*station.write([FAINT_FIELD] * 2, 6).values())
     assert {product.results.ner.verdict for product in station.products().values()} == {"high"}
-    assert (station.alerts(), station.health().noise) == ([], "unknown")
+    health = station.health()
+    assert (station.alerts(), health.noise) == ([], "ok")
+    assert health.noise_histories[0].floor_db is None, "The field's level is not the noise."
 
 
 @on_sqlite

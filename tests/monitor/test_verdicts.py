@@ -45,12 +45,13 @@ def test_an_early_pair_is_judged_again_once_its_patch_has_a_baseline(station):
 
 @on_sqlite
 @pytest.mark.parametrize("blurred", [[1], [2, 3, 4]])
-def test_on_plain_ground_a_bad_first_image_looks_like_a_lasting_fault_so_its_page_stays(
+def test_on_plain_ground_a_bad_first_image_looks_like_a_lasting_fault_so_neither_pages(
     station, blurred
 ):
     station.run(*station.write([FIELD], 4, {(number, 1): DEFOCUS for number in blurred}).values())
-    assert station.verdicts() == [None, "radar_issue", "undecided", "undecided"]
-    assert [alert.state for alert in station.alerts()] == ["firing"]
+    assert station.verdicts() == [None, "undecided", "ok", "ok"]
+    assert "first image" in station.products()[2, 1].finding.reason
+    assert station.pages() == []
 
 
 @pytest.mark.parametrize(("ploughed_before", "sigma0_db"), [(3, -12), (5, -23)])

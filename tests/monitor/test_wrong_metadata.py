@@ -81,13 +81,13 @@ def test_flights_whose_passes_all_start_at_1_are_told_apart(station, named):
     def flight_id(day):
         return {"flight_id": f"F{day}"} if named else {}
 
-    fly(1, [1, 2, 3], {(2, 1): DEFOCUS})
+    fly(1, [1, 2, 3], {(3, 1): DEFOCUS})
     (first_page,) = station.pages()
     actions.silence(station.database, station.key_of(first_page), timedelta(days=9), NOBODY)
 
     fly(2, [4, 5, 6], {(5, 1): DEFOCUS})
     references = [item.results.ccd.reference_id for item in station.listed()[3:]]
-    assert references == ["1-3", "2-4", "2-4"]
+    assert references == ["1-2", "2-4", "2-4"]
     second_page = station.pages()[-1]
     assert (second_page.product_ids, second_page.silenced_until) == (["2-5"], None)
 

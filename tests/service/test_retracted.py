@@ -37,7 +37,7 @@ def test_a_disproved_alert_leaves_the_map_and_the_report(service, passes):
 
     service.send_json("POST", "/v1/products/sim-1-survey-pass4-patch1/withdraw")
     service.check([])
-    assert faults_shown(service) == ("no fault was found", [])
+    assert faults_shown(service) == ("no fault was found (9 of 10 faults checked)", [])
     (alert,) = service.read("/v1/alerts")["items"]
     assert (alert["state"], alert["retracted"]) == ("resolved", True)
     assert "Retracted" in service.get(f"/alerts/{alert['alert_id']}").text

@@ -151,5 +151,5 @@ class MadeUp:
             return Pair(pair_result(0.2))
         blur = {"azimuth_phase_rad": 3.0} if letters.count("D") == 1 else {}
         return Pair(
-            pair_result(0.7 if blur else 0.9, signs=self._signs(HEALTHY_PAIR, repeat, **blur))
+            pair_result(0.3 if blur else 0.9, signs=self._signs(HEALTHY_PAIR, repeat, **blur))
         )

@@ -60,6 +60,13 @@ HEALTHY_IMAGE = {
     "range_defocus_rad": 0.05,
     "holes_pct": 2.0,
     "peak_db": 0.8,
+    "bursts_db": 1.0,
+    "doppler_tilt_db": 0.1,
+    "echo_db": -25.0,
+    "echo_offset_px": 30.0,
+    "range_resolution_m": 0.3,
+    "line_place_px": 100.0,
+    "shadows": 4.0,
     "mirror": 0.01,
     "kurtosis": 2.0,
 }
@@ -83,7 +90,7 @@ def estimates(values):
     """Give each sign a small uncertainty, and leave out those that are None."""
     sigmas = {"dB": 0.1, "%": 0.5, "rad": 0.01, "": 0.005}
     return {
-        name: Estimate(value, sigmas[FEATURES[name].unit])
+        name: Estimate(value, sigmas.get(FEATURES[name].unit, 0))
         for name, value in values.items()
         if value is not None
     }

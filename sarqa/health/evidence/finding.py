@@ -54,7 +54,7 @@ class Finding:
     evidence: tuple[Evidence, ...]
     """The figures that show it."""
     pooling: Pooling
-    """How many products it takes to confirm it: it `alone`, a `few`, `most`, a `run`, or `never`."""
+    """How many products it takes to confirm it: it `alone`, a `few`, `most`, or a `run`."""
     strength: Strength = "radar"
     """It is about the `radar`, is `pending` the next pass, or may be the ground (`doubtful`)."""
     direction: str = ""

@@ -42,7 +42,7 @@ _EVEN_LOSS_DB = 0.55
 _SPARED_POINTS_DB = 1.5
 _LEAST_FILLED = 4
 _EVEN_NOISE_DB = 0.7
-_SAME_NOISE_DB = 0.5
+_SAME_NOISE_DB = 0.35
 
 
 @dataclass(frozen=True)
@@ -214,7 +214,8 @@ def _floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
 def _may_be_water(seen: Observation, finding: Finding) -> bool:
     """One dark region may be water, unless a pair shows its rise on land too.
 
-    It is noise if shadows lie at the same level, or if another patch's floor does.
+    It is noise if shadows lie at the same level, or if other patches' floors do. With no other
+    patch to ask, it must be steadier than the wind is.
     """
     has_pair = seen.pair is not None and not seen.pair.own_ccd
     if finding.strength != "radar" or (has_pair and finding.rule != "noise_level"):
@@ -222,16 +223,21 @@ def _may_be_water(seen: Observation, finding: Finding) -> bool:
     if seen.ner and seen.ner.box and stepped_between_frames(seen, finding.rule):
         return False  # No wind gets up so quickly.
     alike = [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
-    if any(map(has_shadows, (seen.values, *(other.values for other in alike)))):
+    is_known = any(other.finding and other.finding.confirmed for other in alike)
+    if is_known or any(map(has_shadows, (seen.values, *(other.values for other in alike)))):
         return False
-    others_db = {
-        other.series: _over_usual_db(other.finding)
-        for other in alike
-        if other.finding and other.series != seen.place.series
-    }
     own_db = _over_usual_db(finding)
-    agreeing = sum(abs(other_db - own_db) <= _SAME_NOISE_DB for other_db in others_db.values())
-    return not agreeing or agreeing < len(others_db) * 2 / 3
+    apart_db = [
+        (other.series, abs(_over_usual_db(other.finding) - own_db))
+        for other in alike
+        if other.finding
+    ]
+    same_db = _SAME_NOISE_DB + ((seen.ner and seen.ner.uncertainty_db) or 0)
+    if all(other.series == seen.place.series for other in seen.pool):
+        steady = [db <= same_db for _, db in apart_db[-_LEAST_AGREEING:]]
+        return sum(steady) < _LEAST_AGREEING
+    others_db = [db for series, db in dict(apart_db).items() if series != seen.place.series]
+    return sum(db <= same_db for db in others_db) < max(len(others_db) * 2 / 3, 1)
 
 
 def _over_usual_db(finding: Finding) -> float:

@@ -88,7 +88,7 @@ class Observation:
     recent: Sequence[Judged] = ()
     """These are the channel's latest products before this one, on any ground, oldest first."""
     reference_vouched: bool = True
-    """The reference has agreed with another image, or a person has chosen it."""
+    """The reference is not the first image of its patch, or else a person has chosen it."""
 
     @cached_property
     def signs(self) -> Signs:
