@@ -296,11 +296,12 @@ def _is_same_fault(page: Lasting, found: Judged, recent: Sequence[Judged]) -> bo
     """Whether a finding began with a page's fault, or is a symptom while that fault still shows."""
     assert found.finding is not None
     cause, episode = found.finding.cause, page.episode
+    shown = [_cause_of(item) == episode.cause for item in recent[-2 * POOL_SIZE :]]
     if cause in page.also_causes:
+        return any(shown)
+    if is_or_explains(episode.cause, cause) and sum(shown[-POOL_SIZE:]) > 1:
         return True
-    if sum(_cause_of(item) == episode.cause for item in recent[-POOL_SIZE:]) < 2:
-        return False
-    return is_or_explains(episode.cause, cause) or not began_later(found, episode.since, recent)
+    return any(shown[-POOL_SIZE:]) and not began_later(found, episode.since, recent)
 
 
 def _confirm(recent: list[Judged]) -> list[Judged]:

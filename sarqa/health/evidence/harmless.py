@@ -17,6 +17,7 @@ from sarqa.health.evidence.levels import (
     WANDER_DB,
     echo_change_db,
     is_orbit_frame,
+    spares_coherent_ground,
     stepped_between_frames,
 )
 from sarqa.health.evidence.noise_rise import noise_excess_db
@@ -24,7 +25,6 @@ from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.radar_baseline import has_shadows
 from sarqa.health.evidence.signal import is_less_sharp_than_reference, knows_its_lines
 from sarqa.health.evidence.usual import Values
-from sarqa.health.noise.step import without_outliers
 from sarqa.health.reading import Place
 
 NOISE_EXCESS = "noise_excess_db"
@@ -41,7 +41,8 @@ _FAINT_PEAK_DB = 1.0
 _EVEN_LOSS_DB = 0.55
 _SPARED_POINTS_DB = 1.5
 _LEAST_FILLED = 4
-_EVEN_NOISE_DB = 0.7
+_EVEN_NOISE_DB = 0.5
+_EVEN_CLIPPING_DB = 1.2
 _SAME_NOISE_DB = 0.35
 
 
@@ -143,7 +144,7 @@ def _reference_may_be_blurred(seen: Observation, finding: Finding) -> bool:
 
 def _may_be_weather(seen: Observation, finding: Finding) -> bool:
     # What a receiver adds by clipping follows the brightness of the ground, so it is less even.
-    if finding.direction == APART and _scatter_of_floors_db(seen) <= 2 * _EVEN_NOISE_DB:
+    if finding.direction == APART and _scatter_of_floors_db(seen) <= _EVEN_CLIPPING_DB:
         return False
     return finding.pooling != "alone" and finding.strength == "radar"
 
@@ -203,7 +204,9 @@ def _scatter_of_floors_db(seen: Observation) -> float:
     shadowed = {place.series for place, values in run if has_shadows(values)}
     if len(run) < _LEAST_FILLED or len(shadowed) < _LEAST_AGREEING:
         return math.inf
-    return statistics.stdev(without_outliers([values[NOISE_EXCESS] for _, values in run]))
+    # The sidelobes of bright ground lift some small shadows further, so the highest are left out.
+    levels_db = sorted(values[NOISE_EXCESS] for _, values in run)
+    return statistics.stdev(levels_db[: len(run) - len(run) // 4])
 
 
 def _floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
@@ -234,8 +237,7 @@ def _may_be_water(seen: Observation, finding: Finding) -> bool:
     ]
     same_db = _SAME_NOISE_DB + ((seen.ner and seen.ner.uncertainty_db) or 0)
     if all(other.series == seen.place.series for other in seen.pool):
-        steady = [db <= same_db for _, db in apart_db[-_LEAST_AGREEING:]]
-        return sum(steady) < _LEAST_AGREEING
+        return not apart_db or any(db > same_db for _, db in apart_db[-_LEAST_FILLED:])
     others_db = [db for series, db in dict(apart_db).items() if series != seen.place.series]
     return sum(db <= same_db for db in others_db) < max(len(others_db) * 2 / 3, 1)
 
@@ -265,6 +267,11 @@ HARMLESS = (
         ["phase"],
         _reference_may_be_blurred,
         "pending",
+    ),
+    Harmless(
+        "the ground that stayed coherent has not changed, as in a flood",
+        ["level"],
+        lambda seen, _finding: spares_coherent_ground(seen),
     ),
     Harmless(
         "the loss differs between patches or passes, as in rain",

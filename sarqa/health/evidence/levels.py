@@ -79,18 +79,38 @@ def level(seen: Observation) -> Outcome:
 
 
 def echo_change_db(seen: Observation) -> float | None:
-    """Return the change of the echo as surely as this product can show it, or None if it cannot.
-
-    Coherent ground shows a step from the reference, which may have lost some echo itself.
-    """
-    if "stable_change_db" in seen.signs and seen.calibrated:
-        before_db = seen.reference_values.get(ECHO_CHANGE, 0)
-        return seen.values["stable_change_db"] + (before_db if abs(before_db) > WANDER_DB else 0)
+    """Return the change of the echo as surely as this product can show it, or None if it cannot."""
+    if (change_db := _change_on_coherent_ground_db(seen)) is not None:
+        return change_db
     if not seen.seen_as_usual or _is_new_orbit(seen):
         seen = _held_to_frames(seen) or replace(seen, healthy=())
     if not has_stable_points(seen) or _is_mostly_dark(seen):
         return None
     return seen.change_of("ground_db")
+
+
+def spares_coherent_ground(seen: Observation) -> bool:
+    """Whether the ground has changed in level, but not that part of it which stayed coherent."""
+    coherent_db, ground_db = _change_on_coherent_ground_db(seen), seen.change_of("ground_db")
+    if coherent_db is None or not ground_db or not seen.seen_as_usual:
+        return False
+    return (
+        coherent_db / ground_db < 1 / 3
+        and abs(coherent_db) < STILL_CLEAR * seen.profile.level_tolerance_db
+    )
+
+
+def _change_on_coherent_ground_db(seen: Observation) -> float | None:
+    """A pair shows the step from its reference. If that was not as usual, its own change adds."""
+    usual, before = seen.usual("ground_db"), seen.reference_values
+    if not (
+        usual and seen.calibrated and "stable_change_db" in seen.signs and "ground_db" in before
+    ):
+        return None
+    step_db = seen.values["stable_change_db"]
+    if abs(before["ground_db"] - usual.value) <= WANDER_DB / 2:
+        return step_db
+    return step_db + before[ECHO_CHANGE] if ECHO_CHANGE in before else None
 
 
 def stepped_between_frames(seen: Observation, rule: Rule) -> bool:
@@ -195,7 +215,8 @@ def _describe_level(seen: Observation, ground: Departure, points: Departure) -> 
     strength: Strength = "doubtful"
     if has_stable_points(seen) or _step_was_seen(seen, ground):
         strength = _radar_if_seen_before(seen, "low_power", "gain")
-    beyond_weather = max(ground.change, points.change) < -_BEYOND_WEATHER_DB and _is_land(seen)
+    least_change_db = max(ground.change, points.change, seen.change_of("mean_db") or 0)
+    beyond_weather = least_change_db < -_BEYOND_WEATHER_DB and _is_land(seen)
     brighter = ground.change > 0
     return Finding(
         rule="level",
@@ -255,7 +276,7 @@ def _step_was_seen(seen: Observation, ground: Departure) -> bool:
 def _walls_have_dimmed(seen: Observation) -> bool:
     """A pair shows only a sudden tilt. For a slow one, walls that dim with the ground will do."""
     dimmed = all(level.change < -seen.profile.level_tolerance_db for level in _levels(seen))
-    return has_stable_points(seen) and dimmed
+    return has_stable_points(seen) and dimmed and not spares_coherent_ground(seen)
 
 
 def _is_land(seen: Observation) -> bool:
