@@ -1,5 +1,6 @@
 """The curves behind the signs of a fault, in the units in which they are drawn."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from sarqa.numerics import Doubles, Mask
 from sarqa.pictures.drawings import Curve
 from sarqa.products import Image
 from sarqa.products.tiles import Window
-from sarqa.signs.measure import strip_pair
+from sarqa.signs.measure import in_stripmap_pulses, strip_pair
 from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX, Strips, envelope, in_band
 
@@ -51,9 +52,31 @@ def phase_curves(pair: StripPair, *, smooth: bool) -> list[Curve]:
 def paired_strips(
     reference: Image, repeat: Image, fringe: tuple[float, float], axis: int
 ) -> StripPair:
+    return strip_pair(reference, repeat, _valid_in_both(reference, repeat), fringe, axis)
+
+
+def with_clearest_pulses(
+    reference: Image, repeat: Image, fringe: tuple[float, float], axis: int
+) -> tuple[Image, Image]:
+    """Return the pair as it is, or with stripmap's chirp if more of its error then shows."""
+
+    def error_rad(images: tuple[Image, Image]) -> float:
+        pair = paired_strips(*images, fringe, axis)
+        error, timing = pair.phase_error(), pair.timing_jitter()
+        return (
+            math.hypot(error.smooth.value, error.rough.value, timing.value if timing else 0)
+            if error
+            else 0
+        )
+
+    chirped = in_stripmap_pulses(reference, repeat, _valid_in_both(reference, repeat), None)
+    views = [(reference, repeat), *((before, after) for before, after, _ in chirped)]
+    return max(views, key=error_rad) if len(views) > 1 else views[0]
+
+
+def _valid_in_both(reference: Image, repeat: Image) -> Mask | None:
     masks = [image.valid for image in (reference, repeat) if image.valid is not None]
-    valid = np.logical_and.reduce(masks) if masks else None
-    return strip_pair(reference, repeat, valid, fringe, axis)
+    return np.logical_and.reduce(masks) if masks else None
 
 
 def delay_curves(

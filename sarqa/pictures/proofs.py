@@ -16,10 +16,13 @@ from sarqa.pictures.drawings import Chart, Curve, Panel, decibels
 from sarqa.products import Image
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, middle_tile
-from sarqa.signs.history import mirror_correlation, phase_history
+from sarqa.signs.doppler import find_band
+from sarqa.signs.history import measure_bursts, measure_holes, mirror_correlation, phase_history
 from sarqa.signs.levels import line_profile
-from sarqa.signs.measure import sampled
-from sarqa.signs.strips import MIN_SIDE_PX, Strips
+from sarqa.signs.measure import Views, sampled
+from sarqa.signs.points import echo_profile, find_points
+from sarqa.signs.sign import Estimate, clearest
+from sarqa.signs.strips import MIN_SIDE_PX, Strips, envelope
 
 _HOLES = "Holes in the azimuth spectrum"
 _PEAK = "Peak in the range spectrum"
@@ -30,7 +33,13 @@ _LOOKS = "Shift between the two looks"
 _APERTURE_PHASE = "Phase error across the aperture"
 _PULSE_PHASE = "Phase error across the pulse"
 _TIMING = "Timing error across the aperture"
-_TITLES = (_HOLES, _PEAK, _LINE, _MIRROR, _CLIPPING, _LOOKS, _APERTURE_PHASE, _PULSE_PHASE, _TIMING)
+_BURSTS = "Pulses that hold interference"
+_DOPPLER = "Doppler spectrum"
+_ECHOES = "Paired echoes"
+_TITLES = (
+    *(_HOLES, _PEAK, _BURSTS, _LINE, _MIRROR, _CLIPPING, _LOOKS, _DOPPLER, _ECHOES),
+    *(_APERTURE_PHASE, _PULSE_PHASE, _TIMING),
+)
 
 _APERTURE_AXIS = "Position in the aperture (azimuth frequency), % of the band"
 _PULSE_AXIS = "Position in the pulse (range frequency), % of the band"
@@ -70,8 +79,63 @@ def proof_charts(
     return _COMPLEX_PROOFS[rule](image)
 
 
+def _clearest_pulses(image: Image, measure: Callable[[Strips], Estimate | None]) -> list[Curve]:
+    """Return the strength of the pulses, in the form of the image in which a sign is highest."""
+    views = {measure(strips): strips for strips in Views(image).pulses}
+    best = clearest(views)
+    return _curves.spectrum_over_envelope(views[best]) if best else []
+
+
+def _bursts_chart(image: Image) -> list[Chart]:
+    return _chart(
+        _BURSTS,
+        f"Another radar's pulses stand out. {_BOTH_SHOW}",
+        [replace(curve, y=_ratio_db(curve.y)) for curve in _clearest_pulses(image, measure_bursts)],
+        healthy=0,
+        axes=(_APERTURE_AXIS, "Power over the envelope, dB"),
+        y_covers=(-2, 4),
+    )
+
+
+def _doppler_chart(image: Image) -> list[Chart]:
+    band = find_band(Views(image).azimuth)
+    if band is None:
+        return []
+    order = np.argsort(band.offsets)
+    offsets_pct = 100 * band.offsets[order]
+    power = envelope(band.power.mean(axis=0), 1 / 32)[order]
+    power /= power.max()
+    return _chart(
+        _DOPPLER,
+        "A beam that is off the band that was processed lights one side of it more.",
+        [Curve("this image", offsets_pct, power)],
+        healthy=Curve(
+            "even", offsets_pct, np.sqrt(power * np.interp(-offsets_pct, offsets_pct, power))
+        ),
+        axes=("Doppler from the band's centre, % of the sampling rate", "Power, relative"),
+        y_covers=(0, 1),
+    )
+
+
+def _echoes_chart(image: Image) -> list[Chart]:
+    views = Views(image)
+    points = find_points(views.steady, views.blocks) if views.blocks else None
+    if points is None:
+        return []
+    offsets_px, echoes = echo_profile(points, image)
+    levels_db = decibels(np.maximum(echoes, 1e-5))
+    return _chart(
+        _ECHOES,
+        "Vibration gives every bright point an echo on each side, at one distance.",
+        [Curve("most points", offsets_px.astype(np.float64), levels_db)] if echoes.size else [],
+        healthy=float(np.median(levels_db)) if echoes.size else 0,
+        axes=("Distance from the point in azimuth, pixels", "Level under the point's, dB"),
+        y_covers=(-30, -10),
+    )
+
+
 def _holes_chart(image: Image) -> list[Chart]:
-    curves = _curves.spectrum_over_envelope(Strips.along(image, 1 - range_axis_of(image)))
+    curves = _clearest_pulses(image, measure_holes)
     return _chart(
         _HOLES,
         f"Each dropped pulse leaves a hole. {_BOTH_SHOW}",
@@ -166,6 +230,8 @@ def _pair_chart(sign: str, pair: ImagePair | TiledPair) -> list[Chart]:
         return []
     fringe = tile.sum_windows().fringe
     range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
+    if sign not in ("range_phase_rad", "local_phase_rad"):
+        reference, repeat = _curves.with_clearest_pulses(reference, repeat, fringe, 1 - range_axis)
     title, x_label, axis = _APERTURE_PHASE, _APERTURE_AXIS, 1 - range_axis
     if sign == "range_phase_rad":
         title, x_label, axis = _PULSE_PHASE, _PULSE_AXIS, range_axis
@@ -226,6 +292,9 @@ def _chart(
 _COMPLEX_PROOFS: dict[str, Callable[[Image], list[Chart]]] = {
     "holes": _holes_chart,
     "peak": _peak_chart,
+    "bursts": _bursts_chart,
+    "doppler": _doppler_chart,
+    "echoes": _echoes_chart,
     "mirror": _mirror_chart,
     "clipping": _clipping_chart,
 }

@@ -12,13 +12,14 @@ from scipy import fft, ndimage
 
 from sarqa.numerics import Doubles, to_db
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import Strips, halves, mean_power
+from sarqa.signs.strips import Strips, envelope, halves, mean_power
 
 _LEAST_DEPTH_DB = 18.0
 """The band's edges can be found only if the spectrum falls this far outside them."""
 _GAP_SHARE = 0.25
 """A frequency is outside the band if it lies in this lowest share of the spectrum's depth in dB."""
 _LEAST_GAP = 0.03
+_ENVELOPE_SHARE = 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,9 @@ def measure_doppler(azimuth: Strips) -> dict[str, Estimate | None]:
     if band is None:
         return {}
     upper_share = np.clip(band.offsets * len(band.offsets) + 0.5, 0, 1)
-    upper, lower = band.power @ upper_share, band.power @ (1 - upper_share)
+    # The envelope passes over a notch that the processor has cut.
+    smooth = np.array([envelope(half, _ENVELOPE_SHARE) for half in band.power])
+    upper, lower = smooth @ upper_share, smooth @ (1 - upper_share)
     if not (upper.all() and lower.all()):
         return {}
     first_db, second_db = map(to_db, upper / lower)

@@ -68,7 +68,7 @@ class Views:
         """Each form of the image whose spectrum may be the pulses. A fault shows in the true one."""
         axis, sweep = 1 - self.range_axis, find_sweep(self.image)
         chirps = stripmap_chirps(self.image.metadata, self.image.shape, sweep)
-        chirped = [chirp.strips(self.steady.crop(chirp.window), axis) for chirp in chirps]
+        chirped = [Strips.along(chirp.applied_to(self.steady, axis), axis) for chirp in chirps]
         return chirped if self.is_stripmap else [self.azimuth, *chirped]
 
 
@@ -121,22 +121,17 @@ def strip_pair(
     return StripPair.of(before, after, (fringe[1 - axis], fringe[axis]))
 
 
-def stripmap_pairs(
-    reference: Image,
-    repeat: Image,
-    valid: Mask | None,
-    fringe: tuple[float, float],
-    sweep: Sweep | None,
-) -> Iterator[tuple[StripPair, float]]:
-    """Yield the pair in each form whose spectrum may be stripmap's pulses, with `Chirp.gain`."""
+def in_stripmap_pulses(
+    reference: Image, repeat: Image, valid: Mask | None, sweep: Sweep | None
+) -> Iterator[tuple[Image, Image, float]]:
+    """Yield both images in each form whose spectrum may be stripmap's pulses, with `Chirp.gain`."""
     metadata = repeat.metadata.over(reference.metadata)
     axis = 1 - (metadata.range_axis or 0)
     for chirp in stripmap_chirps(metadata, repeat.shape, sweep):
         before, after = (
-            chirp.strips(replace(image, valid=valid).crop(chirp.window), axis)
-            for image in (reference, repeat)
+            chirp.applied_to(replace(image, valid=valid), axis) for image in (reference, repeat)
         )
-        yield StripPair.of(before, after, (fringe[1 - axis], fringe[axis])), chirp.gain
+        yield before, after, chirp.gain
 
 
 def measure_pair_signs(
@@ -160,7 +155,11 @@ def measure_pair_signs(
     smooth = []
     rough: dict[Estimate | None, float] = {}
     timing: dict[Estimate | None, float] = {}
-    for pair, gain in [(azimuth, 1.0), *stripmap_pairs(reference, repeat, valid, fringe, sweep)]:
+    chirped = (
+        (strip_pair(before, after, None, fringe, 1 - range_axis), gain)
+        for before, after, gain in in_stripmap_pulses(reference, repeat, valid, sweep)
+    )
+    for pair, gain in [(azimuth, 1.0), *chirped]:
         if (error := pair.phase_error()) is None:
             continue
         smooth.append(error.smooth)

@@ -8,13 +8,16 @@ tried. The wrong one only spreads a fault further, and never makes one.
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
+from sarqa.numerics import phasors
 from sarqa.products import Image, Metadata
 from sarqa.products.sampling import in_file_axes
 from sarqa.products.tiles import Window
-from sarqa.signs.strips import MIN_SIDE_PX, Strips
+from sarqa.signs.strips import MIN_SIDE_PX
 from sarqa.signs.sweep import Sweep
 
 Scan = Literal["spotlight", "stripmap"]
@@ -25,10 +28,9 @@ _SPOTLIGHT_NAMES = re.compile(r"spot|video|circ", re.IGNORECASE)
 _MOST_SWEEP = 0.5
 """Lines are cut so that the chirp sweeps this share of the sampling rate. More would alias."""
 _LONGEST_PX = 512
+"""Only the middle of a larger image is used, because the rate falls with range."""
 _MOST_GAIN = 2.0
 """More would also raise what restless ground adds to the level of a fault."""
-_MOST_SMEAR_BINS = 4
-"""The rate falls with range. Lines lie close enough to keep a pulse within this many bins."""
 
 
 def scan_of(mode: str | None) -> Scan | None:
@@ -48,9 +50,12 @@ class Chirp:
     pulses_per_bin: float
     """A line that is shorter than the aperture cannot tell neighbouring pulses apart."""
 
-    def strips(self, part: Image, azimuth_axis: int) -> Strips:
-        """`part` is the image's `window`."""
-        return Strips.along(part, azimuth_axis).chirped(self.rate)
+    def applied_to(self, image: Image, azimuth_axis: int) -> Image:
+        part = image.crop(self.window)
+        places = np.arange(part.shape[azimuth_axis]) - part.shape[azimuth_axis] / 2
+        chirp = np.expand_dims(phasors(self.rate * places**2 / 2), 1 - azimuth_axis)
+        with np.errstate(invalid="ignore"):  # Fill may be infinite.
+            return replace(part, pixels=part.pixels * chirp)
 
     @property
     def gain(self) -> float:
@@ -77,9 +82,7 @@ def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], sweep: Sweep | N
         length = min(samples, _LONGEST_PX)
         if abs(rate) * length > _MOST_SWEEP:
             length = max(int(_MOST_SWEEP / abs(rate)), MIN_SIDE_PX)
-        swath_m = 2 * _MOST_SMEAR_BINS * range_m / length
-        width = max(int(swath_m / (metadata.range_spacing_m or spacing_m)), _LONGEST_PX)
-        window = in_file_axes(metadata, _middle(lines, width), _middle(samples, length))
+        window = in_file_axes(metadata, _middle(lines, _LONGEST_PX), _middle(samples, length))
         chirps.append(Chirp(rate, window, 1 / (length * slope * pulse_px)))
     return chirps
 

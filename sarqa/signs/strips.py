@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from sarqa._arrays import row_medians
-from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, phasors
+from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.products.raster import once_per_image
@@ -52,11 +52,6 @@ class Strips:
         if valid is None or valid is image.valid:
             return _own_strips(image, axis, margin)
         return _strips(image, axis, margin, valid)
-
-    def chirped(self, rate: float) -> "Strips":
-        """Return them with their frequency raised by `rate` for each pixel from the middle."""
-        places = np.arange(self.pixels.shape[2]) - self.pixels.shape[2] / 2
-        return Strips(self.pixels * phasors(rate * places**2 / 2), self.lines)
 
     @cached_property
     def levelled(self) -> Pixels:

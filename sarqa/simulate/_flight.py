@@ -107,8 +107,8 @@ class Flight:
                 radar,
                 range_resolution_m=0.3,
                 azimuth_resolution_m=0.3,
-                range_spacing_m=0.2,
-                azimuth_spacing_m=0.2,
+                range_spacing_m=0.22,
+                azimuth_spacing_m=0.22,
             )
         if mode == "video":
             imperfections = replace(imperfections, range_between_patches_pct=0)

@@ -6,6 +6,7 @@ A stripmap radar samples the chirp itself, and sees each scatterer on pulses of 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,14 +84,16 @@ def stripmap_spectrum(
     patch = fft.ifft2(_transform(echo, 2 * fft.fftfreq(cols) / bands[1], fault))
     pulses = fft.next_fast_len(cols + math.ceil(aperture_px))
     strip = np.pad(patch, ((0, 0), (0, pulses - cols)), mode="symmetric")
-    doppler = fft.fftfreq(pulses)
-    azimuth_chirp = phasor(np.pi * (aperture_px / bands[1] * doppler**2 % 2))
+    azimuth_chirp = phasor(np.pi * (aperture_px / bands[1] * fft.fftfreq(pulses) ** 2 % 2))
     range_chirp = phasor(np.pi * rows / 2 * fft.fftfreq(rows) ** 2)[:, np.newaxis]
 
+    # The strip closes on itself, as far from the patch as can be.
+    from_patch_px = (np.arange(pulses) + (pulses - cols) / 2) % pulses - pulses / 2
     history = fft.ifft(fft.fft2(strip, norm="ortho") * azimuth_chirp, norm="ortho")
-    _spoil_echoes(history, frequency, 2 * doppler * pulses / aperture_px, noise_power, fault, rng)
+    _spoil_echoes(history, frequency, 2 * from_patch_px / aperture_px, noise_power, fault, rng)
     samples = fft.ifft(history * range_chirp, axis=0, norm="ortho")
-    _spoil_samples(samples, np.zeros(rows), 2 * doppler, noise_power, fault, rng)
+    in_band = replace(fault, spur_range_pct=(fault.spur_range_pct - 50) * bands[0] % 100)
+    _spoil_samples(samples, np.zeros(rows), 2 * from_patch_px / pulses, noise_power, in_band, rng)
     matched = fft.fft2(samples) * range_chirp.conj() * azimuth_chirp.conj()
     return np.asarray(fft.fft(fft.ifft(matched)[:, :cols]), np.complex64)
 

@@ -22,7 +22,7 @@ _RUINOUS_RAD = {False: 0.6, True: 1.0}
 """The least rms phase error that ruins a pair, in calm weather and in rough."""
 _RUINED_SHARE = 0.7
 _RESIDUAL = 1.5
-_JITTER_WITH_NOISE = 0.5
+_SHARE_WITH_NOISE = 0.5
 _ECHO_MARGIN_DB = 2.0
 _WIDEST_RATIO = 1.6
 """Weighting alone can make a response half as wide again as a resolution that is stated without it."""
@@ -43,16 +43,14 @@ def registration(seen: Observation) -> Outcome:
 
 
 def holes(seen: Observation) -> Outcome:
-    outcome = judge_sign(seen, "holes", "dropped_pulses", "holes_pct")
+    outcome = judge_sign(seen, "holes", "dropped_pulses", "holes_pct", _leniency_by_noise(seen))
     return _with_distortion(outcome, seen.values.get("holes_pct", 0) / 100)
 
 
 def jitter(seen: Observation) -> Outcome:
     """In a polar-format image, holes pass for timing jitter. So that counts for half."""
     phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
-    # Jitter fills the shadows before it reaches its own tolerance. Then it is the cause, not noise.
-    leniency = _JITTER_WITH_NOISE if (noise_excess_db(seen) or 0) > 0 else 1
-    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, leniency)
+    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, _leniency_by_noise(seen))
     return _with_distortion(outcome, max(phase_rad, timing_rad / 2))
 
 
@@ -159,6 +157,11 @@ def is_less_sharp_than_reference(seen: Observation) -> bool:
 def _stands_still(seen: Observation) -> bool:
     """Waves and traffic blur an image by their motion, and shift its Doppler."""
     return has_stable_points(seen) or "stable_change_db" in seen.signs
+
+
+def _leniency_by_noise(seen: Observation) -> float:
+    """Jitter and holes fill the shadows before they reach their tolerance. Then noise is no cause."""
+    return _SHARE_WITH_NOISE if (noise_excess_db(seen) or 0) > 0 else 1
 
 
 def _with_distortion(outcome: Outcome, distortion: float) -> Outcome:
