@@ -99,6 +99,7 @@ _TABLE = (
             source="coherence", digits=2),
 
     Feature("ground_db", "dB", "the level of the ground", source="image"),
+    Feature("lit_db", "dB", "the level of the brighter ground", source="image"),
     Feature("points_db", "dB", "the level of the brightest points", source="image"),
     Feature("points_pct", "%", "the brightest points' share of the image's power", source="image",
             digits=0),

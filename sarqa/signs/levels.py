@@ -100,28 +100,28 @@ def measure_levels(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
     means = np.where(blocks.means > 0, blocks.means, np.nan)
     ground_db, *tilts_db = _level_and_tilts(means, blocks.rows / (image.shape[0] // blocks.size[0]))
     range_tilt_db, azimuth_tilt_db = in_file_axes(image.metadata, *tilts_db)
-    dark = darkest(means)
+    dark, lit = darkest(means), quantile(blocks.means[blocks.means > 0], _LIT_QUANTILE)
     return _measure_points(blocks, image.metadata) | {
         "ground_db": Estimate(ground_db),
         "mean_db": Estimate(to_db(float(np.nanmean(means)))),
         "dark_db": dark,
-        "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value))),
+        "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value), lit)),
+        "lit_db": Estimate(to_db(lit)),
         "range_tilt_db": Estimate(range_tilt_db),
         "azimuth_tilt_db": Estimate(azimuth_tilt_db),
     }
 
 
-def _count_shadows(blocks: Blocks, dark: float) -> int:
+def _count_shadows(blocks: Blocks, dark: float, lit: float) -> int:
     """Count the separate spots that reach the darkest level, with bright ground between them.
 
     Trees and buildings give many, and a lake or a dim field one. All that leave the measured
     area may join outside it, so they count as one.
     """
     means = blocks.means
-    bright = quantile(means[means > 0], _LIT_QUANTILE)
-    if bright < _SHADOW_CONTRAST * dark:
+    if lit < _SHADOW_CONTRAST * dark:
         return 0
-    regions, count = ndimage.label(means < math.sqrt(dark * bright), np.ones((3, 3)))
+    regions, count = ndimage.label(means < math.sqrt(dark * lit), np.ones((3, 3)))
     is_open = means == 0
     is_open[:, [0, -1]] = is_open[[0, -1]] = True
     seams = np.flatnonzero(np.diff(blocks.rows) > 1)

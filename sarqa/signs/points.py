@@ -29,6 +29,8 @@ _SHARPER_PCT = 25
 _NEAREST_ECHO_CELLS = 5
 """Nearer than this, an echo is a sidelobe of the weighting."""
 _FURTHEST_ECHO_PX = 512
+_DISTINCT_ECHO = 4.0
+"""The ground beside faint points has peaks by chance. An echo stands this far over most of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,8 @@ def measure_points(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
     offsets_px, echoes = echo_profile(points, image)
     if echoes.size and echoes.max() > 0:
         signs["echo_db"] = Estimate(to_db(float(echoes.max())))
-        signs["echo_offset_px"] = Estimate(float(offsets_px[echoes.argmax()]))
+        if echoes.max() > _DISTINCT_ECHO * np.percentile(echoes, 90):
+            signs["echo_offset_px"] = Estimate(float(offsets_px[echoes.argmax()]))
     return signs
 
 

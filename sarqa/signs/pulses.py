@@ -47,8 +47,11 @@ class Chirp:
     rate: float
     """In cycles a pixel, for each pixel along azimuth."""
     window: Window
-    pulses_per_bin: float
-    """A line that is shorter than the aperture cannot tell neighbouring pulses apart."""
+    gain: float
+    """The rms of an error that is new on each pulse, over what is left of it in one bin.
+
+    A line that is shorter than the aperture cannot tell neighbouring pulses apart.
+    """
 
     def applied_to(self, image: Image, azimuth_axis: int) -> Image:
         part = image.crop(self.window)
@@ -57,17 +60,13 @@ class Chirp:
         with np.errstate(invalid="ignore"):  # Fill may be infinite.
             return replace(part, pixels=part.pixels * chirp)
 
-    @property
-    def gain(self) -> float:
-        """The rms of an error that is new on each pulse, over what is left of it in a bin."""
-        return min(math.sqrt(max(self.pulses_per_bin, 1)), _MOST_GAIN)
-
 
 def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], sweep: Sweep | None) -> list[Chirp]:
     """`sweep` has been taken out of the image, as it must be in TOPS."""
     wavelength_m, range_m = metadata.wavelength_m, metadata.slant_range_m
     spacing_m = metadata.azimuth_spacing_m
-    if scan_of(metadata.mode) == "spotlight" or not (wavelength_m and range_m and spacing_m):
+    scan = scan_of(metadata.mode)
+    if scan == "spotlight" or not (wavelength_m and range_m and spacing_m):
         return []
     squint_rad = math.radians(metadata.squint_deg or 90)
     slope = 2 * (spacing_m * math.sin(squint_rad)) ** 2 / (wavelength_m * range_m)
@@ -83,7 +82,8 @@ def stripmap_chirps(metadata: Metadata, shape: tuple[int, int], sweep: Sweep | N
         if abs(rate) * length > _MOST_SWEEP:
             length = max(int(_MOST_SWEEP / abs(rate)), MIN_SIDE_PX)
         window = in_file_axes(metadata, _middle(lines, _LONGEST_PX), _middle(samples, length))
-        chirps.append(Chirp(rate, window, 1 / (length * slope * pulse_px)))
+        pulses_per_bin = max(1 / (length * slope * pulse_px), 1) if scan else 1
+        chirps.append(Chirp(rate, window, min(math.sqrt(pulses_per_bin), _MOST_GAIN)))
     return chirps
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
 
 from sarqa.health.evidence.finding import Finding, Rule, Strength
+from sarqa.health.evidence.floors import SHOWN_SHARE, gained_power
 from sarqa.health.evidence.levels import (
     APART,
     ECHO_CHANGE,
@@ -25,7 +26,8 @@ from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.radar_baseline import has_shadows
 from sarqa.health.evidence.signal import is_less_sharp_than_reference, knows_its_lines
 from sarqa.health.evidence.usual import Values
-from sarqa.health.reading import Place
+from sarqa.health.reading import Judged, Place
+from sarqa.numerics import from_db
 
 NOISE_EXCESS = "noise_excess_db"
 
@@ -34,6 +36,8 @@ _LEAST_AGREEING = 2
 _SAME_LINE_PX = 2
 _SAME_ECHO_SHARE = 0.1
 """The distance of an echo follows the range and the speed, so it may differ by this share."""
+_SAME_ECHO_DB = 5.0
+_BEARING_STEP_DEG = 3.0
 _SAME_NOTCH_PCT = 1.5
 _TONE_BINS = 2
 _FAINT_PEAK_DB = 1.0
@@ -44,6 +48,10 @@ _LEAST_FILLED = 4
 _EVEN_NOISE_DB = 0.5
 _EVEN_CLIPPING_DB = 1.2
 _SAME_NOISE_DB = 0.35
+_SMALL_SHADOW_DB = 0.45
+"""This stands for the uncertainty of a floor that has no noise box."""
+_CLEAR_SHARE_OF_LIT = 0.2
+"""Added power that is this share of bright ground's cannot be hidden by a wandering gain."""
 
 
 @dataclass(frozen=True)
@@ -80,30 +88,34 @@ def figures_of(seen: Observation) -> Values:
     return {name: round(value, 2) for name, value in figures.items() if value is not None}
 
 
-def _elsewhere(seen: Observation) -> list[Values]:
-    return [other.values for other in seen.pool if seen.shows_other_ground(other)]
+def _elsewhere(seen: Observation, sign: str) -> list[Values]:
+    """Return the latest product that has a sign from each other patch, or bearing of an orbit."""
+    others = (item for item in seen.pool if sign in item.values and seen.shows_other_ground(item))
+    by_ground = {
+        (item.series, item.values.get("bearing_deg", 0) // _BEARING_STEP_DEG): item
+        for item in others
+    }
+    return [item.values for item in by_ground.values()]
 
 
 def _line_is_on_the_ground(seen: Observation, _finding: Finding) -> bool:
     tolerance_db, place_px = seen.profile.line_tolerance_db, seen.values.get("line_place_px", 0)
     alike = sum(
-        other.get("line_db", 0) > tolerance_db
-        and abs(other.get("line_place_px", math.inf) - place_px) <= _SAME_LINE_PX
-        for other in _elsewhere(seen)
+        other["line_db"] > tolerance_db and abs(other["line_place_px"] - place_px) <= _SAME_LINE_PX
+        for other in _elsewhere(seen, "line_place_px")
     )
     return not knows_its_lines(seen) and alike < _LEAST_AGREEING
 
 
 def _echoes_are_on_the_ground(seen: Observation, _finding: Finding) -> bool:
-    """Most of the products that have such echoes must have them at this distance."""
+    """Most of the products that have distinct echoes must have them at this distance."""
     offset_px = seen.values["echo_offset_px"]
-    offsets_px = [
-        other["echo_offset_px"]
-        for other in _elsewhere(seen)
-        if other.get("echo_db", -math.inf) > seen.profile.max_echo_db
+    alike = [
+        abs(other["echo_offset_px"] - offset_px) <= _SAME_ECHO_SHARE * offset_px
+        for other in _elsewhere(seen, "echo_offset_px")
+        if other["echo_db"] > seen.values["echo_db"] - _SAME_ECHO_DB
     ]
-    alike = sum(abs(other - offset_px) <= _SAME_ECHO_SHARE * offset_px for other in offsets_px)
-    return alike < max(_LEAST_AGREEING, len(offsets_px) / 2)
+    return sum(alike) < max(_LEAST_AGREEING, len(alike) / 2)
 
 
 def _is_a_notch(seen: Observation, _finding: Finding) -> bool:
@@ -215,31 +227,50 @@ def _floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
 
 
 def _may_be_water(seen: Observation, finding: Finding) -> bool:
-    """One dark region may be water, unless a pair shows its rise on land too.
+    """A dark region that is always high is noise if shadows share its level, or other regions do."""
+    has_shadows_too = any(has_shadows(other.values) for other in _noisy(seen)) or has_shadows(
+        seen.values
+    )
+    return finding.strength == "radar" and not (has_shadows_too or _others_agree(seen, finding))
 
-    It is noise if shadows lie at the same level, or if other patches' floors do. With no other
-    patch to ask, it must be steadier than the wind is.
-    """
-    has_pair = seen.pair is not None and not seen.pair.own_ccd
-    if finding.strength != "radar" or (has_pair and finding.rule != "noise_level"):
+
+def _may_be_wind(seen: Observation, finding: Finding) -> bool:
+    """Wind lifts water, and smears foliage into shadows. Without a pair, less tells it from noise."""
+    if finding.strength != "radar" or (seen.pair and not seen.pair.own_ccd):
         return False
     if seen.ner and seen.ner.box and stepped_between_frames(seen, finding.rule):
         return False  # No wind gets up so quickly.
-    alike = [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
-    is_known = any(other.finding and other.finding.confirmed for other in alike)
-    if is_known or any(map(has_shadows, (seen.values, *(other.values for other in alike)))):
-        return False
-    own_db = _over_usual_db(finding)
-    apart_db = [
-        (other.series, abs(_over_usual_db(other.finding) - own_db))
-        for other in alike
-        if other.finding
+    lit, ner = seen.departure("lit_db"), finding.evidence[-1]
+    if lit and ner.usual is not None:
+        # Noise adds its power to bright ground too, if it is large enough to show there.
+        added = from_db(ner.value) - from_db(ner.usual)
+        share, shown = added / from_db(lit.usual), gained_power(seen, lit) / added
+        if share > _CLEAR_SHARE_OF_LIT or (
+            share > _CLEAR_SHARE_OF_LIT / 3 and shown < SHOWN_SHARE / 2
+        ):
+            return shown < SHOWN_SHARE
+    return not _others_agree(seen, finding)
+
+
+def _noisy(seen: Observation) -> list[Judged]:
+    return [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
+
+
+def _others_agree(seen: Observation, finding: Finding) -> bool:
+    """Whether other patches show the same noise. With none to ask, it must be steadier than wind."""
+    earlier = [(other.series, other.finding) for other in _noisy(seen) if other.finding]
+    if any(other.confirmed for _, other in earlier):
+        return True
+    box_db = seen.ner.uncertainty_db if seen.ner else None
+    same_db = _SAME_NOISE_DB + (box_db or _SMALL_SHADOW_DB)
+    agreeing = [
+        (series, abs(_over_usual_db(other) - _over_usual_db(finding)) <= same_db)
+        for series, other in earlier
     ]
-    same_db = _SAME_NOISE_DB + ((seen.ner and seen.ner.uncertainty_db) or 0)
     if all(other.series == seen.place.series for other in seen.pool):
-        return not apart_db or any(db > same_db for _, db in apart_db[-_LEAST_FILLED:])
-    others_db = [db for series, db in dict(apart_db).items() if series != seen.place.series]
-    return sum(db <= same_db for db in others_db) < max(len(others_db) * 2 / 3, 1)
+        return bool(agreeing) and all(agrees for _, agrees in agreeing[-_LEAST_FILLED:])
+    others = [agrees for series, agrees in dict(agreeing).items() if series != seen.place.series]
+    return sum(others) >= max(len(others) * 2 / 3, 1)
 
 
 def _over_usual_db(finding: Finding) -> float:
@@ -293,8 +324,14 @@ HARMLESS = (
     ),
     Harmless(
         "water can look the same, and no shadow or other patch agrees",
-        ["noise_level", "noise_rise", "bound_rise"],
+        ["noise_level"],
         _may_be_water,
+        "pending",
+    ),
+    Harmless(
+        "wind can do that, and there is no pair to tell",
+        ["noise_rise", "bound_rise"],
+        _may_be_wind,
         "pending",
     ),
 )

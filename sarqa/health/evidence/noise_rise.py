@@ -171,7 +171,10 @@ def _judge_rise(seen: Observation) -> Outcome:
         return None
 
     clear_cut = rise.rise_db > tolerance_db + (_CLEAR_CUT_DB if on_land else _BEYOND_WEATHER_DB)
-    pooling: Pooling = "few" if clear_cut and not (restless or _is_mostly_foliage(seen)) else "most"
+    may_be_wind = (
+        restless or _is_mostly_foliage(seen) or not (seen.pair or _image_gained(seen, added))
+    )
+    pooling: Pooling = "few" if clear_cut and not may_be_wind else "most"
     return rise.finding("noise_rise", pooling, _strength(seen, added, on_land))
 
 

@@ -10,7 +10,7 @@ from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.noise_rise import noise_excess_db
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
 from sarqa.health.evidence.usual import FEW, SIGMAS_ALONE, SIGMAS_POOLED
-from sarqa.numerics import from_db
+from sarqa.numerics import from_db, to_db
 from sarqa.signs.pulses import scan_of
 
 _LEAST_REPAIR_GAIN = 0.15
@@ -81,10 +81,11 @@ def doppler(seen: Observation) -> Outcome:
 def echoes(seen: Observation) -> Outcome:
     """A small vibration of σ rad rms gives each point two echoes with σ²/2 of its power."""
     level_db, limit_db = seen.values.get("echo_db"), seen.profile.max_echo_db
-    if level_db is None or limit_db - _ECHO_MARGIN_DB < level_db <= limit_db:
+    if level_db is None:
         return None
-    if level_db < limit_db:
-        return CLEAR
+    limit_db = round(limit_db + to_db(_leniency_by_noise(seen)), 1)
+    if level_db <= limit_db or "echo_offset_px" not in seen.signs:
+        return CLEAR if level_db <= limit_db - _ECHO_MARGIN_DB else None
     return Finding(
         rule="echoes",
         cause="defocus",
@@ -160,7 +161,7 @@ def _stands_still(seen: Observation) -> bool:
 
 
 def _leniency_by_noise(seen: Observation) -> float:
-    """Jitter and holes fill the shadows before they reach their tolerance. Then noise is no cause."""
+    """Errors of the pulses fill the shadows before they reach a tolerance. Noise is then no cause."""
     return _SHARE_WITH_NOISE if (noise_excess_db(seen) or 0) > 0 else 1
 
 
