@@ -45,11 +45,9 @@ _FAINT_PEAK_DB = 1.0
 _EVEN_LOSS_DB = 0.55
 _SPARED_POINTS_DB = 1.5
 _LEAST_FILLED = 4
-_EVEN_NOISE_DB = 0.5
-_EVEN_CLIPPING_DB = 1.2
+_TOWN_CONTRAST_DB = 19.0
+_EVEN_NOISE_DB = 0.7
 _SAME_NOISE_DB = 0.35
-_SMALL_SHADOW_DB = 0.45
-"""This stands for the uncertainty of a floor that has no noise box."""
 _CLEAR_SHARE_OF_LIT = 0.2
 """Added power that is this share of bright ground's cannot be hidden by a wandering gain."""
 
@@ -154,18 +152,18 @@ def _reference_may_be_blurred(seen: Observation, finding: Finding) -> bool:
     return not any(other and other.cause == finding.cause for other in others)
 
 
-def _may_be_weather(seen: Observation, finding: Finding) -> bool:
-    # What a receiver adds by clipping follows the brightness of the ground, so it is less even.
-    if finding.direction == APART and _scatter_of_floors_db(seen) <= _EVEN_CLIPPING_DB:
-        return False
+def _may_be_weather(finding: Finding) -> bool:
     return finding.pooling != "alone" and finding.strength == "radar"
 
 
 def _loss_is_uneven(seen: Observation, finding: Finding) -> bool:
     """A transmitter loses as much on every patch and pass. Rain costs each its own amount."""
     now_db = echo_change_db(seen)
-    if not _may_be_weather(seen, finding) or finding.direction == "up":
+    if not _may_be_weather(finding) or finding.direction == "up":
         return False
+    if finding.direction == APART:
+        # Clipping costs bright patches more than dim ones, but each the same on every pass.
+        return now_db is not None and _is_unsteady(seen, now_db, _EVEN_LOSS_DB)
     changes = [(other.pass_id, other.values.get(ECHO_CHANGE)) for other in seen.pool]
     changes.append((seen.place.pass_id, now_db))
     known = [(pass_id, change_db) for pass_id, change_db in changes if change_db is not None]
@@ -177,20 +175,20 @@ def _loss_is_uneven(seen: Observation, finding: Finding) -> bool:
     freedom = len(misfits_db) - len(passes)
     if freedom and math.hypot(*misfits_db) / math.sqrt(freedom) > _EVEN_LOSS_DB:
         return True
-    return now_db is not None and not is_orbit_frame(seen) and _is_unsteady(seen, now_db)
+    return now_db is not None and not is_orbit_frame(seen) and _is_unsteady(seen, now_db, WANDER_DB)
 
 
-def _is_unsteady(seen: Observation, now_db: float) -> bool:
+def _is_unsteady(seen: Observation, now_db: float, same_db: float) -> bool:
     """A loss may stay as it was on the pass before, or grow for a third pass."""
     before_db = [values[ECHO_CHANGE] for values in seen.earlier_passes() if ECHO_CHANGE in values]
-    if not before_db or abs(now_db - before_db[0]) <= WANDER_DB:
+    if not before_db or abs(now_db - before_db[0]) <= same_db:
         return False
     return not (len(before_db) > 1 and now_db < before_db[0] < before_db[1] < -WANDER_DB)
 
 
 def _points_are_spared(seen: Observation, finding: Finding) -> bool:
     """Frost and snow dim the ground by more than its walls and corners."""
-    if not _may_be_weather(seen, finding) or is_orbit_frame(seen):
+    if not _may_be_weather(finding) or is_orbit_frame(seen):
         return False
     earlier = (other.finding for other in seen.pool if other.finding)
     alike = [item for item in (*earlier, finding) if item.rule == "level"]
@@ -210,11 +208,18 @@ def _floors_since_clear(seen: Observation) -> list[tuple[Place, Values]]:
     return list(takewhile(lambda product: product[1][NOISE_EXCESS] > clear_db, known))[::-1]
 
 
+def _has_shadows_of_buildings(values: Values) -> bool:
+    """Wind smears trees into their own shadows, and can fill all those of a forest alike."""
+    return has_shadows(values) and values.get("point_contrast_db", 0) >= _TOWN_CONTRAST_DB
+
+
 def _scatter_of_floors_db(seen: Observation) -> float:
-    """It is infinite unless the shadows of several patches have filled in."""
+    """It is infinite unless the shadows of several patches have filled in, a town's among them."""
     run = _floors_since_clear(seen)
     shadowed = {place.series for place, values in run if has_shadows(values)}
     if len(run) < _LEAST_FILLED or len(shadowed) < _LEAST_AGREEING:
+        return math.inf
+    if not any(_has_shadows_of_buildings(values) for _, values in run):
         return math.inf
     # The sidelobes of bright ground lift some small shadows further, so the highest are left out.
     levels_db = sorted(values[NOISE_EXCESS] for _, values in run)
@@ -249,7 +254,10 @@ def _may_be_wind(seen: Observation, finding: Finding) -> bool:
             share > _CLEAR_SHARE_OF_LIT / 3 and shown < SHOWN_SHARE / 2
         ):
             return shown < SHOWN_SHARE
-    return not _others_agree(seen, finding)
+    images = [seen.values, *(other.values for other in _noisy(seen))]
+    if any(map(_has_shadows_of_buildings, images)):
+        return False
+    return not (seen.ner and seen.ner.box and _others_agree(seen, finding))
 
 
 def _noisy(seen: Observation) -> list[Judged]:
@@ -257,12 +265,13 @@ def _noisy(seen: Observation) -> list[Judged]:
 
 
 def _others_agree(seen: Observation, finding: Finding) -> bool:
-    """Whether other patches show the same noise. With none to ask, it must be steadier than wind."""
-    earlier = [(other.series, other.finding) for other in _noisy(seen) if other.finding]
+    """Whether other patches' boxes agree with this one. With none, it must be steadier than wind."""
+    earlier = [
+        (other.series, other.finding) for other in _noisy(seen) if other.finding and other.noise
+    ]
     if any(other.confirmed for _, other in earlier):
         return True
-    box_db = seen.ner.uncertainty_db if seen.ner else None
-    same_db = _SAME_NOISE_DB + (box_db or _SMALL_SHADOW_DB)
+    same_db = _SAME_NOISE_DB + ((seen.ner and seen.ner.uncertainty_db) or 0)
     agreeing = [
         (series, abs(_over_usual_db(other) - _over_usual_db(finding)) <= same_db)
         for series, other in earlier
