@@ -1,6 +1,6 @@
 """For each fault and kind of flight, the smallest size that is paged with the right cause.
 
-Run with `python -m benchmarks.faults`. It exits with 1 if some fault is caught on no kind of flight.
+Run with `python -m benchmarks.faults`. It exits with 1 if some fault is never caught.
 """
 
 import argparse

@@ -107,6 +107,7 @@ _TABLE = (
             source="image"),
     Feature("mean_db", "dB", "the mean level", source="image"),
     Feature("dark_db", "dB", "the level of the darkest spots", source="image"),
+    Feature("dark_speckle_db", "dB", "the speckle of the darkest spots", source="image"),
     Feature("shadows", "", "the number of separate darkest spots", source="image", digits=0),
     Feature("range_tilt_db", "dB", "the tilt of the brightness in range", source="image"),
     Feature("azimuth_tilt_db", "dB", "the tilt of the brightness in azimuth", source="image"),
@@ -123,7 +124,8 @@ _TABLE = (
     # Filters and distant emitters leave peaks of a few dB in the spectra of real, healthy radars.
     _sign("image", "peak_db", "dB", "the highest peak of the range spectrum", "peak_tolerance_db",
           ideal=3.0),
-    Feature("peak_bins", "bins", "the width of the range spectrum's peak", source="image", digits=0),
+    Feature("peak_bins", "bins", "the width of the range spectrum's peak", source="image",
+            digits=0),
     _sign("image", "bursts_db", "dB", "the excess of the strongest pulses", "peak_tolerance_db",
           ideal=3.0),
     Feature("doppler_centre_pct", "% of the sampling rate", "the centre of the Doppler band",
@@ -137,7 +139,8 @@ _TABLE = (
     Feature("range_pslr_db", "dB", "the highest sidelobe in range", source="image"),
     Feature("azimuth_pslr_db", "dB", "the highest sidelobe in azimuth", source="image"),
     Feature("echo_db", "dB", "the level of the paired echoes", source="image"),
-    Feature("echo_offset_px", "pixels", "the distance of the paired echoes", source="image", digits=0),
+    Feature("echo_offset_px", "pixels", "the distance of the paired echoes", source="image",
+            digits=0),
     _sign("image", "mirror", "", "the correlation of the image with its mirror image",
           "mirror_tolerance"),
     # Gaussian echoes have a kurtosis of 2, and clipping lowers it.

@@ -34,7 +34,7 @@ _ON_ANY_GROUND: tuple[Rule, ...] = ("noise_step", "filled", "echoes", "resolutio
 """These hold a product to what no patch has taught, so any ground can end their page."""
 _MOST_CLEAR_NEEDED = 200
 _SCATTERED = 6
-"""This many findings page whatever their causes, if they outnumber the other products two to one."""
+"""Findings of any causes page once their sum is this. A product without one takes two off."""
 
 
 def confirmed_by_last(pool: Sequence[Judged]) -> list[Judged]:
@@ -176,7 +176,7 @@ def _by_cause(pool: Sequence[Judged]) -> dict[Cause, list[Judged]]:
 
 
 def _scattered(pool: Sequence[Judged]) -> list[Judged]:
-    """Add up the findings of all causes. If they are enough, return those of the likeliest fault."""
+    """Add up the findings of all causes. If they are enough, return those of the likeliest."""
     total, start = 0, 0
     for index, reading in enumerate(pool):
         if total <= 0:
@@ -208,14 +208,14 @@ def _of_the_fault_behind(supporters: list[Judged], pool: Sequence[Judged]) -> li
 
     def explains(cause: Cause) -> bool:
         found = _findings(by_cause[cause])
+        # Only patches that have a shadow show that the noise has risen, which lost power cannot do.
+        noise_rose = sum(item.direction == APART for item in _findings(pool)) > 1
+        if noise_rose and {cause, finding.cause} == {"gain", "low_power"}:
+            return cause == "gain"
         if len(found) < max(_ROOT_SHARE * len(own), 2):
             return False
         if finding.distortion and _distortion(found):
             return _distortion(found) > _distortion(_findings(own))
-        # Only patches that have a shadow show that the noise has risen, which lost power cannot do.
-        if {cause, finding.cause} == {"gain", "low_power"}:
-            noise_rose = sum(item.direction == APART for item in _findings(by_cause["gain"])) > 1
-            return noise_rose == (cause == "gain")
         return finding.cause in CAUSES[cause].symptoms
 
     fault = max(filter(explains, by_cause), key=lambda cause: len(by_cause[cause]), default=None)

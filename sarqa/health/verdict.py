@@ -203,7 +203,10 @@ def _judge_shortfall(
 
     no_fault_found = pair.cause in (None, "unknown")
     if pair.single_pass == "phenomenology" and pair.cause != "low_power":
-        reason = f"{shortfall}, and the incoherent ground is mostly dark: {pair.low_snr_pct:.0f}% of the patch."
+        reason = (
+            f"{shortfall}, and the incoherent ground is mostly dark: "
+            f"{pair.low_snr_pct:.0f}% of the patch."
+        )
     elif baseline and enough_pairs:
         reason = f"{shortfall}, but the patch usually gives only {baseline.mean_coherence:.2f}."
     else:

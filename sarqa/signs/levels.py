@@ -105,6 +105,8 @@ def measure_levels(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
         "ground_db": Estimate(ground_db),
         "mean_db": Estimate(to_db(float(np.nanmean(means)))),
         "dark_db": dark,
+        # Only a detected image can have had its noise subtracted.
+        "dark_speckle_db": _dark_speckle(blocks, means) if image.metadata.detected else None,
         "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value), lit)),
         "lit_db": Estimate(to_db(lit)),
         "range_tilt_db": Estimate(range_tilt_db),
@@ -134,21 +136,36 @@ def _count_shadows(blocks: Blocks, dark: float, lit: float) -> int:
 
 
 def darkest(blocks: Doubles) -> Estimate | None:
-    """Return the level in dB of the darkest blocks of a grid, in which NaN marks fill.
+    """Return the level in dB of the darkest blocks of a grid, in which NaN marks fill."""
+    chosen = blocks.ravel()[_darkest_places(blocks)]
+    if not chosen.size:
+        return None
+    level = float(chosen.mean())
+    deviations = chosen / level - 1
+    return Estimate(to_db(level), to_db(1 + math.sqrt(deviations @ deviations) / len(chosen)))
+
+
+def _darkest_places(blocks: Doubles) -> NDArray[np.intp]:
+    """Return the flat indices of the darkest blocks.
 
     The lowest of many blocks is low by chance. So blocks are chosen by their left and right
     neighbours, whose speckle is independent of their own.
     """
-    own, neighbours = blocks[:, 1:-1], np.maximum(blocks[:, :-2], blocks[:, 2:])
-    usable = (own > 0) & (neighbours > 0)
-    if usable.sum() < _MIN_BLOCKS:
-        return None
-    count = max(int(usable.sum() * _DARKEST_SHARE), _LEAST_DARK_BLOCKS)
-    chosen = own[usable][np.argpartition(neighbours[usable], count)[:count]]
-    chosen = chosen[chosen <= 2 * median(chosen)]  # A target may stand between two shadows.
-    level = float(chosen.mean())
-    deviations = chosen / level - 1
-    return Estimate(to_db(level), to_db(1 + math.sqrt(deviations @ deviations) / len(chosen)))
+    neighbours = np.full(blocks.shape, np.nan)
+    neighbours[:, 1:-1] = np.maximum(blocks[:, :-2], blocks[:, 2:])
+    usable = np.flatnonzero((blocks > 0) & (neighbours > 0))
+    if len(usable) < _MIN_BLOCKS:
+        return usable[:0]
+    count = max(int(len(usable) * _DARKEST_SHARE), _LEAST_DARK_BLOCKS)
+    chosen = usable[np.argpartition(neighbours.ravel()[usable], count)[:count]]
+    levels = blocks.ravel()[chosen]
+    return chosen[levels <= 2 * median(levels)]  # A target may stand between two shadows.
+
+
+def _dark_speckle(blocks: Blocks, means: Doubles) -> Estimate | None:
+    """Return how far the peaks of the darkest blocks stand over their means, as a level in dB."""
+    excess = (blocks.peaks - blocks.means).ravel()[_darkest_places(means)]
+    return Estimate(to_db(median(excess))) if excess.size and median(excess) > 0 else None
 
 
 def line_profile(across_range: Strips) -> Doubles:

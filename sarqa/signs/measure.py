@@ -65,7 +65,7 @@ class Views:
 
     @cached_property
     def pulses(self) -> list[Strips]:
-        """Each form of the image whose spectrum may be the pulses. A fault shows in the true one."""
+        """Each form of the image whose spectrum may be the pulses."""
         axis, sweep = 1 - self.range_axis, find_sweep(self.image)
         chirps = stripmap_chirps(self.image.metadata, self.image.shape, sweep)
         chirped = [Strips.along(chirp.applied_to(self.steady, axis), axis) for chirp in chirps]

@@ -45,26 +45,32 @@ def find_points(image: Image, blocks: Blocks) -> Points | None:
     """Return the brightest points, or None if there are too few."""
     rows, cols = blocks.brightest(_CANDIDATES)
     stands_out = blocks.peaks[rows, cols] > _LEAST_CONTRAST * blocks.surroundings(rows, cols)
+    rows, cols = rows[stands_out], cols[stands_out]
     height, width = blocks.size
     in_range = image.metadata.range_axis or 0
     found: list[tuple[int, int]] = []
-    for top, left in zip(
-        blocks.rows[rows[stands_out]] * height, cols[stands_out] * width, strict=True
-    ):
+    for top, left in zip(blocks.rows[rows] * height, cols * width, strict=True):
         block = np.abs(image.pixels[top : top + height, left : left + width])
         row, col = np.add(divmod(int(block.argmax()), width), (top, left))
         place = (col, row) if in_range else (row, col)
-        window = np.s_[
-            row - _CUT_PX // 2 : row + _CUT_PX // 2, col - _CUT_PX // 2 : col + _CUT_PX // 2
-        ]
-        whole = image.pixels[window].shape == (_CUT_PX, _CUT_PX)
-        if not whole or (image.valid is not None and not image.valid[window].all()):
-            continue
-        if all(abs(place[0] - other[0]) >= _LINES_APART for other in found):
+        is_apart = all(abs(place[0] - other[0]) >= _LINES_APART for other in found)
+        if is_apart and _is_a_main_lobe(image, row, col):
             found.append(place)
     if len(found) < _LEAST_POINTS:
         return None
     return Points(image.pixels.T if in_range else image.pixels, *np.array(found[:_MOST_POINTS]).T)
+
+
+def _is_a_main_lobe(image: Image, row: int, col: int) -> bool:
+    """Whether a pixel is the highest of both its cuts, and those are whole."""
+    half = _CUT_PX // 2
+    for cut in (np.s_[row - half : row + half, col], np.s_[row, col - half : col + half]):
+        pixels = image.pixels[cut]
+        if len(pixels) < _CUT_PX or (image.valid is not None and not image.valid[cut].all()):
+            return False
+        if np.abs(pixels).argmax() != half:
+            return False
+    return True
 
 
 def measure_points(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:

@@ -61,7 +61,7 @@ class Fault:
     spur_to_noise_db: float | None = None
     """This is the power of a spur, over the healthy noise of one range line."""
     spur_range_pct: float = 40.0
-    """This is where its line lies in the image, from the near edge. In stripmap it is a frequency."""
+    """This is where its line lies in the image, or in stripmap its tone in the band."""
     iq_gain_error_db: float = 0.0
     """This is the gain of Q over I that the processor leaves uncorrected. It gives a ghost."""
     iq_phase_error_deg: float = 0.0

@@ -53,8 +53,8 @@ class SimulatedProduct:
 class Flight:
     """Iterating gives the products in the order flown. Passes and patches count from 1.
 
-    Each product can also be asked for alone, and does not depend on which others were. If the radar's
-    mode is video, a pass is an orbit, and `patches` are its frames, all of one patch.
+    Each product can also be asked for alone, and does not depend on which others were.
+    In video, a pass is an orbit, and `patches` are its frames, all of one patch.
     """
 
     patches: Sequence[Scene | Terrain]
@@ -96,7 +96,7 @@ class Flight:
     def in_mode(self, mode: Mode) -> Self:
         """Return it as flown in a mode, with slow errors of motion and an autofocus to remove them.
 
-        Stripmap has a resolution of 0.3 m. Video orbits the first patch, with a frame for each patch.
+        Stripmap has a resolution of 0.3 m. Video has as many frames, all of the first patch.
         """
         range_m = self.radar.slant_range_m or _USUAL_RANGE_M
         radar = replace(self.radar, mode=mode, autofocus=True, slant_range_m=range_m)

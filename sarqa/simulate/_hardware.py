@@ -61,7 +61,7 @@ def phase_history(
 
 
 def mispointed_in_doppler(echo: Pixels, band: float, error_beamwidths: float) -> Pixels:
-    """In stripmap the beam sweeps over every place alike, so an error tilts the Doppler spectrum."""
+    """In stripmap the beam sweeps over every place alike, so an error tilts the spectrum."""
     gain = _beam_gain(2 * fft.fftfreq(echo.shape[1]) / band, error_beamwidths)
     return np.asarray(fft.ifft(fft.fft(echo) * gain.astype(np.float32)), np.complex64)
 
@@ -106,7 +106,7 @@ def _spoil_echoes(
     fault: Fault,
     rng: np.random.Generator,
 ) -> None:
-    """Add the faults that act on each frequency of each pulse. `noise_power` is that of a sample."""
+    """Add the faults that act on each frequency of each pulse. `noise_power` is a sample's."""
     _add_phase_errors(history, frequency, slow_time, fault, rng)
     if fault.interference_to_noise_db is not None:
         power = noise_power * from_db(fault.interference_to_noise_db)

@@ -236,3 +236,39 @@ def test_a_trend_says_what_moves_and_how_long_is_left(db_a_minute, words, cause)
 def test_a_trend_says_why_it_has_ended(then_db, ending):
     (episode,) = episodes(creeps(0.1) + [{"noise": then_db}] * 20)
     assert episode.ending.endswith(ending)
+
+
+CLIPPING = finding("clipping", "saturation", "alone")
+GHOST = finding("mirror", "iq_imbalance", "alone")
+
+
+def pages_of(flight, events=()):
+    return [(item.cause, len(item.cited), bool(item.ending)) for item in episodes(flight, events)]
+
+
+def test_a_page_for_a_symptom_takes_the_cause_of_the_fault_behind_it():
+    assert pages_of(shows(NOISE, 3) + shows(CLIPPING, 2) + shows(NOISE)) == [
+        ("saturation", 5, False)
+    ]
+
+
+def test_causes_that_begin_together_share_one_page():
+    assert pages_of(shows(GHOST, 2) + shows(CLIPPING, 2)) == [("iq_imbalance", 4, False)]
+
+
+def test_a_fault_that_begins_while_another_lasts_has_a_page_of_its_own():
+    flight = shows(GHOST, 8, cleared=frozenset({"clipping"})) + shows(CLIPPING, 2)
+    assert pages_of(flight) == [("iq_imbalance", 8, False), ("saturation", 2, False)]
+
+
+def test_a_symptom_that_outlasts_its_fault_is_paged_when_that_has_ended():
+    flight = shows(DEFOCUS, 2) + shows(NOISE, 30, cleared=frozenset({"phase"}))
+    assert [(cause, ended) for cause, _, ended in pages_of(flight)] == [
+        ("defocus", True),
+        ("noise", False),
+    ]
+
+
+def test_a_person_can_resolve_a_page_under_the_cause_that_it_has_taken():
+    dismissed = Dismissed(minutes(4), Subject("ner_drift", "n42", "", "saturation"))
+    assert pages_of(shows(NOISE, 3) + shows(CLIPPING, 2), [dismissed]) == [("saturation", 5, True)]

@@ -296,3 +296,17 @@ def test_workers_that_are_ahead_of_the_judge_pair_a_lasting_fault_only_once(stat
     assert station.work() == 0
     references = {product.results.ccd.reference_id for product in station.listed()[3:]}
     assert references == {station.listed()[2].product_id}
+
+
+def test_a_page_that_takes_a_better_cause_stays_one_alert_and_can_take_the_first_back(station):
+    flight = MadeUp(station, "... ... ... ... NNN NNN III")
+    flight.fly(flight.names[:-3])
+    (first,) = station.pages()
+    flight.fly(flight.names[-3:])
+    (page,) = station.pages()
+    assert (first.cause, page.cause, page.alert_id) == ("noise", "interference", first.alert_id)
+
+    flight.withdraw(*flight.names[-3:])
+    flight.settle()
+    assert station.page_states() == [("noise", "firing")]
+    assert station.events(page).count("alert.firing") == 1

@@ -86,6 +86,29 @@ def test_a_fault_moves_its_curve_away_from_the_healthy_one(rule, sign, fault, ti
     assert faulty > 2 * healthy
 
 
+@pytest.mark.parametrize(
+    ("rule", "sign", "fault"),
+    [
+        ("holes", "holes_pct", Fault(dropped_pulses_pct=25, dropped_burst_pulses=16)),
+        ("jitter", "phase_jitter_rad", Fault(phase_jitter_rad=0.9)),
+        ("phase", "azimuth_phase_rad", Fault(vibration_rad=1.2, vibration_cycles=24)),
+        ("echoes", "echo_db", Fault(vibration_rad=1.2, vibration_cycles=24)),
+        ("doppler", "doppler_tilt_db", Fault(azimuth_pointing_beamwidths=0.5)),
+    ],
+)
+def test_a_fault_in_stripmap_moves_its_curve_too(rule, sign, fault):
+    def strays(fault):
+        flight = two_passes(fault, Terrain.of("town", shape=(192, 256))).in_mode("stripmap")
+        reference, repeat = (product.image for product in flight)
+        (chart,) = proof_charts(rule, sign, repeat, measured(reference, repeat))
+        curve, healthy = chart.curves[0], chart.healthy
+        assert is_proof(chart.panel())
+        apart = np.abs(curve.y - np.interp(curve.x, healthy.x, healthy.y))
+        return apart.max() if rule == "echoes" else apart.mean()
+
+    assert strays(fault) > 1.5 * strays(None)
+
+
 @pytest.mark.parametrize("range_axis", [0, 1])
 def test_a_spurs_line_is_drawn_at_its_range_in_complex_and_detected_images(range_axis):
     flight = two_passes(SPUR, radar=Radar(range_axis=range_axis), margin_px=0)

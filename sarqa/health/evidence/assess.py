@@ -5,9 +5,15 @@ from collections.abc import Callable, Sequence
 from sarqa.health.evidence import levels, signal
 from sarqa.health.evidence.coherence import coherence
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
-from sarqa.health.evidence.harmless import figures_of, weigh
+from sarqa.health.evidence.harmless import weigh
 from sarqa.health.evidence.noise_level import noise_level, noise_step, over_noise_limit_db
-from sarqa.health.evidence.noise_rise import bound_rise, filled, noise_rise
+from sarqa.health.evidence.noise_rise import (
+    NOISE_EXCESS,
+    bound_rise,
+    filled,
+    noise_excess_db,
+    noise_rise,
+)
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.signal import judge_sign
 
@@ -43,17 +49,18 @@ def assess(seen: Observation) -> Assessment:
         return Assessment()
     outcomes = {name: rule(seen) for name, rule in RULES.items()}
     findings = [weigh(seen, found) for found in outcomes.values() if isinstance(found, Finding)]
+    figures = {levels.ECHO_CHANGE: levels.echo_change_db(seen), NOISE_EXCESS: noise_excess_db(seen)}
     return Assessment(
         finding=_best_explanation(findings) if findings else None,
         cleared=frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
         failed=frozenset(finding.rule for finding in findings),
         over_noise_limit_db=over_noise_limit_db(seen),
-        figures=figures_of(seen),
+        figures={name: round(value, 2) for name, value in figures.items() if value is not None},
     )
 
 
 def _best_explanation(findings: Sequence[Finding]) -> Finding:
-    """Return the finding whose fault would also give the others. They are in the order of `RULES`."""
+    """Of findings in the order of `RULES`, return the one whose fault would give the others."""
     credible = [finding for finding in findings if finding.strength != "doubtful"]
     if not credible:
         return min(findings, key=lambda finding: finding.pooling == "never")

@@ -1,24 +1,19 @@
 """Rules on the level of the echo, and its tilt. Weather moves the ground, but spares walls."""
 
 from dataclasses import replace
-from datetime import timedelta
-from itertools import pairwise
 
 from sarqa.causes import Cause
-from sarqa.ccd.geometry import angle_between
-from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Rule, Strength
+from sarqa.health.evidence.finding import CLEAR, Finding, Outcome, Strength
+from sarqa.health.evidence.frames import has_stepped, held_to_frames, needs_frames
 from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
-from sarqa.health.reading import Judged
 
 ECHO_CHANGE = "echo_change_db"
+"""A judged reading keeps `echo_change_db` among its values, under this name."""
 WANDER_DB = 1.0
 """A healthy radar's echo may change by this much from pass to pass."""
 APART = "apart"
 """The direction of a finding in which the echo has fallen and the noise has risen."""
 
-_FRAMES = 5
-_FRAMES_APART = timedelta(minutes=1)
-_TURN_DEG = 15.0
 _POINT_CONTRAST_DB = 8.0
 """Points that stand this far over any peak of speckle are taken for walls or corners."""
 _BEYOND_WEATHER_DB = 10.0
@@ -67,23 +62,22 @@ def tilt(seen: Observation) -> Outcome:
 
 
 def level(seen: Observation) -> Outcome:
-    if seen.seen_as_usual and not _is_new_orbit(seen):
+    if not needs_frames(seen):
         return _against_baseline(seen)
-    against_frames = _held_to_frames(seen)
+    against_frames = held_to_frames(seen)
     if against_frames is None:
         return None
     outcome = _against_baseline(against_frames, between_frames=True)
     # Frames that agree show only that the level has not stepped, or that it has stepped back.
-    has_stepped = _is_doubted(_frames(seen)[-1])
-    return None if outcome == CLEAR and not has_stepped else outcome
+    return None if outcome == CLEAR and not any(map(has_stepped, seen.frames)) else outcome
 
 
 def echo_change_db(seen: Observation) -> float | None:
     """Return the change of the echo as surely as this product can show it, or None if it cannot."""
     if (change_db := _change_on_coherent_ground_db(seen)) is not None:
         return change_db
-    if not seen.seen_as_usual or _is_new_orbit(seen):
-        seen = _held_to_frames(seen) or replace(seen, healthy=())
+    if needs_frames(seen):
+        seen = held_to_frames(seen) or replace(seen, healthy=())
     if not has_stable_points(seen) or _is_mostly_dark(seen):
         return None
     return seen.change_of("ground_db")
@@ -94,75 +88,21 @@ def spares_coherent_ground(seen: Observation) -> bool:
     coherent_db, ground_db = _change_on_coherent_ground_db(seen), seen.change_of("ground_db")
     if coherent_db is None or not ground_db or not seen.seen_as_usual:
         return False
-    return (
-        coherent_db / ground_db < 1 / 3
-        and abs(coherent_db) < STILL_CLEAR * seen.profile.level_tolerance_db
-    )
+    is_small = abs(coherent_db) < STILL_CLEAR * seen.profile.level_tolerance_db
+    return is_small and coherent_db / ground_db < 1 / 3
 
 
 def _change_on_coherent_ground_db(seen: Observation) -> float | None:
     """A pair shows the step from its reference. If that was not as usual, its own change adds."""
     usual, before = seen.usual("ground_db"), seen.reference_values
-    if not (
-        usual and seen.calibrated and "stable_change_db" in seen.signs and "ground_db" in before
-    ):
+    if usual is None or not seen.calibrated:
+        return None
+    if "stable_change_db" not in seen.signs or "ground_db" not in before:
         return None
     step_db = seen.values["stable_change_db"]
     if abs(before["ground_db"] - usual.value) <= WANDER_DB / 2:
         return step_db
     return step_db + before[ECHO_CHANGE] if ECHO_CHANGE in before else None
-
-
-def stepped_between_frames(seen: Observation, rule: Rule) -> bool:
-    """Whether a rule cleared the radar on one frame of this pass, and failed it on the next."""
-    frames = [frame for frame in _frames(seen) if frame.pass_id == seen.place.pass_id]
-    if not frames:
-        return False
-    following = [*(frame.finding is not None for frame in frames[1:]), True]
-    times = [*(frame.collected_at for frame in frames[1:]), seen.place.collected_at]
-    steps = [
-        failed and at - frame.collected_at <= _FRAMES_APART
-        for frame, failed, at in zip(frames, following, times, strict=True)
-        if rule in frame.cleared
-    ]
-    return any(steps[-1:])
-
-
-def is_orbit_frame(seen: Observation) -> bool:
-    frames = _frames(seen)
-    return bool(frames) and frames[-1].pass_id == seen.place.pass_id
-
-
-def _is_new_orbit(seen: Observation) -> bool:
-    return is_orbit_frame(seen) and not seen.earlier_passes()
-
-
-def _frames(seen: Observation) -> list[Judged]:
-    return [other for other in seen.recent if other.series == seen.place.series]
-
-
-def _is_doubted(frame: Judged) -> bool:
-    return "level" in frame.uncleared or (
-        frame.finding is not None and frame.finding.rule == "level"
-    )
-
-
-def _held_to_frames(seen: Observation) -> Observation | None:
-    """The frames of one orbit show the same ground, so the latest healthy ones are a baseline."""
-    frames = _frames(seen)
-    if not frames:
-        return None
-    last = frames[-1]
-    turned_deg = angle_between(last.values.get("bearing_deg"), seen.values.get("bearing_deg"))
-    follows = seen.place.collected_at - last.collected_at <= _FRAMES_APART
-    if not (
-        _is_doubted(last) or (is_orbit_frame(seen) and follows and (turned_deg or 0) <= _TURN_DEG)
-    ):
-        return None
-    healthy = [frame for frame in frames if not _is_doubted(frame)][-_FRAMES:]
-    if not any(one.pass_id == other.pass_id for one, other in pairwise(healthy)):
-        return None
-    return replace(seen, healthy=[frame.values for frame in healthy])
 
 
 def _against_baseline(seen: Observation, *, between_frames: bool = False) -> Outcome:
@@ -189,11 +129,9 @@ def _against_baseline(seen: Observation, *, between_frames: bool = False) -> Out
 def _judge_level(seen: Observation, ground: Departure, points: Departure) -> Outcome:
     if not ground.change or points.change / ground.change < 1 / 2:
         return CLEAR if has_stable_points(seen) else None
-    return (
-        _describe_level(seen, ground, points)
-        if ground.exceeds(seen.profile.level_tolerance_db)
-        else None
-    )
+    if not ground.exceeds(seen.profile.level_tolerance_db):
+        return None
+    return _describe_level(seen, ground, points)
 
 
 def _describe_level(seen: Observation, ground: Departure, points: Departure) -> Finding | None:
@@ -217,11 +155,11 @@ def _describe_level(seen: Observation, ground: Departure, points: Departure) -> 
         strength = _radar_if_seen_before(seen, "low_power", "gain")
     least_change_db = max(ground.change, points.change, seen.change_of("mean_db") or 0)
     beyond_weather = least_change_db < -_BEYOND_WEATHER_DB and _is_land(seen)
-    brighter = ground.change > 0
+    stronger = "stronger" if ground.change > 0 else "weaker"
     return Finding(
         rule="level",
         cause=cause,
-        headline=f"the echo is {abs(ground.change):.1f} dB {'stronger' if brighter else 'weaker'} than usual",
+        headline=f"the echo is {abs(ground.change):.1f} dB {stronger} than usual",
         reason=(
             f"the ground is {_brighter_by(ground)} than usual and its brightest points are "
             f"{_brighter_by(points)}, and the noise {noise}"

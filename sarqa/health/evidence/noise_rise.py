@@ -24,6 +24,9 @@ from sarqa.health.profile import noise_limits
 from sarqa.noise.limits import Limits, is_far_under
 from sarqa.numerics import from_db, to_db
 
+NOISE_EXCESS = "noise_excess_db"
+"""A judged reading keeps `noise_excess_db` among its values, under this name."""
+
 _NEAR_THE_NOISE_DB = 5.0
 DEEP_FLOOR_DB = 12.0
 """If no NER is stated, a floor that lies this far under the ground is taken to be near it."""
@@ -134,7 +137,7 @@ def _measure_rise(seen: Observation) -> _Rise | None:
 
 
 def _rise_on_any_ground(seen: Observation) -> _Rise | None:
-    """A patch's own past is the better guide. Without one, the radar's shadows elsewhere will do."""
+    """A patch's own past is the better guide. Without one, shadows elsewhere will do."""
     for view in (seen, seen.on_any_ground):
         dark = view.departure("dark_db")
         if seen.calibrated and dark and dark.established and view.seen_as_usual:

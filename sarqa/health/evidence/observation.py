@@ -160,6 +160,12 @@ class Observation:
         """The earlier products that share a pool with this one."""
         return self.recent[1 - POOL_SIZE :]
 
+    @cached_property
+    def frames(self) -> list[Judged]:
+        """Those of the recent products that show this patch."""
+        ids = self.place.patch_id, self.place.scene_id
+        return [other for other in self.recent if (other.patch_id, other.scene_id) == ids]
+
     def shows_other_ground(self, other: Judged) -> bool:
         turned_deg = angle_between(other.values.get("bearing_deg"), self.values.get("bearing_deg"))
         return other.series != self.place.series or (turned_deg or 0) > _SAME_BEARING_DEG

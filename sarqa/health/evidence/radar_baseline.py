@@ -12,7 +12,14 @@ LEAST_SHADOWS = 2
 """An image shows the floor if this many separate spots share its darkest level."""
 
 _SAMPLES = 12
-_OF_A_FLOOR = ("dark_db", "mean_db", "calibrated", "expected_ner_db", "slant_range_m")
+_OF_A_FLOOR = (
+    "dark_db",
+    "dark_speckle_db",
+    "mean_db",
+    "calibrated",
+    "expected_ner_db",
+    "slant_range_m",
+)
 _RESOLUTIONS = ("range_width_ratio", "azimuth_width_ratio")
 
 
@@ -29,9 +36,14 @@ class RadarBaseline:
 
     def after(self, judged: Judged) -> Self:
         sites = tuple(dict.fromkeys((*self.sites, judged.scene_id)))[:2]
-        if judged.uncleared or (judged.finding and judged.finding.rule != "coherence"):
+        finding = judged.shown_finding
+        if judged.uncleared or (finding and finding.rule != "coherence"):
             return replace(self, sites=sites)
         held = Counter(name for row in self.rows for name in row)
+        # What a harmless explanation has accounted for is not usual, but the rest is.
+        held.update(
+            {item.name: _SAMPLES for item in judged.finding.evidence} if judged.finding else {}
+        )
         wanted = [name for name, sign in FEATURES.items() if sign.is_the_radars]
         wanted = [name for name in (*wanted, *_RESOLUTIONS) if held[name] < _SAMPLES]
         if held["dark_db"] < _SAMPLES and has_shadows(judged.values):

@@ -25,7 +25,7 @@ _RESIDUAL = 1.5
 _SHARE_WITH_NOISE = 0.5
 _ECHO_MARGIN_DB = 2.0
 _WIDEST_RATIO = 1.6
-"""Weighting alone can make a response half as wide again as a resolution that is stated without it."""
+"""If a resolution is stated without the weighting, a response can be half as wide again."""
 _JITTER_SIGNS = "phase_jitter_rad", "timing_jitter_rad"
 FOCUS_SIGNS = {
     "azimuth_defocus_rad": "azimuth_phase_rad",
@@ -69,7 +69,7 @@ def knows_its_lines(seen: Observation) -> bool:
 
 
 def doppler(seen: Observation) -> Outcome:
-    """In spotlight the spectrum is the aperture, over which walls flash. Water has its own Doppler."""
+    """In spotlight the spectrum is the aperture, over which walls flash. So it is not judged."""
     if scan_of(seen.metadata.get("mode")) == "spotlight" or not _stands_still(seen):
         return None
     outcome = judge_sign(seen, "doppler", "pointing", "doppler_tilt_db")
@@ -161,7 +161,7 @@ def _stands_still(seen: Observation) -> bool:
 
 
 def _leniency_by_noise(seen: Observation) -> float:
-    """Errors of the pulses fill the shadows before they reach a tolerance. Noise is then no cause."""
+    """Errors of the pulses fill the shadows before they reach a tolerance, and pass for noise."""
     return _SHARE_WITH_NOISE if (noise_excess_db(seen) or 0) > 0 else 1
 
 

@@ -187,7 +187,7 @@ def follow_floor(
 
 
 def _floor_now(history: NoiseHistory, points: list[_Point]) -> _Point | None:
-    """Return the lowest of the latest readings. Once the noise has moved, older ones do not count."""
+    """Return the lowest of the latest readings. If the noise has moved, only the newest."""
     latest = [point for point in points if not point.reading.may_be_ground][-_HIGH_RUN:]
     if not latest:
         return None
@@ -287,7 +287,7 @@ def _with_trend(history: NoiseHistory, points: list[_Point], tolerance_db: float
 
 
 def _is_changing_range(points: list[_Point]) -> bool:
-    """An error in a learned NER, or in its share of the floor, grows as the range leaves its own."""
+    """The error of a learned NER grows as the range leaves that at which it was learned."""
     latest = [point.reading for point in points[-_WINDOWS[0] :]]
     terms_db = [
         item.geometry_db for item in latest if item.expected_db is None and item.geometry_db

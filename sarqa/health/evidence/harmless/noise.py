@@ -1,0 +1,120 @@
+"""Harmless explanations of a higher floor: water, wind, and the end of noise subtraction."""
+
+import statistics
+from itertools import takewhile
+
+from sarqa.health.evidence.finding import Finding
+from sarqa.health.evidence.floors import SHOWN_SHARE, gained_power
+from sarqa.health.evidence.frames import stepped_between_frames
+from sarqa.health.evidence.noise_rise import NOISE_EXCESS, noise_excess_db
+from sarqa.health.evidence.observation import Observation
+from sarqa.health.evidence.radar_baseline import has_shadows
+from sarqa.health.evidence.usual import Values
+from sarqa.health.reading import Judged, Place
+from sarqa.numerics import from_db
+
+_LEAST_FILLED = 4
+_EVEN_NOISE_DB = 0.7
+_SAME_BOX_DB = 0.35
+_TOWN_CONTRAST_DB = 19.0
+_CLEAR_SHARE_OF_LIT = 0.2
+"""Added power that is this share of bright ground's cannot be hidden by a wandering gain."""
+_LEAST_SPECKLE_SHARE = 0.3
+
+
+def floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
+    """Noise fills all shadows to one level, a town's too. Wind lifts each by its own amount."""
+    run = _floors_since_clear(seen)
+    shadowed = {place.series for place, values, _ in run if has_shadows(values)}
+    has_town = any(_has_shadows_of_buildings(values) for _, values, _ in run)
+    if len(run) < _LEAST_FILLED or len(shadowed) < 2 or not has_town:
+        return True
+    # The sidelobes of bright ground lift some small shadows further, so the highest are left out.
+    levels_db = sorted(excess_db for _, _, excess_db in run)
+    return statistics.stdev(levels_db[: len(run) - len(run) // 4]) > _EVEN_NOISE_DB
+
+
+def subtraction_has_stopped(seen: Observation, _finding: Finding) -> bool:
+    """Subtracting the noise lowers the floor, and leaves its speckle. More noise raises both."""
+    past = seen if seen.usual("dark_speckle_db") else seen.on_any_ground
+    floor_db, speckle_db = past.change_of("dark_db"), past.change_of("dark_speckle_db")
+    if floor_db is None or speckle_db is None or floor_db < seen.profile.ner_tolerance_db:
+        return False
+    return speckle_db < _LEAST_SPECKLE_SHARE * floor_db
+
+
+def may_be_water(seen: Observation, finding: Finding) -> bool:
+    """A region that is always high is noise if shadows share its level, or other regions do."""
+    if finding.strength != "radar" or any(map(has_shadows, _noisy_images(seen))):
+        return False
+    return not _other_boxes_agree(seen, finding)
+
+
+def may_be_wind(seen: Observation, finding: Finding) -> bool:
+    """Wind lifts water, and smears foliage into shadows. A pair would tell that from noise."""
+    if finding.strength != "radar" or (seen.pair and not seen.pair.own_ccd):
+        return False
+    has_box = seen.ner is not None and seen.ner.box is not None
+    if has_box and stepped_between_frames(seen, finding.rule):
+        return False  # No wind gets up so quickly.
+    if (has_gained := _bright_ground_has_gained(seen, finding)) is not None:
+        return not has_gained
+    if any(map(_has_shadows_of_buildings, _noisy_images(seen))):
+        return False
+    return not (has_box and _other_boxes_agree(seen, finding))
+
+
+def _bright_ground_has_gained(seen: Observation, finding: Finding) -> bool | None:
+    """Noise adds its power to bright ground too. Return None if it is too little to show there."""
+    lit, ner = seen.departure("lit_db"), finding.evidence[-1]
+    if lit is None or ner.usual is None or ner.value <= ner.usual:
+        return None
+    added = from_db(ner.value) - from_db(ner.usual)
+    share_of_lit, shown = added / from_db(lit.usual), gained_power(seen, lit) / added
+    if share_of_lit > _CLEAR_SHARE_OF_LIT:
+        return shown >= SHOWN_SHARE
+    return False if share_of_lit > _CLEAR_SHARE_OF_LIT / 3 and shown < SHOWN_SHARE / 2 else None
+
+
+def _floors_since_clear(seen: Observation) -> list[tuple[Place, Values, float]]:
+    """Return the products whose noise seems high, back to one that is well within the limit."""
+    products: list[tuple[Place, Values, float | None]] = [
+        (seen.place, seen.values, noise_excess_db(seen)),
+        *((other, other.values, other.values.get(NOISE_EXCESS)) for other in reversed(seen.pool)),
+    ]
+    known = [(place, values, db) for place, values, db in products if db is not None]
+    return list(takewhile(lambda product: product[2] > -seen.profile.ner_tolerance_db / 3, known))
+
+
+def _has_shadows_of_buildings(values: Values) -> bool:
+    """Wind smears trees into their own shadows, and can fill all those of a forest alike."""
+    return has_shadows(values) and values.get("point_contrast_db", 0) >= _TOWN_CONTRAST_DB
+
+
+def _noisy(seen: Observation) -> list[Judged]:
+    return [other for other in seen.pool if other.finding and other.finding.cause == "noise"]
+
+
+def _noisy_images(seen: Observation) -> list[Values]:
+    return [seen.values, *(other.values for other in _noisy(seen))]
+
+
+def _other_boxes_agree(seen: Observation, finding: Finding) -> bool:
+    """If the radar flies no other patch, its one box must be steadier than the wind is."""
+    earlier = [(item.series, item.finding) for item in _noisy(seen) if item.finding and item.noise]
+    if any(other.confirmed for _, other in earlier):
+        return True
+    same_db = _SAME_BOX_DB + ((seen.ner and seen.ner.uncertainty_db) or 0)
+    agreeing = [
+        (series, abs(_over_usual_db(other) - _over_usual_db(finding)) <= same_db)
+        for series, other in earlier
+    ]
+    if all(other.series == seen.place.series for other in seen.pool):
+        return bool(agreeing) and all(agrees for _, agrees in agreeing[-_LEAST_FILLED:])
+    others = [agrees for series, agrees in dict(agreeing).items() if series != seen.place.series]
+    return sum(others) >= max(len(others) * 2 / 3, 1)
+
+
+def _over_usual_db(finding: Finding) -> float:
+    figure = finding.evidence[-1]
+    return figure.value - (figure.usual or 0)
