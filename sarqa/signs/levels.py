@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from sarqa._arrays import median, quantile, row_medians
+from sarqa._arrays import median, quantiles, row_medians
 from sarqa.noise.speckle import upper_factor
 from sarqa.numerics import Doubles, Floats, Mask, from_db, kernel, to_db
 from sarqa.products import Image, Metadata
@@ -29,7 +29,6 @@ _SPECKLE_PEAK_CHANCE = 1e-4
 _DARKEST_SHARE = 0.015
 _LEAST_DARK_BLOCKS = 8
 _LINE_NEIGHBOURS = 15
-_LIT_QUANTILE = 0.75
 _SHADOW_CONTRAST = 4.0
 _AS_DARK = 1.5
 _LEAST_SHADOW_BLOCKS = 3
@@ -100,14 +99,14 @@ def measure_levels(image: Image, blocks: Blocks) -> dict[str, Estimate | None]:
     means = np.where(blocks.means > 0, blocks.means, np.nan)
     ground_db, *tilts_db = _level_and_tilts(means, blocks.rows / (image.shape[0] // blocks.size[0]))
     range_tilt_db, azimuth_tilt_db = in_file_axes(image.metadata, *tilts_db)
-    dark, lit = darkest(means), quantile(blocks.means[blocks.means > 0], _LIT_QUANTILE)
+    dark, (upper, lit) = darkest(means), quantiles(blocks.means[blocks.means > 0], 0.75, 0.9)
     return _measure_points(blocks, image.metadata) | {
         "ground_db": Estimate(ground_db),
         "mean_db": Estimate(to_db(float(np.nanmean(means)))),
         "dark_db": dark,
         # Only a detected image can have had its noise subtracted.
         "dark_speckle_db": _dark_speckle(blocks, means) if image.metadata.detected else None,
-        "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value), lit)),
+        "shadows": dark and Estimate(_count_shadows(blocks, from_db(dark.value), upper)),
         "lit_db": Estimate(to_db(lit)),
         "range_tilt_db": Estimate(range_tilt_db),
         "azimuth_tilt_db": Estimate(azimuth_tilt_db),
@@ -165,7 +164,7 @@ def _darkest_places(blocks: Doubles) -> NDArray[np.intp]:
 def _dark_speckle(blocks: Blocks, means: Doubles) -> Estimate | None:
     """Return how far the peaks of the darkest blocks stand over their means, as a level in dB."""
     excess = (blocks.peaks - blocks.means).ravel()[_darkest_places(means)]
-    return Estimate(to_db(median(excess))) if excess.size and median(excess) > 0 else None
+    return Estimate(to_db(float(excess.mean()))) if excess.sum() > 0 else None
 
 
 def line_profile(across_range: Strips) -> Doubles:

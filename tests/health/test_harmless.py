@@ -54,15 +54,13 @@ def test_snow_that_dims_the_ground_more_than_its_points_only_warns():
 
 
 def test_a_flood_that_leaves_a_strip_of_land_as_it_was_pages_nobody():
-    def flood(land):
-        dry = np.arange(land.sigma0.shape[1]) < 56
-        points = land.points * np.float32(0.02)
-        return replace(land, sigma0=land.sigma0 * dry, points=points * dry)
+    is_dry = np.abs(np.arange(160) - 80) < 28
 
     def bare(land):
-        return replace(
-            land, sigma0=np.minimum(land.sigma0, 0.05), points=land.points * (np.arange(160) >= 56)
-        )
+        return replace(land, sigma0=np.minimum(land.sigma0, 0.05), points=land.points * ~is_dry)
+
+    def flood(land):
+        return replace(land, sigma0=land.sigma0 * is_dry, points=0 * land.points)
 
     patches = list(map(bare, TOWNS))
     changes = {(5, number): flood(patch) for number, patch in enumerate(patches, 1)}
@@ -114,7 +112,9 @@ def test_a_line_in_an_orbit_pages_only_if_it_stays_at_one_range(rows, paged):
 def test_rows_of_posts_page_only_if_all_ground_has_one_spacing(spacings_px, paged):
     def orchard(spacing_px):
         posts = [
-            Reflector(name="post", row=row, col=80 + side * spacing_px, rcs_dbsm=-6 * abs(side))
+            Reflector(
+                name=f"{row} {side}", row=row, col=80 + side * spacing_px, rcs_dbsm=-6 * abs(side)
+            )
             for row in range(24, 140, 16)
             for side in (-1, 0, 1)
         ]
@@ -185,7 +185,7 @@ def test_wind_on_every_patch_of_detected_images_pages_nobody(kind):
     flown = Flown(
         map(detected, images_of(repeat_passes(terrains([kind], 4, 192), 7, weather=weather)))
     )
-    assert (flown.paged, "wind can do that" in flown.reasons) == ([], True)
+    assert (flown.paged, "wind" in flown.reasons) == ([], True)
 
 
 def test_noise_on_the_same_detected_images_does():
@@ -210,7 +210,7 @@ def test_the_end_of_a_noise_subtraction_that_went_unseen_pages_nobody(rise_db, p
     """Three quarters of the noise are subtracted at first, or else the noise rises by as much."""
     faults = {(n, patch): Fault(noise_rise_db=rise_db) for n in (5, 6, 7) for patch in (1, 2, 3)}
     ground = (
-        Scene.uniform((192, 192)).textured(4, 1).painted(np.s_[40:150, 40:150], sigma0_db=SHADOW)
+        Scene.uniform((192, 192)).textured(7, 1).painted(np.s_[40:150, 40:150], sigma0_db=SHADOW)
     )
     images = []
     for image in images_of(Flight(patches=[ground] * 3, passes=7, faults=faults, states_ner=False)):

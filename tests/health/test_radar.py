@@ -78,10 +78,10 @@ def test_one_fault_is_one_episode_which_cites_its_products_and_describes_the_lat
 
 
 def test_two_faults_are_two_episodes():
-    found = episodes(shows(DEFOCUS) + shows(NOISE) + shows(DEFOCUS))
+    found = episodes(shows(DEFOCUS) + shows(None, 30) + shows(NOISE) + shows(DEFOCUS))
     assert [(item.cause, list(item.cited)) for item in found] == [
-        ("defocus", ["0", "2"]),
-        ("noise", ["1"]),
+        ("defocus", ["0", "32"]),
+        ("noise", ["31"]),
     ]
 
 

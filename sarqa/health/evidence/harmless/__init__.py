@@ -50,6 +50,8 @@ HARMLESS = (
              "its speckle has not grown, as when a processor stops subtracting the noise"),
     Harmless(["noise_level"], noise.may_be_water,
              "water can look the same, and no shadow or other patch agrees", "pending"),
+    Harmless(["noise_rise", "bound_rise"], noise.spares_bright_ground,
+             "bright ground has gained none of it, as in wind"),
     Harmless(["noise_rise", "bound_rise"], noise.may_be_wind,
              "wind can do that, and there is no pair to tell", "pending"),
 )

@@ -19,7 +19,7 @@ _SAME_BOX_DB = 0.35
 _TOWN_CONTRAST_DB = 19.0
 _CLEAR_SHARE_OF_LIT = 0.2
 """Added power that is this share of bright ground's cannot be hidden by a wandering gain."""
-_LEAST_SPECKLE_SHARE = 0.3
+_LEAST_SPECKLE_SHARE = 0.5
 
 
 def floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
@@ -50,30 +50,40 @@ def may_be_water(seen: Observation, finding: Finding) -> bool:
     return not _other_boxes_agree(seen, finding)
 
 
+def spares_bright_ground(seen: Observation, finding: Finding) -> bool:
+    """Noise adds its power to bright ground too. Wind lifts only water and the shadows of trees."""
+    share_of_lit, shown = _added_to_bright_ground(seen, finding)
+    least_shown = SHOWN_SHARE if share_of_lit > _CLEAR_SHARE_OF_LIT else SHOWN_SHARE / 2
+    return _has_no_pair(seen) and share_of_lit > _CLEAR_SHARE_OF_LIT / 3 and shown < least_shown
+
+
 def may_be_wind(seen: Observation, finding: Finding) -> bool:
-    """Wind lifts water, and smears foliage into shadows. A pair would tell that from noise."""
-    if finding.strength != "radar" or (seen.pair and not seen.pair.own_ccd):
+    """A pair would tell wind from noise. Without one, it takes a floor that no wind lifts so."""
+    if finding.strength != "radar" or not _has_no_pair(seen):
         return False
     has_box = seen.ner is not None and seen.ner.box is not None
     if has_box and stepped_between_frames(seen, finding.rule):
         return False  # No wind gets up so quickly.
-    if (has_gained := _bright_ground_has_gained(seen, finding)) is not None:
-        return not has_gained
     if any(map(_has_shadows_of_buildings, _noisy_images(seen))):
+        return False
+    # Water that is nearly as bright as land lifts the bright ground too, but not on every patch.
+    is_refuted = any(item.finding and item.finding.strength == "doubtful" for item in _noisy(seen))
+    if not is_refuted and _added_to_bright_ground(seen, finding)[0] > _CLEAR_SHARE_OF_LIT:
         return False
     return not (has_box and _other_boxes_agree(seen, finding))
 
 
-def _bright_ground_has_gained(seen: Observation, finding: Finding) -> bool | None:
-    """Noise adds its power to bright ground too. Return None if it is too little to show there."""
+def _has_no_pair(seen: Observation) -> bool:
+    return seen.pair is None or seen.pair.own_ccd
+
+
+def _added_to_bright_ground(seen: Observation, finding: Finding) -> tuple[float, float]:
+    """Return the added power over bright ground's, and the share of it that shows there."""
     lit, ner = seen.departure("lit_db"), finding.evidence[-1]
     if lit is None or ner.usual is None or ner.value <= ner.usual:
-        return None
+        return 0, 0
     added = from_db(ner.value) - from_db(ner.usual)
-    share_of_lit, shown = added / from_db(lit.usual), gained_power(seen, lit) / added
-    if share_of_lit > _CLEAR_SHARE_OF_LIT:
-        return shown >= SHOWN_SHARE
-    return False if share_of_lit > _CLEAR_SHARE_OF_LIT / 3 and shown < SHOWN_SHARE / 2 else None
+    return added / from_db(lit.usual), gained_power(seen, lit) / added
 
 
 def _floors_since_clear(seen: Observation) -> list[tuple[Place, Values, float]]:
