@@ -11,6 +11,7 @@ from itertools import islice, takewhile
 
 from sarqa.ccd.geometry import angle_between
 from sarqa.health.evidence.finding import Finding, Rule
+from sarqa.health.evidence.observation import SAME_BEARING_DEG
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading
 from sarqa.health.profile import RadarProfile
@@ -30,6 +31,14 @@ AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
 LONGEST_PASS = timedelta(hours=1)
 """Without a `flight_id`, a frame that is this much earlier is of another flight's pass."""
+_MOST_HEADINGS = 4
+_FIRST_AT_A_BEARING = 4
+_OF_A_BEARING = (
+    *("ground_db", "lit_db", "mean_db", "points_db", "point_contrast_db", "line_db"),
+    *("dark_db", "dark_speckle_db", "unrepeated_db", "lit_unrepeated_db", "mean_coherence"),
+    *("range_tilt_db", "azimuth_tilt_db", "azimuth_phase_rad", "range_phase_rad", "gap_h"),
+    *("calibrated", "expected_ner_db", "grazing_deg", "bearing_deg", "slant_range_m"),
+)
 
 
 @dataclass
@@ -146,8 +155,32 @@ class PatchHistory:
         return healthy[:BASELINE_PRODUCTS]
 
     @property
-    def healthy_signs(self) -> list[Values]:
-        return [earlier.values for earlier in self.healthy]
+    def healthy_signs(self) -> Sequence[Values]:
+        return self.at_this_bearing or [earlier.values for earlier in self.healthy]
+
+    @cached_property
+    def at_this_bearing(self) -> tuple[dict[str, float], ...]:
+        """The first healthy images from this bearing, if the baseline is of other bearings.
+
+        An orbit has too many bearings to keep a baseline for each. So each frame hands its own on.
+        """
+        if all(map(self._is_at_this_bearing, self.healthy)):
+            return ()
+        frames = filter(self._counts, islice(self.earlier(), _MOST_HEADINGS))
+        frame = next(filter(self._is_at_this_bearing, frames), None)
+        if frame is None:
+            return ()
+        first = frame.at_its_bearing if frame.improvements is None else ()
+        is_healthy = not frame.uncleared and (frame.finding is None or frame.finding.may_be_healthy)
+        if not is_healthy or len(first) >= _FIRST_AT_A_BEARING:
+            return first
+        return *first, {name: frame.values[name] for name in _OF_A_BEARING if name in frame.values}
+
+    def _is_at_this_bearing(self, image: Judged) -> bool:
+        apart_deg = angle_between(
+            image.values.get("bearing_deg"), self.reading.metadata.get("bearing_deg")
+        )
+        return (apart_deg or 0) <= SAME_BEARING_DEG
 
     def first_indicators(
         self, indicator: str, name: str, *, across_maintenance: bool

@@ -105,6 +105,7 @@ def step_patch(
         over_noise_limit_db=chosen.assessment.over_noise_limit_db,
         rules_out_high_noise=_rules_out_high_noise(ner, profile),
         in_baseline=_enters_baseline(chosen, uncleared, len(history.healthy)),
+        at_its_bearing=history.at_this_bearing,
         improvements=None if chosen.improvements is None else tuple(chosen.improvements),
         judgement=judgement,
         trusted=flags.trusted,

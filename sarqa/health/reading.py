@@ -126,6 +126,8 @@ class Judged(Place):
     """It has no dark region, but has spots that are too dark for a high floor."""
     in_baseline: bool = False
     """Its values are part of its patch's baseline of signs."""
+    at_its_bearing: tuple[dict[str, float], ...] = ()
+    """If that baseline is of other bearings, it was held to these earlier images."""
     improvements: tuple[Evidence, ...] | None = None
     """If this is not None, maintenance has changed the radar, and a new baseline begins here."""
 

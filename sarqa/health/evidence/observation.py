@@ -26,7 +26,7 @@ STILL_CLEAR = 2 / 3
 
 _SIGNS_OF_NOISE = ("dark_db", "unrepeated_db", "lit_unrepeated_db")
 _SAME_GRAZING_DEG = 2.0
-_SAME_BEARING_DEG = 3.0
+SAME_BEARING_DEG = 3.0
 _SAME_RANGE_DB = 1.0
 _NOWHERE = Place(product_id="", collected_at=EARLIEST)
 
@@ -168,7 +168,7 @@ class Observation:
 
     def shows_other_ground(self, other: Judged) -> bool:
         turned_deg = angle_between(other.values.get("bearing_deg"), self.values.get("bearing_deg"))
-        return other.series != self.place.series or (turned_deg or 0) > _SAME_BEARING_DEG
+        return other.series != self.place.series or (turned_deg or 0) > SAME_BEARING_DEG
 
     @property
     def seen_as_usual(self) -> bool:
@@ -178,7 +178,7 @@ class Observation:
         bearing_deg = 0.0
         if bearings and "bearing_deg" in self.values:
             bearing_deg = math.remainder(self.values["bearing_deg"] - bearings[0], 360)
-        return abs(grazing_deg) <= _SAME_GRAZING_DEG and abs(bearing_deg) <= _SAME_BEARING_DEG
+        return abs(grazing_deg) <= _SAME_GRAZING_DEG and abs(bearing_deg) <= SAME_BEARING_DEG
 
     @property
     def levels_comparable(self) -> bool:
