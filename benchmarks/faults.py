@@ -25,7 +25,9 @@ COLUMNS: dict[str, Mode] = {
 }
 MISSED = "–"
 PATCHES, SIDE_PX = 7, 256
-HEALTHY_PASSES, FAULTY_PASSES = 5, 3
+HEALTHY_PASSES, FAULTY_PASSES = 5, 6
+NEW_PATCHES = 84
+"""A line over new ground has this many healthy products, and then as many faulty ones."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,13 @@ class FaultKind:
     cause: Cause
     sizes: Sequence[float]
     make: Callable[[float], Fault]
+    has_large_shadows: bool = False
 
 
 FAULTS = {
-    "more noise, dB": FaultKind(
-        "noise", (3.5, 4, 4.5, 5, 6, 8, 12), lambda db: Fault(noise_rise_db=db)
+    "more noise, dB": FaultKind("noise", (4, 5, 6, 8, 12), lambda db: Fault(noise_rise_db=db)),
+    "more noise, over cliffs, dB": FaultKind(
+        "noise", (3.5, 4, 4.5, 5, 6), lambda db: Fault(noise_rise_db=db), has_large_shadows=True
     ),
     "lost power, dB": FaultKind(
         "low_power", (3, 4, 5, 6, 8, 12), lambda db: Fault(power_loss_db=db)
@@ -85,25 +89,30 @@ FAULTS = {
 }
 
 
-def flight_for(column: str, seed: int, fault: Fault) -> tuple[Flight, RadarProfile]:
-    """New ground is one stripmap line, with as many products as the other flights have."""
-    passes = HEALTHY_PASSES + FAULTY_PASSES
+def flight_for(
+    column: str, seed: int, fault: Fault, *, has_large_shadows: bool = False
+) -> tuple[Flight, RadarProfile]:
+    """New ground is one stripmap line, and video circles a town."""
     if column == "new ground":
-        flight, profile = varied_flight(seed, 1, passes * PATCHES, SIDE_PX)
-        faulty = [(1, patch) for patch in range(HEALTHY_PASSES * PATCHES + 1, len(flight) + 1)]
+        flight, profile = varied_flight(seed, 1, 2 * NEW_PATCHES, SIDE_PX)
+        faulty = [(1, patch) for patch in range(NEW_PATCHES + 1, len(flight) + 1)]
     else:
+        passes = HEALTHY_PASSES + FAULTY_PASSES
         flight, profile = varied_flight(seed, passes, PATCHES, SIDE_PX)
         faulty = list(product(range(HEALTHY_PASSES + 1, passes + 1), range(1, PATCHES + 1)))
-    if column == "video":
-        ground = Terrain.of(("town", "lake", "farmland")[seed % 3], seed=seed)
-        flight = replace(flight, patches=[ground] * PATCHES)
+    if has_large_shadows or column == "video":
+        kind = "cliff" if has_large_shadows else "town"
+        patches = [Terrain.of(kind, seed=1000 * seed + n) for n in range(len(flight.patches))]
+        flight = replace(flight, patches=patches)
     flight = flight.in_mode(COLUMNS[column])
     return replace(flight, faults=dict.fromkeys(faulty, fault)), profile
 
 
 def delay(column: str, kind: FaultKind, size: float, seed: int) -> int | None:
     """Return how many faulty products it takes to page, or None if that goes wrong in any way."""
-    flight, profile = flight_for(column, seed, kind.make(size))
+    flight, profile = flight_for(
+        column, seed, kind.make(size), has_large_shadows=kind.has_large_shadows
+    )
     with watching(flight.radar_id, profile) as watch:
         faulty = 0
         for image in flight:

@@ -147,11 +147,12 @@ def darkest(blocks: Doubles) -> Estimate | None:
 def _darkest_places(blocks: Doubles) -> NDArray[np.intp]:
     """Return the flat indices of the darkest blocks.
 
-    The lowest of many blocks is low by chance. So blocks are chosen by their left and right
-    neighbours, whose speckle is independent of their own.
+    The lowest of many blocks is low by chance. So blocks are chosen by two opposite neighbours,
+    whose speckle is independent of their own. A narrow shadow may run along either axis.
     """
     neighbours = np.full(blocks.shape, np.nan)
     neighbours[:, 1:-1] = np.maximum(blocks[:, :-2], blocks[:, 2:])
+    neighbours[1:-1] = np.fmin(neighbours[1:-1], np.maximum(blocks[:-2], blocks[2:]))
     usable = np.flatnonzero((blocks > 0) & (neighbours > 0))
     if len(usable) < _MIN_BLOCKS:
         return usable[:0]

@@ -96,7 +96,7 @@ def test_lost_pulses_show_in_a_burst_whose_doppler_sweeps(sign):
 @pytest.mark.parametrize("centre", [0.0, 0.22, -0.45])
 @pytest.mark.parametrize("error_beamwidths", [0.3, -0.3])
 def test_the_doppler_band_has_its_centre_and_the_tilt_that_the_beam_gives(centre, error_beamwidths):
-    """The power rises by 12·δ dB from the band's middle to one end, and falls alike to the other."""
+    """The power rises by 12·δ dB from the band's middle to one end, and falls to the other."""
     radar = replace(RADAR, weighting="uniform", azimuth_resolution_m=0.25, band_centre=(0, centre))
     fault = Fault(azimuth_pointing_beamwidths=error_beamwidths)
     signs = measure_image_signs(radar.image(GROUND, fault=fault))

@@ -77,7 +77,12 @@ def noise_excess_db(seen: Observation) -> float | None:
     rise = _rise_on_any_ground(seen)
     if rise is None or not (rise.is_clear or _shows_its_floor(seen)):
         return None
-    return rise.now_db - rise.limits.high_db
+    excess_db = rise.now_db - rise.limits.high_db
+    if seen.ner and seen.ner.ner_db is not None and not seen.departure("dark_db"):
+        # A large shadow is usually darker than the small ones that it has been compared with.
+        limit_db = noise_limits(seen.profile, seen.ner.expected_ner_db).high_db
+        return max(excess_db, seen.ner.ner_db - limit_db)
+    return excess_db
 
 
 @dataclass(frozen=True)
@@ -143,9 +148,11 @@ def _rise_on_any_ground(seen: Observation) -> _Rise | None:
         if seen.calibrated and dark and dark.established and view.seen_as_usual:
             if _usual_floor_may_be_fill(view):
                 return None
-            return (
-                _measure_rise(view) if _floor_is_near_the_noise(view) or view is not seen else None
-            )
+            rise = _measure_rise(view)
+            if _floor_is_near_the_noise(view):
+                return rise
+            # Shadows that are usually far over the noise hide a rise, so they clear nothing.
+            return rise if rise and view is not seen and not rise.is_clear else None
     return None
 
 

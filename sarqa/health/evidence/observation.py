@@ -153,7 +153,7 @@ class Observation:
     @cached_property
     def on_any_ground(self) -> "Observation":
         """The same product, held to the radar's baseline in place of its patch's."""
-        return replace(self, healthy=self.radar.rows)
+        return replace(self, healthy=(*self.radar.rows, *self.radar.floors))
 
     @property
     def pool(self) -> Sequence[Judged]:

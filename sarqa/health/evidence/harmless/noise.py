@@ -1,6 +1,7 @@
 """Harmless explanations of a higher floor: water, wind, and the end of noise subtraction."""
 
 import statistics
+from collections.abc import Sequence
 from itertools import takewhile
 
 from sarqa.health.evidence.finding import Finding
@@ -8,15 +9,16 @@ from sarqa.health.evidence.floors import SHOWN_SHARE, gained_power
 from sarqa.health.evidence.frames import stepped_between_frames
 from sarqa.health.evidence.noise_rise import NOISE_EXCESS, noise_excess_db
 from sarqa.health.evidence.observation import Observation
-from sarqa.health.evidence.radar_baseline import has_shadows
+from sarqa.health.evidence.radar_baseline import has_shadows, has_shadows_of_buildings
 from sarqa.health.evidence.usual import Values
 from sarqa.health.reading import Judged, Place
 from sarqa.numerics import from_db
 
 _LEAST_FILLED = 4
+_LEAST_TOWNS = 3
 _EVEN_NOISE_DB = 0.7
+_DARKER_THAN_TOWNS_DB = 2.0
 _SAME_BOX_DB = 0.35
-_TOWN_CONTRAST_DB = 19.0
 _CLEAR_SHARE_OF_LIT = 0.2
 """Added power that is this share of bright ground's cannot be hidden by a wandering gain."""
 _LEAST_SPECKLE_SHARE = 0.5
@@ -24,14 +26,33 @@ _LEAST_SPECKLE_SHARE = 0.5
 
 def floors_are_uneven(seen: Observation, _finding: Finding) -> bool:
     """Noise fills all shadows to one level, a town's too. Wind lifts each by its own amount."""
-    run = _floors_since_clear(seen)
+    return not (_all_floors_agree(seen) or _towns_agree(seen))
+
+
+def _all_floors_agree(seen: Observation) -> bool:
+    run = _latest_floors_over(seen, -seen.profile.ner_tolerance_db / 3)
     shadowed = {place.series for place, values, _ in run if has_shadows(values)}
-    has_town = any(_has_shadows_of_buildings(values) for _, values, _ in run)
+    has_town = any(has_shadows_of_buildings(values) for _, values, _ in run)
     if len(run) < _LEAST_FILLED or len(shadowed) < 2 or not has_town:
-        return True
-    # The sidelobes of bright ground lift some small shadows further, so the highest are left out.
-    levels_db = sorted(excess_db for _, _, excess_db in run)
-    return statistics.stdev(levels_db[: len(run) - len(run) // 4]) > _EVEN_NOISE_DB
+        return False
+    return _agree([excess_db for _, _, excess_db in run])
+
+
+def _towns_agree(seen: Observation) -> bool:
+    """Between the towns there may be lakes and trees, which lie higher by their own amounts."""
+    run = _latest_floors_over(seen, 0)
+    towns_db = [excess_db for _, values, excess_db in run if has_shadows_of_buildings(values)]
+    usual_towns = sum(map(has_shadows_of_buildings, seen.radar.floors))
+    if min(len(towns_db), usual_towns) < _LEAST_TOWNS:
+        return False
+    darkest_db = min(excess_db for _, _, excess_db in run)
+    return _agree(towns_db) and statistics.median(towns_db) < darkest_db + _DARKER_THAN_TOWNS_DB
+
+
+def _agree(levels_db: Sequence[float]) -> bool:
+    """The sidelobes of bright ground lift some shadows further, so the highest are left out."""
+    kept = len(levels_db) - len(levels_db) // 4
+    return statistics.stdev(sorted(levels_db)[:kept]) <= _EVEN_NOISE_DB
 
 
 def subtraction_has_stopped(seen: Observation, _finding: Finding) -> bool:
@@ -64,7 +85,7 @@ def may_be_wind(seen: Observation, finding: Finding) -> bool:
     has_box = seen.ner is not None and seen.ner.box is not None
     if has_box and stepped_between_frames(seen, finding.rule):
         return False  # No wind gets up so quickly.
-    if any(map(_has_shadows_of_buildings, _noisy_images(seen))):
+    if any(map(has_shadows_of_buildings, _noisy_images(seen))):
         return False
     # Water that is nearly as bright as land lifts the bright ground too, but not on every patch.
     is_refuted = any(item.finding and item.finding.strength == "doubtful" for item in _noisy(seen))
@@ -86,19 +107,14 @@ def _added_to_bright_ground(seen: Observation, finding: Finding) -> tuple[float,
     return added / from_db(lit.usual), gained_power(seen, lit) / added
 
 
-def _floors_since_clear(seen: Observation) -> list[tuple[Place, Values, float]]:
-    """Return the products whose noise seems high, back to one that is well within the limit."""
+def _latest_floors_over(seen: Observation, least_db: float) -> list[tuple[Place, Values, float]]:
+    """Return the latest products with the noise's excess over its limit, back to a low one."""
     products: list[tuple[Place, Values, float | None]] = [
         (seen.place, seen.values, noise_excess_db(seen)),
-        *((other, other.values, other.values.get(NOISE_EXCESS)) for other in reversed(seen.pool)),
+        *((other, other.values, other.values.get(NOISE_EXCESS)) for other in reversed(seen.recent)),
     ]
     known = [(place, values, db) for place, values, db in products if db is not None]
-    return list(takewhile(lambda product: product[2] > -seen.profile.ner_tolerance_db / 3, known))
-
-
-def _has_shadows_of_buildings(values: Values) -> bool:
-    """Wind smears trees into their own shadows, and can fill all those of a forest alike."""
-    return has_shadows(values) and values.get("point_contrast_db", 0) >= _TOWN_CONTRAST_DB
+    return list(takewhile(lambda product: product[2] > least_db, known))
 
 
 def _noisy(seen: Observation) -> list[Judged]:
