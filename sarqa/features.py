@@ -119,7 +119,7 @@ _TABLE = (
     # The filters of a healthy radar leave its spectrum about 10% uneven.
     _sign("image", "holes_pct", "%", "the unevenness of the azimuth spectrum",
           "holes_tolerance_pct", ideal=10.0),
-    Feature("notch_place_pct", "% of the band", "the place of a lone hole in the azimuth spectrum",
+    Feature("notch_place_pct", "%", "the place of a lone hole in the Doppler band",
             source="image", digits=0),
     # Filters and distant emitters leave peaks of a few dB in the spectra of real, healthy radars.
     _sign("image", "peak_db", "dB", "the highest peak of the range spectrum", "peak_tolerance_db",
@@ -128,7 +128,7 @@ _TABLE = (
             digits=0),
     _sign("image", "bursts_db", "dB", "the excess of the strongest pulses", "peak_tolerance_db",
           ideal=3.0),
-    Feature("doppler_centre_pct", "% of the sampling rate", "the centre of the Doppler band",
+    Feature("doppler_centre_pct", "%", "the centre of the Doppler band over the sampling rate",
             source="image"),
     Feature("doppler_tilt_db", "dB", "the tilt of the Doppler spectrum", source="image", ideal=0,
             tolerance_key="doppler_tilt_tolerance_db", bad="either"),

@@ -22,7 +22,7 @@ class Trouble:
 
 TROUBLES = {
     "weather": Trouble("a gale, and then heavy rain, with a healthy radar", None),
-    "noise": Trouble("6 dB more noise", Fault(noise_rise_db=6)),
+    "noise": Trouble("8 dB more noise", Fault(noise_rise_db=8)),
     "low_power": Trouble("8 dB less transmit power", Fault(power_loss_db=8)),
     "pointing": Trouble("a beam that is off its aim", Fault(elevation_pointing_beamwidths=0.4)),
     "defocus": Trouble("a vibrating antenna", Fault(vibration_rad=1.2)),

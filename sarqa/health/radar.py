@@ -297,11 +297,19 @@ def _is_same_fault(page: Lasting, found: Judged, recent: Sequence[Judged]) -> bo
     assert found.finding is not None
     cause, episode = found.finding.cause, page.episode
     shown = [_cause_of(item) == episode.cause for item in recent[-2 * POOL_SIZE :]]
+    if any(_are_unrelated(found, cited) for cited in page.last_cited.values()):
+        return False
     if cause in page.also_causes:
         return any(shown)
     if is_or_explains(episode.cause, cause) and sum(shown[-POOL_SIZE:]) > 1:
         return True
     return any(shown[-POOL_SIZE:]) and not began_later(found, episode.since, recent)
+
+
+def _are_unrelated(*two: Judged) -> bool:
+    """What has ruined one product cannot have caused a lesser finding in a product without it."""
+    ruined = [item.finding for item in two if item.finding and item.finding.pooling == "alone"]
+    return len(ruined) == 1 and any(ruined[0].rule in item.cleared for item in two)
 
 
 def _confirm(recent: list[Judged]) -> list[Judged]:

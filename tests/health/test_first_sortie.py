@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sarqa.simulate import Fault, Weather
-from tests.support.flown import Flown, images_of, one_line, terrains
+from tests.support.flown import Flown, images_of, one_line, repeat_passes, terrains
 from tests.support.scenes import altered
 
 TOWNS = terrains(["town"], 16, 192)
@@ -98,3 +98,24 @@ def test_a_resolution_far_coarser_than_stated_pages_if_it_was_once_met(healthy, 
     flown = Flown(images[:healthy] + list(map(with_half_the_range_band, images[healthy:])))
     assert flown.paged == paged
     assert "times as coarse as stated" in flown.replayed.episodes[-1].summary
+
+
+@pytest.mark.parametrize(("rise_db", "paged"), [(0, []), (9, ["noise"])])
+def test_towns_witness_noise_among_windy_woods_and_lakes(rise_db, paged):
+    """The wind lifts the floors of the others, each by its own amount, from the very start."""
+    ground = terrains(["forest", "town", "lake"], 48, 256)
+    flight = one_line(
+        ground, Fault(noise_rise_db=rise_db), 25, weather={1: Weather(wind_m_per_s=10)}
+    )
+    flown = Flown(images_of(flight))
+    assert flown.paged == paged
+    cleared = [outcome.judged.cleared for outcome in flown.replayed.outcomes.values()]
+    assert any("filled" in rules for rules in cleared[24:]) == (not paged)
+
+
+def test_later_orbits_are_held_to_earlier_ones_at_each_bearing():
+    gain = Fault(calibration_db=5)
+    flight = repeat_passes(terrains(["town"], 6, 192), 7, {6: gain, 7: gain}).in_mode("video")
+    flown = Flown(images_of(flight))
+    assert flown.paged == ["gain"]
+    assert flown.pages[0].ending is None

@@ -113,6 +113,7 @@ def test_noise_nearly_always_agrees_within_six_readings_and_varied_ground_seldom
     assert share_paged(lambda rng: rng.gauss(6, 0.25), 6) >= 0.99
     assert share_paged(lambda rng: rng.gauss(6, 0.4), 6) >= 0.88
     assert share_paged(lambda rng: rng.gauss(6, 0.1), 6, shadows_at=()) >= 0.97
+    assert share_paged(lambda rng: rng.gauss(6, 0.4), 18, shadows_at=()) >= 0.95
     assert share_paged(lambda rng: rng.uniform(3, 10), RUN_READINGS, shadows_at=()) <= 0.004
     assert share_paged(lambda rng: rng.uniform(3, 7), RUN_READINGS, shadows_at=()) <= 0.01
 

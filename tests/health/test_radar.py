@@ -272,3 +272,13 @@ def test_a_symptom_that_outlasts_its_fault_is_paged_when_that_has_ended():
 def test_a_person_can_resolve_a_page_under_the_cause_that_it_has_taken():
     dismissed = Dismissed(minutes(4), Subject("ner_drift", "n42", "", "saturation"))
     assert pages_of(shows(NOISE, 3) + shows(CLIPPING, 2), [dismissed]) == [("saturation", 5, True)]
+
+
+@pytest.mark.parametrize("ruined_first", [True, False])
+def test_noise_on_sharp_images_is_no_symptom_of_one_that_is_ruined(ruined_first):
+    ruined = shows(finding("phase", "defocus", "alone"), 1, flight_id="one")
+    noisy = shows(
+        finding("noise_rise", "noise", "few"), 3, cleared=frozenset({"phase"}), flight_id="one"
+    )
+    pages = pages_of(ruined + noisy if ruined_first else noisy + ruined)
+    assert sorted(pages) == [("defocus", 1, False), ("noise", 3, False)]

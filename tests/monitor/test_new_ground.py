@@ -19,6 +19,8 @@ BRIGHT_LAKE = LAKE.painted(~WATER, sigma0_db=-10)
 WOOD = FIELD.painted(np.s_[20:44, 20:44], sigma0_db=SHADOW)
 """Its shadow is too small for a reading."""
 HEALTHY = [0] * 8
+A_RUN = range(5, 15)
+"""With no small shadows to witness it, a run takes a reading for each 0.03 dB that it scatters."""
 
 
 def write_line(station, rises_db, ground=LAKE, **metadata):
@@ -43,22 +45,22 @@ def states(station):
 @on_sqlite
 @pytest.mark.parametrize(
     "rises_db",
-    [[6] * 8, [12] * 8, [0.2 * n for n in range(28)], list(range(12))],
+    [[6] * 14, [12] * 14, [0.2 * n for n in range(28)], list(range(12))],
     ids=["step", "large step", "slow ramp", "steep ramp"],
 )
 @pytest.mark.parametrize("expected_ner_db", [-35, None])
 @pytest.mark.parametrize("mnr_db", [-40, None])
-def test_noise_pages_within_six_high_readings(station, rises_db, expected_ner_db, mnr_db):
+def test_noise_pages_after_a_run_of_high_readings(station, rises_db, expected_ner_db, mnr_db):
     station.set_profile(mnr_db=mnr_db)
     line = write_line(station, HEALTHY + rises_db, BRIGHT_LAKE, expected_ner_db=expected_ner_db)
-    assert high_readings_until_paged(station, line) in (5, 6)
+    assert high_readings_until_paged(station, line) in A_RUN
     assert states(station) == [("ner_drift", "noise", "firing")]
 
 
 def test_one_page_cites_the_whole_run_and_resolves_when_the_readings_return(station):
     line = write_line(station, HEALTHY + [6] * 10 + [0] * 4)
     station.run(*line[:-1])
-    (page,) = station.alerts()
+    (page,) = station.pages()
     assert page.product_ids == [product_id(1, patch) for patch in range(9, 19)]
     assert [(figure.value, figure.usual) for figure in page.evidence] == [
         (pytest.approx(-29, abs=0.7), -35)
@@ -77,32 +79,32 @@ def test_noise_that_hovers_at_the_limit_gives_one_page(station):
 
 @on_sqlite
 def test_readings_count_however_many_images_without_one_lie_between_them(station):
-    ground = [LAKE] * 8 + ([LAKE] + [FIELD] * 7) * 5
-    line = write_line(station, HEALTHY + [6] * 40, ground)
-    assert high_readings_until_paged(station, line) == 5
+    ground = [LAKE] * 8 + ([LAKE] + [FIELD] * 7) * 10
+    line = write_line(station, HEALTHY + [6] * 80, ground)
+    assert high_readings_until_paged(station, line) in A_RUN
 
 
 def test_products_that_share_one_time_make_a_run_in_the_order_of_their_ids(station):
     line = [
         request | {"product_id": f"{number:02}", "collected_at": "2026-03-04T10:00:00Z"}
-        for number, request in enumerate(write_line(station, HEALTHY + [6] * 6))
+        for number, request in enumerate(write_line(station, HEALTHY + [6] * 14))
     ]
-    assert high_readings_until_paged(station, line) == 5
+    assert high_readings_until_paged(station, line) in A_RUN
 
 
 @on_sqlite
 def test_noise_that_slopes_across_the_swath_is_not_taken_for_waves(station):
-    faults = {(1, patch): Fault(noise_rise_db=6) for patch in range(9, 17)}
-    flight = Flight(patches=[LAKE] * 16, passes=1, faults=faults, radar=Radar(ner_slope_db=4))
-    line = [write_product(flight, station.folder, 1, patch) for patch in range(1, 17)]
-    assert high_readings_until_paged(station, line) in (5, 6)
+    faults = {(1, patch): Fault(noise_rise_db=6) for patch in range(9, 23)}
+    flight = Flight(patches=[LAKE] * 22, passes=1, faults=faults, radar=Radar(ner_slope_db=4))
+    line = [write_product(flight, station.folder, 1, patch) for patch in range(1, 23)]
+    assert high_readings_until_paged(station, line) in A_RUN
 
 
 @on_sqlite
 def test_a_maximum_is_enough_to_page(station):
     station.set_profile(max_ner_db=-32)
-    line = write_line(station, HEALTHY + [6] * 6, expected_ner_db=None)
-    assert high_readings_until_paged(station, line) == 5
+    line = write_line(station, HEALTHY + [6] * 14, expected_ner_db=None)
+    assert high_readings_until_paged(station, line) in A_RUN
 
 
 def lifted(levels_db):

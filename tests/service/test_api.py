@@ -338,7 +338,7 @@ def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id
 
 def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, radar_id):
     flight = small_flight(radar_id, 3, Fault(vibration_rad=1.5), faulty_passes=(2, 3))
-    (alert,) = fly(api, api.root / radar_id, flight, (1, 2))
+    alert, _first_doubt = fly(api, api.root / radar_id, flight, (1, 2))
     route = f"/v1/alerts/{alert['alert_id']}/resolve"
 
     resolved = api.post(route, json={"comment": "Tightened."}).json()
@@ -348,7 +348,7 @@ def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, rad
     assert api.post(route).json() == resolved
     assert "no alert" in problem_detail(api.post("/v1/alerts/none/resolve"), 404)
 
-    alerts = fly(api, api.root / radar_id, flight, (3,))
+    *alerts, _first_doubt = fly(api, api.root / radar_id, flight, (3,))
     assert [(alert["state"], alert["cause"]) for alert in alerts] == [
         ("firing", "defocus"),
         ("resolved", "defocus"),
@@ -358,9 +358,9 @@ def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, rad
         return [found["state"] for found in api.items("/v1/alerts", radar_id=radar_id, **query)]
 
     assert states(severity="critical", cause="defocus", limit=1) == ["firing", "resolved"]
-    assert states(severity="warning") == states(cause="noise") == []
+    assert (states(severity="warning"), states(cause="noise")) == (["resolved"], [])
     assert states(since=alerts[0]["fired_at"]) == ["firing"]
-    assert states(until=alerts[0]["fired_at"]) == ["resolved"]
+    assert states(until=alerts[0]["fired_at"]) == ["resolved"] * 2
     assert "'defocus'" in problem_detail(api.get("/v1/alerts?cause=blur"), 422)
 
 

@@ -136,7 +136,7 @@ def test_on_a_phone_a_noise_alert_opens_with_what_a_crew_needs_and_then_its_char
         ["What is wrong", "Since", "How sure", "What to check", "How it clears"]
     )
     wrong, since, sure, check, clears = page.locator("dd").all_inner_texts()
-    assert re.fullmatch(r"On patch .* dB up\.", wrong)
+    assert re.fullmatch(r"The noise is (9|10)\.\d dB higher than usual\. On patch .* dB\.", wrong)
     assert since.startswith(f"Pass +5{MARKUP}")
     assert since.endswith(f"flown {first['collected_at'][:19].replace('T', ' ')} UTC")
     assert sure.startswith(f"Confirmed. {len(alert['product_ids'])} products")

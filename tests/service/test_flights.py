@@ -86,7 +86,7 @@ def test_the_papers_experiment_blames_only_the_defocused_patch(service, root, re
         {"type": "alert.firing", "timestamp": alert["updated_at"], "data": alert}
     ]
     assert (alert["kind"], alert["product_ids"]) == ("ccd_deviation", [product_id(6, 11)])
-    assert "on patch 11 of scene survey, pass 6" in alert["summary"]
+    assert "On patch 11 of scene survey, pass 6" in alert["summary"]
     assert alert["cause"] == "defocus"
     history = service.read(f"/v1/alerts/{alert['alert_id']}")["history"]
     assert [event["type"] for event in history] == ["alert.firing"]

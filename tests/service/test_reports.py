@@ -76,7 +76,7 @@ def test_a_folders_report_names_the_fault_and_the_broken_file(root, tmp_path):
     page = lxml.html.fromstring(output.read_text("utf-8"))
     assert result.exit_code == 1
     assert page.findtext(".//h1") == "✕ Radar sim-1: 1 fault"
-    assert "on patch 2 of scene survey, pass 5" in page.text_content()
+    assert "On patch 2 of scene survey, pass 5" in page.text_content()
     assert "Cause: out of focus" in page.text_content()
     assert page.xpath("//img/@alt")[0] == "Phase error across the aperture"
     assert "broken.tif" in page.text_content()

@@ -37,7 +37,7 @@ def test_the_scale_of_uncalibrated_pixels_moves_only_the_levels(scale):
         )
         for factor in (1, scale)
     )
-    levels = {"ground", "points", "mean", "dark", "unrepeated", "lit_unrepeated"}
+    levels = {"ground", "points", "mean", "lit", "dark", "unrepeated", "lit_unrepeated"}
     shift_db = 20 * math.log10(scale)
     expected = {
         name: value + shift_db * (name.removesuffix("_db") in levels)
@@ -137,3 +137,12 @@ def test_strips_equal_slices_of_the_image(axis):
     expected = np.moveaxis(image.pixels * valid, axis, 1)[strips.lines.astype(int), 5:-5]
     scale = np.abs([expected.real, expected.imag]).max()
     np.testing.assert_allclose(strips.pixels, expected / scale, rtol=1e-6)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_narrow_shadow_is_found_along_either_axis(turned):
+    pixels = speckle((192, 192), np.random.default_rng(0))
+    pixels[:, 60:66] *= 0.1  # This is one column of blocks.
+    image = Image(pixels.T.copy() if turned else pixels, Metadata())
+    signs = measure_image_signs(image)
+    assert signs["dark_db"].value - signs["ground_db"].value == pytest.approx(-20, abs=1)

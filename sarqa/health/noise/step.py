@@ -77,7 +77,7 @@ def find_step(
     rise_db = rises_db[-enough] if len(healthy) >= enough else None
 
     run = _high_run([*latest, reading], limits_of, past)
-    # Shadows are filled by noise alone. Lakes and fields are not, so they must agree more closely.
+    # Shadows are filled by noise alone. Lakes and fields are not, so it takes more of them.
     shadowed = sum(at >= run[0].collected_at for at in shadows_at) if run else 0
     share = 1 if shadowed >= _LEAST_SHADOWED else _SCATTER_SHARE_WITHOUT_SHADOWS
     agreeing = 0
@@ -93,7 +93,7 @@ def _count_agreeing(levels_db: Sequence[float], share: float) -> int:
     """Return how many of a run's latest levels agree, or 0 if too few do.
 
     Earlier levels may be left out only if all are lower, as on the way up. Otherwise some five of
-    many dim fields would sooner or later agree. They may have a `share` of the allowed scatter.
+    many dim fields would sooner or later agree. Each counts as a `share` of a reading.
     """
     for start in range(len(levels_db) - RUN_PATCHES + 1):
         latest = levels_db[start:]
@@ -102,7 +102,7 @@ def _count_agreeing(levels_db: Sequence[float], share: float) -> int:
         if _is_ramp(latest, share):
             return len(latest)
         kept = without_outliers(latest)
-        if statistics.stdev(kept) <= share * _allowed_scatter_db(len(kept)):
+        if statistics.stdev(kept) <= _allowed_scatter_db(len(kept), share):
             return len(kept)
     return 0
 
@@ -204,11 +204,11 @@ def _is_ramp(levels_db: Sequence[float], share: float = 1) -> bool:
     slope, start = statistics.linear_regression(range(len(levels_db)), levels_db)
     misfits_db = [level - start - slope * index for index, level in enumerate(levels_db)]
     scatter_db = math.hypot(*misfits_db) / math.sqrt(count - 1)
-    return count >= RUN_PATCHES and slope > 0 and scatter_db <= share * _allowed_scatter_db(count)
+    return count >= RUN_PATCHES and slope > 0 and scatter_db <= _allowed_scatter_db(count, share)
 
 
-def _allowed_scatter_db(count: int) -> float:
-    return min(_SCATTER_A_READING_DB * count, _MOST_SCATTER_DB)
+def _allowed_scatter_db(count: int, share: float) -> float:
+    return min(share * _SCATTER_A_READING_DB * count, _MOST_SCATTER_DB)
 
 
 def without_outliers(levels_db: Sequence[float]) -> Sequence[float]:
