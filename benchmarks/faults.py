@@ -101,8 +101,10 @@ def flight_for(
         flight, profile = varied_flight(seed, passes, PATCHES, SIDE_PX)
         faulty = list(product(range(HEALTHY_PASSES + 1, passes + 1), range(1, PATCHES + 1)))
     if has_large_shadows or column == "video":
-        kind = "cliff" if has_large_shadows else "town"
-        patches = [Terrain.of(kind, seed=1000 * seed + n) for n in range(len(flight.patches))]
+        patches = [
+            Terrain.of("cliff" if has_large_shadows else "town", seed=1000 * seed + number)
+            for number in range(len(flight.patches))
+        ]
         flight = replace(flight, patches=patches)
     flight = flight.in_mode(COLUMNS[column])
     return replace(flight, faults=dict.fromkeys(faulty, fault)), profile

@@ -141,8 +141,7 @@ def test_strips_equal_slices_of_the_image(axis):
 
 @pytest.mark.parametrize("turned", [False, True])
 def test_a_narrow_shadow_is_found_along_either_axis(turned):
-    pixels = speckle((192, 192), np.random.default_rng(0))
+    pixels = speckle((192, 192))
     pixels[:, 60:66] *= 0.1  # This is one column of blocks.
-    image = Image(pixels.T.copy() if turned else pixels, Metadata())
-    signs = measure_image_signs(image)
+    signs = measure_image_signs(Image(pixels=pixels.T.copy() if turned else pixels))
     assert signs["dark_db"].value - signs["ground_db"].value == pytest.approx(-20, abs=1)
