@@ -8,9 +8,10 @@ from sarqa.health.history import PatchState, last_maintenance
 from sarqa.health.noise.drift import NoiseHistory
 from sarqa.health.patch import Outcome, step_patch, with_hindsight
 from sarqa.health.profile import RadarProfile
-from sarqa.health.radar import RadarState, Step, step_radar
+from sarqa.health.radar import Step, step_radar
 from sarqa.health.reading import LATEST, Event, Judged, Pair, Place, Reading, Series
 from sarqa.health.reference import PairNeeded
+from sarqa.health.state import RadarState
 
 
 @dataclass

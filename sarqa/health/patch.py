@@ -20,9 +20,9 @@ from sarqa.health.indicators import take_readings
 from sarqa.health.noise.channel import take_noise_reading, with_ground
 from sarqa.health.noise.step import find_step
 from sarqa.health.profile import RadarProfile, noise_limits
-from sarqa.health.radar import ChannelState
 from sarqa.health.reading import EARLIEST, Event, Judged, Reading
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded, look_of
+from sarqa.health.state import ChannelState
 from sarqa.health.verdict import (
     JudgedPair,
     Judgement,

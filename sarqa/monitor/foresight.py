@@ -13,8 +13,8 @@ from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.patch import Outcome, step_patch
 from sarqa.health.product import Product
-from sarqa.health.radar import ChannelState
 from sarqa.health.reading import Judged, Pair
+from sarqa.health.state import ChannelState
 from sarqa.store import Transaction, checkpoints, events, readings
 from sarqa.store.series import Mode
 

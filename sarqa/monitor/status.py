@@ -9,8 +9,8 @@ from sarqa.health.coverage import Standing
 from sarqa.health.evidence.finding import Rule
 from sarqa.health.noise.channel import separate_credible
 from sarqa.health.noise.reading import SEPARATION_READINGS
-from sarqa.health.radar import RadarState
 from sarqa.health.reading import EARLIEST, LATEST
+from sarqa.health.state import RadarState
 from sarqa.health.status import (
     RECENT_PAIRS,
     Circumstances,

@@ -18,8 +18,8 @@ from sarqa.health.history import last_maintenance
 from sarqa.health.noise.drift import RECENT_READINGS as LATEST_NOISE
 from sarqa.health.noise.reading import EARLY_READINGS, SEPARATION_READINGS, NoiseReading
 from sarqa.health.pooling import RECENT_READINGS
-from sarqa.health.radar import RadarState
 from sarqa.health.reading import Event, Judged
+from sarqa.health.state import RadarState
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.readings import (
     CURSOR,

@@ -11,7 +11,8 @@ import pytest
 from sarqa.health import RadarProfile
 from sarqa.health.evidence.assess import RULES
 from sarqa.health.pooling import has_ended, worth_a_warning
-from sarqa.health.radar import RadarState, step_radar
+from sarqa.health.radar import step_radar
+from sarqa.health.state import RadarState
 from tests.support.readings import finding, judged, minutes
 
 FINDINGS = {

@@ -9,8 +9,9 @@ from sarqa.causes import CAUSES
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import KINDS, Subject, advice_for
 from sarqa.health.fold import episodes_after
-from sarqa.health.radar import RadarState, step_radar
+from sarqa.health.radar import step_radar
 from sarqa.health.reading import Dismissed, Maintained
+from sarqa.health.state import RadarState
 from tests.support.readings import finding, indicator_reading, judged, minutes, noise_reading
 
 DEFOCUS = finding("phase", "defocus", "alone")

@@ -143,5 +143,5 @@ def test_strips_equal_slices_of_the_image(axis):
 def test_a_narrow_shadow_is_found_along_either_axis(turned):
     pixels = speckle((192, 192))
     pixels[:, 60:66] *= 0.1  # This is one column of blocks.
-    signs = measure_image_signs(Image(pixels=pixels.T.copy() if turned else pixels))
+    signs = measure_image_signs(Image.from_array(pixels.T.copy() if turned else pixels))
     assert signs["dark_db"].value - signs["ground_db"].value == pytest.approx(-20, abs=1)

@@ -42,7 +42,7 @@ def register():
     )
 
     from sarqa.health.evidence.assess import RULES
-    from sarqa.health.evidence.signal import judge_sign
+    from sarqa.health.evidence.tolerance import judge_sign
     from sarqa.signs.measure import COMPLEX_SIGNS
 
     COMPLEX_SIGNS[SIGN.name] = measure

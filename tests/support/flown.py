@@ -9,8 +9,8 @@ from sarqa.health import Pair, RadarProfile, Reading, replay
 from sarqa.health.alerts import KINDS
 from sarqa.health.fold import Fold
 from sarqa.health.profile import measure_by_profile
-from sarqa.health.radar import RadarState
 from sarqa.health.reference import PairNeeded
+from sarqa.health.state import RadarState
 from sarqa.signs.measure import measure_image_signs
 from sarqa.simulate import Terrain, TerrainFlight
 

@@ -15,7 +15,7 @@ from sarqa.health.evidence.noise_rise import (
     noise_rise,
 )
 from sarqa.health.evidence.observation import Observation
-from sarqa.health.evidence.signal import judge_sign
+from sarqa.health.evidence.tolerance import judge_sign
 
 RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "registration": signal.registration,

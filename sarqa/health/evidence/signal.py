@@ -8,8 +8,8 @@ from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule
 from sarqa.health.evidence.levels import has_stable_points
 from sarqa.health.evidence.noise_rise import noise_excess_db
-from sarqa.health.evidence.observation import STILL_CLEAR, Departure, Observation
-from sarqa.health.evidence.usual import FEW, SIGMAS_ALONE, SIGMAS_POOLED
+from sarqa.health.evidence.observation import STILL_CLEAR, Observation
+from sarqa.health.evidence.tolerance import is_ruined, judge_sign, judge_signs
 from sarqa.numerics import from_db, to_db
 from sarqa.signs.pulses import scan_of
 
@@ -18,10 +18,6 @@ _LEAST_REPAIR_GAIN = 0.15
 _FOCUS_TOLERANCE_FACTOR = 1.4
 """One image shows its focus less surely than a pair does, since movers and shadows blur too."""
 _CREEP_SHARE = 0.15
-_RUINOUS_RAD = {False: 0.6, True: 1.0}
-"""The least rms phase error that ruins a pair, in calm weather and in rough."""
-_RUINED_SHARE = 0.7
-_RESIDUAL = 1.5
 _SHARE_WITH_NOISE = 0.5
 _ECHO_MARGIN_DB = 2.0
 _WIDEST_RATIO = 1.6
@@ -50,7 +46,7 @@ def holes(seen: Observation) -> Outcome:
 def jitter(seen: Observation) -> Outcome:
     """In a polar-format image, holes pass for timing jitter. So that counts for half."""
     phase_rad, timing_rad = (seen.values.get(name, 0) for name in _JITTER_SIGNS)
-    outcome = _judge_all(seen, "jitter", "phase_noise", _JITTER_SIGNS, _leniency_by_noise(seen))
+    outcome = judge_signs(seen, "jitter", "phase_noise", _JITTER_SIGNS, _leniency_by_noise(seen))
     return _with_distortion(outcome, max(phase_rad, timing_rad / 2))
 
 
@@ -126,7 +122,7 @@ def resolution(seen: Observation) -> Outcome:
 def phase(seen: Observation) -> Outcome:
     """Find a smooth phase error between the image and its reference."""
     names = "azimuth_phase_rad", "range_phase_rad", "local_phase_rad"
-    outcome = _judge_all(seen, "phase", "defocus", names)
+    outcome = judge_signs(seen, "phase", "defocus", names)
     outcome = outcome or _proved_by_repair(seen, "phase", "defocus")
     if isinstance(outcome, Finding) and _reference_is_less_sharp(seen):
         return None
@@ -138,7 +134,7 @@ def focus(seen: Observation) -> Outcome:
     if not _stands_still(seen):
         return None
     names = tuple(name for name in FOCUS_SIGNS if not _blurred_by_motion(seen, name))
-    outcome = _judge_all(seen, "focus", "defocus", names, _FOCUS_TOLERANCE_FACTOR)
+    outcome = judge_signs(seen, "focus", "defocus", names, _FOCUS_TOLERANCE_FACTOR)
     return replace(outcome, pooling="most") if isinstance(outcome, Finding) else outcome
 
 
@@ -188,92 +184,6 @@ def _blurred_by_motion(seen: Observation, name: str) -> bool:
     return still_sharp and (_focus_change_rad(seen, name) or 0) > tolerance
 
 
-def _judge_all(
-    seen: Observation, rule: Rule, cause: Cause, names: tuple[str, ...], leniency: float = 1
-) -> Outcome:
-    """Any sign can find the fault. To clear the radar, the first must, and none may be in doubt."""
-    measured = {
-        name: judge_sign(seen, rule, cause, name, leniency) for name in names if name in seen.signs
-    }
-    found = [outcome for outcome in measured.values() if isinstance(outcome, Finding)]
-    if found:
-        found.sort(key=lambda finding: finding.evidence[0].value, reverse=True)
-        return replace(found[0], evidence=tuple(finding.evidence[0] for finding in found))
-    if measured and measured.get(names[0]) == CLEAR:
-        tolerance = leniency * FEATURES[names[0]].tolerance(seen.profile)
-        doubted = (name for name, outcome in measured.items() if outcome is None)
-        if all(seen.values[name] <= tolerance for name in doubted):
-            return CLEAR
-    return None
-
-
-def judge_sign(
-    seen: Observation,
-    rule: Rule,
-    cause: Cause,
-    name: str,
-    leniency: float = 1,
-    ideal: float | None = None,
-) -> Outcome:
-    """Hold a sign to its usual value on the patch, or else on the radar, or else to the ideal.
-
-    A usual value may itself be faulty, so twice the tolerance from the ideal is always too far.
-    """
-    feature, sign = FEATURES[name], seen.signs.get(name)
-    if sign is None:
-        return None
-    size = leniency * feature.tolerance(seen.profile)
-    ideal = feature.ideal if ideal is None else ideal
-    of_patch = seen.departure(name)
-    known = (of_patch, seen.on_any_ground.departure(name))
-    departures = [departure for departure in known if departure and departure.established][:1]
-    if ideal is not None:
-        strict = not (departures or seen.radar.accepted or feature.source == "pair")
-        departures.append(Departure(name, sign.value, ideal, sign.sigma, established=strict))
-    if not departures:
-        return None
-
-    def is_worse(found: Departure) -> bool:
-        return feature.bad == "either" or (found.change > 0) == (feature.bad == "high")
-
-    departure = next((item for item in departures if is_worse(item) and item.exceeds(size)), None)
-    if departure is None:
-        return CLEAR if not is_worse(departures[0]) or departures[0].within(size) else None
-    return Finding(
-        rule=rule,
-        cause=cause,
-        reason=departure.describe(),
-        evidence=(departure.evidence(),),
-        pooling=_pooling(seen, departure, size, on_its_patch=departure == of_patch),
-    )
-
-
-def _pooling(
-    seen: Observation, departure: Departure, size: float, *, on_its_patch: bool
-) -> Pooling:
-    feature, change = FEATURES[departure.name], abs(departure.change)
-    if feature.source == "image":
-        has_stepped = departure.usual != feature.ideal and change > 2 * size
-        return "few" if on_its_patch or has_stepped else "most"
-    # The errors of a weak pair are far from normal, so its sign must be large for sure.
-    is_sure = change > max(size + SIGMAS_POOLED * departure.sigma, SIGMAS_ALONE * departure.sigma)
-    # In a gale every pair is poor, so there the error itself must be enough to ruin one.
-    in_weather = any(item.finding and item.finding.rule == "coherence" for item in seen.pool[-FEW:])
-    if is_sure and departure.value > _RUINOUS_RAD[in_weather] and _is_ruined(seen):
-        return "alone"
-    # Ordinary autofocus leaves a few tenths of a radian on some images.
-    is_residual = feature.tolerance_key == "defocus_tolerance_rad" and change < _RESIDUAL * size
-    return "most" if is_residual else "few"
-
-
-def _is_ruined(seen: Observation) -> bool:
-    """Whether the pair misses the requirement, and has lost much of its usual coherence."""
-    if seen.pair is None or seen.pair.single_pass == "ok":
-        return False
-    usual = seen.baseline.mean_coherence if seen.baseline else 1.0
-    return seen.pair.mean_coherence < _RUINED_SHARE * usual
-
-
 def _proved_by_repair(seen: Observation, rule: Rule, cause: Cause) -> Finding | None:
     pair = seen.pair
     if pair is None or pair.cause != cause or not (pair.evidence and pair.restored_coherence):
@@ -285,5 +195,5 @@ def _proved_by_repair(seen: Observation, rule: Rule, cause: Cause) -> Finding | 
         Evidence("mean_coherence", pair.mean_coherence, usual, ""),
         Evidence("restored_coherence", pair.restored_coherence, usual, ""),
     )
-    pooling: Pooling = "alone" if _is_ruined(seen) else "few"
+    pooling: Pooling = "alone" if is_ruined(seen) else "few"
     return Finding(rule=rule, cause=cause, reason=pair.evidence, evidence=evidence, pooling=pooling)
