@@ -124,7 +124,7 @@ _TABLE = (
     # Filters and distant emitters leave peaks of a few dB in the spectra of real, healthy radars.
     _sign("image", "peak_db", "dB", "the highest peak of the range spectrum", "peak_tolerance_db",
           ideal=3.0),
-    Feature("peak_bins", "bins", "the width of the range spectrum's peak", source="image",
+    Feature("peak_width_bins", "bins", "the width of the range spectrum's peak", source="image",
             digits=0),
     _sign("image", "bursts_db", "dB", "the excess of the strongest pulses", "peak_tolerance_db",
           ideal=3.0),

@@ -9,7 +9,7 @@ from sarqa.causes import Cause
 from sarqa.features import FEATURES
 from sarqa.health.evidence.finding import Rule
 from sarqa.health.indicators import IndicatorState
-from sarqa.health.reading import Judged
+from sarqa.health.reading import LATEST, Judged
 
 _LEAST_CLEAR = 3
 """This many products must clear the radar of a fault, with no sign of it among them."""
@@ -142,8 +142,12 @@ def cover(
     standings: Sequence[tuple[Rule, Standing]],
     indicators: Sequence[IndicatorState],
     paged: Mapping[Cause, str],
+    *,
+    floor_is_ok: bool = False,
 ) -> list[Coverage]:
-    """`paged` holds the summaries of the firing pages."""
+    """`paged` holds the pages' summaries. With `floor_is_ok`, the noise history is in tolerance."""
+    if floor_is_ok:
+        standings = [*standings, ("noise_level", Standing(LATEST, _LEAST_CLEAR))]
     return [
         Coverage(cause, "fault", paged[cause])
         if cause in paged

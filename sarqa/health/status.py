@@ -170,7 +170,8 @@ def assess(
     `standings` are what the rules have lately said, in all channels.
     """
     circumstances = circumstances or Circumstances()
-    coverage = cover(standings, indicators, paged or {})
+    floors = {report.state for report in noise_reports if _is_current(report)}
+    coverage = cover(standings, indicators, paged or {}, floor_is_ok=floors == {"ok"})
     is_quiet = any((item.cause, item.state) == ("noise", "clear") for item in coverage)
     noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"), is_quiet=is_quiet)
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
@@ -220,8 +221,12 @@ def _has_readings(report: NoiseReport) -> bool:
     return report.floor_db is not None or report.read_at is not None
 
 
+def _is_current(report: NoiseReport) -> bool:
+    return _has_readings(report) and not report.stale
+
+
 def _is_out_of_tolerance(report: NoiseReport) -> bool:
-    return _has_readings(report) and not report.stale and report.state != "ok"
+    return _is_current(report) and report.state != "ok"
 
 
 def _noise(
@@ -232,6 +237,8 @@ def _noise(
         return "degraded", alerts
     measured = list(filter(_has_readings, reports))
     current = [report for report in measured if not report.stale]
+    if is_quiet and not measured:
+        return "ok", ["No dark region is large enough to read, but small ones show no more noise."]
     if not measured:
         why = (
             "it takes calibrated products with a dark region, and an expected NER that is stated "

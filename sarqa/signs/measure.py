@@ -90,7 +90,7 @@ COMPLEX_SIGNS: dict[str, Callable[[Views], Estimate | None]] = {
     "holes_pct": _in_pulses(measure_holes),
     "notch_place_pct": lambda views: None if views.is_stripmap else find_notch(views.azimuth),
     "peak_db": lambda views: measure_peak(views.across_range),
-    "peak_bins": lambda views: measure_peak_width(views.across_range),
+    "peak_width_bins": lambda views: measure_peak_width(views.across_range),
     "bursts_db": _in_pulses(measure_bursts),
     # In stripmap the ghost does not focus, and clipping leaves the echoes Gaussian.
     "mirror": lambda views: None if views.is_stripmap else measure_mirror(views.image),

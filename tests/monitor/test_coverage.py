@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from sarqa.health.alerts import NOBODY
 from sarqa.monitor import actions
@@ -91,3 +92,11 @@ def test_what_an_earlier_flight_checked_does_not_count_for_this_one(station):
     next_day = replace(line, start=line.start + timedelta(days=1))
     station.run(*({"path": str(item.write(folder))} for item in next_day))
     assert causes(station, "not_checked") >= NEED_A_PAST
+
+
+@on_sqlite
+@pytest.mark.parametrize(("products", "min_cells"), [(1, 400), (3, 40_000)])
+def test_health_and_coverage_agree_on_the_noise_with_or_without_a_box(station, products, min_cells):
+    station.set_profile(min_cells=min_cells)
+    fly(station, one_line(terrains(["cliff"], products)))
+    assert (station.health().noise, "noise" in causes(station, "clear")) == ("ok", True)

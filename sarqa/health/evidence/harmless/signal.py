@@ -66,7 +66,9 @@ def is_heard_at_one_site(seen: Observation, finding: Finding) -> bool:
         return False
     peak = seen.on_any_ground.departure("peak_db")
     has_peak = finding.rule == "peak" or (peak is not None and peak.change > _FAINT_PEAK_DB)
-    if finding.rule != "bursts" and not (has_peak and seen.values.get("peak_bins", 0) > _TONE_BINS):
+    if finding.rule != "bursts" and not (
+        has_peak and seen.values.get("peak_width_bins", 0) > _TONE_BINS
+    ):
         return False
     elsewhere = (other.finding for other in seen.recent if other.scene_id != seen.place.scene_id)
     return not any(other and other.rule in (finding.rule, "peak") for other in elsewhere)
