@@ -25,6 +25,8 @@ _HIGHEST_RATIO = 1.6
 """Ratios are cut off here, because a glint on the ground makes a peak but never a hole."""
 _BURST_RATIO = 3.0
 """A pulse that is this much stronger than the envelope holds interference, and is left out."""
+_LEAST_BURST_BINS = 6
+"""A healthy radar has a stray pulse or two, which show where the ground is dark."""
 _LEAST_BURST_STRIPS = 4
 _HOLE_RATIO = 0.6
 _NOTCH_SHARE = 0.8
@@ -99,7 +101,8 @@ def measure_bursts(pulses: Strips) -> Estimate | None:
         return None
     # Dropped pulses would pull a median down, and make peaks of those that are left.
     around = ndimage.percentile_filter(shared, 75, int(len(shared) * _PEAK_ENVELOPE), mode="wrap")
-    return Estimate(to_db(max(float((shared[band] / around[band]).max()), 1)))
+    ratios = np.sort(shared[band] / around[band])
+    return Estimate(to_db(max(float(ratios[-_LEAST_BURST_BINS]), 1)))
 
 
 def _over_envelope(strips: Strips, share: float, ends_share: float = 0) -> Doubles | None:

@@ -14,6 +14,7 @@ from sarqa.health.evidence.assess import RULES, assess
 from sarqa.health.evidence.finding import Assessment, Evidence, Finding
 from sarqa.health.evidence.observation import Observation
 from sarqa.health.evidence.usual import usual_of
+from sarqa.health.reading import EARLIEST, Judged
 from sarqa.noise import Box, NerResult
 from sarqa.numerics import from_db, to_db
 from sarqa.signs.sign import Estimate
@@ -112,6 +113,12 @@ def test_a_duplicate_image_proves_nothing_either_way():
     assert assess(observe({"peak_db": 12, "pair": {"duplicate": True}})) == Assessment()
 
 
+def after_two_lines(seen):
+    """One line alone may be a wall that flashes."""
+    earlier = Judged(product_id="", collected_at=EARLIEST, values={"line_db": 25})
+    return replace(seen, recent=[earlier] * 2)
+
+
 # The columns are a rule, its sign, a faulty value, and the cause.
 SIGNAL_FAULTS = [
     ("clipping", "kurtosis", 1.3, "saturation"),
@@ -133,7 +140,7 @@ SIGNAL_FAULTS = [
 class TestSignsOfTheSignal:
     def test_a_faulty_value_names_its_cause_and_is_the_evidence(self, rule, sign, value, cause):
         seen = replace(observe({sign: value, "coherence": 0.3}), reference_values={})
-        assessment = assess(seen)
+        assessment = assess(after_two_lines(seen))
         found = assessment.finding
         assert (found.rule, found.cause, found.strength) == (rule, cause, "radar")
         assert [(item.name, item.value, item.usual) for item in found.evidence] == [
@@ -188,7 +195,7 @@ def test_the_profile_sets_a_signs_tolerance():
 
 
 def test_a_sign_that_always_varies_on_its_patch_needs_a_larger_step():
-    seen = observe({"line_db": 18})
+    seen = after_two_lines(observe({"line_db": 18}))
     restless = [{"line_db": level_db} for level_db in (3, 14, 2, 15, 3, 13)]
     assert outcome("line", seen) == "interference radar"
     assert outcome("line", replace(seen, healthy=restless)) == "cannot tell"

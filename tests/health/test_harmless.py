@@ -221,3 +221,11 @@ def test_the_end_of_a_noise_subtraction_that_went_unseen_pages_nobody(rise_db, p
     flown = Flown(images)
     assert flown.paged == paged
     assert paged or "stops subtracting" in flown.reasons
+
+
+@pytest.mark.parametrize(("every", "paged"), [(3, []), (1, ["interference"])])
+def test_new_lines_at_any_range_on_known_ground_page_only_if_every_image_has_one(every, paged):
+    images = images_of(repeat_passes(terrains(["farmland"], 4), 7))
+    for number, image in enumerate(images[16::every]):
+        image.pixels[20 + 10 * number] *= 8
+    assert Flown(images).paged == paged

@@ -108,7 +108,7 @@ def test_another_radars_pulses_stand_out():
     image = RADAR.image(GROUND)
     chirp = np.exp(1j * np.pi * SLOPE * (np.arange(384) - 192) ** 2)
     pulses = np.fft.fft(image.pixels * chirp)
-    pulses[:, 20:23] *= 4
+    pulses[:, 20:28] *= 4
     signs = measure_image_signs(altered(image, np.fft.ifft(pulses) / chirp))
     assert signs["bursts_db"].value == pytest.approx(12, abs=1.5)
     assert signs["holes_pct"].value < 8

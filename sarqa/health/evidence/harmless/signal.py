@@ -31,12 +31,15 @@ def _elsewhere(seen: Observation, sign: str) -> list[Values]:
 
 
 def line_is_on_the_ground(seen: Observation, _finding: Finding) -> bool:
+    """A spur stays at one range on other ground. If it wanders, it is still in every image."""
     tolerance_db, place_px = seen.profile.line_tolerance_db, seen.values.get("line_place_px", 0)
     alike = sum(
         other["line_db"] > tolerance_db and abs(other["line_place_px"] - place_px) <= _SAME_LINE_PX
         for other in _elsewhere(seen, "line_place_px")
     )
-    return not knows_its_lines(seen) and alike < _LEAST_AGREEING
+    latest = seen.pool[-_LEAST_AGREEING:]
+    in_a_row = sum(other.values.get("line_db", 0) > tolerance_db for other in latest)
+    return max(alike, in_a_row if knows_its_lines(seen) else 0) < _LEAST_AGREEING
 
 
 def echoes_are_on_the_ground(seen: Observation, _finding: Finding) -> bool:
