@@ -186,6 +186,14 @@ def test_a_detected_image_cannot_tell_what_needs_phase(rule):
     assert outcome(rule, observe(dict.fromkeys([*names, "coherence"]))) == "cannot tell"
 
 
+def test_a_strong_tone_is_no_clipping():
+    seen = after_two_lines(observe({"kurtosis": 1.5, "line_db": 35}))
+    assert (outcome("clipping", seen), assess(seen).finding.cause) == (
+        "cannot tell",
+        "interference",
+    )
+
+
 def test_spiky_ground_is_no_clipping():
     assert outcome("clipping", observe({"kurtosis": 3})) == "clear"
 

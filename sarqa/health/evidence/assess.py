@@ -19,7 +19,7 @@ from sarqa.health.evidence.tolerance import judge_sign
 
 RULES: dict[Rule, Callable[[Observation], Outcome]] = {
     "registration": signal.registration,
-    "clipping": lambda seen: judge_sign(seen, "clipping", "saturation", "kurtosis"),
+    "clipping": signal.clipping,
     "peak": lambda seen: judge_sign(seen, "peak", "interference", "peak_db"),
     "bursts": lambda seen: judge_sign(seen, "bursts", "interference", "bursts_db"),
     "mirror": lambda seen: judge_sign(seen, "mirror", "iq_imbalance", "mirror"),

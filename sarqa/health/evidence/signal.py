@@ -38,6 +38,12 @@ def registration(seen: Observation) -> Outcome:
     return CLEAR if seen.pair.single_pass == "ok" or "phase_jitter_rad" in seen.signs else None
 
 
+def clipping(seen: Observation) -> Outcome:
+    """A strong tone has a constant amplitude, so it lowers the kurtosis too."""
+    outcome = judge_sign(seen, "clipping", "saturation", "kurtosis")
+    return None if isinstance(outcome, Finding) and isinstance(line(seen), Finding) else outcome
+
+
 def holes(seen: Observation) -> Outcome:
     outcome = judge_sign(seen, "holes", "dropped_pulses", "holes_pct", _leniency_by_noise(seen))
     return _with_distortion(outcome, seen.values.get("holes_pct", 0) / 100)
