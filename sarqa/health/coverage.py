@@ -30,15 +30,15 @@ class Standing:
 
 
 def standings_after(before: Mapping[Rule, Standing], judged: Judged) -> dict[Rule, Standing]:
-    after, at = dict(before), judged.collected_at
+    after, at, cleared = dict(before), judged.collected_at, _cleared_by(judged)
     for rule, old in before.items():
         # A rule that seldom applies would keep its doubt for ever, so the others may lift it.
         others = _CHECKS[old.cause].rules if old.cause in _CHECKS else ()
-        if rule not in judged.cleared and not judged.cleared.isdisjoint(others):
+        if rule not in cleared and not cleared.isdisjoint(others):
             after[rule] = replace(old, clear=old.clear + 1)
             if after[rule].clear >= _LEAST_CLEAR:
                 del after[rule]
-    for rule in judged.cleared:
+    for rule in cleared:
         old = before.get(rule, Standing(at))
         if old.clear + 1 < _LEAST_CLEAR:
             after[rule] = replace(old, at=at, clear=old.clear + 1)
@@ -50,6 +50,14 @@ def standings_after(before: Mapping[Rule, Standing], judged: Judged) -> dict[Rul
     if finding and finding.strength != "doubtful":
         after[finding.rule] = Standing(at, 0, finding.reason, finding.cause)
     return after
+
+
+def _cleared_by(judged: Judged) -> frozenset[Rule]:
+    """A floor that is as usual, but too high, clears nothing. It may always have been faulty."""
+    finding = judged.shown_finding
+    if finding is None or finding.cause not in _CHECKS:
+        return judged.cleared
+    return judged.cleared.difference(_CHECKS[finding.cause].rules)
 
 
 @dataclass(frozen=True)

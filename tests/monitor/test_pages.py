@@ -39,7 +39,10 @@ def test_a_lasting_fault_has_one_page_that_gathers_its_products(station, fault, 
     station.fly(flight, *range(1, 8))
     (page,) = station.pages()
     assert (page.cause, page.state, station.health().state) == (cause, "firing", "degraded")
-    assert page.product_ids == [product_id(n, patch) for n in (5, 6, 7) for patch in (1, 2, 3)]
+    faulty = [product_id(n, patch) for n in (5, 6, 7) for patch in (1, 2, 3)]
+    if cause == "noise":
+        faulty.remove(product_id(6, 1))  # Farmland has no shadow, and this one may only be wet.
+    assert page.product_ids == faulty
     assert page.advice.startswith("Check")
     assert page.evidence[0].value != page.evidence[0].usual
     assert [alert for alert in station.alerts() if alert.state == "firing"] == [page]
