@@ -151,13 +151,25 @@ def _supporters(pool: Sequence[Judged], strengths: Collection[Strength]) -> list
         return len(as_strong) >= min(flown, 3 if contested else 2)
 
     clear_cut = [index for index, finding in alike.items() if finding.pooling != "most"]
-    if len(clear_cut) >= FEW and spread_out(clear_cut):
+    if len(clear_cut) >= FEW and (spread_out(clear_cut) or _is_only_witness(pool)):
         return [pool[index] for index in alike]
     for start in alike:
         found = [index for index in alike if index >= start]
         if len(found) >= max(_MOST, 2 * count_cleared(start)) and spread_out(found):
             return [pool[index] for index in found]
     return []
+
+
+def _is_only_witness(pool: Sequence[Judged]) -> bool:
+    """Whether the last patch keeps showing a clear-cut fault, and no other patch can tell."""
+    last = pool[-1]
+    assert last.finding is not None
+    rule = last.finding.rule
+    if any(rule in other.cleared for other in pool if other.series != last.series):
+        return False
+    own = _since_last_clear([other for other in pool if other.series == last.series], rule)
+    clear_cut = [found for found in _findings(own) if found.pooling == "few"]
+    return sum(found.strength == "radar" for found in clear_cut) >= _MOST
 
 
 def _since_last_clear(pool: Sequence[Judged], rule: Rule) -> list[Judged]:
