@@ -12,7 +12,7 @@ from sarqa.analysis.ner import noise_advice
 from sarqa.health import RadarProfile
 from sarqa.health.alerts import CHECK_KINDS, FINDING_KINDS, Alert
 from sarqa.health.product import Product
-from sarqa.health.status import RadarHealth
+from sarqa.health.status import RadarHealth, State
 from sarqa.monitor.status import radar_health
 from sarqa.pictures.drawings import Panel
 from sarqa.products import ProductError
@@ -81,6 +81,18 @@ class _RadarSection:
     sign_charts: dict[int, list[SignChart]]
     """These are the charts of each pictured product, by its key."""
     failed: list[Product]
+
+    @property
+    def faults(self) -> int:
+        return sum(alert.severity == "critical" for alert in self.alerts)
+
+    @property
+    def state(self) -> State:
+        if self.faults or self.counts.get("radar_issue"):
+            return "degraded"
+        has_passed = self.counts.get("ok") or self.health.noise == "ok"
+        is_cleared = any(item.state == "clear" for item in self.health.coverage)
+        return "ok" if has_passed and is_cleared and not self.health.doubts else "unknown"
 
 
 def render_report(
