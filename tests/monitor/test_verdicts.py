@@ -50,7 +50,7 @@ def test_on_plain_ground_a_bad_first_image_looks_like_a_lasting_fault_so_neither
 ):
     station.run(*station.write([FIELD], 4, {(number, 1): DEFOCUS for number in blurred}).values())
     assert station.verdicts() == [None, "undecided", "ok", "ok"]
-    assert "first image" in station.products()[2, 1].finding.reason
+    assert station.products()[2, 1].finding.reason.endswith("in the patch's first image")
     assert station.pages() == []
 
 

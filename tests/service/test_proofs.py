@@ -182,7 +182,9 @@ def test_ccd_confirms_a_large_phase_error_and_the_papers_method_looks_for_none(r
 def test_ccd_names_no_cause_for_weather_or_for_a_doubtful_finding(root):
     rain = two_passes(weather={2: Weather(wind_m_per_s=6, rain_mm=5)})
     (report,) = json_lines(run_ccd(rain, root, "--json"))
-    assert (report["cause"], report["finding"]) == (None, None)
+    # The wind has smeared the hedges into their shadows, as noise would fill them.
+    assert (report["cause"], report["finding"]["strength"]) == (None, "doubtful")
+    assert "Unless that is the weather" in report["finding"]["reason"]
 
     # With no MNR stated, multiplicative noise could explain a shadow that is this bright.
     flight = Flight(patches=[shadowed(400)], passes=2)

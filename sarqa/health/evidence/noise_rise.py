@@ -104,12 +104,15 @@ class _Rise:
 
     def finding(self, rule: Rule, pooling: Pooling, strength: Strength) -> Finding:
         now_db, before_db = round(self.now_db, 1), round(self.before_db, 1)
+        subject = "The noise's own part of that"
+        if strength != "radar":
+            subject = "Unless that is the weather or the ground, the noise"
         return Finding(
             rule=rule,
             cause="noise",
             headline=f"the noise is {now_db - before_db:.1f} dB higher than usual",
             reason=(
-                f"{self.lowest.describe()}. The noise's own part of that has risen from "
+                f"{self.lowest.describe()}. {subject} has risen from "
                 f"{before_db:.1f} dB to at least {now_db:.1f} dB"
             ),
             evidence=(
