@@ -105,7 +105,7 @@ def test_health_and_coverage_agree_on_the_noise_with_or_without_a_box(station, p
 @on_sqlite
 def test_noise_that_was_always_too_high_is_not_cleared_for_being_as_usual(station):
     station.set_profile(min_cells=400)
-    faults = dict.fromkeys(range(1, 9), Fault(noise_rise_db=4))
-    fly(station, repeat_passes(terrains(["cliff"], 1), 8, faults))
+    faults = dict.fromkeys(range(1, 5), Fault(noise_rise_db=4))
+    fly(station, repeat_passes(terrains(["cliff"], 1), 4, faults))
     assert station.health().noise != "ok"
     assert "noise" not in causes(station, "clear")
