@@ -191,7 +191,7 @@ def _next_due_query() -> Select[*tuple[Any, ...]]:
     is_due = or_(outbox.c.due_at <= current_time, set_back)
     due = _MESSAGES_WITH_RECEIVER.where(outbox.c.due_at.is_not(None), is_due, ~blocked)
     due = due.where(not_paused, ~webhooks.c.disabled)
-    return due.order_by(outbox.c.due_at).limit(1)
+    return due.order_by(outbox.c.due_at, outbox.c.id).limit(1)
 
 
 def _current() -> dict[str, datetime]:
