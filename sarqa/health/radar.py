@@ -154,10 +154,10 @@ def _page(
 def _is_same_fault(page: Lasting, found: Judged, recent: Sequence[Judged]) -> bool:
     """Whether a finding began with a page's fault, or is a symptom while that fault still shows."""
     assert found.finding is not None
-    cause, episode = found.finding.cause, page.episode
-    shown = [_cause_of(item) == episode.cause for item in recent[-2 * POOL_SIZE :]]
     if any(_are_unrelated(found, cited) for cited in page.last_cited.values()):
         return False
+    cause, episode = found.finding.cause, page.episode
+    shown = [_cause_of(item) == episode.cause for item in recent[-2 * POOL_SIZE :]]
     if cause in page.also_causes:
         return any(shown)
     if is_or_explains(episode.cause, cause) and sum(shown[-POOL_SIZE:]) > 1:

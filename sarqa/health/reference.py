@@ -285,8 +285,9 @@ class PairChooser:
                 reason = "The image differs from one that was in doubt before the maintenance."
                 return self._undecided(reason, reference, result)
             assessment = replace(assessment, cleared=assessment.cleared - NEED_A_HEALTHY_REFERENCE)
-        is_hedged = finding is not None and finding.strength == "pending"
-        if finding and phase_error and not (is_hedged or (reference and reference.agrees)):
+        reference_agrees = reference is not None and reference.agrees
+        # A pending finding's reason already says what else it may be.
+        if finding and phase_error and finding.strength != "pending" and not reference_agrees:
             reason = f"{finding.reason}, although the fault may lie in its reference"
             assessment = replace(assessment, finding=replace(finding, reason=reason))
 

@@ -235,8 +235,8 @@ def _noise(
     """`is_quiet` says that the darkest spots of the latest images have cleared the radar."""
     if alerts:
         return "degraded", alerts
-    measured = list(filter(_has_readings, reports))
-    current = [report for report in measured if not report.stale]
+    measured = any(map(_has_readings, reports))
+    current = list(filter(_is_current, reports))
     if is_quiet and not measured:
         return "ok", ["No dark region is large enough to read, but small ones show no more noise."]
     if not measured:
@@ -248,7 +248,7 @@ def _noise(
         why = "no product has had a dark region for a long time"
     elif any(report.state == "low" for report in current):
         why = "the latest readings are too low, which may be fill, denoising or bad metadata"
-    elif any(report.state != "ok" for report in current):
+    elif any(map(_is_out_of_tolerance, reports)):
         if is_quiet:
             return "ok", [
                 "The noise is within tolerance. The large dark regions are only dim ground."
