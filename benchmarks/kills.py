@@ -79,7 +79,7 @@ def _compare_runs(station: Any, url: str, kills: int, rng: random.Random) -> Non
                 if not failed:
                     break
                 tally["products that failed, and were retried"] += len(failed)
-                retry(station.database, {radar_id: [product.id for product in failed]})
+                retry(station.database, {radar_id: [product.id for product in failed]}, NOBODY)
             tally["runs that ended differently"] += state(station, radar_id) != expected
             tally["runs with other pages"] += _count_pages(station, radar_id) != pages
     print(f"{len(flight)} products a run, and {pages} pages in the undisturbed one")

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Protocol
 
 from sarqa.monitor import liveness
-from sarqa.store import Database, processes
+from sarqa.store import processes
 from sarqa.store.processes import REPORT_INTERVAL_S, Process
+from service.api.context import Context
 from service.settings import Settings
 from workers.delivery.sender import delivering
 from workers.heartbeat import Heartbeat
@@ -25,7 +26,8 @@ class _Part(Protocol):
 
 
 @contextmanager
-def background(settings: Settings, database: Database, as_request: RunAsRequest) -> Iterator[None]:
+def background(settings: Settings, context: Context, as_request: RunAsRequest) -> Iterator[None]:
+    database = context.database
     this_service = Process("service", socket.gethostname())
 
     def report() -> None:
@@ -37,6 +39,7 @@ def background(settings: Settings, database: Database, as_request: RunAsRequest)
         start = running.enter_context
         periodic = periodic_work(
             database,
+            context.roots,
             stall_s=settings.stall_s,
             routes=settings.routes,
             remind_s=settings.remind_s,
@@ -57,16 +60,16 @@ def background(settings: Settings, database: Database, as_request: RunAsRequest)
         else:
             start(local_pool(settings.worker_setup, settings.workers))
         if settings.heartbeat_url:
-            describe = partial(_describe_standstills, database, vital, settings.max_backlog)
+            describe = partial(_describe_standstills, context, vital)
             url, interval_s = settings.heartbeat_url, settings.heartbeat_s
             heartbeat = Heartbeat(url, interval_s, settings.outbound, describe)
             start(every(min(interval_s / 10, 1), "the heartbeat", heartbeat.beat_if_due))
         yield
 
 
-def _describe_standstills(
-    database: Database, vital: Sequence[_Part], max_backlog: int
-) -> list[str]:
-    with database.read() as tx:
-        stored = liveness.describe_standstills(tx, max_backlog)
-    return [*filter(None, (part.describe_standstill() for part in vital)), *stored]
+def _describe_standstills(context: Context, vital: Sequence[_Part]) -> list[str]:
+    with context.database.read() as tx:
+        stored = liveness.describe_standstills(tx, context.max_backlog)
+    own = [part.describe_standstill() for part in vital]
+    own.append(context.refusals.describe_standstill(context.database))
+    return [*filter(None, own), *stored]

@@ -52,9 +52,10 @@ class Offline:
                 if isinstance(outcome, Refused):
                     named = f"{request['path']}: "
                     refused.append(named + outcome.error.removeprefix(named))
+        without_copies = profile.model_copy(update={"max_copies_gb": 0.0})  # The files stay.
         with self.database.write() as tx:
             for radar in radars.list_all(tx):
-                radars.set_profile(tx, radar.radar_id, profile)
+                radars.set_profile(tx, radar.radar_id, without_copies)
         return refused
 
     def _post_unplaced(self, request: Mapping[str, Any]) -> Accepted | Refused | None:

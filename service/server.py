@@ -58,7 +58,7 @@ def serve(settings: Settings) -> None:
                 asyncio.run_coroutine_threadsafe(run_in_threadpool(function), event_loop).result()
 
             running = ExitStack()
-            running.enter_context(background(settings, database, as_request))
+            running.enter_context(background(settings, context, as_request))
             url, folders = _url(scheme, listener), ", ".join(map(str, allowed.folders))
             log.info("sarqa listens on %s and reads products under %s", url, folders)
             try:
@@ -126,11 +126,11 @@ def _product_roots(settings: Settings) -> ProductRoots:
     if not settings.product_roots:
         default = settings.data_dir / "products"
         default.mkdir(parents=True, exist_ok=True)
-        return ProductRoots([default])
+        return ProductRoots([default.resolve()])
     for folder in settings.product_roots:
         if not folder.is_dir():
             raise StartupError(f"the product root {folder} is not a folder")
-    return ProductRoots(settings.product_roots)
+    return ProductRoots(folder.resolve() for folder in settings.product_roots)
 
 
 def _url(scheme: str, listener: socket.socket, *, named: bool = False) -> str:

@@ -6,8 +6,11 @@ import socket
 import time
 from collections import deque
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from sarqa.monitor import liveness
+from sarqa.products.roots import ProductRoots
+from sarqa.products.shares import HungShareError, require_answer
 from sarqa.store import Database, products
 from sarqa.store.jobs import Claim
 
@@ -33,6 +36,8 @@ class FileAccess:
     """
 
     worker: str = field(default_factory=new_worker_name)
+    last_radar: str = ""
+    """The worker's latest job was of this radar, so it is another's turn."""
     _missed: deque[str] = field(default_factory=lambda: deque(maxlen=_REMEMBERED_MISSES))
     _unreadable_path: str | None = None
     """The worker has stopped, because another has read this file."""
@@ -88,7 +93,8 @@ class FileAccess:
 
 def _can_open(path: str) -> bool:
     try:
+        require_answer(Path(path), ProductRoots([path]))
         os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
-    except OSError:
+    except (OSError, HungShareError):
         return False
     return True

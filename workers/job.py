@@ -14,6 +14,8 @@ from typing import TypeVar, TypeVarTuple
 
 from sarqa.monitor import record
 from sarqa.monitor.measure import Measurement, Stopwatch, UnusableFileError, measure
+from sarqa.monitor.second_looks import Awaited
+from sarqa.products.identity import version_at
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
 from sarqa.store.clock import now
 from sarqa.store.jobs import Claim
@@ -21,7 +23,7 @@ from workers.file_access import FileAccess
 from workers.limits import JobLimits
 from workers.logs import with_product_ids
 from workers.loop import in_background
-from workers.watchdog import Watchdog
+from workers.watchdog import HUNG, Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +56,9 @@ def run_job(
         return False
     stopwatch = Stopwatch()
     with stopwatch("sql"), database.write(durable=False) as tx:
-        first = claim = jobs.claim(tx, lease, access.worker)
+        first = claim = jobs.claim(tx, lease, access.worker, last_radar=access.last_radar)
     while claim:
+        access.last_radar = claim.product.radar_id
         claim = _Job(database, claim, limits, access, lease, stopwatch).run(keep_going)
         stopwatch = Stopwatch()
     return first is not None
@@ -83,7 +86,10 @@ def take_back(database: Database, claim: Claim, how: str) -> None:
     """Queue a job again because its worker has died or hung, unless that keeps happening."""
     with with_product_ids(claim.product):
         if claim.losses + 1 >= MAX_LOSSES:
-            _fail(database, claim, f"it was tried {MAX_LOSSES} times, and the last worker {how}")
+            # A hang is a share's doing, and may pass. A crash may be the product's own.
+            awaited = Awaited(claim.product.path) if how.startswith(HUNG) else None
+            error = f"it was tried {MAX_LOSSES} times, and the last worker {how}"
+            _fail(database, claim, error, awaited)
             return
         with database.write() as tx:
             if jobs.requeue(tx, claim, lost=True):
@@ -157,20 +163,26 @@ class _Job:
             self._commit(error.without_it, keep_going=False)
         elif error.only_fill and self.claim.product.is_outer_cell:
             _retry_through_outages(record.leave_out, self.database, self.claim)
+        elif error.permanent:
+            _retry_through_outages(_fail, self.database, self.claim, str(error))
         else:
-            where = "" if error.permanent else f" (on host {socket.gethostname()})"
-            _retry_through_outages(_fail, self.database, self.claim, f"{error}{where}")
+            path = str(error.path)
+            is_faulty = not (error.is_unreadable or error.still_written)
+            awaited = Awaited(path, version_at(path) if is_faulty else None)
+            cause = f"{error} (on host {socket.gethostname()})"
+            _retry_through_outages(_fail, self.database, self.claim, cause, awaited)
 
     def _pause_before_retry_s(self, error: UnusableFileError) -> float | None:
         """Return None if waiting for the file will not help, or has not."""
-        if error.still_written:
-            return self.limits.quiet_s
-        if error.permanent:
-            return None
         current = now()
         waited_s = abs(current - (self.claim.missed_since or current)).total_seconds()
-        with suppress(OSError):
-            waited_s = min(waited_s, abs(time.time() - Path(error.path or "").stat().st_mtime))
+        if error.permanent or waited_s > self.limits.longest_wait_s:
+            return None
+        if error.still_written:
+            return self.limits.quiet_s
+        if not error.is_unreadable:
+            with suppress(OSError):
+                waited_s = min(waited_s, abs(time.time() - Path(error.path or "").stat().st_mtime))
         left_s = self.limits.file_wait_s - waited_s
         if left_s > 0:
             return min(max(waited_s / 2, _SHORTEST_FILE_PAUSE_S), _LONGEST_FILE_PAUSE_S, left_s)
@@ -178,8 +190,8 @@ class _Job:
             return _LONGEST_FILE_PAUSE_S if jobs.another_may_read(tx, self.claim) else None
 
 
-def _fail(database: Database, claim: Claim, error: str) -> None:
-    if record.fail(database, claim, error):
+def _fail(database: Database, claim: Claim, error: str, awaited: Awaited | None = None) -> None:
+    if record.fail(database, claim, error, awaited):
         log.warning("failed: %s", error)
 
 

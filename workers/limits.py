@@ -13,3 +13,8 @@ class JobLimits:
     def quiet_s(self) -> float:
         """A file that has not been written to for this long is taken to be whole."""
         return self.file_wait_s / 4
+
+    @property
+    def longest_wait_s(self) -> float:
+        """A file that never stops changing fails its product after this long."""
+        return 15 * max(self.file_wait_s, 1)

@@ -14,10 +14,13 @@ from sarqa.monitor.liveness import (
     check_clocks,
     check_disks,
     check_receivers,
+    check_shares,
     check_silence,
 )
-from sarqa.store import Database, jobs, processes, radars, retention
-from sarqa.store.clock import now
+from sarqa.monitor.second_looks import look_again
+from sarqa.monitor.storage import enforce_caps, expire
+from sarqa.products.roots import ProductRoots
+from sarqa.store import Database, jobs, processes
 from sarqa.store.statistics import refresh_statistics
 from workers.broker import Route, queue_of
 from workers.delivery.alertmanager import REFRESH_S
@@ -35,6 +38,7 @@ _JUDGE_BUSY_S = 0.01
 @contextmanager
 def periodic_work(
     database: Database,
+    roots: ProductRoots,
     *,
     stall_s: float,
     routes: Sequence[Route],
@@ -54,6 +58,9 @@ def periodic_work(
         start(every(2, "the silence watch", partial(check_silence, database)))
         start(every(60, "the clock watch", partial(check_clocks, database)))
         start(every(5, "the disk watch", watch_disks))
+        start(every(2, "the share watch", partial(check_shares, database, socket.gethostname())))
+        start(in_background("second looks", partial(look_again, database, roots), 1, busy_s=0.1))
+        start(in_background("the caps", partial(enforce_caps, database), 10, busy_s=0.2))
         start(every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s))))
         start(every(REFRESH_S, "refreshes", partial(queue_refreshes, database)))
         start(every(2, "statistics", partial(refresh_statistics, database)))
@@ -89,18 +96,3 @@ def sweep(database: Database) -> None:
         expired = jobs.expired(tx)
     for claim in expired:
         take_back(database, claim, "died")
-
-
-def expire(database: Database, retained: timedelta) -> bool:
-    """Delete a little of what is too old. Return True if there may be more."""
-    before = now() - retained
-    dropped = 0
-    with database.read() as tx:
-        known = radars.list_all(tx)
-    for radar in known:
-        with database.write() as tx:
-            dropped += retention.drop_products(tx, radars.lock(tx, radar.radar_id), before)
-            dropped += retention.drop_readings(tx, radar)
-    with database.write() as tx:
-        dropped += retention.drop_alerts(tx, before)
-    return dropped > 0

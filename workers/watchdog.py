@@ -11,6 +11,9 @@ from collections.abc import Callable
 
 log = logging.getLogger(__name__)
 
+HUNG = "hung"
+"""The report of a hang begins with this word."""
+
 _MAX_IDLE_CHECKS = 4
 """A thread counts as hung once it has used no CPU time for this many checks in a row."""
 
@@ -54,7 +57,7 @@ class Watchdog:
             self._idle_checks = 0
         self._last_cpu_s = cpu_s
         if self._idle_checks >= _MAX_IDLE_CHECKS:
-            self._end_process(f"hung for {self._idle_checks * self._interval_s:.0f} seconds")
+            self._end_process(f"{HUNG} for {self._idle_checks * self._interval_s:.0f} seconds")
         elif self._checks * self._interval_s >= self._timeout_s:
             self._end_process(f"ran over the limit of {self._timeout_s:g} seconds")
 

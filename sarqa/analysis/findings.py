@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from sarqa.ccd import CcdResult
-from sarqa.ccd.measure import with_box_repeated
-from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.tiled import TiledPair
+from sarqa.ccd.measure import PreparedPair, with_box_repeated
 from sarqa.features import FEATURES
 from sarqa.health import Pair, RadarProfile, Reading, replay
 from sarqa.health.evidence.finding import Finding
@@ -32,7 +30,7 @@ class Examined:
 def examine(
     reference: Raster,
     repeat: Raster,
-    pair: ImagePair | TiledPair,
+    pair: PreparedPair,
     result: CcdResult,
     profile: RadarProfile,
 ) -> Examined:

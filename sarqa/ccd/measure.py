@@ -10,15 +10,19 @@ from sarqa.ccd._own_ccd import OwnCcd
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
 from sarqa.ccd.pair import ImagePair
+from sarqa.ccd.part import PartPair
 from sarqa.ccd.result import CcdMaps, CcdResult, CcdThresholds, Method
 from sarqa.ccd.tiled import TiledPair
 from sarqa.noise import NerResult
 from sarqa.products import Image, MetadataError
 from sarqa.products.coherence_file import CoherenceFile
+from sarqa.products.compact import CompactCopy
 from sarqa.products.file import require_raster
 from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.tiles import full_window
 from sarqa.signs.sign import Estimate
+
+PreparedPair = ImagePair | TiledPair | PartPair
 
 
 def measure_ccd(
@@ -79,12 +83,16 @@ def measure_with_maps(
 
 
 def prepare_pair(
-    reference: Raster,
+    reference: Raster | CompactCopy,
     repeat: Raster,
     meter: CoherenceEstimator,
     coherence: ArrayLike | CoherenceFile | None = None,
-) -> ImagePair | TiledPair:
+) -> PreparedPair:
     """Return a pair that is ready to measure: in memory if both images fit, otherwise tiled."""
+    if isinstance(reference, CompactCopy):
+        if reference.part:
+            return PartPair(reference, load_if_small(repeat), meter)
+        reference = reference.image
     own_ccd = OwnCcd.of(coherence, repeat.shape)
     _require_phase(reference, repeat, own_ccd)
     if own_ccd and not (repeat.metadata.coregistered and reference.shape == repeat.shape):
@@ -117,9 +125,7 @@ def _pair_in_memory(
     return ImagePair(reference, repeat, meter, own_ccd[full_window(repeat.shape)])
 
 
-def with_box_repeated(
-    result: CcdResult, pair: ImagePair | TiledPair, ner: NerResult | None
-) -> CcdResult:
+def with_box_repeated(result: CcdResult, pair: PreparedPair, ner: NerResult | None) -> CcdResult:
     """Add the sign that says how much of the power in the repeat's noise box is in both images."""
     if ner is None or ner.box is None or result.own_ccd:
         return result

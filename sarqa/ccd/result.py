@@ -75,6 +75,10 @@ class CcdResult(Result):
     """True if the fringes were bent, as relief bends them, and were removed place by place."""
     own_ccd: bool = False
     """True if the coherence is that of the radar's own CCD image."""
+    reference_copy: bool = False
+    """True if the reference's file had gone, and the copy that the service keeps was used."""
+    reference_part: str | None = None
+    """If that copy is only a part of the image, the figures are of this ROW,COL,ROWS,COLS."""
     brightness_change_db: float | None
     """The repeat's mean σ0 relative to the reference's, if both are calibrated."""
     calibrated: bool

@@ -20,10 +20,12 @@ KINDS: dict[str, AlertType] = {
         AlertType("possible_fault", "warning", "Possible fault"),
         *(gauge.alert for gauge in GAUGES.values()),
         AlertType("product_failures", "warning", "Products failing"),
+        AlertType("pairs_failing", "warning", "Passes cannot be compared"),
         AlertType("clock_jump", "warning", "Radar clock wrong"),
         AlertType("radar_silent", "warning", "Radar silent"),
         AlertType("queue_stalled", "critical", "Queue stalled"),
         AlertType("worker_cannot_read", "warning", "A worker cannot read the products"),
+        AlertType("share_hung", "warning", "A share does not answer"),
         AlertType("receiver_failing", "warning", "A receiver gets no alerts"),
         AlertType("disk_filling", "warning", "Disk nearly full"),
     )
@@ -37,7 +39,7 @@ FINDING_KINDS = PAGE_KINDS + WARNING_KINDS
 CHECK_KINDS = tuple(dict.fromkeys(gauge.alert.kind for gauge in GAUGES.values()))
 EPISODE_KINDS = (*FINDING_KINDS, "ner_trend", *CHECK_KINDS)
 """These are about a radar's hardware or its processor, and follow from its readings."""
-DATA_KINDS = ("product_failures", "clock_jump", "radar_silent")
+DATA_KINDS = ("product_failures", "pairs_failing", "clock_jump", "radar_silent")
 """These are about what a radar sends."""
 
 if TYPE_CHECKING:
@@ -75,7 +77,7 @@ class Subject:
     cause: Cause | None = None
     """If this is None, the subject has one alert whatever the cause."""
     component: str = ""
-    """An alert about the service is about this queue, host, receiver or disk."""
+    """An alert about the service is about this queue, host, receiver, disk or share."""
 
     def says(self, clause: str) -> str:
         """Return a summary, which begins with words such as "Radar n42, mode spot"."""
@@ -153,7 +155,7 @@ class Alert:
     comment: str | None = None
     """If a person made the latest change, this is their comment."""
     component: str | None = None
-    """An alert about the service is about this queue, host, disk, or receiver's `webhook_id`."""
+    """An alert about the service is about this queue, host, disk, share or `webhook_id`."""
     retracted: bool = False
     """Corrected or late products have shown that it was no fault of its own. It cites none."""
 
@@ -185,4 +187,6 @@ def describe_duration(hours: float) -> str:
         return "under a minute"
     if hours < 2:
         return f"about {60 * hours:.0f} min"
-    return f"about {hours:.0f} h"
+    if hours < 72:
+        return f"about {hours:.0f} h"
+    return f"about {hours / 24:,.0f} days"

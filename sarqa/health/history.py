@@ -11,7 +11,7 @@ from itertools import islice, takewhile
 
 from sarqa.ccd.geometry import angle_between
 from sarqa.health.evidence.finding import Finding, Rule
-from sarqa.health.evidence.observation import SAME_BEARING_DEG
+from sarqa.health.evidence.observation import PART_KEYS, SAME_BEARING_DEG
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS, Values
 from sarqa.health.indicators import FIRST_READINGS, IndicatorReading
 from sarqa.health.profile import RadarProfile
@@ -38,6 +38,7 @@ _OF_A_BEARING = (
     *("dark_db", "dark_speckle_db", "unrepeated_db", "lit_unrepeated_db", "mean_coherence"),
     *("range_tilt_db", "azimuth_tilt_db", "azimuth_phase_rad", "range_phase_rad", "gap_h"),
     *("calibrated", "expected_ner_db", "grazing_deg", "bearing_deg", "slant_range_m"),
+    *PART_KEYS,
 )
 
 
@@ -94,7 +95,8 @@ def current_baseline(
 ) -> Baseline | None:
     """Return the baseline of coherence that a series' next pass would be judged against."""
     since = max(reset_times(events, place), default=EARLIEST)
-    return usual_baseline(baseline_pairs(state, since, profile.max_baseline_pairs), profile)
+    pairs = baseline_pairs(state, since, profile.max_baseline_pairs)
+    return usual_baseline(pairs, profile, pairs[0].reference_part if pairs else None)
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ class PatchHistory:
         doubted = self._one_from_each_pass(
             lambda image: not image.trusted and image.kind == "complex", start.position
         )
-        return (image for image in doubted if not _are_of_one_pass(start, image))
+        return (image for image in doubted if not are_of_one_pass(start, image))
 
     def named(self, product_id: str | None) -> Judged | None:
         """Return an earlier image, unless retention has deleted it."""
@@ -249,7 +251,7 @@ class PatchHistory:
         last_frame: Place = self.reading
         frames: list[Judged] = []
         for image in takewhile(lambda image: image.position > after, self._usable_images()):
-            if not _are_of_one_pass(image, last_frame):
+            if not are_of_one_pass(image, last_frame):
                 if frames:
                     yield min(frames, key=apart_deg)
                 last_frame, frames = image, []
@@ -259,7 +261,7 @@ class PatchHistory:
             yield min(frames, key=apart_deg)
 
 
-def _are_of_one_pass(earlier: Place, later: Place) -> bool:
+def are_of_one_pass(earlier: Place, later: Place) -> bool:
     """Pass ids repeat from flight to flight."""
     if earlier.pass_id != later.pass_id or earlier.flight_id != later.flight_id:
         return False

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
 
 from sarqa.health.alerts import Alert, AlertChange, Fire, Resolve, Subject, describe_duration
 from sarqa.health.product import Product
@@ -61,7 +63,7 @@ def follow_failures(
     summary = subject.says(
         f"{run.failures} products have failed in a run, so the radar is "
         f"not being watched. The latest: {error.rstrip('.')}. Check the sender, its metadata and "
-        "the product folder, and then retry the failed products."
+        "the product folder. They are tried again when their files can be read."
     )
     return run, [Fire(subject, summary, cited)]
 
@@ -74,6 +76,34 @@ def failures_mended(warning: Alert, latest_failed: Product | None) -> list[Alert
             return []
     subject = Subject("product_failures", warning.radar_id)
     return [Resolve(subject, subject.says("the products that failed have been read or withdrawn."))]
+
+
+class PairOutcome(NamedTuple):
+    product_id: str
+    failed: bool
+    """The images could not be compared, or were one and the same."""
+    reason: str
+
+
+def pair_changes(subject: Subject, latest_first: Sequence[PairOutcome]) -> list[AlertChange]:
+    """Pairs fail in a run as products do, and as many successes in a row end it."""
+    run: list[PairOutcome] = []
+    for failed, alike in groupby(latest_first, key=lambda pair: pair.failed):
+        in_a_row = list(alike)
+        if failed:
+            run += in_a_row
+        elif len(in_a_row) >= _SUCCESSES_TO_END:
+            break
+    if not run:
+        return [Resolve(subject, subject.says("its passes can be compared again."))]
+    if len(run) < _FAILURES_TO_FIRE:
+        return []
+    summary = subject.says(
+        "its pairs keep failing, so a fault that shows only from pass to pass would be missed. "
+        f"The latest: {run[0].reason} Check the products' files and ids, and the profile's "
+        "max_copies_gb."
+    )
+    return [Fire(subject, summary, [pair.product_id for pair in run])]
 
 
 def silence_change(radar_id: str, silent_s: float, profile: RadarProfile) -> AlertChange:
@@ -98,6 +128,22 @@ def worker_change(host: str, unreadable_path: str | None) -> AlertChange:
         "jobs until it can. Check that host's mounts and its permissions."
     )
     return Fire(subject, summary)
+
+
+def share_changes(hung: Collection[str], firing: Collection[str]) -> list[AlertChange]:
+    """Both hold places, as HOST:PATH. `firing` holds those that have a warning."""
+    changes: list[AlertChange] = []
+    for place in sorted({*hung, *firing}):
+        subject = Subject("share_hung", None, component=place)
+        if place in hung:
+            summary = (
+                f"{place} does not answer, so products that lie there are refused, or wait. Check "
+                "that share's server, and its mount on this host."
+            )
+            changes.append(Fire(subject, summary))
+        else:
+            changes.append(Resolve(subject, f"{place} answers again."))
+    return changes
 
 
 def stall_changes(

@@ -31,6 +31,7 @@ from sarqa.health.verdict import (
     judge_coherence,
     usual_baseline,
     with_flags_of,
+    with_note_of_copy,
     with_verdict_of,
 )
 from sarqa.noise import NerResult
@@ -122,7 +123,7 @@ def step_patch(
         verdict=judgement.verdict,
         reason=judgement.reason,
         cause=judgement.cause,
-        baseline=chooser.baseline,
+        baseline=chooser.baseline_for(chosen.result),
         result=chosen.result,
     )
     return Outcome(judged=judged, checks=checks, ner=ner, pair=pair)
@@ -144,8 +145,11 @@ def with_hindsight(
     )
     assert judgement is not None
     if result and judgement.early:
-        first_pairs = _first_pairs(judged, series.latest_first(), events)
-        baseline = usual_baseline(first_pairs[: profile.min_baseline_pairs + _SPARE_PAIRS], profile)
+        part = result.reference_part
+        first_pairs = _first_pairs(judged, series.latest_first(), events, part)
+        baseline = usual_baseline(
+            first_pairs[: profile.min_baseline_pairs + _SPARE_PAIRS], profile, part
+        )
         # Earlier hindsight may have changed the pair's cause. The judgement has the original.
         judgement = judge_coherence(replace(result, cause=judgement.cause), baseline, profile)
     # If a repair restores the pair, its reference was at fault, and the ground has not changed.
@@ -153,6 +157,8 @@ def with_hindsight(
     if result and unexplained and judged.in_doubt and _is_vouched_for(judged, series):
         judgement = as_changed_ground(judgement, result)
     judgement = with_verdict_of(finding, judgement)
+    if result:
+        judgement = with_note_of_copy(judgement, result)
     return replace(
         pair,
         verdict=judgement.verdict,
@@ -182,7 +188,7 @@ def revised_by(judged: Judged, before: PatchState, profile: RadarProfile) -> lis
 
 
 def _first_pairs(
-    judged: Judged, latest_first: Iterable[Judged], events: Sequence[Event]
+    judged: Judged, latest_first: Iterable[Judged], events: Sequence[Event], part: str | None
 ) -> list[PairFigures]:
     """Return the other pairs of the baseline that a reading belongs to, oldest first."""
     resets = reset_times(events, judged)
@@ -192,6 +198,7 @@ def _first_pairs(
         other.baseline_pair
         for other in takewhile(lambda other: other.collected_at >= start, latest_first)
         if other.baseline_pair
+        and other.baseline_pair.reference_part == part
         and other.product_id != judged.product_id
         and (end is None or other.collected_at < end)
     ][::-1]

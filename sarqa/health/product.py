@@ -28,11 +28,6 @@ class Results:
     """These are the image's own signs. Raw echoes have none."""
     checks: CheckResults = field(default_factory=dict)
 
-    @property
-    def has_failed_check(self) -> bool:
-        verdicts = (result.verdict for results in self.checks.values() for result in results)
-        return "fault" in verdicts
-
 
 @dataclass(frozen=True, kw_only=True)
 class Product(Place):
@@ -71,6 +66,12 @@ class Product(Place):
     """This shows whether the sidecar has changed since it was read."""
     derived: dict[str, str] | None = None
     """These ids were not given, and were derived from the header."""
+    file_key: int | None = None
+    """Products with the same key name the same image of the same path."""
+    file_version: int | None = None
+    """This was the file's version when the product was posted, if the file was there."""
+    fingerprint: str | None = None
+    """This stands for the pixels that were measured."""
 
     @property
     def derived_keys(self) -> list[str]:

@@ -67,6 +67,12 @@ class RadarProfile(CheckProfile, CcdThresholds):
     """All ground decorrelates in time, so a pair further apart is never blamed."""
     max_silence_s: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     """If it is given, a radar that sends no product for this long raises `radar_silent`."""
+    health_stale_h: Annotated[Number, Field(gt=0, le=1e6)] = 14 * 24
+    """If its latest product arrived longer ago than this, the radar is not `ok`."""
+    max_copies_gb: Annotated[Number, Field(ge=0, le=1e6)] = 5.0
+    """The kept copies of its references take up this much at most. With 0, none is kept."""
+    max_pictures_gb: Annotated[Number, Field(ge=0, le=1e6)] = 0.5
+    """The kept pictures of its findings take up this much at most."""
 
     @model_validator(mode="after")
     def _require_baseline_can_fill(self) -> Self:

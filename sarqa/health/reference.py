@@ -4,14 +4,16 @@ Normally it is the latest trusted image. If that pair is poor, other images are 
 trouble may lie with the reference, or with ground that has changed since.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import chain, islice
+from typing import Any
 
 from sarqa.causes import spoils_reference
 from sarqa.ccd import CcdResult, compare_geometry
+from sarqa.ccd.geometry import Geometry
 from sarqa.health.evidence.assess import assess
 from sarqa.health.evidence.finding import (
     NEED_A_HEALTHY_REFERENCE,
@@ -29,6 +31,7 @@ from sarqa.health.reading import Judged, Pair, Reading
 from sarqa.health.verdict import (
     Baseline,
     Judgement,
+    PairFigures,
     as_restless_ground,
     as_scene_change,
     judge_coherence,
@@ -86,8 +89,16 @@ class ChosenPair:
         return self.agrees and not (finding and finding.rule in _RULES_ON_PAIRS)
 
 
+def geometry_in(values: Mapping[str, Any]) -> dict[str, float]:
+    return {key: values[key] for key in _GEOMETRY_KEYS if key in values}
+
+
+def compare_looks(before: Mapping[str, Any], after: Mapping[str, Any]) -> Geometry | None:
+    return compare_geometry(Metadata.parse(geometry_in(before)), Metadata.parse(geometry_in(after)))
+
+
 def look_of(reading: Reading) -> dict[str, float]:
-    look = {key: reading.metadata[key] for key in _GEOMETRY_KEYS if key in reading.metadata}
+    look = geometry_in(reading.metadata)
     if reading.ner and reading.ner.calibrated:
         look["scene_mean_db"] = reading.ner.scene_mean_db
     return look
@@ -109,10 +120,14 @@ class PairChooser:
     def profile(self) -> RadarProfile:
         return self.alone.profile
 
+    def baseline_for(self, pair: CcdResult | None) -> Baseline | None:
+        part = pair.reference_part if pair else None
+        return usual_baseline(self._baseline_pairs, self.profile, part)
+
     @cached_property
-    def baseline(self) -> Baseline | None:
-        history, limit = self.history, self.profile.max_baseline_pairs
-        return usual_baseline(baseline_pairs(history.state, history.reset_at, limit), self.profile)
+    def _baseline_pairs(self) -> list[PairFigures]:
+        history = self.history
+        return baseline_pairs(history.state, history.reset_at, self.profile.max_baseline_pairs)
 
     def choose(self) -> PairNeeded | ChosenPair:
         stated = self.reading.metadata
@@ -177,11 +192,7 @@ class PairChooser:
         return latest
 
     def _same_track(self, reference: Judged) -> bool:
-        before, now = (
-            Metadata.parse({key: look[key] for key in _GEOMETRY_KEYS if key in look})
-            for look in (reference.look, self.reading.metadata)
-        )
-        geometry = compare_geometry(before, now)
+        geometry = compare_looks(reference.look, self.reading.metadata)
         return geometry is None or geometry.within_tolerance
 
     def _try_others(self, first: ChosenPair) -> PairNeeded | ChosenPair:
@@ -267,11 +278,12 @@ class PairChooser:
         result = pair.result
         if result is None:
             return self._undecided(f"The pair cannot be compared: {pair.error}.", reference)
-        seen = replace(self.alone, pair=result, baseline=self.baseline)
+        baseline = self.baseline_for(result)
+        seen = replace(self.alone, pair=result, baseline=baseline)
         if reference:
             gap_h = (self.reading.collected_at - reference.collected_at) / timedelta(hours=1)
             vouched = (
-                bool(reference.judgement or self.baseline)
+                bool(reference.judgement or self._baseline_pairs)
                 or "reference_id" in self.reading.metadata
             )
             seen = replace(
@@ -298,7 +310,7 @@ class PairChooser:
             reference=reference,
             result=result,
         )
-        judgement = judge_coherence(result, self.baseline, self.profile, gap_h=seen.gap_h)
+        judgement = judge_coherence(result, baseline, self.profile, gap_h=seen.gap_h)
         if self.reading.scene_change:
             judgement = judgement if judgement.verdict == "ok" else as_scene_change(result)
             return replace(chosen, judgement=judgement, values=self.alone.values)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from sarqa.causes import Cause
 from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
-from sarqa.health.alerts import CHECK_KINDS, KINDS, AlertKind
+from sarqa.health.alerts import CHECK_KINDS, KINDS, AlertKind, describe_duration
 from sarqa.health.coverage import Coverage, Standing, cover, describe_doubts
 from sarqa.health.evidence.finding import Evidence, Rule
 from sarqa.health.evidence.improvement import describe_improvements
@@ -22,6 +22,7 @@ State = Literal["ok", "degraded", "unknown"]
 
 RECENT_PAIRS = 50
 _LATEST_PAIRS = 8
+_UNWATCHED_KINDS = ("product_failures", "pairs_failing", "radar_silent")
 _NO_PAIRS = (
     "Coherence is unknown: there is no pair. That takes two complex images of a patch, or the "
     "radar's own CCD image."
@@ -114,12 +115,20 @@ class Circumstances:
     just_maintained: bool = False
     """No product has been checked since the last maintenance."""
     being_corrected: bool = False
+    stale_for: timedelta | None = None
+    """If its latest product is too old to speak for it, that arrived this long ago."""
     profile_warnings: Sequence[str] = ()
     improvements: Sequence[Evidence] = ()
     """These are the figures of each patch that has been better since the last maintenance."""
 
+    @property
+    def staleness(self) -> str:
+        age = describe_duration((self.stale_for or timedelta(0)) / timedelta(hours=1))
+        return f"Its latest product arrived {age} ago, which is too long to speak for it now."
+
     def reasons_for_doubt(self) -> list[str]:
         applies = {
+            self.staleness: self.stale_for is not None,
             "The radar is retired.": self.retired_at is not None,
             "It is waiting for the first product since its maintenance.": self.just_maintained,
         }
@@ -176,7 +185,7 @@ def assess(
     noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"), is_quiet=is_quiet)
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
     processor, processor_reasons = _processor(indicators, firing)
-    unwatched = firing.get("product_failures", []) + firing.get("radar_silent", [])
+    unwatched = [summary for kind in _UNWATCHED_KINDS for summary in firing.get(kind, [])]
     unwatched += circumstances.reasons_for_doubt()
     doubts = firing.get("possible_fault", [])
     if "degraded" not in (noise, coherence, processor):
@@ -186,7 +195,16 @@ def assess(
     remarks = warnings + describe_improvements(circumstances.improvements)
     if circumstances.being_corrected:
         remarks.append("A correction is under way, so earlier verdicts may still change.")
-    if circumstances.just_maintained:
+    if circumstances.stale_for is not None:
+        coverage = [
+            Coverage(item.cause, "not_checked", circumstances.staleness)
+            if item.state == "clear"
+            else item
+            for item in coverage
+        ]
+        noise, coherence = _without_ok(noise), _without_ok(coherence)
+        processor = processor and _without_ok(processor)
+    if circumstances.just_maintained or circumstances.stale_for is not None:
         noise_reasons = noise_reasons if noise == "degraded" else []
         coherence_reasons = coherence_reasons if coherence == "degraded" else []
 
@@ -215,6 +233,10 @@ def assess(
         indicators=indicators,
         retired_at=circumstances.retired_at,
     )
+
+
+def _without_ok(state: State) -> State:
+    return "unknown" if state == "ok" else state
 
 
 def _has_readings(report: NoiseReport) -> bool:

@@ -1,6 +1,6 @@
 """How coherent a patch usually is, and the verdict on a pair that is held to that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, NamedTuple, Self
 
@@ -34,6 +34,7 @@ class PairFigures(NamedTuple):
     single_pass: SinglePass
     cause: Cause | None
     brightness_change_db: float | None
+    reference_part: str | None = None
 
     @classmethod
     def of(cls, pair: CcdResult) -> Self:
@@ -101,8 +102,12 @@ def usual_pairs(pairs: Sequence[PairFigures], profile: RadarProfile) -> list[Pai
     ]
 
 
-def usual_baseline(pairs: Sequence[PairFigures], profile: RadarProfile) -> Baseline | None:
-    return Baseline.of(usual_pairs(pairs, profile))
+def usual_baseline(
+    pairs: Iterable[PairFigures], profile: RadarProfile, part: str | None = None
+) -> Baseline | None:
+    """A part of a patch has other figures than the whole has, and so a baseline of its own."""
+    alike = [pair for pair in pairs if pair.reference_part == part]
+    return Baseline.of(usual_pairs(alike, profile))
 
 
 def find_deviation(pair: Figures, baseline: Baseline, profile: RadarProfile) -> str | None:
@@ -171,7 +176,8 @@ def judge_coherence(
     recent = gap_h <= profile.max_pair_gap_h
     typical = recent and not pair.off_track
     if pair.duplicate:
-        return Judgement("ok", "This image is a duplicate of its reference, so it proves nothing.")
+        reason = "This image is a duplicate of its reference, so it proves nothing."
+        return Judgement("undecided", reason)
     if pair.single_pass == "ok":
         reason = f"Coherence is {pair.mean_coherence:.2f}, which meets the required {required:g}."
         return Judgement("ok", reason, in_baseline=typical, agrees=True, vouches=True)
@@ -257,6 +263,14 @@ def as_changed_ground(judgement: Judgement, pair: CcdResult) -> Judgement:
         "ground changed."
     )
     return replace(judgement, verdict="phenomenology", reason=reason, cause="unknown")
+
+
+def with_note_of_copy(judgement: Judgement, pair: CcdResult) -> Judgement:
+    if not pair.reference_copy:
+        return judgement
+    of_part = " of a part of it" if pair.reference_part else ""
+    note = f"The reference's file has gone, so the kept copy{of_part} was used."
+    return replace(judgement, reason=f"{judgement.reason} {note}")
 
 
 def as_restless_ground(judgement: Judgement) -> Judgement:

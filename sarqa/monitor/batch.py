@@ -19,6 +19,8 @@ from sarqa.health.product import Product
 from sarqa.health.reading import Judged, Pair, Place, Series
 from sarqa.health.reference import PairNeeded
 from sarqa.monitor import alerts
+from sarqa.monitor.liveness import follow_pairs
+from sarqa.monitor.references import drop_spare_copies
 from sarqa.store import (
     DatabaseError,
     Transaction,
@@ -201,6 +203,9 @@ class Batch:
         verdicts = [shown.product(product) for product in concerned.values()]
         changed = [item for item in verdicts if item.status != "done" or item != concerned[item.id]]
         products.save_verdicts(tx, changed)
+        drop_spare_copies(tx, self.mode, changed)
+        if any(item.results.ccd for item in changed) or not self.is_new:
+            follow_pairs(tx, self.mode, changed)
         radars.add_finished(
             tx, self.mode.radar_id, done=sum(item.status != "done" for item in changed)
         )

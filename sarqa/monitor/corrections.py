@@ -1,6 +1,7 @@
 """Rechecking, withdrawing and retrying products. Each changes rows, and the fold does the rest."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from sarqa.health.alerts import NOBODY, Author
@@ -9,6 +10,7 @@ from sarqa.monitor.liveness import review_warnings
 from sarqa.products import Metadata, MetadataError
 from sarqa.products.metadata import CALIBRATION_KEYS
 from sarqa.products.roots import ProductRoots
+from sarqa.products.shares import unless_hung
 from sarqa.store import Database, Transaction, audit, corrections, jobs, products, radars, readings
 from sarqa.store.corrections import Chosen
 from sarqa.store.radars import Radar
@@ -32,7 +34,10 @@ def checked_corrections(given: Metadata, roots: ProductRoots, *, many: bool) -> 
     if many and (refused := [key for key in ONE_PRODUCT_KEYS if values.get(key)]):
         raise MetadataError(f"{', '.join(refused)} can be corrected only for one product at a time")
     if "path" in values:
-        values["path"] = str(roots.locate(given.require("path", to="find the image")[0]))
+        (path,) = given.require("path", to="find the image")
+        values["path"] = str(
+            unless_hung(roots.candidates(path), roots, partial(roots.locate, path))
+        )
     if any(values.get(key) for key in CALIBRATION_KEYS):
         values = dict.fromkeys(CALIBRATION_KEYS) | values
     return values
@@ -59,16 +64,24 @@ def withdraw(database: Database, keys: KeysByRadar, author: Author) -> int:
     return _correct(database, keys, COUNTED, author, change)
 
 
-def retry(database: Database, keys: KeysByRadar, author: Author | None = None) -> int:
-    """Queue failed products again, as if they had just arrived. A resend has no `author`."""
+def retry(database: Database, keys: KeysByRadar, author: Author) -> int:
+    """Queue failed products again, as if they had just arrived."""
 
     def change(tx: Transaction, chosen: Sequence[Chosen]) -> None:
-        if author:
-            _audit(tx, author, "product.retry", chosen, {})
-        corrections.mark_for_recheck(tx, chosen, {})
-        jobs.add(tx, chosen)
+        _audit(tx, author, "product.retry", chosen, {})
+        _queue_again(tx, chosen)
 
-    return _correct(database, keys, ("failed",), author or NOBODY, change)
+    return _correct(database, keys, ("failed",), author, change)
+
+
+def read_anew(database: Database, keys: KeysByRadar) -> int:
+    """Queue finished products again, because their files have changed."""
+    return _correct(database, keys, ("done", "failed"), NOBODY, _queue_again)
+
+
+def _queue_again(tx: Transaction, chosen: Sequence[Chosen]) -> None:
+    corrections.mark_for_recheck(tx, chosen, {})
+    jobs.add(tx, chosen)
 
 
 def follow_up(database: Database, radar: Radar) -> bool:

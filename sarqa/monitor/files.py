@@ -8,10 +8,12 @@ from pathlib import Path
 from sarqa.checks.check import Context
 from sarqa.health import RadarProfile
 from sarqa.health.product import Product
-from sarqa.products import Image, Metadata, ProductFile, open_product
+from sarqa.products import Image, Metadata, ProductError, ProductFile, open_product, read_sidecar
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
-from sarqa.products.raster import Raster
+from sarqa.products.identity import fingerprint_of, version_at
+from sarqa.products.raster import Raster, load_if_small
 from sarqa.products.roots import ProductRoots
+from sarqa.products.shares import require_answer
 from sarqa.products.tiles import full_window, is_small
 from sarqa.swath.measure import Swath
 
@@ -19,18 +21,57 @@ _LEAST_SWATH_PX = 1 << 18
 """A smaller image is too noisy for profiles, so it gets them only if it asks."""
 
 
+class ReplacedError(ProductError):
+    """A product's file now holds another image."""
+
+    def __init__(self, product: Product, successor_id: str | None = None) -> None:
+        other = f"the image of product {successor_id!r}" if successor_id else "another image"
+        super().__init__(f"it has been overwritten with {other}", product.path, permanent=True)
+
+
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
+    """Open whatever now lies at the product's path."""
+    require_answer(Path(product.path), roots)
     return open_product(product.path, Metadata.parse(product.corrected_request), roots=roots)
 
 
-def read_if_known_whole(file: ProductFile, product: Product) -> Image | None:
+def load(file: ProductFile) -> Raster:
+    return file if file.metadata.kind == "raw" else load_if_small(file)
+
+
+def identify(product: Product, roots: ProductRoots) -> tuple[Metadata, str]:
+    """Return the metadata and the fingerprint of whatever now lies at the product's path."""
+    file = open_file(product, roots)
+    return file.metadata, fingerprint_of(load(file))
+
+
+def read_again(product: Product, roots: ProductRoots) -> Raster:
+    """Return the image that was measured, or raise `ProductError`."""
+    file = open_file(product, roots)
+    if product.sidecar_digest not in (None, digest_of(read_sidecar(product.path, roots=roots))):
+        file = open_product(product.path, Metadata.parse(product.metadata), roots=roots)
+    image = _read_if_known_whole(file, product) or load(file)
+    if product.fingerprint not in (None, fingerprint_of(image)):
+        raise ReplacedError(product)
+    return image
+
+
+def read_as_posted(product: Product, roots: ProductRoots) -> Raster:
+    """Return the image of a product that has no fingerprint yet, if its file has not changed."""
+    image = load(open_file(product, roots))
+    if version_at(product.path) != product.file_version:
+        raise ProductError("it has changed since it was posted", product.path)
+    return image
+
+
+def _read_if_known_whole(file: ProductFile, product: Product) -> Image | None:
     """Spare the search for fill, if the product was found to have none and its file is as it was.
 
     Return None otherwise, or if the file is too large for memory.
     """
     ner = product.results.ner
-    had_no_fill = not product.unread and ner is not None and ner.valid_pct == 100
-    unchanged = file.modified_s < product.received_at.timestamp()
+    had_no_fill = ner is not None and ner.valid_pct == 100
+    unchanged = file.last_written.status.st_mtime < product.received_at.timestamp()
     if not (had_no_fill and unchanged and is_small(file.shape)):
         return None
     return Image(

@@ -7,8 +7,7 @@ pass should be paired with first.
 from dataclasses import dataclass, replace
 
 from sarqa.ccd import CcdResult
-from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.tiled import TiledPair
+from sarqa.ccd.measure import PreparedPair
 from sarqa.health import RadarProfile
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.patch import Outcome, step_patch
@@ -23,7 +22,7 @@ from sarqa.store.series import Mode
 class Paired:
     reference: Product
     result: CcdResult
-    images: ImagePair | TiledPair
+    images: PreparedPair
 
 
 @dataclass(frozen=True)

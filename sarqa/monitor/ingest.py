@@ -1,4 +1,4 @@
-"""Accepting products: check them, then store each with its job. No pixel is read here."""
+"""Accepting products: check them, then store each with its job."""
 
 import hashlib
 import itertools
@@ -6,17 +6,20 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 from sarqa.health.product import Product
-from sarqa.monitor.corrections import retry
+from sarqa.monitor.corrections import read_anew
 from sarqa.monitor.derived_ids import IdDeriver, Part, read_outlines
-from sarqa.monitor.files import digest_of
+from sarqa.monitor.files import digest_of, identify
 from sarqa.products import Metadata, ProductError, read_sidecar
 from sarqa.products.coherence_file import resolve_coherence_path
+from sarqa.products.identity import as_number, continues, version_at
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.outline import Outline
 from sarqa.products.roots import ProductRoots
+from sarqa.products.shares import HungShareError, unless_hung
 from sarqa.store import Database, Transaction, jobs, products
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
@@ -38,7 +41,7 @@ class Accepted:
     sidecar_changed: bool = False
     """The product was posted before, and its sidecar has been changed since it was read."""
     retried: bool = False
-    """It had failed, and is now queued again."""
+    """It had failed, or its file has changed, and it is now queued again."""
     parts: Sequence[str] = ()
     """If the request has given several products, these are their ids. `product` is the first."""
 
@@ -48,15 +51,18 @@ class Refused:
     error: str
     conflict: bool = False
     """Another product has the same id."""
+    for_now: bool = False
+    """Its share does not answer, so it is to be sent again later."""
 
 
 @dataclass(frozen=True)
-class _Checked:
+class Checked:
     request: Metadata
     """Its path has been made absolute."""
     stated: Metadata
     """This is the request over its sidecar."""
     sidecar_digest: str
+    file_version: int | None
     outlines: Sequence[Outline]
     """These are read only if ids are missing."""
 
@@ -67,11 +73,24 @@ def ingest(
     posted: Sequence[object],
     max_backlog: int = MAX_BACKLOG,
 ) -> list[Accepted | Refused]:
-    """Return an outcome for each item, in order. All that are accepted commit together.
+    return accept(database, roots, check(roots, posted), max_backlog)
 
-    A product that has failed is queued again when it is posted again.
+
+def check(roots: ProductRoots, posted: Sequence[object]) -> list[Checked | Refused]:
+    """Check what can be checked without the database. This may wait for a share."""
+    return [_check(item, roots) for item in posted]
+
+
+def accept(
+    database: Database,
+    roots: ProductRoots,
+    checked: Sequence[Checked | Refused],
+    max_backlog: int = MAX_BACKLOG,
+) -> list[Accepted | Refused]:
+    """Return an outcome for each item, in order. All that are new commit together.
+
+    A product that is posted again is queued again if it has failed, or if its file has changed.
     """
-    checked = [_check(item, roots) for item in posted]
     with database.write() as tx:
         expanded = _as_products(tx, checked)
         arrived = [product for item in expanded if isinstance(item, list) for product in item]
@@ -93,10 +112,12 @@ def ingest(
     for sent in arrived:
         product = stored[sent.product_id]
         is_new = product.product_id in new
-        changed = not is_new and _sidecar_has_changed(product, sent)
-        outcomes.append(_conflict(product, sent) or Accepted(product, is_new, changed))
+        outcome = Accepted(product, new=True) if is_new else _resent(product, sent, roots)
+        if isinstance(outcome, Checked):
+            (outcome,) = accept(database, roots, [outcome], max_backlog)
+        outcomes.append(outcome)
         new.discard(product.product_id)
-    each = iter(_retry_the_failed(database, outcomes))
+    each = iter(_queue_again(database, outcomes))
     return [
         item if isinstance(item, Refused) else _as_one([next(each) for _ in item])
         for item in expanded
@@ -104,15 +125,15 @@ def ingest(
 
 
 def _as_products(
-    tx: Transaction, checked: Sequence[_Checked | Refused]
+    tx: Transaction, checked: Sequence[Checked | Refused]
 ) -> list[list[Product] | Refused]:
     """Return the products that each item gives. They arrive a microsecond apart."""
-    if any(isinstance(item, _Checked) and item.outlines for item in checked):
+    if any(isinstance(item, Checked) and item.outlines for item in checked):
         lock_service(tx)  # Two passes that arrive together must find each other.
     deriver, start = IdDeriver(tx), now()
     times = (start + timedelta(microseconds=count) for count in itertools.count())
 
-    def expand(item: _Checked) -> list[Product] | Refused:
+    def expand(item: Checked) -> list[Product] | Refused:
         try:
             parts = [
                 part
@@ -123,7 +144,9 @@ def _as_products(
             return Refused(str(error))
         return [
             replace(
-                products.new(part.request, part.metadata, item.sidecar_digest, next(times)),
+                products.new(
+                    part.request, part.metadata, item.sidecar_digest, item.file_version, next(times)
+                ),
                 derived=part.derived or None,
             )
             for part in parts
@@ -146,33 +169,38 @@ def _as_one(outcomes: Sequence[Accepted | Refused]) -> Accepted | Refused:
     )
 
 
-def _retry_the_failed(
+def _queue_again(
     database: Database, outcomes: Sequence[Accepted | Refused]
 ) -> list[Accepted | Refused]:
-    failed: dict[str, list[int]] = {}
-    retried = list(outcomes)
+    keys: dict[str, list[int]] = {}
+    updated = list(outcomes)
     for index, outcome in enumerate(outcomes):
-        if isinstance(outcome, Accepted) and outcome.product.status == "failed":
-            failed.setdefault(outcome.product.radar_id, []).append(outcome.product.id)
+        if isinstance(outcome, Accepted) and outcome.retried:
+            keys.setdefault(outcome.product.radar_id, []).append(outcome.product.id)
             queued = replace(outcome.product, status="queued", error=None, finished_at=None)
-            retried[index] = Accepted(queued, new=False, retried=True)
-    retry(database, failed)
-    return retried
+            updated[index] = replace(outcome, product=queued)
+    read_anew(database, keys)
+    return updated
 
 
-def _check(item: object, roots: ProductRoots) -> _Checked | Refused:
+def _check(item: object, roots: ProductRoots) -> Checked | Refused:
     try:
         request = Metadata.parse(item)
         (path,) = request.require("path", to="find the image")
-        request = Metadata.parse(request.stated() | {"path": str(roots.locate(path))})
-        sidecar = _sidecar(request, roots)
-        stated = request.over(sidecar)
-        if stated.coherence_path:
-            roots.confine(resolve_coherence_path(Path(str(request.path)), stated.coherence_path))
-        outlines = read_outlines(request, stated, roots) if stated.lacks(*SERVICE_KEYS) else []
+        return unless_hung(roots.candidates(path), roots, partial(_check_files, request, roots))
     except ProductError as error:
-        return Refused(str(error))
-    return _Checked(request, stated, digest_of(sidecar), outlines)
+        return Refused(str(error), for_now=isinstance(error, HungShareError))
+
+
+def _check_files(request: Metadata, roots: ProductRoots) -> Checked:
+    path = roots.locate(str(request.path))
+    request = Metadata.parse(request.stated() | {"path": str(path)})
+    sidecar = _sidecar(request, roots)
+    stated = request.over(sidecar)
+    if stated.coherence_path:
+        roots.confine(resolve_coherence_path(path, stated.coherence_path))
+    outlines = read_outlines(request, stated, roots) if stated.lacks(*SERVICE_KEYS) else []
+    return Checked(request, stated, digest_of(sidecar), version_at(path), outlines)
 
 
 def _with_product_id(stated: Metadata, request: Metadata) -> Metadata:
@@ -190,6 +218,37 @@ def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:
         if error.permanent or request.lacks(*SERVICE_KEYS):
             raise
         return Metadata()  # The request has all the ids, so the job can record the failure.
+
+
+def _resent(stored: Product, resent: Product, roots: ProductRoots) -> Accepted | Refused | Checked:
+    """Say what becomes of a product whose id is taken. It may be a new one, under another id."""
+    if conflict := _conflict(stored, resent):
+        return conflict
+    if stored.status == "failed":
+        return Accepted(stored, new=False, retried=True)
+    known = Accepted(stored, new=False, sidecar_changed=_sidecar_has_changed(stored, resent))
+    may_differ = resent.file_version not in (None, stored.file_version)
+    if not (may_differ and stored.fingerprint and stored.status == "done"):
+        return known
+    try:
+        paths = [Path(resent.path)]
+        metadata, fingerprint = unless_hung(paths, roots, partial(identify, resent, roots))
+    except ProductError:
+        return known
+    if fingerprint == stored.fingerprint or stored.path != resent.path:
+        return known
+
+    flown_at = metadata.stated().get("collected_at")
+    is_reprocessed = flown_at is not None and flown_at == stored.metadata.get("collected_at")
+    if is_reprocessed or continues(stored.fingerprint, fingerprint):
+        return Accepted(stored, new=False, retried=True)
+    if metadata.product_id:
+        error = f"product {stored.product_id!r} already exists with another image in its file"
+        return Refused(error, conflict=True)
+    # The name has been used again, by a sender that leaves the id to the service.
+    new_id = {"product_id": f"product_{as_number(stored.product_id, fingerprint):014x}"}
+    request, stated = (Metadata.parse(item | new_id) for item in (resent.request, resent.metadata))
+    return Checked(request, stated, resent.sidecar_digest or "", resent.file_version, [])
 
 
 def _sidecar_has_changed(stored: Product, resent: Product) -> bool:

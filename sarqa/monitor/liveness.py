@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sarqa.health.alerts import AlertChange, Author, Subject
+from sarqa.health.alerts import AlertChange, Author, Fire, Subject
 from sarqa.health.clock import clock_recovery
 from sarqa.health.liveness import (
     FailureRun,
@@ -13,17 +13,21 @@ from sarqa.health.liveness import (
     fails_unheard,
     failures_mended,
     follow_failures,
+    pair_changes,
     receiver_changes,
+    share_changes,
     silence_change,
     stall_changes,
     worker_change,
 )
 from sarqa.health.product import Product
 from sarqa.monitor.alerts import apply, watch
+from sarqa.products.shares import hung_places
 from sarqa.store import (
     Database,
     Transaction,
     alerts,
+    history,
     jobs,
     processes,
     products,
@@ -33,6 +37,9 @@ from sarqa.store import (
 )
 from sarqa.store.clock import now
 from sarqa.store.radars import Radar
+from sarqa.store.series import Mode
+
+_LATEST_PAIRS = 50
 
 
 def record_outcome(tx: Transaction, radar: Radar, product: Product, error: str | None) -> None:
@@ -42,6 +49,18 @@ def record_outcome(tx: Transaction, radar: Radar, product: Product, error: str |
     if run != radar.failure_run:
         radars.set_failure_run(tx, radar.radar_id, run)
     apply(tx, changes)
+
+
+def follow_pairs(tx: Transaction, mode: Mode, just_judged: Sequence[Product]) -> None:
+    """Warn while a mode's pairs keep failing. The caller holds the radar's lock."""
+    subject = Subject("pairs_failing", mode.radar_id, mode.mode)
+    pairs = (product.results.ccd for product in just_judged)
+    has_failure = any(pair and (pair.result is None or pair.result.duplicate) for pair in pairs)
+    is_firing = alerts.firing_key(tx, subject) is not None
+    if has_failure or is_firing:
+        changes = pair_changes(subject, history.latest_pairs(tx, mode, _LATEST_PAIRS))
+        # Further failures are no news.
+        apply(tx, [item for item in changes if not (is_firing and isinstance(item, Fire))])
 
 
 def review_warnings(tx: Transaction, radar_id: str, author: Author) -> None:
@@ -104,11 +123,24 @@ def check_disks(
     disks = {f"{host}:{folder}": free and free / 1e9 for folder, free in free_bytes.items()}
 
     def changes(tx: Transaction, firing: list[Subject]) -> list[AlertChange]:
-        others = {service.host for service in processes.alive(tx, "service")} - {host}
-        own = [item.component for item in firing if item.component.partition(":")[0] not in others]
-        return disk_changes(disks, limit_gb, own)
+        return disk_changes(disks, limit_gb, _of_this_host(tx, host, firing))
 
     watch(database, "disk_filling", changes)
+
+
+def check_shares(database: Database, host: str) -> None:
+    hung = [products.storable(f"{host}:{place}") for place in hung_places()]
+
+    def changes(tx: Transaction, firing: list[Subject]) -> list[AlertChange]:
+        return share_changes(hung, _of_this_host(tx, host, firing))
+
+    watch(database, "share_hung", changes)
+
+
+def _of_this_host(tx: Transaction, host: str, firing: list[Subject]) -> list[str]:
+    """Return the places of this host that have a warning, and those of hosts that have gone."""
+    others = {service.host for service in processes.alive(tx, "service")} - {host}
+    return [item.component for item in firing if item.component.partition(":")[0] not in others]
 
 
 def describe_standstills(tx: Transaction, max_backlog: int) -> list[str]:

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -17,26 +17,32 @@ from sarqa.health.product import Product, Results
 from sarqa.health.profile import measure_by_profile
 from sarqa.health.reading import Pair
 from sarqa.monitor.files import (
+    ReplacedError,
     context_of,
     digest_of,
+    load,
     open_file,
     open_own_ccd,
-    read_if_known_whole,
+    read_again,
 )
 from sarqa.monitor.foresight import Paired, foresee
-from sarqa.monitor.pictures import draw
+from sarqa.monitor.pictures import draw, topic_to_draw
+from sarqa.monitor.references import read_reference, stand_in_for, wants_a_copy
 from sarqa.pictures.drawings import Panel
 from sarqa.products import Image, Metadata, NoDataError, ProductError, ProductFile, read_sidecar
+from sarqa.products.compact import CompactCopy
+from sarqa.products.identity import fingerprint_of, version_at
 from sarqa.products.metadata import SERVICE_KEYS
-from sarqa.products.raster import Raster, load_if_small
+from sarqa.products.raster import Raster
 from sarqa.products.roots import ProductRoots
+from sarqa.products.source import Source, UnreadableError
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sweep import axis_warnings
 from sarqa.store import Database, pairs, products, radar_clocks, radars
 from sarqa.store.jobs import Claim
 from sarqa.store.radars import Radar
 
-Stage = Literal["read", "ner", "signs", "ccd", "checks", "draw", "sql"]
+Stage = Literal["read", "ner", "signs", "ccd", "checks", "copy", "draw", "sql"]
 
 
 class Stopwatch:
@@ -65,6 +71,13 @@ class Measurement:
     pair: Pair | None = None
     panels: Sequence[Panel] = ()
     """A product that may be blamed is drawn now, because its files may be gone by then."""
+    topic: str | None = None
+    """This says what the panels show."""
+    copy: bytes | None = None
+    """This is a compact copy of the image, for later passes to be paired with."""
+    is_revisit: bool = False
+    file: Source | None = None
+    """The product has just been read, and this is the last of its files to have been written."""
 
 
 class UnusableFileError(Exception):
@@ -79,6 +92,7 @@ class UnusableFileError(Exception):
         self.path = cause.path
         self.permanent = cause.permanent
         self.still_written = isinstance(cause, _StillWrittenError)
+        self.is_unreadable = isinstance(cause, UnreadableError)
         self.only_fill = isinstance(cause, NoDataError)
 
 
@@ -119,13 +133,31 @@ class _Measurer:
 
     def read_and_measure(self, product: Product) -> Measurement:
         file, image = self._read(product)
+        product = self._identify(product, image)
         product = self._place(product, file)
         measurer = self
         if product.radar_id != self.radar.radar_id:
             with self.database.write() as tx:
                 radars.ensure(tx, [product.radar_id])
                 measurer = replace(self, radar=radars.get(tx, product.radar_id))
-        return measurer._measure(product, file, image)
+        return replace(measurer._measure(product, file, image), file=file.last_written)
+
+    def _identify(self, product: Product, image: Raster) -> Product:
+        """Add the image's fingerprint. Raise `ReplacedError` if it is a later product's image.
+
+        A file that has changed is otherwise taken to have been finished, or mended.
+        """
+        fingerprint = fingerprint_of(image)
+        if product.fingerprint:
+            has_changed = fingerprint != product.fingerprint
+        else:
+            has_changed = version_at(product.path) != product.file_version
+        if has_changed and "path" not in (product.recheck or {}):
+            with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+                if successor_id := products.successor_id(tx, product):
+                    raise ReplacedError(product, successor_id)
+        file_key = products.file_key_of(product.corrected_request)
+        return replace(product, fingerprint=fingerprint, file_key=file_key)
 
     def _place(self, product: Product, file: ProductFile) -> Product:
         """Add what the file says. A time that has been placed before keeps its place."""
@@ -158,8 +190,18 @@ class _Measurer:
             checks = run_checks(context_of(product, image, self.profile, self.roots))
         product = replace(product, results=replace(product.results, checks=checks))
         if reference:
-            return self._measure_pair(product, image, reference)
-        return self._conclude(product, image)
+            measurement = self._measure_pair(product, image, reference)
+        else:
+            measurement = self._conclude(product, image)
+        copy = self._compact_copy(product, image)
+        return replace(measurement, copy=copy, is_revisit=reference is not None)
+
+    def _compact_copy(self, product: Product, image: Raster) -> bytes | None:
+        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+            if not wants_a_copy(tx, product, self.profile):
+                return None
+        with self.stopwatch("copy"):
+            return CompactCopy.of(image).to_bytes()
 
     def another_pair(self) -> Measurement:
         """The product has been read before, and the fold has asked for another pair."""
@@ -192,13 +234,11 @@ class _Measurer:
     def _read(self, product: Product) -> tuple[ProductFile, Raster]:
         with self.stopwatch("read"):
             file = open_file(product, self.roots)
-            image: Raster = file
-            if not (product.unread and file.metadata.kind == "raw"):
-                image = read_if_known_whole(file, product) or load_if_small(file)
+            image = load(file)
         # A writer may size a file first and fill it later. What it lacks would pass for fill.
-        just_written = abs(time.time() - file.modified_s) < self.quiet_s
+        just_written = abs(time.time() - file.last_written.status.st_mtime) < self.quiet_s
         has_no_fill = isinstance(image, Image) and image.valid is None
-        if product.unread and just_written and not has_no_fill:
+        if just_written and not has_no_fill:
             raise _StillWrittenError("it may still be being written", file.path)
         return file, image
 
@@ -206,51 +246,71 @@ class _Measurer:
         self, product: Product, image: Raster | None, reference: Product
     ) -> Measurement:
         """`image` is given the first time that the product is read."""
-        own_ccd = reference.id == product.id
-        ner = product.results.ner
-        assert ner is not None
         try:
-            repeat = image or self._read(product)[1]
-            earlier = repeat if own_ccd else self._read(reference)[1]
-            with self.stopwatch("ccd"):
-                coherence = open_own_ccd(product, self.roots) if own_ccd else None
-                images = prepare_pair(
-                    earlier, repeat, CoherenceEstimator("guarded", self.profile), coherence
-                )
-                result = images.measure(ner.stated_ner_db, self.profile.mnr_db)
-                result = with_box_repeated(result, images, ner)
-            return self._conclude(product, repeat, Paired(reference, result, images))
+            return self._compare(product, image, reference)
         except ProductError as error:
-            if own_ccd or (image and error.path == Path(product.path)):
+            if reference.id == product.id or (image and self._is_own_file(error, reference)):
                 raise
-            may_come_back = error.path is not None and not error.permanent
-            if image and (reference.unread or may_come_back):  # The fold asks for the pair again.
+            if image and error.path is not None:
+                return self._without_reference(product, image, reference)
+            if image and reference.unread:  # The fold asks for the pair again.
                 return self._conclude(product, image)
             if error.path is None:  # The files can be read, but the images cannot be compared.
                 return Measurement(self.radar, product, reference, Pair(error=str(error)))
             with self.database.read_autocommit() as tx:
                 pair = pairs.lost(tx, product, reference, str(error))
-                worth_a_wait = may_come_back and not pairs.was_lost_before(tx, product, reference)
+                worth_a_wait = not error.permanent and pairs.is_worth_a_wait(tx, product, reference)
             lost = Measurement(self.radar, product, reference, pair)
             if worth_a_wait:
                 raise UnusableFileError(error, lost) from error
             return lost
+
+    def _is_own_file(self, error: ProductError, reference: Product) -> bool:
+        """A product and its reference may have the same path."""
+        own = Path(self.claim.product.path)
+        return error.path is not None and Path(error.path) == own != Path(reference.path)
+
+    def _without_reference(self, product: Product, image: Raster, lost: Product) -> Measurement:
+        """The fold asks for the lost pair again, and then takes the one that is measured here."""
+        if not (lost.unread or "reference_id" in product.metadata):
+            with self.stopwatch("sql"), self.database.read_autocommit() as tx:
+                stand_in = stand_in_for(tx, product)
+            with suppress(ProductError):
+                if stand_in:
+                    return self._compare(product, image, stand_in)
+        return self._conclude(product, image)
+
+    def _compare(self, product: Product, image: Raster | None, reference: Product) -> Measurement:
+        own_ccd, ner = reference.id == product.id, product.results.ner
+        assert ner is not None
+        with self.stopwatch("read"):
+            earlier = None if own_ccd else read_reference(self.database, reference, self.roots)
+            repeat = image or read_again(product, self.roots)
+        with self.stopwatch("ccd"):
+            coherence = open_own_ccd(product, self.roots) if own_ccd else None
+            meter = CoherenceEstimator("guarded", self.profile)
+            images = prepare_pair(earlier or repeat, repeat, meter, coherence)
+            result = images.measure(ner.stated_ner_db, self.profile.mnr_db)
+            result = with_box_repeated(result, images, ner)
+        result = replace(result, reference_copy=isinstance(earlier, CompactCopy))
+        return self._conclude(product, repeat, Paired(reference, result, images))
 
     def _conclude(
         self, product: Product, image: Raster, paired: Paired | None = None
     ) -> Measurement:
         with self.stopwatch("sql"), self.database.read_autocommit() as tx:
             foreseen = foresee(tx, product, paired, self.profile)
+            flagged = replace(product, finding=foreseen.new_finding)
+            topic = topic_to_draw(tx, flagged, self.profile)
         measurement = Measurement(self.radar, replace(product, trusted=foreseen.trusted))
         if paired:
             measurement = replace(measurement, reference=paired.reference, pair=Pair(paired.result))
-        if not (foreseen.new_finding or product.results.has_failed_check):
+        if topic is None:
             return measurement
         with self.stopwatch("draw"):
-            flagged = replace(product, finding=foreseen.new_finding)
             images = paired.images if paired else None
             panels = draw(flagged, image, self.profile, self.roots, images)
-        return replace(measurement, panels=panels)
+        return replace(measurement, panels=panels, topic=topic)
 
 
 def _with_corrections(product: Product) -> Product:

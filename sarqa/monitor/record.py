@@ -10,7 +10,18 @@ from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
 from sarqa.monitor.liveness import record_outcome
 from sarqa.monitor.measure import Measurement
-from sarqa.store import Database, Transaction, jobs, pairs, pictures, products, radars, readings
+from sarqa.monitor.second_looks import Awaited, watch_for_retry, watch_if_new
+from sarqa.store import (
+    Database,
+    Transaction,
+    copies,
+    jobs,
+    pairs,
+    pictures,
+    products,
+    radars,
+    readings,
+)
 from sarqa.store.jobs import Claim
 
 _BACK_IN_SERVICE = Author(comment="The radar has sent a new product.")
@@ -35,24 +46,32 @@ def commit(
         if not jobs.close(tx, claim):
             return None
         if before.recheck is not None:
-            pictures.drop(tx, product)
+            pictures.drop(tx, [product.id])
+            copies.drop(tx, [product.id])
         if before.unread:
             _store_file(tx, before, product)
         else:
             _leave_to_be_judged(tx, product)
         if measurement.pair and measurement.reference:
             pairs.save(tx, product, measurement.reference, measurement.pair)
-        pictures.save(tx, product, measurement.reference, measurement.panels)
+        if measurement.topic and measurement.panels:
+            pictures.save(tx, product, measurement.reference, measurement.topic, measurement.panels)
+        if measurement.copy:
+            copies.save(tx, product, measurement.copy, revisited=measurement.is_revisit)
+        if measurement.file:
+            watch_if_new(tx, product, measurement.file)
         if is_news:
             if radar.retired_at and product.received_at > radar.retired_at:
                 reinstate(tx, radar.radar_id, _BACK_IN_SERVICE)
             record_outcome(tx, radar, product, None)
             alerts.apply(tx, [clock_warning(product)] if product.misdated_at else [])
-        return jobs.claim(tx, next_lease, claim.worker) if next_lease else None
+        if next_lease is None:
+            return None
+        return jobs.claim(tx, next_lease, claim.worker, last_radar=before.radar_id)
 
 
-def fail(database: Database, claim: Claim, error: str) -> bool:
-    """Fail a product. Return False if the claim has lapsed.
+def fail(database: Database, claim: Claim, error: str, awaited: Awaited | None = None) -> bool:
+    """Fail a product, until the `awaited` file changes. Return False if the claim has lapsed.
 
     A failure must not clear the radar. So a product that has been measured before does not fail,
     and is judged on what was measured then.
@@ -64,6 +83,8 @@ def fail(database: Database, claim: Claim, error: str) -> bool:
             return False
         if not product.has_results:
             products.fail(tx, product, error)
+            if awaited:
+                watch_for_retry(tx, product, awaited)
             record_outcome(tx, radar, product, products.storable(error))
         elif product.recheck is not None:
             warnings = [text for text in product.warnings if not text.startswith(_RECHECK_FAILED)]

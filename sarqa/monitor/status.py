@@ -75,7 +75,10 @@ def _circumstances(since: SinceMaintenance) -> Circumstances:
     if not radars.exists(since.tx, since.radar_id):
         return Circumstances()
     radar, maintained = radars.get(since.tx, since.radar_id), since.maintained_at is not None
+    flown = history.last_flown(since.tx, since.radar_id)
+    age = now() - flown[1] if flown else timedelta(0)
     return Circumstances(
+        stale_for=age if age > timedelta(hours=radar.profile.health_stale_h) else None,
         retired_at=radar.retired_at,
         just_maintained=maintained and not since.any_done(),
         being_corrected=radar.correction is not None,

@@ -8,8 +8,7 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from sarqa.ccd.kernel import HIGH_SNR_LOW_CCD, LOW_SNR
-from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.tiled import TiledPair
+from sarqa.ccd.measure import PreparedPair
 from sarqa.noise import Box
 from sarqa.numerics import Floats
 from sarqa.pictures.drawings import BLUE, ORANGE, WHITE, Map, Shape, decibels, thumbnail_shape
@@ -34,7 +33,7 @@ def image_map(
 
 
 def pair_maps(
-    pair: ImagePair | TiledPair, repeat: Raster, box: Box | None, shape: Shape | None = None
+    pair: PreparedPair, repeat: Raster, box: Box | None, shape: Shape | None = None
 ) -> list[Map]:
     """Map a pair that has been measured. The reference is registered to the repeat."""
     shape = shape or thumbnail_shape(repeat)

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from sarqa.ccd.pair import ImagePair
-from sarqa.ccd.tiled import TiledPair
+from sarqa.ccd.measure import PreparedPair
 from sarqa.numerics import Doubles
 from sarqa.pictures import _curves
 from sarqa.pictures._curves import range_axis_of
@@ -53,7 +52,7 @@ def is_proof(panel: Panel) -> bool:
 
 
 def proof_charts(
-    rule: str, sign: str, raster: Raster, pair: ImagePair | TiledPair | None = None
+    rule: str, sign: str, raster: Raster, pair: PreparedPair | None = None
 ) -> list[Chart]:
     """Chart what a rule has found in a sign. The pair must have been measured.
 
@@ -222,7 +221,7 @@ def _looks_chart(image: Image, axis: int) -> list[Chart]:
     )
 
 
-def _pair_chart(sign: str, pair: ImagePair | TiledPair) -> list[Chart]:
+def _pair_chart(sign: str, pair: PreparedPair) -> list[Chart]:
     """Of a large pair, this draws the tile that is nearest to the middle."""
     _, tile = next(pair.tile_pairs())
     reference, repeat = tile.reference, tile.repeat

@@ -57,7 +57,9 @@ class ProductFile:
         self.warnings = (*remarks, *header.warnings, *ignored_values, *unit_warnings(self.metadata))
         self.datasets = header.datasets if len(header.datasets) > 1 else ()
         """These are the names that `dataset` may take, if the file holds several images."""
-        self.modified_s = max(file.modified_s for file in (source, *header.sources))
+        files = (file.on_disk for file in (source, *header.sources))
+        self.last_written = max(files, key=lambda file: file.status.st_mtime)
+        """Of a product's files, this one is the likeliest to be unfinished."""
         self._header = header
         self._source = source
         self._stated = stated

@@ -1,5 +1,6 @@
 """The folders that the service may read from."""
 
+import itertools
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,14 +15,19 @@ class ProductRoots:
     """A set of folders, with a check that a path really leads into one of them."""
 
     def __init__(self, folders: Iterable[str | os.PathLike[str]]) -> None:
-        self.folders = tuple(dict.fromkeys(Path(os.path.realpath(path)) for path in folders))
+        """No folder is touched until a path needs it, because another root's share may hang."""
+        self.folders = tuple(dict.fromkeys(Path(path).absolute() for path in folders))
+
+    def candidates(self, path: str) -> list[Path]:
+        """Return the absolute paths that a path may stand for."""
+        return list(dict.fromkeys(folder / path for folder in self.folders)) or [Path(path)]
 
     def locate(self, path: str) -> Path:
         """Make a path absolute, and check that it leads into one of the roots.
 
         A relative path starts from the first root in which it exists, or else from the first root.
         """
-        candidates = [folder / path for folder in self.folders] or [Path(path)]
+        candidates = self.candidates(path)
         located = next(filter(os.path.lexists, candidates), candidates[0])
         self.confine(located)
         return located
@@ -31,7 +37,9 @@ class ProductRoots:
         target = Path(os.path.realpath(path))
         # At a loop of links realpath gives up, and may return a path that still contains links.
         fully_resolved = target == Path(os.path.realpath(target))
-        if not (fully_resolved and any(target.is_relative_to(folder) for folder in self.folders)):
+        resolved = (Path(os.path.realpath(folder)) for folder in self.folders)
+        folders = itertools.chain(self.folders, resolved)
+        if not (fully_resolved and any(map(target.is_relative_to, folders))):
             roots = ", ".join(map(str, self.folders))
             raise ProductError(f"leads outside the product roots ({roots})", path, permanent=True)
         return target

@@ -17,6 +17,10 @@ ReadInto = Callable[[memoryview, int], None]
 START_BYTES = 512
 
 
+class UnreadableError(ProductError):
+    """The system cannot give a file's bytes, so nothing is known against its content."""
+
+
 class Source:
     """A plain file that is opened again for each read, and must not change between reads.
 
@@ -29,23 +33,24 @@ class Source:
         self._roots = roots
         self._confined_path = roots.confine(path) if roots else None
         with as_product_error(self.path), self._open_plain_file() as file:
-            self._status = os.fstat(file.fileno())
+            self.status = os.fstat(file.fileno())
             self.start = file.read(START_BYTES)
 
     @property
     def size(self) -> int:
-        return self._status.st_size
+        return self.status.st_size
 
     @property
-    def modified_s(self) -> float:
-        return self._status.st_mtime
+    def on_disk(self) -> "Source":
+        """The file that holds its bytes. Only that has a `status`."""
+        return self
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
         """Open the file. Any error in the block becomes a `ProductError` that names the file."""
         with as_product_error(self.path), self._open_plain_file() as file:
             yield file
-            if _fingerprint(os.fstat(file.fileno())) != _fingerprint(self._status):
+            if _fingerprint(os.fstat(file.fileno())) != _fingerprint(self.status):
                 raise ProductError("it changed while it was being read")
 
     @contextmanager
@@ -98,9 +103,10 @@ def as_product_error(path: Path) -> Iterator[None]:
         error.path = error.path or path
         raise
     except FileNotFoundError:
-        raise ProductError("no such file", path) from None
+        raise UnreadableError("no such file", path) from None
     except OSError as error:
-        raise ProductError(f"cannot be read: {error.strerror or error}", path) from error
+        kind = UnreadableError if error.errno else ProductError  # HDF5 has none for a bad file.
+        raise kind(f"cannot be read: {error.strerror or error}", path) from error
     except UnicodeEncodeError:
         raise ProductError("its name needs a UTF-8 locale; set LANG=C.UTF-8", path) from None
     except MemoryError:

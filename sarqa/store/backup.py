@@ -16,7 +16,8 @@ from sarqa.store.database import Database, Transaction, allow_pauses, sqlite_url
 from sarqa.store.migrate import migrate
 from sarqa.store.tables import processes, product_roots, public_url, schema
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS = 200
+"""A row may hold half a megabyte."""
 _DATED_NAME = re.compile(r"sarqa-\d{8}T\d{6}Z\.db")
 
 

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Table, Text, cast, select, tuple_
 
 from sarqa.health.evidence.finding import Evidence
 from sarqa.health.indicators import IndicatorReading
+from sarqa.health.liveness import PairOutcome
 from sarqa.health.noise.reading import NoiseReading
 from sarqa.health.product import Product
 from sarqa.health.reading import EARLIEST, LATEST, Judged
@@ -59,6 +60,19 @@ class SinceMaintenance:
     def _of(self, table: Table) -> list[ColumnElement[bool]]:
         after = self.maintained_at or EARLIEST
         return [table.c.radar_id == self.radar_id, table.c.collected_at > after]
+
+
+def latest_pairs(tx: Transaction, mode: Mode, limit: int) -> list[PairOutcome]:
+    """The latest comes first."""
+    ccd = products.c.ccd
+    failed = ccd["duplicate"].as_boolean().is_not(False)  # A pair with no figures lacks the key.
+    query = select(products.c.product_id, failed, ccd["reason"].as_string()).where(
+        products.c.radar_id == mode.radar_id,
+        products.c.mode + "" == mode.mode,  # Adding "" keeps the planner on the judged products.
+        products.c.ccd_verdict.is_not(None),
+    )
+    latest = query.order_by(products.c.collected_at.desc()).limit(limit)
+    return list(map(PairOutcome._make, tx.execute(latest)))
 
 
 def last_flown(tx: Transaction, radar_id: str) -> tuple[datetime, datetime] | None:

@@ -1,5 +1,6 @@
 """The job table: the only record of work that is still to be done."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -23,11 +24,13 @@ from sarqa.health.reading import EARLIEST, LATEST
 from sarqa.store import products
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, with_limit
-from sarqa.store.tables import UtcTime, jobs
+from sarqa.store.tables import UtcTime, jobs, radars
 from sarqa.store.tables import products as product_table
 
 LONGEST_PAUSE = timedelta(minutes=1)
 """No pause or lease is longer. One that seems to be was begun before the clock was set back."""
+_UNDER_WAY = timedelta(hours=12)
+"""A product that was flown within this time of its arrival goes before its radar's older ones."""
 
 _NOW = bindparam("now", type_=UtcTime)
 _TOO_FAR = bindparam("too_far", type_=UtcTime)
@@ -35,14 +38,17 @@ _READY = or_(jobs.c.ready_at <= _NOW, jobs.c.ready_at > _TOO_FAR)
 # While a job pauses for its file, a worker that has not tried it may take it at once.
 _MY_TURN = and_(jobs.c.missed_by != "", ~jobs.c.missed_by.contains(bindparam("bracketed")))
 _UNCLAIMED = (
-    select(jobs.c.id).where(jobs.c.leased_until.is_(None)).order_by(jobs.c.collected_at, jobs.c.id)
+    select(jobs.c.id)
+    .where(jobs.c.leased_until.is_(None))
+    .order_by(*jobs.c["radar_id", "is_past", "collected_at", "id"])
 )
 _PRODUCT_ID = select(product_table.c.product_id).where(product_table.c.id == jobs.c.product)
-_WAITING = _UNCLAIMED.where(_READY).add_columns(
+_WAITING = _UNCLAIMED.where(_READY, jobs.c.radar_id == bindparam("radar")).add_columns(
     jobs.c.attempt, _PRODUCT_ID.scalar_subquery(), jobs.c.radar_id
 )
 _WAITING_FOR_ME = _UNCLAIMED.where(or_(_READY, _MY_TURN))
 _NEXT = with_limit(_WAITING_FOR_ME, 1).with_for_update(skip_locked=True).correlate(None)
+_OF_A_LATER_RADAR = _NEXT.where(jobs.c.radar_id > bindparam("last_radar"))
 _NAMED = _NEXT.where(jobs.c.id == bindparam("job"))
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
@@ -59,7 +65,9 @@ _NEXT_IN_ORDER = with_limit(
 _ANY_RECHECK = with_limit(_FORTHCOMING.where(jobs.c.collected_at == LATEST), 1)
 _ADD = insert(jobs)
 _LEASE = update(jobs).values(attempt=jobs.c.attempt + 1).returning(jobs)
-_LEASE_NEXT = _LEASE.where(jobs.c.id == _NEXT.scalar_subquery())
+_LEASE_NEXT = _LEASE.where(
+    jobs.c.id == func.coalesce(_OF_A_LATER_RADAR.scalar_subquery(), _NEXT.scalar_subquery())
+)
 _LEASE_NAMED = _LEASE.where(jobs.c.id == _NAMED.scalar_subquery())
 _STILL_HELD = (
     jobs.c.id == bindparam("job"),
@@ -120,12 +128,13 @@ def add(
     urgent: bool = True,
     reference_id: str | None = None,
 ) -> None:
-    """Jobs that are not `urgent` are done after all others, in the order given."""
+    """Jobs that are not `urgent` are done after all others of their radar, in the order given."""
     blank = {"attempt": 0, "losses": 0, "queued_at": now(), "ready_at": EARLIEST}
     rows = [
         blank
         | {"product": product.id, "radar_id": product.radar_id, "reference_id": reference_id}
         | {"collected_at": product.collected_at if urgent else LATEST}
+        | {"is_past": not urgent or abs(now() - product.collected_at) > _UNDER_WAY}
         for product in queued
     ]
     if rows:
@@ -133,9 +142,22 @@ def add(
 
 
 def waiting(tx: Transaction, at_most: int, radar_ids: Sequence[str] | None = None) -> list[Waiting]:
-    """Return the first jobs that may be claimed now: of some radars, or else of all."""
-    query = with_limit(_WAITING, at_most).where(*_of_radars(radar_ids))
-    return [Waiting(*row) for row in tx.execute(query, _current(""))]
+    """Return the first jobs that may be claimed now: of some radars, or else of all.
+
+    The radars take turns. Each one's first job is returned, even if there are more of those.
+    """
+    has_job = select(jobs.c.id).where(jobs.c.radar_id == radars.c.radar_id).exists()
+    busy = tx.scalars(select(radars.c.radar_id).where(has_job)).all()
+    of_each = (
+        tx.execute(with_limit(_WAITING, at_most), _current("") | {"radar": name}).all()
+        for name in busy
+        if radar_ids is None or name in radar_ids
+    )
+    found: list[Waiting] = []
+    for turn in itertools.zip_longest(*of_each):
+        if len(found) < at_most:
+            found += sorted((Waiting(*row) for row in turn if row), key=lambda job: job.job_id)
+    return found
 
 
 def next_in_order(tx: Transaction, radar_id: str, after: datetime = EARLIEST) -> datetime:
@@ -188,12 +210,21 @@ def oldest_queued_at(tx: Transaction) -> datetime | None:
 
 
 def claim(
-    tx: Transaction, lease: timedelta, worker: str = "", job_id: int | None = None, queue: str = ""
+    tx: Transaction,
+    lease: timedelta,
+    worker: str = "",
+    job_id: int | None = None,
+    queue: str = "",
+    *,
+    last_radar: str = "",
 ) -> Claim | None:
-    """Claim a job if it is waiting. Without `job_id`, claim the one that was collected first."""
+    """Claim a job if it is waiting.
+
+    Without `job_id`, the radars take turns: it is the first job of the one after `last_radar`.
+    """
     values = _current(worker) | {"worker": worker, "queue": queue, "leased_until": now() + lease}
     if job_id is None:
-        row = tx.execute(_LEASE_NEXT, values).first()
+        row = tx.execute(_LEASE_NEXT, values | {"last_radar": last_radar}).first()
     else:
         row = tx.execute(_LEASE_NAMED, values | {"job": job_id}).first()
     return None if row is None else _claim(row, products.set_status(tx, row.product, "running"))

@@ -124,9 +124,11 @@ def lost(tx: Transaction, product: Product, reference: Product, error: str) -> P
     return Pair(before.result) if before and before.result else Pair(error=error)
 
 
-def was_lost_before(tx: Transaction, product: Product, reference: Product) -> bool:
-    """Whether an earlier product has already waited in vain for a reference."""
-    return tx.scalar(_LOST_BEFORE, _parameters(product, reference=reference.id)) is not None
+def is_worth_a_wait(tx: Transaction, product: Product, reference: Product) -> bool:
+    """It is not if the product has another pair, or an earlier one has waited in vain."""
+    if any(pair.result for pair in of_products(tx, [product.id])[product.id].values()):
+        return False
+    return tx.scalar(_LOST_BEFORE, _parameters(product, reference=reference.id)) is None
 
 
 def save(tx: Transaction, product: Product, reference: Product, pair: Pair) -> None:

@@ -17,7 +17,8 @@ ALIVE_FOR = timedelta(seconds=15)
 """A process counts as alive for this long after its latest report."""
 _KEPT_FOR = timedelta(hours=1)
 
-Role = Literal["service", "worker"]
+Role = Literal["service", "worker", "trial"]
+"""A `trial` is no process. Its row is written only to see that the database has room."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Products, from their arrival to their verdicts."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import datetime
 from typing import Any
@@ -11,6 +11,7 @@ from sqlalchemy import Insert, Row, bindparam, func, select, update
 from sarqa.health.product import Product, Results, Status
 from sarqa.health.reading import ProductKind
 from sarqa.products import Metadata
+from sarqa.products.identity import as_number
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.store import radars
 from sarqa.store.clock import now
@@ -69,8 +70,16 @@ def with_header(product: Product, metadata: Metadata) -> Product:
     return replace(product, metadata=merged, **placement)
 
 
+def file_key_of(request: Mapping[str, Any]) -> int:
+    return as_number(*map(request.get, ("path", "dataset", "polarization", "region")))
+
+
 def new(
-    request: Metadata, metadata: Metadata, sidecar_digest: str, arrived_at: datetime
+    request: Metadata,
+    metadata: Metadata,
+    sidecar_digest: str,
+    file_version: int | None,
+    arrived_at: datetime,
 ) -> Product:
     """Return a product that has just arrived. It gets its key when it is added."""
     return Product(
@@ -80,6 +89,8 @@ def new(
         request=request.stated(),
         metadata=metadata.stated(),
         sidecar_digest=sidecar_digest,
+        file_key=file_key_of(request.stated()),
+        file_version=file_version,
         status="queued",
         received_at=arrived_at,
         finished_at=None,
@@ -132,6 +143,19 @@ def status_and_error(tx: Transaction, key: int) -> tuple[Status, str | None]:
 
 def find(tx: Transaction, product_ids: Sequence[str]) -> dict[str, Product]:
     return {row.product_id: from_row(row) for row in tx.execute(_FIND, {"ids": product_ids})}
+
+
+def successor_id(tx: Transaction, product: Product) -> str | None:
+    """Return a later product that was posted under the same file name, once the file was new."""
+    # Adding 0 keeps the planner off the index of keys.
+    later = select(products.c.product_id).where(
+        products.c.file_key == file_key_of(product.corrected_request),
+        products.c.id + 0 > product.id,
+        products.c.file_version.is_distinct_from(product.file_version),
+        products.c.status + "" != "withdrawn",
+    )
+    name: str | None = tx.scalar(later.limit(1))
+    return name
 
 
 def search(
@@ -214,7 +238,7 @@ def record_file(tx: Transaction, before: Product, product: Product, status: Stat
     # Every index holds the time, so setting it only if it has changed saves rewriting them all.
     moved = {
         key: getattr(product, key)
-        for key in _PLACEMENT
+        for key in (*_PLACEMENT, "file_key")
         if getattr(product, key) != getattr(before, key)
     }
     _set(
@@ -228,6 +252,7 @@ def record_file(tx: Transaction, before: Product, product: Product, status: Stat
         recheck=None,
         trusted=product.trusted,
         sidecar_digest=product.sidecar_digest,
+        fingerprint=product.fingerprint,
         **dump_measurements(product.results),
         **moved,
     )

@@ -1,20 +1,29 @@
 """Deleting what is old, a little at a time. Baselines, and what they rest on, are kept."""
 
 from collections import Counter
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, FromClause, delete, exists, func, or_, select, tuple_, update
 
 from sarqa.health.alerts import PAGE_KINDS
 from sarqa.store import checkpoints, events, radars
+from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
 from sarqa.store.radars import Radar
 from sarqa.store.readings import END, ORDER
 from sarqa.store.series import SERIES_KEYS, Mode
-from sarqa.store.tables import alert_products, alerts, outbox, products, readings
+from sarqa.store.tables import alert_products, alerts, copies, outbox, products, readings
 
 _BATCH = 200
+_KEPT_OF_AN_ALERT = 100
+"""An alert that nobody ends may cite every product, so only its first ones outlast retention."""
+_LONGEST_GAP_H = 1e6
+
+
+def too_old(radar: Radar) -> datetime:
+    """A reference from before this time is too old for a pair with it to be blamed."""
+    return now() - timedelta(hours=min(radar.profile.max_pair_gap_h, _LONGEST_GAP_H))
 
 
 def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
@@ -24,6 +33,7 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
         products.c.received_at < before,
         products.c.finished_at < before,
         ~_is_needed_by_an_alert(),
+        ~exists().where(copies.c.product == products.c.id, copies.c.kept_at > too_old(radar)),
     )
     rows = tx.execute(old.order_by(products.c.received_at).limit(_BATCH)).all()
     tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
@@ -32,10 +42,10 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
     return len(rows)
 
 
-def drop_readings(tx: Transaction, radar: Radar) -> int:
+def drop_readings(tx: Transaction, radar: Radar, before: datetime) -> int:
     """Delete some readings whose products have gone, unless the fold still needs them."""
-    limit = radar.profile.max_baseline_pairs
-    return sum(_drop_of_mode(tx, mode, limit) for mode in checkpoints.modes_of(tx, radar.radar_id))
+    limit, modes = radar.profile.max_baseline_pairs, checkpoints.modes_of(tx, radar.radar_id)
+    return sum(_drop_of_mode(tx, mode, before, limit) for mode in modes)
 
 
 def drop_alerts(tx: Transaction, before: datetime) -> int:
@@ -55,8 +65,13 @@ def _is_needed_by_an_alert() -> ColumnElement[bool]:
     """
     in_need = or_(alerts.c.state == "firing", alerts.c.kind.in_(PAGE_KINDS))
     cited = select(alert_products.c.product).join(alerts).where(in_need)
-    paired = products.alias()
-    is_evidence = cited.where(alert_products.c.product == products.c.id).exists()
+    paired, other = products.alias(), alert_products.alias()
+    of_alert = select(other.c.product).where(other.c.alert == alert_products.c.alert)
+    last_kept = of_alert.order_by(other.c.product).offset(_KEPT_OF_AN_ALERT - 1).limit(1)
+    is_first = alert_products.c.product <= func.coalesce(
+        last_kept.correlate(alert_products).scalar_subquery(), alert_products.c.product
+    )
+    is_evidence = cited.where(alert_products.c.product == products.c.id, is_first).exists()
     is_reference = (
         cited.join(paired, paired.c.id == alert_products.c.product)
         .where(paired.c.reference == products.c.id)
@@ -65,12 +80,16 @@ def _is_needed_by_an_alert() -> ColumnElement[bool]:
     return or_(is_evidence, is_reference)
 
 
-def _drop_of_mode(tx: Transaction, mode: Mode, baseline_pairs: int) -> int:
-    """Keep what the fold needs to go on from the last checkpoint before the earliest product."""
+def _drop_of_mode(tx: Transaction, mode: Mode, expiry: datetime, baseline_pairs: int) -> int:
+    """Keep what the fold needs to go on from the last checkpoint before the earliest product.
+
+    A product that has expired does not count, even if it stays. Its verdict is frozen instead,
+    because the readings that it rests on are going.
+    """
     own = matching(readings, **vars(mode))
-    first_at = tx.scalar(
-        select(func.min(products.c.collected_at)).where(*matching(products, **vars(mode)))
-    )
+    is_current = func.coalesce(products.c.finished_at, expiry) >= expiry
+    current = select(products.c.collected_at).where(*matching(products, **vars(mode)), is_current)
+    first_at = tx.scalar(current.order_by(products.c.collected_at).limit(1))
     checkpoint = checkpoints.last(tx, mode, (first_at, "", 0) if first_at else END)
     checkpoints.reload_lists(tx, checkpoint, events.of_mode(tx, mode))
     remembered = {
@@ -84,6 +103,8 @@ def _drop_of_mode(tx: Transaction, mode: Mode, baseline_pairs: int) -> int:
         update(readings).where(*before, readings.c.checkpoint.is_not(None)), {"checkpoint": None}
     )
 
+    has_stayed = readings.c.product.is_not(None), readings.c.due_at.is_(None), ~readings.c.frozen
+    tx.execute(update(readings).where(*before, *has_stayed), {"frozen": True})
     later = readings.alias()
     in_series = (later.c[key] == readings.c[key] for key in SERIES_KEYS[:3])
     in_channel = (later.c[key] + "" == readings.c[key] for key in SERIES_KEYS[3:])

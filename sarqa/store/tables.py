@@ -183,6 +183,10 @@ products = Table(
     Column("recheck", _Json),
     Column("sidecar_digest", Text),
     Column("derived", _Json),
+    Column("file_key", BigInteger),
+    Column("file_version", BigInteger),
+    Column("fingerprint", Text),
+    Index("ix_products_file", "file_key"),
     Index("ix_products_reference", "reference"),
     Index(
         "ix_products_pass",
@@ -241,7 +245,8 @@ jobs = Table(
     _text_or_blank("queue"),  # Its latest claim came through this queue of the broker.
     _text_or_blank("radar_id"),
     Column("reference_id", Text),  # The fold has asked for the pair with this product.
-    Index("ix_jobs_order", "collected_at", "id"),
+    _required("is_past", Boolean, server_default=false()),  # It is not of a flight under way.
+    Index("ix_jobs_order", "radar_id", "is_past", "collected_at", "id"),
     *_filter_indexes("jobs", "radar_id", "collected_at", "id"),
     _partial_index("ix_jobs_leased", "leased_until", where="leased_until IS NOT NULL"),
     sqlite_autoincrement=True,
@@ -267,6 +272,46 @@ pictures = Table(
     _required("title", Text),
     _required("caption", Text),
     _required("content", LargeBinary),
+)
+
+# Each product that has pictures has one row here, by which they are rationed.
+pictured = Table(
+    "pictured",
+    schema,
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    _required("radar_id", Text),
+    _required("topic", Text),
+    _required("collected_at", UtcTime),
+    _required("size", Integer),
+    Index("ix_pictured_topic", "radar_id", "topic", "collected_at"),
+)
+
+copies = Table(
+    "copies",
+    schema,
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    *(_required(name, Text) for name in ("radar_id", "scene_id", "patch_id")),
+    _required("kept_at", UtcTime),
+    _required("revisited", Boolean),  # Its patch had been flown before.
+    _required("lot", BigInteger),  # This is a hash of its patch's ids.
+    _required("size", Integer),
+    _required("look", _Json),
+    _required("content", LargeBinary),  # SQLite reads the columns before it without reading this.
+    Index("ix_copies_patch", "radar_id", "scene_id", "patch_id"),
+)
+
+# These files are looked at again: their products have failed, or they were new when they were read.
+watched_files = Table(
+    "watched_files",
+    schema,
+    Column("product", _Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    _required("radar_id", Text),
+    _required("path", Text),
+    Column("version", BigInteger),  # It is null if the file could not be opened.
+    _required("since", UtcTime),
+    _required("until", UtcTime),
+    _required("due_at", UtcTime),
+    Index("ix_watched_files_due", "due_at"),
 )
 
 baselines = Table(

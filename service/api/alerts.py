@@ -21,7 +21,7 @@ from service.api.ids import AlertIdInPath
 
 router = APIRouter(tags=["alerts"])
 
-TIMED_KINDS = ("radar_silent", "queue_stalled", "receiver_failing", "disk_filling")
+TIMED_KINDS = ("radar_silent", "queue_stalled", "receiver_failing", "disk_filling", "share_hung")
 """A person cannot resolve these, because they would fire again at once."""
 SCENE_CHANGE_KINDS = ("ccd_deviation", *WARNING_KINDS)
 

@@ -1,10 +1,11 @@
 """The dependencies and the parameters that the routes share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
+from anyio import CapacityLimiter
 from fastapi import Depends, Request
 from pydantic import Field
 
@@ -14,6 +15,7 @@ from sarqa.products.roots import ProductRoots
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
 from service.gallery import Gallery
+from service.refusals import Refusals
 from workers.delivery.outbound import Outbound
 
 
@@ -25,6 +27,9 @@ class Context:
     gallery: Gallery
     max_backlog: int
     watched_folders: Sequence[Path] = ()
+    refusals: Refusals = field(default_factory=Refusals)
+    share_waiters: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(200))
+    """Posts wait for their shares in these threads, so that other routes always have theirs."""
 
 
 async def _context(request: Request) -> Context:

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Annotated, Any, Literal
 
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
 from sarqa.health.product import Product
 from sarqa.health.verdict import CcdVerdict
-from sarqa.monitor.ingest import Accepted, Refused, ingest
+from sarqa.monitor.ingest import Accepted, Refused, accept, check
 from sarqa.noise.limits import NerVerdict
 from sarqa.products import Metadata
 from sarqa.products.fields import IsoTime, Label, StrictModel
-from sarqa.store import products
+from sarqa.store import DatabaseError, products
 from sarqa.store.paging import Page
 from sarqa.store.products import storable
 from service.api import problems
@@ -70,7 +71,9 @@ class BatchItem(BaseModel):
     sidecar_changed: bool | None = Field(
         None, description="True if the sidecar has changed since it was read. A recheck reads it."
     )
-    retried: bool | None = Field(None, description="True if it had failed, and is queued again.")
+    retried: bool | None = Field(
+        None, description="True if it had failed or its file has changed, and is queued again."
+    )
     parts: list[str] | None = Field(
         None, description="If the item has given several products, these are the ids of them all."
     )
@@ -144,7 +147,7 @@ class OrderedQuery(OrderedFilter, Paging):
     responses={200: {"model": ProductView, "description": "Posted before"}}
     | problems.documented(409, 429),
 )
-def post_product(
+async def post_product(
     posted: Annotated[
         Metadata,
         Body(
@@ -161,11 +164,12 @@ def post_product(
 
     Without a `patch_id`, a file may give several products: one for each burst or polarization, and
     for each cell of a large image. The answer is then the first, with all their ids in `parts`.
-    If a product that has failed is posted again, it is tried again.
+    A product that is posted again is read again if it has failed, or if its file has changed.
     """
-    (outcome,) = _ingest(service, [posted])
+    (outcome,) = await _ingest(service, [posted])
     if isinstance(outcome, Refused):
-        raise HTTPException(_http_status(outcome), outcome.error)
+        headers = {"retry-after": "10"} if outcome.for_now else None
+        raise HTTPException(_http_status(outcome), outcome.error, headers)
     response.status_code = _http_status(outcome)
     response.headers["location"] = f"/v1/products/{escape(outcome.product.product_id)}"
     view = ProductView.of(outcome.product)
@@ -181,11 +185,11 @@ def post_product(
     response_model_exclude_none=True,
     responses=problems.documented(429),
 )
-def post_batch(
+async def post_batch(
     batch: Annotated[Batch, Body(examples=[{"products": [_SICD_EXAMPLE]}])], service: Service
 ) -> BatchAnswer:
     """Queue up to 1,000 products. The answer has an item for each, in order."""
-    outcomes = _ingest(service, batch.products)
+    outcomes = await _ingest(service, batch.products)
     return BatchAnswer(items=list(map(_batch_item, batch.products, outcomes)))
 
 
@@ -212,13 +216,23 @@ def stored_product(service: Context, product_id: str) -> Product:
     return product
 
 
-def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refused]:
+async def _ingest(service: Context, posted: Sequence[object]) -> list[Accepted | Refused]:
     errors = [_id_error(item) for item in posted]
     usable = [item for item, error in zip(posted, errors, strict=True) if not error]
-    ingested = iter(ingest(service.database, service.roots, usable, service.max_backlog))
+    checked = await run_sync(check, service.roots, usable, limiter=service.share_waiters)
+    try:
+        ingested = iter(
+            await run_sync(accept, service.database, service.roots, checked, service.max_backlog)
+        )
+    except DatabaseError:
+        service.refusals.note_refused("the database cannot store them")
+        raise
     outcomes = [Refused(error) if error else next(ingested) for error in errors]
     for outcome in outcomes:
-        if isinstance(outcome, Accepted) and outcome.new:
+        if isinstance(outcome, Refused) and outcome.for_now:
+            service.refusals.note_refused("their share does not answer")
+        elif isinstance(outcome, Accepted) and outcome.new:
+            service.refusals.note_accepted()
             log.debug("accepted", extra={"fields": {"product_id": outcome.product.product_id}})
     return outcomes
 
@@ -231,6 +245,8 @@ def _id_error(posted: object) -> str | None:
 
 
 def _http_status(outcome: Accepted | Refused) -> HTTPStatus:
+    if isinstance(outcome, Refused) and outcome.for_now:
+        return HTTPStatus.SERVICE_UNAVAILABLE
     if isinstance(outcome, Refused):
         return HTTPStatus.CONFLICT if outcome.conflict else HTTPStatus.UNPROCESSABLE_ENTITY
     return HTTPStatus.ACCEPTED if outcome.new else HTTPStatus.OK

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import closing
+from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated
 
@@ -86,5 +87,8 @@ def _post_ready_files(client: Client, folder_watch: Watch, tally: Tally) -> None
         except ServiceError as error:
             exit_with_error(str(error))
         for entry, report in zip(batch, reports, strict=True):
+            if report.get("code") == HTTPStatus.SERVICE_UNAVAILABLE:
+                err.print(f"warning: {report['error']}; it will be posted again")
+                continue
             folder_watch.mark_sent(entry)
             tally.add(entry, report)

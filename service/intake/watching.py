@@ -1,5 +1,6 @@
 """Finds the files in a folder that are complete. It polls, as network drives send no events."""
 
+import itertools
 import os
 import time
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sarqa.products import Metadata, ProductError
+from sarqa.products.identity import version_at
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.readers.flat import description_paths
 from sarqa.products.readers.gdal import companion_paths
@@ -19,11 +21,12 @@ from service.intake.folders import Candidate
 _WARN_AFTER_S = 30
 """A file that is held back is reported once it has been unchanged for this long."""
 _MAX_RECHECK_INTERVAL_S = 30
+_LOOKS_A_POLL = 5000
 _FIRST_SIDECAR_S = 10
 """In a folder with no sidecar yet, a file that lacks ids waits this long for one."""
 
-_Version = tuple[tuple[int, int] | None, ...]
-"""The size and modification time of a file and of those that describe it, where they exist."""
+_Version = tuple[int | None, ...]
+"""The versions of a file and of those that describe it, where they exist."""
 
 
 @dataclass
@@ -34,6 +37,8 @@ class _PendingFile:
     unchanged_since_s: float
     candidate: Candidate | None = None
     checked_at_s: float | None = None
+    checked_version: _Version = ()
+    """Its sidecar and its files had these versions when it was last checked."""
     reported_error: str | None = None
 
     def is_due(self, now_s: float) -> bool:
@@ -44,12 +49,20 @@ class _PendingFile:
         return now_s - self.checked_at_s >= interval_s
 
 
+@dataclass(frozen=True)
+class _SentFile:
+    candidate: Candidate
+    version: _Version
+    """These are the versions of its sidecar and of its files. A new one is posted again."""
+
+
 class Watch:
     """Follows the files in a folder until each is complete.
 
     A file is complete once it has settled (not changed for `settle_s`), opens, and has all its
-    metadata. Files that last changed before the Unix time `since_s` are skipped. Nothing is kept
-    between runs, because posting a product again does no harm.
+    metadata. A file that is replaced is followed anew. Files that last changed before
+    the Unix time `since_s` are skipped. Nothing is kept between runs, because posting a product
+    again does no harm.
     """
 
     def __init__(
@@ -61,7 +74,7 @@ class Watch:
         self._give_up_s = give_up_s
         self._since_s = since_s
         self._pending: dict[Path, _PendingFile] = {}
-        self._sent: dict[Path, Candidate] = {}
+        self._sent: dict[Path, _SentFile] = {}
         self._has_sidecars = False
         self.unsettled_count = 0
         """How many files had not settled at the last poll."""
@@ -83,34 +96,46 @@ class Watch:
         for path, file in due.items():
             file.candidate = folders.as_candidate(path)
             file.checked_at_s = now_s
+            file.checked_version = _sent_version(path, file.candidate)
         if not any(file.candidate for file in due.values()):
             return
         # A due file may be part of any other image, even of one that has been sent.
         candidates = [file.candidate for file in self._pending.values() if file.candidate]
-        for path in folders.select_images([*candidates, *self._sent.values()]):
+        candidates += [file.candidate for file in self._sent.values()]
+        for path in folders.select_images(candidates):
             if path in due:
                 yield from self._check_image(path, due[path], now_s)
 
     def mark_sent(self, entry: Entry) -> None:
         path = Path(entry.origin)
-        if candidate := self._pending.pop(path).candidate:
-            self._sent[path] = candidate
+        file = self._pending.pop(path)
+        if file.candidate:
+            self._sent[path] = _SentFile(file.candidate, file.checked_version)
 
     def _scan_folder(self) -> None:
-        """Forget the files that are gone, and update the state of all that are still to send."""
+        """Forget the files that are gone or replaced, and update all that are still to send."""
         present = set(folders.files_in(self._folder))
-        self._sent = {path: candidate for path, candidate in self._sent.items() if path in present}
+        self._sent = {path: file for path, file in self._sent.items() if path in present}
+        self._forget_replaced()
         names = set(map(str, present))
         sidecars = {path for path in present if _is_sidecar(path, names)}
         self._has_sidecars = bool(sidecars)
         unsent = present - self._sent.keys() - sidecars
         self._pending = {path: self._refresh(path) for path in sorted(unsent)}
 
+    def _forget_replaced(self) -> None:
+        """The sent files take turns, so that a folder of many flights does not slow each poll."""
+        for path in list(itertools.islice(self._sent, _LOOKS_A_POLL)):
+            file = self._sent.pop(path)
+            version = _sent_version(path, file.candidate)
+            if version == file.version or _is_ahead_of_its_sidecar(path, file.version, version):
+                self._sent[path] = file
+
     def _refresh(self, path: Path) -> _PendingFile:
         """Return the file's state. Any change to the file or its parts restarts the settling."""
         known = self._pending.get(path)
         paths = [path, sidecar_path(path), *description_paths(path), *companion_paths(path)]
-        version = tuple(map(_size_and_mtime, paths))
+        version = tuple(map(version_at, paths))
         if known is None or known.version != version:
             return _PendingFile(version, time.monotonic())
         if self._has_unsettled_parts(known):
@@ -177,11 +202,15 @@ def _is_sidecar(path: Path, present_names: set[str]) -> bool:
     return path.suffix == ".json" and str(path).removesuffix(".json") in present_names
 
 
-def _size_and_mtime(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_size, status.st_mtime_ns
-    return None
+def _is_ahead_of_its_sidecar(path: Path, sent: _Version, current: _Version) -> bool:
+    """With the old sidecar, a new image would be taken for the old one, processed anew."""
+    has_old_sidecar = sent[0] is not None and sent[0] == current[0]
+    return has_old_sidecar and _age_s(path) < _FIRST_SIDECAR_S
+
+
+def _sent_version(path: Path, candidate: Candidate | None) -> _Version:
+    parts = sorted(candidate.parts if candidate else ())
+    return tuple(map(version_at, (sidecar_path(path), path, *parts)))
 
 
 def _age_s(path: Path) -> float:

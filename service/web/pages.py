@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from http import HTTPStatus
 from typing import Annotated, Any, Literal
@@ -11,7 +12,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
-from sarqa.health.alerts import FINDING_KINDS
+from sarqa.health.alerts import FINDING_KINDS, PAGE_KINDS
 from sarqa.health.product import Product
 from sarqa.monitor.status import radar_health
 from sarqa.pictures.drawings import Panel
@@ -29,6 +30,7 @@ from sarqa.store import (
     webhooks,
 )
 from sarqa.store.scenes import Scope
+from sarqa.store.webhooks import Receiver
 from service.api.alerts import SCENE_CHANGE_KINDS, TIMED_KINDS, AlertQuery, alert_key
 from service.api.audit import AuditQuery, list_audit
 from service.api.context import Context, Service
@@ -95,6 +97,7 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
         firing = defaultdict(list)
         for alert in alerts.search(tx, state="firing", limit=1000, with_products=False).items:
             firing[alert.radar_id].append(alert)
+        receivers = webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items
         values = {
             "fleet": sorted(fleet, key=lambda health: _WORST_FIRST.index(health.state)),
             "last_received_at": {
@@ -103,7 +106,8 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
             "retired": [radar.radar_id for radar in known if radar.retired_at],
             "queue": queue_counts(tx),
             "oldest_queued_at": jobs.oldest_queued_at(tx),
-            "receivers": webhooks.search(tx, cursor=None, limit=MAX_RECEIVERS).items,
+            "receivers": receivers,
+            "unheard": [name for name in in_service if not _is_heard(name, receivers)],
         }
     return render(request, "fleet.html", firing=firing, **values)
 
@@ -270,6 +274,12 @@ def audit_page(
 @router.get("/report")
 def report_page(selection: Annotated[Selection, Query()], service: Service) -> HTMLResponse:
     return HTMLResponse(render_report(service.database, service.gallery, selection))
+
+
+def _is_heard(radar_id: str, receivers: Sequence[Receiver]) -> bool:
+    """Whether each kind of page about a radar would reach a webhook that works."""
+    working = [item for item in receivers if not (item.disabled or item.failing_since)]
+    return all(any(item.matches(kind, radar_id) for item in working) for kind in PAGE_KINDS)
 
 
 def _flights_and_scope(tx: Transaction, query: SceneQuery) -> tuple[list[str], Scope]:

@@ -273,7 +273,7 @@ def test_a_bug_in_a_rule_fails_one_product_and_its_radar_is_still_watched(statio
 
 
 @on_sqlite
-def test_a_healthy_product_costs_about_ten_statements_and_its_worker_takes_no_lock(station):
+def test_a_healthy_product_costs_a_dozen_statements_and_its_worker_takes_no_lock(station):
     flight = station.write([FIELD] * 40, 2)
     station.fly(flight, 1)
     station.post(*(flight[2, patch] for patch in range(1, 41)))
@@ -282,7 +282,7 @@ def test_a_healthy_product_costs_about_ten_statements_and_its_worker_takes_no_lo
     )
     of_judge = statements_of(station.database, station.judge)
     assert not any("UPDATE radars" in statement for statement in of_worker)
-    assert len(of_worker) // 40 <= 9
+    assert len(of_worker) // 40 <= 12
     assert len(of_judge) // 40 <= 1
 
 

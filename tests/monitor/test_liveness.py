@@ -24,7 +24,7 @@ def alert_states(station):
 
 
 def retry_all(station):
-    return retry(station.database, {"sim-1": [product.id for product in station.listed()]})
+    return retry(station.database, {"sim-1": [product.id for product in station.listed()]}, NOBODY)
 
 
 def test_a_run_of_failures_fires_once_and_a_retry_resolves_it(station):
@@ -57,7 +57,7 @@ def test_the_warning_of_failures_ends_when_the_last_of_them_is_read_or_withdrawn
     assert alert_states(station) == [("product_failures", "firing")]
 
     put_back()
-    retry(station.database, {"sim-1": [last]})
+    retry(station.database, {"sim-1": [last]}, NOBODY)
     station.work()
     assert alert_states(station) == [("product_failures", "resolved")]
 

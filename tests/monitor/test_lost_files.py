@@ -1,4 +1,4 @@
-"""A file that is gone, for a moment or for good, is no evidence either way."""
+"""A file that is gone, for a moment or for good, is no evidence either way. No copy is kept."""
 
 from pathlib import Path
 
@@ -15,6 +15,11 @@ from workers.job import MAX_LOSSES, run_job, take_back
 from workers.limits import JobLimits
 
 
+@pytest.fixture(autouse=True)
+def _without_copies(station):
+    station.set_profile(max_copies_gb=0)
+
+
 def test_a_page_stands_when_its_file_is_gone_and_an_earlier_pass_arrives_late(station):
     flight = station.write([FIELD], 5, {(5, 1): DEFOCUS})
     station.fly(flight, 1, 2, 3, 5)
@@ -26,14 +31,12 @@ def test_a_page_stands_when_its_file_is_gone_and_an_earlier_pass_arrives_late(st
 
 
 @on_sqlite
-@pytest.mark.parametrize("filled_at_first", [True, False])
-def test_a_references_fill_is_left_out_even_if_it_was_written_later(station, filled_at_first):
+def test_a_references_fill_is_left_out(station):
     flight = station.write([FIELD], 2)
     path = flight[1, 1]["path"]
-    if not filled_at_first:
-        station.fly(flight, 1)
     np.save(path, np.load(path) * (np.arange(64) >= 32))
-    station.fly(flight, 1, 2)
+    station.fly(flight, 1)
+    station.fly(flight, 2)
     result = station.products()[2, 1].results.ccd.result
     assert result.valid_pct < 50
     assert result.mean_coherence > 0.9

@@ -175,7 +175,8 @@ def test_a_late_product_has_only_its_successor_measured_again(station):
     assert station.baselines()[0].pairs == 5
 
 
-def test_a_deleted_reference_leaves_the_pair_undecided_and_ner_alone(station):
+def test_a_deleted_reference_with_no_copy_leaves_the_pair_undecided_and_ner_alone(station):
+    station.set_profile(max_copies_gb=0)
     flight = station.write([FIELD], 3)
     station.run(flight[1, 1])
     Path(flight[1, 1]["path"]).unlink()

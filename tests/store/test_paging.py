@@ -24,7 +24,7 @@ def test_paged_search_matches_a_plain_filter_over_all_products(database):
         }
         posted.append(Metadata(product_id=f"{number:03}", collected_at=collected_at, **labels))
     with database.write() as tx:
-        stored = products.add(tx, [products.new(item, item, "", START) for item in posted])
+        stored = products.add(tx, [products.new(item, item, "", None, START) for item in posted])
     stored.sort(key=lambda product: (product.collected_at, product.id))
 
     for _ in range(100):

@@ -1,15 +1,21 @@
 from datetime import timedelta
 
+import pytest
 from sqlalchemy import select
 
 from sarqa.health.evidence.usual import BASELINE_PRODUCTS
 from sarqa.monitor.maintenance import record_maintenance
+from sarqa.monitor.storage import expire
 from sarqa.simulate import Fault, Scene
 from sarqa.store import checkpoints, products, radars, retention
 from sarqa.store.clock import now
 from sarqa.store.tables import readings
 from tests.support.station import CROPS, DEFOCUS, FIELD, LAKE, product_id
-from workers.periodic import expire
+
+
+@pytest.fixture(autouse=True)
+def _without_copies(station):
+    station.set_profile(max_copies_gb=0)
 
 
 def expire_all(station, retained=timedelta(0)):
@@ -84,7 +90,7 @@ def test_only_the_readings_that_the_fold_needs_stay_and_they_go_on_judging(stati
             return set(tx.scalars(select(readings.c.product_id)))
 
     monkeypatch.setattr(checkpoints, "RECENT_READINGS", 2)
-    station.set_profile(max_baseline_pairs=3)
+    station.set_profile(max_baseline_pairs=3, max_copies_gb=0)
     last = BASELINE_PRODUCTS + 6
     flight = station.write([FIELD], last + 1, {(last + 1, 1): Fault(power_loss_db=20)})
     station.fly(flight, *range(1, last + 1))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 from sarqa.causes import Cause
@@ -19,12 +19,17 @@ from sarqa.health.reading import EARLIEST, Judged, Place
 from sarqa.health.verdict import Baseline
 from sarqa.noise import NerResult
 from sarqa.noise.limits import is_far_under
+from sarqa.products.tiles import parse_region
 from sarqa.signs.sign import Signs
 
 STILL_CLEAR = 2 / 3
 """A sign clears the radar only within this share of its tolerance, so that alerts do not flap."""
 
 _SIGNS_OF_NOISE = ("dark_db", "unrepeated_db", "lit_unrepeated_db")
+_OF_THE_COMPARED_GROUND = ("unrepeated_db", "lit_unrepeated_db", "mean_coherence")
+"""A part of a patch gives other values of these than the whole does: it may have no shadow."""
+PART_KEYS = ("part_row", "part_col")
+"""If a pair covers only a part of its patch, that begins here."""
 _SAME_GRAZING_DEG = 2.0
 SAME_BEARING_DEG = 3.0
 _SAME_RANGE_DB = 1.0
@@ -117,6 +122,7 @@ class Observation:
             values |= dict.fromkeys(_SIGNS_OF_NOISE)
         if self.pair:
             values |= {"mean_coherence": self.pair.mean_coherence, "gap_h": self.gap_h}
+            values |= self._part
         return {name: value for name, value in values.items() if value is not None}
 
     def _floor_has_dropped_out(self, stated_db: float | None) -> bool:
@@ -135,7 +141,23 @@ class Observation:
 
     @cached_property
     def _usual(self) -> Callable[[str], Usual | None]:
-        return cache(partial(usual_of, self.healthy))
+        def usual(name: str) -> Usual | None:
+            healthy = self.healthy
+            if name in _OF_THE_COMPARED_GROUND:
+                healthy = [past for past in healthy if self._covers_the_same(past)]
+            return usual_of(healthy, name)
+
+        return cache(usual)
+
+    @cached_property
+    def _part(self) -> dict[str, int]:
+        if self.pair is None or self.pair.reference_part is None:
+            return {}
+        rows, cols = parse_region(self.pair.reference_part)
+        return dict(zip(PART_KEYS, (rows.start, cols.start), strict=True))
+
+    def _covers_the_same(self, past: Values) -> bool:
+        return all(past.get(key) == self._part.get(key) for key in PART_KEYS)
 
     def change_of(self, name: str) -> float | None:
         usual = self.usual(name)

@@ -153,8 +153,8 @@ class Member(Source):
         return self._size
 
     @property
-    def modified_s(self) -> float:
-        return self._archive.modified_s
+    def on_disk(self) -> Source:
+        return self._archive.on_disk
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:

@@ -1,0 +1,168 @@
+"""A compact copy of an image, which stands in for its file once that has gone.
+
+It holds a part of the image, with one byte for each pixel's magnitude and one for its phase. Doerry
+found that 8 bits of magnitude and 6 of phase cost a pair no coherence.
+"""
+
+import io
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sarqa.numerics import Doubles, Pixels, from_db
+from sarqa.products._image import Image
+from sarqa.products.calibration import Calibration, Surface
+from sarqa.products.geolocation import Geolocation, knots_of
+from sarqa.products.metadata import Metadata
+from sarqa.products.raster import Raster
+from sarqa.products.tiles import Window, describe_region, middle_tile
+
+SIDE_PX = 512
+"""A copy has at most this many pixels squared."""
+
+_FILL = 0
+_CODES = 256
+_UNDER_MEDIAN_DB = 60.0
+"""Fainter pixels are raised to this level, so that the codes are not spent on them."""
+_AS_BRIGHT_DB = 6.0
+_PLACES = (0.5, 0.25, 0.75, 0.0, 1.0)
+"""Along each axis, a part may begin at these shares of the room that there is."""
+_SCALE_KNOTS = (17, 17)
+_PHASORS = np.exp(2j * np.pi * np.arange(_CODES) / _CODES).astype(np.complex64)
+
+
+@dataclass(frozen=True, eq=False)
+class CompactCopy:
+    image: Image
+    """This is the part that was kept."""
+    corner: tuple[int, int]
+    whole_shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, raster: Raster) -> Self:
+        """Choose the part. Of a file that is too large for memory, it lies in the middle tile."""
+        top = left = 0
+        image = raster
+        if not isinstance(image, Image):
+            rows, cols = middle_tile(raster.shape)
+            top, left, image = rows.start, cols.start, raster.crop((rows, cols))
+        rows, cols = _lit_part(image)
+        return cls(image.crop((rows, cols)), (top + rows.start, left + cols.start), raster.shape)
+
+    @property
+    def window(self) -> Window:
+        (top, left), (rows, cols) = self.corner, self.image.shape
+        return np.s_[top : top + rows, left : left + cols]
+
+    @property
+    def part(self) -> str | None:
+        """The part's region in the whole image, or None if it is all of that."""
+        return None if self.image.shape == self.whole_shape else describe_region(self.window)
+
+    @property
+    def outline(self) -> Image:
+        """The whole image's shape, metadata and place on the Earth. Its pixels are all zero."""
+        geolocation = self.image.geolocation
+        return replace(
+            self.image,
+            pixels=np.broadcast_to(np.complex64(0), self.whole_shape),
+            valid=None,
+            geolocation=geolocation and geolocation.from_pixel(-self.corner[0], -self.corner[1]),
+        )
+
+    def to_bytes(self) -> bytes:
+        image, content = self.image, io.BytesIO()
+        magnitudes, span = _magnitude_codes(image)
+        turns = np.nan_to_num(np.angle(image.pixels)) * np.float32(_CODES / math.tau)
+        np.savez(
+            content,
+            magnitudes=magnitudes,
+            phases=np.rint(turns).astype(np.int16).astype(np.uint8),
+            span=span,
+            place=np.array([self.corner, self.whole_shape]),
+            scale=_scale_table(image),
+            source=image.calibration.source or "",
+            **(vars(image.geolocation) if image.geolocation else {}),
+        )
+        return content.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, metadata: Metadata) -> Self:
+        stored: dict[str, Any] = dict(np.load(io.BytesIO(content)))
+        codes = stored["magnitudes"]
+        lowest, highest = stored["span"]
+        levels = np.r_[0, np.geomspace(lowest, highest, _CODES - 1)].astype(np.float32)
+        scale = Surface(stored["scale"])
+        if stored["scale"].size > 1:
+            scale = Surface(stored["scale"], knots=knots_of(codes.shape, _SCALE_KNOTS))
+        geolocation = None
+        if "points" in stored:
+            geolocation = Geolocation(
+                *(stored[key] for key in ("rows", "cols", "points", "radars"))
+            )
+        image = Image(
+            pixels=levels[codes] * _PHASORS[stored["phases"]],
+            metadata=metadata,
+            calibration=Calibration(stored["source"].item() or None, scale),
+            valid=codes != _FILL if (codes == _FILL).any() else None,
+            geolocation=geolocation,
+        )
+        corner, whole_shape = map(tuple, stored["place"].tolist())
+        return cls(image, corner, whole_shape)
+
+
+def _lit_part(image: Image) -> Window:
+    """Return the part nearest to the middle that is not mostly water, shadow or fill.
+
+    A wide margin makes every pass choose the same part, so that its pairs can form a baseline.
+    """
+    rows, cols = image.shape
+    height = min(rows, SIDE_PX**2 // min(cols, SIDE_PX))
+    width = min(cols, SIDE_PX**2 // height)
+    places = sorted(itertools.product(_PLACES, repeat=2), key=lambda at: math.dist(at, (0.5, 0.5)))
+    corners = dict.fromkeys(
+        (round(down * (rows - height)), round(across * (cols - width))) for down, across in places
+    )
+    windows = [np.s_[top : top + height, left : left + width] for top, left in corners]
+    levels = [np.median(_sampled_magnitudes(image, window)) for window in windows]
+    least = max(levels) / from_db(_AS_BRIGHT_DB / 2)
+    return next(window for window, level in zip(windows, levels, strict=True) if level >= least)
+
+
+def _sampled_magnitudes(image: Image, window: Window) -> NDArray[Any]:
+    """Return the magnitudes of some hundreds of a window's pixels. Those of fill are zero."""
+    sample = tuple(
+        slice(span.start, span.stop, (span.stop - span.start) // 16 + 1) for span in window
+    )
+    pixels: Pixels = image.pixels[sample]
+    return np.abs(pixels if image.valid is None else np.where(image.valid[sample], pixels, 0))
+
+
+def _magnitude_codes(image: Image) -> tuple[NDArray[np.uint8], Doubles]:
+    """Also return the magnitudes of the first code and the last.
+
+    The codes are even in decibels, so a shadow is kept as exactly as a reflector is.
+    """
+    magnitudes = np.abs(image.pixels)
+    if image.valid is not None:
+        magnitudes[~image.valid] = 0
+    sample = magnitudes.ravel()[:: magnitudes.size // 1024 | 1]
+    typical = np.median(sample[sample > 0]) if sample.any() else 1.0
+    lowest = max(float(typical) / from_db(_UNDER_MEDIAN_DB / 2), float(np.finfo(np.float32).tiny))
+    span = np.array([lowest, max(float(magnitudes.max()), 2 * lowest)], np.float64)
+    steps = np.log(np.maximum(magnitudes, np.float32(lowest))) - np.float32(math.log(lowest))
+    codes = np.rint(1 + steps * np.float32((_CODES - 2) / math.log(span[1] / lowest)))
+    if image.valid is not None:
+        codes[~image.valid] = _FILL
+    return codes.astype(np.uint8), span
+
+
+def _scale_table(image: Image) -> Doubles:
+    scale = image.calibration.scale
+    if scale.coefficients.size == 1:
+        return scale.coefficients
+    return scale.on_grid(*knots_of(image.shape, _SCALE_KNOTS))

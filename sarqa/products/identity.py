@@ -1,0 +1,68 @@
+"""Telling whether a file still holds the image that it held, since names are used again.
+
+A *version* changes with any write to a file, and costs no read. A *fingerprint* stands for the
+pixels, so it outlasts copying the file or mending its header.
+"""
+
+import hashlib
+import os
+import textwrap
+import zlib
+
+import numpy as np
+
+from sarqa.numerics import Pixels
+from sarqa.products._image import Image
+from sarqa.products.raster import Raster
+
+_ROWS = 6
+_PIECES_A_ROW = 8
+_BLANK = "----"
+
+
+def as_number(*parts: object) -> int:
+    """Return a hash that fits a database's integer."""
+    return int.from_bytes(hashlib.sha256(ascii(parts).encode()).digest()[:7])
+
+
+def version_of(status: os.stat_result) -> int:
+    # A copy may keep the modification time of its original, but not the time of its last change.
+    return as_number(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def version_at(path: str | os.PathLike[str]) -> int | None:
+    """Return None if there is no such file."""
+    try:
+        return version_of(os.stat(path))  # noqa: PTH116
+    except (OSError, ValueError):
+        return None
+
+
+def fingerprint_of(raster: Raster) -> str:
+    """Return a checksum of each piece of some rows, from the first pixel to the last."""
+    rows = np.linspace(0, raster.shape[0] - 1, _ROWS).round().astype(int).tolist()
+    pieces = (piece for row in rows for piece in np.array_split(_row(raster, row), _PIECES_A_ROW))
+    return "".join(map(_checksum, pieces))
+
+
+def continues(before: str, after: str) -> bool:
+    """Whether the second fingerprint is of the same image, although more may have been written.
+
+    Files are written from the front. So a copy that goes on leaves the first data as they were,
+    and another image replaces those first.
+    """
+    pieces = (textwrap.wrap(text, len(_BLANK), break_on_hyphens=False) for text in (before, after))
+    return next((old == new for old, new in zip(*pieces, strict=True) if old != _BLANK), True)
+
+
+def _row(raster: Raster, row: int) -> Pixels:
+    window = np.s_[row : row + 1, :]
+    return (raster.pixels[window] if isinstance(raster, Image) else raster.samples(window)).ravel()
+
+
+def _checksum(piece: Pixels) -> str:
+    """Fill is the same in any two images, so it says nothing about which one this is."""
+    finite = piece[np.isfinite(piece)]
+    if (finite == finite[:1]).all():
+        return _BLANK
+    return f"{zlib.crc32(finite.tobytes()) & 0xFFFF:04x}"
