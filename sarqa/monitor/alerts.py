@@ -110,7 +110,7 @@ def silence(tx: Transaction, alert: int, duration: timedelta, author: Author) ->
     status = alerts.lock(tx, alert)
     until = now() + duration
     if duration:
-        outbox.drop_unwritten_updates(tx, alert)
+        outbox.drop_updates(tx, alert)
         event = AlertEvent(
             "alert.silenced", now(), f"Until {until:%F %T} UTC.", author.comment, author.by
         )
@@ -208,12 +208,15 @@ def _state(
 def _announce(
     tx: Transaction, alert: int, status: AlertStatus, event: AlertEvent, **columns: object
 ) -> None:
-    """Record an event of a locked alert, and post it. While silenced, only its end is posted."""
+    """Record an event of a locked alert, and post it.
+
+    A silence does not hold back an acknowledgement or the end, because they call off a page.
+    """
     if event.type not in ("alert.updated", "alert.reminder"):
         outbox.write_pending_bodies(tx, alert)
     author = {"by": event.by, "comment": event.comment}
     alerts.record(tx, alert, event, summary=event.summary, **author, **columns)
-    if event.type == "alert.resolved" or not status.silenced:
+    if event.type in outbox.CALLING_OFF or not status.silenced:
         outbox.post(tx, alert, status, event.type, _DELAYS.get(event.type, timedelta(0)))
     if event.type == "alert.acknowledged":  # The next update would take the person's name away.
         outbox.write_pending_bodies(tx, alert)

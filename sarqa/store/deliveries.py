@@ -5,14 +5,15 @@ from datetime import datetime
 from functools import partial
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Row, delete, exists, insert, select, update
+from sqlalchemy import Row, delete, exists, insert, select, update
 
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
-from sarqa.store.outbox import REFRESH, TEST, Message
+from sarqa.store.outbox import REFRESH, TEST, UPDATES, Message
 from sarqa.store.paging import Page, page
 from sarqa.store.products import storable
 from sarqa.store.tables import alerts, delivery_attempts, outbox, webhooks
+from sarqa.store.webhooks import OWED
 
 _ATTEMPTS_SHOWN = 10
 _DELIVERIES = (
@@ -67,13 +68,9 @@ def replay(tx: Transaction, webhook: int, message_id: str | None) -> int:
     """Make messages due now, and return how many.
 
     With a `message_id`, only that message is chosen. Without one, every message about an alert
-    that the receiver has not accepted is chosen.
+    that the receiver has not accepted is chosen, unless it has accepted a later state.
     """
-    chosen: ColumnElement[bool]
-    if message_id is None:
-        chosen = outbox.c.sent_at.is_(None) & outbox.c.alert.is_not(None)
-    else:
-        chosen = outbox.c.message_id == message_id
+    chosen = OWED if message_id is None else outbox.c.message_id == message_id
     tx.execute(update(webhooks).where(webhooks.c.id == webhook), {"resting_until": None})
     statement = update(outbox).where(outbox.c.webhook == webhook, chosen)
     return tx.execute(statement, {"due_at": now(), "sent_at": None}).rowcount
@@ -113,6 +110,8 @@ class Failure:
     pause_until: datetime | None = None
     """The receiver's other messages wait until then."""
     disable: bool = False
+    gives_way: bool = False
+    """The message is given up if a later one about its alert is waiting."""
 
 
 def record_success(tx: Transaction, message: Message) -> None:
@@ -131,16 +130,33 @@ def record_failure(tx: Transaction, message: Message, failure: Failure) -> None:
     error = storable(failure.error)
     receiver = _lock_receiver(tx, message)
     retry_at = failure.retry_at
+    gives_way = failure.gives_way and _holds_back_another(tx, message)
     if retry_at and receiver is None:
         retry_at = now()  # The wait was meant for the former URL.
+    elif gives_way:
+        retry_at = None
     if not _record(tx, message, error, due_at=retry_at) or receiver is None:
         return
+    if gives_way and message.type in UPDATES:  # Nothing is lost, so it is not kept as failed.
+        tx.execute(delete(outbox).where(outbox.c.id == message.id))
     changes: dict[str, object] = {"last_error": error, "disabled": failure.disable}
-    if failure.pause_until:
+    if failure.pause_until and message.type != TEST:  # No warning would tell of this pause.
         changes["resting_until"] = failure.pause_until
     if failure.disable or message.type != TEST:  # Whoever asked for a test has seen it fail.
         changes["failing_since"] = receiver.failing_since or now()
     tx.execute(update(webhooks).where(webhooks.c.id == receiver.id), changes)
+
+
+def _holds_back_another(tx: Transaction, message: Message) -> bool:
+    later = outbox.alias()
+    waiting = exists().where(
+        outbox.c.id == message.id,
+        later.c.alert == outbox.c.alert,
+        later.c.webhook == outbox.c.webhook,
+        later.c.id > outbox.c.id,
+        later.c.due_at.is_not(None),
+    )
+    return bool(tx.scalar(select(waiting)))
 
 
 def _lock_receiver(tx: Transaction, message: Message) -> Row[*tuple[Any, ...]] | None:

@@ -30,12 +30,16 @@ from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, lock_service
 from sarqa.store.tables import UtcTime, outbox, webhooks
-from sarqa.store.webhooks import Filters, Format
+from sarqa.store.webhooks import OVERTAKEN, STATE_CHANGES, Filters, Format
 
 # These two types of message do not belong to a single alert.
 TEST = "webhook.test"
 REFRESH = "refresh"
 """A refresh lists all the firing alerts. It is not retried, and is deleted after one attempt."""
+
+CALLING_OFF = ("alert.acknowledged", "alert.resolved")
+"""These tell a receiver that was paged that it can stop calling people."""
+UPDATES = ("alert.updated", "alert.reminder")
 
 _MAX_ALERTS_PER_REFRESH = 1000
 _SET_BACK = timedelta(seconds=10)
@@ -44,6 +48,7 @@ _MESSAGES_WITH_RECEIVER = select(
     *webhooks.c[
         "webhook_id", "url", "format", "filters", "secret", "former_secret", "former_secret_until"
     ],
+    OVERTAKEN.label("overtaken"),
 ).join(webhooks)
 
 
@@ -60,6 +65,8 @@ class Message:
     body: str
     attempt: int
     created_at: datetime
+    overtaken: bool
+    """The receiver has accepted a later state of the alert. Only a replay sends such a message."""
 
 
 def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: timedelta) -> None:
@@ -67,21 +74,28 @@ def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: ti
 
     A receiver is skipped if a queued message about the alert already carries the news. Any
     pending message can replace a reminder. Other events need one whose body is not yet written.
-    A receiver is not told of its own failure.
+    A receiver is not told of its own failure. A page is called off whatever the filters are now.
     """
-    if event == "alert.reminder":
-        carries_news = outbox.c.due_at.is_not(None)
-    else:
-        carries_news = outbox.c.body.is_(None)
-    already_queued = exists().where(
-        outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id, carries_news
-    )
-    receivers = select(webhooks.c.id, webhooks.c.filters).where(
+    own = outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id
+    already_queued = exists().where(*own, outbox.c.due_at.is_not(None))
+    if event != "alert.reminder":
+        already_queued = already_queued.where(outbox.c.body.is_(None))
+    receivers = select(webhooks.c.id, webhooks.c.filters, exists().where(*own)).where(
         ~already_queued, webhooks.c.webhook_id != status.component
     )
-    for webhook, filters in tx.execute(receivers.with_for_update(read=True, key_share=True)).all():
-        if Filters(**filters).matches(status.kind, status.radar_id):
+    rows = tx.execute(receivers.with_for_update(read=True, key_share=True)).all()
+    for webhook, filters, was_paged in rows:
+        is_wanted = Filters(**filters).matches(status.kind, status.radar_id)
+        if is_wanted or (was_paged and event in CALLING_OFF):
+            _retry_now(tx, webhook, alert)
             _insert_message(tx, webhook, event, alert=alert, due_at=now() + delay)
+
+
+def _retry_now(tx: Transaction, webhook: int, alert: int) -> None:
+    """A new message waits for the alert's earlier ones, but need not wait out their backoff."""
+    own = outbox.c.alert == alert, outbox.c.webhook == webhook
+    backing_off = outbox.c.attempt > 0, outbox.c.due_at > now()
+    tx.execute(update(outbox).where(*own, *backing_off), {"due_at": now()})
 
 
 def post_refreshes(tx: Transaction) -> None:
@@ -100,23 +114,25 @@ def create_test_message(tx: Transaction, webhook: int) -> Message:
     body = _encode_body(TEST, now(), {"title": "Test message", "summary": summary})
     key = _insert_message(tx, webhook, TEST, body=body)
     row = tx.execute(_MESSAGES_WITH_RECEIVER.where(outbox.c.id == key)).one()
-    return _message_from_row(row, body)
+    return _message_from_row(row, TEST, body)
 
 
-def drop_unwritten_updates(tx: Transaction, alert: int) -> None:
-    """Delete an alert's updates and reminders that have no body yet. Keep its other messages."""
-    update_or_reminder = outbox.c.type.in_(["alert.updated", "alert.reminder"])
-    tx.execute(
-        delete(outbox).where(outbox.c.alert == alert, outbox.c.body.is_(None), update_or_reminder)
-    )
+def drop_updates(tx: Transaction, alert: int) -> None:
+    """Delete an alert's waiting updates and reminders.
+
+    One that is being sent is kept, so that no later message can arrive before it.
+    """
+    waiting = outbox.c.alert == alert, outbox.c.type.in_(UPDATES), outbox.c.sent_at.is_(None)
+    not_under_way = or_(outbox.c.leased_until.is_(None), outbox.c.leased_until <= now())
+    tx.execute(delete(outbox).where(*waiting, not_under_way))
 
 
 def write_pending_bodies(tx: Transaction, alert: int) -> None:
     """Write the bodies of an alert's waiting messages. Call this before the alert changes state.
 
-    Updates and reminders that have no body yet are deleted instead.
+    Its updates and reminders are deleted instead, because the change makes them stale.
     """
-    drop_unwritten_updates(tx, alert)
+    drop_updates(tx, alert)
     unwritten = outbox.c.alert == alert, outbox.c.body.is_(None)
     for row in tx.execute(select(outbox).where(*unwritten)).all():
         body = _alert_body(tx, alert, row.type)
@@ -141,13 +157,34 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
     row = tx.execute(still_due, _current()).first()
     if row is None:
         return None
-    if row.type == REFRESH:
+    event = row.type
+    if event in UPDATES and row.body is None:
+        event = _missed_state_change(tx, row.webhook, row.alert) or event
+    if event == REFRESH:
         body = _refresh_body(tx, row.webhook_id, Filters(**row.filters))
     else:
-        body = row.body or _alert_body(tx, row.alert, row.type)
-    leased = {"body": body, "attempt": row.attempt + 1, "leased_until": now() + lease}
-    tx.execute(update(outbox).where(outbox.c.id == row.id), leased)
-    return _message_from_row(row, body)
+        body = row.body or _alert_body(tx, row.alert, event)
+    leased = {"attempt": row.attempt + 1, "leased_until": now() + lease}
+    tx.execute(update(outbox).where(outbox.c.id == row.id).values(type=event, body=body, **leased))
+    return _message_from_row(row, event, body)
+
+
+def _missed_state_change(tx: Transaction, webhook: int, alert: int) -> str | None:
+    """Return the message that would tell a receiver a firing alert's state, unless it knows that.
+
+    A receiver may be new, or may have rejected the message. It must still be paged.
+    """
+    acknowledged_at = alerts.get(tx, alert, with_products=False).acknowledged_at
+    state_change = "alert.acknowledged" if acknowledged_at else "alert.firing"
+    accepted = select(outbox.c.type).where(
+        outbox.c.alert == alert,
+        outbox.c.webhook == webhook,
+        outbox.c.type.in_(STATE_CHANGES),
+        outbox.c.sent_at.is_not(None),
+        outbox.c.attempt > 0,  # It is 0 if the message went to a former URL.
+    )
+    latest = tx.scalar(accepted.order_by(outbox.c.id.desc()).limit(1))
+    return None if latest == state_change else state_change
 
 
 def count_pending(tx: Transaction) -> int:
@@ -206,14 +243,14 @@ def _insert_message(tx: Transaction, webhook: int, event: str, **values: object)
     return int(added.scalar_one())
 
 
-def _message_from_row(row: Row[*tuple[Any, ...]], body: str) -> Message:
+def _message_from_row(row: Row[*tuple[Any, ...]], event: str, body: str) -> Message:
     secrets = [row.secret]
     if row.former_secret and row.former_secret_until > now():
         secrets.append(row.former_secret)
     return Message(
         id=row.id,
         message_id=row.message_id,
-        type=row.type,
+        type=event,
         webhook_id=row.webhook_id,
         url=row.url,
         format=row.format,
@@ -221,6 +258,7 @@ def _message_from_row(row: Row[*tuple[Any, ...]], body: str) -> Message:
         body=body,
         attempt=row.attempt + 1,
         created_at=row.created_at,
+        overtaken=row.overtaken,
     )
 
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 from urllib.parse import urlsplit
 
-from sqlalchemy import Row, delete, func, insert, select, update
+from sqlalchemy import Row, delete, exists, func, insert, select, update
 
 from sarqa.checks.check import Severity
 from sarqa.health.alerts import KINDS, AlertKind
@@ -21,9 +21,21 @@ from sarqa.store.tables import outbox, webhooks
 
 Format = Literal["standard", "alertmanager", "apprise"]
 
-_UNDELIVERED = select(func.count()).where(
-    outbox.c.webhook == webhooks.c.id, outbox.c.sent_at.is_(None), outbox.c.alert.is_not(None)
+STATE_CHANGES = ("alert.firing", "alert.acknowledged", "alert.resolved")
+"""The other messages about an alert, its updates and reminders, leave its state as it is."""
+
+_later = outbox.alias()
+OVERTAKEN = exists().where(
+    _later.c.alert == outbox.c.alert,
+    _later.c.webhook == outbox.c.webhook,
+    _later.c.id > outbox.c.id,
+    _later.c.type.in_(STATE_CHANGES),
+    _later.c.sent_at.is_not(None),
 )
+"""The receiver has accepted a later state of the alert, which this message would undo."""
+OWED = outbox.c.sent_at.is_(None) & outbox.c.alert.is_not(None) & ~OVERTAKEN
+
+_UNDELIVERED = select(func.count()).where(outbox.c.webhook == webhooks.c.id, OWED)
 _RECEIVERS = select(
     *webhooks.c["id", "webhook_id", "name", "url", "format", "filters", "created_at", "last_error"],
     *webhooks.c["disabled", "failing_since"],
@@ -67,7 +79,7 @@ class Receiver(Filters):
     created_at: datetime
     """When the webhook was added."""
     undelivered: int
-    """This counts the messages that it has not accepted, including those given up."""
+    """This counts the messages that it still lacks, including those given up."""
     last_error: str | None
     """This says why the latest attempt failed. It is None if that succeeded or none was made."""
     disabled: bool = False
@@ -120,6 +132,9 @@ def change(tx: Transaction, key: int, name: str | None, filters: Filters) -> Non
 
 def set_url(tx: Transaction, key: int, url: str) -> None:
     tx.execute(update(webhooks).where(webhooks.c.id == key), {"url": url})
+    # A message's attempts are those at the present URL, which has yet to hear of any alert.
+    sent = outbox.c.webhook == key, outbox.c.sent_at.is_not(None)
+    tx.execute(update(outbox).where(*sent), {"attempt": 0})
 
 
 def disable(tx: Transaction, key: int) -> None:

@@ -25,7 +25,7 @@ class Replay(StrictModel):
     """The messages to send again."""
 
     message_id: Label | None = None
-    """If this is absent, every message that the receiver has not accepted is sent again."""
+    """If this is absent, every message that the receiver still lacks is sent again."""
 
 
 class Replayed(BaseModel):

@@ -4,9 +4,10 @@ from datetime import timedelta
 from ipaddress import ip_network
 from unittest import mock
 
-from sarqa.health.alerts import Fire, Resolve, Subject
+from sarqa.health.alerts import NOBODY, Author, Fire, Resolve, Subject
+from sarqa.monitor import alerts as handling
 from sarqa.monitor.alerts import apply
-from sarqa.store import alerts, outbox, radars, webhooks
+from sarqa.store import alerts, outbox, radars, tables, webhooks
 from sarqa.store.clock import now
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import claim_next, deliver
@@ -30,10 +31,25 @@ def fire(database, summary="The noise is up.", radar_id="n42", kind="ner_drift",
         return key
 
 
-def resolve(database, key):
+def resolve(database, key, author=NOBODY):
     with database.write() as tx:
         alert = alerts.get(tx, key)
-        apply(tx, [Resolve(Subject(alert.kind, alert.radar_id), "Mended.")])
+        apply(tx, [Resolve(Subject(alert.kind, alert.radar_id), "Mended.")], author)
+
+
+def acknowledge(database, key, comment=None):
+    with database.write() as tx:
+        handling.acknowledge(tx, key, Author("van-2", comment))
+
+
+def silence(database, key, hours=1):
+    with database.write() as tx:
+        handling.silence(tx, key, timedelta(hours=hours), NOBODY)
+
+
+def remind(database):
+    """Queue the reminders as though their interval had passed."""
+    handling.remind(database, timedelta(microseconds=1))
 
 
 def send_what_is_due(database, outbound=LOOPBACK):
@@ -46,7 +62,12 @@ def send_all(database, outbound=LOOPBACK):
     while True:
         with mock.patch.object(outbox, "now", return_value=now() + timedelta(seconds=61)):
             message = claim_next(database)
-        if message is None or message.attempt > 1:
+        if message is None:
+            return
+        if message.attempt > 1:
+            with database.write() as tx:
+                claimed = tables.outbox.update().where(tables.outbox.c.id == message.id)
+                tx.execute(claimed, {"leased_until": None})
             return
         deliver(database, outbound, message)
 
@@ -54,6 +75,12 @@ def send_all(database, outbound=LOOPBACK):
 def stored_receivers(database):
     with database.read() as tx:
         return webhooks.search(tx, cursor=None, limit=9).items
+
+
+def change_receiver(database, change, *arguments):
+    (stored,) = stored_receivers(database)
+    with database.write() as tx:
+        return change(tx, webhooks.key_of(tx, stored.webhook_id), *arguments)
 
 
 def delivery_status(database):

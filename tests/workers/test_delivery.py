@@ -10,6 +10,7 @@ from sarqa.store import outbox, webhooks
 from sarqa.store.clock import now
 from tests.support.outbox import (
     LOOPBACK,
+    change_receiver,
     delivery_status,
     fire,
     resolve,
@@ -95,12 +96,6 @@ def test_a_message_whose_sender_died_is_claimed_again_with_the_same_id(
     assert claim_next(database) is None
     advance_clock(seconds=40)
     assert claim_next(database).message_id == abandoned.message_id
-
-
-def change_receiver(database, change, *arguments):
-    (stored,) = stored_receivers(database)
-    with database.write() as tx:
-        change(tx, webhooks.key_of(tx, stored.webhook_id), *arguments)
 
 
 def test_a_410_disables_the_receiver_and_its_messages_wait_until_it_is_enabled(

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
+from http import HTTPStatus
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 from pathlib import Path
 
@@ -21,6 +22,12 @@ TIMEOUT_S = 20.0
 
 _CONNECT_TIMEOUT_S = 8.0
 _NAT64 = IPv6Network("64:ff9b::/96")
+_REJECTIONS = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.FORBIDDEN,  # A firewall answers so to text that it dislikes.
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+)
 
 
 class _ContextForHost(ssl.SSLContext):
@@ -56,8 +63,17 @@ def context_for(host: str, ca_file: Path | None) -> ssl.SSLContext:
 class DeliveryError(Exception):
     """A message was not delivered. The text leaves out the URL, which may contain a token."""
 
-    def __init__(self, cause: str, *, status: int | None = None, retry_after_s: float = 0) -> None:
+    def __init__(
+        self,
+        cause: str,
+        *,
+        status: int | None = None,
+        retry_after_s: float = 0,
+        rejected: bool = False,
+    ) -> None:
+        """`rejected` means that the receiver objects to this message, and may take another."""
         super().__init__(cause)
+        self.rejected = rejected
         self.status = status
         self.retry_after_s = retry_after_s
 
@@ -208,20 +224,22 @@ async def _post(
         target = url.copy_with(host=destination.host)
         try:
             async with client, client.stream("POST", target, content=body) as response:
-                return _require_success(response)
+                if not response.is_success:
+                    raise error_for_answer(response.status_code, response.headers)
+                return
         except httpx.HTTPError as error:
             way = "through the proxy " if destination.proxy_url else ""
             cause = way + f"({type(error).__name__}: {error})".replace(": )", ")")
     raise DeliveryError(f"the receiver cannot be reached {cause}")
 
 
-def _require_success(response: httpx.Response) -> None:
-    if not response.is_success:
-        raise DeliveryError(
-            f"the receiver answered {response.status_code}",
-            status=response.status_code,
-            retry_after_s=_parse_retry_after_s(response.headers.get("retry-after", "")),
-        )
+def error_for_answer(status: int, headers: Mapping[str, str]) -> DeliveryError:
+    return DeliveryError(
+        f"the receiver answered {status}",
+        status=status,
+        retry_after_s=_parse_retry_after_s(headers.get("retry-after", "")),
+        rejected=status in _REJECTIONS,
+    )
 
 
 def _parse_retry_after_s(retry_after: str) -> float:

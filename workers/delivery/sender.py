@@ -89,6 +89,8 @@ def deliver(database: Database, outbound: Outbound, message: Message) -> None:
 def _record_failure(database: Database, message: Message, error: DeliveryError) -> None:
     failure = _plan_retry(message, error)
     next_step = "it will be tried again" if failure.retry_at else "it is given up"
+    if failure.retry_at and failure.gives_way:
+        next_step += ", unless a later message is waiting"
     if failure.disable:
         next_step = "the receiver is disabled"
     ids = {"message_id": message.message_id, "webhook_id": message.webhook_id}
@@ -113,6 +115,7 @@ def _plan_retry(message: Message, error: DeliveryError) -> Failure:
         retry_at=failed_at + wait if is_retried else None,
         pause_until=failed_at + timedelta(seconds=pause_s) if pause_s else None,
         disable=error.status == HTTPStatus.GONE,
+        gives_way=error.rejected or message.type in outbox.UPDATES,
     )
 
 
