@@ -45,7 +45,10 @@ class Delivery:
     alert_id: str | None
     """The alert that the message is about, if it is about one."""
     status: Literal["sent", "pending", "failed"]
-    """A `pending` message will be tried, and a `failed` one has been given up."""
+    """A `pending` message will be tried, and a `failed` one has been given up.
+
+    One that the receiver has no use for is `sent` without an attempt.
+    """
     created_at: datetime
     """When the message was queued."""
     next_attempt_at: datetime | None
@@ -124,6 +127,12 @@ def record_success(tx: Transaction, message: Message) -> None:
     if not tx.scalar(select(exists().where(*refused))):
         changes["failing_since"] = None
     tx.execute(update(webhooks).where(webhooks.c.id == receiver.id), changes)
+
+
+def record_needless(tx: Transaction, message: Message) -> None:
+    """Be done with a message that needed no attempt, and so says nothing about its receiver."""
+    done = {"due_at": None, "leased_until": None, "sent_at": now()}
+    tx.execute(update(outbox).where(outbox.c.message_id == message.message_id), done)
 
 
 def record_failure(tx: Transaction, message: Message, failure: Failure) -> None:

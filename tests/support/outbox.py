@@ -7,7 +7,7 @@ from unittest import mock
 from sarqa.health.alerts import NOBODY, Author, Fire, Resolve, Subject
 from sarqa.monitor import alerts as handling
 from sarqa.monitor.alerts import apply
-from sarqa.store import alerts, outbox, radars, tables, webhooks
+from sarqa.store import alerts, deliveries, outbox, radars, tables, webhooks
 from sarqa.store.clock import now
 from workers.delivery.outbound import Outbound
 from workers.delivery.sender import claim_next, deliver
@@ -81,6 +81,11 @@ def change_receiver(database, change, *arguments):
     (stored,) = stored_receivers(database)
     with database.write() as tx:
         return change(tx, webhooks.key_of(tx, stored.webhook_id), *arguments)
+
+
+def replay_oldest(tx, webhook):
+    oldest = deliveries.search(tx, webhook, cursor=None, limit=99).items[-1]
+    return deliveries.replay(tx, webhook, oldest.message_id)
 
 
 def delivery_status(database):

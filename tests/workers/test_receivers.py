@@ -7,15 +7,25 @@ import email
 import email.policy
 import json
 from contextlib import closing, suppress
+from datetime import datetime, timedelta
 
 import httpx
 import pytest
 from aiosmtpd.controller import Controller
 
 from sarqa.store import Database, alerts, migrate, webhooks
+from sarqa.store.clock import now
 from service.demo import Receiver
 from tests.support import debian
-from tests.support.outbox import LOOPBACK, delivery_status, fire, resolve, send_all
+from tests.support.outbox import (
+    LOOPBACK,
+    change_receiver,
+    delivery_status,
+    fire,
+    replay_oldest,
+    resolve,
+    send_all,
+)
 from tests.support.processes import running
 from tests.support.servers import free_port, wait_for
 from workers.delivery import formats
@@ -100,23 +110,52 @@ def test_alertmanager_shows_one_alert_from_firing_until_resolved(database, alert
     assert send_and_list_alerts() == []
 
 
-def test_an_email_says_what_to_check_and_links_to_the_evidence(database):
-    mails = []
+def test_alertmanager_outlasts_an_outage_and_a_replayed_page_does_not_undo_the_end(
+    database, alertmanager
+):
+    add_webhook(database, str(alertmanager.base_url), "alertmanager")
+    alert = fire(database)
+    send_all(database)
+    (shown,) = alertmanager.get("/api/v2/alerts").json()
+    assert datetime.fromisoformat(shown["endsAt"]) > now() + timedelta(days=6)
+
+    resolve(database, alert)
+    send_all(database)
+    assert change_receiver(database, replay_oldest) == 1
+    send_all(database)
+    assert alertmanager.get("/api/v2/alerts").json() == []
+
+
+@pytest.fixture
+def mails(database):
+    """Add a webhook for a mail server, and return its mail. Its filter rejects "lottery"."""
+    taken = []
 
     class Mailbox:
         async def handle_DATA(self, _server, _session, envelope):  # noqa: N802
-            mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
+            if "lottery" in mail.get_body(["plain"]).get_content():
+                return "554 Rejected as spam"
+            taken.append(mail)
             return "250 OK"
 
     server = Controller(Mailbox(), "127.0.0.1", free_port(), server_hostname="localhost")
     server.start()
-    try:
-        url = f"mailto://127.0.0.1:{server.port}?from=sarqa@crew.example&to=van@crew.example"
-        add_webhook(database, url, "apprise")
-        fire(database, "Check the <i>cable</i>.", RADAR_ID, cause="noise")
-        send_all(database)
-    finally:
-        server.stop()
+    url = f"mailto://127.0.0.1:{server.port}?from=sarqa@crew.example&to=van@crew.example"
+    add_webhook(database, url, "apprise")
+    yield taken
+    server.stop()
+
+
+def test_a_mail_that_is_rejected_does_not_hold_back_the_resolution(database, mails):
+    resolve(database, fire(database, "The noise is up on patch lottery."))
+    send_all(database)
+    assert [mail["subject"].split()[0] for mail in mails] == ["[Resolved]"]
+
+
+def test_an_email_says_what_to_check_and_links_to_the_evidence(database, mails):
+    fire(database, "Check the <i>cable</i>.", RADAR_ID, cause="noise")
+    send_all(database)
 
     (mail,) = mails
     assert (

@@ -8,13 +8,16 @@ import httpx
 
 from sarqa.store.clock import now
 from sarqa.store.outbox import REFRESH, TEST, Message
-from workers.delivery.outbound import Outbound
+from workers.delivery.outbound import NothingToSendError, Outbound
 from workers.delivery.standard import HEADERS
 
 REFRESH_S = 30
 """The firing alerts are sent again at this interval."""
-_LIFETIME = timedelta(hours=1)
-"""If sarqa itself is down for this long, Alertmanager treats its alerts as resolved."""
+_LIFETIME = timedelta(days=7)
+"""Alertmanager treats an alert as resolved after this long without news.
+
+It is as long as a resolution is retried, so that an outage does not pass for the end of a fault.
+"""
 _TEST_LIFETIME = timedelta(minutes=2)
 _ROUTE = "/api/v2/alerts"
 # Alertmanager identifies an alert by its labels, so only fields that never change are labels.
@@ -33,6 +36,8 @@ _ANNOTATIONS = {
 
 
 def send(outbound: Outbound, message: Message) -> None:
+    if message.overtaken:
+        raise NothingToSendError
     data = json.loads(message.body)["data"]
     if message.type == TEST:
         data |= {"kind": "sarqa_test", "alert_id": message.message_id}

@@ -1,4 +1,4 @@
-"""Sends alerts to chat services and by e-mail, through Apprise.
+"""Sends alerts to chat and paging services and by e-mail, through Apprise.
 
 Apprise opens its own connections, with many different libraries. It therefore runs in a child
 process, where every connection can be checked against the allowed addresses.
@@ -15,8 +15,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sarqa.store.outbox import Message
-from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
+from sarqa.store.outbox import TEST, Message
+from workers.delivery.notification import NOTHING_TO_SEND, Action, Notification
+from workers.delivery.outbound import TIMEOUT_S, DeliveryError, NothingToSendError, Outbound
 
 _TIMEOUT_S = TIMEOUT_S + 10
 """This leaves time for the process to start."""
@@ -27,6 +28,13 @@ _TITLE_PREFIXES = {
     "alert.resolved": "Resolved",
 }
 _NOTIFY_TYPES = {"critical": "failure", "warning": "warning"}
+# An update or a reminder has no action. It would reopen an incident that the crew has closed.
+_ACTIONS: dict[str, Action] = {
+    TEST: "trigger",
+    "alert.firing": "trigger",
+    "alert.acknowledged": "acknowledge",
+    "alert.resolved": "resolve",
+}
 
 
 def check_url(outbound: Outbound, url: str) -> None:
@@ -42,19 +50,26 @@ def send(outbound: Outbound, message: Message) -> None:
         title += f" on radar {alert['radar_id']}"
     if alert.get("cause") not in (None, "unknown"):
         title += f": {alert['cause'].replace('_', ' ')}"
+    # Text that is too long for a service loses its end, so the comment comes last.
     body = alert["summary"]
-    if alert.get("by"):
-        body += f"\n\nBy: {alert['by']}"
-    if alert.get("comment"):
-        body += f"\n\nComment: {alert['comment']}"
     if "url" in alert:
         body += f"\n\nEvidence: {alert['url']}"
+    if alert.get("by"):
+        body += f"\n\nBy: {alert['by']}"
+    comment = f"\n\nComment: {alert['comment']}" if alert.get("comment") else ""
     notify_type = "success" if alert.get("resolved_at") else _NOTIFY_TYPES.get(severity, "info")
-    notification = {"title": title, "body": body, "notify_type": notify_type}
+    notification = Notification(
+        title=title,
+        body=body + comment,
+        body_without_comment=body,
+        notify_type=notify_type,
+        incident=alert.get("alert_id", message.message_id),
+        action=None if message.overtaken else _ACTIONS.get(message.type),
+    )
     _run_apprise(outbound, message.url, notification)
 
 
-def _run_apprise(outbound: Outbound, url: str, notification: dict[str, str] | None) -> None:
+def _run_apprise(outbound: Outbound, url: str, notification: Notification | None) -> None:
     if importlib.util.find_spec("apprise") is None:
         raise DeliveryError("Apprise is not installed; install sarqa with its extra, 'apprise'")
     request = {
@@ -62,7 +77,7 @@ def _run_apprise(outbound: Outbound, url: str, notification: dict[str, str] | No
         "allowed": list(map(str, outbound.allowed)),
         "proxy": outbound.proxy and outbound.proxy.url,
         "proxy_hosts": outbound.proxy.trusted_hosts if outbound.proxy else [],
-        "notification": notification,
+        "notification": notification and vars(notification),
     }
     inherited = {
         key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")
@@ -79,10 +94,12 @@ def _run_apprise(outbound: Outbound, url: str, notification: dict[str, str] | No
             )
     except subprocess.TimeoutExpired:
         raise DeliveryError(f"the receiver did not answer in {_TIMEOUT_S:g} seconds") from None
+    if result.returncode == NOTHING_TO_SEND:
+        raise NothingToSendError
+    if result.returncode and result.stdout:
+        raise DeliveryError(**json.loads(result.stdout.splitlines()[-1]))
     if result.returncode:
-        raise DeliveryError(
-            result.stdout.strip() or f"Apprise ended with status {result.returncode}"
-        )
+        raise DeliveryError(f"Apprise ended with status {result.returncode}")
 
 
 @contextmanager

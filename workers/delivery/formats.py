@@ -17,5 +17,5 @@ def check_url(outbound: Outbound, receiver_format: Format, url: str) -> None:
 
 
 def send(outbound: Outbound, message: Message) -> None:
-    """Send a message. Raise `DeliveryError` unless the receiver accepts it."""
+    """Send a message. Raise `DeliveryError` if that fails, or `NothingToSendError`."""
     _SENDERS[message.format](outbound, message)

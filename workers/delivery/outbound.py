@@ -82,6 +82,10 @@ class UnresolvedHostError(DeliveryError):
     """A host name cannot be resolved at the moment."""
 
 
+class NothingToSendError(Exception):
+    """The receiver has no use for a message, and has not been called."""
+
+
 def system_resolver(host: str) -> list[str]:
     return [str(info[4][0]) for info in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
 

@@ -12,7 +12,7 @@ from sarqa.store.clock import now
 from sarqa.store.deliveries import Failure
 from sarqa.store.outbox import Message
 from workers.delivery import formats
-from workers.delivery.outbound import TIMEOUT_S, DeliveryError, Outbound
+from workers.delivery.outbound import TIMEOUT_S, DeliveryError, NothingToSendError, Outbound
 from workers.loop import Loop, in_background
 
 log = logging.getLogger(__name__)
@@ -74,6 +74,9 @@ def deliver(database: Database, outbound: Outbound, message: Message) -> None:
     """Make one attempt to send a message, and record the result."""
     try:
         formats.send(outbound, message)
+    except NothingToSendError:
+        with database.write() as tx:
+            deliveries.record_needless(tx, message)
     except DeliveryError as error:
         _record_failure(database, message, error)
     except Exception as error:  # Unless this is recorded, nobody learns that the receiver fails.
