@@ -110,7 +110,7 @@ def silence(tx: Transaction, alert: int, duration: timedelta, author: Author) ->
     status = alerts.lock(tx, alert)
     until = now() + duration
     if duration:
-        outbox.drop_updates(tx, alert)
+        outbox.drop_unwritten_updates(tx, alert)
         event = AlertEvent(
             "alert.silenced", now(), f"Until {until:%F %T} UTC.", author.comment, author.by
         )

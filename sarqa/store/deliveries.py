@@ -139,7 +139,7 @@ def record_failure(tx: Transaction, message: Message, failure: Failure) -> None:
     error = storable(failure.error)
     receiver = _lock_receiver(tx, message)
     retry_at = failure.retry_at
-    gives_way = failure.gives_way and _holds_back_another(tx, message)
+    gives_way = failure.gives_way and _hasten_later_messages(tx, message)
     if retry_at and receiver is None:
         retry_at = now()  # The wait was meant for the former URL.
     elif gives_way:
@@ -156,16 +156,15 @@ def record_failure(tx: Transaction, message: Message, failure: Failure) -> None:
     tx.execute(update(webhooks).where(webhooks.c.id == receiver.id), changes)
 
 
-def _holds_back_another(tx: Transaction, message: Message) -> bool:
-    later = outbox.alias()
-    waiting = exists().where(
-        outbox.c.id == message.id,
-        later.c.alert == outbox.c.alert,
-        later.c.webhook == outbox.c.webhook,
-        later.c.id > outbox.c.id,
-        later.c.due_at.is_not(None),
+def _hasten_later_messages(tx: Transaction, message: Message) -> bool:
+    """Make the messages that wait behind one due now. Return whether there are any."""
+    alert, webhook = (
+        select(column).where(outbox.c.id == message.id).correlate(None).scalar_subquery()
+        for column in outbox.c["alert", "webhook"]
     )
-    return bool(tx.scalar(select(waiting)))
+    own = outbox.c.alert == alert, outbox.c.webhook == webhook
+    behind = outbox.c.id > message.id, outbox.c.due_at.is_not(None)
+    return tx.execute(update(outbox).where(*own, *behind), {"due_at": now()}).rowcount > 0
 
 
 def _lock_receiver(tx: Transaction, message: Message) -> Row[*tuple[Any, ...]] | None:

@@ -117,22 +117,21 @@ def create_test_message(tx: Transaction, webhook: int) -> Message:
     return _message_from_row(row, TEST, body)
 
 
-def drop_updates(tx: Transaction, alert: int) -> None:
-    """Delete an alert's waiting updates and reminders.
-
-    One that is being sent is kept, so that no later message can arrive before it.
-    """
-    waiting = outbox.c.alert == alert, outbox.c.type.in_(UPDATES), outbox.c.sent_at.is_(None)
-    not_under_way = or_(outbox.c.leased_until.is_(None), outbox.c.leased_until <= now())
-    tx.execute(delete(outbox).where(*waiting, not_under_way))
+def drop_unwritten_updates(tx: Transaction, alert: int) -> None:
+    """Delete an alert's updates and reminders that have no body yet. Keep its other messages."""
+    updates = outbox.c.alert == alert, outbox.c.type.in_(UPDATES)
+    tx.execute(delete(outbox).where(*updates, outbox.c.body.is_(None)))
 
 
 def write_pending_bodies(tx: Transaction, alert: int) -> None:
     """Write the bodies of an alert's waiting messages. Call this before the alert changes state.
 
-    Its updates and reminders are deleted instead, because the change makes them stale.
+    Its updates and reminders are deleted instead, because the change makes them stale. One that
+    is being sent is kept, so that no later message can arrive before it.
     """
-    drop_updates(tx, alert)
+    stale = outbox.c.alert == alert, outbox.c.type.in_(UPDATES), outbox.c.sent_at.is_(None)
+    not_under_way = or_(outbox.c.leased_until.is_(None), outbox.c.leased_until <= now())
+    tx.execute(delete(outbox).where(*stale, not_under_way))
     unwritten = outbox.c.alert == alert, outbox.c.body.is_(None)
     for row in tx.execute(select(outbox).where(*unwritten)).all():
         body = _alert_body(tx, alert, row.type)

@@ -66,7 +66,6 @@ def test_an_acknowledgement_during_a_silence_is_sent_at_once_and_only_once(
     [
         (acknowledge, ["firing", "acknowledged"]),
         (resolve, ["firing", "resolved"]),
-        (silence, ["firing"]),
     ],
 )
 def test_a_reminder_that_failed_is_not_retried_once_it_is_out_of_date(
@@ -101,7 +100,6 @@ def test_updates_do_not_pile_up_or_count_as_lost_while_a_receiver_is_down(
     send_all(database)
     fire(database, "Worse still.")
     send_what_is_due(database)
-    retry_everything(database)
     assert [item["data"]["summary"] for item in receiver.messages[1:]] == ["Worse still."]
     assert delivery_status(database) == (0, None)
 
@@ -143,7 +141,6 @@ def test_an_update_takes_the_place_of_a_rejected_page_or_acknowledgement(databas
         send_all(database)
         fire(database, summary)
         send_what_is_due(database)
-        retry_everything(database)
 
     alert = fire(database)
     reject_and_update("Worse.")
