@@ -73,6 +73,9 @@ def serve(settings: Settings) -> None:
             log_config=None,
             access_log=False,
             server_header=False,
+            # A proxy on another host, or outside a container, must be able to say that it speaks
+            # HTTPS. That only shapes the caller's own redirects: no access depends on it.
+            forwarded_allow_ips="*",
             timeout_graceful_shutdown=_SHUTDOWN_S,
             ssl_certfile=settings.tls_cert,
             ssl_keyfile=settings.tls_key,

@@ -1,5 +1,6 @@
 """Authentication of requests, and the routes that each role may use."""
 
+import re
 from http import HTTPStatus
 from ipaddress import ip_address
 
@@ -17,6 +18,9 @@ OPEN_FOLDERS = ("/static/", "/docs/")
 COOKIE = "sarqa_session"
 
 _READ_METHODS = ("GET", "HEAD")
+_PROXY_HEADER = re.compile(
+    r"via|(.*-)?forwarded(-.*)?|.*-(real|client|connecting)-ip|x-envoy-.*|x-original-.*"
+)
 _READERS: set[Role] = {"read", "crew"}
 # `admin` may use every route. By default the readers may use the routes that only read, and no
 # other role may use any. For the routes below, the roles listed replace that default.
@@ -62,12 +66,12 @@ class Authentication:
         request.state.key = None
         path = request.scope["path"]
         is_open = path in OPEN_PATHS or path.startswith(OPEN_FOLDERS)
-        host_is_loopback = _is_loopback(request.headers.get("host", ""))
+        why_not_local = _why_not_local(request)
         server_is_loopback = _is_loopback(request.scope["server"][0])
         header_key = _key_from_headers(request)
         cross_site_write = request.method not in _READ_METHODS and _is_cross_site(request)
-        host_is_accepted = host_is_loopback or self._keys_required or not server_is_loopback
-        if is_open and not cross_site_write and host_is_accepted:
+        source_is_accepted = not why_not_local or self._keys_required or not server_is_loopback
+        if is_open and not cross_site_write and source_is_accepted:
             return None
         try:
             request.state.key = await run_in_threadpool(
@@ -86,9 +90,11 @@ class Authentication:
         if self._keys_required:
             detail = "send an API key that has not been revoked, as 'Authorization: Bearer KEY'"
             return problems.page_or_json(request, 401, detail, {"www-authenticate": "Bearer"})
-        # This stops DNS rebinding, where a web page points its own name at its visitor's machine.
-        if not (host_is_loopback and server_is_loopback):
-            detail = "without an API key, the Host header must be localhost or a loopback address"
+        if why_not_local:
+            detail = (
+                f"without an API key the service answers only its own host, and {why_not_local}. "
+                "Make a key with `sarqa keys create`"
+            )
             return problems.json_response(HTTPStatus.FORBIDDEN, detail)
         return None
 
@@ -117,6 +123,25 @@ def _key_from_headers(request: Request) -> str | None:
     if scheme.lower() == "bearer":
         return key.strip()
     return request.headers.get("x-api-key")
+
+
+def _why_not_local(request: Request) -> str | None:
+    """Return why a request may have come from another host, or None if nothing shows that.
+
+    The client's address proves nothing, because a proxy on this host connects from loopback too.
+    """
+    for name in request.headers:
+        if _PROXY_HEADER.fullmatch(name):
+            return f"the header {name} shows that this request came through a proxy"
+    # Unless it is told otherwise, nginx adds no header and names this host, but speaks HTTP/1.0.
+    if request.scope["http_version"] == "1.0":
+        return "a request in HTTP/1.0 has probably come through a proxy"
+    # This stops DNS rebinding, where a web page points its own name at its visitor's machine.
+    if not _is_loopback(request.headers.get("host", "")):
+        return "the Host header must be localhost or a loopback address"
+    if not _is_loopback(request.scope["server"][0]):
+        return "this request was not sent to a loopback address"
+    return None
 
 
 def _is_loopback(host: str) -> bool:

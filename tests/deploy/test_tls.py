@@ -1,6 +1,7 @@
 """HTTPS from the service's own flags, and from nginx with the recipe in deploy/."""
 
 import re
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
@@ -50,24 +51,41 @@ def test_with_a_certificate_the_service_speaks_https(tmp_path, certificates, key
         use_as_a_browser_and_a_sender(url, certificates, key)
 
 
-def test_behind_nginx_the_service_works_as_it_does_alone(tmp_path, certificates, key):
+@contextmanager
+def behind_nginx(folder, certificates, recipe):
+    """Run the service and nginx, and yield the URL of nginx."""
     nginx = debian.program("nginx", "nginx", folder="usr/sbin", with_libraries=True)
-    port, config = free_port(), tmp_path / "nginx.conf"
-    with serving(tmp_path, "--workers=0") as service:
+    port, config = free_port(), folder / "nginx.conf"
+    with serving(folder, "--workers=0") as service:
         local = {
             "listen 443": f"listen 127.0.0.1:{port}",
             "/etc/sarqa": str(certificates.cert_file.parent),
             "http://127.0.0.1:8000": service.url,
         }
-        server = re.sub("|".join(local), lambda match: local[match[0]], RECIPE.read_text())
+        server = re.sub("|".join(local), lambda match: local[match[0]], recipe)
         kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        folders = "".join(f"{kind}_temp_path {tmp_path};" for kind in kinds)
+        folders = "".join(f"{kind}_temp_path {folder};" for kind in kinds)
         config.write_text(
-            f"daemon off; master_process off; pid {tmp_path}/nginx.pid; events {{}}\n"
+            f"daemon off; master_process off; pid {folder}/nginx.pid; events {{}}\n"
             f"http {{ access_log off; {folders}\n{server}}}"
         )
         libraries = debian.environment(debian.HOME / "nginx").get("LD_LIBRARY_PATH", "")
         command = [nginx, "-e", "stderr", "-c", config]
-        with running(command, tmp_path / "nginx.log", LD_LIBRARY_PATH=libraries):
+        with running(command, folder / "nginx.log", LD_LIBRARY_PATH=libraries):
             wait_for(lambda: is_listening(port), "nginx")
-            use_as_a_browser_and_a_sender(f"https://localhost:{port}", certificates, key)
+            yield f"https://localhost:{port}"
+
+
+def test_behind_nginx_the_service_works_as_it_does_alone(tmp_path, certificates, key):
+    with behind_nginx(tmp_path, certificates, RECIPE.read_text()) as url:
+        use_as_a_browser_and_a_sender(url, certificates, key)
+
+
+@pytest.mark.parametrize("sets_headers", [True, False])
+def test_nginx_does_not_open_a_service_that_has_no_key(tmp_path, certificates, sets_headers):
+    recipe = RECIPE.read_text()
+    if not sets_headers:
+        recipe = re.sub("proxy_set_header .*", "", recipe).replace("version 1.1", "version 1.0")
+    with behind_nginx(tmp_path, certificates, recipe) as url:
+        answer = httpx.get(f"{url}/v1/queue", verify=certificates.client_context(), trust_env=False)
+    assert "through a proxy" in problem_detail(answer, 403)

@@ -3,6 +3,7 @@
 import asyncio
 import re
 import sqlite3
+import sys
 from contextlib import closing
 
 import httpx
@@ -140,6 +141,40 @@ def test_the_service_needs_a_key_to_listen_beyond_loopback(tmp_path):
 )
 def test_without_keys_the_host_header_must_be_this_machine(keyless, host, status):
     assert keyless.get("/v1/queue", headers={"host": host}).status_code == status
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [
+        ("Forwarded", "for=192.0.2.7"),
+        ("X-Forwarded-For", "192.0.2.7"),
+        ("X-Forwarded-For", "127.0.0.1"),  # The proxy's client may have written this.
+        ("X-Forwarded-For", ""),
+        ("X-Forwarded-Host", "sarqa.example"),
+        ("X-Forwarded-Proto", "https"),
+        ("X-Original-Forwarded-For", "192.0.2.7"),
+        ("X-Real-IP", "192.0.2.7"),
+        ("True-Client-IP", "192.0.2.7"),
+        ("CF-Connecting-IP", "192.0.2.7"),
+        ("X-Envoy-External-Address", "192.0.2.7"),
+        ("Via", "1.1 gateway"),
+    ],
+)
+def test_a_forwarded_request_needs_a_key(keyless, keyed, header, value):
+    for route in ("GET /v1/queue", "PUT /v1/radars/n42", "GET /", "GET /metrics", "GET /docs"):
+        detail = problem_detail(keyless.request(*route.split(), headers={header: value}), 403)
+        assert header.lower() in detail
+        assert "sarqa keys create" in detail
+    with_key = bearer(keyed.keys["read"]) | {header: value}
+    assert keyed.get("/v1/queue", headers=with_key).status_code == 200
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a second loopback address")
+def test_a_redirect_keeps_https_behind_a_proxy_at_another_address(keyed):
+    headers = bearer(keyed.keys["read"]) | {"host": "sarqa.example", "x-forwarded-proto": "https"}
+    with httpx.Client(transport=httpx.HTTPTransport(local_address="127.0.0.2")) as proxy:
+        answer = proxy.get(f"{keyed.url}/v1/queue/", headers=headers)
+    assert answer.headers["location"] == "https://sarqa.example/v1/queue"
 
 
 @pytest.mark.parametrize(
