@@ -34,10 +34,9 @@ class BodyLimits:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         try:
-            request = Request(scope, receive)
-            unread_body = [await _read_body(request)]
-            if "json" in request.headers.get("content-type", "json"):
-                _check_json_limits(unread_body[0])
+            unread_body = [await _read_body(Request(scope, receive))]
+            # No route takes anything but JSON, so no media type can exempt a body.
+            _check_json_limits(unread_body[0])
         except ClientDisconnect:
             return None
         except HTTPException as error:

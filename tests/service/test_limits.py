@@ -67,6 +67,19 @@ def test_a_body_over_a_limit_is_refused_and_the_error_names_the_limit(api, conte
     assert detail in problem_detail(post(api, content()), status)
 
 
+@pytest.mark.parametrize(
+    "media_type",
+    ["APPLICATION/JSON", "Application/Json; charset=UTF-8", "application/x+JSON", "", None],
+)
+@pytest.mark.parametrize("route", ["/v1/products/batch", "/session"])
+def test_the_limits_hold_however_the_media_type_is_spelled(api, route, media_type):
+    headers = {} if media_type is None else {"content-type": media_type}
+    deep = api.post(route, content=b"[" * 17 + b"]" * 17, headers=headers)
+    assert "limit of 16 levels" in problem_detail(deep, 422)
+    wide = api.post(route, content=b"[" + b"1," * 100_000 + b"1]", headers=headers)
+    assert "limit of 100,000 values" in problem_detail(wide, 413)
+
+
 def test_the_largest_realistic_batch_is_within_the_body_limits(api):
     stated = Radar().metadata.stated() | {"path": "/".join(["[[é"] * 500), "grazing": 1}
     items = api.submit([IDS | stated] * 1000)
