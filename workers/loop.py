@@ -31,14 +31,18 @@ class Loop:
 
     def run(self, stop: threading.Event) -> None:
         """An error does not end the loop, because the unfinished work is still in the database."""
+        logged_cause = None
         while not stop.is_set():
             pause_s = _PAUSE_AFTER_ERROR_S
             try:
                 pause_s = self._busy_s if self._step() else self._idle_s
                 self._succeeded_s = time.monotonic()
+                logged_cause = None
             except DatabaseError as error:
                 cause = describe_error(error)
-                log.warning("%s: the database failed (%s); trying again", self._name, cause)
+                if cause != logged_cause:  # An outage may last for days.
+                    log.warning("%s: the database failed (%s); trying again", self._name, cause)
+                logged_cause = cause
             except Exception:
                 log.exception("%s failed; trying again", self._name)
             stop.wait(pause_s)

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from sarqa.store import Database, DatabaseError, describe_error, processes
+from sarqa.store import SCHEMA, Database, DatabaseError, describe_error, processes
 from sarqa.store.processes import ALIVE_FOR, REPORT_INTERVAL_S, Process
 from workers.loop import every
 from workers.settings import WorkerSettings
@@ -35,7 +35,7 @@ def describe_absence(settings: WorkerSettings) -> str | None:
     if not (settings.database_url or settings.sqlite_file.exists()):
         return f"there is no database at {settings.sqlite_file}"
     try:
-        with closing(Database(settings.database)) as database, database.read_autocommit() as tx:
+        with closing(Database(settings.database, schema=SCHEMA)) as database, database.read() as tx:
             alive = processes.alive(tx, "worker")
     except DatabaseError as error:
         return f"cannot use the database: {describe_error(error)}"

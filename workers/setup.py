@@ -5,7 +5,7 @@ import gc
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from sarqa.store import Database
+from sarqa.store import SCHEMA, Database
 from workers.file_access import new_worker_name
 from workers.limits import JobLimits
 from workers.logs import LogFormat, LogLevel, silence_format_libraries
@@ -34,7 +34,8 @@ class WorkerSetup:
         reuse_buffers()
         # The libraries have made about a million objects, which the collector need not scan again.
         gc.freeze()
-        return Database(self.database_url)
+        # PostgreSQL allows 100 connections by default, and each host has many such processes.
+        return Database(self.database_url, schema=SCHEMA, kept_connections=1)
 
 
 def reuse_buffers() -> None:

@@ -4,10 +4,11 @@ Each module's functions take a `Transaction` and never commit.
 """
 
 from sarqa.store.database import OUTAGE_ERRORS, Database, DatabaseError, Transaction, describe_error
-from sarqa.store.migrate import SchemaError, migrate
+from sarqa.store.migrate import SCHEMA, SchemaError, migrate
 
 __all__ = [
     "OUTAGE_ERRORS",
+    "SCHEMA",
     "Database",
     "DatabaseError",
     "SchemaError",

@@ -38,6 +38,7 @@ Transaction = Connection
 DatabaseError = DBAPIError
 OUTAGE_ERRORS = (OperationalError, InterfaceError, InternalError)
 """These errors are temporary: the database is unreachable, full or busy. Any other is a bug."""
+SCHEMA_TABLE = "alembic_version"
 
 _BUSY_TIMEOUT_S = 60
 _LOCK_POLLS = 400
@@ -55,17 +56,33 @@ _DEAD_HOST_TIMEOUTS = {
 }
 
 
-class Database:
-    """A pool of connections. Create one in each process, after any fork."""
+class OtherSchemaError(OperationalError):
+    """The database is another version's. Like any outage, this is no fault of the work at hand."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, found: str | None, needed: str) -> None:
+        cause = (
+            f"the database has schema {found}, and this process is made for schema {needed}; "
+            "restart every service and worker with the newest version of sarqa"
+        )
+        super().__init__(None, None, Exception(cause))
+
+
+class Database:
+    """A pool of connections. Create one in each process, after any fork.
+
+    With `schema`, `read` and `write` raise `OtherSchemaError` unless the database has that schema.
+    The pool opens as many connections as are used at once, and keeps `kept_connections` of them.
+    """
+
+    def __init__(self, url: str, *, schema: str | None = None, kept_connections: int = 5) -> None:
+        self.schema = schema
         parsed = parse_url(url)
         if parsed.drivername == "sqlite":
             self.engine = _sqlite_engine(parsed)
             self._reader = self.engine
             self._autocommit_reader = self.engine
         else:
-            self.engine = _postgresql_engine(parsed)
+            self.engine = _postgresql_engine(parsed, kept_connections)
             self._reader = self.engine.execution_options(isolation_level="REPEATABLE READ")
             self._autocommit_reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self._writer = self.engine.execution_options(writing=True)
@@ -74,11 +91,12 @@ class Database:
     def read(self) -> Iterator[Transaction]:
         """Read from one consistent snapshot. Keep it short, since on SQLite writers may wait."""
         with self._reader.begin() as transaction:
+            self._check_schema(transaction)
             yield transaction
 
     @contextmanager
     def read_autocommit(self) -> Iterator[Transaction]:
-        """Read without a consistent snapshot. On PostgreSQL this saves two round trips."""
+        """Read without a consistent snapshot or a check of the schema, to save round trips."""
         with self._autocommit_reader.begin() as transaction:
             yield transaction
 
@@ -89,9 +107,18 @@ class Database:
         If `durable` is false, the whole transaction may be lost if the database's host loses power.
         """
         with self._writer.begin() as transaction:
+            self._check_schema(transaction)
             if not durable and transaction.dialect.name == "postgresql":
                 transaction.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield transaction
+
+    def _check_schema(self, tx: Transaction) -> None:
+        """The answer holds for the whole transaction, since a migration first locks this table."""
+        if self.schema is None:
+            return
+        found = tx.exec_driver_sql(f"SELECT version_num FROM {SCHEMA_TABLE}").scalar()
+        if found != self.schema:
+            raise OtherSchemaError(found, self.schema)
 
     def is_up(self) -> bool:
         """Return whether the server takes connections, even if it would refuse this user."""
@@ -187,14 +214,15 @@ def wal_is_safe(version: tuple[int, ...]) -> bool:
     )
 
 
-def _postgresql_engine(url: URL) -> Engine:
+def _postgresql_engine(url: URL, kept_connections: int) -> Engine:
     timeouts = {key: value for key, value in _DEAD_HOST_TIMEOUTS.items() if key not in url.query}
     engine = create_engine(
         url,
+        pool_size=kept_connections,
         pool_use_lifo=True,
         max_overflow=-1,
         hide_parameters=True,
-        connect_args=timeouts,
+        connect_args=timeouts | {"client_encoding": "UTF8"},
     )
 
     @event.listens_for(engine, "connect")

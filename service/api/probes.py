@@ -27,7 +27,7 @@ async def alive() -> Up:
 
 @router.get("/readyz", responses=problems.documented(503))
 def ready(service: Service) -> Up:
-    """Check that the database answers, so that products can be accepted. No broker is needed."""
+    """Check that the database answers and has this version's schema. No broker is needed."""
     with service.database.read() as tx:
         radars.count_finished(tx)
     return Up()

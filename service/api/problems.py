@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from sarqa.monitor.ingest import BacklogError
 from sarqa.products.fields import describe_validation_errors
 from sarqa.store import DatabaseError, describe_error
+from sarqa.store.database import OtherSchemaError
 from sarqa.store.products import storable
 
 log = logging.getLogger(__name__)
@@ -99,7 +100,9 @@ def install(app: FastAPI) -> None:
 
 def database_unavailable(request: Request, error: DatabaseError) -> Response:
     log.warning("a request met a database failure: %s", describe_error(error))
-    return page_or_json(request, 503, _EXAMPLES[503], {"retry-after": "5"})
+    # The driver's own messages stay in the log, because they name hosts and users.
+    detail = describe_error(error) if isinstance(error, OtherSchemaError) else _EXAMPLES[503]
+    return page_or_json(request, 503, detail, {"retry-after": "5"})
 
 
 def page_or_json(

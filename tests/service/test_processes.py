@@ -4,12 +4,13 @@ import socket
 from contextlib import closing
 
 import pytest
+from sqlalchemy import text
 
 from sarqa.simulate import Flight
 from sarqa.store import Database, migrate
 from sarqa.store.database import sqlite_url
 from service.settings import Settings
-from tests.support.processes import Service, running, sarqa, serving, wait_for_log
+from tests.support.processes import Service, problem_detail, running, sarqa, serving, wait_for_log
 from tests.support.servers import free_port, running_postgres, wait_for
 from tests.support.station import FIELD, Station
 
@@ -102,6 +103,53 @@ def test_a_database_that_refuses_the_user_is_not_waited_for(postgres, caplog):
     assert result.exit_code == 1
     assert 'role "stranger" does not exist' in result.stderr
     assert "not up yet" not in caplog.text
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "EUC_TW"])
+def test_a_database_that_cannot_hold_all_text_is_refused_with_the_remedy(postgres, encoding):
+    url = postgres.new_database(encoding)
+    for command in (["keys", "create", "--role=read"], ["serve", "--port=0"], ["worker"]):
+        result = sarqa(*command, f"--database-url={url}")
+        assert result.exit_code == 1
+        assert f"encoding is {encoding}" in result.stderr
+        assert "ENCODING 'UTF8'" in result.stderr
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_the_clients_own_encoding_changes_no_text(postgres, encoding):
+    variables = {"SARQA_DATABASE_URL": postgres.new_database(), "PGCLIENTENCODING": encoding}
+    assert sarqa("keys", "create", "雷达", "--role=read", **variables).exit_code == 0
+    assert "雷达" in sarqa("keys", "list", **variables).stdout
+
+
+def test_processes_that_are_older_than_their_database_are_not_ready_and_write_nothing(
+    tmp_path, root, database_url
+):
+    variables = {"SARQA_DATABASE_URL": database_url}
+    first, second, _ = write_flight(root, passes=1)
+    with (
+        serving(tmp_path, f"--product-root={root}", "--workers=1", **variables) as service,
+        closing(Database(database_url)) as newer,
+    ):
+        service.submit([first])
+        assert service.drain()["done"] == 1
+        with newer.write() as tx:
+            tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+            tx.execute(text("DELETE FROM processes"))
+
+        for answer in (
+            service.get("/readyz"),
+            service.post("/v1/products", json=second),
+            service.get("/v1/radars"),
+        ):
+            assert "schema 9999" in problem_detail(answer, 503)
+        assert service.get("/healthz").status_code == 200
+        assert "schema 9999" in sarqa("worker", "--check", **variables).stderr
+        for part in ("ingest", "presence"):  # The service and its worker write these at intervals.
+            wait_for_log(service.process, service.log, f"{part}: .*schema 9999")
+        with newer.read() as tx:
+            assert tx.scalar(text("SELECT count(*) FROM processes")) == 0
+            assert tx.scalar(text("SELECT count(*) FROM products")) == 1
 
 
 def test_the_port_variable_of_a_kubernetes_service_is_ignored(monkeypatch):

@@ -1,17 +1,20 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from subprocess import PIPE, Popen
 
+import alembic.command
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import inspect, text
 
 from sarqa.health import RadarProfile
-from sarqa.store import Database, DatabaseError, SchemaError, migrate, radars
-from sarqa.store.database import sqlite_url, wal_is_safe
+from sarqa.store import OUTAGE_ERRORS, SCHEMA, Database, DatabaseError, SchemaError, migrate, radars
+from sarqa.store.database import lock_service, sqlite_url, wal_is_safe
 from sarqa.store.tables import schema
 from tests.support.processes import environment
+from tests.support.servers import wait_for
 
 MIGRATE_SCRIPT = """
 import sys, alembic.command, sarqa.store as store
@@ -24,6 +27,7 @@ store.migrate(store.Database(sys.argv[1]))
 def test_the_migrations_build_the_declared_schema(database):
     with database.read() as tx:
         assert compare_metadata(MigrationContext.configure(tx), schema) == []
+        assert MigrationContext.configure(tx).get_current_revision() == SCHEMA
 
 
 def test_migrating_again_keeps_the_data(database):
@@ -64,6 +68,28 @@ def test_a_newer_database_is_refused(database_url):
             tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
         with pytest.raises(SchemaError, match="newer sarqa"):
             migrate(database)
+
+
+def test_no_write_of_an_older_process_overlaps_a_migration_or_follows_it(postgres, monkeypatch):
+    url, upgrade = postgres.new_database(), alembic.command.upgrade
+    previous = f"{int(SCHEMA) - 1:04}"
+    with monkeypatch.context() as patch, closing(Database(url)) as database:
+        patch.setattr(alembic.command, "upgrade", lambda config, _: upgrade(config, previous))
+        migrate(database)
+    with (
+        closing(Database(url, schema=previous)) as older,
+        closing(Database(url)) as newer,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        with older.write() as tx:
+            migration = thread.submit(migrate, newer)
+            waiting = text("SELECT relation::regclass::text FROM pg_locks WHERE NOT granted")
+            assert wait_for(lambda: tx.scalar(waiting), "the migration", 15) == "alembic_version"
+            lock_service(tx)  # This would deadlock if the migration had that lock already.
+        migration.result()
+        for begin in (older.write, older.read):
+            with pytest.raises(OUTAGE_ERRORS, match=f"has schema {SCHEMA}"), begin():
+                pass
 
 
 def test_a_sqlite_file_may_have_any_name(tmp_path):
