@@ -1,10 +1,11 @@
 """The vendors whose headers sarpy reads."""
 
+import gc
 import math
+import mmap
 import re
 import sys
 import warnings
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -259,11 +260,22 @@ def test_without_sarpy_a_folders_pixels_keep_their_orientation(folder, write):
         open_product(folder)
 
 
+def memory_maps():
+    """Return the open memory maps, which is how NumPy, tifffile and sarpy map a file."""
+    return {item for item in gc.get_objects() if type(item) is mmap.mmap and not item.closed}
+
+
+def test_a_mapped_image_is_noticed(tmp_path):
+    np.save(tmp_path / "a.npy", PIXELS)
+    assert np.load(tmp_path / "a.npy", mmap_mode="r").base in memory_maps()
+
+
 @pytest.mark.parametrize("write", FOLDER_WRITERS)
 def test_pixels_are_never_mapped_so_a_file_that_is_cut_short_is_an_error(folder, write):
+    earlier_maps = memory_maps()
     file = open_product(write(folder, {"HH": PIXELS}))
     file.read()
-    assert str(folder) not in Path("/proc/self/maps").read_text()
+    assert memory_maps() <= earlier_maps
     (image,) = [*folder.rglob("*.cos"), *folder.rglob("*.tif")]
     image.write_bytes(image.read_bytes()[:1000])
     with pytest.raises(ProductError, match="cut short"):
@@ -304,9 +316,10 @@ def test_xml_entities_are_refused_before_sarpy_parses_them(folder):
 
 
 def test_a_gff_has_sarpys_pixels_without_being_mapped(tmp_path):
+    earlier_maps = memory_maps()
     file = open_product(write_gff(tmp_path / "a.gff"))
     assert file.metadata.range_spacing_m == 0.25
-    assert str(tmp_path) not in Path("/proc/self/maps").read_text()
+    assert memory_maps() <= earlier_maps
     assert_same_pixels(file, read_with_sarpy(tmp_path / "a.gff"))
 
 
