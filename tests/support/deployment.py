@@ -61,7 +61,7 @@ class Deployment:
         found = []
         for child in psutil.Process(self.pool.pid).children():
             with suppress(psutil.NoSuchProcess):
-                if alive(child) and "resource_tracker" not in str(child.cmdline()):
+                if alive(child) and "_tracker" not in str(child.cmdline()):
                     found.append(child)
         return found
 

@@ -4,7 +4,8 @@ import matplotlib.figure  # noqa: F401
 import numpy as np
 
 import service.server  # noqa: F401
-import workers.celery_runner  # noqa: F401
+import workers.celery_runner
+import workers.celery_task  # noqa: F401
 from sarqa.ccd import measure_ccd
 from sarqa.noise import measure_ner
 from sarqa.processor import measure_texture

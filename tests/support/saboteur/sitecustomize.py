@@ -5,6 +5,7 @@ With the variable WITHOUT_THE_SHARE, no image can be opened.
 A job's lease is also shorter, because a test waits for it to run out after every kill or hang.
 """
 
+import ctypes
 import errno
 import os
 import signal
@@ -23,6 +24,8 @@ def on_open(event, arguments):
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
     if "kills" in str(arguments[0]):
         os.kill(os.getpid(), signal.SIGKILL)
+    if "freezes" in str(arguments[0]):
+        ctypes.PyDLL(None).sleep(3600)  # This call keeps the interpreter's lock.
     time.sleep(3600 if "hangs" in str(arguments[0]) else 0.05)
 
 

@@ -1,0 +1,116 @@
+"""Celery's task. It names one job, which the worker then claims in the table.
+
+A task whose job cannot be claimed does nothing, so a duplicated or stale task does no harm.
+
+Importing this module registers the task and the handlers. Nothing else would reach a pool that
+spawns its processes, as on macOS.
+"""
+
+import functools
+import logging
+import math
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any
+
+from celery import current_app, shared_task, signals
+
+from sarqa.store import OUTAGE_ERRORS, describe_error, products
+from workers.broker import TASK
+from workers.file_access import FileAccess
+from workers.job import run_named_job
+from workers.logs import configure_logging
+from workers.loop import every
+from workers.presence import reporting
+from workers.setup import WorkerSetup
+
+log = logging.getLogger(__name__)
+
+FROZEN_MARGIN_S = 5
+"""A job stops itself at its time limit. A process that is frozen ends this much later."""
+_STEP_ASIDE_S = 2.0
+"""A worker that cannot work holds its task for this long, so that the next ones go to others."""
+
+
+class ProductFailedError(Exception):
+    """This marks the task of a failed product as failed. The database has the same error."""
+
+
+@shared_task(name=TASK, bind=True, throws=(ProductFailedError,))
+def check_product(task: Any, product_id: str, radar_id: str, job_id: int) -> str:
+    """The product's and the radar's ids are there for people who watch the tasks."""
+    return _runner().run(job_id, task.request.delivery_info["routing_key"])
+
+
+@signals.worker_process_init.connect
+def _start_process(**_details: object) -> None:
+    if current_app.conf["sarqa_own_logging"]:
+        setup: WorkerSetup = current_app.conf["sarqa_setup"]
+        configure_logging(setup.log_format, setup.log_level)
+    _runner()
+
+
+@signals.worker_process_shutdown.connect
+def _end_process(**_details: object) -> None:
+    _runner().close()
+
+
+@functools.cache
+def _runner() -> "_Runner":
+    return _Runner(current_app.conf["sarqa_setup"])
+
+
+class _Runner:
+    """What one process of the pool needs for its jobs."""
+
+    def __init__(self, setup: WorkerSetup) -> None:
+        self._limits = setup.limits
+        self._access = FileAccess(setup.name)
+        self._running = ExitStack()
+        self._database = self._running.enter_context(closing(setup.start()))
+        self._running.enter_context(reporting(self._database, setup.name))
+        self._running.enter_context(_ending_if_frozen(setup.limits.timeout_s + FROZEN_MARGIN_S))
+
+    def close(self) -> None:
+        self._running.close()
+
+    def run(self, job_id: int, queue: str) -> str:
+        """Return what has become of the job, in words."""
+        try:
+            if not self._access.may_claim(self._database):
+                return self._step_aside("this worker cannot read the products")
+            claim = run_named_job(self._database, self._limits, self._access, job_id, queue)
+            if claim is None:
+                return "skipped: the job is no longer waiting"
+            with self._database.read_autocommit() as tx:
+                status, error = products.status_and_error(tx, claim.product.id)
+        except OUTAGE_ERRORS as outage:
+            log.warning("the database failed (%s)", describe_error(outage))
+            return self._step_aside("the database failed")
+        if status == "failed":
+            raise ProductFailedError(error)
+        return status
+
+    def _step_aside(self, reason: str) -> str:
+        time.sleep(_STEP_ASIDE_S)
+        return f"skipped: {reason}"
+
+
+@contextmanager
+def _ending_if_frozen(limit_s: float) -> Iterator[None]:
+    """Let the system end this process if none of its threads can run for so long.
+
+    A library that hangs while it holds the interpreter's lock stops the job's watchdog too.
+    Celery's time limit would also kill a process that only waits for the database with its result.
+    """
+
+    def postpone() -> None:
+        signal.alarm(math.ceil(limit_s))
+
+    try:
+        with every(1, "the alarm", postpone):
+            yield
+    finally:
+        signal.alarm(0)
