@@ -97,6 +97,8 @@ services:
   postgres:
     <<: *service
     image: postgres:18
+    # While the database is slow, the API uses up to 60 connections, and each worker up to 24.
+    command: [postgres, -c, max_connections=320]
     environment:
       POSTGRES_USER: sarqa
       POSTGRES_DB: sarqa

@@ -41,6 +41,13 @@ def test_compose_builds_one_image_limits_every_log_and_passes_every_setting(comp
     assert left_out == {"data_dir", "worker_name", "tls_cert", "tls_key"}
 
 
+def test_postgresql_has_connections_for_the_api_and_ten_workers(compose_file, monkeypatch):
+    monkeypatch.setattr("workers.settings._usable_cores", lambda: 64)
+    command = yaml.safe_load(compose_file.read_text())["services"]["postgres"]["command"]
+    allowed = int(re.fullmatch(r"postgres -c max_connections=(\d+)", " ".join(command))[1])
+    assert allowed > 60 + 10 * 3 * Settings().workers
+
+
 def test_the_image_has_every_extra_and_works_in_a_volume_that_its_user_owns(compose_file):
     dockerfile = compose_file.with_name("Dockerfile").read_text()
     project = tomllib.loads(compose_file.with_name("pyproject.toml").read_text())["project"]

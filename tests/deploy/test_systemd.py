@@ -9,6 +9,7 @@ import pytest
 
 from service.settings import Settings
 from tests.support import debian
+from tests.support.manual import blocks
 from tests.support.processes import BIN, sarqa
 
 UNITS = Path(__file__).parents[2] / "deploy/systemd"
@@ -52,6 +53,24 @@ def test_the_units_commands_are_understood(tmp_path):
     assert len(list(tmp_path.glob("sarqa-*.db"))) == 1
     checked = sarqa(*command_of(SERVICES[1]), "--check", **variables)
     assert "no worker named hangar@" in checked.stderr
+
+
+def test_the_recipe_makes_its_key_in_the_database_that_the_service_is_set_to(tmp_path, postgres):
+    """`echo` takes the place of systemd-run, which needs a running systemd."""
+    recipe = [line for block in blocks("installing.md") for line in block.commands()]
+    (line,) = [line for line in recipe if line.startswith("sarqa-admin keys create")]
+    script = (UNITS / "sarqa-admin").read_text().replace("exec systemd-run", "echo")
+    printed = subprocess.check_output(["sh", "-c", script, *line.split()], text=True)
+    options, _, command = printed.partition(" /opt/sarqa/bin/sarqa ")
+    properties = dict(re.findall(r"--property=(\w+)=(\S+)", options))
+    service = dict(re.findall(r"^(\w+)=(\S+)", (UNITS / "sarqa.service").read_text(), re.M))
+    assert properties.items() <= service.items()
+    assert {"User", "Environment", "EnvironmentFile", "WorkingDirectory"} <= set(properties)
+
+    variables = {"SARQA_DATA_DIR": str(tmp_path), "SARQA_DATABASE_URL": postgres.new_database()}
+    assert sarqa(*command.split(), **variables).exit_code == 0
+    assert "admin" in sarqa("keys", "list", **variables).stdout
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_example_settings_are_valid(monkeypatch):
