@@ -18,6 +18,7 @@ from sarqa.monitor.second_looks import Awaited
 from sarqa.products.identity import version_at
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
 from sarqa.store.clock import now
+from sarqa.store.database import OtherSchemaError
 from sarqa.store.jobs import Claim
 from workers.file_access import FileAccess
 from workers.limits import JobLimits
@@ -127,6 +128,8 @@ class _Job:
         ):
             try:
                 return self._measure_and_record(measure_watched, keep_going)
+            except OtherSchemaError:  # The lease runs out, and a newer worker does the job.
+                raise
             except Exception as error:
                 log.exception("met a bug")
                 cause = f"internal error ({type(error).__name__}: {error})"
@@ -202,6 +205,8 @@ def _retry_through_outages(
     while True:
         try:
             return step(*arguments)
+        except OtherSchemaError:
+            raise
         except OUTAGE_ERRORS as error:
             log.warning("the database failed (%s); trying again", describe_error(error))
         except OSError as error:  # Numba raises this when it cannot save a compiled kernel.

@@ -50,7 +50,7 @@ REFOCUSED = replace(BROKEN, cause="defocus", evidence="it refocuses", restored_c
         (RIVER, [], "phenomenology", True, True),
         (RIVER, [GOOD] * 3, "phenomenology", True, True),
         (DARK, [GOOD] * 3, "undecided", False, False),
-        (pair(1, "ok", duplicate=True), [CROPS] * 3, "ok", False, True),
+        (pair(1, "ok", duplicate=True), [CROPS] * 3, "undecided", False, True),
     ],
 )
 def test_coherence_alone_never_blames_the_radar(latest, history, verdict, in_baseline, trusted):

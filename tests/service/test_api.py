@@ -276,6 +276,7 @@ def test_health_is_unknown_until_there_is_evidence(api, bodies, radar_id):
     assert health() == ("unknown", "unknown", "unknown")
     api.submit([bodies[0], bodies[2] | {"path": bodies[0]["path"]}])
     assert health() == ("unknown", "unknown", "unknown")
+    api.post(f"/v1/products/{bodies[2]['product_id']}/withdraw")
     api.submit([bodies[1], bodies[3]])
     assert health() == ("ok", "unknown", "ok")
     assert radar_id in [radar["radar_id"] for radar in api.items("/v1/radars", limit=2)]
