@@ -66,10 +66,11 @@ def _is_needed_by_an_alert() -> ColumnElement[bool]:
     in_need = or_(alerts.c.state == "firing", alerts.c.kind.in_(PAGE_KINDS))
     cited = select(alert_products.c.product).join(alerts).where(in_need)
     paired, other = products.alias(), alert_products.alias()
-    of_alert = select(other.c.product).where(other.c.alert == alert_products.c.alert)
-    last_kept = of_alert.order_by(other.c.product).offset(_KEPT_OF_AN_ALERT - 1).limit(1)
-    is_first = alert_products.c.product <= func.coalesce(
-        last_kept.correlate(alert_products).scalar_subquery(), alert_products.c.product
+    of_alert = select(other.c.cited_at).where(other.c.alert == alert_products.c.alert)
+    last_kept = of_alert.order_by(other.c.cited_at).offset(_KEPT_OF_AN_ALERT - 1).limit(1)
+    # An alert about the flow of products cites them with no time, and so keeps none.
+    is_first = alert_products.c.cited_at <= func.coalesce(
+        last_kept.correlate(alert_products).scalar_subquery(), alert_products.c.cited_at
     )
     is_evidence = cited.where(alert_products.c.product == products.c.id, is_first).exists()
     is_reference = (

@@ -97,6 +97,21 @@ def test_a_watch_waits_for_the_whole_file_and_its_sidecar_and_sends_it_once(root
     assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
 
 
+def test_a_watch_sends_a_replaced_file_again_but_not_with_its_old_sidecar(root, monkeypatch):
+    watch = Watch(root, Intake(Metadata()), settle_s=0, give_up_s=600)
+    path = FLIGHT.product(1, 1).write(root)
+    assert send_ready(watch) == [path.name]
+    other = FLIGHT.product(2, 1).write(root.parent)
+    path.write_bytes(other.read_bytes())
+    assert send_ready(watch) == []
+    Path(f"{other}.json").rename(f"{path}.json")
+    assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
+
+    path.write_bytes(FLIGHT.product(1, 1).write(root.parent).read_bytes())
+    monkeypatch.setattr("service.intake.watching._age_s", lambda _path: 11)
+    assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
+
+
 @pytest.mark.parametrize(
     ("age_s", "others_have_sidecars", "is_sent"),
     [(5, False, False), (60, False, True), (60, True, False), (900, True, True)],

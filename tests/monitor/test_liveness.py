@@ -4,7 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from sarqa.health.alerts import NOBODY
-from sarqa.monitor import ingest, liveness
+from sarqa.monitor import ingest, liveness, status
 from sarqa.monitor.corrections import retry, withdraw
 from sarqa.monitor.liveness import QueueWatch, check_silence
 from sarqa.store.clock import now
@@ -128,3 +128,17 @@ def test_a_silence_states_how_long_it_has_lasted_and_that_is_no_news(station, mo
     assert "for about 2 h" in summaries[0]
     assert "for about 5 h" in summaries[1]
     assert station.events(alert) == ["alert.firing"]
+
+
+@on_sqlite
+def test_a_radar_whose_last_product_is_long_past_is_not_ok(station, monkeypatch):
+    def health_after(days):
+        monkeypatch.setattr(status, "now", lambda: now() + timedelta(days=days))
+        return station.health()
+
+    station.run(*station.write([FIELD] * 2, 5).values())
+    recent, old = health_after(13), health_after(90)
+    assert (recent.state, old.state, old.coherence) == ("ok", "unknown", "unknown")
+    assert "clear" in {item.state for item in recent.coverage}
+    assert {item.state for item in old.coverage} == {"not_checked"}
+    assert old.reasons[0].startswith("Its latest product arrived about 90 days ago")

@@ -1,18 +1,26 @@
-"""Whatever goes wrong on the way, the corrected flight ends as a clean run of it does."""
+"""Whatever goes wrong on the way, the corrected flight ends as a clean run of it does.
+
+What cannot be corrected, because files or rows have gone for good, still neither hides a fault nor
+invents one.
+"""
 
 import os
 import random
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sarqa.health.alerts import Author
 from sarqa.monitor import corrections, record
 from sarqa.monitor.judge import Judge
 from sarqa.monitor.measure import Stopwatch, UnusableFileError, measure
-from sarqa.simulate import Fault
+from sarqa.monitor.storage import enforce_caps, expire
+from sarqa.simulate import Fault, Scene
 from sarqa.store import products
+from tests.support.scenes import speckle
 from tests.support.state import as_radar, state
 from tests.support.station import DEFOCUS, EVERYWHERE, FIELD, GARBLED, IMPATIENT, LAKE, work_off
 from workers.file_access import FileAccess
@@ -53,6 +61,7 @@ class Day:
             self.work: 8,
             self.judge.take_turn: 8,
             self.lose_a_file: 1,
+            self.overwrite_a_file: 1,
             self.withdraw: 1,
             self.correct: 2,
             self.stall_a_worker: 2,
@@ -85,6 +94,10 @@ class Day:
         if place not in self.absent:
             self.absent.add(place)
             self.path(place).rename(f"{self.path(place)}.away")
+        return place
+
+    def overwrite_a_file(self):
+        np.save(self.path(self.lose_a_file()), speckle((64, 64), self.rng.randrange(99)))
 
     def withdraw(self):
         place = self.rng.choice(list(self.posted))
@@ -169,3 +182,37 @@ def test_a_corrected_flight_ends_as_a_clean_run_of_it_does(station, seed):
     assert {item.status for item in station.listed(radar_id="clean")} == {"done"}
     assert state(station, "messy") == state(station, "clean")
     assert not any(alert.radar_id == "mistyped" for alert in station.firing())
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_deleting_overwriting_and_expiring_neither_hides_a_fault_nor_invents_one(station, seed):
+    """On plain ground, a mild blur shows only against a healthy image of the same patch."""
+    rng = random.Random(f"{seed} {station.database.engine.dialect.name}")
+    first = rng.randint(5, 7)
+    blurred = range(first, first + rng.randint(3, 5))
+    faults = {(number, patch): Fault(defocus_rad=5) for number in blurred for patch in (1, 2, 3)}
+    flight = station.write([Scene.uniform((128, 128))] * 3, blurred.stop + 2, faults)
+    checked = []
+
+    def delete():
+        Path(flight[rng.choice(checked[-6:])]["path"]).unlink(missing_ok=True)
+
+    def overwrite():
+        np.save(flight[rng.choice(checked[-6:])]["path"], speckle((128, 128), rng.randrange(99)))
+
+    def expire_rows():
+        while expire(station.database, timedelta(0)) | enforce_caps(station.database):
+            pass
+
+    for (number, patch), request in flight.items():
+        station.run(request)
+        checked.append((number, patch))
+        if number < first:
+            assert station.alerts() == []
+        elif number in blurred[1:]:
+            assert [(alert.cause, alert.severity) for alert in station.firing()] == [
+                ("defocus", "critical")
+            ]
+        for mishap in rng.choices([delete, overwrite, expire_rows], [3, 3, 1], k=rng.randint(0, 4)):
+            mishap()
+    assert station.firing() == []

@@ -3,9 +3,13 @@
 import json
 import re
 import time
+from contextlib import closing
 
 import psutil
 
+from sarqa.store import Database, migrate
+from sarqa.store.database import sqlite_url
+from service import refusals
 from tests.support.processes import problem_detail, running, serving, wait_for_log
 from tests.support.receivers import RecordingReceiver, ScriptedReceiver
 from tests.support.servers import wait_for
@@ -98,3 +102,39 @@ def test_a_receiver_that_is_gone_is_reported_and_gets_its_alerts_at_a_new_url(tm
             assert service.patch(route, json={"url": gone.url}).json()["disabled"]
             assert not service.patch(route, json={"disabled": False}).json()["disabled"]
             assert len(service.items("/v1/audit", action="webhook.change")) == 4
+
+
+def test_the_heartbeat_stops_while_a_full_database_refuses_products(tmp_path, postgres):
+    """As on a full disk, a row can still be changed in its place, but none can be added."""
+    url = postgres.new_database()
+    ids = {"radar_id": "n42", "scene_id": "valley", "patch_id": 1, "pass_id": 1, "path": "a.npy"}
+    with Monitor() as monitor, closing(Database(url)) as database:
+        flags = "--workers=1", f"--heartbeat-url={monitor.url}", "--heartbeat-s=0.2"
+        with serving(tmp_path, *flags, SARQA_DATABASE_URL=url) as service:
+            monitor.watch(service)
+            with database.write() as tx:
+                tx.exec_driver_sql(
+                    "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS "
+                    "$$ BEGIN RAISE disk_full; END $$; CREATE TRIGGER no_room BEFORE INSERT ON "
+                    "products EXECUTE FUNCTION no_room()"
+                )
+            assert service.post("/v1/products", json=ids).status_code == 503
+            monitor.expect_silence("products are being refused")
+            with database.write() as tx:
+                tx.exec_driver_sql("DROP TRIGGER no_room ON products")
+            assert service.post("/v1/products", json=ids).status_code == 202
+            monitor.expect_beats()
+
+
+def test_with_no_further_post_a_refusal_stands_until_the_database_can_grow(tmp_path, monkeypatch):
+    monkeypatch.setattr(refusals, "_HOLD_S", -1)
+    with closing(Database(sqlite_url(tmp_path / "sarqa.db"))) as database:
+        migrate(database)
+        (noted := refusals.Refusals()).note_refused("it is full")
+        for most_pages, standstill in (
+            (1, "products are being refused, because it is full"),
+            (9999, None),
+        ):
+            with database.write() as tx:  # The pool has only this connection.
+                tx.exec_driver_sql(f"PRAGMA max_page_count = {most_pages}")
+            assert noted.describe_standstill(database) == standstill

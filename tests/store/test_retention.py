@@ -112,3 +112,22 @@ def test_a_reflectors_first_readings_outlive_their_products(station):
     expire_all(station)
     station.fly(flight, 5, 6)  # One reflector can page only if it is known to have changed.
     assert [alert.kind for alert in station.pages()] == ["calibration_drift"]
+
+
+def test_a_forgotten_alert_keeps_only_its_first_products_and_holds_back_no_reading(
+    station, monkeypatch
+):
+    monkeypatch.setattr(checkpoints, "RECENT_READINGS", 2)
+    monkeypatch.setattr(retention, "_KEPT_OF_AN_ALERT", 2)
+    station.set_profile(max_baseline_pairs=3, max_copies_gb=0)
+    flight = station.write([FIELD], 16, {(number, 1): DEFOCUS for number in range(5, 17)})
+    station.fly(flight, *range(1, 16))
+    expire_all(station)
+    assert [int(product.pass_id) for product in station.listed()] == [4, 5, 6]
+    with station.database.read() as tx:
+        kept = set(tx.scalars(select(readings.c.product_id)))
+    assert not kept & set(map(product_id, range(7, 14)))
+
+    station.fly(flight, 16)
+    assert station.verdicts() == ["ok", *["radar_issue"] * 3]
+    assert station.page_states() == [("defocus", "firing")]

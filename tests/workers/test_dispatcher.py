@@ -53,6 +53,13 @@ def test_a_backlog_in_one_queue_does_not_hold_up_another(station, broker, client
     assert published(client) == ["near-0", "near-1"]
 
 
+def test_radars_that_share_a_queue_take_turns(station, broker, client):
+    post(station, "old", 70)
+    post(station, "live", 2)
+    Dispatcher(station.database, broker.url).step()
+    assert published(client)[:6] == ["old-0", "live-0", "old-1", "live-1", "old-2", "old-3"]
+
+
 @on_sqlite
 def test_a_task_is_published_again_only_if_it_is_lost(station, broker, client, monkeypatch):
     post(station, "n42", 3)

@@ -16,6 +16,7 @@ from sarqa.store import jobs
 from sarqa.store.clock import now
 from tests.support.station import FIELD, IMPATIENT, product_id
 from workers import job
+from workers.file_access import FileAccess
 from workers.periodic import sweep
 
 
@@ -116,3 +117,21 @@ def test_a_link_put_in_after_ingest_is_not_followed_outside(station, tmp_path, s
     path.symlink_to(path.rename(tmp_path / "private"))
     station.work()
     assert f"{suffix}: leads outside the product roots" in station.products()[1, 1].error
+
+
+def test_radars_take_turns_and_a_flight_under_way_goes_before_its_radars_old_ones(station):
+    def post(radar_id, name, age):
+        ids = {"radar_id": radar_id, "product_id": name, "patch_id": name, "pass_id": 1}
+        station.post(request | ids | {"collected_at": (now() - age).isoformat()})
+
+    (request,) = station.write([FIELD], 1).values()
+    for number in range(4):
+        post("a", f"old-{number}", timedelta(days=7, minutes=-number))
+    post("b", "other-1", timedelta(days=1))
+    post("b", "other-0", timedelta(days=2))
+    post("a", "live", timedelta(minutes=1))
+    access, order = FileAccess(), []
+    while job.run_job(station.database, IMPATIENT, access=access):
+        measured = {item.product_id for item in station.listed(status=("measured",))}
+        order += measured - set(order)
+    assert order == ["live", "other-0", "old-0", "other-1", "old-1", "old-2", "old-3"]

@@ -3,12 +3,16 @@
 import os
 import socket
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
+from sarqa.store import jobs
+from sarqa.store.clock import now
 from tests.support.servers import wait_for
 from tests.support.station import FIELD, work_off
+from workers import job
 from workers.job import run_job
 from workers.limits import JobLimits
 
@@ -76,3 +80,18 @@ def test_a_file_that_keeps_growing_is_waited_for_beyond_the_limit(station):
             time.sleep(0.1)
             file.write(content[start : start + 1000])
     assert finished(station)[1, 1].status == "done"
+
+
+@pytest.mark.parametrize("state", ["half written", "sized first"])
+def test_the_wait_for_a_file_that_never_settles_has_a_ceiling(station, monkeypatch, state):
+    (request,) = station.write([FIELD], 1).values()
+    content = (path := Path(request["path"])).read_bytes()
+    station.post(request)
+    limits, statuses = JobLimits(file_wait_s=20), []
+    for later_s in (0, 290, 310):
+        for module in (jobs, job):
+            monkeypatch.setattr(module, "now", lambda s=later_s: now() + timedelta(seconds=s))
+        UNFINISHED[state](path, content)
+        run_job(station.database, limits)
+        statuses.append(station.listed()[0].status)
+    assert statuses == ["queued", "queued", "failed"]

@@ -1,6 +1,7 @@
 """With this folder on PYTHONPATH, images are slow to open, and some do what their name says.
 
-With the variable WITHOUT_THE_SHARE, no image can be opened.
+With the variable WITHOUT_THE_SHARE, no image can be opened. With the variable SHARE, every look at
+what lies under that folder hangs for as long as a file named SHARE.hung exists.
 
 A job's lease is also shorter, because a test waits for it to run out after every kill or hang.
 """
@@ -15,6 +16,7 @@ from datetime import timedelta
 from importlib.machinery import PathFinder, SourceFileLoader
 
 LEASE = timedelta(seconds=5)
+SHARE = os.environ.get("SHARE")
 
 
 def on_open(event, arguments):
@@ -27,6 +29,15 @@ def on_open(event, arguments):
     if "freezes" in str(arguments[0]):
         ctypes.PyDLL(None).sleep(3600)  # This call keeps the interpreter's lock.
     time.sleep(3600 if "hangs" in str(arguments[0]) else 0.05)
+
+
+def hanging(look):
+    def look_once_it_answers(path, *arguments, **options):
+        while f"{path}/".startswith(f"{SHARE}/") and os.access(f"{SHARE}.hung", os.F_OK):
+            time.sleep(0.1)
+        return look(path, *arguments, **options)
+
+    return look_once_it_answers
 
 
 class ShortLease(SourceFileLoader):
@@ -42,9 +53,12 @@ class ShortLease(SourceFileLoader):
 
     def exec_module(self, module):
         super().exec_module(module)
+        sys.modules["sarqa.products.shares"].PATIENCE_S = 3 if SHARE else 60
         for function in (module.run_job, module.run_named_job):
             function.__kwdefaults__["lease"] = LEASE
 
 
 sys.addaudithook(on_open)
 sys.meta_path.insert(0, ShortLease)
+if SHARE:
+    os.stat, os.lstat = hanging(os.stat), hanging(os.lstat)
