@@ -29,7 +29,7 @@ from sarqa.simulate import Fault, Flight, Scene
 
 PASSES, UNTIMED_PASSES = 8, 2
 """The first passes are healthy. They warm the workers up, and are not timed."""
-STAGES = ("read", "ner", "signs", "checks", "ccd", "sql")
+STAGES = ("read", "ner", "signs", "checks", "ccd", "copy", "sql")
 LEAST_CELERY_SHARE = 0.9
 
 Request = dict[str, Any]

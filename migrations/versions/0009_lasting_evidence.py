@@ -40,6 +40,7 @@ def upgrade() -> None:
         sa.Column("lot", sa.BigInteger(), nullable=False),
         sa.Column("size", sa.Integer(), nullable=False),
         sa.Column("look", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("part", sa.Text()),
         sa.Column("content", sa.LargeBinary(), nullable=False),
     )
     op.create_index("ix_copies_patch", "copies", ["radar_id", "scene_id", "patch_id"])

@@ -35,6 +35,7 @@ class Copy(Place):
 
     product: int
     look: dict[str, float]
+    part: str | None
     status: Status
     trusted: bool
     has_finding: bool
@@ -58,6 +59,13 @@ def needs_a_copy(product: Product, kept: Iterable[Copy]) -> bool:
         and _on_one_track(copy.look, product.metadata)
         for copy in kept
     )
+
+
+def earlier_part(product: Product, kept: Iterable[Copy]) -> str | None:
+    """Return the part of the patch that the latest copy from the same track holds."""
+    alike = (copy for copy in kept if _on_one_track(copy.look, product.metadata))
+    latest = max(alike, key=lambda copy: copy.position, default=None)
+    return latest.part if latest else None
 
 
 def stand_in(product: Product, kept: Iterable[Copy]) -> Copy | None:

@@ -222,11 +222,12 @@ def _sidecar(request: Metadata, roots: ProductRoots) -> Metadata:
 
 def _resent(stored: Product, resent: Product, roots: ProductRoots) -> Accepted | Refused | Checked:
     """Say what becomes of a product whose id is taken. It may be a new one, under another id."""
-    if conflict := _conflict(stored, resent):
-        return conflict
+    conflict = _conflict(stored, resent)
+    read_again = conflict or Accepted(stored, new=False, retried=True)
     if stored.status == "failed":
-        return Accepted(stored, new=False, retried=True)
-    known = Accepted(stored, new=False, sidecar_changed=_sidecar_has_changed(stored, resent))
+        return read_again
+    sidecar_changed = _sidecar_has_changed(stored, resent)
+    known = conflict or Accepted(stored, new=False, sidecar_changed=sidecar_changed)
     may_differ = resent.file_version not in (None, stored.file_version)
     if not (may_differ and stored.fingerprint and stored.status == "done"):
         return known
@@ -241,10 +242,10 @@ def _resent(stored: Product, resent: Product, roots: ProductRoots) -> Accepted |
     flown_at = metadata.stated().get("collected_at")
     is_reprocessed = flown_at is not None and flown_at == stored.metadata.get("collected_at")
     if is_reprocessed or continues(stored.fingerprint, fingerprint):
-        return Accepted(stored, new=False, retried=True)
+        return read_again
     if metadata.product_id:
         error = f"product {stored.product_id!r} already exists with another image in its file"
-        return Refused(error, conflict=True)
+        return conflict or Refused(error, conflict=True)
     # The name has been used again, by a sender that leaves the id to the service.
     new_id = {"product_id": f"product_{as_number(stored.product_id, fingerprint):014x}"}
     request, stated = (Metadata.parse(item | new_id) for item in (resent.request, resent.metadata))

@@ -27,7 +27,7 @@ from sarqa.monitor.files import (
 )
 from sarqa.monitor.foresight import Paired, foresee
 from sarqa.monitor.pictures import draw, topic_to_draw
-from sarqa.monitor.references import read_reference, stand_in_for, wants_a_copy
+from sarqa.monitor.references import new_copy, read_reference, stand_in_for
 from sarqa.pictures.drawings import Panel
 from sarqa.products import Image, Metadata, NoDataError, ProductError, ProductFile, read_sidecar
 from sarqa.products.compact import CompactCopy
@@ -39,6 +39,7 @@ from sarqa.products.source import Source, UnreadableError
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sweep import axis_warnings
 from sarqa.store import Database, pairs, products, radar_clocks, radars
+from sarqa.store.copies import NewCopy
 from sarqa.store.jobs import Claim
 from sarqa.store.radars import Radar
 
@@ -73,9 +74,8 @@ class Measurement:
     """A product that may be blamed is drawn now, because its files may be gone by then."""
     topic: str | None = None
     """This says what the panels show."""
-    copy: bytes | None = None
+    copy: NewCopy | None = None
     """This is a compact copy of the image, for later passes to be paired with."""
-    is_revisit: bool = False
     file: Source | None = None
     """The product has just been read, and this is the last of its files to have been written."""
 
@@ -193,15 +193,11 @@ class _Measurer:
             measurement = self._measure_pair(product, image, reference)
         else:
             measurement = self._conclude(product, image)
-        copy = self._compact_copy(product, image)
-        return replace(measurement, copy=copy, is_revisit=reference is not None)
-
-    def _compact_copy(self, product: Product, image: Raster) -> bytes | None:
-        with self.stopwatch("sql"), self.database.read_autocommit() as tx:
-            if not wants_a_copy(tx, product, self.profile):
-                return None
+        if not self.profile.max_copies_gb:
+            return measurement
         with self.stopwatch("copy"):
-            return CompactCopy.of(image).to_bytes()
+            copy = new_copy(self.database, product, image, revisited=reference is not None)
+        return replace(measurement, copy=copy)
 
     def another_pair(self) -> Measurement:
         """The product has been read before, and the fold has asked for another pair."""

@@ -57,7 +57,7 @@ def commit(
         if measurement.topic and measurement.panels:
             pictures.save(tx, product, measurement.reference, measurement.topic, measurement.panels)
         if measurement.copy:
-            copies.save(tx, product, measurement.copy, revisited=measurement.is_revisit)
+            copies.save(tx, product, measurement.copy)
         if measurement.file:
             watch_if_new(tx, product, measurement.file)
         if is_news:

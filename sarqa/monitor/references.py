@@ -2,8 +2,7 @@
 
 from collections.abc import Collection
 
-from sarqa.health import RadarProfile
-from sarqa.health.copies import Copy, needs_a_copy, spare, stand_in
+from sarqa.health.copies import Copy, earlier_part, needs_a_copy, spare, stand_in
 from sarqa.health.product import Product
 from sarqa.monitor.files import read_again, read_as_posted
 from sarqa.products import Metadata, ProductError
@@ -11,6 +10,7 @@ from sarqa.products.compact import CompactCopy
 from sarqa.products.raster import Raster
 from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, Transaction, copies, products
+from sarqa.store.copies import NewCopy
 from sarqa.store.series import Mode
 
 
@@ -34,11 +34,18 @@ def stand_in_for(tx: Transaction, product: Product) -> Product | None:
     return products.get_or_none(tx, copy.product if copy else None)
 
 
-def wants_a_copy(tx: Transaction, product: Product, profile: RadarProfile) -> bool:
-    may_be_a_reference = product.kind == "complex" and "coherence_path" not in product.metadata
-    if not (may_be_a_reference and profile.max_copies_gb):
-        return False
-    return needs_a_copy(product, _copies_of_series(tx, product))
+def new_copy(
+    database: Database, product: Product, image: Raster, *, revisited: bool
+) -> NewCopy | None:
+    """Return None if no later pass will need a copy of the product."""
+    if product.kind != "complex" or "coherence_path" in product.metadata:
+        return None
+    with database.read_autocommit() as tx:
+        kept = _copies_of_series(tx, product)
+    if not needs_a_copy(product, kept):
+        return None
+    copy = CompactCopy.of(image, earlier_part(product, kept))
+    return NewCopy(content=copy.to_bytes(), part=copy.part, revisited=revisited)
 
 
 def drop_spare_copies(tx: Transaction, mode: Mode, just_judged: Collection[Product]) -> None:

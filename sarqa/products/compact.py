@@ -4,6 +4,7 @@ It holds a part of the image, with one byte for each pixel's magnitude and one f
 found that 8 bits of magnitude and 6 of phase cost a pair no coherence.
 """
 
+import functools
 import io
 import itertools
 import math
@@ -19,7 +20,7 @@ from sarqa.products.calibration import Calibration, Surface
 from sarqa.products.geolocation import Geolocation, knots_of
 from sarqa.products.metadata import Metadata
 from sarqa.products.raster import Raster
-from sarqa.products.tiles import Window, describe_region, middle_tile
+from sarqa.products.tiles import Window, describe_region, middle_tile, parse_region
 
 SIDE_PX = 512
 """A copy has at most this many pixels squared."""
@@ -29,6 +30,7 @@ _CODES = 256
 _UNDER_MEDIAN_DB = 60.0
 """Fainter pixels are raised to this level, so that the codes are not spent on them."""
 _AS_BRIGHT_DB = 6.0
+"""A part will do within this of the brightest one. The earlier part will within twice this."""
 _PLACES = (0.5, 0.25, 0.75, 0.0, 1.0)
 """Along each axis, a part may begin at these shares of the room that there is."""
 _SCALE_KNOTS = (17, 17)
@@ -43,14 +45,21 @@ class CompactCopy:
     whole_shape: tuple[int, int]
 
     @classmethod
-    def of(cls, raster: Raster) -> Self:
-        """Choose the part. Of a file that is too large for memory, it lies in the middle tile."""
+    def of(cls, raster: Raster, earlier_part: str | None = None) -> Self:
+        """Choose the part. Of a file that is too large for memory, it lies in the middle tile.
+
+        The `earlier_part` of the patch is kept to if it will do, so that its pairs form a baseline.
+        """
         top = left = 0
         image = raster
         if not isinstance(image, Image):
             rows, cols = middle_tile(raster.shape)
             top, left, image = rows.start, cols.start, raster.crop((rows, cols))
-        rows, cols = _lit_part(image)
+        earlier = None
+        if earlier_part:
+            rows, cols = parse_region(earlier_part)
+            earlier = rows.start - top, cols.start - left
+        rows, cols = _lit_part(image, earlier)
         return cls(image.crop((rows, cols)), (top + rows.start, left + cols.start), raster.shape)
 
     @property
@@ -115,22 +124,27 @@ class CompactCopy:
         return cls(image, corner, whole_shape)
 
 
-def _lit_part(image: Image) -> Window:
-    """Return the part nearest to the middle that is not mostly water, shadow or fill.
-
-    A wide margin makes every pass choose the same part, so that its pairs can form a baseline.
-    """
+def _lit_part(image: Image, earlier: tuple[int, int] | None) -> Window:
+    """Return the part nearest to the middle that is not mostly water, shadow or fill."""
     rows, cols = image.shape
     height = min(rows, SIDE_PX**2 // min(cols, SIDE_PX))
     width = min(cols, SIDE_PX**2 // height)
+    room = rows - height, cols - width
+
+    def window_at(corner: tuple[int, int]) -> Window:
+        return np.s_[corner[0] : corner[0] + height, corner[1] : corner[1] + width]
+
+    @functools.cache
+    def level_at(corner: tuple[int, int]) -> float:
+        return float(np.median(_sampled_magnitudes(image, window_at(corner))))
+
     places = sorted(itertools.product(_PLACES, repeat=2), key=lambda at: math.dist(at, (0.5, 0.5)))
-    corners = dict.fromkeys(
-        (round(down * (rows - height)), round(across * (cols - width))) for down, across in places
-    )
-    windows = [np.s_[top : top + height, left : left + width] for top, left in corners]
-    levels = [np.median(_sampled_magnitudes(image, window)) for window in windows]
-    least = max(levels) / from_db(_AS_BRIGHT_DB / 2)
-    return next(window for window, level in zip(windows, levels, strict=True) if level >= least)
+    corners = [(round(down * room[0]), round(across * room[1])) for down, across in places]
+    brightest, step = max(map(level_at, corners)), from_db(_AS_BRIGHT_DB / 2)
+    fits = earlier is not None and 0 <= earlier[0] <= room[0] and 0 <= earlier[1] <= room[1]
+    if earlier and fits and level_at(earlier) >= brightest / step**2:
+        return window_at(earlier)
+    return window_at(next(corner for corner in corners if level_at(corner) >= brightest / step))
 
 
 def _sampled_magnitudes(image: Image, window: Window) -> NDArray[Any]:

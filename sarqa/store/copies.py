@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 
 from sqlalchemy import bindparam, delete, func, select
@@ -20,7 +20,7 @@ from sarqa.store.tables import copies, products
 _KNOWN = (
     select(
         *products.c[*(field.name for field in fields(Place)), "status", "trusted"],
-        *copies.c["product", "look"],
+        *copies.c["product", "look", "part"],
         products.c.finding.is_not(None).label("has_finding"),
         products.c.ccd_verdict.label("verdict"),
     )
@@ -37,18 +37,24 @@ _CONTENT = select(copies.c.content).where(copies.c.product == bindparam("key"))
 _DROP = delete(copies).where(copies.c.product.in_(bindparam("keys", expanding=True)))
 
 
-def save(tx: Transaction, product: Product, content: bytes, *, revisited: bool) -> None:
-    row = {
+@dataclass(frozen=True, kw_only=True)
+class NewCopy:
+    content: bytes
+    part: str | None
+    revisited: bool
+    """Its patch has been flown before."""
+
+
+def save(tx: Transaction, product: Product, copy: NewCopy) -> None:
+    row = vars(copy) | {
         "product": product.id,
         "radar_id": product.radar_id,
         "scene_id": product.scene_id,
         "patch_id": product.patch_id,
         "kept_at": now(),
-        "revisited": revisited,
         "lot": as_number(product.scene_id, product.patch_id),
-        "size": len(content),
+        "size": len(copy.content),
         "look": geometry_in(product.metadata),
-        "content": content,
     }
     tx.execute(insert_or_replace(tx, copies), row)
 

@@ -296,6 +296,7 @@ copies = Table(
     _required("lot", BigInteger),  # This is a hash of its patch's ids.
     _required("size", Integer),
     _required("look", _Json),
+    Column("part", Text),
     _required("content", LargeBinary),  # SQLite reads the columns before it without reading this.
     Index("ix_copies_patch", "radar_id", "scene_id", "patch_id"),
 )

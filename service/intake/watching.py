@@ -53,7 +53,7 @@ class _PendingFile:
 class _SentFile:
     candidate: Candidate
     version: _Version
-    """These are the versions of its sidecar and of its files. A new one is posted again."""
+    """These are the versions of its sidecar and of its files."""
 
 
 class Watch:
@@ -75,6 +75,8 @@ class Watch:
         self._since_s = since_s
         self._pending: dict[Path, _PendingFile] = {}
         self._sent: dict[Path, _SentFile] = {}
+        self._owed_a_sidecar: set[Path] = set()
+        """These images have been replaced, and their sidecars have not."""
         self._has_sidecars = False
         self.unsettled_count = 0
         """How many files had not settled at the last poll."""
@@ -125,11 +127,25 @@ class Watch:
 
     def _forget_replaced(self) -> None:
         """The sent files take turns, so that a folder of many flights does not slow each poll."""
+        self._owed_a_sidecar.intersection_update([*self._sent, *self._pending])
         for path in list(itertools.islice(self._sent, _LOOKS_A_POLL)):
             file = self._sent.pop(path)
-            version = _sent_version(path, file.candidate)
-            if version == file.version or _is_ahead_of_its_sidecar(path, file.version, version):
+            if not self._is_replaced(path, file):
                 self._sent[path] = file
+
+    def _is_replaced(self, path: Path, sent: _SentFile) -> bool:
+        """A sidecar that has changed alone is a correction, which takes a recheck."""
+        sidecar, *files = _sent_version(path, sent.candidate)
+        old_sidecar, *old_files = sent.version
+        if sidecar != old_sidecar:
+            is_owed = path in self._owed_a_sidecar
+            self._owed_a_sidecar.discard(path)
+            return is_owed or files != old_files
+        if files == old_files or sidecar is None:
+            return files != old_files
+        # With the old sidecar, a new image would be taken for the old one, processed anew.
+        self._owed_a_sidecar.add(path)
+        return _age_s(path) >= _FIRST_SIDECAR_S
 
     def _refresh(self, path: Path) -> _PendingFile:
         """Return the file's state. Any change to the file or its parts restarts the settling."""
@@ -200,12 +216,6 @@ class Watch:
 
 def _is_sidecar(path: Path, present_names: set[str]) -> bool:
     return path.suffix == ".json" and str(path).removesuffix(".json") in present_names
-
-
-def _is_ahead_of_its_sidecar(path: Path, sent: _Version, current: _Version) -> bool:
-    """With the old sidecar, a new image would be taken for the old one, processed anew."""
-    has_old_sidecar = sent[0] is not None and sent[0] == current[0]
-    return has_old_sidecar and _age_s(path) < _FIRST_SIDECAR_S
 
 
 def _sent_version(path: Path, candidate: Candidate | None) -> _Version:

@@ -72,6 +72,18 @@ def test_the_part_is_the_middle_unless_that_is_dark():
 
 
 @pytest.mark.usefixtures("_small_copies")
+@pytest.mark.parametrize(
+    ("earlier", "dimmer_db", "is_kept"),
+    [("0,180", 8, True), ("0,180", 16, False), ("0,181", 0, False)],
+)
+def test_the_earlier_part_is_kept_to_while_it_fits_and_is_not_dark(earlier, dimmer_db, is_kept):
+    pixels = speckle((340, 340))
+    pixels[:160, 180:] *= 10 ** (-dimmer_db / 20)
+    copy = CompactCopy.of(Image.from_array(pixels), f"{earlier},160,160")
+    assert (copy.part == f"{earlier},160,160") == is_kept
+
+
+@pytest.mark.usefixtures("_small_copies")
 @pytest.mark.parametrize(("fault", "cause"), [(Fault(), None), (Fault(defocus_rad=30), "defocus")])
 def test_a_registered_pair_is_that_of_the_same_part(fault, cause):
     flight = Flight(patches=[Scene.uniform((340, 340))], passes=2, faults={(2, 1): fault})

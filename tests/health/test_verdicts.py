@@ -79,6 +79,18 @@ def test_a_pair_that_proves_a_fault_is_blamed_and_enters_no_baseline(latest, cau
     assert (outcome.judged.baseline_pair, outcome.judged.trusted) == (None, False)
 
 
+@pytest.mark.parametrize(
+    ("latest", "verdict"),
+    [(with_signs(BROKEN, local_phase_rad=1.5), "undecided"), (REFOCUSED, "radar_issue")],
+)
+def test_a_part_with_no_baseline_may_be_all_trees_so_it_is_ruined_only_if_a_repair_shows_it(
+    latest, verdict
+):
+    part = replace(latest, reference_part="0,0,512,512")
+    assert judge_last(GOOD, GOOD, GOOD, latest).pair.verdict == "radar_issue"
+    assert judge_last(GOOD, GOOD, GOOD, part).pair.verdict == verdict
+
+
 def test_a_blurred_pair_that_is_not_ruined_is_not_blamed_alone_but_is_no_reference():
     outcome = judge_last(GOOD, GOOD, GOOD, with_signs(GOOD, range_phase_rad=1.5))
     assert (outcome.pair.verdict, outcome.judged.trusted) == ("ok", False)

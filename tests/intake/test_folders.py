@@ -110,6 +110,10 @@ def test_a_watch_sends_a_replaced_file_again_but_not_with_its_old_sidecar(root, 
     path.write_bytes(FLIGHT.product(1, 1).write(root.parent).read_bytes())
     monkeypatch.setattr("service.intake.watching._age_s", lambda _path: 11)
     assert (send_ready(watch), send_ready(watch)) == ([path.name], [])
+    sidecar = Path(f"{path}.json")
+    for is_late_and_no_correction in (True, False):
+        sidecar.write_text(sidecar.read_text() + " ")
+        assert send_ready(watch) == [path.name] * is_late_and_no_correction
 
 
 @pytest.mark.parametrize(

@@ -219,3 +219,18 @@ def test_a_file_that_is_posted_again_is_known_by_its_content(
     listed = station.listed()
     assert len(listed) == (2 if outcome == "new" else 1)
     assert (listed[0].results.signs != before.results.signs) == (outcome == "read again")
+
+
+@on_sqlite
+def test_a_request_with_no_id_and_a_new_time_is_new_only_if_its_file_is(station):
+    flight = station.write([FIELD], 2)
+    request = as_latest(station, flight[1, 1], product_id=None)
+    station.run(request | {"collected_at": "2026-01-01T09:00Z"})
+    next_day = request | {"collected_at": "2026-01-02T09:00Z"}
+    assert ingest(station.database, station.roots, [next_day])[0].conflict
+    shutil.copy(flight[2, 1]["path"], request["path"])
+    station.run(next_day)
+    assert [item.results.ccd and item.results.ccd.verdict for item in station.listed()] == [
+        None,
+        "ok",
+    ]

@@ -85,7 +85,7 @@ def test_a_stalled_copy_and_a_file_that_comes_late_are_both_measured_whole(site)
     flight = Flight(patches=[FIELD] * 2, passes=1, radar_id="late")
     stalled, absent = requests = write_pass(flight, 1, site.root)
     contents = {Path(item["path"]): Path(item["path"]).read_bytes() for item in requests}
-    with open(stalled["path"], "r+b") as file:
+    with Path(stalled["path"]).open("r+b") as file:
         file.seek(13_000)
         file.write(bytes(len(contents[Path(stalled["path"])]) - 13_000))
     Path(absent["path"]).unlink()

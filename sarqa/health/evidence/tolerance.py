@@ -97,4 +97,6 @@ def is_ruined(seen: Observation) -> bool:
     if seen.pair is None or seen.pair.single_pass == "ok":
         return False
     usual = seen.baseline.mean_coherence if seen.baseline else 1.0
+    if seen.pair.reference_part and not seen.baseline:  # A part may be all trees or water.
+        usual = seen.pair.restored_coherence or 0.0
     return seen.pair.mean_coherence < _RUINED_SHARE * usual
