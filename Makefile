@@ -34,6 +34,7 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.signs
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.weather
+	$(BIN)/python -m benchmarks.deleted
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.large

@@ -40,6 +40,10 @@ class Watch:
         if len(self.files) > _KEPT_FILES:
             self.files.popleft().unlink()
 
+    def delete_files(self) -> None:
+        while self.files:
+            self.files.popleft().unlink()
+
     def work(self) -> None:
         while run_job(self.database, JobLimits(file_wait_s=0)) or self.judge.take_turn():
             pass
