@@ -44,6 +44,9 @@ def upgrade() -> None:
         sa.Column("content", sa.LargeBinary(), nullable=False),
     )
     op.create_index("ix_copies_patch", "copies", ["radar_id", "scene_id", "patch_id"])
+    if op.get_context().dialect.name == "postgresql":
+        # Speckle does not compress, and trying would take longer than storing it.
+        op.execute("ALTER TABLE copies ALTER COLUMN content SET STORAGE EXTERNAL")
 
     create_table_of_products(
         "watched_files",

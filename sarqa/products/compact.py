@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.numerics import Doubles, Pixels, from_db
+from sarqa.numerics import Doubles, Floats, Pixels, from_db, kernel
 from sarqa.products._image import Image
 from sarqa.products.calibration import Calibration, Surface
 from sarqa.products.geolocation import Geolocation, knots_of
@@ -86,11 +86,10 @@ class CompactCopy:
     def to_bytes(self) -> bytes:
         image, content = self.image, io.BytesIO()
         magnitudes, span = _magnitude_codes(image)
-        turns = np.nan_to_num(np.angle(image.pixels)) * np.float32(_CODES / math.tau)
         np.savez(
             content,
             magnitudes=magnitudes,
-            phases=np.rint(turns).astype(np.int16).astype(np.uint8),
+            phases=_phase_codes(image.pixels.ravel().view(np.float32)).reshape(image.shape),
             span=span,
             place=np.array([self.corner, self.whole_shape]),
             scale=_scale_table(image),
@@ -173,6 +172,23 @@ def _magnitude_codes(image: Image) -> tuple[NDArray[np.uint8], Doubles]:
     if image.valid is not None:
         codes[~image.valid] = _FILL
     return codes.astype(np.uint8), span
+
+
+@kernel
+def _phase_codes(parts: Floats) -> NDArray[np.uint8]:
+    """NumPy's arctangent would take most of a copy's time. This cubic errs by 0.002 rad at most."""
+    codes = np.empty(parts.size // 2, np.uint8)
+    for index in range(codes.size):
+        real, imag = parts[2 * index], parts[2 * index + 1]
+        across, up = abs(real), abs(imag)
+        slope = across / up if up > across else up / across
+        slope = slope if slope <= 1 else 0.0  # Zero and fill give NaN.
+        angle = slope * (math.pi / 4 + (1 - slope) * (0.2447 + 0.0663 * slope))
+        angle = math.pi / 2 - angle if up > across else angle
+        angle = math.pi - angle if real < 0 else angle
+        angle = math.tau - angle if imag < 0 else angle
+        codes[index] = np.int32(angle * (_CODES / math.tau) + 0.5) & (_CODES - 1)
+    return codes
 
 
 def _scale_table(image: Image) -> Doubles:

@@ -57,6 +57,12 @@ def test_a_copy_takes_two_bytes_a_pixel_and_half_a_megabyte_at_most(shape):
     assert len(copy.to_bytes()) < 2 * pixels + 4000
 
 
+def test_each_phase_is_kept_to_about_half_a_step():
+    pixels = np.exp(2j * np.pi * np.arange(4096) / 4096).reshape(64, 64)
+    error_rad = np.angle(kept(Image.from_array(pixels)).image.pixels / pixels)
+    assert np.abs(error_rad).max() < math.pi / 256 + 0.002
+
+
 def test_fill_stays_fill():
     pixels = speckle((64, 64))
     pixels[:20], pixels[40, 40] = 0, np.nan

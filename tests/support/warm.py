@@ -9,6 +9,7 @@ import workers.celery_task  # noqa: F401
 from sarqa.ccd import measure_ccd
 from sarqa.noise import measure_ner
 from sarqa.processor import measure_texture
+from sarqa.products.compact import CompactCopy
 from sarqa.signs.measure import measure_image_signs
 from sarqa.simulate import Fault, Radar
 from sarqa.swath import measure_swath
@@ -19,6 +20,7 @@ measure_ner(first)
 measure_image_signs(first)
 measure_texture(first)
 measure_swath(first)
+CompactCopy.of(first).to_bytes()
 for fault in (Fault(shift_px=(0.5, 0.5)), Fault(defocus_rad=30, warp_px=1)):
     second = Radar().image(shadowed(288), pass_number=2, fault=fault)
     measure_ccd(first, altered(second, coregistered=None))
