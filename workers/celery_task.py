@@ -12,13 +12,13 @@ import math
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from celery import current_app, shared_task, signals
 
 from sarqa.store import OUTAGE_ERRORS, describe_error, products
-from workers.broker import TASK
+from workers.broker import BROKER_ERRORS, TASK
 from workers.file_access import FileAccess
 from workers.job import run_named_job
 from workers.logs import configure_logging
@@ -38,10 +38,22 @@ class ProductFailedError(Exception):
     """This marks the task of a failed product as failed. The database has the same error."""
 
 
+class _CannotWorkError(Exception):
+    """This worker cannot do a job just now, although another may."""
+
+
 @shared_task(name=TASK, bind=True, throws=(ProductFailedError,))
 def check_product(task: Any, product_id: str, radar_id: str, job_id: int) -> str:
     """The product's and the radar's ids are there for people who watch the tasks."""
-    return _runner().run(job_id, task.request.delivery_info["routing_key"])
+    queue = task.request.delivery_info["routing_key"]
+    try:
+        return _runner().run(job_id, queue)
+    except _CannotWorkError as reason:
+        # The task goes back while this process is busy. Later, it might come here again and again.
+        with suppress(*BROKER_ERRORS):
+            task.signature_from_request(queue=queue).apply_async()
+        time.sleep(_STEP_ASIDE_S)
+        return f"skipped: {reason}"
 
 
 @signals.worker_process_init.connect
@@ -80,7 +92,7 @@ class _Runner:
         """Return what has become of the job, in words."""
         try:
             if not self._access.may_claim(self._database):
-                return self._step_aside("this worker cannot read the products")
+                raise _CannotWorkError("this worker cannot read the products")
             claim = run_named_job(self._database, self._limits, self._access, job_id, queue)
             if claim is None:
                 return "skipped: the job is no longer waiting"
@@ -88,14 +100,10 @@ class _Runner:
                 status, error = products.status_and_error(tx, claim.product.id)
         except OUTAGE_ERRORS as outage:
             log.warning("the database failed (%s)", describe_error(outage))
-            return self._step_aside("the database failed")
+            raise _CannotWorkError("the database failed") from None
         if status == "failed":
             raise ProductFailedError(error)
         return status
-
-    def _step_aside(self, reason: str) -> str:
-        time.sleep(_STEP_ASIDE_S)
-        return f"skipped: {reason}"
 
 
 @contextmanager

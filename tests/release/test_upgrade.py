@@ -175,7 +175,8 @@ def test_a_late_product_leaves_its_verdicts_and_alerts_and_healthy_passes_end_th
     service.check(
         [write_product(late, folder, 3, n, pass_id="late", product_id=ids[n]) for n in ids]
     )
-    assert verdicts() == before[0] | dict.fromkeys(ids.values(), ("ok", None))
+    duplicates_of_the_third = dict.fromkeys(ids.values(), ("undecided", None))
+    assert verdicts() == before[0] | duplicates_of_the_third
     assert alerts() == before[1]
 
     # The defocus came back after six passes, so it must stay away for three times as long.

@@ -36,14 +36,15 @@ def test_with_no_worker_the_queue_stalls_until_a_separate_one_starts(tmp_path, r
         wait_for(lambda: receiver.messages[-1]["type"] == "alert.resolved", "the alert to resolve")
 
 
-def test_the_retention_setting_deletes_products_and_keeps_baselines(tmp_path, root):
+def test_the_retention_setting_deletes_products_and_keeps_baselines_and_references(tmp_path, root):
     url = sqlite_url(tmp_path / "flown.db")
     with closing(Database(url)) as database:
         migrate(database)
         assert Station(database, root).run(*write_flight(root)) == 6
     flags = "--workers=0", "--retention-days=0.00001"
     with serving(tmp_path, *flags, SARQA_DATABASE_URL=url) as service:
-        wait_for(lambda: not service.items("/v1/products"), "the products to go")
+        wait_for(lambda: len(service.items("/v1/products")) == 3, "the products to go")
+        assert {product["pass_id"] for product in service.items("/v1/products")} == {"2"}
         assert [baseline["pairs"] for baseline in service.items("/v1/baselines")] == [1] * 3
 
 
