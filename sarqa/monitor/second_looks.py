@@ -104,7 +104,7 @@ def look_again(database: Database, roots: ProductRoots) -> bool:
 
 
 def _next_look_at(file: WatchedFile, *, soon: bool = False) -> datetime:
-    pause = min(max((now() - file.since) / 2, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+    pause = min(max((now() - file.since) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
     return now() + (_SHORTEST_PAUSE if soon else pause)
 
 
