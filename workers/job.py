@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TypeVar, TypeVarTuple
 
 from sarqa.monitor import record
-from sarqa.monitor.measure import Measurement, Stopwatch, UnusableFileError, measure
+from sarqa.monitor.measure import measure
+from sarqa.monitor.measurement import Measurement, Stopwatch, UnusableFileError
 from sarqa.monitor.second_looks import Awaited
 from sarqa.products.identity import version_at
 from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs

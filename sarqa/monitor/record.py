@@ -9,7 +9,7 @@ from sarqa.health.product import Product
 from sarqa.monitor import alerts
 from sarqa.monitor.actions import reinstate
 from sarqa.monitor.liveness import record_outcome
-from sarqa.monitor.measure import Measurement
+from sarqa.monitor.measurement import Measurement
 from sarqa.monitor.second_looks import Awaited, watch_for_retry, watch_if_new
 from sarqa.store import (
     Database,

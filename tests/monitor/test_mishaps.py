@@ -16,7 +16,8 @@ import pytest
 from sarqa.health.alerts import Author
 from sarqa.monitor import corrections, record
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.measure import Stopwatch, UnusableFileError, measure
+from sarqa.monitor.measure import measure
+from sarqa.monitor.measurement import Stopwatch, UnusableFileError
 from sarqa.monitor.storage import enforce_caps, expire
 from sarqa.simulate import Fault, Scene
 from sarqa.store import products

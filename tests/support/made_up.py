@@ -9,7 +9,7 @@ from sarqa.health.alerts import NOBODY
 from sarqa.health.product import Results
 from sarqa.monitor import corrections, record
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.measure import Measurement
+from sarqa.monitor.measurement import Measurement
 from sarqa.noise.limits import Limits
 from sarqa.store import pairs, products, radars
 from tests.support.readings import (

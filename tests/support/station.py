@@ -9,7 +9,8 @@ from sarqa.health import RadarProfile
 from sarqa.monitor import record
 from sarqa.monitor.ingest import Accepted, ingest
 from sarqa.monitor.judge import Judge
-from sarqa.monitor.measure import Stopwatch, measure
+from sarqa.monitor.measure import measure
+from sarqa.monitor.measurement import Stopwatch
 from sarqa.monitor.status import radar_health
 from sarqa.products.roots import ProductRoots
 from sarqa.simulate import Fault, Flight, Scene, Terrain, TerrainFlight
