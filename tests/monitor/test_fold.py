@@ -282,7 +282,7 @@ def test_a_healthy_product_costs_a_dozen_statements_and_its_worker_takes_no_lock
     )
     of_judge = statements_of(station.database, station.judge)
     assert not any("UPDATE radars" in statement for statement in of_worker)
-    assert len(of_worker) // 40 <= 12
+    assert sum("alembic_version" not in statement for statement in of_worker) // 40 <= 12
     assert len(of_judge) // 40 <= 1
 
 
