@@ -169,14 +169,21 @@ def _dark_speckle(blocks: Blocks, means: Doubles) -> Estimate | None:
 
 
 def line_profile(across_range: Strips) -> Doubles:
-    """Return how far each range stands over its neighbours in nearly every strip, as a ratio."""
+    """Return how far each range stands over its neighbours in nearly every strip, as a ratio.
+
+    If an FFT formed the image, land at one edge leaks into water at the other. So a line at an edge
+    must stand over the opposite edge too.
+    """
     power = mean_power(across_range.pixels)
     power = power[power.any(axis=1)]
     if len(power) < 2:
         return np.ones(power.shape[1])
     rank = len(power) // 4
     profile = np.partition(power, rank, axis=0)[rank].astype(np.float64)
-    around = ndimage.median_filter(profile, _LINE_NEIGHBOURS, mode="reflect")
+    around = np.maximum(
+        ndimage.median_filter(profile, _LINE_NEIGHBOURS, mode="reflect"),
+        ndimage.median_filter(profile, _LINE_NEIGHBOURS, mode="wrap"),
+    )
     return np.asarray(profile / np.where(around > 0, around, np.inf))
 
 

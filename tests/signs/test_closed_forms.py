@@ -130,6 +130,21 @@ def test_a_spur_is_a_line_even_in_a_detected_image(detected):
     assert ("holes_pct" in signs) != detected
 
 
+@pytest.mark.parametrize("water", [np.s_[:40], np.s_[-40:], np.s_[3:200]])
+def test_land_that_wraps_round_into_water_at_the_other_edge_is_no_line(water):
+    coast = Scene.uniform((256, 256), sigma0_db=-5).painted(water, sigma0_db=SHADOW)
+    assert measure_image_signs(Radar().image(coast))["line_db"].value < 3
+
+
+@pytest.mark.parametrize(("range_pct", "row"), [(0, 0), (100, 255)])
+def test_a_spur_at_the_edge_of_a_coast_is_still_a_line(range_pct, row):
+    coast = Scene.uniform((256, 256)).painted(np.s_[:40], sigma0_db=SHADOW)
+    spur = Fault(spur_to_noise_db=40, spur_range_pct=range_pct)
+    signs = measure_image_signs(Radar().image(coast, fault=spur))
+    assert signs["line_db"].value > 15
+    assert signs["line_place_px"].value == row
+
+
 @each_delivery
 def test_a_ghost_correlates_with_the_mirror_image(radar):
     ghost = math.tan(math.radians(20) / 2)
