@@ -52,6 +52,7 @@ def upgrade() -> None:
         "watched_files",
         sa.Column("path", sa.Text(), nullable=False),
         sa.Column("version", sa.BigInteger()),
+        sa.Column("absent", sa.JSON(none_as_null=True), nullable=False),
         *(sa.Column(name, TIME, nullable=False) for name in ("since", "until", "due_at")),
     )
     op.create_index("ix_watched_files_due", "watched_files", ["due_at"])

@@ -12,8 +12,10 @@ from sarqa.products import Image, Metadata, ProductError, ProductFile, open_prod
 from sarqa.products.coherence_file import CoherenceFile, resolve_coherence_path
 from sarqa.products.identity import fingerprint_of, version_at
 from sarqa.products.raster import Raster, load_if_small
+from sarqa.products.readers.gdal import companion_paths
 from sarqa.products.roots import ProductRoots
 from sarqa.products.shares import require_answer
+from sarqa.products.sidecar import sidecar_path
 from sarqa.products.tiles import full_window, is_small
 from sarqa.swath.measure import Swath
 
@@ -33,6 +35,17 @@ def open_file(product: Product, roots: ProductRoots) -> ProductFile:
     """Open whatever now lies at the product's path."""
     require_answer(Path(product.path), roots)
     return open_product(product.path, Metadata.parse(product.corrected_request), roots=roots)
+
+
+def absent_descriptions(product: Product, roots: ProductRoots) -> list[str]:
+    """Return the files that may yet arrive and change how the image is read.
+
+    A sidecar counts only if the ids were stated, since it could give others than the derived ones.
+    """
+    path = Path(product.path)
+    require_answer(path, roots)
+    possible = [*companion_paths(path), *([] if product.derived else [sidecar_path(path)])]
+    return [str(file) for file in possible if version_at(file) is None]
 
 
 def load(file: ProductFile) -> Raster:

@@ -10,6 +10,7 @@ from sarqa.health.product import Product, Results
 from sarqa.health.profile import measure_by_profile
 from sarqa.monitor.files import (
     ReplacedError,
+    absent_descriptions,
     context_of,
     digest_of,
     load,
@@ -65,6 +66,7 @@ class _Measurer:
         return self.radar.profile
 
     def read_and_measure(self, product: Product) -> Measurement:
+        absent = absent_descriptions(product, self.roots)
         file, image = self._read(product)
         product = self._identify(product, image)
         product = self._place(product, file)
@@ -73,7 +75,8 @@ class _Measurer:
             with self.database.write() as tx:
                 radars.ensure(tx, [product.radar_id])
                 measurer = replace(self, radar=radars.get(tx, product.radar_id))
-        return replace(measurer._measure(product, file, image), file=file.last_written)
+        measurement = measurer._measure(product, file, image)
+        return replace(measurement, file=file.last_written, absent=absent)
 
     def _identify(self, product: Product, image: Raster) -> Product:
         """Add the image's fingerprint. Raise `ReplacedError` if it is a later product's image.

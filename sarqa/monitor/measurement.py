@@ -50,6 +50,8 @@ class Measurement:
     """This is a compact copy of the image, for later passes to be paired with."""
     file: Source | None = None
     """The product has just been read, and this is the last of its files to have been written."""
+    absent: Sequence[str] = ()
+    """It was read without these files, which would have described its image."""
 
 
 class UnusableFileError(Exception):

@@ -59,7 +59,7 @@ def commit(
         if measurement.copy:
             copies.save(tx, product, measurement.copy)
         if measurement.file:
-            watch_if_new(tx, product, measurement.file)
+            watch_if_new(tx, product, measurement.file, measurement.absent)
         if is_news:
             if radar.retired_at and product.received_at > radar.retired_at:
                 reinstate(tx, radar.radar_id, _BACK_IN_SERVICE)

@@ -1,11 +1,13 @@
 """Looking at files again: that of a failed product, and one that was new when it was read.
 
-The first may come back with its share. The second may have been read while its copy had stalled.
+The first may come back with its share. The second may have been read while its copy had stalled,
+or before the files that describe it had arrived.
 """
 
 import os
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -37,38 +39,37 @@ _Seen = Literal["as it was", "being written", "to be read", "of no use"]
 
 @dataclass(frozen=True)
 class Awaited:
-    """A file for want of which a product has failed."""
+    """A file of which a product awaits another version."""
 
     path: str
     version: int | None = None
-    """This version is faulty. If it is None, any version will do that can be read."""
+    """This version has been tried. If it is None, any version will do that can be read."""
+    absent: Sequence[str] = ()
+    """If one of these files arrives, the version that has been tried will do too."""
 
 
 def watch_for_retry(tx: Transaction, product: Product, awaited: Awaited) -> None:
     """The pauses grow from the product's arrival, so one that keeps failing is seldom tried."""
     since = product.received_at
     if now() - since < _AWAITED_FOR:
-        _watch(tx, product, awaited.path, awaited.version, since, now() + _AWAITED_FOR)
+        _watch(tx, product, awaited, since, now() + _AWAITED_FOR)
 
 
-def watch_if_new(tx: Transaction, product: Product, file: Source) -> None:
+def watch_if_new(tx: Transaction, product: Product, file: Source, absent: Sequence[str]) -> None:
     if abs(time.time() - file.status.st_ctime) < _NEW_FOR.total_seconds():
-        _watch(tx, product, str(file.path), version_of(file.status), now(), now() + _NEW_FOR)
+        awaited = Awaited(str(file.path), version_of(file.status), absent)
+        _watch(tx, product, awaited, now(), now() + _NEW_FOR)
 
 
 def _watch(
-    tx: Transaction,
-    product: Product,
-    path: str,
-    version: int | None,
-    since: datetime,
-    until: datetime,
+    tx: Transaction, product: Product, awaited: Awaited, since: datetime, until: datetime
 ) -> None:
     file = WatchedFile(
         product=product.id,
         radar_id=product.radar_id,
-        path=products.storable(path),
-        version=version,
+        path=products.storable(awaited.path),
+        version=awaited.version,
+        absent=awaited.absent,
         since=since,
         until=until,
     )
@@ -111,12 +112,13 @@ def _next_look_at(file: WatchedFile, *, soon: bool = False) -> datetime:
 def _look_at(database: Database, roots: ProductRoots, file: WatchedFile) -> _Seen:
     path = Path(file.path)
     try:
-        status = unless_hung([path], roots, lambda: os.access(path, os.R_OK) and path.stat())
+        status, *arrived = unless_hung([path], roots, lambda: _statuses(file))
     except (ProductError, OSError, ValueError):
         return "as it was"
-    if not status or version_of(status) == file.version:
+    has_changed = version_of(status) != file.version
+    if not (has_changed or arrived):
         return "as it was"
-    if abs(time.time() - status.st_ctime) < QUIET_S:
+    if any(abs(time.time() - each.st_ctime) < QUIET_S for each in (status, *arrived)):
         return "being written"
     with database.read_autocommit() as tx:
         product = products.get_or_none(tx, file.product)
@@ -124,10 +126,19 @@ def _look_at(database: Database, roots: ProductRoots, file: WatchedFile) -> _See
             return "of no use"
     if product.status not in ("done", "failed"):
         return "being written"
+    if not has_changed:
+        return "to be read"
     with suppress(ProductError):
         is_same = unless_hung([path], roots, lambda: _is_the_same_product(product, roots))
         return "to be read" if is_same else "of no use"
     return "as it was"
+
+
+def _statuses(file: WatchedFile) -> list[os.stat_result]:
+    """Return the status of the file, and then of each absent one that has arrived."""
+    if not os.access(file.path, os.R_OK):
+        raise PermissionError(file.path)
+    return [Path(path).stat() for path in (file.path, *filter(os.path.exists, file.absent))]
 
 
 def _is_the_same_product(product: Product, roots: ProductRoots) -> bool:

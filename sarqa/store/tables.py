@@ -309,6 +309,7 @@ watched_files = Table(
     _required("radar_id", Text),
     _required("path", Text),
     Column("version", BigInteger),  # It is null if the file could not be opened.
+    _required("absent", _Json),
     _required("since", UtcTime),
     _required("until", UtcTime),
     _required("due_at", UtcTime),

@@ -1,6 +1,6 @@
 """The files that are to be looked at again, and when."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 
@@ -11,13 +11,15 @@ from sarqa.store.database import Transaction, insert_or_replace
 from sarqa.store.tables import watched_files
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class WatchedFile:
     product: int
     radar_id: str
     path: str
     version: int | None
     """The worker saw this version. It is None if the worker could not open the file."""
+    absent: Sequence[str]
+    """These files would have described the image, but were not there."""
     since: datetime
     until: datetime
 

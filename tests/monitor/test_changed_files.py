@@ -16,6 +16,7 @@ from sarqa.monitor.pictures import draw_from_files
 from sarqa.products import ProductError
 from sarqa.store import tables, watched_files
 from sarqa.store.clock import now
+from tests.support.processed import write_gdal
 from tests.support.station import DEFOCUS, FIELD, on_sqlite, product_id
 
 
@@ -121,6 +122,54 @@ def test_a_copy_that_had_stalled_is_measured_again(station, look, rest, order):
     pair = station.products()[2, 1].results.ccd.result
     assert (pair.valid_pct, station.verdicts()) == (100, [None, "ok", "ok"])
     assert station.firing() == []
+
+
+@pytest.mark.parametrize("late", [".aux.xml", ".msk", ".json"])
+def test_a_product_is_measured_again_if_a_file_that_describes_it_comes_late(station, look, late):
+    flight = station.write([FIELD], 3)
+    station.fly(flight, 1)
+    request = _as_scaled_and_masked_tiff(flight[2, 1])
+    described = Path(request["path"] + late)
+    content = described.read_bytes()
+    described.unlink()
+    station.run(request)
+    assert look() == 0
+
+    described.write_bytes(content)
+    assert look(30) > 0
+    assert look(60) == 0
+    station.fly(flight, 3)
+    second, third = (item.results for item in station.listed()[1:])
+    assert (second.ner.valid_pct, second.ner.expected_ner_db) == (75, -31)
+    assert second.ccd.result.brightness_change_db == pytest.approx(0, abs=0.5)
+    assert (third.ccd.reference_id, third.ccd.result.reference_copy) == (product_id(2), False)
+    assert (station.verdicts(), station.firing()) == ([None, "ok", "ok"], [])
+
+
+def _as_scaled_and_masked_tiff(request):
+    """Store the pixels at ten times their size, and state the expected NER only in the sidecar."""
+    path = Path(request["path"])
+    mask = np.full(FIELD.sigma0.shape, True)
+    mask[:16] = False
+    tiff = write_gdal(
+        path.with_suffix(".tif"),
+        10 * np.load(path),
+        mask=mask,
+        profile="baseline",
+        settings={"GDAL_TIFF_INTERNAL_MASK": False},
+        stated={"scales": [0.1]},
+    )
+    Path(f"{tiff}.json").write_text('{"expected_ner_db": -31}')
+    stated = json.loads(Path(f"{path}.json").read_text())
+    stated.pop("expected_ner_db", None)
+    return stated | {"path": str(tiff)}
+
+
+@on_sqlite
+def test_a_sidecar_that_is_deleted_first_does_not_have_its_image_measured_again(station, look):
+    station.run(request := station.write([FIELD], 1)[1, 1])
+    Path(f"{request['path']}.json").unlink()
+    assert look() == 0
 
 
 def _noise(size):
