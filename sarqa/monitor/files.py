@@ -34,18 +34,24 @@ class ReplacedError(ProductError):
 def open_file(product: Product, roots: ProductRoots) -> ProductFile:
     """Open whatever now lies at the product's path."""
     require_answer(Path(product.path), roots)
-    return open_product(product.path, Metadata.parse(product.corrected_request), roots=roots)
+    return _open(product, roots)
 
 
-def absent_descriptions(product: Product, roots: ProductRoots) -> list[str]:
-    """Return the files that may yet arrive and change how the image is read.
+def open_and_list_absent(product: Product, roots: ProductRoots) -> tuple[ProductFile, list[str]]:
+    """Also return the files that may yet arrive and change how the image is read.
 
-    A sidecar counts only if the ids were stated, since it could give others than the derived ones.
+    They are listed first, so that none can arrive unseen. A sidecar counts only if the ids were
+    stated, since it could give others than the derived ones.
     """
     path = Path(product.path)
     require_answer(path, roots)
     possible = [*companion_paths(path), *([] if product.derived else [sidecar_path(path)])]
-    return [str(file) for file in possible if version_at(file) is None]
+    absent = [str(file) for file in possible if version_at(file) is None]
+    return _open(product, roots), absent
+
+
+def _open(product: Product, roots: ProductRoots) -> ProductFile:
+    return open_product(product.path, Metadata.parse(product.corrected_request), roots=roots)
 
 
 def load(file: ProductFile) -> Raster:

@@ -10,11 +10,10 @@ from sarqa.health.product import Product, Results
 from sarqa.health.profile import measure_by_profile
 from sarqa.monitor.files import (
     ReplacedError,
-    absent_descriptions,
     context_of,
     digest_of,
     load,
-    open_file,
+    open_and_list_absent,
 )
 from sarqa.monitor.measurement import Measurement, StillWrittenError, Stopwatch, UnusableFileError
 from sarqa.monitor.pairing import Pairer
@@ -66,8 +65,7 @@ class _Measurer:
         return self.radar.profile
 
     def read_and_measure(self, product: Product) -> Measurement:
-        absent = absent_descriptions(product, self.roots)
-        file, image = self._read(product)
+        file, image, absent = self._read(product)
         product = self._identify(product, image)
         product = self._place(product, file)
         measurer = self
@@ -136,16 +134,16 @@ class _Measurer:
             copy = new_copy(self.database, product, image, revisited=reference is not None)
         return replace(measurement, copy=copy)
 
-    def _read(self, product: Product) -> tuple[ProductFile, Raster]:
+    def _read(self, product: Product) -> tuple[ProductFile, Raster, list[str]]:
         with self.stopwatch("read"):
-            file = open_file(product, self.roots)
+            file, absent = open_and_list_absent(product, self.roots)
             image = load(file)
         # A writer may size a file first and fill it later. What it lacks would pass for fill.
         just_written = abs(time.time() - file.last_written.status.st_mtime) < self.quiet_s
         has_no_fill = isinstance(image, Image) and image.valid is None
         if just_written and not has_no_fill:
             raise StillWrittenError("it may still be being written", file.path)
-        return file, image
+        return file, image, absent
 
 
 def _with_corrections(product: Product) -> Product:
