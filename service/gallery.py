@@ -10,6 +10,7 @@ from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import Product
 from sarqa.monitor.pictures import draw_from_files
 from sarqa.pictures.drawings import Panel
+from sarqa.products import ProductError
 from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, pictures
 
@@ -33,6 +34,15 @@ class Gallery:
         return stored or await anyio.to_thread.run_sync(
             self._draw, *_cache_key(product), limiter=self._one_at_a_time
         )
+
+    async def panels(self, product: Product) -> list[Panel]:
+        """Return a product's pictures. There are none if it is not done, or cannot be drawn."""
+        if product.status != "done":
+            return []
+        try:
+            return await self.get_async(product)
+        except ProductError:
+            return []
 
     def _draw_from_files(self, key: int, reference_key: int | None, *_: object) -> list[Panel]:
         return draw_from_files(self._database, self._roots, key, reference_key)

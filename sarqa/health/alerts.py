@@ -159,6 +159,8 @@ class Alert:
     """An alert about the service is about this queue, host, disk, share or `webhook_id`."""
     retracted: bool = False
     """Corrected or late products have shown that it was no fault of its own. It cites none."""
+    outcome: str | None = None
+    """What the person who resolved it has found."""
 
 
 @dataclass(frozen=True)

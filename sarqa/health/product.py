@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
+from sarqa.causes import Cause
 from sarqa.checks.check import CheckResults
 from sarqa.checks.reflectors import surveyed_in
 from sarqa.checks.registry import features_by_name
@@ -12,6 +13,7 @@ from sarqa.features import Feature, Source, features_of
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.noise.channel import geometry_db_of
 from sarqa.health.performance.figures import Figures
+from sarqa.health.quality import Quality
 from sarqa.health.reading import Pair, Place, Reading
 from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
@@ -144,6 +146,10 @@ class Product(Place):
     """This was the file's version when the product was posted, if the file was there."""
     fingerprint: str | None = None
     """This stands for the pixels that were measured."""
+    quality: Quality = "unknown"
+    quality_reason: str = ""
+    cause: Cause | None = None
+    """This is what has spoiled the image."""
 
     @property
     def derived_keys(self) -> list[str]:

@@ -17,6 +17,7 @@ from sarqa.products.fields import (
     StrictModel,
     describe_validation_errors,
 )
+from sarqa.products.telemetry import Telemetry
 from sarqa.products.tiles import describe_region, parse_region
 
 GEOMETRY_KEYS = (
@@ -180,6 +181,8 @@ class Metadata(StrictModel):
     """An earlier product of the same patch to pair with, in place of the latest good one."""
     coherence_path: PathText | None = None
     """The radar's own CCD image. If it is given, it is judged in place of a computed one."""
+    telemetry: Telemetry | None = None
+    """Numbers that the radar has reported with the image, by name, such as temperatures."""
 
     reflectors: Annotated[list[Reflector], Field(max_length=100)] | None = None
     """The reflectors in this image. They replace those that the profile lists for its patch."""

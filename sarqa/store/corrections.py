@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import bindparam, delete, select, update
 
 from sarqa.health.product import Status
-from sarqa.store import radars, readings, slots
+from sarqa.store import changes, radars, readings, slots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
@@ -81,6 +81,7 @@ def mark_withdrawn(tx: Transaction, chosen: Sequence[Chosen]) -> None:
     _update(tx, chosen, [withdrawn] * len(chosen))
     for keys in _in_parts([product.id for product in chosen]):
         readings.make_void(tx, keys)
+        changes.add(tx, keys)
 
 
 def mark_for_recheck(

@@ -13,7 +13,7 @@ from sarqa.health.reading import ProductKind
 from sarqa.products import Metadata
 from sarqa.products.identity import as_number
 from sarqa.products.metadata import SERVICE_KEYS
-from sarqa.store import radars, slots
+from sarqa.store import changes, radars, slots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, insert_or_skip
 from sarqa.store.paging import Page, page_in_time
@@ -59,6 +59,7 @@ _COMMON_VALUES: dict[str, list[object]] = {
 def from_row(row: Row[*tuple[Any, ...]]) -> Product:
     """Make a product of a row that `ALL` has selected."""
     values = dict(zip(_OTHER_COLUMNS, row, strict=False))
+    values |= {"quality": row.quality or "unknown", "quality_reason": row.quality_reason or ""}
     values["finding"] = load_finding(row.finding)
     return Product(results=load_results(row), **values)
 
@@ -276,6 +277,7 @@ def save_verdicts(tx: Transaction, judged: Sequence[Product]) -> None:
     if rows:
         tx.execute(_FINISH, rows)
         slots.make_stale(tx, judged)
+        changes.add(tx, [product.id for product in judged])
 
 
 def fail(tx: Transaction, product: Product, error: str) -> None:
@@ -284,6 +286,7 @@ def fail(tx: Transaction, product: Product, error: str) -> None:
     ended = {"finished_at": now(), "error": storable(error), "warnings": warnings}
     _set(tx, product.id, status="failed", trusted=False, **ended)
     radars.add_finished(tx, product.radar_id, done=-(product.status == "done"), failed=1)
+    changes.add(tx, [product.id])
     if product.has_results:
         slots.make_stale(tx, [product])
 
@@ -291,6 +294,7 @@ def fail(tx: Transaction, product: Product, error: str) -> None:
 def withdraw_unread(tx: Transaction, product: Product, reason: str) -> None:
     ended = {"finished_at": now(), "warnings": [reason], "recheck": None}
     _set(tx, product.id, status="withdrawn", trusted=False, **ended)
+    changes.add(tx, [product.id])
 
 
 def mark_scene_change(tx: Transaction, product: Product) -> bool:

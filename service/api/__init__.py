@@ -11,10 +11,12 @@ from service.api import (
     alerts,
     audit,
     baselines,
+    changes,
     corrections,
     deliveries,
     evidence,
     export,
+    geojson,
     ids,
     limits,
     maintenance,
@@ -34,7 +36,7 @@ from service.api.context import Context
 
 # Ids may hold slashes, so the longer routes under them come first.
 _RESOURCES = (
-    *(corrections, evidence, export, products, queue, scenes),
+    *(corrections, evidence, export, geojson, products, changes, queue, scenes),
     *(performance, maintenance, radars, baselines, alerts, webhooks, deliveries, audit),
 )
 

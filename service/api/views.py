@@ -6,12 +6,14 @@ from typing import Any, Literal, Self, TypeVar, get_type_hints
 
 from pydantic import BaseModel, Field, create_model
 
+from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
 from sarqa.checks import CHECKS
 from sarqa.checks.registry import packed, packed_type
 from sarqa.features import Source, features_of
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.product import Product, Results, Status
+from sarqa.health.quality import Quality
 from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
 from sarqa.signs.sign import Signs
@@ -91,6 +93,12 @@ class ProductView(BaseModel):
     """The sender's id for the product, or one that the service has derived."""
     status: PublicStatus
     """The results are complete once this is `done`."""
+    quality: Quality
+    """Whether the image is fit for use, whoever is to blame."""
+    quality_reason: str
+    """Why it has that quality, in words."""
+    cause: Cause | None
+    """What has spoiled the image, or None if it is not spoiled."""
     error: str | None
     """Why the product has failed, or None if it has not."""
     radar_id: str

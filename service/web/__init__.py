@@ -5,12 +5,12 @@ from pathlib import Path
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from service.web import pages, performance, session
+from service.web import alert_pages, map_page, pages, performance, radar_page, session
 from service.web.render import error_page
 
 
 def install(app: FastAPI) -> None:
-    for module in (pages, performance, session):
+    for module in (pages, radar_page, alert_pages, map_page, performance, session):
         app.include_router(module.router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
     app.state.error_page = error_page

@@ -12,20 +12,13 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
-from sarqa.features import FEATURES
-from sarqa.health import RadarProfile
-from sarqa.health.alerts import FINDING_KINDS, PAGE_KINDS
-from sarqa.health.product import Product
-from sarqa.monitor import performance
+from sarqa.health.alerts import PAGE_KINDS
 from sarqa.monitor.status import radar_health
-from sarqa.pictures.drawings import Panel
-from sarqa.products import ProductError
 from sarqa.products.fields import Label, ProductId, StrictModel
 from sarqa.store import (
     Transaction,
     alerts,
     deliveries,
-    events,
     jobs,
     products,
     radars,
@@ -34,21 +27,10 @@ from sarqa.store import (
 )
 from sarqa.store.scenes import Scope
 from sarqa.store.webhooks import Receiver
-from service.api.alerts import SCENE_CHANGE_KINDS, TIMED_KINDS, AlertQuery, alert_key
 from service.api.audit import AuditQuery, list_audit
-from service.api.context import Context, Service
+from service.api.context import Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
-from service.api.radars import require_radar
-from service.web.alert import (
-    briefing,
-    indicator_charts_of,
-    is_about_noise,
-    noise_charts_of,
-    pictured,
-)
-from service.web.indicators import indicator_charts
-from service.web.noise import noise_charts
 from service.web.render import render
 from service.web.report import Selection, render_report
 from service.web.runbook import read_runbook
@@ -66,7 +48,6 @@ from workers.delivery.sender import MAX_RECEIVERS
 router = APIRouter()
 
 _WORST_FIRST = ("degraded", "unknown", "ok")
-_MAX_LISTED = 50
 
 
 class SceneQuery(StrictModel):
@@ -121,31 +102,6 @@ def fleet_page(request: Request, service: Service) -> HTMLResponse:
             "unheard": [name for name in in_service if not _is_heard(name, receivers)],
         }
     return render(request, "fleet.html", firing=firing, **values)
-
-
-@router.get("/radars/{radar_id:path}")
-def radar_page(
-    radar_id: Label,
-    request: Request,
-    service: Service,
-    readings: Annotated[int, Query(ge=1, le=50_000)] = 2000,
-) -> HTMLResponse:
-    with service.database.read() as tx:
-        require_radar(tx, radar_id)
-        health, profile = radar_health(tx, radar_id), radars.profile(tx, radar_id)
-        values: dict[str, Any] = {
-            "health": health,
-            "noise_charts": noise_charts(tx, Scope(radar_id), health.noise_histories, readings),
-            "indicator_charts": indicator_charts(tx, Scope(radar_id), health.indicators),
-            "scenes": scenes.scenes(tx, Scope(radar_id)),
-            "alerts": alerts.search(tx, radar_id=radar_id, limit=10, with_products=False),
-            "maintenance_log": events.search_maintenance(tx, radar_id, cursor=None, limit=10).items,
-        }
-    flight = performance.latest_flight(service.database, radar_id) if profile.requirements else []
-    acceptance = performance.acceptance(service.database, radar_id, flight) if flight else None
-    values |= {"profile": profile, "profile_rows": _profile_rows(profile)}
-    values |= {"flight": flight, "acceptance": acceptance}
-    return render(request, "radar.html", readings=readings, **values)
 
 
 @router.get("/scene")
@@ -216,48 +172,8 @@ async def product_page(product_id: ProductId, request: Request, service: Service
 
     values = await run_in_threadpool(read)
     return render(
-        request, "product.html", panels=await _panels(service, values["product"]), **values
+        request, "product.html", panels=await service.gallery.panels(values["product"]), **values
     )
-
-
-@router.get("/alerts")
-def alerts_page(
-    query: Annotated[AlertQuery, Query()], request: Request, service: Service
-) -> HTMLResponse:
-    with service.database.read() as tx:
-        found = alerts.search(tx, with_products=False, **query.model_dump())
-    return render(request, "alerts.html", found=found, query=query)
-
-
-@router.get("/alerts/{alert_id}")
-async def alert_page(alert_id: Label, request: Request, service: Service) -> HTMLResponse:
-    def read() -> dict[str, Any]:
-        with service.database.read() as tx:
-            key = alert_key(tx, alert_id)
-            alert = alerts.get(tx, key, with_products=False)
-            history = alerts.history(tx, key)
-            cited = alerts.earliest_cited(tx, key, _MAX_LISTED)
-            latest = alerts.last_cited(tx, key) if alert.kind in FINDING_KINDS else None
-            last = latest or (cited[-1] if cited else None)
-            return {
-                "alert": alert,
-                "history": history,
-                "briefing": briefing(alert, history),
-                "runbook": read_runbook().sections,
-                "is_about_noise": is_about_noise(alert),
-                "noise_charts": noise_charts_of(tx, alert, last),
-                "indicator_charts": indicator_charts_of(tx, alert, last),
-                "cited": cited,
-                "cited_count": alerts.count_cited(tx, key),
-                "pictured": pictured(alert, cited, latest),
-                "sign_charts": sign_charts(tx, latest) if latest else [],
-                "can_resolve": alert.kind not in TIMED_KINDS,
-                "can_be_scene_change": alert.kind in SCENE_CHANGE_KINDS and bool(cited),
-            }
-
-    values = await run_in_threadpool(read)
-    panels = await _panels(service, values["pictured"]) if values["pictured"] else []
-    return render(request, "alert.html", panels=panels, **values)
 
 
 @router.get("/runbook")
@@ -290,18 +206,6 @@ def report_page(selection: Annotated[ReportForm, Query()], service: Service) -> 
     return HTMLResponse(render_report(service.database, service.gallery, selection))
 
 
-def _profile_rows(profile: RadarProfile) -> list[tuple[str, object]]:
-    """Return the keys that are stated, with the long ones in short."""
-    stated = profile.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    short = {
-        "sites": ", ".join(dict.fromkeys(site.name for site in profile.sites)),
-        "requirements": "; ".join(
-            f"{name} {limits.text(FEATURES[name])}" for name, limits in profile.requirements.items()
-        ),
-    }
-    return [(key, short.get(key, value)) for key, value in stated.items()]
-
-
 def _is_heard(radar_id: str, receivers: Sequence[Receiver]) -> bool:
     """Whether each kind of page about a radar would reach a webhook that works."""
     working = [item for item in receivers if not (item.disabled or item.failing_since)]
@@ -321,13 +225,3 @@ def _flights_and_scope(tx: Transaction, query: SceneQuery) -> tuple[list[str], S
             if query.pass_id in (span.name for span in scenes.passes(tx, scope)):
                 return flight_ids, scope
     return flight_ids, latest_first[0]
-
-
-async def _panels(service: Context, product: Product) -> list[Panel]:
-    """Return a product's pictures. There are none if it is not done, or cannot be drawn."""
-    if product.status != "done":
-        return []
-    try:
-        return await service.gallery.get_async(product)
-    except ProductError:
-        return []

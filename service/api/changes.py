@@ -1,0 +1,5 @@
+"""The feed of changes to products."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["products"])

@@ -1,0 +1,5 @@
+"""The map of footprints."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
