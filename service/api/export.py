@@ -45,6 +45,11 @@ def _column(*path: str) -> Column:
     return read
 
 
+def _cause(product: Product) -> object:
+    """Return what has spoiled the image or, failing that, its pair."""
+    return product.cause or _column("results", "ccd", "cause")(product)
+
+
 def _feature_columns(*sources: Source) -> dict[str, Column]:
     return {feature.name: methodcaller("value_of", feature) for feature in features_of(*sources)}
 
@@ -79,12 +84,13 @@ COLUMNS: dict[str, Column] = {
     **{name: attrgetter(name) for name in _IDS},
     "collected_at": lambda product: product.metadata.get("collected_at"),
     "status": public_status,
-    "error": attrgetter("error"),
+    **{name: attrgetter(name) for name in ("error", "quality", "quality_reason")},
     **{f"ner_{name}": _column("results", "ner", name) for name in ("status", "verdict", "reason")},
     **_feature_columns("noise"),
     "calibrated": _column("results", "ner", "calibrated"),
-    **{f"ccd_{name}": _column("results", "ccd", name) for name in ("verdict", "reason")},
-    **{name: _column("results", "ccd", name) for name in ("cause", "reference_id")},
+    **{f"ccd_{name}": _column("results", "ccd", name) for name in ("verdict", "reason", "cause")},
+    "cause": _cause,
+    "reference_id": _column("results", "ccd", "reference_id"),
     **_feature_columns("coherence"),
     **{f"finding_{name}": _column("finding", name) for name in ("cause", "confirmed")},
     **_feature_columns("image", "pair"),
