@@ -4,13 +4,19 @@ Charts, CSV, API, requirements, comparisons and statistics read this table.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
-Source = Literal["image", "pair", "noise", "coherence", "indicator", "check", "finding", "trend"]
+Source = Literal[
+    "image", "pair", "noise", "coherence", "indicator", "check", "finding", "trend", "telemetry"
+]
 """A feature is a sign of one `image` or of a `pair`, a figure of the `noise` or of the `coherence`,
 a check's `indicator` (which is zero on a healthy radar), another figure of a `check`, whether a
-product has a `finding`, or a `trend` over many products."""
+product has a `finding`, a `trend` over many products, or the radar's own `telemetry`."""
+
+TELEMETRY_PREFIX = "telemetry."
+"""Users name their telemetry. With this before it, no name can be that of another feature."""
 
 Side = Literal["ok", "high", "low", "unknown"]
 
@@ -42,6 +48,10 @@ class Feature:
         return self.source in ("image", "pair") and bool(self.tolerance_key)
 
     @property
+    def is_telemetry(self) -> bool:
+        return self.source == "telemetry"
+
+    @property
     def spaced_unit(self) -> str:
         """The unit as it follows a number."""
         return self.unit if self.unit[:1] in ("", "%", "°") else f" {self.unit}"
@@ -49,10 +59,14 @@ class Feature:
     @property
     def label(self) -> str:
         """The title as it begins a row of a table."""
+        if self.is_telemetry:
+            return self.title
         title = self.title.removeprefix("the ")
         return title[0].upper() + title[1:]
 
     def text(self, value: float, uncertainty: float | None = None) -> str:
+        if self.is_telemetry:  # Its scale is not known.
+            return f"{value:z.6g}"
         return f"{value:z.{self.digits_for(uncertainty)}f}{self.spaced_unit}"
 
     def digits_for(self, uncertainty: float | None) -> int:
@@ -61,6 +75,8 @@ class Feature:
         return needed if self.digits < needed <= self.digits + 2 else self.digits
 
     def with_uncertainty(self, value: float, uncertainty: float | None, sign: str = "") -> str:
+        if self.is_telemetry:
+            return f"{value:{sign}z.6g}" + (f" ± {uncertainty:.2g}" if uncertainty else "")
         digits = self.digits_for(uncertainty)
         interval = f" ± {uncertainty:.{digits}f}" if round(uncertainty or 0, digits) else ""
         return f"{value:{sign}z.{digits}f}{interval}{self.spaced_unit}"
@@ -284,8 +300,24 @@ _TABLE = (
 )
 # fmt: on
 
-FEATURES = {feature.name: feature for feature in _TABLE}
+
+class _Features(dict[str, Feature]):
+    """It lists the features of the table, and also gives that of any name of telemetry."""
+
+    def __missing__(self, name: str) -> Feature:
+        if not name.startswith(TELEMETRY_PREFIX):
+            raise KeyError(name)
+        return Feature(name, "", name, source="telemetry", bad="either")
+
+
+FEATURES = _Features({feature.name: feature for feature in _TABLE})
 
 
 def features_of(*sources: Source) -> list[Feature]:
     return [feature for feature in FEATURES.values() if feature.source in sources]
+
+
+def with_telemetry(names: Iterable[str]) -> list[Feature]:
+    """Return all the features of the table, and then those among `names` that are telemetry."""
+    reported = sorted({name for name in names if name.startswith(TELEMETRY_PREFIX)})
+    return [FEATURES[name] for name in (*FEATURES, *reported)]

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sarqa.features import FEATURES, Feature
+from sarqa.features import FEATURES, TELEMETRY_PREFIX, Feature
 from sarqa.products.fields import Number, StrictModel, unknown_key_message
 
 _Limit = Annotated[Number, Field(ge=-1e9, le=1e9)]
@@ -45,6 +45,8 @@ class Requirement(StrictModel):
 
 
 def require_feature(name: str) -> str:
+    if name.startswith(TELEMETRY_PREFIX):
+        raise ValueError(f"{name[:120]!r} can have no requirement: telemetry never raises an alert")
     if name not in FEATURES:
         raise ValueError(unknown_key_message(name, FEATURES).replace("key", "feature", 1))
     return name

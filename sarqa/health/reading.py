@@ -119,10 +119,14 @@ class Judged(Place):
     """These hold the features that the profile had requirements for."""
 
     finding: Finding | None = None
+    other_findings: tuple[Finding, ...] = ()
+    """These are taken for symptoms of its `finding`, unless a person has allowed that."""
     cleared: frozenset[Rule] = frozenset()
     """These rules have cleared the radar on this image."""
     uncleared: frozenset[Rule] = frozenset()
     """These rules have found a fault on the patch, and have not cleared the radar of it since."""
+    paged_for: tuple[Cause, ...] = ()
+    """When it was flown, a critical alert was firing for each of these faults."""
     over_noise_limit_db: float | None = None
     """The image's darkest spots lie this far over the limit of the noise."""
     rules_out_high_noise: bool = False

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from sarqa.features import FEATURES
+from sarqa.features import FEATURES, with_telemetry
 from sarqa.health.performance.acceptance import Acceptance, accept
 from sarqa.health.performance.comparison import Comparison, compare
 from sarqa.health.performance.figures import BEST_FIRST, Basis, Channel, Figures
@@ -102,7 +102,8 @@ def statistics(
     for values, part in parts.items():
         keys = {key: value or None for key, value in zip(group_by, values, strict=True)}
         totals = added(part)
-        for name in (name for name in names or FEATURES if name in totals):
+        wanted = names or [feature.name for feature in with_telemetry(totals)]
+        for name in (name for name in wanted if name in totals):
             basis, moments = best_of(totals, name)
             found.append(
                 Statistic(

@@ -26,6 +26,7 @@ from sarqa.health.episodes import Episode
 from sarqa.health.history import PatchState
 from sarqa.health.product import Product
 from sarqa.health.reading import EARLIEST, LATEST, Judged, Place, Position
+from sarqa.store import telemetry
 from sarqa.store.clock import now
 from sarqa.store.database import Database, Transaction, insert_or_replace, with_limit
 from sarqa.store.series import Mode, position, same, same_series, the
@@ -143,6 +144,8 @@ def put(tx: Transaction, product: Product) -> None:
     changes["polarization"] = product.polarization
     statement = insert_or_replace(tx, readings, *key, only=tuple(changes))
     tx.execute(statement, {name: getattr(product, name) for name in key} | changes)
+    # A recheck or a changed sidecar may have brought names that were not posted.
+    telemetry.note(tx, product.radar_id, product.metadata.get("telemetry", ()))
 
 
 def has_row(tx: Transaction, key: int) -> bool:

@@ -5,6 +5,8 @@ import io
 import re
 import statistics
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
+from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Annotated, Any
 
@@ -15,7 +17,8 @@ from sarqa.checks import CHECKS
 from sarqa.checks.check import Check, Figure
 from sarqa.features import Source, features_of
 from sarqa.health.product import Product
-from sarqa.store import products
+from sarqa.products.telemetry import as_features
+from sarqa.store import products, telemetry
 from sarqa.store.paging import Page
 from service.api.context import Service
 from service.api.products import OrderedFilter
@@ -43,11 +46,6 @@ def _column(*path: str) -> Column:
         return value
 
     return read
-
-
-def _cause(product: Product) -> object:
-    """Return what has spoiled the image or, failing that, its pair."""
-    return product.cause or _column("results", "ccd", "cause")(product)
 
 
 def _feature_columns(*sources: Source) -> dict[str, Column]:
@@ -89,7 +87,7 @@ COLUMNS: dict[str, Column] = {
     **_feature_columns("noise"),
     "calibrated": _column("results", "ner", "calibrated"),
     **{f"ccd_{name}": _column("results", "ccd", name) for name in ("verdict", "reason", "cause")},
-    "cause": _cause,
+    "cause": attrgetter("cause"),
     "reference_id": _column("results", "ccd", "reference_id"),
     **_feature_columns("coherence"),
     **{f"finding_{name}": _column("finding", name) for name in ("cause", "confirmed")},
@@ -115,27 +113,33 @@ class ExportQuery(OrderedFilter):
 def export_products(query: Annotated[ExportQuery, Query()], service: Service) -> Csv:
     """List every product that matches, in the order flown unless `order` is `newest`.
 
-    Text that a spreadsheet could take for a formula gets an apostrophe in front.
+    Telemetry has a column for each name. Text that a spreadsheet could take for a formula gets
+    an apostrophe in front.
     """
     filters = query.for_search()
     byte_order_mark = "\ufeff" if filters.pop("bom") else ""
+    with service.database.read() as tx:
+        reported = telemetry.features(tx, query.radar_id)
+    row = partial(_row, reported=reported)
 
     def read_page(cursor: str | None) -> Page[Product]:
         with service.database.read() as tx:
             return products.search(tx, cursor=cursor, limit=_ROWS_PER_QUERY, **filters)
 
     def chunks(page: Page[Product]) -> Iterator[str]:
-        yield byte_order_mark + _lines([COLUMNS, *map(_row, page.items)])
+        yield byte_order_mark + _lines([[*COLUMNS, *reported], *map(row, page.items)])
         while page.next:
             page = read_page(page.next)
-            yield _lines(map(_row, page.items))
+            yield _lines(map(row, page.items))
 
     headers = {"content-disposition": 'attachment; filename="products.csv"'}
     return Csv(chunks(read_page(None)), headers=headers)
 
 
-def _row(product: Product) -> list[object]:
-    return [read(product) for read in COLUMNS.values()]
+def _row(product: Product, reported: Iterable[str]) -> list[object]:
+    # Telemetry may be of any scale, so it keeps all its digits.
+    exact = {name: Decimal(str(value)) for name, value in as_features(product.metadata).items()}
+    return [*(read(product) for read in COLUMNS.values()), *map(exact.get, reported)]
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sarqa.features import FEATURES
+from sarqa.features import FEATURES, TELEMETRY_PREFIX
 from sarqa.health.performance.acceptance import Acceptance
 from sarqa.health.performance.comparison import Comparison
 from sarqa.monitor import performance
@@ -30,6 +30,8 @@ def _split_at_commas(values: list[str]) -> list[str]:
 
 
 def _require_feature_of_products(name: str) -> str:
+    if name.startswith(TELEMETRY_PREFIX):
+        return name
     if FEATURES[require_feature(name)].source == "trend":
         raise ValueError(f"{name} is fitted to many products, so the period report gives it")
     return name
@@ -62,7 +64,7 @@ class StatisticsQuery(Flown):
         list[Annotated[str, AfterValidator(_require_feature_of_products)]],
         BeforeValidator(_split_at_commas),
     ] = Field(default_factory=list)
-    """Name features with commas between them, or none for all."""
+    """Name features with commas between them, or none for all. Telemetry is `telemetry.NAME`."""
     group_by: Annotated[list[GroupKey], BeforeValidator(_split_at_commas)] = Field(
         default=["radar_id", "mode", "polarization"]
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from sarqa.products import Metadata, MetadataError
+from sarqa.products import Metadata, MetadataError, telemetry
 from sarqa.products.fields import unknown_key_message
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.spelling import field_named, normalize_key
@@ -91,7 +91,7 @@ def _csv_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
         None if normalize_key(name) in ignored else _column_key(name) for name in table.headings
     ]
     for key in filter(None, keys):
-        if key not in Metadata.model_fields:
+        if key not in Metadata.model_fields and not telemetry.column_key(key):
             cause = (
                 f"{unknown_key_message(key, Metadata.model_fields)} (--ignore leaves a column out)"
             )
@@ -102,7 +102,7 @@ def _csv_records(text: str, ignored: Collection[str]) -> Iterator[Record]:
 def _column_key(heading: str) -> str:
     if normalize_key(heading) in _PATH_ALIASES:
         return "path"
-    return field_named(heading.strip(), Metadata)
+    return telemetry.column_key(heading) or field_named(heading.strip(), Metadata)
 
 
 def _restore_integer_ids(records: list[Record]) -> None:

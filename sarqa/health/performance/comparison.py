@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sarqa.features import FEATURES, Feature
+from sarqa.features import FEATURES, Feature, with_telemetry
 from sarqa.health.performance.estimates import (
     Measured,
     least_rise_db,
@@ -12,7 +12,13 @@ from sarqa.health.performance.estimates import (
     measure_on,
     of_points,
 )
-from sarqa.health.performance.figures import Basis, Channel, Figures, bases_of, cause_of
+from sarqa.health.performance.figures import (
+    Basis,
+    Channel,
+    Figures,
+    bases_of,
+    depends_on_the_ground,
+)
 from sarqa.health.performance.intervals import (
     Mean,
     Point,
@@ -27,6 +33,7 @@ _SURE = 0.995
 _LEAST_CHANGES = {"dB": 0.5, "rad": 0.05, "°": 1.0, "m": 0.05, "": 0.03}
 """A healthy radar wanders by less than this between flights. In other units it is 1."""
 _LEAST_CHANGE_OF_WIDTH = 0.02
+_LEAST_CHANGE_OF_TELEMETRY = 0.001
 _ENOUGH_SHARED = 3
 
 Channels = Mapping[Channel, Sequence[Figures]]
@@ -86,7 +93,7 @@ def compare(before: Channels, after: Channels) -> Comparison:
     lines = [
         line
         for kind in sorted(old.keys() & new.keys())
-        for feature in FEATURES.values()
+        for feature in with_telemetry(name for item in new[kind] for name in item.values)
         if not feature.is_detail and (line := _compare(feature, old[kind], new[kind], *kind))
     ]
     return Comparison(lines=lines, warnings=warnings)
@@ -134,7 +141,7 @@ def _compare(
         change = change.with_term(of_mnr)
     doubt = _doubt(feature, old, new, change, is_shared=bool(shared))
     changed = not doubt and _is_clear(feature, old, change)
-    if changed and not cause_of(feature):
+    if changed and depends_on_the_ground(feature):
         doubt = "The ground and the weather also move it."
     return Difference(
         feature=feature.name,
@@ -187,7 +194,7 @@ def _doubt(
     feature: Feature, old: Measured, new: Measured, change: Mean, *, is_shared: bool
 ) -> str | None:
     """Return the reason why no difference, however large, could count as a change."""
-    if not (is_shared or cause_of(feature)):
+    if depends_on_the_ground(feature) and not is_shared:
         return "It depends on the ground, and the groups share too few patches."
     if change.half_width() is None:
         return "One reading cannot show its uncertainty."
@@ -198,6 +205,8 @@ def _doubt(
 
 def _is_clear(feature: Feature, old: Measured, change: Mean) -> bool:
     least = _LEAST_CHANGES.get(feature.unit, 1.0)
-    if feature.name.endswith("_resolution_m"):
+    if feature.is_telemetry:
+        least = _LEAST_CHANGE_OF_TELEMETRY * abs(old.mean.value)
+    elif feature.name.endswith("_resolution_m"):
         least = _LEAST_CHANGE_OF_WIDTH * old.mean.value
     return abs(change.value) > max(least, change.half_width(_SURE) or 0)

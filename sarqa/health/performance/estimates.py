@@ -18,7 +18,7 @@ from sarqa.health.noise.reading import (
     separate,
     without_mnr,
 )
-from sarqa.health.performance.figures import Basis, Figures, bases_of, cause_of
+from sarqa.health.performance.figures import Basis, Figures, bases_of, depends_on_the_ground
 from sarqa.health.performance.intervals import Mean, Point, Term, grouped, has_one_site, mean_of
 from sarqa.health.performance.stability import LEAST_PASSES, level_changes
 from sarqa.noise.ner import clutter_db
@@ -79,6 +79,8 @@ def measure_on(feature: Feature, figures: Sequence[Figures], basis: Basis) -> Me
     if feature.name == "ner_db":
         return _noise_floor(figures, _noise_readings(figures), basis)
     points = _points(feature, figures)
+    if feature.is_telemetry:  # What follows goes by a feature's name.
+        return of_points(feature, points, basis)
     if feature.unit == "°":
         points = _unwrapped(points)
     if feature.name.endswith(("_resolution_m", "slr_db", "echo_db")) and basis != "reflectors":
@@ -94,7 +96,7 @@ def of_points(feature: Feature, points: Sequence[Point], basis: Basis) -> Measur
     is_bound = 2 * len(used) < len(points)
     if is_bound:
         used = sorted(points, key=lambda point: point.value)[: max(len(points) // 4, 2)]
-    mean = mean_of(used, of_this_ground=not cause_of(feature))
+    mean = mean_of(used, of_this_ground=depends_on_the_ground(feature))
     return Measured(mean, basis, len(points), points, is_bound)
 
 

@@ -87,6 +87,10 @@ def by_flight(figures: Iterable[Figures]) -> dict[str, list[Figures]]:
     return flights
 
 
+def depends_on_the_ground(feature: Feature) -> bool:
+    return not (cause_of(feature) or feature.is_telemetry)
+
+
 def cause_of(feature: Feature) -> str:
     """Return the fault that moves a feature, or nothing if its value depends on the ground."""
     gauge = GAUGES.get(feature.name)

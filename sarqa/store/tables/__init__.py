@@ -2,7 +2,14 @@
 
 from sarqa.store.tables._alerts import alert_events, alert_products, alerts, dismissals, maintenance
 from sarqa.store.tables._columns import UtcTime, schema
-from sarqa.store.tables._health import baseline_resets, baselines, readings, stale_slots, summaries
+from sarqa.store.tables._health import (
+    baseline_resets,
+    baselines,
+    readings,
+    stale_slots,
+    summaries,
+    telemetry_names,
+)
 from sarqa.store.tables._messages import changes, delivery_attempts, outbox, webhooks
 from sarqa.store.tables._products import (
     areas,
@@ -56,6 +63,7 @@ __all__ = [
     "sessions",
     "stale_slots",
     "summaries",
+    "telemetry_names",
     "watched_files",
     "webhooks",
 ]

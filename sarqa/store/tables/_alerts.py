@@ -31,6 +31,11 @@ dismissals = Table(
     required("kind", Text),
     Column("cause", Text),
     required("after", UtcTime),
+    Column("alert_id", Text),  # The last row of an alert holds its outcome.
+    Column("fault", Text),  # This is the alert's cause, which not every subject has.
+    Column("outcome", Text),
+    Column("allowance", Json),
+    required("afterwards", Boolean, server_default=false()),
     Index("ix_dismissals_mode", "radar_id", "mode", "after"),
 )
 
@@ -100,5 +105,6 @@ alert_events = Table(
     required("summary", Text),
     Column("comment", Text),
     Column("by", Text),
+    Column("outcome", Text),
     Index("ix_alert_events_alert", "alert"),
 )

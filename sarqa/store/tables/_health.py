@@ -124,3 +124,12 @@ stale_slots = Table(
     Column("slot", UtcTime, primary_key=True),
     required("changed_at", UtcTime),
 )
+
+# Each name of telemetry that a radar has reported, and roughly when it last did.
+telemetry_names = Table(
+    "telemetry_names",
+    schema,
+    Column("radar_id", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    required("used_at", UtcTime),
+)
