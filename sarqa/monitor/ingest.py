@@ -21,7 +21,7 @@ from sarqa.products.outline import Outline
 from sarqa.products.paths import as_path
 from sarqa.products.roots import ProductRoots
 from sarqa.products.shares import locate, unless_hung
-from sarqa.store import Database, Transaction, jobs, products
+from sarqa.store import Database, Transaction, jobs, products, telemetry
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
 from sarqa.store.radar_clocks import place_in_time
@@ -141,6 +141,9 @@ def _as_products(
                 for outline in item.outlines
                 for part in deriver.parts(item.request, item.stated, outline)
             ] or [Part(item.request, _with_product_id(item.stated, item.request))]
+            # A request and its sidecar may have too many names only together.
+            reported = Metadata.parse({"telemetry": item.stated.telemetry}).telemetry
+            telemetry.admit(tx, str(parts[0].metadata.radar_id), reported or ())
         except ProductError as error:
             return Refused(str(error))
         return [

@@ -26,6 +26,7 @@ from sarqa.products.identity import fingerprint_of, version_at
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.raster import Raster
 from sarqa.products.roots import ProductRoots
+from sarqa.products.telemetry import corrected
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.sweep import axis_warnings
 from sarqa.store import Database, products, radar_clocks, radars
@@ -170,7 +171,7 @@ class _Measurer:
 
 def _with_corrections(product: Product) -> Product:
     """Return a product as it was before it was first read, but with all its corrections."""
-    corrections = (product.corrections or {}) | (product.recheck or {})
+    corrections = corrected(product.corrections or {}, product.recheck or {})
     return replace(
         product, corrections=corrections or None, results=Results(), revision=product.revision + 1
     )

@@ -225,7 +225,7 @@ class Metadata(StrictModel):
         """Return this metadata, with its missing values taken from `weaker`.
 
         `calibration` and `sigma0_scale` count as one key: if this has either, neither is taken.
-        `cone_deg` is not taken without its `squint_deg`.
+        `cone_deg` is not taken without its `squint_deg`. Telemetry is taken name by name.
         """
         own = vars(self)
         inherited = {
@@ -238,6 +238,8 @@ class Metadata(StrictModel):
                 inherited.pop(key, None)
         if self.squint_deg not in (None, weaker.squint_deg):
             inherited.pop("cone_deg", None)
+        if self.telemetry is not None and weaker.telemetry:
+            inherited["telemetry"] = weaker.telemetry | self.telemetry
         return self.model_copy(update=inherited)
 
     def lacks(self, *keys: str) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel
 
+from sarqa.products import telemetry
 from sarqa.products._errors import MetadataError
 from sarqa.products.dates import DATE_ORDERS, DateOrder, common_orders, parse_time
 from sarqa.products.text import JSON_DECODER, parsing_json
@@ -46,7 +47,8 @@ def field_named(key: str, model: type[BaseModel]) -> str:
 
     Case, spaces and punctuation are ignored, so " Grazing (deg)" and "grazingDeg" both match.
     """
-    return _fields_without_underscores(model).get(normalize_key(key).replace("_", ""), key)
+    field = _fields_without_underscores(model).get(normalize_key(key).replace("_", ""), key)
+    return telemetry.column_key(key) or field
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Spelling:
         marks = set()
         dates = set()
         for record in records:
-            for key, value in record.items():
+            for key, value in _as_columns(record, model).items():
                 field_type = _field_type(model, field_named(key, model))
                 if isinstance(value, str) and field_type is datetime and not _is_iso_8601(value):
                     dates.add(value)
@@ -76,7 +78,7 @@ class Spelling:
         Unknown keys and invalid values are passed on, so that the model reports them.
         """
         tidied: dict[str, Any] = {}
-        for typed_key, value in values.items():
+        for typed_key, value in _as_columns(values, model).items():
             key = field_named(typed_key, model)
             try:
                 value = self._tidy_value(value, key, _field_type(model, key))
@@ -88,7 +90,7 @@ class Spelling:
                 continue
             if tidied.setdefault(key, value) != value and tidied[key] is not value:
                 raise SpellingError(typed_key, f"gives {key!r} twice, with different values")
-        return tidied
+        return telemetry.from_columns(tidied) if telemetry.KEY in model.model_fields else tidied
 
     def _tidy_value(self, value: Any, key: str, field_type: Any) -> Any:
         if (
@@ -113,7 +115,7 @@ class Spelling:
             return text or None
         if text.lower() in _WORDS_FOR_NO_VALUE:
             return None
-        if get_origin(field_type) is list:  # A table cell or --set gives a list as JSON text.
+        if get_origin(field_type) in (list, dict):  # A table cell or --set gives it as JSON text.
             with parsing_json():
                 return self._tidy_value(JSON_DECODER.decode(text), key, field_type)
         if field_type is datetime:
@@ -139,6 +141,10 @@ class Spelling:
         elif grouped := _GROUPED_NUMBER.fullmatch(text):
             text = text.replace(grouped[1], "")
         return text.replace(",", ".")
+
+
+def _as_columns(values: Mapping[str, Any], model: type[BaseModel]) -> Mapping[str, Any]:
+    return telemetry.as_columns(values) if telemetry.KEY in model.model_fields else values
 
 
 def _strip_unit(text: str, key: str) -> str:
@@ -177,6 +183,8 @@ def _fields_without_underscores(model: type[BaseModel]) -> dict[str, str]:
 
 @functools.lru_cache(1024)
 def _field_type(model: type[BaseModel], key: str) -> Any:
+    if telemetry.column_key(key):
+        return float
     field = model.model_fields.get(key)
     return _base_type(field.annotation) if field else None
 
