@@ -34,7 +34,7 @@ def standings_after(before: Mapping[Rule, Standing], judged: Judged) -> dict[Rul
     after, at, cleared = dict(before), judged.collected_at, _cleared_by(judged)
     for rule, old in before.items():
         # A rule that seldom applies would keep its doubt for ever, so the others may lift it.
-        others = _CHECKS[old.cause].rules if old.cause in _CHECKS else ()
+        others = rules_that_clear(old.cause)
         if rule not in cleared and not cleared.isdisjoint(others):
             after[rule] = replace(old, clear=old.clear + 1)
             if after[rule].clear >= _LEAST_CLEAR:
@@ -171,6 +171,10 @@ def cover(
         for cause, check in _CHECKS.items()
         if cause != "channel" or has_channels
     ]
+
+
+def rules_that_clear(cause: Cause | None) -> Collection[Rule]:
+    return _CHECKS[cause].rules if cause in _CHECKS else ()
 
 
 def describe_doubts(standings: Sequence[tuple[Rule, Standing]]) -> list[str]:

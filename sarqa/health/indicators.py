@@ -164,15 +164,15 @@ class Tally:
     """While the side is `high` or `low`, these of the latest readings are out of tolerance."""
 
     def after(self, newest: IndicatorReading, profile: RadarProfile) -> "Tally":
-        rule, newest_side = GAUGES[newest.indicator].rule, _side(newest, profile)
+        rule, newest_side = GAUGES[newest.indicator].rule, side_of(newest, profile)
         if newest_side == "unknown":
             return self
         latest = (*self.latest, newest)[-rule.among :]
-        alike = tuple(item for item in latest if _side(item, profile) == newest_side != "ok")
+        alike = tuple(item for item in latest if side_of(item, profile) == newest_side != "ok")
         if _weight(alike, rule.most_from_one) >= rule.needed:
             return Tally(newest_side, latest, alike)
         outside = tuple(
-            item for item in latest if _side(item, profile, _STILL_OUT_SHARE) == self.side != "ok"
+            item for item in latest if side_of(item, profile, _STILL_OUT_SHARE) == self.side != "ok"
         )
         if _weight(outside, math.inf) <= rule.resolves_at:
             return Tally("ok", latest)
@@ -181,7 +181,7 @@ class Tally:
     def state(
         self, indicator: str, mode: str, polarization: str, profile: RadarProfile
     ) -> IndicatorState:
-        within = sum(_side(reading, profile) == "ok" for reading in self.latest)
+        within = sum(side_of(reading, profile) == "ok" for reading in self.latest)
         in_doubt = self.side == "ok" and 2 * within < max(len(self.latest), 1)
         values = [reading.value or 0 for reading in self.outside or self.latest]
         return IndicatorState(
@@ -196,7 +196,7 @@ class Tally:
         )
 
 
-def _side(reading: IndicatorReading, profile: RadarProfile, share: float = 1) -> Side:
+def side_of(reading: IndicatorReading, profile: RadarProfile, share: float = 1) -> Side:
     if reading.value is None:
         return "unknown"
     feature = FEATURES[reading.indicator]

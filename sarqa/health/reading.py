@@ -126,7 +126,7 @@ class Judged(Place):
     uncleared: frozenset[Rule] = frozenset()
     """These rules have found a fault on the patch, and have not cleared the radar of it since."""
     paged_for: tuple[Cause, ...] = ()
-    """When it was flown, a critical alert was firing for each of these faults."""
+    """When it was flown, the radar had these faults, which its patch had not just shown."""
     over_noise_limit_db: float | None = None
     """The image's darkest spots lie this far over the limit of the noise."""
     rules_out_high_noise: bool = False
