@@ -10,7 +10,9 @@ from sarqa.monitor import liveness
 from sarqa.store import processes
 from sarqa.store.processes import REPORT_INTERVAL_S, Process
 from service.api.context import Context
+from service.api.messages import ProductMessage
 from service.settings import Settings
+from workers.delivery.product_sender import delivering_products
 from workers.delivery.sender import delivering
 from workers.heartbeat import Heartbeat
 from workers.local import local_pool
@@ -52,6 +54,7 @@ def background(settings: Settings, context: Context, as_request: RunAsRequest) -
             start(delivering(database, settings.outbound)),
             *start(periodic),
         ]
+        start(delivering_products(database, settings.outbound, ProductMessage.body_of))
         if settings.broker_url:
             from workers.dispatcher import Dispatcher  # Celery is slow to import.
 

@@ -23,6 +23,7 @@ from service import web
 from service.api import create_app
 from service.api.context import Context
 from service.background import background
+from service.feed import FeedWatch
 from service.gallery import Gallery
 from service.settings import Settings
 from workers.startup import StartupError, open_database
@@ -30,6 +31,18 @@ from workers.startup import StartupError, open_database
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_S = 10
+
+
+class Server(uvicorn.Server):
+    """uvicorn lets requests finish before it stops, so those that wait for news are ended first."""
+
+    def __init__(self, config: uvicorn.Config, feed: FeedWatch) -> None:
+        super().__init__(config)
+        self._feed = feed
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._feed.close()
+        await super().shutdown(sockets)
 
 
 def serve(settings: Settings) -> None:
@@ -85,7 +98,7 @@ def serve(settings: Settings) -> None:
             ssl_certfile=settings.tls_cert,
             ssl_keyfile=settings.tls_key,
         )
-        uvicorn.Server(config).run(sockets=[listener])
+        Server(config, context.feed).run(sockets=[listener])
 
 
 def _check_certificate(settings: Settings) -> None:

@@ -78,7 +78,7 @@ def in_background(
         thread.join()
 
 
-def every(interval_s: float, name: str, task: Callable[[], None]) -> AbstractContextManager[Loop]:
+def every(interval_s: float, name: str, task: Callable[[], object]) -> AbstractContextManager[Loop]:
     """Do a task now and then at intervals, in a thread, until the block is left."""
 
     def step() -> bool:

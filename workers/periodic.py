@@ -20,7 +20,7 @@ from sarqa.monitor.liveness import (
 from sarqa.monitor.second_looks import look_again
 from sarqa.monitor.storage import enforce_caps, expire, summarize
 from sarqa.products.roots import ProductRoots
-from sarqa.store import Database, jobs, processes
+from sarqa.store import Database, changes, jobs, processes
 from sarqa.store.statistics import refresh_statistics
 from workers.broker import Route, queue_of
 from workers.delivery.alertmanager import REFRESH_S
@@ -65,6 +65,8 @@ def periodic_work(
         start(every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s))))
         start(every(REFRESH_S, "refreshes", partial(queue_refreshes, database)))
         start(every(2, "statistics", partial(refresh_statistics, database)))
+        # Readers publish for themselves. This spares the first one a whole flight's changes.
+        start(every(5, "the feed", partial(changes.publish, database)))
         start(every(600, "tidying", partial(tidy, database)))
         if retention_days:
             retained = timedelta(days=retention_days)

@@ -212,6 +212,8 @@ class ReceiverState:
     last_error: str | None
     takes_warning: bool
     """Its filters admit the warning that another receiver is failing."""
+    only_products_fail: bool = False
+    """It refuses messages about products, and has missed no alert."""
 
     def is_failing(self, now: datetime) -> bool:
         """A receiver that has disabled itself is failing. One that a person has disabled is not."""
@@ -241,8 +243,8 @@ def receiver_changes(
 
 
 def fails_unheard(receivers: Sequence[ReceiverState], now: datetime) -> bool:
-    """Return whether a receiver is failing, and no working one takes the warning about it."""
-    failing = [receiver for receiver in receivers if receiver.is_failing(now)]
+    """Return whether a receiver misses alerts, and no working one takes the warning about it."""
+    failing = [item for item in receivers if item.is_failing(now) and not item.only_products_fail]
     working = [
         receiver for receiver in receivers if not receiver.disabled and receiver not in failing
     ]
@@ -257,12 +259,13 @@ def _describe_failure(receiver: ReceiverState) -> str:
     if receiver.disabled:
         return (
             f"The receiver {receiver.label} has answered that it is gone for good, so it is "
-            "disabled and gets no alerts. Its messages are kept. Check its URL, and then change "
+            "disabled and gets nothing. Its messages are kept. Check its URL, and then change "
             "that or enable the receiver."
         )
     cause = f": {receiver.last_error}" if receiver.last_error else ""
+    messages = "messages about products" if receiver.only_products_fail else "messages"
     return (
-        f"The receiver {receiver.label} has not taken its messages since "
+        f"The receiver {receiver.label} has not taken its {messages} since "
         f"{receiver.failing_since:%F %T} UTC{cause}. They are kept and tried again. Check the "
         "receiver, its URL and the network."
     )

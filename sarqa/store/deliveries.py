@@ -12,8 +12,8 @@ from sarqa.store.database import Transaction
 from sarqa.store.outbox import REFRESH, TEST, UPDATES, Message
 from sarqa.store.paging import Page, page
 from sarqa.store.products import storable
-from sarqa.store.tables import alerts, delivery_attempts, outbox, webhooks
-from sarqa.store.webhooks import OWED
+from sarqa.store.tables import alerts, delivery_attempts, outbox, subscriptions, webhooks
+from sarqa.store.webhooks import OWED, end_rest
 
 _ATTEMPTS_SHOWN = 10
 _DELIVERIES = (
@@ -74,7 +74,7 @@ def replay(tx: Transaction, webhook: int, message_id: str | None) -> int:
     that the receiver has not accepted is chosen, unless it has accepted a later state.
     """
     chosen = OWED if message_id is None else outbox.c.message_id == message_id
-    tx.execute(update(webhooks).where(webhooks.c.id == webhook), {"resting_until": None})
+    end_rest(tx, webhook)
     statement = update(outbox).where(outbox.c.webhook == webhook, chosen)
     return tx.execute(statement, {"due_at": now(), "sent_at": None}).rowcount
 
@@ -127,6 +127,9 @@ def record_success(tx: Transaction, message: Message) -> None:
     if not tx.scalar(select(exists().where(*refused))):
         changes["failing_since"] = None
     tx.execute(update(webhooks).where(webhooks.c.id == receiver.id), changes)
+    if message.type == TEST:  # No product may be left whose message could show a recovery.
+        idle = subscriptions.c.webhook == receiver.id, subscriptions.c.failures == 0
+        tx.execute(update(subscriptions).where(*idle), {"last_error": None, "failing_since": None})
 
 
 def record_needless(tx: Transaction, message: Message) -> None:

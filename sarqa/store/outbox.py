@@ -30,7 +30,7 @@ from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction, lock_service
 from sarqa.store.tables import UtcTime, outbox, webhooks
-from sarqa.store.webhooks import OVERTAKEN, STATE_CHANGES, Filters, Format
+from sarqa.store.webhooks import OVERTAKEN, STATE_CHANGES, Filters, Format, secrets_of
 
 # These two types of message do not belong to a single alert.
 TEST = "webhook.test"
@@ -74,7 +74,8 @@ def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: ti
 
     A receiver is skipped if a queued message about the alert already carries the news. Any
     pending message can replace a reminder. Other events need one whose body is not yet written.
-    A receiver is not told of its own failure. A page is called off whatever the filters are now.
+    A receiver is not told of its own failure. A page is called off whatever the filters are now,
+    unless the receiver does not want that type of message.
     """
     own = outbox.c.alert == alert, outbox.c.webhook == webhooks.c.id
     already_queued = exists().where(*own, outbox.c.due_at.is_not(None))
@@ -84,9 +85,10 @@ def post(tx: Transaction, alert: int, status: AlertStatus, event: str, delay: ti
         ~already_queued, webhooks.c.webhook_id != status.component
     )
     rows = tx.execute(receivers.with_for_update(read=True, key_share=True)).all()
-    for webhook, filters, was_paged in rows:
-        is_wanted = Filters(**filters).matches(status.kind, status.radar_id)
-        if is_wanted or (was_paged and event in CALLING_OFF):
+    for webhook, stored_filters, was_paged in rows:
+        filters = Filters(**stored_filters)
+        calls_off = was_paged and event in CALLING_OFF and filters.takes(event)
+        if calls_off or filters.matches(status.kind, status.radar_id, event):
             _retry_now(tx, webhook, alert)
             _insert_message(tx, webhook, event, alert=alert, due_at=now() + delay)
 
@@ -156,11 +158,13 @@ def claim(tx: Transaction, lease: timedelta) -> Message | None:
     row = tx.execute(still_due, _current()).first()
     if row is None:
         return None
-    event = row.type
+    event, filters = row.type, Filters(**row.filters)
     if event in UPDATES and row.body is None:
-        event = _missed_state_change(tx, row.webhook, row.alert) or event
+        missed = _missed_state_change(tx, row.webhook, row.alert)
+        if missed and filters.takes(missed):
+            event = missed
     if event == REFRESH:
-        body = _refresh_body(tx, row.webhook_id, Filters(**row.filters))
+        body = _refresh_body(tx, row.webhook_id, filters)
     else:
         body = row.body or _alert_body(tx, row.alert, event)
     leased = {"attempt": row.attempt + 1, "leased_until": now() + lease}
@@ -243,9 +247,6 @@ def _insert_message(tx: Transaction, webhook: int, event: str, **values: object)
 
 
 def _message_from_row(row: Row[*tuple[Any, ...]], event: str, body: str) -> Message:
-    secrets = [row.secret]
-    if row.former_secret and row.former_secret_until > now():
-        secrets.append(row.former_secret)
     return Message(
         id=row.id,
         message_id=row.message_id,
@@ -253,7 +254,7 @@ def _message_from_row(row: Row[*tuple[Any, ...]], event: str, body: str) -> Mess
         webhook_id=row.webhook_id,
         url=row.url,
         format=row.format,
-        secrets=tuple(secrets),
+        secrets=secrets_of(row),
         body=body,
         attempt=row.attempt + 1,
         created_at=row.created_at,

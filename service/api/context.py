@@ -14,6 +14,7 @@ from sarqa.products.fields import Comment, StrictModel
 from sarqa.products.roots import ProductRoots
 from sarqa.store import Database
 from sarqa.store.paging import CURSOR_PATTERN
+from service.feed import FeedWatch
 from service.gallery import Gallery
 from service.refusals import Refusals
 from workers.delivery.outbound import Outbound
@@ -30,6 +31,7 @@ class Context:
     refusals: Refusals = field(default_factory=Refusals)
     share_waiters: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(200))
     """Posts wait for their shares in these threads, so that other routes always have theirs."""
+    feed: FeedWatch = field(default_factory=FeedWatch)
 
 
 async def _context(request: Request) -> Context:
@@ -44,6 +46,7 @@ async def _caller(request: Request) -> str | None:
 Service = Annotated[Context, Depends(_context)]
 Caller = Annotated[str | None, Depends(_caller)]
 """This is the name of the API key that was used."""
+Limit = Annotated[int, Field(ge=1, le=1000)]
 
 
 class Remark(StrictModel):
@@ -63,5 +66,5 @@ class Paging(StrictModel):
 
     cursor: Annotated[str, Field(pattern=CURSOR_PATTERN)] | None = None
     """This is the `next` of the page before."""
-    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    limit: Limit = 100
     """A page has at most this many items."""

@@ -7,6 +7,8 @@ from fastapi import APIRouter, Depends, Header
 from pydantic import BaseModel
 
 from sarqa.health.alerts import Alert, MessageType
+from sarqa.store.subscriptions import Change
+from service.api.views import ProductView
 
 
 def _signature_headers(
@@ -31,7 +33,7 @@ def _signature_headers(
 
 _ANSWERS: dict[int | str, dict[str, Any]] = {
     200: {"description": "Any 2xx answer marks the message as sent."},
-    410: {"description": "This answer disables the webhook."},
+    410: {"description": "This disables the webhook, but no answer about a product stops alerts."},
 }
 
 router = APIRouter(
@@ -48,6 +50,22 @@ class AlertMessage(BaseModel):
     """When the alert changed, or when the reminder was written."""
     data: Alert
     """The alert as it was at that time."""
+
+
+class ProductMessage(BaseModel):
+    """The body of a message about a product."""
+
+    type: Literal["product.checked"]
+    """This tells it from a message about an alert."""
+    timestamp: datetime
+    """When the product was finished or revised. Of two messages about it, the later one holds."""
+    data: ProductView
+    """The product as it was at that time."""
+
+    @classmethod
+    def body_of(cls, change: Change) -> str:
+        data = ProductView.of(change.product)
+        return cls(type="product.checked", timestamp=change.at, data=data).model_dump_json()
 
 
 class TestText(BaseModel):
@@ -75,6 +93,15 @@ def alert_message(message: AlertMessage) -> None:
     """A webhook of the `standard` format gets this when an alert fires, changes or resolves.
 
     A message that is not accepted is sent again later, so it may arrive more than once.
+    """
+
+
+@router.post("product")
+def product_message(message: ProductMessage) -> None:
+    """A webhook whose `types` hold `product.checked` gets this for each entry of the feed.
+
+    That is when a product is finished, fails, is revised or is withdrawn. The messages come in the
+    order of the feed, at least once each, and never hold back a message about an alert.
     """
 
 

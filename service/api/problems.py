@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
@@ -20,6 +21,7 @@ from sarqa.store.products import storable
 log = logging.getLogger(__name__)
 
 _MEDIA_TYPE = "application/problem+json"
+_METHODS_OF_FILES = ("GET", "HEAD")
 _EXAMPLES = {
     400: "There was an error parsing the body",
     401: "send an API key that has not been revoked, as 'Authorization: Bearer KEY'",
@@ -70,6 +72,12 @@ def install(app: FastAPI) -> None:
     def handle_http_error(request: Request, error: HTTPException) -> Response:
         return page_or_json(request, error.status_code, error.detail, error.headers)
 
+    @app.exception_handler(HTTPStatus.METHOD_NOT_ALLOWED)
+    def handle_wrong_method(request: Request, _error: HTTPException) -> Response:
+        allowed = ", ".join(_allowed_methods(request))
+        detail = f"this route allows {allowed}, not {request.method}"
+        return page_or_json(request, HTTPStatus.METHOD_NOT_ALLOWED, detail, {"allow": allowed})
+
     @app.exception_handler(RequestValidationError)
     def handle_invalid_request(request: Request, error: RequestValidationError) -> Response:
         first_error = error.errors()[0]
@@ -96,6 +104,20 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     def handle_internal_error(_request: Request, _error: Exception) -> JSONResponse:
         return json_response(500, "an internal error; the service's log has the details")
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """The router knows only the first function that serves a path, and each method has its own.
+
+    A route whose id could swallow the rest of the path is another route, and does not count.
+    """
+    routes = list(iter_route_contexts(request.app.routes))
+    chosen = request.scope.get("route")
+    paths = {route.path_format for route in routes if route.original_route is chosen}
+    methods = {
+        name for route in routes if route.path_format in paths for name in route.methods or ()
+    }
+    return sorted(methods or _METHODS_OF_FILES)
 
 
 def database_unavailable(request: Request, error: DatabaseError) -> Response:

@@ -1,4 +1,4 @@
-"""Routes that manage webhooks, which are the receivers of alerts."""
+"""Routes that manage webhooks, which are the receivers of alerts and of products."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -11,9 +11,9 @@ from pydantic import Field
 from sarqa.checks.check import Severity
 from sarqa.health.alerts import AlertKind, Author
 from sarqa.products.fields import Label, Number, PathText, StrictModel
-from sarqa.store import Transaction, audit, webhooks
+from sarqa.store import Transaction, audit, changes, webhooks
 from sarqa.store.paging import Page
-from sarqa.store.webhooks import Filters, Format, Receiver
+from sarqa.store.webhooks import ALL_ALERTS, Filters, Format, Receiver, WantedType
 from service.api import problems
 from service.api.context import Caller, Context, Paging, Service
 from service.api.ids import WebhookIdInPath
@@ -29,8 +29,10 @@ class WebhookSettings(StrictModel):
 
     name: Label | None = None
     """A name for people to know the webhook by."""
+    types: Annotated[list[WantedType], Field(max_length=100)] = Field(default_factory=list)
+    """Only these are sent. By default that is `alert.*`, which is every message about an alert."""
     radar_ids: Annotated[list[Label], Field(max_length=1000)] = Field(default_factory=list)
-    """Only alerts about these radars are sent."""
+    """Only alerts and products of these radars are sent."""
     kinds: Annotated[list[AlertKind], Field(max_length=100)] = Field(default_factory=list)
     """Only alerts of these kinds are sent."""
     severities: Annotated[list[Severity], Field(max_length=100)] = Field(default_factory=list)
@@ -38,11 +40,16 @@ class WebhookSettings(StrictModel):
 
     @property
     def filters(self) -> Filters:
-        return Filters(radar_ids=self.radar_ids, kinds=self.kinds, severities=self.severities)
+        return Filters(
+            types=self.types or [ALL_ALERTS],
+            radar_ids=self.radar_ids,
+            kinds=self.kinds,
+            severities=self.severities,
+        )
 
 
 class NewWebhook(WebhookSettings):
-    """A URL that is to be sent alerts. An empty filter matches every alert."""
+    """A URL that is to be sent alerts or products. An empty filter matches every alert."""
 
     url: PathText
     """The messages are sent here."""
@@ -80,8 +87,10 @@ def post_webhook(
     service: Service,
     caller: Caller,
 ) -> ReceiverWithSecret:
-    """Send alerts to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
+    """Send messages to a URL from now on. A private address needs `SARQA_WEBHOOK_ALLOW`."""
     _check_url(service, webhook.format, webhook.url)
+    _check_types(webhook.format, webhook.filters)
+    changes.publish(service.database)  # Products that are finished by now are not sent.
     with service.database.write() as tx:
         if webhooks.count(tx) >= MAX_RECEIVERS:
             detail = f"the service is at its limit of {MAX_RECEIVERS} webhooks"
@@ -122,6 +131,8 @@ def patch_webhook(
     url = None if change.url == shown.url else change.url
     if url:
         _check_url(service, shown.format, url)
+    _check_types(shown.format, change.filters)
+    changes.publish(service.database)
     with service.database.write() as tx:
         key = webhook_key(tx, webhook_id)
         before = webhooks.get(tx, key)
@@ -187,6 +198,15 @@ def _check_url(service: Context, receiver_format: Format, url: str) -> None:
         formats.check_url(service.outbound, receiver_format, url)
     except DeliveryError as error:
         raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"url: {error}") from None
+
+
+def _check_types(receiver_format: Format, filters: Filters) -> None:
+    if receiver_format != "standard" and set(filters.types) != {ALL_ALERTS}:
+        detail = (
+            f"types: the format {receiver_format} calls people, so it takes every message about "
+            "an alert and none about a product; only the format standard can choose"
+        )
+        raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, detail)
 
 
 def _settings_of(receiver: Receiver) -> dict[str, Any]:

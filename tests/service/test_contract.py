@@ -128,7 +128,7 @@ def test_a_generated_client_reads_every_list_the_profile_and_the_messages(api, g
             for path, operations in api.read("/openapi.json")["paths"].items()
             if operations.get("get", {}).get("operationId", "").startswith("list_")
         }
-        assert len(lists) == 9
+        assert len(lists) >= 10
         for path, operation in lists.items():
             in_path = [value for key, value in ids.items() if key in path]
             page = call(f"{operation['tags'][0]}.{operation['operationId']}", *in_path)

@@ -13,6 +13,7 @@ from service import web
 from service.api import create_app
 from service.api.context import Context
 from service.gallery import Gallery
+from service.server import Server
 from tests.support.outbox import LOOPBACK, send_all
 from tests.support.scenes import write_product
 from tests.support.station import work_off
@@ -24,16 +25,17 @@ def serving_here(database, root):
     allowed = ProductRoots([root])
     with database.write() as tx:
         radars.set_roots(tx, allowed)
-    app = create_app(Context(database, allowed, LOOPBACK, Gallery(database, allowed), 1000))
+    context = Context(database, allowed, LOOPBACK, Gallery(database, allowed), 1000)
+    app = create_app(context)
     web.install(app)
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
+    server = Server(uvicorn.Config(app, log_config=None), context.feed)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         thread = threading.Thread(target=server.run, args=([listener],))
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         thread.start()
         try:
-            with Service(url, database, root) as service:
+            with Service(url, database, root, server) as service:
                 yield service
         finally:
             server.should_exit = True
@@ -41,8 +43,10 @@ def serving_here(database, root):
 
 
 class Service(httpx.Client):
-    def __init__(self, url, database, root):
+    def __init__(self, url, database, root, server=None):
         super().__init__(base_url=url, timeout=60, trust_env=False)
+        self.url = url
+        self.server = server
         self.database = database
         self.root = root
 

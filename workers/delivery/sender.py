@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_RECEIVERS = 100
 
-_LEASE = timedelta(seconds=TIMEOUT_S + 15)
+LEASE = timedelta(seconds=TIMEOUT_S + 15)
 """A claimed message is reserved for this long. After that, another sender may claim it."""
 _GIVE_UP_AFTER = timedelta(days=7)
 _FAST_RETRY_PERIOD = timedelta(hours=1)
@@ -30,6 +30,7 @@ _OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.
 """Standard Webhooks asks a sender to slow down after these answers."""
 _FIRST_PAUSE_S = 5.0
 _LONGEST_PAUSE_S = 60.0
+_MOST_DOUBLINGS = 20
 _IDLE_S = 0.2
 
 
@@ -43,7 +44,7 @@ def delivering(database: Database, outbound: Outbound) -> Iterator[Loop]:
             if message is None:
                 return False
             sending = senders.submit(deliver, database, outbound, message)
-            sending.add_done_callback(_log_exception)
+            sending.add_done_callback(log_exception)
             return True
 
         with in_background("delivery", step, _IDLE_S) as loop:
@@ -67,26 +68,34 @@ def claim_next(database: Database) -> Message | None:
         if not outbox.any_due(tx):
             return None
     with database.write() as tx:
-        return outbox.claim(tx, _LEASE)
+        return outbox.claim(tx, LEASE)
 
 
 def deliver(database: Database, outbound: Outbound, message: Message) -> None:
     """Make one attempt to send a message, and record the result."""
     try:
-        formats.send(outbound, message)
+        with bugs_as_failures():
+            formats.send(outbound, message)
     except NothingToSendError:
         with database.write() as tx:
             deliveries.record_needless(tx, message)
     except DeliveryError as error:
         _record_failure(database, message, error)
-    except Exception as error:  # Unless this is recorded, nobody learns that the receiver fails.
-        log.exception("a delivery met a bug")
-        _record_failure(
-            database, message, DeliveryError(f"internal error ({type(error).__name__})")
-        )
     else:
         with database.write() as tx:
             deliveries.record_success(tx, message)
+
+
+@contextmanager
+def bugs_as_failures() -> Iterator[None]:
+    """Unless a bug is recorded as a failure, nobody learns that the receiver gets nothing."""
+    try:
+        yield
+    except (DeliveryError, NothingToSendError):
+        raise
+    except Exception as error:
+        log.exception("a delivery met a bug")
+        raise DeliveryError(f"internal error ({type(error).__name__})") from error
 
 
 def _record_failure(database: Database, message: Message, error: DeliveryError) -> None:
@@ -106,22 +115,30 @@ def _plan_retry(message: Message, error: DeliveryError) -> Failure:
     """Decide when the message is tried again, and how long its receiver is left in peace."""
     failed_at = now()
     age = failed_at - message.created_at
-    retries = min(message.attempt - 1, 20)
-    pause_s = min(error.retry_after_s, _GIVE_UP_AFTER.total_seconds())
-    if not pause_s and error.status in _OVERLOADED:
-        pause_s = min(_FIRST_PAUSE_S * 2**retries, _LONGEST_PAUSE_S)
-    max_backoff_s = _MAX_FAST_RETRY_WAIT_S if age < _FAST_RETRY_PERIOD else _MAX_RETRY_WAIT_S
-    wait = timedelta(seconds=max(min(1.5**retries, max_backoff_s), pause_s))
+    pause_s = _pause_s(error, message.attempt)
     is_retried = message.type not in (outbox.TEST, outbox.REFRESH) and age <= _GIVE_UP_AFTER
     return Failure(
         error=str(error),
-        retry_at=failed_at + wait if is_retried else None,
+        retry_at=failed_at + retry_wait(error, message.attempt, age) if is_retried else None,
         pause_until=failed_at + timedelta(seconds=pause_s) if pause_s else None,
         disable=error.status == HTTPStatus.GONE,
         gives_way=error.rejected or message.type in outbox.UPDATES,
     )
 
 
-def _log_exception(sending: Future[None]) -> None:
+def retry_wait(error: DeliveryError, attempt: int, age: timedelta) -> timedelta:
+    max_backoff_s = _MAX_FAST_RETRY_WAIT_S if age < _FAST_RETRY_PERIOD else _MAX_RETRY_WAIT_S
+    backoff_s = min(1.5 ** min(attempt - 1, _MOST_DOUBLINGS), max_backoff_s)
+    return timedelta(seconds=max(backoff_s, _pause_s(error, attempt)))
+
+
+def _pause_s(error: DeliveryError, attempt: int) -> float:
+    """Return the pause that the receiver's answer asks for, which may be none."""
+    if error.retry_after_s or error.status not in _OVERLOADED:
+        return min(error.retry_after_s, _GIVE_UP_AFTER.total_seconds())
+    return min(_FIRST_PAUSE_S * 2.0 ** min(attempt - 1, _MOST_DOUBLINGS), _LONGEST_PAUSE_S)
+
+
+def log_exception(sending: Future[None]) -> None:
     if error := sending.exception():
         log.error("a delivery broke off, and will be tried again", exc_info=error)

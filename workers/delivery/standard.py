@@ -1,5 +1,6 @@
 """Sends the stored message unchanged, signed as the Standard Webhooks specification requires."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from standardwebhooks import Webhook
@@ -20,14 +21,17 @@ def check_url(outbound: Outbound, url: str) -> None:
 
 
 def send(outbound: Outbound, message: Message) -> None:
+    post_signed(outbound, message.url, message.secrets, message.message_id, message.body)
+
+
+def post_signed(
+    outbound: Outbound, url: str, secrets: Sequence[str], message_id: str, body: str
+) -> None:
     sent_at = now()
-    signatures = (
-        Webhook(secret).sign(message.message_id, sent_at, message.body)
-        for secret in message.secrets
-    )
+    signatures = (Webhook(secret).sign(message_id, sent_at, body) for secret in secrets)
     signature_headers = {
-        "webhook-id": message.message_id,
+        "webhook-id": message_id,
         "webhook-timestamp": str(int(sent_at.timestamp())),
         "webhook-signature": " ".join(signatures),
     }
-    outbound.post(message.url, message.body, HEADERS | signature_headers)
+    outbound.post(url, body, HEADERS | signature_headers)

@@ -10,7 +10,14 @@ from sarqa.store.tables._health import (
     summaries,
     telemetry_names,
 )
-from sarqa.store.tables._messages import changes, delivery_attempts, outbox, webhooks
+from sarqa.store.tables._messages import (
+    changes,
+    delivery_attempts,
+    feed,
+    outbox,
+    subscriptions,
+    webhooks,
+)
 from sarqa.store.tables._products import (
     areas,
     copies,
@@ -46,6 +53,7 @@ __all__ = [
     "copies",
     "delivery_attempts",
     "dismissals",
+    "feed",
     "jobs",
     "maintenance",
     "modes",
@@ -62,6 +70,7 @@ __all__ = [
     "schema",
     "sessions",
     "stale_slots",
+    "subscriptions",
     "summaries",
     "telemetry_names",
     "watched_files",

@@ -1,6 +1,7 @@
 """The tables of what is sent to other programs."""
 
 from sqlalchemy import (
+    BigInteger,
     Boolean,
     Column,
     ForeignKey,
@@ -72,10 +73,29 @@ delivery_attempts = Table(
     Index("ix_delivery_attempts_message", "message"),
 )
 
-
 changes = Table(
     "changes",
     schema,
-    id_column(),
-    required("product", Key, ForeignKey("products.id", ondelete="CASCADE")),
+    Column("product", Key, ForeignKey("products.id", ondelete="CASCADE"), primary_key=True),
+    required("changed_at", UtcTime),
+    Column("position", BigInteger),  # It is null until the change is published.
+    partial_index("ix_changes_position", "position", where="position IS NOT NULL"),
+    partial_index("ix_changes_new", "changed_at", "product", where="position IS NULL"),
+)
+
+# Its one row holds the last position that a change has been given.
+feed = Table("feed", schema, id_column(), required("head", BigInteger))
+
+# A webhook that asks for products has a row here, which says how far it has come in the feed.
+subscriptions = Table(
+    "subscriptions",
+    schema,
+    Column("webhook", Key, ForeignKey("webhooks.id", ondelete="CASCADE"), primary_key=True),
+    required("position", BigInteger),
+    required("failures", Integer, server_default="0"),  # These are the attempts at one message.
+    required("rejected", BigInteger, server_default="0"),
+    Column("retry_at", UtcTime),
+    Column("leased_until", UtcTime),
+    Column("last_error", Text),
+    Column("failing_since", UtcTime),
 )
