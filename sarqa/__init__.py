@@ -5,6 +5,7 @@ and `measure_texture` take paths or arrays, and metadata as keywords. Their resu
 and `plot()`.
 
 The public packages are `products`, `noise`, `ccd`, `processor`, `swath`, `simulate` and `health`.
+`client` calls a running service.
 """
 
 from importlib import import_module

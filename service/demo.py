@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from service.client import Client, ServiceError
+from sarqa.client import Client, ServiceError
 
 _HOST = "127.0.0.1"
 _DEFAULT_PORT = 8000
@@ -79,7 +79,7 @@ def local_service(folder: Path, port: int | None) -> Iterator[Client]:
     with (
         log.open("wb") as output,
         subprocess.Popen(command, env=environment, stdout=output, stderr=output) as process,
-        closing(Client(f"http://{_HOST}:{port}")) as client,
+        Client(f"http://{_HOST}:{port}", patience=0) as client,
     ):
         try:
             deadline = time.monotonic() + _START_TIMEOUT_S

@@ -32,6 +32,7 @@ PAGES_AFTER_THE_TUTORIAL = [
     "budget.md",
     "api.md",
     "submitting.md",
+    "client.md",
     "console.md",
     "acceptance.md",
     "comparing.md",
@@ -61,7 +62,8 @@ class Reader:
                 text = block.text.replace("9000", str(self._pager_port))
                 Path(block.file_name).write_text(text, encoding="utf-8")
             elif block.language == "python":
-                exec(block.text, {})
+                url = self.service.url if self.service else ""
+                exec(block.text.replace("http://127.0.0.1:8000", url), {})
             elif block.language == "sh":
                 for command in block.commands():
                     if not command.startswith(TESTED_ELSEWHERE):

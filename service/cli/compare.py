@@ -1,13 +1,12 @@
 """`sarqa compare`"""
 
 import json
-from contextlib import closing
 from typing import Annotated
-from urllib.parse import urlencode
 
 import typer
 from pydantic import TypeAdapter
 
+from sarqa.client import Client, ServiceError
 from sarqa.features import FEATURES
 from sarqa.health.performance.comparison import Comparison, Difference
 from sarqa.health.performance.comparison import compare as side_by_side
@@ -26,7 +25,6 @@ from service.cli.options import (
 )
 from service.cli.output import err, exit_with_error, out, print_table
 from service.cli.sortie import checked
-from service.client import Client, ServiceError
 
 
 def compare(
@@ -80,8 +78,8 @@ def _from_service(
 ) -> Comparison:
     query = {"radar_id": radar_id, "before_flight_id": before, "after_flight_id": after}
     try:
-        with closing(Client(url, api_key)) as client:
-            answer = client.get(f"/v1/comparison?{urlencode(query)}")
+        with Client(url, api_key, patience=0) as client:
+            answer = client.get("/v1/comparison", **query)
     except ServiceError as error:
         exit_with_error(str(error))
     return TypeAdapter(Comparison).validate_python(answer)

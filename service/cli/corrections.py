@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
+from sarqa.client import Client, ServiceError
+from sarqa.client.results import Outcome
 from sarqa.health import RadarProfile
 from sarqa.products.dates import parse_time
 from service.cli.options import (
@@ -20,7 +22,6 @@ from service.cli.options import (
     stated_metadata,
 )
 from service.cli.output import Report, err, exit_with_error, out, print_section
-from service.client import Client, ServiceError, route_to
 
 Comment = Annotated[
     str | None, typer.Option(help="Why. It goes to the audit log, and to the crew's messages.")
@@ -37,7 +38,8 @@ _Where = Annotated[
     typer.Option(
         metavar="KEY=VALUE",
         help="Choose products by a filter of their list: radar_id, flight_id, scene_id, pass_id, "
-        "patch_id, mode, polarization, since, until, status, verdict or ner_verdict. Repeatable.",
+        "patch_id, mode, polarization, since, until, status, quality, cause, verdict or "
+        "ner_verdict. Repeatable.",
     ),
 ]
 
@@ -48,7 +50,7 @@ _RadarId = Annotated[str, typer.Argument(show_default=False)]
 def connected(url: str, api_key: str | None) -> Iterator[Client]:
     """Give a client. If the service cannot be reached or refuses a request, say why and exit."""
     try:
-        with closing(Client(url, api_key)) as client:
+        with Client(url, api_key, patience=0) as client:
             yield client
     except ServiceError as error:
         exit_with_error(str(error))
@@ -65,6 +67,12 @@ def print_answer(answer: Report, sentence: str, *, as_json: bool) -> None:
 
 def resolve(
     alert_id: Annotated[str, typer.Argument(help="The last part of the alert's link.")],
+    outcome: Annotated[
+        Outcome | None,
+        typer.Option(
+            help="What was found. After false_alarm or accepted, only worse evidence pages again."
+        ),
+    ] = None,
     comment: Comment = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
@@ -72,7 +80,7 @@ def resolve(
 ) -> None:
     """End an alert. A new one fires if the fault shows again."""
     with connected(url, api_key) as client:
-        alert = client.post(route_to("/v1/alerts/{}/resolve", alert_id), {"comment": comment})
+        alert = client.resolve(alert_id, outcome, comment=comment)
     print_answer(alert, alert["summary"], as_json=as_json)
 
 
@@ -86,8 +94,7 @@ def audit(
 ) -> None:
     """Show who changed what, when, and what it was before. The latest change comes first."""
     with connected(url, api_key) as client:
-        route = route_to("/v1/audit", radar_id=radar_id, action=action, limit=limit)
-        entries = client.get(route)["items"]
+        entries = client.get("/v1/audit", radar_id=radar_id, action=action, limit=limit)["items"]
     for entry in entries:
         if as_json:
             print(json.dumps(entry))
@@ -127,10 +134,11 @@ def recheck(
 
     This also takes back products that were withdrawn.
     """
-    route = _route("/v1/products/recheck", product_ids, where)
+    filters = _filters(product_ids, where)
     body = dict.fromkeys(unset or ()) | stated_metadata(assignments).stated()
+    body |= given_flags(product_ids=product_ids, comment=comment)
     with connected(url, api_key) as client:
-        answer = client.post(route, body | given_flags(product_ids=product_ids, comment=comment))
+        answer = client.request("POST", "/v1/products/recheck", query=filters, body=body)
     sentence = f"{answer['queued']} queued for a recheck. Progress: {client.url}/v1/queue"
     _finish(answer, answer["queued"], sentence, as_json=as_json)
 
@@ -144,16 +152,17 @@ def withdraw(
     as_json: AnswerAsJson = False,
 ) -> None:
     """Leave products out of every verdict, baseline and alert. `sarqa recheck` takes them back."""
-    route = _route("/v1/products/withdraw", product_ids, where)
+    filters = _filters(product_ids, where)
+    body = given_flags(product_ids=product_ids, comment=comment)
     with connected(url, api_key) as client:
-        answer = client.post(route, given_flags(product_ids=product_ids, comment=comment))
+        answer = client.request("POST", "/v1/products/withdraw", query=filters, body=body)
     _finish(answer, answer["withdrawn"], f"{answer['withdrawn']} withdrawn.", as_json=as_json)
 
 
-def _route(path: str, product_ids: list[str] | None, where: list[str] | None) -> str:
+def _filters(product_ids: list[str] | None, where: list[str] | None) -> dict[str, str]:
     if not (product_ids or where):
         raise typer.BadParameter("name some products, or choose them with --where KEY=VALUE")
-    return route_to(path, **parse_assignments(where, "--where"))
+    return parse_assignments(where, "--where")
 
 
 def _finish(answer: dict[str, int], count: int, sentence: str, *, as_json: bool) -> None:
@@ -182,9 +191,9 @@ def profile(
     changes |= {key: _json_or_text(text) for key, text in parse_assignments(assignments).items()}
     if sites:
         changes |= profile_from(None, sites).model_dump(mode="json", exclude_unset=True)
-    route = route_to("/v1/radars/{}", radar_id)
+    method = "PATCH" if changes else "GET"
     with connected(url, api_key) as client:
-        answer = client.patch(route, changes) if changes else client.get(route)
+        answer = client.request(method, "/v1/radars/{}", radar_id, body=changes or None)
     defaults = RadarProfile().model_dump(mode="json")
     stated = [key for key, default in defaults.items() if answer.get(key, default) != default]
     lines = [f"{key} = {_describe_setting(key, answer[key])}" for key in stated] or [
@@ -221,17 +230,18 @@ def maintenance(
     if (performed_at or accept) and (undo or not comment):
         flag = "--accept" if accept else "--performed-at"
         raise typer.BadParameter(f"{flag} goes with --comment, and not with --undo")
-    route = route_to("/v1/radars/{}/maintenance", radar_id)
+    route = "/v1/radars/{}/maintenance"
     with connected(url, api_key) as client:
         if undo:
-            answer = client.post(route + route_to("/{}/undo", undo), {"comment": comment})
+            remark = {"comment": comment}
+            answer = client.request("POST", route + "/{}/undo", radar_id, undo, body=remark)
             text = f"Undone: {_describe_work(answer)}"
         elif comment:
             work = {"comment": comment, "performed_at": _time(performed_at), "accepted": accept}
-            answer = client.post(route, work)
+            answer = client.request("POST", route, radar_id, body=work)
             text = f"Recorded: {_describe_work(answer)}"
         else:
-            answer = client.get(route)
+            answer = client.get(route, radar_id)
             text = "\n".join(map(_describe_work, answer["items"])) or "None is on record."
     print_answer(answer, text, as_json=as_json)
 
@@ -245,9 +255,9 @@ def retire(
     as_json: AnswerAsJson = False,
 ) -> None:
     """Take a radar out of the lists, and end its alerts. Its data stay."""
-    route = route_to("/v1/radars/{}/{}", radar_id, "reinstate" if undo else "retire")
+    route = "/v1/radars/{}/reinstate" if undo else "/v1/radars/{}/retire"
     with connected(url, api_key) as client:
-        health = client.post(route, {"comment": comment})
+        health = client.request("POST", route, radar_id, body={"comment": comment})
     state = "retired" if health["retired_at"] else "in service"
     print_answer(health, f"Radar {radar_id} is {state}.", as_json=as_json)
 

@@ -10,10 +10,10 @@ from typing import Annotated
 
 import typer
 
+from sarqa.client import Client, ServiceError
 from sarqa.simulate import Flight, Mode, TerrainFlight, survey_flight
 from service.cli.output import Report, exit_with_error, out, print_section, progress_bar
 from service.cli.signals import sleep_forever, until_stopped
-from service.client import Client, ServiceError
 from service.demo import Receiver, local_service
 from service.flights import FIRST_FAULTY_PASS, TROUBLES, terrain_flight
 
@@ -46,7 +46,8 @@ def demo(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sarqa-demo-")))
             receiver = stack.enter_context(Receiver())
             client = stack.enter_context(local_service(folder, port))
-            receiver.secret = client.post("/v1/webhooks", {"url": receiver.url})["secret"]
+            webhook = client.request("POST", "/v1/webhooks", body={"url": receiver.url})
+            receiver.secret = webhook["secret"]
             _post_flights(client, folder, _plan_flights())
             _print_results(client, receiver)
             if stay:
@@ -101,19 +102,18 @@ def _post_flights(client: Client, folder: Path, flights: Sequence[Flight | Terra
             own_folder = folder / flight.radar_id
             own_folder.mkdir()
             for product in flight:
-                client.post("/v1/products", {"path": str(product.write(own_folder))})
+                client.submit(product.write(own_folder))
                 bar.advance(posted)
                 poll_queue()
         _wait_for_zero(poll_queue, "the workers")
 
 
 def _print_results(client: Client, receiver: Receiver) -> None:
-    failed = client.get("/v1/products?status=failed")["items"]
-    if failed:
-        raise ServiceError(f"{failed[0]['product_id']} failed: {failed[0]['error']}")
+    if failed := next(client.products(status="failed"), None):
+        raise ServiceError(f"{failed.product_id} failed: {failed.error}")
     lines = {}
-    for health in client.get("/v1/radars")["items"]:
-        alerts = client.get(f"/v1/alerts?radar_id={health['radar_id']}")["items"]
+    for health in client.items("/v1/radars"):
+        alerts = list(client.alerts(health["radar_id"]))
         lines[health["radar_id"]] = _describe_outcome(alerts[::-1])
     out.print()
     print_section("What sarqa made of it", lines)

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,13 +11,14 @@ from typing import Annotated
 import typer
 
 from sarqa.checks import CHECKS
+from sarqa.client import Client, Patience
 from sarqa.products import ProductError
 from sarqa.products.dates import DATE_ORDERS, DateOrder
 from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.spelling import Spelling
 from service.cli.options import stated_metadata
 from service.cli.output import Report, err, exit_with_error, out
-from service.client import Client
+from service.cli.qualities import QualityCounts, QualityFilter, describe_quality
 from service.intake.entries import Entry, Intake
 from service.intake.manifests import ManifestOptions
 from service.intake.patterns import NamePattern
@@ -55,7 +57,7 @@ Ignored = Annotated[
         rich_help_panel=_MANIFEST_PANEL,
     ),
 ]
-Patience = Annotated[
+PatienceOption = Annotated[
     float | None,
     typer.Option(
         min=0,
@@ -97,27 +99,26 @@ def gather(intake: Intake, sources: Sequence[str]) -> list[Entry]:
 
 
 def retrying_client(url: str, api_key: str | None, patience_s: float | None) -> Client:
-    """Return a client that retries during an outage.
+    """Return a client that retries during an outage, and for as long as the backlog is full.
 
     By default it soon gives up on a service that has never answered, because the address is then
     probably wrong.
     """
-    if patience_s is None:
-        limits_s = (_FIRST_PATIENCE_S, _LATER_PATIENCE_S)
-    else:
-        limits_s = (patience_s, patience_s)
+    first_s, outage_s = _FIRST_PATIENCE_S, _LATER_PATIENCE_S
+    if patience_s is not None:
+        first_s = outage_s = patience_s
     return Client(
         url,
         api_key,
-        patience_s=limits_s,
-        on_outage=lambda cause: err.print(f"warning: {cause}; trying again"),
+        patience=Patience(first_s=first_s, outage_s=outage_s, backlog_s=math.inf),
+        on_retry=lambda error: err.print(f"warning: {error}; trying again"),
     )
 
 
 def send_batch(client: Client, entries: Sequence[Entry]) -> list[Report]:
     """Return the service's answer for each entry. An entry with an error is not sent."""
     requests = [entry.request for entry in entries if not entry.error]
-    answers = iter(client.submit(requests) if requests else [])
+    answers = iter(client.submit(requests))
     reports: list[Report] = []
     for entry in entries:
         if entry.error:
@@ -136,6 +137,9 @@ class Tally:
     verbose: bool = False
     counts: Counter[str] = field(default_factory=Counter)
     """A state that is given here at the start appears in the summary even if it stays at 0."""
+    shown: QualityFilter = field(default_factory=QualityFilter)
+    """Products that this leaves out are still counted, and their errors are still printed."""
+    qualities: QualityCounts = field(default_factory=QualityCounts)
     _changed_sidecars: int = 0
     _printed_warnings: set[str] = field(default_factory=set)
 
@@ -155,6 +159,33 @@ class Tally:
             )
 
     def add(self, entry: Entry, report: Report) -> None:
+        """Add a file that was refused, or whose results are not waited for."""
+        state = self._count(entry, report)
+        if self.as_json:
+            if self.shown.admits(report):
+                _print_json(entry, report)
+        elif state == "ready":
+            ids = (f"{key} {report['metadata'].get(key, 'to be derived')}" for key in SERVICE_KEYS)
+            out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
+        elif self.verbose and state == "queued":
+            out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
+
+    def add_finished(self, entry: Entry, report: Report, products: Sequence[Report]) -> None:
+        """Add a file with all the products that it has given."""
+        self._count(entry, _with_result(report, products))
+        for product in products:
+            self.qualities.add(product)
+        shown = list(filter(self.shown.admits, products))
+        if not self.as_json:
+            for product in shown:
+                part = f", product {product['product_id']}" if len(products) > 1 else ""
+                for line in (describe_quality(product), *_flags(product)):
+                    out.print(f"{entry.metadata.path}{part}: {line}", soft_wrap=True)
+        elif shown:
+            _print_json(entry, _with_result(report, shown))
+
+    def _count(self, entry: Entry, report: Report) -> str:
+        """Count a file, print its error and its warnings, and return its state."""
         state = _state_of(report)
         self.counts[state] += 1
         self._changed_sidecars += report.get("sidecar_changed", False)
@@ -165,22 +196,26 @@ class Tally:
             if warning not in self._printed_warnings:
                 self._printed_warnings.add(warning)
                 err.print(f"warning: {entry.origin}: {warning}")
-        if self.as_json:
-            print(json.dumps({"file": entry.metadata.path or entry.origin} | report), flush=True)
-        elif state == "ready":
-            ids = (f"{key} {report['metadata'].get(key, 'to be derived')}" for key in SERVICE_KEYS)
-            out.print(f"{entry.metadata.path}: {', '.join(ids)}", soft_wrap=True)
-        elif state == "flagged":
-            part = f", patch {report['patch_id']}" if report.get("parts") else ""
-            for flag in _flags(report):
-                out.print(f"{entry.metadata.path}{part}: {flag}", soft_wrap=True)
-        elif self.verbose and state == "queued":
-            out.print(f"{entry.origin}: queued as {report['product_id']}", soft_wrap=True)
+        return state
 
 
-def most_notable(products: Sequence[Report]) -> Report:
-    """Of one file's finished products, return one that is flagged or has failed, if any."""
-    return min(products, key=lambda product: _NOTABLE_FIRST.index(_state_of(product)))
+def _print_json(entry: Entry, report: Report) -> None:
+    print(json.dumps({"file": entry.metadata.path or entry.origin} | report), flush=True)
+
+
+def _with_result(report: Report, products: Sequence[Report]) -> Report:
+    """Add the most notable of a file's products. There is an `error` only if that has failed."""
+    results = [
+        {key: value for key, value in product.items() if key != "error" or value}
+        for product in products
+    ]
+    return report | min(results, key=_notability) | {"parts": report.get("parts")}
+
+
+def _notability(product: Report) -> tuple[int, bool]:
+    """A spoiled image ranks with those that are flagged, and comes first among them."""
+    is_spoiled = product["quality"] == "spoiled"
+    return _NOTABLE_FIRST.index("flagged" if is_spoiled else _state_of(product)), not is_spoiled
 
 
 def _state_of(report: Report) -> str:

@@ -1,13 +1,12 @@
 """`sarqa report`"""
 
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
-from urllib.parse import urlencode
 
 import typer
 from rich.console import Console
 
+from sarqa.client import Client, ServiceError
 from service.cli.intake import DateOrderOption, Encoding, Ignored, Pattern, intake_from
 from service.cli.options import (
     DEFAULT_URL,
@@ -16,14 +15,12 @@ from service.cli.options import (
     ServiceUrl,
     Sites,
     Workers,
-    given_flags,
     model_from_flags,
     parse_path,
     profile_from,
 )
 from service.cli.output import exit_with_error, out
 from service.cli.sortie import Sortie, checked
-from service.client import Client, ServiceError
 
 if TYPE_CHECKING:
     from service.web.report import Selection
@@ -95,7 +92,7 @@ def report(
         )
     else:
         try:
-            with closing(Client(url, api_key)) as client:
+            with Client(url, api_key, patience=0) as client:
                 page = _from_service(client, selection)
         except ServiceError as error:
             exit_with_error(f"{error}. To report without a service, give a folder.")
@@ -144,9 +141,10 @@ def _from_files(sortie: Sortie, selection: "Selection") -> str:
 def _from_service(client: Client, selection: "Selection") -> str:
     flown = vars(selection.scope("")) | {"radar_id": selection.radar_id}
     # Statistics outlast their products, but know no scenes.
-    route = "statistics?" if selection.is_period and not selection.scene_id else "products?limit=1&"
-    if not client.get(f"/v1/{route}{urlencode(given_flags(**flown))}")["items"]:
-        radars = client.get("/v1/radars")["items"]
-        _exit_with_no_match(selection, [radar["radar_id"] for radar in radars])
-    query = selection.model_dump(mode="json", exclude_defaults=True)
-    return client.get_page(f"/report?{urlencode(query)}")
+    if selection.is_period and not selection.scene_id:
+        found = client.get("/v1/statistics", **flown)
+    else:
+        found = client.get("/v1/products", limit=1, **flown)
+    if not found["items"]:
+        _exit_with_no_match(selection, [radar["radar_id"] for radar in client.items("/v1/radars")])
+    return client.get_text("/report", **selection.model_dump(mode="json", exclude_defaults=True))

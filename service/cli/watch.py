@@ -3,13 +3,13 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sarqa.client import Client, ServiceError
 from sarqa.products import HungShareError, ProductError
 from sarqa.products.dates import parse_time
 from sarqa.products.paths import in_bucket
@@ -17,7 +17,6 @@ from service.cli.intake import BATCH_SIZE, Pattern, Tally, intake_from, retrying
 from service.cli.options import DEFAULT_URL, ApiKey, AsJson, Assignments, ServiceUrl, parse_path
 from service.cli.output import err, exit_with_error, out
 from service.cli.signals import until_stopped
-from service.client import Client, ServiceError
 from service.intake.entries import Entry
 from service.intake.watching import Watch
 
@@ -69,7 +68,7 @@ def watch(
     patience_s = None if once else math.inf
     poll_interval_s = min(max(settle_s / 3, 0.1), 5)
 
-    with until_stopped(), closing(retrying_client(url, api_key, patience_s)) as client:
+    with until_stopped(), retrying_client(url, api_key, patience_s) as client:
         err.print(f"Watching {folder}, for {client.url}.")
         for found in _polls(folder_watch, poll_interval_s, once=once):
             _post_ready_files(client, folder_watch, found, tally)

@@ -71,6 +71,17 @@ def test_submit_takes_ids_from_file_names_and_waits_for_the_verdicts(service, ro
     assert "Cause: defocus." in text
     assert "5 done, 1 flagged, 1 failed, 0 refused." in text
 
+    assert "named_5_7.npy: usable." in text
+    spoiled_line = f"named_6_7.npy: spoiled (defocus). {done[-1]['quality_reason']}"
+    assert spoiled_line in text
+    only = sarqa("submit", root, f"--url={service.url}", *flags, "--quality=Spoiled").stdout
+    assert (spoiled_line in only, "named_5_7" in only) == (True, False)
+    assert "Quality: 5 usable, 1 spoiled, 1 unknown. Causes: 1 defocus." in only
+    only = sarqa("submit", root, f"--url={service.url}", *flags, "--cause=defocus", "--json").stdout
+    assert [product["pass_id"] for product in json_lines(only)] == ["6"]
+    for wrong in (["--cause=defocus"], ["--wait", "--cause=blur"]):
+        assert sarqa("submit", root, f"--url={service.url}", *wrong).exit_code == 2
+
 
 def test_submit_flags_a_finding_that_has_no_pair_and_that_later_products_confirm(service, root):
     for product in small_flight("holes", 2, Fault(dropped_pulses_pct=20), faulty_passes=(1, 2)):

@@ -4,15 +4,15 @@ import asyncio
 import functools
 import socket
 import ssl
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 from pathlib import Path
 
 import httpx
+
+from sarqa.client.retry_after import retry_after_s
 
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
@@ -241,17 +241,6 @@ def error_for_answer(status: int, headers: Mapping[str, str]) -> DeliveryError:
     return DeliveryError(
         f"the receiver answered {status}",
         status=status,
-        retry_after_s=_parse_retry_after_s(headers.get("retry-after", "")),
+        retry_after_s=retry_after_s(headers),
         rejected=status in _REJECTIONS,
     )
-
-
-def _parse_retry_after_s(retry_after: str) -> float:
-    """Read a Retry-After header, which holds seconds or a date. Return 0 if it is invalid."""
-    try:
-        date = parsedate_tz(retry_after)
-        if date:
-            return max(mktime_tz(date) - time.time(), 0)
-        return max(int(retry_after[:9]), 0)
-    except (ValueError, OverflowError):
-        return 0
