@@ -14,7 +14,10 @@ _LAYOVER_DEG = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
-    """How two passes differ. A difference is absolute, or None if a pass does not state it."""
+    """How two passes differ. A difference is absolute, and a change has a sign.
+
+    Either is None if a pass does not state it.
+    """
 
     within_tolerance: bool
     """True if the differences in grazing and in bearing are both within tolerance."""
@@ -36,6 +39,10 @@ class Geometry:
     """True if squint or pitch differ by over 2°, which costs coherence on uneven ground."""
     coherence_limit: float
     """The share of the aperture that the passes have in common."""
+    grazing_change_deg: float | None = None
+    """The repeat's grazing angle, less the reference's."""
+    bearing_change_deg: float | None = None
+    """The repeat's bearing, less the reference's. Clockwise is positive."""
 
 
 def compare_geometry(reference: Metadata, repeat: Metadata) -> Geometry | None:
@@ -80,6 +87,8 @@ def compare_geometry(reference: Metadata, repeat: Metadata) -> Geometry | None:
         range_difference_m=range_difference_m,
         layover_differs=max(squint_deg or 0, pitch_deg or 0) > _LAYOVER_DEG,
         coherence_limit=math.prod(max(1 - share, 0.0) for share in lost_shares),
+        grazing_change_deg=repeat.grazing_deg - reference.grazing_deg,
+        bearing_change_deg=_turn(reference.bearing_deg, repeat.bearing_deg),
     )
 
 
@@ -93,9 +102,14 @@ def _squint_difference_deg(first: Metadata, second: Metadata) -> float | None:
 
 
 def angle_between(a: float | None, b: float | None, period: float = 360) -> float | None:
-    if a is None or b is None:
+    turn = _turn(a, b, period)
+    return None if turn is None else abs(turn)
+
+
+def _turn(start: float | None, end: float | None, period: float = 360) -> float | None:
+    if start is None or end is None:
         return None
-    return abs(math.remainder(a - b, period))
+    return math.remainder(end - start, period)
 
 
 def noise_coherence(
