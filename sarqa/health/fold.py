@@ -88,8 +88,17 @@ def replay(
 ) -> Replay:
     """Judge the readings of one mode of a radar as the service does, with no pixels or database."""
     fold = Fold(RadarState(radar_id, mode), profile or RadarProfile(), events)
-    outcomes, steps, missing = {}, [], []
+    return replay_from(fold, readings)
+
+
+def replay_from(fold: Fold, readings: Iterable[Reading | Judged]) -> Replay:
+    """Go on from a state. A reading that has been judged already keeps its judgement."""
+    events, outcomes, steps, missing = fold.events, {}, [], []
     for reading in sorted(readings, key=lambda reading: reading.position):
+        if isinstance(reading, Judged):
+            fold.patch(reading)  # Its series must be loaded in order to take it in.
+            steps.append(fold.take(reading))
+            continue
         while isinstance(outcome := fold.judge(reading), PairNeeded):
             missing.append((reading.product_id, outcome.reference_id))
             lost = {outcome.reference_id: Pair(error="it was not measured")}

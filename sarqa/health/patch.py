@@ -101,6 +101,7 @@ def step_patch(
         look=look_of(reading),
         noise=floor and with_ground(floor, ner, chosen.result, finding),
         finding=finding,
+        other_findings=chosen.assessment.other_findings,
         cleared=chosen.assessment.cleared,
         uncleared=uncleared,
         over_noise_limit_db=chosen.assessment.over_noise_limit_db,

@@ -17,6 +17,7 @@ from sarqa.health.quality import Quality
 from sarqa.health.reading import Pair, Place, Reading
 from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
+from sarqa.products.telemetry import as_features, corrected
 from sarqa.signs.sign import Estimate, Signs
 
 Status = Literal["queued", "running", "rechecked", "measured", "done", "failed", "withdrawn"]
@@ -69,6 +70,7 @@ class Results:
                 own[name] = replace(own[name], is_bound=True)
         if "peak_db" in own:
             own["interference_pct"] = Estimate(100.0 if _shows_interference(finding) else 0.0)
+        own |= {name: Estimate(value) for name, value in as_features(metadata).items()}
         of_checks = features_by_name(self.checks)
         ids = {key: value for key, value in place.place.items() if key not in _NOT_OF_FIGURES}
         ids["fault"] = finding.cause if finding and finding.strength == "radar" else ""
@@ -164,7 +166,7 @@ class Product(Place):
 
     @property
     def corrected_request(self) -> dict[str, Any]:
-        merged = self.request | (self.corrections or {})
+        merged = corrected(self.request, self.corrections or {})
         return {key: value for key, value in merged.items() if value is not None}
 
     @property

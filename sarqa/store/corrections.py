@@ -12,6 +12,7 @@ from typing import Any
 from sqlalchemy import bindparam, delete, select, update
 
 from sarqa.health.product import Status
+from sarqa.products.telemetry import corrected
 from sarqa.store import changes, radars, readings, slots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
@@ -89,7 +90,7 @@ def mark_for_recheck(
 ) -> None:
     """The products' readings stand until they have been read again."""
     queued = {"status": "queued", "finished_at": None, "error": None, "trusted": True}
-    values = [queued | {"recheck": (product.recheck or {}) | corrections} for product in chosen]
+    values = [queued | {"recheck": corrected(item.recheck or {}, corrections)} for item in chosen]
     _update(tx, chosen, values)
 
 

@@ -50,8 +50,10 @@ def assess(seen: Observation) -> Assessment:
     outcomes = {name: rule(seen) for name, rule in RULES.items()}
     findings = [weigh(seen, found) for found in outcomes.values() if isinstance(found, Finding)]
     figures = {levels.ECHO_CHANGE: levels.echo_change_db(seen), NOISE_EXCESS: noise_excess_db(seen)}
+    best = _best_explanation(findings) if findings else None
     return Assessment(
-        finding=_best_explanation(findings) if findings else None,
+        finding=best,
+        other_findings=tuple(finding for finding in findings if finding is not best),
         cleared=frozenset(name for name, outcome in outcomes.items() if outcome == CLEAR),
         failed=frozenset(finding.rule for finding in findings),
         over_noise_limit_db=over_noise_limit_db(seen),

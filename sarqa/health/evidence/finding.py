@@ -83,6 +83,7 @@ Outcome = Finding | Clear | None
 @dataclass(frozen=True)
 class Assessment:
     finding: Finding | None = None
+    other_findings: tuple[Finding, ...] = ()
     cleared: frozenset[Rule] = frozenset()
     failed: frozenset[Rule] = frozenset()
     """These rules have found something, whether or not theirs is the finding that was kept."""
