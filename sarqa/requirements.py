@@ -36,6 +36,10 @@ class Requirement(StrictModel):
     def high(self) -> float:
         return math.inf if self.max is None else self.max
 
+    def is_clearly_missed_by(self, lowest: float, highest: float) -> bool:
+        """Whether all of an interval lies outside the limits."""
+        return highest < self.low or lowest > self.high
+
     def text(self, feature: Feature) -> str:
         if self.max is None:
             return f"at least {self.min:g}{feature.spaced_unit}"

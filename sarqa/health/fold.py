@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from sarqa.causes import Cause
+from sarqa.health.alerts import KINDS
 from sarqa.health.episodes import Episode, join
 from sarqa.health.history import PatchState, last_maintenance
 from sarqa.health.noise.drift import NoiseHistory
 from sarqa.health.patch import Outcome, step_patch, with_hindsight
 from sarqa.health.performance.watch import required_of
-from sarqa.health.product import Results
 from sarqa.health.profile import RadarProfile
+from sarqa.health.quality import Rating
 from sarqa.health.radar import Step, step_radar
-from sarqa.health.reading import LATEST, Event, Judged, Pair, Place, Reading, Series
+from sarqa.health.rating import rate
+from sarqa.health.reading import LATEST, Event, Judged, Pair, Place, Reading, Reset, Series
 from sarqa.health.reference import PairNeeded
 from sarqa.health.state import RadarState
 
@@ -36,14 +39,25 @@ class Fold:
         """Judge the next reading. Nothing changes until it is taken."""
         channel = self.state.channel_before(reading, self.events)
         outcome = step_patch(self.patch(reading), reading, channel, self.events, self.profile)
-        if isinstance(outcome, PairNeeded) or not self.profile.requirements:
+        if isinstance(outcome, PairNeeded):
             return outcome
-        results = Results(
-            ner=outcome.ner, ccd=outcome.pair, signs=reading.signs, checks=outcome.checks
-        )
-        figures = results.figures(reading, reading.metadata, outcome.judged.finding)
-        required = required_of(figures, self.profile.requirements)
-        return replace(outcome, judged=replace(outcome.judged, required=required))
+        judged = replace(outcome.judged, paged_for=self._paged_for(reading))
+        if requirements := self.profile.requirements:
+            figures = outcome.results(reading).figures(reading, reading.metadata, judged.finding)
+            judged = replace(judged, required=required_of(figures, requirements))
+        return replace(outcome, judged=judged)
+
+    def _paged_for(self, reading: Reading) -> tuple[Cause, ...]:
+        """A patch that has just shown a fault can also show its end, so that is left to it."""
+        done_at = (event.after for event in self.events if not isinstance(event, Reset))
+        if not self.state.lasting or any(
+            self.state.at <= at < reading.collected_at for at in done_at
+        ):
+            return ()
+        episodes = (item.episode for item in self.state.lasting)
+        paged = {item.cause for item in episodes if KINDS[item.subject.kind].severity == "critical"}
+        shown = {other.cause for other in self.patch(reading).latest[-1:] if other.finding}
+        return tuple(sorted(paged - shown - {"unknown"}))
 
     def take(self, judged: Judged) -> Step:
         """Move on past a reading, whether it was judged just now or long ago."""
@@ -70,6 +84,8 @@ class Replay:
 
     outcomes: dict[str, Outcome]
     """Each product's `judged.finding`, `ner` and `pair`, by its id."""
+    ratings: dict[str, Rating]
+    """Each product's `quality`, with its `reason` and `cause`, by its id."""
     episodes: list[Episode]
     """The service would raise one alert for each."""
     noise: dict[str, NoiseHistory]
@@ -94,7 +110,8 @@ def replay(
 def replay_from(fold: Fold, readings: Iterable[Reading | Judged]) -> Replay:
     """Go on from a state. A reading that has been judged already keeps its judgement."""
     events, outcomes, steps, missing = fold.events, {}, [], []
-    for reading in sorted(readings, key=lambda reading: reading.position):
+    in_order = sorted(readings, key=lambda reading: reading.position)
+    for reading in in_order:
         if isinstance(reading, Judged):
             fold.patch(reading)  # Its series must be loaded in order to take it in.
             steps.append(fold.take(reading))
@@ -112,8 +129,13 @@ def replay_from(fold: Fold, readings: Iterable[Reading | Judged]) -> Replay:
         series = fold.patch(judged)
         pair = outcome.pair and with_hindsight(outcome.pair, judged, series, events, fold.profile)
         outcomes[name] = replace(outcome, judged=judged, pair=pair)
+    ratings = {
+        item.product_id: rate(outcome.results(item), outcome.judged, item.metadata, fold.profile)
+        for item in in_order
+        if isinstance(item, Reading) and (outcome := outcomes[item.product_id])
+    }
     episodes = episodes_after(
         (item for step in steps for item in step.episodes), fold.state, events
     )
     noise = {name: channel.noise.history for name, channel in fold.state.channels.items()}
-    return Replay(outcomes, episodes, noise, missing)
+    return Replay(outcomes, ratings, episodes, noise, missing)

@@ -19,6 +19,7 @@ from sarqa.health.history import PatchHistory, PatchState, reset_times
 from sarqa.health.indicators import take_readings
 from sarqa.health.noise.channel import take_noise_reading, with_ground
 from sarqa.health.noise.step import find_step
+from sarqa.health.product import Results
 from sarqa.health.profile import RadarProfile, noise_limits
 from sarqa.health.reading import EARLIEST, Event, Judged, Reading
 from sarqa.health.reference import ChosenPair, PairChooser, PairNeeded, look_of
@@ -52,6 +53,9 @@ class Outcome:
     checks: CheckResults
     ner: NerResult | None = None
     pair: JudgedPair | None = None
+
+    def results(self, reading: Reading) -> Results:
+        return Results(ner=self.ner, ccd=self.pair, signs=reading.signs, checks=self.checks)
 
 
 def step_patch(

@@ -13,7 +13,7 @@ from sarqa.features import Feature, Source, features_of
 from sarqa.health.evidence.finding import Finding
 from sarqa.health.noise.channel import geometry_db_of
 from sarqa.health.performance.figures import Figures
-from sarqa.health.quality import Quality
+from sarqa.health.quality import Quality, Rating
 from sarqa.health.reading import Pair, Place, Reading
 from sarqa.health.verdict import JudgedPair
 from sarqa.noise import NerResult
@@ -24,6 +24,11 @@ Status = Literal["queued", "running", "rechecked", "measured", "done", "failed",
 """A product is `measured` until it is judged. If it was `rechecked`, it first waits for the rest of
 that recheck, because a flight that is half corrected could look like a fault."""
 
+_UNRATED: dict[Status, str] = {
+    "failed": "It could not be checked.",
+    "withdrawn": "It has been withdrawn.",
+    "done": "It was checked by an earlier version, and will be rated shortly.",
+}
 _NOT_OF_FIGURES = ("polarization", "kind")
 _A_BOUND_WITHOUT = {
     "range_pslr_db": "range_islr_db",
@@ -149,9 +154,11 @@ class Product(Place):
     fingerprint: str | None = None
     """This stands for the pixels that were measured."""
     quality: Quality = "unknown"
+    """A product keeps its quality while it is being checked again."""
     quality_reason: str = ""
+    """This is empty until it has been rated."""
     cause: Cause | None = None
-    """This is what has spoiled the image."""
+    """This has spoiled the image, or may have if its quality is unknown."""
 
     @property
     def derived_keys(self) -> list[str]:
@@ -185,6 +192,16 @@ class Product(Place):
     @property
     def blamed(self) -> bool:
         return self.results.ccd is not None and self.results.ccd.verdict == "radar_issue"
+
+    @property
+    def why(self) -> str:
+        """Return the reason for its quality, or the reason why it has none."""
+        return self.quality_reason or _UNRATED.get(self.status, "It has not been checked yet.")
+
+    def rated(self, rating: Rating) -> "Product":
+        return replace(
+            self, quality=rating.quality, quality_reason=rating.reason, cause=rating.cause
+        )
 
     def value_of(self, feature: Feature) -> float | None:
         read = self.results.estimate_of(feature)

@@ -255,6 +255,9 @@ class PairChooser:
         )
         if own.result and before_db is not None and now_db is not None:
             own = Pair(replace(own.result, brightness_change_db=now_db - before_db))
+        if own.result and (reference_id or own.result.single_pass != "ok"):
+            geometry = compare_looks(reference.look, reading.metadata)
+            own = Pair(replace(own.result, geometry=geometry))
         chosen = self._judge(own, reference)
         if reference.trusted or chosen.agrees or reading.scene_change:
             return chosen

@@ -16,6 +16,7 @@ from sarqa.health.fold import Fold
 from sarqa.health.history import PatchState, current_baseline
 from sarqa.health.patch import Outcome, revised_by, with_hindsight
 from sarqa.health.product import Product
+from sarqa.health.rating import rate
 from sarqa.health.reading import Judged, Pair, Place, Series
 from sarqa.health.reference import PairNeeded
 from sarqa.monitor import alerts
@@ -270,7 +271,7 @@ class _Shown:
             results = replace(results, ccd=pair)
         return replace(
             product, results=results, finding=judged.shown_finding, trusted=judged.trusted
-        )
+        ).rated(rate(results, judged, product.metadata, self._profile))
 
     def baseline(self, place: Place) -> Baseline | None:
         return current_baseline(self._whole(place), place, self._events, self._profile)

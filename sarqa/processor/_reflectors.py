@@ -153,12 +153,13 @@ def _judge(
         feature, limit = FEATURES[name], requirements.get(name) or limits.get(name)
         if limit is None:
             continue
-        low, high = estimate.value - 2 * estimate.sigma, estimate.value + 2 * estimate.sigma
-        is_inside = limit.low <= (-math.inf if estimate.is_bound else low) and high <= limit.high
-        if high < limit.low or (low > limit.high and not estimate.is_bound):
+        low, high = estimate.interval
+        is_inside = limit.low <= low and high <= limit.high
+        seems_high = estimate.value - 2 * estimate.sigma > limit.high
+        if limit.is_clearly_missed_by(low, high):
             value = f"{estimate.value:.{feature.digits}f}{feature.spaced_unit}"
             failures.append(f"{feature.title} is {value}, and must be {limit.text(feature)}")
-        elif (name in requirements and not is_inside) or (low > limit.high and is_bright):
+        elif (name in requirements and not is_inside) or (seems_high and is_bright):
             doubts.append(feature.title)
 
     verdict, reason = judge(result.deviations, _describe_within(result.deviations))

@@ -32,6 +32,12 @@ class Estimate:
         variance = max(variance, 0)
         return cls(math.sqrt(variance), sigma / math.sqrt(max(variance, sigma, 1e-12)))
 
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The radar's own value lies between these, with a chance of 95%."""
+        lowest = -math.inf if self.is_bound else self.value - 2 * self.sigma
+        return lowest, self.value + 2 * self.sigma
+
     def times(self, factor: float) -> Self:
         return replace(self, value=factor * self.value, sigma=factor * self.sigma)
 

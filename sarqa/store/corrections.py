@@ -17,6 +17,7 @@ from sarqa.store import changes, radars, readings, slots
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
+from sarqa.store.products import NO_RATING
 from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import jobs, products
 
@@ -78,7 +79,8 @@ def choose(
 def mark_withdrawn(tx: Transaction, chosen: Sequence[Chosen]) -> None:
     """The measurements stay, in case a product is taken back after its file has gone."""
     unjudged = dict.fromkeys(("finding", "ccd", "ccd_verdict", "ner_verdict", "reference"))
-    withdrawn = {"status": "withdrawn", "finished_at": now(), "trusted": False} | unjudged
+    withdrawn = {"status": "withdrawn", "finished_at": now(), "trusted": False}
+    withdrawn |= unjudged | NO_RATING
     _update(tx, chosen, [withdrawn] * len(chosen))
     for keys in _in_parts([product.id for product in chosen]):
         readings.make_void(tx, keys)

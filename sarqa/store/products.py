@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Insert, Row, bindparam, func, select, update
+from sqlalchemy import Column, Insert, Row, bindparam, func, select, text, update
 
 from sarqa.health.product import Product, Results, Status
 from sarqa.health.reading import ProductKind
@@ -25,11 +25,13 @@ from sarqa.store.results import (
     load_finding,
     load_results,
 )
-from sarqa.store.tables import products
+from sarqa.store.tables import UNRATED, products
 
 _OTHER_COLUMNS = [field.name for field in fields(Product) if field.name != "results"]
 
 ALL = select(*products.c[*_OTHER_COLUMNS, *RESULT_COLUMNS])
+
+NO_RATING: dict[str, object] = {"quality": "unknown", "quality_reason": "", "cause": None}
 
 _BY_KEY = products.c.id == bindparam("key")
 _GET = ALL.where(_BY_KEY)
@@ -50,6 +52,8 @@ _PLACEMENT = (
 )
 _COMMON_VALUES: dict[str, list[object]] = {
     "status": [("done",)],
+    "quality": ["usable", "unknown"],
+    "cause": [],
     "ccd_verdict": ["ok"],
     "ner_verdict": ["ok", "unknown"],
 }
@@ -59,7 +63,6 @@ _COMMON_VALUES: dict[str, list[object]] = {
 def from_row(row: Row[*tuple[Any, ...]]) -> Product:
     """Make a product of a row that `ALL` has selected."""
     values = dict(zip(_OTHER_COLUMNS, row, strict=False))
-    values |= {"quality": row.quality or "unknown", "quality_reason": row.quality_reason or ""}
     values["finding"] = load_finding(row.finding)
     return Product(results=load_results(row), **values)
 
@@ -170,9 +173,6 @@ def search(
     **equal: str | tuple[str, ...] | None,
 ) -> Page[Product]:
     """List products in the order flown. `status` is a tuple of the statuses that are wanted."""
-    rare = [key for key, common in _COMMON_VALUES.items() if equal.get(key) not in common]
-    ids = ("patch_id", "pass_id", "flight_id", "scene_id", "radar_id")
-    narrowest_first = (*rare, *ids, "mode", "polarization")
     return page_in_time(
         tx,
         ALL,
@@ -182,9 +182,29 @@ def search(
         until=until,
         cursor=cursor,
         limit=limit,
-        filters={products.c[key]: equal.get(key) for key in (*narrowest_first, *_COMMON_VALUES)},
+        filters=filters_of(equal),
         newest_first=newest_first,
     )
+
+
+def filters_of(equal: Mapping[str, str | tuple[str, ...] | None]) -> dict[Column[Any], object]:
+    """Return the filters for `page_in_time`, narrowest first."""
+    rare = [key for key, common in _COMMON_VALUES.items() if equal.get(key) not in common]
+    ids = ("patch_id", "pass_id", "flight_id", "scene_id", "radar_id")
+    keys = (*rare, *ids, "mode", "polarization", *_COMMON_VALUES)
+    return {products.c[key]: equal.get(key) for key in keys}
+
+
+def latest_unrated(tx: Transaction, limit: int) -> list[Product]:
+    latest = ALL.where(text(UNRATED)).order_by(products.c.collected_at.desc()).limit(limit)
+    return list(map(from_row, tx.execute(latest)))
+
+
+def save_first_ratings(tx: Transaction, rated: Sequence[Product]) -> None:
+    """A product that the fold has rated meanwhile keeps that rating."""
+    rows = [{"key": product.id} | _rating(product) for product in rated]
+    tx.execute(_SET.where(text(UNRATED)), rows)
+    changes.add(tx, [product.id for product in rated])
 
 
 def count_by_status(tx: Transaction) -> dict[Status, int]:
@@ -269,6 +289,7 @@ def save_verdicts(tx: Transaction, judged: Sequence[Product]) -> None:
             "reference_id": _reference_id(product),
             "finding": dump_finding(product.finding),
             "trusted": product.trusted,
+            **_rating(product),
             **dump_measurements(product.results),
             **dump_judged_pair(product.results.ccd),
         }
@@ -284,7 +305,7 @@ def fail(tx: Transaction, product: Product, error: str) -> None:
     # If it is unread, its only warning says that its file is being waited for.
     warnings = [] if product.unread else product.warnings
     ended = {"finished_at": now(), "error": storable(error), "warnings": warnings}
-    _set(tx, product.id, status="failed", trusted=False, **ended)
+    _set(tx, product.id, status="failed", trusted=False, **ended, **NO_RATING)
     radars.add_finished(tx, product.radar_id, done=-(product.status == "done"), failed=1)
     changes.add(tx, [product.id])
     if product.has_results:
@@ -310,6 +331,10 @@ def storable(message: str) -> str:
 
 def _set(tx: Transaction, key: int, **values: object) -> None:
     tx.execute(_SET, values | {"key": key})
+
+
+def _rating(product: Product) -> dict[str, object]:
+    return {name: getattr(product, name) for name in NO_RATING}
 
 
 def _reference_id(product: Product) -> str | None:

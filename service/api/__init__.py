@@ -29,6 +29,7 @@ from service.api import (
     products,
     queue,
     radars,
+    reflights,
     scenes,
     webhooks,
 )
@@ -36,7 +37,7 @@ from service.api.context import Context
 
 # Ids may hold slashes, so the longer routes under them come first.
 _RESOURCES = (
-    *(corrections, evidence, export, geojson, products, changes, queue, scenes),
+    *(corrections, evidence, export, geojson, products, changes, reflights, queue, scenes),
     *(performance, maintenance, radars, baselines, alerts, webhooks, deliveries, audit),
 )
 

@@ -9,7 +9,9 @@ from anyio.to_thread import run_sync
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field, SkipValidation
 
+from sarqa.causes import Cause
 from sarqa.health.product import Product
+from sarqa.health.quality import Quality
 from sarqa.health.verdict import CcdVerdict
 from sarqa.monitor.ingest import Accepted, Refused, accept, check
 from sarqa.noise.limits import NerVerdict
@@ -110,6 +112,10 @@ class ProductFilter(StrictModel):
 class ResultFilter(ProductFilter):
     status: PublicStatus | None = None
     """Only products with this status match."""
+    quality: Quality | None = None
+    """Only products of this quality match."""
+    cause: Cause | None = None
+    """Only products that this has spoiled, or may have, match."""
     verdict: CcdVerdict | None = None
     """Only products whose pair has this verdict match."""
     ner_verdict: NerVerdict | None = None

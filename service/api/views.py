@@ -98,7 +98,7 @@ class ProductView(BaseModel):
     quality_reason: str
     """Why it has that quality, in words."""
     cause: Cause | None
-    """What has spoiled the image, or None if it is not spoiled."""
+    """What has spoiled the image, or may have if its quality is `unknown`. Otherwise None."""
     error: str | None
     """Why the product has failed, or None if it has not."""
     radar_id: str
@@ -149,6 +149,7 @@ class ProductView(BaseModel):
             "mode": product.mode or None,
             "polarization": product.polarization or None,
             "collected_at": product.metadata.get("collected_at"),
+            "quality_reason": product.why,
             "path": product.path,
             "ner": results.ner,
             "signs": results.signs,

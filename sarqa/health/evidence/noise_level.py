@@ -20,7 +20,7 @@ from sarqa.noise.limits import Limits
 from sarqa.noise.ner import clutter_db
 from sarqa.numerics import from_db, to_db
 
-_GROUND_PCT = 40.0
+GROUND_PCT = 40.0
 """A box that has more than this share of its power in common with the pass before is ground."""
 _STEADY_DB = 0.6
 _BOTH_IMAGES_DB = 1.5
@@ -45,7 +45,7 @@ def noise_level(seen: Observation) -> Outcome:
         return None
 
     repeated_pct = seen.values.get("box_repeated_pct")
-    if repeated_pct is not None and repeated_pct > _GROUND_PCT:
+    if repeated_pct is not None and repeated_pct > GROUND_PCT:
         return None
     least_db = _without_mnr_db(ner, box_db, worst_mnr_db(seen))
     if seen.profile.mnr_db is None and least_db <= limits.high_db:

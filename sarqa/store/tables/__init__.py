@@ -19,6 +19,7 @@ from sarqa.store.tables._messages import (
     webhooks,
 )
 from sarqa.store.tables._products import (
+    UNRATED,
     areas,
     copies,
     jobs,
@@ -40,6 +41,7 @@ from sarqa.store.tables._service import (
 )
 
 __all__ = [
+    "UNRATED",
     "UtcTime",
     "alert_events",
     "alert_products",

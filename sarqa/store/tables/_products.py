@@ -55,6 +55,9 @@ modes = Table(
     Column("withheld_from", UtcTime),
 )
 
+UNRATED = "status = 'done' AND quality_reason = ''"
+"""These products were checked before schema 0011. SQLite needs the index's very words."""
+
 # An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.
 products = Table(
     "products",
@@ -95,9 +98,10 @@ products = Table(
     Column("file_key", BigInteger),
     Column("file_version", BigInteger),
     Column("fingerprint", Text),
-    Column("quality", Text),
-    Column("quality_reason", Text),
+    required("quality", Text, server_default="unknown"),
+    text_or_blank("quality_reason"),
     Column("cause", Text),
+    required("flown_again", Boolean, server_default=false()),  # By a product that has been deleted.
     Index("ix_products_file", "file_key"),
     Index("ix_products_reference", "reference"),
     Index(
@@ -118,7 +122,8 @@ products = Table(
         "radar_id scene_id patch_id pass_id mode polarization status ccd_verdict ner_verdict",
         *("collected_at", "id"),
     ),
-    *filter_indexes("products", "flight_id", "collected_at", "id"),
+    *filter_indexes("products", "flight_id quality cause", "collected_at", "id"),
+    partial_index("ix_products_unrated", "collected_at", where=UNRATED),
     partial_index(
         "ix_products_misdated", "radar_id", "received_at", where="misdated_at IS NOT NULL"
     ),
