@@ -70,4 +70,4 @@ def findings(product: Product) -> list[str]:
     if finding := product.finding:
         state = "confirmed" if finding.confirmed else "not confirmed"
         lines.insert(0, f"Finding: {finding.reason}. Cause: {finding.cause}, {state}.")
-    return lines
+    return [f"Quality: {product.quality}. {product.why}", *lines]

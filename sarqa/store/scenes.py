@@ -142,39 +142,24 @@ def patch_ids(tx: Transaction, scope: Scope) -> list[str]:
     return list(tx.scalars(select(products.c.patch_id).where(*scope.conditions).distinct()))
 
 
-def patches_with_findings(tx: Transaction, scope: Scope, pass_ids: Sequence[str]) -> set[str]:
-    """Return the patches where a product has failed or is blamed, or a pair is undecided."""
+def patches_with(
+    tx: Transaction, scope: Scope, pass_ids: Sequence[str], **equal: str | None
+) -> set[str]:
+    """Return the patches that have a matching product on one of some passes."""
     # Joined to '', a column has no index that could mislead the planner.
-    within = select(products.c.patch_id).where(
-        products.c.radar_id + "" == scope.radar_id,
-        products.c.scene_id + "" == scope.scene_id,
-        (products.c.pass_id + "").in_(pass_ids),
-        *scope.of_flight,
-    )
-    findings = (
-        products.c.ccd_verdict.in_(["radar_issue", "undecided"]),
-        products.c.status == "failed",
-    )
-    patches = {patch for found in findings for patch in tx.scalars(within.where(found).distinct())}
-    # A finding has no index of its own, so the rows of these passes are read.
-    in_scene = matching(products, radar_id=scope.radar_id, scene_id=scope.scene_id)
-    confirmed = select(products.c.patch_id).where(
-        *in_scene, *scope.of_flight, products.c.pass_id.in_(pass_ids), _CONFIRMED
-    )
-    return patches | set(tx.scalars(confirmed.distinct()))
+    wanted = (products.c[key] + "" == value for key, value in equal.items() if value)
+    chosen = *scope.conditions, products.c.pass_id.in_(pass_ids), *wanted
+    return set(tx.scalars(select(products.c.patch_id).where(*chosen).distinct()))
 
 
 def outcomes(
     tx: Transaction, scope: Scope, pass_ids: Sequence[str], patches: Sequence[str]
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """Group products by pass, patch, status, verdict, kind and whether a finding is `confirmed`.
+    """Group products by pass, patch, status, quality and cause.
 
     Each row also has the number of `frames` in its group, and the `key` of the first.
     """
-    groups = (
-        *products.c["pass_id", "patch_id", "status", "ccd_verdict", "kind"],
-        _CONFIRMED.label("confirmed"),
-    )
+    groups = products.c["pass_id", "patch_id", "status", "quality", "cause"]
     query = select(*groups, func.count().label("frames"), func.min(products.c.id).label("key"))
     chosen = products.c.pass_id.in_(pass_ids), products.c.patch_id.in_(patches)
     return tx.execute(query.where(*scope.conditions, *chosen).group_by(*groups)).all()
@@ -197,18 +182,18 @@ def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
 
 
 def count_outcomes(tx: Transaction, scope: Scope) -> dict[str, int]:
-    """Count the products by the verdict on their pair, or else as `raw` or by their status.
+    """Count the checked products by their quality, and the others by their status.
 
-    A product with a confirmed finding counts as `radar_issue`, whatever its pair shows.
+    Checked products also count by their pair's verdict, or as `radar_issue` if a finding is
+    confirmed.
     """
-    groups = (*products.c["status", "ccd_verdict", "kind"], _CONFIRMED.label("confirmed"))
+    groups = (*products.c["status", "quality", "ccd_verdict"], _CONFIRMED.label("confirmed"))
     counts: Counter[str] = Counter()
     query = select(*groups, func.count().label("n")).where(*scope.conditions).group_by(*groups)
     for row in tx.execute(query):
-        outcome = row.status
-        if row.status == "done" and row.confirmed:
-            outcome = "radar_issue"
-        elif row.status == "done":
-            outcome = "raw" if row.kind == "raw" else row.ccd_verdict or "done"
-        counts[outcome] += row.n
+        if row.status == "done":
+            verdict = "radar_issue" if row.confirmed else row.ccd_verdict
+            counts.update(dict.fromkeys(filter(None, (row.quality, verdict)), row.n))
+        else:
+            counts[row.status] += row.n
     return counts

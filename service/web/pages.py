@@ -5,14 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from http import HTTPStatus
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
+from sarqa.causes import Cause
 from sarqa.health.alerts import PAGE_KINDS
+from sarqa.health.quality import Quality
 from sarqa.monitor.status import radar_health
 from sarqa.products.fields import Label, ProductId, StrictModel
 from sarqa.store import (
@@ -31,6 +33,7 @@ from service.api.audit import AuditQuery, list_audit
 from service.api.context import Service
 from service.api.products import ProductQuery, stored_product
 from service.api.queue import queue_counts
+from service.api.reflights import ReflightQuery, list_reflights
 from service.web.render import render
 from service.web.report import Selection, render_report
 from service.web.runbook import read_runbook
@@ -40,7 +43,7 @@ from service.web.scene import (
     ground_grids,
     in_natural_order,
     pairs_of_pass,
-    verdict_map,
+    quality_map,
 )
 from service.web.signs import sign_charts, sign_rows
 from workers.delivery.sender import MAX_RECEIVERS
@@ -50,7 +53,22 @@ router = APIRouter()
 _WORST_FIRST = ("degraded", "unknown", "ok")
 
 
-class SceneQuery(StrictModel):
+class Form(StrictModel):
+    """The query of a page with a form. A browser also sends the fields that were left blank."""
+
+    KEPT_BLANK: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: value for name, value in values.items() if value != "" or name in cls.KEPT_BLANK
+        }
+
+
+class SceneQuery(Form):
+    KEPT_BLANK = ("flight_id",)  # That is the flight of the products that name none.
+
     radar_id: Label
     scene_id: Label
     flight_id: Label | Literal[""] | None = None
@@ -60,19 +78,16 @@ class SceneQuery(StrictModel):
     patch_id: Label | None = None
     """If no page is given, the page that holds this patch is shown."""
     page: Annotated[int, Field(ge=1, le=10**6)] | None = None
-    findings: bool = False
-
-
-class Form(StrictModel):
-    """The query of a page with a form. A browser also sends the fields that were left blank."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in values.items() if value != ""}
+    quality: Quality | None = None
+    cause: Cause | None = None
+    """Only the patches that have a product of this quality and cause are shown."""
 
 
 class ProductForm(ProductQuery, Form):
+    pass
+
+
+class ReflightForm(ReflightQuery, Form):
     pass
 
 
@@ -117,20 +132,20 @@ def scene_page(
             chosen = pass_ids.index(query.pass_id)
         first = max(min(chosen - MAP_ROWS // 2, len(pass_ids) - MAP_ROWS), 0)
         shown = slice(first, first + MAP_ROWS)
-        with_findings = scenes.patches_with_findings(tx, scope, pass_ids[shown])
-        if query.findings:
-            patch_ids = in_natural_order(with_findings)
+        wanted = {"quality": query.quality, "cause": query.cause}
+        if any(wanted.values()):
+            patch_ids = in_natural_order(scenes.patches_with(tx, scope, pass_ids[shown], **wanted))
         else:
             patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
         patch_index = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
         page_count = max(math.ceil(len(patch_ids) / MAP_COLUMNS), 1)
         page = min(query.page or patch_index // MAP_COLUMNS + 1, page_count)
         patch_ids = patch_ids[(page - 1) * MAP_COLUMNS : page * MAP_COLUMNS]
-        verdicts = verdict_map(tx, scope, passes[shown], patch_ids)
+        qualities = quality_map(tx, scope, passes[shown], patch_ids)
         values = {
-            "map": verdicts,
+            "map": qualities,
             "grids": ground_grids(tx, scope, passes[chosen]),
-            "pairs": pairs_of_pass(tx, verdicts, pass_ids[chosen]),
+            "pairs": pairs_of_pass(tx, qualities, pass_ids[chosen]),
             "profile": radars.profile(tx, query.radar_id),
         }
     return render(
@@ -140,7 +155,6 @@ def scene_page(
         flight_ids=flight_ids,
         flight_id=scope.flight_id,
         page_count=page_count,
-        finding_count=len(with_findings),
         earlier_passes=pass_ids[:first][-1:],
         later_passes=pass_ids[shown.stop :][:1],
         **values,
@@ -174,6 +188,14 @@ async def product_page(product_id: ProductId, request: Request, service: Service
     return render(
         request, "product.html", panels=await service.gallery.panels(values["product"]), **values
     )
+
+
+@router.get("/reflights")
+def reflights_page(
+    query: Annotated[ReflightForm, Query()], request: Request, service: Service
+) -> HTMLResponse:
+    filters = query.model_dump(exclude={"cursor", "limit"})
+    return render(request, "reflights.html", found=list_reflights(query, service), filters=filters)
 
 
 @router.get("/runbook")

@@ -30,10 +30,10 @@ from service.web.render import TEMPLATES
 from service.web.scene import (
     MAP_COLUMNS,
     MAP_ROWS,
-    VerdictMap,
+    QualityMap,
     in_natural_order,
     pairs_of_pass,
-    verdict_map,
+    quality_map,
 )
 from service.web.signs import SignChart, sign_charts
 
@@ -90,7 +90,7 @@ class _SceneSection:
     flights: list[Span]
     pass_count: int
     patch_count: int
-    maps: list[VerdictMap]
+    maps: list[QualityMap]
     charts: dict[str, list[Product | None]]
     """For each charted pass, this holds the pairs of the first map's patches."""
 
@@ -198,7 +198,7 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
     keys = filter(None, (alerts.key_of(tx, alert_id) for alert_id in latest_of_each_fault.values()))
     findings = [
         *(scenes.first_cited(tx, scope, key) for key in keys),
-        search(MAX_PICTURED_PAIRS, ccd_verdict="radar_issue", status=("done",)),
+        search(MAX_PICTURED_PAIRS, quality="spoiled", status=("done",)),
         *(search(2, ner_verdict=verdict, status=("done",)) for verdict in ("high", "low")),
     ]
     checked = search(MAX_PRODUCT_ROWS + 1, status=("done",))
@@ -227,7 +227,7 @@ def _radar_section(tx: Transaction, scope: Scope, spans: list[Span]) -> _RadarSe
 
 
 def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
-    """Lay out a scene. If one map cannot hold every patch, those with findings come first.
+    """Lay out a scene. If one map cannot hold every patch, the spoiled ones come first.
 
     The map is of the last flight, since the passes of several may have the same ids.
     """
@@ -238,13 +238,16 @@ def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
     shown = passes[-3 * MAP_ROWS :]
     pass_ids = [pass_span.name for pass_span in shown]
     if len(patch_ids) > MAP_COLUMNS:
-        with_findings = scenes.patches_with_findings(tx, scope, pass_ids)
-        patch_ids.sort(key=lambda patch_id: patch_id not in with_findings)
+        spoiled, unknown = (
+            scenes.patches_with(tx, scope, pass_ids, quality=name)
+            for name in ("spoiled", "unknown")
+        )
+        patch_ids.sort(key=lambda patch_id: (patch_id not in spoiled, patch_id not in unknown))
     maps = [
-        verdict_map(tx, scope, shown, patch_ids[start : start + MAP_COLUMNS])
+        quality_map(tx, scope, shown, patch_ids[start : start + MAP_COLUMNS])
         for start in range(0, len(patch_ids), MAP_COLUMNS)[:MAX_MAPS_PER_SCENE]
     ]
-    blamed = [pass_id for pass_id in pass_ids if "radar_issue" in maps[0].marks_of(pass_id)]
-    charted = blamed[:MAX_CHARTED_PASSES] or pass_ids[-1:]
+    flawed = [pass_id for pass_id in pass_ids if maps[0].causes_of(pass_id)]
+    charted = flawed[:MAX_CHARTED_PASSES] or pass_ids[-1:]
     charts = {pass_id: pairs_of_pass(tx, maps[0], pass_id) for pass_id in charted}
     return _SceneSection(span, flights, len(passes), len(patch_ids), maps, charts)

@@ -1,11 +1,13 @@
-"""A scene as a map of verdicts, and one of its passes laid out for charts."""
+"""A scene as a map of qualities, and one of its passes laid out for charts."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
+from sarqa.causes import Cause
 from sarqa.health.alerts import Alert
 from sarqa.health.product import Product
 from sarqa.products.areas import cell_of
@@ -16,24 +18,8 @@ MAP_COLUMNS = 48
 MAP_ROWS = 12
 """A map has a column for each patch and a row for each pass, up to these numbers."""
 
-_WORST_FIRST = (
-    "radar_issue",
-    "failed",
-    "undecided",
-    "high_noise",
-    "waiting",
-    "during_fault",
-    "phenomenology",
-    "ok",
-    "no_reference",
-    "raw",
-    "withdrawn",
-)
-_LOOK_HEALTHY = ("ok", "phenomenology", "no_reference")
-_UNSEEN_ON_SOME_GROUND = ("noise", "gain", "low_power", "pointing")
-"""Such a fault is in every image of a pass, but only some kinds of ground can show it."""
+_WORST_FIRST = ("spoiled", "failed", "unknown", "waiting", "usable", "withdrawn")
 _MAX_ALERTS_OF_A_PASS = 10
-_MAX_HIGH_READINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -41,6 +27,7 @@ class Cell:
     """A patch on one pass. If the pass has several frames, the map shows the worst."""
 
     mark: str
+    cause: Cause | None
     frames: int
     key: int
     """This is the database key of the product that is shown."""
@@ -48,7 +35,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class VerdictMap:
+class QualityMap:
     passes: Sequence[Span]
     patch_ids: Sequence[str]
     cells: dict[tuple[str, str], Cell]
@@ -56,8 +43,10 @@ class VerdictMap:
     faults: dict[str, list[Alert]]
     """These are the critical alerts that rest on each pass."""
 
-    def marks_of(self, pass_id: str) -> set[str]:
-        return {cell.mark for (name, _), cell in self.cells.items() if name == pass_id}
+    def causes_of(self, pass_id: str) -> Counter[Cause | None]:
+        """Count the spoiled patches of a pass."""
+        cells = (cell for (name, _), cell in self.cells.items() if name == pass_id)
+        return Counter(cell.cause for cell in cells if cell.mark == "spoiled")
 
 
 @dataclass(frozen=True)
@@ -72,10 +61,10 @@ class GroundGrid:
 
 
 def ground_grids(tx: Transaction, scope: Scope, one_pass: Span) -> list[GroundGrid]:
-    """Lay out the verdicts of a pass over the cells that its scene has been cut into."""
+    """Lay out the qualities of a pass over the cells that its scene has been cut into."""
     places = {name: cell_of(name) for name in scenes.patch_ids(tx, scope)}
     cut = {name: place for name, place in places.items() if place}
-    shown = verdict_map(tx, scope, [one_pass], list(cut)).cells if cut else {}
+    shown = quality_map(tx, scope, [one_pass], list(cut)).cells if cut else {}
     by_area: dict[str, dict[tuple[int, int], tuple[str, Cell]]] = {}
     for (_, patch_id), cell in shown.items():
         area, in_range, in_azimuth = cut[patch_id]
@@ -87,25 +76,15 @@ def ground_grids(tx: Transaction, scope: Scope, one_pass: Span) -> list[GroundGr
     return grids
 
 
-def mark_of(status: str, kind: str, verdict: str | None, *, confirmed: bool) -> str:
-    """Return the name of a product's badge. A confirmed finding wins over its pair's verdict."""
-    if status in ("failed", "withdrawn"):
-        return status
-    if status != "done":
-        return "waiting"
-    if kind == "raw":
-        return "raw"
-    if confirmed:
-        return "radar_issue"
-    return verdict or "no_reference"
+def mark_of(status: str, quality: str) -> str:
+    """Return the name of a product's badge: its quality, or else why it has none."""
+    if status == "done" or quality != "unknown":
+        return quality
+    return status if status in ("failed", "withdrawn") else "waiting"
 
 
 def product_mark(product: Product) -> str:
-    pair, finding = product.results.ccd, product.finding
-    confirmed = finding is not None and finding.confirmed
-    return mark_of(
-        product.status, product.kind, pair.verdict if pair else None, confirmed=confirmed
-    )
+    return mark_of(product.status, product.quality)
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
@@ -119,30 +98,21 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
     return sorted(sorted(names), key=parts)
 
 
-def verdict_map(
+def quality_map(
     tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
-) -> VerdictMap:
+) -> QualityMap:
     faults = {span.name: _critical_alerts(tx, scope, span) for span in passes}
-    wholly_faulty = {
-        pass_id
-        for pass_id, critical in faults.items()
-        if any(alert.cause in _UNSEEN_ON_SOME_GROUND for alert in critical)
-    }
-    others = [span for span in passes if span.name not in wholly_faulty]
-    cells = _high_noise_cells(tx, scope, others, patch_ids)
+    cells: dict[tuple[str, str], Cell] = {}
     for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
         place = row.pass_id, row.patch_id
-        mark = mark_of(row.status, row.kind, row.ccd_verdict, confirmed=bool(row.confirmed))
-        if mark in _LOOK_HEALTHY and row.pass_id in wholly_faulty:
-            mark = "during_fault"
-        cell = Cell(mark, row.frames, row.key)
+        cell = Cell(mark_of(row.status, row.quality), row.cause, row.frames, row.key)
         if other := cells.get(place):
             worse = min(cell, other, key=lambda candidate: _WORST_FIRST.index(candidate.mark))
             cell = replace(worse, frames=cell.frames + other.frames)
         cells[place] = cell
     ids = scenes.ids_of(tx, [cell.key for cell in cells.values()])
     with_ids = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
-    return VerdictMap(passes, patch_ids, with_ids, faults)
+    return QualityMap(passes, patch_ids, with_ids, faults)
 
 
 def _during(scope: Scope, one_pass: Span) -> Scope:
@@ -164,27 +134,7 @@ def _critical_alerts(tx: Transaction, scope: Scope, one_pass: Span) -> list[Aler
     return list(found.values())
 
 
-def _high_noise_cells(
-    tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
-) -> dict[tuple[str, str], Cell]:
-    """Mark the products whose NER is high. They count no frames, since their pairs do."""
-    cells = {}
-    for span in passes:
-        found = products.search(
-            tx,
-            limit=_MAX_HIGH_READINGS,
-            ner_verdict="high",
-            status=("done",),
-            pass_id=span.name,
-            **vars(_during(scope, span)),
-        )
-        for product in found.items:
-            if product.patch_id in patch_ids:
-                cells[span.name, product.patch_id] = Cell("high_noise", 0, product.id)
-    return cells
-
-
-def pairs_of_pass(tx: Transaction, shown: VerdictMap, pass_id: str) -> list[Product | None]:
+def pairs_of_pass(tx: Transaction, shown: QualityMap, pass_id: str) -> list[Product | None]:
     """Return each patch's product if its pair was measured. The list is empty if none was."""
     cells = [shown.cells.get((pass_id, patch_id)) for patch_id in shown.patch_ids]
     found = products.by_key(tx, [cell.key for cell in cells if cell])
