@@ -75,11 +75,12 @@ class IdDeriver:
                 if cell is not cells[0]:
                     choice["track_swath"] = False  # One cell measures the swath for them all.
             product_id = "/".join(filter(None, [_product_id(stated, outline), *labels]))
+            metadata = stated.stated() | header | ids | choice | {"product_id": product_id}
+            if cell.window:  # A stated footprint is the whole image's. Reading finds the cell's.
+                metadata.pop("footprint", None)
             yield Part(
                 Metadata.parse(request.stated() | choice),
-                Metadata.parse(
-                    stated.stated() | header | ids | choice | {"product_id": product_id}
-                ),
+                Metadata.parse(metadata),
                 {key: ids[key] for key in stated.lacks(*SERVICE_KEYS)},
             )
 

@@ -103,7 +103,9 @@ class _Measurer:
         stored = self.claim.product
         if stored.recheck is not None:
             product = _with_current_file(product, file.metadata, self.roots)
-        product = products.with_header(product, file.metadata)
+        with self.stopwatch("read"):
+            located = file.metadata.model_copy(update={"footprint": file.footprint})
+        product = products.with_header(product, located)
         vouched = "collected_at" in (stored.recheck or {})
         same_time = product.metadata.get("collected_at") == stored.metadata.get("collected_at")
         if same_time and not vouched and not is_ahead(stored.collected_at, stored.received_at):

@@ -3,6 +3,7 @@
 The limits are wide: whatever some real radar or vendor's convention gives must pass.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,8 +11,11 @@ import numpy as np
 from sarkit import wgs84
 from scipy.constants import speed_of_light
 
+from sarqa.numerics import Doubles
+from sarqa.products.footprint import points_of
 from sarqa.products.geolocation import Geolocation, centre_of, corners_of
-from sarqa.products.metadata import Metadata
+from sarqa.products.metadata import GEOMETRY_KEYS, Metadata
+from sarqa.products.sampling import GroundSampling
 
 _AXES = ("range", "azimuth")
 _USUAL_RANGES = {
@@ -58,6 +62,7 @@ def metadata_warnings(
     yield from _against_the_waveform(metadata)
     yield from _against_the_speed(metadata)
     yield from _against_the_squint(metadata)
+    yield from _against_the_footprint(metadata, shape)
     if geolocation:
         yield from _against_the_look(metadata, geolocation, shape)
         yield from _against_the_grid(metadata, geolocation, shape)
@@ -170,6 +175,27 @@ def _against_the_squint(metadata: Metadata) -> Iterator[str]:
         yield (
             f"cone_deg is {cone_deg:.1f}, but squint_deg ({squint_deg:.1f}) and grazing_deg "
             f"({metadata.grazing_deg:.1f}) give {math.copysign(expected_deg, cone_deg):.1f}."
+        )
+
+
+def _against_the_footprint(metadata: Metadata, shape: tuple[int, int]) -> Iterator[str]:
+    """Within ±90°, only its shape on the ground shows that a footprint has the latitude first."""
+    corners = np.array(metadata.footprint or ())
+    if len(corners) != 4 or metadata.region or metadata.lacks(*GEOMETRY_KEYS):
+        return
+    height_m, width_m = np.multiply(shape, GroundSampling.of(metadata).spacing_m)
+    expected_m = sorted([height_m, width_m, math.hypot(height_m, width_m)] * 2)
+
+    def misfit(degrees: Doubles) -> float:
+        found_m = sorted(
+            itertools.starmap(math.dist, itertools.combinations(points_of(degrees), 2))
+        )
+        return float(np.abs(np.divide(found_m, expected_m) - 1).max())
+
+    if np.abs(corners).max() <= 90 and misfit(corners) > 0.1 and misfit(corners[:, ::-1]) < 0.03:
+        yield (
+            "footprint fits the image's size only with its numbers swapped. Give each corner's "
+            "longitude first."
         )
 
 

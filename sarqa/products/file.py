@@ -15,6 +15,7 @@ from sarqa.products._errors import MetadataError, NoDataError, ProductError
 from sarqa.products._image import Image
 from sarqa.products.calibration import Calibration, Surface
 from sarqa.products.doubts import metadata_warnings
+from sarqa.products.footprint import Corners, between_corners, trace
 from sarqa.products.geolocation import Geolocation
 from sarqa.products.metadata import GEOMETRY_KEYS, UNJUDGED_MODES, Metadata
 from sarqa.products.outline import Outline
@@ -22,7 +23,7 @@ from sarqa.products.paths import as_path
 from sarqa.products.readers import Header, read_header, vendors
 from sarqa.products.roots import ProductRoots
 from sarqa.products.sidecar import read_sidecar
-from sarqa.products.source import Source, as_product_error
+from sarqa.products.source import Source, as_product_error, ignoring_bad_files
 from sarqa.products.tiles import (
     Window,
     clip_window,
@@ -98,6 +99,22 @@ class ProductFile:
         """This is None unless the header says where the image lies."""
         with as_product_error(self.path), np.errstate(all="ignore"):
             return self._header.geolocate()
+
+    @cached_property
+    def footprint(self) -> Corners | None:
+        """This is the outline on the ground of the image, or of its `region`, if that is known."""
+        stated, region = self.metadata.footprint, self.metadata.region
+        if stated and not region:
+            return stated
+        with ignoring_bad_files(), as_product_error(self.path), np.errstate(all="ignore"):
+            locate = self.geolocation.point_at if self.geolocation else self._header.locate
+            if locate and (corners := trace(locate, self.shape)):
+                return corners
+        if not (stated and region and len(stated) == 4):
+            return stated
+        rows, cols = parse_region(region)
+        locate = between_corners(stated, self._header.whole_shape or self.shape)
+        return trace(locate, self.shape, first=(rows.start, cols.start))
 
     @property
     def outline(self) -> Outline:

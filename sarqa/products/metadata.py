@@ -17,6 +17,7 @@ from sarqa.products.fields import (
     StrictModel,
     describe_validation_errors,
 )
+from sarqa.products.footprint import Footprint
 from sarqa.products.telemetry import Telemetry
 from sarqa.products.tiles import describe_region, parse_region
 
@@ -116,6 +117,8 @@ class Metadata(StrictModel):
     """Chooses one of a file's images, by a variable's name or a band's or burst's number."""
     region: _Region | None = None
     """Only this part of the image is the product: ROW,COL,ROWS,COLS."""
+    footprint: Footprint | None = None
+    """The whole image's corners on the ground, each as [longitude, latitude] in degrees."""
     burst_lines: Annotated[int, Field(ge=2, le=2**31)] | None = None
     """The length of a burst along azimuth, in pixels, if the image was taken in bursts."""
     pixel_type: (

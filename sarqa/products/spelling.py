@@ -118,6 +118,8 @@ class Spelling:
         if get_origin(field_type) in (list, dict):  # A table cell or --set gives it as JSON text.
             with parsing_json():
                 return self._tidy_value(JSON_DECODER.decode(text), key, field_type)
+        if get_origin(field_type) is tuple:  # A footprint has several spellings, and reads them.
+            return text
         if field_type is datetime:
             if _is_iso_8601(text):
                 return text

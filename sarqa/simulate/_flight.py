@@ -12,7 +12,11 @@ from typing import Self
 
 import numpy as np
 
+from sarqa.numerics import Doubles
 from sarqa.products import Image, Metadata, Reflector, write_sidecar
+from sarqa.products.footprint import Corners, level_axes, points_of, trace
+from sarqa.products.geolocation import centre_of
+from sarqa.products.sampling import GroundSampling, in_file_axes
 from sarqa.simulate._fault import Fault, Imperfections, range_factor, with_imperfections
 from sarqa.simulate._ground import Ground
 from sarqa.simulate._hardware import phasor
@@ -84,6 +88,8 @@ class Flight:
     track_texture: bool = False
     radar_id: str = "sim-1"
     scene_id: str = "survey"
+    place: tuple[float, float] = (-106.45, 34.95)
+    """The first patch has this longitude and latitude. The others follow it along the track."""
     start: datetime = datetime(2026, 1, 1, 9, tzinfo=UTC)
     seed: int = 0
 
@@ -141,6 +147,9 @@ class Flight:
             patch_id="1" if frame else str(patch_number),
             pass_id=str(pass_number),
             collected_at=pass_start + (patch_number - 1) * _PATCH_TIME,
+            footprint=self._footprint(image, 1 if frame else patch_number)
+            if patch_number
+            else None,
             reflectors=self._stated_reflectors(patch) if isinstance(patch, Scene) else None,
             coregistered=self.coregistered if patch_number else None,
             track_texture=(self.track_texture and patch_number > 0) or None,
@@ -176,6 +185,20 @@ class Flight:
         margin = self.margin_px
         rows, cols = pixels.shape
         return Image.from_array(pixels[margin : rows - margin, margin : cols - margin], metadata)
+
+    def _footprint(self, image: Image, patch_number: int) -> Corners | None:
+        metadata, centre = image.metadata, points_of(self.place)
+        bearing_rad = math.radians(metadata.bearing_deg or 0)
+        sine, cosine = math.sin(bearing_rad), math.cos(bearing_rad)
+        away, along = np.array([[-sine, -cosine], [cosine, -sine]]) @ level_axes(centre)
+        spacing_m = np.array(GroundSampling.of(metadata).spacing_m)
+        steps = spacing_m[:, np.newaxis] * in_file_axes(metadata, away, along)
+        before_px = np.multiply(image.shape, in_file_axes(metadata, 0, patch_number - 1))
+
+        def locate(pixels: Doubles) -> Doubles:
+            return np.asarray(centre + (pixels + before_px - centre_of(image.shape)) @ steps)
+
+        return trace(locate, image.shape)
 
     def _patch_numbers(self) -> range:
         if self.echoes:

@@ -29,6 +29,8 @@ def inspect(files: Files, assignments: Assignments = None, as_json: AsJson = Fal
 def _inspect_file(path: Path, stated: Metadata) -> Report:
     file = open_product(path, stated)
     metadata = _values_at_centre(file) | file.metadata.stated()
+    if file.footprint:
+        metadata["footprint"] = file.footprint
     calibrated = "calibration" in metadata or "sigma0_scale" in metadata
     needs_calibration = not calibrated and file.metadata.kind != "raw"
     underivable = file.outline.underivable_ids()
@@ -77,6 +79,8 @@ def _format_report(report: Report) -> dict[str, str]:
         lines["datasets"] = summarize(report["datasets"])
     for key, value in report["metadata"].items():
         lines[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
+    if corners := report["metadata"].get("footprint"):
+        lines["footprint"] = ", ".join(f"{east:.6f} {north:.6f}" for east, north in corners)
     for purpose, keys in report["missing"].items():
         if keys:
             separator = " or " if purpose == "calibration" else ", "

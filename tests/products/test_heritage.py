@@ -7,7 +7,15 @@ import rasterio
 from sarqa.products import Metadata, ProductError, open_product, read_image
 from service.intake import folders
 from tests.support.damage import assert_survives_damage
-from tests.support.heritage import ASAR_CONSTANT, FAR_DEG, NEAR_DEG, C, write_ceos, write_envisat
+from tests.support.heritage import (
+    ASAR_CONSTANT,
+    FAR_DEG,
+    NEAR_DEG,
+    C,
+    place_deg,
+    write_ceos,
+    write_envisat,
+)
 from tests.support.processed import gdal
 from tests.support.scenes import speckle
 
@@ -34,6 +42,12 @@ def test_a_product_needs_no_sidecar_and_is_the_only_image_of_its_folder(product)
         np.testing.assert_array_equal(file.samples(window), written[window])
     assert (file.lacks(), file.warnings) == ([], ())
     assert folders.images_among(folders.files_in(product.parent)) == [product]
+
+
+def test_a_product_has_the_footprint_that_its_header_states(product):
+    part = open_product(product, {"region": "4,10,12,20"})
+    pixels = (3.5, 9.5), (3.5, 29.5), (15.5, 29.5), (15.5, 9.5)
+    np.testing.assert_allclose(part.footprint, [place_deg(*at) for at in pixels], atol=3e-6, rtol=0)
 
 
 def test_a_product_that_is_cut_short_is_refused(product):

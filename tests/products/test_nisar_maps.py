@@ -5,6 +5,7 @@ import math
 import h5py
 import numpy as np
 import pytest
+import rasterio.warp
 
 from sarqa.noise import measure_ner
 from sarqa.products import Metadata, ProductError, open_product, read_image
@@ -78,6 +79,13 @@ def test_a_gslc_has_its_geometry_its_calibration_and_its_noise(path):
     )
     assert file.calibration.scale.at(0, 0) == pytest.approx(SINE)
     assert file.calibration.stated_ner_db(0, 0) == pytest.approx(-30 + 10 * math.log10(SINE))
+
+
+def test_a_map_is_placed_by_its_projection(path):
+    file = open_product(write(path, "GSLC", {"HH": PIXELS}, {f"{BAND}/projection": 32611}))
+    x, y = 4e5 + np.array([-2.5, 147.5, 147.5, -2.5]), 38e5 - np.array([-2.5, -2.5, 97.5, 97.5])
+    expected = np.transpose(rasterio.warp.transform("EPSG:32611", "EPSG:4326", x, y))
+    np.testing.assert_allclose(file.footprint, expected, atol=2e-7, rtol=0)
 
 
 def test_a_table_on_a_map_runs_from_north_to_south(path):

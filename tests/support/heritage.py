@@ -11,6 +11,16 @@ ASAR_CONSTANT = 5e5
 NEAR_DEG, FAR_DEG = 20, 30
 
 
+def place_deg(row, col):
+    """Return the longitude and latitude of a pixel, in every product that is written here."""
+    return -70 + 2e-4 * col + 2e-5 * row, -33 - 1e-4 * row + 3e-5 * col
+
+
+def _millionths(row, cols):
+    """Return the latitudes, and then the longitudes."""
+    return np.round(1e6 * np.concatenate(place_deg(row, cols)[::-1])).astype(int)
+
+
 def _as_stored(pixels, part=">i2"):
     return iq_bands(pixels, dtype=part) if np.iscomplexobj(pixels) else pixels.astype(">u2")
 
@@ -40,6 +50,8 @@ def write_envisat(path, channels, product="ASA_IMS", suffix="N1"):
     samples = np.linspace(1, cols, 11).round().astype(int)
     angles = np.interp(samples, (1, cols), (NEAR_DEG, FAR_DEG))
     tie_points = {13: ("2I", 1, rows), 25: ("11I", *samples), 113: ("11f", *angles)}
+    for offset, row in ((157, 0), (411, rows - 1)):
+        tie_points[offset] = ("22i", *_millionths(row, samples - 1))
     data_sets = {
         "MAIN PROCESSING PARAMS ADS": ("A", [_record(2009, parameters)]),
         "GEOLOCATION GRID ADS": ("A", [_record(521, tie_points | {279: tie_points[25]})]),
@@ -99,7 +111,11 @@ def write_ceos(folder, pixels, mission="ALOS2", swapped=False):
     image = _ceos_record(1, (50 if is_alos else 63, 192, 18, 18), 720, layout)
     codes = (50, 10 if is_alos and not is_detected else 11, 18, 20)
     for number, row in enumerate(stored, start=2):
-        image += _ceos_record(number, codes, prefix + data_bytes, {})[:prefix] + row.tobytes()
+        start = bytearray(_ceos_record(number, codes, prefix + data_bytes, {})[:prefix])
+        if is_alos:
+            places = _millionths(number - 2, np.linspace(0, cols - 1, 3))
+            struct.pack_into(">6i", start, 132 if is_detected else 192, *places)
+        image += start + row.tobytes()
 
     spacings_m = (12.5, 12.5) if is_detected else (3.5, round(C / 2 / 20e6, 6))
     line_m, pixel_m = spacings_m[::-1] if swapped else spacings_m
@@ -112,6 +128,13 @@ def write_ceos(folder, pixels, mission="ALOS2", swapped=False):
     leader += _ceos_record(3, (18, 30, 18, 20), 4680, {})
     if is_alos:
         leader += _ceos_record(4, (18, 50, 18, 20), 9860, {21: (-83.0, 16)})
+    else:
+        corners = [
+            place_deg(*at) for at in ((0, 0), (0, cols - 1), (rows - 1, cols - 1), (rows - 1, 0))
+        ]
+        degrees = enumerate(np.fliplr(corners).ravel().round(7))
+        fields = {1073 + 16 * index: (value, 16) for index, value in degrees}
+        leader += _ceos_record(4, (10, 20, 31, 20), 1620, fields)
     names = ("IMG-HV-ALOS2-FBD", "LED-ALOS2-FBD") if is_alos else ("DAT_01.001", "LEA_01.001")
     (folder / names[0]).write_bytes(image)
     (folder / names[1]).write_bytes(leader)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sarqa.numerics import Mask, Pixels
 from sarqa.products._errors import ProductError
+from sarqa.products.footprint import Locator
 from sarqa.products.tiles import Window
 
 MaskReader = Callable[[Window], NDArray[Any]]
@@ -36,6 +37,7 @@ class Band:
     is_alpha: bool = False
     """An alpha band is no image. It is the mask of the other bands."""
     metadata: Mapping[str, object] = field(default_factory=dict)
+    locate: Locator | None = None
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.scale) and math.isfinite(self.offset)):

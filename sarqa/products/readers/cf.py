@@ -1,7 +1,8 @@
-"""The CF conventions of netCDF and HDF5: packed values, fill, and variables that are no images."""
+"""The CF conventions of netCDF and HDF5: packed values, fill, and coordinates."""
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
+from sarqa.products.readers import georeference
 from sarqa.products.readers.bands import Band, parse_number
 from sarqa.products.readers.stored import StoredArray
 
@@ -26,12 +29,15 @@ _NETCDF_DEFAULT_FILL = {
 }
 """netCDF leaves these in what was never written. Bytes have none, since they use every value."""
 _COORDINATE_WORDS = {"degrees_north", "degrees_east", "latitude", "longitude", "dimension_scale"}
+_AXIS_OF_UNITS = {"degrees_east": "longitude", "degrees_north": "latitude"}
+_AXES = ("longitude", "latitude", "projection_x_coordinate", "projection_y_coordinate")
+_KNOTS = 7
 
 
 def apply(
     arrays: Mapping[str, StoredArray], attribute: Callable[[str, str], Attribute], *, netcdf: bool
 ) -> dict[str, StoredArray]:
-    """Return the variables, each with its scale and its fill, but without the coordinates.
+    """Return the variables, each with its scale, fill and place, but without the coordinates.
 
     `attribute` takes the name of a variable and a key.
     """
@@ -41,14 +47,62 @@ def apply(
         for name in images
         for word in _text(attribute(name, "coordinates")).split()
     }
-    variables = dict(arrays)
+    variables, axes = dict(arrays), _find_axes(arrays, attribute)
     for name in images:
         own = partial(attribute, name)
         if name.rpartition("/")[2] in coordinates or _is_coordinate_or_flags(own):
             del variables[name]
         else:
-            variables[name] = unpacked(arrays[name], own, netcdf=netcdf)
+            array = unpacked(arrays[name], own, netcdf=netcdf)
+            mapping, crs = _text(own("grid_mapping")), ""
+            if mapping in arrays:
+                crs = _text(attribute(mapping, "crs_wkt")) or _text(
+                    attribute(mapping, "spatial_ref")
+                )
+            locate = partial(_locate, axes, crs, array.shape[-2:]) if axes else None
+            variables[name] = array.with_bands(replace(array.band, locate=locate))
     return variables
+
+
+def _find_axes(
+    arrays: Mapping[str, StoredArray], attribute: Callable[[str, str], Attribute]
+) -> dict[str, StoredArray]:
+    """Return the coordinates by their standard names, or none if the file has several grids."""
+    axes = {}
+    for name, array in arrays.items():
+        own = partial(attribute, name)
+        kind = _AXIS_OF_UNITS.get(_text(own("units")), _text(own("standard_name")))
+        if kind in _AXES and len(array.shape) in (1, 2):
+            if kind in axes:
+                return {}
+            with suppress(ProductError):
+                axes[kind] = unpacked(array, own, netcdf=False)
+    return axes
+
+
+def _locate(
+    axes: Mapping[str, StoredArray], crs: str, shape: tuple[int, ...], pixels: Doubles
+) -> Doubles:
+    """Coordinates are given for each pixel, or else y for each row and x for each column."""
+    if crs and "projection_x_coordinate" in axes:
+        x, y = axes["projection_x_coordinate"], axes["projection_y_coordinate"]
+    else:
+        crs, x, y = georeference.WGS84, axes["longitude"], axes["latitude"]
+    if not (x.shape == y.shape == shape or y.shape + x.shape == shape):
+        raise ValueError("the coordinates are those of another image")
+
+    def value(array: StoredArray, *index: int) -> float:
+        window: Any = tuple(slice(place, place + 1) for place in index)
+        return float(array.read_decoded(window).item())
+
+    rows, cols = (np.linspace(0, size - 1, _KNOTS, dtype=int).tolist() for size in shape)
+    if len(x.shape) == 1:
+        xs, ys = {col: value(x, col) for col in cols}, {row: value(y, row) for row in rows}
+        table = [(row, col, xs[col], ys[row]) for row in rows for col in cols]
+    else:
+        table = [(row, col, value(x, row, col), value(y, row, col)) for row in rows for col in cols]
+    controls = np.add(table, (0.5, 0.5, 0, 0))
+    return georeference.by_control_points(crs, controls[np.isfinite(controls).all(axis=1)], pixels)
 
 
 def _may_hold_pixels(array: StoredArray) -> bool:

@@ -1,4 +1,4 @@
-"""What GDAL keeps beside an image: the scale and fill in its .aux.xml, and the mask in its .msk.
+"""What GDAL keeps beside an image: scale, fill and place in its .aux.xml, and a mask in its .msk.
 
 They are applied here, because they also hold for the binaries that GDAL cannot open, and because an
 .aux.xml can send GDAL to any file or server.
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sarqa.products._errors import ProductError
-from sarqa.products.readers import gdal
+from sarqa.products.readers import gdal, georeference
 from sarqa.products.readers.bands import Band, parse_number, stated_scale
 from sarqa.products.readers.probe import probe
 from sarqa.products.readers.stored import StoredArray, stack_planes
@@ -61,6 +61,13 @@ def band_with(band: Band, values: Mapping[str, str]) -> Band:
     return replace(band, **changes)
 
 
+def with_place(array: StoredArray, root: Any) -> StoredArray:
+    """Return an image with the place that a VRT or an .aux.xml states, if it states one."""
+    if locate := georeference.of_gdal_xml(root):
+        return array.with_bands(*(replace(band, locate=locate) for band in array.bands))
+    return array
+
+
 def child_texts(element: Any) -> dict[str, str]:
     """Return the texts of an XML element's children, by their tags in lower case."""
     return {child.tag.lower(): child.text or "" for child in element.iterfind("*")}
@@ -104,4 +111,4 @@ def _with_notes(array: StoredArray, root: Any) -> StoredArray:
         band_with(plane.band, notes.get(str(number), {}))
         for number, plane in enumerate(array.planes(), start=1)
     )
-    return array.with_bands(*bands)
+    return with_place(array.with_bands(*bands), root)

@@ -3,13 +3,16 @@
 import math
 import re
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from lxml import etree
 from scipy.constants import speed_of_light
 
+from sarqa.products.footprint import Locator, between_corners
 from sarqa.products.geolocation import climb_deg
+from sarqa.products.readers import georeference
 from sarqa.products.readers.bands import Band, parse_number, stated_scale
 from sarqa.products.readers.bandwidths import (
     MAX_LOOKS,
@@ -82,6 +85,7 @@ def _band(element: Any, product: "_Product", has_one_grid: bool) -> Band:
         is_logarithm=is_set("LOG10_SCALED"),
         fill_values=(number("NO_DATA_VALUE", "0"),) if is_set("NO_DATA_VALUE_USED") else (),
         metadata=metadata,
+        locate=product.locator() if has_one_grid else None,
     )
 
 
@@ -111,6 +115,25 @@ class _Product:
             value = float(self._texts[key])
             if 0 < value < math.inf and value != _UNKNOWN:
                 return value * factor
+        return None
+
+    def locator(self) -> Locator | None:
+        """A map has a grid. An image in the radar's axes has only its corners."""
+        root = self._root
+        crs = root.findtext("Coordinate_Reference_System/WKT")
+        with suppress(KeyError, ValueError):
+            if crs and (matrix := root.findtext("Geoposition/IMAGE_TO_MODEL_TRANSFORM")):
+                x_col, y_col, x_row, y_row, x, y = map(float, matrix.split(","))
+                return partial(
+                    georeference.on_grid, crs.strip(), (x, x_col, x_row, y, y_col, y_row)
+                )
+            corners = [
+                [float(self._texts[f"{corner}_{axis}"]) for axis in ("long", "lat")]
+                for corner in ("first_near", "first_far", "last_far", "last_near")
+            ]
+            rows, cols = (int(root.findtext(f".//{tag}", "")) for tag in ("NROWS", "NCOLS"))
+            if np.abs(corners).max() <= 360:
+                return between_corners(corners, (rows, cols))
         return None
 
     def _collection(self) -> dict[str, object]:

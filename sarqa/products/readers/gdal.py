@@ -10,15 +10,18 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
+from sarqa.products.footprint import Locator
 from sarqa.products.ranges import OffsetFile
+from sarqa.products.readers import georeference
 from sarqa.products.readers.bands import Band, MaskReader, stated_scale
 from sarqa.products.readers.stored import Index, StoredArray, complex_pair_dtype
 from sarqa.products.source import Source
@@ -28,7 +31,6 @@ _NAME = "image"
 _SETTINGS = {
     "GDAL_CACHEMAX": 32 << 20,
     "GDAL_DISABLE_READDIR_ON_OPEN": True,
-    "GDAL_GEOREF_SOURCES": "NONE",
     "GDAL_ONE_BIG_READ": True,  # Of a flat binary, read only the columns that are wanted.
     "GDAL_PAM_ENABLED": False,
 }
@@ -52,7 +54,7 @@ class Dataset:
         with self.opened() as image:
             _require_safe(image)
             has_mask = [flag.name for flag in image.mask_flag_enums[0]] == ["per_dataset"]
-            bands = _bands(image, (self._read_mask,) if has_mask else ())
+            bands = _bands(image, (self._read_mask,) if has_mask else (), self._locate)
             dtype = (
                 _INTEGER_PAIR if image.dtypes[0] == "complex_int16" else np.dtype(image.dtypes[0])
             )
@@ -61,7 +63,7 @@ class Dataset:
             )
 
     @contextmanager
-    def opened(self) -> Iterator[Any]:
+    def opened(self, georeference_from: str = "NONE") -> Iterator[Any]:
         import rasterio  # It is slow to import, and many products do not need it.
 
         failures: list[BaseException] = []
@@ -83,7 +85,7 @@ class Dataset:
 
             # `catch_warnings` would undo this while another thread still needs it.
             warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning)
-            stack.enter_context(rasterio.Env(**_SETTINGS))
+            stack.enter_context(rasterio.Env(**_SETTINGS, GDAL_GEOREF_SOURCES=georeference_from))
             open_image = partial(rasterio.open, driver=self.driver)
             try:
                 image = stack.enter_context(open_image(_NAME, opener=open_file))
@@ -102,6 +104,16 @@ class Dataset:
         if dtype == _INTEGER_PAIR:  # rasterio has turned them into floats.
             return values.view(np.float32).astype(np.int16).view(dtype)
         return values
+
+    def _locate(self, pixels: Doubles) -> Doubles:
+        with self.opened(georeference_from="INTERNAL") as image:
+            (points, points_crs), crs, transform = image.gcps, image.crs, image.transform
+        if crs and not transform.is_identity:
+            return georeference.on_grid(crs.to_wkt(), transform.to_gdal(), pixels)
+        if not points_crs:
+            raise ValueError("the file is not georeferenced")
+        controls = [(point.row, point.col, point.x, point.y) for point in points]
+        return georeference.by_control_points(points_crs.to_wkt(), controls, pixels)
 
     def _read_mask(self, window: Window) -> NDArray[Any]:
         with self.opened() as image:
@@ -126,14 +138,17 @@ def _require_safe(image: Any) -> None:
         )
 
 
-def _bands(image: Any, masks: tuple[MaskReader, ...]) -> tuple[Band, ...]:
+def _bands(image: Any, masks: tuple[MaskReader, ...], locate: Locator) -> tuple[Band, ...]:
     colours = [colour.name for colour in image.colorinterp]
     # In a colour picture, the fourth band is labelled as alpha whatever it holds.
     alphas = [colour == "alpha" and "red" not in colours for colour in colours]
     scales = map(stated_scale, image.scales)
     stated = image.descriptions, scales, image.offsets, image.nodatavals, alphas
+    common = Band(masks=masks, locate=locate)
     return tuple(
-        Band(name or "", scale, offset, masks=masks, is_alpha=is_alpha).with_fill(fill)
+        replace(common, name=name or "", scale=scale, offset=offset, is_alpha=is_alpha).with_fill(
+            fill
+        )
         for name, scale, offset, fill, is_alpha in zip(*stated, strict=True)
     )
 

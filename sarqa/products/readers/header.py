@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sarqa.numerics import Doubles
 from sarqa.products.calibration import Surface
+from sarqa.products.footprint import Locator
 from sarqa.products.geolocation import Geolocation, centre_of
 from sarqa.products.outline import Outline
 from sarqa.products.source import Source
@@ -41,8 +42,12 @@ class Header:
     collector: str | None = None
     """This is the name of the radar or of its platform."""
     geolocate: Callable[[], Geolocation | None] = lambda: None
+    locate: Locator | None = None
+    """It places the pixels of a file that has no geolocation, which takes the radar's path too."""
     read_outlines: Callable[[], Sequence[Outline]] | None = None
     """A format may have a quicker way to outline all its images than to read each one's header."""
+    whole_shape: tuple[int, int] | None = None
+    """If this is the header of a part of an image, the whole image has this shape."""
 
     def within(self, region: Window) -> Self:
         """Return the header of a part of the image, as if that were the whole."""
@@ -55,17 +60,19 @@ class Header:
             )
             return self.read((rows, cols))
 
-        whole, metadata = self.geolocate(), self.metadata
+        whole, locate, metadata = self.geolocate(), self.locate, self.metadata
         if whole:
             middle = centre_of(shape) + corner
             metadata = metadata | whole.moved(metadata, centre_of(self.shape), middle)
         return replace(
             self,
             shape=shape,
+            whole_shape=self.shape,
             read=read,
             metadata=metadata,
             sigma0_scale=self.sigma0_scale and self.sigma0_scale.regridded(offset=corner),
             noise_power_db=self.noise_power_db and self.noise_power_db.regridded(offset=corner),
             valid_polygon=None if self.valid_polygon is None else self.valid_polygon - corner,
             geolocate=lambda: whole and whole.from_pixel(*corner),
+            locate=(lambda pixels: locate(pixels + corner)) if locate else None,
         )

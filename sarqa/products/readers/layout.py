@@ -49,6 +49,7 @@ def header_of(contents: Contents, stated: Metadata) -> Header:
         datasets=choice.names or header.datasets,
         dataset="/".join(filter(None, (choice.name, header.dataset))),
         sources=contents.sources,
+        locate=header.locate or array.band.locate,
         warnings=(*contents.warnings, *warnings, *header.warnings),
     )
 
@@ -179,7 +180,10 @@ def _interleaved_header(array: StoredArray, stated: Metadata) -> Header:
     band = array.band
     if band.masks:
         band = replace(band, masks=(read_mask,))
-    return _complex_header((rows, cols // 2), read_parts, array.dtype, (band, band), stated)
+    header = _complex_header((rows, cols // 2), read_parts, array.dtype, (band, band), stated)
+    if locate := band.locate:
+        return replace(header, locate=lambda pixels: locate(pixels * (1, 2) + (0, 0.5)))
+    return header
 
 
 def _fields_header(array: StoredArray, stated: Metadata, band: str | None) -> Header:

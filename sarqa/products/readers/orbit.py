@@ -24,7 +24,12 @@ class Orbit:
 
     @classmethod
     def of(
-        cls, times_s: Doubles | None, positions_m: Doubles | None, velocities: Doubles | None
+        cls,
+        times_s: Doubles | None,
+        positions_m: Doubles | None,
+        velocities: Doubles | None,
+        *,
+        extrapolate: bool = False,
     ) -> Self | None:
         """Return None unless these are state vectors. Those with a gap are left out."""
         from scipy.interpolate import CubicHermiteSpline  # It is slow to import.
@@ -36,12 +41,12 @@ class Orbit:
         known = np.isfinite(np.column_stack([times_s, positions_m, velocities])).all(axis=1)
         try:
             states = times_s[known], positions_m[known], velocities[known]
-            return cls(CubicHermiteSpline(*states, extrapolate=False), states)
+            return cls(CubicHermiteSpline(*states, extrapolate=extrapolate), states)
         except ValueError:  # There are too few, or they are out of order.
             return None
 
     def state_at(self, times_s: ArrayLike) -> tuple[Doubles, Doubles]:
-        """Return the position and the velocity. They are NaN outside the state vectors' times."""
+        """Return the position and the velocity. They are NaN where the orbit does not reach."""
         return self._spline(times_s, 0), self._spline(times_s, 1)
 
     def abeam(self, points: Doubles, start_s: float) -> tuple[Doubles, Doubles, Doubles]:

@@ -125,4 +125,5 @@ def _with_snap_band(plane: StoredArray, snap: Band) -> Band:
         fill_values=snap.fill_values + own.fill_values,
         masks=own.masks,
         metadata=snap.metadata,
+        locate=own.locate,
     )

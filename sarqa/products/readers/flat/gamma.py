@@ -7,16 +7,19 @@ GDAL has no driver for it. A .par does not record whether its image was calibrat
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 from scipy.constants import speed_of_light
 
+from sarqa.numerics import Doubles
 from sarqa.products.geolocation import climb_deg
 from sarqa.products.readers.bands import Band
 from sarqa.products.readers.bandwidths import Acquisition
 from sarqa.products.readers.flat import binary
 from sarqa.products.readers.flat.binary import Fields
 from sarqa.products.readers.names import polarization_in
+from sarqa.products.readers.orbit import Orbit
 from sarqa.products.readers.raw import raw_array
 from sarqa.products.readers.stored import Contents
 from sarqa.products.readers.xml import leading_text
@@ -53,7 +56,9 @@ def read(description: Source, data: Source | None) -> Contents:
     metadata = _collection(fields) | _geometry(fields, detected=dtype.kind in "fu")
     if dtype.kind == "f":  # Integers may be amplitude or power, and the .par does not say which.
         metadata["pixel_type"] = "power"
-    array = array.with_bands(Band(fill_values=(0,), metadata=metadata))
+    array = array.with_bands(
+        Band(fill_values=(0,), metadata=metadata, locate=partial(_locate, fields))
+    )
     return binary.contents_of("GAMMA", array, description, data)
 
 
@@ -107,11 +112,7 @@ def _geometry(fields: Fields, *, detected: bool) -> dict[str, object]:
         values["slant_range_m"] = slant_range_m
     with suppress(ValueError):
         middle = fields.integer("number_of_state_vectors") // 2 + 1
-        position, velocity = (
-            np.array(fields.text(f"state_vector_{name}_{middle}").split()[:3], np.float64)
-            for name in ("position", "velocity")
-        )
-        values["pitch_deg"] = climb_deg(position, velocity)
+        values["pitch_deg"] = climb_deg(*_state(fields, middle))
     # The antenna's azimuth is an angle in the level plane, so it is the squint on the ground.
     squint_deg, heading_deg = fields.number("azimuth_angle"), fields.number("heading")
     if squint_deg:
@@ -119,3 +120,26 @@ def _geometry(fields: Fields, *, detected: bool) -> dict[str, object]:
         if heading_deg is not None:
             values["bearing_deg"] = (heading_deg + squint_deg + 180) % 360
     return values
+
+
+def _state(fields: Fields, number: int) -> Doubles:
+    """Return a position and a velocity. They count from 1."""
+    texts = (fields.text(f"state_vector_{name}_{number}") for name in ("position", "velocity"))
+    return np.array([text.split()[:3] for text in texts], np.float64)
+
+
+def _locate(fields: Fields, pixels: Doubles) -> Doubles:
+    """Place an image in slant range on the ellipsoid, since a .par states no height."""
+
+    def number(key: str) -> float:
+        return float(fields.text(key))
+
+    count = fields.integer("number_of_state_vectors")
+    positions, velocities = np.stack([_state(fields, index + 1) for index in range(count)], axis=1)
+    start_s, step_s = number("time_of_first_state_vector"), number("state_vector_interval")
+    orbit = Orbit.of(start_s + step_s * np.arange(count, dtype=np.float64), positions, velocities)
+    if orbit is None or fields.text("image_geometry", "slant_range").lower() != "slant_range":
+        raise ValueError("its pixels cannot be placed by an orbit")
+    times_s = number("start_time") + number("azimuth_line_time") * pixels[:, 0]
+    ranges_m = number("near_range_slc") + number("range_pixel_spacing") * pixels[:, 1]
+    return orbit.ground_abeam(times_s, ranges_m, 0, looks_left=number("azimuth_angle") < 0)

@@ -63,6 +63,7 @@ def read(
             data.path,
         )
     array = reader.masked(companions.stack_without_alpha(planes), root)
+    array = companions.with_place(array, root)
     beside: tuple[Source, ...] = ()
     if not is_mosaic and len({source.path for source in reader.sources}) == 2:
         array, beside = companions.with_companions(array, reader.sources[1])

@@ -12,9 +12,10 @@ from scipy.constants import speed_of_light
 from sarqa.numerics import Doubles
 from sarqa.products._errors import MetadataError, ProductError
 from sarqa.products.calibration import Surface, to_sigma0
+from sarqa.products.footprint import Locator
 from sarqa.products.geolocation import Geolocation, centre_of, climb_deg, knots_of
 from sarqa.products.metadata import Metadata
-from sarqa.products.readers import cf, layout
+from sarqa.products.readers import cf, georeference, layout
 from sarqa.products.readers.bandwidths import broadening, known
 from sarqa.products.readers.hdf5 import Hdf5
 from sarqa.products.readers.header import Header
@@ -56,7 +57,9 @@ class Image:
             metadata=header.metadata | known(geometry | {"wavelength_m": wavelength_m}),
             warnings=(*header.warnings, *self._tables.warnings),
         )
-        return header if self._channel.is_on_map else self._with_orbit(header, side)
+        if self._channel.is_on_map:
+            return replace(header, locate=self._map_locator())
+        return self._with_orbit(header, side)
 
     def _read_pixels(self) -> Header:
         name, level = self._channel.pixels, self._channel.level
@@ -112,6 +115,16 @@ class Image:
                 values["looks"] *= max(_UNIFORM_BROADENING * spacing_m / width_m, 1)
                 values[f"{axis}_resolution_m"] = max(width_m, spacing_m)
         return values
+
+    def _map_locator(self) -> Locator | None:
+        """The coordinates are those of the pixels' centres."""
+        y, x = self._tables.image_axes
+        code = self._file.number(f"{self._channel.swath}/projection")
+        if not code or x is None or y is None or min(x.size, y.size) < 2:
+            return None
+        x_step, y_step = x[1] - x[0], y[1] - y[0]
+        transform = x[0] - x_step / 2, x_step, 0, y[0] - y_step / 2, 0, y_step
+        return partial(georeference.on_grid, f"EPSG:{code:.0f}", transform)
 
     def _map_step_m(self, axis: int) -> float:
         coordinates = self._tables.image_axes[axis]

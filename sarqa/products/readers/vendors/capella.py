@@ -9,9 +9,11 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sarkit import wgs84
 from scipy.constants import speed_of_light
 
 from sarqa.numerics import Doubles
@@ -122,6 +124,7 @@ def read_header(stated: Metadata, contents: Contents, description: str) -> Heade
         sigma0_scale=Surface.constant(scale) if scale else None,
         noise_power_db=noise,
         warnings=header.warnings + keys.warnings(),
+        locate=partial(_locate, keys, header.shape) if is_complex else header.locate,
     )
 
 
@@ -141,20 +144,64 @@ def _geometry(keys: Keys) -> dict[str, float]:
 
 def _state_at_centre(keys: Keys) -> tuple[Doubles, Doubles]:
     """Return the satellite's position and velocity for the centre pixel, or NaN."""
-    time, states = keys.text("image/center_pixel/center_time"), keys.value("state/state_vectors")
+    time = keys.text("image/center_pixel/center_time")
+    orbit = _orbit(keys, time)
+    if orbit and np.isfinite(state := orbit.state_at(0)).all():
+        return state
+    if time:
+        keys.missing.append("state/state_vectors")
+    return np.full(3, np.nan), np.full(3, np.nan)
+
+
+def _orbit(keys: Keys, time: str, *, extrapolate: bool = False) -> Orbit | None:
+    """Its seconds count from `time`."""
+    states = keys.value("state/state_vectors")
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         delays = [
             datetime.fromisoformat(one["time"]) - datetime.fromisoformat(time) for one in states
         ]
-        orbit = Orbit.of(
+        return Orbit.of(
             np.array([delay.total_seconds() for delay in delays]),
             *(np.array([one[key] for one in states], float) for key in ("position", "velocity")),
+            extrapolate=extrapolate,
         )
-        if orbit and np.isfinite(state := orbit.state_at(0)).all():
-            return state
-    if time:
-        keys.missing.append("state/state_vectors")
-    return np.full(3, np.nan), np.full(3, np.nan)
+    return None
+
+
+def _locate(keys: Keys, shape: tuple[int, int], pixels: Doubles) -> Doubles:
+    """Place an SLC's pixels on level ground, at the height of its centre."""
+    if shape != (keys.number("image/rows"), keys.number("image/columns")):
+        raise ValueError("the image was cut from the one that its header describes")
+    geometry = "image/image_geometry"
+    if keys.text(f"{geometry}/type") == "pfa":
+        return _locate_polar_format(keys, pixels)
+    # A real header's state vectors may end just before its last line.
+    orbit = _orbit(keys, keys.text(f"{geometry}/first_line_time"), extrapolate=True)
+    if orbit is None:
+        raise ValueError("the header has no orbit")
+    near_m = keys.number(f"{geometry}/range_to_first_sample")
+    return orbit.ground_abeam(
+        keys.number(f"{geometry}/delta_line_time") * pixels[:, 0],
+        near_m + keys.number(f"{geometry}/delta_range_sample") * pixels[:, 1],
+        wgs84.cartesian_to_geodetic(keys.numbers("image/center_pixel/target_position", 3))[2],
+        looks_left=keys.text("radar/pointing") == "left",
+    )
+
+
+def _locate_polar_format(keys: Keys, pixels: Doubles) -> Doubles:
+    """The pixels lie in the slant plane, and the ground is laid over along that plane's normal."""
+
+    def numbers(name: str) -> Doubles:
+        return keys.numbers(f"image/image_geometry/{name}")
+
+    # Its "row" is range, which runs along the TIFF's rows.
+    steps = [
+        numbers(f"{axis}_direction") * numbers(f"{axis}_sample_spacing") for axis in ("row", "col")
+    ]
+    offsets = (pixels[:, ::-1] - numbers("scene_reference_point_row_col")) @ steps
+    normal, up = numbers("slant_plane_normal"), numbers("ground_plane_normal")
+    on_ground = offsets - np.outer(offsets @ up / (normal @ up), normal)
+    return np.asarray(numbers("scene_reference_point_ecef") + on_ground)
 
 
 def _range_axis(keys: Keys, cols: int) -> dict[str, float]:

@@ -8,14 +8,17 @@ import math
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.constants import speed_of_light
 
+from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
+from sarqa.products.footprint import between_corners
 from sarqa.products.metadata import Metadata
-from sarqa.products.readers import layout
+from sarqa.products.readers import georeference, layout
 from sarqa.products.readers.bands import parse_number
 from sarqa.products.readers.bandwidths import Acquisition
 from sarqa.products.readers.header import Header
@@ -32,8 +35,11 @@ _TYPES: dict[bytes, np.dtype[Any]] = {
     b"IU2 ": np.dtype(">u2"),
 }
 _LEADER_NAMES = {r"^IMG-[HV]{2}-": "LED-", "^DAT_": "LEA_", "^dat_": "lea_"}
-_SUMMARY, _RADIOMETRY = 10, 50
+_SUMMARY, _MAP, _RADIOMETRY = 10, 20, 50
 """These are the types of the leader's records that are used."""
+_PLACES_IN_LINE = {10: 193, 11: 133}
+"""By a line's type, its prefix has here the latitudes and then the longitudes of three pixels."""
+_PLACED_LINES = 9
 _MAX_RECORDS = 16
 _MAX_RECORD_BYTES = 4096
 
@@ -51,6 +57,9 @@ def read_header(source: Source, stated: Metadata) -> Header:
     array = raw_array(source, offset, dtype, (rows, cols), (line_bytes, dtype.itemsize))
     own = Metadata(pixel_type="amplitude" if dtype.kind == "u" else None, range_axis=1)
     header = layout.header_of(Contents("CEOS", {"": array}), stated.over(own))
+    if prefix_bytes >= _PLACES_IN_LINE[11] + 23:
+        locate = partial(_locate, source, offset - prefix_bytes, line_bytes, (rows, cols))
+        header = replace(header, locate=locate)
     metadata = own.stated() | {"polarization": polarization_in(source.path.name)}
 
     names = {re.sub(*change, source.path.name) for change in _LEADER_NAMES.items()}
@@ -73,7 +82,28 @@ def _with_leader(header: Header, metadata: dict[str, object], leader: Source) ->
     if mission in ("ALOS", "ALOS2") and _RADIOMETRY in records:
         factor_db = _number(records[_RADIOMETRY], 21, 16) - (0 if header.detected else 32)
         metadata["sigma0_scale"] = 10 ** (factor_db / 10)
+    if _MAP in records and not header.locate:
+        header = replace(header, locate=partial(_locate_by_corners, records[_MAP], header.shape))
     return replace(header, metadata=metadata, sources=(leader,), collector=mission)
+
+
+def _locate(
+    source: Source, offset: int, line_bytes: int, shape: tuple[int, int], pixels: Doubles
+) -> Doubles:
+    """Each line states where its first, middle and last pixels lie, in millionths of a degree."""
+    cols, controls = np.linspace(0.5, shape[1] - 0.5, 3), []
+    for row in np.linspace(0, shape[0] - 1, _PLACED_LINES, dtype=int).tolist():
+        prefix = read_bytes(source, offset + row * line_bytes, min(line_bytes, _MAX_RECORD_BYTES))
+        north, east = np.frombuffer(prefix, ">i4", 6, _PLACES_IN_LINE[prefix[5]] - 1).reshape(2, 3)
+        controls.append(np.column_stack([np.full(3, row + 0.5), cols, east / 1e6, north / 1e6]))
+    return georeference.by_control_points(georeference.WGS84, np.vstack(controls), pixels)
+
+
+def _locate_by_corners(record: bytes, shape: tuple[int, int], pixels: Doubles) -> Doubles:
+    degrees = [_number(record, 1073 + 16 * index, 16) for index in range(8)]
+    # They are the centres of the corner pixels.
+    locate = between_corners(np.reshape(degrees, (4, 2))[:, ::-1], (shape[0] - 1, shape[1] - 1))
+    return locate(pixels - 0.5)
 
 
 def _geometry(summary: bytes, detected: bool, *, is_alos: bool) -> dict[str, object]:

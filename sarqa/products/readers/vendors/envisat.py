@@ -6,15 +6,17 @@ It is read here because GDAL 3.10 leaves out the incidence, and can crash on a d
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.constants import speed_of_light
 
+from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
 from sarqa.products.calibration import Surface, to_sigma0
 from sarqa.products.metadata import Metadata
-from sarqa.products.readers import layout
+from sarqa.products.readers import georeference, layout
 from sarqa.products.readers.bandwidths import Acquisition
 from sarqa.products.readers.choice import choose_numbered_image, image_numbers, polarization_letters
 from sarqa.products.readers.header import Header
@@ -49,6 +51,20 @@ _PARAMETERS = {
     "constant_2": (">f4", 1389),
 }
 """These are the types and the offsets of fields in the record of main processing parameters."""
+_TIE_POINTS = np.dtype(
+    {
+        "names": ["sample", "lat", "lon"],
+        "formats": [(">u4", 11), (">i4", 11), (">i4", 11)],
+        "offsets": [0, 132, 176],
+    }
+)
+_GRID_RECORD = {
+    "names": ["line", "lines", "first", "last"],
+    "formats": [">u4", ">u4", _TIE_POINTS, _TIE_POINTS],
+    "offsets": [13, 17, 25, 279],
+}
+"""A record of the geolocation grid has tie points, in millionths of a degree, on two lines."""
+_MAX_GRID_BYTES = 1 << 20
 
 
 def read_header(source: Source, stated: Metadata) -> Header:
@@ -103,7 +119,22 @@ def read_header(source: Source, stated: Metadata) -> Header:
         dataset=str(index + 1),
         warnings=warnings,
         collector={"E1": "ERS-1", "E2": "ERS-2"}.get(text[69:71], "Envisat"),
+        locate=partial(_locate, source, data_sets["GEOLOCATION GRID ADS"]),
     )
+
+
+def _locate(source: Source, grid: tuple[int, ...], pixels: Doubles) -> Doubles:
+    offset, count, size = grid
+    content = read_bytes(source, offset, min(count * size, _MAX_GRID_BYTES))
+    fields: Any = _GRID_RECORD | {"itemsize": size}
+    records = np.frombuffer(content, np.dtype(fields), count)
+    # A product that was cut from a longer one keeps that one's numbers for its lines.
+    tops = records["line"] - float(records["line"][0])
+    rows = np.append(tops, tops[-1] + records["lines"][-1] - 1).repeat(11)
+    points = np.append(records["first"], records["last"][-1:])
+    cols, east, north = (points[key].ravel() for key in ("sample", "lon", "lat"))
+    controls = np.column_stack([rows + 0.5, cols - 0.5, east / 1e6, north / 1e6])
+    return georeference.by_control_points(georeference.WGS84, controls, pixels)
 
 
 def _metadata(given: dict[str, Any], incidence_deg: float) -> dict[str, object]:
