@@ -54,7 +54,7 @@ def timeline(first: datetime, last: datetime) -> Axis:
     low, high = first.timestamp() - margin_s, last.timestamp() + margin_s
     step_s = _time_step_s((high - low) / 8)
     time_format = _time_format(step_s, same_day=first.date() == last.date())
-    ticks_s = _multiples_between(step_s, first.timestamp(), last.timestamp())
+    ticks_s = multiples_between(step_s, first.timestamp(), last.timestamp())
     labels = {tick: datetime.fromtimestamp(tick, UTC).strftime(time_format) for tick in ticks_s}
     return Axis(low, high, LEFT, RIGHT, labels)
 
@@ -84,7 +84,7 @@ def _time_step_s(min_step_s: float) -> float:
     for step_s in _TIME_STEPS_S:
         if step_s >= min_step_s:
             return step_s
-    return _DAY_S * _round_step_up(min_step_s / _DAY_S)
+    return _DAY_S * round_step_up(min_step_s / _DAY_S)
 
 
 def _time_format(step_s: float, *, same_day: bool) -> str:
@@ -101,20 +101,20 @@ def _numeric_axis(values: Iterable[float], min_span: float, start: float, end: f
     finite = [value for value in values if math.isfinite(value)] or [0]
     padding = max(min_span - (max(finite) - min(finite)), 0) / 2
     low, high = min(finite) - padding, max(finite) + padding
-    step = _round_step_up((high - low) / 6 or 1)
+    step = round_step_up((high - low) / 6 or 1)
     low, high = step * math.floor(low / step), step * math.ceil(high / step - 1e-9)
-    ticks = _multiples_between(step, low, high)
+    ticks = multiples_between(step, low, high)
     # Adding 0 turns a negative zero into a plain one.
     labels = {tick: f"{tick + 0:g}".replace("-", "−") for tick in ticks}
     return Axis(low, max(high, low + step), start, end, labels)
 
 
-def _round_step_up(min_step: float) -> float:
+def round_step_up(min_step: float) -> float:
     """Round up to 1, 2 or 5 times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(min_step))
     return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= min_step)
 
 
-def _multiples_between(step: float, low: float, high: float) -> list[float]:
+def multiples_between(step: float, low: float, high: float) -> list[float]:
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return [step * count for count in counts]
