@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from sarqa.monitor.alerts import remind
+from sarqa.monitor.first_ratings import rate_stored
 from sarqa.monitor.judge import Judge
 from sarqa.monitor.liveness import (
     QueueWatch,
@@ -62,6 +63,7 @@ def periodic_work(
         start(in_background("second looks", partial(look_again, database, roots), 1, busy_s=0.1))
         start(in_background("the caps", partial(enforce_caps, database), 10, busy_s=0.2))
         start(in_background("summaries", partial(summarize, database), 10, busy_s=0.05))
+        start(in_background("first ratings", partial(rate_stored, database), 60, busy_s=0.1))
         start(every(1, "reminders", partial(remind, database, timedelta(seconds=remind_s))))
         start(every(REFRESH_S, "refreshes", partial(queue_refreshes, database)))
         start(every(2, "statistics", partial(refresh_statistics, database)))

@@ -3,6 +3,16 @@
 from sarqa.client._client import Client
 from sarqa.client._connection import Patience, ServiceError
 from sarqa.client._feed import Feed
-from sarqa.client.results import Alert, BatchItem, Health, Product
+from sarqa.client.results import Alert, BatchItem, Health, Product, Reflight
 
-__all__ = ["Alert", "BatchItem", "Client", "Feed", "Health", "Patience", "Product", "ServiceError"]
+__all__ = [
+    "Alert",
+    "BatchItem",
+    "Client",
+    "Feed",
+    "Health",
+    "Patience",
+    "Product",
+    "Reflight",
+    "ServiceError",
+]

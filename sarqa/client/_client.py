@@ -3,13 +3,13 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from sarqa.causes import Cause
-from sarqa.client._connection import Connection
+from sarqa.client._connection import Connection, ServiceError
 from sarqa.client._feed import Feed
 from sarqa.client.results import (
     Alert,
@@ -21,11 +21,13 @@ from sarqa.client.results import (
     Outcome,
     Product,
     Quality,
+    Reflight,
     Severity,
     Status,
 )
 
 Id = str | int
+_Posted = Id | Product | BatchItem
 _Path = str | os.PathLike[str]
 
 _BATCH_SIZE = 100
@@ -34,18 +36,24 @@ _QUIET_S = 30
 
 class _ListFilter(TypedDict, total=False):
     cause: Cause | None
-    since: datetime | str | None
-    until: datetime | str | None
     limit: int
     """This is the size of a page. Every page is read."""
 
 
-class ProductFilter(_ListFilter, total=False):
-    radar_id: Id | None
+class _TimeFilter(TypedDict, total=False):
+    since: datetime | str | None
+    until: datetime | str | None
+
+
+class ReflightFilter(_ListFilter, total=False):
     scene_id: Id | None
+    flight_id: Id | None
+
+
+class ProductFilter(ReflightFilter, _TimeFilter, total=False):
+    radar_id: Id | None
     patch_id: Id | None
     pass_id: Id | None
-    flight_id: Id | None
     mode: Id | None
     polarization: str | None
     status: Status | None
@@ -54,7 +62,7 @@ class ProductFilter(_ListFilter, total=False):
     ner_verdict: NerVerdict | None
 
 
-class AlertFilter(_ListFilter, total=False):
+class AlertFilter(_ListFilter, _TimeFilter, total=False):
     state: AlertState | None
     kind: str | None
     severity: Severity | None
@@ -79,7 +87,7 @@ class Client(Connection):
         The answer for a list has an item for each. One that is refused has an `error`, and does
         not stop the rest. Posting a product again does no harm.
         """
-        if given is None or isinstance(given, Mapping | str | os.PathLike):
+        if not isinstance(given, list | tuple | Iterator):
             body = _as_request(given or {}, metadata)
             return Product(self.request("POST", "/v1/products", body=body, repeatable=True))
         items: list[BatchItem] = []
@@ -117,19 +125,20 @@ class Client(Connection):
 
     def wait(
         self,
-        product_ids: Iterable[Id] | Id,
+        products: _Posted | Iterable[_Posted],
         *,
         timeout_s: float = math.inf,
         on_finished: Callable[[Product], object] = lambda _product: None,
     ) -> list[Product]:
         """Return some products, in the same order, once none is queued or running.
 
+        Give their ids, or what `submit` has returned, which stands for all the parts of its file.
         `on_finished` is called once for each. Raise `TimeoutError` after `timeout_s`.
         """
         deadline_s = time.monotonic() + timeout_s
         feed = self.changes("now")
-        names = [product_ids] if isinstance(product_ids, str | int) else product_ids
-        asked = [self.product(name) for name in names]
+        given = [products] if isinstance(products, _Posted) else products
+        asked = [self.product(name) for posted in given for name in _ids_of(posted)]
         latest = {product.product_id: product for product in asked}
         unfinished = set(latest)
 
@@ -153,6 +162,12 @@ class Client(Connection):
         for revised in feed:
             take(revised)
         return [latest[product.product_id] for product in asked]
+
+    def reflights(
+        self, radar_id: Id | None = None, **filters: Unpack[ReflightFilter]
+    ) -> Iterator[Reflight]:
+        """Yield the patches to fly again, in the order flown."""
+        return map(Reflight, self.items("/v1/reflights", radar_id=radar_id, **filters))
 
     def health(self, radar_id: Id) -> Health:
         return Health(self.get("/v1/radars/{}/health", radar_id))
@@ -184,6 +199,14 @@ class Client(Connection):
         body = {name: value for name, value in values.items() if value is not None}
         path = f"/v1/alerts/{{}}/{action}"
         return Alert(self.request("POST", path, alert_id, body=body, repeatable=True))
+
+
+def _ids_of(posted: _Posted) -> Sequence[Id]:
+    if not isinstance(posted, Product | BatchItem):
+        return [posted]
+    if posted.status is None:
+        raise ServiceError(f"cannot wait for a product that was refused: {posted.error}")
+    return posted.parts or [posted["product_id"]]
 
 
 def _as_request(product: Mapping[str, Any] | _Path, metadata: Mapping[str, Any]) -> dict[str, Any]:

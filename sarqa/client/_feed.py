@@ -14,7 +14,7 @@ class Feed(Iterator[Product]):
     def __init__(
         self, connection: Connection, cursor: str | None, wait_s: float, query: Mapping[str, object]
     ) -> None:
-        self.cursor = cursor or "0"
+        self.cursor = str(cursor or "0").strip()  # It may have been read from a file.
         """This leads to the changes after the last product that was given. Save it to resume."""
         self.wait_s = wait_s
         """A loop ends when there has been no change for this long."""

@@ -171,6 +171,33 @@ class BatchItem(Record):
     sidecar_changed: bool | None
 
 
+class TrackOffset(Record):
+    """Which way a pass was off the track of its reference."""
+
+    reference_id: str | None
+    grazing_deg: float
+    bearing_deg: float | None
+    height_m: float | None
+    clockwise_m: float | None
+
+
+class Reflight(Record):
+    """A patch whose latest image is spoiled."""
+
+    radar_id: str
+    scene_id: str
+    patch_id: str
+    mode: str | None
+    polarization: str | None
+    product_id: str
+    flight_id: str | None
+    pass_id: str
+    collected_at: datetime | None
+    reason: str
+    cause: Cause
+    track: TrackOffset | None
+
+
 class Coverage(Record):
     cause: Cause
     state: Literal["clear", "fault", "not_checked"]

@@ -8,11 +8,12 @@ A position is a time in microseconds, or more if that is needed to rise. So the 
 the restore of a backup lie beyond every cursor from before it.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, bindparam, exists, func, select, update
+from sqlalchemy import ColumnElement, Insert, bindparam, exists, func, select, update
 
 from sarqa.store.clock import now
 from sarqa.store.database import Database, Transaction, insert_or_replace, insert_or_skip
@@ -49,11 +50,15 @@ class Stretch:
 def add(tx: Transaction, keys: Sequence[int]) -> None:
     """Note that some products have been finished or revised. The caller has locked their rows."""
     if keys:
-        changed = select(products.c.id, bindparam("at", now(), UtcTime))
-        statement = insert_or_replace(tx, changes).from_select(
-            ["product", "changed_at"], changed.where(products.c.id.in_(keys))
-        )
-        tx.execute(statement)
+        tx.execute(_marking(insert_or_replace(tx, changes)), {"keys": keys, "at": now()})
+
+
+@functools.cache
+def _marking(upsert: Insert) -> Insert:
+    """The position is not given, so an entry that is replaced loses its own."""
+    changed = select(products.c.id, bindparam("at", type_=UtcTime))
+    chosen = products.c.id.in_(bindparam("keys", expanding=True))
+    return upsert.from_select(["product", "changed_at"], changed.where(chosen))
 
 
 def publish(database: Database) -> int:

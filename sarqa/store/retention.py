@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, FromClause, delete, exists, func, or_, select, tuple_, update
 
 from sarqa.health.alerts import PAGE_KINDS
-from sarqa.store import checkpoints, events, radars, summaries
+from sarqa.store import checkpoints, events, radars, reflights, summaries
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
 from sarqa.store.paging import matching
@@ -36,8 +36,10 @@ def drop_products(tx: Transaction, radar: Radar, before: datetime) -> int:
         ~exists().where(copies.c.product == products.c.id, copies.c.kept_at > too_old(radar)),
     )
     rows = tx.execute(old.order_by(products.c.received_at).limit(_BATCH)).all()
-    summaries.keep(tx, [row.id for row in rows])
-    tx.execute(delete(products).where(products.c.id.in_([row.id for row in rows])))
+    keys = [row.id for row in rows]
+    summaries.keep(tx, keys)
+    reflights.keep(tx, keys)
+    tx.execute(delete(products).where(products.c.id.in_(keys)))
     gone = Counter(row.status for row in rows)
     radars.add_finished(tx, radar.radar_id, done=-gone["done"], failed=-gone["failed"])
     return len(rows)

@@ -7,17 +7,37 @@ one of them can hold back an alert.
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, exists, or_, select, update
+from sqlalchemy import ColumnElement, bindparam, exists, or_, select, update
 
 from sarqa.health.product import Product
 from sarqa.store import changes, products
 from sarqa.store.clock import now
 from sarqa.store.database import Transaction
-from sarqa.store.tables import outbox, subscriptions, webhooks
+from sarqa.store.tables import UtcTime, outbox, subscriptions, webhooks
 from sarqa.store.webhooks import Filters, secrets_of
 
 _RIGHT_OF_WAY = timedelta(seconds=2)
 """From this long before an alert's message is due, its receiver is sent no more products."""
+
+
+def _has_passed(time: ColumnElement[datetime]) -> ColumnElement[bool]:
+    return or_(time.is_(None), time <= bindparam("now", type_=UtcTime))
+
+
+_IS_FREE = _has_passed(subscriptions.c.leased_until) & _has_passed(subscriptions.c.retry_at)
+_alerted = webhooks.alias()
+_ALERT_IS_NEAR = exists().where(
+    _alerted.c.url == webhooks.c.url,
+    ~_alerted.c.disabled,
+    outbox.c.webhook == _alerted.c.id,
+    outbox.c.due_at.is_not(None),
+    or_(
+        outbox.c.due_at <= bindparam("soon", type_=UtcTime), ~_has_passed(_alerted.c.resting_until)
+    ),
+)
+"""A receiver may handle one request at a time, or only so many a second. Alerts go first."""
+_READY = select(webhooks).join(subscriptions).where(~webhooks.c.disabled, ~_ALERT_IS_NEAR)
+_WAITING = _READY.with_only_columns(webhooks.c.id, subscriptions.c.position).where(_IS_FREE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,22 +80,21 @@ class Step:
 
 def waiting(tx: Transaction) -> dict[int, int]:
     """Return, by webhook, the position of each subscription that could be sent a message now."""
-    query = select(subscriptions.c.webhook, subscriptions.c.position).join(webhooks)
-    return dict(tx.execute(query.where(*_is_free(), *_may_be_sent_products())).all())
+    return dict(tx.execute(_WAITING, _times()).all())
 
 
 def claim(tx: Transaction, webhook: int, lease: timedelta) -> Progress | None:
     """Reserve a subscription. Return None if another sender has been quicker."""
-    leasing = update(subscriptions).where(subscriptions.c.webhook == webhook, *_is_free())
+    leasing = update(subscriptions).where(subscriptions.c.webhook == webhook, _IS_FREE)
     columns = subscriptions.c[*(field.name for field in fields(Progress))]
-    row = tx.execute(leasing.values(leased_until=now() + lease).returning(*columns)).first()
+    values = {"now": now(), "leased_until": now() + lease}
+    row = tx.execute(leasing.returning(*columns), values).first()
     return None if row is None else Progress(**row._asdict())
 
 
 def next_step(tx: Transaction, progress: Progress) -> Step | None:
     """Return None if the receiver has caught up, or is to be sent no product for now."""
-    query = select(webhooks).join(subscriptions).where(*_is_held(progress))
-    receiver = tx.execute(query.where(*_may_be_sent_products())).first()
+    receiver = tx.execute(_READY.where(*_is_held(progress)), _times()).first()
     if receiver is None:
         return None
     filters = Filters(**receiver.filters)
@@ -115,22 +134,5 @@ def _is_held(progress: Progress) -> list[ColumnElement[bool]]:
     ]
 
 
-def _is_free() -> list[ColumnElement[bool]]:
-    return [_has_passed(until) for until in subscriptions.c["leased_until", "retry_at"]]
-
-
-def _may_be_sent_products() -> list[ColumnElement[bool]]:
-    """A receiver may handle one request at a time, or only so many a second. Alerts go first."""
-    other = webhooks.alias()
-    alert_is_near = exists().where(
-        other.c.url == webhooks.c.url,
-        ~other.c.disabled,
-        outbox.c.webhook == other.c.id,
-        outbox.c.due_at.is_not(None),
-        or_(outbox.c.due_at <= now() + _RIGHT_OF_WAY, ~_has_passed(other.c.resting_until)),
-    )
-    return [~webhooks.c.disabled, ~alert_is_near]
-
-
-def _has_passed(time: ColumnElement[datetime]) -> ColumnElement[bool]:
-    return or_(time.is_(None), time <= now())
+def _times() -> dict[str, datetime]:
+    return {"now": now(), "soon": now() + _RIGHT_OF_WAY}

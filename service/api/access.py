@@ -29,6 +29,7 @@ _ROLES_BY_ROUTE: dict[str, set[Role]] = {
     "post_batch": {"ingest"},
     "get_product": {"ingest", *_READERS},
     "list_changes": {"ingest", *_READERS},
+    "list_reflights": {"ingest", *_READERS},
     "get_queue": {"ingest", *_READERS},
     "acknowledge_alert": {"crew"},
     "silence_alert": {"crew"},

@@ -55,7 +55,7 @@ def submit(
     ] = None,
     cause: Annotated[
         list[str] | None,
-        typer.Option(help="With --wait, show only images that this has spoiled. Repeatable."),
+        typer.Option(help="With --wait, show only products with this cause. Repeatable."),
     ] = None,
     recheck: Annotated[
         bool, typer.Option("--recheck", help="Recheck each product whose sidecar has changed.")

@@ -10,8 +10,8 @@ from unittest import mock
 
 import pytest
 
-from sarqa.client import Alert, BatchItem, Health, Product
-from sarqa.client._client import AlertFilter, ProductFilter
+from sarqa.client import Alert, BatchItem, Health, Product, Reflight
+from sarqa.client._client import AlertFilter, ProductFilter, ReflightFilter
 from sarqa.client._record import Record
 from service.api import create_app
 
@@ -60,7 +60,13 @@ def differences(annotation, schema, schemas, place):
 
 @pytest.mark.parametrize(
     ("result", "name"),
-    [(Product, "ProductView"), (BatchItem, "BatchItem"), (Health, "RadarHealth"), (Alert, "Alert")],
+    [
+        (Product, "ProductView"),
+        (BatchItem, "BatchItem"),
+        (Health, "RadarHealth"),
+        (Alert, "Alert"),
+        (Reflight, "Reflight"),
+    ],
 )
 def test_each_result_has_the_fields_and_the_types_that_are_served(document, result, name):
     schemas = document["components"]["schemas"]
@@ -79,6 +85,7 @@ def test_a_field_that_has_drifted_is_found(document):
     [
         (ProductFilter, "products", "order"),
         (ProductFilter, "changes", "wait_s"),
+        (ReflightFilter, "reflights", "radar_id"),
         (AlertFilter, "alerts", "radar_id"),
     ],
 )

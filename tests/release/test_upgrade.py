@@ -250,3 +250,16 @@ def test_a_baseline_that_maintenance_began_stays(service):
     restore_files(service, SPARE, 7)
     service.fly(SPARE, [8, 9, 10])
     assert (states(service, SPARE), service.read("/v1/radars/spare/health")["state"]) == ([], "ok")
+
+
+def test_the_feed_starts_with_the_products_that_were_finished_before(upgraded):
+    stored = upgraded.read("/v1/products", limit=1000)["items"]
+    finished = [product for product in stored if product["finished_at"]]
+    fed = upgraded.read("/v1/changes", limit=1000)
+    times = [datetime.fromisoformat(product["finished_at"]) for product in fed["items"]]
+    assert len(fed["items"]) == len(finished) > 0
+    assert times == sorted(times)
+
+    name = finished[0]["product_id"]
+    upgraded.send_json("POST", f"/v1/products/{name}/withdraw")
+    assert upgraded.read("/v1/changes", cursor=fed["next"])["items"][0]["product_id"] == name

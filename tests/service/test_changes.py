@@ -70,6 +70,9 @@ def test_the_feed_gives_verdicts_their_revisions_and_withdrawals(service, client
     feed = client.changes(first["next"])
     revised = {product.product_id: product for product in feed}
     assert revised[product_id(3)].ccd.reference_id == product_id(2)
+    spoiled = [product_id(3)]
+    assert names(client.changes(quality="spoiled", cause="defocus")) == spoiled
+    assert names(client.reflights("sim-1")) == spoiled
     service.send_json("POST", f"/v1/products/{product_id(3)}/withdraw")
     assert (product_id(3), "withdrawn") in [(item.product_id, item.status) for item in feed]
     assert names(client.changes(status="withdrawn")) == [product_id(3)]
@@ -147,7 +150,9 @@ def test_the_client_posts_in_every_obvious_way_and_waits(service, client):
     accepted, refused = client.submit([paths[3], {"path": "/elsewhere.npy"}], flight_id=7)
     assert (accepted.status, accepted.error, refused.code) == ("queued", None, 422)
     with pytest.raises(TimeoutError, match=r"'\.\./a\?b#c' is not finished"):
-        client.wait(posted[0].product_id, timeout_s=0.05)
+        client.wait(posted[0], timeout_s=0.05)
+    with pytest.raises(ServiceError, match=r"was refused: .*elsewhere"):
+        client.wait([accepted, refused])
 
     wanted, told = names([*posted, accepted]), []
     with ThreadPoolExecutor() as threads:

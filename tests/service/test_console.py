@@ -417,10 +417,12 @@ def test_a_receiver_is_added_moved_and_disabled_in_the_console(page, site):
         form.get_by_label("Name").fill(MARKUP)
         form.get_by_label("Radars").fill("spare")
         form.get_by_label("Warning").check()
+        form.get_by_label("Each checked product").check()
         form.get_by_role("button", name="Add").click()
         receiver.secret = page.get_by_role("status").inner_text().split()[-1]
         page.reload()
         added = page.locator("section", has_text="only: spare, warning")
+        expect(added).to_contain_text("It gets each checked product of spare.")
         added.get_by_role("button", name="Send a test").click()
         expect(added.get_by_role("row")).to_contain_text("Sent")
     assert [message["type"] for message in receiver.messages] == ["webhook.test"]
