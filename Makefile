@@ -37,6 +37,8 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.intervals
+	$(BIN)/python -m benchmarks.outcomes
+	$(BIN)/python -m benchmarks.telemetry
 	$(BIN)/python -m benchmarks.deleted
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.kills

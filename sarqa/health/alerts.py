@@ -49,11 +49,22 @@ else:  # The API validates and documents the kinds, and checks bring kinds of th
     AlertKind = Literal[*KINDS]
 
 AlertState = Literal["firing", "resolved"]
+AlertOutcome = Literal["repaired", "false_alarm", "accepted"]
+OUTCOMES: dict[AlertOutcome, str] = {
+    "repaired": "repaired",
+    "false_alarm": "a false alarm",
+    "accepted": "a fault that is accepted",
+}
 MessageType = Literal[
     "alert.firing", "alert.updated", "alert.reminder", "alert.acknowledged", "alert.resolved"
 ]
 EventType = Literal[
-    MessageType, "alert.silenced", "alert.unsilenced", "alert.scene_change", "alert.retracted"
+    MessageType,
+    "alert.silenced",
+    "alert.unsilenced",
+    "alert.scene_change",
+    "alert.retracted",
+    "alert.outcome",
 ]
 
 
@@ -159,8 +170,8 @@ class Alert:
     """An alert about the service is about this queue, host, disk, share or `webhook_id`."""
     retracted: bool = False
     """Corrected or late products have shown that it was no fault of its own. It cites none."""
-    outcome: str | None = None
-    """What the person who resolved it has found."""
+    outcome: AlertOutcome | None = None
+    """What a person has found. After `false_alarm` or `accepted`, only worse evidence fires."""
 
 
 @dataclass(frozen=True)
@@ -177,6 +188,8 @@ class AlertEvent:
     """What the person who made the change wrote about it."""
     by: str | None = None
     """This is the name of the API key that was used."""
+    outcome: AlertOutcome | None = None
+    """The outcome that the person gave, if any."""
 
 
 def advice_for(kind: AlertKind, cause: Cause | None) -> str | None:

@@ -68,7 +68,7 @@ class Coverage:
     cause: Cause
     """The fault."""
     state: Literal["clear", "fault", "not_checked"]
-    """`clear` takes evidence from the latest products. `fault` means that a page names it."""
+    """`clear` takes evidence from the latest products. A `fault` is paged, or was accepted."""
     reason: str
     """What has shown that, or else why it was not checked and what to fly to check it."""
 
@@ -153,21 +153,34 @@ _CHECKS: dict[Cause, _Check] = {
 }
 
 
+def what_clears(cause: Cause) -> set[str]:
+    """Return the rules and the indicators that can clear a radar of a fault."""
+    check = _CHECKS.get(cause)
+    return {*check.rules, *check.indicators} if check else set()
+
+
 def cover(
     standings: Sequence[tuple[Rule, Standing]],
     indicators: Sequence[IndicatorState],
     paged: Mapping[Cause, str],
     *,
     floor_is_ok: bool = False,
+    allowed: Sequence[Coverage] = (),
 ) -> list[Coverage]:
-    """`paged` holds the pages' summaries. With `floor_is_ok`, the noise history is in tolerance."""
+    """`paged` holds the pages' summaries. With `floor_is_ok`, the noise history is in tolerance.
+
+    `allowed` is for the faults that still show, but that a person has let pass.
+    """
+    without_alert = {
+        item.cause: item for item in sorted(allowed, key=lambda item: item.state == "fault")
+    }
     if floor_is_ok:
         standings = [*standings, ("noise_level", Standing(LATEST, _LEAST_CLEAR))]
     has_channels = any(GAUGES[state.indicator].alert.cause == "channel" for state in indicators)
     return [
         Coverage(cause, "fault", paged[cause])
         if cause in paged
-        else _without_a_page(cause, check, standings, indicators)
+        else without_alert.get(cause) or _without_a_page(cause, check, standings, indicators)
         for cause, check in _CHECKS.items()
         if cause != "channel" or has_channels
     ]

@@ -8,9 +8,11 @@ from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
 from sarqa.health import episodes
 from sarqa.health.alerts import KINDS, PAGE_KINDS, AlertKind, Subject
+from sarqa.health.allowance import Sighting
+from sarqa.health.allowed import findings_of
 from sarqa.health.coverage import standings_after
 from sarqa.health.episodes import Episode
-from sarqa.health.evidence.finding import Evidence
+from sarqa.health.evidence.finding import Evidence, Finding
 from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.indicators import Tally
 from sarqa.health.performance.figures import Channel, cause_of
@@ -45,6 +47,9 @@ def step_radar(
     """Take in the next reading."""
     steps = state.pass_time(judged.collected_at, events)
     channel = state.channels.setdefault(judged.polarization, ChannelState())
+    if state.allowed:
+        state.count_for_allowances(judged)
+        state.notice(findings_of(judged), profile)
     # The checks come first, because reflectors may explain the noise.
     for reading in judged.indicators:
         tally = channel.tallies.get(reading.indicator, Tally())
@@ -53,7 +58,7 @@ def step_radar(
         steps += _follow_check(state, kind, profile)
     channel.noise.take(judged, profile)
     if judged.noise:
-        steps += _follow_trend(state)
+        steps += _follow_trend(state, profile)
     if profile.requirements or channel.watch != Watch():
         steps += _follow_requirements(state, judged, profile)
     if judged.kind == "raw":
@@ -62,7 +67,44 @@ def step_radar(
     channel.standings = standings_after(channel.standings, judged)
     channel.recent = [*channel.recent, judged][-RECENT_READINGS:]
     blamed = _confirm(channel.recent)
-    return Step(steps + _follow_findings(state, channel.recent, blamed), blamed)
+    if not state.allowed:
+        return Step(steps + _follow_findings(state, channel.recent, blamed), blamed)
+    # Verdicts rest on all the findings, and alerts only on those that nobody has allowed.
+    news = _news_in(state, channel)
+    newly_blamed = _confirm(news)
+    names = [*channel.beyond_allowances, *(item.product_id for item in newly_blamed)]
+    channel.beyond_allowances = names[-POOL_SIZE:]
+    return Step(steps + _follow_findings(state, news, newly_blamed), blamed)
+
+
+def _news_in(state: RadarState, channel: ChannelState) -> list[Judged]:
+    """Return the recent readings without the findings that are allowed.
+
+    Another finding of the same product then stands in, so that one fault does not hide the next.
+    """
+    if not state.allowed:
+        return channel.recent
+    first_at = min(item.after for item in state.allowed)
+
+    def is_allowed(finding: Finding, judged: Judged) -> bool:
+        if not finding.evidence or state.is_paged_for(finding.cause, judged.collected_at):
+            return False
+        return state.allows(Sighting.of_finding(finding, judged.polarization), judged.collected_at)
+
+    def news(judged: Judged) -> Judged:
+        finding = judged.finding
+        if finding is None:
+            return judged
+        if is_allowed(finding, judged):
+            credible = (item for item in judged.other_findings if item.strength != "doubtful")
+            other = next((item for item in credible if not is_allowed(item, judged)), None)
+            judged = replace(judged, finding=other)
+        elif finding.confirmed and judged.collected_at <= first_at:
+            return judged
+        return judged.confirmed(judged.product_id in channel.beyond_allowances)
+
+    # Only the end of an episode is judged on more than a pool.
+    return list(map(news, channel.recent[0 if state.lasting else -POOL_SIZE :]))
 
 
 def _follow_check(state: RadarState, kind: AlertKind, profile: RadarProfile) -> list[Episode]:
@@ -75,6 +117,12 @@ def _follow_check(state: RadarState, kind: AlertKind, profile: RadarProfile) -> 
     ]
     if not outside:
         return state.end(subject, "the latest readings are within tolerance again")
+    seen = [
+        Sighting.of_indicator(item.indicator, item.value or 0, item.polarization or "")
+        for item in outside
+    ]
+    if state.lets_pass(subject, seen, profile):
+        return []
     step = Episode(
         subject=subject,
         since=state.at,
@@ -89,7 +137,7 @@ def _follow_check(state: RadarState, kind: AlertKind, profile: RadarProfile) -> 
     return state.cite(step)
 
 
-def _follow_trend(state: RadarState) -> list[Episode]:
+def _follow_trend(state: RadarState, profile: RadarProfile) -> list[Episode]:
     subject = state.subject("ner_trend")
     histories = {name: channel.noise.history for name, channel in sorted(state.channels.items())}
     trends = {name: history.trend for name, history in histories.items() if history.trend}
@@ -98,6 +146,9 @@ def _follow_trend(state: RadarState) -> list[Episode]:
         if any(history.drifting for history in histories.values()):
             ending = "the noise floor is no longer creeping towards its limit, but has crossed it"
         return state.end(subject, ending)
+    seen = [Sighting.of_trend(trend.db_per_h, name) for name, trend in trends.items()]
+    if state.lets_pass(subject, seen, profile):
+        return []
     cause = "noise" if any(trend.db_per_h > 0 for trend in trends.values()) else "gain"
     step = Episode(
         subject=subject,
@@ -119,7 +170,13 @@ def _follow_requirements(state: RadarState, judged: Judged, profile: RadarProfil
     failed = state.failed_requirements(profile)
     if not failed:
         return state.end(subject, "no requirement fails any longer")
-    if not cited:
+    seen = [
+        Sighting.of_requirement(
+            line.feature, line.value or 0, line.requirement, line.polarization or ""
+        )
+        for line in failed
+    ]
+    if not cited or state.lets_pass(subject, seen, profile):
         return []
     step = Episode(
         subject=subject,
@@ -241,6 +298,6 @@ def _cite_findings(
 
 def _has_recovered(state: RadarState, lasting: Lasting) -> bool:
     return all(
-        has_ended(judged, state.channels[polarization].recent)
+        has_ended(judged, _news_in(state, state.channels[polarization]))
         for polarization, judged in lasting.last_cited.items()
     )

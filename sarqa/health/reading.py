@@ -15,6 +15,7 @@ from sarqa.causes import Cause
 from sarqa.ccd import CcdResult
 from sarqa.checks.registry import StoredResults
 from sarqa.health.alerts import Subject
+from sarqa.health.allowance import Allowance
 from sarqa.health.evidence.finding import Evidence, Finding, Rule
 from sarqa.health.indicators import IndicatorReading
 from sarqa.health.noise.reading import NoiseReading
@@ -200,6 +201,11 @@ class Dismissed:
 
     after: datetime
     subject: Subject
+    alert_id: str = ""
+    allowance: Allowance | None = None
+    """What its outcome lets pass from then on, in place of what any earlier outcome of it did."""
+    afterwards: bool = False
+    """The alert had ended already, and only its outcome has changed."""
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from sarqa.causes import Cause
+from sarqa.causes import Cause, same_fault
 from sarqa.health import episodes
-from sarqa.health.alerts import AlertKind, Subject
+from sarqa.health.alerts import PAGE_KINDS, AlertKind, Subject
+from sarqa.health.allowance import Sighting
+from sarqa.health.allowed import Allowed
 from sarqa.health.coverage import Standing
 from sarqa.health.episodes import INHIBITIONS, Episode
 from sarqa.health.evidence.finding import Rule
@@ -25,6 +27,9 @@ from sarqa.health.reading import EARLIEST, Dismissed, Event, Judged, Maintained,
 
 _REMEMBERED_CITATIONS = 2 * POOL_SIZE
 
+_Noise = list[NoiseReading]
+Lists = tuple[list[Judged], _Noise, _Noise, _Noise, _Noise]
+
 
 @dataclass
 class ChannelState:
@@ -38,13 +43,20 @@ class ChannelState:
     """This holds the channel to the profile's requirements."""
     recent: Reloaded[Judged] = field(default_factory=list, compare=False)
     """These are the latest images since the last maintenance, with findings confirmed so far."""
+    beyond_allowances: list[str] = field(default_factory=list)
+    """While there are allowances, these are the latest products confirmed of something else."""
 
     @property
-    def lists(self) -> list[Sequence[Judged | NoiseReading]]:
+    def lists(self) -> Lists:
         """These are all the earlier readings that it remembers."""
         noise = self.noise
         first = noise.first_since_acceptance, noise.first_since_maintenance
-        return [self.recent, *first, noise.latest, noise.latest_with_ground]
+        return self.recent, *first, noise.latest, noise.latest_with_ground
+
+    def restore_lists(self, lists: Lists) -> None:
+        noise = self.noise
+        self.recent, noise.first_since_acceptance, noise.first_since_maintenance = lists[:3]
+        noise.latest, noise.latest_with_ground = lists[3:]
 
     def after_maintenance(self, *, accepted: bool) -> "ChannelState":
         noise = self.noise.after_maintenance(accepted=accepted)
@@ -79,6 +91,7 @@ class RadarState:
     channels: dict[str, ChannelState] = field(default_factory=dict)
     """The key is the polarization."""
     lasting: list[Lasting] = field(default_factory=list)
+    allowed: list[Allowed] = field(default_factory=list)
 
     def channel_before(self, place: Place, events: Iterable[Event]) -> ChannelState:
         """Return the state in which the next reading finds its channel."""
@@ -97,11 +110,39 @@ class RadarState:
                 subjects = [lasting.episode.subject for lasting in self.lasting]
                 for name, channel in self.channels.items():
                     self.channels[name] = channel.after_maintenance(accepted=event.accepted)
+                self.allowed = []
             else:
-                ending, subjects = "an operator has resolved the alert", [event.subject]
+                ending = "an operator has resolved the alert"
+                subjects = [] if event.afterwards else [event.subject]
+                self._take_outcome(event)
             ended += [step for subject in subjects for step in self.end(subject, ending)]
         self.at = until
         return [replace(step, dealt_with=True) for step in ended]
+
+    def count_for_allowances(self, judged: Judged) -> None:
+        self.allowed = [item for item in self.allowed if not item.has_lapsed(self.at)]
+        for item in self.allowed:
+            item.count(judged)
+
+    def notice(self, sightings: Sequence[Sighting], profile: RadarProfile) -> None:
+        for item in self.allowed:
+            for sighting in sightings:
+                item.notice(sighting, self.at, profile)
+
+    def allows(self, sighting: Sighting, at: datetime) -> bool:
+        return any(item.covers(sighting, at) for item in self.allowed)
+
+    def lets_pass(
+        self, subject: Subject, sightings: Sequence[Sighting], profile: RadarProfile
+    ) -> bool:
+        """Take in what would begin an episode, and say whether a person has allowed it all."""
+        self.notice(sightings, profile)
+        return self._find(subject) is None and all(self.allows(item, self.at) for item in sightings)
+
+    def is_paged_for(self, cause: Cause, at: datetime) -> bool:
+        """Whether a page that still lasts had begun by a time."""
+        pages = (item.episode for item in self.lasting if item.episode.subject.kind in PAGE_KINDS)
+        return any(same_fault(page.cause, cause) and page.since <= at for page in pages)
 
     def indicators(self, profile: RadarProfile) -> list[IndicatorState]:
         return [
@@ -159,6 +200,19 @@ class RadarState:
         self.lasting.remove(lasting)
         return [replace(lasting.episode, cited={}, ending=subject.says(f"{ending}."))]
 
+    def _take_outcome(self, event: Dismissed) -> None:
+        self.allowed = [item for item in self.allowed if item.alert_id != event.alert_id]
+        if event.allowance:
+            self.allowed.append(
+                Allowed(
+                    alert_id=event.alert_id,
+                    allowance=event.allowance,
+                    after=event.after,
+                    shown_at=event.after,
+                    clear=POOL_SIZE if event.afterwards else 0,
+                )
+            )
+
     def _find(self, subject: Subject) -> Lasting | None:
         return next((item for item in self.lasting if subject in item.subjects), None)
 
@@ -167,4 +221,5 @@ class RadarState:
     ) -> list[Maintained | Dismissed]:
         done = (event for event in events if isinstance(event, Maintained | Dismissed))
         due = (event for event in done if self.at <= event.after < until)
-        return sorted(due, key=lambda event: event.after)
+        # With no product between them, maintenance comes last, so that it ends every allowance.
+        return sorted(due, key=lambda event: (event.after, isinstance(event, Maintained)))

@@ -9,6 +9,7 @@ from sarqa.causes import Cause
 from sarqa.checks.registry import GAUGES
 from sarqa.features import FEATURES
 from sarqa.health.alerts import CHECK_KINDS, KINDS, AlertKind, describe_duration
+from sarqa.health.allowed import Allowed
 from sarqa.health.coverage import Coverage, Standing, cover, describe_doubts
 from sarqa.health.evidence.finding import Evidence, Rule
 from sarqa.health.evidence.improvement import describe_improvements
@@ -120,6 +121,8 @@ class Circumstances:
     profile_warnings: Sequence[str] = ()
     failed_requirements: Sequence[str] = ()
     """These say what is not met. They stand even if a person has ended their alert."""
+    allowed: Sequence[tuple[Allowed, str]] = ()
+    """These allowances are in force. Each has a sentence that describes it."""
     improvements: Sequence[Evidence] = ()
     """These are the figures of each patch that has been better since the last maintenance."""
 
@@ -182,7 +185,10 @@ def assess(
     """
     circumstances = circumstances or Circumstances()
     floors = {report.state for report in noise_reports if _is_current(report)}
-    coverage = cover(standings, indicators, paged or {}, floor_is_ok=floors == {"ok"})
+    allowed = _allowed_faults(circumstances.allowed)
+    coverage = cover(
+        standings, indicators, paged or {}, floor_is_ok=floors == {"ok"}, allowed=allowed
+    )
     is_quiet = any((item.cause, item.state) == ("noise", "clear") for item in coverage)
     noise, noise_reasons = _noise(noise_reports, firing.get("ner_drift"), is_quiet=is_quiet)
     coherence, coherence_reasons = _coherence(pairs, firing.get("ccd_deviation"))
@@ -192,10 +198,11 @@ def assess(
     doubts = firing.get("possible_fault", [])
     if "degraded" not in (noise, coherence, processor):
         doubts = doubts or describe_doubts(standings) or [_UNCLEARED] * _fault_is_uncleared(pairs)
-    doubts = [*doubts, *circumstances.failed_requirements]
+    doubts = [*(item.reason for item in allowed), *doubts, *circumstances.failed_requirements]
     warnings = doubts + firing.get("ner_trend", []) + firing.get("ccd_sag", [])
     warnings += [*firing.get("clock_jump", []), *circumstances.profile_warnings]
     remarks = warnings + describe_improvements(circumstances.improvements)
+    remarks += [sentence for _, sentence in circumstances.allowed if sentence not in remarks]
     if circumstances.being_corrected:
         remarks.append("A correction is under way, so earlier verdicts may still change.")
     if circumstances.stale_for is not None:
@@ -211,6 +218,8 @@ def assess(
         noise_reasons = noise_reasons if noise == "degraded" else []
         coherence_reasons = coherence_reasons if coherence == "degraded" else []
 
+    if noise != "degraded" and any(item.cause in ("noise", "gain") for item in allowed):
+        noise, noise_reasons = "unknown", []  # The allowance gives the reason.
     if noise == "unknown" and any(map(_is_out_of_tolerance, noise_reports)):
         doubts = doubts + noise_reasons
     if processor == "unknown" and any(
@@ -236,6 +245,16 @@ def assess(
         indicators=indicators,
         retired_at=circumstances.retired_at,
     )
+
+
+def _allowed_faults(allowed: Sequence[tuple[Allowed, str]]) -> list[Coverage]:
+    """A person's word ends the paging, but it is no evidence that the radar is clear."""
+    return [
+        Coverage(item.allowance.cause, "fault" if item.is_a_fault else "not_checked", sentence)
+        for item, sentence in allowed
+        if item.is_showing
+        and (item.allowance.is_of_a_page or item.allowance.kind == "possible_fault")
+    ]
 
 
 def _without_ok(state: State) -> State:
@@ -329,7 +348,7 @@ def _processor(
         state.out_of_tolerance and GAUGES[state.indicator].alert.kind not in firing
         for state in indicators
     ):
-        reasons.append("A check is out of tolerance, as a symptom of the fault that has paged.")
+        reasons.append("A check is out of tolerance, as part of a fault that is known already.")
     elif any(state.state == "ok" for state in indicators):
         return "ok", reasons
     return "unknown", reasons

@@ -1,14 +1,27 @@
 """What operators do to alerts, baselines and radars. Each change enters the audit log."""
 
 from collections.abc import Callable, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from sarqa.health import RadarProfile
-from sarqa.health.alerts import EPISODE_KINDS, KINDS, Alert, Author
+from sarqa.health.alerts import (
+    EPISODE_KINDS,
+    KINDS,
+    OUTCOMES,
+    PAGE_KINDS,
+    Alert,
+    AlertOutcome,
+    Author,
+    Subject,
+)
+from sarqa.health.allowance import Allowance
+from sarqa.health.allowed import allowance_for
+from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.product import Product
 from sarqa.health.reading import LATEST, Dismissed
 from sarqa.monitor import alerts
 from sarqa.monitor.judge import catch_up
+from sarqa.monitor.status import current_state
 from sarqa.store import (
     Database,
     Transaction,
@@ -25,6 +38,7 @@ from sarqa.store.clock import now
 from sarqa.store.series import Mode
 
 _PRODUCTS_A_TRANSACTION = 50
+_OTHER_POLARIZATIONS = 3
 
 
 def acknowledge(database: Database, key: int, author: Author) -> None:
@@ -40,19 +54,79 @@ def silence(database: Database, key: int, duration: timedelta, author: Author) -
         alerts.silence(tx, key, duration, author)
 
 
-def dismiss(database: Database, key: int, alert: Alert, author: Author) -> None:
-    """Resolve an alert. It fires anew if a later product shows its trouble."""
-    summary = "An operator has resolved the alert."
+def dismiss(
+    database: Database, key: int, alert: Alert, author: Author, outcome: AlertOutcome | None = None
+) -> None:
+    """Resolve an alert, or change the outcome of one that has ended.
+
+    A later product that shows its trouble fires anew, unless the outcome allows that.
+    """
     with database.write() as tx:
         if alert.radar_id:
             radars.revise(tx, alert.radar_id)
+        is_firing = stored_alerts.lock(tx, key).firing
+        alert = stored_alerts.get(tx, key, with_products=False)
+        if not is_firing and outcome in (None, alert.outcome):
+            return
+        if alert.kind in EPISODE_KINDS:
             subject = stored_alerts.subject_of(alert)
-            summary = subject.says("an operator has resolved the alert.")
-            if alert.kind in EPISODE_KINDS and stored_alerts.lock(tx, key).firing:
-                known_until = checkpoints.last(tx, Mode(alert.radar_id, subject.mode)).state.at
-                events.add_dismissal(tx, Dismissed(known_until, subject))
-        _audit_alert(tx, author, "alert.resolve", key, "summary")
-        alerts.resolve(tx, key, summary, author)
+            allowance = _allowance(tx, key, alert, outcome) if outcome else None
+            event = Dismissed(
+                _known_until(tx, subject), subject, alert.alert_id, allowance, not is_firing
+            )
+            events.add_dismissal(tx, event, alert.cause, outcome)
+        after = {"outcome": outcome} if outcome else None
+        if is_firing:
+            _audit_alert(tx, author, "alert.resolve", key, "summary", after)
+            alerts.resolve(tx, key, _describe_dismissal(alert, outcome), author, outcome)
+        else:
+            _audit_alert(tx, author, "alert.outcome", key, "outcome", after)
+            alerts.change_outcome(tx, key, outcome, author)
+
+
+def undo_outcome(database: Database, alert_id: str, author: Author) -> AlertOutcome | None:
+    """Take back an alert's outcome, and return it. Its allowance may have outlived the alert."""
+    with database.write() as tx:
+        outcome, radar_id = None, None
+        if dismissed := events.last_dismissal(tx, alert_id):
+            (event, outcome), radar_id = dismissed, str(dismissed[0].subject.radar_id)
+            radars.revise(tx, radar_id)
+            if outcome:
+                undone = Dismissed(
+                    _known_until(tx, event.subject), event.subject, alert_id, None, True
+                )
+                events.add_dismissal(tx, undone, None, None)
+        if key := stored_alerts.key_of(tx, alert_id):
+            alert = stored_alerts.get(tx, key, with_products=False)
+            outcome, radar_id = outcome or alert.outcome, alert.radar_id
+            if alert.outcome:
+                alerts.change_outcome(tx, key, None, author)
+        if outcome:
+            change = {"before": {"outcome": outcome}, "after": {"outcome": None}}
+            audit.add(tx, author, "alert.outcome", alert_id, radar_id=radar_id, **change)
+    return outcome
+
+
+def _known_until(tx: Transaction, subject: Subject) -> datetime:
+    return checkpoints.last(tx, Mode(str(subject.radar_id), subject.mode)).state.at
+
+
+def _allowance(tx: Transaction, key: int, alert: Alert, outcome: AlertOutcome) -> Allowance | None:
+    mode = Mode(str(alert.radar_id), alert.mode or "")
+    cited = readings.cited_by(tx, key, POOL_SIZE)
+    beside = readings.flown_beside(tx, mode, cited, _OTHER_POLARIZATIONS * POOL_SIZE)
+    pages = stored_alerts.firing(tx, *PAGE_KINDS, radar_id=mode.radar_id)
+    paged = [page.cause for page in pages if page.mode == mode.mode]
+    paged += [item.allowance.cause for item in current_state(tx, mode).allowed if item.is_a_fault]
+    return allowance_for(alert, outcome, cited, beside, radars.profile(tx, mode.radar_id), paged)
+
+
+def _describe_dismissal(alert: Alert, outcome: AlertOutcome | None) -> str:
+    how = f" as {OUTCOMES[outcome]}" if outcome else ""
+    clause = f"operator has resolved the alert{how}."
+    return (
+        stored_alerts.subject_of(alert).says(f"an {clause}") if alert.radar_id else f"An {clause}"
+    )
 
 
 def mark_scene_change(

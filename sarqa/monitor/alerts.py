@@ -3,10 +3,33 @@
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 
-from sarqa.health.alerts import NOBODY, AlertChange, AlertEvent, Author, Fire, Subject
+from sarqa.health.alerts import (
+    NOBODY,
+    OUTCOMES,
+    AlertChange,
+    AlertEvent,
+    AlertOutcome,
+    Author,
+    Fire,
+    Subject,
+)
 from sarqa.health.episodes import Tell, Untell, reconcile
+from sarqa.health.evidence.finding import Evidence
+from sarqa.health.evidence.usual import POOL_SIZE
 from sarqa.health.fold import episodes_after
-from sarqa.store import Database, Transaction, alerts, checkpoints, events, outbox, radars, readings
+from sarqa.health.telemetry import describe_moved, moved_with_fault
+from sarqa.products.telemetry import as_features
+from sarqa.store import (
+    Database,
+    Transaction,
+    alerts,
+    checkpoints,
+    events,
+    outbox,
+    radars,
+    readings,
+    telemetry,
+)
 from sarqa.store.alerts import AlertStatus
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
@@ -17,6 +40,7 @@ _DELAYS = {
     "alert.updated": timedelta(seconds=60),
 }
 """A fault often spoils a whole pass. Waiting a little makes that one message and a few updates."""
+_TELEMETRY_BEFORE = 200
 
 
 def reconcile_from(
@@ -87,12 +111,28 @@ def end(tx: Transaction, subject: Subject, summary: str, author: Author) -> None
         resolve(tx, alert, summary, author)
 
 
-def resolve(tx: Transaction, alert: int, summary: str, author: Author, **columns: object) -> None:
+def resolve(
+    tx: Transaction,
+    alert: int,
+    summary: str,
+    author: Author,
+    outcome: AlertOutcome | None = None,
+    **columns: object,
+) -> None:
     status = alerts.lock(tx, alert)
     if status.firing:
-        event = AlertEvent("alert.resolved", now(), summary, author.comment, author.by)
+        event = AlertEvent("alert.resolved", now(), summary, author.comment, author.by, outcome)
         ended = {"state": "resolved", "resolved_at": event.at, "updated_at": event.at}
-        _announce(tx, alert, status, event, **ended, **columns)
+        _announce(tx, alert, status, event, outcome=outcome, **ended, **columns)
+
+
+def change_outcome(
+    tx: Transaction, alert: int, outcome: AlertOutcome | None, author: Author
+) -> None:
+    """The alert has ended, so no message is sent."""
+    summary = f"It now counts as {OUTCOMES[outcome]}." if outcome else "Its outcome was taken back."
+    event = AlertEvent("alert.outcome", now(), summary, author.comment, author.by, outcome)
+    alerts.record(tx, alert, event, outcome=outcome, updated_at=event.at)
 
 
 def acknowledge(tx: Transaction, alert: int, author: Author) -> None:
@@ -154,25 +194,37 @@ def _tell(tx: Transaction, change: Tell, since: datetime, author: Author) -> Non
     for other in change.takes_over:
         alerts.move_citations(tx, other.key, alert, since)
 
+    moved = _telemetry_that_moved(tx, alert, episode.subject)
+    summary = episode.summary + describe_moved(moved)
     columns = {
         "since": episode.since,
         "scene_id": episode.began[0],
         "pass_id": episode.began[1],
         "cause": episode.cause,
-        "evidence": [vars(figure) for figure in episode.evidence],
+        "evidence": [vars(figure) for figure in (*episode.evidence, *moved)],
     }
     firing = told is not None and told.firing
     if firing or not (episode.ending and (told or change.known)):
         is_news = not firing or before.keys() != wanted.keys()
-        _state(tx, alert, episode.summary, author, is_news=is_news, **columns)
+        _state(tx, alert, summary, author, is_news=is_news, **columns)
     elif told:
         alerts.change(tx, alert, **columns)
     else:  # It is on record, but there is no message.
-        alerts.record(tx, alert, AlertEvent("alert.firing", now(), episode.summary), **columns)
+        alerts.record(tx, alert, AlertEvent("alert.firing", now(), summary), **columns)
         ended = AlertEvent("alert.resolved", now(), episode.ending or "", author.comment, author.by)
         alerts.record(tx, alert, ended, summary=ended.summary, resolved_at=ended.at)
     if episode.ending:
         resolve(tx, alert, episode.ending, author)
+
+
+def _telemetry_that_moved(tx: Transaction, alert: int, subject: Subject) -> list[Evidence]:
+    """The fold never sees telemetry, so that can neither begin an episode nor change one."""
+    if not telemetry.features(tx, subject.radar_id):
+        return []
+    first = alerts.earliest_cited(tx, alert, POOL_SIZE)
+    before = telemetry.before(tx, first[0], _TELEMETRY_BEFORE) if first else []
+    during = [as_features(product.metadata) for product in first]
+    return moved_with_fault([sample.values for sample in before], during)
 
 
 def _untell(tx: Transaction, change: Untell, author: Author) -> None:
@@ -181,7 +233,7 @@ def _untell(tx: Transaction, change: Untell, author: Author) -> None:
     outbox.write_pending_bodies(tx, told.key)  # They are to say what the alert rested on.
     alerts.uncite(tx, told.key, told.cited)
     if told.firing:
-        resolve(tx, told.key, summary, author, retracted=change.retract)
+        resolve(tx, told.key, summary, author, None, retracted=change.retract)
     elif change.retract:
         event = AlertEvent("alert.retracted", now(), summary, author.comment, author.by)
         alerts.record(tx, told.key, event, retracted=True, summary=summary, updated_at=event.at)
@@ -194,7 +246,8 @@ def _state(
     status = alerts.lock(tx, alert)
     if not status.firing:
         event = AlertEvent("alert.firing", now(), summary, author.comment, author.by)
-        columns |= dict.fromkeys(("resolved_at", "acknowledged_at")) | {"reminded_at": event.at}
+        columns |= dict.fromkeys(("resolved_at", "acknowledged_at", "outcome"))
+        columns["reminded_at"] = event.at
         _announce(tx, alert, status, event, state="firing", updated_at=event.at, **columns)
     elif is_news:
         event = AlertEvent("alert.updated", now(), summary, author.comment, author.by)

@@ -32,7 +32,7 @@ _MOST_REASONS_OF_A_KIND = 20
 def radar_health(tx: Transaction, radar_id: str, *, brief: bool = False) -> RadarHealth:
     """`brief` leaves out the estimates of NER and MNR, which take the most time."""
     since = SinceMaintenance(tx, radar_id, events.maintained_at(tx, radar_id))
-    states = [current_state(tx, mode) for mode in checkpoints.modes_of(tx, radar_id)]
+    states = current_states(tx, radar_id)
     profile = radars.profile(tx, radar_id)
     return assess(
         radar_id,
@@ -65,6 +65,10 @@ def _paged(tx: Transaction, radar_id: str) -> dict[Cause, str]:
     }
 
 
+def current_states(tx: Transaction, radar_id: str) -> list[RadarState]:
+    return [current_state(tx, mode) for mode in checkpoints.modes_of(tx, radar_id)]
+
+
 def current_state(tx: Transaction, mode: Mode) -> RadarState:
     """Return the state after the last reading that was folded, and after all that people did."""
     state = checkpoints.last(tx, mode).state
@@ -88,6 +92,11 @@ def _circumstances(since: SinceMaintenance, states: list[RadarState]) -> Circums
             state.subject("requirement_failed").says(describe_failures(failed))
             for state in states
             if (failed := state.failed_requirements(radar.profile))
+        ],
+        allowed=[
+            (item, state.subject(item.allowance.kind).says(item.describe()))
+            for state in states
+            for item in state.allowed
         ],
         improvements=since.improvements() if maintained else (),
     )

@@ -227,6 +227,13 @@ def last_cited(tx: Transaction, key: int) -> Product | None:
     return None if row is None else from_row(row)
 
 
+def citations(tx: Transaction, key: int) -> tuple[datetime | None, dict[str, datetime | None]]:
+    """Return when an alert's episode began, and when each of its products was added to that."""
+    cited = select(products.c.product_id, alert_products.c.cited_at).join(alert_products)
+    rows = tx.execute(cited.where(alert_products.c.alert == key)).all()
+    return tx.scalar(select(alerts.c.since).where(alerts.c.id == key)), dict(rows)
+
+
 def count_cited(tx: Transaction, key: int) -> int:
     return tx.execute(select(func.count()).where(alert_products.c.alert == key)).scalar_one()
 

@@ -20,6 +20,7 @@ Action = Literal[
     "alert.acknowledge",
     "alert.silence",
     "alert.resolve",
+    "alert.outcome",
     "alert.scene_change",
     "baseline.reset",
     "maintenance.record",

@@ -95,6 +95,7 @@ def _gist(item: Judged | NoiseReading) -> object:
     return (
         (item.position, item.series, item.pass_id, item.flight_id, item.healthy_reference_at),
         (item.finding, sorted(item.cleared), sorted(item.uncleared), sorted(item.values.items())),
+        *item.other_findings,
     )
 
 

@@ -4,10 +4,14 @@ import secrets
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import delete, func, insert, select
 
-from sarqa.health.alerts import Subject
+from sarqa.causes import Cause
+from sarqa.health.alerts import AlertOutcome, Subject
+from sarqa.health.allowance import Allowance
 from sarqa.health.product import Product
 from sarqa.health.reading import Dismissed, Event, Maintained, Reset, Series
 from sarqa.store.database import Transaction
@@ -18,9 +22,10 @@ from sarqa.store.tables import baseline_resets, dismissals, maintenance
 _WORK = select(*maintenance.c["history_after", "accepted"]).where(
     same(maintenance, "radar_id"), maintenance.c.history_after.is_not(None)
 )
-_DISMISSALS = select(*dismissals.c["after", "kind", "cause"]).where(
-    same(dismissals, "radar_id", "mode")
+_DISMISSALS = (
+    select(dismissals).where(same(dismissals, "radar_id", "mode")).order_by(dismissals.c.id)
 )
+_ALLOWANCE = TypeAdapter[Allowance | None](Allowance | None)
 _RESETS = select(*baseline_resets.c["collected_at", *Series._fields]).where(
     same(baseline_resets, "radar_id", "mode")
 )
@@ -86,9 +91,40 @@ def maintained_at(tx: Transaction, radar_id: str) -> datetime | None:
     return after
 
 
-def add_dismissal(tx: Transaction, event: Dismissed) -> None:
+def add_dismissal(
+    tx: Transaction, event: Dismissed, fault: Cause | None, outcome: AlertOutcome | None
+) -> None:
     subject = {key: getattr(event.subject, key) for key in ("radar_id", "mode", "kind", "cause")}
-    tx.execute(insert(dismissals), subject | {"after": event.after})
+    own = {key: getattr(event, key) for key in ("after", "alert_id", "afterwards")}
+    own["allowance"] = _ALLOWANCE.dump_python(event.allowance, mode="json")
+    tx.execute(insert(dismissals), subject | own | {"fault": fault, "outcome": outcome})
+
+
+def last_dismissal(tx: Transaction, alert_id: str) -> tuple[Dismissed, AlertOutcome | None] | None:
+    """Return what a person last said of an alert, which retention may since have deleted."""
+    query = select(dismissals).where(dismissals.c.alert_id == alert_id)
+    row = tx.execute(query.order_by(dismissals.c.id.desc()).limit(1)).first()
+    return None if row is None else (_dismissal(row), row.outcome)
+
+
+def count_outcomes(
+    tx: Transaction, radar_id: str | None = None
+) -> dict[tuple[str, Cause, AlertOutcome], int]:
+    """Count the alerts of each radar, cause and outcome, including those that have been deleted."""
+    last = select(func.max(dismissals.c.id)).where(*matching(dismissals, radar_id=radar_id))
+    keys = dismissals.c["radar_id", "fault", "outcome"]
+    query = select(*keys, func.count()).where(
+        dismissals.c.id.in_(last.group_by(dismissals.c.alert_id).correlate(None)),
+        dismissals.c.outcome.is_not(None),
+    )
+    rows = tx.execute(query.group_by(*keys).order_by(*keys))
+    return {(row.radar_id, row.fault, row.outcome): row[-1] for row in rows}
+
+
+def _dismissal(row: Any) -> Dismissed:
+    subject = Subject(row.kind, row.radar_id, row.mode, row.cause)
+    allowance = _ALLOWANCE.validate_python(row.allowance)
+    return Dismissed(row.after, subject, row.alert_id or "", allowance, row.afterwards)
 
 
 def add_reset(tx: Transaction, product: Product) -> None:
@@ -102,10 +138,7 @@ def of_mode(tx: Transaction, mode: Mode) -> list[Event]:
     parameters = mode.parameters()
     return [
         *(Maintained(*row) for row in tx.execute(_WORK, parameters)),
-        *(
-            Dismissed(after, Subject(kind, mode.radar_id, mode.mode, cause))
-            for after, kind, cause in tx.execute(_DISMISSALS, parameters)
-        ),
+        *map(_dismissal, tx.execute(_DISMISSALS, parameters)),
     ]
 
 

@@ -26,11 +26,17 @@ from sarqa.health.episodes import Episode
 from sarqa.health.history import PatchState
 from sarqa.health.product import Product
 from sarqa.health.reading import EARLIEST, LATEST, Judged, Place, Position
-from sarqa.store import telemetry
 from sarqa.store.clock import now
 from sarqa.store.database import Database, Transaction, insert_or_replace, with_limit
 from sarqa.store.series import Mode, position, same, same_series, the
-from sarqa.store.tables import UtcTime, baseline_resets, maintenance, products, readings
+from sarqa.store.tables import (
+    UtcTime,
+    alert_products,
+    baseline_resets,
+    maintenance,
+    products,
+    readings,
+)
 
 Cursor = tuple[datetime, str, int]
 """A row's place in the order flown. A product that has moved has two rows for a while."""
@@ -144,8 +150,6 @@ def put(tx: Transaction, product: Product) -> None:
     changes["polarization"] = product.polarization
     statement = insert_or_replace(tx, readings, *key, only=tuple(changes))
     tx.execute(statement, {name: getattr(product, name) for name in key} | changes)
-    # A recheck or a changed sidecar may have brought names that were not posted.
-    telemetry.note(tx, product.radar_id, product.metadata.get("telemetry", ()))
 
 
 def has_row(tx: Transaction, key: int) -> bool:
@@ -228,6 +232,27 @@ def of_products(tx: Transaction, keys: Collection[int]) -> dict[int, Judged]:
     """Return some products' judged readings, with their findings as confirmed. None is frozen."""
     rows = tx.execute(JUDGED.where(readings.c.product.in_(keys), STANDING, ~readings.c.frozen))
     return {row.product: load_judged(row).confirmed(row.confirmed_by is not None) for row in rows}
+
+
+def cited_by(tx: Transaction, alert: int, limit: int) -> list[Judged]:
+    """Return the readings of an alert's latest products, in the order flown."""
+    cited = select(alert_products.c.product).where(alert_products.c.alert == alert)
+    query = JUDGED.where(readings.c.product.in_(cited), STANDING).order_by(*LATEST_FIRST)
+    return [load_judged(row) for row in tx.execute(query.limit(limit)).all()[::-1]]
+
+
+def flown_beside(tx: Transaction, mode: Mode, some: Sequence[Judged], limit: int) -> list[Judged]:
+    """Return the latest readings of other polarizations from the time that some readings span."""
+    if not some:
+        return []
+    query = JUDGED.where(
+        IN_MODE,
+        STANDING,
+        readings.c.collected_at.between(some[0].collected_at, some[-1].collected_at),
+        readings.c.polarization.not_in({item.polarization for item in some}),
+    )
+    rows = tx.execute(query.order_by(*LATEST_FIRST).limit(limit), mode.parameters()).all()
+    return [load_judged(row) for row in rows[::-1]]
 
 
 def patch_before(database: Database, mode: Mode, place: Place) -> PatchState:

@@ -34,6 +34,7 @@ _ROLES_BY_ROUTE: dict[str, set[Role]] = {
     "acknowledge_alert": {"crew"},
     "silence_alert": {"crew"},
     "resolve_alert": {"crew"},
+    "undo_outcome": {"crew"},
     "post_maintenance": {"crew"},
     "list_audit": set(),  # It names keys and receivers.
     "audit_page": set(),

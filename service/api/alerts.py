@@ -5,13 +5,21 @@ from datetime import timedelta
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Body, HTTPException, Query
+from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import Field
 
 from sarqa.causes import Cause
 from sarqa.checks.check import Severity
-from sarqa.health.alerts import WARNING_KINDS, Alert, AlertEvent, AlertKind, AlertState
-from sarqa.monitor import actions
+from sarqa.health.alerts import (
+    WARNING_KINDS,
+    Alert,
+    AlertEvent,
+    AlertKind,
+    AlertOutcome,
+    AlertState,
+)
+from sarqa.health.recording import dump_recordings
+from sarqa.monitor import actions, recordings
 from sarqa.products.fields import IsoTime, Label, Number, ProductId
 from sarqa.store import Transaction, alerts
 from sarqa.store.paging import Page
@@ -51,6 +59,23 @@ class AlertWithHistory(Alert):
     """The alert's events, oldest first."""
 
 
+class Resolution(Remark):
+    """How an alert has ended."""
+
+    outcome: AlertOutcome | None = None
+    """The same evidence fires again, unless this is `false_alarm` or `accepted`."""
+
+
+@dataclass(frozen=True)
+class UndoneOutcome:
+    """An outcome that has been taken back."""
+
+    alert_id: str
+    """The alert's id."""
+    outcome: AlertOutcome
+    """The outcome that it had."""
+
+
 class Silence(Remark):
     """How long an alert is to be silent."""
 
@@ -80,6 +105,24 @@ def get_alert(alert_id: AlertIdInPath, service: Service) -> AlertWithHistory:
         return AlertWithHistory(**vars(alerts.get(tx, key)), history=alerts.history(tx, key))
 
 
+class Download(Response):
+    media_type = "application/octet-stream"
+
+
+@router.get(
+    "/alerts/{alert_id}/export", response_class=Download, responses=problems.documented(404, 409)
+)
+def export_alert(alert_id: AlertIdInPath, service: Service) -> Download:
+    """Download an alert with its readings, for `sarqa replay`. It holds no pixels and no paths."""
+    key, alert = _find(service, alert_id)
+    try:
+        recording = recordings.of_alert(service.database, key)
+    except recordings.NotRecordableError as error:
+        raise HTTPException(HTTPStatus.CONFLICT, str(error)) from None
+    headers = {"content-disposition": f'attachment; filename="{alert.alert_id}.json.gz"'}
+    return Download(dump_recordings([recording]), headers=headers)
+
+
 @router.post("/alerts/{alert_id}/acknowledge", responses=problems.documented(404))
 def acknowledge_alert(
     alert_id: AlertIdInPath,
@@ -98,19 +141,36 @@ def resolve_alert(
     alert_id: AlertIdInPath,
     service: Service,
     caller: Caller,
-    remark: Annotated[Remark | None, Body(examples=[{"comment": "The jammer has gone."}])] = None,
+    body: Annotated[
+        Resolution | None, Body(examples=[{"outcome": "repaired", "comment": "New cable."}])
+    ] = None,
 ) -> AlertWithHistory:
-    """End an alert. Verdicts and baselines stay, and a new alert fires if the fault shows again."""
+    """End an alert, or give one that has ended another outcome. Verdicts and baselines stay."""
     key, alert = _find(service, alert_id)
-    if alert.state == "firing":
-        if alert.kind in TIMED_KINDS:
-            detail = (
-                f"a {alert.kind} alert would fire again at once; it ends by itself, and can be "
-                "silenced"
-            )
-            raise HTTPException(HTTPStatus.CONFLICT, detail)
-        actions.dismiss(service.database, key, alert, Remark.author(remark, caller))
+    if alert.state == "firing" and alert.kind in TIMED_KINDS:
+        detail = (
+            f"a {alert.kind} alert would fire again at once; it ends by itself, and can be silenced"
+        )
+        raise HTTPException(HTTPStatus.CONFLICT, detail)
+    outcome = body.outcome if body else None
+    if alert.retracted and outcome:
+        detail = (
+            "the alert was retracted, so it has no evidence left to which an outcome could apply"
+        )
+        raise HTTPException(HTTPStatus.CONFLICT, detail)
+    actions.dismiss(service.database, key, alert, Remark.author(body, caller), outcome)
     return get_alert(alert_id, service)
+
+
+@router.post("/alerts/{alert_id}/outcome/undo", responses=problems.documented(404))
+def undo_outcome(
+    alert_id: AlertIdInPath, service: Service, caller: Caller, remark: Remark | None = None
+) -> UndoneOutcome:
+    """Take back an outcome, even of an alert that has expired. Its evidence can then fire again."""
+    outcome = actions.undo_outcome(service.database, alert_id, Remark.author(remark, caller))
+    if outcome is None:
+        raise HTTPException(HTTPStatus.NOT_FOUND, f"no alert {alert_id!r} has an outcome")
+    return UndoneOutcome(alert_id, outcome)
 
 
 @router.post("/alerts/{alert_id}/silence", responses=problems.documented(404))

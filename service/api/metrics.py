@@ -94,6 +94,8 @@ def _alerts(tx: Transaction) -> Iterator[Metric]:
     yield _gauge("alerts_firing", "Alerts that fire.", "kind", by_kind)
     labels = "radar_id kind severity cause"
     yield _gauge("radar_alerts_firing", "A radar's alerts that fire.", labels, by_cause)
+    description = "Alerts to which a person has given an outcome. Retention does not lower it."
+    yield _gauge("alert_outcomes", description, "radar_id cause outcome", events.count_outcomes(tx))
 
 
 def _products_of(tx: Transaction, in_service: Sequence[Radar]) -> Iterator[Metric]:

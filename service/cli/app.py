@@ -24,6 +24,7 @@ _SUMMARIES = {
         "accept": "Hold a sortie to the requirements of a radar's profile.",
         "compare": "Set two flights side by side, feature by feature.",
         "report": "Write an HTML report of a flight, or of a period.",
+        "replay": "Judge an exported alert again, with no pixels.",
         "simulate": "Write a flight with known faults.",
     },
     "With the service": {

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
+from sarqa.features import FEATURES
 from sarqa.health.alerts import CHECK_KINDS, Alert, AlertEvent, Subject
 from sarqa.health.product import Product
+from sarqa.health.telemetry import LEAD
 from sarqa.monitor.status import radar_health
 from sarqa.store import Transaction
 from sarqa.store.scenes import Scope
 from service.web.indicators import IndicatorChart, indicator_charts
 from service.web.noise import NoiseChart, noise_charts
+from service.web.telemetry import TelemetryCharts, telemetry_charts
 
 _NOISE_READINGS = 500
 _CHARTED_AFTERWARDS = timedelta(days=1)
@@ -28,17 +31,20 @@ class Briefing:
     doubt: str | None
     """This says why a warning does not blame the radar."""
     advice: str | None
+    telemetry: str
+    """This says which of the radar's telemetry has moved with the fault, if any has."""
 
 
 def briefing(alert: Alert, history: Sequence[AlertEvent]) -> Briefing:
     """A resolved alert's summary says only how it ended, so its last one before that is used."""
     fired = [event for event in history if event.type in ("alert.firing", "alert.updated")]
     summary = fired[-1].summary if fired and alert.state == "resolved" else alert.summary
+    summary, _, moved = summary.partition(f" {LEAD} ")
     problem, advice = _split_at_last(_ADVICE, summary)
     problem, doubt = _split_at_last(_DOUBT, problem)
     problem = problem.removesuffix(f" Cause: {alert.cause}.")
     problem = problem.removeprefix(Subject(alert.kind, alert.radar_id, alert.mode or "").says(""))
-    return Briefing(problem[:1].upper() + problem[1:], doubt, alert.advice or advice)
+    return Briefing(problem[:1].upper() + problem[1:], doubt, alert.advice or advice, moved)
 
 
 def _split_at_last(separator: re.Pattern[str], text: str) -> tuple[str, str | None]:
@@ -84,6 +90,16 @@ def indicator_charts_of(
     raised = [state for state in states if state.indicator in names and state.mode == alert.mode]
     charts = indicator_charts(tx, _charted_scope(alert, last), raised)
     return sorted(charts, key=lambda chart: not chart.state.out_of_tolerance)
+
+
+def telemetry_charts_of(
+    tx: Transaction, alert: Alert, last: Product | None, beside: Sequence[NoiseChart]
+) -> TelemetryCharts:
+    """Chart the telemetry that the alert quotes. Beside the noise, other names follow."""
+    quoted = [figure.name for figure in alert.evidence if FEATURES[figure.name].is_telemetry]
+    if last is None or not (quoted or is_about_noise(alert)):
+        return TelemetryCharts([], [])
+    return telemetry_charts(tx, _charted_scope(alert, last), beside, quoted)
 
 
 def _charted_scope(alert: Alert, last: Product) -> Scope:

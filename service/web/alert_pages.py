@@ -6,11 +6,9 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
-from sarqa.health.alerts import FINDING_KINDS
+from sarqa.health.alerts import EPISODE_KINDS, FINDING_KINDS
 from sarqa.products.fields import Label
-from sarqa.store import (
-    alerts,
-)
+from sarqa.store import alerts
 from service.api.alerts import SCENE_CHANGE_KINDS, TIMED_KINDS, AlertQuery, alert_key
 from service.api.context import Service
 from service.web.alert import (
@@ -19,6 +17,7 @@ from service.web.alert import (
     is_about_noise,
     noise_charts_of,
     pictured,
+    telemetry_charts_of,
 )
 from service.web.render import render
 from service.web.runbook import read_runbook
@@ -48,18 +47,21 @@ async def alert_page(alert_id: Label, request: Request, service: Service) -> HTM
             cited = alerts.earliest_cited(tx, key, _MAX_LISTED)
             latest = alerts.last_cited(tx, key) if alert.kind in FINDING_KINDS else None
             last = latest or (cited[-1] if cited else None)
+            noise_charts = noise_charts_of(tx, alert, last)
             return {
                 "alert": alert,
                 "history": history,
                 "briefing": briefing(alert, history),
                 "runbook": read_runbook().sections,
                 "is_about_noise": is_about_noise(alert),
-                "noise_charts": noise_charts_of(tx, alert, last),
+                "noise_charts": noise_charts,
+                "telemetry": telemetry_charts_of(tx, alert, last, noise_charts),
                 "indicator_charts": indicator_charts_of(tx, alert, last),
                 "cited": cited,
                 "cited_count": alerts.count_cited(tx, key),
                 "pictured": pictured(alert, cited, latest),
                 "sign_charts": sign_charts(tx, latest) if latest else [],
+                "rests_on_readings": alert.kind in EPISODE_KINDS and not alert.retracted,
                 "can_resolve": alert.kind not in TIMED_KINDS,
                 "can_be_scene_change": alert.kind in SCENE_CHANGE_KINDS and bool(cited),
             }
