@@ -128,7 +128,7 @@ def test_a_generated_client_reads_every_list_the_profile_and_the_messages(api, g
             for path, operations in api.read("/openapi.json")["paths"].items()
             if operations.get("get", {}).get("operationId", "").startswith("list_")
         }
-        assert len(lists) >= 10
+        assert len(lists) == 11
         for path, operation in lists.items():
             in_path = [value for key, value in ids.items() if key in path]
             page = call(f"{operation['tags'][0]}.{operation['operationId']}", *in_path)
@@ -166,6 +166,7 @@ def test_schemathesis_finds_no_server_error_or_breach_of_the_schema(api, tmp_pat
     command += ["--seed=1", "--max-examples=10", "--phases=examples,fuzzing"]
     # It would make the service look up names, and send to them. test_api.py has this route.
     command += ["--exclude-operation-id=post_webhook"]
+    (tmp_path / "schemathesis.toml").write_text("[parameters]\nwait_s = 0\n")
     result = subprocess.run(
         command, env=environment(), cwd=tmp_path, capture_output=True, text=True
     )
