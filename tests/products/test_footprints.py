@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 
 import h5py
 import netCDF4
@@ -16,11 +17,13 @@ from rasterio.transform import Affine
 from sarqa.products import Metadata, MetadataError, open_product
 from sarqa.products.footprint import points_of
 from sarqa.products.geojson import geometry_of
+from sarqa.products.metadata import GEOMETRY_KEYS
 from sarqa.products.readers.vendors import capella
 from sarqa.simulate import Flight, Radar, Scene
 from service.cli.options import stated_metadata
 from service.intake.manifests import ManifestOptions, read_manifest
 from tests.support.processed import translate, write_dimap, write_gdal
+from tests.support.radarsat import write_radarsat_2
 from tests.support.scenes import speckle
 from tests.support.sites import Site
 
@@ -229,6 +232,15 @@ def test_snap_places_a_map_by_its_grid_and_another_image_by_its_corners(tmp_path
         "<Geoposition><IMAGE_TO_MODEL_TRANSFORM>10,2,1,-10,5e5,52e5</IMAGE_TO_MODEL_TRANSFORM></Geoposition>"
     )
     assert_within_m(open_product(path).footprint, on_map("EPSG:32632", UTM), 0.05)
+
+
+def test_a_vendors_tiff_keeps_its_place_when_its_axes_are_turned(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sarpy.io.complex.radarsat", None)
+    write_radarsat_2(folder := tmp_path / "product", {"HH": PIXELS}, samples="Decreasing")
+    write_gdal(folder / "imagery_HH.tif", PIXELS, crs="EPSG:32632", transform=UTM)
+    file = open_product(folder, dict.fromkeys(GEOMETRY_KEYS, 30))
+    assert file.samples(np.s_[:1, :1]) == PIXELS[0, -1]
+    assert_within_m(file.footprint, on_map("EPSG:32632", UTM)[[1, 2, 3, 0]], 0.05)
 
 
 def test_real_images_lie_where_their_headers_say(real_data):

@@ -90,19 +90,20 @@ def _locate(
         crs, x, y = georeference.WGS84, axes["longitude"], axes["latitude"]
     if not (x.shape == y.shape == shape or y.shape + x.shape == shape):
         raise ValueError("the coordinates are those of another image")
-
-    def value(array: StoredArray, *index: int) -> float:
-        window: Any = tuple(slice(place, place + 1) for place in index)
-        return float(array.read_decoded(window).item())
-
-    rows, cols = (np.linspace(0, size - 1, _KNOTS, dtype=int).tolist() for size in shape)
+    rows, cols = (np.linspace(0, size - 1, _KNOTS, dtype=int) for size in shape)
     if len(x.shape) == 1:
-        xs, ys = {col: value(x, col) for col in cols}, {row: value(y, row) for row in rows}
-        table = [(row, col, xs[col], ys[row]) for row in rows for col in cols]
+        xs, ys = np.meshgrid(_values(x)[cols], _values(y)[rows])
     else:
-        table = [(row, col, value(x, row, col), value(y, row, col)) for row in rows for col in cols]
-    controls = np.add(table, (0.5, 0.5, 0, 0))
+        xs, ys = (np.array([_values(axis, row)[cols] for row in rows]) for axis in (x, y))
+    centres = np.meshgrid(rows + 0.5, cols + 0.5, indexing="ij")
+    controls = np.stack([*centres, xs, ys], axis=-1).reshape(-1, 4)
     return georeference.by_control_points(crs, controls[np.isfinite(controls).all(axis=1)], pixels)
+
+
+def _values(axis: StoredArray, *row: int) -> NDArray[Any]:
+    """Read a list of coordinates, or one row of a table of them."""
+    window: Any = (*(slice(start, start + 1) for start in row), slice(0, axis.shape[-1]))
+    return axis.read_decoded(window).ravel()
 
 
 def _may_hold_pixels(array: StoredArray) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa.numerics import Doubles
 from sarqa.products._errors import ProductError
 from sarqa.products.metadata import Metadata
 from sarqa.products.paths import in_bucket
@@ -126,7 +127,12 @@ class Folder:
                 sample_span = slice(samples - sample_span.stop, samples - sample_span.start)
             return np.flip(header.read((line_span, sample_span)), reversed_axes).T
 
-        return replace(header, shape=(samples, lines), read=read)
+        def locate(pixels: Doubles) -> Doubles:
+            assert header.locate is not None
+            stored, is_reversed = pixels[:, ::-1], (self.reverse_lines, self.reverse_samples)
+            return header.locate(np.where(is_reversed, (lines - 1, samples - 1) - stored, stored))
+
+        return replace(header, shape=(samples, lines), read=read, locate=header.locate and locate)
 
 
 def read_main_file(source: Source) -> Any:
