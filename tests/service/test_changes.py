@@ -195,8 +195,8 @@ def test_the_client_handles_alerts_and_a_key_that_posts_may_read_the_feed(servic
     fire(service.database, radar_id="n43")
     (alert,) = client.alerts(radar_id="n42", limit=1)
     assert client.acknowledge(alert.alert_id).acknowledged_at >= alert.fired_at
-    resolved = client.resolve(alert.alert_id, comment="New LNA.")
-    assert resolved.state == "resolved"
+    resolved = client.resolve(alert.alert_id, "repaired", comment="New LNA.")
+    assert (resolved.state, resolved.outcome) == ("resolved", "repaired")
     assert [item.radar_id for item in client.alerts(state="firing")] == ["n43"]
 
     finish(service.database, "a")

@@ -1,9 +1,13 @@
 """Tests of `sarqa submit` and `sarqa watch`, against a real service."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from sarqa.simulate import Fault, Flight
+from service.cli.intake import Tally
+from service.cli.qualities import QualityFilter
 from tests.support.files import write_nisar
 from tests.support.processes import json_lines, running, sarqa, serving, wait_for_log
 from tests.support.scenes import speckle
@@ -112,6 +116,20 @@ def test_a_manifest_can_list_detected_images_with_ccd_and_two_polarizations(serv
     *detected, co_pol, cross_pol = json_lines(result.stdout)
     assert ccd_verdicts(detected) == [None, None, "ok", "ok", "ok", "undecided"]
     assert co_pol["ner"]["scene_mean_db"] - cross_pol["ner"]["scene_mean_db"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(("wanted", "shown"), [((), ["b"]), (["usable"], ["a"]), (["unknown"], [])])
+def test_a_files_worst_chosen_product_stands_for_it_and_all_are_counted(wanted, shown, capsys):
+    done = {"status": "done", "finished_at": "now", "error": None, "cause": None}
+    products = [
+        done | {"product_id": "a", "quality": "usable"},
+        done | {"product_id": "b", "quality": "spoiled", "cause": "noise"},
+    ]
+    entry = SimpleNamespace(metadata=SimpleNamespace(path="both.h5"))
+    tally = Tally(as_json=True, shown=QualityFilter(wanted))
+    tally.add_finished(entry, {"parts": ["a", "b"]}, products)
+    assert [line["product_id"] for line in json_lines(capsys.readouterr().out)] == shown
+    assert str(tally.qualities) == "Quality: 1 usable, 1 spoiled, 0 unknown. Causes: 1 noise."
 
 
 def test_a_dry_run_finds_errors_and_warnings_without_a_service(root):

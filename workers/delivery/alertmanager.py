@@ -30,6 +30,7 @@ _ANNOTATIONS = {
     "advice": "advice",
     "acknowledged_at": "acknowledged_at",
     "silenced_until": "silenced_until",
+    "outcome": "outcome",
     "by": "by",
     "comment": "comment",
 }
