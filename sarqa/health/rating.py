@@ -11,6 +11,7 @@ from sarqa.causes import CAUSES, Cause, same_fault
 from sarqa.checks.registry import GAUGES, each_result
 from sarqa.features import FEATURES
 from sarqa.health.coverage import rules_that_clear
+from sarqa.health.evidence.drowned import CLEAR_CONTRAST_DB, DROWNED
 from sarqa.health.evidence.finding import RULES_ON_PHASE, Finding
 from sarqa.health.evidence.noise_level import GROUND_PCT
 from sarqa.health.indicators import side_of
@@ -23,8 +24,8 @@ from sarqa.health.track import describe_track, is_another_look, track_offset
 from sarqa.health.verdict import JudgedPair
 from sarqa.processor.deviation import sentence
 
-_CLEAR_CONTRAST_DB = 10.0
-"""Ground that stands this far over the darkest spots also stands that far over the noise."""
+_FAR_UNDER_SHARE = 2 / 3
+"""A pair that has less than this share of the required coherence needs an explanation."""
 _PLAIN_IN_THE_IMAGE = ("peak", "bursts", "tilt")
 """Such a finding is pending for doubt about the radar, and not about the image."""
 
@@ -35,14 +36,18 @@ def rate(
     """`results` and `judged` are as they are shown, with hindsight."""
     figures = results.figures(judged, metadata, judged.finding)
     flaws = [
-        *_of_finding(judged, profile),
+        *_of_signs(results.ccd, judged, profile),
         *_of_track(results.ccd, metadata),
         *_of_checks(results, judged, profile),
         *_of_requirements(figures, profile),
     ]
     if sure := [flaw for flaw in flaws if flaw.quality == "spoiled"]:
         return Rating("spoiled", " ".join(flaw.reason for flaw in sure), sure[0].cause)
-    doubts = [*flaws, *_of_unchecked_faults(judged, profile), *_of_coherence(results.ccd, judged)]
+    doubts = [
+        *flaws,
+        *_of_unchecked_faults(judged, profile),
+        *_of_coherence(results.ccd, judged, profile),
+    ]
     return doubts[0] if doubts else _without_flaws(results, judged)
 
 
@@ -50,25 +55,41 @@ def _flaw(clause: str, cause: Cause | None, *, is_sure: bool) -> Rating:
     return Rating("spoiled" if is_sure else "unknown", sentence(clause), cause)
 
 
-def _of_finding(judged: Judged, profile: RadarProfile) -> Iterator[Rating]:
-    finding = judged.shown_finding
-    if finding and finding.rule != "coherence":
-        headline = finding.headline or CAUSES[finding.cause].title
-        is_sure = finding.confirmed or _is_in_the_image(finding, judged, profile)
+def _of_signs(pair: JudgedPair | None, judged: Judged, profile: RadarProfile) -> Iterator[Rating]:
+    """Give one flaw at most, since a fault moves the signs of other rules too."""
+    shown = judged.shown_finding
+    is_sure = shown is not None and (shown.confirmed or _is_plain(shown, pair, judged, profile))
+    may_be_gain = shown is not None and shown.rule == "level" and not shown.confirmed
+    # Heavy noise brightens the ground, which the rule on levels takes for gain.
+    if DROWNED in judged.values and (may_be_gain or not is_sure):
+        yield _flaw(
+            f"the image is drowned in noise: its darkest spots are {judged.values[DROWNED]:.0f} dB "
+            "brighter than usual, and all its ground has gained the same power",
+            "noise",
+            is_sure=True,
+        )
+    elif shown and (is_sure or shown.rule != "coherence"):
+        headline = shown.headline or CAUSES[shown.cause].title
         opening = headline if is_sure else f"the image may be spoiled ({headline})"
-        yield _flaw(f"{opening}: {finding.reason}", finding.cause, is_sure=is_sure)
+        yield _flaw(f"{opening}: {shown.reason}", shown.cause, is_sure=is_sure)
 
 
-def _is_in_the_image(finding: Finding, judged: Judged, profile: RadarProfile) -> bool:
+def _is_plain(
+    finding: Finding, pair: JudgedPair | None, judged: Judged, profile: RadarProfile
+) -> bool:
     """Rain in the path and an emitter nearby spoil an image as much as a fault does."""
     if finding.rule in RULES_ON_PHASE and judged.reference_id and not judged.healthy_reference_at:
         return False  # The flaw may be its reference's.
+    if finding.rule == "noise_level" and "lit_unrepeated_db" not in judged.values:
+        return False  # If no ground repeats, a dark region that does not may still be ground.
     if finding.strength != "pending":
         return finding.strength == "radar"
-    if finding.rule == "level":  # Frost and snow dim the ground, but spare its walls.
-        points = finding.evidence[1]
-        return abs(points.value - (points.usual or 0)) > profile.level_tolerance_db
-    return finding.rule in _PLAIN_IN_THE_IMAGE
+    if finding.rule != "level":
+        return finding.rule in _PLAIN_IN_THE_IMAGE
+    if finding.direction == "up" and not (pair and pair.baseline):
+        return False  # The patch's first image may have been the weak one.
+    points = finding.evidence[1]  # Frost and snow dim the ground, but spare its walls.
+    return abs(points.value - (points.usual or 0)) > profile.level_tolerance_db
 
 
 def _of_track(pair: JudgedPair | None, metadata: Mapping[str, Any]) -> Iterator[Rating]:
@@ -162,7 +183,9 @@ def _of_unchecked_faults(judged: Judged, profile: RadarProfile) -> Iterator[Rati
         yield _flaw(clause, None, is_sure=False)
 
 
-def _of_coherence(pair: JudgedPair | None, judged: Judged) -> Iterator[Rating]:
+def _of_coherence(
+    pair: JudgedPair | None, judged: Judged, profile: RadarProfile
+) -> Iterator[Rating]:
     """A loss that nothing explains may be a flaw, or just the change that the user looks for."""
     result = pair.result if pair else None
     if pair is None or result is None:
@@ -170,8 +193,8 @@ def _of_coherence(pair: JudgedPair | None, judged: Judged) -> Iterator[Rating]:
     if result.duplicate:
         yield Rating("unknown", pair.reason)
     elif pair.verdict == "undecided" and judged.healthy_reference_at and not result.off_track:
-        has_lost = pair.cause not in (None, "unknown") or not judged.trusted
-        if has_lost:
+        is_far_under = result.mean_coherence < _FAR_UNDER_SHARE * profile.required_coherence
+        if not judged.trusted or (judged.early and is_far_under):
             yield Rating("unknown", pair.reason, pair.cause)
 
 
@@ -180,11 +203,12 @@ def _without_flaws(results: Results, judged: Judged) -> Rating:
         return Rating("usable", f"No flaw was found, and {shown}.")
     if judged.kind == "raw":
         return Rating("unknown", "The echoes cannot be held to their tolerances.")
-    return Rating(
-        "unknown",
-        "No flaw was found, but nothing shows that the ground stands clear of the noise. That "
-        "takes a dark region, or a second pass.",
-    )
+    reason = "Nothing shows that the ground stands clear of the noise."
+    if (over_db := judged.over_noise_limit_db or 0) > 0:
+        reason += (
+            f" Its darkest spots lie {over_db:.1f} dB over the limit, as even ground's do too."
+        )
+    return Rating("unknown", f"{reason} It takes a shadow, or another pass, to tell.")
 
 
 def _why_it_is_clear(results: Results, judged: Judged) -> str | None:
@@ -194,11 +218,9 @@ def _why_it_is_clear(results: Results, judged: Judged) -> str | None:
     pair, values = results.ccd, judged.values
     if pair and pair.result and pair.verdict == "ok":
         return f"its coherence is {pair.result.mean_coherence:.2f}"
-    if judged.rules_out_high_noise or not judged.cleared.isdisjoint(rules_that_clear("noise")):
-        return "its noise is within tolerance"
     if "lit_db" in values and "dark_db" in values:
         contrast_db = values["lit_db"] - values["dark_db"]
-        if contrast_db >= _CLEAR_CONTRAST_DB:
+        if contrast_db >= CLEAR_CONTRAST_DB:
             return f"its ground stands at least {contrast_db:.0f} dB over the noise"
     if not judged.cleared.isdisjoint(("level", "bound_rise")):
         return "it is as bright as on earlier passes"

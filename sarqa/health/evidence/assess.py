@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from sarqa.health.evidence import levels, signal
 from sarqa.health.evidence.coherence import coherence
+from sarqa.health.evidence.drowned import DROWNED, drowned_db
 from sarqa.health.evidence.finding import CLEAR, Assessment, Finding, Outcome, Rule
 from sarqa.health.evidence.harmless import weigh
 from sarqa.health.evidence.noise_level import noise_level, noise_step, over_noise_limit_db
@@ -50,6 +51,7 @@ def assess(seen: Observation) -> Assessment:
     outcomes = {name: rule(seen) for name, rule in RULES.items()}
     findings = [weigh(seen, found) for found in outcomes.values() if isinstance(found, Finding)]
     figures = {levels.ECHO_CHANGE: levels.echo_change_db(seen), NOISE_EXCESS: noise_excess_db(seen)}
+    figures[DROWNED] = drowned_db(seen)
     best = _best_explanation(findings) if findings else None
     return Assessment(
         finding=best,
