@@ -41,6 +41,7 @@ bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.telemetry
 	$(BIN)/python -m benchmarks.deleted
 	$(BIN)/python -m benchmarks.throughput
+	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.kills
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.scale

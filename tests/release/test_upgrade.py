@@ -8,6 +8,7 @@ from statistics import fmean
 import pytest
 
 from sarqa.monitor import status
+from sarqa.monitor.first_ratings import rate_stored
 from sarqa.monitor.storage import summarize
 from sarqa.store import Database, migrate
 from sarqa.store.backup import restore
@@ -141,6 +142,15 @@ def test_the_console_shows_it(upgraded):
     pages += [f"/radars/{radar['radar_id']}" for radar in upgraded.read("/v1/radars")["items"]]
     pages += [f"/alerts/{alert['alert_id']}" for alert in upgraded.read("/v1/alerts")["items"]]
     assert {page: upgraded.get(page).status_code for page in pages} == dict.fromkeys(pages, 200)
+
+
+def test_its_products_get_a_quality(upgraded):
+    while rate_stored(upgraded.database):
+        pass
+    done = upgraded.read("/v1/products", status="done", limit=1000)["items"]
+    blamed = [item for item in done if item["ccd"] and item["ccd"]["verdict"] == "radar_issue"]
+    assert {item["quality"] for item in blamed} == {"spoiled"}
+    assert not [item for item in done if "will be rated" in item["quality_reason"]]
 
 
 def test_its_products_count_in_the_statistics(upgraded):

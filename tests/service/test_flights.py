@@ -13,12 +13,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sarqa.simulate import Flight, survey_flight
+from sarqa.client import Client
+from sarqa.simulate import Fault, Flight, Radar, survey_flight
 from tests.support.files import noise_level, polynomial, write_sicd
 from tests.support.processes import running, sarqa, serving
 from tests.support.scenes import write_product
 from tests.support.servers import Broker, wait_for
-from tests.support.station import DEFOCUS, FIELD, product_id
+from tests.support.station import DEFOCUS, FIELD, LAKE, product_id
 
 pytestmark = pytest.mark.xdist_group("flights")
 
@@ -46,6 +47,60 @@ def final_statuses(service, radar_id):
     """Wait for the queue to drain, and count a radar's products by status."""
     service.drain()
     return Counter(item["status"] for item in service.items("/v1/products", radar_id=radar_id))
+
+
+@pytest.mark.parametrize("runner", ["local", "celery"])
+def test_a_ground_station_hears_of_spoiled_patches_and_flies_them_again(
+    runner, request, tmp_path, root, receiver
+):
+    faults = {
+        (3, 1): Fault(noise_rise_db=20),
+        (3, 2): Fault(dropped_pulses_pct=30),
+        (3, 3): Fault(grazing_offset_deg=-2),
+    }
+    radar = Radar(slant_range_m=5000)
+    flight = Flight(patches=[LAKE] * 4, passes=4, faults=faults, radar=radar, radar_id="station")
+    with ExitStack() as stack:
+        if runner == "celery":
+            service = request.getfixturevalue("service")
+        else:
+            local = serving(tmp_path, f"--product-root={root}", SARQA_WORKERS="1")
+            service = stack.enter_context(local)
+        client = stack.enter_context(Client(service.url))
+        service.subscribe(receiver, types=["product.checked"], radar_ids=["station"])
+        feed = iter(client.changes("now", wait_s=55, radar_id="station"))
+
+        def fly(pass_number, patch):
+            """Post one image, and wait on the feed for its answer."""
+            posted = client.submit(write_product(flight, root, pass_number, patch, flight_id="F1"))
+            return next(item for item in feed if item.product_id == posted.product_id)
+
+        def to_fly():
+            return {item.patch_id: item for item in client.reflights("station", flight_id="F1")}
+
+        def told():
+            return {item["data"]["product_id"]: item["data"]["cause"] for item in receiver.messages}
+
+        heard = [fly(number, patch) for number in (1, 2, 3) for patch in (1, 2, 3, 4)]
+        causes = ["noise", "dropped_pulses", "geometry"]
+        assert [item.quality for item in heard] == ["usable"] * 8 + ["spoiled"] * 3 + ["usable"]
+        assert [item.cause for item in heard[8:11]] == causes
+        listed = to_fly()
+        assert [(item.product_id, item.reason) for item in listed.values()] == [
+            (item.product_id, item.quality_reason) for item in heard[8:11]
+        ]
+        assert (listed["1"].track, listed["3"].track.grazing_deg) == (None, pytest.approx(-2))
+        assert "m too low" in listed["3"].reason
+        assert [item.patch_id for item in client.products(radar_id="station", cause="noise")] == [
+            "1"
+        ]
+
+        for patch, left in ((2, ["1", "3"]), (1, ["3"]), (3, [])):
+            assert fly(4, patch).quality == "usable"
+            assert list(to_fly()) == left
+        assert [alert for alert in client.alerts("station") if alert.severity == "critical"] == []
+        wait_for(lambda: len(told()) == 15, "a message for each product")
+        assert [told()[item.product_id] for item in heard[8:11]] == causes
 
 
 def test_the_papers_experiment_blames_only_the_defocused_patch(service, root, receiver):

@@ -22,7 +22,16 @@ from tests.support.readings import (
     pair_result,
 )
 
-_LEVELS = "ground_db", "points_db", "mean_db", "dark_db", "unrepeated_db", "lit_unrepeated_db"
+_IMAGE = HEALTHY_IMAGE | {"lit_db": -12.0}
+_LEVELS = (
+    "lit_db",
+    "ground_db",
+    "points_db",
+    "mean_db",
+    "dark_db",
+    "unrepeated_db",
+    "lit_unrepeated_db",
+)
 _RISE_DB = 7
 
 
@@ -50,7 +59,7 @@ class MadeUp:
         return minutes(15 * number + patch / 20)
 
     def post(self, *names):
-        self.station.post(*map(self._request, names))
+        self.station.post(*map(self.request, names))
 
     def fly(self, names):
         self.post(*names)
@@ -101,7 +110,7 @@ class MadeUp:
         with self.database.read() as tx:
             return replay(readings, radars.profile(tx, "sim-1"), events, radar_id="sim-1")
 
-    def _request(self, name):
+    def request(self, name):
         number, patch = self.places[name]
         ids = {"product_id": name, "radar_id": "sim-1", "scene_id": "s", "patch_id": patch}
         return ids | {"pass_id": number, "path": f"{name}.npy", "collected_at": self.time_of(name)}
@@ -111,7 +120,7 @@ class MadeUp:
         return self.passes[number][patch]
 
     def _signs(self, healthy, name, **others):
-        floors = dict.fromkeys(_LEVELS[3:], _RISE_DB * (self._letter(name) == "N"))
+        floors = dict.fromkeys(_LEVELS[4:], _RISE_DB * (self._letter(name) == "N"))
         shifts_db = {sign: self.offset_db + floors.get(sign, 0) for sign in _LEVELS}
         return estimates(
             {sign: value + shifts_db.get(sign, 0) for sign, value in healthy.items()} | others
@@ -138,7 +147,7 @@ class MadeUp:
         )
         return Results(
             ner=ner if self.with_noise else replace(ner, trustworthy=False),
-            signs=self._signs(HEALTHY_IMAGE, name, **{"peak_db": 15} if letter == "I" else {}),
+            signs=self._signs(_IMAGE, name, **{"peak_db": 15} if letter == "I" else {}),
             checks={"texture": (texture,)},
         )
 

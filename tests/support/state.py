@@ -34,6 +34,7 @@ def state(station, radar_id):
             product.status,
             product.collected_at,
             product.finding,
+            (product.quality, product.cause, product.quality_reason.replace(radar_id, "")),
             product.results.ner,
             str(product.results.ccd).replace(radar_id, ""),
         )

@@ -14,6 +14,7 @@ CLEAR_CONTRAST_DB = 10.0
 
 _BEYOND_RAIN_DB = 7.0
 _BEYOND_WANDER_DB = 1.0
+_KEPT_SHARE = 0.75
 
 
 def drowned_db(seen: Observation) -> float | None:
@@ -24,12 +25,22 @@ def drowned_db(seen: Observation) -> float | None:
     added, gained = added_power(seen, dark), gained_power(seen, mean)
     if "unrepeated_db" in seen.signs:
         added = min(added, from_db(seen.values["unrepeated_db"]))
-    if gained < from_db(mean.usual + _BEYOND_WANDER_DB) - from_db(mean.usual):
+    gained_db = to_db(1 + max(gained, 0) / from_db(mean.usual))
+    if gained_db < _BEYOND_WANDER_DB or _may_be_a_storm(seen, gained_db):
         return None
     if not SHOWN_SHARE * gained <= added <= gained / SHOWN_SHARE:
         return None
     rise_db = to_db(1 + added / expected_floor(seen, dark))
     return rise_db if rise_db > _BEYOND_RAIN_DB else None
+
+
+def _may_be_a_storm(seen: Observation, gained_db: float) -> bool:
+    """Wind and rain fill shadows and brighten the ground too, but cost far more coherence."""
+    if seen.pair is None:
+        return gained_db < _BEYOND_RAIN_DB
+    usual = seen.usual("mean_coherence")
+    left = (usual.value if usual else seen.profile.required_coherence) * from_db(-gained_db / 2)
+    return seen.pair.mean_coherence < _KEPT_SHARE * left
 
 
 def _is_land(seen: Observation) -> bool:
