@@ -18,6 +18,8 @@ _WRONG_QUOTES = 0.01
 _LEAST_BEFORE = 6
 _LEAST_FREEDOM = 2
 _UNDERSTATED = 2
+_MOST_SPREADS = 15
+"""Even a random walk seldom goes this far beyond its past, within as long again."""
 _LEAST_STEP_OF_A_CONSTANT = 0.01
 """What has never varied may only have flipped its last bit, so it must move by this share."""
 _COUNTING_SHARE = 0.9
@@ -85,4 +87,6 @@ def _clearness(usual: Doubles, value: float, ahead: int, chance: float) -> float
     likeness = min(max(1 - step_variance / (2 * variance), 0) + _UNDERSTATED / count, 1)
     freedom = max(count * (1 - likeness) / (1 + likeness) - 1, _LEAST_FREEDOM)
     spread = math.sqrt(variance + likeness * step_variance * ahead)
-    return float(abs(shift) / width / (drift + special.stdtrit(freedom, 1 - chance / 2) * spread))
+    by_chance = special.stdtrit(freedom, 1 - chance / 2) * spread
+    beyond_doubt = _MOST_SPREADS * math.sqrt(variance * max(ahead / count, 1))
+    return float(abs(shift) / width / (drift + min(by_chance, beyond_doubt)))

@@ -191,7 +191,8 @@ class CountRequests:
                 method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
                 route = getattr(scope.get("route"), "name", "none")
                 self._count.labels(method, route, message["status"]).inc()
-                self._duration.observe(time.perf_counter() - start)
+                if route != "list_changes":  # It waits for news on purpose.
+                    self._duration.observe(time.perf_counter() - start)
             await send(message)
 
         await self._app(scope, receive, send_and_count)
