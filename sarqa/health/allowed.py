@@ -37,7 +37,8 @@ class Allowed:
 
     @property
     def is_showing(self) -> bool:
-        return self.clear < POOL_SIZE
+        """A fault that is known to be real may show on only a few patches."""
+        return self.clear < (POOL_SIZE if self.is_a_fault else _CLEAR_TO_PART)
 
     @property
     def is_a_fault(self) -> bool:
@@ -96,7 +97,7 @@ class Allowed:
         if allowance.cause != "unknown":
             what += f": {CAUSES[allowance.cause].title}"
         judged = "accepted" if allowance.outcome == "accepted" else "called a false alarm"
-        seen = "still shows" if self.is_showing else "has not shown lately"
+        seen = "is not known to have gone" if self.is_showing else "has not shown lately"
         return (
             f'the alert "{what}" was {judged} (cause {allowance.cause}). Its evidence {seen}, '
             "and raises no alert unless it gets worse."
@@ -120,6 +121,8 @@ def allowance_for(
         return None
     cause, is_page = alert.cause, alert.severity == "critical"
     own = _own_sightings(alert, cited, profile)
+    if not own:  # Its requirement has been taken away.
+        return None
 
     def belongs(sighting: Sighting, is_cited: bool) -> bool:
         other = sighting.symptom.cause
