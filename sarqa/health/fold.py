@@ -50,12 +50,15 @@ class Fold:
     def _paged_for(self, reading: Reading) -> tuple[Cause, ...]:
         """A patch that has just shown a fault can also show its end, so that is left to it."""
         done_at = (event.after for event in self.events if not isinstance(event, Reset))
-        if not self.state.lasting or any(
-            self.state.at <= at < reading.collected_at for at in done_at
-        ):
+        if any(self.state.at <= at < reading.collected_at for at in done_at):
             return ()
         episodes = (item.episode for item in self.state.lasting)
         paged = {item.cause for item in episodes if KINDS[item.subject.kind].severity == "critical"}
+        paged |= {
+            item.allowance.cause
+            for item in self.state.allowed
+            if item.is_a_fault and item.is_showing
+        }
         shown = {other.cause for other in self.patch(reading).latest[-1:] if other.finding}
         return tuple(sorted(paged - shown - {"unknown"}))
 

@@ -21,6 +21,7 @@ from sarqa.store import (
     products,
     radars,
     readings,
+    telemetry,
 )
 from sarqa.store.jobs import Claim
 
@@ -117,6 +118,8 @@ def postpone(database: Database, claim: Claim, reason: str, pause_s: float) -> N
 
 def _store_file(tx: Transaction, before: Product, product: Product) -> None:
     """A reading that a recheck has left in its place stands until the whole recheck is done."""
+    # A recheck or a changed sidecar may have brought names that were not posted.
+    telemetry.note(tx, product.radar_id, product.metadata.get("telemetry", ()))
     if before.recheck is not None and readings.has_row(tx, product.id):
         if _place(before) == _place(product):
             products.record_file(tx, before, product, "rechecked")

@@ -219,7 +219,7 @@ def test_a_requirement_on_the_coherence_holds_whatever_the_ground_did():
 
 
 @pytest.mark.parametrize(
-    ("fault", "quality"), [(Fault(), "usable"), (Fault(gain_imbalance=1.4), "spoiled")]
+    ("fault", "quality"), [(Fault(), "usable"), (Fault(q_gain_db=3), "spoiled")]
 )
 def test_raw_echoes_are_held_to_their_tolerances(fault, quality):
     flight = Flight(patches=[FIELD], passes=1, echoes=Stripmap(), faults={(1, 0): fault})

@@ -329,12 +329,25 @@ def test_a_finding_is_shown_and_is_never_green_even_without_a_pair(api, radar_id
     assert float(last_row["unrepeated_db"]) == last["ccd"]["signs"]["unrepeated_db"]["value"]
 
     for path in (
-        f"/scene?scene_id=survey&findings=true&radar_id={radar_id}",
+        f"/scene?scene_id=survey&quality=spoiled&cause=dropped_pulses&radar_id={radar_id}",
         f"/report?radar_id={radar_id}",
     ):
         page = lxml.html.fromstring(api.get(path).text)
-        assert page.xpath("//table[@class='map']//td/*/@class") == ["radar_issue"] * 6
+        assert page.xpath("//table[@class='map']//td/*/@class") == ["spoiled"] * 6
     assert page.xpath("//img/@alt")[0] == "Holes in the azimuth spectrum"
+
+    # Every list finds just the rows that it marks.
+    for wanted, count in (("quality=spoiled", 6), ("cause=dropped_pulses", 6), ("cause=noise", 0)):
+        query = f"?radar_id={radar_id}&{wanted}"
+        listed = lxml.html.fromstring(api.get(f"/products{query}").text)
+        assert len(listed.xpath("//td/*[@class='badge spoiled']")) == count
+        rows = csv.DictReader(api.get(f"/v1/products.csv{query}").text.splitlines())
+        assert [(row["quality"], row["cause"]) for row in rows] == [
+            ("spoiled", "dropped_pulses")
+        ] * count
+    usable = api.get(f"/scene?scene_id=survey&quality=usable&cause=&radar_id={radar_id}")
+    assert "No patch has such an image" in usable.text
+    assert last["quality_reason"] in api.get(f"/reflights?radar_id={radar_id}&cause=").text
 
 
 def test_an_alert_that_a_person_resolves_fires_again_if_the_fault_lasts(api, radar_id):

@@ -231,16 +231,19 @@ def test_on_every_page_ids_stay_text_and_all_fits_the_screen(page, site):
                 assert page.evaluate(SCROLLED_SIDEWAYS) == [], path
 
 
-def test_the_scene_map_shows_each_verdict_by_a_symbol(page, site):
+def test_the_scene_map_shows_each_quality_by_a_symbol(page, site):
     open_signed_in(page, site.keys["read"])
     page.get_by_role("link", name=RADAR, exact=True).click()
     page.get_by_role("link", name=SCENE, exact=True).click()
     last_pass = page.locator(".map tbody tr").last.locator("td")
     expect(last_pass).to_have_count(len(PATCHES) + 1)
-    assert "".join(last_pass.all_inner_texts()[:3]) == "✕✕○"  # The noise is high on this pass.
-    expect(page.locator(".map tbody tr").nth(3).locator("td").nth(2)).to_have_text("≈")
-    expect(page.get_by_text("Ground (phenomenology)")).to_be_visible()
+    assert "".join(last_pass.all_inner_texts()[:3]) == "✕✕?"  # The noise is high on this pass.
+    expect(page.locator(".map tbody tr").nth(3).locator("td").nth(2)).to_have_text("✓")
     expect(page.get_by_role("link", name="raised noise")).to_be_visible()
+    page.get_by_label("Quality").select_option("spoiled")
+    page.get_by_role("button", name="Filter").click()
+    expect(page).to_have_url(re.compile("quality=spoiled"))
+    assert set(last_pass.all_inner_texts()) == {"✕"}
     last_pass.first.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(product_id(5, 1))
 

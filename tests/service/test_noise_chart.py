@@ -36,4 +36,4 @@ def test_with_a_maximum_set_the_chart_does_not_use_the_learned_ner(database, roo
     later = [(product["ner"]["verdict"], marks[product["product_id"]]) for product in products[8:]]
     assert later == [("ok", "ok"), ("high", "high")]
     cells = re.findall(r'<td data-patch="1"><a class="(\w+)"', scene)
-    assert cells[-2:] == ["ok", "high_noise"]  # One high reading confirms no fault.
+    assert cells[-2:] == ["usable", "spoiled"]

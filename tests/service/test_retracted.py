@@ -24,7 +24,7 @@ def faults_shown(service):
     classes = [mark.get("class") for mark in marks]
     headline = report.xpath("//h1[contains(@class, 'banner')]")[0].text_content()
     return headline.partition(": ")[2], [
-        name for name in classes if "fault" in name or "issue" in name
+        name for name in classes if "fault" in name or name == "spoiled"
     ]
 
 
@@ -33,7 +33,7 @@ def faults_shown(service):
 def test_a_disproved_alert_leaves_the_map_and_the_report(service, passes):
     service.fly(FLIGHT, range(1, passes + 1))
     headline, marks = faults_shown(service)
-    assert (headline, marks[:2]) == ("1 fault", ["badge fault", "radar_issue"])
+    assert (headline, marks[:2]) == ("1 fault", ["badge fault", "spoiled"])
 
     service.send_json("POST", "/v1/products/sim-1-survey-pass4-patch1/withdraw")
     service.check([])
