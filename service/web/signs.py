@@ -134,6 +134,8 @@ def _row(feature: Feature, value: float, usual: float | None) -> FigureRow:
 
 
 def _text(feature: Feature, value: float | None) -> str:
+    if feature.is_telemetry and value is not None:
+        return feature.text(value)
     return format_number(value, feature.digits, feature.spaced_unit)
 
 

@@ -1,7 +1,8 @@
 """A radar's telemetry, laid out for its charts."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from sarqa.features import FEATURES, Feature
@@ -14,8 +15,9 @@ from service.web.noise import NoiseChart
 
 _MOST_CHARTS = 6
 _MOST_POINTS = 280
-_LEAST_SPAN_SHARE = 1e-4
-"""An axis spans this share of its values, since its labels have only six digits."""
+_LEAST_SPAN, _LEAST_SPAN_SHARE = 1e-30, 1e-9
+"""An axis must not be narrower than floating point can tell."""
+_LONGEST_LABEL = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +26,8 @@ class TelemetryChart:
     x: Axis
     y: Axis
     points: list[tuple[datetime, float]]
+    scale: str = ""
+    """This says how to read the axis, if the values are too long to label it."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,17 @@ def telemetry_charts(
 def _chart(name: str, samples: Sequence[Sample], x: Axis) -> TelemetryChart:
     points = [(at, values[name]) for at, values in samples if name in values]
     values = [value for _, value in points]
-    y = axes.vertical(
-        values, _LEAST_SPAN_SHARE * max(*map(abs, values), 1e-30) if any(values) else 0
-    )
-    return TelemetryChart(feature=FEATURES[name], x=x, y=y, points=points)
+    low, high = min(values), max(values)
+    span = max(high - low, _LEAST_SPAN_SHARE * abs(low), _LEAST_SPAN)
+    y = axes.vertical(values, span if high > low else abs(low) / 2 + 2)
+    labels = y.labels
+    if (
+        len(set(labels.values())) == len(labels)
+        and max(map(len, labels.values())) <= _LONGEST_LABEL
+    ):
+        return TelemetryChart(feature=FEATURES[name], x=x, y=y, points=points)
+    unit = 10.0 ** math.floor(math.log10(span))
+    labels = {low + step * unit: str(step) for step in range(math.ceil(span / unit) + 1)}
+    y = replace(y, low=low, high=low + max(len(labels) - 1, 1) * unit, labels=labels)
+    scale = f"the axis counts steps of {unit:g} from {low:.10g}"
+    return TelemetryChart(feature=FEATURES[name], x=x, y=y, points=points, scale=scale)
