@@ -31,7 +31,7 @@ class Briefing:
     doubt: str | None
     """This says why a warning does not blame the radar."""
     advice: str | None
-    telemetry: str
+    telemetry: str = ""
     """This says which of the radar's telemetry has moved with the fault, if any has."""
 
 
