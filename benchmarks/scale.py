@@ -32,7 +32,7 @@ MOST_GROWTH, LEAST_RATE, MOST_MEMORY = 2.0, 0.8, 1.1
 PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products", "/alerts")
 """The console's. They are timed, but have no target: a radar's page counts all its products."""
 
-SHORT_LISTS = ("alerts", "scenes", "failed", "radar_issue", "patch_id")
+SHORT_LISTS = ("alerts", "scenes", "failed", "radar_issue", "patch_id", "reflights")
 """A route with one of these words lists less than a page of items when one flight is stored."""
 
 Request = dict[str, Any]
@@ -104,6 +104,7 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
         "products?radar_id=n42&scene_id={scene}&patch_id=7",
         "products?scene_id={scene}&verdict=radar_issue",
         "products?radar_id=n42&status=done&since={noon}",
+        *("products?quality=usable", "products?cause=noise", "reflights?radar_id=n42"),
     ]
     serial = itertools.count()
     latest = [

@@ -17,7 +17,7 @@ def upgrade() -> None:
         op.add_column("products", column)
     for name in ("quality", "cause"):
         op.create_index(f"ix_products_by_{name}", "products", [name, "collected_at", "id"])
-    unrated = sa.text("status = 'done' AND quality_reason = ''")
+    unrated = sa.text("status || '' = 'done' AND quality_reason = ''")
     op.create_index(
         "ix_products_unrated",
         "products",

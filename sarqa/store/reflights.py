@@ -2,15 +2,29 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, FromClause, exists, select, tuple_, update
+from sqlalchemy import exists, select, tuple_, update
 
 from sarqa.health.product import Product
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, page_in_time
 from sarqa.store.products import ALL, filters_of, from_row
+from sarqa.store.series import IN_ORDER, SERIES_KEYS, position, same_series
 from sarqa.store.tables import products, radars
 
-_OTHER = products.alias()
+_LATER = products.alias()
+# Joined to '', a column has no index that could mislead the planner.
+_IS_REPLACED = exists().where(
+    *(_LATER.c[key] == products.c[key] for key in ("radar_id", "scene_id", "patch_id")),
+    *(_LATER.c[key] + "" == products.c[key] + "" for key in ("mode", "polarization")),
+    tuple_(*_LATER.c["collected_at", "product_id"]) > tuple_(*IN_ORDER),
+    _LATER.c.quality + "" != "unknown",
+)
+_MARK_EARLIER = (
+    update(products)
+    .where(same_series(products), tuple_(*IN_ORDER) < position(products))
+    .where(products.c.quality + "" == "spoiled", ~products.c.flown_again)
+    .values(flown_again=True)
+)
 
 
 def search(
@@ -20,11 +34,10 @@ def search(
 
     A product of unknown quality replaces none, since it does not show that the patch is done.
     """
-    later = exists().where(*_follows(_OTHER, products), _OTHER.c.quality + "" != "unknown")
     retired = select(radars.c.radar_id).where(radars.c.retired_at.is_not(None))
     return page_in_time(
         tx,
-        ALL.where(~products.c.flown_again, ~later, products.c.radar_id.not_in(retired)),
+        ALL.where(~products.c.flown_again, ~_IS_REPLACED, products.c.radar_id.not_in(retired)),
         from_row,
         time=products.c.collected_at,
         since=None,
@@ -40,21 +53,10 @@ def keep(tx: Transaction, keys: Sequence[int]) -> None:
 
     An alert may keep those for longer, and their patches must not return to the list.
     """
-    going = _OTHER.c.id.in_(keys), _OTHER.c.quality + "" != "unknown"
-    earlier = products.alias()
-    replaced = select(earlier.c.id).where(
-        *going, *_follows(_OTHER, earlier), earlier.c.quality + "" == "spoiled"
-    )
-    tx.execute(update(products).where(products.c.id.in_(replaced)), {"flown_again": True})
-
-
-def _follows(later: FromClause, earlier: FromClause) -> list[ColumnElement[bool]]:
-    """Both are of one series. Joined to '', a column has no index to mislead the planner."""
-    of_patch = "radar_id", "scene_id", "patch_id"
-    others = "mode", "polarization"
-    order = "collected_at", "product_id"
-    return [
-        *(later.c[key] == earlier.c[key] for key in of_patch),
-        *(later.c[key] + "" == earlier.c[key] + "" for key in others),
-        tuple_(*later.c[*order]) > tuple_(*earlier.c[*order]),
-    ]
+    place = products.c[*SERIES_KEYS, "collected_at", "product_id"]
+    going = select(*place).where(products.c.id.in_(keys), products.c.quality + "" != "unknown")
+    latest = {row[: len(SERIES_KEYS)]: row for row in tx.execute(going.order_by(*IN_ORDER))}
+    if places := [
+        {f"the_{key}": value for key, value in row._mapping.items()} for row in latest.values()
+    ]:
+        tx.execute(_MARK_EARLIER, places)

@@ -450,7 +450,7 @@ def test_an_alert_is_silenced_and_marked_as_scene_change(page, site):
     page.get_by_text("Silence it for a time").click()
     page.get_by_role("button", name="Silence").click()
     expect(page.get_by_text("silenced until")).to_be_visible()
-    page.get_by_text("False alarm").click()
+    page.get_by_text("False alarm: the ground").click()
     page.get_by_role("button", name="Mark as scene change").click()
     expect(page.get_by_text("∅ Retracted")).to_be_visible()
     wait_for(lambda: site.receiver.messages[-1]["type"] == "alert.resolved", "the resolved notice")

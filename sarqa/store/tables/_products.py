@@ -55,8 +55,8 @@ modes = Table(
     Column("withheld_from", UtcTime),
 )
 
-UNRATED = "status = 'done' AND quality_reason = ''"
-"""These products were checked before schema 0011. SQLite needs the index's very words."""
+UNRATED = "status || '' = 'done' AND quality_reason = ''"
+"""These products were checked before schema 0011. Joined to '', the status has no other index."""
 
 # An absent mode or polarization is stored as '', because NULL does not equal NULL in SQL.
 products = Table(
