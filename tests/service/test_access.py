@@ -26,11 +26,14 @@ INGEST_ROUTES = {
     "POST /v1/products/batch",
     "GET /v1/products/x",
     "GET /v1/queue",
+    "GET /v1/changes",
+    "GET /v1/reflights",
 }
 CREW_ROUTES = {
     "POST /v1/alerts/x/acknowledge",
     "POST /v1/alerts/x/silence",
     "POST /v1/alerts/x/resolve",
+    "POST /v1/alerts/x/outcome/undo",
     "POST /v1/radars/x/maintenance",
 }
 
