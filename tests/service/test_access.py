@@ -25,8 +25,6 @@ INGEST_ROUTES = {
     "POST /v1/products",
     "POST /v1/products/batch",
     "GET /v1/products/x",
-    "GET /v1/changes",
-    "GET /v1/reflights",
     "GET /v1/queue",
     "GET /v1/changes",
     "GET /v1/reflights",
