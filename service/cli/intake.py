@@ -253,6 +253,8 @@ def _flags(product: Report) -> list[str]:
 
 def _flagged_checks(product: Report) -> list[Report]:
     single = ["ner", "ccd", *(check.name for check in CHECKS if check.result_name is None)]
+    if product["quality"] == "usable":
+        single.remove("ner")  # The rules have put any high reading down to dim ground.
     results = [product.get(name) for name in single]
     for check in CHECKS:
         if check.result_name:

@@ -1,16 +1,42 @@
-"""Keep a feed of the changes to products, and each webhook's place in it."""
+"""Add quality, the feed, outcomes and telemetry. The service rates the stored products."""
 
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0012"
-down_revision = "0011"
+revision = "0011"
+down_revision = "0010"
 
 _KEY = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 _TIME = sa.DateTime(timezone=True)
 
 
 def upgrade() -> None:
+    add_quality()
+    add_feed()
+    add_outcomes_and_telemetry()
+
+
+def add_quality() -> None:
+    for column in (
+        sa.Column("quality", sa.Text(), nullable=False, server_default="unknown"),
+        sa.Column("quality_reason", sa.Text(), nullable=False, server_default=""),
+        sa.Column("cause", sa.Text()),
+        sa.Column("flown_again", sa.Boolean(), nullable=False, server_default=sa.false()),
+    ):
+        op.add_column("products", column)
+    for name in ("quality", "cause"):
+        op.create_index(f"ix_products_by_{name}", "products", [name, "collected_at", "id"])
+    unrated = sa.text("status || '' = 'done' AND quality_reason = ''")
+    op.create_index(
+        "ix_products_unrated",
+        "products",
+        ["collected_at"],
+        sqlite_where=unrated,
+        postgresql_where=unrated,
+    )
+
+
+def add_feed() -> None:
     op.create_table(
         "changes",
         sa.Column("product", _KEY, nullable=False),
@@ -58,4 +84,23 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(
             ["webhook"], ["webhooks.id"], name="fk_subscriptions_webhook", ondelete="CASCADE"
         ),
+    )
+
+
+def add_outcomes_and_telemetry() -> None:
+    for table in ("alerts", "alert_events", "dismissals"):
+        op.add_column(table, sa.Column("outcome", sa.Text()))
+    op.add_column("dismissals", sa.Column("alert_id", sa.Text()))
+    op.add_column("dismissals", sa.Column("fault", sa.Text()))
+    op.add_column("dismissals", sa.Column("allowance", sa.JSON(none_as_null=True)))
+    op.add_column(
+        "dismissals",
+        sa.Column("afterwards", sa.Boolean(), nullable=False, server_default=sa.false()),
+    )
+    op.create_table(
+        "telemetry_names",
+        sa.Column("radar_id", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("used_at", _TIME, nullable=False),
+        sa.PrimaryKeyConstraint("radar_id", "name", name="pk_telemetry_names"),
     )
