@@ -133,7 +133,9 @@ def replay_from(fold: Fold, readings: Iterable[Reading | Judged]) -> Replay:
         pair = outcome.pair and with_hindsight(outcome.pair, judged, series, events, fold.profile)
         outcomes[name] = replace(outcome, judged=judged, pair=pair)
     ratings = {
-        item.product_id: rate(outcome.results(item), outcome.judged, item.metadata, fold.profile)
+        item.product_id: rate(
+            outcome.results(item), outcome.judged, fold.patch(item), item.metadata, fold.profile
+        )
         for item in in_order
         if isinstance(item, Reading) and (outcome := outcomes[item.product_id])
     }

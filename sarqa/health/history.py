@@ -25,7 +25,7 @@ from sarqa.health.reading import (
     Reading,
     Reset,
 )
-from sarqa.health.verdict import Baseline, PairFigures, usual_baseline
+from sarqa.health.verdict import Baseline, Judgement, PairFigures, usual_baseline
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
@@ -61,6 +61,13 @@ class PatchState:
         while given < len(self.latest) or self._reach_further():
             given += 1
             yield self.latest[-given]
+
+    def judgements_against(self, reference: Place) -> Iterator[Judgement]:
+        """Yield the judgements of the later images that were paired with one."""
+        later = takewhile(lambda other: other.position > reference.position, self.latest_first())
+        for other in later:
+            if other.reference_id == reference.product_id and other.judgement:
+                yield other.judgement
 
     def _reach_further(self) -> bool:
         if self.load_before is None:

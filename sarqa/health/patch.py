@@ -181,7 +181,11 @@ def revised_by(judged: Judged, before: PatchState, profile: RadarProfile) -> lis
         named = (
             other for other in before.latest_first() if other.product_id == judged.reference_id
         )
-        revised += [other.product_id for other in islice(named, 1) if other.in_doubt]
+        revised += [
+            other.product_id
+            for other in islice(named, 1)
+            if other.in_doubt or other.judgement is None
+        ]
     pairs = 0
     for other in before.latest_first() if judged.baseline_pair else ():
         pairs += other.baseline_pair is not None
@@ -211,11 +215,7 @@ def _first_pairs(
 
 def _is_vouched_for(judged: Judged, series: PatchState) -> bool:
     """Whether a later image has agreed with this one, as it is or once corrected."""
-    later = takewhile(lambda other: other.position > judged.position, series.latest_first())
-    return any(
-        other.reference_id == judged.product_id and other.judgement and other.judgement.vouches
-        for other in later
-    )
+    return any(later.vouches for later in series.judgements_against(judged))
 
 
 def _shadows_at(channel: ChannelState) -> list[datetime]:

@@ -14,6 +14,7 @@ from sarqa.health.coverage import rules_that_clear
 from sarqa.health.evidence.drowned import CLEAR_CONTRAST_DB, DROWNED
 from sarqa.health.evidence.finding import RULES_ON_PHASE, Finding
 from sarqa.health.evidence.noise_level import GROUND_PCT
+from sarqa.health.history import PatchState
 from sarqa.health.indicators import side_of
 from sarqa.health.performance.figures import Figures, cause_of
 from sarqa.health.product import Results
@@ -31,9 +32,13 @@ _PLAIN_IN_THE_IMAGE = ("peak", "bursts", "tilt")
 
 
 def rate(
-    results: Results, judged: Judged, metadata: Mapping[str, Any], profile: RadarProfile
+    results: Results,
+    judged: Judged,
+    series: PatchState,
+    metadata: Mapping[str, Any],
+    profile: RadarProfile,
 ) -> Rating:
-    """`results` and `judged` are as they are shown, with hindsight."""
+    """`results` and `judged` are as they are shown, and `series` has the later passes too."""
     figures = results.figures(judged, metadata, judged.finding)
     flaws = [
         *_of_signs(results.ccd, judged, profile),
@@ -48,7 +53,7 @@ def rate(
         *_of_unchecked_faults(judged, profile),
         *_of_coherence(results.ccd, judged, profile),
     ]
-    return doubts[0] if doubts else _without_flaws(results, judged)
+    return doubts[0] if doubts else _without_flaws(results, judged, series)
 
 
 def _flaw(clause: str, cause: Cause | None, *, is_sure: bool) -> Rating:
@@ -198,20 +203,18 @@ def _of_coherence(
             yield Rating("unknown", pair.reason, pair.cause)
 
 
-def _without_flaws(results: Results, judged: Judged) -> Rating:
-    if shown := _why_it_is_clear(results, judged):
+def _without_flaws(results: Results, judged: Judged, series: PatchState) -> Rating:
+    if shown := _why_it_is_clear(results, judged, series):
         return Rating("usable", f"No flaw was found, and {shown}.")
     if judged.kind == "raw":
         return Rating("unknown", "The echoes cannot be held to their tolerances.")
     reason = "Nothing shows that the ground stands clear of the noise."
     if (over_db := judged.over_noise_limit_db or 0) > 0:
-        reason += (
-            f" Its darkest spots lie {over_db:.1f} dB over the limit, as even ground's do too."
-        )
+        reason += f" Its darkest spots are {over_db:.1f} dB too bright, but they may be ground."
     return Rating("unknown", f"{reason} It takes a shadow, or another pass, to tell.")
 
 
-def _why_it_is_clear(results: Results, judged: Judged) -> str | None:
+def _why_it_is_clear(results: Results, judged: Judged, series: PatchState) -> str | None:
     if judged.kind == "raw":
         is_ok = any(result.verdict == "ok" for _, result in each_result(results.checks))
         return "the echoes are within tolerance" if is_ok else None
@@ -224,4 +227,6 @@ def _why_it_is_clear(results: Results, judged: Judged) -> str | None:
             return f"its ground stands at least {contrast_db:.0f} dB over the noise"
     if not judged.cleared.isdisjoint(("level", "bound_rise")):
         return "it is as bright as on earlier passes"
+    if pair is None and any(later.verdict == "ok" for later in series.judgements_against(judged)):
+        return "a later pass is coherent with it"
     return None

@@ -271,7 +271,7 @@ class _Shown:
             results = replace(results, ccd=pair)
         return replace(
             product, results=results, finding=judged.shown_finding, trusted=judged.trusted
-        ).rated(rate(results, judged, product.metadata, self._profile))
+        ).rated(rate(results, judged, self._whole(judged), product.metadata, self._profile))
 
     def baseline(self, place: Place) -> Baseline | None:
         return current_baseline(self._whole(place), place, self._events, self._profile)

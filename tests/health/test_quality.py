@@ -7,6 +7,7 @@ import pytest
 
 from sarqa.ccd import compare_geometry
 from sarqa.health import Pair, RadarProfile, replay
+from sarqa.health.history import PatchState
 from sarqa.health.product import Results
 from sarqa.health.rating import rate
 from sarqa.health.reading import Maintained
@@ -237,13 +238,13 @@ def test_raw_echoes_are_held_to_their_tolerances(fault, quality):
 def test_one_reflector_may_itself_be_out_of_order(errors_db, quality):
     taken = [indicator_reading(1, db, name=f"R{number}") for number, db in enumerate(errors_db)]
     image = judged(1, indicators=tuple(taken), values={"lit_db": -12, "dark_db": -35})
-    assert rate(Results(), image, {}, RadarProfile()).quality == quality
+    assert rate(Results(), image, PatchState(), {}, RadarProfile()).quality == quality
 
 
 def test_what_the_ground_may_have_done_is_unknown_until_it_is_confirmed():
     def quality(**fields):
         image = judged(1, finding=finding(**fields))
-        return rate(Results(), image, {}, RadarProfile()).quality
+        return rate(Results(), image, PatchState(), {}, RadarProfile()).quality
 
     assert quality(strength="doubtful") == quality(strength="pending") == "unknown"
     assert quality(strength="pending", confirmed=True) == quality() == "spoiled"

@@ -3,7 +3,7 @@
 from sqlalchemy import update
 
 from sarqa.health.alerts import NOBODY
-from sarqa.monitor import actions, record
+from sarqa.monitor import actions, corrections, record
 from sarqa.monitor.first_ratings import rate_stored
 from sarqa.store import radars, reflights
 from sarqa.store.clock import now
@@ -11,7 +11,7 @@ from sarqa.store.products import NO_RATING
 from sarqa.store.retention import drop_products
 from sarqa.store.tables import products
 from tests.support.made_up import MadeUp
-from tests.support.station import on_sqlite
+from tests.support.station import CROPS, FIELD, on_sqlite
 
 
 def to_fly(station, **equal):
@@ -80,6 +80,22 @@ def test_another_polarization_does_not_replace_an_image(station):
     flight.settle()
     assert station.listed()[-1].quality == "usable"
     assert to_fly(station) == ["1-0"]
+
+
+@on_sqlite
+def test_a_first_image_of_even_ground_is_usable_once_a_later_pass_is_coherent_with_it(station):
+    flight = station.write([FIELD, CROPS], 2)
+
+    def first_qualities():
+        return [station.products()[1, patch].quality for patch in (1, 2)]
+
+    station.fly(flight, 1)
+    assert first_qualities() == ["unknown", "unknown"]
+    station.fly(flight, 2)
+    assert first_qualities() == ["usable", "unknown"]
+    corrections.withdraw(station.database, {"sim-1": [station.products()[2, 1].id]}, NOBODY)
+    station.work()
+    assert first_qualities() == ["unknown", "unknown"]
 
 
 def test_retention_puts_no_patch_back_on_the_list(station):
