@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,15 @@ A_SECOND = 45_000 / (3 * 3600)
 TARGET_S = 1.0
 """In 95% of the products, the answer must come within this time."""
 DEFAULT_CASES = ("registered", "shifted", "defocus")
+
+
+def spaced_in_time(requests: Sequence[Request]) -> list[Request]:
+    """Give each product a time of its own. Those of one instant would be judged together."""
+    start = datetime(2026, 1, 1, tzinfo=UTC)
+    return [
+        request | {"collected_at": (start + timedelta(seconds=number / A_SECOND)).isoformat()}
+        for number, request in enumerate(requests)
+    ]
 
 
 def hear(url: str, cursor: str, count: int) -> dict[str, tuple[float, str]]:
@@ -73,7 +83,7 @@ def main() -> None:
         untimed = UNTIMED_PASSES * case.patches
         quality = "spoiled" if case.defocus_rad or case.other_fault else "usable"
         with tempfile.TemporaryDirectory(prefix="sarqa-bench-") as folder:
-            requests = write_flight(Path(folder), case)
+            requests = spaced_in_time(write_flight(Path(folder), case))
             for runner in options.runner or RUNNERS:
                 warm_up(requests)
                 with running_stack(runner, Path(folder)) as service:
