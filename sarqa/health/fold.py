@@ -18,6 +18,9 @@ from sarqa.health.reading import LATEST, Event, Judged, Pair, Place, Reading, Re
 from sarqa.health.reference import PairNeeded
 from sarqa.health.state import RadarState
 
+_NOT_OF_EVERY_IMAGE = {"unknown", "misregistration"}
+"""An alert with one of these causes casts no doubt on other images."""
+
 
 @dataclass
 class Fold:
@@ -60,7 +63,7 @@ class Fold:
             if item.is_a_fault and item.is_showing
         }
         shown = {other.cause for other in self.patch(reading).latest[-1:] if other.finding}
-        return tuple(sorted(paged - shown - {"unknown"}))
+        return tuple(sorted(paged - shown - _NOT_OF_EVERY_IMAGE))
 
     def take(self, judged: Judged) -> Step:
         """Move on past a reading, whether it was judged just now or long ago."""

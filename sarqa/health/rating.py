@@ -23,6 +23,7 @@ from sarqa.health.quality import Rating
 from sarqa.health.reading import Judged
 from sarqa.health.track import describe_track, is_another_look, track_offset
 from sarqa.health.verdict import JudgedPair
+from sarqa.noise import NerResult
 from sarqa.processor.deviation import sentence
 
 _FAR_UNDER_SHARE = 2 / 3
@@ -42,6 +43,7 @@ def rate(
     figures = results.figures(judged, metadata, judged.finding)
     flaws = [
         *_of_signs(results.ccd, judged, profile),
+        *_of_lost_echoes(results.ner),
         *_of_track(results.ccd, metadata),
         *_of_checks(results, judged, profile),
         *_of_requirements(figures, profile),
@@ -95,6 +97,12 @@ def _is_plain(
         return False  # The patch's first image may have been the weak one.
     points = finding.evidence[1]  # Frost and snow dim the ground, but spare its walls.
     return abs(points.value - (points.usual or 0)) > profile.level_tolerance_db
+
+
+def _of_lost_echoes(ner: NerResult | None) -> Iterator[Rating]:
+    if ner and ner.lost_pct:
+        clause = f"a block of echoes was lost, which dims {ner.lost_pct:.0f}% of the image"
+        yield _flaw(clause, "dropped_pulses", is_sure=True)
 
 
 def _of_track(pair: JudgedPair | None, metadata: Mapping[str, Any]) -> Iterator[Rating]:

@@ -121,6 +121,11 @@ def test_a_loss_of_coherence_is_unknown_until_a_later_pass_shows_that_the_ground
     assert [replay(passes(count)).ratings["6"].quality for count in (6, 7)] == ["unknown", "usable"]
 
 
+def test_an_image_that_has_lost_a_block_of_echoes_is_spoiled():
+    rating = rating_of(measured(1, LIT, ner=ner_result(-35, lost_pct=12.0)))
+    assert (rating.quality, rating.cause) == ("spoiled", "dropped_pulses")
+
+
 def test_an_image_that_is_posted_twice_proves_nothing():
     again = measured(2, LIT, pairs={"1": Pair(pair_result(1, duplicate=True))})
     assert replay([measured(1, LIT), again]).ratings["2"].quality == "unknown"
