@@ -81,7 +81,7 @@ def test_submit_takes_ids_from_file_names_and_waits_for_the_verdicts(service, ro
     only = sarqa("submit", root, f"--url={service.url}", *flags, "--quality=Spoiled").stdout
     assert (spoiled_line in only, "named_5_7" in only) == (True, False)
     # The first pass has nothing to be compared with, and the last has failed.
-    assert "Quality: 4 usable, 1 spoiled, 2 unknown. Causes: 1 defocus." in only
+    assert "Quality: 5 usable, 1 spoiled, 1 unknown. Causes: 1 defocus." in only
     only = sarqa("submit", root, f"--url={service.url}", *flags, "--cause=defocus", "--json").stdout
     assert [product["pass_id"] for product in json_lines(only)] == ["6"]
     for wrong in (["--cause=defocus"], ["--wait", "--cause=blur"]):

@@ -24,7 +24,7 @@ def drowned_db(seen: Observation) -> float | None:
         return None
     added, gained = added_power(seen, dark), gained_power(seen, mean)
     if "unrepeated_db" in seen.signs:
-        added = min(added, from_db(seen.values["unrepeated_db"]))
+        added = min(added, from_db(seen.signs["unrepeated_db"].value))
     gained_db = to_db(1 + max(gained, 0) / from_db(mean.usual))
     if gained_db < _BEYOND_WANDER_DB or _may_be_a_storm(seen, gained_db):
         return None
