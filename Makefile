@@ -13,12 +13,16 @@ install: $(VENV)/.sarqa
 demo: $(VENV)/.sarqa
 	$(BIN)/sarqa demo $(ARGS)
 
-test: MARKED := not long
-test-long: MARKED := long
+# The long tier often waits, so it runs more tests at once. glibc is told to keep the memory of
+# freed arrays, which the kernel would otherwise clear again and again.
+test: TIER := --numprocesses 3 -m 'not long'
+test-long: TIER := --numprocesses 5 -m long
+test test-long: export MALLOC_MMAP_THRESHOLD_ := 33554432
+test test-long: export MALLOC_TRIM_THRESHOLD_ := 67108864
 test test-long: $(VENV)/.dev
 	$(BIN)/python -m tests.support.warm
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 5 --dist loadgroup \
-		--no-loadscope-reorder -p no:schemathesis -m '$(MARKED)' $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(TIER) --dist loadgroup --no-loadscope-reorder \
+		-p no:schemathesis $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

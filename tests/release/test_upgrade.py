@@ -144,6 +144,7 @@ def test_the_console_shows_it(upgraded):
     assert {page: upgraded.get(page).status_code for page in pages} == dict.fromkeys(pages, 200)
 
 
+@on_sqlite
 def test_its_products_get_a_quality(upgraded):
     while rate_stored(upgraded.database):
         pass

@@ -1,6 +1,7 @@
 """PostgreSQL and Redis, started on loopback."""
 
 import os
+import random
 import shutil
 import signal
 import socket
@@ -19,10 +20,15 @@ from tests.support import debian
 
 _DEBIAN_INITDB = "usr/lib/postgresql/*/bin/initdb"
 
+_PORTS = random.SystemRandom()
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """The system picks its own ports from higher ones, so no connection takes this meanwhile."""
+    while True:
+        port = _PORTS.randrange(10_000, 32_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def wait_for(condition, what, timeout_s=120):

@@ -26,7 +26,7 @@ from workers.loop import every
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 0.05
+_IDLE_S = 0.1
 _TURN_S = 1.0
 """Progress is stored this often, and not after each message, which would keep SQLite locked."""
 _PACE_S = 0.005
