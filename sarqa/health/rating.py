@@ -40,7 +40,7 @@ def rate(
     profile: RadarProfile,
 ) -> Rating:
     """`results` and `judged` are as they are shown, and `series` has the later passes too."""
-    figures = results.figures(judged, metadata, judged.finding)
+    figures = results.figures(judged, metadata, judged.finding) if profile.requirements else []
     flaws = [
         *_of_signs(results.ccd, judged, profile),
         *_of_lost_echoes(results.ner),
