@@ -25,7 +25,7 @@ from scipy import ndimage
 from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.ccd import measure_ccd
 from sarqa.products import Metadata, open_product
-from sarqa.simulate import Fault, Flight, Scene
+from sarqa.simulate import Fault, Flight, Scene, Terrain
 
 PASSES, UNTIMED_PASSES = 8, 2
 """The first passes are healthy. They warm the workers up, and are not timed."""
@@ -42,6 +42,8 @@ class Case:
     shift_px: float = 0
     """Each pass lies this much further on. With a shift, sarqa must register the pairs."""
     rotation_deg: float = 0
+    off_track_deg: float = 0
+    """The ground is hilly farmland, and the passes lie this far to either side of the reference."""
     defocus_rad: float = 0
     """The timed passes are out of focus, each by this much more than the last."""
     other_fault: Fault | None = None
@@ -55,18 +57,31 @@ class Case:
         """Small products get a smaller noise box, and are posted in batches."""
         return self.side < 1024
 
+    def ground(self) -> Scene | Terrain:
+        shape = self.side, self.side
+        if self.off_track_deg:
+            farmland = Terrain.of("farmland", shape=shape)
+            return replace(farmland, height_m=2 * farmland.height_m)
+        lake = np.s_[18:78, 18:78] if self.is_small else np.s_[200:500, 300:620]
+        return Scene.uniform(shape).painted(lake, sigma0_db=-math.inf)
+
     def fault(self, number: int) -> Fault:
         return replace(
             (number >= UNTIMED_PASSES and self.other_fault) or Fault(),
             shift_px=(number * self.shift_px, -0.7 * number * self.shift_px),
             rotation_deg=number * self.rotation_deg,
+            grazing_offset_deg=self.off_track_deg * (-1) ** number * (number != UNTIMED_PASSES - 1),
             defocus_rad=max(number + 1 - UNTIMED_PASSES, 0) * self.defocus_rad,
         )
 
 
 CASES = {
-    "registered": Case(2048, 20, times_scipy=11),
-    "shifted": Case(2048, 16, shift_px=3.3, times_scipy=6),
+    "registered": Case(2048, 20, times_scipy=14),
+    "shifted": Case(2048, 16, shift_px=3.3, times_scipy=9),
+    "shifted, relief, defocus": Case(
+        2048, 10, shift_px=3.3, off_track_deg=0.3, defocus_rad=20, times_scipy=3.5
+    ),
+    "shifted, relief": Case(2048, 10, shift_px=3.3, off_track_deg=0.3),
     "turned": Case(2048, 10, shift_px=3.3, rotation_deg=0.1),
     "defocus": Case(2048, 10, defocus_rad=20, a_second=4.2),
     "shifted, defocus": Case(2048, 10, shift_px=3.3, defocus_rad=20, a_second=4.2),
@@ -80,11 +95,9 @@ CASES = {
 
 def write_flight(folder: Path, case: Case) -> list[Request]:
     """Write a file for each product, and return the requests. All patches show the same ground."""
-    lake = np.s_[18:78, 18:78] if case.is_small else np.s_[200:500, 300:620]
-    scene = Scene.uniform((case.side, case.side)).painted(lake, sigma0_db=-math.inf)
     faults = {(number + 1, 1): case.fault(number) for number in range(PASSES)}
     requests = []
-    for product in Flight(patches=[scene], passes=PASSES, faults=faults):
+    for product in Flight(patches=[case.ground()], passes=PASSES, faults=faults):
         stated = product.image.metadata.stated() | {"coregistered": not case.shift_px}
         for patch in range(case.patches):
             name = f"pass{stated['pass_id']}-patch{patch}"

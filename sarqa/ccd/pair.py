@@ -21,7 +21,7 @@ from sarqa.numerics import Doubles, Floats
 from sarqa.products import Image
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, full_window
-from sarqa.signs.measure import measure_pair_signs
+from sarqa.signs.pair import measure_pair_signs
 from sarqa.signs.sign import Signs, clearest
 
 _MAX_TILES_PER_AXIS = 4

@@ -14,7 +14,7 @@ from sarqa.ccd._spectrum import trim_to_common_band
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import CcdResult
 from sarqa.products import Image, ProductError
-from sarqa.signs.measure import strip_pair
+from sarqa.signs.pair import strip_pair
 from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX
 from sarqa.signs.sweep import Sweep, find_sweep

@@ -11,7 +11,7 @@ from sarqa.numerics import Doubles, Mask
 from sarqa.pictures.drawings import Curve
 from sarqa.products import Image
 from sarqa.products.tiles import Window
-from sarqa.signs.measure import in_stripmap_pulses, strip_pair
+from sarqa.signs.pair import in_stripmap_pulses, strip_pair
 from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX, Strips, envelope, in_band
 

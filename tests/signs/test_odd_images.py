@@ -11,7 +11,8 @@ from sarqa.products import Image, Metadata, open_product, tiles, write_sidecar
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
-from sarqa.signs.measure import measure_image_signs, measure_pair_signs
+from sarqa.signs.measure import measure_image_signs
+from sarqa.signs.pair import measure_pair_signs
 from sarqa.signs.repetition import pair_block_sums
 from sarqa.signs.strips import Strips
 from sarqa.simulate import Fault, Radar, Scene
