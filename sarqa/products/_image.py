@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sarqa.numerics import Mask, Pixels
 from sarqa.products._errors import ProductError
+from sarqa.products.blocks import GRID_PX, Blocks, sum_blocks
 from sarqa.products.calibration import Calibration
 from sarqa.products.geolocation import Geolocation
 from sarqa.products.metadata import Metadata
@@ -21,7 +23,8 @@ from sarqa.products.validity import find_valid
 class Image:
     """Pixels in the file's own axes, with what is known about them.
 
-    Make one with `read_image` or `Image.from_array`.
+    Make one with `read_image` or `Image.from_array`. What has been measured is kept with the image,
+    so its arrays must not be changed after that.
     """
 
     pixels: Pixels
@@ -75,6 +78,21 @@ class Image:
         if self.valid is None:
             return 100.0
         return 100 * int(np.count_nonzero(self.valid)) / self.valid.size
+
+    @cached_property
+    def grid(self) -> Blocks:
+        return sum_blocks(self.pixels, self.valid, (GRID_PX, GRID_PX))
+
+    def block_sums(self, size: tuple[int, int]) -> Blocks:
+        """Blocks whose sides are multiples of `GRID_PX` take no further pass over the pixels."""
+        if size[0] % GRID_PX or size[1] % GRID_PX:
+            return sum_blocks(self.pixels, self.valid, size)
+        return self.grid.pooled(size)
+
+    def without_fill(self, scene: float | None = None) -> Self:
+        """Also mask the fill that the pixels show. For `scene`, see `find_valid`."""
+        valid = find_valid(self.pixels, self.valid, scene, self.grid)
+        return self if valid is self.valid else replace(self, valid=valid)
 
     def read(self) -> Self:
         """Return the image itself, so that it can be used wherever a `ProductFile` can."""

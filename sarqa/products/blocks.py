@@ -1,6 +1,7 @@
-"""Pixel power summed over blocks. Searches start from these sums, which take one pass."""
+"""Pixel power summed over blocks. An image is summed once, and coarser blocks pool from that."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,7 +10,12 @@ from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 ALL_VALID: Mask = np.ones((0, 0), dtype=np.bool_)
 """Kernels take this empty array in place of a mask when every pixel is valid."""
 
+GRID_PX = 4
+"""The blocks of an image's own grid have this side."""
+
 _ROWS_AT_ONCE = 4
+
+_Sums = TypeVar("_Sums", Doubles, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +30,38 @@ class Blocks:
     pixels: Floats
     zeros: Floats
 
+    def pooled(self, size: tuple[int, int]) -> "Blocks":
+        """Return the totals of larger blocks, each of which is a whole number of these."""
+        if size == self.size:
+            return self
+        factors = size[0] // self.size[0], size[1] // self.size[1]
+        return Blocks(
+            size,
+            pool(self.power, *factors),
+            pool(self.pixels, *factors),
+            pool(self.zeros, *factors),
+        )
+
 
 def sum_blocks(pixels: Pixels, valid: Mask | None, size: tuple[int, int]) -> Blocks:
     mask = ALL_VALID if valid is None else np.ascontiguousarray(valid)
     return Blocks(size, *_sum_blocks(np.ascontiguousarray(pixels).view(np.float32), mask, *size))
+
+
+@kernel
+def pool(values: _Sums, height: int, width: int) -> _Sums:
+    """Sum an array in blocks. Those of the last row and column may be partial."""
+    rows, cols = values.shape
+    sums = np.empty((-(-rows // height), -(-cols // width)), values.dtype)
+    columns = np.zeros(sums.shape[1] * width, values.dtype)
+    for block_row in range(len(sums)):
+        columns[:] = 0
+        for row in range(block_row * height, min((block_row + 1) * height, rows)):
+            line = values[row]
+            for col in range(cols):
+                columns[col] += line[col]
+        _add_runs(columns, width, sums[block_row])
+    return sums
 
 
 @kernel
@@ -117,9 +151,21 @@ def _add_valid_powers(iq: Floats, valid: Mask, sums: Doubles) -> bool:
 
 @kernel
 def _add_runs(values: Doubles | Floats, length: int, sums: Doubles | Floats) -> None:
-    """Sum each run of `length` values."""
+    """Sum each run of `length` values. A short run vectorises only if its length is a constant."""
+    if length == 1:
+        _add_each_run(values, 1, sums)
+    elif length == 2:
+        _add_each_run(values, 2, sums)
+    elif length == GRID_PX:
+        _add_each_run(values, GRID_PX, sums)
+    else:
+        _add_each_run(values, length, sums)
+
+
+@kernel
+def _add_each_run(values: Doubles | Floats, length: int, sums: Doubles | Floats) -> None:
     for index in range(sums.size):
-        total = 0.0
-        for step in range(length):
+        total = values[np.uint64(index * length)]
+        for step in range(1, length):
             total += values[np.uint64(index * length + step)]
         sums[index] = total

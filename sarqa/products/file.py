@@ -173,16 +173,15 @@ class ProductFile:
         declared_valid = None
         if self._header.valid_polygon is not None:
             declared_valid = inside_polygon(self._header.valid_polygon - corner, shape)
-        # Near-zero fill is found by comparison with the whole scene, whose level a crop may lack.
-        full_scene_power = None if shape == self.shape else self._scene_power
-        valid = find_valid(pixels, declared_valid, full_scene_power)
-        return Image(
+        image = Image(
             pixels=pixels,
             metadata=self.metadata,
             calibration=calibration,
-            valid=valid,
+            valid=declared_valid,
             geolocation=self.geolocation and self.geolocation.from_pixel(*corner),
         )
+        # Near-zero fill is found by comparison with the whole scene, whose level a crop may lack.
+        return image.without_fill(None if shape == self.shape else self._scene_power)
 
     @cached_property
     def sample(self) -> Image:
@@ -263,7 +262,8 @@ def read_image(
     path: str | os.PathLike[str], metadata: Metadata | Mapping[str, Any] | None = None
 ) -> Image:
     """Open a product and read its pixels."""
-    return open_product(path, metadata).read()
+    # The caller may yet change the pixels, so the sums that reading has made are not handed on.
+    return replace(open_product(path, metadata).read())
 
 
 def require_raster(*images: object) -> None:

@@ -7,7 +7,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 from sarqa.products._image import Image
-from sarqa.products.blocks import Blocks, sum_blocks
+from sarqa.products.blocks import Blocks
 from sarqa.products.file import ProductFile
 from sarqa.products.tiles import Window, full_window, is_small, tiles
 
@@ -34,7 +34,7 @@ def block_sums_by_tile(raster: Raster, size: tuple[int, int]) -> Iterator[tuple[
             slice(span.start // step, math.ceil(span.stop / step))
             for span, step in zip(tile, size, strict=True)
         )
-        yield (rows, cols), sum_blocks(image.pixels, image.valid, size)
+        yield (rows, cols), image.block_sums(size)
 
 
 def block_grid_shape(shape: tuple[int, int], size: tuple[int, int]) -> tuple[int, int]:

@@ -124,15 +124,20 @@ def _outside_runs(iq: Floats, fill_real: np.float32, fill_imag: np.float32, min_
 
 
 def find_valid(
-    pixels: Pixels, declared: Mask | None = None, scene: float | None = None
+    pixels: Pixels,
+    declared: Mask | None = None,
+    scene: float | None = None,
+    grid: Blocks | None = None,
 ) -> Mask | None:
     """Return a mask that is False at NaN, infinity, runs of one value and faint borders.
 
     None means that every pixel is valid. `declared` is the mask that the file itself gives. For a
-    crop, `scene` is the `scene_power` of the full image.
+    crop, `scene` is the `scene_power` of the full image. A `grid` of the declared pixels spares a
+    pass over them.
     """
     is_crop = scene is not None
-    blocks = sum_blocks(pixels, declared, (_BLOCK_PX, _BLOCK_PX))
+    size = _BLOCK_PX, _BLOCK_PX
+    blocks = grid.pooled(size) if grid else sum_blocks(pixels, declared, size)
     valid = declared
     # A run of zeros leaves at least half of itself in one block.
     if blocks.zeros.max() >= MIN_RUN_PX // 2 or not np.isfinite(blocks.power).all():
@@ -142,7 +147,7 @@ def find_valid(
     if varying is not None and (is_crop or _both(valid, varying).any()):
         valid = _both(valid, varying)
     if valid is not declared:
-        blocks = sum_blocks(pixels, valid, blocks.size)
+        blocks = sum_blocks(pixels, valid, size)
 
     scene = scene or _bright_level(blocks)
     if scene:

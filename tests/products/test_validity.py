@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -29,6 +30,18 @@ def test_block_sums_match_plain_numpy(shape, size, seed):
         assert blocks.pixels[i, j] == kept.size
         assert blocks.zeros[i, j] == (kept == 0).sum()
     assert blocks.pixels.sum() == (pixels.size if valid is None else valid.sum())
+
+
+@given(shape=shapes, size=st.tuples(*2 * [st.sampled_from([3, 4, 8, 12, 16, 20])]), seed=seeds)
+def test_pooled_sums_match_those_of_the_pixels(shape, size, seed):
+    whole = Image.from_array(np.round(speckle(shape, seed) * 2))
+    whole.block_sums(size)  # What it keeps must not reach an image that is made from it.
+    valid = np.random.default_rng(seed).random(shape) < 0.8
+    image = replace(whole, pixels=2 * whole.pixels, valid=valid)
+
+    pooled, direct = image.block_sums(size), sum_blocks(image.pixels, valid, size)
+
+    np.testing.assert_equal(vars(pooled), vars(direct))
 
 
 @given(shape=shapes, run=st.integers(2, 6), seed=seeds)
