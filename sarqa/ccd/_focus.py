@@ -1,20 +1,20 @@
 """Estimate and remove a phase error across the azimuth aperture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, valid_in_both, with_pixels
-from sarqa.ccd._fringe import find_fringe
+from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, with_pixels
+from sarqa.ccd._cross_spectrum import BLOCK_PX, STRIP_LINES, strongest_common
+from sarqa.ccd._fringe import aligned
 from sarqa.ccd._spectrum import band_centre, bin_frequencies
-from sarqa.ccd.figures import unit_gain
 from sarqa.numerics import Doubles, Pixels, phasors
 from sarqa.products import Image
+from sarqa.signs.aligned import Aligned
+from sarqa.signs.pair_blocks import unit_gain
 
-_STRIP_LINES = 32
-"""The cross-spectrum is summed over strips of this many range lines."""
 _MOST_STRIPS = 16
 _PGA_LINES = 256
 """Phase gradient autofocus (PGA) uses at most this many of the brightest range lines."""
@@ -25,14 +25,25 @@ _MIN_BAND_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Focused:
-    image: Image
+class Blur:
     phase_error_rad: Doubles
-    """The phase error that was removed, for each bin of an FFT along azimuth."""
+    """The phase error, for each bin of an FFT along azimuth."""
     rms_rad: float
     """The rms of that error over the band, without its constant and slope, which do not blur."""
-    peak_share: float = 1.0
+    peak_share: float
     """The error leaves a point this share of its amplitude, wherever it moves the point to."""
+
+    def removed_from(self, image: Image, range_axis: int) -> Image:
+        pixels = filled_pixels(image, image.valid)
+        correction = phasors(-self.phase_error_rad / (2 * np.pi))
+        pixels = filtered(pixels, correction, 1 - range_axis, overwrite=pixels is not image.pixels)
+        return with_pixels(image, pixels, image.valid)
+
+
+@dataclass(frozen=True, eq=False)
+class Focused(Blur):
+    image: Image
+    """The blur has been removed from it."""
 
 
 def match_focus(reference: Image, repeat: Image) -> Focused:
@@ -41,28 +52,41 @@ def match_focus(reference: Image, repeat: Image) -> Focused:
     The phase of their cross-spectrum, summed over range, is the difference of their phase errors.
     Unlike `autofocus`, this needs no point targets.
     """
-    valid = valid_in_both(reference, repeat)
-    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
-    fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-    lines = _sampled_strips(repeat.shape[range_axis])
-    a, b = (_range_lines(image.pixels, range_axis)[lines] for image in (reference, repeat))
-    if valid is not None:
-        is_fill = ~np.moveaxis(valid, range_axis, 0)[lines]
-        a[is_fill] = b[is_fill] = 0
-    a, b = a * unit_gain(reference), b * unit_gain(repeat)
-    # A phase error smears the fringe along azimuth, but leaves the one along range alone.
-    a *= phasors(-fringe[range_axis] * lines)[:, np.newaxis]
-    spectrum = fft.fft(b, axis=1)
+    pair = aligned(reference, repeat)
+    blur = find_blur([pair], pair.range_axis)
+    return Focused(**vars(blur), image=blur.removed_from(repeat, pair.range_axis))
 
-    candidates = []
-    for azimuth_rate in {0.0, fringe[1 - range_axis]}:
-        cross = spectrum * np.conj(fft.fft(a * phase_ramp(a.shape[1], -azimuth_rate), axis=1))
-        # Each strip of range may have a phase of its own. The SVD finds what they have in common.
-        strips = [cross[top : top + _STRIP_LINES].sum(0) for top in range(0, len(a), _STRIP_LINES)]
-        _, strength, common = np.linalg.svd(strips, full_matrices=False)
-        candidates.append((strength[0], common[0]))
-    _, strongest = max(candidates, key=lambda candidate: candidate[0])
-    return _remove_phase_error(repeat, range_axis, np.angle(strongest), np.abs(strongest))
+
+def find_blur(bands: Sequence[Aligned], range_axis: int) -> Blur:
+    """Return the repeat's phase error against the reference, from some bands of their range."""
+    a, b = map(
+        np.concatenate, zip(*(_sampled_lines(band, range_axis) for band in bands), strict=True)
+    )
+    a *= unit_gain(bands[0].reference)
+    b *= unit_gain(bands[0].repeat)
+    centre = band_centre(b)[1]
+    spectra = fft.fft(b, overwrite_x=True)
+    # A phase error smears the fringe along azimuth, but leaves the one along range alone.
+    rates = {0.0, bands[0].fringe[1 - range_axis]}
+    common = strongest_common((a * phase_ramp(a.shape[1], -rate) for rate in rates), spectra)
+    return _blur_of(np.angle(common), np.abs(common), centre)
+
+
+def _sampled_lines(band: Aligned, range_axis: int) -> tuple[Pixels, Pixels]:
+    """Return evenly spread strips of both images, without fill and without the fringe in range."""
+    size = band.repeat.shape[range_axis]
+    lines = np.arange(size // BLOCK_PX * BLOCK_PX or size)
+    if size > _MOST_STRIPS * STRIP_LINES:
+        starts = np.linspace(0, size - STRIP_LINES, _MOST_STRIPS).astype(np.intp)
+        lines = np.add.outer(starts, np.arange(STRIP_LINES)).ravel()
+    a, b = (
+        _range_lines(image.pixels, range_axis)[lines] for image in (band.reference, band.repeat)
+    )
+    if band.valid is not None:
+        is_fill = ~np.moveaxis(band.valid, range_axis, 0)[lines]
+        a[is_fill] = b[is_fill] = 0
+    a *= phasors(-band.fringe[range_axis] * lines)[:, np.newaxis]
+    return a, b
 
 
 def autofocus(image: Image) -> Focused:
@@ -76,7 +100,8 @@ def autofocus(image: Image) -> Focused:
     lines = _range_lines(filled_pixels(image, image.valid), range_axis) * unit_gain(image)
     size = lines.shape[1]
     weights = np.mean(np.abs(fft.fft(lines, axis=1)) ** 2, axis=0)
-    order = np.argsort(bin_frequencies(size, band_centre(lines)[1]))
+    centre = band_centre(lines)[1]
+    order = np.argsort(bin_frequencies(size, centre))
     peaks = np.abs(lines).max(axis=1)
     brightest = np.argsort(peaks)[-min(_PGA_LINES, len(lines) // 4 + 1) :]
     spectrum = fft.fft(lines[brightest], axis=1)
@@ -93,15 +118,8 @@ def autofocus(image: Image) -> Focused:
         phase = np.concatenate([[0], np.cumsum(gradient)])
         error_rad[order] += _detrend(phase, weights[order])
         window_px = max(0.75 * window_px, _PGA_MIN_WINDOW_PX)
-    return _remove_phase_error(image, range_axis, error_rad, weights)
-
-
-def _sampled_strips(size: int) -> NDArray[np.intp]:
-    """Return the range lines of evenly spread strips. A small image gives all of its lines."""
-    if size <= _MOST_STRIPS * _STRIP_LINES:
-        return np.arange(size)
-    starts = np.linspace(0, size - _STRIP_LINES, _MOST_STRIPS).astype(np.intp)
-    return np.add.outer(starts, np.arange(_STRIP_LINES)).ravel()
+    blur = _blur_of(error_rad, weights, centre)
+    return Focused(**vars(blur), image=blur.removed_from(image, range_axis))
 
 
 def _range_lines(pixels: Pixels, range_axis: int) -> Pixels:
@@ -109,21 +127,16 @@ def _range_lines(pixels: Pixels, range_axis: int) -> Pixels:
     return pixels.T if range_axis else pixels
 
 
-def _remove_phase_error(
-    image: Image, range_axis: int, error_rad: Doubles, weights: Doubles
-) -> Focused:
-    axis = 1 - range_axis
-    pixels = filled_pixels(image, image.valid)
-    order = np.argsort(bin_frequencies(len(error_rad), band_centre(pixels)[axis]))
-    correction = np.exp(-1j * error_rad).astype(np.complex64)
-    pixels = filtered(pixels, correction, axis, overwrite=pixels is not image.pixels)
-
+def _blur_of(error_rad: Doubles, weights: Doubles, centre: float) -> Blur:
+    order = np.argsort(bin_frequencies(len(error_rad), centre))
     band = weights[order] * (weights[order] > _MIN_BAND_WEIGHT * weights.max())
     blurring = _detrend(np.unwrap(error_rad[order]), band)
     rms_rad = float(np.sqrt(np.sum(band * blurring**2) / (band.sum() or 1)))
-    response = np.abs(fft.ifft(band * correction[order], 8 * len(band), norm="forward"))
+    response = np.abs(
+        fft.ifft(band * np.exp(-1j * error_rad[order]), 8 * len(band), norm="forward")
+    )
     peak_share = float(response.max() / (band.sum() or 1))
-    return Focused(with_pixels(image, pixels, image.valid), error_rad, rms_rad, peak_share)
+    return Blur(error_rad, rms_rad, peak_share)
 
 
 def _detrend(phase: Doubles, weights: Doubles) -> Doubles:

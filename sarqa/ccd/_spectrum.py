@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, valid_in_both, with_pixels
-from sarqa.ccd._fringe import find_fringe
+from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, with_pixels
+from sarqa.ccd._fringe import aligned
 from sarqa.numerics import Doubles, Mask, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
+from sarqa.signs.aligned import Aligned
 from sarqa.signs.strips import envelope
 from sarqa.signs.sweep import find_sweep
 
@@ -78,12 +79,17 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
     its spectrum and replaced by the minimum of the two tapers. The level of σ0 is preserved. If
     the bands already agree, the same two image objects are returned.
     """
-    valid = valid_in_both(reference, repeat)
-    fringe = find_fringe(reference.pixels, repeat.pixels, valid)
+    pair = in_common_band(aligned(reference, repeat))
+    return pair.reference, pair.repeat
+
+
+def in_common_band(pair: Aligned) -> Aligned:
+    """Work like `trim_to_common_band`. If the bands already agree, the same pair is returned."""
+    reference, repeat, valid = pair.reference, pair.repeat, pair.valid
     pixels = [reference.pixels, repeat.pixels]
     trimmed = False
     for axis in (0, 1):
-        band_shift = phase_ramp(repeat.shape[axis], fringe[axis])
+        band_shift = phase_ramp(repeat.shape[axis], pair.fringe[axis])
         tapers = [
             _taper(_sample_lines(pixels[0], valid, axis)),
             _taper(_sample_lines(pixels[1], valid, axis) * band_shift),
@@ -105,8 +111,8 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
                 pixels[index], response.astype(np.float32), axis, overwrite=is_copy
             )
     if not trimmed:
-        return reference, repeat
-    return with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid)
+        return pair
+    return aligned(with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid))
 
 
 def _sample_lines(pixels: Pixels, valid: Mask | None, axis: int) -> Pixels:

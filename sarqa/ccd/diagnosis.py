@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarqa.causes import Cause
-from sarqa.ccd._arrays import filled_pixels, phase_ramp, valid_in_both
+from sarqa.ccd._arrays import filled_pixels, with_pixels
+from sarqa.ccd._compared import Compared
 from sarqa.ccd._register import Model
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.geometry import Geometry
-from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Compared, Repair, try_repairs
+from sarqa.ccd.repairs import MIN_COHERENCE_GAIN, Repair, try_repairs
 from sarqa.ccd.result import CcdResult
 from sarqa.numerics import Doubles, from_db, to_db
 from sarqa.products import Image
-from sarqa.products.blocks import ALL_VALID
-from sarqa.signs.repetition import pair_block_sums
+from sarqa.signs.aligned import Aligned
 
 _MIN_SHARE_OF_BEST_GAIN = 0.7
 """Later repairs include earlier ones, so the first with this share of the best gain is named."""
@@ -71,7 +71,7 @@ def diagnose(
         if diagnosis := _diagnose_by_repair(repairs, result.mean_coherence):
             return diagnosis
 
-    if diagnosis := _diagnose_by_power(compared.reference, compared.repeat, result):
+    if diagnosis := _diagnose_by_power(compared.pair, result):
         return diagnosis
     if result.geometry and result.geometry.layover_differs and result.single_pass == "suspect":
         return Diagnosis("geometry", _describe_layover(result.geometry))
@@ -93,12 +93,12 @@ def _diagnose_by_repair(repairs: list[Repair], before: float) -> Diagnosis | Non
     return None
 
 
-def _diagnose_by_power(reference: Image, repeat: Image, result: CcdResult) -> Diagnosis | None:
+def _diagnose_by_power(pair: Aligned, result: CcdResult) -> Diagnosis | None:
     """Tell added noise from lost transmit power, or return None if neither explains the loss.
 
     Noise adds power and leaves the common signal as it was. Lost power reduces that signal too.
     """
-    reference_power, repeat_power, common_power = _block_powers(reference, repeat, result)
+    reference_power, repeat_power, common_power = _block_powers(pair)
     if not (reference_power.sum() > 0 and repeat_power.sum() > 0):
         return None
     change_db = to_db(repeat_power.sum() / reference_power.sum())
@@ -140,25 +140,21 @@ def _diagnose_by_power(reference: Image, repeat: Image, result: CcdResult) -> Di
     return None
 
 
-def _block_powers(
-    reference: Image, repeat: Image, result: CcdResult
-) -> tuple[Doubles, Doubles, Doubles]:
+def _block_powers(pair: Aligned) -> tuple[Doubles, Doubles, Doubles]:
     """Return for each block the reference's σ0, the repeat's σ0 and the common power |Σ a·b*|."""
-    valid = valid_in_both(reference, repeat)
-    size = min(_BLOCK_PX, repeat.shape[0]), min(_BLOCK_PX, repeat.shape[1])
-    row_ramp, col_ramp = map(phase_ramp, repeat.shape, np.negative(result.fringe_cycles_per_px))
-    before, after, common = pair_block_sums(
-        filled_pixels(reference, valid),
-        filled_pixels(repeat, valid),
-        ALL_VALID,
-        np.arange(repeat.shape[0] // size[0]),
-        size,
-        row_ramp,
-        col_ramp,
+    rows, cols = pair.repeat.shape
+    reference, repeat = (
+        with_pixels(image, filled_pixels(image, pair.valid), None)
+        for image in (pair.reference, pair.repeat)
     )
-    centre = repeat.shape[0] / 2, repeat.shape[1] / 2
-    first, second = (image.calibration.scale.at(*centre) for image in (reference, repeat))
-    return before * first, after * second, common * math.sqrt(first * second)
+    blocks = Aligned(reference, repeat, None, pair.fringe).blocks(
+        (min(_BLOCK_PX, rows), min(_BLOCK_PX, cols))
+    )
+    first, second = (
+        image.calibration.scale.at(rows / 2, cols / 2) for image in (reference, repeat)
+    )
+    common = blocks.common_power * math.sqrt(first * second)
+    return blocks.reference_power * first, blocks.repeat_power * second, common
 
 
 def _contrast_db(power: Doubles) -> float:

@@ -8,87 +8,30 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.ccd._arrays import valid_in_both
-from sarqa.ccd._fringe import find_fringe
+from sarqa.ccd._darkness import absolute_weight, relative_threshold, relative_weight
+from sarqa.ccd._grid import Grid
 from sarqa.ccd.kernel import COHERENT, HIGH_SNR_LOW_CCD, LOW_SNR, scan
 from sarqa.ccd.result import CcdResult, CcdThresholds, Method, SinglePass
-from sarqa.numerics import Doubles, Floats, from_db, to_db
+from sarqa.numerics import Doubles, Floats, to_db
 from sarqa.products import Image, Metadata, ProductError
-from sarqa.products.blocks import ALL_VALID, sum_blocks
-from sarqa.products.raster import Raster, once_per_image
+from sarqa.products.blocks import ALL_VALID
+from sarqa.products.raster import Raster
 from sarqa.products.sampling import in_file_axes
-
-_STRIPS = 128
-"""A calibration that varies down the image is evaluated in this many strips of rows."""
-_SAMPLES_PER_AXIS = 64
-_DARKEST_SHARE = 0.002
-"""A river may be all that is dark, and cover less than a hundredth of the image."""
-_OVER_DARKEST_DB = 6.0
-_UNDER_CLUTTER_DB = 5.0
+from sarqa.signs.aligned import Aligned
+from sarqa.signs.pair_blocks import median_amplitude, unit_gain
 
 _DUPLICATE_COHERENCE = 0.99999
 _MIN_WINDOW_PX = 5
+_LEAST_GRID_WINDOWS = 1 << 14
+"""This many windows that do not overlap give the mean of all windows to within about 0.001."""
 NO_IMAGE: Floats = np.empty((0, 0), np.float32)
 _NO_CLASSES = np.empty((0, 0), np.uint8)
-
-
-def unit_gain(image: Image) -> float:
-    """Return a gain that brings typical amplitudes near 1. As a power of two, it scales exactly."""
-    return math.ldexp(1, -max(math.frexp(_median_amplitude(image))[1], -126))
 
 
 def typical_sigma0_db(image: Image) -> float:
     """Return the mean σ0 of speckle with the image's median. Bright targets do not affect it."""
     scale = image.calibration.scale.at(image.shape[0] / 2, image.shape[1] / 2)
-    return to_db(_median_amplitude(image) ** 2 * scale / math.log(2))
-
-
-@once_per_image
-def _median_amplitude(image: Image) -> float:
-    sample = tuple(slice(None, None, max(size // _SAMPLES_PER_AXIS, 1)) for size in image.shape)
-    amplitudes = np.abs(image.pixels[sample])
-    usable = np.isfinite(amplitudes) & (amplitudes > 0)
-    if image.valid is not None:
-        usable &= image.valid[sample]
-    if not usable.any():
-        return 1.0
-    middle = np.count_nonzero(usable) // 2
-    return float(np.partition(amplitudes[usable], middle)[middle])
-
-
-def absolute_weight(image: Image, gain: float, dark_threshold_db: float) -> Floats:
-    """Return a weight for each strip and column, for a dark threshold that is given as σ0.
-
-    A pixel's power after `gain`, times its weight, is its level in multiples of the threshold.
-    """
-    rows, cols = image.shape
-    strips = _STRIPS if len(image.calibration.scale.coefficients) > 1 else 1
-    centres = (np.arange(strips) + 0.5) * rows / strips - 0.5
-    scale = image.calibration.scale.on_grid(centres, np.arange(cols))
-    return _compensate_gain(scale / from_db(dark_threshold_db), gain)
-
-
-def relative_weight(image: Image, gain: float, dark_power: float) -> Floats:
-    """Return weights like `absolute_weight`, for a dark threshold that is given as pixel power."""
-    return _compensate_gain(np.full((1, image.shape[1]), 1 / dark_power), gain)
-
-
-def _compensate_gain(weight: Doubles, gain: float) -> Floats:
-    return np.asarray(np.clip(weight / gain**2, 1e-20, 1e20), dtype=np.float32)
-
-
-def relative_threshold(image: Image, window: tuple[int, int]) -> float:
-    """Return the dark threshold of an uncalibrated image, as pixel power.
-
-    It lies a little over the darkest ground, but well under the clutter in case nothing is dark.
-    """
-    blocks = sum_blocks(image.pixels, image.valid, (2 * window[0], 2 * window[1]))
-    usable = (blocks.pixels >= blocks.pixels.max() / 2) & (blocks.power > 0)
-    if not usable.any():
-        return 1.0
-    powers = blocks.power[usable] / blocks.pixels[usable]
-    darkest, clutter = np.quantile(powers, [_DARKEST_SHARE, 0.8])
-    return float(min(darkest * from_db(_OVER_DARKEST_DB), clutter / from_db(_UNDER_CLUTTER_DB)))
+    return to_db(median_amplitude(image) ** 2 * scale / math.log(2))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -161,62 +104,69 @@ class CoherenceEstimator:
 
     def sum_windows(
         self,
-        reference: Image,
-        repeat: Image,
+        pair: Aligned,
         *,
         own_ccd: Floats = NO_IMAGE,
         coherence_out: Floats = NO_IMAGE,
         class_out: NDArray[np.uint8] = _NO_CLASSES,
     ) -> WindowTotals:
-        """Run the kernel over two images on one grid, and return its totals.
+        """Return the totals over all windows. A large pair's are estimated from its grid.
 
         `own_ccd` is the radar's own CCD image, to use in place of the computed coherence. If the
         two output arrays are given, they receive each pixel's coherence and class.
         """
-        window = self.window_size(reference.metadata, repeat.metadata)
-        require_one_grid(reference, repeat, window)
+        window = self.window_size(pair.reference.metadata, pair.repeat.metadata)
+        sides = list(zip(pair.repeat.shape, window, strict=True))
+        possible_windows = math.prod(size - side + 1 for size, side in sides)
+        grid_windows = math.prod(size // side for size, side in sides)
         guarded = self.method == "guarded"
-        valid = None
-        fringe = (0.0, 0.0)
-        if guarded:
-            valid = valid_in_both(reference, repeat)
-            fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-        calibrated = reference.calibration.calibrated and repeat.calibration.calibrated
-        gains = unit_gain(reference), unit_gain(repeat)
-        dark_powers = self.dark_powers or (None, None)
-        weights = []
-        for image, gain, dark_power in zip((reference, repeat), gains, dark_powers, strict=True):
-            if calibrated:
-                weights.append(absolute_weight(image, gain, self.thresholds.dark_threshold_db))
-            else:
-                threshold = dark_power or relative_threshold(image, window)
-                weights.append(relative_weight(image, gain, threshold))
-        counts, coherence_sums, level_sums = scan(
-            reference.pixels.view(np.float32),
-            repeat.pixels.view(np.float32),
-            ALL_VALID if valid is None else valid,
-            gains,
-            fringe,
-            window,
-            (weights[0], weights[1]),
-            guarded,
-            float(self.thresholds.low_coherence),
-            own_ccd,
-            coherence_out,
-            class_out,
-        )
+        needs_every_window = not guarded or own_ccd.size or coherence_out.size
+        if grid_windows >= _LEAST_GRID_WINDOWS and not needs_every_window:
+            totals = tuple(
+                total * possible_windows / grid_windows for total in self.grid(pair).totals()
+            )
+        else:
+            gains = unit_gain(pair.reference), unit_gain(pair.repeat)
+            first, second = (
+                np.clip(weight / gain**2, 1e-20, 1e20).astype(np.float32)
+                for weight, gain in zip(self._weights(pair, window), gains, strict=True)
+            )
+            totals = scan(
+                pair.reference.pixels.view(np.float32),
+                pair.repeat.pixels.view(np.float32),
+                ALL_VALID if pair.valid is None else pair.valid,
+                gains,
+                pair.fringe,
+                window,
+                (first, second),
+                guarded,
+                float(self.thresholds.low_coherence),
+                own_ccd,
+                coherence_out,
+                class_out,
+            )
+        counts, coherence_sums, level_sums = totals
         return WindowTotals(
             counts=counts,
             coherence_sums=coherence_sums,
             level_sums=level_sums,
-            possible_windows=math.prod(
-                size - side + 1 for size, side in zip(repeat.shape, window, strict=True)
-            ),
+            possible_windows=possible_windows,
             window_px=window,
-            fringe=fringe,
-            calibrated=calibrated,
+            fringe=pair.fringe,
+            calibrated=_is_calibrated(pair),
             own_ccd=bool(own_ccd.size),
         )
+
+    def grid(self, pair: Aligned) -> Grid:
+        window = self.window_size(pair.reference.metadata, pair.repeat.metadata)
+        return Grid.of(pair, window, self._weights(pair, window), self.thresholds.low_coherence)
+
+    def _weights(self, pair: Aligned, window: tuple[int, int]) -> list[Doubles]:
+        images = pair.reference, pair.repeat
+        if _is_calibrated(pair):
+            return [absolute_weight(image, self.thresholds.dark_threshold_db) for image in images]
+        dark_powers = self.dark_powers or [relative_threshold(image, window) for image in images]
+        return list(map(relative_weight, images, dark_powers))
 
     def summarise(self, totals: WindowTotals) -> CcdResult:
         counts, sums, levels = totals.counts, totals.coherence_sums, totals.level_sums
@@ -238,7 +188,7 @@ class CoherenceEstimator:
             coherence_without_high_snr_low_ccd=mean_of(COHERENT, LOW_SNR),
             low_snr_pct=low_snr_pct,
             high_snr_low_ccd_pct=high_snr_pct,
-            valid_pct=100 * windows / totals.possible_windows,
+            valid_pct=round(100 * windows / totals.possible_windows, 9),
             single_pass=self._decide(mean, without_low_snr, low_snr_pct, high_snr_pct),
             own_ccd=totals.own_ccd,
             brightness_change_db=to_db(levels[1] / levels[0]) if totals.calibrated else None,
@@ -267,6 +217,10 @@ class CoherenceEstimator:
         else:
             suspect = low_without_dark_ground or large_bright_share
         return "suspect" if suspect else "phenomenology"
+
+
+def _is_calibrated(pair: Aligned) -> bool:
+    return pair.reference.calibration.calibrated and pair.repeat.calibration.calibrated
 
 
 def require_one_grid(reference: Raster, repeat: Raster, window: tuple[int, int]) -> None:

@@ -72,8 +72,8 @@ def measure_with_maps(
     pair: ImagePair, ner_db: float | None = None, mnr_db: float | None = None
 ) -> CcdMaps:
     """Measure a pair in memory, and keep its coherence image and both masks."""
-    image = np.full(pair.repeat.shape, np.nan, np.float32)
-    classes = np.zeros(pair.repeat.shape, np.uint8)
+    image = np.full(pair.aligned.repeat.shape, np.nan, np.float32)
+    classes = np.zeros(pair.aligned.repeat.shape, np.uint8)
     return CcdMaps(
         result=pair.measure(ner_db, mnr_db, coherence_out=image, class_out=classes),
         coherence=image,

@@ -8,19 +8,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.ccd._arrays import valid_in_both
+from sarqa.ccd._compared import Compared
+from sarqa.ccd._fringe import aligned
 from sarqa.ccd._overlap import Overlap, looks_at_common_ground, no_overlap_error
 from sarqa.ccd._register import register
 from sarqa.ccd.diagnosis import Diagnosis, diagnose
-from sarqa.ccd.figures import NO_IMAGE, CoherenceEstimator, WindowTotals, typical_sigma0_db
+from sarqa.ccd.figures import (
+    NO_IMAGE,
+    CoherenceEstimator,
+    WindowTotals,
+    require_one_grid,
+    typical_sigma0_db,
+)
 from sarqa.ccd.geometry import Geometry, compare_geometry, noise_coherence
-from sarqa.ccd.repairs import Compared
 from sarqa.ccd.result import CcdResult
 from sarqa.noise import Box
 from sarqa.numerics import Doubles, Floats
 from sarqa.products import Image
 from sarqa.products.raster import Raster
 from sarqa.products.tiles import Window, full_window
+from sarqa.signs.aligned import Aligned
 from sarqa.signs.pair import measure_pair_signs
 from sarqa.signs.sign import Signs, clearest
 
@@ -31,8 +38,8 @@ _MIN_TILE_PX = 12
 class ImagePair:
     """A pair in memory.
 
-    `reference` and `repeat` are the images as they are compared: registered, deramped, trimmed and
-    flattened, as far as they need to be.
+    `aligned` holds the images as they are compared: registered, deramped, trimmed and flattened, as
+    far as they need to be.
     """
 
     def __init__(
@@ -49,30 +56,33 @@ class ImagePair:
         self._own_ccd = NO_IMAGE if own_ccd is None else own_ccd
         self.registration = None
         if own_ccd is not None:
-            on_one_grid = repeat.metadata.coregistered and reference.shape == repeat.shape
-            compared = Compared(reference if on_one_grid else repeat, repeat)
-        elif meter.method == "paper":
-            compared = Compared(reference, repeat)
+            if not (repeat.metadata.coregistered and reference.shape == repeat.shape):
+                reference = repeat
+        elif meter.method == "guarded" and not repeat.metadata.coregistered:
+            registered = register(reference, repeat, expected_shift_px=expected_shift_px)
+            self.registration = registered.registration
+            if overlap and overlap.gap_m > 0 and self.registration.status == "failed":
+                raise no_overlap_error()
+            reference, repeat = registered.reference, registered.repeat
+        window_px = meter.window_size(reference.metadata, repeat.metadata)
+        require_one_grid(reference, repeat, window_px)
+        if meter.method == "paper":
+            compared = Compared(Aligned(reference, repeat, None, (0.0, 0.0)))
+        elif own_ccd is not None:
+            compared = Compared(aligned(reference, repeat))
         else:
-            if not repeat.metadata.coregistered:
-                aligned = register(reference, repeat, expected_shift_px=expected_shift_px)
-                self.registration = aligned.registration
-                if overlap and overlap.gap_m > 0 and aligned.registration.status == "failed":
-                    raise no_overlap_error()
-                reference, repeat = aligned.reference, aligned.repeat
-            window_px = meter.window_size(reference.metadata, repeat.metadata)
             compared = Compared.of(reference, repeat, window_px)
             if self.registration and self.registration.status == "registered":
                 compared = compared.with_common_band()
-        self._compared = compared
-        self.reference, self.repeat = compared.reference, compared.repeat
-        self.trimmed, self.flattened = compared.trimmed, compared.flattened
-        self._meter = meter
+        self._compared, self._meter = compared, meter
+        self.aligned, self.trimmed, self.flattened = (
+            compared.pair,
+            compared.trimmed,
+            compared.flattened,
+        )
 
     def sum_windows(self, **outputs: NDArray[Any]) -> WindowTotals:
-        return self._meter.sum_windows(
-            self.reference, self.repeat, own_ccd=self._own_ccd, **outputs
-        )
+        return self._meter.sum_windows(self.aligned, own_ccd=self._own_ccd, **outputs)
 
     def measure(
         self, ner_db: float | None = None, mnr_db: float | None = None, **outputs: NDArray[Any]
@@ -83,7 +93,7 @@ class ImagePair:
         )
         geometry = geometry_of(*self._delivered, self._overlap)
         result = with_allowed_coherence(result, geometry, self._delivered[1], ner_db, mnr_db)
-        result = replace(result, signs=self.signs(result.fringe_cycles_per_px))
+        result = replace(result, signs=self.signs())
         if result.single_pass == "ok":
             return result
         diagnosis = Diagnosis("unknown", "no repair was tried")
@@ -91,16 +101,11 @@ class ImagePair:
             diagnosis = diagnose(self._delivered, self._compared, result, self._meter)
         return replace(result, **vars(diagnosis))
 
-    def signs(self, fringe: tuple[float, float]) -> Signs:
+    def signs(self) -> Signs:
         if self._own_ccd.size or self._meter.method == "paper":
             return {}
-        valid = valid_in_both(self.reference, self.repeat)
         # The second view, if there is one, has its sweep put back.
-        sweeps = self._compared.sweep, None
-        views = [
-            measure_pair_signs(*view, valid, fringe, sweep)
-            for view, sweep in zip(self._compared.views(), sweeps, strict=False)
-        ]
+        views = list(map(measure_pair_signs, self._compared.views, (self._compared.sweep, None)))
         names = dict.fromkeys(name for view in views for name in view)
         return {
             name: sign for name in names if (sign := clearest(view.get(name) for view in views))
@@ -112,9 +117,9 @@ class ImagePair:
 
     def coherent_share(self, box: Box, result: CcdResult) -> float | None:
         """Return the share of a box's power that is coherent. `box` is in the delivered repeat."""
-        if self._own_ccd.size or self.repeat.shape != self._delivered[1].shape:
+        if self._own_ccd.size or self.aligned.repeat.shape != self._delivered[1].shape:
             return None
-        return coherent_share(self.reference, self.repeat, box, result)
+        return coherent_share(self.aligned, box, result)
 
 
 def geometry_of(reference: Raster, repeat: Raster, overlap: Overlap | None) -> Geometry | None:
@@ -142,17 +147,18 @@ def with_allowed_coherence(
     return replace(result, geometry=geometry, allowed_coherence=allowed)
 
 
-def coherent_share(reference: Image, repeat: Image, box: Box, pair: CcdResult) -> float | None:
+def coherent_share(pair: Aligned, box: Box, result: CcdResult) -> float | None:
     """Return the share of the repeat's power in `box` that is coherent with the reference.
 
     Return None if the pair cannot show it: the box is tiny or on fill, the images are duplicates,
     or even their bright ground is incoherent.
     """
+    reference, repeat = pair.reference, pair.repeat
     touches_fill = reference.valid is not None and reference.valid[box.slices].mean() < 0.9
-    if pair.duplicate or touches_fill or min(box.rows, box.cols) < _MIN_TILE_PX:
+    if result.duplicate or touches_fill or min(box.rows, box.cols) < _MIN_TILE_PX:
         return None
     row, col = np.ogrid[box.slices]
-    fringe_row, fringe_col = pair.fringe_cycles_per_px
+    fringe_row, fringe_col = pair.fringe
     a, b = _box_pixels(reference, box), _box_pixels(repeat, box)
     b *= np.exp(2j * np.pi * fringe_row * row) * np.exp(2j * np.pi * fringe_col * col)
 
@@ -161,9 +167,9 @@ def coherent_share(reference: Image, repeat: Image, box: Box, pair: CcdResult) -
     tile_count = math.prod(_tiles_per_axis(box.rows, box.cols))
     chance_limit = 3 * _squared_coherence(a[::-1], b) / math.sqrt(tile_count)
     if squared <= chance_limit:
-        return None if pair.single_pass == "suspect" else 0.0
+        return None if result.single_pass == "suspect" else 0.0
     amplitude_ratio = 1.0
-    if pair.calibrated:
+    if result.calibrated:
         amplitude_ratio = float(np.linalg.norm(a) / np.linalg.norm(b))
     return min(math.sqrt(squared) * amplitude_ratio, 1.0)
 

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from sarqa.causes import Cause
-from sarqa.ccd._arrays import valid_in_both
-from sarqa.ccd._focus import match_focus
-from sarqa.ccd._fringe import find_fringe, flatten
+from sarqa.ccd._bands import Bands
+from sarqa.ccd._compared import Compared
+from sarqa.ccd._focus import Blur, find_blur
+from sarqa.ccd._fringe import aligned
 from sarqa.ccd._register import Model, Registration, by_whole_pixels, register
-from sarqa.ccd._spectrum import trim_to_common_band
+from sarqa.ccd._relief import flatten
 from sarqa.ccd.figures import CoherenceEstimator
 from sarqa.ccd.result import CcdResult
-from sarqa.products import Image, ProductError
-from sarqa.signs.pair import strip_pair
-from sarqa.signs.phase import StripPair
-from sarqa.signs.strips import MIN_SIDE_PX
-from sarqa.signs.sweep import Sweep, find_sweep
+from sarqa.products import Image
+from sarqa.signs.aligned import Aligned
 
 MIN_COHERENCE_GAIN = 0.05
 """A repair must raise the mean coherence by this much to count."""
@@ -26,42 +23,6 @@ _MIN_RANGE_ERROR_RAD = 0.3
 _PLAIN_GAIN = 0.2
 _PLAIN_PEAK_SHARE = 0.7
 """A shift cannot undo a phase error that leaves a point less than this share of its amplitude."""
-
-
-@dataclass(frozen=True, eq=False)
-class Compared:
-    reference: Image
-    repeat: Image
-    sweep: Sweep | None = None
-    """This sweep of the repeat's band has been taken out of both images."""
-    flattened: bool = False
-    trimmed: bool = False
-
-    @classmethod
-    def of(cls, reference: Image, repeat: Image, window_px: tuple[int, int]) -> Self:
-        """Deramp both images, which leaves their coherence as it is, and flatten their fringes."""
-        if reference.shape != repeat.shape:
-            return cls(reference, repeat)
-        if sweep := find_sweep(repeat):
-            reference, repeat = sweep.removed_from(reference, repeat)
-        flat = flatten(reference, repeat, window_px)
-        return cls(flat, repeat, sweep, flattened=flat is not reference)
-
-    def with_common_band(self) -> Self:
-        reference, repeat = trim_to_common_band(self.reference, self.repeat)
-        return replace(self, reference=reference, repeat=repeat, trimmed=repeat is not self.repeat)
-
-    def views(self) -> list[tuple[Image, Image]]:
-        """Return the images in each form whose spectra may show a phase error.
-
-        The radar's errors lie across the deramped band. Those of a filter that was run over the
-        finished image lie across the band as it was delivered.
-        """
-        views = [(self.reference, self.repeat)]
-        if self.sweep:
-            reference, repeat = self.sweep.reversed().removed_from(self.reference, self.repeat)
-            views.append((reference, repeat))
-        return views
 
 
 class Repair(NamedTuple):
@@ -80,112 +41,103 @@ def try_repairs(
     faults are not tried if a blur plainly explains the loss.
     """
     registration = result.registration
-    candidates = compared.views()
+    candidates = list(compared.views)
     if registration and (result.trimmed or registration.model == "warp"):
         unaltered = _unaltered_views(delivered, registration, result)
-        may_be_blurred = any(_may_gain_by_focus(*view, result) for view in unaltered)
+        may_be_blurred = any(_may_gain_by_focus(view, result) for view in unaltered)
         candidates = candidates + unaltered if may_be_blurred else []
     refocused = None
     is_plain_blur = False
-    if candidates and _may_gain_by_focus(*candidates[0], result):
-        refocused, peak_share = _refocus(*candidates[0], result, meter)
+    if candidates and _may_gain_by_focus(candidates[0], result):
+        refocused, blur = _repair_in_azimuth(candidates[0], result, meter)
         gain = refocused.coherence - result.mean_coherence
-        is_plain_blur = gain > _PLAIN_GAIN and peak_share < _PLAIN_PEAK_SHARE
+        is_plain_blur = gain > _PLAIN_GAIN and blur.peak_share < _PLAIN_PEAK_SHARE
     if registration is None and not is_plain_blur:
-        aligned = compared
+        moved = compared
         registered = register(*delivered)
         registration = registered.registration
         if _has_moved(registration):
-            aligned = Compared.of(registered.reference, registered.repeat, result.window_px)
-            candidates.append((aligned.reference, aligned.repeat))
-            coherence = _coherence(meter, aligned.reference, aligned.repeat)
+            moved = Compared.of(registered.reference, registered.repeat, result.window_px)
+            candidates.append(moved.pair)
+            coherence = _coherence(moved.pair, meter)
             yield Repair(
                 "misregistration", describe_movement(registration), coherence, registration.model
             )
         if registration.model == "warp":
             candidates += _unaltered_views(delivered, registration, result)
-        common = aligned.with_common_band()
+        common = moved.with_common_band()
         if common.trimmed:
-            coherence = _coherence(meter, common.reference, common.repeat)
+            coherence = _coherence(common.pair, meter)
             yield Repair("geometry", "trimming the apertures to their common band", coherence)
 
     if refocused:
         yield refocused
-    for reference, repeat in candidates[1:]:
-        if _may_gain_by_focus(reference, repeat, result):
-            yield _refocus(reference, repeat, result, meter)[0]
+    for view in candidates[1:]:
+        if _may_gain_by_focus(view, result):
+            yield _repair_in_azimuth(view, result, meter)[0]
     if not is_plain_blur:
-        yield from _try_repair_in_range(compared, result, meter)
+        yield from _try_repair_in_range(compared.pair, result, meter)
 
 
 def _unaltered_views(
     delivered: tuple[Image, Image], registration: Registration, result: CcdResult
-) -> list[tuple[Image, Image]]:
+) -> list[Aligned]:
     """Tie points wander over a blurred image, and a warp through them hides the phase error."""
-    return Compared.of(*by_whole_pixels(*delivered, registration), result.window_px).views()
+    return Compared.of(*by_whole_pixels(*delivered, registration), result.window_px).views
 
 
-def _may_gain_by_focus(reference: Image, repeat: Image, result: CcdResult) -> bool:
+def _may_gain_by_focus(pair: Aligned, result: CcdResult) -> bool:
     """A phase error of variance σ² leaves e^(−σ²/2) of the coherence."""
-    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
-    strips = _strip_pair(reference, repeat, 1 - range_axis)
-    kept = math.exp(-strips.highest_phase_variance() / 2) if strips else 0
+    kept = math.exp(-pair.azimuth.highest_phase_variance() / 2) if pair.has_strips else 0
     return kept * (result.mean_coherence + MIN_COHERENCE_GAIN) <= result.mean_coherence
 
 
-def _strip_pair(reference: Image, repeat: Image, axis: int) -> StripPair | None:
-    if min(repeat.shape) < MIN_SIDE_PX:
-        return None
-    valid = valid_in_both(reference, repeat)
-    fringe = find_fringe(reference.pixels, repeat.pixels, valid)
-    return strip_pair(reference, repeat, valid, fringe, axis)
-
-
-def _refocus(
-    reference: Image, repeat: Image, result: CcdResult, meter: CoherenceEstimator
-) -> tuple[Repair, float]:
-    """Also return the `peak_share` of the phase error."""
-    focused = match_focus(reference, repeat)
-    # Fringes that the blur hid can be flattened now.
-    flat = flatten(reference, focused.image, result.window_px)
-    description = f"removing a phase error of {focused.rms_rad:.1f} rad rms across the aperture"
-    coherence = _coherence(meter, flat, focused.image)
-    return Repair(_phase_cause(result), description, coherence), focused.peak_share
+def _repair_in_azimuth(
+    pair: Aligned, result: CcdResult, meter: CoherenceEstimator
+) -> tuple[Repair, Blur]:
+    blur, coherence = _refocus(pair, pair.range_axis, result, meter)
+    description = f"removing a phase error of {blur.rms_rad:.1f} rad rms across the aperture"
+    return Repair(_phase_cause(result), description, coherence), blur
 
 
 def _try_repair_in_range(
-    compared: Compared, result: CcdResult, meter: CoherenceEstimator
+    pair: Aligned, result: CcdResult, meter: CoherenceEstimator
 ) -> Iterator[Repair]:
     """A wrong chirp lies in range, and any phase fault seems to if `range_axis` is wrong."""
-    reference, repeat = compared.reference, compared.repeat
-    stated_axis = repeat.metadata.over(reference.metadata).range_axis
-    range_axis = stated_axis or 0
-    strips = _strip_pair(reference, repeat, range_axis)
-    error = strips.phase_error() if strips else None
+    error = pair.across_range.phase_error() if pair.has_strips else None
     if error is None or max(error.smooth.value, error.rough.value) < _MIN_RANGE_ERROR_RAD:
         return
-    swapped = repeat.metadata.model_copy(update={"range_axis": 1 - range_axis})
-    focused = match_focus(reference, replace(repeat, metadata=swapped))
+    other_axis = 1 - pair.range_axis
+    blur, coherence = _refocus(pair, other_axis, result, meter)
     cause: Cause = "defocus"
     where = "across the pulse"
     if error.rough.value > error.smooth.value:
         cause = "phase_noise"
-        where = (
-            f"that jumps as it does from pulse to pulse (should range_axis be {1 - range_axis}?)"
-        )
-    elif stated_axis is None:
+        where = f"that jumps as it does from pulse to pulse (should range_axis be {other_axis}?)"
+    elif pair.repeat.metadata.over(pair.reference.metadata).range_axis is None:
         where += " (or across the aperture, if range_axis should be 1)"
-    coherence = _coherence(meter, reference, replace(focused.image, metadata=repeat.metadata))
-    yield Repair(
-        cause, f"removing a phase error of {focused.rms_rad:.1f} rad rms {where}", coherence
-    )
+    yield Repair(cause, f"removing a phase error of {blur.rms_rad:.1f} rad rms {where}", coherence)
 
 
-def _coherence(meter: CoherenceEstimator, reference: Image, repeat: Image) -> float:
-    try:
-        return meter.summarise(meter.sum_windows(reference, repeat)).mean_coherence
-    except ProductError:  # A false match may leave no overlap.
-        return 0.0
+def _refocus(
+    pair: Aligned, range_axis: int, result: CcdResult, meter: CoherenceEstimator
+) -> tuple[Blur, float]:
+    """Return the phase error, and the mean coherence without it."""
+    bands = Bands.of(pair, range_axis, meter)
+    blur = find_blur(bands.pairs, range_axis)
+    restored = []
+    for band in bands.pairs:
+        focused = blur.removed_from(band.repeat, range_axis)
+        # Fringes that the blur hid can be flattened now.
+        flat = flatten(band.reference, focused, result.window_px)
+        restored.append(_coherence(aligned(flat, focused), meter))
+    return blur, bands.coherence(restored)
+
+
+def _coherence(pair: Aligned, meter: CoherenceEstimator) -> float:
+    """A false match may leave no overlap, and so no coherence."""
+    totals = meter.sum_windows(pair)
+    return float(totals.coherence_sums.sum() / max(totals.counts.sum(), 1))
 
 
 def _phase_cause(result: CcdResult) -> Cause:

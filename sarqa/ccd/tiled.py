@@ -79,7 +79,7 @@ class TiledPair:
         geometry = geometry_of(self._reference, self._repeat, self._overlap)
         result = with_allowed_coherence(result, geometry, self._samples[1], ner_db, mnr_db)
         middle, _ = self._read_pair(middle_tile(self._repeat.shape))
-        result = replace(result, signs=middle.signs(middle.sum_windows().fringe))
+        result = replace(result, signs=middle.signs())
         if result.single_pass == "ok":
             return result
         return self._with_diagnosis(result)
@@ -90,8 +90,7 @@ class TiledPair:
         tile_box = Box.around(box.centre, size, self._repeat.shape)
         pair, _ = self._read_pair(tile_box.slices)
         box_in_tile = replace(box, row=box.row - tile_box.row, col=box.col - tile_box.col)
-        tile_result = replace(result, fringe_cycles_per_px=pair.sum_windows().fringe)
-        return pair.coherent_share(box_in_tile, tile_result)
+        return pair.coherent_share(box_in_tile, result)
 
     def tile_pairs(self) -> Iterator[tuple[Window, ImagePair]]:
         """Yield each tile's window in the repeat, and the tile as a pair. Call `measure` first."""

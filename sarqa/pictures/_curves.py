@@ -11,7 +11,8 @@ from sarqa.numerics import Doubles, Mask
 from sarqa.pictures.drawings import Curve
 from sarqa.products import Image
 from sarqa.products.tiles import Window
-from sarqa.signs.pair import in_stripmap_pulses, strip_pair
+from sarqa.signs.aligned import Aligned
+from sarqa.signs.pair import in_stripmap_pulses
 from sarqa.signs.phase import StripPair
 from sarqa.signs.strips import MIN_SIDE_PX, Strips, envelope, in_band
 
@@ -49,53 +50,33 @@ def phase_curves(pair: StripPair, *, smooth: bool) -> list[Curve]:
     return _halves(band, phase + np.angle(cross * both.conj()))
 
 
-def paired_strips(
-    reference: Image, repeat: Image, fringe: tuple[float, float], axis: int
-) -> StripPair:
-    return strip_pair(reference, repeat, _valid_in_both(reference, repeat), fringe, axis)
-
-
-def with_clearest_pulses(
-    reference: Image, repeat: Image, fringe: tuple[float, float], axis: int
-) -> tuple[Image, Image]:
+def with_clearest_pulses(pair: Aligned) -> Aligned:
     """Return the pair as it is, or with stripmap's chirp if more of its error then shows."""
 
-    def error_rad(images: tuple[Image, Image]) -> float:
-        pair = paired_strips(*images, fringe, axis)
-        error, timing = pair.phase_error(), pair.timing_jitter()
-        return (
-            math.hypot(error.smooth.value, error.rough.value, timing.value if timing else 0)
-            if error
-            else 0
-        )
+    def error_rad(view: Aligned) -> float:
+        error, timing = view.azimuth.phase_error(), view.azimuth.timing_jitter()
+        if error is None:
+            return 0
+        return math.hypot(error.smooth.value, error.rough.value, timing.value if timing else 0)
 
-    chirped = in_stripmap_pulses(reference, repeat, _valid_in_both(reference, repeat), None)
-    views = [(reference, repeat), *((before, after) for before, after, _ in chirped)]
-    return max(views, key=error_rad) if len(views) > 1 else views[0]
+    return max([pair, *(view for view, _ in in_stripmap_pulses(pair, None))], key=error_rad)
 
 
-def _valid_in_both(reference: Image, repeat: Image) -> Mask | None:
-    masks = [image.valid for image in (reference, repeat) if image.valid is not None]
-    return np.logical_and.reduce(masks) if masks else None
-
-
-def delay_curves(
-    reference: Image, repeat: Image, fringe: tuple[float, float], range_axis: int
-) -> list[Curve]:
+def delay_curves(pair: Aligned) -> list[Curve]:
     """Return each pulse's phase in the upper half of the range band, less that in the lower half.
 
     A phase error is the same in both halves. A delay gives them opposite phases.
     """
-    size = repeat.shape[range_axis]
-    centre_bin = Strips.along(repeat, range_axis).centre_bin
+    range_axis = pair.range_axis
+    size = pair.repeat.shape[range_axis]
+    centre_bin = Strips.along(pair.repeat, range_axis).centre_bin
     is_upper = (np.arange(size) - centre_bin) % size < size / 2
     lower, upper = (
-        paired_strips(
-            _filtered(reference, kept, range_axis),
-            _filtered(repeat, kept, range_axis),
-            fringe,
-            1 - range_axis,
-        )
+        replace(
+            pair,
+            reference=_filtered(pair.reference, kept, range_axis),
+            repeat=_filtered(pair.repeat, kept, range_axis),
+        ).azimuth
         for kept in (~is_upper, is_upper)
     )
     # Each half has centred its azimuth spectrum for itself, perhaps on another bin.

@@ -40,11 +40,11 @@ def pair_maps(
     reference, coherence, dark, bright = np.full((4, *shape), np.nan)
     for window, piece in pair.tile_pairs():
         area, size = _shrunk_window(window, repeat.shape, shape)
-        piece_coherence = np.full(piece.repeat.shape, np.nan, np.float32)
-        classes = np.zeros(piece.repeat.shape, np.uint8)
+        piece_coherence = np.full(piece.aligned.repeat.shape, np.nan, np.float32)
+        classes = np.zeros(piece.aligned.repeat.shape, np.uint8)
         calibrated = piece.sum_windows(coherence_out=piece_coherence, class_out=classes).calibrated
-        has_reference = piece.reference is not piece.repeat
-        reference[area] = _mean_sigma0(piece.reference, size)
+        has_reference = piece.aligned.reference is not piece.aligned.repeat
+        reference[area] = _mean_sigma0(piece.aligned.reference, size)
         coherence[area] = _shrink(piece_coherence, size)
         dark[area] = _shrink(classes == LOW_SNR, size)
         bright[area] = _shrink(classes == HIGH_SNR_LOW_CCD, size)

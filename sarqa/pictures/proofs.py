@@ -223,22 +223,16 @@ def _looks_chart(image: Image, axis: int) -> list[Chart]:
 
 def _pair_chart(sign: str, pair: PreparedPair) -> list[Chart]:
     """Of a large pair, this draws the tile that is nearest to the middle."""
-    _, tile = next(pair.tile_pairs())
-    reference, repeat = tile.reference, tile.repeat
-    if reference is repeat or repeat.metadata.detected or min(repeat.shape) < MIN_SIDE_PX:
+    tile = next(pair.tile_pairs())[1].aligned
+    if tile.reference is tile.repeat or tile.repeat.metadata.detected or not tile.has_strips:
         return []
-    fringe = tile.sum_windows().fringe
-    range_axis = repeat.metadata.over(reference.metadata).range_axis or 0
     if sign not in ("range_phase_rad", "local_phase_rad"):
-        reference, repeat = _curves.with_clearest_pulses(reference, repeat, fringe, 1 - range_axis)
-    title, x_label, axis = _APERTURE_PHASE, _APERTURE_AXIS, 1 - range_axis
-    if sign == "range_phase_rad":
-        title, x_label, axis = _PULSE_PHASE, _PULSE_AXIS, range_axis
+        tile = _curves.with_clearest_pulses(tile)
+    title, x_label = _APERTURE_PHASE, _APERTURE_AXIS
     caption = f"This is the image's phase less its reference's. {_BOTH_SHOW}"
 
     def curve_of(window: Window) -> Curve:
-        part = _curves.paired_strips(reference.crop(window), repeat.crop(window), fringe, axis)
-        halves = _curves.phase_curves(part, smooth=True)
+        halves = _curves.phase_curves(tile.crop(window).azimuth, smooth=True)
         if not halves:
             return Curve("", np.empty(0), np.empty(0))
         return replace(halves[0], y=(halves[0].y + halves[1].y) / 2)
@@ -246,13 +240,15 @@ def _pair_chart(sign: str, pair: PreparedPair) -> list[Chart]:
     if sign == "timing_jitter_rad":
         title = _TIMING
         caption = f"A late pulse has different phases in the two halves of its band. {_BOTH_SHOW}"
-        curves = _curves.delay_curves(reference, repeat, fringe, range_axis)
+        curves = _curves.delay_curves(tile)
     elif sign == "local_phase_rad":
         caption = "This is the image's phase less its reference's. It differs over the image."
-        curves = _curves.most_different_halves(repeat, range_axis, curve_of)
+        curves = _curves.most_different_halves(tile.repeat, tile.range_axis, curve_of)
+    elif sign == "range_phase_rad":
+        title, x_label = _PULSE_PHASE, _PULSE_AXIS
+        curves = _curves.phase_curves(tile.across_range, smooth=True)
     else:
-        strips = _curves.paired_strips(reference, repeat, fringe, axis)
-        curves = _curves.phase_curves(strips, smooth=sign != "phase_jitter_rad")
+        curves = _curves.phase_curves(tile.azimuth, smooth=sign != "phase_jitter_rad")
     return _chart(
         title, caption, curves, healthy=0, axes=(x_label, "Phase, rad"), y_covers=(-0.5, 0.5)
     )

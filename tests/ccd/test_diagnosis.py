@@ -46,7 +46,7 @@ def test_pulses_of_the_opposite_phase_are_repaired(share):
 
 
 def test_a_noisy_pair_that_is_in_focus_is_not_refocused(monkeypatch):
-    monkeypatch.delattr(repairs, "match_focus")
+    monkeypatch.delattr(repairs, "find_blur")
     assert measure_ccd(*pair(Fault(noise_rise_db=23))).cause == "noise"
 
 

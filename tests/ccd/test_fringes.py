@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
+from scipy.interpolate import CubicSpline
 
 from sarqa.ccd import map_ccd, measure_ccd
+from sarqa.ccd._relief import without_surface
+from sarqa.ccd._tile_fringes import tile_spectra
 from sarqa.products import Image
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered, speckle
@@ -81,3 +85,25 @@ def test_a_phase_that_jumps_from_line_to_line_is_no_fringe():
     on_plain = on_plain_and_hills(scene, jumps)[1]
     on_hills = on_plain_and_hills(scene, jumps * relief(0.1))[1]
     assert on_hills.mean_coherence < on_plain.mean_coherence + 0.01 < 0.75
+
+
+@pytest.mark.parametrize("step_px", [16, 32])
+def test_the_spectra_of_the_tiles_equal_numpys(step_px):
+    a, b = (speckle((70, 1130), seed) for seed in (1, 2))
+    valid = np.random.default_rng(0).random(a.shape) > 0.1
+    unit = np.exp(1j * np.angle(a * b.conj())) * valid
+    a[~valid] = np.nan
+    tiles = sliding_window_view(unit, (32, 32))[::step_px, ::step_px]
+    spectra = np.moveaxis(list(tile_spectra(a, b, valid, step_px)), -1, 1)
+    np.testing.assert_allclose(spectra, abs(np.fft.fft2(tiles)) ** 2, atol=0.05)
+
+
+def test_a_phase_surface_is_taken_out_as_scipys_spline_would_give_it():
+    surface = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 30, (9, 12)), 2)
+    pixels = speckle((160, 208))
+    cycles = surface
+    for axis, size in enumerate(pixels.shape):
+        centres = 16 * np.arange(surface.shape[axis]) + 15.5
+        cycles = CubicSpline(centres, cycles, axis, bc_type="natural")(np.arange(size))
+    turned = without_surface(pixels, surface)
+    np.testing.assert_allclose(turned / pixels, np.exp(-2j * np.pi * cycles), atol=0.01)

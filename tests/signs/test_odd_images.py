@@ -9,11 +9,11 @@ from sarqa.ccd import measure_ccd
 from sarqa.features import FEATURES
 from sarqa.products import Image, Metadata, open_product, tiles, write_sidecar
 from sarqa.products.blocks import ALL_VALID
+from sarqa.signs.aligned import Aligned
 from sarqa.signs.history import _add_tiles
 from sarqa.signs.levels import _block_means_and_peaks
 from sarqa.signs.measure import measure_image_signs
 from sarqa.signs.pair import measure_pair_signs
-from sarqa.signs.repetition import pair_block_sums
 from sarqa.signs.strips import Strips
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import altered, speckle
@@ -82,8 +82,8 @@ def test_odd_images_give_finite_signs_or_none(pixels):
     flipped = Image.from_array(pixels[::-1], Metadata())
     signs = {
         **measure_image_signs(image),
-        **measure_pair_signs(image, image, image.valid, (0, 0)),
-        **measure_pair_signs(flipped, image, None, (0.1, 0)),
+        **measure_pair_signs(Aligned(image, image, image.valid, (0, 0))),
+        **measure_pair_signs(Aligned(flipped, image, None, (0.1, 0))),
     }
     assert set(signs) <= set(FEATURES)
     assert all(math.isfinite(sign.value) and sign.sigma >= 0 for sign in signs.values())
@@ -104,10 +104,9 @@ def test_a_file_too_large_for_memory_has_the_signs_of_its_middle(tmp_path, monke
 
 @pytest.mark.parametrize("with_fill", [False, True])
 def test_the_kernels_agree_with_their_slow_twins(with_fill):
-    a, b = speckle((23, 38), 1), speckle((23, 38), 2)
+    a = speckle((23, 38), 1)
     valid = np.random.default_rng(3).random(a.shape) > 0.02 * with_fill
     mask, rows = (valid if with_fill else ALL_VALID), np.array([0, 2, 3])
-    row_ramp, col_ramp = (np.exp(0.3j * np.arange(size)).astype(np.complex64) for size in a.shape)
 
     def blocks(values):
         return values[:20, :36].reshape(4, 5, 6, 6)[rows]
@@ -116,12 +115,6 @@ def test_the_kernels_agree_with_their_slow_twins(with_fill):
     means, peaks = _block_means_and_peaks(a.view(np.float32), mask, rows, 5, 6)
     assert means == pytest.approx(blocks(abs(a) ** 2).mean(axis=(1, 3)) * whole, rel=1e-5)
     assert peaks == pytest.approx(blocks(abs(a) ** 2).max(axis=(1, 3)), rel=1e-5)
-
-    products = abs(a) ** 2, abs(b) ** 2, a * b.conj() * np.outer(row_ramp, col_ramp)
-    expected = np.array([abs(blocks(values).sum(axis=(1, 3))) * whole for values in products])
-    assert pair_block_sums(a, b, mask, rows, (5, 6), row_ramp, col_ramp) == pytest.approx(
-        expected, rel=1e-4
-    )
 
     folded = np.pad(a * valid, [(0, 1), (0, 2)]).reshape(3, 8, 4, 10).sum(axis=(0, 2))
     assert _add_tiles(a.view(np.float32), mask, 8, 10).view(np.complex64) == pytest.approx(
