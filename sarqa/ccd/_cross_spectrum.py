@@ -17,10 +17,12 @@ STRIP_LINES = 32
 BLOCK_PX = 8
 """Relief is taken to give each square of this side one phase."""
 _ROUNDS = 5
-_SHARP = 0.4
+_SHARP = 0.7
 """If the blocks' mean γ² reaches this, the phase error has been found."""
 _CLEAR_GAIN = 1.3
-"""A round counts if it raises the blocks' mean γ² by this factor."""
+"""The rounds count only if they raise the blocks' mean γ² by this factor."""
+_LEAST_GAIN = 1.05
+"""After the first two, they end with one that gains less than this."""
 
 
 def strongest_common(references: Iterable[Pixels], spectra: Pixels) -> Complexes:
@@ -48,17 +50,18 @@ def _over_relief(reference: Pixels, spectra: Pixels, common: Pixels) -> Pixels:
     is judged on ground that it was not fitted to, and unrelated images gain nothing.
     """
     rows = [values.reshape(-1, BLOCK_PX, values.shape[1]) for values in (reference, spectra)]
-    best, best_fit, last_fit = common, np.inf, 0.0
+    best = common
+    fits: list[float] = []
     for number in range(_ROUNDS):
         lines, own_spectra = (values[number % 2 :: 2] for values in rows)
         correction = np.exp(-1j * np.angle(common))
         local = _block_coherences(lines, fft.ifft(own_spectra * correction, overwrite_x=True))
         fit = float(np.mean(np.abs(local[local != 0]) ** 2)) if local.any() else 0.0
-        if number == 0 or fit > _CLEAR_GAIN * best_fit:
-            best, best_fit = common, fit
-        if best_fit > _SHARP or (number > 1 and fit < 1.05 * last_fit):
+        if fits and fit > max(_CLEAR_GAIN * fits[0], *fits):
+            best = common
+        if fit > _SHARP or (number > 1 and fit < _LEAST_GAIN * fits[-1]):
             break
-        last_fit = fit
+        fits.append(fit)
         block = np.minimum(np.arange(lines.shape[2]) // BLOCK_PX, local.shape[1] - 1)
         turned = lines * local.take(block, axis=1)[:, np.newaxis]
         common = _cross(turned, own_spectra).sum(axis=(0, 1))
