@@ -8,8 +8,8 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -105,24 +105,63 @@ def require_answer(path: Path, roots: ProductRoots) -> None:
 
 def unless_hung(path: Path, roots: ProductRoots, read: Callable[[], _Result]) -> _Result:
     """Call a function that reads a path. It may be slow, for as long as the path answers."""
-    outcome = Future[_Result]()
+    return each_unless_hung([(path, read)], roots)[0].result()
+
+
+def each_unless_hung(
+    reads: Sequence[tuple[Path, Callable[[], _Result]]], roots: ProductRoots
+) -> list[Future[_Result]]:
+    """Do as `unless_hung` for many paths. A thread costs more than a look, so they share one."""
+    outcomes: list[Future[_Result]] = []
+    while rest := reads[len(outcomes) :]:
+        outcomes += _until_one_hangs(rest, roots)
+    return outcomes
+
+
+def _until_one_hangs(
+    reads: Sequence[tuple[Path, Callable[[], _Result]]], roots: ProductRoots
+) -> list[Future[_Result]]:
+    outcomes: list[Future[_Result]] = []
+    left_behind = threading.Event()
 
     def run() -> None:
+        for path, read in reads:
+            if not left_behind.is_set():
+                outcomes.append(_outcome_of(path, roots, read))
+
+    reader = threading.Thread(target=run, name="reader", daemon=True)
+    reader.start()
+    slow, deadline_s = -1, 0.0
+    while True:
+        reader.join(_SLOW_S)
+        if (done := len(outcomes)) == len(reads):
+            return outcomes
+        if done > slow:
+            slow, deadline_s = done, time.monotonic() + _LONGEST_S
+        path, _ = reads[slow]
+        try:
+            require_answer(path, roots)
+            if time.monotonic() > deadline_s:
+                raise _hung(path)
+        except HungShareError as error:
+            left_behind.set()
+            hung = Future[_Result]()
+            hung.set_exception(error)
+            return [*outcomes[:slow], hung]
+
+
+def _outcome_of(path: Path, roots: ProductRoots, read: Callable[[], _Result]) -> Future[_Result]:
+    outcome: Future[_Result] = Future()
+    try:
+        _refuse_if_known_to_hang(path)
         try:
             outcome.set_result(read())
-        except Exception as error:  # noqa: BLE001 (the caller raises it)
-            outcome.set_exception(error)
-
-    _refuse_if_known_to_hang(path)
-    threading.Thread(target=run, name="reader", daemon=True).start()
-    deadline_s = time.monotonic() + _LONGEST_S
-    while not wait([outcome], _SLOW_S).done:
-        require_answer(path, roots)
-        if time.monotonic() > deadline_s:
-            raise _hung(path)
-    if isinstance(outcome.exception(), HungShareError):
-        require_answer(path, roots)  # The next caller is then refused at once.
-    return outcome.result()
+        except HungShareError:
+            require_answer(path, roots)  # The next caller is then refused at once.
+            raise
+    except Exception as error:  # noqa: BLE001 (the caller raises it)
+        outcome.set_exception(error)
+    return outcome
 
 
 def locate(path: str, roots: ProductRoots) -> Path:
@@ -143,5 +182,5 @@ def _hung(path: Path) -> HungShareError:
 
 
 def _refuse_if_known_to_hang(path: Path) -> None:
-    if any(map(path.is_relative_to, hung_places())):
+    if _stuck and any(map(path.is_relative_to, hung_places())):
         raise _hung(path)
