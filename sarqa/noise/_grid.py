@@ -1,7 +1,7 @@
 """The search for a dark region runs on block means of σ0, which this module makes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,8 +12,10 @@ from sarqa.noise._kernels import window_means
 from sarqa.noise.speckle import LOOKS_PER_CELL
 from sarqa.numerics import Doubles, Floats, Mask, kernel
 from sarqa.products import Image, ProductError
+from sarqa.products.blocks import GRID_PX, LEAST_POOLED_PX, pool
 from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.sampling import GroundSampling
+from sarqa.products.tiles import is_small
 
 Size = tuple[int, int]
 """Rows and columns. A block's size is in pixels, and a window's size is in blocks."""
@@ -22,6 +24,8 @@ MIN_AVERAGED_CELLS = 64
 """The mean of fewer resolution cells is too noisy to give the level of an area."""
 
 _BLOCKS_PER_BOX_SIDE = 16
+_LEAST_BLOCKS_PER_BOX_SIDE = 9
+"""Blocks of this share of the box still show the outline of a region that has room for it."""
 _MAX_BLOCKS = 11_000_000
 """This limits memory: the search takes about 40 bytes a block."""
 _MAX_TINY_BLOCKS = 1 << 20
@@ -47,6 +51,8 @@ class BlockGrid:
     """True if zeros or NaN are scattered over a large area, as after subtracting the noise."""
     lost_pct: float = 0.0
     """This share of the blocks counts as fill, because their echoes were lost."""
+    erosion_m: float = 0.0
+    """A block on a shore is bright, so coarser blocks bring the shore this much nearer."""
 
     @classmethod
     def of(cls, image: Raster, min_cells: int) -> Self:
@@ -62,12 +68,10 @@ class BlockGrid:
                 (np.arange(span.start, span.stop) + 0.5) * size - 0.5
                 for span, size in zip(place, block_px, strict=True)
             )
-            sigma0 = image.calibration.scale.on_grid(*centres)
-            sigma0 *= blocks.power
-            total_sigma0 += float(sigma0.sum())
-            valid_px += _average(
-                sigma0, blocks.pixels, blocks.zeros, min_valid_px, means[place], has_holes[place]
-            )
+            scale = image.calibration.scale.on_grid(*centres)
+            sums = blocks.power, blocks.pixels, blocks.zeros
+            sigma0, count = _average(*sums, scale, min_valid_px, means[place], has_holes[place])
+            total_sigma0, valid_px = total_sigma0 + sigma0, valid_px + count
         if not total_sigma0 > 0:
             raise ProductError("the image holds no data: every pixel is zero, NaN or fill")
         scene_mean = total_sigma0 / valid_px
@@ -80,6 +84,20 @@ class BlockGrid:
             looks_per_pixel=min(ground.cells(1, 1) * LOOKS_PER_CELL, 1),
             has_many_holes=_covers_half_a_box(has_holes),
         )
+
+    def coarsened(self, min_cells: int) -> Self:
+        """Return the grid that regions are outlined on. Only small shadows need the finer one."""
+        down, across = (
+            max(side // _LEAST_BLOCKS_PER_BOX_SIDE, 1) for side in self.window(min_cells)
+        )
+        rows, cols = self.level.shape[0] // down, self.level.shape[1] // across
+        block_px = self.block_px[0] * down, self.block_px[1] * across
+        if down == across == 1 or rows * cols * math.prod(block_px) < LEAST_POOLED_PX:
+            return self
+        level = pool(self.level, down, across)[:rows, :cols] / np.float32(down * across)
+        coarse = replace(self, level=level, block_px=block_px)
+        growth_m = math.hypot(*coarse.spacing_m) - math.hypot(*self.spacing_m)
+        return replace(coarse, erosion_m=growth_m / 2)
 
     @cached_property
     def usable(self) -> Mask:
@@ -131,17 +149,25 @@ class BlockGrid:
 
 @kernel
 def _average(
-    sums: Doubles, pixels: Floats, zeros: Floats, min_valid_px: float, means: Doubles, holes: Mask
-) -> float:
-    """Fill in each block's mean, and whether it has holes. Return the count of valid pixels."""
-    valid_px = 0.0
-    for row in range(sums.shape[0]):
-        for col in range(sums.shape[1]):
-            count = pixels[row, col]
+    power: Doubles,
+    pixels: Floats,
+    zeros: Floats,
+    scale: Doubles,
+    min_valid_px: float,
+    means: Doubles,
+    holes: Mask,
+) -> tuple[float, float]:
+    """Fill in each block's mean σ0, and whether it has holes. Return the total σ0 and pixels."""
+    total, valid_px = 0.0, 0.0
+    for row in range(power.shape[0]):
+        for col in range(power.shape[1]):
+            sigma0, count = power[row, col] * scale[row, col], pixels[row, col]
+            total += sigma0
             valid_px += count
-            means[row, col] = sums[row, col] / count if count >= min_valid_px else np.inf
-            holes[row, col] = 0 < count - zeros[row, col] < min_valid_px
-    return valid_px
+            means[row, col] = sigma0 / count if count >= min_valid_px else np.inf
+            echoes = count - zeros[row, col]
+            holes[row, col] = (echoes > 0) & (echoes < min_valid_px)
+    return total, valid_px
 
 
 def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) -> Size:
@@ -152,6 +178,9 @@ def _block_size(ground: GroundSampling, shape: tuple[int, int], min_cells: int) 
     side_m = ground.side_m(min_cells) / _BLOCKS_PER_BOX_SIDE
     while True:
         rows, cols = (max(round(side_m / spacing), 1) for spacing in ground.spacing_m)
+        if is_small(shape) and math.prod(shape) >= LEAST_POOLED_PX and min(rows, cols) >= GRID_PX:
+            # These pool from the image's own grid. Larger ones would miss the smallest shadows.
+            return rows - rows % GRID_PX, cols - cols % GRID_PX
         most = _MAX_TINY_BLOCKS if rows * cols < 4 else _MAX_BLOCKS
         if math.prod(block_grid_shape(shape, (rows, cols))) <= most:
             return rows, cols

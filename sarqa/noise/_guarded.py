@@ -41,9 +41,10 @@ def find_box(image: Raster, grid: BlockGrid, min_cells: int) -> DarkBox:
     if grid.has_many_holes:
         raise NoDarkRegionError.zeros()
     side_m = grid.ground.side_m(min_cells)
-    dark, edge_distance_m, threshold = _find_dark_blocks(grid, min_cells)
-    centre, region = _choose_centre(grid, dark, edge_distance_m / side_m, threshold, min_cells)
-    box = Box.around(grid.centre_px(centre), grid.ground.square_px(side_m), image.shape)
+    coarse = grid.coarsened(min_cells)
+    dark, edge_distance_m, threshold = _find_dark_blocks(coarse, min_cells)
+    centre, region = _choose_centre(coarse, dark, edge_distance_m / side_m, threshold, min_cells)
+    box = Box.around(coarse.centre_px(centre), grid.ground.square_px(side_m), image.shape)
 
     box_image = image.crop(box.slices)
     sigma0 = sigma0_of(box_image)
@@ -61,19 +62,19 @@ def find_box(image: Raster, grid: BlockGrid, min_cells: int) -> DarkBox:
     measured_looks = looks_per_pixel(
         np.where(kept, box_image.pixels, 0), grid.ground, detected=image.metadata.detected
     )
-    grid = replace(grid, looks_per_pixel=measured_looks)
+    grid, coarse = (replace(each, looks_per_pixel=measured_looks) for each in (grid, coarse))
     sigma0 = sigma0[kept]
     box_level = float(sigma0.mean()) / grid.scene_mean
     _guards.refuse_zeros(sigma0)
-    _guards.require_brighter_terrain(grid, box_level, min_cells, image.calibration.calibrated)
+    _guards.require_brighter_terrain(coarse, box_level, min_cells, image.calibration.calibrated)
     _guards.refuse_texture(sigma0, measured_looks, image.metadata.looks or 1)
-    _guards.require_clear_edge(grid, box_level, region, centre, min_cells)
-    _guards.refuse_darker_areas(grid, box_level, region, centre, min_cells)
+    _guards.require_clear_edge(coarse, box_level, region, centre, min_cells)
+    _guards.refuse_darker_areas(grid, coarse, box_level, region, centre, min_cells)
     return DarkBox(
         box=box,
         sigma0=sigma0,
         looks_per_pixel=measured_looks,
-        contrast_db=_guards.contrast_db(grid, box_level),
+        contrast_db=_guards.contrast_db(coarse, box_level),
     )
 
 
@@ -115,10 +116,10 @@ def _find_dark_blocks(grid: BlockGrid, min_cells: int) -> tuple[Mask, Floats, fl
         if np.count_nonzero(under_threshold) < 1.5 * box_blocks:
             continue
         dark = majority_filter(under_threshold, *filter_size) & grid.usable
-        edge_distance_m = distance_to_edge(dark, grid.spacing_m)
+        edge_distance_m = distance_to_edge(dark, grid.spacing_m) + grid.erosion_m
         if edge_distance_m.max() < side_m:
             dark = _fill_islands(dark, box_blocks / 2) & grid.usable
-            edge_distance_m = distance_to_edge(dark, grid.spacing_m)
+            edge_distance_m = distance_to_edge(dark, grid.spacing_m) + grid.erosion_m
         if edge_distance_m.max() >= side_m:
             return dark, edge_distance_m, threshold
     raise NoDarkRegionError.too_small(min_cells)

@@ -104,14 +104,22 @@ def require_clear_edge(
 
 
 def refuse_darker_areas(
-    grid: BlockGrid, box_level: float, region: Mask, centre: tuple[int, int], min_cells: int
+    grid: BlockGrid,
+    coarse: BlockGrid,
+    box_level: float,
+    region: Mask,
+    centre: tuple[int, int],
+    min_cells: int,
 ) -> None:
     """Refuse the box if smaller areas are clearly darker, because nothing is darker than noise.
 
-    For example, tree shadows prove that the dim field beside them is not noise.
+    For example, tree shadows prove that the dim field beside them is not noise. `region` and
+    `centre` lie on the `coarse` grid.
     """
     axis = grid.ground.range_axis
-    noise_ratio = _lowest_noise_by_range(grid, box_level, region, centre[axis])
+    noise_ratio = _lowest_noise_by_range(coarse, box_level, region, centre[axis])
+    ranges = np.arange(grid.level.shape[axis]) * grid.block_px[axis] // coarse.block_px[axis]
+    noise_ratio = noise_ratio.take(ranges, mode="clip")
     limit_by_range = box_level * noise_ratio / from_db(_DARKER_MARGIN_DB)
     # Only blocks that are about as dark as the box can look darker by chance.
     about_as_dark = grid.level < 2 * box_level

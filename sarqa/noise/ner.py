@@ -40,13 +40,15 @@ def measure_ner(
     max_ner_db: float | None = None,
     mnr_db: float | None = None,
     filter_px: int = FILTER_PX,
+    block_cells: int | None = None,
 ) -> NerResult:
     """Find a box of `min_cells` resolution cells in a dark region and average its σ0.
 
     The expected NER is the first of these that exists: the image's own `expected_ner_db`, the
     argument of that name, and the file's noise polynomial. For an uncalibrated image the file's
     comes first, because only that is in its units. `filter_px` is the side of the paper method's
-    median filter. The default method reads large files tile by tile.
+    median filter. The default method reads large files tile by tile. It searches blocks that suit
+    a box of `block_cells`, which is `min_cells` unless a quicker search is wanted.
     """
     require_raster(image)
     if min_cells < 1 or not tolerance_db > 0:
@@ -57,7 +59,7 @@ def measure_ner(
         raise ValueError(f"method must be 'guarded' or 'paper', not {method!r}")
 
     image = image.read() if method == "paper" else load_if_small(image)
-    grid = BlockGrid.of(image, min_cells)
+    grid = BlockGrid.of(image, block_cells or min_cells)
     if method == "guarded":
         grid = without_lost_echoes(image, grid)
     result = NerResult(

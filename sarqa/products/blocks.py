@@ -12,6 +12,8 @@ ALL_VALID: Mask = np.ones((0, 0), dtype=np.bool_)
 
 GRID_PX = 4
 """The blocks of an image's own grid have this side."""
+LEAST_POOLED_PX = 1 << 20
+"""A smaller image takes so little time that a search may sum it again, in any blocks it likes."""
 
 _ROWS_AT_ONCE = 4
 

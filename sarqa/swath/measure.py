@@ -1,10 +1,13 @@
 """All the measurements across one image's swath. They share one pass over its pixels."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 from sarqa.noise import NerResult, measure_ner
+from sarqa.noise.ner import MIN_CELLS
 from sarqa.products import MetadataError
+from sarqa.products.blocks import LEAST_POOLED_PX
 from sarqa.products.raster import Raster
 from sarqa.swath.ambiguities import Ambiguities, measure_ambiguities
 from sarqa.swath.even_ground import DeclinedError, EvenGround, SwathBlocks
@@ -80,7 +83,9 @@ class Swath:
         cells = (ner.largest_cells or 0) // 2
         if ner.box or cells < _LEAST_CELLS:
             return ner
-        return measure_ner(self.blocks.image, min_cells=cells)
+        # The region has room for twice this box, so the usual blocks are fine enough to find it.
+        block_cells = MIN_CELLS if math.prod(self.image.shape) >= LEAST_POOLED_PX else None
+        return measure_ner(self.blocks.image, min_cells=cells, block_cells=block_cells)
 
     def level(self) -> LevelProfile:
         try:

@@ -168,14 +168,33 @@ def test_the_error_names_the_missing_geometry():
 
 
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
-def test_a_hard_scene_gives_the_true_ner_or_a_valid_upper_bound(seed):
+def test_a_hard_scene_gives_the_true_ner_or_a_valid_upper_bound(seed, monkeypatch):
     scene = hard_scene(seed)
-    result = measure_ner(scene.image)
-    assert (result.status == "measured") == scene.has_dark_region, f"{scene.kind}: {result.reason}"
-    if scene.has_dark_region:
-        assert result.ner_db == pytest.approx(scene.true_ner_db(result.box), abs=0.5)
-    else:
-        assert result.upper_bound_db > scene.radar.ner_db
+    as_it_is = measure_ner(scene.image)
+    monkeypatch.setattr("sarqa.noise._grid.LEAST_POOLED_PX", 0)
+    as_if_large = measure_ner(scene.image)
+    for result in (as_it_is, as_if_large):
+        is_measured = result.status == "measured"
+        assert is_measured == scene.has_dark_region, f"{scene.kind}: {result.reason}"
+        if scene.has_dark_region:
+            assert result.ner_db == pytest.approx(scene.true_ner_db(result.box), abs=0.5)
+        else:
+            assert result.upper_bound_db > scene.radar.ner_db
+
+
+@pytest.mark.parametrize(("radius_sides", "is_measured"), [(0.97, False), (1.1, True)])
+def test_in_a_large_image_the_box_needs_a_full_side_to_the_shore(radius_sides, is_measured):
+    side_m = math.sqrt(4000 * 0.1 * 0.1 / math.cos(math.radians(30)))
+    rows, cols = np.ogrid[:1024, :1024]
+    distance_m = 0.08 * np.hypot((rows - 403) / math.cos(math.radians(30)), cols - 598)
+    scene = Scene.uniform((1024, 1024)).painted(
+        distance_m < radius_sides * side_m, sigma0_db=SHADOW
+    )
+    image = RADAR.image(scene)
+    result = measure_ner(image)
+    assert (result.status == "measured") == is_measured
+    smaller = measure_ner(image, min_cells=300, block_cells=4000)
+    assert smaller.ner_db == pytest.approx(-35, abs=1)
 
 
 def test_a_shadow_that_is_too_small_gives_its_size_and_a_bound():
