@@ -22,6 +22,7 @@ class Gallery:
         self._database = database
         self._roots = roots
         self._draw = functools.lru_cache(_MOST_CACHED)(self._draw_from_files)
+        self._render = functools.lru_cache(_MOST_CACHED)(Panel.rendered)
         self._one_at_a_time = anyio.CapacityLimiter(1)
 
     def get(self, product: Product) -> list[Panel]:
@@ -45,11 +46,13 @@ class Gallery:
             return []
 
     def _draw_from_files(self, key: int, reference_key: int | None, *_: object) -> list[Panel]:
-        return draw_from_files(self._database, self._roots, key, reference_key)
+        panels = draw_from_files(self._database, self._roots, key, reference_key)
+        return [panel.rendered() for panel in panels]
 
     def _stored(self, product: Product) -> list[Panel]:
         with self._database.read() as tx:
-            return pictures.get(tx, product)
+            panels = pictures.get(tx, product)
+        return [self._render(panel) for panel in panels]
 
 
 def _cache_key(product: Product) -> tuple[int, int | None, Finding | None, datetime | None]:

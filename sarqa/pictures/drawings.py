@@ -1,13 +1,16 @@
 """What can be drawn (a map or a chart), and its panel: the small picture that the service keeps."""
 
 import io
+import json
+import math
+import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import PIL.Image
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sarqa.noise import Box
 from sarqa.numerics import Doubles
@@ -24,6 +27,7 @@ ORANGE = (255, 180, 40)
 
 _MIN_SIDE_PX = 200
 _FILL_GREYS = (70, 110)
+_JPEG_START = b"\xff\xd8"
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,18 @@ class Panel:
     title: str
     caption: str
     content: bytes
-    """The picture, encoded as JPEG."""
+    """The picture as JPEG, or a chart's curves until the panel is `rendered`."""
+
+    def rendered(self) -> "Panel":
+        """Matplotlib is slow to load and to draw, so a chart waits until somebody looks at it."""
+        if self.content.startswith(_JPEG_START):
+            return self
+        from sarqa.pictures.figures import chart_jpeg
+
+        return replace(self, content=chart_jpeg(Chart.from_bytes(self.content)))
 
     def picture(self) -> PIL.Image.Image:
-        return PIL.Image.open(io.BytesIO(self.content))
+        return PIL.Image.open(io.BytesIO(self.rendered().content))
 
     @property
     def is_wide(self) -> bool:
@@ -64,9 +76,20 @@ class Chart:
     """The vertical axis covers at least these values."""
 
     def panel(self) -> Panel:
-        from sarqa.pictures.figures import chart_jpeg  # Importing matplotlib takes a while.
+        text = json.dumps(asdict(self), default=_rounded)
+        return Panel(self.title, self.caption, zlib.compress(text.encode(), 1))
 
-        return Panel(self.title, self.caption, chart_jpeg(self))
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        def curve(stored: Mapping[str, Any]) -> Curve:
+            return Curve(
+                stored["label"], np.array(stored["x"], float), np.array(stored["y"], float)
+            )
+
+        chart = json.loads(zlib.decompress(content))
+        chart["curves"] = [curve(stored) for stored in chart["curves"]]
+        chart["healthy"] = chart["healthy"] and curve(chart["healthy"])
+        return cls(**chart)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,13 +114,15 @@ class Map:
         shape = thumbnail_shape(self.image)
         values = PIL.Image.fromarray(self.values.clip(*self.span).astype(np.float32))
         resized = np.asarray(values.resize(shape[::-1], PIL.Image.Resampling.NEAREST))
-        grey = np.interp(resized, self.span, (0, 1))[..., np.newaxis]
-        hatching = np.where(np.indices(shape).sum(axis=0) // 6 % 2, *_FILL_GREYS)
-        pixels = np.where(np.isnan(grey), hatching[..., np.newaxis], grey * self.colour)
+        levels = np.nan_to_num((resized - self.span[0]) * (255 / np.ptp(self.span)))
+        palette = np.outer(np.linspace(0, 1, 256), self.colour).astype(np.uint8)
+        pixels = palette.take(levels.astype(np.uint8), axis=0)
+        rows, cols = np.nonzero(np.isnan(resized))
+        pixels[rows, cols] = np.where((rows + cols) // 6 % 2, *_FILL_GREYS)[:, np.newaxis]
         if self.box:
             _outline(pixels, self.box, np.divide(shape, self.image.shape))
         content = io.BytesIO()
-        PIL.Image.fromarray(pixels.astype(np.uint8)).save(content, "JPEG", quality=70)
+        PIL.Image.fromarray(pixels).save(content, "JPEG", quality=70)
         return Panel(self.title, self.caption, content.getvalue())
 
 
@@ -119,6 +144,14 @@ def thumbnail_shape(raster: Raster) -> Shape:
 def decibels(power: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(divide="ignore"):
         return np.asarray(10 * np.log10(power))
+
+
+def _rounded(values: ArrayLike) -> Any:
+    """Return numbers for JSON, with no more digits than a chart can show."""
+    values = np.asarray(values, np.float64)
+    finite = values[np.isfinite(values)]
+    span = float(np.ptp(finite)) if finite.size else 0.0
+    return (values.round(4 - math.floor(math.log10(span))) if span else values).tolist()
 
 
 def _outline(pixels: NDArray[Any], box: Box, scale: Doubles) -> None:
