@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sarqa.numerics import Doubles, Mask
+from sarqa.numerics import Doubles, Mask, kernel
 
 _Reals = NDArray[np.floating[Any]]
 
@@ -41,6 +41,35 @@ def row_medians(values: _Reals) -> Doubles:
     counts = values.shape[1] - np.isnan(values).sum(axis=1)
     rows = np.arange(len(values))
     return np.asarray((in_order[rows, (counts - 1) // 2] + in_order[rows, counts // 2]) / 2)
+
+
+def running_median(values: Doubles, size: int, mirrored: bool = False) -> Doubles:
+    """`size` is odd, and no more than twice the length. The ends wrap round, or are mirrored."""
+    reach = size // 2
+    first, last = values[:reach], values[len(values) - reach :]
+    ends = (first[::-1], last[::-1]) if mirrored else (last, first)
+    return _window_medians(np.concatenate([ends[0], values, ends[1]], dtype=np.float64), size)
+
+
+@kernel
+def _window_medians(values: Doubles, size: int) -> Doubles:
+    """The window is kept in order. Each new value takes the place of the oldest, and moves on."""
+    window = np.full(size, np.inf)
+    medians = np.empty(len(values))
+    for index, new in enumerate(values):
+        oldest = values[index - size] if index >= size else np.inf
+        place = 0
+        for other in range(size - 1):
+            place += window[other] < oldest
+        while place > 0 and window[place - 1] > new:
+            window[place] = window[place - 1]
+            place -= 1
+        while place < size - 1 and window[place + 1] < new:
+            window[place] = window[place + 1]
+            place += 1
+        window[place] = new
+        medians[index] = window[size // 2]
+    return medians[size - 1 :]
 
 
 def widened(mask: Mask, *axes: int) -> Mask:

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from sarqa._arrays import bounds, median, padded, quantile, row_medians, widened
+from sarqa._arrays import bounds, median, padded, quantile, row_medians, running_median, widened
 
 shapes = st.tuples(st.integers(1, 12), st.integers(1, 12))
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -34,6 +34,14 @@ def test_row_medians_leave_out_nan(shape, rng):
     values = np.where(rng.random(shape) < 0.4, np.nan, rng.normal(size=shape))
     with warnings.catch_warnings(action="ignore"):  # A row may be all NaN.
         np.testing.assert_allclose(row_medians(values), np.nanmedian(values, axis=1))
+
+
+@pytest.mark.parametrize("mode", ["wrap", "reflect"])
+@given(length=st.integers(8, 40), reach=st.integers(0, 7), rng=rngs)
+def test_a_running_median_equals_scipys(mode, length, reach, rng):
+    values = rng.choice([0, 1, 1.5, 2, 3, 7, np.inf], length)
+    found = running_median(values, 2 * reach + 1, mirrored=mode == "reflect")
+    np.testing.assert_array_equal(found, ndimage.median_filter(values, 2 * reach + 1, mode=mode))
 
 
 @pytest.mark.parametrize(("axes", "size"), [((0,), (3, 1)), ((1,), (1, 3)), ((0, 1), (3, 3))])

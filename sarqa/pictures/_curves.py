@@ -30,8 +30,7 @@ def range_axis_of(image: Image) -> int:
 
 def spectrum_over_envelope(strips: Strips) -> list[Curve]:
     """Return the power spectrum of each half of the strips, as a ratio to the envelope."""
-    smooth = envelope(strips.power.mean(axis=0), _ENVELOPE_SHARE)
-    band = in_band(smooth)
+    smooth, band = strips.envelope_and_band(_ENVELOPE_SHARE)
     return _halves(band, strips.power[:, band] / smooth[band])
 
 

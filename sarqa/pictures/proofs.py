@@ -146,7 +146,7 @@ def _holes_chart(image: Image) -> list[Chart]:
 
 
 def _peak_chart(image: Image) -> list[Chart]:
-    curves = _curves.spectrum_over_envelope(Strips.along(image, range_axis_of(image)))
+    curves = _curves.spectrum_over_envelope(Views(image).across_range)
     return _chart(
         _PEAK,
         f"Interference stands out at its own frequency. {_BOTH_SHOW}",

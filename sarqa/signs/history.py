@@ -14,7 +14,7 @@ from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel, to_db
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
 from sarqa.signs.sign import Estimate
-from sarqa.signs.strips import Strips, envelope, in_band, mean_power, power_of
+from sarqa.signs.strips import Strips, envelope, in_band, power_of
 
 _MIN_BINS = 12
 _HOLES_ENVELOPE = 1 / 6
@@ -58,9 +58,10 @@ def find_notch(azimuth: Strips) -> Estimate | None:
     ratios = _over_envelope(azimuth, _HOLES_ENVELOPE)
     if ratios is None:
         return None
-    holes, count = ndimage.label(ratios.max(axis=0) < _HOLE_RATIO)
-    if not count:
+    is_hole = ratios.max(axis=0) < _HOLE_RATIO
+    if not is_hole.any():
         return None
+    holes, _ = ndimage.label(is_hole)
     lack = np.prod(np.maximum(1 - ratios, 0), axis=0)
     largest = holes == 1 + np.bincount(holes, lack)[1:].argmax()
     if lack[largest].sum() < _NOTCH_SHARE * lack[holes > 0].sum():
@@ -91,8 +92,7 @@ def measure_bursts(pulses: Strips) -> Estimate | None:
 
     Another radar's pulses fall on all ranges. A ship or a turbine lifts only its own strips.
     """
-    power = mean_power(pulses.spectra)
-    power = power[power.any(axis=1)]
+    power = pulses.strip_power[pulses.strip_power.any(axis=1)]
     if len(power) < _LEAST_BURST_STRIPS:
         return None
     shared = np.sort(power, axis=0)[len(power) // 4].astype(np.float64)
@@ -106,11 +106,13 @@ def measure_bursts(pulses: Strips) -> Estimate | None:
 
 
 def _over_envelope(strips: Strips, share: float, ends_share: float = 0) -> Doubles | None:
-    smooth = envelope(strips.power.mean(axis=0), share)
-    band = in_band(smooth) & (np.abs(np.linspace(-0.5, 0.5, len(smooth))) <= 0.5 - ends_share)
-    if band.sum() < _MIN_BINS or not strips.power[:, band].any(axis=1).all():
+    smooth, band = strips.envelope_and_band(share)
+    if ends_share:
+        band = band & (np.abs(np.linspace(-0.5, 0.5, len(smooth))) <= 0.5 - ends_share)
+    power = strips.power.compress(band, axis=1)
+    if power.shape[1] < _MIN_BINS or not power.any(axis=1).all():
         return None
-    return np.asarray(strips.power[:, band] / smooth[band])
+    return np.asarray(power / smooth[band])
 
 
 def mirror_correlation(image: Image) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from sarqa._arrays import median, quantiles, row_medians
+from sarqa._arrays import median, quantiles, row_medians, running_median
 from sarqa.noise.speckle import upper_factor
 from sarqa.numerics import Doubles, Floats, Mask, from_db, kernel, to_db
 from sarqa.products import Image, Metadata
@@ -181,8 +181,8 @@ def line_profile(across_range: Strips) -> Doubles:
     rank = len(power) // 4
     profile = np.partition(power, rank, axis=0)[rank].astype(np.float64)
     around = np.maximum(
-        ndimage.median_filter(profile, _LINE_NEIGHBOURS, mode="reflect"),
-        ndimage.median_filter(profile, _LINE_NEIGHBOURS, mode="wrap"),
+        running_median(profile, _LINE_NEIGHBOURS, mirrored=True),
+        running_median(profile, _LINE_NEIGHBOURS),
     )
     return np.asarray(profile / np.where(around > 0, around, np.inf))
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 
 from sarqa.products import Image
@@ -47,8 +46,14 @@ class Views:
         self.image = image
         self.range_axis = image.metadata.range_axis or 0
         self.is_stripmap = scan_of(image.metadata.mode) == "stripmap"
-        self.blocks = Blocks.of(image)
-        self.levels = measure_levels(image, self.blocks) if self.blocks else {}
+
+    @cached_property
+    def blocks(self) -> Blocks | None:
+        return Blocks.of(self.image)
+
+    @cached_property
+    def levels(self) -> dict[str, Estimate | None]:
+        return measure_levels(self.image, self.blocks) if self.blocks else {}
 
     @cached_property
     def steady(self) -> Image:
@@ -120,4 +125,4 @@ def measured(signs: Mapping[str, Estimate | None]) -> Signs:
 
 
 def _rounded(sign: Estimate, digits: int) -> Estimate:
-    return replace(sign, value=round(sign.value, digits), sigma=round(sign.sigma, digits))
+    return Estimate(round(sign.value, digits), round(sign.sigma, digits), sign.is_bound)

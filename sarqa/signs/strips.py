@@ -6,14 +6,14 @@ radar's doing.
 """
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from sarqa._arrays import row_medians
+from sarqa._arrays import row_medians, running_median
 from sarqa.numerics import Doubles, Floats, Mask, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products.blocks import ALL_VALID
@@ -39,6 +39,7 @@ class Strips:
     """The axes are the strip, the line, and the position along the line. Fill is zero."""
     lines: Doubles
     """This is each line's position across the image."""
+    _envelopes: dict[float, tuple[Doubles, Mask]] = field(default_factory=dict, init=False)
 
     @staticmethod
     def along(
@@ -83,7 +84,19 @@ class Strips:
     @cached_property
     def power(self) -> Doubles:
         """This is the mean power spectrum of each half."""
-        return halves(mean_power(self.spectra))
+        return halves(self.strip_power)
+
+    @cached_property
+    def strip_power(self) -> Floats:
+        """This is the mean power spectrum of each strip."""
+        return mean_power(self.spectra)
+
+    def envelope_and_band(self, share: float) -> tuple[Doubles, Mask]:
+        """Return the `envelope` of both halves' spectrum, and its bins that are `in_band`."""
+        if share not in self._envelopes:
+            smooth = envelope(self.power.mean(axis=0), share)
+            self._envelopes[share] = smooth, in_band(smooth)
+        return self._envelopes[share]
 
     def centred(self, spectra: np.ndarray) -> np.ndarray:
         first = (self.centre_bin - spectra.shape[-1] // 2) % spectra.shape[-1]
@@ -111,14 +124,22 @@ def _strips(image: Image, axis: int, margin: int, valid: Mask) -> Strips:
 def _copy_strips(
     pixels: Pixels, valid: Mask, axis: int, starts: NDArray[np.intp], margin: int, strips: Pixels
 ) -> None:
-    for along in range(strips.shape[2]):
-        for strip, start in enumerate(starts):
-            for line in range(LINES):
-                row, col = margin + along, start + line
-                if axis:
-                    row, col = col, row
-                is_valid = valid.size == 0 or valid[row, col]
-                strips[strip, line, along] = pixels[row, col] if is_valid else 0
+    count, _, length = strips.shape
+    if axis:
+        for line in range(count * LINES):
+            row, out = starts[line // LINES] + line % LINES, strips[line // LINES, line % LINES]
+            for col in range(length):
+                is_valid = valid.size == 0 or valid[row, margin + col]
+                out[col] = pixels[row, np.uint64(margin + col)] if is_valid else 0
+        return
+    # Rows and lines both lie a power of two apart, as a rule, and would push each other out of
+    # the cache. So only as many rows are taken at a time as fill a cache line of each strip.
+    for first in range(0, length, LINES):
+        for line in range(count * LINES):
+            col, out = starts[line // LINES] + line % LINES, strips[line // LINES, line % LINES]
+            for row in range(first, min(first + LINES, length)):
+                is_valid = valid.size == 0 or valid[margin + row, col]
+                out[row] = pixels[np.uint64(margin + row), col] if is_valid else 0
 
 
 def power_of(values: Pixels) -> Floats:
@@ -144,10 +165,10 @@ def envelope(spectrum: Doubles, share: float) -> Doubles:
     A median follows any weighting and the band's edges, but passes over narrow holes and peaks.
     """
     step = max(len(spectrum) // _ENVELOPE_KNOTS, 1)
-    knots = spectrum
-    if step > 1:
-        knots = row_medians(spectrum[: len(spectrum) // step * step].reshape(-1, step))
-    smooth = ndimage.median_filter(knots, int(len(knots) * share) | 1, mode="wrap")
+    if step == 1:
+        return running_median(spectrum, int(len(spectrum) * share) | 1)
+    knots = row_medians(spectrum[: len(spectrum) // step * step].reshape(-1, step))
+    smooth = running_median(knots, int(len(knots) * share) | 1)
     positions = (np.arange(len(knots)) + 0.5) * step - 0.5
     return np.interp(np.arange(len(spectrum)), positions, smooth)
 

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from sarqa.numerics import Doubles, Pixels, phasors
+from sarqa.numerics import Doubles, Pixels, kernel, phasors
 from sarqa.products import Image
 from sarqa.products.raster import Raster, once_per_image
-from sarqa.signs.strips import MIN_SIDE_PX, Strips, envelope
+from sarqa.signs.cut import Complexes
+from sarqa.signs.strips import MIN_SIDE_PX, Strips
 
 _CHIP_PX = 192
 _MIN_STATED_RATIO = 1.15
@@ -96,7 +97,7 @@ def _swapped_bands(chip: Image, range_axis: int) -> str | None:
 
 def _filled_share(image: Image, axis: int) -> float:
     """Return the width of a flat band that is equivalent to the spectrum along an axis."""
-    smooth = envelope(Strips.along(image, axis).power.mean(axis=0), 1 / 8)
+    smooth, _ = Strips.along(image, axis).envelope_and_band(1 / 8)
     return float(smooth.mean() ** 2 / np.mean(smooth**2)) if smooth.any() else 0.0
 
 
@@ -116,10 +117,14 @@ class Sweep:
         return phasors(cycles)
 
     def removed_from(self, *images: Image) -> list[Image]:
-        rows, cols = np.ogrid[: len(self.row_cycles), : len(self.col_cycles)]
-        correction = self.at(rows, cols).conj()
-        with np.errstate(invalid="ignore"):  # Fill may be infinite.
-            return [replace(image, pixels=image.pixels * correction) for image in images]
+        by_row, by_col = (phasors(-cycles) for cycles in (self.row_cycles, self.col_cycles))
+        steps = np.exp(-2j * np.pi * self.cross_rate * np.arange(len(by_col)))
+        return [
+            replace(
+                image, pixels=_turned(np.ascontiguousarray(image.pixels), by_row, by_col, steps)
+            )
+            for image in images
+        ]
 
     def rate(self, axis: int) -> float:
         """Return how far the band's centre usually moves from pixel to pixel along an axis."""
@@ -127,6 +132,21 @@ class Sweep:
 
     def reversed(self) -> "Sweep":
         return Sweep(-self.row_cycles, -self.col_cycles, -self.cross_rate)
+
+
+@kernel
+def _turned(pixels: Pixels, by_row: Pixels, by_col: Pixels, steps: Complexes) -> Pixels:
+    """Return pixels[r, c] · by_row[r] · by_col[c] · steps[c]ʳ, which takes no sine for a pixel."""
+    if pixels.shape != (len(by_row), len(by_col)):
+        raise ValueError("the sweep is that of an image of another shape")
+    turned = np.empty_like(pixels)
+    turns = by_col.astype(np.complex128)  # Double precision keeps the powers on the unit circle.
+    for row in range(len(by_row)):
+        line, out = pixels[row], turned[row]
+        for col in range(len(by_col)):
+            out[col] = line[col] * (by_row[row] * np.complex64(turns[col]))
+            turns[col] *= steps[col]
+    return turned
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +182,7 @@ def deramped(image: Image) -> Image:
     return sweep.removed_from(image)[0] if sweep else image
 
 
+@once_per_image
 def find_axis_sweep(image: Image, axis: int) -> AxisSweep | None:
     """The phase from each pixel to the next is the band's centre, so a sweep makes it a tone."""
     if min(image.shape) < _MIN_SIDE_PX:
@@ -193,7 +214,9 @@ def _phase_steps(image: Image, axis: int, lines_apart: int) -> Pixels:
     """Return the phase from each pixel to the next along some lines, as phasors. Fill gives 0."""
 
     def sampled(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(values[::lines_apart] if axis else values[:, ::lines_apart].T)
+        # Columns are gathered row by row, in the order of memory, and only then turned.
+        lines = values[::lines_apart] if axis else values[:, ::lines_apart].copy().T
+        return np.ascontiguousarray(lines)
 
     lines = sampled(image.pixels)
     amplitude = np.abs(lines)
