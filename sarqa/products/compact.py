@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sarqa._arrays import median
 from sarqa.numerics import Doubles, Floats, Pixels, from_db, kernel
 from sarqa.products._image import Image
 from sarqa.products.calibration import Calibration, Surface
@@ -36,6 +37,8 @@ _PLACES = (0.5, 0.25, 0.75, 0.0, 1.0)
 _SCALE_KNOTS = (17, 17)
 _TABLE = ("rows", "cols", "points", "radars")
 """These parts of a geolocation are kept."""
+_ARCTAN = np.array([math.pi / 4 + 0.2447, -0.1784, -0.0663], np.float32) * (_CODES / math.tau)
+"""These are the terms of a cubic that turns a slope of up to 1 into a phase code."""
 _PHASORS = np.exp(2j * np.pi * np.arange(_CODES) / _CODES).astype(np.complex64)
 
 
@@ -135,7 +138,7 @@ def _lit_part(image: Image, earlier: tuple[int, int] | None) -> Window:
 
     @functools.cache
     def level_at(corner: tuple[int, int]) -> float:
-        return float(np.median(_sampled_magnitudes(image, window_at(corner))))
+        return median(_sampled_magnitudes(image, window_at(corner)))
 
     places = sorted(itertools.product(_PLACES, repeat=2), key=lambda at: math.dist(at, (0.5, 0.5)))
     corners = [(round(down * room[0]), round(across * room[1])) for down, across in places]
@@ -164,11 +167,13 @@ def _magnitude_codes(image: Image) -> tuple[NDArray[np.uint8], Doubles]:
     if image.valid is not None:
         magnitudes[~image.valid] = 0
     sample = magnitudes.ravel()[:: magnitudes.size // 1024 | 1]
-    typical = np.median(sample[sample > 0]) if sample.any() else 1.0
-    lowest = max(float(typical) / from_db(_UNDER_MEDIAN_DB / 2), float(np.finfo(np.float32).tiny))
+    typical = median(sample[sample > 0]) if sample.any() else 1.0
+    lowest = max(typical / from_db(_UNDER_MEDIAN_DB / 2), float(np.finfo(np.float32).tiny))
     span = np.array([lowest, max(float(magnitudes.max()), 2 * lowest)], np.float64)
-    steps = np.log(np.maximum(magnitudes, np.float32(lowest))) - np.float32(math.log(lowest))
-    codes = np.rint(1 + steps * np.float32((_CODES - 2) / math.log(span[1] / lowest)))
+    codes = np.log(magnitudes.clip(lowest, out=magnitudes), out=magnitudes)
+    codes -= math.log(lowest)
+    codes *= (_CODES - 2) / math.log(span[1] / lowest)
+    codes += 1.5  # The cast rounds down.
     if image.valid is not None:
         codes[~image.valid] = _FILL
     return codes.astype(np.uint8), span
@@ -181,13 +186,13 @@ def _phase_codes(parts: Floats) -> NDArray[np.uint8]:
     for index in range(codes.size):
         real, imag = parts[2 * index], parts[2 * index + 1]
         across, up = abs(real), abs(imag)
-        slope = across / up if up > across else up / across
-        slope = slope if slope <= 1 else 0.0  # Zero and fill give NaN.
-        angle = slope * (math.pi / 4 + (1 - slope) * (0.2447 + 0.0663 * slope))
-        angle = math.pi / 2 - angle if up > across else angle
-        angle = math.pi - angle if real < 0 else angle
-        angle = math.tau - angle if imag < 0 else angle
-        codes[index] = np.int32(angle * (_CODES / math.tau) + 0.5) & (_CODES - 1)
+        slope = min(across, up) / max(across, up)
+        slope = slope if slope <= 1 else np.float32(0)  # Zero and fill give NaN.
+        angle = slope * (_ARCTAN[0] + slope * (_ARCTAN[1] + slope * _ARCTAN[2]))
+        angle = np.float32(_CODES / 4) - angle if up > across else angle
+        angle = np.float32(_CODES / 2) - angle if real < 0 else angle
+        angle = np.float32(_CODES) - angle if imag < 0 else angle
+        codes[index] = np.int32(angle + np.float32(0.5)) & (_CODES - 1)
     return codes
 
 

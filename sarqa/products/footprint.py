@@ -4,6 +4,7 @@ Its edges are the shortest lines between its corners, so it may cross the antime
 pole. The ring is not closed, and may run either way round.
 """
 
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -124,6 +125,7 @@ def _parse_text(text: str) -> Any:
         raise ValueError(_FORM) from None
 
 
+@functools.lru_cache(256)  # A product's metadata are parsed several times in one job.
 def _checked(given: Corners) -> Corners:
     """Return the corners in their stored form, which this would leave as it is."""
     for longitude, latitude in given:

@@ -5,6 +5,7 @@ pixels, so it outlasts copying the file or mending its header.
 """
 
 import hashlib
+import itertools
 import os
 import textwrap
 import zlib
@@ -47,8 +48,14 @@ def version_at(path: str | os.PathLike[str]) -> int | None:
 def fingerprint_of(raster: Raster) -> str:
     """Return a checksum of each piece of some rows, from the first pixel to the last."""
     rows = np.linspace(0, raster.shape[0] - 1, _ROWS).round().astype(int).tolist()
-    pieces = (piece for row in rows for piece in np.array_split(_row(raster, row), _PIECES_A_ROW))
-    return "".join(map(_checksum, pieces))
+    length, longer = divmod(raster.shape[1], _PIECES_A_ROW)
+    edges = [index * length + min(index, longer) for index in range(_PIECES_A_ROW + 1)]
+    lines = [_row(raster, row) for row in rows]
+    return "".join(
+        _checksum(line[start:stop][finite[start:stop]])
+        for line, finite in zip(lines, np.isfinite(lines), strict=True)
+        for start, stop in itertools.pairwise(edges)
+    )
 
 
 def continues(before: str, after: str) -> bool:
@@ -66,9 +73,8 @@ def _row(raster: Raster, row: int) -> Pixels:
     return (raster.pixels[window] if isinstance(raster, Image) else raster.samples(window)).ravel()
 
 
-def _checksum(piece: Pixels) -> str:
+def _checksum(finite: Pixels) -> str:
     """Fill is the same in any two images, so it says nothing about which one this is."""
-    finite = piece[np.isfinite(piece)]
-    if (finite == finite[:1]).all():
+    if not finite.size or (finite[0] == finite[-1] and (finite == finite[0]).all()):
         return _BLANK
-    return f"{zlib.crc32(finite.tobytes()) & 0xFFFF:04x}"
+    return f"{zlib.crc32(finite.data) & 0xFFFF:04x}"

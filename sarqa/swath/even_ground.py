@@ -205,8 +205,10 @@ def _profile(position_px: Doubles, sigma0: Doubles, even: Mask) -> Profile:
     """Average each row in bands that hold equal shares of the even ground."""
     share = np.cumsum(even.sum(axis=0)) / even.sum()
     starts = np.searchsorted(share, np.arange(BANDS) / BANDS, "right")
-    counts = np.add.reduceat(even, starts, axis=1, dtype=int).T
-    sums = np.add.reduceat(np.where(even, sigma0, 0), starts, axis=1).T
+    stops = np.maximum([*starts[1:], len(share)], starts + 1)
+    columns = np.arange(len(share))
+    bands = ((columns >= starts[:, np.newaxis]) & (columns < stops[:, np.newaxis])).astype(float)
+    counts, sums = bands @ even.T.astype(float), bands @ np.where(even, sigma0, 0).T
     filled = counts > _LEAST_BAND_SHARE * counts.max(axis=1, keepdims=True)
     kept = filled.sum(axis=0) >= BANDS / 2
     if kept.sum() < _LEAST_BLOCKS:

@@ -54,10 +54,10 @@ def find_steps(profile: Profile, axis: Axis) -> list[Step]:
         return []
     jump = _FIT[1] - _FIT[0]
     step_db = np.correlate(profile.level_db, jump)
-    if np.abs(step_db).max() <= _LEAST_STEP_DB:
+    chance_db = profile.noise_db * math.sqrt(jump @ jump)
+    if np.abs(step_db).max() <= max(_SIGMAS * chance_db, _LEAST_STEP_DB):
         return []
     by_band = sliding_window_view(profile.bands_db, len(_OFFSETS), axis=1) @ jump
-    chance_db = profile.noise_db * np.linalg.norm(jump)
     sigma_db = np.maximum(by_band.std(axis=0, ddof=1) / math.sqrt(BANDS), chance_db)
     around = sliding_window_view(profile.level_db, len(_OFFSETS))
     misfit_db = (around - around @ (_LINES @ _FIT).T)[:, _OFFSETS != 0].std(axis=1)
