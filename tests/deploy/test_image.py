@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import tarfile
 from pathlib import Path
 
 import docker.utils
@@ -18,8 +17,9 @@ def unpack_context(checkout, folder):
     """Docker's own client picks the files. Links stay links, as they do in a build."""
     lines = (checkout / ".dockerignore").read_text().splitlines()
     patterns = [line for line in lines if line and not line.startswith("#")]
-    with docker.utils.tar(str(checkout), patterns) as file, tarfile.open(fileobj=file) as context:
-        context.extractall(folder, filter="data")
+    Path(folder).mkdir()
+    with docker.utils.tar(str(checkout), patterns) as context:
+        subprocess.run(["tar", "--extract"], stdin=context, cwd=folder, check=True)
 
 
 def base_image(folder):
