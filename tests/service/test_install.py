@@ -1,5 +1,6 @@
 """Installed as users install it, into an empty environment away from the checkout."""
 
+import filecmp
 import json
 import re
 import shutil
@@ -29,25 +30,19 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-def reuse_bytecode(venv):
-    """Copy in the libraries' bytecode. Python ignores any that does not match its source."""
-    ours = Path(sysconfig.get_path("purelib"))
-    theirs = venv / ours.relative_to(sys.prefix)
-    for cache in ours.rglob("__pycache__"):
-        copy = theirs / cache.relative_to(ours)
-        if copy.parent.is_dir():
-            shutil.copytree(cache, copy, dirs_exist_ok=True)
-
-
-def reuse_kernels(checkout, venv):
-    """Copy in the compiled kernels. Numba takes them only if their source has the same time."""
-    installed = venv / Path(sysconfig.get_path("purelib")).relative_to(sys.prefix)
-    for source in checkout.glob("sarqa/**/*.py"):
-        copy = installed / source.relative_to(checkout)
-        for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
-            shutil.copystat(source, copy)
-            (copy.parent / "__pycache__").mkdir(exist_ok=True)
-            shutil.copy(kernel, copy.parent / "__pycache__")
+def reuse_compiled(checkout, venv):
+    """Copy in the bytecode and the kernels of each source that was installed unchanged."""
+    libraries = Path(sysconfig.get_path("purelib"))
+    installed = venv / libraries.relative_to(sys.prefix)
+    for ours, pattern in ((libraries, "**"), (checkout, "sarqa/**")):
+        for compiled in ours.glob(f"{pattern}/__pycache__/*"):
+            source = compiled.parents[1] / f"{compiled.name.partition('.')[0]}.py"
+            twin = installed / source.relative_to(ours)
+            is_finished = compiled.suffix in (".pyc", ".nbi", ".nbc")
+            if is_finished and twin.exists() and filecmp.cmp(source, twin):
+                shutil.copystat(source, twin)  # Python and numba know a source by its time.
+                (twin.parent / "__pycache__").mkdir(exist_ok=True)
+                shutil.copy(compiled, twin.parent / "__pycache__")
 
 
 def copy_sources(checkout, source):
@@ -67,7 +62,7 @@ def test_an_install_from_a_git_url_can_make_its_database(pytestconfig, tmp_path)
     command = ["uv", "pip", "install", "--quiet", "--python", home / ".venv/bin/python"]
     run(*command, "--constraint", checkout / "constraints.txt", git_url(source), cwd=home)
     shutil.rmtree(source)
-    reuse_bytecode(home / ".venv")
+    reuse_compiled(checkout, home / ".venv")
     run(home / ".venv/bin/sarqa", "keys", "create", "--role=read", cwd=home)
     assert (home / "sarqa-data/sarqa.db").stat().st_size
     shutil.rmtree(home)
@@ -116,8 +111,7 @@ def test_the_bundle_installs_and_runs_the_demo_with_no_network(
     next(bundle.glob("wheels/numpy-*")).write_bytes(b"cut short")
     assert "the bundle is damaged" in install().stderr
     shutil.rmtree(bundle)
-    reuse_bytecode(home / ".venv")
-    reuse_kernels(checkout, home / ".venv")
+    reuse_compiled(checkout, home / ".venv")
     run(home / ".venv/bin/python", "-c", "import apprise, botocore, sarpy", cwd=home)
 
     log, elsewhere = tmp_path / "demo.log", f"sqlite:///{tmp_path}/real.db"
