@@ -15,7 +15,6 @@ from tests.support.buckets import Bucket, aws_variables, running_s3
 from tests.support.servers import Broker, running_postgres, wait_for
 from tests.support.station import Station
 
-gc.set_threshold(50_000)  # The command does the same.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
