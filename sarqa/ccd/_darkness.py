@@ -4,7 +4,6 @@ import numpy as np
 
 from sarqa.numerics import Doubles, from_db
 from sarqa.products import Image
-from sarqa.products.blocks import sum_blocks
 
 _STRIPS = 128
 """A calibration that varies down the image is evaluated in this many strips of rows."""
@@ -35,7 +34,7 @@ def relative_threshold(image: Image, window: tuple[int, int]) -> float:
 
     It lies a little over the darkest ground, but well under the clutter in case nothing is dark.
     """
-    blocks = sum_blocks(image.pixels, image.valid, (2 * window[0], 2 * window[1]))
+    blocks = image.block_sums((2 * window[0], 2 * window[1]))
     usable = (blocks.pixels >= blocks.pixels.max() / 2) & (blocks.power > 0)
     if not usable.any():
         return 1.0

@@ -18,7 +18,6 @@ from sarqa.ccd._spectrum import bin_frequencies, to_common_spacing
 from sarqa.numerics import Doubles, Floats, Pixels, kernel
 from sarqa.products import Image
 from sarqa.products import tiles as tiling
-from sarqa.products.blocks import sum_blocks
 from sarqa.products.raster import Raster, block_grid_shape, block_sums_by_tile
 from sarqa.products.tiles import Window
 
@@ -141,7 +140,7 @@ def find_tie_points(
 
 def _local_contrast(image: Image, block: tuple[int, int]) -> Floats:
     """Return each block's amplitude relative to its surroundings, capped so no target dominates."""
-    blocks = sum_blocks(image.pixels, image.valid, block)
+    blocks = image.block_sums(block)
     usable = blocks.pixels == math.prod(block)
     amplitude = np.sqrt(blocks.power) * usable
     amplitude = (amplitude / (amplitude.max() or 1)).astype(np.float32)

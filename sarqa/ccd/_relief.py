@@ -25,8 +25,8 @@ _MIN_LOSS = 0.005
 _MAX_ROUNDS = 3
 _PULL_TO_STRAIGHT = 1e-3
 """Where no tile shows a rate, the surface is drawn to the mean rate with this weight."""
-_FIT_TOLERANCE = 5e-3
-"""This leaves the surface's slopes wrong by about a hundredth of the bends."""
+_FIT_TOLERANCE = 0.01
+"""This leaves the surface's slopes wrong by under 2% of the bends."""
 _MARGIN_KNOTS = 6
 """The surface is continued this far, so that the spline's own ends lie well outside the image."""
 

@@ -8,18 +8,13 @@ from scipy import fft, ndimage
 
 from sarqa.ccd._arrays import filled_pixels, filtered, phase_ramp, with_pixels
 from sarqa.ccd._fringe import aligned
-from sarqa.numerics import Doubles, Mask, Pixels
+from sarqa.numerics import Doubles, Pixels
 from sarqa.products import Image, ProductError
 from sarqa.products.file import MAX_PIXELS_IN_MEMORY
 from sarqa.signs.aligned import Aligned
-from sarqa.signs.strips import envelope
+from sarqa.signs.strips import Strips, envelope
 from sarqa.signs.sweep import find_sweep
 
-_SAMPLE_PX = 1 << 16
-_SAMPLE_LINES = (32, 128)
-"""A taper is measured on about `_SAMPLE_PX` pixels, in a number of lines within these limits."""
-_NEIGHBOURS = 4
-"""Lines are sampled in groups of this many, because a lone column is slow to read."""
 _CENTRE_LINES = 64
 _MIN_CORRELATION = 0.03
 """With less correlation between neighbours, the spectrum is too flat to have a centre."""
@@ -85,15 +80,14 @@ def trim_to_common_band(reference: Image, repeat: Image) -> tuple[Image, Image]:
 
 def in_common_band(pair: Aligned) -> Aligned:
     """Work like `trim_to_common_band`. If the bands already agree, the same pair is returned."""
+    if not pair.has_strips:
+        return pair
     reference, repeat, valid = pair.reference, pair.repeat, pair.valid
     pixels = [reference.pixels, repeat.pixels]
     trimmed = False
     for axis in (0, 1):
-        band_shift = phase_ramp(repeat.shape[axis], pair.fringe[axis])
-        tapers = [
-            _taper(_sample_lines(pixels[0], valid, axis)),
-            _taper(_sample_lines(pixels[1], valid, axis) * band_shift),
-        ]
+        strips = pair.strips(axis) if axis == pair.range_axis else pair.azimuth_strips
+        tapers = list(map(_taper, strips, (0, pair.fringe[axis])))
         common = np.minimum(*tapers)
         same_band = np.dot(*tapers) >= _SAME_BAND_COHERENCE * math.prod(map(np.linalg.norm, tapers))
         if same_band or not common.any():
@@ -101,6 +95,7 @@ def in_common_band(pair: Aligned) -> Aligned:
         if not trimmed:
             pixels = [filled_pixels(reference, valid), filled_pixels(repeat, valid)]
         trimmed = True
+        band_shift = phase_ramp(repeat.shape[axis], pair.fringe[axis])
         pixels[1] = pixels[1] * np.expand_dims(band_shift, 1 - axis)
         for index, taper in enumerate(tapers):
             response = (
@@ -115,27 +110,13 @@ def in_common_band(pair: Aligned) -> Aligned:
     return aligned(with_pixels(reference, pixels[0], valid), with_pixels(repeat, pixels[1], valid))
 
 
-def _sample_lines(pixels: Pixels, valid: Mask | None, axis: int) -> Pixels:
-    """Return a sample of the lines that run along an axis, as rows. Fill is zero."""
-    across = pixels.shape[1 - axis]
-    count = int(np.clip(_SAMPLE_PX // pixels.shape[axis], *_SAMPLE_LINES))
-    starts = np.arange(0, across, max(across // count, 1) * _NEIGHBOURS)
-    chosen = np.add.outer(starts, np.arange(_NEIGHBOURS)).ravel()
-    chosen = chosen[chosen < across]
-    lines: Pixels = pixels.take(chosen, 1 - axis)
-    if valid is not None:
-        np.copyto(lines, 0, where=~valid.take(chosen, 1 - axis))
-    return lines if axis else lines.T
-
-
-def _taper(lines: Pixels) -> Doubles:
-    """Return the smoothed amplitude spectrum, with a peak of 1. All lines have equal weight."""
-    amplitude = np.abs(fft.fft(lines, axis=1))
-    power = np.square(amplitude / (amplitude.max() or 1))
-    totals = power.sum(axis=1)
-    mean = (1 / np.where(totals > 1e-30, totals, np.inf) @ power).astype(np.float64)
-    mean = np.minimum(mean, _HIGHEST_OVER_ENVELOPE * envelope(mean, _ENVELOPE_SHARE))
-    smooth = ndimage.uniform_filter1d(mean, len(mean) // 50 | 1, mode="wrap").clip(0)
+def _taper(strips: Strips, shift_cycles_per_px: float) -> Doubles:
+    """Return the smoothed amplitude for each bin of an FFT, with a peak of 1, moved by a shift."""
+    power = strips.power.mean(axis=0)
+    power = np.minimum(power, _HIGHEST_OVER_ENVELOPE * envelope(power, _ENVELOPE_SHARE))
+    size = len(power)
+    smooth = ndimage.uniform_filter1d(power, size // 50 | 1, mode="wrap").clip(0)
+    smooth = np.roll(smooth, strips.centre_bin - size // 2 + round(shift_cycles_per_px * size))
     return np.asarray(np.sqrt(smooth / (smooth.max() or 1)))
 
 

@@ -26,6 +26,9 @@ _PHASES = 256
 """The filter is tabulated for this many fractions of a pixel."""
 _KAISER_BETA = 2.5
 _COLUMNS_AT_ONCE = 32
+_CENTRED_CYCLES_PER_PX = 0.01
+"""A band whose centre is this near zero lies as well in the filter's as if it were moved there."""
+_NO_FACTORS: Pixels = np.empty(0, np.complex64)
 _DISTANCES = np.arange(_PHASES + 1)[:, np.newaxis] / _PHASES - (np.arange(TAPS) - TAPS // 2 + 1)
 _WINDOW = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * _DISTANCES / TAPS) ** 2)) / np.i0(_KAISER_BETA)
 _SINC = (np.sinc(_DISTANCES) * _WINDOW).astype(np.float32)
@@ -171,8 +174,11 @@ def shift(
     whole = np.floor(offset).astype(int)
     phases = np.rint((offset - whole) * _PHASES).astype(int)
     moved = whole + phases / _PHASES
-    to_zero = tuple(phase_ramp(pixels.shape[axis], -centre[axis]) for axis in (0, 1))
-    back = tuple(phasors(centre[axis] * (np.arange(shape[axis]) + moved[axis])) for axis in (0, 1))
+    to_zero = back = (_NO_FACTORS, _NO_FACTORS)
+    if max(map(abs, centre)) > _CENTRED_CYCLES_PER_PX:
+        to_zero = phase_ramp(len(pixels), -centre[0]), phase_ramp(pixels.shape[1], -centre[1])
+        rows, cols = (np.arange(size) + step for size, step in zip(shape, moved, strict=True))
+        back = phasors(centre[0] * rows), phasors(centre[1] * cols)
     top, left = (whole - TAPS // 2 + 1).tolist()
     out, finite = np.empty(shape, np.complex64), np.zeros(shape, np.bool_)
     _filter(pixels, _SINC[phases], to_zero, back, top, left, out, finite)
@@ -254,7 +260,8 @@ def _filter(
     """Set out[r, c] = Σ weights[0, i]·weights[1, j]·pixels[r + top + i, c + left + j].
 
     The pixels are first multiplied by `before`, and the sums by `after`. Each of those has a factor
-    for every row and one for every column. Only `TAPS` rows are kept, so the work stays in cache.
+    for every row and one for every column, or is empty. Only `TAPS` rows are kept, so the work
+    stays in cache.
     """
     first_row, end_row = max(-top, 0), min(len(out), len(pixels) - top - TAPS + 1)
     first, end = max(-left, 0), min(out.shape[1], pixels.shape[1] - left - TAPS + 1)
@@ -267,16 +274,21 @@ def _filter(
     kept = np.empty((TAPS, (end - first) // 64 * 64 + 72), np.complex64)
     down = np.empty(TAPS, np.float32)
     for row in range(first_row + top, end_row + top + TAPS - 1):
-        _rotate(pixels[row, first + left :], before[0][row], before[1][first + left :], line)
-        _weighted_sums(line, 1, weights[1], kept[row % TAPS, : end - first])
+        source = pixels[row, first + left :]
+        if before[0].size:
+            _rotate(source, before[0][row], before[1][first + left :], line)
+            source = line
+        _weighted_sums(source, 1, weights[1], kept[row % TAPS, : end - first])
         target = row - top - TAPS + 1
         if target < first_row:
             continue
         for tap in range(TAPS):
             down[(target + top + tap) % TAPS] = weights[0, tap]
         written, is_finite = out[target, first:end], finite[target, first:end]
-        _weighted_sums(kept.reshape(-1), kept.shape[1], down, line[: end - first])
-        _rotate(line, after[0][target], after[1][first:], written)
+        sums = line[: end - first] if after[0].size else written
+        _weighted_sums(kept.reshape(-1), kept.shape[1], down, sums)
+        if after[0].size:
+            _rotate(sums, after[0][target], after[1][first:], written)
         for col in range(end - first):
             is_finite[col] = abs(written[col].real) + abs(written[col].imag) < np.inf
 

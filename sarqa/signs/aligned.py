@@ -1,6 +1,6 @@
 """Two images on one grid, and the sums and transforms of them that several measurements share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -24,6 +24,7 @@ class Aligned:
     """This marks what is valid in both. It is None if all is."""
     fringe: tuple[float, float]
     """This is the rate of their difference in phase, in cycles a pixel along rows and columns."""
+    _blocks: dict[tuple[int, int], PairBlocks] = field(default_factory=dict, init=False)
 
     @property
     def range_axis(self) -> int:
@@ -34,21 +35,31 @@ class Aligned:
         return min(self.repeat.shape) >= MIN_SIDE_PX
 
     @cached_property
+    def azimuth_strips(self) -> list[Strips]:
+        return self.strips(1 - self.range_axis)
+
+    @cached_property
     def azimuth(self) -> StripPair:
-        return self._strips(1 - self.range_axis, None)
+        return self._paired(self.azimuth_strips, 1 - self.range_axis)
 
     @cached_property
     def across_range(self) -> StripPair:
-        return self._strips(self.range_axis, RANGE_LINE_PX)
+        return self._paired(self.strips(self.range_axis, RANGE_LINE_PX), self.range_axis)
 
-    def _strips(self, axis: int, longest_px: int | None) -> StripPair:
-        before, after = (
-            Strips.along(image, axis, self.valid, longest_px)
-            for image in (self.reference, self.repeat)
-        )
-        return StripPair.of(before, after, (self.fringe[1 - axis], self.fringe[axis]))
+    def strips(self, axis: int, longest_px: int | None = None) -> list[Strips]:
+        """Return the reference's strips and the repeat's."""
+        images = self.reference, self.repeat
+        return [Strips.along(image, axis, self.valid, longest_px) for image in images]
 
-    def blocks(self, size: tuple[int, int], rows: NDArray[np.intp] | None = None) -> PairBlocks:
+    def _paired(self, strips: list[Strips], axis: int) -> StripPair:
+        return StripPair.of(strips[0], strips[1], (self.fringe[1 - axis], self.fringe[axis]))
+
+    def blocks(self, size: tuple[int, int]) -> PairBlocks:
+        if size not in self._blocks:
+            self._blocks[size] = self.some_blocks(size, np.arange(self.repeat.shape[0] // size[0]))
+        return self._blocks[size]
+
+    def some_blocks(self, size: tuple[int, int], rows: NDArray[np.intp]) -> PairBlocks:
         """`rows` chooses some rows of blocks."""
         return PairBlocks.of(self.reference, self.repeat, self.valid, self.fringe, size, rows)
 

@@ -33,7 +33,7 @@ class PairBlocks:
         valid: Mask | None,
         fringe: tuple[float, float],
         size: tuple[int, int],
-        rows: NDArray[np.intp] | None = None,
+        rows: NDArray[np.intp],
     ) -> Self:
         """`rows` chooses some rows of blocks."""
         gains = unit_gain(reference), unit_gain(repeat)
@@ -45,7 +45,7 @@ class PairBlocks:
             reference.pixels.view(np.float32),
             repeat.pixels.view(np.float32),
             ALL_VALID if valid is None else valid,
-            np.arange(repeat.shape[0] // size[0]) if rows is None else rows,
+            rows,
             gains,
             down.view(np.float32),
             across.view(np.float32),

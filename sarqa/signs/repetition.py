@@ -25,7 +25,7 @@ def measure_repetition(pair: Aligned) -> dict[str, Estimate | None]:
     if not down * across:
         return {}
     rows = np.arange(0, down, max(down * across // _MOST_BLOCKS, 1))
-    blocks = pair.blocks(size, rows)
+    blocks = pair.some_blocks(size, rows)
     usable = (blocks.reference_power > 0) & (blocks.repeat_power > 0)
     coherence = np.where(usable, blocks.coherence(), np.nan)
     before, after = (
