@@ -3,11 +3,12 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from sarqa.health.product import Product
 from sarqa.monitor.corrections import read_anew
@@ -20,7 +21,7 @@ from sarqa.products.metadata import SERVICE_KEYS
 from sarqa.products.outline import Outline
 from sarqa.products.paths import as_path
 from sarqa.products.roots import ProductRoots
-from sarqa.products.shares import locate, unless_hung
+from sarqa.products.shares import each_unless_hung, locate, unless_hung
 from sarqa.store import Database, Transaction, jobs, products, telemetry
 from sarqa.store.clock import now
 from sarqa.store.database import lock_service
@@ -29,6 +30,8 @@ from sarqa.store.radar_clocks import place_in_time
 MAX_BACKLOG = 200_000
 _FOUND_AT_ONCE = 10_000
 """A database limits how many values one statement may hold."""
+
+_Result = TypeVar("_Result")
 
 
 class BacklogError(Exception):
@@ -68,6 +71,11 @@ class Checked:
     """These are read only if ids are missing."""
 
 
+class _Located(NamedTuple):
+    request: Metadata
+    path: Path
+
+
 def ingest(
     database: Database,
     roots: ProductRoots,
@@ -79,7 +87,17 @@ def ingest(
 
 def check(roots: ProductRoots, posted: Sequence[object]) -> list[Checked | Refused]:
     """Check what can be checked without the database. This may wait for a share."""
-    return [_check(item, roots) for item in posted]
+    located = [_or_refused(partial(_locate, item, roots)) for item in posted]
+    reads = [
+        (item.path, partial(_check_files, *item, roots))
+        for item in located
+        if isinstance(item, _Located)
+    ]
+    outcomes = iter(each_unless_hung(reads, roots))
+    return [
+        item if isinstance(item, Refused) else _or_refused(next(outcomes).result)
+        for item in located
+    ]
 
 
 def accept(
@@ -187,19 +205,22 @@ def _queue_again(
     return updated
 
 
-def _check(item: object, roots: ProductRoots) -> Checked | Refused:
+def _or_refused(step: Callable[[], _Result]) -> _Result | Refused:
     try:
-        request = Metadata.parse(item)
-        (name,) = request.require("path", to="find the image")
-        path = locate(name, roots)
-        return unless_hung(path, roots, partial(_check_files, request, path, roots))
+        return step()
     except ProductError as error:
         return Refused(str(error), for_now=isinstance(error, HungShareError))
 
 
+def _locate(item: object, roots: ProductRoots) -> _Located:
+    request = Metadata.parse(item)
+    (name,) = request.require("path", to="find the image")
+    return _Located(request, locate(name, roots))
+
+
 def _check_files(request: Metadata, path: Path, roots: ProductRoots) -> Checked:
     roots.confine(path)
-    request = Metadata.parse(request.stated() | {"path": str(path)})
+    request = Metadata.parse({"path": str(path)}).over(request)
     sidecar = _sidecar(request, roots)
     stated = request.over(sidecar)
     if stated.coherence_path:

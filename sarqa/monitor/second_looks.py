@@ -7,19 +7,22 @@ or before the files that describe it had arrived.
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
 from typing import Literal
 
 from sarqa.health.product import Product
 from sarqa.monitor.corrections import read_anew
 from sarqa.monitor.files import digest_of, identify
-from sarqa.products import Metadata, ProductError, UnreadableError, read_sidecar, storage
+from sarqa.products import Metadata, ProductError, read_sidecar, storage
 from sarqa.products.identity import continues, version_of
 from sarqa.products.paths import as_path
 from sarqa.products.roots import ProductRoots
-from sarqa.products.shares import unless_hung
+from sarqa.products.shares import each_unless_hung, unless_hung
 from sarqa.products.source import Source
 from sarqa.store import Database, Transaction, products, watched_files
 from sarqa.store.clock import now
@@ -81,7 +84,12 @@ def look_again(database: Database, roots: ProductRoots) -> bool:
         due = watched_files.due(tx, now() + 2 * _LONGEST_PAUSE, _AT_ONCE)
     if not due:
         return False
-    seen = {file: _look_at(database, roots, file) for file in due}
+    paths = [as_path(file.path) for file in due]
+    reads = [
+        (path, partial(_glance, file, path, roots)) for file, path in zip(due, paths, strict=True)
+    ]
+    glances = zip(due, each_unless_hung(reads, roots), strict=True)
+    seen = {file: _look_at(database, roots, file, glance) for file, glance in glances}
 
     to_read: dict[str, list[int]] = defaultdict(list)
     for file in due:
@@ -108,16 +116,26 @@ def _next_look_at(file: WatchedFile, *, soon: bool = False) -> datetime:
     return now() + (_SHORTEST_PAUSE if soon else pause)
 
 
-def _look_at(database: Database, roots: ProductRoots, file: WatchedFile) -> _Seen:
-    path = as_path(file.path)
+def _glance(file: WatchedFile, path: Path, roots: ProductRoots) -> list[storage.Status]:
+    """Return the status of the file and of each absent one that has arrived, if any is news."""
+    status = storage.status_of(path) if roots.may_look_at(path) else None
+    if status is None:
+        return []
+    arrived = list(filter(None, (storage.status_of(as_path(absent)) for absent in file.absent)))
+    is_news = arrived or version_of(status) != file.version
+    return [status, *arrived] if is_news and storage.is_readable(path) else []
+
+
+def _look_at(
+    database: Database, roots: ProductRoots, file: WatchedFile, glance: Future[list[storage.Status]]
+) -> _Seen:
     try:
-        status, *arrived = unless_hung(path, roots, lambda: _statuses(file, roots))
+        statuses = glance.result()
     except (ProductError, OSError, ValueError):
         return "as it was"
-    has_changed = version_of(status) != file.version
-    if not (has_changed or arrived):
+    if not statuses:
         return "as it was"
-    if any(abs(time.time() - each.st_ctime) < QUIET_S for each in (status, *arrived)):
+    if any(abs(time.time() - status.st_ctime) < QUIET_S for status in statuses):
         return "being written"
     with database.read_autocommit() as tx:
         product = products.get_or_none(tx, file.product)
@@ -125,22 +143,13 @@ def _look_at(database: Database, roots: ProductRoots, file: WatchedFile) -> _See
             return "of no use"
     if product.status not in ("done", "failed"):
         return "being written"
-    if not has_changed:
+    if version_of(statuses[0]) == file.version:
         return "to be read"
     with suppress(ProductError):
+        path = as_path(file.path)
         is_same = unless_hung(path, roots, lambda: _is_the_same_product(product, roots))
         return "to be read" if is_same else "of no use"
     return "as it was"
-
-
-def _statuses(file: WatchedFile, roots: ProductRoots) -> list[storage.Status]:
-    """Return the status of the file, and then of each absent one that has arrived."""
-    path = as_path(file.path)
-    status = storage.status_of(path) if roots.may_look_at(path) else None
-    if status is None or not storage.is_readable(path):
-        raise UnreadableError("cannot be read", path)
-    arrived = (storage.status_of(as_path(absent)) for absent in file.absent)
-    return [status, *filter(None, arrived)]
 
 
 def _is_the_same_product(product: Product, roots: ProductRoots) -> bool:
