@@ -22,8 +22,8 @@ from sarqa.monitor.ingest import MAX_BACKLOG
 from sarqa.products.fields import Number
 from sarqa.products.paths import as_path
 from sarqa.store.database import parse_url
-from workers.broker import WrittenRoute
 from workers.delivery.outbound import DeliveryError, Outbound, Proxy, parse_http_url
+from workers.routes import WrittenRoute
 from workers.settings import CommaSeparated, WorkerSettings
 
 _Network = Annotated[IPvAnyNetwork, BeforeValidator(lambda text: ip_network(text, strict=False))]

@@ -7,7 +7,8 @@ from typing import Any
 from celery import Celery, bootsteps, signals
 from kombu import Exchange, Queue
 
-from workers.broker import DEFAULT_QUEUE, connect
+from workers.broker import connect
+from workers.routes import DEFAULT_QUEUE
 from workers.settings import WorkerSettings
 from workers.startup import StartupError, open_database
 

@@ -14,12 +14,15 @@ from typing import Any
 
 from sarqa.store import Database, jobs, radars
 from sarqa.store.jobs import Waiting
-from workers.broker import BROKER_ERRORS, DEFAULT_QUEUE, TASK, Route, connect, queue_of
+from workers.broker import BACKLOG_HEADER, BROKER_ERRORS, TASK, connect
+from workers.routes import DEFAULT_QUEUE, Route, queue_of
 
 log = logging.getLogger(__name__)
 
 _MAX_TASKS = 64
 """A queue holds this many tasks at most, so that an urgent job need not wait behind a backlog."""
+_BACKLOG = 8
+"""If more jobs of a queue wait, its tasks go on to other jobs after their own."""
 _CLAIM_WITHIN_S = 5.0
 """A task counts as lost if it has left the broker this long ago, and its job is still waiting."""
 _PING_INTERVAL_S = 2.0
@@ -81,16 +84,17 @@ class Dispatcher:
         } | dict.fromkeys(messages, now_s)
         missing = [job for job in waiting if _key(job) not in self._in_broker_s]
         chosen = missing[: max(_MAX_TASKS - len(messages), 0)]
+        headers = {BACKLOG_HEADER: json.dumps(self._routes)} if len(waiting) > _BACKLOG else {}
         for job in chosen:
-            self._publish(queue, job)
+            self._publish(queue, job, headers)
         return len(chosen)
 
-    def _publish(self, queue: str, job: Waiting) -> None:
+    def _publish(self, queue: str, job: Waiting, headers: dict[str, str]) -> None:
         self._app.send_task(
             TASK,
             kwargs={"product_id": job.product_id, "radar_id": job.radar_id, "job_id": job.job_id},
             queue=queue,
-            headers={_HEADER: _key(job)},
+            headers=headers | {_HEADER: _key(job)},
             producer=self._app.amqp.Producer(self._connection),
         )
         self._in_broker_s[_key(job)] = time.monotonic()

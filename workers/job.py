@@ -4,7 +4,7 @@ import errno
 import logging
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,11 +14,12 @@ from typing import TypeVar, TypeVarTuple
 from sarqa.monitor import record
 from sarqa.monitor.measure import measure
 from sarqa.monitor.measurement import Measurement, Stopwatch, UnusableFileError
+from sarqa.monitor.record import ClaimNext
 from sarqa.monitor.second_looks import Awaited
 from sarqa.products import ProductError, storage
 from sarqa.products.identity import version_at
 from sarqa.products.paths import as_path, in_bucket
-from sarqa.store import OUTAGE_ERRORS, Database, describe_error, jobs
+from sarqa.store import OUTAGE_ERRORS, Database, Transaction, describe_error, jobs
 from sarqa.store.clock import now
 from sarqa.store.database import OtherSchemaError
 from sarqa.store.jobs import Claim
@@ -49,20 +50,32 @@ def run_job(
     access: FileAccess | None = None,
     lease: timedelta = LEASE,
     keep_going: Callable[[], bool] = lambda: False,
+    queue: str = "",
+    radar_ids: Sequence[str] | None = None,
 ) -> bool:
     """Claim a job, measure outside any transaction, and commit. Return False if there was no job.
 
-    For as long as `keep_going` says so, each commit claims the next job.
+    For as long as `keep_going` says so, each commit claims the next job. A worker of a broker's
+    `queue` may take only the jobs of some radars.
     """
     access = access or FileAccess()
     if not access.may_claim(database):
         return False
+
+    def claim_in_turn(tx: Transaction) -> Claim | None:
+        return jobs.claim(
+            tx, lease, access.worker, queue=queue, last_radar=access.last_radar, radar_ids=radar_ids
+        )
+
+    def claim_next(tx: Transaction) -> Claim | None:
+        return claim_in_turn(tx) if keep_going() else None
+
     stopwatch = Stopwatch()
     with stopwatch("sql"), database.write(durable=False) as tx:
-        first = claim = jobs.claim(tx, lease, access.worker, last_radar=access.last_radar)
+        first = claim = claim_in_turn(tx)
     while claim:
         access.last_radar = claim.product.radar_id
-        claim = _Job(database, claim, limits, access, lease, stopwatch).run(keep_going)
+        claim = _Job(database, claim, limits, access, lease, stopwatch).run(claim_next)
         stopwatch = Stopwatch()
     return first is not None
 
@@ -81,7 +94,7 @@ def run_named_job(
     with stopwatch("sql"), database.write(durable=False) as tx:
         claim = jobs.claim(tx, lease, access.worker, job_id, queue)
     if claim:
-        _Job(database, claim, limits, access, lease, stopwatch).run(keep_going=lambda: False)
+        _Job(database, claim, limits, access, lease, stopwatch).run()
     return claim
 
 
@@ -108,7 +121,7 @@ class _Job:
     lease: timedelta
     stopwatch: Stopwatch
 
-    def run(self, keep_going: Callable[[], bool]) -> Claim | None:
+    def run(self, claim_next: ClaimNext | None = None) -> Claim | None:
         """Return the next claim, if there is one."""
         database, claim = self.database, self.claim
         beat_s = self.lease.total_seconds() / 4
@@ -129,7 +142,7 @@ class _Job:
             in_background("lease", keep_lease, beat_s, wait_first=True),
         ):
             try:
-                return self._measure_and_record(measure_watched, keep_going)
+                return self._measure_and_record(measure_watched, claim_next)
             except OtherSchemaError:  # The lease runs out, and a newer worker does the job.
                 raise
             except Exception as error:
@@ -139,7 +152,7 @@ class _Job:
         return None
 
     def _measure_and_record(
-        self, measure_job: Callable[[], Measurement], keep_going: Callable[[], bool]
+        self, measure_job: Callable[[], Measurement], claim_next: ClaimNext | None
     ) -> Claim | None:
         try:
             measurement = _retry_through_outages(measure_job)
@@ -147,13 +160,14 @@ class _Job:
             self._wait_or_give_up(error)
             return None
         self.access.note_read()
-        return self._commit(measurement, keep_going())
+        return self._commit(measurement, claim_next)
 
-    def _commit(self, measurement: Measurement, keep_going: bool) -> Claim | None:
-        next_lease = self.lease if keep_going else None
+    def _commit(
+        self, measurement: Measurement, claim_next: ClaimNext | None = None
+    ) -> Claim | None:
         with self.stopwatch("sql"):
             next_claim = _retry_through_outages(
-                record.commit, self.database, self.claim, measurement, next_lease
+                record.commit, self.database, self.claim, measurement, claim_next
             )
         log.info("measured", extra={"fields": self.stopwatch.milliseconds()})
         return next_claim
@@ -165,7 +179,7 @@ class _Job:
             _retry_through_outages(record.postpone, self.database, self.claim, str(error), pause_s)
             log.info("waits for a file: %s", error)
         elif error.without_it:
-            self._commit(error.without_it, keep_going=False)
+            self._commit(error.without_it)
         elif error.only_fill and self.claim.product.is_outer_cell:
             _retry_through_outages(record.leave_out, self.database, self.claim)
         elif error.permanent:

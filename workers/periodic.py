@@ -23,17 +23,18 @@ from sarqa.monitor.storage import enforce_caps, expire, summarize
 from sarqa.products.roots import ProductRoots
 from sarqa.store import Database, changes, jobs, processes
 from sarqa.store.statistics import refresh_statistics
-from workers.broker import Route, queue_of
 from workers.delivery.alertmanager import REFRESH_S
 from workers.delivery.sender import give_up_while_disabled, queue_refreshes
 from workers.disks import free_bytes
 from workers.job import take_back
 from workers.loop import Loop, every, in_background
+from workers.routes import Route, queue_of
 
 _RETENTION_S = 600
 _JUDGE_IDLE_S = 0.05
 _JUDGE_BUSY_S = 0.01
 """This pause lets others at SQLite's lock while a long history is folded again."""
+_JUDGE_GATHER_S = 0.5
 
 
 @contextmanager
@@ -84,9 +85,8 @@ def periodic_work(
 
 
 def judging(database: Database) -> AbstractContextManager[Loop]:
-    return in_background(
-        "the judge", Judge(database).take_turn, _JUDGE_IDLE_S, busy_s=_JUDGE_BUSY_S
-    )
+    judge = Judge(database, _JUDGE_GATHER_S)
+    return in_background("the judge", judge.take_turn, _JUDGE_IDLE_S, busy_s=_JUDGE_BUSY_S)
 
 
 def tidy(database: Database) -> None:

@@ -9,10 +9,10 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from sarqa.products.fields import Number
 from sarqa.store.database import parse_url, sqlite_url
-from workers.broker import Name
 from workers.file_access import new_worker_name
 from workers.limits import JobLimits
 from workers.logs import LogFormat, LogLevel
+from workers.routes import Name
 from workers.setup import WorkerSetup
 
 _Item = TypeVar("_Item")

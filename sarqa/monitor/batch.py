@@ -80,6 +80,11 @@ class Batch:
         return self.start.cursor == self.last_folded
 
     @property
+    def has_caught_up(self) -> bool:
+        """Whether it has folded all that could be folded, and waits for no pair."""
+        return self.is_new and len(self.rows) < ROWS and not self.needed
+
+    @property
     def end(self) -> Cursor:
         return self.passed[-1].cursor if self.passed else self.start.cursor
 

@@ -1,12 +1,14 @@
 """The judge, which folds the readings that are due. Each service runs one."""
 
 import logging
+import math
+import time
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
 
 from sarqa.health.fold import Fold
-from sarqa.health.reading import EARLIEST
+from sarqa.health.reading import EARLIEST, LATEST
 from sarqa.monitor import batch as batches
 from sarqa.monitor.batch import Batch, UnjudgeableError
 from sarqa.monitor.corrections import follow_up
@@ -37,6 +39,13 @@ _TURNS_TO_CATCH_UP = 5
 @dataclass
 class Judge:
     database: Database
+    gather_s: float = 0
+    """While a radar has more jobs, its new readings gather for this long after each batch.
+
+    Loading and storing a batch costs as much as judging several readings.
+    """
+    _caught_up_s: dict[Mode, float] = field(default_factory=dict)
+    """At these times, each mode's last batch had taken all that it could."""
     _kept: dict[Mode, tuple[Cursor, Fold]] = field(default_factory=dict)
     """Each mode's last fold is kept with its place, so that the next batch need not load it."""
     _revisions: dict[str, int] = field(default_factory=dict)
@@ -46,6 +55,7 @@ class Judge:
         """Give each mode one batch, and its newest readings another. Return whether any was due."""
         with self.database.read_autocommit() as tx:
             modes, corrected = readings.modes_due(tx), radars.being_corrected(tx)
+            modes = [mode for mode in modes if not self._is_gathering(tx, mode)]
         worked = False
         for mode in (mode for mode in modes if radar_id in (None, mode.radar_id)):
             batch = self._fold(mode, only_new=False)
@@ -55,6 +65,10 @@ class Judge:
         for radar in (radar for radar in corrected if radar_id in (None, radar.radar_id)):
             worked |= follow_up(self.database, radar)
         return worked
+
+    def _is_gathering(self, tx: Transaction, mode: Mode) -> bool:
+        is_recent = time.monotonic() - self._caught_up_s.get(mode, -math.inf) < self.gather_s
+        return is_recent and jobs.next_in_order(tx, mode.radar_id) < LATEST
 
     def _fold(self, mode: Mode, *, only_new: bool) -> Batch | None:
         with self.database.read() as tx:
@@ -70,6 +84,8 @@ class Judge:
             stored = batch.store(tx)
         if stored:
             self._keep(batch)
+            if batch.has_caught_up and not only_new:
+                self._caught_up_s[mode] = time.monotonic()
         return batch
 
     def _load(self, tx: Transaction, mode: Mode, only_new: bool) -> Batch | None:

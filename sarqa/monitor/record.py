@@ -1,7 +1,7 @@
 """The ways a job ends. Each is one transaction, and does nothing if the claim has lapsed."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
 
 from sarqa.health.alerts import Author
 from sarqa.health.clock import clock_warning
@@ -25,16 +25,18 @@ from sarqa.store import (
 )
 from sarqa.store.jobs import Claim
 
+ClaimNext = Callable[[Transaction], Claim | None]
+
 _BACK_IN_SERVICE = Author(comment="The radar has sent a new product.")
 _RECHECK_FAILED = "The recheck failed, so the earlier metadata and measurements stand"
 
 
 def commit(
-    database: Database, claim: Claim, measurement: Measurement, next_lease: timedelta | None = None
+    database: Database, claim: Claim, measurement: Measurement, claim_next: ClaimNext | None = None
 ) -> Claim | None:
     """Store what was measured, and leave it to be judged.
 
-    With `next_lease`, claim the next job too, which spares SQLite half of its trips to the disk.
+    With `claim_next`, claim the next job too, which spares SQLite half of its trips to the disk.
     """
     before, product, radar = claim.product, measurement.product, measurement.radar
     # The lock is needed only to end a run of failures or a retirement, or for a wrong date.
@@ -66,9 +68,7 @@ def commit(
                 reinstate(tx, radar.radar_id, _BACK_IN_SERVICE)
             record_outcome(tx, radar, product, None)
             alerts.apply(tx, [clock_warning(product)] if product.misdated_at else [])
-        if next_lease is None:
-            return None
-        return jobs.claim(tx, next_lease, claim.worker, last_radar=before.radar_id)
+        return claim_next(tx) if claim_next else None
 
 
 def fail(database: Database, claim: Claim, error: str, awaited: Awaited | None = None) -> bool:

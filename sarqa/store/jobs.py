@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from sqlalchemy import (
     ColumnElement,
     Row,
+    Update,
     and_,
     bindparam,
     delete,
@@ -48,7 +49,6 @@ _WAITING = _UNCLAIMED.where(_READY, jobs.c.radar_id == bindparam("radar")).add_c
 )
 _WAITING_FOR_ME = _UNCLAIMED.where(or_(_READY, _MY_TURN))
 _NEXT = with_limit(_WAITING_FOR_ME, 1).with_for_update(skip_locked=True).correlate(None)
-_OF_A_LATER_RADAR = _NEXT.where(jobs.c.radar_id > bindparam("last_radar"))
 _NAMED = _NEXT.where(jobs.c.id == bindparam("job"))
 _FIRST_AND_LAST_ID = select(
     *(select(end(jobs.c.id)).scalar_subquery() for end in (func.min, func.max))
@@ -65,9 +65,6 @@ _NEXT_IN_ORDER = with_limit(
 _ANY_RECHECK = with_limit(_FORTHCOMING.where(jobs.c.collected_at == LATEST), 1)
 _ADD = insert(jobs)
 _LEASE = update(jobs).values(attempt=jobs.c.attempt + 1).returning(jobs)
-_LEASE_NEXT = _LEASE.where(
-    jobs.c.id == func.coalesce(_OF_A_LATER_RADAR.scalar_subquery(), _NEXT.scalar_subquery())
-)
 _LEASE_NAMED = _LEASE.where(jobs.c.id == _NAMED.scalar_subquery())
 _STILL_HELD = (
     jobs.c.id == bindparam("job"),
@@ -76,6 +73,20 @@ _STILL_HELD = (
 )
 _CHANGE = update(jobs).where(*_STILL_HELD)
 _CLOSE = delete(jobs).where(*_STILL_HELD)
+_BUSY_RADARS = select(radars.c.radar_id).where(
+    select(jobs.c.id).where(jobs.c.radar_id == radars.c.radar_id).exists()
+)
+
+
+def _lease_in_turn(*conditions: ColumnElement[bool]) -> Update:
+    first = _NEXT.where(*conditions)
+    of_a_later_radar = first.where(jobs.c.radar_id > bindparam("last_radar"))
+    chosen = func.coalesce(of_a_later_radar.scalar_subquery(), first.scalar_subquery())
+    return _LEASE.where(jobs.c.id == chosen)
+
+
+_LEASE_NEXT = _lease_in_turn()
+_LEASE_NEXT_OF_SOME = _lease_in_turn(jobs.c.radar_id.in_(bindparam("radars", expanding=True)))
 
 
 class Queued(Protocol):
@@ -146,8 +157,7 @@ def waiting(tx: Transaction, at_most: int, radar_ids: Sequence[str] | None = Non
 
     The radars take turns. Each one's first job is returned, even if there are more of those.
     """
-    has_job = select(jobs.c.id).where(jobs.c.radar_id == radars.c.radar_id).exists()
-    busy = tx.scalars(select(radars.c.radar_id).where(has_job)).all()
+    busy = tx.scalars(_BUSY_RADARS).all()
     of_each = (
         tx.execute(with_limit(_WAITING, at_most), _current("") | {"radar": name}).all()
         for name in busy
@@ -217,16 +227,21 @@ def claim(
     queue: str = "",
     *,
     last_radar: str = "",
+    radar_ids: Sequence[str] | None = None,
 ) -> Claim | None:
     """Claim a job if it is waiting.
 
     Without `job_id`, the radars take turns: it is the first job of the one after `last_radar`.
+    All radars take part, unless `radar_ids` are given.
     """
     values = _current(worker) | {"worker": worker, "queue": queue, "leased_until": now() + lease}
-    if job_id is None:
-        row = tx.execute(_LEASE_NEXT, values | {"last_radar": last_radar}).first()
+    values |= {"last_radar": last_radar} if job_id is None else {"job": job_id}
+    if job_id is not None:
+        row = tx.execute(_LEASE_NAMED, values).first()
+    elif radar_ids is None:
+        row = tx.execute(_LEASE_NEXT, values).first()
     else:
-        row = tx.execute(_LEASE_NAMED, values | {"job": job_id}).first()
+        row = tx.execute(_LEASE_NEXT_OF_SOME, values | {"radars": radar_ids}).first()
     return None if row is None else _claim(row, products.set_status(tx, row.product, "running"))
 
 

@@ -310,3 +310,20 @@ def test_a_page_that_takes_a_better_cause_stays_one_alert_and_can_take_the_first
     flight.settle()
     assert station.page_states() == [("noise", "firing")]
     assert station.events(page).count("alert.firing") == 1
+
+
+@on_sqlite
+def test_readings_gather_only_for_a_while_and_only_while_more_are_to_come(station):
+    flight, gathering = MadeUp(station, "....."), judge.Judge(station.database, gather_s=3600)
+    flight.post(*flight.names)
+
+    def measure_and_judge():
+        flight.measure()
+        gathering.take_turn()
+        return len(station.listed(status=("done",)))
+
+    assert [measure_and_judge(), measure_and_judge()] == [1, 1]
+    gathering.gather_s = 0
+    assert measure_and_judge() == 3
+    gathering.gather_s = 3600
+    assert [measure_and_judge(), measure_and_judge()] == [3, 5]

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from sarqa.simulate import Flight
-from tests.support.processes import environment, running, sarqa, serving
+from tests.support.processes import environment, log_entries, running, sarqa, serving
 from tests.support.servers import Broker, free_port, wait_for
 from tests.support.station import FIELD
 
@@ -86,6 +86,29 @@ def test_flower_shows_each_product_as_a_task_of_the_worker_of_its_queue(site):
         "far-absent": (f"celery@{HOST}", "FAILURE"),
     }
     assert "no such file" in tasks["far-absent"]["exception"]
+
+
+def test_in_a_backlog_a_task_goes_on_with_the_jobs_of_its_own_queue(site):
+    (product,) = Flight(patches=[FIELD], passes=1)
+    (folder := site.folder / "data/products/backlog").mkdir()
+    request = {"path": str(product.write(folder))}
+    names = {f"{radar_id}-patch{n}": radar_id for radar_id in ("near", "far") for n in range(12)}
+    site.api.submit(
+        [
+            request | {"radar_id": names[name], "product_id": name, "patch_id": name}
+            for name in names
+        ]
+    )
+    site.api.drain()
+
+    def some_are_skipped():
+        tasks = site.flower.get("/tasks").json().values()
+        return any("no longer waiting" in (task["result"] or "") for task in tasks)
+
+    wait_for(some_are_skipped, "a task whose job another has done")
+    entries = log_entries(site.folder / "van.log")
+    measured = [entry["product_id"] for entry in entries if entry["message"] == "measured"]
+    assert sorted(filter(names.get, measured)) == sorted(list(names)[:12])
 
 
 def test_celery_status_and_inspect_find_both_workers(site):

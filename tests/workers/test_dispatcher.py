@@ -11,10 +11,10 @@ from tests.support.certificates import Certificates
 from tests.support.servers import Broker, free_port
 from tests.support.station import IMPATIENT, on_sqlite
 from workers import dispatcher
-from workers.broker import Route, queue_of
 from workers.dispatcher import Dispatcher
 from workers.file_access import FileAccess
 from workers.job import run_named_job
+from workers.routes import Route, queue_of
 
 
 @pytest.fixture

@@ -135,3 +135,14 @@ def test_radars_take_turns_and_a_flight_under_way_goes_before_its_radars_old_one
         measured = {item.product_id for item in station.listed(status=("measured",))}
         order += measured - set(order)
     assert order == ["live", "other-0", "old-0", "other-1", "old-1", "old-2", "old-3"]
+
+
+def test_a_worker_of_a_queue_takes_turns_among_that_queues_radars_only(station):
+    (request,) = station.write([FIELD], 1).values()
+    names = ["a0", "a1", "a2", "b0", "c0"]
+    station.post(*(request | {"radar_id": n[0], "product_id": n, "patch_id": n} for n in names))
+    turn = iter([True, True, False])
+    job.run_job(station.database, IMPATIENT, keep_going=turn.__next__, radar_ids=["a", "c"])
+    statuses = {product.product_id: product.status for product in station.listed()}
+    assert [name for name in names if statuses[name] == "measured"] == ["a0", "a1", "c0"]
+    assert statuses["a2"] == statuses["b0"] == "queued"
