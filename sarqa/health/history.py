@@ -3,11 +3,15 @@
 A pass may have many frames, as a video has.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, takewhile
+from operator import attrgetter
+
+import numpy as np
 
 from sarqa.ccd.geometry import angle_between
 from sarqa.health.evidence.finding import Finding, Rule
@@ -26,6 +30,7 @@ from sarqa.health.reading import (
     Reset,
 )
 from sarqa.health.verdict import Baseline, Judgement, PairFigures, usual_baseline
+from sarqa.numerics import Doubles
 
 AS_ANOTHER_PASS = timedelta(minutes=10)
 """In a long video, a frame that is this much earlier counts as an earlier pass for its finding."""
@@ -43,6 +48,29 @@ _OF_A_BEARING = (
 
 
 @dataclass
+class Run:
+    """Successive usable images with the same flight and pass, oldest first. A video's are many."""
+
+    images: list[Judged]
+    _bearings_deg: Doubles | None = None
+
+    def add(self, image: Judged) -> None:
+        self.images.append(image)
+        self._bearings_deg = None
+
+    def nearest_first(self, bearing_deg: float | None, start: int, end: int) -> Iterator[Judged]:
+        """Yield a slice of the images by their angle to a bearing, and then the latest first."""
+        order: Iterable[int] = range(end - start)
+        if bearing_deg is not None and end - start > 1:
+            if self._bearings_deg is None:
+                stated = [image.look.get("bearing_deg", np.nan) for image in self.images]
+                self._bearings_deg = np.array(stated)
+            turns_deg = np.abs(self._bearings_deg[start:end][::-1] - bearing_deg) % 360
+            order = np.minimum(turns_deg, 360 - turns_deg).argsort(kind="stable")  # NaN is last.
+        return (self.images[end - 1 - back] for back in order)
+
+
+@dataclass
 class PatchState:
     latest: list[Judged] = field(default_factory=list)
     """These are the latest readings of the series, oldest first."""
@@ -50,9 +78,12 @@ class PatchState:
     """These are all the readings that `last`, oldest first."""
     load_before: Callable[[Position | None], list[Judged]] | None = None
     """If `latest` may not reach back to the start, this gives some that precede a position."""
+    _runs: list[Run] | None = field(default=None, init=False, compare=False)
 
     def add(self, judged: Judged) -> None:
         self.latest.append(judged)
+        if self._runs is not None:
+            _add_to_runs(self._runs, judged)
         if judged.lasts:
             self.lasting.append(judged)
 
@@ -61,6 +92,22 @@ class PatchState:
         while given < len(self.latest) or self._reach_further():
             given += 1
             yield self.latest[-given]
+
+    def runs_latest_first(self) -> Iterator[Run]:
+        given = 0
+        while True:
+            if self._runs is None:
+                self._runs = []
+                for judged in self.latest:
+                    _add_to_runs(self._runs, judged)
+            runs = self._runs
+            # The oldest run may begin among the readings that have not been loaded.
+            if given + 1 >= len(runs) and self._reach_further():
+                continue
+            if given == len(runs):
+                return
+            given += 1
+            yield runs[-given]
 
     def judgements_against(self, reference: Place) -> Iterator[Judgement]:
         """Yield the judgements of the later images that were paired with one."""
@@ -74,9 +121,25 @@ class PatchState:
             return False
         older = self.load_before(self.latest[0].position if self.latest else None)
         self.latest[:0] = older
-        if not older:
+        if older:
+            self._runs = None
+        else:
             self.load_before = None
         return bool(older)
+
+
+def _add_to_runs(runs: list[Run], judged: Judged) -> None:
+    if not _is_usable(judged):
+        return
+    last = runs[-1].images[-1] if runs else None
+    if last and (last.flight_id, last.pass_id) == (judged.flight_id, judged.pass_id):
+        runs[-1].add(judged)
+    else:
+        runs.append(Run([judged]))
+
+
+def _is_usable(judged: Judged) -> bool:
+    return judged.kind != "raw" and judged.has_product
 
 
 def last_maintenance(events: Iterable[Event], before: datetime, accepted: bool = False) -> datetime:
@@ -243,29 +306,32 @@ class PatchHistory:
         since = takewhile(
             lambda earlier: earlier.collected_at > self._accepted_at, self.state.latest_first()
         )
-        return (earlier for earlier in since if earlier.kind != "raw" and earlier.has_product)
+        return filter(_is_usable, since)
 
     def _one_from_each_pass(
         self, eligible: Callable[[Judged], bool], after: Position = (EARLIEST, "")
     ) -> Iterator[Judged]:
         """Of several frames, yield the one that is nearest in bearing, or else the last."""
         bearing_deg = self.reading.metadata.get("bearing_deg")
-
-        def apart_deg(frame: Judged) -> float:
-            angle_deg = angle_between(frame.look.get("bearing_deg"), bearing_deg)
-            return 360 if angle_deg is None else angle_deg
-
         last_frame: Place = self.reading
-        frames: list[Judged] = []
-        for image in takewhile(lambda image: image.position > after, self._usable_images()):
-            if not are_of_one_pass(image, last_frame):
-                if frames:
-                    yield min(frames, key=apart_deg)
-                last_frame, frames = image, []
-            if last_frame is not self.reading and eligible(image):
-                frames.append(image)
-        if frames:
-            yield min(frames, key=apart_deg)
+        for run in self.state.runs_latest_first():
+            images, end = run.images, len(run.images)
+            oldest = max(
+                bisect_right(images, after, key=attrgetter("position")),
+                bisect_right(images, self._accepted_at, key=attrgetter("collected_at")),
+            )
+            while end > oldest:  # Without flight ids, a run may hold several flights' passes.
+                if not are_of_one_pass(images[end - 1], last_frame):
+                    last_frame = images[end - 1]
+                is_in_pass = partial(are_of_one_pass, later=last_frame)
+                start = bisect_left(images, True, oldest, end, key=is_in_pass)
+                if last_frame is not self.reading:
+                    yield from islice(
+                        filter(eligible, run.nearest_first(bearing_deg, start, end)), 1
+                    )
+                end = start
+            if oldest:
+                return
 
 
 def are_of_one_pass(earlier: Place, later: Place) -> bool:

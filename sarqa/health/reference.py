@@ -5,9 +5,9 @@ trouble may lie with the reference, or with ground that has changed since.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import Any
 
@@ -94,7 +94,12 @@ def geometry_in(values: Mapping[str, Any]) -> dict[str, float]:
 
 
 def compare_looks(before: Mapping[str, Any], after: Mapping[str, Any]) -> Geometry | None:
-    return compare_geometry(Metadata.parse(geometry_in(before)), Metadata.parse(geometry_in(after)))
+    return _compare_looks(*(tuple(geometry_in(look).items()) for look in (before, after)))
+
+
+@lru_cache(maxsize=256)  # The choice of a reference and that of its copy ask about the same pair.
+def _compare_looks(*looks: tuple[tuple[str, float], ...]) -> Geometry | None:
+    return compare_geometry(*(Metadata.parse(dict(look)) for look in looks))
 
 
 def look_of(reading: Reading) -> dict[str, float]:
@@ -111,6 +116,7 @@ class PairChooser:
     history: PatchHistory
     alone: Observation
     """This is what the rules may know of the reading without a pair."""
+    _baselines: dict[str | None, Baseline | None] = field(default_factory=dict)
 
     @property
     def reading(self) -> Reading:
@@ -122,7 +128,9 @@ class PairChooser:
 
     def baseline_for(self, pair: CcdResult | None) -> Baseline | None:
         part = pair.reference_part if pair else None
-        return usual_baseline(self._baseline_pairs, self.profile, part)
+        if part not in self._baselines:
+            self._baselines[part] = usual_baseline(self._baseline_pairs, self.profile, part)
+        return self._baselines[part]
 
     @cached_property
     def _baseline_pairs(self) -> list[PairFigures]:

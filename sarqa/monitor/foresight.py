@@ -50,7 +50,7 @@ def foresee(
             signs = {name: sign.value for name, sign in (reference.results.signs or {}).items()}
             judged = images.get(reference.product_id) or Judged(**reference.place, values=signs)
             images[reference.product_id] = replace(judged, has_product=True)
-    patch.latest = sorted(images.values(), key=lambda item: item.position)
+    patch = replace(patch, latest=sorted(images.values(), key=lambda item: item.position))
 
     def judge(channel: ChannelState) -> Judged | None:
         outcome = step_patch(patch, product.reading(pairs), channel, (), profile)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from sarqa.health.evidence.finding import CLEAR, Evidence, Finding, Outcome, Pooling, Rule, Strength
 from sarqa.health.evidence.floors import (
@@ -124,6 +125,7 @@ class _Rise:
         )
 
 
+@lru_cache(maxsize=2)  # Several rules ask, about the patch and about any ground.
 def _measure_rise(seen: Observation) -> _Rise | None:
     floors = floors_of(seen)
     if not floors or not seen.levels_comparable:

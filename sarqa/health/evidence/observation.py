@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from sarqa.causes import Cause
@@ -74,8 +74,10 @@ class Departure:
         return f"{sign.title} is {sign.text(self.value)}, against a usual {sign.text(self.usual)}"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Observation:
+    """The rules ask it the same things many times, so it keeps its answers."""
+
     profile: RadarProfile
     image_signs: Signs = field(default_factory=dict)
     metadata: dict[str, Any] = field(default_factory=dict)
@@ -100,6 +102,8 @@ class Observation:
     """These are the channel's latest products before this one, on any ground, oldest first."""
     reference_vouched: bool = True
     """The reference is not the first image of its patch, or else a person has chosen it."""
+    _usuals: dict[str, Usual | None] = field(default_factory=dict, init=False)
+    _departures: dict[str, Departure | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def signs(self) -> Signs:
@@ -145,17 +149,12 @@ class Observation:
         return self.ner is not None and self.ner.calibrated
 
     def usual(self, name: str) -> Usual | None:
-        return self._usual(name)
-
-    @cached_property
-    def _usual(self) -> Callable[[str], Usual | None]:
-        def usual(name: str) -> Usual | None:
+        if name not in self._usuals:
             healthy = self.healthy
             if name in _OF_THE_COMPARED_GROUND:
                 healthy = [past for past in healthy if self._covers_the_same(past)]
-            return usual_of(healthy, name)
-
-        return cache(usual)
+            self._usuals[name] = usual_of(healthy, name)
+        return self._usuals[name]
 
     @cached_property
     def _part(self) -> dict[str, int]:
@@ -174,6 +173,11 @@ class Observation:
         return self.values[name] - usual.value
 
     def departure(self, name: str) -> Departure | None:
+        if name not in self._departures:
+            self._departures[name] = self._find_departure(name)
+        return self._departures[name]
+
+    def _find_departure(self, name: str) -> Departure | None:
         sign, usual = self.signs.get(name), self.usual(name)
         if sign is None or usual is None:
             return None

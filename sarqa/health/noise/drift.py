@@ -66,10 +66,10 @@ def find_trend(
     """
     if len(samples) < _WINDOWS[0]:
         return None
-    series = np.array(samples)
     # Most of the time the floor is near its expectation, and there is nothing to fit.
-    if np.abs(series[-_WINDOWS[0] :, 1]).max() < tolerance_db / 6:
+    if all(abs(excess_db) < tolerance_db / 6 for _, excess_db in samples[-_WINDOWS[0] :]):
         return None
+    series = np.array(samples)
     for size in sorted({min(size, len(series)) for size in _WINDOWS}, reverse=True):
         if trend := _trend(series[-size:], series[:-size, 1], tolerance_db, already_warned):
             return trend
@@ -268,9 +268,9 @@ def _weight(run: list[_Point]) -> float:
 
 def _with_trend(history: NoiseHistory, points: list[_Point], tolerance_db: float) -> NoiseHistory:
     samples: list[Sample] = [
-        (point.reading.collected_at.timestamp() / 3600, point.excess_db)
+        (point.reading.collected_at.timestamp() / 3600, excess_db)
         for point in points
-        if abs(point.excess_db) <= tolerance_db + 1
+        if abs(excess_db := point.excess_db) <= tolerance_db + 1
     ]
     floors = dict(history.minute_floors)
     for hours, excess_db in samples:
