@@ -1,6 +1,7 @@
 """A whole flight of small products, and then every query with ten flights stored.
 
 Run with `python -m benchmarks.scale`. It exits with 1 if a target is missed.
+With `--pages`, it times only the pages of one large scene, which takes a few minutes.
 """
 
 import argparse
@@ -20,7 +21,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.copies import DAY, copy_flight
+from benchmarks.copies import DAY, copy_flight, spread_flight
 from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.simulate import Fault, Radar, Scene
 from sarqa.store import Database
@@ -31,6 +32,12 @@ START, STEP = datetime(DAY.year, DAY.month, DAY.day, 9, tzinfo=UTC), timedelta(s
 MOST_GROWTH, LEAST_RATE, MOST_MEMORY = 2.0, 0.8, 1.1
 PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products", "/alerts")
 """The console's. They are timed, but have no target: a radar's page counts all its products."""
+
+FLOWN_PATCHES, MOST_SCENE_MS = 50, 333
+"""With `--pages`, so many patches are really flown, and the scene's page has this target."""
+SCENE = "radar_id=n42&scene_id=valley"
+SCENE_PAGES = tuple(f"/scene?{SCENE}{more}" for more in ("", "&page=99", "&quality=spoiled"))
+OTHER_PAGES = ("/v1/scenes", "/radars/n42", f"/map?{SCENE}", f"/reflights?{SCENE}")
 
 SHORT_LISTS = ("alerts", "scenes", "failed", "radar_issue", "patch_id", "reflights")
 """A route with one of these words lists less than a page of items when one flight is stored."""
@@ -145,6 +152,29 @@ def costs_ms(few: Stack, many: Stack, sample: Request) -> dict[str, list[float]]
     return costs
 
 
+def store_large_scene(service: Stack, folder: Path, count: int, names: str) -> None:
+    """Fly a few patches, and copy them until there are ten flights of `count` products."""
+    requests = list(flight(folder, PASSES * FLOWN_PATCHES, video=False))
+    for request in requests:
+        request["patch_id"] = f"{'A1.' if names == 'cells' else ''}r{request['patch_id']}.a0"
+        request["footprint"] = "11.50 48.10, 11.51 48.10, 11.51 48.11, 11.50 48.11"
+        request["flight_id"] = None if names == "patches" else "day0"
+    fly(service, requests)
+    with closing(Database(service.database_url)) as database:
+        spread_flight(database, max(count // len(requests), 2), FLIGHTS)
+
+
+def report_pages(runner: str, service: Stack) -> bool:
+    table, met = Table(runner, "ms", "kB", box=None), True
+    for url in (*SCENE_PAGES, *OTHER_PAGES):
+        answers = [service.api.get(url).raise_for_status() for _ in range(5)]
+        taken_ms = statistics.median(1000 * answer.elapsed.total_seconds() for answer in answers)
+        table.add_row(url, f"{taken_ms:.0f}", f"{len(answers[0].content) / 1000:.0f}")
+        met &= taken_ms <= MOST_SCENE_MS or url not in SCENE_PAGES
+    Console(width=120).print(table)
+    return met
+
+
 def report_flight(runner: str, passes: list[tuple[float, float]]) -> bool:
     """Whether it was level from the second pass, which is the first with pairs."""
     table = Table(runner, *(f"pass {lap + 1}" for lap in range(PASSES)), "last / second", box=None)
@@ -172,6 +202,13 @@ def main() -> None:
     parser.add_argument("--video", action="store_true", help="all frames show one patch")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--flight-only", action="store_true", help="do not time the queries")
+    parser.add_argument(
+        "--pages",
+        choices=("flights", "patches", "cells"),
+        nargs="?",
+        const="flights",
+        help="the products name their flights; or only their patches; or are the cells of an area",
+    )
     options = parser.parse_args()
 
     met = True
@@ -180,6 +217,10 @@ def main() -> None:
             tempfile.TemporaryDirectory(prefix="sarqa-bench-") as name,
             running_stack(runner, Path(name), options.workers) as service,
         ):
+            if options.pages:
+                store_large_scene(service, Path(name), options.products, options.pages)
+                met &= report_pages(runner, service)
+                continue
             requests = list(flight(Path(name), options.products, video=options.video))
             met &= report_flight(runner, fly(service, requests))
             if options.flight_only:

@@ -17,13 +17,13 @@ from sqlalchemy import (
     tuple_,
 )
 
-from sarqa.health.history import LONGEST_PASS
+from sarqa.health.history import LONGEST_PASS, are_of_one_pass
 from sarqa.health.product import Product
 from sarqa.health.reading import EARLIEST, Pair
 from sarqa.store.database import Transaction, insert_or_replace, with_limit
 from sarqa.store.products import ALL, from_row, storable
 from sarqa.store.results import dump_ccd, load_ccd
-from sarqa.store.series import IN_ORDER, Mode, position, same_series, the
+from sarqa.store.series import IN_ORDER, Mode, position, same, same_series, the
 from sarqa.store.tables import UtcTime, pairs, products
 
 _REFERENCE = products.alias()
@@ -42,12 +42,17 @@ _BEFORE = tuple_(*IN_ORDER) < position(products)
 _LATEST_FIRST = [column.desc() for column in IN_ORDER]
 _SERIES = ALL.where(same_series(products))
 _TRUSTED = _SERIES.where(products.c.trusted, products.c.kind == "complex")
+_SINCE_EARLIEST_START = products.c.collected_at >= bindparam("the_earliest_start", type_=UtcTime)
+# Adding "" keeps the planner on the index of patches.
 _SAME_PASS = and_(
-    products.c.pass_id == the(products, "pass_id"),
-    # Adding "" keeps the planner off the index of flights, which holds every patch.
-    products.c.flight_id + "" == the(products, "flight_id"),
-    products.c.collected_at >= bindparam("the_earliest_start", type_=UtcTime),
+    *(products.c[key] + "" == the(products, key) for key in ("flight_id", "pass_id")),
+    _SINCE_EARLIEST_START,
 )
+_FRAMES = ALL.where(
+    same(products, "radar_id", "scene_id", "flight_id", "pass_id", "patch_id"),
+    _SINCE_EARLIEST_START,
+)
+"""The index of passes holds these, with their bearings. They may be of any channel."""
 
 
 def _first(query: Select[*tuple[Any, ...]], column: ColumnElement[Any]) -> ColumnElement[Any]:
@@ -60,11 +65,14 @@ _PASS_START = case(
     (
         _first(_SERIES.where(_BEFORE).order_by(*_LATEST_FIRST), _SAME_PASS),
         _first(
-            _SERIES.where(_SAME_PASS).order_by(products.c.collected_at), products.c.collected_at
+            _FRAMES.where(same_series(products)).order_by(products.c.collected_at),
+            products.c.collected_at,
         ),
     ),
     else_=_AT,
 )
+_JUST_BEFORE = with_limit(_SERIES.where(_BEFORE).order_by(*_LATEST_FIRST), 2)
+"""For most products this finds the same as the next query, in a fraction of the time."""
 _BEFORE_THE_PASS = with_limit(
     _TRUSTED.where(
         products.c.collected_at <= _PASS_START,
@@ -73,13 +81,22 @@ _BEFORE_THE_PASS = with_limit(
     2,
 )
 _APART_DEG = func.abs(products.c.bearing_deg - bindparam("the_bearing_deg", type_=Double))
-_NEAREST_FRAME = with_limit(
-    _TRUSTED.where(_SAME_PASS, products.c.collected_at.between(_PASS_START, _AT)).order_by(
-        func.coalesce(case((_APART_DEG > 180, 360 - _APART_DEG), else_=_APART_DEG), 360),
-        *_LATEST_FIRST,
+_BY_ANGLE = func.coalesce(case((_APART_DEG > 180, 360 - _APART_DEG), else_=_APART_DEG), 360)
+_EARLIER_FRAMES = _FRAMES.where(products.c.collected_at <= _AT)
+_NEAREST_TIMES = with_limit(
+    _EARLIER_FRAMES.with_only_columns(products.c.collected_at).order_by(
+        _BY_ANGLE, _LATEST_FIRST[0]
     ),
-    1,
+    16,
+).correlate(None)
+_NEAREST_OF_A_FEW, _NEAREST_OF_ALL = (
+    with_limit(_TRUSTED.where(_SAME_PASS, among).order_by(_BY_ANGLE, *_LATEST_FIRST), 1)
+    for among in (
+        products.c.collected_at.in_(_NEAREST_TIMES),
+        products.c.collected_at.between(_PASS_START, _AT),
+    )
 )
+"""The first of these finds most references, without reading the rows of the other frames."""
 _LOST_BEFORE = with_limit(
     select(pairs.c.product)
     .join_from(products, pairs)
@@ -95,7 +112,9 @@ _LOST_BEFORE = with_limit(
 
 def likely_reference(tx: Transaction, product: Product) -> Product | None:
     """Return the image that the fold will most likely choose, though it may not be judged yet."""
-    latest = tx.execute(_BEFORE_THE_PASS, _parameters(product)).all()
+    latest = tx.execute(_JUST_BEFORE, _parameters(product)).all()
+    if not all(_will_do(row, product) for row in latest):
+        latest = tx.execute(_BEFORE_THE_PASS, _parameters(product)).all()
     if not latest:
         return None
     last, other = latest[0], latest[-1]
@@ -106,7 +125,8 @@ def likely_reference(tx: Transaction, product: Product) -> Product | None:
     if product.bearing_deg is None or not has_frames:
         return from_row(last)
     parameters = _parameters(from_row(last), bearing_deg=product.bearing_deg)
-    return from_row(tx.execute(_NEAREST_FRAME, parameters).first() or last)
+    nearest = tx.execute(_NEAREST_OF_A_FEW, parameters).first()
+    return from_row(nearest or tx.execute(_NEAREST_OF_ALL, parameters).first() or last)
 
 
 def of_products(tx: Transaction, keys: Collection[int]) -> dict[int, dict[str, Pair]]:
@@ -141,6 +161,10 @@ def save(tx: Transaction, product: Product, reference: Product, pair: Pair) -> N
         "revisions": product.revision + reference.revision,
     }
     tx.execute(insert_or_replace(tx, pairs), row)
+
+
+def _will_do(earlier: Any, product: Product) -> bool:
+    return earlier.trusted and earlier.kind == "complex" and not are_of_one_pass(earlier, product)
 
 
 def _parameters(frame: Product, **more: object) -> dict[str, Any]:

@@ -2,17 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, bindparam, func, select
+from sqlalchemy import ColumnElement, Row, bindparam, exists, func, select
 
 from sarqa.health.product import Product
 from sarqa.store.database import Transaction
 from sarqa.store.paging import Page, matching
-from sarqa.store.products import ALL, from_row, storable
+from sarqa.store.products import ALL, filters_of, from_row, storable
 from sarqa.store.series import IN_ORDER
 from sarqa.store.tables import alert_products, products, radars
 
@@ -58,10 +58,15 @@ class Scope:
     def of_flight(self) -> list[ColumnElement[bool]]:
         return [] if self.flight_id is None else [products.c.flight_id + "" == self.flight_id]
 
+    @property
+    def in_one_flight(self) -> list[ColumnElement[bool]]:
+        """The conditions for one flight over one scene, in the form that their index serves."""
+        return [*replace(self, flight_id=None).conditions, products.c.flight_id == self.flight_id]
+
 
 @dataclass(frozen=True)
 class Span:
-    """A scene, a flight or a pass."""
+    """A scene or a pass."""
 
     name: str
     products: int
@@ -125,49 +130,81 @@ def _from_hex(text: str) -> str:
 
 def scenes(tx: Transaction, scope: Scope) -> list[Span]:
     """The scene that was flown last comes first."""
-    return sorted(_spans(tx, scope, "scene_id"), key=lambda span: span.last_at, reverse=True)
+    return sorted(
+        _spans(tx, "scene_id", scope.conditions), key=lambda span: span.last_at, reverse=True
+    )
 
 
-def flights(tx: Transaction, scope: Scope) -> list[Span]:
-    """List the flights in the order flown. The products that name none count as one flight."""
-    return sorted(_spans(tx, scope, "flight_id"), key=lambda span: (span.last_at, span.name))
+def flight_ids(tx: Transaction, scene: Scope) -> list[str]:
+    """List a scene's flights in the order flown. The products that name none count as one flight.
+
+    Each takes one look-up, so any one product dates it. That of the latest product comes last.
+    """
+    flight_id = products.c.flight_id
+    flown = select(flight_id, _AT).where(*scene.conditions).limit(1)
+    latest = tx.scalar(flown.order_by(_AT.desc()))
+    first = flown.order_by(flight_id)
+    following = first.where(flight_id > bindparam("after"))
+    flown_at: dict[str, datetime] = {}
+    row = tx.execute(first).first()
+    while row:
+        flown_at[row.flight_id] = row.collected_at
+        row = tx.execute(following, {"after": row.flight_id}).first()
+    return sorted(flown_at, key=lambda name: (name == latest, flown_at[name]))
 
 
-def passes(tx: Transaction, scope: Scope) -> list[Span]:
+def passes(tx: Transaction, flight: Scope) -> list[Span]:
     """List the passes in the order flown."""
-    return sorted(_spans(tx, scope, "pass_id"), key=lambda span: (span.first_at, span.name))
+    spans = _spans(tx, "pass_id", flight.in_one_flight)
+    return sorted(spans, key=lambda span: (span.first_at, span.name))
 
 
-def patch_ids(tx: Transaction, scope: Scope) -> list[str]:
-    return list(tx.scalars(select(products.c.patch_id).where(*scope.conditions).distinct()))
+def has_pass(tx: Transaction, flight: Scope, pass_id: str) -> bool:
+    return bool(tx.scalar(select(exists().where(*in_pass(flight, pass_id)))))
+
+
+def in_pass(flight: Scope, pass_id: str) -> list[ColumnElement[bool]]:
+    return [*flight.in_one_flight, products.c.pass_id == pass_id]
+
+
+def patch_ids(tx: Transaction, flight: Scope) -> list[str]:
+    # Joined to '', the column cannot tempt the planner with an index that holds every flight.
+    names = select(products.c.patch_id + "").where(*flight.in_one_flight).distinct()
+    return list(tx.scalars(names))
 
 
 def patches_with(
-    tx: Transaction, scope: Scope, pass_ids: Sequence[str], **equal: str | None
+    tx: Transaction, flight: Scope, shown: Sequence[Span], **equal: str | None
 ) -> set[str]:
     """Return the patches that have a matching product on one of some passes."""
-    # Joined to '', a column has no index that could mislead the planner.
-    wanted = (products.c[key] + "" == value for key, value in equal.items() if value)
-    chosen = *scope.conditions, products.c.pass_id.in_(pass_ids), *wanted
-    return set(tx.scalars(select(products.c.patch_id).where(*chosen).distinct()))
+    filters = filters_of(equal | {"radar_id": flight.radar_id, "scene_id": flight.scene_id})
+    # The narrowest filter's index is read, for the time of those passes.
+    narrowest, *others = ((column, value) for column, value in filters.items() if value)
+    chosen = (
+        narrowest[0] == narrowest[1],
+        *(column + "" == value for column, value in others),
+        *flight.of_flight,
+        (products.c.pass_id + "").in_([span.name for span in shown]),
+        _AT.between(min(span.first_at for span in shown), max(span.last_at for span in shown)),
+    )
+    return set(tx.scalars(select(products.c.patch_id + "").where(*chosen).distinct()))
 
 
 def outcomes(
-    tx: Transaction, scope: Scope, pass_ids: Sequence[str], patches: Sequence[str]
+    tx: Transaction, flight: Scope, pass_ids: Sequence[str], patches: Sequence[str] | None
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """Group products by pass, patch, status, quality and cause.
+    """Group products by pass, patch, status, quality and cause: of some patches, or else of all.
 
-    Each row also has the number of `frames` in its group, and the `key` of the first.
+    Each row also has the number of `frames` in its group, and the first's `key` and `product_id`.
     """
     groups = products.c["pass_id", "patch_id", "status", "quality", "cause"]
     query = select(*groups, func.count().label("frames"), func.min(products.c.id).label("key"))
-    chosen = products.c.pass_id.in_(pass_ids), products.c.patch_id.in_(patches)
-    return tx.execute(query.where(*scope.conditions, *chosen).group_by(*groups)).all()
-
-
-def ids_of(tx: Transaction, keys: Sequence[int]) -> dict[int, str]:
-    rows = tx.execute(select(products.c.id, products.c.product_id).where(products.c.id.in_(keys)))
-    return {row.id: row.product_id for row in rows}
+    query = query.where(*flight.in_one_flight, products.c.pass_id.in_(pass_ids))
+    if patches is not None:
+        query = query.where(products.c.patch_id.in_(patches))
+    found = query.group_by(*groups).subquery()
+    first_id = select(products.c.product_id).where(products.c.id == found.c.key)
+    return tx.execute(select(found, first_id.scalar_subquery().label("product_id"))).all()
 
 
 def first_cited(tx: Transaction, scope: Scope, alert: int) -> list[Product]:
@@ -176,9 +213,9 @@ def first_cited(tx: Transaction, scope: Scope, alert: int) -> list[Product]:
     return list(map(from_row, tx.execute(cited.order_by(*IN_ORDER).limit(1))))
 
 
-def _spans(tx: Transaction, scope: Scope, column: str) -> list[Span]:
+def _spans(tx: Transaction, column: str, conditions: Sequence[ColumnElement[bool]]) -> list[Span]:
     query = select(products.c[column], func.count(), func.min(_AT), func.max(_AT))
-    return [Span(*row) for row in tx.execute(query.where(*scope.conditions).group_by(column))]
+    return [Span(*row) for row in tx.execute(query.where(*conditions).group_by(column))]
 
 
 def count_outcomes(tx: Transaction, scope: Scope) -> dict[str, int]:

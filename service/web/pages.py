@@ -133,10 +133,10 @@ def scene_page(
         first = max(min(chosen - MAP_ROWS // 2, len(pass_ids) - MAP_ROWS), 0)
         shown = slice(first, first + MAP_ROWS)
         wanted = {"quality": query.quality, "cause": query.cause}
+        matching = all_patches = scenes.patch_ids(tx, scope)
         if any(wanted.values()):
-            patch_ids = in_natural_order(scenes.patches_with(tx, scope, pass_ids[shown], **wanted))
-        else:
-            patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
+            matching = list(scenes.patches_with(tx, scope, passes[shown], **wanted))
+        patch_ids = in_natural_order(matching)
         patch_index = patch_ids.index(query.patch_id) if query.patch_id in patch_ids else 0
         page_count = max(math.ceil(len(patch_ids) / MAP_COLUMNS), 1)
         page = min(query.page or patch_index // MAP_COLUMNS + 1, page_count)
@@ -144,7 +144,7 @@ def scene_page(
         qualities = quality_map(tx, scope, passes[shown], patch_ids)
         values = {
             "map": qualities,
-            "grids": ground_grids(tx, scope, passes[chosen]),
+            "grids": ground_grids(tx, scope, pass_ids[chosen], all_patches),
             "pairs": pairs_of_pass(tx, qualities, pass_ids[chosen]),
             "profile": radars.profile(tx, query.radar_id),
         }
@@ -236,7 +236,7 @@ def _is_heard(radar_id: str, receivers: Sequence[Receiver]) -> bool:
 
 def _flights_and_scope(tx: Transaction, query: SceneQuery) -> tuple[list[str], Scope]:
     scene = Scope(query.radar_id, query.scene_id)
-    flight_ids = [span.name for span in scenes.flights(tx, scene)]
+    flight_ids = scenes.flight_ids(tx, scene)
     if not flight_ids:
         raise HTTPException(HTTPStatus.NOT_FOUND, "that radar has no product of that scene")
     if query.flight_id in flight_ids:
@@ -244,6 +244,6 @@ def _flights_and_scope(tx: Transaction, query: SceneQuery) -> tuple[list[str], S
     latest_first = [replace(scene, flight_id=flight_id) for flight_id in flight_ids[::-1]]
     if query.pass_id and len(flight_ids) > 1:
         for scope in latest_first:
-            if query.pass_id in (span.name for span in scenes.passes(tx, scope)):
+            if scenes.has_pass(tx, scope, query.pass_id):
                 return flight_ids, scope
     return flight_ids, latest_first[0]

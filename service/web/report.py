@@ -87,7 +87,7 @@ class Selection(StrictModel):
 @dataclass(frozen=True)
 class _SceneSection:
     span: Span
-    flights: list[Span]
+    flight_ids: list[str]
     pass_count: int
     patch_count: int
     maps: list[QualityMap]
@@ -231,16 +231,15 @@ def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
 
     The map is of the last flight, since the passes of several may have the same ids.
     """
-    flights = scenes.flights(tx, scope)
-    scope = replace(scope, flight_id=flights[-1].name)
+    flight_ids = scenes.flight_ids(tx, scope)
+    scope = replace(scope, flight_id=flight_ids[-1])
     passes = scenes.passes(tx, scope)
     patch_ids = in_natural_order(scenes.patch_ids(tx, scope))
     shown = passes[-3 * MAP_ROWS :]
     pass_ids = [pass_span.name for pass_span in shown]
     if len(patch_ids) > MAP_COLUMNS:
         spoiled, unknown = (
-            scenes.patches_with(tx, scope, pass_ids, quality=name)
-            for name in ("spoiled", "unknown")
+            scenes.patches_with(tx, scope, shown, quality=name) for name in ("spoiled", "unknown")
         )
         patch_ids.sort(key=lambda patch_id: (patch_id not in spoiled, patch_id not in unknown))
     maps = [
@@ -250,4 +249,4 @@ def _scene_section(tx: Transaction, scope: Scope, span: Span) -> _SceneSection:
     flawed = [pass_id for pass_id in pass_ids if maps[0].causes_of(pass_id)]
     charted = flawed[:MAX_CHARTED_PASSES] or pass_ids[-1:]
     charts = {pass_id: pairs_of_pass(tx, maps[0], pass_id) for pass_id in charted}
-    return _SceneSection(span, flights, len(passes), len(patch_ids), maps, charts)
+    return _SceneSection(span, flight_ids, len(passes), len(patch_ids), maps, charts)

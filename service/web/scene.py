@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from typing import Any
 
 from sarqa.causes import Cause
@@ -20,6 +19,7 @@ MAP_ROWS = 12
 
 _WORST_FIRST = ("spoiled", "failed", "unknown", "waiting", "usable", "withdrawn")
 _MAX_ALERTS_OF_A_PASS = 10
+_NUMBER = re.compile("([0-9]+)")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Cell:
     frames: int
     key: int
     """This is the database key of the product that is shown."""
-    product_id: str = ""
+    product_id: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class QualityMap:
     """The key is the pass and the patch."""
     faults: dict[str, list[Alert]]
     """These are the critical alerts that rest on each pass."""
+
+    def row(self, pass_id: str) -> list[tuple[str, Cell | None]]:
+        return [(name, self.cells.get((pass_id, name))) for name in self.patch_ids]
 
     def causes_of(self, pass_id: str) -> Counter[Cause | None]:
         """Count the spoiled patches of a pass."""
@@ -59,16 +62,21 @@ class GroundGrid:
     cells: dict[tuple[int, int], tuple[str, Cell]]
     """The key is the cell's number in range and in azimuth. The value begins with its patch."""
 
+    def row(self, in_range: int) -> list[tuple[str, Cell | None]]:
+        return [self.cells.get((in_range, azimuth), ("", None)) for azimuth in self.azimuths]
 
-def ground_grids(tx: Transaction, scope: Scope, one_pass: Span) -> list[GroundGrid]:
-    """Lay out the qualities of a pass over the cells that its scene has been cut into."""
-    places = {name: cell_of(name) for name in scenes.patch_ids(tx, scope)}
-    cut = {name: place for name, place in places.items() if place}
-    shown = quality_map(tx, scope, [one_pass], list(cut)).cells if cut else {}
+
+def ground_grids(
+    tx: Transaction, scope: Scope, pass_id: str, patch_ids: Sequence[str]
+) -> list[GroundGrid]:
+    """Lay out the qualities of a pass over those of a scene's patches that are cells."""
+    cut = {name: place for name in patch_ids if (place := cell_of(name))}
+    shown = _cells(tx, scope, [pass_id], None) if cut else {}
     by_area: dict[str, dict[tuple[int, int], tuple[str, Cell]]] = {}
     for (_, patch_id), cell in shown.items():
-        area, in_range, in_azimuth = cut[patch_id]
-        by_area.setdefault(area, {})[in_range, in_azimuth] = patch_id, cell
+        if patch_id in cut:
+            area, in_range, in_azimuth = cut[patch_id]
+            by_area.setdefault(area, {})[in_range, in_azimuth] = patch_id, cell
     grids = []
     for area in in_natural_order(by_area):
         ranges, azimuths = (sorted(set(numbers)) for numbers in zip(*by_area[area], strict=True))
@@ -91,7 +99,7 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
     """Sort so that "2" comes before "10"."""
 
     def parts(name: str) -> list[Any]:
-        pieces: list[Any] = re.split("([0-9]+)", name)
+        pieces: list[Any] = _NUMBER.split(name)
         pieces[1::2] = map(int, pieces[1::2])
         return pieces
 
@@ -101,42 +109,35 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
 def quality_map(
     tx: Transaction, scope: Scope, passes: Sequence[Span], patch_ids: Sequence[str]
 ) -> QualityMap:
-    faults = {span.name: _critical_alerts(tx, scope, span) for span in passes}
+    faults = {span.name: _critical_alerts(tx, scope, span.name) for span in passes}
+    return QualityMap(passes, patch_ids, _cells(tx, scope, list(faults), patch_ids), faults)
+
+
+def _cells(
+    tx: Transaction, scope: Scope, pass_ids: Sequence[str], patch_ids: Sequence[str] | None
+) -> dict[tuple[str, str], Cell]:
     cells: dict[tuple[str, str], Cell] = {}
-    for row in scenes.outcomes(tx, scope, [span.name for span in passes], patch_ids):
-        place = row.pass_id, row.patch_id
-        cell = Cell(mark_of(row.status, row.quality), row.cause, row.frames, row.key)
-        if other := cells.get(place):
+    for pass_id, patch_id, status, quality, *rest in scenes.outcomes(
+        tx, scope, pass_ids, patch_ids
+    ):
+        cell = Cell(mark_of(status, quality), *rest)
+        if other := cells.get((pass_id, patch_id)):
             worse = min(cell, other, key=lambda candidate: _WORST_FIRST.index(candidate.mark))
             cell = replace(worse, frames=cell.frames + other.frames)
-        cells[place] = cell
-    ids = scenes.ids_of(tx, [cell.key for cell in cells.values()])
-    with_ids = {place: replace(cell, product_id=ids[cell.key]) for place, cell in cells.items()}
-    return QualityMap(passes, patch_ids, with_ids, faults)
+        cells[pass_id, patch_id] = cell
+    return cells
 
 
-def _during(scope: Scope, one_pass: Span) -> Scope:
-    until = one_pass.last_at + timedelta(microseconds=1)
-    return replace(scope, since=one_pass.first_at, until=until)
-
-
-def _critical_alerts(tx: Transaction, scope: Scope, one_pass: Span) -> list[Alert]:
+def _critical_alerts(tx: Transaction, scope: Scope, pass_id: str) -> list[Alert]:
     """Return the latest critical alert of each kind and cause that rests on a pass."""
-    during = _during(scope, one_pass)
-    found = {}
-    for alert in reversed(alerts.citing(tx, *during.conditions, limit=_MAX_ALERTS_OF_A_PASS)):
-        key = alerts.key_of(tx, alert.alert_id)
-        if key is None or alert.severity != "critical":
-            continue
-        # One late product can stretch the time of a pass over that of others.
-        if any(cited.pass_id == one_pass.name for cited in scenes.first_cited(tx, during, key)):
-            found[alert.kind, alert.cause] = alert
-    return list(found.values())
+    citing = alerts.citing(tx, *scenes.in_pass(scope, pass_id), limit=_MAX_ALERTS_OF_A_PASS)
+    critical = (alert for alert in reversed(citing) if alert.severity == "critical")
+    return list({(alert.kind, alert.cause): alert for alert in critical}.values())
 
 
 def pairs_of_pass(tx: Transaction, shown: QualityMap, pass_id: str) -> list[Product | None]:
     """Return each patch's product if its pair was measured. The list is empty if none was."""
-    cells = [shown.cells.get((pass_id, patch_id)) for patch_id in shown.patch_ids]
+    cells = [cell for _, cell in shown.row(pass_id)]
     found = products.by_key(tx, [cell.key for cell in cells if cell])
     paired = {
         key: product
