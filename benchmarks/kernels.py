@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.comparison import Comparison, report
-from sarqa.ccd import measure_ccd, register
+from sarqa.ccd import map_ccd, measure_ccd, register
 from sarqa.noise import measure_ner
 from sarqa.products import Image
 from sarqa.simulate import Fault, Radar, Scene
@@ -88,6 +88,12 @@ def comparisons() -> list[Comparison]:
             lambda: sarpy_coherence(a, b, 7),
             tolerance=0.002,
             target_speedup=20,
+        ),
+        Comparison(
+            "the same, on the grid / with every window and the maps",
+            lambda: measure_ccd(fresh(a), fresh(b), window_px=7).mean_coherence,
+            lambda: map_ccd(fresh(a), fresh(b), window_px=7).result.mean_coherence,
+            tolerance=0.001,
         ),
         Comparison(
             "NER / OpenCV",

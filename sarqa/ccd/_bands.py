@@ -20,7 +20,8 @@ _BANDS = 5
 _LEAST_LINES = 64
 _LEAST_WINDOWS = 4
 """A band is at least this many lines wide, and this many coherence windows."""
-_DARK_DENSITY = 0.1
+_DARK_DENSITY = 0.3
+"""Dark ground gets this share of the bands that as much lit ground would."""
 
 
 @dataclass(frozen=True, eq=False)
