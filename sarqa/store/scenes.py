@@ -168,9 +168,9 @@ def in_pass(flight: Scope, pass_id: str) -> list[ColumnElement[bool]]:
 
 
 def patch_ids(tx: Transaction, flight: Scope) -> list[str]:
-    # Joined to '', the column cannot tempt the planner with an index that holds every flight.
-    names = select(products.c.patch_id + "").where(*flight.in_one_flight).distinct()
-    return list(tx.scalars(names))
+    # The index of passes gives these in order, which is quicker than to hash every product's patch.
+    flown = select(*products.c["pass_id", "patch_id"]).where(*flight.in_one_flight).distinct()
+    return list(tx.scalars(select(flown.subquery().c.patch_id).distinct()).all())
 
 
 def patches_with(
