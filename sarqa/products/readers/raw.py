@@ -15,6 +15,8 @@ from sarqa.products._errors import ProductError
 from sarqa.products.readers.stored import Index, StoredArray
 from sarqa.products.source import ReadInto
 
+_CACHE_LINE_BYTES = 64
+
 
 class ByteSource(Protocol):
     """A `Source`, or a `Deflated` part of one."""
@@ -65,6 +67,17 @@ def _last_item_offset(shape: Sequence[int], strides: Sequence[int]) -> int:
     return sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
 
 
+def _aligned_bytes(count: int) -> NDArray[np.uint8]:
+    """Return memory that starts on a cache line.
+
+    NumPy's may start 16 bytes into a page. An AMD processor took three times as long to copy a
+    file's pages there.
+    """
+    memory = np.empty(count + _CACHE_LINE_BYTES, np.uint8)
+    first = -memory.ctypes.data % _CACHE_LINE_BYTES
+    return memory[first : first + count]
+
+
 def _read_array(
     source: ByteSource, offset: int, dtype: np.dtype[Any], strides: Sequence[int], index: Index
 ) -> NDArray[Any]:
@@ -85,7 +98,7 @@ def _read_array(
                 start + step * strides[axis] for step in range(shape[axis]) for start in starts
             ]
 
-    runs = np.empty((len(starts), run_bytes), np.uint8)
+    runs = _aligned_bytes(len(starts) * run_bytes).reshape(len(starts), run_bytes)
     with source.reading() as read_into:
         for buffer, start in zip(runs, starts, strict=True):
             read_into(buffer.data, start)
