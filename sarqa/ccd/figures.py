@@ -119,32 +119,12 @@ class CoherenceEstimator:
         sides = list(zip(pair.repeat.shape, window, strict=True))
         possible_windows = math.prod(size - side + 1 for size, side in sides)
         grid_windows = math.prod(size // side for size, side in sides)
-        guarded = self.method == "guarded"
-        needs_every_window = not guarded or own_ccd.size or coherence_out.size
+        needs_every_window = self.method == "paper" or own_ccd.size or coherence_out.size
         if grid_windows >= _LEAST_GRID_WINDOWS and not needs_every_window:
-            totals = tuple(
-                total * possible_windows / grid_windows for total in self.grid(pair).totals()
-            )
+            stands_for = possible_windows / grid_windows
+            totals = tuple(total * stands_for for total in self.grid(pair).totals())
         else:
-            gains = unit_gain(pair.reference), unit_gain(pair.repeat)
-            first, second = (
-                np.clip(weight / gain**2, 1e-20, 1e20).astype(np.float32)
-                for weight, gain in zip(self._weights(pair, window), gains, strict=True)
-            )
-            totals = scan(
-                pair.reference.pixels.view(np.float32),
-                pair.repeat.pixels.view(np.float32),
-                ALL_VALID if pair.valid is None else pair.valid,
-                gains,
-                pair.fringe,
-                window,
-                (first, second),
-                guarded,
-                float(self.thresholds.low_coherence),
-                own_ccd,
-                coherence_out,
-                class_out,
-            )
+            totals = self._slide(pair, window, own_ccd, coherence_out, class_out)
         counts, coherence_sums, level_sums = totals
         return WindowTotals(
             counts=counts,
@@ -160,6 +140,34 @@ class CoherenceEstimator:
     def grid(self, pair: Aligned) -> Grid:
         window = self.window_size(pair.reference.metadata, pair.repeat.metadata)
         return Grid.of(pair, window, self._weights(pair, window), self.thresholds.low_coherence)
+
+    def _slide(
+        self,
+        pair: Aligned,
+        window: tuple[int, int],
+        own_ccd: Floats,
+        coherence_out: Floats,
+        class_out: NDArray[np.uint8],
+    ) -> tuple[Doubles, Doubles, Doubles]:
+        gains = unit_gain(pair.reference), unit_gain(pair.repeat)
+        first, second = (
+            np.clip(weight / gain**2, 1e-20, 1e20).astype(np.float32)
+            for weight, gain in zip(self._weights(pair, window), gains, strict=True)
+        )
+        return scan(
+            pair.reference.pixels.view(np.float32),
+            pair.repeat.pixels.view(np.float32),
+            ALL_VALID if pair.valid is None else pair.valid,
+            gains,
+            pair.fringe,
+            window,
+            (first, second),
+            self.method == "guarded",
+            float(self.thresholds.low_coherence),
+            own_ccd,
+            coherence_out,
+            class_out,
+        )
 
     def _weights(self, pair: Aligned, window: tuple[int, int]) -> list[Doubles]:
         images = pair.reference, pair.repeat

@@ -1,4 +1,4 @@
-"""Compute the coherence, both masks and their totals in one pass over a pair."""
+"""Slide the window over every pixel of a pair, for the coherence, both masks and their totals."""
 
 import numpy as np
 from numpy.typing import NDArray
