@@ -92,7 +92,11 @@ class Image:
     def without_fill(self, scene: float | None = None) -> Self:
         """Also mask the fill that the pixels show. For `scene`, see `find_valid`."""
         valid = find_valid(self.pixels, self.valid, scene, self.grid)
-        return self if valid is self.valid else replace(self, valid=valid)
+        if valid is self.valid:
+            return self
+        image = replace(self, valid=valid)
+        vars(image)["grid"] = self.grid if valid is None else self.grid.within(self.pixels, valid)
+        return image
 
     def read(self) -> Self:
         """Return the image itself, so that it can be used wherever a `ProductFile` can."""

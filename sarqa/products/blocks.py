@@ -16,6 +16,8 @@ LEAST_POOLED_PX = 1 << 20
 """A smaller image takes so little time that a search may sum it again, in any blocks it likes."""
 
 _ROWS_AT_ONCE = 4
+_WITHOUT_SIGNS = np.uint64(0x7FFF_FFFF_7FFF_FFFF)
+"""Of these bits, a pixel that is zero has none."""
 
 _Sums = TypeVar("_Sums", Doubles, Floats)
 
@@ -44,10 +46,17 @@ class Blocks:
             pool(self.zeros, *factors),
         )
 
+    def within(self, pixels: Pixels, valid: Mask) -> "Blocks":
+        """Return the totals with more fill left out. Only its blocks are summed again."""
+        totals = self.power.copy(), self.pixels.copy(), self.zeros.copy()
+        pixels, valid = np.ascontiguousarray(pixels), np.ascontiguousarray(valid)
+        _leave_out_fill(pixels, valid, *self.size, *totals)
+        return Blocks(self.size, *totals)
+
 
 def sum_blocks(pixels: Pixels, valid: Mask | None, size: tuple[int, int]) -> Blocks:
-    mask = ALL_VALID if valid is None else np.ascontiguousarray(valid)
-    return Blocks(size, *_sum_blocks(np.ascontiguousarray(pixels).view(np.float32), mask, *size))
+    blocks = Blocks(size, *_sum_blocks(np.ascontiguousarray(pixels).view(np.float32), *size))
+    return blocks if valid is None else blocks.within(pixels, valid)
 
 
 @kernel
@@ -67,7 +76,7 @@ def pool(values: _Sums, height: int, width: int) -> _Sums:
 
 
 @kernel
-def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubles, Floats, Floats]:
+def _sum_blocks(iq: Floats, height: int, width: int) -> tuple[Doubles, Floats, Floats]:
     rows, cols = iq.shape[0], iq.shape[1] // 2
     shape = (-(-rows // height), -(-cols // width))
     power = np.empty(shape, np.float64)
@@ -76,19 +85,15 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
     # Summing down the columns first keeps the inner loop long enough to vectorise.
     columns = np.zeros(shape[1] * width, np.float64)
     counts = np.zeros(shape[1] * width, np.float32)
-    all_valid = np.ones(cols, np.bool_)
+    bits = iq.view(np.uint64)
 
     for block_row in range(shape[0]):
         first, last = block_row * height, min((block_row + 1) * height, rows)
         columns[:] = 0
-        has_fill = valid.size > 0 and _has_fill(valid[first:last].reshape(-1))
         has_zeros = False
         row = first
         while row < last:
-            if has_fill:
-                has_zeros |= _add_valid_powers(iq[row], valid[row], columns)
-                row += 1
-            elif last - row >= _ROWS_AT_ONCE:
+            if last - row >= _ROWS_AT_ONCE:
                 has_zeros |= _add_powers(iq[row:], _ROWS_AT_ONCE, columns)
                 row += _ROWS_AT_ONCE
             else:
@@ -98,29 +103,51 @@ def _sum_blocks(iq: Floats, valid: Mask, height: int, width: int) -> tuple[Doubl
 
         pixels[block_row] = (last - first) * width
         pixels[block_row, -1] = (last - first) * (cols - (shape[1] - 1) * width)
-        if has_fill:
-            counts[:] = 0
-            for row in range(first, last):
-                keep = valid[row]
-                for col in range(cols):
-                    counts[col] += keep[col]
-            _add_runs(counts, width, pixels[block_row])
         if has_zeros:
             counts[:] = 0
             for row in range(first, last):
-                line, keep = iq[row], valid[row] if valid.size else all_valid
+                line = bits[row]
                 for col in range(cols):
-                    counts[col] += keep[col] & (line[2 * col] == 0) & (line[2 * col + 1] == 0)
+                    counts[col] += np.float32(line[col] & _WITHOUT_SIGNS == 0)
             _add_runs(counts, width, zeros[block_row])
     return power, pixels, zeros
 
 
 @kernel
-def _has_fill(valid: Mask) -> bool:
-    found = False
-    for col in range(valid.size):
-        found |= not valid[col]
-    return found
+def _leave_out_fill(
+    image: Pixels,
+    valid: Mask,
+    height: int,
+    width: int,
+    power: Doubles,
+    pixels: Floats,
+    zeros: Floats,
+) -> None:
+    rows, cols = valid.shape
+    columns, counts = np.zeros(power.shape[1] * width, np.float32), np.empty_like(pixels[0])
+    for down in range(len(power)):
+        first, last = down * height, min((down + 1) * height, rows)
+        columns[:] = 0
+        for row in range(first, last):
+            keep = valid[row]
+            for col in range(cols):
+                columns[col] += np.float32(keep[col])
+        _add_runs(columns, width, counts)
+        for across, count in enumerate(counts):
+            if count == pixels[down, across]:
+                continue
+            total, zero_count = 0.0, 0
+            for row in range(first, last if count else first):
+                for col in range(across * width, min((across + 1) * width, cols)):
+                    if valid[row, col]:
+                        pixel = image[row, col]
+                        total += np.float64(pixel.real) ** 2 + np.float64(pixel.imag) ** 2
+                        zero_count += pixel == 0
+            power[down, across], pixels[down, across], zeros[down, across] = (
+                total,
+                count,
+                zero_count,
+            )
 
 
 @kernel
@@ -137,17 +164,6 @@ def _add_powers(iq: Floats, rows: int, sums: Doubles) -> bool:
             total += power
             has_zeros |= power == 0
         sums[col] += total
-    return has_zeros
-
-
-@kernel
-def _add_valid_powers(iq: Floats, valid: Mask, sums: Doubles) -> bool:
-    """Work like `_add_powers` on the valid pixels of one row, which is much slower."""
-    has_zeros = False
-    for col in range(valid.size):
-        power = np.float64(iq[2 * col]) ** 2 + np.float64(iq[2 * col + 1]) ** 2
-        sums[col] += power if valid[col] else 0.0
-        has_zeros |= valid[col] & (power == 0)
     return has_zeros
 
 

@@ -19,6 +19,7 @@ _MIN_LONG_SHARE = 0.9
 _MAX_ROUNDING_STEP = 0.4
 _MIN_PLATEAU_RIM_SHARE = 0.8
 
+_STRETCH_PX = 128
 _BLOCK_PX = 8
 # A block this far below the scene is faint enough to be fill. Multiplicative noise keeps real
 # shadows within about 35 dB of the scene around them.
@@ -102,25 +103,42 @@ def _is_constant(pixels: Pixels, top: int, left: int, height: int, width: int) -
 @kernel
 def _outside_runs(iq: Floats, fill_real: np.float32, fill_imag: np.float32, min_run: int) -> Mask:
     rows, cols = iq.shape[0], iq.shape[1] // 2
-    valid = np.empty((rows, cols), np.bool_)
-    column_runs = np.zeros(cols, np.int64)
+    valid = np.ones((rows, cols), np.bool_)
+    # A run down a column goes on only if the row before has added to it.
+    column_runs, last_rows = np.zeros(cols, np.int64), np.zeros(cols, np.int64)
     for row in range(rows):
         line = iq[row]
         row_run = 0
-        for col in range(cols):
-            real, imag = line[2 * col], line[2 * col + 1]
-            if real != fill_real or imag != fill_imag:
-                valid[row, col] = np.isfinite(real) and np.isfinite(imag)
-                row_run = column_runs[col] = 0
+        for first in range(0, cols, _STRETCH_PX):
+            last = min(first + _STRETCH_PX, cols)
+            if not _may_hold_fill(line[2 * first : 2 * last], fill_real):
+                row_run = 0
                 continue
-            row_run += 1
-            column_runs[col] += 1
-            valid[row, col] = row_run < min_run and column_runs[col] < min_run
-            if row_run == min_run:
-                valid[row, col + 1 - min_run : col] = False
-            if column_runs[col] == min_run:
-                valid[row + 1 - min_run : row, col] = False
+            for col in range(first, last):
+                real, imag = line[2 * col], line[2 * col + 1]
+                if real != fill_real or imag != fill_imag:
+                    valid[row, col] = np.isfinite(real) and np.isfinite(imag)
+                    row_run = 0
+                    continue
+                row_run += 1
+                column_runs[col] = column_runs[col] + 1 if last_rows[col] == row - 1 else 1
+                last_rows[col] = row
+                valid[row, col] = row_run < min_run and column_runs[col] < min_run
+                if row_run == min_run:
+                    valid[row, col + 1 - min_run : col] = False
+                if column_runs[col] == min_run:
+                    valid[row + 1 - min_run : row, col] = False
     return valid
+
+
+@kernel
+def _may_hold_fill(parts: Floats, fill_real: np.float32) -> bool:
+    """This loop vectorises, and dismisses most of an image."""
+    found = False
+    for col in range(parts.size // 2):
+        real, imag = parts[2 * col], parts[2 * col + 1]
+        found |= (real == fill_real) | (not abs(real) + abs(imag) < np.float32(np.inf))
+    return found
 
 
 def find_valid(
@@ -146,8 +164,8 @@ def find_valid(
     # A whole image of one value is a test pattern, and not the fill around a scene.
     if varying is not None and (is_crop or _both(valid, varying).any()):
         valid = _both(valid, varying)
-    if valid is not declared:
-        blocks = sum_blocks(pixels, valid, size)
+    if valid is not None and valid is not declared:
+        blocks = blocks.within(pixels, valid)
 
     scene = scene or _bright_level(blocks)
     if scene:

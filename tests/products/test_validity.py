@@ -53,6 +53,27 @@ def test_zero_runs_match_a_binary_opening(shape, run, seed):
     np.testing.assert_array_equal(outside_runs(pixels, 0, run), ~fill)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_fill_in_a_wide_image_is_found_and_left_out_of_its_grid(seed):
+    pixels, rng = speckle((40, 700), seed), np.random.default_rng(seed)
+    for row, col, rows, cols in rng.integers((0, 0, 1, 1), (40, 700, 11, 11), (30, 4)):
+        pixels[row : row + rows, col : col + cols] = -0.0
+    pixels[3, 124:132] = pixels[5, 121:128] = pixels[5, 256] = 0
+    pixels[20, 300], pixels[30, 699] = complex(1, np.nan), -np.inf
+    fill = ~np.isfinite(pixels)
+    for run in ((1, 8), (8, 1)):
+        fill |= ndimage.binary_opening(pixels == 0, np.ones(run))
+    np.testing.assert_array_equal(outside_runs(pixels, 0), ~fill)
+
+    image = replace(Image.from_array(pixels), valid=None).without_fill()
+    kept = np.where(image.valid, pixels, 0).astype(complex)
+    totals = np.abs(kept) ** 2, image.valid, image.valid & (pixels == 0)
+    np.testing.assert_allclose(
+        [image.grid.power, image.grid.pixels, image.grid.zeros],
+        np.reshape(totals, (3, 10, 4, 175, 4)).sum(axis=(2, 4)),
+    )
+
+
 @pytest.mark.parametrize("fill", [0, np.nan, np.inf])
 @pytest.mark.parametrize("where", [np.s_[:, :37], np.s_[99:, :], np.s_[30:50, 40:45]])
 def test_fill_is_masked_to_the_pixel(fill, where):
