@@ -50,7 +50,8 @@ class Blocks:
         """Return the totals with more fill left out. Only its blocks are summed again."""
         totals = self.power.copy(), self.pixels.copy(), self.zeros.copy()
         pixels, valid = np.ascontiguousarray(pixels), np.ascontiguousarray(valid)
-        _leave_out_fill(pixels, valid, *self.size, *totals)
+        height, width = self.size
+        _leave_out_fill(pixels, valid, height, width, *totals)
         return Blocks(self.size, *totals)
 
 
