@@ -6,7 +6,7 @@ PINNED := --quiet --constraint constraints.txt
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-long lint bench bundle pins clean
+.PHONY: install demo test test-long test-all lint bench bundle pins clean
 
 install: $(VENV)/.sarqa
 
@@ -17,9 +17,10 @@ demo: $(VENV)/.sarqa
 # freed arrays, which the kernel would otherwise clear again and again.
 test: TIER := --numprocesses 3 -m 'not long'
 test-long: TIER := --numprocesses 5 -m long
-test test-long: export MALLOC_MMAP_THRESHOLD_ := 33554432
-test test-long: export MALLOC_TRIM_THRESHOLD_ := 67108864
-test test-long: $(VENV)/.dev
+test-all: TIER := --numprocesses 5
+test test-long test-all: export MALLOC_MMAP_THRESHOLD_ := 33554432
+test test-long test-all: export MALLOC_TRIM_THRESHOLD_ := 67108864
+test test-long test-all: $(VENV)/.dev
 	$(BIN)/python -m tests.support.warm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(TIER) --dist loadgroup --no-loadscope-reorder \
 		-p no:schemathesis $(ARGS)
