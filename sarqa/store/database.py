@@ -1,7 +1,6 @@
 """Connections and transactions, made to behave alike on SQLite and PostgreSQL."""
 
 import functools
-import json
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -9,7 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from pydantic_core import PydanticSerializationError, from_json, to_json
 from sqlalchemy import (
     URL,
     Connection,
@@ -216,36 +214,14 @@ def wal_is_safe(version: tuple[int, ...]) -> bool:
     )
 
 
-def _write_json(value: object) -> str:
-    """Pydantic is several times as fast as the standard library, but refuses broken Unicode."""
-    try:
-        return to_json(value).decode()
-    except PydanticSerializationError:
-        return json.dumps(value)
-
-
-def _read_json(text: str | bytes) -> object:
-    try:
-        return from_json(text)
-    except ValueError:
-        return json.loads(text)
-
-
-_create_engine = functools.partial(
-    create_engine,
-    max_overflow=-1,
-    hide_parameters=True,
-    json_serializer=_write_json,
-    json_deserializer=_read_json,
-)
-
-
 def _postgresql_engine(url: URL, kept_connections: int) -> Engine:
     timeouts = {key: value for key, value in _DEAD_HOST_TIMEOUTS.items() if key not in url.query}
-    engine = _create_engine(
+    engine = create_engine(
         url,
         pool_size=kept_connections,
         pool_use_lifo=True,
+        max_overflow=-1,
+        hide_parameters=True,
         connect_args=timeouts | {"client_encoding": "UTF8"},
     )
 
@@ -276,8 +252,10 @@ def _postgresql_engine(url: URL, kept_connections: int) -> Engine:
 
 
 def _sqlite_engine(url: URL) -> Engine:
-    engine = _create_engine(
+    engine = create_engine(
         url,
+        max_overflow=-1,
+        hide_parameters=True,
         connect_args={"timeout": _BUSY_TIMEOUT_S, "isolation_level": None},
     )
 

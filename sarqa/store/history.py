@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Table, Text, cast, or_, select, tuple_
+from sqlalchemy import ColumnElement, Table, Text, cast, select, tuple_
 
 from sarqa.health.evidence.finding import Evidence
 from sarqa.health.indicators import IndicatorReading
@@ -97,9 +97,7 @@ def indicator_between(
 ) -> list[IndicatorReading]:
     """Return the latest readings in a span of time that have a value, oldest first."""
     column = readings.c.indicators
-    # Rows of earlier releases have a space after the colon.
-    spellings = f'"indicator":"{indicator}"', f'"indicator": "{indicator}"'
-    has_it = column.is_not(None), or_(*map(cast(column, Text).contains, spellings))
+    has_it = column.is_not(None), cast(column, Text).contains(f'"indicator": "{indicator}"')
     query = past.narrow(select(column), EARLIEST, *has_it, *_between(since, until))
     rows = past.run(query.order_by(*LATEST_FIRST), limit)
     found = _INDICATORS.validate_python([item for row in rows[::-1] for item in row.indicators])
