@@ -59,9 +59,9 @@ def match_focus(reference: Image, repeat: Image) -> Focused:
 
 def find_blur(bands: Sequence[Aligned], range_axis: int) -> Blur:
     """Return the repeat's phase error against the reference, from some bands of their range."""
-    a, b = map(
-        np.concatenate, zip(*(_sampled_lines(band, range_axis) for band in bands), strict=True)
-    )
+    strips = _MOST_STRIPS if len(bands) == 1 else 1
+    sampled = [_sampled_lines(band, range_axis, strips) for band in bands]
+    a, b = map(np.concatenate, zip(*sampled, strict=True))
     a *= unit_gain(bands[0].reference)
     b *= unit_gain(bands[0].repeat)
     centre = band_centre(b)[1]
@@ -72,12 +72,12 @@ def find_blur(bands: Sequence[Aligned], range_axis: int) -> Blur:
     return _blur_of(np.angle(common), np.abs(common), centre)
 
 
-def _sampled_lines(band: Aligned, range_axis: int) -> tuple[Pixels, Pixels]:
+def _sampled_lines(band: Aligned, range_axis: int, strips: int) -> tuple[Pixels, Pixels]:
     """Return evenly spread strips of both images, without fill and without the fringe in range."""
     size = band.repeat.shape[range_axis]
     lines = np.arange(size // BLOCK_PX * BLOCK_PX or size)
-    if size > _MOST_STRIPS * STRIP_LINES:
-        starts = np.linspace(0, size - STRIP_LINES, _MOST_STRIPS).astype(np.intp)
+    if size > strips * STRIP_LINES:
+        starts = (2 * np.arange(strips) + 1) * size // (2 * strips) - STRIP_LINES // 2
         lines = np.add.outer(starts, np.arange(STRIP_LINES)).ravel()
     a, b = (
         _range_lines(image.pixels, range_axis)[lines] for image in (band.reference, band.repeat)

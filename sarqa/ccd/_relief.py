@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import cg, spsolve
 
 from sarqa._arrays import quantile
 from sarqa.ccd._arrays import valid_in_both
@@ -25,8 +25,9 @@ _MIN_LOSS = 0.005
 _MAX_ROUNDS = 3
 _PULL_TO_STRAIGHT = 1e-3
 """Where no tile shows a rate, the surface is drawn to the mean rate with this weight."""
+_MOST_SOLVED_EXACTLY = 2000
 _FIT_TOLERANCE = 0.01
-"""This leaves the surface's slopes wrong by under 2% of the bends."""
+"""A surface of more values is found in steps, until its slopes err by under 2% of the bends."""
 _MARGIN_KNOTS = 6
 """The surface is continued this far, so that the spline's own ends lie well outside the image."""
 
@@ -107,12 +108,16 @@ def _fit_surface(fringes: TileFringes, mean_rate: Doubles) -> Doubles:
         own += link + np.roll(link, 1, axis=0)
         total[:-1] -= rise
         total[1:] += rise
+    diagonal += 1e-9  # Slopes alone would leave a constant open.
     down, across = -links.reshape(2, -1)
     bands = np.array([diagonal.ravel(), down, np.roll(down, cols), across, np.roll(across, 1)])
     offsets, size = np.array([0, -cols, cols, -1, 1]), rows * cols
     system = sparse.dia_array((bands, offsets), shape=(size, size), dtype=np.float64)
-    scaling = sparse.diags_array(1 / diagonal.ravel())
-    surface, _ = cg(system, right_side.ravel(), rtol=_FIT_TOLERANCE, M=scaling)
+    if size <= _MOST_SOLVED_EXACTLY:
+        surface = spsolve(system.tocsc(), right_side.ravel())
+    else:
+        scaling = sparse.diags_array(1 / diagonal.ravel())
+        surface, _ = cg(system, right_side.ravel(), rtol=_FIT_TOLERANCE, M=scaling)
     return np.asarray(surface, np.float64).reshape(rows, cols)
 
 

@@ -24,5 +24,7 @@ CompactCopy.of(first).to_bytes()
 for fault in (Fault(shift_px=(0.5, 0.5)), Fault(defocus_rad=30, warp_px=1)):
     second = Radar().image(shadowed(288), pass_number=2, fault=fault)
     measure_ccd(first, altered(second, coregistered=None))
+hill = np.exp(0.002j * np.arange(-144, 144) ** 2)
+measure_ccd(altered(first, first.pixels * hill), first)
 with_borders = first.pixels * np.repeat([0, 1e-2, 1], [16, 16, 256])
 altered(first, with_borders)
