@@ -1,8 +1,7 @@
 """An image in memory, ready to be measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,8 +22,7 @@ from sarqa.products.validity import find_valid
 class Image:
     """Pixels in the file's own axes, with what is known about them.
 
-    Make one with `read_image` or `Image.from_array`. What has been measured is kept with the image,
-    so its arrays must not be changed after that.
+    Make one with `read_image` or `Image.from_array`.
     """
 
     pixels: Pixels
@@ -35,6 +33,8 @@ class Image:
     """The mask is False where a pixel is fill. It is None if there is no fill."""
     geolocation: Geolocation | None = None
     """This says where the pixels lay in the file. Resampling does not keep it up to date."""
+    grid: Blocks | None = field(default=None, init=False, repr=False)
+    """These sums are kept only with pixels that no caller can change. `replace` drops them."""
 
     @classmethod
     def from_array(
@@ -79,23 +79,20 @@ class Image:
             return 100.0
         return 100 * int(np.count_nonzero(self.valid)) / self.valid.size
 
-    @cached_property
-    def grid(self) -> Blocks:
-        return sum_blocks(self.pixels, self.valid, (GRID_PX, GRID_PX))
-
     def block_sums(self, size: tuple[int, int]) -> Blocks:
-        """Blocks whose sides are multiples of `GRID_PX` take no further pass over the pixels."""
-        if size[0] % GRID_PX or size[1] % GRID_PX:
+        """With a `grid`, sides that are multiples of `GRID_PX` take no pass over the pixels."""
+        if self.grid is None or size[0] % GRID_PX or size[1] % GRID_PX:
             return sum_blocks(self.pixels, self.valid, size)
         return self.grid.pooled(size)
 
-    def without_fill(self, scene: float | None = None) -> Self:
-        """Also mask the fill that the pixels show. For `scene`, see `find_valid`."""
-        valid = find_valid(self.pixels, self.valid, scene, self.grid)
-        if valid is self.valid:
-            return self
+    def with_grid(self, scene: float | None = None) -> Self:
+        """Sum the grid, and mask the fill that it shows. For `scene`, see `find_valid`."""
+        grid = sum_blocks(self.pixels, self.valid, (GRID_PX, GRID_PX))
+        valid = find_valid(self.pixels, self.valid, scene, grid)
+        if valid is not None and valid is not self.valid:
+            grid = grid.within(self.pixels, valid)
         image = replace(self, valid=valid)
-        vars(image)["grid"] = self.grid if valid is None else self.grid.within(self.pixels, valid)
+        object.__setattr__(image, "grid", grid)
         return image
 
     def read(self) -> Self:

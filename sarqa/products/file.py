@@ -155,7 +155,11 @@ class ProductFile:
 
     def read(self) -> Image:
         """Read the whole image."""
-        image = self.crop(full_window(self.shape))
+        return replace(self.read_with_grid())
+
+    def read_with_grid(self) -> Image:
+        """Keep the sums that the search for fill has made. The pixels must not be changed."""
+        image = self._crop_with_grid(full_window(self.shape))
         if image.valid is not None and not image.valid.any():
             negative = "negative, " if self.metadata.detected else ""
             raise NoDataError(
@@ -165,6 +169,9 @@ class ProductFile:
 
     def crop(self, window: Window) -> Image:
         """Read only the part inside a (rows, columns) pair of slices. It may be all fill."""
+        return replace(self._crop_with_grid(window))
+
+    def _crop_with_grid(self, window: Window) -> Image:
         window = resolve_window(window, self.shape)
         corner = window[0].start, window[1].start
         shape = window_shape(window)
@@ -181,7 +188,7 @@ class ProductFile:
             geolocation=self.geolocation and self.geolocation.from_pixel(*corner),
         )
         # Near-zero fill is found by comparison with the whole scene, whose level a crop may lack.
-        return image.without_fill(None if shape == self.shape else self._scene_power)
+        return image.with_grid(None if shape == self.shape else self._scene_power)
 
     @cached_property
     def sample(self) -> Image:
@@ -262,8 +269,7 @@ def read_image(
     path: str | os.PathLike[str], metadata: Metadata | Mapping[str, Any] | None = None
 ) -> Image:
     """Open a product and read its pixels."""
-    # The caller may yet change the pixels, so the sums that reading has made are not handed on.
-    return replace(open_product(path, metadata).read())
+    return open_product(path, metadata).read()
 
 
 def require_raster(*images: object) -> None:

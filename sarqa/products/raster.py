@@ -19,8 +19,8 @@ _Result = TypeVar("_Result")
 
 def load_if_small(raster: Raster) -> Raster:
     """Read a file into memory if it is small enough. A larger one is returned as it is."""
-    if is_small(raster.shape):
-        return raster.read()
+    if isinstance(raster, ProductFile) and is_small(raster.shape):
+        return raster.read_with_grid()
     return raster
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.hard_scenes import KINDS, hard_scene
 from sarqa.noise import measure_ner
-from sarqa.products import MetadataError
+from sarqa.products import MetadataError, open_product
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered, shadowed
 
@@ -245,3 +245,13 @@ def test_the_interval_allows_for_the_sidelobes_of_unweighted_data():
     results = [measure_ner(radar.image(shadowed(), seed=seed)) for seed in range(10)]
     assert all(result.ner_db > -34.6 for result in results)
     assert sum(result.ner_db - result.uncertainty_db < -35 for result in results) >= 9
+
+
+def test_pixels_that_the_caller_changes_are_searched_anew(tmp_path):
+    lake = Scene.uniform((1024, 1024)).painted(np.s_[100:400, 100:400], sigma0_db=SHADOW)
+    written = RADAR.image(lake)
+    np.save(tmp_path / "lake.npy", written.pixels)
+    image = open_product(tmp_path / "lake.npy", written.metadata).read()
+    assert measure_ner(image).box.row < 400
+    image.pixels[:] = written.pixels[::-1]
+    assert measure_ner(image).box.row > 600

@@ -65,7 +65,7 @@ def test_sparse_fill_in_a_wide_image_is_found_and_left_out_of_its_grid(seed):
         fill |= ndimage.binary_opening(pixels == 0, np.ones(run))
     np.testing.assert_array_equal(outside_runs(pixels, 0), ~fill)
 
-    image = replace(Image.from_array(pixels), valid=None).without_fill()
+    image = replace(Image.from_array(pixels), valid=None).with_grid()
     kept = np.where(image.valid, pixels, 0).astype(complex)
     totals = np.abs(kept) ** 2, image.valid, image.valid & (pixels == 0)
     np.testing.assert_allclose(
