@@ -84,7 +84,6 @@ CASES = {
     "shifted, relief": Case(2048, 10, shift_px=3.3, off_track_deg=0.3),
     "turned": Case(2048, 10, shift_px=3.3, rotation_deg=0.1),
     "defocus": Case(2048, 10, defocus_rad=20, a_second=4.2),
-    "shifted, defocus": Case(2048, 10, shift_px=3.3, defocus_rad=20, a_second=4.2),
     "shifted, interference": Case(
         2048, 10, shift_px=3.3, other_fault=Fault(interference_to_noise_db=25), a_second=4.2
     ),
