@@ -8,10 +8,11 @@ line. And a fault in the radar's phase blurs the speckle, which no phase surface
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import cg, spsolve
+from scipy import ndimage
+from scipy.linalg import solveh_banded
 
 from sarqa._arrays import quantile
 from sarqa.ccd._arrays import valid_in_both
@@ -25,9 +26,6 @@ _MIN_LOSS = 0.005
 _MAX_ROUNDS = 3
 _PULL_TO_STRAIGHT = 1e-3
 """Where no tile shows a rate, the surface is drawn to the mean rate with this weight."""
-_MOST_SOLVED_EXACTLY = 2000
-_FIT_TOLERANCE = 0.01
-"""A surface of more values is found in steps, until its slopes err by under 2% of the bends."""
 _MARGIN_KNOTS = 6
 """The surface is continued this far, so that the spline's own ends lie well outside the image."""
 
@@ -48,8 +46,8 @@ def flatten(reference: Image, repeat: Image, window_px: tuple[int, int]) -> Imag
         if probe.loss(mean_rate, window_px) < _MIN_LOSS:
             break
         valid = valid_in_both(reference, repeat)
-        spectra = tile_spectra(reference.pixels, repeat.pixels, valid, STEP_PX)
-        surface = _fit_surface(TileFringes.of(spectra, chance), mean_rate)
+        fringes = TileFringes.covering(reference.pixels, repeat.pixels, valid, chance)
+        surface = fit_surface(fringes, mean_rate)
         reference = replace(reference, pixels=without_surface(reference.pixels, surface))
         probe = TileFringes.of([_spectra(_probe_tiles(reference), second)], chance)
     return reference
@@ -91,41 +89,43 @@ def _chance(first: Pixels, second: Pixels) -> float:
     return max(quantile(spectrum, 0.97) / max(float(spectrum.mean()), 1), 1.0)
 
 
-def _fit_surface(fringes: TileFringes, mean_rate: Doubles) -> Doubles:
+def fit_surface(fringes: TileFringes, mean_rate: Doubles) -> Doubles:
     """Return the phase in cycles at the tiles' centres whose slopes fit their bends best."""
     rows, cols = fringes.strength.shape
+    if cols > rows:  # The work for each tile grows with the square of a row's length.
+        return fit_surface(fringes.transposed(), mean_rate[::-1]).T
     weights = fringes.strength**2
     diagonal, right_side = np.zeros((2, rows, cols))
     links = np.zeros((2, rows, cols))
     for axis, bends in enumerate(fringes.bends(mean_rate)):
         weight, rate, link, own, total = (
-            np.moveaxis(values, axis, 0)
+            values.swapaxes(0, axis)
             for values in (weights, weights * bends, links[axis], diagonal, right_side)
         )
         # The slope between two centres is compared with the rates of both tiles.
         link[:-1] = weight[:-1] + weight[1:] + _PULL_TO_STRAIGHT
         rise = (rate[:-1] + rate[1:]) * STEP_PX
-        own += link + np.roll(link, 1, axis=0)
+        own += link
+        own[1:] += link[:-1]
         total[:-1] -= rise
         total[1:] += rise
-    diagonal += 1e-9  # Slopes alone would leave a constant open.
-    down, across = -links.reshape(2, -1)
-    bands = np.array([diagonal.ravel(), down, np.roll(down, cols), across, np.roll(across, 1)])
-    offsets, size = np.array([0, -cols, cols, -1, 1]), rows * cols
-    system = sparse.dia_array((bands, offsets), shape=(size, size), dtype=np.float64)
-    if size <= _MOST_SOLVED_EXACTLY:
-        surface = spsolve(system.tocsc(), right_side.ravel())
-    else:
-        scaling = sparse.diags_array(1 / diagonal.ravel())
-        surface, _ = cg(system, right_side.ravel(), rtol=_FIT_TOLERANCE, M=scaling)
+    diagonal[0, 0] += 1  # Slopes alone would leave a constant open.
+    bands = np.zeros((cols + 1, rows * cols), order="F")
+    bands[0] = diagonal.ravel()
+    bands[cols] -= links[0].ravel()
+    bands[1] -= links[1].ravel()
+    surface = solveh_banded(
+        bands, right_side.ravel(), overwrite_ab=True, lower=True, check_finite=False
+    )
     return np.asarray(surface, np.float64).reshape(rows, cols)
 
 
 def without_surface(pixels: Pixels, surface: Doubles) -> Pixels:
     """Take out the phase that a natural cubic spline through the tiles' centres gives."""
-    knots = ndimage.spline_filter(np.pad(surface, _MARGIN_KNOTS, "reflect", reflect_type="odd"))
+    padded = np.pad(surface, _MARGIN_KNOTS, "reflect", reflect_type="odd")
+    knots = ndimage.spline_filter(padded).astype(np.float32)
     first, weights = _spline_weights(pixels.shape[1])
-    lines = sum(knots[:, first + tap] * weights[tap] for tap in range(4))
+    lines = sum(knots.take(first + tap, axis=1) * weights[tap] for tap in range(4))
     out = np.empty_like(pixels)
     _turn(
         pixels.view(np.float32),
@@ -136,6 +136,7 @@ def without_surface(pixels: Pixels, surface: Doubles) -> Pixels:
     return out
 
 
+@lru_cache(maxsize=16)
 def _spline_weights(size: int) -> tuple[np.ndarray, Floats]:
     """Return for each pixel along an axis the first of its four knots, and their weights."""
     knot, part = np.divmod(np.arange(size) - (TILE_PX - 1) / 2, STEP_PX)

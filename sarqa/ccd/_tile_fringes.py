@@ -17,6 +17,8 @@ TILE_PX = 32
 STEP_PX = 16
 """Tiles that cover an image lie this far apart."""
 
+_LEAST_ROW_PX = 512
+"""A shorter row has too few tiles to vectorise, so a tall image this narrow is transposed."""
 _MIN_PEAK_OVER_CHANCE = 11.0
 """Fewer than one tile of noise in a hundred has a spectral peak of this height."""
 _PEAK_RADIUS_BINS = 4
@@ -40,6 +42,17 @@ class TileFringes:
         """`chance` is the power that unrelated tiles have in a bin, for each of their pixels."""
         found = np.stack([_peaks(row, chance) for row in spectra], axis=1)
         return cls(found[:2], found[2])
+
+    @classmethod
+    def covering(cls, a: Pixels, b: Pixels, valid: Mask | None, chance: float) -> Self:
+        """Measure tiles that lie `STEP_PX` apart all over a pair."""
+        if a.shape[1] >= min(len(a), _LEAST_ROW_PX):
+            return cls.of(tile_spectra(a, b, valid, STEP_PX), chance)
+        valid = None if valid is None else valid.T.copy()
+        return cls.covering(a.T.copy(), b.T.copy(), valid, chance).transposed()
+
+    def transposed(self) -> Self:
+        return type(self)(self.rates[::-1].swapaxes(1, 2), self.strength.T)
 
     def mean_rate(self) -> Doubles:
         turns = np.sum(self.strength * phasors(self.rates), axis=(1, 2))

@@ -119,7 +119,7 @@ def _mean_sigma0(raster: Raster, shape: Shape) -> NDArray[np.float64]:
 def _shrink(values: NDArray[Any], shape: Shape) -> Floats:
     """Return the mean of the values under each pixel of `shape`, leaving out NaN."""
     row_step, col_step = (
-        max(size // (3 * small), 1) for size, small in zip(values.shape, shape, strict=True)
+        max(size // (2 * small), 1) for size, small in zip(values.shape, shape, strict=True)
     )
     sample = values[::row_step, ::col_step].astype(np.float32)
     finite = np.isfinite(sample)

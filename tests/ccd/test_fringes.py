@@ -7,8 +7,8 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from sarqa.ccd import map_ccd, measure_ccd
-from sarqa.ccd._relief import without_surface
-from sarqa.ccd._tile_fringes import tile_spectra
+from sarqa.ccd._relief import fit_surface, without_surface
+from sarqa.ccd._tile_fringes import TileFringes, tile_spectra
 from sarqa.products import Image
 from sarqa.simulate import Fault, Radar, Scene
 from tests.support.scenes import SHADOW, altered, speckle
@@ -96,6 +96,30 @@ def test_the_spectra_of_the_tiles_equal_numpys(step_px):
     tiles = sliding_window_view(unit, (32, 32))[::step_px, ::step_px]
     spectra = np.moveaxis(list(tile_spectra(a, b, valid, step_px)), -1, 1)
     np.testing.assert_allclose(spectra, abs(np.fft.fft2(tiles)) ** 2, atol=0.05)
+
+
+@pytest.mark.parametrize("shape", [(400, 70), (70, 400), (600, 520)])
+def test_each_tile_has_its_own_fringe_whatever_the_shape_of_the_pair(shape):
+    row, col = np.indices(shape)
+    a = speckle(shape)
+    b = (a * np.exp(-2j * np.pi * (2e-4 * row**2 - 1e-4 * col**2))).astype(np.complex64)
+    valid = row >= 32
+    fringes = TileFringes.covering(a, b, valid, chance=1)
+    centres = 16 * np.indices(fringes.strength.shape) + 15.5
+    rates = centres * np.reshape([4e-4, -2e-4], (2, 1, 1))
+    assert not fringes.strength[0].any()
+    np.testing.assert_allclose(fringes.bends(np.zeros(2))[:, 2:], rates[:, 2:], atol=0.008)
+
+
+@pytest.mark.parametrize("shape", [(3, 127), (127, 3), (2, 2), (60, 70)])
+def test_the_slopes_of_a_quadratic_surface_give_that_surface(shape):
+    row, col = 16 * np.indices(shape)
+    cycles = 4e-5 * row**2 + 3e-5 * row * col - 5e-5 * col**2
+    mean_rate = np.array([0.1, -0.2])
+    bends = np.array([8e-5 * row + 3e-5 * col, 3e-5 * row - 10e-5 * col])
+    fringes = TileFringes(bends + mean_rate.reshape(2, 1, 1), np.ones(shape))
+    surface = fit_surface(fringes, mean_rate)
+    np.testing.assert_allclose(surface - surface[0, 0], cycles, rtol=0.001, atol=1e-6)
 
 
 def test_a_phase_surface_is_taken_out_as_scipys_spline_would_give_it():
