@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import ssl
+import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager
 from functools import partial
@@ -31,6 +32,9 @@ from workers.startup import StartupError, open_database
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_S = 10
+_THREAD_SWITCH_S = 20e-6
+"""SQLite's driver gives up Python's lock at each row. While another thread computes, the lock
+comes back only after this long. By default that is 5 ms, or most of a minute for a large scene."""
 
 
 class Server(uvicorn.Server):
@@ -47,6 +51,7 @@ class Server(uvicorn.Server):
 
 def serve(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
+    sys.setswitchinterval(_THREAD_SWITCH_S)
     _check_certificate(settings)
     if not settings.watched_folders:
         log.info("no disk is watched; name a folder on the database's disk with --watch-disk")
