@@ -30,7 +30,7 @@ from sarqa.client import Client
 A_SECOND = 45_000 / (3 * 3600)
 TARGET_S = 1.0
 """In 95% of the products, the answer must come within this time."""
-DEFAULT_CASES = ("registered", "shifted", "defocus")
+DEFAULT_CASES = ("registered", "shifted", "shifted, relief, defocus")
 
 
 def spaced_in_time(requests: Sequence[Request]) -> list[Request]:

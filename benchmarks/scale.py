@@ -24,8 +24,9 @@ from rich.table import Table
 from benchmarks.copies import DAY, copy_flight, spread_flight
 from benchmarks.stack import RUNNERS, Stack, running_stack
 from sarqa.simulate import Fault, Radar, Scene
-from sarqa.store import Database
+from sarqa.store import Database, slots
 from sarqa.store.backup import back_up
+from tests.support.servers import wait_for
 
 PASSES, FLIGHTS = 6, 10
 START, STEP = datetime(DAY.year, DAY.month, DAY.day, 9, tzinfo=UTC), timedelta(seconds=0.24)
@@ -36,7 +37,9 @@ PAGES = ("/", "/radars/n42", "/scene?radar_id=n42&scene_id={scene}", "/products"
 FLOWN_PATCHES, MOST_SCENE_MS = 50, 333
 """With `--pages`, so many patches are really flown, and the scene's page has this target."""
 SCENE = "radar_id=n42&scene_id=valley"
-SCENE_PAGES = tuple(f"/scene?{SCENE}{more}" for more in ("", "&page=99", "&quality=spoiled"))
+SCENE_PAGES = tuple(
+    f"/scene?{SCENE}{more}" for more in ("", "&page=99", "&quality=spoiled", "&quality=usable")
+)
 OTHER_PAGES = ("/v1/scenes", "/radars/n42", f"/map?{SCENE}", f"/reflights?{SCENE}")
 
 SHORT_LISTS = ("alerts", "scenes", "failed", "radar_issue", "patch_id", "reflights")
@@ -162,6 +165,13 @@ def store_large_scene(service: Stack, folder: Path, count: int, names: str) -> N
     fly(service, requests)
     with closing(Database(service.database_url)) as database:
         spread_flight(database, max(count // len(requests), 2), FLIGHTS)
+
+        def is_summed_up() -> bool:
+            with database.read() as tx:
+                return slots.longest_settled(tx, datetime.now(UTC)) is None
+
+        # The copies crowd a whole flight into the first minutes, whose summary takes far too long.
+        wait_for(is_summed_up, "the summaries")
 
 
 def report_pages(runner: str, service: Stack) -> bool:

@@ -48,6 +48,7 @@ class Case:
     """The timed passes are out of focus, each by this much more than the last."""
     other_fault: Fault | None = None
     """The timed passes have this fault."""
+    range_axis: int = 0
     times_scipy: float = 0
     a_second: float = 0
     """This and `times_scipy` are the targets."""
@@ -81,6 +82,9 @@ CASES = {
     "shifted, relief, defocus": Case(
         2048, 10, shift_px=3.3, off_track_deg=0.3, defocus_rad=20, times_scipy=3.5
     ),
+    "the same, transposed": Case(
+        2048, 10, shift_px=3.3, off_track_deg=0.3, defocus_rad=20, range_axis=1
+    ),
     "shifted, relief": Case(2048, 10, shift_px=3.3, off_track_deg=0.3),
     "turned": Case(2048, 10, shift_px=3.3, rotation_deg=0.1),
     "defocus": Case(2048, 10, defocus_rad=20, a_second=4.2),
@@ -98,9 +102,11 @@ def write_flight(folder: Path, case: Case) -> list[Request]:
     requests = []
     for product in Flight(patches=[case.ground()], passes=PASSES, faults=faults):
         stated = product.image.metadata.stated() | {"coregistered": not case.shift_px}
+        stated["range_axis"] = case.range_axis
+        pixels = np.ascontiguousarray(np.moveaxis(product.image.pixels, 0, case.range_axis))
         for patch in range(case.patches):
             name = f"pass{stated['pass_id']}-patch{patch}"
-            np.save(path := folder / f"{name}.npy", product.image.pixels)
+            np.save(path := folder / f"{name}.npy", pixels)
             requests.append(stated | {"product_id": name, "patch_id": patch, "path": str(path)})
     # Without this, the service's commits would wait for gigabytes of these files to reach the disk.
     os.sync()
@@ -198,7 +204,7 @@ def main() -> None:
                     jobs = service.jobs()[UNTIMED_PASSES * case.patches :]
                 reading_ms, scipy_ms = peers_ms(requests, case.patches)
                 target = max(case.a_second, case.times_scipy * 1000 / scipy_ms)
-                if name == "registered":
+                if case.times_scipy:
                     target, local_rate = max(target, LEAST_CELERY_SHARE * local_rate), rate
                 all_met &= rate >= target
                 outcome = f"{target:.1f} {'met' if rate >= target else 'MISSED'}" if target else ""
